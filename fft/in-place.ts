@@ -1,0 +1,73 @@
+// Transforms whose result replaces the input under the same distribution, with little more memory than the array: a
+// sixteenth at a time goes to a work array where the axis is whole, and comes back transformed.
+import type { GlobalArray, Section } from '../pgas/index.js';
+import { allocate } from '../src/kernels/memory.js';
+import { clamp, divisors, formatShape, product, roundUp } from '../src/util.js';
+import type { Step } from './chain.js';
+import { Form } from './form.js';
+import { MAX_COLUMN } from './local/passes.js';
+import { axisOrder, lineOf, scaleOf } from './local/transform.js';
+import type { Problem } from './problem.js';
+import { type TransformStep, transformStep } from './transform-step.js';
+
+const PIECES = 16;
+/** A part of up to this size is not worth cutting up. */
+const WINDOW_BYTES = 2 ** 24;
+
+const inPlace = (step: Step): Step => ({ ...step, inPlace: 'must', tiles: undefined });
+
+/** `transformAt(first)` is the transform of the piece that starts at that index of the axis `across`. */
+function piecewise(form: Form, across: number, transformAt: (first: number) => TransformStep): Step {
+  const { team, dtype, shape } = form;
+  const pieces = clamp(Math.ceil((product(shape) * form.itemBytes) / team.size / WINDOW_BYTES), 1, PIECES);
+  const width = roundUp(Math.ceil(shape[across] / pieces), team.size);
+  const parts = Array.from({ length: Math.ceil(shape[across] / (width || 1)) }, (_, i) => {
+    const [first, count] = [i * width, Math.min(width, shape[across] - i * width)];
+    const work = Form.blocks(team, dtype, shape.with(across, count), across);
+    const of = (array: GlobalArray): Section => array.slice(...shape.map((_, axis) => (axis === across ? [first, first + count] : null)));
+    return { work, of, step: transformStep(work, work, transformAt(first)) };
+  });
+  const memory = allocate(Math.max(0, ...parts.map(({ work }) => work.bytes)));
+  const run: Step['run'] = async (context, array) => {
+    for (const { work, of, step } of parts) {
+      const piece = work.over(memory);
+      await context.move(piece, of(array));
+      await step.run(context, piece, piece);
+      await context.move(of(array), piece);
+    }
+  };
+  return { from: form, to: form, inPlace: 'must', run, describe: () => `transform ${form.toString()} in ${parts.length} pieces, each exchanged there and back` };
+}
+
+/** The six-step within the vector's own memory. It needs whole rows on each rank, both before and after the transpose. */
+function vectorInPlace({ input, transform, inverse }: Problem): Step[] | undefined {
+  const { team, dtype } = input;
+  const [n] = transform.shape;
+  const n1 = divisors(n).findLast((d) => d * d <= n && d <= Math.max(MAX_COLUMN, team.size) && d % team.size === 0 && (n / d) % team.size === 0) ?? 1;
+  if (transform.kind !== 'c2c' || n1 < PIECES || (n * input.itemBytes) / team.size <= WINDOW_BYTES || !input.sameAs(Form.blocks(team, dtype, [n]))) return undefined;
+  const matrix = Form.blocks(team, dtype, [n1, n / n1]);
+  const columns = (first: number): TransformStep => ({ lines: [{ axis: 0, line: { kind: 'c2c', n: n1, inverse } }], twiddle: { n, axis: 1, first } });
+  return [
+    team.size > 1 ? piecewise(matrix, 1, columns) : inPlace(transformStep(matrix, matrix, columns(0))),
+    inPlace(transformStep(matrix, matrix, { lines: [{ axis: 1, line: { kind: 'c2c', n: n / n1, inverse } }], scale: scaleOf(transform, inverse) })),
+    { from: matrix, to: input, inPlace: 'must', run: ({ steps }, _, array) => steps.transposeInPlace(array), describe: () => `transpose ${formatShape(matrix.shape)} in place` },
+  ];
+}
+
+/** Nothing, if the ordinary steps do as well. */
+export function solveInPlace(problem: Problem): Step[] | undefined {
+  const { input, transform, inverse } = problem;
+  if (input.shape.length === 1) return vectorInPlace(problem);
+  const spread = transform.axes.filter((axis) => input.ranksAlong(axis) > 1);
+  const whole = axisOrder(transform, transform.axes.filter((axis) => !spread.includes(axis)), inverse);
+  const linesOf = (axes: number[]): TransformStep['lines'] => axes.map((axis) => ({ axis, line: lineOf(transform, axis, inverse) }));
+  if (spread.length === 0) return undefined;
+  return [
+    ...(whole.length ? [inPlace(transformStep(input, input, { lines: linesOf(whole) }))] : []),
+    ...spread.map((axis, i) => {
+      const across = input.shape.indexOf(Math.max(...input.shape.filter((_, other) => other !== axis)));
+      const other = across === axis ? input.shape.indexOf(input.shape[axis], axis + 1) : across;
+      return piecewise(input, other, () => ({ lines: linesOf([axis]), scale: i ? 1 : scaleOf(transform, inverse) }));
+    }),
+  ];
+}

@@ -1,0 +1,102 @@
+// Plans the transform along one axis: one sweep where a line fits the cache, and otherwise a composition.
+import { simplified } from '../../src/kernels/box.js';
+import { engine } from '../../src/kernels/engine.js';
+import { isShared, type Memory, stretchOf } from '../../src/kernels/memory.js';
+import { ELEMENT_BYTES } from '../../src/kernels/program.js';
+import { parallel, type Task, worthThreads } from '../../src/kernels/threads.js';
+import { Cache, product } from '../../src/util.js';
+import { byLanes } from './by-lanes.js';
+import { byRows, suitsRows } from './by-rows.js';
+import { isSmooth } from './factors.js';
+import { lineByLine } from './line-by-line.js';
+import { longLine } from './long-lines.js';
+import { MAX_TILE_POINTS, passSpecs, splitLength } from './passes.js';
+import { type AxisSpec, contiguousSpec, ends, type Run } from './spec.js';
+import { type Sweep, sweep } from './sweep.js';
+import { recipeFor, workingLength } from './tile-line.js';
+
+export interface AxisPlan {
+  run: Run;
+  description: string;
+}
+
+const sweeps = new Cache<Sweep>(128);
+
+function spectrumOf(values: Float64Array): Float64Array {
+  const spectrum = new Float64Array(values.length);
+  planAxis(contiguousSpec('f64', { kind: 'c2c', n: values.length / 2, inverse: false })).run(spectrum, 0, values, 0);
+  return spectrum;
+}
+
+const sweepFor = (spec: AxisSpec): Sweep =>
+  sweeps.get(JSON.stringify(spec), () =>
+    sweep(spec, suitsRows(spec) ? byRows(spec) : byLanes(spec, recipeFor({ precision: spec.precision, spectrumOf }, spec.line))),
+  );
+
+export interface Operands {
+  dst: Memory;
+  dstAt: number;
+  src: Memory;
+  srcAt: number;
+}
+
+export const sweepTask: Task<Operands & { spec: AxisSpec; grain: number }> = {
+  module: 'fft/local/axis.js',
+  name: 'sweepTask',
+  prepare({ spec, grain, dst, dstAt, src, srcAt }) {
+    const { units, bind } = sweepFor(spec);
+    const run = bind(dst, dstAt, src, srcAt);
+    return (group) => {
+      for (let unit = group * grain; unit < Math.min(units, (group + 1) * grain); unit++) run(unit);
+    };
+  },
+};
+
+const lineCount = ({ batch }: AxisSpec): number => product(batch.map(({ count }) => count));
+const tidy = (spec: AxisSpec): AxisSpec => ({
+  ...spec,
+  batch: simplified(spec.batch, 'src', (outer, inner) => !spec.twiddle || outer.turn === inner.turn * inner.count),
+});
+
+function planSweep(spec: AxisSpec): AxisPlan {
+  const { units, bind, description } = sweepFor(spec);
+  const bytes = lineCount(spec) * spec.line.n * ends(spec).src.pointBytes;
+  // Threads claim about half a megabyte at a time.
+  const grain = Math.ceil((2 ** 19 * units) / bytes);
+  const run: Run = (dst, dstAt, src, srcAt) => {
+    if (worthThreads(bytes) && isShared(dst) && isShared(src)) {
+      return parallel(sweepTask, { spec, grain, dst: stretchOf(dst), dstAt, src: stretchOf(src), srcAt }, Math.ceil(units / grain), true);
+    }
+    const runUnit = bind(dst, dstAt, src, srcAt);
+    for (let unit = 0; unit < units; unit++) runUnit(unit);
+  };
+  return { run, description };
+}
+
+function planPasses(spec: AxisSpec, lengths: number[]): AxisPlan {
+  const [first, ...rest] = passSpecs(spec, lengths).map((pass) => planSweep(tidy(pass)));
+  const run: Run = (dst, dstAt, src, srcAt) => {
+    first.run(dst, dstAt, src, srcAt);
+    for (const pass of rest) pass.run(dst, dstAt, dst, dstAt);
+  };
+  return { run, description: `${spec.line.n} points by the ${lengths.length === 2 ? 'six' : 'nine'}-step, as ${lengths.join('×')}` };
+}
+
+export function planAxis(untidy: AxisSpec): AxisPlan {
+  const spec = tidy(untidy);
+  const { precision, line, scale } = spec;
+  const lines = lineCount(spec);
+  if (lines === 0) return { run: () => {}, description: 'no lines here' };
+  const fillsLanes = 2 * lines > engine().vectorBytes / ELEMENT_BYTES[precision];
+  if (suitsRows(spec) || workingLength(line) <= (fillsLanes ? MAX_TILE_POINTS : 64)) return planSweep(spec);
+
+  // A single line splits well only if both factors give a vector's worth of lines.
+  const lengths = line.kind === 'c2c' ? splitLength(line.n) : undefined;
+  const splits = lengths && (isSmooth(line.n) || Math.min(...lengths) >= 4);
+  if (splits && !spec.inPlace) return planPasses(spec, lengths);
+  const one = { ...contiguousSpec(precision, line, scale), gatherBytes: spec.gatherBytes };
+  const { run, description } = splits
+    ? planAxis(one)
+    : longLine({ precision, scale, spectrumOf, plan: (part) => planAxis(part).run }, line);
+  return { run: lineByLine(spec, run), description: splits ? description : `${line.n} points ${description}` };
+}

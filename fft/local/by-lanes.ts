@@ -1,0 +1,75 @@
+// Lines side by side, one a lane: gather a few into padded tiles, transform, twiddle, scatter (Takahashi, Boku and
+// Sato). It serves every kind of line and every stride, and needs at least a vector's worth of lines to be quick.
+import { tightest } from '../../src/kernels/box.js';
+import { type Block, engine, scratch } from '../../src/kernels/engine.js';
+import { ELEMENT_BYTES, Program, table } from '../../src/kernels/program.js';
+import { roundUp, times } from '../../src/util.js';
+import { type AxisSpec, type End, ends } from './spec.js';
+import { type Method, NO_BATCH, type Strides } from './sweep.js';
+import type { Recipe } from './tile-line.js';
+import { tileTwiddle } from './tile-twiddle.js';
+
+/** How many cache lines ahead a gather asks for: enough to cover the latency of memory. */
+const PREFETCH_LINES = 32;
+/** All tiles of a unit stay within this, which suits the last-level cache. */
+const MAX_UNIT_BYTES = 2 ** 21;
+/** Short lines are taken in greater numbers, up to this, so that a unit outweighs its call. */
+const MIN_UNIT_BYTES = 2 ** 14;
+
+export function byLanes(spec: AxisSpec, recipe: Recipe): Method {
+  const { precision, batch, twiddle, scale } = spec;
+  const { vectorBytes } = engine();
+  const lanes = vectorBytes / ELEMENT_BYTES[precision];
+  const end = ends(spec);
+  const strided = spec.src === end.src.pointBytes && spec.dst !== end.dst.pointBytes ? 'dst' : 'src';
+  const full = batch.filter(({ count }) => count >= lanes);
+  const across = full[tightest(full, strided)] ?? batch.toSorted((a, b) => b.count - a.count)[0] ?? NO_BATCH;
+  // An odd number of cache lines a tile keeps the tiles out of each other's cache sets.
+  const tileBytes = roundUp(recipe.cells * vectorBytes, 128) + 64;
+  const groupBytes = lanes * Math.min(end.src.pointBytes, end.dst.pointBytes);
+  const columns = spec.src !== end.src.pointBytes || spec.dst !== end.dst.pointBytes;
+  const fitting = (bytes: number): number => 2 ** Math.floor(Math.log2(bytes / (recipe.cells * vectorBytes)));
+  const groups = columns ? Math.min(Math.ceil(spec.gatherBytes / groupBytes), fitting(MAX_UNIT_BYTES)) : 1;
+  const width = lanes * Math.max(1, groups, fitting(MIN_UNIT_BYTES));
+  const [input, output] = [recipe.input, recipe.output].map((cells) => table('i32', cells.map((cell) => cell * vectorBytes)));
+  const emitTwiddle = twiddle && tileTwiddle(precision, twiddle.n, spec.line.inverse, end.dst.points, across.turn, output);
+
+  function compile(lines: number, src: Strides, dst: Strides, streaming: boolean): Program {
+    const program = new Program(precision);
+    const groups = Math.ceil(lines / lanes);
+    const tiles = program.keep(scratch('tiles', groups * tileBytes));
+
+    const move = (verb: 'gather' | 'scatter', { points, parts, pointBytes }: End, order: Block, { point, line }: Strides): void => {
+      const whole = Math.floor(lines / lanes);
+      const aheadBytes = point * Math.ceil((PREFETCH_LINES * 64) / (lines * pointBytes));
+      const stores = verb === 'scatter' ? [Number(streaming)] : [];
+      let pointsDone = 0;
+      if (whole && line === pointBytes) {
+        program.call(`${verb}Columns${parts}`, tiles, order, points, whole, tileBytes, point, ...stores, aheadBytes, scale);
+        pointsDone = points;
+      } else if (whole && point === pointBytes) {
+        const steps = Math.floor((points * parts) / (2 * lanes));
+        program.call(`${verb}Rows`, tiles, order, steps, whole, tileBytes, line, ...stores, scale);
+        pointsDone = (steps * 2 * lanes) / parts;
+      }
+      for (let group = 0; group < groups; group++) {
+        const first = group < whole ? pointsDone : 0;
+        if (first === points) continue;
+        const offset = group * lanes * line + first * point;
+        program.call(`${verb}Numbers${parts}`, tiles + group * tileBytes, program.keep(order) + 4 * parts * first, points - first, Math.min(lanes, lines - group * lanes), offset, point, line, scale);
+      }
+    };
+
+    // What an unused lane last held could be denormal, and slow.
+    if (lines % lanes) program.call('clear', tiles + (groups - 1) * tileBytes, recipe.cells);
+    move('gather', end.src, input, src);
+    times(groups, (group) => {
+      recipe.emit(program, tiles + group * tileBytes);
+      emitTwiddle?.(program, tiles + group * tileBytes, group * lanes * across.turn);
+    });
+    move('scatter', end.dst, output, dst);
+    return program;
+  }
+
+  return { across, width, compile, description: `${spec.line.n} points, ${Math.min(width, across.count)} lines a tile` };
+}

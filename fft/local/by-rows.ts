@@ -1,0 +1,48 @@
+// One contiguous complex line at a time. A first step splits it into one shorter line a lane, so a single line fills
+// the vectors, the tile is no larger than the line, and memory is read and written in order.
+import { engine, scratch } from '../../src/kernels/engine.js';
+import { ELEMENT_BYTES, Program, table } from '../../src/kernels/program.js';
+import { CLOSING_RADICES } from '../../src/kernels/radices.js';
+import { times } from '../../src/util.js';
+import { emitButterflies, factorTable } from './butterflies.js';
+import { digitReversal, isSmooth, radicesOf } from './factors.js';
+import { root, slots } from './roots.js';
+import type { AxisSpec } from './spec.js';
+import { type Method, NO_BATCH } from './sweep.js';
+
+/** A longer line and its tables outgrow the caches. */
+const MAX_ROW_BYTES = 2 ** 20;
+
+export function suitsRows({ precision, line, src, dst, twiddle }: AxisSpec): boolean {
+  const pointBytes = 2 * ELEMENT_BYTES[precision];
+  const lanes = engine().vectorBytes / ELEMENT_BYTES[precision];
+  const contiguous = src === pointBytes && dst === pointBytes;
+  return line.kind === 'c2c' && contiguous && !twiddle && line.n % lanes ** 2 === 0 && line.n >= 64 && line.n * pointBytes <= MAX_ROW_BYTES && isSmooth(line.n);
+}
+
+export function byRows({ precision, line: { n, inverse }, batch, scale }: AxisSpec): Method {
+  const { vectorBytes } = engine();
+  const [lanes, slotBytes] = [vectorBytes / ELEMENT_BYTES[precision], 2 * vectorBytes];
+  const m = n / lanes;
+  const radices = radicesOf(m, true);
+  const direction = inverse ? 'Inverse' : 'Forward';
+  const compile: Method['compile'] = (_lines, src) => {
+    const program = new Program(precision);
+    const tile = program.keep(scratch('tiles', m * slotBytes));
+    const factors = slots((m / lanes) * (lanes - 1), lanes, (slot, lane) => {
+      const [re, im] = root((Math.floor(slot / (lanes - 1)) * lanes + lane) * ((slot % (lanes - 1)) + 1), n);
+      return [scale * re, scale * im];
+    });
+    program.call(`open${direction}`, tile, table('i32', digitReversal(radices).map((slot) => slot * slotBytes)), m / lanes, table(precision, factors), scale);
+    const last = radices[radices.length - 1];
+    if (radices.length > 1 && CLOSING_RADICES.includes(last)) {
+      emitButterflies(program, tile, radices.slice(0, -1), last);
+      program.call(`close${direction}${last}`, tile, m / last, factorTable(precision, last, m / last), (m / last) * slotBytes, src.line);
+    } else {
+      emitButterflies(program, tile, radices);
+      program.call('scatterColumns2', tile, table('i32', times(2 * m, (cell) => (cell ^ Number(inverse)) * vectorBytes)), m, 1, 0, slotBytes, 0, 0, 1);
+    }
+    return program;
+  };
+  return { across: batch.at(-1) ?? NO_BATCH, width: 1, compile, description: `${n} points by rows, radices ${[lanes, ...radices].join('·')}` };
+}

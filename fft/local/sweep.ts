@@ -1,0 +1,91 @@
+// One sweep over an array: units of a few lines each, which any thread can run.
+import type { Dim } from '../../src/kernels/box.js';
+import { engine, scratch } from '../../src/kernels/engine.js';
+import { addressOf, type Memory } from '../../src/kernels/memory.js';
+import type { Program } from '../../src/kernels/program.js';
+import { copyPlaneInScript } from '../../src/kernels/staging.js';
+import { product } from '../../src/util.js';
+import { type AxisSpec, type BatchDim, type End, ends } from './spec.js';
+
+/** Bytes between a line's points, and between the lines of a unit. */
+export interface Strides {
+  point: number;
+  line: number;
+}
+
+/** How units are transformed. */
+export interface Method {
+  /** The loop that a unit takes its lines from, and how many it takes. */
+  across: BatchDim;
+  width: number;
+  description: string;
+  /** The program for a unit of `lines` lines at these strides. */
+  compile: (lines: number, src: Strides, dst: Strides, streaming: boolean) => Program;
+}
+
+export interface Sweep {
+  units: number;
+  description: string;
+  bind: (dst: Memory, dstAt: number, src: Memory, srcAt: number) => (unit: number) => void;
+}
+
+export const NO_BATCH: BatchDim = { count: 1, src: 0, dst: 0, turn: 0 };
+
+/** For WebAssembly: the unit's strides once it is packed in a block, and the loops that copy it there or back. */
+function stagingOf(end: End, actual: Strides, lines: number, side: 'src' | 'dst'): { strides: Strides; loops: [Dim, Dim] } {
+  const byRows = actual.point === end.pointBytes;
+  const strides = byRows ? { point: end.pointBytes, line: end.points * end.pointBytes } : { point: lines * end.pointBytes, line: end.pointBytes };
+  const loop = (count: number, key: keyof Strides): Dim =>
+    side === 'src' ? { count, src: actual[key], dst: strides[key] } : { count, src: strides[key], dst: actual[key] };
+  const [points, across] = [loop(end.points, 'point'), loop(lines, 'line')];
+  return { strides, loops: byRows ? [across, points] : [points, across] };
+}
+
+export function sweep(spec: AxisSpec, { across, width, description, compile }: Method): Sweep {
+  const end = ends(spec);
+  const outer = spec.batch.filter((dim) => dim !== across);
+  const steps = Math.ceil(across.count / width);
+  const actual = { src: { point: spec.src, line: across.src }, dst: { point: spec.dst, line: across.dst } };
+  const { direct } = engine();
+  const dstStrides = [spec.dst, ...spec.batch.map(({ dst }) => dst)];
+  const wholeLines = spec.streaming && dstStrides.filter((stride) => stride % 64).length <= 1 && dstStrides.every((stride) => stride % 64 === 0 || stride === end.dst.pointBytes);
+
+  type Unit = (dst: Memory, dstAt: number, src: Memory, srcAt: number, index: number) => void;
+  const staged = (lines: number): Unit => {
+    const [from, to] = [stagingOf(end.src, actual.src, lines, 'src'), stagingOf(end.dst, actual.dst, lines, 'dst')];
+    const program = compile(lines, from.strides, to.strides, false);
+    const block = scratch('stage', lines * Math.max(end.src.points * end.src.pointBytes, end.dst.points * end.dst.pointBytes));
+    const doubles = spec.precision === 'f64';
+    return (dst, dstAt, src, srcAt, index) => {
+      copyPlaneInScript(block, 0, src, srcAt, from.loops[0], from.loops[1], end.src.pointBytes, doubles);
+      program.run(block.address, block.address, index);
+      copyPlaneInScript(dst, dstAt, block, 0, to.loops[0], to.loops[1], end.dst.pointBytes, doubles);
+    };
+  };
+  // Indexed by whether the unit is the short last one, then by whether it streams.
+  const units: (Unit | undefined)[] = [];
+  const programs: (Program | undefined)[] = [];
+
+  return {
+    units: steps * product(outer.map(({ count }) => count)),
+    description,
+    bind(dst, dstAt, src, srcAt) {
+      const [dstBase, srcBase] = direct ? [addressOf(dst), addressOf(src)] : [0, 0];
+      return (unit) => {
+        const first = (unit % steps) * width;
+        let [from, to, index] = [srcAt + first * across.src, dstAt + first * across.dst, (spec.twiddle?.first ?? 0) + first * across.turn];
+        for (let d = outer.length - 1, rest = Math.floor(unit / steps); d >= 0; rest = Math.floor(rest / outer[d--].count)) {
+          const i = rest % outer[d].count;
+          from += i * outer[d].src;
+          to += i * outer[d].dst;
+          index += i * outer[d].turn;
+        }
+        const lines = Math.min(width, across.count - first);
+        const short = lines < width ? 2 : 0;
+        if (!direct) return (units[short] ??= staged(lines))(dst, to, src, from, index);
+        const streaming = wholeLines && (dstBase + to) % 64 === 0;
+        (programs[short + Number(streaming)] ??= compile(lines, actual.src, actual.dst, streaming)).run(srcBase + from, dstBase + to, index);
+      };
+    },
+  };
+}

@@ -1,0 +1,138 @@
+import { backend, collective, type Dtype, type GlobalArray } from '../pgas/index.js';
+import { DtypeError, FreedError, ShapeError } from '../src/errors.js';
+import { checkChoice, formatShape, sameList } from '../src/util.js';
+import { Chain, type Timings } from './chain.js';
+import { Form, isComplex } from './form.js';
+import { solveInPlace } from './in-place.js';
+import { checkTransform, type Kind, type TransformOptions } from './local/transform.js';
+import { type Decomposition, outputOf, type Problem, type Solution } from './problem.js';
+import { checkInput, operand, runChain, solve } from './solve.js';
+import { exchange } from './steps.js';
+import { tunedSettings, type TunerOptions } from './tuner/tuner.js';
+import { type FullTuning, type Tuning, withDefaults } from './tuning.js';
+
+export interface PlanOptions extends TransformOptions, TunerOptions {
+  /** Lets either direction overwrite the array that it reads, which then serves as its workspace. */
+  destroyInput?: boolean;
+  /** By default a latency-bandwidth model chooses. One that the shape or the kind does not allow gives way to that. */
+  decomposition?: Decomposition;
+  /** `'estimate'`, the default, uses stored tuning if there is any. `'measure'` searches when there is none, and stores it. */
+  effort?: 'estimate' | 'measure';
+  /** Settings that override the defaults and the stored ones. */
+  tuning?: Tuning;
+}
+
+/** The type of the spectrum of an array of `D`. */
+export type Spectrum<D extends Dtype> = D extends 'float32' | 'complex64' ? 'complex64' : 'complex128';
+
+/** A transform for arrays of one type, shape and distribution. */
+export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
+  private readonly output: Form;
+  /** Forward and inverse, then the same in place. */
+  private chains?: (Chain | undefined)[];
+  private readonly solution: Solution;
+  private last: Timings = { fft: 0, pack: 0, wait: 0, total: 0 };
+
+  /** @internal */
+  constructor(private readonly problem: Problem, private readonly destroyInput: boolean, private readonly settings: FullTuning) {
+    this.solution = solve(problem);
+    this.chains = [new Chain(this.solution.steps)];
+    this.output = outputOf(this.solution);
+    this.describe();
+  }
+
+  private live(call: string): (Chain | undefined)[] {
+    if (!this.chains) throw new FreedError(`${call}: the plan was freed. Make a new one with planFft.`);
+    return this.chains;
+  }
+
+  get outputShape(): readonly number[] {
+    return this.output.shape;
+  }
+
+  /** The settings that the plan runs with. */
+  get tuning(): Tuning {
+    return { ...this.settings };
+  }
+
+  /** A new array of zeros, distributed as `forward` leaves its result. */
+  allocateOutput(): GlobalArray<Out> {
+    this.live('allocateOutput');
+    return this.output.create() as GlobalArray<Out>;
+  }
+
+  private check(call: string, role: 'signal' | 'spectrum', array: GlobalArray, form: Form): void {
+    const fix = role === 'signal' ? 'Pass an array like the one that was planned for.' : 'Create it with plan.allocateOutput().';
+    checkInput(call, array, undefined);
+    if (!sameList(array.shape, form.shape)) throw new ShapeError(`${call}: the ${role} is ${formatShape(array.shape)}, but the plan needs ${formatShape(form.shape)}. ${fix}`);
+    if (array.dtype !== form.dtype) throw new DtypeError(`${call}: the ${role} holds ${array.dtype}, but the plan needs ${form.dtype}. ${fix}`);
+    if (!form.sameAs(array)) throw new ShapeError(`${call}: the ${role} has the distribution of ${array.toString()}, but the plan needs ${form.toString()}. ${fix}`);
+  }
+
+  private async run(inverse: boolean, signal: GlobalArray, spectrum: GlobalArray): Promise<void> {
+    const { problem, output, solution } = this;
+    const call = inverse ? 'inverse' : 'forward';
+    const chains = this.live(call);
+    const inPlace = signal === spectrum && problem.input.dtype === output.dtype;
+    this.check(call, 'signal', signal, problem.input);
+    if (!inPlace) this.check(call, 'spectrum', spectrum, output);
+    const ordinary = (): Chain => (chains[Number(inverse)] ??= new Chain(solution.back()));
+    const within = (): Chain => {
+      const steps = solveInPlace({ ...problem, inverse });
+      if (steps || output.sameAs(problem.input)) return steps ? new Chain(steps) : ordinary();
+      const [there, home] = [exchange(problem.input, output), exchange(output, problem.input)];
+      return new Chain(inverse ? [there, ...solution.back()] : [...solution.steps, home]);
+    };
+    const chain = inPlace ? (chains[2 + Number(inverse)] ??= within()) : ordinary();
+    const [dst, src] = (inverse ? [signal, spectrum] : [spectrum, signal]).map(operand);
+    const name = `plan.${call}(${textOf(problem)}, ${solution.name}${inPlace ? ', in place' : ''})`;
+    this.last = await collective(signal.team, name, [signal, spectrum], (steps) => runChain(steps, chain, dst, src, this.destroyInput, this.settings));
+  }
+
+  /** Writes the spectrum of `x` to `y`. With `y` the same array as `x`, it keeps the distribution of `x`. Collective. */
+  forward(y: GlobalArray<Out>, x: GlobalArray<In>): Promise<void> {
+    return this.run(false, x, y);
+  }
+
+  /** Writes to `x` the signal whose spectrum is `y`. Collective. */
+  inverse(x: GlobalArray<In>, y: GlobalArray<Out>): Promise<void> {
+    return this.run(true, x, y);
+  }
+
+  /** The stages of `forward`, with their grids, kernels and bytes moved. */
+  describe(): string {
+    this.live('describe');
+    const { name, steps } = this.solution;
+    return [`${textOf(this.problem)}: ${name}, ${backend()} kernels`, ...steps.map((step, i) => `  ${i + 1}. ${step.describe(this.settings)}`)].join('\n');
+  }
+
+  /** This rank's seconds in the last run. */
+  timings(): Timings {
+    return { ...this.last };
+  }
+
+  /** Gives back the plan's workspace. Runs that have begun still finish. */
+  free(): void {
+    this.chains = undefined;
+  }
+}
+
+const textOf = ({ input, transform: { kind, axes, norm, type } }: Problem): string =>
+  `${kind}${kind.startsWith('d') ? type : ''} of ${input.dtype} ${formatShape(input.shape)} along ${axes.join(', ')}, norm ${norm}`;
+
+/** Plans a transform for arrays like `x`, whose values it neither reads nor changes. Collective. */
+export function planFft<D extends Dtype>(x: GlobalArray<D>, options: PlanOptions & { kind: 'dct' | 'dst' }): Promise<FftPlan<D, D>>;
+export function planFft<D extends Dtype>(x: GlobalArray<D>, options?: PlanOptions): Promise<FftPlan<D, Spectrum<D>>>;
+export async function planFft(x: GlobalArray, options: PlanOptions = {}): Promise<FftPlan> {
+  checkInput('planFft', x, options.kind);
+  const { destroyInput = false, decomposition = 'auto', effort = 'estimate', tuning } = options;
+  const kind: Kind = options.kind ?? (isComplex(x.dtype) ? 'c2c' : 'r2c');
+  const problem: Problem = { input: Form.of(x), transform: checkTransform('planFft', x.shape, { ...options, kind }), inverse: false, decomposition };
+  checkChoice('planFft: the effort', effort, ['estimate', 'measure']);
+  withDefaults(tuning);
+  const name = `planFft(${textOf(problem)}, ${JSON.stringify({ decomposition, effort, schedule: tuning?.schedule })})`;
+  return collective(x.team, name, [], async (steps) => {
+    const tuned = await tunedSettings(steps, problem, destroyInput, effort === 'measure', options);
+    return new FftPlan({ ...problem, decomposition: tuned.grid ?? decomposition }, destroyInput, withDefaults({ ...tuned.tuning, ...tuning }));
+  });
+}

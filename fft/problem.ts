@@ -1,0 +1,34 @@
+import type { Step } from './chain.js';
+import { complexOf, type Form, realOf } from './form.js';
+import { spectrumShape, type Transform } from './local/transform.js';
+import type { Dtype } from '../pgas/index.js';
+
+/** `'slab'`, `'pencil'` and a grid's shape name the process grid. The last two are the algorithms for cyclic data. */
+export type Decomposition = 'auto' | 'slab' | 'pencil' | readonly number[] | 'volumetric' | 'cyclic';
+
+export interface Problem {
+  /** The array to transform. Where it is shorter or longer than the transform, it is padded or cropped. */
+  input: Form;
+  transform: Transform;
+  inverse: boolean;
+  decomposition: Decomposition;
+  /** Whether the result may stay in any order that the way back accepts. */
+  unordered?: boolean;
+}
+
+export interface Solution {
+  name: string;
+  steps: Step[];
+  /** The opposite transform, from the result's form back to the input's. */
+  back: () => Step[];
+  /** The result's form, if the last step sees its memory under another. */
+  output?: Form;
+}
+
+export const outputOf = ({ output, steps }: Solution): Form => output ?? steps[steps.length - 1].to;
+
+/** The type and shape of the signal, or of the spectrum. */
+export function sideOf({ input, transform }: Problem, spectrum: boolean): { dtype: Dtype; shape: readonly number[] } {
+  const complex = transform.kind === 'c2c' || (transform.kind === 'r2c' && spectrum);
+  return { dtype: (complex ? complexOf : realOf)(input.dtype), shape: spectrum ? spectrumShape(transform) : transform.shape };
+}

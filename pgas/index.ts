@@ -1,0 +1,25 @@
+// The public array API. fft/ and hpcc/ import from here and from nowhere else in pgas/.
+export type { Tag } from '../src/comm/communicator.js';
+export { type NetworkSpeeds, predictExchange } from '../src/comm/cost-model.js';
+export type { ExchangeOptions } from '../src/comm/exchange-settings.js';
+export type { ReduceName, ReduceOp } from '../src/comm/reductions.js';
+export type { Stats } from '../src/comm/runtime.js';
+export type { ScheduleName } from '../src/comm/schedules.js';
+export { ArgumentError, DtypeError, FileError, FreedError, MemoryError, MismatchError, PanarrayError, RankFailedError, ShapeError } from '../src/errors.js';
+export { backend } from '../src/kernels/addon.js';
+export type { Memory } from '../src/kernels/memory.js';
+export { type AxisSpread, GlobalArray, type Local, type Located } from './array.js';
+export type { Coarray } from './coarray.js';
+export { collective, type MoveOptions, type Steps } from './collective.js';
+export { block, cyclic, type Distribution, gblock } from './distribution.js';
+export { bytesPerElement, type Complex, type Data, type Dtype, type Scalar, type Value } from './dtypes.js';
+export { gmove, type GmoveOptions } from './gmove.js';
+export type { Grid } from './grid.js';
+export type { MoveReport, Producer } from './move.js';
+export type { Accumulation, IndexList } from './one-sided.js';
+export { bitReverse, circularShift, reshape, transpose, type TransposeOptions } from './rearrange.js';
+export type { Section, SliceEntry } from './section.js';
+export type { ShadowOptions } from './shadows.js';
+export type { Team } from './team.js';
+export type { Alignment, ArrayOptions, Template } from './template.js';
+export { init, spmd, type World } from './world.js';

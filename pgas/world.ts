@@ -1,0 +1,55 @@
+// The start and the end of a program.
+import { Job } from '../src/comm/job.js';
+import { Runtime } from '../src/comm/runtime.js';
+import { writeTimeline } from '../src/comm/timeline.js';
+import { ArgumentError } from '../src/errors.js';
+import { show, times } from '../src/util.js';
+import { setWorld } from './cross-team.js';
+import { Team } from './team.js';
+
+/** The team of all ranks. */
+export type World = Team & {
+  /** Waits for every rank, then closes this one's links and threads. */
+  close: () => Promise<void>;
+};
+
+async function leave(world: Team): Promise<void> {
+  const { runtime, job } = world;
+  try {
+    await job.settle();
+    runtime.endpoint?.post({ type: 'leave' });
+    const trace = process.env.PANARRAY_TRACE;
+    await world.enter('the end of spmd (close)', (call) => (trace ? writeTimeline(call, trace) : call.combine()));
+  } catch (error) {
+    await runtime.abort(error);
+    throw error;
+  }
+  await runtime.close();
+}
+
+/** Joins the job that this process was started in. Under plain `node` that is rank 0 of 1. */
+export async function init(): Promise<World> {
+  const runtime = new Runtime();
+  await runtime.start();
+  const world = new Team(new Job(runtime), times(runtime.size, (rank) => rank));
+  setWorld(world);
+  let closing: Promise<void> | undefined;
+  const close = (): Promise<void> => (closing ??= leave(world));
+  runtime.onAbandoned = () => void close();
+  return Object.assign(world, { close });
+}
+
+/** Runs `main` on this rank, and closes the job after it. If it throws on any rank, the whole job ends. */
+export async function spmd<T>(main: (world: Team) => T | Promise<T>): Promise<T> {
+  if (typeof main !== 'function') throw new ArgumentError(`spmd needs a function of the world, not ${show(main)}.`);
+  const world = await init();
+  let result: T;
+  try {
+    result = await main(world);
+  } catch (error) {
+    await world.runtime.abort(error);
+    throw error;
+  }
+  await world.close();
+  return result;
+}

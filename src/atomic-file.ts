@@ -1,0 +1,28 @@
+import { randomBytes } from 'node:crypto';
+import { closeSync, fsyncSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+
+/** A name beside `path` for its next content. */
+export const draftOf = (path: string): string => join(dirname(path), `.${basename(path).slice(0, 200)}.${randomBytes(6).toString('hex')}.partial`);
+
+/** Flushes a file or a folder to its disk. */
+export function syncPath(path: string): void {
+  const fd = openSync(path, 'r');
+  try {
+    fsyncSync(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** Readers see the old content or the new, whatever happens. */
+export function writeAtomically(path: string, content: string | Uint8Array): void {
+  const draft = draftOf(path);
+  try {
+    writeFileSync(draft, content, { flag: 'wx' });
+    syncPath(draft);
+    renameSync(draft, path);
+  } finally {
+    rmSync(draft, { force: true });
+  }
+}

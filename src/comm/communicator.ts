@@ -1,0 +1,232 @@
+// A team's collectives and messages. It knows nothing of arrays; pgas/team.ts adds those.
+import { createHash } from 'node:crypto';
+import { ArgumentError, PanarrayError } from '../errors.js';
+import { relay } from '../net/relay.js';
+import { checkInteger, deferred, formatRanks, show, times } from '../util.js';
+import { decode, encode, snapshot } from '../values.js';
+import { Call } from './call.js';
+import type { Job } from './job.js';
+import { reducer, type ReduceOp } from './reductions.js';
+import { type Runtime, type Stats, WORLD } from './runtime.js';
+import { direct, doubling } from './schedules.js';
+import { warnOfAbsent } from './slow-calls.js';
+
+/** Tells messages apart. A string has at most 256 characters. */
+export type Tag = string | number;
+
+/** Up to this size a value costs less than a message, so `alltoall` relays it in logarithmic steps. */
+const SMALL_VALUE_BYTES = 2 ** 12;
+
+/** @internal */
+export const digest = (text: string): string => createHash('sha256').update(text).digest('base64url').slice(0, 16);
+
+function tagText(call: string, tag: Tag): string {
+  if (Number.isFinite(tag) || (typeof tag === 'string' && tag.length <= 256)) return JSON.stringify(tag);
+  throw new ArgumentError(`${call}: a tag or name must be a number, or a string of at most 256 characters, not ${show(tag)}.`);
+}
+
+export class Communicator {
+  /** This process's number in the team, from 0. */
+  readonly rank: number;
+  readonly size: number;
+  /** The world rank of each rank of the team. */
+  readonly members: readonly number[];
+  /** @internal */
+  readonly job: Job;
+  /** @internal */
+  readonly runtime: Runtime;
+  /** @internal */
+  readonly id: string;
+  /** Collectives entered so far. The progress thread reads it, to tell other ranks whether this one has arrived. */
+  private readonly entered = new Float64Array(new SharedArrayBuffer(8));
+  private created = { count: 0, digest: '', last: '' };
+  private readonly localLocks = new Map<string, Promise<void>>();
+
+  /** @internal */
+  constructor(job: Job, members: readonly number[]) {
+    this.job = job;
+    this.runtime = job.runtime;
+    this.members = Object.freeze([...members]);
+    this.rank = members.indexOf(job.runtime.rank);
+    this.size = members.length;
+    this.id = job.teams.size === 0 ? WORLD : `t${digest(members.join())}`;
+    job.teams.set(members.join(), this);
+    job.runtime.stats.teamsCreated++;
+    job.runtime.endpoint?.post({ type: 'counter', name: this.id, counter: this.entered });
+  }
+
+  /** @internal Names a new array. The next collective checks that every rank has created the same ones. */
+  nameArray(description: string, key: string): string {
+    const { count, digest: earlier } = this.created;
+    this.created = { count: count + 1, digest: digest(`${earlier} ${key}`), last: description };
+    return `${this.id}/${this.entered[0]}.${count}/${this.created.digest.slice(0, 8)}`;
+  }
+
+  /** @internal Takes the team's next place in the order of collectives. `body` must start with `call.combine`. */
+  enter<T>(text: string, body: (call: Call) => Promise<T>, detail = ''): Promise<T> {
+    const { count, digest: arrays, last } = this.created;
+    const after = count ? `after creating ${count > 1 ? `${count} arrays, the last ` : ''}${last} (#${arrays.slice(0, 8)})` : '';
+    this.created = { count: 0, digest: '', last: '' };
+    const number = ++this.entered[0];
+    const call = new Call(this, `${this.id}:${number}`, [text, `${detail} ${after}`.trim()]);
+    const where = this.id === WORLD ? text : `${text} of the team of ${formatRanks(this.members)}`;
+    return this.job.run({ text: where, onLong: () => warnOfAbsent(this, number, text) }, () => body(call));
+  }
+
+  /** @internal */
+  checkRank(call: string, what: string, rank: number): number {
+    return checkInteger(`${call}: the ${what}`, rank, 0, this.size - 1);
+  }
+
+  /** Resolves once every rank has called it. */
+  async barrier(): Promise<void> {
+    await this.enter('barrier()', (call) => call.combine());
+  }
+
+  /** The root's value, on every rank. */
+  async broadcast<T>(value: T | undefined, root = 0): Promise<T> {
+    const own: [T] | undefined = this.checkRank('broadcast', 'root', root) === this.rank ? [snapshot(value as T)] : undefined;
+    return (await this.enter(`broadcast(root ${root})`, (call) => call.combine({ value: own }))) as T;
+  }
+
+  /** The values combined in rank order, with the same bits on every rank. */
+  allreduce(value: number, op: ReduceOp<number>): Promise<number>;
+  allreduce<T>(value: T, op: ReduceOp<T>): Promise<T>;
+  async allreduce<T>(value: T, op: ReduceOp<T>): Promise<T> {
+    const [{ merge, text }, own] = [reducer('allreduce', op, value), snapshot(value)];
+    return this.enter(`allreduce(${text})`, (call) => call.allreduce(own, merge));
+  }
+
+  /** The combined values on the root, and `undefined` elsewhere. */
+  reduce(value: number, op: ReduceOp<number>, root?: number): Promise<number | undefined>;
+  reduce<T>(value: T, op: ReduceOp<T>, root?: number): Promise<T | undefined>;
+  async reduce<T>(value: T, op: ReduceOp<T>, root = 0): Promise<T | undefined> {
+    const { merge, text } = reducer('reduce', op, value);
+    return this.towards(`reduce(${text}, root ${this.checkRank('reduce', 'root', root)})`, snapshot(value), merge, root);
+  }
+
+  /** Every rank's value on the root, and `undefined` elsewhere. */
+  async gather<T>(value: T, root = 0): Promise<T[] | undefined> {
+    return this.towards(`gather(root ${this.checkRank('gather', 'root', root)})`, [snapshot(value)], (a, b) => a.concat(b), root);
+  }
+
+  private async towards<T>(text: string, value: T, merge: (a: T, b: T) => T, root: number): Promise<T | undefined> {
+    const result = await this.enter(text, (call) => call.combine({ value: [value], merge, root }));
+    return this.rank === root ? result : undefined;
+  }
+
+  /** Every rank's value, on every rank. */
+  async allgather<T>(value: T): Promise<T[]> {
+    const own = snapshot(value);
+    return this.enter('allgather()', (call) => call.allgather(own));
+  }
+
+  /** Sends `values[r]` to rank r, and resolves with what each rank sent here. */
+  async alltoall<T>(values: readonly T[]): Promise<T[]> {
+    const { rank, size, members, runtime } = this;
+    if (!Array.isArray(values) || values.length !== size) throw new ArgumentError(`alltoall needs an array with one value for each of the ${size} ranks, not ${show(values)}.`);
+    const parcels = times(size, (to) => encode(values[to]));
+    return this.enter('alltoall()', async (call) => {
+      const largest = await call.allreduce(Math.max(...parcels.map(({ length }) => length)), Math.max);
+      const tag = call.nextTag();
+      const incoming = await relay(rank, largest <= SMALL_VALUE_BYTES ? doubling(size, rank) : direct(size, rank, 8), new Map(parcels.entries()), {
+        send: (peer, step, bytes) => runtime.send(members[peer], `${tag} ${step}`, bytes),
+        receive: (peer, step) => runtime.receive(members[peer], `${tag} ${step}`),
+      });
+      return times(size, (from) => decode<T>(incoming.get(from) as Uint8Array));
+    });
+  }
+
+  /** Sends a copy of the value. It resolves without waiting for `recv`, unless that rank has 64 MiB unread. */
+  async send(value: unknown, to: number, tag: Tag = 0): Promise<void> {
+    const [peer, name, bytes] = [this.members[this.checkRank('send', 'destination', to)], tagText('send', tag), encode(value)];
+    await this.job.run({ text: `send(to rank ${to}, tag ${name})` }, () => this.job.outbox.send(peer, `m${this.id} ${name}`, bytes));
+  }
+
+  /** The next value that rank `from` sent with this tag. */
+  async recv<T = unknown>(from: number, tag: Tag = 0): Promise<T> {
+    const [peer, name] = [this.members[this.checkRank('recv', 'source', from)], tagText('recv', tag)];
+    return decode(await this.job.run({ text: `recv(from rank ${from}, tag ${name})` }, () => this.job.outbox.receive(peer, `m${this.id} ${name}`), true));
+  }
+
+  /** A barrier that also completes every rank's earlier one-sided calls. */
+  async syncAll(): Promise<void> {
+    await this.enter('syncAll()', async (call) => {
+      await this.job.remote.complete();
+      await call.combine();
+    });
+  }
+
+  /** `syncAll` with only these ranks, each of which must name this one. */
+  async syncImages(ranks: number | readonly number[]): Promise<void> {
+    const others = [...new Set([ranks].flat())].map((rank) => this.checkRank('syncImages', 'rank', rank));
+    const text = `syncImages(${formatRanks(others)})`;
+    await Promise.all(others.flatMap((rank) => [this.signal(text, rank, 'images'), this.awaitSignal(text, rank, 'images')]));
+  }
+
+  /** Completes this rank's earlier one-sided calls, then ends one `wait` for it on rank `to`. */
+  async post(to: number, tag: Tag = 0): Promise<void> {
+    await this.signal(`post(to rank ${to})`, this.checkRank('post', 'destination', to), tagText('post', tag));
+  }
+
+  async wait(from: number, tag: Tag = 0): Promise<void> {
+    const name = tagText('wait', tag);
+    await this.awaitSignal(`wait(for rank ${from}, tag ${name})`, this.checkRank('wait', 'source', from), name);
+  }
+
+  private signal(text: string, to: number, name: string): Promise<void> {
+    return this.job.run({ text }, async () => {
+      await this.job.remote.complete();
+      await this.runtime.sendAndConfirm(this.members[to], `s${this.id} ${name}`, new Uint8Array(0));
+    });
+  }
+
+  private awaitSignal(text: string, from: number, name: string): Promise<unknown> {
+    return this.job.run({ text }, () => this.runtime.receive(this.members[from], `s${this.id} ${name}`), true);
+  }
+
+  /** Takes the lock of this name that rank `home` keeps. The result releases it, after completing earlier one-sided calls. */
+  async lock(name: Tag = 0, home = 0): Promise<() => Promise<void>> {
+    const { endpoint } = this.runtime;
+    const [peer, label] = [this.members[this.checkRank('lock', 'home', home)], tagText('lock', name)];
+    const key = `${this.id} ${label}`;
+    const released = deferred();
+    const earlier = this.localLocks.get(key);
+    if (!endpoint) this.localLocks.set(key, released.promise);
+    await this.job.run({ text: `lock(${label})` }, async () => void (await (endpoint?.request({ type: 'lock', peer, name: key }) ?? earlier)), true);
+    let held = true;
+    return async () => {
+      if (!held) throw new PanarrayError(`The lock ${label} was already released. Call the function that lock() gave only once.`);
+      held = false;
+      await this.job.remote.complete();
+      endpoint?.post({ type: 'unlock', peer, name: key });
+      released.resolve();
+    };
+  }
+
+  /** The team of the ranks that give the same `color`, ordered by `key` and then by rank. */
+  async split(color: Tag, key = 0): Promise<this> {
+    const own = { color: tagText('split', color), key, member: this.runtime.rank };
+    if (!Number.isFinite(key)) throw new ArgumentError(`split: the key must be a number, not ${show(key)}.`);
+    const all = await this.enter('split()', (call) => call.allgather(own));
+    return this.teamOf(all.filter((one) => one.color === own.color).sort((a, b) => a.key - b.key).map(({ member }) => member));
+  }
+
+  /** The team of these ranks, in this order, or `undefined` on the others. It sends nothing. */
+  async subset(ranks: readonly number[]): Promise<this | undefined> {
+    if (!Array.isArray(ranks) || new Set(ranks).size !== ranks.length) throw new ArgumentError(`subset needs a list of distinct ranks, not ${show(ranks)}.`);
+    const members = ranks.map((rank: number) => this.members[this.checkRank('subset', 'rank', rank)]);
+    return ranks.includes(this.rank) ? this.teamOf(members) : undefined;
+  }
+
+  /** @internal */
+  teamOf(members: readonly number[]): this {
+    const Team = this.constructor as new (job: Job, members: readonly number[]) => this;
+    return (this.job.teams.get(members.join()) as this | undefined) ?? new Team(this.job, members);
+  }
+
+  /** What this rank has done so far, in all of its teams. */
+  stats(): Stats {
+    return { ...this.runtime.stats };
+  }
+}

@@ -1,0 +1,38 @@
+// What an all-to-all costs, by replaying its schedule on a network of given speeds.
+import { checkChoice, checkInteger, show, sum } from '../util.js';
+import { ArgumentError } from '../errors.js';
+import { type RankGrid, type ScheduleName, SCHEDULES, stepsOf } from './schedules.js';
+
+export interface NetworkSpeeds {
+  /** The seconds that a step takes however little it carries. */
+  latency: number;
+  /** The seconds that each message adds at a rank. */
+  overhead?: number;
+  /** Bytes a second that a rank sends while it receives as much. */
+  bandwidth: number;
+}
+
+export const MAX_MODEL_RANKS = 2 ** 17;
+/** Bytes a second of the copies that a relaying rank makes: into a parcel, into a message and out of it. */
+const RELAY_BYTES_A_SECOND = 2e9;
+
+/** The steps of a schedule, each as its messages and its parcels. They are the same for every rank. */
+export type Load = { messages: number; parcels: number }[];
+
+export const loadOf = (name: ScheduleName, size: number, grid?: RankGrid): Load =>
+  stepsOf(name, size, 0, grid).map((step) => ({ messages: step.length, parcels: sum(step.map(({ parcels }) => parcels.length)) }));
+
+export function secondsFor(name: ScheduleName, load: Load, blockBytes: number, { latency, overhead = 0, bandwidth }: NetworkSpeeds): number {
+  const perByte = 1 / bandwidth + (name === 'direct' ? 0 : 1 / RELAY_BYTES_A_SECOND);
+  return sum(load.map(({ messages, parcels }) => latency + messages * overhead + parcels * blockBytes * perByte));
+}
+
+/** The predicted seconds of an all-to-all in which each of `ranks` sends `blockBytes` to each other. */
+export function predictExchange(schedule: ScheduleName, ranks: number, blockBytes: number, network: NetworkSpeeds): number {
+  checkChoice('predictExchange: the schedule', schedule, SCHEDULES);
+  checkInteger('predictExchange: the number of ranks', ranks, 1, MAX_MODEL_RANKS);
+  if (!(blockBytes >= 0 && network.latency >= 0 && network.bandwidth > 0 && (network.overhead ?? 0) >= 0)) {
+    throw new ArgumentError(`predictExchange: the block size and the speeds must be positive numbers, not ${show(blockBytes)} and ${show(network)}.`);
+  }
+  return secondsFor(schedule, loadOf(schedule, ranks), blockBytes, network);
+}

@@ -1,0 +1,115 @@
+// Runs one redistribution's boxes between the ranks of a team.
+import { type Box, itemsIn } from '../kernels/box.js';
+import { copyBoxes, STREAMING_BYTES } from '../kernels/copy.js';
+import { type Memory, stretchOf } from '../kernels/memory.js';
+import { type Item, itemBytesOf, type Update, updateBox } from '../kernels/update.js';
+import type { Outgoing, Volume } from '../net/commands.js';
+import type { Endpoint } from '../net/endpoint.js';
+import { endSpan } from '../trace.js';
+import { sum } from '../util.js';
+import type { Call } from './call.js';
+import { type RankGrid, type ScheduleName, stepsOf } from './schedules.js';
+
+/** This rank's boxes. Peers are world ranks. */
+export interface Traffic {
+  local: Box[];
+  sends: Outgoing[];
+}
+
+export interface Exchange extends Traffic {
+  item: Item;
+  receives: Outgoing[];
+}
+
+export interface ExchangeSettings {
+  schedule: ScheduleName;
+  grid?: RankGrid;
+  partners: number;
+  chunkBytes: number;
+  /** How many tiles may be on their way while the next is computed. */
+  window: number;
+}
+
+/** A source that is computed piece by piece. `produce` computes one tile and returns its boxes. */
+export interface Tiles {
+  count: number;
+  produce: (tile: number) => Traffic;
+}
+
+export interface ExchangeTimes {
+  /** Copying on this thread and on the progress thread. The latter overlaps the wait. */
+  pack: number;
+  wait: number;
+}
+
+export interface Operands {
+  dst: Memory;
+  src: Memory;
+  update: Update;
+}
+
+export const bytesIn = (parts: Outgoing[], item: Item): number => sum(parts.map(({ boxes }) => itemsIn(boxes))) * itemBytesOf(item);
+
+/** Every rank of the call's team runs this with the same `key`. `agreed` may still be pending; if it fails, so does this. */
+export async function runExchange(call: Call, key: string, exchange: Exchange, operands: Operands, settings: ExchangeSettings, tiles?: Tiles, agreed?: Promise<unknown>): Promise<ExchangeTimes> {
+  const { runtime, members, rank } = call.team;
+  const { item, sends, receives } = exchange;
+  const [dst, src, { update }] = [stretchOf(operands.dst), stretchOf(operands.src), operands];
+  const endpoint = runtime.endpoint as Endpoint;
+  const itemBytes = itemBytesOf(item);
+  const times = { pack: 0, wait: 0 };
+  const streaming = bytesIn(receives, item) + itemsIn(exchange.local) * itemBytes >= STREAMING_BYTES;
+  const copyLocal = (boxes: Box[]): void => {
+    const started = performance.now();
+    if (update === 'replace') copyBoxes(dst, src, boxes, itemBytes, streaming);
+    else for (const box of boxes) updateBox(dst, src, box, item, update);
+    if (boxes.length) times.pack += endSpan('local copy', started);
+  };
+  const waitFor = async <T>(work: Promise<T> | undefined): Promise<T | undefined> => {
+    const started = performance.now();
+    const result = await work;
+    if (work) times.wait += endSpan('wait', started);
+    return result;
+  };
+
+  if (settings.schedule !== 'direct') {
+    for (let tile = 0; tile < (tiles?.count ?? 0); tile++) tiles?.produce(tile);
+    const steps = stepsOf(settings.schedule, members.length, rank, settings.grid).map((step) =>
+      step.map(({ to, from, parcels }) => ({ to: members[to], from: members[from], parcels: parcels.map(([a, b]): [number, number] => [members[a], members[b]]) })),
+    );
+    runtime.stats.bytesSent += bytesIn(sends, item);
+    runtime.stats.messagesSent += steps.flat().length;
+    const relayed = endpoint.request({ type: 'relay', key, steps, itemBytes, src, dst, sends, receives });
+    copyLocal(exchange.local);
+    await waitFor(relayed);
+    return times;
+  }
+
+  const volumes = (parts: Outgoing[]): Volume[] => parts.map((part) => ({ peer: part.peer, bytes: bytesIn([part], item) }));
+  const transfer = { key, item, update, src, dst, sends: volumes(sends), receives: volumes(receives), partners: settings.partners, chunkBytes: settings.chunkBytes, streaming };
+  for (const { bytes } of transfer.sends) runtime.count(bytes);
+  // Sums are made by one thread at a time.
+  if (update !== 'replace') copyLocal(exchange.local);
+  const remote = sends.length + receives.length > 0 ? endpoint.request({ type: 'transfer', transfer, first: tiles ? undefined : sends }) : undefined;
+  remote?.catch(() => {});
+  if (!tiles && update === 'replace') copyLocal(exchange.local);
+  const inFlight: Promise<unknown>[] = [];
+  for (let tile = 0; tiles && tile < tiles.count; tile++) {
+    const traffic = tiles.produce(tile);
+    if (traffic.sends.length) inFlight.push(endpoint.request({ type: 'feed', key, sends: traffic.sends }));
+    inFlight.at(-1)?.catch(() => {});
+    copyLocal(traffic.local);
+    if (inFlight.length > settings.window) await waitFor(inFlight.shift());
+  }
+  try {
+    await agreed;
+  } catch (error) {
+    if (remote) endpoint.post({ type: 'cancel', key });
+    await remote;
+    throw error;
+  }
+  const packSeconds = ((await waitFor(remote))?.result ?? 0) as number;
+  times.pack += packSeconds;
+  times.wait = Math.max(0, times.wait - packSeconds);
+  return times;
+}

@@ -1,0 +1,47 @@
+// Point-to-point values, under credit: a sender waits once a receiver has this much unread.
+import type { Runtime } from './runtime.js';
+
+const WINDOW_BYTES = 2 ** 26;
+const CREDIT_BYTES = WINDOW_BYTES / 4;
+const CREDIT_TAG = 'credit';
+/** What keeping a message costs, so that many small ones fill the window too. */
+const charge = (bytes: Uint8Array): number => bytes.length + 512;
+
+export class Outbox {
+  private readonly unread = new Map<number, number>();
+  private readonly read = new Map<number, number>();
+  private readonly blocked = new Map<number, Promise<void>>();
+
+  constructor(private readonly runtime: Runtime) {}
+
+  /** Messages to one rank leave in the order of the calls. */
+  send(peer: number, tag: string, bytes: Uint8Array): Promise<void> {
+    const full = (): boolean => (this.unread.get(peer) ?? 0) >= WINDOW_BYTES && peer !== this.runtime.rank;
+    const go = (): Promise<void> => {
+      this.unread.set(peer, (this.unread.get(peer) ?? 0) + charge(bytes));
+      return this.runtime.sendAndConfirm(peer, tag, bytes);
+    };
+    const earlier = this.blocked.get(peer);
+    if (!earlier && !full()) return go();
+    const turn = (async (): Promise<void> => {
+      await earlier;
+      while (full()) {
+        await this.runtime.receive(peer, CREDIT_TAG);
+        this.unread.set(peer, (this.unread.get(peer) ?? 0) - CREDIT_BYTES);
+      }
+    })();
+    const sent = turn.then(go);
+    const gate: Promise<void> = turn.then(() => void (this.blocked.get(peer) === gate && this.blocked.delete(peer)));
+    gate.catch(() => {});
+    this.blocked.set(peer, gate);
+    return sent;
+  }
+
+  async receive(peer: number, tag: string): Promise<Uint8Array> {
+    const bytes = await this.runtime.receive(peer, tag);
+    let read = (this.read.get(peer) ?? 0) + charge(bytes);
+    for (; read >= CREDIT_BYTES && peer !== this.runtime.rank; read -= CREDIT_BYTES) this.runtime.send(peer, CREDIT_TAG, new Uint8Array(0));
+    this.read.set(peer, read);
+    return bytes;
+  }
+}

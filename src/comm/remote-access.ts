@@ -1,0 +1,103 @@
+// This rank's one-sided calls. Calls on single elements are gathered into one message a target.
+import type { Box } from '../kernels/box.js';
+import type { Memory } from '../kernels/memory.js';
+import { type Item, itemBytesOf, type Update, valuesOf } from '../kernels/update.js';
+import { itemsIn } from '../kernels/box.js';
+import type { Request, Target } from '../net/commands.js';
+import type { Endpoint } from '../net/endpoint.js';
+import { MAX_BOXES_A_FRAME } from '../net/protocol.js';
+import { type Deferred, deferred, times } from '../util.js';
+import type { Runtime } from './runtime.js';
+
+export const BATCH_ELEMENTS = 8192;
+
+interface Batch {
+  target: Target;
+  update: Update;
+  fetch: boolean;
+  offsets: number[];
+  /** The values as 32-bit words, whatever their type. */
+  words: number[];
+  done: Deferred<Uint8Array | undefined>;
+  /** One promise serves every call of the batch that fetches nothing. */
+  applied?: Promise<void>;
+}
+
+export class RemoteAccess {
+  private readonly batches = new Map<number, Batch>();
+  private readonly pending = new Set<Promise<unknown>>();
+
+  constructor(private readonly runtime: Runtime) {}
+
+  private request(text: string, peer: number, bytes: number, request: Request, owned?: ArrayBufferLike): Promise<Uint8Array | undefined> {
+    const { runtime } = this;
+    if (peer !== runtime.rank) runtime.count(bytes);
+    const answer = runtime.wait({ text: `${text} on rank ${peer}` }, (runtime.endpoint as Endpoint).request(request, owned));
+    const forget = (): boolean => this.pending.delete(answer);
+    this.pending.add(answer);
+    answer.then(forget, forget);
+    return answer.then(({ result }) => result as Uint8Array | undefined);
+  }
+
+  private flush(peer: number): void {
+    const batch = this.batches.get(peer);
+    if (!batch) return;
+    this.batches.delete(peer);
+    const { target, update, fetch, offsets, words, done } = batch;
+    const bytes = new Uint8Array(8 * offsets.length + 4 * words.length);
+    new Float64Array(bytes.buffer, 0, offsets.length).set(offsets);
+    new Int32Array(bytes.buffer, 8 * offsets.length).set(words);
+    const request = { type: 'update' as const, target, update, count: offsets.length, fetch, bytes };
+    this.request('a one-sided call', peer, bytes.length, request).then(done.resolve, done.reject);
+  }
+
+  private add(target: Target, update: Update, fetch: boolean, offsets: ArrayLike<number>, words: ArrayLike<number>): Batch {
+    const { peer } = target;
+    let batch = this.batches.get(peer);
+    const fits = batch?.target.window === target.window && batch.target.version === target.version && batch.update === update && batch.fetch === fetch;
+    if (!batch || !fits || batch.offsets.length + offsets.length > BATCH_ELEMENTS) {
+      this.flush(peer);
+      this.batches.set(peer, (batch = { target, update, fetch, offsets: [], words: [], done: deferred() }));
+      queueMicrotask(() => this.flush(peer));
+    }
+    for (let i = 0; i < offsets.length; i++) batch.offsets.push(offsets[i]);
+    for (let i = 0; i < words.length; i++) batch.words.push(words[i]);
+    return batch;
+  }
+
+  /** Updates at most BATCH_ELEMENTS elements, at byte offsets. */
+  update(target: Target, update: Update, offsets: ArrayLike<number>, words: ArrayLike<number>): Promise<void> {
+    const batch = this.add(target, update, false, offsets, words);
+    return (batch.applied ??= batch.done.promise.then(() => {}));
+  }
+
+  /** The same, and resolves with the words that the elements held before. */
+  async fetch(target: Target, item: Item, update: Update, offsets: ArrayLike<number>, words: ArrayLike<number>): Promise<Int32Array> {
+    const batch = this.add(target, update, true, offsets, valuesOf(update) ? words : []);
+    const [first, itemWords] = [batch.offsets.length - offsets.length, itemBytesOf(item) / 4];
+    const old = (await batch.done.promise) as Uint8Array;
+    return new Int32Array(old.buffer, old.byteOffset + 4 * first * itemWords, offsets.length * itemWords);
+  }
+
+  /** Moves boxes between `memory`, which is shared, and the target's array. */
+  async move(type: 'put' | 'get', target: Target, item: Item, update: Update, memory: Memory, all: Box[]): Promise<void> {
+    this.flush(target.peer);
+    await Promise.all(
+      times(Math.ceil(all.length / MAX_BOXES_A_FRAME), (i) => {
+        const boxes = all.slice(i * MAX_BOXES_A_FRAME, (i + 1) * MAX_BOXES_A_FRAME);
+        return this.request(type, target.peer, type === 'put' ? itemsIn(boxes) * itemBytesOf(item) : 0, { type, target, update, item, memory, boxes });
+      }),
+    );
+  }
+
+  /** Whether any call made so far is unfinished. */
+  get busy(): boolean {
+    return this.batches.size + this.pending.size > 0;
+  }
+
+  /** Resolves once every call made so far is complete at its target. */
+  async complete(): Promise<void> {
+    for (const peer of [...this.batches.keys()]) this.flush(peer);
+    await Promise.all(this.pending);
+  }
+}

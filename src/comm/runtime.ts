@@ -1,0 +1,195 @@
+// This process as one rank of a job: its messages, its counters, and how it ends.
+import { writeSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { FreedError, MismatchError, PanarrayError, RankFailedError } from '../errors.js';
+import { backend, keepFallbackQuiet } from '../kernels/addon.js';
+import { setThreadCount } from '../kernels/threads.js';
+import { report } from '../launch/channel.js';
+import { prepareJoin, threadsFor } from '../launch/join.js';
+import { findPlacement, type Placement } from '../launch/placement.js';
+import { secondsSetting } from '../launch/settings.js';
+import { Endpoint } from '../net/endpoint.js';
+import { Mailbox } from '../net/mailbox.js';
+import type { Card } from '../net/protocol.js';
+import { startTracing } from '../trace.js';
+import { type Wait, Watchdog } from './watchdog.js';
+
+export interface Stats {
+  /** Array data and values sent to other ranks, without headers. */
+  bytesSent: number;
+  messagesSent: number;
+  /** Redistributions in which ranks could exchange data. */
+  exchanges: number;
+  teamsCreated: number;
+  plansBuilt: number;
+}
+
+/** Tags of the world's collectives start with this. Leaving is itself one of them, so they notice it unaided. */
+export const WORLD = 'w';
+
+let generation = 0;
+let running = false;
+
+export class Runtime {
+  readonly placement: Placement = findPlacement(process.env);
+  readonly rank = this.placement.rank;
+  readonly size = this.placement.size;
+  readonly stats: Stats = { bytesSent: 0, messagesSent: 0, exchanges: 0, teamsCreated: 0, plansBuilt: 0 };
+  readonly warnSeconds = secondsSetting(process.env, 'PANARRAY_WARN_AFTER', 60);
+  /** Absent in a job of one rank. */
+  readonly endpoint?: Endpoint;
+  cards: Card[] = [];
+  /** What to do when the program ends without closing the job. */
+  onAbandoned = (): void => {};
+  private readonly mailbox = new Mailbox();
+  private readonly watchdog: Watchdog;
+  private readonly watched = new Set<number>();
+  private readonly left = new Set<number>();
+  private readonly join?: () => Promise<Card[]>;
+  private failure?: Error;
+  private aborting = false;
+
+  constructor() {
+    if (running) throw new PanarrayError('This process is already a rank of a job. Pass its world on, or close it before the next spmd or init.');
+    if (this.rank > 0) keepFallbackQuiet();
+    backend();
+    threadsFor(process.env, this.placement, []);
+    if (process.env.PANARRAY_TRACE) startTracing();
+    if (this.size > 1) {
+      const { config, join } = prepareJoin(process.env, this.placement, generation++);
+      const endpoint = (this.endpoint = new Endpoint(config, {
+        message: (peer, tag, bytes) => this.mailbox.deliver(peer, tag, bytes),
+        left: (peer) => this.left.add(peer) && this.checkSenders(),
+        fault: (error) => this.fail(error),
+      }));
+      this.join = () => join(endpoint);
+      process.env.PANARRAY_RANK_PID = String(process.pid);
+      process.on('uncaughtExceptionMonitor', this.reportUncaught);
+    }
+    running = true;
+    this.watchdog = new Watchdog(this.endpoint, this.warnSeconds, { quiet: () => this.checkSenders(), idle: (waitingIn) => this.idle(waitingIn) });
+  }
+
+  async start(): Promise<void> {
+    this.cards = (await this.join?.()) ?? [];
+    this.endpoint?.hold(false);
+    setThreadCount(threadsFor(process.env, this.placement, this.cards));
+  }
+
+  hostOf(rank: number): string {
+    return this.cards[rank]?.host ?? hostname();
+  }
+
+  /** Throws if the job has failed or closed. */
+  check(): void {
+    if (this.failure) throw this.failure;
+  }
+
+  wait<T>(wait: Wait, work: Promise<T>): Promise<T> {
+    return this.watchdog.watch(wait, work);
+  }
+
+  count(bytes: number): void {
+    this.stats.bytesSent += bytes;
+    this.stats.messagesSent++;
+  }
+
+  send(peer: number, tag: string, bytes: Uint8Array): void {
+    if (peer === this.rank) return this.mailbox.deliver(peer, tag, bytes);
+    this.count(bytes.length);
+    this.endpoint?.post({ type: 'send', peer, tag, bytes });
+  }
+
+  /** Like `send`, and resolves once the message is with the system. */
+  async sendAndConfirm(peer: number, tag: string, bytes: Uint8Array): Promise<void> {
+    if (peer === this.rank) return this.send(peer, tag, bytes);
+    this.count(bytes.length);
+    await this.endpoint?.request({ type: 'send', peer, tag, bytes });
+  }
+
+  receive(peer: number, tag: string): Promise<Uint8Array> {
+    if (this.failure) return Promise.reject(this.failure);
+    const message = this.mailbox.receive(peer, tag);
+    if (this.left.has(peer)) this.checkSenders();
+    return message;
+  }
+
+  /** Fails the waits for ranks that have left, and asks the other awaited ranks to say when they do. */
+  private checkSenders(): void {
+    for (const [peer, tag] of this.mailbox.awaited()) {
+      if (peer === this.rank || tag.startsWith(WORLD)) continue;
+      if (this.left.has(peer)) this.mailbox.reject(peer, tag, new LeftError(peer));
+      else if (!this.watched.has(peer)) this.endpoint?.post({ type: 'watch', peer });
+      this.watched.add(peer);
+    }
+  }
+
+  private idle(waitingIn: string): void {
+    if (!waitingIn) return this.onAbandoned();
+    if (this.endpoint) return this.endpoint.post({ type: 'idle', eventsSeen: this.endpoint.eventsSeen, waitingIn });
+    const error = new MismatchError(`Deadlock: rank 0 waits in ${waitingIn}, and there is no other rank. Each recv or wait needs its send or post.`);
+    setImmediate(() => this.rejectAwaited(error));
+  }
+
+  private rejectAwaited(error: Error): void {
+    for (const [peer, tag] of this.mailbox.awaited()) this.mailbox.reject(peer, tag, error);
+  }
+
+  private ownFailure(what: string): void {
+    const host = hostname();
+    report({ type: 'failed', message: `rank ${this.rank} on ${host} ${what}`, rank: this.rank, host, own: true, plain: false });
+  }
+
+  private readonly reportUncaught = (error: unknown): void => {
+    if (!this.failure && process.listenerCount('uncaughtException') === 0) this.ownFailure(`threw ${String(error)}`);
+  };
+
+  /** The program may catch the error and tidy up, but the process ends after the grace, and never with success. */
+  private fail(error: Error): void {
+    this.failure = error;
+    this.stop();
+    const { rank = this.rank, host = hostname() } = error instanceof RankFailedError ? error : {};
+    if (!this.aborting) report({ type: 'failed', message: error.message, rank, host, own: false, plain: false });
+    process.on('exit', (code) => void (process.exitCode = code || 1));
+    setTimeout(() => {
+      writeSync(2, `panarray: rank ${this.rank} ends: ${error.message}\n`);
+      process.exit(1);
+    }, 1000 * (this.endpoint?.config.graceSeconds ?? 0)).unref();
+    this.endpoint?.hold(false);
+    this.rejectAwaited(error);
+  }
+
+  /** Tells the other ranks that this one threw, and resolves once they have been told. */
+  async abort(error: unknown): Promise<void> {
+    if (!this.endpoint) return this.close();
+    if (this.failure) return;
+    this.aborting = true;
+    this.ownFailure(`threw ${String(error)}`);
+    this.watchdog.stop();
+    this.endpoint.hold(true);
+    this.endpoint.post({ type: 'abort', what: `threw ${String(error)}` });
+    await this.endpoint.faulted.promise;
+  }
+
+  private stop(): void {
+    this.watchdog.stop();
+    process.off('uncaughtExceptionMonitor', this.reportUncaught);
+  }
+
+  async close(): Promise<void> {
+    this.stop();
+    this.failure ??= new FreedError('The job has closed. Use its teams and arrays only inside spmd, or before world.close().');
+    this.endpoint?.hold(true);
+    await this.endpoint?.close();
+    setThreadCount(1);
+    running = false;
+    if (this.endpoint) report({ type: 'closed' });
+  }
+}
+
+/** A message can no longer come. The call that awaited it turns this into an error that names the call. */
+export class LeftError extends Error {
+  constructor(readonly peer: number) {
+    super();
+  }
+}

@@ -1,0 +1,67 @@
+// Knows what this rank is waiting for, and notices when it can do nothing else. Node itself is the judge of that: with
+// the progress thread let go, 'beforeExit' fires only if no timer, file or socket of the program is pending.
+import type { Endpoint } from '../net/endpoint.js';
+
+export interface Wait {
+  text: string;
+  /** Runs once if the wait grows long. */
+  onLong?: () => void;
+}
+
+export interface WatchdogListener {
+  /** Nothing has happened for a moment. */
+  quiet: () => void;
+  /** The program has nothing left to run. `waitingIn` is empty if it awaits no call either. */
+  idle: (waitingIn: string) => void;
+}
+
+const TICK_MILLISECONDS = 250;
+
+export class Watchdog {
+  private readonly waits = new Map<Wait, number>();
+  private timer?: NodeJS.Timeout;
+  private eventsAtTick = -1;
+  private eventsAtIdle = -1;
+
+  constructor(private readonly endpoint: Endpoint | undefined, private readonly longSeconds: number, private readonly listener: WatchdogListener) {
+    process.on('beforeExit', this.onIdle);
+  }
+
+  async watch<T>(wait: Wait, work: Promise<T>): Promise<T> {
+    if (this.waits.size === 0) this.endpoint?.hold(true);
+    this.waits.set(wait, performance.now());
+    this.timer ??= setInterval(() => this.tick(), TICK_MILLISECONDS).unref();
+    try {
+      return await work;
+    } finally {
+      this.waits.delete(wait);
+      if (this.waits.size === 0) this.endpoint?.hold(false);
+    }
+  }
+
+  private tick(): void {
+    if (this.waits.size === 0) this.timer = void clearInterval(this.timer);
+    for (const [wait, since] of this.waits) {
+      if (performance.now() - since < 1000 * this.longSeconds) continue;
+      wait.onLong?.();
+      wait.onLong = undefined;
+    }
+    const events = this.endpoint?.eventsSeen ?? 0;
+    if (events === this.eventsAtTick && events !== this.eventsAtIdle) {
+      this.listener.quiet();
+      this.endpoint?.hold(false);
+    }
+    this.eventsAtTick = events;
+  }
+
+  private readonly onIdle = (): void => {
+    this.eventsAtIdle = this.endpoint?.eventsSeen ?? 0;
+    this.endpoint?.hold(true);
+    this.listener.idle([...new Set([...this.waits.keys()].map(({ text }) => text))].slice(0, 3).join(' and ').slice(0, 600));
+  };
+
+  stop(): void {
+    clearInterval(this.timer);
+    process.off('beforeExit', this.onIdle);
+  }
+}

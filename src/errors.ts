@@ -1,0 +1,65 @@
+/** The base of every error that panarray raises on purpose. Its message names the cause and the fix. */
+export class PanarrayError extends Error {
+  constructor(message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.name = new.target.name;
+  }
+}
+
+/** An argument, a setting or a file's content is not valid. */
+export class ArgumentError extends PanarrayError {}
+
+/** Shapes, sections or distributions do not fit together. */
+export class ShapeError extends PanarrayError {}
+
+/** An element type does not suit the call. */
+export class DtypeError extends PanarrayError {}
+
+/** An array or a plan was used after `free()`, or a team after `close()`. */
+export class FreedError extends PanarrayError {}
+
+/** More memory was asked for than is free. Nothing was allocated. */
+export class MemoryError extends PanarrayError {}
+
+/** A file cannot be read or written, or is not what it should be. */
+export class FileError extends PanarrayError {}
+
+/** Ranks disagree about which call comes next, or wait for something that cannot come. */
+export class MismatchError extends PanarrayError {}
+
+/** A rank threw, died, froze or never joined. The job cannot go on. */
+export class RankFailedError extends PanarrayError {
+  constructor(
+    message: string,
+    readonly rank: number,
+    readonly host: string,
+  ) {
+    super(message);
+  }
+}
+
+/** @internal */
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** @internal An error as plain data, to be thrown again in another process. */
+export interface Sendable {
+  name: string;
+  message: string;
+  stack?: string;
+  code?: string;
+}
+
+/** @internal */
+export function sendable(error: unknown): Sendable {
+  const { name = 'Error', stack, code } = error instanceof Error ? (error as NodeJS.ErrnoException) : {};
+  return { name, message: messageOf(error), stack, code: typeof code === 'string' ? code : undefined };
+}
+
+/** @internal */
+export function revived({ name, message, stack, code }: Sendable): Error {
+  const classes = [PanarrayError, ArgumentError, ShapeError, DtypeError, FreedError, MemoryError, MismatchError, FileError, TypeError, RangeError];
+  const error = new (classes.find((one) => one.name === name) ?? Error)(message);
+  return Object.assign(error, { name }, stack && { stack }, code && { code });
+}

@@ -1,0 +1,69 @@
+// Node-API glue for the generated kernels. Addresses cross as doubles, which hold them exactly.
+#define _GNU_SOURCE
+#define NAPI_VERSION 8
+#include <node_api.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+typedef void runner(const double *program, int64_t src, int64_t dst, int64_t index);
+runner run_plain, run_avx2;
+static runner *chosen = run_plain;
+
+static void read_numbers(napi_env env, napi_callback_info info, size_t count, double *numbers) {
+  napi_value args[4];
+  size_t given = count;
+  napi_get_cb_info(env, info, &given, args, NULL, NULL);
+  for (size_t i = 0; i < count; i++) napi_get_value_double(env, args[i], &numbers[i]);
+}
+
+// run(program, src, dst, index)
+static napi_value run(napi_env env, napi_callback_info info) {
+  double n[4];
+  read_numbers(env, info, 4, n);
+  chosen((const double *)(intptr_t)n[0], (int64_t)n[1], (int64_t)n[2], (int64_t)n[3]);
+  return NULL;
+}
+
+// address(typedArray)
+static napi_value address(napi_env env, napi_callback_info info) {
+  napi_value view, result;
+  size_t given = 1;
+  void *data = NULL;
+  napi_get_cb_info(env, info, &given, &view, NULL, NULL);
+  napi_get_typedarray_info(env, view, NULL, NULL, &data, NULL, NULL);
+  napi_create_double(env, (double)(intptr_t)data, &result);
+  return result;
+}
+
+// advise(address, bytes, discard): asks for huge pages, or gives the pages back. Only whole pages are touched.
+static napi_value advise(napi_env env, napi_callback_info info) {
+  double n[3];
+  read_numbers(env, info, 3, n);
+#ifdef __linux__
+  intptr_t page = sysconf(_SC_PAGESIZE);
+  intptr_t start = ((intptr_t)n[0] + page - 1) / page * page, end = (intptr_t)(n[0] + n[1]) / page * page;
+  if (end > start) madvise((void *)start, end - start, n[2] ? MADV_DONTNEED : MADV_HUGEPAGE);
+#endif
+  return NULL;
+}
+
+NAPI_MODULE_INIT() {
+#ifdef __x86_64__
+  const char *vectors = getenv("PANARRAY_VECTOR_BITS");
+  int narrow = vectors && strcmp(vectors, "128") == 0;
+  if (!narrow && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) chosen = run_avx2;
+#endif
+  napi_value vector_bytes;
+  napi_create_int32(env, chosen == run_plain ? 16 : 32, &vector_bytes);
+  napi_property_descriptor members[] = {
+      {.utf8name = "run", .method = run},
+      {.utf8name = "address", .method = address},
+      {.utf8name = "advise", .method = advise},
+      {.utf8name = "vectorBytes", .value = vector_bytes},
+  };
+  napi_define_properties(env, exports, sizeof members / sizeof *members, members);
+  return exports;
+}

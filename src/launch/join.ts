@@ -1,0 +1,84 @@
+// Finds the other ranks and connects to rank 0.
+import { rmSync } from 'node:fs';
+import { ArgumentError } from '../errors.js';
+import { cores } from '../kernels/machine.js';
+import { MAX_THREADS } from '../kernels/threads.js';
+import { isLoopback } from '../net/addresses.js';
+import type { Contact, NetConfig } from '../net/commands.js';
+import type { Endpoint } from '../net/endpoint.js';
+import type { Card } from '../net/protocol.js';
+import { report } from './channel.js';
+import type { Placement } from './placement.js';
+import { contactFile, contactName, freshSecret, publishContact, userSecret, watchContact } from './rendezvous.js';
+import { coordinatorSetting, type Environment, graceSeconds, integerSetting, interfaceSetting, portsSetting, secondsSetting, secretSetting, tlsSetting } from './settings.js';
+
+export interface Joining {
+  config: NetConfig;
+  /** Resolves with every rank's card once all have joined. */
+  join: (endpoint: Endpoint) => Promise<Card[]>;
+}
+
+/** A program may run several jobs one after another; `generation` counts them. */
+export function prepareJoin(env: Environment, placement: Placement, generation: number): Joining {
+  const { launcher, rank, size, oneHost } = placement;
+  const coordinator = launcher === 'panarray' ? undefined : coordinatorSetting(env);
+  const name = env.PANARRAY_JOB || placement.job();
+  const job = `${name} ${generation}`;
+  const tls = tlsSetting(env);
+  const local = coordinator ? isLoopback(coordinator.host) : oneHost;
+  const given = secretSetting(env);
+  if (!coordinator && !name) throw new ArgumentError(`PANARRAY_COORDINATOR is not set. Set it on all ${size} ranks to HOST:PORT, where rank 0 is to listen.`);
+  if (coordinator?.secure && !tls) throw new ArgumentError('PANARRAY_COORDINATOR asks for wss://. Set PANARRAY_TLS_CERT and PANARRAY_TLS_KEY too.');
+  if (coordinator && !local && !given) {
+    throw new ArgumentError('A job that listens beyond loopback needs a secret. Set PANARRAY_SECRET, or PANARRAY_SECRET_FILE, to the same random text on every rank.');
+  }
+  const loopback = coordinator && coordinator.host !== 'localhost' ? coordinator.host : '127.0.0.1';
+  const chosen = interfaceSetting(env);
+  const config: NetConfig = {
+    rank,
+    size,
+    job,
+    tls,
+    listen: { address: local ? loopback : chosen, ports: coordinator && rank === 0 ? [coordinator.port, coordinator.port] : portsSetting(env) },
+    heartbeatSeconds: secondsSetting(env, 'PANARRAY_HEARTBEAT_TIMEOUT', 30),
+    startupSeconds: secondsSetting(env, 'PANARRAY_STARTUP_TIMEOUT', 120),
+    graceSeconds: graceSeconds(env),
+    watchParent: launcher !== 'environment' && launcher !== 'kubernetes',
+    trace: !!env.PANARRAY_TRACE,
+  };
+  const fixed: Contact | undefined = coordinator && {
+    host: coordinator.host,
+    network: '',
+    addresses: [local ? loopback : coordinator.host],
+    port: coordinator.port,
+    secret: given ?? userSecret(env),
+    mayBeStale: generation > 0,
+  };
+
+  async function join(endpoint: Endpoint): Promise<Card[]> {
+    const meet = (contact: Contact): void => endpoint.post({ type: 'meet', contact });
+    const file = contactFile(env, job);
+    let finish = (): void => {};
+    report({ type: 'joining' });
+    if (fixed) meet(fixed);
+    else if (rank > 0) finish = watchContact(file, (contact) => meet({ ...contact, secret: given ?? contact.secret }));
+    else {
+      const secret = given ?? freshSecret();
+      const contact = { ...(await endpoint.listening.promise), secret, mayBeStale: launcher !== 'panarray' };
+      const text = JSON.stringify({ ...contact, secret: given ? '' : secret });
+      meet(contact);
+      publishContact(file, text);
+      report({ type: 'contact', name: contactName(job), text });
+      finish = () => rmSync(file, { force: true });
+    }
+    return endpoint.joined.promise.finally(finish);
+  }
+  return { config, join };
+}
+
+/** The threads that the user asked for, or else this rank's share of the cores that it may run on. */
+export function threadsFor(env: Environment, placement: Placement, cards: readonly Card[]): number {
+  const { count, set } = cores();
+  const sharing = Math.max(1, cards.filter(({ coreSet }) => coreSet === set).length);
+  return integerSetting(env, 'PANARRAY_THREADS', 1, MAX_THREADS) ?? Math.max(1, Math.min(Math.floor(count / sharing), placement.cores ?? Infinity));
+}
