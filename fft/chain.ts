@@ -18,7 +18,10 @@ export interface Timings {
 export class Context {
   readonly timings: Timings = { fft: 0, pack: 0, wait: 0, total: 0 };
 
-  constructor(readonly steps: Steps, readonly tuning: FullTuning) {}
+  constructor(
+    readonly steps: Steps,
+    readonly tuning: FullTuning,
+  ) {}
 
   async move(dst: Section, src: Section, producer?: Producer): Promise<void> {
     const { packSeconds, waitSeconds } = await this.steps.move(dst, src, { ...(this.tuning as MoveOptions), producer });
@@ -44,7 +47,12 @@ export interface Step {
 const [INPUT, OUTPUT, FIRST_WORKSPACE] = [0, 1, 2];
 
 /** The slot of memory that each step writes, or nothing if `workspaces` are too few. Steps stay in place where they can. */
-function assignSlots(steps: readonly Step[], room: readonly number[], start: number, workspaces: number): number[] | undefined {
+function assignSlots(
+  steps: readonly Step[],
+  room: readonly number[],
+  start: number,
+  workspaces: number,
+): number[] | undefined {
   const slots = [...room, ...Array<number>(workspaces).fill(Infinity)];
   let paths = [{ slots: [start], cost: 0 }];
   for (const { to, inPlace } of steps) {
@@ -78,9 +86,13 @@ export class Chain {
   /** The two memories are the same or apart. */
   async run(context: Context, output: Memory, input: Memory, destroyInput: boolean): Promise<void> {
     const { steps } = this;
-    const slots = this.slotsFor([destroyInput && input !== output ? input.byteLength : -1, output.byteLength], input === output ? OUTPUT : INPUT);
+    const slots = this.slotsFor(
+      [destroyInput && input !== output ? input.byteLength : -1, output.byteLength],
+      input === output ? OUTPUT : INPUT,
+    );
     const memoryOf = (slot: number): Memory =>
-      [input, output][slot] ?? (this.workspaces[slot - FIRST_WORKSPACE] ??= allocate(Math.max(...steps.map(({ to }) => to.bytes))));
+      [input, output][slot] ??
+      (this.workspaces[slot - FIRST_WORKSPACE] ??= allocate(Math.max(...steps.map(({ to }) => to.bytes))));
     let producer: Producer | undefined;
     for (const [i, step] of steps.entries()) {
       const [dst, src] = [step.to.over(memoryOf(slots[i + 1])), step.from.over(memoryOf(slots[i]))];

@@ -21,10 +21,18 @@ export interface ConvolveOptions {
 }
 
 /** The circular or dealiased convolution of two arrays of one shape, distributed like the first. Collective. */
-export async function convolve<D extends Dtype>(a: GlobalArray<D>, b: GlobalArray<D>, { axes, dealias = false }: ConvolveOptions = {}): Promise<GlobalArray<D>> {
+export async function convolve<D extends Dtype>(
+  a: GlobalArray<D>,
+  b: GlobalArray<D>,
+  { axes, dealias = false }: ConvolveOptions = {},
+): Promise<GlobalArray<D>> {
   for (const x of [a, b]) checkInput('convolve', x, undefined);
-  if (a.dtype !== b.dtype) throw new DtypeError(`convolve: the arrays hold ${a.dtype} and ${b.dtype}. Give both one element type.`);
-  if (!sameList(a.shape, b.shape) || a.team !== b.team) throw new ShapeError(`convolve: the arrays are ${formatShape(a.shape)} and ${formatShape(b.shape)}. Give both one shape and one team.`);
+  if (a.dtype !== b.dtype)
+    throw new DtypeError(`convolve: the arrays hold ${a.dtype} and ${b.dtype}. Give both one element type.`);
+  if (!sameList(a.shape, b.shape) || a.team !== b.team)
+    throw new ShapeError(
+      `convolve: the arrays are ${formatShape(a.shape)} and ${formatShape(b.shape)}. Give both one shape and one team.`,
+    );
   const along = checkAxes('convolve', a.shape.length, axes).sort();
   const padded = a.shape.map((n, axis) => (dealias && n && along.includes(axis) ? nextFastLength(2 * n - 1) : n));
   const transform = checkTransform('convolve', padded, { kind: isComplex(a.dtype) ? 'c2c' : 'r2c', axes: along });
@@ -35,18 +43,23 @@ export async function convolve<D extends Dtype>(a: GlobalArray<D>, b: GlobalArra
   });
   const result = input.create();
   const [first, second, target] = [a, b, result].map(operand);
-  await collective(a.team, `convolve(${a.dtype} ${formatShape(a.shape)} along ${along.join(', ')}${dealias ? ', dealiased' : ''})`, [a, b, result], async (steps) => {
-    const [there, home, tuning] = [new Chain(forward), new Chain(back), withDefaults()];
-    const spectra = [output.allocate(), output.allocate()];
-    const aligned = input.sameAs(b);
-    if (!aligned) await steps.move(result, b);
-    await runChain(steps, there, operand(spectra[0]), first, false, tuning);
-    await runChain(steps, there, operand(spectra[1]), aligned ? second : target, false, tuning);
-    there.trim();
-    multiplyPart(output, spectra[0], spectra[0], spectra[1]);
-    discard(spectra[1].memory);
-    await runChain(steps, home, target, operand(spectra[0]), true, tuning);
-    home.trim();
-  });
+  await collective(
+    a.team,
+    `convolve(${a.dtype} ${formatShape(a.shape)} along ${along.join(', ')}${dealias ? ', dealiased' : ''})`,
+    [a, b, result],
+    async (steps) => {
+      const [there, home, tuning] = [new Chain(forward), new Chain(back), withDefaults()];
+      const spectra = [output.allocate(), output.allocate()];
+      const aligned = input.sameAs(b);
+      if (!aligned) await steps.move(result, b);
+      await runChain(steps, there, operand(spectra[0]), first, false, tuning);
+      await runChain(steps, there, operand(spectra[1]), aligned ? second : target, false, tuning);
+      there.trim();
+      multiplyPart(output, spectra[0], spectra[0], spectra[1]);
+      discard(spectra[1].memory);
+      await runChain(steps, home, target, operand(spectra[0]), true, tuning);
+      home.trim();
+    },
+  );
   return result as GlobalArray<D>;
 }

@@ -9,13 +9,19 @@ import { type Problem, sideOf, type Solution } from './problem.js';
 import { convert, exchange, exchangeIfNeeded } from './steps.js';
 import { transformStep } from './transform-step.js';
 
-const suits = ({ transform: { shape, axes } }: Problem, axis: number, ranks: number): boolean => !axes.includes(axis) || shape[axis] % ranks ** 2 === 0;
+const suits = ({ transform: { shape, axes } }: Problem, axis: number, ranks: number): boolean =>
+  !axes.includes(axis) || shape[axis] % ranks ** 2 === 0;
 
 /** Whether the input is cyclic on all ranks, in a way that the algorithm can take as it is. */
 export function isCyclic(problem: Problem): boolean {
   const { input } = problem;
   const sides = input.shape.map((_, axis) => input.ranksAlong(axis));
-  return input.pattern === 'cyclic' && product(sides) === input.team.size && !input.spread.grid.includes(1) && sides.every((ranks, axis) => suits(problem, axis, ranks));
+  return (
+    input.pattern === 'cyclic' &&
+    product(sides) === input.team.size &&
+    !input.spread.grid.includes(1) &&
+    sides.every((ranks, axis) => suits(problem, axis, ranks))
+  );
 }
 
 /** The most even way to spread the ranks over the transformed axes. */
@@ -46,21 +52,47 @@ export function solveCyclic(problem: Problem): Solution | undefined {
   const formOf = (after: boolean): Form => {
     const axes = shape.flatMap((n, axis) => {
       const [p, g] = [cyclic.ranksAlong(axis), spread.along[axis]];
-      return split.includes(axis) ? [{ n: after ? p : n / p, g: undefined }, { n: after ? n / p : p, g }] : [{ n, g }];
+      return split.includes(axis)
+        ? [
+            { n: after ? p : n / p, g: undefined },
+            { n: after ? n / p : p, g },
+          ]
+        : [{ n, g }];
     });
-    return Form.spread(team, dtype, axes.map(({ n }) => n), { grid: spread.grid, along: axes.map(({ g }) => g) }, 'cyclic');
+    return Form.spread(
+      team,
+      dtype,
+      axes.map(({ n }) => n),
+      { grid: spread.grid, along: axes.map(({ g }) => g) },
+      'cyclic',
+    );
   };
   const [before, after] = [formOf(false), formOf(true)];
-  const swapped = shape.flatMap((_, axis) => (split.includes(axis) ? [position(axis) + 1, position(axis)] : [position(axis)]));
+  const swapped = shape.flatMap((_, axis) =>
+    split.includes(axis) ? [position(axis) + 1, position(axis)] : [position(axis)],
+  );
 
   const core = (inverse: boolean): Step[] => {
-    const line = (form: Form, axis: number): { axis: number; line: { kind: 'c2c'; n: number; inverse: boolean } } => ({ axis: position(axis), line: { kind: 'c2c', n: form.shape[position(axis)], inverse } });
+    const line = (form: Form, axis: number): { axis: number; line: { kind: 'c2c'; n: number; inverse: boolean } } => ({
+      axis: position(axis),
+      line: { kind: 'c2c', n: form.shape[position(axis)], inverse },
+    });
     const scale = scaleOf(transform, inverse);
-    const first = transform.axes.toSorted((a, b) => b - a).map((axis, i) =>
-      transformStep(before, before, { lines: [line(before, axis)], scale: i ? 1 : scale, twiddle: split.includes(axis) ? { n: shape[axis], axis: position(axis) + 1 } : undefined }),
-    );
+    const first = transform.axes
+      .toSorted((a, b) => b - a)
+      .map((axis, i) =>
+        transformStep(before, before, {
+          lines: [line(before, axis)],
+          scale: i ? 1 : scale,
+          twiddle: split.includes(axis) ? { n: shape[axis], axis: position(axis) + 1 } : undefined,
+        }),
+      );
     if (split.length === 0) return first;
-    return [...first, exchange(before, after, { dst: (y) => y.permute(swapped) }), transformStep(after, after, { lines: split.map((axis) => line(after, axis)) })];
+    return [
+      ...first,
+      exchange(before, after, { dst: (y) => y.permute(swapped) }),
+      transformStep(after, after, { lines: split.map((axis) => line(after, axis)) }),
+    ];
   };
   return {
     name: `${shape.length > 1 ? 'volumetric' : 'cyclic'} ${spread.grid.join('×')}`,

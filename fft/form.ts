@@ -1,4 +1,13 @@
-import { type Alignment, bytesPerElement, type Distribution, type Dtype, type GlobalArray, type Memory, type Team, type Template } from '../pgas/index.js';
+import {
+  type Alignment,
+  bytesPerElement,
+  type Distribution,
+  type Dtype,
+  type GlobalArray,
+  type Memory,
+  type Team,
+  type Template,
+} from '../pgas/index.js';
 import { allocate } from '../src/kernels/memory.js';
 import { formatShape, product } from '../src/util.js';
 
@@ -8,7 +17,8 @@ export interface Spread {
   along: readonly (number | undefined)[];
 }
 
-export const complexOf = (dtype: Dtype): Dtype => (dtype === 'float32' || dtype === 'complex64' ? 'complex64' : 'complex128');
+export const complexOf = (dtype: Dtype): Dtype =>
+  dtype === 'float32' || dtype === 'complex64' ? 'complex64' : 'complex128';
 export const realOf = (dtype: Dtype): Dtype => (complexOf(dtype) === 'complex64' ? 'float32' : 'float64');
 export const isComplex = (dtype: Dtype): boolean => dtype.startsWith('complex');
 
@@ -39,21 +49,52 @@ export class Form {
   static of(array: GlobalArray): Form {
     const { spread, shape } = array;
     const along = spread.map(({ ranks, gridAxis }) => (ranks > 1 ? gridAxis : undefined));
-    const everywhere = (test: (axis: (typeof spread)[number], position: number) => boolean): boolean => spread.every((axis, i) => axis.ranks === 1 || test(axis, i));
-    const pattern = everywhere(({ cycleWidth }, axis) => !axis && !cycleWidth) ? 'flat' : everywhere(({ cycleWidth, offset }) => cycleWidth === 1 && !offset) ? 'cyclic' : undefined;
-    return new Form(array.template, along.map((g, axis) => (g === undefined ? '*' : axis)), array.dtype, shape, { grid: array.gridShape, along }, pattern);
+    const everywhere = (test: (axis: (typeof spread)[number], position: number) => boolean): boolean =>
+      spread.every((axis, i) => axis.ranks === 1 || test(axis, i));
+    const pattern = everywhere(({ cycleWidth }, axis) => !axis && !cycleWidth)
+      ? 'flat'
+      : everywhere(({ cycleWidth, offset }) => cycleWidth === 1 && !offset)
+        ? 'cyclic'
+        : undefined;
+    return new Form(
+      array.template,
+      along.map((g, axis) => (g === undefined ? '*' : axis)),
+      array.dtype,
+      shape,
+      { grid: array.gridShape, along },
+      pattern,
+    );
   }
 
-  static spread(team: Team, dtype: Dtype, shape: readonly number[], spread: Spread, dist: 'block' | 'cyclic' = 'block'): Form {
+  static spread(
+    team: Team,
+    dtype: Dtype,
+    shape: readonly number[],
+    spread: Spread,
+    dist: 'block' | 'cyclic' = 'block',
+  ): Form {
     const { grid, along } = spread;
-    const template = team.grid(grid).template(grid.map((_, g) => shape[along.indexOf(g)]), grid.map((): Distribution => dist));
+    const template = team.grid(grid).template(
+      grid.map((_, g) => shape[along.indexOf(g)]),
+      grid.map((): Distribution => dist),
+    );
     const pattern = dist === 'cyclic' ? dist : grid.length === 1 && along[0] === 0 ? 'flat' : undefined;
-    return new Form(template, along.map((g) => g ?? '*'), dtype, shape, spread, pattern);
+    return new Form(
+      template,
+      along.map((g) => g ?? '*'),
+      dtype,
+      shape,
+      spread,
+      pattern,
+    );
   }
 
   /** In blocks along one axis. */
   static blocks(team: Team, dtype: Dtype, shape: readonly number[], axis = 0): Form {
-    return Form.spread(team, dtype, shape, { grid: [team.size], along: shape.map((_, a) => (a === axis ? 0 : undefined)) });
+    return Form.spread(team, dtype, shape, {
+      grid: [team.size],
+      along: shape.map((_, a) => (a === axis ? 0 : undefined)),
+    });
   }
 
   get team(): Team {
@@ -85,7 +126,11 @@ export class Form {
 
   over(memory: Memory): GlobalArray {
     let array = this.arrays.get(memory);
-    if (!array) this.arrays.set(memory, (array = this.template.array(this.dtype, { shape: this.shape, align: this.align, memory })));
+    if (!array)
+      this.arrays.set(
+        memory,
+        (array = this.template.array(this.dtype, { shape: this.shape, align: this.align, memory })),
+      );
     return array;
   }
 

@@ -9,7 +9,8 @@ const signed = (k: number, n: number): number => (2 * k < n ? k : k - n);
 
 function frequencies(call: string, n: number, spacing: number, half: boolean): Float64Array {
   checkInteger(`${call}: the length`, n, 1, MAX_BINS);
-  if (!Number.isFinite(spacing) || spacing === 0) throw new ArgumentError(`${call}: the spacing must be a number other than 0, not ${show(spacing)}.`);
+  if (!Number.isFinite(spacing) || spacing === 0)
+    throw new ArgumentError(`${call}: the spacing must be a number other than 0, not ${show(spacing)}.`);
   const unit = 1 / (n * spacing);
   return new Float64Array(half ? Math.floor(n / 2) + 1 : n).map((_, k) => (half ? k : signed(k, n)) * unit);
 }
@@ -27,10 +28,18 @@ export interface WavenumberOptions {
 }
 
 /** The wavenumbers of this rank's part of a spectrum along one axis, in the order of `local`. */
-export function localWavenumbers(spectrum: GlobalArray, axis: number, { half = false, period = 2 * Math.PI }: WavenumberOptions = {}): Float64Array {
+export function localWavenumbers(
+  spectrum: GlobalArray,
+  axis: number,
+  { half = false, period = 2 * Math.PI }: WavenumberOptions = {},
+): Float64Array {
   const [along] = checkAxes('localWavenumbers', spectrum.shape.length, [axis]);
-  if (!(period > 0)) throw new ArgumentError(`localWavenumbers: the period must be a positive number, not ${show(period)}.`);
-  return Float64Array.from(spectrum.localIndices(along), (k) => (half ? k : signed(k, spectrum.shape[along])) * ((2 * Math.PI) / period));
+  if (!(period > 0))
+    throw new ArgumentError(`localWavenumbers: the period must be a positive number, not ${show(period)}.`);
+  return Float64Array.from(
+    spectrum.localIndices(along),
+    (k) => (half ? k : signed(k, spectrum.shape[along])) * ((2 * Math.PI) / period),
+  );
 }
 
 export interface ShiftOptions {
@@ -38,15 +47,26 @@ export interface ShiftOptions {
   axes?: readonly number[];
 }
 
-async function shifted<D extends Dtype>(call: string, x: GlobalArray<D>, sign: number, { axes }: ShiftOptions = {}): Promise<GlobalArray<D>> {
+async function shifted<D extends Dtype>(
+  call: string,
+  x: GlobalArray<D>,
+  sign: number,
+  { axes }: ShiftOptions = {},
+): Promise<GlobalArray<D>> {
   if (!x || x.array !== x) throw new ArgumentError(`${call} needs a whole global array, not ${show(x)}.`);
   const along = checkAxes(call, x.shape.length, axes);
   const result = x.template.array(x.dtype);
-  await circularShift(result, x, x.shape.map((n, axis) => (along.includes(axis) ? sign * Math.floor(n / 2) : 0)));
+  await circularShift(
+    result,
+    x,
+    x.shape.map((n, axis) => (along.includes(axis) ? sign * Math.floor(n / 2) : 0)),
+  );
   return result;
 }
 
 /** A copy with the zero frequency in the middle. Collective. */
-export const fftshift = <D extends Dtype>(x: GlobalArray<D>, options?: ShiftOptions): Promise<GlobalArray<D>> => shifted('fftshift', x, 1, options);
+export const fftshift = <D extends Dtype>(x: GlobalArray<D>, options?: ShiftOptions): Promise<GlobalArray<D>> =>
+  shifted('fftshift', x, 1, options);
 /** Undoes `fftshift`. Collective. */
-export const ifftshift = <D extends Dtype>(x: GlobalArray<D>, options?: ShiftOptions): Promise<GlobalArray<D>> => shifted('ifftshift', x, -1, options);
+export const ifftshift = <D extends Dtype>(x: GlobalArray<D>, options?: ShiftOptions): Promise<GlobalArray<D>> =>
+  shifted('ifftshift', x, -1, options);

@@ -7,7 +7,8 @@ import type { SixStep } from './six-step.js';
 import { conjugatePart, exchangeText } from './steps.js';
 
 /** The half spectrum as [k1][k2]. Bins past its end do not exist, and moves skip them. */
-const asMatrix = ({ n1, n2 }: SixStep, vector: GlobalArray): Section => vector.reshaped([n2, n1], { padded: true }).permute();
+const asMatrix = ({ n1, n2 }: SixStep, vector: GlobalArray): Section =>
+  vector.reshaped([n2, n1], { padded: true }).permute();
 
 export function orderHalf(six: SixStep, vector: Form): Step {
   const { n1, rows } = six;
@@ -43,7 +44,8 @@ export function unorderHalf(six: SixStep, vector: Form): Step {
       // The imaginary parts of bins 0 and n/2 are ignored, as NumPy does.
       for (const k of (n1 * n2) % 2 ? [0] : [0, (n1 * n2) / 2]) {
         const index = [k % n1, Math.floor(k / n1)];
-        if (output.owner(index) === rows.team.rank) output.local.data[2 * (output.localIndex(index)[0] * n2 + index[1]) + 1] = 0;
+        if (output.owner(index) === rows.team.rank)
+          output.local.data[2 * (output.localIndex(index)[0] * n2 + index[1]) + 1] = 0;
       }
     },
     describe: () => exchangeText(vector, rows, height * n2),

@@ -24,7 +24,8 @@ function piecewise(form: Form, across: number, transformAt: (first: number) => T
   const parts = Array.from({ length: Math.ceil(shape[across] / (width || 1)) }, (_, i) => {
     const [first, count] = [i * width, Math.min(width, shape[across] - i * width)];
     const work = Form.blocks(team, dtype, shape.with(across, count), across);
-    const of = (array: GlobalArray): Section => array.slice(...shape.map((_, axis) => (axis === across ? [first, first + count] : null)));
+    const of = (array: GlobalArray): Section =>
+      array.slice(...shape.map((_, axis) => (axis === across ? [first, first + count] : null)));
     return { work, of, step: transformStep(work, work, transformAt(first)) };
   });
   const memory = allocate(Math.max(0, ...parts.map(({ work }) => work.bytes)));
@@ -36,21 +37,50 @@ function piecewise(form: Form, across: number, transformAt: (first: number) => T
       await context.move(of(array), piece);
     }
   };
-  return { from: form, to: form, inPlace: 'must', run, describe: () => `transform ${form.toString()} in ${parts.length} pieces, each exchanged there and back` };
+  return {
+    from: form,
+    to: form,
+    inPlace: 'must',
+    run,
+    describe: () => `transform ${form.toString()} in ${parts.length} pieces, each exchanged there and back`,
+  };
 }
 
 /** The six-step within the vector's own memory. It needs whole rows on each rank, both before and after the transpose. */
 function vectorInPlace({ input, transform, inverse }: Problem): Step[] | undefined {
   const { team, dtype } = input;
   const [n] = transform.shape;
-  const n1 = divisors(n).findLast((d) => d * d <= n && d <= Math.max(MAX_COLUMN, team.size) && d % team.size === 0 && (n / d) % team.size === 0) ?? 1;
-  if (transform.kind !== 'c2c' || n1 < PIECES || (n * input.itemBytes) / team.size <= WINDOW_BYTES || !input.sameAs(Form.blocks(team, dtype, [n]))) return undefined;
+  const n1 =
+    divisors(n).findLast(
+      (d) => d * d <= n && d <= Math.max(MAX_COLUMN, team.size) && d % team.size === 0 && (n / d) % team.size === 0,
+    ) ?? 1;
+  if (
+    transform.kind !== 'c2c' ||
+    n1 < PIECES ||
+    (n * input.itemBytes) / team.size <= WINDOW_BYTES ||
+    !input.sameAs(Form.blocks(team, dtype, [n]))
+  )
+    return undefined;
   const matrix = Form.blocks(team, dtype, [n1, n / n1]);
-  const columns = (first: number): TransformStep => ({ lines: [{ axis: 0, line: { kind: 'c2c', n: n1, inverse } }], twiddle: { n, axis: 1, first } });
+  const columns = (first: number): TransformStep => ({
+    lines: [{ axis: 0, line: { kind: 'c2c', n: n1, inverse } }],
+    twiddle: { n, axis: 1, first },
+  });
   return [
     team.size > 1 ? piecewise(matrix, 1, columns) : inPlace(transformStep(matrix, matrix, columns(0))),
-    inPlace(transformStep(matrix, matrix, { lines: [{ axis: 1, line: { kind: 'c2c', n: n / n1, inverse } }], scale: scaleOf(transform, inverse) })),
-    { from: matrix, to: input, inPlace: 'must', run: ({ steps }, _, array) => steps.transposeInPlace(array), describe: () => `transpose ${formatShape(matrix.shape)} in place` },
+    inPlace(
+      transformStep(matrix, matrix, {
+        lines: [{ axis: 1, line: { kind: 'c2c', n: n / n1, inverse } }],
+        scale: scaleOf(transform, inverse),
+      }),
+    ),
+    {
+      from: matrix,
+      to: input,
+      inPlace: 'must',
+      run: ({ steps }, _, array) => steps.transposeInPlace(array),
+      describe: () => `transpose ${formatShape(matrix.shape)} in place`,
+    },
   ];
 }
 
@@ -59,8 +89,13 @@ export function solveInPlace(problem: Problem): Step[] | undefined {
   const { input, transform, inverse } = problem;
   if (input.shape.length === 1) return vectorInPlace(problem);
   const spread = transform.axes.filter((axis) => input.ranksAlong(axis) > 1);
-  const whole = axisOrder(transform, transform.axes.filter((axis) => !spread.includes(axis)), inverse);
-  const linesOf = (axes: number[]): TransformStep['lines'] => axes.map((axis) => ({ axis, line: lineOf(transform, axis, inverse) }));
+  const whole = axisOrder(
+    transform,
+    transform.axes.filter((axis) => !spread.includes(axis)),
+    inverse,
+  );
+  const linesOf = (axes: number[]): TransformStep['lines'] =>
+    axes.map((axis) => ({ axis, line: lineOf(transform, axis, inverse) }));
   if (spread.length === 0) return undefined;
   return [
     ...(whole.length ? [inPlace(transformStep(input, input, { lines: linesOf(whole) }))] : []),

@@ -1,11 +1,46 @@
 export type { Timings } from './chain.js';
 export { convolve, type ConvolveOptions } from './convolve.js';
-export { fftfreq, fftshift, ifftshift, localWavenumbers, rfftfreq, type ShiftOptions, type WavenumberOptions } from './frequencies.js';
+export {
+  fftfreq,
+  fftshift,
+  ifftshift,
+  localWavenumbers,
+  rfftfreq,
+  type ShiftOptions,
+  type WavenumberOptions,
+} from './frequencies.js';
 export { nextFastLength } from './local/factors.js';
 export { type LocalFftPlan, planLocalFft } from './local/plan.js';
 export type { TrigType } from './local/spec.js';
 export type { Kind, Norm, TransformOptions } from './local/transform.js';
-export { dct, dctn, dst, dstn, fft, fft2, fftn, type FftnOptions, type FftOptions, hfft, idct, idctn, idst, idstn, ifft, ifft2, ifftn, ihfft, irfft, irfft2, irfftn, rfft, rfft2, rfftn, type Signal, type TrigOptions } from './one-shot.js';
+export {
+  dct,
+  dctn,
+  dst,
+  dstn,
+  fft,
+  fft2,
+  fftn,
+  type FftnOptions,
+  type FftOptions,
+  hfft,
+  idct,
+  idctn,
+  idst,
+  idstn,
+  ifft,
+  ifft2,
+  ifftn,
+  ihfft,
+  irfft,
+  irfft2,
+  irfftn,
+  rfft,
+  rfft2,
+  rfftn,
+  type Signal,
+  type TrigOptions,
+} from './one-shot.js';
 export { type FftPlan, planFft, type PlanOptions, type Spectrum } from './plan.js';
 export type { Decomposition } from './problem.js';
 export type { Tuning } from './tuning.js';

@@ -44,26 +44,57 @@ export function cached<T>(team: Team, key: unknown[], make: () => T): T {
   return caches.get(team)?.get(JSON.stringify(key), make) as T;
 }
 
-function signalShape(call: string, x: GlobalArray, axes: number[], halved: boolean, lengths?: readonly number[]): number[] {
+function signalShape(
+  call: string,
+  x: GlobalArray,
+  axes: number[],
+  halved: boolean,
+  lengths?: readonly number[],
+): number[] {
   const shape = x.shape.map((n, axis) => (halved && axis === axes.at(-1) ? 2 * (n - 1) : n));
   const empty = axes.find((axis) => x.shape[axis] === 0);
-  if (empty !== undefined) throw new ShapeError(`${call}: axis ${empty} of ${formatShape(x.shape)} is empty. Transform only axes with at least one point.`);
-  if (lengths === undefined && axes.some((axis) => shape[axis] === 0)) throw new ShapeError(`${call}: a half spectrum of one bin does not tell the signal's length. Give n or shape.`);
+  if (empty !== undefined)
+    throw new ShapeError(
+      `${call}: axis ${empty} of ${formatShape(x.shape)} is empty. Transform only axes with at least one point.`,
+    );
+  if (lengths === undefined && axes.some((axis) => shape[axis] === 0))
+    throw new ShapeError(`${call}: a half spectrum of one bin does not tell the signal's length. Give n or shape.`);
   if (lengths === undefined) return shape;
-  const whole = lengths?.length === shape.length && shape.every((n, axis) => axes.includes(axis) || lengths[axis] === n);
-  if (lengths?.length !== axes.length && !whole) throw new ShapeError(`${call}: the shape ${show(lengths)} needs one length for each of the ${axes.length} transformed axes.`);
-  axes.forEach((axis, i) => (shape[axis] = checkInteger(`${call}: the length of axis ${axis}`, lengths[lengths.length === axes.length ? i : axis], 1)));
+  const whole =
+    lengths?.length === shape.length && shape.every((n, axis) => axes.includes(axis) || lengths[axis] === n);
+  if (lengths?.length !== axes.length && !whole)
+    throw new ShapeError(
+      `${call}: the shape ${show(lengths)} needs one length for each of the ${axes.length} transformed axes.`,
+    );
+  axes.forEach(
+    (axis, i) =>
+      (shape[axis] = checkInteger(
+        `${call}: the length of axis ${axis}`,
+        lengths[lengths.length === axes.length ? i : axis],
+        1,
+      )),
+  );
   return shape;
 }
 
 /** The Hermitian pair is the real one with the roles of signal and spectrum exchanged. */
 const OPPOSITE = { backward: 'forward', ortho: 'ortho', forward: 'backward' } as const;
 
-async function transformed<Out extends Dtype>(call: string, kind: Kind, inverse: boolean, x: GlobalArray, options: FftnOptions & TrigOptions = {}, hermitian = false): Promise<GlobalArray<Out>> {
+async function transformed<Out extends Dtype>(
+  call: string,
+  kind: Kind,
+  inverse: boolean,
+  x: GlobalArray,
+  options: FftnOptions & TrigOptions = {},
+  hermitian = false,
+): Promise<GlobalArray<Out>> {
   const toReal = kind === 'r2c' && inverse;
   checkInput(call, x, toReal ? undefined : kind);
   const { shape: lengths, decomposition = 'auto' } = options;
-  const lastAxes = lengths && !options.axes && lengths.length < x.shape.length ? lengths.map((_, i) => i - lengths.length) : options.axes;
+  const lastAxes =
+    lengths && !options.axes && lengths.length < x.shape.length
+      ? lengths.map((_, i) => i - lengths.length)
+      : options.axes;
   const axes = checkAxes(call, x.shape.length, lastAxes);
   const checked = checkTransform(call, signalShape(call, x, axes, toReal, lengths), { ...options, kind, axes });
   const transform = hermitian ? { ...checked, norm: OPPOSITE[checked.norm] } : checked;
@@ -71,16 +102,25 @@ async function transformed<Out extends Dtype>(call: string, kind: Kind, inverse:
     const input = Form.of(x);
     const solution = solve({ input, transform, inverse, decomposition });
     const [result, mirrored] = [outputOf(solution), hermitian && isComplex(x.dtype) ? [conjugate(input)] : []];
-    return { output: result, steps: hermitian && !inverse ? [...solution.steps, conjugate(result)] : [...mirrored, ...solution.steps] };
+    return {
+      output: result,
+      steps: hermitian && !inverse ? [...solution.steps, conjugate(result)] : [...mirrored, ...solution.steps],
+    };
   });
   const y = output.create();
   const [chain, dst, src] = [new Chain(steps), operand(y), operand(x)];
   const name = `${call}(${x.dtype} ${formatShape(x.shape)}, ${JSON.stringify({ ...transform, decomposition })})`;
-  await collective(x.team, name, [x, y], (step) => runChain(step, chain, dst, src, false, withDefaults()).finally(() => chain.trim()));
+  await collective(x.team, name, [x, y], (step) =>
+    runChain(step, chain, dst, src, false, withDefaults()).finally(() => chain.trim()),
+  );
   return y as GlobalArray<Out>;
 }
 
-const oneAxis = ({ axis = -1, n, ...rest }: FftOptions & TrigOptions = {}): FftnOptions & TrigOptions => ({ ...rest, axes: [axis], shape: n === undefined ? undefined : [n] });
+const oneAxis = ({ axis = -1, n, ...rest }: FftOptions & TrigOptions = {}): FftnOptions & TrigOptions => ({
+  ...rest,
+  axes: [axis],
+  shape: n === undefined ? undefined : [n],
+});
 const twoAxes = (options?: FftnOptions): FftnOptions => ({ ...options, axes: options?.axes ?? [-2, -1] });
 
 type ToComplex<Options> = <D extends Dtype>(x: GlobalArray<D>, options?: Options) => Promise<GlobalArray<Spectrum<D>>>;
@@ -99,12 +139,17 @@ export const ifft: ToComplex<FftOptions> = (x, options) => transformed('ifft', '
 export const rfft: ToComplex<FftOptions> = (x, options) => transformed('rfft', 'r2c', false, x, oneAxis(options));
 export const irfft: ToReal<FftOptions> = (x, options) => transformed('irfft', 'r2c', true, x, oneAxis(options));
 export const hfft: ToReal<FftOptions> = (x, options) => transformed('hfft', 'r2c', true, x, oneAxis(options), true);
-export const ihfft: ToComplex<FftOptions> = (x, options) => transformed('ihfft', 'r2c', false, x, oneAxis(options), true);
+export const ihfft: ToComplex<FftOptions> = (x, options) =>
+  transformed('ihfft', 'r2c', false, x, oneAxis(options), true);
 export const dctn: ToReal<FftnOptions & TrigOptions> = (x, options) => transformed('dctn', 'dct', false, x, options);
 export const idctn: ToReal<FftnOptions & TrigOptions> = (x, options) => transformed('idctn', 'dct', true, x, options);
 export const dstn: ToReal<FftnOptions & TrigOptions> = (x, options) => transformed('dstn', 'dst', false, x, options);
 export const idstn: ToReal<FftnOptions & TrigOptions> = (x, options) => transformed('idstn', 'dst', true, x, options);
-export const dct: ToReal<FftOptions & TrigOptions> = (x, options) => transformed('dct', 'dct', false, x, oneAxis(options));
-export const idct: ToReal<FftOptions & TrigOptions> = (x, options) => transformed('idct', 'dct', true, x, oneAxis(options));
-export const dst: ToReal<FftOptions & TrigOptions> = (x, options) => transformed('dst', 'dst', false, x, oneAxis(options));
-export const idst: ToReal<FftOptions & TrigOptions> = (x, options) => transformed('idst', 'dst', true, x, oneAxis(options));
+export const dct: ToReal<FftOptions & TrigOptions> = (x, options) =>
+  transformed('dct', 'dct', false, x, oneAxis(options));
+export const idct: ToReal<FftOptions & TrigOptions> = (x, options) =>
+  transformed('idct', 'dct', true, x, oneAxis(options));
+export const dst: ToReal<FftOptions & TrigOptions> = (x, options) =>
+  transformed('dst', 'dst', false, x, oneAxis(options));
+export const idst: ToReal<FftOptions & TrigOptions> = (x, options) =>
+  transformed('idst', 'dst', true, x, oneAxis(options));

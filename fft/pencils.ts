@@ -18,18 +18,24 @@ interface Stage {
 /** Rough speeds of a cluster. Only their ratios matter, and every rank must use the same. */
 const SECONDS = { step: 2e-4, message: 3e-5, byteSent: 1e-9, byteCopied: 1.5e-10, pointLevel: 4e-10 };
 
-const localSize = (shape: readonly number[], { grid, along }: Spread): number => product(shape.map((n, axis) => Math.ceil(n / (grid[along[axis] ?? -1] ?? 1))));
+const localSize = (shape: readonly number[], { grid, along }: Spread): number =>
+  product(shape.map((n, axis) => Math.ceil(n / (grid[along[axis] ?? -1] ?? 1))));
 
 function stagesOn(problem: Problem, grid: readonly number[], eager: boolean): Stage[] {
   const { input, transform, inverse } = problem;
   const { shape } = sideOf(problem, true);
   const [real, all] = [realAxis(transform), shape.map((_, axis) => axis)];
   let pending = [...transform.axes];
-  const isDue = (axis: number): boolean => real === undefined || !pending.includes(real) || (inverse ? axis !== real || pending.length === 1 : axis === real);
+  const isDue = (axis: number): boolean =>
+    real === undefined || !pending.includes(real) || (inverse ? axis !== real || pending.length === 1 : axis === real);
   const stages: Stage[] = [];
   const visit = (spread: Spread, avoided: Spread['along'] = []): void => {
     const stage = { spread, axes: [] as number[] };
-    for (let due; (due = pending.filter((axis) => isDue(axis) && spread.along[axis] === undefined && avoided[axis] === undefined)).length; ) {
+    for (
+      let due;
+      (due = pending.filter((axis) => isDue(axis) && spread.along[axis] === undefined && avoided[axis] === undefined))
+        .length;
+    ) {
       stage.axes.push(...due);
       pending = pending.filter((axis) => !stage.axes.includes(axis));
     }
@@ -38,12 +44,16 @@ function stagesOn(problem: Problem, grid: readonly number[], eager: boolean): St
   /** Hands grid axis g to the axis where it wastes least, sparing those still to be transformed. */
   const handOver = (spread: Spread, g: number, excluded: number | undefined): Spread => {
     const waste = (axis: number): number => (Math.ceil(shape[axis] / grid[g]) * grid[g]) / Math.max(1, shape[axis]);
-    const cost = (axis: number): number => Math.floor(8 * Math.log2(waste(axis) || 1)) + (pending.includes(axis) ? 12 : 0);
-    const [best] = all.filter((axis) => spread.along[axis] === undefined && axis !== excluded).sort((a, b) => cost(a) - cost(b));
+    const cost = (axis: number): number =>
+      Math.floor(8 * Math.log2(waste(axis) || 1)) + (pending.includes(axis) ? 12 : 0);
+    const [best] = all
+      .filter((axis) => spread.along[axis] === undefined && axis !== excluded)
+      .sort((a, b) => cost(a) - cost(b));
     return { grid, along: spread.along.map((other, axis) => (axis === best ? g : other === g ? undefined : other)) };
   };
 
-  const own = input.spread.along.filter((g) => g !== undefined).length === grid.length && sameList(input.spread.grid, grid);
+  const own =
+    input.spread.along.filter((g) => g !== undefined).length === grid.length && sameList(input.spread.grid, grid);
   // A grid that was asked for runs its usual stages, the input standing in for the first.
   const usual: Spread = { grid, along: all.map((axis) => (axis < grid.length ? axis : undefined)) };
   visit(input.spread, own || eager ? [] : usual.along);
@@ -52,7 +62,11 @@ function stagesOn(problem: Problem, grid: readonly number[], eager: boolean): St
   while (pending.length) {
     const next = pending.findLast(isDue) as number;
     if (spread) spread = handOver(spread, spread.along[next] as number, next);
-    else spread = grid.reduce((partial: Spread, _, g) => handOver(partial, g, next), { grid, along: all.map(() => undefined) });
+    else
+      spread = grid.reduce((partial: Spread, _, g) => handOver(partial, g, next), {
+        grid,
+        along: all.map(() => undefined),
+      });
     visit(spread);
   }
   return stages;
@@ -62,12 +76,23 @@ function secondsOf(problem: Problem, stages: Stage[]): number {
   const { shape } = sideOf(problem, true);
   return sum(
     stages.map(({ spread, axes }, i) => {
-      const compute = localSize(shape, spread) * Math.log2(product(axes.map((axis) => shape[axis]))) * SECONDS.pointLevel;
+      const compute =
+        localSize(shape, spread) * Math.log2(product(axes.map((axis) => shape[axis]))) * SECONDS.pointLevel;
       if (i === 0) return compute;
       const before = stages[i - 1].spread;
-      const moved = spread.grid.filter((_, g) => !sameList(before.grid, spread.grid) || before.along.indexOf(g) !== spread.along.indexOf(g));
-      const [partners, bytes] = [product(moved), Math.max(localSize(shape, before), localSize(shape, spread)) * problem.input.itemBytes];
-      return compute + SECONDS.step + (partners - 1) * SECONDS.message + bytes * (SECONDS.byteCopied + (1 - 1 / partners) * SECONDS.byteSent);
+      const moved = spread.grid.filter(
+        (_, g) => !sameList(before.grid, spread.grid) || before.along.indexOf(g) !== spread.along.indexOf(g),
+      );
+      const [partners, bytes] = [
+        product(moved),
+        Math.max(localSize(shape, before), localSize(shape, spread)) * problem.input.itemBytes,
+      ];
+      return (
+        compute +
+        SECONDS.step +
+        (partners - 1) * SECONDS.message +
+        bytes * (SECONDS.byteCopied + (1 - 1 / partners) * SECONDS.byteSent)
+      );
     }),
   );
 }
@@ -75,20 +100,29 @@ function secondsOf(problem: Problem, stages: Stage[]): number {
 /** Every grid of this many dimensions with no side of 1. */
 export function gridsOf(ranks: number, dimensions: number): number[][] {
   if (dimensions === 1) return [[ranks]];
-  return divisors(ranks).slice(1, -1).flatMap((side) => gridsOf(ranks / side, dimensions - 1).map((rest) => [side, ...rest]));
+  return divisors(ranks)
+    .slice(1, -1)
+    .flatMap((side) => gridsOf(ranks / side, dimensions - 1).map((rest) => [side, ...rest]));
 }
 
 function chooseStages(problem: Problem): Stage[] {
   const { input, decomposition } = problem;
   const [ranks, most] = [input.team.size, input.shape.length - 1];
-  if (problem.transform.axes.every((axis) => input.ranksAlong(axis) === 1)) return [{ spread: input.spread, axes: [...problem.transform.axes] }];
-  const usable = (grids: (readonly number[])[]): (readonly number[])[] => grids.filter((grid) => grid.length <= most && !grid.includes(1));
+  if (problem.transform.axes.every((axis) => input.ranksAlong(axis) === 1))
+    return [{ spread: input.spread, axes: [...problem.transform.axes] }];
+  const usable = (grids: (readonly number[])[]): (readonly number[])[] =>
+    grids.filter((grid) => grid.length <= most && !grid.includes(1));
   let grids = usable([input.spread.grid, ...[1, 2, 3].flatMap((dimensions) => gridsOf(ranks, dimensions))]);
   if (typeof decomposition !== 'string') {
     grids = usable([decomposition.filter((side) => side > 1)]);
-    if (!grids.length) throw new ShapeError(`The grid ${show(decomposition)} leaves no axis of ${input.shape.length} whole. Use a grid of at most ${most} dimensions, or 'volumetric'.`);
+    if (!grids.length)
+      throw new ShapeError(
+        `The grid ${show(decomposition)} leaves no axis of ${input.shape.length} whole. Use a grid of at most ${most} dimensions, or 'volumetric'.`,
+      );
   }
-  const named = grids.filter(({ length }) => length === (decomposition === 'slab' ? 1 : decomposition === 'pencil' ? 2 : 0));
+  const named = grids.filter(
+    ({ length }) => length === (decomposition === 'slab' ? 1 : decomposition === 'pencil' ? 2 : 0),
+  );
   const asked = named.length > 0 || typeof decomposition !== 'string';
   const candidates = (named.length ? named : grids).map((grid) => stagesOn(problem, grid, !asked || grid.length === 1));
   return candidates.reduce((best, stages) => (secondsOf(problem, stages) < secondsOf(problem, best) ? stages : best));
@@ -102,9 +136,16 @@ export function solvePencils(problem: Problem): Solution {
   type Link = (backwards: boolean, scale: number) => Step[];
   const links: { link: Link; transforms: boolean }[] = [];
   let form = input;
-  const advance = (to: Form, make: (from: Form, to: Form, backwards: boolean, scale: number) => Step[], transforms = false): void => {
+  const advance = (
+    to: Form,
+    make: (from: Form, to: Form, backwards: boolean, scale: number) => Step[],
+    transforms = false,
+  ): void => {
     const from = form;
-    links.push({ link: (backwards, scale) => (backwards ? make(to, from, true, scale) : make(from, to, false, scale)), transforms });
+    links.push({
+      link: (backwards, scale) => (backwards ? make(to, from, true, scale) : make(from, to, false, scale)),
+      transforms,
+    });
     form = to;
   };
   for (const [i, { spread, axes }] of stages.entries()) {
@@ -120,18 +161,30 @@ export function solvePencils(problem: Problem): Solution {
       const [first] = group;
       const started = links.some(({ transforms }) => transforms);
       const ready = { dtype: started ? form.dtype : near.dtype, shape: form.shape.with(first, near.shape[first]) };
-      if (ready.dtype !== form.dtype || !sameList(ready.shape, form.shape)) advance(form.with(ready.dtype, ready.shape), convert);
+      if (ready.dtype !== form.dtype || !sameList(ready.shape, form.shape))
+        advance(form.with(ready.dtype, ready.shape), convert);
       const halves = first === realAxis(transform);
-      advance(halves ? form.with(far.dtype, form.shape.with(first, far.shape[first])) : form, (from, to, backwards, scale) => {
-        const linesOf = (list: number[]): { axis: number; line: ReturnType<typeof lineOf> }[] => list.map((axis) => ({ axis, line: lineOf(transform, axis, inverse !== backwards) }));
-        if (!backwards || !halves || group.length === 1) return [transformStep(from, to, { lines: linesOf(group), scale })];
-        return [transformStep(from, from, { lines: linesOf(group.slice(1)) }), transformStep(from, to, { lines: linesOf([first]), scale })];
-      }, true);
+      advance(
+        halves ? form.with(far.dtype, form.shape.with(first, far.shape[first])) : form,
+        (from, to, backwards, scale) => {
+          const linesOf = (list: number[]): { axis: number; line: ReturnType<typeof lineOf> }[] =>
+            list.map((axis) => ({ axis, line: lineOf(transform, axis, inverse !== backwards) }));
+          if (!backwards || !halves || group.length === 1)
+            return [transformStep(from, to, { lines: linesOf(group), scale })];
+          return [
+            transformStep(from, from, { lines: linesOf(group.slice(1)) }),
+            transformStep(from, to, { lines: linesOf([first]), scale }),
+          ];
+        },
+        true,
+      );
     }
   }
   const scaled = links.findLast(({ transforms }) => transforms);
   const stepsOf = (backwards: boolean): Step[] =>
-    (backwards ? links.toReversed() : links).flatMap((entry) => entry.link(backwards, entry === scaled ? scaleOf(transform, inverse !== backwards) : 1));
+    (backwards ? links.toReversed() : links).flatMap((entry) =>
+      entry.link(backwards, entry === scaled ? scaleOf(transform, inverse !== backwards) : 1),
+    );
   const { grid } = stages[stages.length - 1].spread;
   const name = stages.length === 1 ? 'local' : `${['slab', 'pencil'][grid.length - 1] ?? 'grid'} ${grid.join('×')}`;
   return { name, steps: stepsOf(false), back: () => stepsOf(true) };

@@ -34,7 +34,11 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
   private last: Timings = { fft: 0, pack: 0, wait: 0, total: 0 };
 
   /** @internal */
-  constructor(private readonly problem: Problem, private readonly destroyInput: boolean, private readonly settings: FullTuning) {
+  constructor(
+    private readonly problem: Problem,
+    private readonly destroyInput: boolean,
+    private readonly settings: FullTuning,
+  ) {
     this.solution = solve(problem);
     this.chains = [new Chain(this.solution.steps)];
     this.output = outputOf(this.solution);
@@ -62,11 +66,19 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
   }
 
   private check(call: string, role: 'signal' | 'spectrum', array: GlobalArray, form: Form): void {
-    const fix = role === 'signal' ? 'Pass an array like the one that was planned for.' : 'Create it with plan.allocateOutput().';
+    const fix =
+      role === 'signal' ? 'Pass an array like the one that was planned for.' : 'Create it with plan.allocateOutput().';
     checkInput(call, array, undefined);
-    if (!sameList(array.shape, form.shape)) throw new ShapeError(`${call}: the ${role} is ${formatShape(array.shape)}, but the plan needs ${formatShape(form.shape)}. ${fix}`);
-    if (array.dtype !== form.dtype) throw new DtypeError(`${call}: the ${role} holds ${array.dtype}, but the plan needs ${form.dtype}. ${fix}`);
-    if (!form.sameAs(array)) throw new ShapeError(`${call}: the ${role} has the distribution of ${array.toString()}, but the plan needs ${form.toString()}. ${fix}`);
+    if (!sameList(array.shape, form.shape))
+      throw new ShapeError(
+        `${call}: the ${role} is ${formatShape(array.shape)}, but the plan needs ${formatShape(form.shape)}. ${fix}`,
+      );
+    if (array.dtype !== form.dtype)
+      throw new DtypeError(`${call}: the ${role} holds ${array.dtype}, but the plan needs ${form.dtype}. ${fix}`);
+    if (!form.sameAs(array))
+      throw new ShapeError(
+        `${call}: the ${role} has the distribution of ${array.toString()}, but the plan needs ${form.toString()}. ${fix}`,
+      );
   }
 
   private async run(inverse: boolean, signal: GlobalArray, spectrum: GlobalArray): Promise<void> {
@@ -86,7 +98,9 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     const chain = inPlace ? (chains[2 + Number(inverse)] ??= within()) : ordinary();
     const [dst, src] = (inverse ? [signal, spectrum] : [spectrum, signal]).map(operand);
     const name = `plan.${call}(${textOf(problem)}, ${solution.name}${inPlace ? ', in place' : ''})`;
-    this.last = await collective(signal.team, name, [signal, spectrum], (steps) => runChain(steps, chain, dst, src, this.destroyInput, this.settings));
+    this.last = await collective(signal.team, name, [signal, spectrum], (steps) =>
+      runChain(steps, chain, dst, src, this.destroyInput, this.settings),
+    );
   }
 
   /** Writes the spectrum of `x` to `y`. With `y` the same array as `x`, it keeps the distribution of `x`. Collective. */
@@ -103,7 +117,10 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
   describe(): string {
     this.live('describe');
     const { name, steps } = this.solution;
-    return [`${textOf(this.problem)}: ${name}, ${backend()} kernels`, ...steps.map((step, i) => `  ${i + 1}. ${step.describe(this.settings)}`)].join('\n');
+    return [
+      `${textOf(this.problem)}: ${name}, ${backend()} kernels`,
+      ...steps.map((step, i) => `  ${i + 1}. ${step.describe(this.settings)}`),
+    ].join('\n');
   }
 
   /** This rank's seconds in the last run. */
@@ -121,18 +138,30 @@ const textOf = ({ input, transform: { kind, axes, norm, type } }: Problem): stri
   `${kind}${kind.startsWith('d') ? type : ''} of ${input.dtype} ${formatShape(input.shape)} along ${axes.join(', ')}, norm ${norm}`;
 
 /** Plans a transform for arrays like `x`, whose values it neither reads nor changes. Collective. */
-export function planFft<D extends Dtype>(x: GlobalArray<D>, options: PlanOptions & { kind: 'dct' | 'dst' }): Promise<FftPlan<D, D>>;
+export function planFft<D extends Dtype>(
+  x: GlobalArray<D>,
+  options: PlanOptions & { kind: 'dct' | 'dst' },
+): Promise<FftPlan<D, D>>;
 export function planFft<D extends Dtype>(x: GlobalArray<D>, options?: PlanOptions): Promise<FftPlan<D, Spectrum<D>>>;
 export async function planFft(x: GlobalArray, options: PlanOptions = {}): Promise<FftPlan> {
   checkInput('planFft', x, options.kind);
   const { destroyInput = false, decomposition = 'auto', effort = 'estimate', tuning } = options;
   const kind: Kind = options.kind ?? (isComplex(x.dtype) ? 'c2c' : 'r2c');
-  const problem: Problem = { input: Form.of(x), transform: checkTransform('planFft', x.shape, { ...options, kind }), inverse: false, decomposition };
+  const problem: Problem = {
+    input: Form.of(x),
+    transform: checkTransform('planFft', x.shape, { ...options, kind }),
+    inverse: false,
+    decomposition,
+  };
   checkChoice('planFft: the effort', effort, ['estimate', 'measure']);
   withDefaults(tuning);
   const name = `planFft(${textOf(problem)}, ${JSON.stringify({ decomposition, effort, schedule: tuning?.schedule })})`;
   return collective(x.team, name, [], async (steps) => {
     const tuned = await tunedSettings(steps, problem, destroyInput, effort === 'measure', options);
-    return new FftPlan({ ...problem, decomposition: tuned.grid ?? decomposition }, destroyInput, withDefaults({ ...tuned.tuning, ...tuning }));
+    return new FftPlan(
+      { ...problem, decomposition: tuned.grid ?? decomposition },
+      destroyInput,
+      withDefaults({ ...tuned.tuning, ...tuning }),
+    );
   });
 }

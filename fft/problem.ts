@@ -30,5 +30,8 @@ export const outputOf = ({ output, steps }: Solution): Form => output ?? steps[s
 /** The type and shape of the signal, or of the spectrum. */
 export function sideOf({ input, transform }: Problem, spectrum: boolean): { dtype: Dtype; shape: readonly number[] } {
   const complex = transform.kind === 'c2c' || (transform.kind === 'r2c' && spectrum);
-  return { dtype: (complex ? complexOf : realOf)(input.dtype), shape: spectrum ? spectrumShape(transform) : transform.shape };
+  return {
+    dtype: (complex ? complexOf : realOf)(input.dtype),
+    shape: spectrum ? spectrumShape(transform) : transform.shape,
+  };
 }

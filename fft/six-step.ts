@@ -12,7 +12,11 @@ export class SixStep {
   /** Whole rows on each rank. After the transform, entry [k1][k2] is bin k1 + k2·n1. */
   readonly rows: Form;
 
-  constructor({ team, dtype }: Pick<Form, 'team' | 'dtype'>, readonly n1: number, readonly n2: number) {
+  constructor(
+    { team, dtype }: Pick<Form, 'team' | 'dtype'>,
+    readonly n1: number,
+    readonly n2: number,
+  ) {
     const height = isComplex(dtype) ? n1 : Math.floor(n1 / 2) + 1;
     this.samples = Form.blocks(team, dtype, [n1, n2], 1);
     this.columns = Form.blocks(team, complexOf(dtype), [height, n2], 1);
@@ -21,22 +25,37 @@ export class SixStep {
 
   private down(from: Form, to: Form, inverse: boolean, scale: number, twiddled: boolean): Step {
     const line = { kind: isComplex(this.samples.dtype) ? 'c2c' : 'real', n: this.n1, inverse } as const;
-    return transformStep(from, to, { lines: [{ axis: 0, line }], scale, twiddle: twiddled ? { n: this.n1 * this.n2, axis: 1 } : undefined });
+    return transformStep(from, to, {
+      lines: [{ axis: 0, line }],
+      scale,
+      twiddle: twiddled ? { n: this.n1 * this.n2, axis: 1 } : undefined,
+    });
   }
 
   private across(inverse: boolean, scale: number, twiddled: boolean): Step {
     const line = { kind: 'c2c', n: this.n2, inverse } as const;
-    return transformStep(this.rows, this.rows, { lines: [{ axis: 1, line }], scale, twiddle: twiddled ? { n: this.n1 * this.n2, axis: 0 } : undefined });
+    return transformStep(this.rows, this.rows, {
+      lines: [{ axis: 1, line }],
+      scale,
+      twiddle: twiddled ? { n: this.n1 * this.n2, axis: 0 } : undefined,
+    });
   }
 
   /** From a vector to the matrix of samples. A shorter vector is padded with zeros. */
   scatter(vector: Form): Step {
-    return exchange(vector, this.samples, { src: (x) => x.reshaped(this.samples.shape, { padded: true }), clear: vector.shape[0] < this.n1 * this.n2 });
+    return exchange(vector, this.samples, {
+      src: (x) => x.reshaped(this.samples.shape, { padded: true }),
+      clear: vector.shape[0] < this.n1 * this.n2,
+    });
   }
 
   /** From the samples to the rows of the spectrum. */
   analyse(inverse: boolean, scale: number): Step[] {
-    return [this.down(this.samples, this.columns, inverse, 1, true), exchange(this.columns, this.rows), this.across(inverse, scale, false)];
+    return [
+      this.down(this.samples, this.columns, inverse, 1, true),
+      exchange(this.columns, this.rows),
+      this.across(inverse, scale, false),
+    ];
   }
 
   /** From the rows to a vector in natural order. */
@@ -46,7 +65,11 @@ export class SixStep {
 
   /** `analyse` in reverse: from the rows of a spectrum to the samples. */
   synthesise(inverse: boolean, scale: number): Step[] {
-    return [this.across(inverse, 1, true), exchange(this.rows, this.columns), this.down(this.columns, this.samples, inverse, scale, false)];
+    return [
+      this.across(inverse, 1, true),
+      exchange(this.rows, this.columns),
+      this.down(this.columns, this.samples, inverse, scale, false),
+    ];
   }
 
   /** `scatter` in reverse. A shorter vector takes the first samples. */

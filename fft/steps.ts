@@ -13,7 +13,11 @@ export const exchangeText = (from: Form, to: Form, elements = product(from.shape
   `exchange ${from.toString()} → ${to.toString()}: moves ${formatBytes(elements * from.itemBytes)} in all`;
 
 /** A gmove between the forms, or between views of them. With `clear`, what it does not reach is zero. */
-export function exchange(from: Form, to: Form, { dst, src, clear }: { dst?: View; src?: View; clear?: boolean } = {}): Step {
+export function exchange(
+  from: Form,
+  to: Form,
+  { dst, src, clear }: { dst?: View; src?: View; clear?: boolean } = {},
+): Step {
   return {
     from,
     to,
@@ -34,7 +38,13 @@ export const exchangeIfNeeded = (from: Form, to: Form): Step[] => (from.sameAs(t
 export function convert(from: Form, to: Form): Step[] {
   if (from.dtype === to.dtype && sameList(from.shape, to.shape)) return [];
   const [src, dst] = [from, to].map((form) => packedStrides(form.localShape, form.itemBytes));
-  const dims = simplified(from.localShape.map((count, axis) => ({ count: Math.min(count, to.localShape[axis]), src: src[axis], dst: dst[axis] })));
+  const dims = simplified(
+    from.localShape.map((count, axis) => ({
+      count: Math.min(count, to.localShape[axis]),
+      src: src[axis],
+      dst: dst[axis],
+    })),
+  );
   const grows = to.itemBytes > from.itemBytes || to.shape.some((n, axis) => n > from.shape[axis]);
   const run: Step['run'] = (_, output, input) => {
     if (grows) output.fill(0);
@@ -46,13 +56,26 @@ export function convert(from: Form, to: Form): Step[] {
 const elementOf = ({ dtype }: Form): 'f64' | 'f32' => (dtype === 'complex128' || dtype === 'float64' ? 'f64' : 'f32');
 
 export function conjugatePart(form: Form, output: GlobalArray, input = output): void {
-  mapRun(isComplex(form.dtype) ? 'conjugate' : 'copy', elementOf(form), form.bytes, [[output.memory, 0], [input.memory, 0]]);
+  mapRun(isComplex(form.dtype) ? 'conjugate' : 'copy', elementOf(form), form.bytes, [
+    [output.memory, 0],
+    [input.memory, 0],
+  ]);
 }
 
-export const conjugate = (form: Form): Step => ({ from: form, to: form, inPlace: 'may', run: (_, output, input) => conjugatePart(form, output, input), describe: () => 'conjugate' });
+export const conjugate = (form: Form): Step => ({
+  from: form,
+  to: form,
+  inPlace: 'may',
+  run: (_, output, input) => conjugatePart(form, output, input),
+  describe: () => 'conjugate',
+});
 
 export function multiplyPart(form: Form, output: GlobalArray, input: GlobalArray, factors: GlobalArray): void {
-  mapRun(isComplex(form.dtype) ? 'complexMultiply' : 'multiply', elementOf(form), form.bytes, [[output.memory, 0], [input.memory, 0], [factors.memory, 0]]);
+  mapRun(isComplex(form.dtype) ? 'complexMultiply' : 'multiply', elementOf(form), form.bytes, [
+    [output.memory, 0],
+    [input.memory, 0],
+    [factors.memory, 0],
+  ]);
 }
 
 /** Multiplies by a table, which `fill` computes on the first run. */
@@ -65,4 +88,5 @@ export function multiply(form: Form, name: string, fill: (table: GlobalArray, co
   return { from: form, to: form, inPlace: 'may', run, describe: () => `multiply by ${name}` };
 }
 
-export const weigh = (form: Form, name: string, weight: (...index: number[]) => Complex): Step => multiply(form, name, (table) => table.fill(weight));
+export const weigh = (form: Form, name: string, weight: (...index: number[]) => Complex): Step =>
+  multiply(form, name, (table) => table.fill(weight));

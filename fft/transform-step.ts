@@ -26,15 +26,30 @@ export function transformStep(from: Form, to: Form, { lines, scale = 1, twiddle 
   const plans = new Map<string, AxisPlan>();
 
   /** The plan for `count` indices of the tile axis from `first`, or for everything. */
-  const planFor = ({ gatherBytes }: FullTuning, inPlace: boolean, [first, count] = [0, dstShape[tileAxis]]): AxisPlan => {
-    const turning = twiddle && { n: twiddle.n, axis: twiddle.axis, turn: 1, first: (twiddle.first ?? 0) + to.firstIndex(twiddle.axis) + (tileAxis === twiddle.axis ? first : 0) };
+  const planFor = (
+    { gatherBytes }: FullTuning,
+    inPlace: boolean,
+    [first, count] = [0, dstShape[tileAxis]],
+  ): AxisPlan => {
+    const turning = twiddle && {
+      n: twiddle.n,
+      axis: twiddle.axis,
+      turn: 1,
+      first: (twiddle.first ?? 0) + to.firstIndex(twiddle.axis) + (tileAxis === twiddle.axis ? first : 0),
+    };
     const key = `${gatherBytes} ${inPlace} ${count} ${turning?.first}`;
     const shape = tileAxis < 0 ? [...dstShape] : dstShape.with(tileAxis, count);
-    if (!plans.has(key)) plans.set(key, planStage({ precision, shape, src, dst, lines, scale, inPlace, twiddle: turning, gatherBytes }));
+    if (!plans.has(key))
+      plans.set(key, planStage({ precision, shape, src, dst, lines, scale, inPlace, twiddle: turning, gatherBytes }));
     return plans.get(key) as AxisPlan;
   };
 
-  const run = ({ tuning, timings }: Context, output: GlobalArray, input: GlobalArray, range?: [number, number]): void => {
+  const run = (
+    { tuning, timings }: Context,
+    output: GlobalArray,
+    input: GlobalArray,
+    range?: [number, number],
+  ): void => {
     const started = performance.now();
     const [dstAt, srcAt] = range ? [range[0] * dst[tileAxis], range[0] * src[tileAxis]] : [0, 0];
     planFor(tuning, output.memory === input.memory, range).run(output.memory, dstAt, input.memory, srcAt);
@@ -46,9 +61,16 @@ export function transformStep(from: Form, to: Form, { lines, scale = 1, twiddle 
     const wanted = clamp(Math.round(to.bytes / tileBytes), 1, MAX_TILES);
     if (tileAxis < 0 || wanted < 2 || to.team.size === 1) return undefined;
     const extent = dstShape[tileAxis];
-    const width = roundUp(Math.ceil(extent / wanted), dst[tileAxis] <= 2 * ELEMENT_BYTES[precision] ? Math.ceil(gatherBytes / to.itemBytes) : 1);
-    const ranges = times(Math.ceil(extent / width), (tile): [number, number] => [tile * width, Math.min(width, extent - tile * width)]);
-    const globalIndex = (local: number): number => output.globalIndex(dstShape.map((_, axis) => (axis === tileAxis ? local : 0)))[tileAxis];
+    const width = roundUp(
+      Math.ceil(extent / wanted),
+      dst[tileAxis] <= 2 * ELEMENT_BYTES[precision] ? Math.ceil(gatherBytes / to.itemBytes) : 1,
+    );
+    const ranges = times(Math.ceil(extent / width), (tile): [number, number] => [
+      tile * width,
+      Math.min(width, extent - tile * width),
+    ]);
+    const globalIndex = (local: number): number =>
+      output.globalIndex(dstShape.map((_, axis) => (axis === tileAxis ? local : 0)))[tileAxis];
     return {
       axis: tileAxis,
       ranges: ranges.map(([first, count]) => [globalIndex(first), globalIndex(first + count - 1) + 1]),
@@ -63,6 +85,7 @@ export function transformStep(from: Form, to: Form, { lines, scale = 1, twiddle 
     inPlace,
     run: (context, output, input) => run(context, output, input),
     tiles,
-    describe: (tuning) => `transform ${from.toString()}${twiddle ? ', with twiddles' : ''}: ${planFor(tuning, false).description}`,
+    describe: (tuning) =>
+      `transform ${from.toString()}${twiddle ? ', with twiddles' : ''}: ${planFor(tuning, false).description}`,
   };
 }

@@ -12,7 +12,11 @@ export interface Tuning extends ExchangeOptions {
 
 export type FullTuning = Tuning & Required<Pick<Tuning, 'tileBytes' | 'gatherBytes'>>;
 
-export function withDefaults({ tileBytes = 2 ** 22, gatherBytes = DEFAULT_GATHER_BYTES, ...exchange }: Tuning = {}): FullTuning {
+export function withDefaults({
+  tileBytes = 2 ** 22,
+  gatherBytes = DEFAULT_GATHER_BYTES,
+  ...exchange
+}: Tuning = {}): FullTuning {
   if (tileBytes !== Infinity) checkInteger('tileBytes', tileBytes, 16);
   return { ...exchange, tileBytes, gatherBytes: checkInteger('gatherBytes', gatherBytes, 16, 2 ** 16) };
 }

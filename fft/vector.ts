@@ -32,17 +32,29 @@ function sixStepFor(form: Pick<Form, 'team' | 'dtype'>, n: number): SixStep | un
 function bluestein(from: Form, to: Form, n: number, inverse: boolean, scale: number): Step[] {
   const m = nextFastLength(2 * n - 1);
   const six = new SixStep(from, ...splitFor(m, from.team.size));
-  const chirps = weigh(six.samples, 'the chirp', (j1, j2) => (j1 * six.n2 + j2 < n ? chirp(j1 * six.n2 + j2, n, inverse) : [0, 0]));
+  const chirps = weigh(six.samples, 'the chirp', (j1, j2) =>
+    j1 * six.n2 + j2 < n ? chirp(j1 * six.n2 + j2, n, inverse) : [0, 0],
+  );
   const filter = multiply(six.rows, 'the spectrum of the chirp', async (table, context) => {
     const samples = six.samples.allocate().fill((j1, j2) => chirpFilter(j1 * six.n2 + j2, n, m, inverse));
     await new Chain(six.analyse(false, 1 / m)).run(context, table.memory, samples.memory, true);
   });
-  return [six.scatter(from), chirps, ...six.analyse(false, 1), filter, ...six.synthesise(true, scale), chirps, six.gather(to)];
+  return [
+    six.scatter(from),
+    chirps,
+    ...six.analyse(false, 1),
+    filter,
+    ...six.synthesise(true, scale),
+    chirps,
+    six.gather(to),
+  ];
 }
 
 function complexSteps(from: Form, to: Form, n: number, inverse: boolean, scale: number): Step[] {
   const six = sixStepFor(from, n);
-  return six ? [six.scatter(from), ...six.analyse(inverse, scale), six.order(to)] : bluestein(from, to, n, inverse, scale);
+  return six
+    ? [six.scatter(from), ...six.analyse(inverse, scale), six.order(to)]
+    : bluestein(from, to, n, inverse, scale);
 }
 
 function realSteps(from: Form, to: Form, n: number, inverse: boolean, scale: number): Step[] {
@@ -70,7 +82,8 @@ function trigSteps(from: Form, to: Form, line: TrigLine, scale: number): Step[] 
     async run(context, output, input) {
       if (target === points && length > line.n) output.fill(0);
       for (const { count, sample, sampleStep, point, pointStep } of segments.filter((segment) => segment.count > 0)) {
-        if (target === points) await context.move(part(output, point, pointStep, count), part(input, sample, sampleStep, count));
+        if (target === points)
+          await context.move(part(output, point, pointStep, count), part(input, sample, sampleStep, count));
         else await context.move(part(output, sample, sampleStep, count), part(input, point, pointStep, count));
       }
     },
@@ -99,18 +112,35 @@ export function solveVector(problem: Problem): Solution {
   const { input, transform, inverse, unordered } = problem;
   const [n] = transform.shape;
   const [near, far] = [sideOf(problem, inverse), sideOf(problem, !inverse)];
-  const six = sixStepFor({ team: input.team, dtype: isComplex(near.dtype) === isComplex(far.dtype) ? near.dtype : realOf(near.dtype) }, n);
+  const six = sixStepFor(
+    { team: input.team, dtype: isComplex(near.dtype) === isComplex(far.dtype) ? near.dtype : realOf(near.dtype) },
+    n,
+  );
   const { form: blocks, steps: arrival } = asBlocks(input, unordered && six ? input.shape[0] : near.shape[0]);
   const from = blocks.with(near.dtype);
   const start = [...arrival, ...convert(blocks, from)];
   if (unordered && six) {
-    const back = (): Step[] => [...six.synthesise(true, scaleOf(transform, true)), six.gather(from), ...exchangeIfNeeded(blocks, input)];
-    return { name: 'six-step, unordered', steps: [...start, six.scatter(from), ...six.analyse(false, scaleOf(transform, false))], back };
+    const back = (): Step[] => [
+      ...six.synthesise(true, scaleOf(transform, true)),
+      six.gather(from),
+      ...exchangeIfNeeded(blocks, input),
+    ];
+    return {
+      name: 'six-step, unordered',
+      steps: [...start, six.scatter(from), ...six.analyse(false, scaleOf(transform, false))],
+      back,
+    };
   }
   const to = far.shape[0] === from.shape[0] ? from.with(far.dtype) : Form.blocks(input.team, far.dtype, far.shape);
   const between = (source: Form, target: Form, backwards: boolean): Step[] => {
     const [line, scale] = [lineOf(transform, 0, backwards), scaleOf(transform, backwards)];
-    return 'type' in line ? trigSteps(source, target, line, scale) : (line.kind === 'real' ? realSteps : complexSteps)(source, target, n, backwards, scale);
+    return 'type' in line
+      ? trigSteps(source, target, line, scale)
+      : (line.kind === 'real' ? realSteps : complexSteps)(source, target, n, backwards, scale);
   };
-  return { name: six ? 'six-step' : 'Bluestein', steps: [...start, ...between(from, to, inverse)], back: () => [...between(to, from, !inverse), ...exchangeIfNeeded(blocks, input)] };
+  return {
+    name: six ? 'six-step' : 'Bluestein',
+    steps: [...start, ...between(from, to, inverse)],
+    back: () => [...between(to, from, !inverse), ...exchangeIfNeeded(blocks, input)],
+  };
 }

@@ -15,16 +15,20 @@ export function checkOperands(call: string, array: GlobalArray, others: readonly
   for (const other of others) {
     checkSection(call, 'operand', other);
     checkAssignable(call, array, other);
-    if (other.array.team !== array.team) throw new ArgumentError(`${call}: the operands are on different teams. Bring them onto one with gmove.`);
+    if (other.array.team !== array.team)
+      throw new ArgumentError(`${call}: the operands are on different teams. Bring them onto one with gmove.`);
   }
 }
 
-export const isAligned = (array: GlobalArray, other: Section): other is GlobalArray => other === other.array && array.layout.ownership === other.array.layout.ownership;
+export const isAligned = (array: GlobalArray, other: Section): other is GlobalArray =>
+  other === other.array && array.layout.ownership === other.array.layout.ownership;
 
 /** The operand with the array's owners: itself, or a copy. */
 export async function alignedWith(array: GlobalArray, other: Section, call: Call): Promise<GlobalArray> {
   if (isAligned(array, other)) return other;
-  const copy = array.template.array(array.dtype, { memory: allocate(array.layout.largestPart * array.layout.itemBytes) });
+  const copy = array.template.array(array.dtype, {
+    memory: allocate(array.layout.largestPart * array.layout.itemBytes),
+  });
   await move(array.team, call, [{ dst: copy.place, src: other.place }], copy, other.array);
   return copy;
 }
@@ -40,11 +44,22 @@ export function runsOf(arrays: GlobalArray[]): { runs: Runs; operands: Operand[]
     offset: offset * layout.itemBytes,
     strides: stride.slice(0, outer).map((step) => step * layout.itemBytes),
   }));
-  return { runs: { element: ITEMS[dtype].element, shape: shape.slice(0, outer), runBytes: product(shape.slice(outer)) * layout.itemBytes }, operands };
+  return {
+    runs: {
+      element: ITEMS[dtype].element,
+      shape: shape.slice(0, outer),
+      runBytes: product(shape.slice(outer)) * layout.itemBytes,
+    },
+    operands,
+  };
 }
 
 type Statement = 'copy' | 'scale' | 'add' | 'multiply' | 'axpy' | 'conjugate';
-const COMPLEX: Partial<Record<Statement, MapKernel>> = { scale: 'complexScale', multiply: 'complexMultiply', axpy: 'complexAxpy' };
+const COMPLEX: Partial<Record<Statement, MapKernel>> = {
+  scale: 'complexScale',
+  multiply: 'complexMultiply',
+  axpy: 'complexAxpy',
+};
 
 export function apply(statement: Statement, array: GlobalArray, inputs: Section[], factor?: unknown): Promise<void> {
   const { team, dtype, shape } = array;
@@ -55,7 +70,8 @@ export function apply(statement: Statement, array: GlobalArray, inputs: Section[
   const kernel = complex ? (COMPLEX[statement] ?? statement) : statement === 'conjugate' ? 'copy' : statement;
   return onArrays(team, `${statement}(${dtype} ${formatShape(shape)})`, [array, ...inputs], async (call, agree) => {
     await agree(call.combine());
-    if (statement === 'copy' && !isAligned(array, inputs[0])) return void (await move(team, call, [{ dst: array.place, src: inputs[0].place }], array, inputs[0].array));
+    if (statement === 'copy' && !isAligned(array, inputs[0]))
+      return void (await move(team, call, [{ dst: array.place, src: inputs[0].place }], array, inputs[0].array));
     const arrays = [array];
     for (const input of inputs) arrays.push(await alignedWith(array, input, call));
     const { runs, operands } = runsOf(arrays);

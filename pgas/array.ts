@@ -53,15 +53,24 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
     super(layout.dtype as D, wholeOf(layout));
     team.runtime.check();
     if (layout.largestPart * ITEMS[layout.dtype].parts > 2 ** 32) {
-      throw new ShapeError(`A rank's part of ${layout.text} has over 2^32 numbers, the most that a typed array holds. Spread it over more ranks.`);
+      throw new ShapeError(
+        `A rank's part of ${layout.text} has over 2^32 numbers, the most that a typed array holds. Spread it over more ranks.`,
+      );
     }
     const needed = layout.part(team.rank).elements * layout.itemBytes;
     if (memory && !(isShared(memory) && memory.byteLength >= needed && memory.byteOffset % 8 === 0)) {
-      throw new ArgumentError(`This rank's part of ${layout.text} needs ${formatBytes(needed)} of a SharedArrayBuffer, at a multiple of 8 bytes. The memory given is not that.`);
+      throw new ArgumentError(
+        `This rank's part of ${layout.text} needs ${formatBytes(needed)} of a SharedArrayBuffer, at a multiple of 8 bytes. The memory given is not that.`,
+      );
     }
     this.team = team;
     this.layout = layout;
-    this.storage = new Storage(team.job, layout, memory ?? allocateFor(team.job, layout), name ?? (memory ? undefined : team.nameArray(layout.text, layout.key)));
+    this.storage = new Storage(
+      team.job,
+      layout,
+      memory ?? allocateFor(team.job, layout),
+      name ?? (memory ? undefined : team.nameArray(layout.text, layout.key)),
+    );
   }
 
   get local(): Local<D> {
@@ -72,7 +81,12 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
   /** @internal For calls that began before the array was freed. */
   localPart(): Local<D> {
     const { shape, stride, offset, elements } = this.layout.part(this.team.rank);
-    return Object.freeze({ data: dataOf(this.dtype, elements, this.storage.memory), shape: Object.freeze(shape), stride: Object.freeze(stride), offset });
+    return Object.freeze({
+      data: dataOf(this.dtype, elements, this.storage.memory),
+      shape: Object.freeze(shape),
+      stride: Object.freeze(stride),
+      offset,
+    });
   }
 
   /** The memory under this rank's part, from its first byte. It may be longer than the part. */
@@ -87,7 +101,13 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
   }
 
   get spread(): AxisSpread[] {
-    return this.layout.axes.map(({ shadow, over }) => ({ ranks: over?.dealing.ranks ?? 1, gridAxis: over?.gridAxis, cycleWidth: over?.dealing.width, offset: over?.offset ?? 0, shadow }));
+    return this.layout.axes.map(({ shadow, over }) => ({
+      ranks: over?.dealing.ranks ?? 1,
+      gridAxis: over?.gridAxis,
+      cycleWidth: over?.dealing.width,
+      offset: over?.offset ?? 0,
+      shadow,
+    }));
   }
 
   /** A template of this shape with these owners, for making arrays that are aligned with this one. */
@@ -102,8 +122,14 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
 
   private checkIndex(call: string, index: number | readonly number[]): readonly number[] {
     const list = [index].flat();
-    if (list.length === this.shape.length && list.every((i, axis) => Number.isInteger(i) && i >= 0 && i < this.shape[axis])) return list;
-    throw new ShapeError(`${call}: ${show(index)} is out of range for ${formatShape(this.shape)}. Give one index an axis, each from 0 to below its extent.`);
+    if (
+      list.length === this.shape.length &&
+      list.every((i, axis) => Number.isInteger(i) && i >= 0 && i < this.shape[axis])
+    )
+      return list;
+    throw new ShapeError(
+      `${call}: ${show(index)} is out of range for ${formatShape(this.shape)}. Give one index an axis, each from 0 to below its extent.`,
+    );
   }
 
   /** The rank that holds the element; of several replicas, the lowest. */
@@ -121,25 +147,36 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
   /** The global index of an element of a rank's part. */
   globalIndex(local: number | readonly number[], rank = this.team.rank): number[] {
     const { coordinates, shape } = this.layout.part(this.team.checkRank('globalIndex', 'rank', rank));
-    return shape.map((count, axis) => this.layout.globalIndex(axis, coordinates, checkInteger(`globalIndex: the local index on axis ${axis}`, [local].flat()[axis], 0, count - 1)));
+    return shape.map((count, axis) =>
+      this.layout.globalIndex(
+        axis,
+        coordinates,
+        checkInteger(`globalIndex: the local index on axis ${axis}`, [local].flat()[axis], 0, count - 1),
+      ),
+    );
   }
 
   /** The global indices that a rank holds along an axis, in order. */
   localIndices(axis: number, rank = this.team.rank): number[] {
     const { coordinates, shape } = this.layout.part(this.team.checkRank('localIndices', 'rank', rank));
     const count = shape[checkAxis('localIndices', axis, shape.length)];
-    if (count > 2 ** 26) throw new ShapeError(`localIndices: ${count} indices are over the limit of 2^26 for a list. Use globalIndex.`);
+    if (count > 2 ** 26)
+      throw new ShapeError(`localIndices: ${count} indices are over the limit of 2^26 for a list. Use globalIndex.`);
     return times(count, (i) => this.layout.globalIndex(axis, coordinates, i));
   }
 
   /** Sets each element that this rank holds, to one value or to `value(...index)`. It sends nothing. */
-  fill(value: Scalar<D> | ((...index: number[]) => Scalar<D> | (D extends `complex${string}` ? readonly number[] : never))): this {
+  fill(
+    value: Scalar<D> | ((...index: number[]) => Scalar<D> | (D extends `complex${string}` ? readonly number[] : never)),
+  ): this {
     fillPart(this, value);
     return this;
   }
 
   /** Replaces each element that this rank holds by `f(element, ...index)`. It sends nothing. */
-  map(f: (value: Value<D>, ...index: number[]) => Scalar<D> | (D extends `complex${string}` ? readonly number[] : never)): this {
+  map(
+    f: (value: Value<D>, ...index: number[]) => Scalar<D> | (D extends `complex${string}` ? readonly number[] : never),
+  ): this {
     mapPart(this, f as (value: unknown, ...index: number[]) => unknown);
     return this;
   }
@@ -151,8 +188,14 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
   reshaped(shape: readonly number[], { padded = false } = {}): Section<D> {
     this.storage.check('reshaped');
     const size = product(checkShape('reshaped', shape, 0, 64));
-    if (padded ? size < this.size : size !== this.size) throw new ShapeError(`reshaped: ${formatShape(shape)} has ${size} elements, but ${formatShape(this.shape)} has ${this.size}.`);
-    if (!this.layout.isFlat) throw new ShapeError(`reshaped: ${this.layout.text} is not stored in row-major order across ranks. Copy it with reshape(dst, src).`);
+    if (padded ? size < this.size : size !== this.size)
+      throw new ShapeError(
+        `reshaped: ${formatShape(shape)} has ${size} elements, but ${formatShape(this.shape)} has ${this.size}.`,
+      );
+    if (!this.layout.isFlat)
+      throw new ShapeError(
+        `reshaped: ${this.layout.text} is not stored in row-major order across ranks. Copy it with reshape(dst, src).`,
+      );
     return new Section(this.dtype, wholeOf(reshapedSource(this.layout, [...shape])), this);
   }
 
@@ -166,7 +209,10 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
 
   /** The transpose of a matrix that is in blocks of rows, in the same memory. This array is then gone. Collective. */
   async transposeInPlace(): Promise<GlobalArray<D>> {
-    return transposeInPlace(this, (layout, memory) => new GlobalArray(this.team, layout, memory, this.team.nameArray(layout.text, layout.key)));
+    return transposeInPlace(
+      this,
+      (layout, memory) => new GlobalArray(this.team, layout, memory, this.team.nameArray(layout.text, layout.key)),
+    );
   }
 
   /** Fills the shadows from their owners. Collective; the data travels while the caller goes on, until it awaits. */

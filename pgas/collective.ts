@@ -16,7 +16,13 @@ import type { Team } from './team.js';
  * @internal Runs `body` once earlier collectives on the sections' arrays, and this rank's one-sided calls, are done.
  * The body calls `agree` on the promise of its first `call.combine`.
  */
-export function onArrays<T>(team: Team, text: string, sections: readonly Section[], body: (call: Call, agree: <V>(first: Promise<V>) => Promise<V>) => Promise<T>, detail?: string): Promise<T> {
+export function onArrays<T>(
+  team: Team,
+  text: string,
+  sections: readonly Section[],
+  body: (call: Call, agree: <V>(first: Promise<V>) => Promise<V>) => Promise<T>,
+  detail?: string,
+): Promise<T> {
   const storages = [...new Set(sections.map(({ array }) => array.storage))];
   for (const storage of storages) storage.check(text);
   const earlier = storages.flatMap(({ tail }) => tail ?? []);
@@ -36,7 +42,9 @@ export function onArrays<T>(team: Team, text: string, sections: readonly Section
     if (earlier.length) await Promise.all(earlier);
     return body(call, agree);
   };
-  const identity = detail ?? `on arrays #${digest(sections.map(({ array, place }) => `${array.storage.name} ${placeKey(place)}`).join()).slice(0, 8)}`;
+  const identity =
+    detail ??
+    `on arrays #${digest(sections.map(({ array, place }) => `${array.storage.name} ${placeKey(place)}`).join()).slice(0, 8)}`;
   return team.enter(text, run, identity).finally(done);
 }
 
@@ -88,8 +96,14 @@ export function stepsOf(team: Team, call: Call): Steps {
  * collectives, so it may be left un-awaited beside others. `name` must be equal on all ranks, and `arrays` lists the
  * arrays that the body reads or writes.
  */
-export async function collective<T>(team: Team, name: string, arrays: readonly Section[], body: (steps: Steps) => Promise<T> | T): Promise<T> {
-  if (typeof name !== 'string' || name.length > 1000) throw new ArgumentError('collective: the name must be a string of at most 1000 characters.');
+export async function collective<T>(
+  team: Team,
+  name: string,
+  arrays: readonly Section[],
+  body: (steps: Steps) => Promise<T> | T,
+): Promise<T> {
+  if (typeof name !== 'string' || name.length > 1000)
+    throw new ArgumentError('collective: the name must be a string of at most 1000 characters.');
   return onArrays(team, name, arrays, async (call, agree) => {
     await agree(call.combine());
     return body(stepsOf(team, call));

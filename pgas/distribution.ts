@@ -11,10 +11,16 @@ export type Distribution =
   | { readonly kind: 'gblock'; readonly sizes: readonly number[] };
 
 /** Blocks of `size`, one a rank. The last ranks get what is left. */
-export const block = (size: number): Distribution => ({ kind: 'block', size: checkInteger('block: the size', size, 1) });
+export const block = (size: number): Distribution => ({
+  kind: 'block',
+  size: checkInteger('block: the size', size, 1),
+});
 
 /** Blocks of `width`, dealt round the ranks. */
-export const cyclic = (width = 1): Distribution => ({ kind: 'cyclic', width: checkInteger('cyclic: the width', width, 1) });
+export const cyclic = (width = 1): Distribution => ({
+  kind: 'cyclic',
+  width: checkInteger('cyclic: the width', width, 1),
+});
 
 /** One block a rank, of the sizes given. */
 export function gblock(sizes: readonly number[]): Distribution {
@@ -50,7 +56,8 @@ function blocks(ranks: number, extent: number, width: number, text: string): Rul
     width: ranks > 1 && round < extent ? width : undefined,
     key: ranks > 1 ? `${width}` : '',
     owner: (index) => Math.floor(index / width) % ranks,
-    below: (rank, index) => Math.floor(index / round) * width + Math.min(width, Math.max(0, (index % round) - rank * width)),
+    below: (rank, index) =>
+      Math.floor(index / round) * width + Math.min(width, Math.max(0, (index % round) - rank * width)),
     index: (rank, position) => Math.floor(position / width) * round + rank * width + (position % width),
   };
 }
@@ -91,12 +98,19 @@ function ruleOf(distribution: Distribution, extent: number, ranks: number, axis:
     case 'cyclic':
       return blocks(ranks, extent, checkInteger('cyclic: the width', given.width, 1), `cyclic(${given.width})`);
     case 'block':
-      if (given.size * ranks >= extent) return blocks(ranks, extent, checkInteger('block: the size', given.size, 1), `block(${given.size})`);
-      throw new ShapeError(`template: block(${given.size}) on ${ranks} ranks covers ${given.size * ranks} indices, but axis ${axis} has ${extent}. Use block(${even}) or more, or cyclic(${given.size}).`);
+      if (given.size * ranks >= extent)
+        return blocks(ranks, extent, checkInteger('block: the size', given.size, 1), `block(${given.size})`);
+      throw new ShapeError(
+        `template: block(${given.size}) on ${ranks} ranks covers ${given.size * ranks} indices, but axis ${axis} has ${extent}. Use block(${even}) or more, or cyclic(${given.size}).`,
+      );
     case 'gblock':
       if (given.sizes.length === ranks && sum(given.sizes) === extent) return intervals(given.sizes);
-      throw new ShapeError(`template: gblock has ${given.sizes.length} sizes that add up to ${sum(given.sizes)}, but axis ${axis} needs ${ranks} that add up to ${extent}.`);
+      throw new ShapeError(
+        `template: gblock has ${given.sizes.length} sizes that add up to ${sum(given.sizes)}, but axis ${axis} needs ${ranks} that add up to ${extent}.`,
+      );
     default:
-      throw new ArgumentError(`template: ${show(distribution)} is not a distribution. Use 'block', block(n), 'cyclic', cyclic(w), gblock(sizes) or '*'.`);
+      throw new ArgumentError(
+        `template: ${show(distribution)} is not a distribution. Use 'block', block(n), 'cyclic', cyclic(w), gblock(sizes) or '*'.`,
+      );
   }
 }

@@ -36,19 +36,28 @@ export const ITEMS: Record<Dtype, Item> = {
 export const bytesPerElement = (dtype: Dtype): number => itemBytesOf(ITEMS[dtype]);
 
 export function checkDtype(call: string, dtype: Dtype): void {
-  if (typeof dtype !== 'string' || !Object.hasOwn(ITEMS, dtype)) throw new DtypeError(`${call}: ${show(dtype)} is not an element type. Use one of ${Object.keys(ITEMS).join(', ')}.`);
+  if (typeof dtype !== 'string' || !Object.hasOwn(ITEMS, dtype))
+    throw new DtypeError(
+      `${call}: ${show(dtype)} is not an element type. Use one of ${Object.keys(ITEMS).join(', ')}.`,
+    );
 }
 
 /** `count` elements: new ones, or those at the start of `memory`. */
 export function dataOf<D extends Dtype>(dtype: D, count: number, memory?: Memory): Data<D> {
   const { element, parts } = ITEMS[dtype];
-  return (memory ? new VIEWS[element](memory.buffer as ArrayBuffer, memory.byteOffset, count * parts) : new VIEWS[element](count * parts)) as Data<D>;
+  return (
+    memory
+      ? new VIEWS[element](memory.buffer as ArrayBuffer, memory.byteOffset, count * parts)
+      : new VIEWS[element](count * parts)
+  ) as Data<D>;
 }
 
 export function checkDataType(call: string, dtype: Dtype, data: unknown): asserts data is Data {
   const View = VIEWS[ITEMS[dtype].element];
   if (ArrayBuffer.isView(data) && (data as Data)[Symbol.toStringTag] === View.name) return;
-  throw new DtypeError(`${call}: ${dtype} data must be a ${View.name}, not ${(data as object | undefined)?.constructor?.name ?? show(data)}. Convert it with ${View.name}.from(…).`);
+  throw new DtypeError(
+    `${call}: ${dtype} data must be a ${View.name}, not ${(data as object | undefined)?.constructor?.name ?? show(data)}. Convert it with ${View.name}.from(…).`,
+  );
 }
 
 /** Returns the function that stores element number `at`, and refuses values that the type cannot hold. */
@@ -57,12 +66,20 @@ export function writer(call: string, dtype: Dtype, data: Data): (at: number, val
     throw new DtypeError(`${call}: an element of ${dtype} must be ${wanted}, not ${show(value)}.`);
   };
   if (dtype === 'int64') {
-    return (at, value) => void (data[at] = typeof value === 'bigint' ? value : Number.isInteger(value) ? BigInt(value as number) : refuse(value, 'a bigint or an integer'));
+    return (at, value) =>
+      void (data[at] =
+        typeof value === 'bigint'
+          ? value
+          : Number.isInteger(value)
+            ? BigInt(value as number)
+            : refuse(value, 'a bigint or an integer'));
   }
-  if (ITEMS[dtype].parts === 1) return (at, value) => void (data[at] = typeof value === 'number' ? value : refuse(value, 'a number'));
+  if (ITEMS[dtype].parts === 1)
+    return (at, value) => void (data[at] = typeof value === 'number' ? value : refuse(value, 'a number'));
   return (at, value) => {
     const pair = (typeof value === 'number' ? [value, 0] : value) as Complex | undefined;
-    if (pair?.length !== 2 || typeof pair[0] !== 'number' || typeof pair[1] !== 'number') return refuse(value, 'a pair [re, im] or a number');
+    if (pair?.length !== 2 || typeof pair[0] !== 'number' || typeof pair[1] !== 'number')
+      return refuse(value, 'a pair [re, im] or a number');
     data[2 * at] = pair[0];
     data[2 * at + 1] = pair[1];
   };
@@ -75,6 +92,7 @@ export const valueAt = <D extends Dtype>(dtype: D, data: Data, at: number): Valu
 export function scalarData<D extends Dtype>(call: string, dtype: D, value: unknown): Data<D> {
   const data = dataOf(dtype, 1);
   writer(call, dtype, data)(0, value);
-  if (dtype === 'int32' && data[0] !== value) throw new DtypeError(`${call}: ${show(value)} is not an int32. Use a whole number from −2^31 to 2^31 − 1.`);
+  if (dtype === 'int32' && data[0] !== value)
+    throw new DtypeError(`${call}: ${show(value)} is not an int32. Use a whole number from −2^31 to 2^31 − 1.`);
   return data;
 }

@@ -28,7 +28,13 @@ export function forEachLocal(layout: Layout, rank: number, visit: (at: number, i
 
 /** Spreading arguments costs more than most functions do, so the usual counts are written out. */
 export const applied = (f: Indexed, index: number[]): unknown =>
-  index.length === 1 ? f(index[0]) : index.length === 2 ? f(index[0], index[1]) : index.length === 3 ? f(index[0], index[1], index[2]) : f(...index);
+  index.length === 1
+    ? f(index[0])
+    : index.length === 2
+      ? f(index[0], index[1])
+      : index.length === 3
+        ? f(index[0], index[1], index[2])
+        : f(...index);
 
 export function fillPart(array: GlobalArray, value: unknown): void {
   array.storage.check('fill');
@@ -37,17 +43,34 @@ export function fillPart(array: GlobalArray, value: unknown): void {
     const write = writer('fill', dtype, local.data);
     return forEachLocal(layout, team.rank, (at, index) => write(at, applied(value as Indexed, index)));
   }
-  const dims = simplified(local.shape.map((count, axis) => ({ count, src: 0, dst: local.stride[axis] * layout.itemBytes })));
-  copyBoxes(array.memory, scalarData('fill', dtype, value), [{ src: 0, dst: local.offset * layout.itemBytes, dims }], layout.itemBytes);
+  const dims = simplified(
+    local.shape.map((count, axis) => ({ count, src: 0, dst: local.stride[axis] * layout.itemBytes })),
+  );
+  copyBoxes(
+    array.memory,
+    scalarData('fill', dtype, value),
+    [{ src: 0, dst: local.offset * layout.itemBytes, dims }],
+    layout.itemBytes,
+  );
 }
 
 export function mapPart(array: GlobalArray, f: (value: unknown, ...index: number[]) => unknown): void {
   array.storage.check('map');
-  if (typeof f !== 'function') throw new ArgumentError(`map needs a function of an element and its index, not ${show(f)}.`);
+  if (typeof f !== 'function')
+    throw new ArgumentError(`map needs a function of an element and its index, not ${show(f)}.`);
   const { layout, team, dtype, local } = array;
   const write = writer('map', dtype, local.data);
   forEachLocal(layout, team.rank, (at, index) => {
     const value = valueAt(dtype, local.data, at);
-    write(at, index.length > 3 ? f(value, ...index) : index.length === 3 ? f(value, index[0], index[1], index[2]) : index.length === 2 ? f(value, index[0], index[1]) : f(value, index[0]));
+    write(
+      at,
+      index.length > 3
+        ? f(value, ...index)
+        : index.length === 3
+          ? f(value, index[0], index[1], index[2])
+          : index.length === 2
+            ? f(value, index[0], index[1])
+            : f(value, index[0]),
+    );
   });
 }

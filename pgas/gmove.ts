@@ -20,11 +20,13 @@ export interface GmoveOptions extends ExchangeOptions {
 }
 
 /** @internal By shape, since this module loads before the class does. */
-export const isSection = (value: unknown): value is Section => typeof value === 'object' && value !== null && 'place' in value;
+export const isSection = (value: unknown): value is Section =>
+  typeof value === 'object' && value !== null && 'place' in value;
 
 /** @internal */
 export function checkSection(call: string, role: string, value: unknown): asserts value is Section {
-  if (!isSection(value)) throw new ArgumentError(`${call}: the ${role} must be a global array or a section of one, not ${show(value)}.`);
+  if (!isSection(value))
+    throw new ArgumentError(`${call}: the ${role} must be a global array or a section of one, not ${show(value)}.`);
   value.array.storage.check(call);
 }
 
@@ -34,11 +36,19 @@ export function assign(call: string, pairs: [dst: Section, src: Section][], opti
   const { team } = dst.array;
   const settings = checkExchangeOptions(options);
   for (const pair of pairs) checkAssignable(call, ...pair);
-  if (team !== src.array.team || (options.team ?? team) !== team) return gmoveAcrossTeams(call, pairs, options.team, settings);
+  if (team !== src.array.team || (options.team ?? team) !== team)
+    return gmoveAcrossTeams(call, pairs, options.team, settings);
   const how = settings.schedule === 'auto' ? '' : `, ${settings.schedule}`;
   return onArrays(team, `${call}(${dst.dtype} ${formatShape(dst.shape)}${how})`, pairs.flat(), async (step, agree) => {
     await agree(step.combine());
-    await move(team, step, pairs.map(([to, from]) => ({ dst: to.place, src: from.place })), dst.array, src.array, settings);
+    await move(
+      team,
+      step,
+      pairs.map(([to, from]) => ({ dst: to.place, src: from.place })),
+      dst.array,
+      src.array,
+      settings,
+    );
   });
 }
 
@@ -50,20 +60,35 @@ function assignLocal(dst: Section, value: unknown): Promise<void> {
   if (whole) checkData('gmove', dtype, dst.size, value);
   const given = whole ? (value as Data) : scalarData('gmove', dtype, value);
   const data = overlap(given, storage.memory) ? given.slice() : given;
-  return onArrays(team, `gmove(${dtype} ${formatShape(shape)}, ${whole ? 'local data' : 'a scalar'})`, [dst], async (call, agree) => {
-    await agree(call.combine());
-    const me = team.runtime.rank;
-    for (const { boxes } of planReceives([{ dst: dst.place, src: packedOn(me, shape, whole ? layout.itemBytes : 0) }], me)) copyBoxes(storage.memory, data, boxes, layout.itemBytes);
-  });
+  return onArrays(
+    team,
+    `gmove(${dtype} ${formatShape(shape)}, ${whole ? 'local data' : 'a scalar'})`,
+    [dst],
+    async (call, agree) => {
+      await agree(call.combine());
+      const me = team.runtime.rank;
+      for (const { boxes } of planReceives(
+        [{ dst: dst.place, src: packedOn(me, shape, whole ? layout.itemBytes : 0) }],
+        me,
+      ))
+        copyBoxes(storage.memory, data, boxes, layout.itemBytes);
+    },
+  );
 }
 
 /**
  * dst = src, for any two sections of one shape, as if through a temporary. The source may also be a scalar, or a
  * typed array of all the elements that every rank has. A rank outside one side's team passes `undefined` for it.
  */
-export async function gmove<D extends Dtype>(dst: Section<D> | undefined, src: Section<D> | Data<D> | Scalar<D> | undefined, options: GmoveOptions = {}): Promise<void> {
+export async function gmove<D extends Dtype>(
+  dst: Section<D> | undefined,
+  src: Section<D> | Data<D> | Scalar<D> | undefined,
+  options: GmoveOptions = {},
+): Promise<void> {
   if (dst !== undefined) checkSection('gmove', 'destination', dst);
   if (isSection(src)) checkSection('gmove', 'source', src);
   else if (src !== undefined) return dst && assignLocal(dst, src);
-  await (dst && src ? assign('gmove', [[dst, src]], options) : gmoveAcrossTeams('gmove', [[dst, src]], options.team, checkExchangeOptions(options)));
+  await (dst && src
+    ? assign('gmove', [[dst, src]], options)
+    : gmoveAcrossTeams('gmove', [[dst, src]], options.team, checkExchangeOptions(options)));
 }

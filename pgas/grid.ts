@@ -9,7 +9,9 @@ import { dealAxes, Template } from './template.js';
 /** The most even way to arrange `size` ranks in `dimensions`, longest side first. */
 export function balancedGrid(size: number, dimensions: number): number[] {
   if (dimensions <= 1) return [size];
-  const grids = divisors(size).filter((side) => side ** dimensions >= size).map((side) => [side, ...balancedGrid(size / side, dimensions - 1)]);
+  const grids = divisors(size)
+    .filter((side) => side ** dimensions >= size)
+    .map((side) => [side, ...balancedGrid(size / side, dimensions - 1)]);
   return grids.find(([first, second]) => first >= second) as number[];
 }
 
@@ -23,7 +25,9 @@ export class Grid {
   /** @internal */
   constructor(team: Team, shape: readonly number[]) {
     if (product(checkShape('grid', shape, 1, MAX_DIMENSIONS)) !== team.size) {
-      throw new ShapeError(`grid: ${shape.join('×')} is ${product(shape)} ranks, but the team has ${team.size}. Use a shape such as [${balancedGrid(team.size, shape.length).join(', ')}].`);
+      throw new ShapeError(
+        `grid: ${shape.join('×')} is ${product(shape)} ranks, but the team has ${team.size}. Use a shape such as [${balancedGrid(team.size, shape.length).join(', ')}].`,
+      );
     }
     this.team = team;
     this.shape = Object.freeze([...shape]);

@@ -17,26 +17,39 @@ const WINDOW_BYTES = 2 ** 22;
 function inPlaceBytes(ranks: number, [n, m]: readonly number[], itemBytes: number): number {
   const [rows, columns] = [Math.ceil(n / ranks), Math.ceil(m / ranks)];
   const bytes = ranks * rows * columns * itemBytes;
-  return bytes <= WINDOW_BYTES ? Math.max(rows * m, columns * n) * itemBytes : Math.max(bytes, transposeRoom(rows, m) * itemBytes);
+  return bytes <= WINDOW_BYTES
+    ? Math.max(rows * m, columns * n) * itemBytes
+    : Math.max(bytes, transposeRoom(rows, m) * itemBytes);
 }
 
 function checkRows(matrix: GlobalArray): void {
   const { team, dtype, shape, layout } = matrix;
   if (shape.length === 2 && layout.key === team.template(shape, ['block', '*']).layoutOf(dtype).key) return;
-  throw new ShapeError(`transposeInPlace needs a matrix with the distribution ['block', '*'] and no shadow, not ${layout.text}. Use transpose(dst, src).`);
+  throw new ShapeError(
+    `transposeInPlace needs a matrix with the distribution ['block', '*'] and no shadow, not ${layout.text}. Use transpose(dst, src).`,
+  );
 }
 
 /** Turns the matrix's memory into its transpose. Without room to pad it on every rank, it goes through a copy. */
 export async function transposeWithin(steps: Steps, matrix: GlobalArray): Promise<void> {
   checkRows(matrix);
   const { memory } = matrix;
-  const { team, dtype, shape: [n, m], layout: { itemBytes } } = matrix;
+  const {
+    team,
+    dtype,
+    shape: [n, m],
+    layout: { itemBytes },
+  } = matrix;
   const { size, rank } = team;
   const [rows, columns] = [Math.ceil(n / size), Math.ceil(m / size)];
-  const [rowsOf, columnsOf] = [(r: number): number => clamp(n - r * rows, 0, rows), (r: number): number => clamp(m - r * columns, 0, columns)];
+  const [rowsOf, columnsOf] = [
+    (r: number): number => clamp(n - r * rows, 0, rows),
+    (r: number): number => clamp(m - r * columns, 0, columns),
+  ];
   const slot = rows * columns;
   const cramped = await steps.allgather(inPlaceBytes(size, [n, m], itemBytes) > memory.byteLength);
-  if (size * slot * itemBytes <= WINDOW_BYTES || cramped.includes(true)) return void (await steps.move(team.array(dtype, [m, n], { memory }), matrix.permute()));
+  if (size * slot * itemBytes <= WINDOW_BYTES || cramped.includes(true))
+    return void (await steps.move(team.array(dtype, [m, n], { memory }), matrix.permute()));
   transposeLocally(memory, rowsOf(rank), m, itemBytes);
   // Padded to whole rows and columns, the block for each rank is one slot, and ranks swap slots.
   respace(memory, m, rowsOf(rank) * itemBytes, rowsOf(rank) * itemBytes, rows * itemBytes);
@@ -50,11 +63,15 @@ export async function transposeWithin(steps: Steps, matrix: GlobalArray): Promis
   respace(memory, columnsOf(rank), n * itemBytes, size * rows * itemBytes, n * itemBytes);
 }
 
-export function transposeInPlace<D extends Dtype>(matrix: GlobalArray<D>, create: (layout: Layout, memory: Memory) => GlobalArray<D>): Promise<GlobalArray<D>> {
+export function transposeInPlace<D extends Dtype>(
+  matrix: GlobalArray<D>,
+  create: (layout: Layout, memory: Memory) => GlobalArray<D>,
+): Promise<GlobalArray<D>> {
   const { team, dtype, shape, layout, storage } = matrix;
   storage.check('transposeInPlace');
   checkRows(matrix);
-  if (!storage.name) throw new ShapeError('transposeInPlace: this array lies over memory that it was given. Use transpose(dst, src).');
+  if (!storage.name)
+    throw new ShapeError('transposeInPlace: this array lies over memory that it was given. Use transpose(dst, src).');
   const turned = team.template([shape[1], shape[0]], ['block', '*']).layoutOf(dtype);
   const { memory } = storage;
   // All ranks have equal memory, so they agree. A transpose whose parts are much larger cannot stay.

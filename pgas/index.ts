@@ -5,7 +5,17 @@ export type { ExchangeOptions } from '../src/comm/exchange-settings.js';
 export type { ReduceName, ReduceOp } from '../src/comm/reductions.js';
 export type { Stats } from '../src/comm/runtime.js';
 export type { ScheduleName } from '../src/comm/schedules.js';
-export { ArgumentError, DtypeError, FileError, FreedError, MemoryError, MismatchError, PanarrayError, RankFailedError, ShapeError } from '../src/errors.js';
+export {
+  ArgumentError,
+  DtypeError,
+  FileError,
+  FreedError,
+  MemoryError,
+  MismatchError,
+  PanarrayError,
+  RankFailedError,
+  ShapeError,
+} from '../src/errors.js';
 export { backend } from '../src/kernels/addon.js';
 export type { Memory } from '../src/kernels/memory.js';
 export { type AxisSpread, GlobalArray, type Local, type Located } from './array.js';
@@ -20,6 +30,9 @@ export type { Accumulation, IndexList } from './one-sided.js';
 export { bitReverse, circularShift, reshape, transpose, type TransposeOptions } from './rearrange.js';
 export type { Section, SliceEntry } from './section.js';
 export type { ShadowOptions } from './shadows.js';
-export type { Team } from './team.js';
+export type { HostMemory, Team } from './team.js';
 export type { Alignment, ArrayOptions, Template } from './template.js';
 export { init, spmd, type World } from './world.js';
+export { checkpoint, type Checkpoint, restore, type RestoreOptions } from './files/checkpoint.js';
+export { loadNpy, type LoadOptions } from './files/load.js';
+export { type FileOptions, saveNpy } from './files/save.js';

@@ -37,12 +37,24 @@ export class Layout implements Source {
   private shifts?: number[];
   private ranks?: Map<number, number>;
 
-  constructor(readonly dtype: Dtype, readonly members: readonly number[], readonly teamId: string, readonly grid: readonly number[], readonly axes: readonly AxisMap[]) {
+  constructor(
+    readonly dtype: Dtype,
+    readonly members: readonly number[],
+    readonly teamId: string,
+    readonly grid: readonly number[],
+    readonly axes: readonly AxisMap[],
+  ) {
     this.shape = Object.freeze(axes.map(({ extent }) => extent));
     this.itemBytes = bytesPerElement(dtype);
     this.gridStrides = packedStrides(grid);
-    this.replicated = grid.flatMap((ranks, g) => (ranks > 1 && !axes.some(({ over }) => over?.gridAxis === g) ? [g] : []));
-    const owners = axes.map(({ extent, over }) => (over && over.dealing.ranks > 1 ? [extent, over.dealing.key, over.dealing.ranks, this.gridStrides[over.gridAxis], over.offset] : extent));
+    this.replicated = grid.flatMap((ranks, g) =>
+      ranks > 1 && !axes.some(({ over }) => over?.gridAxis === g) ? [g] : [],
+    );
+    const owners = axes.map(({ extent, over }) =>
+      over && over.dealing.ranks > 1
+        ? [extent, over.dealing.key, over.dealing.ranks, this.gridStrides[over.gridAxis], over.offset]
+        : extent,
+    );
     this.ownership = digest(JSON.stringify([teamId, owners]));
     this.key = `${dtype} ${this.ownership} ${axes.map(({ shadow }) => shadow).join()}`;
   }
@@ -77,7 +89,8 @@ export class Layout implements Source {
   get largestPart(): number {
     const most = ({ extent, over }: AxisMap): number => {
       let count = over ? 0 : extent;
-      for (let p = 0; over && p < over.dealing.ranks; p++) count = Math.max(count, over.dealing.below(p, over.offset + extent) - over.dealing.below(p, over.offset));
+      for (let p = 0; over && p < over.dealing.ranks; p++)
+        count = Math.max(count, over.dealing.below(p, over.offset + extent) - over.dealing.below(p, over.offset));
       return count;
     };
     return product(this.axes.map((axis) => most(axis) + 2 * axis.shadow));
@@ -87,7 +100,10 @@ export class Layout implements Source {
   below(axis: number, coordinates: readonly number[], index: number): number {
     const { over } = this.axes[axis];
     if (!over) return index;
-    return over.dealing.below(coordinates[over.gridAxis], over.offset + index) - over.dealing.below(coordinates[over.gridAxis], over.offset);
+    return (
+      over.dealing.below(coordinates[over.gridAxis], over.offset + index) -
+      over.dealing.below(coordinates[over.gridAxis], over.offset)
+    );
   }
 
   globalIndex(axis: number, coordinates: readonly number[], local: number): number {
@@ -99,7 +115,10 @@ export class Layout implements Source {
 
   /** The index of the `flat`-th element in row-major order. */
   indexAt(flat: number): number[] {
-    if (flat >= product(this.shape)) throw new ShapeError(`Element ${flat} lies in the padding after ${formatShape(this.shape)}. Keep to the array's elements.`);
+    if (flat >= product(this.shape))
+      throw new ShapeError(
+        `Element ${flat} lies in the padding after ${formatShape(this.shape)}. Keep to the array's elements.`,
+      );
     return unflatten(flat, this.shape);
   }
 
@@ -124,18 +143,24 @@ export class Layout implements Source {
   /** How far the rank is from the lowest one that holds the same elements. */
   replicaShift(rank: number): number {
     let shift = 0;
-    for (const g of this.replicated) shift += (Math.floor(rank / this.gridStrides[g]) % this.grid[g]) * this.gridStrides[g];
+    for (const g of this.replicated)
+      shift += (Math.floor(rank / this.gridStrides[g]) % this.grid[g]) * this.gridStrides[g];
     return shift;
   }
 
   /** The `replicaShift` of each replica. */
   get replicaShifts(): readonly number[] {
-    return (this.shifts ??= this.replicated.length ? [...new Set(this.members.map((_, rank) => this.replicaShift(rank)))] : [0]);
+    return (this.shifts ??= this.replicated.length
+      ? [...new Set(this.members.map((_, rank) => this.replicaShift(rank)))]
+      : [0]);
   }
 
   serves(member: number, reader: number): boolean {
     if (this.replicated.length === 0) return true;
-    return this.replicaShift(this.rankOf(member) ?? 0) === this.replicaShift(this.rankOf(reader) ?? reader % this.members.length);
+    return (
+      this.replicaShift(this.rankOf(member) ?? 0) ===
+      this.replicaShift(this.rankOf(reader) ?? reader % this.members.length)
+    );
   }
 
   holdings(member: number): Holding[] {
@@ -151,13 +176,20 @@ export class Layout implements Source {
       const { width, ranks } = over.dealing;
       const p = coordinates[over.gridAxis];
       start -= over.dealing.below(p, over.offset) * stride[axis];
-      return { low: 0, high: extent, stride: bytes, cycle: { origin: p * width - over.offset, width, round: width * ranks } };
+      return {
+        low: 0,
+        high: extent,
+        stride: bytes,
+        cycle: { origin: p * width - over.offset, width, round: width * ranks },
+      };
     });
     return [{ offset: start * this.itemBytes, spans }];
   }
 
   /** Whether each rank's memory is one interval of the elements in row-major order. */
   get isFlat(): boolean {
-    return this.axes.every(({ shadow, over }, axis) => !shadow && (!over || over.dealing.ranks === 1 || (axis === 0 && !over.dealing.width)));
+    return this.axes.every(
+      ({ shadow, over }, axis) => !shadow && (!over || over.dealing.ranks === 1 || (axis === 0 && !over.dealing.width)),
+    );
   }
 }

@@ -59,16 +59,29 @@ const plans = new WeakMap<Runtime, Cache<Plan>>();
 
 function planFor(runtime: Runtime, assignments: readonly Assignment[], dtype: Dtype): Plan {
   if (!plans.has(runtime)) plans.set(runtime, new Cache(512));
-  return (plans.get(runtime) as Cache<Plan>).get(assignments.map(({ dst, src }) => `${placeKey(dst)}<${placeKey(src)}`).join('|'), () => {
-    runtime.stats.plansBuilt++;
-    return { exchange: planExchange(assignments, runtime.rank, ITEMS[dtype]), tiles: new Cache(4) };
-  });
+  return (plans.get(runtime) as Cache<Plan>).get(
+    assignments.map(({ dst, src }) => `${placeKey(dst)}<${placeKey(src)}`).join('|'),
+    () => {
+      runtime.stats.plansBuilt++;
+      return { exchange: planExchange(assignments, runtime.rank, ITEMS[dtype]), tiles: new Cache(4) };
+    },
+  );
 }
 
 /** @internal */
-export function checkAssignable(call: string, dst: Pick<Section, 'dtype' | 'shape'>, src: Pick<Section, 'dtype' | 'shape'>): void {
-  if (dst.dtype !== src.dtype) throw new DtypeError(`${call}: the destination holds ${dst.dtype}, but the source holds ${src.dtype}. Create both with one element type.`);
-  if (!sameList(dst.shape, src.shape)) throw new ShapeError(`${call}: the destination is ${formatShape(dst.shape)}, but the source is ${formatShape(src.shape)}. Give both sides one shape.`);
+export function checkAssignable(
+  call: string,
+  dst: Pick<Section, 'dtype' | 'shape'>,
+  src: Pick<Section, 'dtype' | 'shape'>,
+): void {
+  if (dst.dtype !== src.dtype)
+    throw new DtypeError(
+      `${call}: the destination holds ${dst.dtype}, but the source holds ${src.dtype}. Create both with one element type.`,
+    );
+  if (!sameList(dst.shape, src.shape))
+    throw new ShapeError(
+      `${call}: the destination is ${formatShape(dst.shape)}, but the source is ${formatShape(src.shape)}. Give both sides one shape.`,
+    );
 }
 
 /** Copies what this rank sends into new memory, so that the move may overwrite its own source. */
@@ -81,16 +94,36 @@ function detach(exchange: Exchange, src: Memory): { exchange: Exchange; memory: 
     copyBoxes(memory, src, [packed(box, 'dst', at, itemBytes)], itemBytes);
     return packed(box, 'src', at, itemBytes);
   };
-  return { memory, exchange: { ...exchange, local: exchange.local.map(copied), sends: exchange.sends.map(({ peer, boxes }) => ({ peer, boxes: boxes.map(copied) })) } };
+  return {
+    memory,
+    exchange: {
+      ...exchange,
+      local: exchange.local.map(copied),
+      sends: exchange.sends.map(({ peer, boxes }) => ({ peer, boxes: boxes.map(copied) })),
+    },
+  };
 }
 
 /** @internal */
-export async function move(team: Team, call: Call, assignments: readonly Assignment[], to: Operand, from: Operand, settings: MoveSettings = {}): Promise<MoveReport> {
+export async function move(
+  team: Team,
+  call: Call,
+  assignments: readonly Assignment[],
+  to: Operand,
+  from: Operand,
+  settings: MoveSettings = {},
+): Promise<MoveReport> {
   const { runtime } = team;
   const { update = 'replace', disjoint, agreed } = settings;
-  const [dst, src, key] = [to.storage.memory, from.storage.memory, `${call.nextTag()} ${agreed ? call.signature.join() : ''}`];
+  const [dst, src, key] = [
+    to.storage.memory,
+    from.storage.memory,
+    `${call.nextTag()} ${agreed ? call.signature.join() : ''}`,
+  ];
   const plan = planFor(runtime, assignments, to.dtype);
-  const totalBytes = sum(assignments.map(({ src: { picks } }) => product(picks.map(({ count }) => count)))) * itemBytesOf(plan.exchange.item);
+  const totalBytes =
+    sum(assignments.map(({ src: { picks } }) => product(picks.map(({ count }) => count)))) *
+    itemBytesOf(plan.exchange.item);
   const isDense = (): boolean => (plan.dense ??= 2 * planSends(assignments, team.members[0]).length > team.size);
   const options = checkExchangeOptions(agreed || update !== 'replace' ? { schedule: 'direct' } : settings);
   // Awaiting only a real promise lets an early move reach the progress thread before the caller goes on computing.
@@ -103,12 +136,21 @@ export async function move(team: Team, call: Call, assignments: readonly Assignm
   const { exchange, memory } = overlapping ? detach(plan.exchange, src) : { exchange: plan.exchange, memory: src };
   const tileTraffic = ({ axis, ranges }: Producer): Traffic[] =>
     plan.tiles.get(`${axis} ${ranges.join()}`, () =>
-      ranges.map(([low, high]) => planTraffic(assignments.map((one) => ({ dst: one.dst, src: narrowed(one.src, axis, low, high) })), runtime.rank)),
+      ranges.map(([low, high]) =>
+        planTraffic(
+          assignments.map((one) => ({ dst: one.dst, src: narrowed(one.src, axis, low, high) })),
+          runtime.rank,
+        ),
+      ),
     );
   const traffic = producer && !overlapping ? tileTraffic(producer) : undefined;
   const items = ({ local, sends }: Traffic): number => itemsIn(local) + sum(sends.map(({ boxes }) => itemsIn(boxes)));
-  if (traffic && sum(traffic.map(items)) !== items(exchange)) throw new ShapeError("move: the producer's ranges must cover this rank's part of the source exactly once.");
-  const tiles = traffic && { count: traffic.length, produce: (tile: number): Traffic => (producer?.produce(tile), traffic[tile]) };
+  if (traffic && sum(traffic.map(items)) !== items(exchange))
+    throw new ShapeError("move: the producer's ranges must cover this rank's part of the source exactly once.");
+  const tiles = traffic && {
+    count: traffic.length,
+    produce: (tile: number): Traffic => (producer?.produce(tile), traffic[tile]),
+  };
 
   if (team.size > 1) runtime.stats.exchanges++;
   const { pack, wait } = await runExchange(call, key, exchange, { dst, src: memory, update }, chosen, tiles, agreed);

@@ -27,11 +27,16 @@ function checkReachable(call: string, { array }: Section): void {
   array.storage.check(call);
   array.team.runtime.check();
   if (array.storage.exposed || array.team.size === 1) return;
-  throw new ArgumentError(`${call}: this array lies over memory that it was given, which other ranks cannot reach. Use gmove, or create it without \`memory\`.`);
+  throw new ArgumentError(
+    `${call}: this array lies over memory that it was given, which other ranks cannot reach. Use gmove, or create it without \`memory\`.`,
+  );
 }
 
 function checkUpdate(call: string, dtype: Dtype, update: Update): void {
-  if (!suits(update, ITEMS[dtype])) throw new DtypeError(`${call}: '${update}' does not apply to ${dtype}. Bitwise operators need integers, and complex arrays take only 'sum'.`);
+  if (!suits(update, ITEMS[dtype]))
+    throw new DtypeError(
+      `${call}: '${update}' does not apply to ${dtype}. Bitwise operators need integers, and complex arrays take only 'sum'.`,
+    );
 }
 
 /** @internal */
@@ -39,31 +44,51 @@ export function checkData(call: string, dtype: Dtype, count: number, data: unkno
   checkDataType(call, dtype, data);
   const { parts } = ITEMS[dtype];
   if (data.length === count * parts) return;
-  throw new ShapeError(`${call}: ${count} elements of ${dtype} need ${count * parts} numbers, but the data has ${data.length}. Pass exactly that many.`);
+  throw new ShapeError(
+    `${call}: ${count} elements of ${dtype} need ${count * parts} numbers, but the data has ${data.length}. Pass exactly that many.`,
+  );
 }
 
-const targetOn = ({ layout, storage }: GlobalArray, rank: number): Target => ({ peer: layout.members[rank], window: storage.name as string, version: storage.version });
-const wordsOf = ({ buffer, byteOffset, byteLength }: Memory): Int32Array => new Int32Array(buffer, byteOffset, byteLength / 4);
+const targetOn = ({ layout, storage }: GlobalArray, rank: number): Target => ({
+  peer: layout.members[rank],
+  window: storage.name as string,
+  version: storage.version,
+});
+const wordsOf = ({ buffer, byteOffset, byteLength }: Memory): Int32Array =>
+  new Int32Array(buffer, byteOffset, byteLength / 4);
 
 /** Plain reads and writes of this rank's own part need no other thread. Atomic updates all go through one. */
 const isImmediate = ({ storage, team }: GlobalArray, rank: number, update: Update): boolean =>
   !storage.exposed || (rank === team.rank && (update === 'keep' || update === 'replace'));
 
 /** Calls `visit` with the first owner and the byte offset of each element. `coordinate(i, axis)` is within the section. */
-function locate({ array: { layout }, place }: Section, count: number, coordinate: (i: number, axis: number) => number, visit: (i: number, owner: number, offset: number) => void): void {
+function locate(
+  { array: { layout }, place }: Section,
+  count: number,
+  coordinate: (i: number, axis: number) => number,
+  visit: (i: number, owner: number, offset: number) => void,
+): void {
   const { picks, fixed, source } = place;
   const index = new Array<number>(source.shape.length);
   for (const { axis, start } of fixed) index[axis] = start;
   for (let i = 0; i < count; i++) {
     for (let k = 0; k < picks.length; k++) index[picks[k].axis] = picks[k].start + coordinate(i, k) * picks[k].step;
-    const actual = source === layout ? index : layout.indexAt(index.reduce((flat, at, axis) => flat * source.shape[axis] + at, 0));
+    const actual =
+      source === layout ? index : layout.indexAt(index.reduce((flat, at, axis) => flat * source.shape[axis] + at, 0));
     const owner = layout.owner(actual);
     visit(i, owner, layout.offsetOf(owner, actual));
   }
 }
 
 /** Updates `count` elements from `values`, and leaves what they held before in `old`. */
-function access(section: Section, count: number, coordinate: (i: number, axis: number) => number, update: Update, values?: Int32Array, old?: Int32Array): Promise<void> {
+function access(
+  section: Section,
+  count: number,
+  coordinate: (i: number, axis: number) => number,
+  update: Update,
+  values?: Int32Array,
+  old?: Int32Array,
+): Promise<void> {
   const { array } = section;
   const { layout, team, storage } = array;
   const item = ITEMS[array.dtype];
@@ -85,7 +110,8 @@ function access(section: Section, count: number, coordinate: (i: number, axis: n
     }
   });
   const pending = groups.map(({ rank, positions, offsets, words }) => {
-    const keep = (fetched: Int32Array): void => positions.forEach((position, i) => old?.set(fetched.subarray(i * width, (i + 1) * width), position * width));
+    const keep = (fetched: Int32Array): void =>
+      positions.forEach((position, i) => old?.set(fetched.subarray(i * width, (i + 1) * width), position * width));
     if (isImmediate(array, rank, update)) {
       const fetched = old && new Int32Array(offsets.length * width);
       updateAt(storage.memory, item, update, offsets, new Int32Array(words), fetched);
@@ -93,32 +119,47 @@ function access(section: Section, count: number, coordinate: (i: number, axis: n
       return DONE;
     }
     const { remote } = team.job;
-    return old ? remote.fetch(targetOn(array, rank), item, update, offsets, words).then(keep) : remote.update(targetOn(array, rank), update, offsets, words);
+    return old
+      ? remote.fetch(targetOn(array, rank), item, update, offsets, words).then(keep)
+      : remote.update(targetOn(array, rank), update, offsets, words);
   });
   return pending.length === 1 ? pending[0] : Promise.all(pending).then(() => {});
 }
 
 /** The coordinates of a section's elements in row-major order. */
-const inOrder = (shape: readonly number[]) => (i: number, axis: number): number => {
-  for (let later = shape.length - 1; later > axis; later--) i = Math.floor(i / shape[later]);
-  return i % shape[axis];
-};
+const inOrder =
+  (shape: readonly number[]) =>
+  (i: number, axis: number): number => {
+    for (let later = shape.length - 1; later > axis; later--) i = Math.floor(i / shape[later]);
+    return i % shape[axis];
+  };
 
 export async function getSection<D extends Dtype>(section: Section<D>): Promise<Data<D>> {
   checkReachable('get', section);
   const { array, size, shape, dtype, place } = section;
   const { layout, team, storage } = array;
-  if (size * ITEMS[dtype].parts > MAX_LENGTH) throw new ShapeError(`get: ${formatShape(shape)} does not fit one typed array of 2^32 numbers. Get it in slices.`);
+  if (size * ITEMS[dtype].parts > MAX_LENGTH)
+    throw new ShapeError(`get: ${formatShape(shape)} does not fit one typed array of 2^32 numbers. Get it in slices.`);
   checkFree(`get of ${formatShape(shape)}`, size * layout.itemBytes);
   const data = dataOf(dtype, size);
-  if (size <= FEW_ELEMENTS) return access(section, size, inOrder(shape), 'keep', undefined, wordsOf(data)).then(() => data);
+  if (size <= FEW_ELEMENTS)
+    return access(section, size, inOrder(shape), 'keep', undefined, wordsOf(data)).then(() => data);
   const me = team.runtime.rank;
   const parts = planReceives([{ dst: packedOn(me, shape, layout.itemBytes), src: place }], me);
   // The progress thread needs shared memory, but callers expect an ordinary buffer.
   const memory = parts.some(({ peer }) => peer !== me) ? allocate(data.byteLength) : data;
   await Promise.all(
     parts.map(({ peer, boxes }) =>
-      peer === me ? copyBoxes(memory, storage.memory, boxes, layout.itemBytes) : team.job.remote.move('get', targetOn(array, layout.rankOf(peer) as number), ITEMS[dtype], 'replace', memory, boxes),
+      peer === me
+        ? copyBoxes(memory, storage.memory, boxes, layout.itemBytes)
+        : team.job.remote.move(
+            'get',
+            targetOn(array, layout.rankOf(peer) as number),
+            ITEMS[dtype],
+            'replace',
+            memory,
+            boxes,
+          ),
     ),
   );
   if (memory !== data) copyBytes(data, 0, memory, 0, data.byteLength);
@@ -128,12 +169,17 @@ export async function getSection<D extends Dtype>(section: Section<D>): Promise<
 async function putBoxes({ array, shape, place }: Section, data: Data, update: Update): Promise<void> {
   const { layout, team, storage } = array;
   const [me, item] = [team.runtime.rank, ITEMS[array.dtype]];
-  const parts = planSends([{ dst: place, src: packedOn(me, shape, layout.itemBytes) }], me).map(({ peer, boxes }) => ({ rank: layout.rankOf(peer) as number, boxes }));
+  const parts = planSends([{ dst: place, src: packedOn(me, shape, layout.itemBytes) }], me).map(({ peer, boxes }) => ({
+    rank: layout.rankOf(peer) as number,
+    boxes,
+  }));
   let memory: Memory = data;
-  if (overlap(data, storage.memory) || parts.some(({ rank }) => !isImmediate(array, rank, update))) copyBytes((memory = allocate(data.byteLength)), 0, data, 0, data.byteLength);
+  if (overlap(data, storage.memory) || parts.some(({ rank }) => !isImmediate(array, rank, update)))
+    copyBytes((memory = allocate(data.byteLength)), 0, data, 0, data.byteLength);
   await Promise.all(
     parts.map(({ rank, boxes }) => {
-      if (!isImmediate(array, rank, update)) return team.job.remote.move('put', targetOn(array, rank), item, update, memory, boxes);
+      if (!isImmediate(array, rank, update))
+        return team.job.remote.move('put', targetOn(array, rank), item, update, memory, boxes);
       if (update === 'replace') return copyBoxes(storage.memory, memory, boxes, layout.itemBytes);
       return boxes.forEach((box) => updateBox(storage.memory, memory, box, item, update));
     }),
@@ -147,23 +193,35 @@ export function putSection(call: string, section: Section, data: Data, update: U
     checkReachable(call, section);
     checkData(call, dtype, size, data);
     if (call === 'accumulate') checkUpdate(call, dtype, checkChoice('accumulate: the operator', update, ACCUMULATIONS));
-    return size <= FEW_ELEMENTS ? access(section, size, inOrder(shape), update, wordsOf(data)) : putBoxes(section, data, update);
+    return size <= FEW_ELEMENTS
+      ? access(section, size, inOrder(shape), update, wordsOf(data))
+      : putBoxes(section, data, update);
   } catch (error) {
     return Promise.reject(error as Error);
   }
 }
 
 /** Checks every index before anything moves. */
-function checkIndices(call: string, { shape }: Section, indices: IndexList): { count: number; coordinate: (i: number, axis: number) => number } {
+function checkIndices(
+  call: string,
+  { shape }: Section,
+  indices: IndexList,
+): { count: number; coordinate: (i: number, axis: number) => number } {
   const d = shape.length;
   const nested = Array.isArray(indices) && Array.isArray(indices[0]);
-  if (typeof indices !== 'object' || !d || (nested ? (indices as number[][]).some((index) => index?.length !== d) : indices?.length % d !== 0)) {
+  if (
+    typeof indices !== 'object' ||
+    !d ||
+    (nested ? (indices as number[][]).some((index) => index?.length !== d) : indices?.length % d !== 0)
+  ) {
     throw new ArgumentError(`${call}: the indices must be a list with ${d} numbers an element, not ${show(indices)}.`);
   }
   const flat = nested ? (indices as number[][]).flat() : (indices as ArrayLike<number>);
   for (let i = 0; i < flat.length; i++) {
     if (Number.isInteger(flat[i]) && flat[i] >= 0 && flat[i] < shape[i % d]) continue;
-    throw new ShapeError(`${call}: entry ${Math.floor(i / d)} has ${show(flat[i])} on axis ${i % d}, which is out of range for ${formatShape(shape)}.`);
+    throw new ShapeError(
+      `${call}: entry ${Math.floor(i / d)} has ${show(flat[i])} on axis ${i % d}, which is out of range for ${formatShape(shape)}.`,
+    );
   }
   return { count: flat.length / d, coordinate: (i, axis) => flat[i * d + axis] };
 }
@@ -187,9 +245,22 @@ export function scatterAt(section: Section, indices: IndexList, data: Data, upda
 export async function fetchOne(call: string, section: Section, update: Update, values: Data[]): Promise<Data> {
   checkReachable(call, section);
   checkUpdate(call, section.dtype, update);
-  if (section.size !== 1) throw new ShapeError(`${call} needs a section of one element, not ${formatShape(section.shape)}. Slice it down to one.`);
-  if (section.array.layout.replicated.length) throw new ShapeError(`${call}: the array is replicated, so no one rank decides. Use a distributed array or a coarray.`);
+  if (section.size !== 1)
+    throw new ShapeError(
+      `${call} needs a section of one element, not ${formatShape(section.shape)}. Slice it down to one.`,
+    );
+  if (section.array.layout.replicated.length)
+    throw new ShapeError(
+      `${call}: the array is replicated, so no one rank decides. Use a distributed array or a coarray.`,
+    );
   const old = dataOf(section.dtype, 1);
-  await access(section, 1, () => 0, update, Int32Array.from(values.flatMap((value) => [...wordsOf(value)])), wordsOf(old));
+  await access(
+    section,
+    1,
+    () => 0,
+    update,
+    Int32Array.from(values.flatMap((value) => [...wordsOf(value)])),
+    wordsOf(old),
+  );
   return old;
 }

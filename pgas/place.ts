@@ -36,16 +36,30 @@ export interface Region {
   sets: IndexSet[];
 }
 
-export const wholeOf = (source: Source): Place => ({ source, picks: source.shape.map((count, axis) => ({ axis, start: 0, step: 1, count })), fixed: [] });
+export const wholeOf = (source: Source): Place => ({
+  source,
+  picks: source.shape.map((count, axis) => ({ axis, start: 0, step: 1, count })),
+  fixed: [],
+});
 
 export const placeKey = ({ source, picks, fixed }: Place): string =>
-  [source.key, ...[picks, fixed].map((list) => list.map(({ axis, start, step, count }) => `${axis}:${start}:${step}:${count}`).join())].join(' ');
+  [
+    source.key,
+    ...[picks, fixed].map((list) =>
+      list.map(({ axis, start, step, count }) => `${axis}:${start}:${step}:${count}`).join(),
+    ),
+  ].join(' ');
 
 export function regionsOf({ source, picks, fixed }: Place, member: number): Region[] {
   return source.holdings(member).flatMap(({ offset, spans }) => {
     const [sets, points] = [picks, fixed].map((list) => list.map((pick) => positionsIn(spans[pick.axis], pick)));
     if (sets.includes(undefined) || points.includes(undefined)) return [];
-    return [{ offset: points.reduce((total, point) => total + (point as IndexSet).runs[0].offset, offset), sets: sets as IndexSet[] }];
+    return [
+      {
+        offset: points.reduce((total, point) => total + (point as IndexSet).runs[0].offset, offset),
+        sets: sets as IndexSet[],
+      },
+    ];
   });
 }
 
@@ -64,7 +78,10 @@ export function narrowed(place: Place, axis: number, low: number, high: number):
     place.source.holdings(member).map(({ offset, spans }) => {
       const span = spans[axis];
       const from = Math.max(low, span.low);
-      return { offset: offset + (span.cycle ? 0 : (from - span.low) * span.stride), spans: spans.with(axis, { ...span, low: from, high: Math.min(high, span.high) }) };
+      return {
+        offset: offset + (span.cycle ? 0 : (from - span.low) * span.stride),
+        spans: spans.with(axis, { ...span, low: from, high: Math.min(high, span.high) }),
+      };
     });
   return { ...place, source: derived(place.source, `${axis}:${low}:${high}`, holdings) };
 }
@@ -72,7 +89,13 @@ export function narrowed(place: Place, axis: number, low: number, high: number):
 /** Packed data on one rank. An item size of 0 repeats one element everywhere. */
 export function packedOn(member: number, shape: readonly number[], itemBytes: number): Place {
   const spans = packedStrides(shape, itemBytes).map((stride, axis) => ({ low: 0, high: shape[axis], stride }));
-  return wholeOf({ key: `packed ${itemBytes}`, shape, members: [member], holdings: (one) => (one === member ? [{ offset: 0, spans }] : []), serves: () => true });
+  return wholeOf({
+    key: `packed ${itemBytes}`,
+    shape,
+    members: [member],
+    holdings: (one) => (one === member ? [{ offset: 0, spans }] : []),
+    serves: () => true,
+  });
 }
 
 /** A flat layout under another shape. Each rank's interval becomes a few boxes: ragged ends, and whole rows between. */
@@ -81,13 +104,19 @@ export function reshapedSource(layout: Layout, shape: readonly number[]): Source
   const holdings = (member: number): Holding[] => {
     const [own] = layout.holdings(member);
     if (!own) return [];
-    const [first, end] = own.spans.length ? [own.spans[0].low * rowLength, Math.min(product(shape), own.spans[0].high * rowLength)] : [0, 1];
+    const [first, end] = own.spans.length
+      ? [own.spans[0].low * rowLength, Math.min(product(shape), own.spans[0].high * rowLength)]
+      : [0, 1];
     const boxes: Holding[] = shape.length ? [] : [{ offset: 0, spans: [] }];
-    for (let at = first; at < end && shape.length; ) {
+    for (let at = first; at < end && shape.length;) {
       const axis = strides.findIndex((stride) => at % stride === 0 && at + stride <= end);
       const index = times(shape.length, (d) => Math.floor(at / strides[d]) % shape[d]);
       const count = Math.min(shape[axis] - index[axis], Math.floor((end - at) / strides[axis]));
-      const spans = index.map((low, d) => ({ low, high: low + (d < axis ? 1 : d === axis ? count : shape[d]), stride: strides[d] * layout.itemBytes }));
+      const spans = index.map((low, d) => ({
+        low,
+        high: low + (d < axis ? 1 : d === axis ? count : shape[d]),
+        stride: strides[d] * layout.itemBytes,
+      }));
       boxes.push({ offset: (at - first) * layout.itemBytes, spans });
       at += count * strides[axis];
     }

@@ -21,7 +21,11 @@ export function boxesBetween(from: Region[], to: Region[]): Box[] {
       if (src.sets.some((set, axis) => set.first >= dst.sets[axis].end || dst.sets[axis].first >= set.end)) continue;
       for (const pieces of combinations(src.sets.map((set, axis) => intersect(set, dst.sets[axis])))) {
         const dims = simplified(pieces.flatMap((piece) => piece.dims));
-        boxes.push({ src: src.offset + sum(pieces.map((piece) => piece.src)), dst: dst.offset + sum(pieces.map((piece) => piece.dst)), dims });
+        boxes.push({
+          src: src.offset + sum(pieces.map((piece) => piece.src)),
+          dst: dst.offset + sum(pieces.map((piece) => piece.dst)),
+          dims,
+        });
       }
     }
   }
@@ -43,12 +47,17 @@ function withEach(assignments: readonly Assignment[], member: number, own: 'src'
   return [...byPeer].map(([peer, boxes]) => ({ peer, boxes })).sort((a, b) => after(a.peer) - after(b.peer));
 }
 
-export const planSends = (assignments: readonly Assignment[], member: number): Outgoing[] => withEach(assignments, member, 'src');
-export const planReceives = (assignments: readonly Assignment[], member: number): Outgoing[] => withEach(assignments, member, 'dst');
+export const planSends = (assignments: readonly Assignment[], member: number): Outgoing[] =>
+  withEach(assignments, member, 'src');
+export const planReceives = (assignments: readonly Assignment[], member: number): Outgoing[] =>
+  withEach(assignments, member, 'dst');
 
 export function planTraffic(assignments: readonly Assignment[], member: number): Traffic {
   const all = planSends(assignments, member);
-  return { local: all.find(({ peer }) => peer === member)?.boxes ?? [], sends: all.filter(({ peer }) => peer !== member) };
+  return {
+    local: all.find(({ peer }) => peer === member)?.boxes ?? [],
+    sends: all.filter(({ peer }) => peer !== member),
+  };
 }
 
 export const planExchange = (assignments: readonly Assignment[], member: number, item: Item): Exchange => ({

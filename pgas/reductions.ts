@@ -18,7 +18,14 @@ function forEachRun(arrays: GlobalArray[], visit: (runs: Data[]) => void): void 
   const [{ dtype, layout }] = arrays;
   for (let run = 0; run < product(runs.shape); run++) {
     const index = unflatten(run, runs.shape);
-    visit(operands.map(({ memory, offset, strides }) => dataOf(dtype, runs.runBytes / layout.itemBytes, { ...memory, byteOffset: index.reduce((at, i, axis) => at + i * strides[axis], memory.byteOffset + offset) })));
+    visit(
+      operands.map(({ memory, offset, strides }) =>
+        dataOf(dtype, runs.runBytes / layout.itemBytes, {
+          ...memory,
+          byteOffset: index.reduce((at, i, axis) => at + i * strides[axis], memory.byteOffset + offset),
+        }),
+      ),
+    );
   }
 }
 
@@ -38,7 +45,8 @@ function compensatedSum(values: ArrayLike<number>, keep: (i: number) => boolean)
 function integerTotal(arrays: GlobalArray[]): bigint {
   let total = 0n;
   forEachRun(arrays, ([a, b]) => {
-    if (b || !(a instanceof Int32Array)) return a.forEach((value, i) => (total += b ? BigInt(value) * BigInt(b[i]) : BigInt(value)));
+    if (b || !(a instanceof Int32Array))
+      return a.forEach((value, i) => (total += b ? BigInt(value) * BigInt(b[i]) : BigInt(value)));
     for (let first = 0; first < a.length; first += 2 ** 20) {
       let part = 0;
       for (let i = first, end = Math.min(a.length, first + 2 ** 20); i < end; i++) part += a[i];
@@ -54,7 +62,10 @@ function realTotal(arrays: GlobalArray[], asReals = false): Complex {
   const kernel = arrays.length === 1 ? 'sum' : complex ? 'complexDot' : 'dot';
   const { partials, width } = foldRuns(kernel, runs, operands[0], operands[1]);
   const partOf = (i: number): number => (!complex ? 0 : kernel === 'sum' ? i % 2 : Number(i % width >= width / 2));
-  return [compensatedSum(partials as Float64Array, (i) => partOf(i) === 0), complex ? compensatedSum(partials as Float64Array, (i) => partOf(i) === 1) : 0];
+  return [
+    compensatedSum(partials as Float64Array, (i) => partOf(i) === 0),
+    complex ? compensatedSum(partials as Float64Array, (i) => partOf(i) === 1) : 0,
+  ];
 }
 
 export function total(name: 'sum' | 'dot', array: GlobalArray, other?: Section): Promise<Value> {
@@ -68,7 +79,9 @@ export function total(name: 'sum' | 'dot', array: GlobalArray, other?: Section):
       const exact = await agree(call.allreduce(counts(array) ? integerTotal(arrays) : 0n, (a, b) => a + b));
       return element === 'i64' ? exact : Number(exact);
     }
-    const pair = await agree(call.allreduce<Complex>(counts(array) ? realTotal(arrays) : [0, 0], (a, b) => [a[0] + b[0], a[1] + b[1]]));
+    const pair = await agree(
+      call.allreduce<Complex>(counts(array) ? realTotal(arrays) : [0, 0], (a, b) => [a[0] + b[0], a[1] + b[1]]),
+    );
     return parts === 2 ? pair : pair[0];
   });
 }
@@ -87,9 +100,13 @@ export function norm(array: GlobalArray): Promise<number> {
   const { element } = ITEMS[array.dtype];
   const ownNorm = (): number => {
     const squares = element.startsWith('f') ? realTotal([array, array], true)[0] : NaN;
-    return squares < Infinity && squares > (element === 'f32' ? 1e-25 : 1e-280) ? Math.sqrt(squares) : carefulNorm(array);
+    return squares < Infinity && squares > (element === 'f32' ? 1e-25 : 1e-280)
+      ? Math.sqrt(squares)
+      : carefulNorm(array);
   };
-  return onArrays(array.team, textOf('norm', array), [array], async (call, agree) => Math.hypot(...(await agree(call.allgather(counts(array) ? ownNorm() : 0)))));
+  return onArrays(array.team, textOf('norm', array), [array], async (call, agree) =>
+    Math.hypot(...(await agree(call.allgather(counts(array) ? ownNorm() : 0)))),
+  );
 }
 
 type Number64 = number | bigint;
@@ -97,7 +114,8 @@ const isNan = (value: Number64): boolean => value !== value;
 
 export function extreme(name: 'min' | 'max', array: GlobalArray): Promise<Located> {
   const { layout, team, dtype } = array;
-  if (ITEMS[dtype].parts === 2) throw new DtypeError(`${name}: complex numbers have no order. Use norm(), or a real array of their magnitudes.`);
+  if (ITEMS[dtype].parts === 2)
+    throw new DtypeError(`${name}: complex numbers have no order. Use norm(), or a real array of their magnitudes.`);
   if (array.size === 0) throw new ShapeError(`${name}: ${formatShape(array.shape)} has no elements.`);
   const beats = (a: Number64, b: Number64): boolean => !isNan(b) && (isNan(a) || (name === 'min' ? a < b : a > b));
   const firstBest = (values: Data): number => {
@@ -106,15 +124,24 @@ export function extreme(name: 'min' | 'max', array: GlobalArray): Promise<Locate
     return best;
   };
   const own = (): [Located] | undefined => {
-    const { runs, operands: [operand] } = runsOf([array]);
+    const {
+      runs,
+      operands: [operand],
+    } = runsOf([array]);
     const { partials, width } = foldRuns(name, runs, operand);
     if (partials.length === 0) return undefined;
     // The kernels find the piece; only that piece is searched for the place.
     const { index, start, bytes } = locatePiece(runs, Math.floor(firstBest(partials) / width));
-    const byteOffset = index.reduce((at, i, axis) => at + i * operand.strides[axis], operand.memory.byteOffset + operand.offset + start);
+    const byteOffset = index.reduce(
+      (at, i, axis) => at + i * operand.strides[axis],
+      operand.memory.byteOffset + operand.offset + start,
+    );
     const piece = dataOf(dtype, bytes / layout.itemBytes, { ...operand.memory, byteOffset });
     const at = firstBest(piece);
-    const local = [...index, ...unflatten(start / layout.itemBytes + at, layout.part(team.rank).shape.slice(index.length))];
+    const local = [
+      ...index,
+      ...unflatten(start / layout.itemBytes + at, layout.part(team.rank).shape.slice(index.length)),
+    ];
     return [{ value: piece[at], index: array.globalIndex(local) }];
   };
   const better = (a: Located, b: Located): Located => {
@@ -122,5 +149,10 @@ export function extreme(name: 'min' | 'max', array: GlobalArray): Promise<Locate
     const axis = a.index.findIndex((i, d) => i !== b.index[d]);
     return beats(y, x) || (!beats(x, y) && b.index[axis] < a.index[axis]) ? b : a;
   };
-  return onArrays(team, textOf(name, array), [array], async (call, agree) => (await agree(call.combine({ value: own(), merge: better }))) as Located);
+  return onArrays(
+    team,
+    textOf(name, array),
+    [array],
+    async (call, agree) => (await agree(call.combine({ value: own(), merge: better }))) as Located,
+  );
 }

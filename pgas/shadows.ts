@@ -26,32 +26,58 @@ interface Piece {
 /** A span and what lies within `width` of it, cut wherever the axis wraps. */
 function piecesAround(own: Span, width: number, extent: number, periodic: boolean): Piece[] {
   const pieces = [{ span: own, offset: 0, outside: false }];
-  for (const [start, stop] of [[own.low - width, own.low], [own.high, own.high + width]]) {
-    for (let at = start; at < stop; ) {
+  for (const [start, stop] of [
+    [own.low - width, own.low],
+    [own.high, own.high + width],
+  ]) {
+    for (let at = start; at < stop;) {
       const low = modulo(at, extent);
       const length = Math.min(stop - at, extent - low);
-      if (periodic || low === at) pieces.push({ span: { low, high: low + length, stride: own.stride }, offset: (at - own.low) * own.stride, outside: true });
+      if (periodic || low === at)
+        pieces.push({
+          span: { low, high: low + length, stride: own.stride },
+          offset: (at - own.low) * own.stride,
+          outside: true,
+        });
       at += length;
     }
   }
   return pieces;
 }
 
-function shadowPlace(call: string, layout: Layout, { periodic = false, corners = true, width }: ShadowOptions): { place: Place; text: string } {
+function shadowPlace(
+  call: string,
+  layout: Layout,
+  { periodic = false, corners = true, width }: ShadowOptions,
+): { place: Place; text: string } {
   const { axes } = layout;
-  if (!axes.some(({ shadow }) => shadow)) throw new ShapeError(`${call}: ${layout.text} has no shadow. Create it with { shadow: 1 } or wider.`);
+  if (!axes.some(({ shadow }) => shadow))
+    throw new ShapeError(`${call}: ${layout.text} has no shadow. Create it with { shadow: 1 } or wider.`);
   const wraps = typeof periodic === 'boolean' ? axes.map(() => periodic) : periodic;
   const asked = typeof width === 'object' ? width : axes.map(({ shadow }) => shadow && (width ?? shadow));
   if (wraps?.length !== axes.length || asked?.length !== axes.length) {
-    throw new ArgumentError(`${call}: periodic and width must each be one value, or a list of ${axes.length}, not ${show(periodic)} and ${show(width)}.`);
+    throw new ArgumentError(
+      `${call}: periodic and width must each be one value, or a list of ${axes.length}, not ${show(periodic)} and ${show(width)}.`,
+    );
   }
-  const widths = axes.map(({ shadow }, axis) => checkInteger(`${call}: the width on axis ${axis}, whose shadow is ${shadow},`, asked[axis], 0, shadow));
+  const widths = axes.map(({ shadow }, axis) =>
+    checkInteger(`${call}: the width on axis ${axis}, whose shadow is ${shadow},`, asked[axis], 0, shadow),
+  );
   const holdings = (member: number): Holding[] =>
     layout.holdings(member).flatMap(({ offset, spans }) =>
-      combinations(spans.map((span, axis) => piecesAround(span, widths[axis], axes[axis].extent, wraps[axis]))).flatMap((pieces) => {
-        const outside = pieces.filter((piece) => piece.outside).length;
-        return outside === 1 || (corners && outside > 1) ? [{ offset: pieces.reduce((total, piece) => total + piece.offset, offset), spans: pieces.map(({ span }) => span) }] : [];
-      }),
+      combinations(spans.map((span, axis) => piecesAround(span, widths[axis], axes[axis].extent, wraps[axis]))).flatMap(
+        (pieces) => {
+          const outside = pieces.filter((piece) => piece.outside).length;
+          return outside === 1 || (corners && outside > 1)
+            ? [
+                {
+                  offset: pieces.reduce((total, piece) => total + piece.offset, offset),
+                  spans: pieces.map(({ span }) => span),
+                },
+              ]
+            : [];
+        },
+      ),
     );
   const text = `width ${widths.join('×')}, periodic ${wraps.map(Boolean).join('×')}, ${corners ? 'with' : 'no'} corners`;
   return { place: wholeOf(derived(layout, text, holdings)), text: `${call}(${layout.text}, ${text})` };

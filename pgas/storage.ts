@@ -17,7 +17,9 @@ export function capacityBytes(layout: Layout): number {
 export function allocateFor(job: Job, layout: Layout): Memory {
   const { cards, rank } = job.runtime;
   if (layout.largestPart * layout.itemBytes * layout.members.length >= 2 ** 26) {
-    const here = layout.members.flatMap((member, r) => (cards[member]?.host === cards[rank]?.host ? [layout.part(r).elements] : []));
+    const here = layout.members.flatMap((member, r) =>
+      cards[member]?.host === cards[rank]?.host ? [layout.part(r).elements] : [],
+    );
     checkFree(`This host's share of the array ${layout.text}`, here.reduce((a, b) => a + b) * layout.itemBytes);
   }
   return allocate(capacityBytes(layout));
@@ -41,10 +43,18 @@ export class Storage {
   private gone?: string;
 
   /** An array without a name lies over memory that its maker owns. */
-  constructor(private readonly job: Job, layout: Layout, private held: Memory | undefined, readonly name?: string) {
+  constructor(
+    private readonly job: Job,
+    layout: Layout,
+    private held: Memory | undefined,
+    readonly name?: string,
+  ) {
     this.exposed = name !== undefined && layout.members.length > 1;
     if (!name || !held || !this.exposed) return;
-    job.runtime.endpoint?.post({ type: 'register', window: { name, memory: held, item: ITEMS[layout.dtype], members: layout.members } });
+    job.runtime.endpoint?.post({
+      type: 'register',
+      window: { name, memory: held, item: ITEMS[layout.dtype], members: layout.members },
+    });
     dropped.register(this, [job, name], this);
   }
 
@@ -61,13 +71,16 @@ export class Storage {
 
   finished(): void {
     this.version++;
-    if (this.exposed) this.job.runtime.endpoint?.post({ type: 'version', window: this.name as string, version: this.version });
+    if (this.exposed)
+      this.job.runtime.endpoint?.post({ type: 'version', window: this.name as string, version: this.version });
   }
 
   /** With `heir`, the memory lives on in another array. */
   free(heir?: string): void {
     if (this.gone) return;
-    this.gone = heir ? `gave its memory to the result of ${heir}. Use that result.` : 'was freed. Call free() only after its last use.';
+    this.gone = heir
+      ? `gave its memory to the result of ${heir}. Use that result.`
+      : 'was freed. Call free() only after its last use.';
     dropped.unregister(this);
     const letGo = (): void => {
       if (this.exposed) release(this.job, this.name as string, !heir);

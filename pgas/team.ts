@@ -1,3 +1,4 @@
+import { freeBytes, totalBytes } from '../src/kernels/machine.js';
 import { Communicator } from '../src/comm/communicator.js';
 import type { NetworkSpeeds } from '../src/comm/cost-model.js';
 import { networkSpeeds } from '../src/comm/exchange-settings.js';
@@ -9,6 +10,15 @@ import type { Dtype } from './dtypes.js';
 import { balancedGrid, Grid } from './grid.js';
 import { checkShape, MAX_DIMENSIONS } from './shape.js';
 import { type ArrayOptions, countSpread, type Template } from './template.js';
+
+/** A host's memory, within the limits of its container. */
+export interface HostMemory {
+  host: string;
+  /** How many ranks of the team are there. */
+  ranks: number;
+  totalBytes: number;
+  freeBytes: number;
+}
 
 /** Some of a job's ranks, in an order. Every rank of a team makes its collective calls, in the same order. */
 export class Team extends Communicator {
@@ -22,6 +32,17 @@ export class Team extends Communicator {
     return this.members.map((member) => this.runtime.hostOf(member));
   }
 
+  /** The memory of each of the team's hosts. Collective. */
+  async hostMemory(): Promise<HostMemory[]> {
+    const own = { host: this.runtime.hostOf(this.runtime.rank), ranks: 1, totalBytes: totalBytes(), freeBytes: freeBytes() };
+    const hosts = new Map<string, HostMemory>();
+    for (const one of await this.enter('hostMemory()', (call) => call.allgather(own))) {
+      const earlier = hosts.get(one.host);
+      hosts.set(one.host, earlier ? { ...earlier, ranks: earlier.ranks + 1 } : one);
+    }
+    return [...hosts.values()];
+  }
+
   grid(shape: readonly number[]): Grid {
     return new Grid(this, shape);
   }
@@ -33,15 +54,24 @@ export class Team extends Communicator {
   }
 
   /** A new array of zeros, in blocks along its first axis. */
-  array<D extends Dtype>(dtype: D, shape: readonly number[], options: Pick<ArrayOptions, 'shadow' | 'memory'> = {}): GlobalArray<D> {
-    return this.template(shape, checkShape('array', shape, 0, MAX_DIMENSIONS).map((_, axis) => (axis ? '*' : 'block'))).array(dtype, options);
+  array<D extends Dtype>(
+    dtype: D,
+    shape: readonly number[],
+    options: Pick<ArrayOptions, 'shadow' | 'memory'> = {},
+  ): GlobalArray<D> {
+    return this.template(
+      shape,
+      checkShape('array', shape, 0, MAX_DIMENSIONS).map((_, axis) => (axis ? '*' : 'block')),
+    ).array(dtype, options);
   }
 
   /** A new array of zeros on each rank. */
   coarray<D extends Dtype>(dtype: D, shape: readonly number[]): Coarray<D> {
     const extents = checkShape('coarray', shape, 0, MAX_DIMENSIONS);
     const ranks = this.template([this.size], ['block']).layoutOf(dtype);
-    return new Coarray(new GlobalArray(this, ranks.with(dtype, [...ranks.axes, ...extents.map((extent) => ({ extent, shadow: 0 }))])));
+    return new Coarray(
+      new GlobalArray(this, ranks.with(dtype, [...ranks.axes, ...extents.map((extent) => ({ extent, shadow: 0 }))])),
+    );
   }
 
   /** The speeds of the team's network, which choose its exchange schedules. Collective; measured once. */

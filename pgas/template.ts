@@ -36,7 +36,11 @@ export class Template {
   readonly shape: readonly number[];
 
   /** @internal */
-  constructor(team: Team, private readonly grid: readonly number[], private readonly axes: readonly AxisMap[]) {
+  constructor(
+    team: Team,
+    private readonly grid: readonly number[],
+    private readonly axes: readonly AxisMap[],
+  ) {
     this.team = team;
     this.shape = Object.freeze(axes.map(({ extent }) => extent));
   }
@@ -51,27 +55,45 @@ export class Template {
     checkDtype('array', dtype);
     const entries = align ?? this.shape.map((_, axis) => axis);
     const most = memory ? MAX_VIEW_DIMENSIONS : MAX_DIMENSIONS;
-    if (!Array.isArray(entries)) throw new ArgumentError(`array: align must be a list with one entry an axis, not ${show(align)}.`);
+    if (!Array.isArray(entries))
+      throw new ArgumentError(`array: align must be a list with one entry an axis, not ${show(align)}.`);
     const links = (entries as Alignment[]).map((entry) => {
       if (entry === '*') return undefined;
       const { axis, offset = 0 } = typeof entry === 'object' && entry ? entry : { axis: entry };
-      return { axis: checkAxis('array: align', axis, this.shape.length), offset: checkInteger('array: an offset in align', offset, 0) };
+      return {
+        axis: checkAxis('array: align', axis, this.shape.length),
+        offset: checkInteger('array: an offset in align', offset, 0),
+      };
     });
-    if (!shape && links.includes(undefined)) throw new ShapeError("array: an axis aligned with '*' has no extent of its own. Give the array's shape.");
-    const extents = checkShape('array', shape ?? links.map((link) => this.shape[link?.axis ?? 0] - (link?.offset ?? 0)), 0, most);
+    if (!shape && links.includes(undefined))
+      throw new ShapeError("array: an axis aligned with '*' has no extent of its own. Give the array's shape.");
+    const extents = checkShape(
+      'array',
+      shape ?? links.map((link) => this.shape[link?.axis ?? 0] - (link?.offset ?? 0)),
+      0,
+      most,
+    );
     const widths = typeof shadow === 'number' ? extents.map(() => shadow) : shadow;
     if (links.length !== extents.length || widths?.length !== extents.length) {
-      throw new ShapeError(`array: the shape ${formatShape(extents)} has ${extents.length} axes, but align has ${links.length} entries and shadow ${widths?.length}. Give one an axis.`);
+      throw new ShapeError(
+        `array: the shape ${formatShape(extents)} has ${extents.length} axes, but align has ${links.length} entries and shadow ${widths?.length}. Give one an axis.`,
+      );
     }
     const axes = links.map((link, axis): AxisMap => {
       const [extent, width] = [extents[axis], checkInteger('array: a shadow width', widths[axis], 0, MAX_SHADOW)];
       if (!link) return { extent, shadow: width };
       const { extent: room, over } = this.axes[link.axis];
-      if (links.findIndex((other) => other?.axis === link.axis) < axis) throw new ShapeError(`array: align names template axis ${link.axis} twice. Name each at most once.`);
+      if (links.findIndex((other) => other?.axis === link.axis) < axis)
+        throw new ShapeError(`array: align names template axis ${link.axis} twice. Name each at most once.`);
       if (link.offset + extent > room) {
-        throw new ShapeError(`array: axis ${axis} has ${extent} indices from offset ${link.offset}, but template axis ${link.axis} has only ${room}. Use a larger template.`);
+        throw new ShapeError(
+          `array: axis ${axis} has ${extent} indices from offset ${link.offset}, but template axis ${link.axis} has only ${room}. Use a larger template.`,
+        );
       }
-      if (width && over?.dealing.text.startsWith('cyclic')) throw new ShapeError(`array: axis ${axis} is cyclic, so it cannot have a shadow. Give it width 0, or distribute it in blocks.`);
+      if (width && over?.dealing.text.startsWith('cyclic'))
+        throw new ShapeError(
+          `array: axis ${axis} is cyclic, so it cannot have a shadow. Give it width 0, or distribute it in blocks.`,
+        );
       return { extent, shadow: width, over: over && { ...over, offset: over.offset + link.offset } };
     });
     return new Layout(dtype, this.team.members, this.team.id, this.grid, axes);
@@ -98,19 +120,26 @@ export class Template {
 /** @internal How many axes are distributed. */
 export function countSpread(shape: readonly number[], dist: readonly Distribution[]): number {
   if (Array.isArray(dist) && dist.length === shape?.length) return dist.filter((entry) => entry !== '*').length;
-  throw new ShapeError(`template: the shape ${show(shape)} needs one distribution an axis, not ${show(dist)}. Use '*' for an axis that is not distributed.`);
+  throw new ShapeError(
+    `template: the shape ${show(shape)} needs one distribution an axis, not ${show(dist)}. Use '*' for an axis that is not distributed.`,
+  );
 }
 
 /** @internal The distributed axes take the grid's axes in order. */
 export function dealAxes(grid: readonly number[], shape: readonly number[], dist: readonly Distribution[]): AxisMap[] {
   const spread = countSpread(checkShape('template', shape, 0, MAX_DIMENSIONS), dist);
   if (spread !== grid.length && spread > 0) {
-    throw new ShapeError(`template: ${spread} axes are distributed, but the grid ${grid.join('×')} has ${grid.length}. Distribute one axis for each, and give the others '*'.`);
+    throw new ShapeError(
+      `template: ${spread} axes are distributed, but the grid ${grid.join('×')} has ${grid.length}. Distribute one axis for each, and give the others '*'.`,
+    );
   }
   let gridAxis = -1;
   return shape.map((extent, axis) => ({
     extent,
     shadow: 0,
-    over: dist[axis] === '*' ? undefined : { gridAxis: ++gridAxis, dealing: deal(dist[axis], extent, grid[gridAxis], axis), offset: 0 },
+    over:
+      dist[axis] === '*'
+        ? undefined
+        : { gridAxis: ++gridAxis, dealing: deal(dist[axis], extent, grid[gridAxis], axis), offset: 0 },
   }));
 }

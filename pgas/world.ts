@@ -31,7 +31,10 @@ async function leave(world: Team): Promise<void> {
 export async function init(): Promise<World> {
   const runtime = new Runtime();
   await runtime.start();
-  const world = new Team(new Job(runtime), times(runtime.size, (rank) => rank));
+  const world = new Team(
+    new Job(runtime),
+    times(runtime.size, (rank) => rank),
+  );
   setWorld(world);
   let closing: Promise<void> | undefined;
   const close = (): Promise<void> => (closing ??= leave(world));

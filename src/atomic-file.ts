@@ -1,9 +1,20 @@
 import { randomBytes } from 'node:crypto';
-import { closeSync, fsyncSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, fsyncSync, openSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 
 /** A name beside `path` for its next content. */
-export const draftOf = (path: string): string => join(dirname(path), `.${basename(path).slice(0, 200)}.${randomBytes(6).toString('hex')}.partial`);
+export const draftOf = (path: string): string =>
+  join(dirname(path), `.${basename(path).slice(0, 200)}.${randomBytes(6).toString('hex')}.partial`);
+
+/** Removes the drafts of `path` that a killed writer left: those untouched for an hour. */
+export function removeOldDrafts(path: string): void {
+  const prefix = `.${basename(path).slice(0, 200)}.`;
+  for (const name of readdirSync(dirname(path))) {
+    if (!name.startsWith(prefix) || !/^[\da-f]{12}\.partial$/.test(name.slice(prefix.length))) continue;
+    const draft = join(dirname(path), name);
+    if (Date.now() - (statSync(draft, { throwIfNoEntry: false })?.mtimeMs ?? Infinity) > 3_600_000) rmSync(draft, { force: true });
+  }
+}
 
 /** Flushes a file or a folder to its disk. */
 export function syncPath(path: string): void {

@@ -59,7 +59,18 @@ export function sendable(error: unknown): Sendable {
 
 /** @internal */
 export function revived({ name, message, stack, code }: Sendable): Error {
-  const classes = [PanarrayError, ArgumentError, ShapeError, DtypeError, FreedError, MemoryError, MismatchError, FileError, TypeError, RangeError];
+  const classes = [
+    PanarrayError,
+    ArgumentError,
+    ShapeError,
+    DtypeError,
+    FreedError,
+    MemoryError,
+    MismatchError,
+    FileError,
+    TypeError,
+    RangeError,
+  ];
   const error = new (classes.find((one) => one.name === name) ?? Error)(message);
   return Object.assign(error, { name }, stack && { stack }, code && { code });
 }

@@ -9,16 +9,31 @@ export function readLines(path: string, what: string, maxBytes: number): string[
   try {
     const fd = openSync(path, 'r');
     try {
-      for (let read = 1; read > 0 && length <= maxBytes; length += read) read = readSync(fd, buffer, length, buffer.length - length, null);
+      for (let read = 1; read > 0 && length <= maxBytes; length += read)
+        read = readSync(fd, buffer, length, buffer.length - length, null);
     } finally {
       closeSync(fd);
     }
   } catch (error) {
-    throw new ArgumentError(`The ${what} ${show(path)} cannot be read (${(error as NodeJS.ErrnoException).code}). Check the path.`);
+    throw new ArgumentError(
+      `The ${what} ${show(path)} cannot be read (${(error as NodeJS.ErrnoException).code}). Check the path.`,
+    );
   }
-  if (length > maxBytes) throw new ArgumentError(`The ${what} ${show(path)} is over the limit of ${formatBytes(maxBytes)}. Check that it is the right file.`);
+  if (length > maxBytes)
+    throw new ArgumentError(
+      `The ${what} ${show(path)} is over the limit of ${formatBytes(maxBytes)}. Check that it is the right file.`,
+    );
   const bytes = buffer.subarray(0, length);
   const [first, second] = bytes;
-  const encoding = (first === 0xff && second === 0xfe) || second === 0 ? 'utf-16le' : (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8';
-  return new TextDecoder(encoding).decode(bytes).replace(/[\u200b\ufeff]/g, '').replaceAll('\x1a', '').split(/\r*\n|\r/);
+  const encoding =
+    (first === 0xff && second === 0xfe) || second === 0
+      ? 'utf-16le'
+      : (first === 0xfe && second === 0xff) || first === 0
+        ? 'utf-16be'
+        : 'utf-8';
+  return new TextDecoder(encoding)
+    .decode(bytes)
+    .replace(/[\u200b\ufeff]/g, '')
+    .replaceAll('\x1a', '')
+    .split(/\r*\n|\r/);
 }

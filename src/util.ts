@@ -8,6 +8,8 @@ const root = dirname(createRequire(import.meta.url).resolve('panarray/package.js
 /** A file of the installed package. */
 export const packageFile = (path: string): string => join(root, path);
 
+export const version = (): string => (createRequire(import.meta.url)(packageFile('package.json')) as { version: string }).version;
+
 export function times<T>(count: number, make: (index: number) => T): T[] {
   const items: T[] = [];
   for (let index = 0; index < count; index++) items.push(make(index));
@@ -31,7 +33,13 @@ export function combinations<T>(lists: readonly (readonly T[])[]): T[][] {
 export function divisors(n: number): number[] {
   const low: number[] = [];
   for (let d = 1; d * d <= n; d++) if (n % d === 0) low.push(d);
-  return [...low, ...low.map((d) => n / d).filter((d) => d * d !== n).reverse()];
+  return [
+    ...low,
+    ...low
+      .map((d) => n / d)
+      .filter((d) => d * d !== n)
+      .reverse(),
+  ];
 }
 
 /** Row-major strides of a packed array, in units of `unit`. */

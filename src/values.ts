@@ -12,7 +12,9 @@ class Reader extends DefaultDeserializer {
   _readHostObject(): ArrayBufferView {
     const view = readView.call(this);
     const buffer = view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength);
-    return Buffer.isBuffer(view) ? Buffer.from(buffer) : new (view.constructor as new (buffer: ArrayBufferLike) => ArrayBufferView)(buffer);
+    return Buffer.isBuffer(view)
+      ? Buffer.from(buffer)
+      : new (view.constructor as new (buffer: ArrayBufferLike) => ArrayBufferView)(buffer);
   }
 }
 
@@ -21,11 +23,19 @@ export function encode(value: unknown): Uint8Array {
   try {
     bytes = serialize(value);
   } catch (cause) {
-    const reason = cause instanceof RangeError ? 'it is nested too deeply or too large' : messageOf(cause).split('\n')[0].slice(0, 100);
-    throw new ArgumentError(`A value cannot be sent (${reason}). Send plain data: numbers, strings, arrays, objects, maps and typed arrays.`, { cause });
+    const reason =
+      cause instanceof RangeError
+        ? 'it is nested too deeply or too large'
+        : messageOf(cause).split('\n')[0].slice(0, 100);
+    throw new ArgumentError(
+      `A value cannot be sent (${reason}). Send plain data: numbers, strings, arrays, objects, maps and typed arrays.`,
+      { cause },
+    );
   }
   if (bytes.length <= MAX_VALUE_BYTES) return bytes;
-  throw new ArgumentError(`A value of ${formatBytes(bytes.length)} is over the limit of ${formatBytes(MAX_VALUE_BYTES)} a message. Put it in a global array.`);
+  throw new ArgumentError(
+    `A value of ${formatBytes(bytes.length)} is over the limit of ${formatBytes(MAX_VALUE_BYTES)} a message. Put it in a global array.`,
+  );
 }
 
 export function decode<T>(bytes: Uint8Array): T {
@@ -35,4 +45,5 @@ export function decode<T>(bytes: Uint8Array): T {
 }
 
 /** The value as another rank would receive it. */
-export const snapshot = <T>(value: T): T => (['object', 'function', 'symbol'].includes(typeof value) ? decode(encode(value)) : value);
+export const snapshot = <T>(value: T): T =>
+  ['object', 'function', 'symbol'].includes(typeof value) ? decode(encode(value)) : value;

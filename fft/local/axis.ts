@@ -30,7 +30,10 @@ function spectrumOf(values: Float64Array): Float64Array {
 
 const sweepFor = (spec: AxisSpec): Sweep =>
   sweeps.get(JSON.stringify(spec), () =>
-    sweep(spec, suitsRows(spec) ? byRows(spec) : byLanes(spec, recipeFor({ precision: spec.precision, spectrumOf }, spec.line))),
+    sweep(
+      spec,
+      suitsRows(spec) ? byRows(spec) : byLanes(spec, recipeFor({ precision: spec.precision, spectrumOf }, spec.line)),
+    ),
   );
 
 export interface Operands {
@@ -65,7 +68,12 @@ function planSweep(spec: AxisSpec): AxisPlan {
   const grain = Math.ceil((2 ** 19 * units) / bytes);
   const run: Run = (dst, dstAt, src, srcAt) => {
     if (worthThreads(bytes) && isShared(dst) && isShared(src)) {
-      return parallel(sweepTask, { spec, grain, dst: stretchOf(dst), dstAt, src: stretchOf(src), srcAt }, Math.ceil(units / grain), true);
+      return parallel(
+        sweepTask,
+        { spec, grain, dst: stretchOf(dst), dstAt, src: stretchOf(src), srcAt },
+        Math.ceil(units / grain),
+        true,
+      );
     }
     const runUnit = bind(dst, dstAt, src, srcAt);
     for (let unit = 0; unit < units; unit++) runUnit(unit);
@@ -79,7 +87,10 @@ function planPasses(spec: AxisSpec, lengths: number[]): AxisPlan {
     first.run(dst, dstAt, src, srcAt);
     for (const pass of rest) pass.run(dst, dstAt, dst, dstAt);
   };
-  return { run, description: `${spec.line.n} points by the ${lengths.length === 2 ? 'six' : 'nine'}-step, as ${lengths.join('×')}` };
+  return {
+    run,
+    description: `${spec.line.n} points by the ${lengths.length === 2 ? 'six' : 'nine'}-step, as ${lengths.join('×')}`,
+  };
 }
 
 export function planAxis(untidy: AxisSpec): AxisPlan {

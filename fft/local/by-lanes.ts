@@ -31,21 +31,43 @@ export function byLanes(spec: AxisSpec, recipe: Recipe): Method {
   const fitting = (bytes: number): number => 2 ** Math.floor(Math.log2(bytes / (recipe.cells * vectorBytes)));
   const groups = columns ? Math.min(Math.ceil(spec.gatherBytes / groupBytes), fitting(MAX_UNIT_BYTES)) : 1;
   const width = lanes * Math.max(1, groups, fitting(MIN_UNIT_BYTES));
-  const [input, output] = [recipe.input, recipe.output].map((cells) => table('i32', cells.map((cell) => cell * vectorBytes)));
-  const emitTwiddle = twiddle && tileTwiddle(precision, twiddle.n, spec.line.inverse, end.dst.points, across.turn, output);
+  const [input, output] = [recipe.input, recipe.output].map((cells) =>
+    table(
+      'i32',
+      cells.map((cell) => cell * vectorBytes),
+    ),
+  );
+  const emitTwiddle =
+    twiddle && tileTwiddle(precision, twiddle.n, spec.line.inverse, end.dst.points, across.turn, output);
 
   function compile(lines: number, src: Strides, dst: Strides, streaming: boolean): Program {
     const program = new Program(precision);
     const groups = Math.ceil(lines / lanes);
     const tiles = program.keep(scratch('tiles', groups * tileBytes));
 
-    const move = (verb: 'gather' | 'scatter', { points, parts, pointBytes }: End, order: Block, { point, line }: Strides): void => {
+    const move = (
+      verb: 'gather' | 'scatter',
+      { points, parts, pointBytes }: End,
+      order: Block,
+      { point, line }: Strides,
+    ): void => {
       const whole = Math.floor(lines / lanes);
       const aheadBytes = point * Math.ceil((PREFETCH_LINES * 64) / (lines * pointBytes));
       const stores = verb === 'scatter' ? [Number(streaming)] : [];
       let pointsDone = 0;
       if (whole && line === pointBytes) {
-        program.call(`${verb}Columns${parts}`, tiles, order, points, whole, tileBytes, point, ...stores, aheadBytes, scale);
+        program.call(
+          `${verb}Columns${parts}`,
+          tiles,
+          order,
+          points,
+          whole,
+          tileBytes,
+          point,
+          ...stores,
+          aheadBytes,
+          scale,
+        );
         pointsDone = points;
       } else if (whole && point === pointBytes) {
         const steps = Math.floor((points * parts) / (2 * lanes));
@@ -56,7 +78,17 @@ export function byLanes(spec: AxisSpec, recipe: Recipe): Method {
         const first = group < whole ? pointsDone : 0;
         if (first === points) continue;
         const offset = group * lanes * line + first * point;
-        program.call(`${verb}Numbers${parts}`, tiles + group * tileBytes, program.keep(order) + 4 * parts * first, points - first, Math.min(lanes, lines - group * lanes), offset, point, line, scale);
+        program.call(
+          `${verb}Numbers${parts}`,
+          tiles + group * tileBytes,
+          program.keep(order) + 4 * parts * first,
+          points - first,
+          Math.min(lanes, lines - group * lanes),
+          offset,
+          point,
+          line,
+          scale,
+        );
       }
     };
 
@@ -71,5 +103,10 @@ export function byLanes(spec: AxisSpec, recipe: Recipe): Method {
     return program;
   }
 
-  return { across, width, compile, description: `${spec.line.n} points, ${Math.min(width, across.count)} lines a tile` };
+  return {
+    across,
+    width,
+    compile,
+    description: `${spec.line.n} points, ${Math.min(width, across.count)} lines a tile`,
+  };
 }

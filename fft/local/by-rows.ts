@@ -17,7 +17,15 @@ export function suitsRows({ precision, line, src, dst, twiddle }: AxisSpec): boo
   const pointBytes = 2 * ELEMENT_BYTES[precision];
   const lanes = engine().vectorBytes / ELEMENT_BYTES[precision];
   const contiguous = src === pointBytes && dst === pointBytes;
-  return line.kind === 'c2c' && contiguous && !twiddle && line.n % lanes ** 2 === 0 && line.n >= 64 && line.n * pointBytes <= MAX_ROW_BYTES && isSmooth(line.n);
+  return (
+    line.kind === 'c2c' &&
+    contiguous &&
+    !twiddle &&
+    line.n % lanes ** 2 === 0 &&
+    line.n >= 64 &&
+    line.n * pointBytes <= MAX_ROW_BYTES &&
+    isSmooth(line.n)
+  );
 }
 
 export function byRows({ precision, line: { n, inverse }, batch, scale }: AxisSpec): Method {
@@ -33,16 +41,52 @@ export function byRows({ precision, line: { n, inverse }, batch, scale }: AxisSp
       const [re, im] = root((Math.floor(slot / (lanes - 1)) * lanes + lane) * ((slot % (lanes - 1)) + 1), n);
       return [scale * re, scale * im];
     });
-    program.call(`open${direction}`, tile, table('i32', digitReversal(radices).map((slot) => slot * slotBytes)), m / lanes, table(precision, factors), scale);
+    program.call(
+      `open${direction}`,
+      tile,
+      table(
+        'i32',
+        digitReversal(radices).map((slot) => slot * slotBytes),
+      ),
+      m / lanes,
+      table(precision, factors),
+      scale,
+    );
     const last = radices[radices.length - 1];
     if (radices.length > 1 && CLOSING_RADICES.includes(last)) {
       emitButterflies(program, tile, radices.slice(0, -1), last);
-      program.call(`close${direction}${last}`, tile, m / last, factorTable(precision, last, m / last), (m / last) * slotBytes, src.line);
+      program.call(
+        `close${direction}${last}`,
+        tile,
+        m / last,
+        factorTable(precision, last, m / last),
+        (m / last) * slotBytes,
+        src.line,
+      );
     } else {
       emitButterflies(program, tile, radices);
-      program.call('scatterColumns2', tile, table('i32', times(2 * m, (cell) => (cell ^ Number(inverse)) * vectorBytes)), m, 1, 0, slotBytes, 0, 0, 1);
+      program.call(
+        'scatterColumns2',
+        tile,
+        table(
+          'i32',
+          times(2 * m, (cell) => (cell ^ Number(inverse)) * vectorBytes),
+        ),
+        m,
+        1,
+        0,
+        slotBytes,
+        0,
+        0,
+        1,
+      );
     }
     return program;
   };
-  return { across: batch.at(-1) ?? NO_BATCH, width: 1, compile, description: `${n} points by rows, radices ${[lanes, ...radices].join('·')}` };
+  return {
+    across: batch.at(-1) ?? NO_BATCH,
+    width: 1,
+    compile,
+    description: `${n} points by rows, radices ${[lanes, ...radices].join('·')}`,
+  };
 }

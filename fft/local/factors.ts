@@ -26,7 +26,19 @@ export function nextFastLength(n: number): number {
 
 /** Relative time a point, by radix. */
 const PASS_COST: Record<number, number> = { 2: 3, 3: 3.3, 4: 3.6, 5: 4.4, 7: 6, 8: 5.2, 11: 9, 13: 11 };
-const LEAF_COST: Record<number, number> = { 2: 2.6, 3: 2.7, 4: 2.7, 5: 3, 6: 3, 7: 4, 8: 3.3, 10: 4, 11: 7, 13: 8, 16: 4.8 };
+const LEAF_COST: Record<number, number> = {
+  2: 2.6,
+  3: 2.7,
+  4: 2.7,
+  5: 3,
+  6: 3,
+  7: 4,
+  8: 3.3,
+  10: 4,
+  11: 7,
+  13: 8,
+  16: 4.8,
+};
 
 /** The cheapest radices for a smooth length, first pass first. With `closing`, the last can store to the array. */
 export function radicesOf(n: number, closing = false): number[] {
@@ -38,7 +50,8 @@ export function radicesOf(n: number, closing = false): number[] {
     for (const radix of last ? CLOSING_RADICES : PASS_RADICES) {
       if (m % radix || m === radix) continue;
       const head = best(m / radix, false);
-      if (head.cost + PASS_COST[radix] < choice.cost - 1e-9) choice = { radices: [...head.radices, radix], cost: head.cost + PASS_COST[radix] };
+      if (head.cost + PASS_COST[radix] < choice.cost - 1e-9)
+        choice = { radices: [...head.radices, radix], cost: head.cost + PASS_COST[radix] };
     }
     known.set(m, choice);
     return choice;

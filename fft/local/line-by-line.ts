@@ -12,10 +12,15 @@ import { NO_BATCH } from './sweep.js';
 /** Multiplies point k by ω^(k·index), from two tables of √points entries. */
 function twiddleLine(values: Float64Array | Float32Array, n: number, index: number, inverse: boolean): void {
   const columns = Math.ceil(Math.sqrt(values.length / 2));
-  const [low, high] = [1, columns].map((step) => pairs(columns, (i) => root(multiplyModulo(i * step, index, n), n, inverse)));
+  const [low, high] = [1, columns].map((step) =>
+    pairs(columns, (i) => root(multiplyModulo(i * step, index, n), n, inverse)),
+  );
   for (let k = 0; 2 * k < values.length; k++) {
     const [r, c] = [2 * Math.floor(k / columns), 2 * (k % columns)];
-    const [re, im] = multiplied(multiplied([high[r], high[r + 1]], [low[c], low[c + 1]]), [values[2 * k], values[2 * k + 1]]);
+    const [re, im] = multiplied(multiplied([high[r], high[r + 1]], [low[c], low[c + 1]]), [
+      values[2 * k],
+      values[2 * k + 1],
+    ]);
     values[2 * k] = re;
     values[2 * k + 1] = im;
   }
@@ -32,16 +37,28 @@ export function lineByLine(spec: AxisSpec, runLine: Run): Run {
 
   const runLines = (dst: Memory, to: number, src: Memory, from: number, count: number, index: number): void => {
     if (gathers) {
-      const dims = [{ count, src: across.src, dst: inBytes }, { count: end.src.points, src: spec.src, dst: end.src.pointBytes }];
+      const dims = [
+        { count, src: across.src, dst: inBytes },
+        { count: end.src.points, src: spec.src, dst: end.src.pointBytes },
+      ];
       copyBoxes(input, src, [{ src: from, dst: 0, dims: simplified(dims) }], end.src.pointBytes);
     }
     for (let i = 0; i < count; i++) {
       const [target, at] = scatters ? [output, i * outBytes] : [dst, to + i * across.dst];
       runLine(target, at, gathers ? input : src, gathers ? i * inBytes : from + i * across.src);
-      if (spec.twiddle) twiddleLine(numbersAt(spec.precision, target, at, 2 * end.dst.points), spec.twiddle.n, index + i * across.turn, spec.line.inverse);
+      if (spec.twiddle)
+        twiddleLine(
+          numbersAt(spec.precision, target, at, 2 * end.dst.points),
+          spec.twiddle.n,
+          index + i * across.turn,
+          spec.line.inverse,
+        );
     }
     if (scatters) {
-      const dims = [{ count, src: outBytes, dst: across.dst }, { count: end.dst.points, src: end.dst.pointBytes, dst: spec.dst }];
+      const dims = [
+        { count, src: outBytes, dst: across.dst },
+        { count: end.dst.points, src: end.dst.pointBytes, dst: spec.dst },
+      ];
       copyBoxes(dst, output, [{ src: 0, dst: to, dims: simplified(dims) }], end.dst.pointBytes);
     }
   };
@@ -51,8 +68,16 @@ export function lineByLine(spec: AxisSpec, runLine: Run): Run {
     for (let flat = 0; flat < product(counts); flat++) {
       const index = unflatten(flat, counts);
       for (let first = 0; first < across.count; first += width) {
-        const offset = (key: 'src' | 'dst' | 'turn'): number => outer.reduce((total, dim, d) => total + index[d] * dim[key], first * across[key]);
-        runLines(dst, dstAt + offset('dst'), src, srcAt + offset('src'), Math.min(width, across.count - first), (spec.twiddle?.first ?? 0) + offset('turn'));
+        const offset = (key: 'src' | 'dst' | 'turn'): number =>
+          outer.reduce((total, dim, d) => total + index[d] * dim[key], first * across[key]);
+        runLines(
+          dst,
+          dstAt + offset('dst'),
+          src,
+          srcAt + offset('src'),
+          Math.min(width, across.count - first),
+          (spec.twiddle?.first ?? 0) + offset('turn'),
+        );
       }
     }
   };

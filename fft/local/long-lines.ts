@@ -21,7 +21,12 @@ export interface Parts {
   spectrumOf: (values: Float64Array) => Float64Array;
 }
 
-export const numbersAt = (precision: Precision, memory: Memory, offset: number, length: number): Float64Array | Float32Array =>
+export const numbersAt = (
+  precision: Precision,
+  memory: Memory,
+  offset: number,
+  length: number,
+): Float64Array | Float32Array =>
   new REALS[precision](memory.buffer as ArrayBuffer, memory.byteOffset + offset, length);
 
 function shared(precision: Precision, values: Float64Array): Memory {
@@ -38,17 +43,32 @@ function bluestein(parts: Parts, n: number, inverse: boolean): Run {
   const { precision, scale } = parts;
   const m = 64 * nextFastLength(Math.ceil((2 * n - 1) / 64));
   const pointBytes = 2 * ELEMENT_BYTES[precision];
-  const chirps = shared(precision, pairs(n, (j) => chirp(j, n, inverse)));
+  const chirps = shared(
+    precision,
+    pairs(n, (j) => chirp(j, n, inverse)),
+  );
   const filter = shared(precision, parts.spectrumOf(pairs(m, (j) => chirpFilter(j, n, m, inverse))));
   const [forward, backward] = [complexPlan(parts, m, false, 1 / m), complexPlan(parts, m, true, scale)];
   const [padded, spectrum] = [allocate(m * pointBytes), allocate(m * pointBytes)];
   return (dst, dstAt, src, srcAt) => {
-    mapRun('complexMultiply', precision, n * pointBytes, [[padded, 0], [src, srcAt], [chirps, 0]]);
+    mapRun('complexMultiply', precision, n * pointBytes, [
+      [padded, 0],
+      [src, srcAt],
+      [chirps, 0],
+    ]);
     numbersAt(precision, padded, n * pointBytes, 2 * (m - n)).fill(0);
     forward(spectrum, 0, padded, 0);
-    mapRun('complexMultiply', precision, m * pointBytes, [[spectrum, 0], [spectrum, 0], [filter, 0]]);
+    mapRun('complexMultiply', precision, m * pointBytes, [
+      [spectrum, 0],
+      [spectrum, 0],
+      [filter, 0],
+    ]);
     backward(padded, 0, spectrum, 0);
-    mapRun('complexMultiply', precision, n * pointBytes, [[dst, dstAt], [padded, 0], [chirps, 0]]);
+    mapRun('complexMultiply', precision, n * pointBytes, [
+      [dst, dstAt],
+      [padded, 0],
+      [chirps, 0],
+    ]);
   };
 }
 
@@ -82,17 +102,30 @@ function oddReal({ precision, scale, plan }: Parts, n1: number, n2: number, inve
     batch: [{ count: n2, src: 0, dst: 0, [samples]: real, [bins]: point, turn: 1 }],
     twiddle: inverse ? undefined : twiddle,
   });
-  const across = plan({ ...contiguousSpec(precision, { kind: 'c2c', n: n2, inverse }), batch: [{ count: rows, src: row, dst: row, turn: 1 }], twiddle: inverse ? twiddle : undefined });
+  const across = plan({
+    ...contiguousSpec(precision, { kind: 'c2c', n: n2, inverse }),
+    batch: [{ count: rows, src: row, dst: row, turn: 1 }],
+    twiddle: inverse ? twiddle : undefined,
+  });
   // Entry [k1][k2] is bin k1 + n1·k2. The right half of each row lies past n/2, and stands for its mirror image.
   const block = (k1: number, height: number, k2: number, width: number, sign: number): Box => ({
     src: k1 * row + k2 * point,
     dst: (sign > 0 ? k1 + n1 * k2 : n - k1 - n1 * k2) * point,
-    dims: [{ count: height, src: row, dst: sign * point }, { count: width, src: point, dst: sign * n1 * point }],
+    dims: [
+      { count: height, src: row, dst: sign * point },
+      { count: width, src: point, dst: sign * n1 * point },
+    ],
   });
   const [left, right] = [block(0, rows, 0, half + 1, 1), block(0, rows, half + 1, half, -1)];
-  const conjugate = (): void => mapRun('conjugate', precision, rows * row, [[spectra, 0], [spectra, 0]]);
+  const conjugate = (): void =>
+    mapRun('conjugate', precision, rows * row, [
+      [spectra, 0],
+      [spectra, 0],
+    ]);
   return (dst, dstAt, src, srcAt) => {
-    const placed = (box: Box): Box[] => [inverse ? reversedBox({ ...box, dst: box.dst + srcAt }) : { ...box, dst: box.dst + dstAt }];
+    const placed = (box: Box): Box[] => [
+      inverse ? reversedBox({ ...box, dst: box.dst + srcAt }) : { ...box, dst: box.dst + dstAt },
+    ];
     if (inverse) {
       copyBoxes(spectra, src, placed(right), point);
       conjugate();
@@ -111,7 +144,14 @@ function oddReal({ precision, scale, plan }: Parts, n1: number, n2: number, inve
 }
 
 /** Fills a complex line from the source, transforms it, and reads the destination off the result. */
-function throughComplex(parts: Parts, length: number, inverse: boolean, counts: Pair, fill: Convert, read: Convert): Run {
+function throughComplex(
+  parts: Parts,
+  length: number,
+  inverse: boolean,
+  counts: Pair,
+  fill: Convert,
+  read: Convert,
+): Run {
   const { precision } = parts;
   const core = complexPlan(parts, length, inverse, parts.scale);
   const [input, output] = [0, 1].map(() => allocate(2 * length * ELEMENT_BYTES[precision]));
@@ -145,7 +185,8 @@ function trig(parts: Parts, line: TrigLine): Run {
       z[2 * at] = into[2 * at] * x[j];
       z[2 * at + 1] = into[2 * at + 1] * x[j];
     });
-  const read: Convert = (y, z) => forEachSample(outputs, (k, at) => (y[k] = outOf[2 * at] * z[2 * at] - outOf[2 * at + 1] * z[2 * at + 1]));
+  const read: Convert = (y, z) =>
+    forEachSample(outputs, (k, at) => (y[k] = outOf[2 * at] * z[2 * at] - outOf[2 * at + 1] * z[2 * at + 1]));
   return throughComplex(parts, length, false, [line.n, line.n], fill, read);
 }
 

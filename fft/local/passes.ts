@@ -18,8 +18,12 @@ export function splitLength(n: number): number[] | undefined {
   const split = (rest: number, count: number, limit: number): number[] | undefined => {
     if (count === 1) return work(rest) <= limit ? [rest] : undefined;
     // Lengths near the ideal come first, and among those the ones that fill whole cache lines.
-    const distance = (d: number): number => Math.abs(Math.log2(d) - Math.log2(rest) / count) + [d, rest / d].filter((m) => m % 4).length / 2;
-    for (const d of all.filter((m) => rest % m === 0 && m < rest && work(m) <= limit).sort((a, b) => distance(a) - distance(b)).slice(0, 8)) {
+    const distance = (d: number): number =>
+      Math.abs(Math.log2(d) - Math.log2(rest) / count) + [d, rest / d].filter((m) => m % 4).length / 2;
+    for (const d of all
+      .filter((m) => rest % m === 0 && m < rest && work(m) <= limit)
+      .sort((a, b) => distance(a) - distance(b))
+      .slice(0, 8)) {
       const tail = split(rest / d, count - 1, limit);
       if (tail) return [d, ...tail];
     }
@@ -49,7 +53,11 @@ export function passSpecs(spec: AxisSpec, lengths: number[]): AxisSpec[] {
       turn: i > pass ? (after(i) * outer.n) / n : 0,
     });
     const last = pass === lengths.length - 1;
-    const lines = spec.batch.map((dim) => ({ ...dim, src: pass ? dim.dst : dim.src, turn: spec.twiddle ? dim.turn : 0 }));
+    const lines = spec.batch.map((dim) => ({
+      ...dim,
+      src: pass ? dim.dst : dim.src,
+      turn: spec.twiddle ? dim.turn : 0,
+    }));
     return {
       ...spec,
       line: { kind: 'c2c', n: length, inverse },

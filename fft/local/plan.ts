@@ -7,7 +7,15 @@ import { formatShape, packedStrides, product, show } from '../../src/util.js';
 import type { AxisPlan } from './axis.js';
 import { DEFAULT_GATHER_BYTES } from './spec.js';
 import { planStage } from './stage.js';
-import { axisOrder, checkTransform, lineOf, scaleOf, spectrumShape, type Transform, type TransformOptions } from './transform.js';
+import {
+  axisOrder,
+  checkTransform,
+  lineOf,
+  scaleOf,
+  spectrumShape,
+  type Transform,
+  type TransformOptions,
+} from './transform.js';
 
 export type Reals = Float64Array | Float32Array;
 
@@ -29,9 +37,17 @@ export class LocalFftPlan {
 
   /** @internal */
   constructor(private readonly transform: Transform) {
-    const side = (shape: readonly number[], complex: boolean): Side => ({ shape, parts: complex ? 2 : 1, length: product(shape) * (complex ? 2 : 1) });
-    this.sides = [side(transform.shape, transform.kind === 'c2c'), side(spectrumShape(transform), transform.kind.endsWith('2c'))];
-    [{ shape: this.shape, length: this.inputLength }, { shape: this.outputShape, length: this.outputLength }] = this.sides;
+    const side = (shape: readonly number[], complex: boolean): Side => ({
+      shape,
+      parts: complex ? 2 : 1,
+      length: product(shape) * (complex ? 2 : 1),
+    });
+    this.sides = [
+      side(transform.shape, transform.kind === 'c2c'),
+      side(spectrumShape(transform), transform.kind.endsWith('2c')),
+    ];
+    [{ shape: this.shape, length: this.inputLength }, { shape: this.outputShape, length: this.outputLength }] =
+      this.sides;
   }
 
   private build(precision: Precision, inverse: boolean, inPlace: boolean): AxisPlan {
@@ -40,31 +56,60 @@ export class LocalFftPlan {
     const strides = ({ shape, parts }: Side): number[] => packedStrides(shape, parts * ELEMENT_BYTES[precision]);
     const stage = (axes: number[], dst: Side, scale: number): AxisPlan => {
       const lines = axes.map((axis) => ({ axis, line: lineOf(transform, axis, inverse) }));
-      return planStage({ precision, shape: [...dst.shape], src: strides(from), dst: strides(dst), lines, scale, inPlace, gatherBytes: DEFAULT_GATHER_BYTES });
+      return planStage({
+        precision,
+        shape: [...dst.shape],
+        src: strides(from),
+        dst: strides(dst),
+        lines,
+        scale,
+        inPlace,
+        gatherBytes: DEFAULT_GATHER_BYTES,
+      });
     };
     const [axes, scale] = [axisOrder(transform, transform.axes, inverse), scaleOf(transform, inverse)];
     if (transform.kind !== 'r2c' || !inverse || axes.length === 1) return stage(axes, to, scale);
     // The complex axes come first, and the input must survive them.
-    const [head, tail, work] = [stage(axes.slice(0, -1), from, 1), stage(axes.slice(-1), to, scale), new REALS[precision](from.length)];
-    return { description: `${head.description}; ${tail.description}`, run: (dst, _, src) => (head.run(work, 0, src, 0), tail.run(dst, 0, work, 0)) };
+    const [head, tail, work] = [
+      stage(axes.slice(0, -1), from, 1),
+      stage(axes.slice(-1), to, scale),
+      new REALS[precision](from.length),
+    ];
+    return {
+      description: `${head.description}; ${tail.description}`,
+      run: (dst, _, src) => (head.run(work, 0, src, 0), tail.run(dst, 0, work, 0)),
+    };
   }
 
   private refuse(inverse: boolean, dst: Reals, src: Reals): never {
     const call = inverse ? 'inverse' : 'forward';
     if (![Float64Array, Float32Array].some((View) => dst instanceof View && src instanceof View)) {
-      throw new DtypeError(`${call} needs two Float64Arrays or two Float32Arrays, not ${show(dst?.constructor?.name)} and ${show(src?.constructor?.name)}.`);
+      throw new DtypeError(
+        `${call} needs two Float64Arrays or two Float32Arrays, not ${show(dst?.constructor?.name)} and ${show(src?.constructor?.name)}.`,
+      );
     }
     const [from, to] = inverse ? this.sides.toReversed() : this.sides;
-    throw new ShapeError(`${call} of ${formatShape(this.shape)} writes ${to.length} numbers from ${from.length}, but the arrays hold ${dst.length} and ${src.length}. The destination comes first, and a complex element is two numbers.`);
+    throw new ShapeError(
+      `${call} of ${formatShape(this.shape)} writes ${to.length} numbers from ${from.length}, but the arrays hold ${dst.length} and ${src.length}. The destination comes first, and a complex element is two numbers.`,
+    );
   }
 
   private run<T extends Reals>(inverse: boolean, dst: T, src: T): T {
     const double = src instanceof Float64Array;
     const typed = double ? dst instanceof Float64Array : src instanceof Float32Array && dst instanceof Float32Array;
-    if (!typed || src.length !== this.sides[Number(inverse)].length || dst.length !== this.sides[Number(!inverse)].length) this.refuse(inverse, dst, src);
+    if (
+      !typed ||
+      src.length !== this.sides[Number(inverse)].length ||
+      dst.length !== this.sides[Number(!inverse)].length
+    )
+      this.refuse(inverse, dst, src);
     const shared = overlap(dst, src);
     const inPlace = shared && dst.byteOffset === src.byteOffset && this.transform.kind !== 'r2c';
-    const plan = (this.plans[4 * Number(double) + 2 * Number(inverse) + Number(inPlace)] ??= this.build(double ? 'f64' : 'f32', inverse, inPlace));
+    const plan = (this.plans[4 * Number(double) + 2 * Number(inverse) + Number(inPlace)] ??= this.build(
+      double ? 'f64' : 'f32',
+      inverse,
+      inPlace,
+    ));
     plan.run(dst, 0, shared && !inPlace ? src.slice() : src, 0);
     return dst;
   }
@@ -86,7 +131,9 @@ export class LocalFftPlan {
 export function planLocalFft(shape: number | readonly number[], options: TransformOptions = {}): LocalFftPlan {
   const extents = [shape].flat();
   if (extents.length > 7 || !extents.every((n) => Number.isInteger(n) && n >= 0) || product(extents) > 2 ** 31) {
-    throw new ArgumentError(`planLocalFft: the shape must be a length or up to 7 of them, with at most 2^31 elements in all, not ${show(shape)}.`);
+    throw new ArgumentError(
+      `planLocalFft: the shape must be a length or up to 7 of them, with at most 2^31 elements in all, not ${show(shape)}.`,
+    );
   }
   return new LocalFftPlan(checkTransform('planLocalFft', extents, options));
 }

@@ -46,7 +46,8 @@ export const multiplyModulo = (a: number, b: number, n: number): number =>
   Math.abs(a * b) <= Number.MAX_SAFE_INTEGER ? (a * b) % n : Number((BigInt(a) * BigInt(b)) % BigInt(n));
 
 /** exp(∓iπ·j²/n), which turns a DFT into a convolution (Bluestein). */
-export const chirp = (j: number, n: number, inverse: boolean): Pair => root(multiplyModulo(j, j, 2 * n), 2 * n, inverse);
+export const chirp = (j: number, n: number, inverse: boolean): Pair =>
+  root(multiplyModulo(j, j, 2 * n), 2 * n, inverse);
 
 /** Point j of the filter that a chirped line of n points is convolved with, on a circle of m ≥ 2n − 1 points. */
 export function chirpFilter(j: number, n: number, m: number, inverse: boolean): Pair {

@@ -56,5 +56,15 @@ export function ends({ line, precision }: Pick<AxisSpec, 'line' | 'precision'>):
 /** One contiguous line, out of place. */
 export function contiguousSpec(precision: Precision, line: Line, scale = 1): AxisSpec {
   const { src, dst } = ends({ line, precision });
-  return { precision, line, src: src.pointBytes, dst: dst.pointBytes, batch: [], scale, inPlace: false, streaming: false, gatherBytes: DEFAULT_GATHER_BYTES };
+  return {
+    precision,
+    line,
+    src: src.pointBytes,
+    dst: dst.pointBytes,
+    batch: [],
+    scale,
+    inPlace: false,
+    streaming: false,
+    gatherBytes: DEFAULT_GATHER_BYTES,
+  };
 }

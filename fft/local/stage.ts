@@ -36,25 +36,50 @@ export const slabTask: Task<Operands & { spec: StageSpec; axis: number }> = {
   },
 };
 
-const bytesOf = ({ shape, precision, lines }: StageSpec): number => product(shape) * ends({ precision, line: lines[0].line }).dst.pointBytes;
+const bytesOf = ({ shape, precision, lines }: StageSpec): number =>
+  product(shape) * ends({ precision, line: lines[0].line }).dst.pointBytes;
 
 /** Finishes every axis of the spec in one slab before it starts the next. */
 function planSlabs(spec: StageSpec, axis: number): AxisPlan {
   const slab = { ...spec, shape: spec.shape.with(axis, 1) };
   const run: Run = (dst, dstAt, src, srcAt) => {
     const threaded = worthThreads(bytesOf(spec)) && isShared(dst) && isShared(src);
-    parallel(slabTask, { spec: slab, axis, dst: stretchOf(dst), dstAt, src: stretchOf(src), srcAt }, spec.shape[axis], threaded);
+    parallel(
+      slabTask,
+      { spec: slab, axis, dst: stretchOf(dst), dstAt, src: stretchOf(src), srcAt },
+      spec.shape[axis],
+      threaded,
+    );
   };
   return { run, description: slabs.get(JSON.stringify(slab), () => planStage(slab)).description };
 }
 
 function planLine(spec: StageSpec): AxisPlan {
-  const { precision, shape, scale, inPlace, twiddle, gatherBytes, lines: [{ axis, line }] } = spec;
+  const {
+    precision,
+    shape,
+    scale,
+    inPlace,
+    twiddle,
+    gatherBytes,
+    lines: [{ axis, line }],
+  } = spec;
   const batch = shape
     .map((count, d) => ({ count, src: spec.src[d], dst: spec.dst[d], turn: d === twiddle?.axis ? twiddle.turn : 0 }))
     .filter((_, d) => d !== axis);
   const streaming = !inPlace && bytesOf(spec) >= STREAMING_BYTES;
-  const { run, description } = planAxis({ precision, line, src: spec.src[axis], dst: spec.dst[axis], batch, scale, inPlace, twiddle, streaming, gatherBytes });
+  const { run, description } = planAxis({
+    precision,
+    line,
+    src: spec.src[axis],
+    dst: spec.dst[axis],
+    batch,
+    scale,
+    inPlace,
+    twiddle,
+    streaming,
+    gatherBytes,
+  });
   return { run, description: `axis ${axis}: ${description}` };
 }
 
@@ -64,7 +89,8 @@ export function planStage(spec: StageSpec): AxisPlan {
   const outermost = shape.findIndex((extent) => extent > 1);
   const position = lines.findIndex(({ axis }) => axis === outermost);
   const bytes = bytesOf(spec);
-  if (position < 0 && outermost >= 0 && !spec.twiddle && bytes > SLAB_BYTES && bytes / shape[outermost] >= 2 ** 14) return planSlabs(spec, outermost);
+  if (position < 0 && outermost >= 0 && !spec.twiddle && bytes > SLAB_BYTES && bytes / shape[outermost] >= 2 ** 14)
+    return planSlabs(spec, outermost);
   const cut = position > 0 ? position : 1;
   const head = planStage({ ...spec, lines: lines.slice(0, cut), scale: 1, twiddle: undefined });
   const tail = planStage({ ...spec, lines: lines.slice(cut), src: spec.dst, inPlace: true });

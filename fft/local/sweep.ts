@@ -32,9 +32,16 @@ export interface Sweep {
 export const NO_BATCH: BatchDim = { count: 1, src: 0, dst: 0, turn: 0 };
 
 /** For WebAssembly: the unit's strides once it is packed in a block, and the loops that copy it there or back. */
-function stagingOf(end: End, actual: Strides, lines: number, side: 'src' | 'dst'): { strides: Strides; loops: [Dim, Dim] } {
+function stagingOf(
+  end: End,
+  actual: Strides,
+  lines: number,
+  side: 'src' | 'dst',
+): { strides: Strides; loops: [Dim, Dim] } {
   const byRows = actual.point === end.pointBytes;
-  const strides = byRows ? { point: end.pointBytes, line: end.points * end.pointBytes } : { point: lines * end.pointBytes, line: end.pointBytes };
+  const strides = byRows
+    ? { point: end.pointBytes, line: end.points * end.pointBytes }
+    : { point: lines * end.pointBytes, line: end.pointBytes };
   const loop = (count: number, key: keyof Strides): Dim =>
     side === 'src' ? { count, src: actual[key], dst: strides[key] } : { count, src: strides[key], dst: actual[key] };
   const [points, across] = [loop(end.points, 'point'), loop(lines, 'line')];
@@ -48,13 +55,19 @@ export function sweep(spec: AxisSpec, { across, width, description, compile }: M
   const actual = { src: { point: spec.src, line: across.src }, dst: { point: spec.dst, line: across.dst } };
   const { direct } = engine();
   const dstStrides = [spec.dst, ...spec.batch.map(({ dst }) => dst)];
-  const wholeLines = spec.streaming && dstStrides.filter((stride) => stride % 64).length <= 1 && dstStrides.every((stride) => stride % 64 === 0 || stride === end.dst.pointBytes);
+  const wholeLines =
+    spec.streaming &&
+    dstStrides.filter((stride) => stride % 64).length <= 1 &&
+    dstStrides.every((stride) => stride % 64 === 0 || stride === end.dst.pointBytes);
 
   type Unit = (dst: Memory, dstAt: number, src: Memory, srcAt: number, index: number) => void;
   const staged = (lines: number): Unit => {
     const [from, to] = [stagingOf(end.src, actual.src, lines, 'src'), stagingOf(end.dst, actual.dst, lines, 'dst')];
     const program = compile(lines, from.strides, to.strides, false);
-    const block = scratch('stage', lines * Math.max(end.src.points * end.src.pointBytes, end.dst.points * end.dst.pointBytes));
+    const block = scratch(
+      'stage',
+      lines * Math.max(end.src.points * end.src.pointBytes, end.dst.points * end.dst.pointBytes),
+    );
     const doubles = spec.precision === 'f64';
     return (dst, dstAt, src, srcAt, index) => {
       copyPlaneInScript(block, 0, src, srcAt, from.loops[0], from.loops[1], end.src.pointBytes, doubles);
@@ -73,8 +86,16 @@ export function sweep(spec: AxisSpec, { across, width, description, compile }: M
       const [dstBase, srcBase] = direct ? [addressOf(dst), addressOf(src)] : [0, 0];
       return (unit) => {
         const first = (unit % steps) * width;
-        let [from, to, index] = [srcAt + first * across.src, dstAt + first * across.dst, (spec.twiddle?.first ?? 0) + first * across.turn];
-        for (let d = outer.length - 1, rest = Math.floor(unit / steps); d >= 0; rest = Math.floor(rest / outer[d--].count)) {
+        let [from, to, index] = [
+          srcAt + first * across.src,
+          dstAt + first * across.dst,
+          (spec.twiddle?.first ?? 0) + first * across.turn,
+        ];
+        for (
+          let d = outer.length - 1, rest = Math.floor(unit / steps);
+          d >= 0;
+          rest = Math.floor(rest / outer[d--].count)
+        ) {
           const i = rest % outer[d].count;
           from += i * outer[d].src;
           to += i * outer[d].dst;
@@ -84,7 +105,11 @@ export function sweep(spec: AxisSpec, { across, width, description, compile }: M
         const short = lines < width ? 2 : 0;
         if (!direct) return (units[short] ??= staged(lines))(dst, to, src, from, index);
         const streaming = wholeLines && (dstBase + to) % 64 === 0;
-        (programs[short + Number(streaming)] ??= compile(lines, actual.src, actual.dst, streaming)).run(srcBase + from, dstBase + to, index);
+        (programs[short + Number(streaming)] ??= compile(lines, actual.src, actual.dst, streaming)).run(
+          srcBase + from,
+          dstBase + to,
+          index,
+        );
       };
     },
   };

@@ -32,8 +32,14 @@ function cellList(count: number, cell: (i: number) => number): Int32Array {
 }
 const cellsFrom = (first: number, count: number): Int32Array => cellList(count, (i) => first + i);
 const point = (cells: Int32Array, j: number): number[] => [cells[2 * j], cells[2 * j + 1]];
-const inTurn = (...steps: Step[]): Step => (program, tile) => steps.forEach((step) => step(program, tile));
-const clear = (first: number, count: number): Step => (program, tile) => program.call('clear', tile + first * engine().vectorBytes, count);
+const inTurn =
+  (...steps: Step[]): Step =>
+  (program, tile) =>
+    steps.forEach((step) => step(program, tile));
+const clear =
+  (first: number, count: number): Step =>
+  (program, tile) =>
+    program.call('clear', tile + first * engine().vectorBytes, count);
 /** The matrices of z → w·z and of z → w·conj(z). */
 const timesMatrix = ([re, im]: Pair): number[] => [re, -im, im, re];
 const timesConjugateMatrix = ([re, im]: Pair): number[] => [re, im, im, -re];
@@ -46,8 +52,14 @@ interface Mix {
 }
 
 function mix({ precision }: Kitchen, entries: Mix[]): Step {
-  const places = table('i32', entries.flatMap(({ from, to }) => [...from, ...to]).map((cell) => cell * engine().vectorBytes));
-  const weights = table(precision, entries.flatMap((entry) => entry.weights));
+  const places = table(
+    'i32',
+    entries.flatMap(({ from, to }) => [...from, ...to]).map((cell) => cell * engine().vectorBytes),
+  );
+  const weights = table(
+    precision,
+    entries.flatMap((entry) => entry.weights),
+  );
   return (program, tile) => program.call(`mix${entries[0].from.length}`, tile, entries.length, places, weights);
 }
 
@@ -72,7 +84,10 @@ function bluesteinRecipe(kitchen: Kitchen, n: number, inverse: boolean): Recipe 
   const input = cellsFrom(0, 2 * n);
   const filter = kitchen.spectrumOf(pairs(m, (j) => chirpFilter(j, n, m, inverse)));
   const modulate = (count: number, from: Int32Array, to: Int32Array, factor: (j: number) => Pair): Step =>
-    mix(kitchen, times(count, (j) => ({ from: point(from, j), to: point(to, j), weights: timesMatrix(factor(j)) })));
+    mix(
+      kitchen,
+      times(count, (j) => ({ from: point(from, j), to: point(to, j), weights: timesMatrix(factor(j)) })),
+    );
   const emit = inTurn(
     clear(2 * m, 2 * m),
     modulate(n, input, forward.input, (j) => chirp(j, n, inverse)),
@@ -98,9 +113,19 @@ function evenRealRecipe(kitchen: Kitchen, n: number, inverse: boolean): Recipe {
     const [s, t]: [number, Pair] = inverse ? [1, [-im, re]] : [0.5, [im, -re]];
     const [a, b] = [timesMatrix([s * (1 + t[0]), s * t[1]]), timesConjugateMatrix([s * (1 - t[0]), -s * t[1]])];
     const weights = [a[0], a[1], b[0], b[1], a[2], a[3], b[2], b[3]];
-    if (!inverse) return { from: [...point(core.output, k % half), ...point(core.output, (half - k) % half)], to: point(spectrum, k), weights };
+    if (!inverse)
+      return {
+        from: [...point(core.output, k % half), ...point(core.output, (half - k) % half)],
+        to: point(spectrum, k),
+        weights,
+      };
     // The imaginary parts of the first and last bins are ignored, as NumPy does.
-    if (k === 0) return { from: [0, 0, n, n].map((i) => spectrum[i]), to: point(core.input, 0), weights: [1, 0, 1, 0, 1, 0, -1, 0] };
+    if (k === 0)
+      return {
+        from: [0, 0, n, n].map((i) => spectrum[i]),
+        to: point(core.input, 0),
+        weights: [1, 0, 1, 0, 1, 0, -1, 0],
+      };
     return { from: [...point(spectrum, k), ...point(spectrum, half - k)], to: point(core.input, k), weights };
   });
   const cells = core.cells + n + 2;
@@ -117,7 +142,14 @@ function halfComplexRecipe({ precision }: Kitchen, n: number, inverse: boolean):
   const passes = radices.map((radix, level): Step => {
     const span = product(radices.slice(0, level));
     return (program, tile) =>
-      program.call(`real${inverse ? 'Inverse' : 'Forward'}${radix}`, tile, n / radix / span, span, factorTable(precision, radix, span), span * engine().vectorBytes);
+      program.call(
+        `real${inverse ? 'Inverse' : 'Forward'}${radix}`,
+        tile,
+        n / radix / span,
+        span,
+        factorTable(precision, radix, span),
+        span * engine().vectorBytes,
+      );
   });
   return inverse
     ? { input: spectrum, output: samples, cells: n + 1, emit: inTurn(...passes.reverse()) }
@@ -129,7 +161,11 @@ function widenedRealRecipe(kitchen: Kitchen, n: number, inverse: boolean): Recip
   const core = bluesteinRecipe(kitchen, n, inverse);
   const realParts = (cells: Int32Array): Int32Array => cellList(n, (j) => cells[2 * j]);
   const realOnly = (j: number): Mix => ({ from: [2 * j, 2 * j], to: point(core.input, j), weights: [1, 0, 0, 0] });
-  const mirror = (k: number): Mix => ({ from: point(core.input, k), to: point(core.input, n - k), weights: [1, 0, 0, -1] });
+  const mirror = (k: number): Mix => ({
+    from: point(core.input, k),
+    to: point(core.input, n - k),
+    weights: [1, 0, 0, -1],
+  });
   const entries = inverse ? times((n + 1) / 2, (k) => (k ? mirror(k) : realOnly(0))) : times(n, realOnly);
   const emit = inTurn(mix(kitchen, entries), core.emit);
   return inverse
@@ -142,7 +178,13 @@ function trigRecipe(kitchen: Kitchen, line: TrigLine): Recipe {
   const core = complexRecipe(kitchen, length, false);
   const samples = cellsFrom(core.cells, line.n);
   const [into, outOf]: Mix[][] = [[], []];
-  forEachSample(inputs, (j, at) => into.push({ from: [samples[j], samples[j]], to: point(core.input, at), weights: timesMatrix(before(at)).map((w, i) => (i % 2 ? 0 : w)) }));
+  forEachSample(inputs, (j, at) =>
+    into.push({
+      from: [samples[j], samples[j]],
+      to: point(core.input, at),
+      weights: timesMatrix(before(at)).map((w, i) => (i % 2 ? 0 : w)),
+    }),
+  );
   forEachSample(outputs, (k, at) => {
     const [re, im] = after(at);
     outOf.push({ from: point(core.output, at), to: [samples[k], samples[k]], weights: [re, -im, re, -im] });

@@ -8,24 +8,45 @@ import { pairs, root, slots } from './roots.js';
 const rootTables = new Cache<Block[]>(32);
 
 /** Returns what adds the calls for the tile whose first line has the run's twiddle index plus `firstIndex`. */
-export function tileTwiddle(precision: Precision, n: number, inverse: boolean, points: number, laneTurn: number, order: Block): (program: Program, tile: number, firstIndex: number) => void {
+export function tileTwiddle(
+  precision: Precision,
+  n: number,
+  inverse: boolean,
+  points: number,
+  laneTurn: number,
+  order: Block,
+): (program: Program, tile: number, firstIndex: number) => void {
   const { vectorBytes } = engine();
   const bits = Math.ceil(Math.log2(n) / 2);
   const [fine, coarse] = rootTables.get(`${precision} ${n} ${inverse}`, () =>
-    [1, 2 ** bits].map((step) => table(precision, pairs(2 ** bits, (i) => root(i * step, n, inverse)))),
+    [1, 2 ** bits].map((step) =>
+      table(
+        precision,
+        pairs(2 ** bits, (i) => root(i * step, n, inverse)),
+      ),
+    ),
   );
   const columns = Math.ceil(Math.sqrt(points));
   const [rows, rest] = [Math.floor(points / columns), points % columns];
-  const sets = [[Math.ceil(points / columns), columns], [columns, 1]].map(([count, step]) => ({
+  const sets = [
+    [Math.ceil(points / columns), columns],
+    [columns, 1],
+  ].map(([count, step]) => ({
     count,
     step,
-    laneRoots: table(precision, slots(count, vectorBytes / ELEMENT_BYTES[precision], (e, lane) => root(e * step * lane * laneTurn, n, inverse))),
+    laneRoots: table(
+      precision,
+      slots(count, vectorBytes / ELEMENT_BYTES[precision], (e, lane) => root(e * step * lane * laneTurn, n, inverse)),
+    ),
   }));
   return (program, tile, firstIndex) => {
     const high = program.keep(scratch('roots', 4 * columns * vectorBytes));
     const low = high + 2 * columns * vectorBytes;
-    sets.forEach(({ count, step, laneRoots }, i) => program.call('roots', i ? low : high, count, step, firstIndex, fine, coarse, bits, 2 ** bits - 1, laneRoots));
+    sets.forEach(({ count, step, laneRoots }, i) =>
+      program.call('roots', i ? low : high, count, step, firstIndex, fine, coarse, bits, 2 ** bits - 1, laneRoots),
+    );
     program.call('twiddle', tile, order, rows, columns, high, low);
-    if (rest) program.call('twiddle', tile, order.address + 8 * rows * columns, 1, rest, high + 2 * rows * vectorBytes, low);
+    if (rest)
+      program.call('twiddle', tile, order.address + 8 * rows * columns, 1, rest, high + 2 * rows * vectorBytes, low);
   };
 }

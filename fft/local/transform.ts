@@ -31,22 +31,37 @@ export function checkAxes(call: string, dimensions: number, axes?: readonly numb
   if (!Array.isArray(axes)) throw new ArgumentError(`${call}: axes must be a list of axis numbers, not ${show(axes)}.`);
   const list = (axes as number[]).map((axis) => {
     if (Number.isInteger(axis) && axis >= -dimensions && axis < dimensions) return (axis + dimensions) % dimensions;
-    throw new ShapeError(`${call}: there is no axis ${show(axis)} in ${dimensions} dimensions. Use axes from 0 to ${dimensions - 1}.`);
+    throw new ShapeError(
+      `${call}: there is no axis ${show(axis)} in ${dimensions} dimensions. Use axes from 0 to ${dimensions - 1}.`,
+    );
   });
   const repeated = list.find((axis, i) => list.indexOf(axis) < i);
-  if (repeated !== undefined) throw new ShapeError(`${call}: axis ${repeated} is repeated in ${show(axes)}. Name each axis once.`);
+  if (repeated !== undefined)
+    throw new ShapeError(`${call}: axis ${repeated} is repeated in ${show(axes)}. Name each axis once.`);
   return list;
 }
 
-export function checkTransform(call: string, shape: readonly number[], { kind = 'c2c', axes, norm = 'backward', type = 2 }: TransformOptions): Transform {
+export function checkTransform(
+  call: string,
+  shape: readonly number[],
+  { kind = 'c2c', axes, norm = 'backward', type = 2 }: TransformOptions,
+): Transform {
   const list = checkAxes(call, shape.length, axes);
   checkChoice(`${call}: the kind`, kind, ['c2c', 'r2c', 'dct', 'dst']);
   checkChoice(`${call}: norm`, norm, ['backward', 'ortho', 'forward']);
   checkChoice(`${call}: the type`, type, [1, 2, 3, 4]);
   if (list.length === 0) throw new ShapeError(`${call}: there is no axis to transform. Name at least one.`);
   for (const axis of list) {
-    if (shape[axis] === 0) throw new ShapeError(`${call}: axis ${axis} of ${formatShape(shape)} is empty. Transform only axes with at least one point.`);
-    checkInteger(`${call}: the length of axis ${axis}${kind === 'dct' && type === 1 ? ' in a DCT of type 1' : ''}`, shape[axis], kind === 'dct' && type === 1 ? 2 : 1, MAX_LENGTH);
+    if (shape[axis] === 0)
+      throw new ShapeError(
+        `${call}: axis ${axis} of ${formatShape(shape)} is empty. Transform only axes with at least one point.`,
+      );
+    checkInteger(
+      `${call}: the length of axis ${axis}${kind === 'dct' && type === 1 ? ' in a DCT of type 1' : ''}`,
+      shape[axis],
+      kind === 'dct' && type === 1 ? 2 : 1,
+      MAX_LENGTH,
+    );
   }
   return { kind, axes: list, norm, type, shape: [...shape] };
 }
@@ -54,20 +69,31 @@ export function checkTransform(call: string, shape: readonly number[], { kind = 
 /** The axis that an `'r2c'` transform halves. */
 export const realAxis = ({ kind, axes }: Transform): number | undefined => (kind === 'r2c' ? axes.at(-1) : undefined);
 
-export const spectrumShape = (transform: Transform): number[] => transform.shape.map((n, axis) => (axis === realAxis(transform) ? Math.floor(n / 2) + 1 : n));
+export const spectrumShape = (transform: Transform): number[] =>
+  transform.shape.map((n, axis) => (axis === realAxis(transform) ? Math.floor(n / 2) + 1 : n));
 
 export function lineOf(transform: Transform, axis: number, inverse: boolean): Line {
   const { kind, type, norm } = transform;
   const n = transform.shape[axis];
   if (kind === 'c2c' || kind === 'r2c') return { kind: axis === realAxis(transform) ? 'real' : 'c2c', n, inverse };
   // Types 2 and 3 undo each other; 1 and 4 undo themselves.
-  return { kind, n, inverse: false, type: inverse && (type === 2 || type === 3) ? ((5 - type) as TrigType) : type, ortho: norm === 'ortho' };
+  return {
+    kind,
+    n,
+    inverse: false,
+    type: inverse && (type === 2 || type === 3) ? ((5 - type) as TrigType) : type,
+    ortho: norm === 'ortho',
+  };
 }
 
 export function scaleOf(transform: Transform, inverse: boolean): number {
   const lines = transform.axes.map((axis) => lineOf(transform, axis, false));
   const length = product(lines.map((line) => ('type' in line ? logicalLength(line) : line.n)));
-  return transform.norm === 'ortho' ? 1 / Math.sqrt(length) : inverse === (transform.norm === 'backward') ? 1 / length : 1;
+  return transform.norm === 'ortho'
+    ? 1 / Math.sqrt(length)
+    : inverse === (transform.norm === 'backward')
+      ? 1 / length
+      : 1;
 }
 
 /** The order for local axes: the real one first, or for the inverse last, and otherwise innermost first. */

@@ -26,7 +26,8 @@ export interface Embedding {
 }
 
 /** What a transform followed by its inverse multiplies by. */
-export const logicalLength = ({ kind, type, n }: TrigLine): number => 2 * (type > 1 ? n : kind === 'dct' ? n - 1 : n + 1);
+export const logicalLength = ({ kind, type, n }: TrigLine): number =>
+  2 * (type > 1 ? n : kind === 'dct' ? n - 1 : n + 1);
 
 export function embedding(line: TrigLine): Embedding {
   const { n, type, ortho } = line;
@@ -39,7 +40,9 @@ export function embedding(line: TrigLine): Embedding {
   ];
   // A DST is the DCT of the same type with one side reversed and the other's odd samples negated.
   const reversed = (segments: Segment[]): Segment[] =>
-    sine ? segments.map((segment) => ({ ...segment, sample: n - 1 - segment.sample, sampleStep: -segment.sampleStep })) : segments;
+    sine
+      ? segments.map((segment) => ({ ...segment, sample: n - 1 - segment.sample, sampleStep: -segment.sampleStep }))
+      : segments;
   const oddSign = (point: number): number => (point >= half ? -1 : 1);
   const scaled = (factor: number, [re, im]: Pair): Pair => [factor * re, factor * im];
   const edge = ortho ? Math.SQRT2 : 1;
@@ -50,12 +53,30 @@ export function embedding(line: TrigLine): Embedding {
       const length = logicalLength(line);
       if (sine) return { length, inputs: inOrder(1), outputs: inOrder(1), before: () => [2, 0], after: () => [0, 1] };
       const atEdge = (point: number): boolean => point === 0 || point === n - 1;
-      return { length, inputs: inOrder(), outputs: inOrder(), before: (j) => [atEdge(j) ? edge : 2, 0], after: (k) => [atEdge(k) ? 1 / edge : 1, 0] };
+      return {
+        length,
+        inputs: inOrder(),
+        outputs: inOrder(),
+        before: (j) => [atEdge(j) ? edge : 2, 0],
+        after: (k) => [atEdge(k) ? 1 / edge : 1, 0],
+      };
     }
     case 2:
-      return { length: n, inputs: folded, outputs: reversed(inOrder()), before: alternate, after: (k) => scaled(k ? 2 : 2 / edge, root(k, 4 * n)) };
+      return {
+        length: n,
+        inputs: folded,
+        outputs: reversed(inOrder()),
+        before: alternate,
+        after: (k) => scaled(k ? 2 : 2 / edge, root(k, 4 * n)),
+      };
     case 3:
-      return { length: n, inputs: reversed(inOrder()), outputs: folded, before: (j) => scaled(j ? 2 : edge, root(j, 4 * n)), after: alternate };
+      return {
+        length: n,
+        inputs: reversed(inOrder()),
+        outputs: folded,
+        before: (j) => scaled(j ? 2 : edge, root(j, 4 * n)),
+        after: alternate,
+      };
     case 4:
       return {
         length: n,

@@ -15,7 +15,10 @@ export function untangler(precision: Precision, n: number, inverse: boolean, sca
   const weight = (k: number): Pair => multiplied([0, inverse ? s : -s], root(k, n, inverse));
   // Bins 1 to `vectorised` and their mirror images fill whole vectors that do not meet in the middle.
   const vectorised = Math.floor((half - 1) / 2 / lanes) * lanes;
-  const steps = table(precision, slots(Math.min(CHUNK, vectorised) / lanes, lanes, (slot, lane) => root(slot * lanes + lane, n, inverse)));
+  const steps = table(
+    precision,
+    slots(Math.min(CHUNK, vectorised) / lanes, lanes, (slot, lane) => root(slot * lanes + lane, n, inverse)),
+  );
   const stage = direct ? steps : scratch('stage', 2 * CHUNK * point);
 
   return (dst, dstAt, src, srcAt) => {
@@ -26,9 +29,11 @@ export function untangler(precision: Precision, n: number, inverse: boolean, sca
       const places = direct
         ? [...pair(addressOf(dst) + dstAt + low, high - low), ...pair(addressOf(src) + srcAt + low, high - low)]
         : [...pair(stage.address, bytes), ...pair(stage.address, bytes)];
-      if (!direct) [low, high].forEach((at, i) => bytesOf(stage, i * bytes, bytes).set(bytesOf(src, srcAt + at, bytes)));
+      if (!direct)
+        [low, high].forEach((at, i) => bytesOf(stage, i * bytes, bytes).set(bytesOf(src, srcAt + at, bytes)));
       invoke(`untangle_${precision}`, 0, 0, [count / lanes, ...places, steps.address, ...weight(k), s]);
-      if (!direct) [low, high].forEach((at, i) => bytesOf(dst, dstAt + at, bytes).set(bytesOf(stage, i * bytes, bytes)));
+      if (!direct)
+        [low, high].forEach((at, i) => bytesOf(dst, dstAt + at, bytes).set(bytesOf(stage, i * bytes, bytes)));
     }
     const x = new REALS[precision](src.buffer as ArrayBuffer, src.byteOffset + srcAt, inverse ? n + 2 : n);
     const y = new REALS[precision](dst.buffer as ArrayBuffer, dst.byteOffset + dstAt, inverse ? n : n + 2);

@@ -45,9 +45,14 @@ export async function nelderMead({ sizes, start, cost, mayRun }: Search): Promis
     const simplex = [await visit(centre)];
     for (const i of free) {
       const step = Math.max(1, Math.round(sizes[i] / (3 + (restart % 5)))) * (restart % 2 ? -1 : 1);
-      simplex.push(await visit(centre.with(i, centre[i] + step >= 0 && centre[i] + step < sizes[i] ? centre[i] + step : centre[i] - step)));
+      simplex.push(
+        await visit(
+          centre.with(i, centre[i] + step >= 0 && centre[i] + step < sizes[i] ? centre[i] + step : centre[i] - step),
+        ),
+      );
     }
-    const collapsed = (): boolean => simplex.every(({ point }) => point.every((x, i) => Math.abs(x - simplex[0].point[i]) < 0.75));
+    const collapsed = (): boolean =>
+      simplex.every(({ point }) => point.every((x, i) => Math.abs(x - simplex[0].point[i]) < 0.75));
     while (!finished() && !collapsed()) {
       simplex.sort((a, b) => (a.cost === b.cost ? 0 : a.cost - b.cost));
       const [best, worst] = [simplex[0], simplex[free.length]];
@@ -57,7 +62,9 @@ export async function nelderMead({ sizes, start, cost, mayRun }: Search): Promis
       if (next.cost < best.cost) next = [next, await along(2)].reduce((a, b) => (b.cost < a.cost ? b : a));
       else if (next.cost >= simplex[free.length - 1].cost) next = await along(next.cost < worst.cost ? 0.5 : -0.5);
       if (next.cost < worst.cost) simplex[free.length] = next;
-      else for (let v = 1; v < simplex.length; v++) simplex[v] = await visit(simplex[v].point.map((x, i) => (x + best.point[i]) / 2));
+      else
+        for (let v = 1; v < simplex.length; v++)
+          simplex[v] = await visit(simplex[v].point.map((x, i) => (x + best.point[i]) / 2));
     }
   }
   return ranked();

@@ -16,15 +16,25 @@ const powers = (low: number, high: number): number[] => times(high - low + 1, (i
 export function spaceOf({ input, transform, decomposition }: Problem): Space {
   const ranks = input.team.size;
   const exchanges = transform.axes.some((axis) => input.ranksAlong(axis) > 1);
-  const grids = [1, 2].flatMap((dimensions) => (exchanges && decomposition === 'auto' && dimensions < input.shape.length ? gridsOf(ranks, dimensions) : []));
-  const parameter = <T>(values: readonly T[], initial: T, varies = exchanges): { values: readonly T[]; initial: T } => ({ values: varies ? values : [initial], initial });
+  const grids = [1, 2].flatMap((dimensions) =>
+    exchanges && decomposition === 'auto' && dimensions < input.shape.length ? gridsOf(ranks, dimensions) : [],
+  );
+  const parameter = <T>(
+    values: readonly T[],
+    initial: T,
+    varies = exchanges,
+  ): { values: readonly T[]; initial: T } => ({ values: varies ? values : [initial], initial });
   const parameters = {
     gatherBytes: parameter(powers(6, 12), 512, true),
     tileBytes: parameter(powers(16, 28), 2 ** 22),
     window: parameter(powers(0, 6), 8),
     chunkBytes: parameter(powers(14, 20), 2 ** 18),
     partners: parameter(powers(0, Math.max(3, Math.ceil(Math.log2(ranks)))), 8, exchanges && ranks > 2),
-    schedule: parameter(['direct', 'auto', 'two-stage', ...(ranks & (ranks - 1) ? [] : ['hypercube'])], 'auto', exchanges && ranks > 3),
+    schedule: parameter(
+      ['direct', 'auto', 'two-stage', ...(ranks & (ranks - 1) ? [] : ['hypercube'])],
+      'auto',
+      exchanges && ranks > 3,
+    ),
     grid: parameter<number[] | undefined>([undefined, ...grids], undefined, grids.length > 1),
   };
   const list = Object.entries(parameters);

@@ -15,21 +15,32 @@ export interface Tuned {
 
 const [FORMAT, VERSION] = ['panarray-tuning', 1];
 const MAX_FILE_BYTES = 2 ** 24;
-const LIMITS = { tileBytes: [16, 2 ** 53], gatherBytes: [16, 2 ** 16], chunkBytes: [1024, 2 ** 20], window: [0, 2 ** 53], partners: [1, 2 ** 53] };
+const LIMITS = {
+  tileBytes: [16, 2 ** 53],
+  gatherBytes: [16, 2 ** 16],
+  chunkBytes: [1024, 2 ** 20],
+  window: [0, 2 ** 53],
+  partners: [1, 2 ** 53],
+};
 
-export const tuningFile = (): string => process.env.PANARRAY_TUNING_FILE || join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'panarray', 'tuning.json');
+export const tuningFile = (): string =>
+  process.env.PANARRAY_TUNING_FILE ||
+  join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'panarray', 'tuning.json');
 
-export function keyOf({ input, transform, decomposition }: Problem, destroyInput: boolean): string {
+export function keyOf({ input, transform, decomposition }: Problem): string {
   const { team } = input;
   const machine = `${cpus()[0]?.model.trim()} ${process.arch} ${backend()}`;
   const job = `${team.size} ranks on ${new Set(team.hosts).size} hosts, ${team.threads} threads`;
-  return `${machine} | ${job} | ${transform.kind} of ${input.toString()} along ${transform.axes.join()}, ${String(decomposition)}${destroyInput ? ', destroying' : ''}`;
+  return `${machine} | ${job} | ${transform.kind} of ${input.toString()} along ${transform.axes.join()}, ${String(decomposition)}`;
 }
 
 const warned = new Set<string>();
 
 function warn(file: string, why: string): void {
-  if (!warned.has(file + why)) console.error(`panarray: warning: the tuning file ${file} is ignored: ${why}. Delete it, or set PANARRAY_TUNING_FILE to another path.`);
+  if (!warned.has(file + why))
+    console.error(
+      `panarray: warning: the tuning file ${file} is ignored: ${why}. Delete it, or set PANARRAY_TUNING_FILE to another path.`,
+    );
   warned.add(file + why);
 }
 
@@ -40,9 +51,19 @@ function read(file: string): { entries: Record<string, Tuned>; replaceable: bool
     const stats = statSync(file, { throwIfNoEntry: false });
     if (!stats) return { entries: {}, replaceable: true };
     if (!stats.isFile() || stats.size > MAX_FILE_BYTES) throw new Error('it is not a file of at most 16 MiB');
-    const { format, version, entries } = JSON.parse((text = readFileSync(file, 'utf8').trim())) as { format?: string; version?: number; entries?: Record<string, Tuned> };
-    if (format === FORMAT && version === VERSION && typeof entries === 'object' && entries) return { entries, replaceable: true };
-    warn(file, format === FORMAT ? `it has format version ${version}, and this release reads ${VERSION}` : 'it is not a tuning file');
+    const { format, version, entries } = JSON.parse((text = readFileSync(file, 'utf8').trim())) as {
+      format?: string;
+      version?: number;
+      entries?: Record<string, Tuned>;
+    };
+    if (format === FORMAT && version === VERSION && typeof entries === 'object' && entries)
+      return { entries, replaceable: true };
+    warn(
+      file,
+      format === FORMAT
+        ? `it has format version ${version}, and this release reads ${VERSION}`
+        : 'it is not a tuning file',
+    );
     return { entries: {}, replaceable: false };
   } catch (error) {
     warn(file, `it is damaged (${messageOf(error).slice(0, 80)})`);
@@ -56,8 +77,17 @@ function isSound(entry: Tuned, { input }: Problem): boolean {
     const [low, high] = Object.hasOwn(LIMITS, name) ? LIMITS[name as keyof typeof LIMITS] : [1, 0];
     return Number.isInteger(value) && value >= low && value <= high;
   };
-  const fits = grid === undefined || (Array.isArray(grid) && grid.length < input.shape.length && grid.every((side) => Number.isInteger(side) && side > 0) && grid.reduce((a, b) => a * b, 1) === input.team.size);
-  return fits && [undefined, 'auto', 'direct', 'two-stage', 'hypercube'].includes(schedule) && Object.entries<number>(numbers).every(inRange);
+  const fits =
+    grid === undefined ||
+    (Array.isArray(grid) &&
+      grid.length < input.shape.length &&
+      grid.every((side) => Number.isInteger(side) && side > 0) &&
+      grid.reduce((a, b) => a * b, 1) === input.team.size);
+  return (
+    fits &&
+    [undefined, 'auto', 'direct', 'two-stage', 'hypercube'].includes(schedule) &&
+    Object.entries<number>(numbers).every(inRange)
+  );
 }
 
 export function loadTuned(key: string, problem: Problem): Tuned | undefined {
@@ -74,8 +104,13 @@ export function storeTuned(key: string, tuned: Tuned): void {
   try {
     if (!replaceable) throw new Error('another file is there');
     mkdirSync(dirname(file), { recursive: true });
-    writeAtomically(file, `${JSON.stringify({ format: FORMAT, version: VERSION, entries: { ...entries, [key]: tuned } }, null, 2)}\n`);
+    writeAtomically(
+      file,
+      `${JSON.stringify({ format: FORMAT, version: VERSION, entries: { ...entries, [key]: tuned } }, null, 2)}\n`,
+    );
   } catch (error) {
-    console.error(`panarray: warning: the tuning was not stored in ${file} (${messageOf(error)}). Set PANARRAY_TUNING_FILE to another path.`);
+    console.error(
+      `panarray: warning: the tuning was not stored in ${file} (${messageOf(error)}). Set PANARRAY_TUNING_FILE to another path.`,
+    );
   }
 }

@@ -37,7 +37,11 @@ export function stopwatch(steps: Steps, problem: Problem, destroyInput: boolean)
       if (current) discard(current.y[1]);
       current?.chain.trim();
       const solution = solve({ ...problem, decomposition: grid ?? problem.decomposition });
-      current = { key: String(grid), chain: new Chain(solution.steps), y: operand(outputOf(solution).allocate().fill(1)) };
+      current = {
+        key: String(grid),
+        chain: new Chain(solution.steps),
+        y: operand(outputOf(solution).allocate().fill(1)),
+      };
     }
     x.fill(1);
     await steps.barrier();
@@ -46,15 +50,22 @@ export function stopwatch(steps: Steps, problem: Problem, destroyInput: boolean)
   };
 }
 
-async function search(steps: Steps, problem: Problem, destroyInput: boolean, { budgetSeconds = 20, trials = 35, onTrial }: TunerOptions): Promise<Tuned> {
+async function search(
+  steps: Steps,
+  problem: Problem,
+  destroyInput: boolean,
+  { budgetSeconds = 20, trials = 35, onTrial }: TunerOptions,
+): Promise<Tuned> {
   checkInteger('trials', trials, 1, 10_000);
-  if (!(budgetSeconds > 0)) throw new ArgumentError(`budgetSeconds must be a positive number, not ${show(budgetSeconds)}.`);
+  if (!(budgetSeconds > 0))
+    throw new ArgumentError(`budgetSeconds must be a positive number, not ${show(budgetSeconds)}.`);
   await steps.everywhere(() => checkFree('Tuning, on arrays of its own,', 3 * problem.input.bytes));
   const { sizes, start, settingsAt } = spaceOf(problem);
   const [time, started] = [stopwatch(steps, problem, destroyInput), performance.now()];
   const bar = problem.input.team.rank === 0 && !onTrial ? progressBar('tuning') : undefined;
   let [elapsed, trial, bestSeconds] = [0, 0, Infinity];
-  const tick = async (): Promise<void> => void ([elapsed] = await steps.allgather((performance.now() - started) / 1000));
+  const tick = async (): Promise<void> =>
+    void ([elapsed] = await steps.allgather((performance.now() - started) / 1000));
   const cost = async (point: number[]): Promise<number> => {
     // The first run of new settings also builds their plans.
     const seconds = Math.min(await time(settingsAt(point)), await time(settingsAt(point)));
@@ -65,21 +76,37 @@ async function search(steps: Steps, problem: Problem, destroyInput: boolean, { b
     bar?.update(fraction, `trial ${trial}, best ${(1000 * bestSeconds).toFixed(2)} ms`);
     return seconds;
   };
-  const ranked = await nelderMead({ sizes, start, cost, mayRun: (runs) => runs < trials && elapsed < 0.8 * budgetSeconds });
-  const finalists = [start, ...ranked.slice(0, FINALISTS).map(({ point }) => point)].map((point) => ({ point, seconds: [] as number[] }));
+  const ranked = await nelderMead({
+    sizes,
+    start,
+    cost,
+    mayRun: (runs) => runs < trials && elapsed < 0.8 * budgetSeconds,
+  });
+  const finalists = [start, ...ranked.slice(0, FINALISTS).map(({ point }) => point)].map((point) => ({
+    point,
+    seconds: [] as number[],
+  }));
   for (let round = 0; round < 5 && elapsed < budgetSeconds; round++) {
     for (const { point, seconds } of finalists) seconds.push(await time(settingsAt(point)));
     await tick();
   }
   bar?.finish();
-  const [winner] = finalists[0].seconds.length ? finalists.sort((a, b) => median(a.seconds) - median(b.seconds)) : ranked;
+  const [winner] = finalists[0].seconds.length
+    ? finalists.sort((a, b) => median(a.seconds) - median(b.seconds))
+    : ranked;
   return settingsAt(winner.point);
 }
 
 /** Rank 0's stored settings, or if `measure` and there are none, the result of a search. */
-export async function tunedSettings(steps: Steps, problem: Problem, destroyInput: boolean, measure: boolean, options: TunerOptions): Promise<Tuned> {
+export async function tunedSettings(
+  steps: Steps,
+  problem: Problem,
+  destroyInput: boolean,
+  measure: boolean,
+  options: TunerOptions,
+): Promise<Tuned> {
   const first = problem.input.team.rank === 0;
-  const key = first ? keyOf(problem, destroyInput) : '';
+  const key = first ? keyOf(problem) : '';
   const [stored] = await steps.allgather(first && !(measure && options.retune) ? loadTuned(key, problem) : undefined);
   if (stored || !measure) return stored ?? {};
   const tuned = await search(steps, problem, destroyInput, options);

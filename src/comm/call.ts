@@ -31,7 +31,9 @@ export interface Combining<T> {
 function merged<T>(low: Packet<T>, high: Packet<T>, merge: Combining<T>['merge']): Packet<T> {
   const [last, next] = [low[0][low[0].length - 1], high[0][0]];
   const same = last[0] === next[0] && last[1] === next[1];
-  const runs: Run[] = same ? [...low[0].slice(0, -1), [last[0], last[1], last[2], last[3] + next[3]], ...high[0].slice(1)] : [...low[0], ...high[0]];
+  const runs: Run[] = same
+    ? [...low[0].slice(0, -1), [last[0], last[1], last[2], last[3] + next[3]], ...high[0].slice(1)]
+    : [...low[0], ...high[0]];
   const trouble = low[2] ?? high[2];
   if (runs.length > 1 || trouble) return [runs, undefined, trouble];
   try {
@@ -48,14 +50,22 @@ function disagreement(runs: Run[], members: readonly number[]): MismatchError {
     const call = sameText ? `${text} ${detail || 'with no new array before it'}` : text;
     ranksOf.set(call, [...(ranksOf.get(call) ?? []), ...times(count, (i) => members[first + i])]);
   }
-  const parts = [...ranksOf].slice(0, 8).map(([call, ranks]) => `${formatRanks(ranks.sort((a, b) => a - b))} called ${call}`);
-  return new MismatchError(`Ranks disagree: ${parts.join('; ')}. Every rank of a team must make the same collective calls and create the same arrays, in the same order.`);
+  const parts = [...ranksOf]
+    .slice(0, 8)
+    .map(([call, ranks]) => `${formatRanks(ranks.sort((a, b) => a - b))} called ${call}`);
+  return new MismatchError(
+    `Ranks disagree: ${parts.join('; ')}. Every rank of a team must make the same collective calls and create the same arrays, in the same order.`,
+  );
 }
 
 export class Call {
   private steps = 0;
 
-  constructor(readonly team: Membership, readonly tag: string, readonly signature: Signature) {}
+  constructor(
+    readonly team: Membership,
+    readonly tag: string,
+    readonly signature: Signature,
+  ) {}
 
   /** A name for the call's next step, the same on every rank. */
   nextTag(): string {

@@ -22,7 +22,9 @@ export const digest = (text: string): string => createHash('sha256').update(text
 
 function tagText(call: string, tag: Tag): string {
   if (Number.isFinite(tag) || (typeof tag === 'string' && tag.length <= 256)) return JSON.stringify(tag);
-  throw new ArgumentError(`${call}: a tag or name must be a number, or a string of at most 256 characters, not ${show(tag)}.`);
+  throw new ArgumentError(
+    `${call}: a tag or name must be a number, or a string of at most 256 characters, not ${show(tag)}.`,
+  );
 }
 
 export class Communicator {
@@ -65,7 +67,9 @@ export class Communicator {
   /** @internal Takes the team's next place in the order of collectives. `body` must start with `call.combine`. */
   enter<T>(text: string, body: (call: Call) => Promise<T>, detail = ''): Promise<T> {
     const { count, digest: arrays, last } = this.created;
-    const after = count ? `after creating ${count > 1 ? `${count} arrays, the last ` : ''}${last} (#${arrays.slice(0, 8)})` : '';
+    const after = count
+      ? `after creating ${count > 1 ? `${count} arrays, the last ` : ''}${last} (#${arrays.slice(0, 8)})`
+      : '';
     this.created = { count: 0, digest: '', last: '' };
     const number = ++this.entered[0];
     const call = new Call(this, `${this.id}:${number}`, [text, `${detail} ${after}`.trim()]);
@@ -85,7 +89,8 @@ export class Communicator {
 
   /** The root's value, on every rank. */
   async broadcast<T>(value: T | undefined, root = 0): Promise<T> {
-    const own: [T] | undefined = this.checkRank('broadcast', 'root', root) === this.rank ? [snapshot(value as T)] : undefined;
+    const own: [T] | undefined =
+      this.checkRank('broadcast', 'root', root) === this.rank ? [snapshot(value as T)] : undefined;
     return (await this.enter(`broadcast(root ${root})`, (call) => call.combine({ value: own }))) as T;
   }
 
@@ -102,12 +107,22 @@ export class Communicator {
   reduce<T>(value: T, op: ReduceOp<T>, root?: number): Promise<T | undefined>;
   async reduce<T>(value: T, op: ReduceOp<T>, root = 0): Promise<T | undefined> {
     const { merge, text } = reducer('reduce', op, value);
-    return this.towards(`reduce(${text}, root ${this.checkRank('reduce', 'root', root)})`, snapshot(value), merge, root);
+    return this.towards(
+      `reduce(${text}, root ${this.checkRank('reduce', 'root', root)})`,
+      snapshot(value),
+      merge,
+      root,
+    );
   }
 
   /** Every rank's value on the root, and `undefined` elsewhere. */
   async gather<T>(value: T, root = 0): Promise<T[] | undefined> {
-    return this.towards(`gather(root ${this.checkRank('gather', 'root', root)})`, [snapshot(value)], (a, b) => a.concat(b), root);
+    return this.towards(
+      `gather(root ${this.checkRank('gather', 'root', root)})`,
+      [snapshot(value)],
+      (a, b) => a.concat(b),
+      root,
+    );
   }
 
   private async towards<T>(text: string, value: T, merge: (a: T, b: T) => T, root: number): Promise<T | undefined> {
@@ -124,29 +139,49 @@ export class Communicator {
   /** Sends `values[r]` to rank r, and resolves with what each rank sent here. */
   async alltoall<T>(values: readonly T[]): Promise<T[]> {
     const { rank, size, members, runtime } = this;
-    if (!Array.isArray(values) || values.length !== size) throw new ArgumentError(`alltoall needs an array with one value for each of the ${size} ranks, not ${show(values)}.`);
+    if (!Array.isArray(values) || values.length !== size)
+      throw new ArgumentError(
+        `alltoall needs an array with one value for each of the ${size} ranks, not ${show(values)}.`,
+      );
     const parcels = times(size, (to) => encode(values[to]));
     return this.enter('alltoall()', async (call) => {
       const largest = await call.allreduce(Math.max(...parcels.map(({ length }) => length)), Math.max);
       const tag = call.nextTag();
-      const incoming = await relay(rank, largest <= SMALL_VALUE_BYTES ? doubling(size, rank) : direct(size, rank, 8), new Map(parcels.entries()), {
-        send: (peer, step, bytes) => runtime.send(members[peer], `${tag} ${step}`, bytes),
-        receive: (peer, step) => runtime.receive(members[peer], `${tag} ${step}`),
-      });
+      const incoming = await relay(
+        rank,
+        largest <= SMALL_VALUE_BYTES ? doubling(size, rank) : direct(size, rank, 8),
+        new Map(parcels.entries()),
+        {
+          send: (peer, step, bytes) => runtime.send(members[peer], `${tag} ${step}`, bytes),
+          receive: (peer, step) => runtime.receive(members[peer], `${tag} ${step}`),
+        },
+      );
       return times(size, (from) => decode<T>(incoming.get(from) as Uint8Array));
     });
   }
 
   /** Sends a copy of the value. It resolves without waiting for `recv`, unless that rank has 64 MiB unread. */
   async send(value: unknown, to: number, tag: Tag = 0): Promise<void> {
-    const [peer, name, bytes] = [this.members[this.checkRank('send', 'destination', to)], tagText('send', tag), encode(value)];
-    await this.job.run({ text: `send(to rank ${to}, tag ${name})` }, () => this.job.outbox.send(peer, `m${this.id} ${name}`, bytes));
+    const [peer, name, bytes] = [
+      this.members[this.checkRank('send', 'destination', to)],
+      tagText('send', tag),
+      encode(value),
+    ];
+    await this.job.run({ text: `send(to rank ${to}, tag ${name})` }, () =>
+      this.job.outbox.send(peer, `m${this.id} ${name}`, bytes),
+    );
   }
 
   /** The next value that rank `from` sent with this tag. */
   async recv<T = unknown>(from: number, tag: Tag = 0): Promise<T> {
     const [peer, name] = [this.members[this.checkRank('recv', 'source', from)], tagText('recv', tag)];
-    return decode(await this.job.run({ text: `recv(from rank ${from}, tag ${name})` }, () => this.job.outbox.receive(peer, `m${this.id} ${name}`), true));
+    return decode(
+      await this.job.run(
+        { text: `recv(from rank ${from}, tag ${name})` },
+        () => this.job.outbox.receive(peer, `m${this.id} ${name}`),
+        true,
+      ),
+    );
   }
 
   /** A barrier that also completes every rank's earlier one-sided calls. */
@@ -161,7 +196,9 @@ export class Communicator {
   async syncImages(ranks: number | readonly number[]): Promise<void> {
     const others = [...new Set([ranks].flat())].map((rank) => this.checkRank('syncImages', 'rank', rank));
     const text = `syncImages(${formatRanks(others)})`;
-    await Promise.all(others.flatMap((rank) => [this.signal(text, rank, 'images'), this.awaitSignal(text, rank, 'images')]));
+    await Promise.all(
+      others.flatMap((rank) => [this.signal(text, rank, 'images'), this.awaitSignal(text, rank, 'images')]),
+    );
   }
 
   /** Completes this rank's earlier one-sided calls, then ends one `wait` for it on rank `to`. */
@@ -193,10 +230,17 @@ export class Communicator {
     const released = deferred();
     const earlier = this.localLocks.get(key);
     if (!endpoint) this.localLocks.set(key, released.promise);
-    await this.job.run({ text: `lock(${label})` }, async () => void (await (endpoint?.request({ type: 'lock', peer, name: key }) ?? earlier)), true);
+    await this.job.run(
+      { text: `lock(${label})` },
+      async () => void (await (endpoint?.request({ type: 'lock', peer, name: key }) ?? earlier)),
+      true,
+    );
     let held = true;
     return async () => {
-      if (!held) throw new PanarrayError(`The lock ${label} was already released. Call the function that lock() gave only once.`);
+      if (!held)
+        throw new PanarrayError(
+          `The lock ${label} was already released. Call the function that lock() gave only once.`,
+        );
       held = false;
       await this.job.remote.complete();
       endpoint?.post({ type: 'unlock', peer, name: key });
@@ -209,12 +253,18 @@ export class Communicator {
     const own = { color: tagText('split', color), key, member: this.runtime.rank };
     if (!Number.isFinite(key)) throw new ArgumentError(`split: the key must be a number, not ${show(key)}.`);
     const all = await this.enter('split()', (call) => call.allgather(own));
-    return this.teamOf(all.filter((one) => one.color === own.color).sort((a, b) => a.key - b.key).map(({ member }) => member));
+    return this.teamOf(
+      all
+        .filter((one) => one.color === own.color)
+        .sort((a, b) => a.key - b.key)
+        .map(({ member }) => member),
+    );
   }
 
   /** The team of these ranks, in this order, or `undefined` on the others. It sends nothing. */
   async subset(ranks: readonly number[]): Promise<this | undefined> {
-    if (!Array.isArray(ranks) || new Set(ranks).size !== ranks.length) throw new ArgumentError(`subset needs a list of distinct ranks, not ${show(ranks)}.`);
+    if (!Array.isArray(ranks) || new Set(ranks).size !== ranks.length)
+      throw new ArgumentError(`subset needs a list of distinct ranks, not ${show(ranks)}.`);
     const members = ranks.map((rank: number) => this.members[this.checkRank('subset', 'rank', rank)]);
     return ranks.includes(this.rank) ? this.teamOf(members) : undefined;
   }

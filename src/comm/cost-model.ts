@@ -20,19 +20,34 @@ const RELAY_BYTES_A_SECOND = 2e9;
 export type Load = { messages: number; parcels: number }[];
 
 export const loadOf = (name: ScheduleName, size: number, grid?: RankGrid): Load =>
-  stepsOf(name, size, 0, grid).map((step) => ({ messages: step.length, parcels: sum(step.map(({ parcels }) => parcels.length)) }));
+  stepsOf(name, size, 0, grid).map((step) => ({
+    messages: step.length,
+    parcels: sum(step.map(({ parcels }) => parcels.length)),
+  }));
 
-export function secondsFor(name: ScheduleName, load: Load, blockBytes: number, { latency, overhead = 0, bandwidth }: NetworkSpeeds): number {
+export function secondsFor(
+  name: ScheduleName,
+  load: Load,
+  blockBytes: number,
+  { latency, overhead = 0, bandwidth }: NetworkSpeeds,
+): number {
   const perByte = 1 / bandwidth + (name === 'direct' ? 0 : 1 / RELAY_BYTES_A_SECOND);
   return sum(load.map(({ messages, parcels }) => latency + messages * overhead + parcels * blockBytes * perByte));
 }
 
 /** The predicted seconds of an all-to-all in which each of `ranks` sends `blockBytes` to each other. */
-export function predictExchange(schedule: ScheduleName, ranks: number, blockBytes: number, network: NetworkSpeeds): number {
+export function predictExchange(
+  schedule: ScheduleName,
+  ranks: number,
+  blockBytes: number,
+  network: NetworkSpeeds,
+): number {
   checkChoice('predictExchange: the schedule', schedule, SCHEDULES);
   checkInteger('predictExchange: the number of ranks', ranks, 1, MAX_MODEL_RANKS);
   if (!(blockBytes >= 0 && network.latency >= 0 && network.bandwidth > 0 && (network.overhead ?? 0) >= 0)) {
-    throw new ArgumentError(`predictExchange: the block size and the speeds must be positive numbers, not ${show(blockBytes)} and ${show(network)}.`);
+    throw new ArgumentError(
+      `predictExchange: the block size and the speeds must be positive numbers, not ${show(blockBytes)} and ${show(network)}.`,
+    );
   }
   return secondsFor(schedule, loadOf(schedule, ranks), blockBytes, network);
 }

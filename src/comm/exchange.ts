@@ -48,10 +48,19 @@ export interface Operands {
   update: Update;
 }
 
-export const bytesIn = (parts: Outgoing[], item: Item): number => sum(parts.map(({ boxes }) => itemsIn(boxes))) * itemBytesOf(item);
+export const bytesIn = (parts: Outgoing[], item: Item): number =>
+  sum(parts.map(({ boxes }) => itemsIn(boxes))) * itemBytesOf(item);
 
 /** Every rank of the call's team runs this with the same `key`. `agreed` may still be pending; if it fails, so does this. */
-export async function runExchange(call: Call, key: string, exchange: Exchange, operands: Operands, settings: ExchangeSettings, tiles?: Tiles, agreed?: Promise<unknown>): Promise<ExchangeTimes> {
+export async function runExchange(
+  call: Call,
+  key: string,
+  exchange: Exchange,
+  operands: Operands,
+  settings: ExchangeSettings,
+  tiles?: Tiles,
+  agreed?: Promise<unknown>,
+): Promise<ExchangeTimes> {
   const { runtime, members, rank } = call.team;
   const { item, sends, receives } = exchange;
   const [dst, src, { update }] = [stretchOf(operands.dst), stretchOf(operands.src), operands];
@@ -75,7 +84,11 @@ export async function runExchange(call: Call, key: string, exchange: Exchange, o
   if (settings.schedule !== 'direct') {
     for (let tile = 0; tile < (tiles?.count ?? 0); tile++) tiles?.produce(tile);
     const steps = stepsOf(settings.schedule, members.length, rank, settings.grid).map((step) =>
-      step.map(({ to, from, parcels }) => ({ to: members[to], from: members[from], parcels: parcels.map(([a, b]): [number, number] => [members[a], members[b]]) })),
+      step.map(({ to, from, parcels }) => ({
+        to: members[to],
+        from: members[from],
+        parcels: parcels.map(([a, b]): [number, number] => [members[a], members[b]]),
+      })),
     );
     runtime.stats.bytesSent += bytesIn(sends, item);
     runtime.stats.messagesSent += steps.flat().length;
@@ -85,12 +98,27 @@ export async function runExchange(call: Call, key: string, exchange: Exchange, o
     return times;
   }
 
-  const volumes = (parts: Outgoing[]): Volume[] => parts.map((part) => ({ peer: part.peer, bytes: bytesIn([part], item) }));
-  const transfer = { key, item, update, src, dst, sends: volumes(sends), receives: volumes(receives), partners: settings.partners, chunkBytes: settings.chunkBytes, streaming };
+  const volumes = (parts: Outgoing[]): Volume[] =>
+    parts.map((part) => ({ peer: part.peer, bytes: bytesIn([part], item) }));
+  const transfer = {
+    key,
+    item,
+    update,
+    src,
+    dst,
+    sends: volumes(sends),
+    receives: volumes(receives),
+    partners: settings.partners,
+    chunkBytes: settings.chunkBytes,
+    streaming,
+  };
   for (const { bytes } of transfer.sends) runtime.count(bytes);
   // Sums are made by one thread at a time.
   if (update !== 'replace') copyLocal(exchange.local);
-  const remote = sends.length + receives.length > 0 ? endpoint.request({ type: 'transfer', transfer, first: tiles ? undefined : sends }) : undefined;
+  const remote =
+    sends.length + receives.length > 0
+      ? endpoint.request({ type: 'transfer', transfer, first: tiles ? undefined : sends })
+      : undefined;
   remote?.catch(() => {});
   if (!tiles && update === 'replace') copyLocal(exchange.local);
   const inFlight: Promise<unknown>[] = [];

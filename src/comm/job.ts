@@ -22,17 +22,25 @@ export class Job {
   /** Runs a call that may wait for other ranks. Unless it is only `listening`, the rank will not leave before it ends. */
   run<T>(wait: Wait, work: () => Promise<T>, listening = false): Promise<T> {
     const { runtime } = this;
-    const running = runtime.wait(wait, (async (): Promise<T> => {
-      runtime.check();
-      try {
-        return await work();
-      } catch (error) {
-        if (!(error instanceof LeftError)) throw error;
-        throw new MismatchError(`Rank ${runtime.rank} waits in ${wait.text}, but rank ${error.peer} has left spmd. Make the matching call on rank ${error.peer} before it returns.`);
-      }
-    })());
+    const running = runtime.wait(
+      wait,
+      (async (): Promise<T> => {
+        runtime.check();
+        try {
+          return await work();
+        } catch (error) {
+          if (!(error instanceof LeftError)) throw error;
+          throw new MismatchError(
+            `Rank ${runtime.rank} waits in ${wait.text}, but rank ${error.peer} has left spmd. Make the matching call on rank ${error.peer} before it returns.`,
+          );
+        }
+      })(),
+    );
     if (listening) return running;
-    const settled: Promise<unknown> = running.then(() => this.open.delete(settled), () => this.open.delete(settled));
+    const settled: Promise<unknown> = running.then(
+      () => this.open.delete(settled),
+      () => this.open.delete(settled),
+    );
     this.open.add(settled);
     // A promise of its own, so that a rejection which the caller ignores is still reported.
     return running.then((value) => value);

@@ -29,10 +29,19 @@ export class RemoteAccess {
 
   constructor(private readonly runtime: Runtime) {}
 
-  private request(text: string, peer: number, bytes: number, request: Request, owned?: ArrayBufferLike): Promise<Uint8Array | undefined> {
+  private request(
+    text: string,
+    peer: number,
+    bytes: number,
+    request: Request,
+    owned?: ArrayBufferLike,
+  ): Promise<Uint8Array | undefined> {
     const { runtime } = this;
     if (peer !== runtime.rank) runtime.count(bytes);
-    const answer = runtime.wait({ text: `${text} on rank ${peer}` }, (runtime.endpoint as Endpoint).request(request, owned));
+    const answer = runtime.wait(
+      { text: `${text} on rank ${peer}` },
+      (runtime.endpoint as Endpoint).request(request, owned),
+    );
     const forget = (): boolean => this.pending.delete(answer);
     this.pending.add(answer);
     answer.then(forget, forget);
@@ -51,10 +60,20 @@ export class RemoteAccess {
     this.request('a one-sided call', peer, bytes.length, request).then(done.resolve, done.reject);
   }
 
-  private add(target: Target, update: Update, fetch: boolean, offsets: ArrayLike<number>, words: ArrayLike<number>): Batch {
+  private add(
+    target: Target,
+    update: Update,
+    fetch: boolean,
+    offsets: ArrayLike<number>,
+    words: ArrayLike<number>,
+  ): Batch {
     const { peer } = target;
     let batch = this.batches.get(peer);
-    const fits = batch?.target.window === target.window && batch.target.version === target.version && batch.update === update && batch.fetch === fetch;
+    const fits =
+      batch?.target.window === target.window &&
+      batch.target.version === target.version &&
+      batch.update === update &&
+      batch.fetch === fetch;
     if (!batch || !fits || batch.offsets.length + offsets.length > BATCH_ELEMENTS) {
       this.flush(peer);
       this.batches.set(peer, (batch = { target, update, fetch, offsets: [], words: [], done: deferred() }));
@@ -72,7 +91,13 @@ export class RemoteAccess {
   }
 
   /** The same, and resolves with the words that the elements held before. */
-  async fetch(target: Target, item: Item, update: Update, offsets: ArrayLike<number>, words: ArrayLike<number>): Promise<Int32Array> {
+  async fetch(
+    target: Target,
+    item: Item,
+    update: Update,
+    offsets: ArrayLike<number>,
+    words: ArrayLike<number>,
+  ): Promise<Int32Array> {
     const batch = this.add(target, update, true, offsets, valuesOf(update) ? words : []);
     const [first, itemWords] = [batch.offsets.length - offsets.length, itemBytesOf(item) / 4];
     const old = (await batch.done.promise) as Uint8Array;
@@ -80,12 +105,26 @@ export class RemoteAccess {
   }
 
   /** Moves boxes between `memory`, which is shared, and the target's array. */
-  async move(type: 'put' | 'get', target: Target, item: Item, update: Update, memory: Memory, all: Box[]): Promise<void> {
+  async move(
+    type: 'put' | 'get',
+    target: Target,
+    item: Item,
+    update: Update,
+    memory: Memory,
+    all: Box[],
+  ): Promise<void> {
     this.flush(target.peer);
     await Promise.all(
       times(Math.ceil(all.length / MAX_BOXES_A_FRAME), (i) => {
         const boxes = all.slice(i * MAX_BOXES_A_FRAME, (i + 1) * MAX_BOXES_A_FRAME);
-        return this.request(type, target.peer, type === 'put' ? itemsIn(boxes) * itemBytesOf(item) : 0, { type, target, update, item, memory, boxes });
+        return this.request(type, target.peer, type === 'put' ? itemsIn(boxes) * itemBytesOf(item) : 0, {
+          type,
+          target,
+          update,
+          item,
+          memory,
+          boxes,
+        });
       }),
     );
   }

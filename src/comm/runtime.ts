@@ -50,7 +50,10 @@ export class Runtime {
   private aborting = false;
 
   constructor() {
-    if (running) throw new PanarrayError('This process is already a rank of a job. Pass its world on, or close it before the next spmd or init.');
+    if (running)
+      throw new PanarrayError(
+        'This process is already a rank of a job. Pass its world on, or close it before the next spmd or init.',
+      );
     if (this.rank > 0) keepFallbackQuiet();
     backend();
     threadsFor(process.env, this.placement, []);
@@ -67,7 +70,10 @@ export class Runtime {
       process.on('uncaughtExceptionMonitor', this.reportUncaught);
     }
     running = true;
-    this.watchdog = new Watchdog(this.endpoint, this.warnSeconds, { quiet: () => this.checkSenders(), idle: (waitingIn) => this.idle(waitingIn) });
+    this.watchdog = new Watchdog(this.endpoint, this.warnSeconds, {
+      quiet: () => this.checkSenders(),
+      idle: (waitingIn) => this.idle(waitingIn),
+    });
   }
 
   async start(): Promise<void> {
@@ -127,7 +133,9 @@ export class Runtime {
   private idle(waitingIn: string): void {
     if (!waitingIn) return this.onAbandoned();
     if (this.endpoint) return this.endpoint.post({ type: 'idle', eventsSeen: this.endpoint.eventsSeen, waitingIn });
-    const error = new MismatchError(`Deadlock: rank 0 waits in ${waitingIn}, and there is no other rank. Each recv or wait needs its send or post.`);
+    const error = new MismatchError(
+      `Deadlock: rank 0 waits in ${waitingIn}, and there is no other rank. Each recv or wait needs its send or post.`,
+    );
     setImmediate(() => this.rejectAwaited(error));
   }
 
@@ -137,7 +145,14 @@ export class Runtime {
 
   private ownFailure(what: string): void {
     const host = hostname();
-    report({ type: 'failed', message: `rank ${this.rank} on ${host} ${what}`, rank: this.rank, host, own: true, plain: false });
+    report({
+      type: 'failed',
+      message: `rank ${this.rank} on ${host} ${what}`,
+      rank: this.rank,
+      host,
+      own: true,
+      plain: false,
+    });
   }
 
   private readonly reportUncaught = (error: unknown): void => {
@@ -151,10 +166,13 @@ export class Runtime {
     const { rank = this.rank, host = hostname() } = error instanceof RankFailedError ? error : {};
     if (!this.aborting) report({ type: 'failed', message: error.message, rank, host, own: false, plain: false });
     process.on('exit', (code) => void (process.exitCode = code || 1));
-    setTimeout(() => {
-      writeSync(2, `panarray: rank ${this.rank} ends: ${error.message}\n`);
-      process.exit(1);
-    }, 1000 * (this.endpoint?.config.graceSeconds ?? 0)).unref();
+    setTimeout(
+      () => {
+        writeSync(2, `panarray: rank ${this.rank} ends: ${error.message}\n`);
+        process.exit(1);
+      },
+      1000 * (this.endpoint?.config.graceSeconds ?? 0),
+    ).unref();
     this.endpoint?.hold(false);
     this.rejectAwaited(error);
   }
@@ -178,7 +196,9 @@ export class Runtime {
 
   async close(): Promise<void> {
     this.stop();
-    this.failure ??= new FreedError('The job has closed. Use its teams and arrays only inside spmd, or before world.close().');
+    this.failure ??= new FreedError(
+      'The job has closed. Use its teams and arrays only inside spmd, or before world.close().',
+    );
     this.endpoint?.hold(true);
     await this.endpoint?.close();
     setThreadCount(1);

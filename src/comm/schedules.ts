@@ -13,7 +13,9 @@ export function direct(size: number, rank: number, partners = 1): Step[] {
     const to = (rank + distance) % size;
     return { to, from: (rank + size - distance) % size, parcels: [[rank, to]] };
   };
-  return times(Math.ceil((size - 1) / partners), (step) => times(Math.min(partners, size - 1 - step * partners), (i) => hop(step * partners + i + 1)));
+  return times(Math.ceil((size - 1) / partners), (step) =>
+    times(Math.min(partners, size - 1 - step * partners), (i) => hop(step * partners + i + 1)),
+  );
 }
 
 /** Ranks in rows of `width`. `order` lists them row by row. */
@@ -82,10 +84,12 @@ export function hypercube(size: number, rank: number): Step[] {
 /** Bruck's schedule, in ⌈log2 size⌉ steps: step k moves each parcel 2^k ranks on, if its distance has that bit. */
 export function doubling(size: number, rank: number): Step[] {
   return times(Math.ceil(Math.log2(size)), (k) => {
-    const parcels = times(size, (distance) => distance).filter((distance) => (distance >> k) & 1).map((distance): [number, number] => {
-      const source = (rank + size - (distance % 2 ** k)) % size;
-      return [source, (source + distance) % size];
-    });
+    const parcels = times(size, (distance) => distance)
+      .filter((distance) => (distance >> k) & 1)
+      .map((distance): [number, number] => {
+        const source = (rank + size - (distance % 2 ** k)) % size;
+        return [source, (source + distance) % size];
+      });
     return [{ to: (rank + 2 ** k) % size, from: (rank + size - 2 ** k) % size, parcels }];
   });
 }

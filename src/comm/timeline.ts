@@ -15,7 +15,12 @@ export async function writeTimeline(call: Call, path: string): Promise<void> {
   if (rank !== 0 || !all) return;
   // Ranks that share rank 0's clock need no correction, and are spared its error.
   const shifts = all.map((one, r) => (runtime.hostOf(r) === runtime.hostOf(0) ? 0 : now - one.now));
-  const origin = Math.min(now, ...all.flatMap((one, r) => one.threads.map((spans) => spans.reduce((first, [, start]) => Math.min(first, start + shifts[r]), now))));
+  const origin = Math.min(
+    now,
+    ...all.flatMap((one, r) =>
+      one.threads.map((spans) => spans.reduce((first, [, start]) => Math.min(first, start + shifts[r]), now)),
+    ),
+  );
   const round = (microseconds: number): number => Math.round(10 * microseconds) / 10;
   const traceEvents = all.flatMap((one, r) => [
     { ph: 'M', name: 'process_name', pid: r + 1, args: { name: `rank ${r} on ${runtime.hostOf(r)}` } },
@@ -23,7 +28,13 @@ export async function writeTimeline(call: Call, path: string): Promise<void> {
       const ids = { pid: r + 1, tid: 2 * r + thread + 1 };
       return [
         { ph: 'M', name: 'thread_name', ...ids, args: { name: THREADS[thread] } },
-        ...spans.map(([name, start, duration]) => ({ ph: 'X', name, ...ids, ts: round(start + shifts[r] - origin), dur: round(duration) })),
+        ...spans.map(([name, start, duration]) => ({
+          ph: 'X',
+          name,
+          ...ids,
+          ts: round(start + shifts[r] - origin),
+          dur: round(duration),
+        })),
       ];
     }),
   ]);

@@ -23,7 +23,11 @@ export class Watchdog {
   private eventsAtTick = -1;
   private eventsAtIdle = -1;
 
-  constructor(private readonly endpoint: Endpoint | undefined, private readonly longSeconds: number, private readonly listener: WatchdogListener) {
+  constructor(
+    private readonly endpoint: Endpoint | undefined,
+    private readonly longSeconds: number,
+    private readonly listener: WatchdogListener,
+  ) {
     process.on('beforeExit', this.onIdle);
   }
 
@@ -57,7 +61,9 @@ export class Watchdog {
   private readonly onIdle = (): void => {
     this.eventsAtIdle = this.endpoint?.eventsSeen ?? 0;
     this.endpoint?.hold(true);
-    this.listener.idle([...new Set([...this.waits.keys()].map(({ text }) => text))].slice(0, 3).join(' and ').slice(0, 600));
+    this.listener.idle(
+      [...new Set([...this.waits.keys()].map(({ text }) => text))].slice(0, 3).join(' and ').slice(0, 600),
+    );
   };
 
   stop(): void {

@@ -17,15 +17,21 @@ let loaded: Addon | null | undefined;
 /** The native back end, or null when WebAssembly is to run. */
 export function addon(): Addon | null {
   if (loaded !== undefined) return loaded;
-  const forced = process.env.PANARRAY_BACKEND && checkChoice('PANARRAY_BACKEND', process.env.PANARRAY_BACKEND, ['native', 'wasm']);
+  const forced =
+    process.env.PANARRAY_BACKEND && checkChoice('PANARRAY_BACKEND', process.env.PANARRAY_BACKEND, ['native', 'wasm']);
   if (forced === 'wasm') return (loaded = null);
   try {
     return (loaded = createRequire(import.meta.url)(ADDON_FILE) as Addon);
   } catch (error) {
     const cause = messageOf(error).split('\n')[0];
-    if (forced) throw new PanarrayError(`PANARRAY_BACKEND is native, but the addon does not load (${cause}). Unset it, or reinstall with a C compiler.`);
+    if (forced)
+      throw new PanarrayError(
+        `PANARRAY_BACKEND is native, but the addon does not load (${cause}). Unset it, or reinstall with a C compiler.`,
+      );
     if (isMainThread && !quiet) {
-      console.error(`panarray: no native kernels (${cause}); using WebAssembly, which is slower. PANARRAY_BACKEND=wasm silences this.`);
+      console.error(
+        `panarray: no native kernels (${cause}); using WebAssembly, which is slower. PANARRAY_BACKEND=wasm silences this.`,
+      );
     }
     return (loaded = null);
   }

@@ -27,7 +27,11 @@ export function itemCount({ dims }: Pick<Box, 'dims'>): number {
 export const itemsIn = (boxes: readonly Box[]): number => boxes.reduce((total, box) => total + itemCount(box), 0);
 
 /** The same items in the fewest loops, sorted by their strides on one side. */
-export function simplified<D extends Dim>(dims: readonly D[], side: Side = 'src', joinable = (_outer: D, _inner: D): boolean => true): D[] {
+export function simplified<D extends Dim>(
+  dims: readonly D[],
+  side: Side = 'src',
+  joinable = (_outer: D, _inner: D): boolean => true,
+): D[] {
   const other = side === 'src' ? 'dst' : 'src';
   const sorted = dims
     .filter(({ count }) => count !== 1)
@@ -35,7 +39,12 @@ export function simplified<D extends Dim>(dims: readonly D[], side: Side = 'src'
   const joined: D[] = [];
   for (const inner of sorted) {
     const outer = joined.at(-1);
-    if (outer && outer.src === inner.src * inner.count && outer.dst === inner.dst * inner.count && joinable(outer, inner)) {
+    if (
+      outer &&
+      outer.src === inner.src * inner.count &&
+      outer.dst === inner.dst * inner.count &&
+      joinable(outer, inner)
+    ) {
       joined[joined.length - 1] = { ...inner, count: outer.count * inner.count };
     } else joined.push(inner);
   }
@@ -70,10 +79,18 @@ export const reversedBox = ({ src, dst, dims }: Box): Box => ({
 });
 
 /** Calls `visit` with both offsets of every point of the first `depth` loops. */
-export function forEachOffset(dims: readonly Dim[], depth: number, src: number, dst: number, visit: (src: number, dst: number) => void, level = 0): void {
+export function forEachOffset(
+  dims: readonly Dim[],
+  depth: number,
+  src: number,
+  dst: number,
+  visit: (src: number, dst: number) => void,
+  level = 0,
+): void {
   if (level >= depth) return visit(src, dst);
   const dim = dims[level];
-  for (let i = 0; i < dim.count; i++) forEachOffset(dims, depth, src + i * dim.src, dst + i * dim.dst, visit, level + 1);
+  for (let i = 0; i < dim.count; i++)
+    forEachOffset(dims, depth, src + i * dim.src, dst + i * dim.dst, visit, level + 1);
 }
 
 /** The position of the loop with the shortest stride on one side. */

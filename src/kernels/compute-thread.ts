@@ -8,4 +8,6 @@ async function help(job: Job): Promise<void> {
   work(job, () => tasks[job.name].prepare(job.params));
 }
 
-parentPort?.on('message', (message: Job | 'collect') => (message === 'collect' ? collectGarbage() : void help(message)));
+parentPort?.on('message', (message: Job | 'collect') =>
+  message === 'collect' ? collectGarbage() : void help(message),
+);

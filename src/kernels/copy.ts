@@ -14,8 +14,24 @@ export const STREAMING_BYTES = 2 ** 23;
 
 const label = (kernel: string, itemBytes: number): string => `${kernel}${itemBytes}_${itemBytes === 4 ? 'f32' : 'f64'}`;
 
-function copyItems(dst: number, src: number, rows: Dim, rowCount: number, columns: Dim, columnCount: number, itemBytes: number): void {
-  if (rowCount > 0 && columnCount > 0) invoke(label('copyItems', itemBytes), src, dst, [rowCount, rows.src, rows.dst, columnCount, columns.src, columns.dst]);
+function copyItems(
+  dst: number,
+  src: number,
+  rows: Dim,
+  rowCount: number,
+  columns: Dim,
+  columnCount: number,
+  itemBytes: number,
+): void {
+  if (rowCount > 0 && columnCount > 0)
+    invoke(label('copyItems', itemBytes), src, dst, [
+      rowCount,
+      rows.src,
+      rows.dst,
+      columnCount,
+      columns.src,
+      columns.dst,
+    ]);
 }
 
 /** Vector kernels take the whole cache lines of the destination, and `copyItems` the edges round them. */
@@ -23,26 +39,56 @@ function copyPlane(dst: number, src: number, rows: Dim, columns: Dim, itemBytes:
   const side = 64 / itemBytes;
   const contiguous = columns.src === itemBytes && columns.dst === itemBytes;
   const transposing = !contiguous && rows.src === itemBytes && columns.dst === itemBytes && rows.count >= side;
-  if (columns.count < side || !(contiguous || transposing)) return copyItems(dst, src, rows, rows.count, columns, columns.count, itemBytes);
+  if (columns.count < side || !(contiguous || transposing))
+    return copyItems(dst, src, rows, rows.count, columns, columns.count, itemBytes);
   const aligned = streaming && dst % itemBytes === 0 && rows.dst % 64 === 0;
   const head = aligned ? ((64 - (dst % 64)) % 64) / itemBytes : 0;
   const lines = Math.floor((columns.count - head) / side);
   const done = head + lines * side;
   const rowsDone = contiguous ? rows.count : rows.count - (rows.count % side);
   const [from, to] = [src + head * columns.src, dst + head * itemBytes];
-  if (contiguous) invoke('copyRows_f64', from, to, [rows.count, rows.src, rows.dst, lines, Number(aligned), lines > 64 ? 1024 : 2 * rows.src]);
-  else invoke(label('transpose', itemBytes), from, to, [lines, columns.src, rowsDone / side, rows.dst, Number(aligned)]);
+  if (contiguous)
+    invoke('copyRows_f64', from, to, [
+      rows.count,
+      rows.src,
+      rows.dst,
+      lines,
+      Number(aligned),
+      lines > 64 ? 1024 : 2 * rows.src,
+    ]);
+  else
+    invoke(label('transpose', itemBytes), from, to, [lines, columns.src, rowsDone / side, rows.dst, Number(aligned)]);
   copyItems(dst, src, rows, rowsDone, columns, head, itemBytes);
   copyItems(dst + done * itemBytes, src + done * columns.src, rows, rowsDone, columns, columns.count - done, itemBytes);
-  copyItems(dst + rowsDone * rows.dst, src + rowsDone * rows.src, rows, rows.count - rowsDone, columns, columns.count, itemBytes);
+  copyItems(
+    dst + rowsDone * rows.dst,
+    src + rowsDone * rows.src,
+    rows,
+    rows.count - rowsDone,
+    columns,
+    columns.count,
+    itemBytes,
+  );
 }
 
 /** Transposes through this thread's blocks: the source is read and the destination written in whole rows. */
-function transposeStaged(dst: Memory, dstAt: number, src: Memory, srcAt: number, rows: Dim, columns: Dim, itemBytes: number, streaming: boolean): void {
+function transposeStaged(
+  dst: Memory,
+  dstAt: number,
+  src: Memory,
+  srcAt: number,
+  rows: Dim,
+  columns: Dim,
+  itemBytes: number,
+  streaming: boolean,
+): void {
   // One extra cache line a row keeps the columns out of one cache set.
   const [inRow, outRow] = [rows.count * itemBytes + 64, columns.count * itemBytes];
   const input = scratch('transpose in', inRow * columns.count);
-  const [inRows, inColumns] = [{ ...columns, dst: inRow }, { ...rows, dst: itemBytes }];
+  const [inRows, inColumns] = [
+    { ...columns, dst: inRow },
+    { ...rows, dst: itemBytes },
+  ];
   if (engine().direct) {
     copyPlane(input.address, addressOf(src) + srcAt, inRows, inColumns, itemBytes, false);
     return copyPlane(addressOf(dst) + dstAt, input.address, rows, { ...columns, src: inRow }, itemBytes, streaming);
@@ -89,14 +135,25 @@ export const copyTask: Task<CopyParams> = {
 };
 
 /** Copies boxes of any size, tile by tile, on all compute threads. The two sides must not overlap. */
-export function copyBoxes(dst: Memory, src: Memory, boxes: readonly Box[], itemBytes: number, streaming = itemsIn(boxes) * itemBytes >= STREAMING_BYTES): void {
+export function copyBoxes(
+  dst: Memory,
+  src: Memory,
+  boxes: readonly Box[],
+  itemBytes: number,
+  streaming = itemsIn(boxes) * itemBytes >= STREAMING_BYTES,
+): void {
   for (const box of boxes) {
     const bytes = itemCount(box) * itemBytes;
     if (bytes === 0) continue;
     if (bytes <= TILE_BYTES) copyTile(dst, src, box, itemBytes, streaming);
     else {
       const params = { dst: stretchOf(dst), src: stretchOf(src), box, itemBytes, streaming };
-      parallel(copyTask, params, tiling(box, TILE_BYTES / itemBytes).count, worthThreads(bytes) && isShared(dst) && isShared(src));
+      parallel(
+        copyTask,
+        params,
+        tiling(box, TILE_BYTES / itemBytes).count,
+        worthThreads(bytes) && isShared(dst) && isShared(src),
+      );
     }
   }
 }

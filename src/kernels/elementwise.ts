@@ -6,7 +6,8 @@ import { addressOf, allocate, bytesOf, isShared, type Memory, stretchOf } from '
 import { ELEMENT_BYTES, invoke } from './program.js';
 import { parallel, type Task, worthThreads } from './threads.js';
 
-export type MapKernel = 'copy' | 'scale' | 'add' | 'multiply' | 'axpy' | 'complexScale' | 'complexMultiply' | 'complexAxpy' | 'conjugate';
+export type MapKernel =
+  'copy' | 'scale' | 'add' | 'multiply' | 'axpy' | 'complexScale' | 'complexMultiply' | 'complexAxpy' | 'conjugate';
 export type FoldKernel = 'sum' | 'dot' | 'complexDot' | 'min' | 'max';
 
 export const VIEWS = { f64: Float64Array, f32: Float32Array, i32: Int32Array, i64: BigInt64Array };
@@ -43,7 +44,11 @@ const pieceCount = (runs: Runs): number => runs.shape.reduce((a, b) => a * b, pi
 /** Which run a piece belongs to, and its bytes within the run. */
 export function locatePiece(runs: Runs, piece: number): { index: number[]; start: number; bytes: number } {
   const start = (piece % piecesOfRun(runs)) * PIECE_BYTES;
-  return { index: unflatten(Math.floor(piece / piecesOfRun(runs)), runs.shape), start, bytes: Math.min(PIECE_BYTES, runs.runBytes - start) };
+  return {
+    index: unflatten(Math.floor(piece / piecesOfRun(runs)), runs.shape),
+    start,
+    bytes: Math.min(PIECE_BYTES, runs.runBytes - start),
+  };
 }
 
 export const elementwiseTask: Task<Params> = {
@@ -55,7 +60,9 @@ export const elementwiseTask: Task<Params> = {
     const [stepBytes, label, pieces] = [2 * vectorBytes, `${kernel}_${element}`, pieceCount(params)];
     const stage = scratch('elementwise', 3 * PIECE_BYTES + 512);
     const slot = (i: number): number => 64 + i * (PIECE_BYTES + 128);
-    (new VIEWS[element](stage.buffer as ArrayBuffer, stage.byteOffset, 2) as { set: (values: unknown) => void }).set(params.scalar);
+    (new VIEWS[element](stage.buffer as ArrayBuffer, stage.byteOffset, 2) as { set: (values: unknown) => void }).set(
+      params.scalar,
+    );
     const bases = operands.map(({ memory }) => (direct ? addressOf(memory) : 0));
     const unary = operands[1] === operands[2];
 
@@ -66,7 +73,9 @@ export const elementwiseTask: Task<Params> = {
         const input = bytesOf(stage, slot(i), steps * stepBytes);
         input.set(bytesOf(operands[i].memory, offsets[i], bytes));
         if (kernel !== 'min' && kernel !== 'max') input.fill(0, bytes);
-        else for (let at = bytes; at < input.length; at += ELEMENT_BYTES[element]) input.copyWithin(at, 0, ELEMENT_BYTES[element]);
+        else
+          for (let at = bytes; at < input.length; at += ELEMENT_BYTES[element])
+            input.copyWithin(at, 0, ELEMENT_BYTES[element]);
       }
       invoke(label, 0, 0, [steps, ...[0, 1, unary ? 1 : 2].map((i) => stage.address + slot(i)), stage.address, 0]);
       const resultBytes = folding ? stepBytes : bytes;
@@ -76,12 +85,19 @@ export const elementwiseTask: Task<Params> = {
     return (unit) => {
       for (let piece = unit * PIECES_A_UNIT; piece < Math.min(pieces, (unit + 1) * PIECES_A_UNIT); piece++) {
         const { index, start, bytes } = locatePiece(params, piece);
-        const offsets = operands.map(({ offset, strides }) => index.reduce((at, i, axis) => at + i * strides[axis], offset + start));
+        const offsets = operands.map(({ offset, strides }) =>
+          index.reduce((at, i, axis) => at + i * strides[axis], offset + start),
+        );
         if (folding) offsets[0] = piece * stepBytes;
         const whole = !direct || (folding && bytes % stepBytes) ? 0 : bytes - (bytes % stepBytes);
         const [out, a, b] = offsets.map((offset, i) => bases[i] + offset);
-        if (whole) invoke(label, 0, 0, [whole / stepBytes, out, a, b, stage.address, Number(streaming && out % 32 === 0)]);
-        if (whole < bytes) runStaged(offsets.map((offset) => offset + whole), bytes - whole);
+        if (whole)
+          invoke(label, 0, 0, [whole / stepBytes, out, a, b, stage.address, Number(streaming && out % 32 === 0)]);
+        if (whole < bytes)
+          runStaged(
+            offsets.map((offset) => offset + whole),
+            bytes - whole,
+          );
       }
     };
   },
@@ -95,23 +111,55 @@ function run(params: Params): void {
 }
 
 /** out = kernel(a, b, scalar). The result may be either input itself. */
-export function mapRuns(kernel: MapKernel, runs: Runs, out: Operand, a: Operand, b = a, scalar: (number | bigint)[] = []): void {
+export function mapRuns(
+  kernel: MapKernel,
+  runs: Runs,
+  out: Operand,
+  a: Operand,
+  b = a,
+  scalar: (number | bigint)[] = [],
+): void {
   const fresh = [a, b].every(({ memory }) => memory.buffer !== out.memory.buffer);
-  run({ ...runs, kernel, operands: [out, a, b], scalar, folding: false, streaming: fresh && runs.runBytes >= STREAMING_BYTES });
+  run({
+    ...runs,
+    kernel,
+    operands: [out, a, b],
+    scalar,
+    folding: false,
+    streaming: fresh && runs.runBytes >= STREAMING_BYTES,
+  });
 }
 
 /** `mapRuns` for one run. Each operand is a memory and a byte offset. */
-export function mapRun(kernel: MapKernel, element: Element, runBytes: number, operands: [Memory, number][], scalar?: number[]): void {
+export function mapRun(
+  kernel: MapKernel,
+  element: Element,
+  runBytes: number,
+  operands: [Memory, number][],
+  scalar?: number[],
+): void {
   const [out, a, b] = operands.map(([memory, offset]) => ({ memory, offset, strides: [] }));
   mapRuns(kernel, { element, shape: [], runBytes }, out, a, b, scalar);
 }
 
 /** The partial results of a reduction: `width` numbers for each piece, in order. */
-export function foldRuns(kernel: FoldKernel, runs: Runs, a: Operand, b = a): { partials: Float64Array | Float32Array | Int32Array | BigInt64Array; width: number } {
+export function foldRuns(
+  kernel: FoldKernel,
+  runs: Runs,
+  a: Operand,
+  b = a,
+): { partials: Float64Array | Float32Array | Int32Array | BigInt64Array; width: number } {
   const width = (2 * engine().vectorBytes) / ELEMENT_BYTES[runs.element];
   const length = pieceCount(runs) * width;
   const bytes = length * ELEMENT_BYTES[runs.element];
   const memory = bytes < 2048 ? new Uint8Array(bytes) : allocate(bytes);
-  run({ ...runs, kernel, operands: [{ memory, offset: 0, strides: a.strides }, a, b], scalar: [], folding: true, streaming: false });
+  run({
+    ...runs,
+    kernel,
+    operands: [{ memory, offset: 0, strides: a.strides }, a, b],
+    scalar: [],
+    folding: true,
+    streaming: false,
+  });
   return { partials: new VIEWS[runs.element](memory.buffer as ArrayBuffer, memory.byteOffset, length), width };
 }

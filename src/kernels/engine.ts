@@ -40,16 +40,23 @@ function nativeEngine({ run, vectorBytes, advise }: Addon): Engine {
 
 declare const WebAssembly: {
   Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object) => { exports: { run: Addon['run']; memory: { buffer: ArrayBuffer; grow: (pages: number) => void } } };
+  Instance: new (module: object) => {
+    exports: { run: Addon['run']; memory: { buffer: ArrayBuffer; grow: (pages: number) => void } };
+  };
 };
 
 function wasmEngine(): Engine {
-  const { run, memory } = new WebAssembly.Instance(new WebAssembly.Module(readFileSync(packageFile('build/kernels.wasm')))).exports;
+  const { run, memory } = new WebAssembly.Instance(
+    new WebAssembly.Module(readFileSync(packageFile('build/kernels.wasm'))),
+  ).exports;
   const spare = new Map<number, number[]>();
   const dropped = new FinalizationRegistry<[number, number]>(([size, address]) => spare.get(size)?.push(address));
   let [top, buffer] = [64, memory.buffer];
   const grow = (size: number): number => {
-    if (top + size > 2 ** 31) throw new MemoryError('The WebAssembly kernels ran out of memory for their tables. Keep fewer plans alive, or use the native back end.');
+    if (top + size > 2 ** 31)
+      throw new MemoryError(
+        'The WebAssembly kernels ran out of memory for their tables. Keep fewer plans alive, or use the native back end.',
+      );
     top += size;
     if (top > buffer.byteLength) {
       memory.grow(Math.ceil((top - buffer.byteLength) / 2 ** 16) + 64);
@@ -59,7 +66,10 @@ function wasmEngine(): Engine {
   };
   class WasmBlock implements Block {
     readonly byteOffset: number;
-    constructor(readonly address: number, readonly byteLength: number) {
+    constructor(
+      readonly address: number,
+      readonly byteLength: number,
+    ) {
       this.byteOffset = address;
     }
     get buffer(): ArrayBuffer {
@@ -89,6 +99,7 @@ const scratches = new Map<string, Block>();
 /** This thread's block for `purpose`, at least `bytes` long. Its contents last only until the next use. */
 export function scratch(purpose: string, bytes: number): Block {
   let block = scratches.get(purpose);
-  if (!block || block.byteLength < bytes) scratches.set(purpose, (block = engine().block(2 ** Math.ceil(Math.log2(bytes)))));
+  if (!block || block.byteLength < bytes)
+    scratches.set(purpose, (block = engine().block(2 ** Math.ceil(Math.log2(bytes)))));
   return block;
 }

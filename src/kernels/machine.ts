@@ -13,11 +13,14 @@ function read(path: string): string {
 
 /** The folders of this process's control groups and of their ancestors, version 1 and 2. */
 function groupFolders(): string[] {
-  return read('/proc/self/cgroup').split('\n').filter(Boolean).flatMap((line) => {
-    const [, controllers, path] = line.split(':');
-    const names = path.split('/').filter(Boolean);
-    return times(names.length + 1, (depth) => ['/sys/fs/cgroup', controllers, ...names.slice(0, depth)].join('/'));
-  });
+  return read('/proc/self/cgroup')
+    .split('\n')
+    .filter(Boolean)
+    .flatMap((line) => {
+      const [, controllers, path] = line.split(':');
+      const names = path.split('/').filter(Boolean);
+      return times(names.length + 1, (depth) => ['/sys/fs/cgroup', controllers, ...names.slice(0, depth)].join('/'));
+    });
 }
 
 function memoryLimits(): { limit: number; used: number }[] {
@@ -47,7 +50,8 @@ export interface Cores {
 
 export function cores(): Cores {
   const quotas = groupFolders().map((folder) => {
-    const text = read(`${folder}/cpu.max`) || `${read(`${folder}/cpu.cfs_quota_us`)} ${read(`${folder}/cpu.cfs_period_us`)}`;
+    const text =
+      read(`${folder}/cpu.max`) || `${read(`${folder}/cpu.cfs_quota_us`)} ${read(`${folder}/cpu.cfs_period_us`)}`;
     const [quota, period] = text.split(/\s+/).map(Number);
     return quota > 0 ? Math.ceil(quota / period) : Infinity;
   });

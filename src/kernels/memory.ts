@@ -21,7 +21,8 @@ const addresses = new WeakMap<ArrayBufferLike, number>();
 /** Where the memory starts, for the native back end. The caller keeps the memory alive while it uses the address. */
 export function addressOf({ buffer, byteOffset }: Memory): number {
   let address = addresses.get(buffer);
-  if (address === undefined) addresses.set(buffer, (address = addon()?.address(new Uint8Array(buffer, 0, Math.min(1, buffer.byteLength))) ?? 0));
+  if (address === undefined)
+    addresses.set(buffer, (address = addon()?.address(new Uint8Array(buffer, 0, Math.min(1, buffer.byteLength))) ?? 0));
   return address + byteOffset;
 }
 
@@ -34,7 +35,9 @@ export const stretchOf = ({ buffer, byteOffset, byteLength }: Memory): Memory =>
 export const isShared = (memory: Memory): boolean => memory.buffer instanceof SharedArrayBuffer;
 
 export function overlap(a: Memory, b: Memory): boolean {
-  return a.buffer === b.buffer && a.byteOffset < b.byteOffset + b.byteLength && b.byteOffset < a.byteOffset + a.byteLength;
+  return (
+    a.buffer === b.buffer && a.byteOffset < b.byteOffset + b.byteLength && b.byteOffset < a.byteOffset + a.byteLength
+  );
 }
 
 let collector: (() => void) | undefined;
@@ -59,20 +62,26 @@ export function checkFree(what: string, bytes: number): void {
   collectGarbage();
   const free = freeBytes();
   if (bytes <= free) return;
-  throw new MemoryError(`${what} needs ${formatBytes(bytes)} (${bytes} bytes), but ${formatBytes(free)} (${free} bytes) is available. Use a smaller size or more hosts.`);
+  throw new MemoryError(
+    `${what} needs ${formatBytes(bytes)} (${bytes} bytes), but ${formatBytes(free)} (${free} bytes) is available. Use a smaller size or more hosts.`,
+  );
 }
 
 /** Zeroed memory that every thread can use, aligned to a cache line. Pages cost nothing until they are written. */
 export function allocate(byteLength: number): Memory {
   // A collection takes time in proportion to the heap, so a large heap gets fewer.
-  if (allocatedSinceCollection > COLLECT_BYTES && allocatedSinceCollection > 2 * getHeapStatistics().used_heap_size) collectGarbage();
+  if (allocatedSinceCollection > COLLECT_BYTES && allocatedSinceCollection > 2 * getHeapStatistics().used_heap_size)
+    collectGarbage();
   // The constant stands for what is kept about each allocation, so that many tiny ones are collected too.
   allocatedSinceCollection += byteLength + 2 ** 14;
   let buffer: SharedArrayBuffer;
   try {
     buffer = new SharedArrayBuffer(byteLength + LINE_BYTES);
   } catch (cause) {
-    throw new MemoryError(`The system refused ${formatBytes(byteLength)} of memory. Use a smaller size or more hosts.`, { cause });
+    throw new MemoryError(
+      `The system refused ${formatBytes(byteLength)} of memory. Use a smaller size or more hosts.`,
+      { cause },
+    );
   }
   const address = addressOf({ buffer, byteOffset: 0, byteLength });
   // A column of a large matrix touches a page an element; huge pages keep that inside the TLB.

@@ -29,12 +29,14 @@ export function interleave(memory: Memory, blocks: number, rows: number, itemByt
   const placed = new Uint8Array(Math.ceil((blocks * rows) / 8));
   const held = new Uint8Array(itemBytes);
   for (let start = 1; start < blocks * rows - 1; start++) {
-    if (placed[Math.floor(start / 8)] & (1 << start % 8)) continue;
+    if (placed[Math.floor(start / 8)] & (1 << (start % 8))) continue;
     held.set(bytesOf(memory, start * itemBytes, itemBytes));
-    for (let to = start; ; ) {
-      placed[Math.floor(to / 8)] |= 1 << to % 8;
+    for (let to = start; ;) {
+      placed[Math.floor(to / 8)] |= 1 << (to % 8);
       const from = (to % blocks) * rows + Math.floor(to / blocks);
-      bytesOf(memory, to * itemBytes, itemBytes).set(from === start ? held : bytesOf(memory, from * itemBytes, itemBytes));
+      bytesOf(memory, to * itemBytes, itemBytes).set(
+        from === start ? held : bytesOf(memory, from * itemBytes, itemBytes),
+      );
       if (from === start) break;
       to = from;
     }
@@ -50,7 +52,10 @@ export function transposeLocally(memory: Memory, rows: number, columns: number, 
   for (let slab = 0; slab < slabs && height > 1; slab++) {
     const count = Math.min(height, rows - slab * height);
     copyBytes(buffer, 0, memory, slab * slabBytes, count * columns * itemBytes);
-    const dims = [{ count, src: columns * itemBytes, dst: itemBytes }, { count: columns, src: itemBytes, dst: height * itemBytes }];
+    const dims = [
+      { count, src: columns * itemBytes, dst: itemBytes },
+      { count: columns, src: itemBytes, dst: height * itemBytes },
+    ];
     copyBoxes(memory, buffer, [{ src: 0, dst: slab * slabBytes, dims }], itemBytes);
   }
   discard(buffer);

@@ -6,7 +6,9 @@ import { type Block, type Element, engine, type Precision } from './engine.js';
 let numbers: Map<string, number> | undefined;
 
 function kernelNumber(label: string): number {
-  numbers ??= new Map((JSON.parse(readFileSync(packageFile('build/kernels.json'), 'utf8')) as string[]).map((name, i) => [name, i]));
+  numbers ??= new Map(
+    (JSON.parse(readFileSync(packageFile('build/kernels.json'), 'utf8')) as string[]).map((name, i) => [name, i]),
+  );
   const number = numbers.get(label);
   if (number === undefined) throw new Error(`No kernel is named ${label}`);
   return number;
@@ -18,7 +20,11 @@ export const ELEMENT_BYTES: Record<Element, number> = { f64: 8, f32: 4, i32: 4, 
 /** A block that holds `values`. */
 export function table(element: Precision | 'i32', values: ArrayLike<number>): Block {
   const block = engine().block(values.length * ELEMENT_BYTES[element]);
-  new (element === 'i32' ? Int32Array : REALS[element])(block.buffer as ArrayBuffer, block.byteOffset, values.length).set(values);
+  new (element === 'i32' ? Int32Array : REALS[element])(
+    block.buffer as ArrayBuffer,
+    block.byteOffset,
+    values.length,
+  ).set(values);
   return block;
 }
 

@@ -55,7 +55,7 @@ function startWorkers(): void {
 /** Does units until none is left. A failure is left in the job's state for the caller. */
 export function work({ state, units }: Pick<Job, 'state' | 'units'>, prepare: () => (unit: number) => void): void {
   let run: ((unit: number) => void) | undefined;
-  for (let unit; (unit = Atomics.add(state, NEXT, 1)) < units; ) {
+  for (let unit; (unit = Atomics.add(state, NEXT, 1)) < units;) {
     try {
       (run ??= prepare())(unit);
     } catch (error) {
@@ -79,12 +79,21 @@ export function parallel<Params>(task: Task<Params>, params: Params, units: numb
   }
   startWorkers();
   const state = new Int32Array(new SharedArrayBuffer(4 * STATE_WORDS));
-  const job: Job = { url: pathToFileURL(packageFile(`dist/${task.module}`)).href, name: task.name, params, units, state };
+  const job: Job = {
+    url: pathToFileURL(packageFile(`dist/${task.module}`)).href,
+    name: task.name,
+    params,
+    units,
+    state,
+  };
   for (const worker of workers.slice(0, units - 1)) worker.postMessage(job);
   inJob = true;
   work(job, () => task.prepare(params));
   inJob = false;
-  for (let done; (done = Atomics.load(state, DONE)) < units; ) Atomics.wait(state, DONE, done);
+  for (let done; (done = Atomics.load(state, DONE)) < units;) Atomics.wait(state, DONE, done);
   const length = Atomics.load(state, ERROR_LENGTH);
-  if (length) throw new PanarrayError(`A compute thread failed: ${String.fromCharCode(...state.subarray(ERROR_TEXT, ERROR_TEXT + length))}`);
+  if (length)
+    throw new PanarrayError(
+      `A compute thread failed: ${String.fromCharCode(...state.subarray(ERROR_TEXT, ERROR_TEXT + length))}`,
+    );
 }

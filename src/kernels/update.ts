@@ -43,13 +43,26 @@ export function suits(update: Update, { element, parts }: Item): boolean {
 
 /** Bitwise updates go by 32-bit words, which spares 64-bit integers their bigints. */
 const wordsFor = (update: Update, item: Item): { element: Element; words: number } =>
-  ['keep', 'replace', 'and', 'or', 'xor'].includes(update) ? { element: 'i32', words: itemBytesOf(item) / 4 } : { element: item.element, words: item.parts };
+  ['keep', 'replace', 'and', 'or', 'xor'].includes(update)
+    ? { element: 'i32', words: itemBytesOf(item) / 4 }
+    : { element: item.element, words: item.parts };
 
 const view = (element: Element, { buffer, byteOffset, byteLength }: Memory): Numbers =>
-  new VIEWS[element](buffer as ArrayBuffer, byteOffset, Math.min(2 ** 32, Math.floor(byteLength / ELEMENT_BYTES[element]))) as Numbers;
+  new VIEWS[element](
+    buffer as ArrayBuffer,
+    byteOffset,
+    Math.min(2 ** 32, Math.floor(byteLength / ELEMENT_BYTES[element])),
+  ) as Numbers;
 
 /** Updates the elements at byte `offsets` from packed `values`, in order, and leaves what they held before in `old`. */
-export function updateAt(memory: Memory, item: Item, update: Update, offsets: ArrayLike<number>, values: Memory, old?: Memory): void {
+export function updateAt(
+  memory: Memory,
+  item: Item,
+  update: Update,
+  offsets: ArrayLike<number>,
+  values: Memory,
+  old?: Memory,
+): void {
   const { element, words } = wordsFor(update, item);
   const [to, from, before] = [view(element, memory), view(element, values), old && view(element, old)];
   const [step, unit, stride] = [STEPS[update], ELEMENT_BYTES[element], words * valuesOf(update)];

@@ -20,6 +20,8 @@ function start(spec: AgentSpec): Group {
 }
 
 let group: Group | undefined;
-onFrames<AgentSpec | GroupOrder>(process.stdin, (message) => ('type' in message ? group?.order(message) : (group = start(message))));
+onFrames<AgentSpec | GroupOrder>(process.stdin, (message) =>
+  'type' in message ? group?.order(message) : (group = start(message)),
+);
 process.stdin.on('end', () => process.exit(1));
 process.stdout.on('error', () => process.exit(1));

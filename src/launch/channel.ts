@@ -1,4 +1,5 @@
 // The private line between a supervisor and its ranks, and between a supervisor and its agents over ssh.
+import type { Sendable } from '../errors.js';
 import { writeSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { decode, encode, MAX_VALUE_BYTES } from '../values.js';
@@ -7,6 +8,8 @@ import { decode, encode, MAX_VALUE_BYTES } from '../values.js';
 export type Report =
   | { type: 'joining' | 'closed' }
   | { type: 'contact'; name: string; text: string }
+  /** A function that an application called threw. The job may well go on. */
+  | { type: 'thrown'; error: Sendable; rank: number; host: string }
   /** `own` is false on a rank that only heard of the failure. `plain` errors need no stack or rank to be understood. */
   | { type: 'failed'; message: string; rank: number; host: string; own: boolean; plain: boolean };
 
@@ -39,7 +42,8 @@ export function frameParser<T>(deliver: (message: T) => void): (chunk: Buffer) =
   };
 }
 
-export const onFrames = <T>(stream: Readable, deliver: (message: T) => void): void => void stream.on('data', frameParser(deliver)).on('error', () => {});
+export const onFrames = <T>(stream: Readable, deliver: (message: T) => void): void =>
+  void stream.on('data', frameParser(deliver)).on('error', () => {});
 
 export const isSupervised = (): boolean => process.env.PANARRAY_SUPERVISED === String(process.ppid);
 

@@ -26,7 +26,10 @@ export type GroupEvent =
   | { type: 'calls'; bytes: Uint8Array }
   | { type: 'exit'; rank: number; host: string; code: number | null; signal: NodeJS.Signals | null; trouble?: string };
 
-export type GroupOrder = { type: 'signal'; signal: NodeJS.Signals } | { type: 'contact'; name: string; text: string } | { type: 'calls'; bytes: Uint8Array };
+export type GroupOrder =
+  | { type: 'signal'; signal: NodeJS.Signals }
+  | { type: 'contact'; name: string; text: string }
+  | { type: 'calls'; bytes: Uint8Array };
 
 export interface Group {
   /** `written` runs once the order has left this process. */
@@ -37,7 +40,8 @@ export interface Group {
 
 const MAX_LINE_BYTES = 2 ** 20;
 // Outlives a supervisor that is killed, and clears up after it. Each line that it reads lists the live process groups.
-const REAPER = 'while read -r line; do groups=$line; done; [ -z "$groups" ] || { sleep "$2"; kill -9 $groups; }; rm -rf "$1"';
+const REAPER =
+  'while read -r line; do groups=$line; done; [ -z "$groups" ] || { sleep "$2"; kill -9 $groups; }; rm -rf "$1"';
 
 function onLines(stream: Readable, deliver: (lines: Buffer) => void): void {
   let rest: Buffer = Buffer.alloc(0);
@@ -55,16 +59,24 @@ function onLines(stream: Readable, deliver: (lines: Buffer) => void): void {
 }
 
 export function holdProcess(child: ChildProcess, alive: boolean): void {
-  for (const handle of [child, ...child.stdio] as unknown as (Record<'ref' | 'unref', () => void> | null)[]) handle?.[alive ? 'ref' : 'unref']();
+  for (const handle of [child, ...child.stdio] as unknown as (Record<'ref' | 'unref', () => void> | null)[])
+    handle?.[alive ? 'ref' : 'unref']();
 }
 
-export function startLocalGroup({ ranks, size, args, env, capture, calls }: GroupSpec, emit: (event: GroupEvent) => void): Group {
+export function startLocalGroup(
+  { ranks, size, args, env, capture, calls }: GroupSpec,
+  emit: (event: GroupEvent) => void,
+): Group {
   const folder = mkdtempSync(join(tmpdir(), 'panarray-'));
   const live = new Map<number, ChildProcess>();
-  const reaper = spawn('sh', ['-c', REAPER, 'sh', folder, String(graceSeconds({ ...process.env, ...env }) + 0.4)], { stdio: ['pipe', 'ignore', 'ignore'], detached: true });
+  const reaper = spawn('sh', ['-c', REAPER, 'sh', folder, String(graceSeconds({ ...process.env, ...env }) + 0.4)], {
+    stdio: ['pipe', 'ignore', 'ignore'],
+    detached: true,
+  });
   reaper.on('error', () => {}).stdin.on('error', () => {});
   holdProcess(reaper, false);
-  const tellReaper = (): void => void reaper.stdin.write(`${[...live.values()].flatMap(({ pid }) => (pid ? [-pid] : [])).join(' ')}\n`);
+  const tellReaper = (): void =>
+    void reaper.stdin.write(`${[...live.values()].flatMap(({ pid }) => (pid ? [-pid] : [])).join(' ')}\n`);
   const kill = ({ pid }: ChildProcess, signal: NodeJS.Signals): void => {
     try {
       if (pid) process.kill(-pid, signal);
@@ -74,12 +86,29 @@ export function startLocalGroup({ ranks, size, args, env, capture, calls }: Grou
   };
 
   for (const rank of ranks) {
-    const own = { PANARRAY_RANK: rank, PANARRAY_SIZE: size, PANARRAY_LOCAL_SIZE: ranks.length, PANARRAY_SUPERVISED: process.pid, PANARRAY_RENDEZVOUS: folder, PANARRAY_RANK_PID: '' };
+    const own = {
+      PANARRAY_RANK: rank,
+      PANARRAY_SIZE: size,
+      PANARRAY_LOCAL_SIZE: ranks.length,
+      PANARRAY_SUPERVISED: process.pid,
+      PANARRAY_RENDEZVOUS: folder,
+      PANARRAY_RANK_PID: '',
+    };
     const output = capture ? 'pipe' : 'inherit';
     // Each rank leads a process group, so that whatever it starts ends with it.
     const child = spawn(process.execPath, args, {
-      env: { ...process.env, ...env, ...Object.fromEntries(Object.entries(own).map(([name, value]) => [name, String(value)])) },
-      stdio: [rank === 0 && !calls && ranks.length === size ? 'inherit' : 'ignore', output, output, 'pipe', ...(calls && rank === 0 ? ['pipe' as const] : [])],
+      env: {
+        ...process.env,
+        ...env,
+        ...Object.fromEntries(Object.entries(own).map(([name, value]) => [name, String(value)])),
+      },
+      stdio: [
+        rank === 0 && !calls && ranks.length === size ? 'inherit' : 'ignore',
+        output,
+        output,
+        'pipe',
+        ...(calls && rank === 0 ? ['pipe' as const] : []),
+      ],
       detached: true,
     });
     live.set(rank, child);
@@ -99,7 +128,8 @@ export function startLocalGroup({ ranks, size, args, env, capture, calls }: Grou
     if (!child.pid) continue;
     onFrames<Report>(child.stdio[REPORT_FD] as Readable, (report) => emit({ type: 'report', rank, report }));
     child.stdio[CALLS_FD]?.on('data', (bytes: Buffer) => emit({ type: 'calls', bytes })).on('error', () => {});
-    for (const stream of capture ? (['stdout', 'stderr'] as const) : []) onLines(child[stream] as Readable, (lines) => emit({ type: 'output', rank, stream, lines }));
+    for (const stream of capture ? (['stdout', 'stderr'] as const) : [])
+      onLines(child[stream] as Readable, (lines) => emit({ type: 'output', rank, stream, lines }));
   }
 
   return {
@@ -107,7 +137,8 @@ export function startLocalGroup({ ranks, size, args, env, capture, calls }: Grou
       const line = live.get(0)?.stdio[CALLS_FD] as Duplex | undefined;
       if (order.type === 'calls' && line) return void line.write(order.bytes, () => written?.());
       if (order.type === 'signal') for (const child of live.values()) kill(child, order.signal);
-      if (order.type === 'contact' && live.size > 0 && !ranks.includes(0)) publishContact(join(folder, order.name), order.text);
+      if (order.type === 'contact' && live.size > 0 && !ranks.includes(0))
+        publishContact(join(folder, order.name), order.text);
       written?.();
     },
     hold: (alive) => live.forEach((child) => holdProcess(child, alive)),

@@ -10,7 +10,17 @@ import type { Card } from '../net/protocol.js';
 import { report } from './channel.js';
 import type { Placement } from './placement.js';
 import { contactFile, contactName, freshSecret, publishContact, userSecret, watchContact } from './rendezvous.js';
-import { coordinatorSetting, type Environment, graceSeconds, integerSetting, interfaceSetting, portsSetting, secondsSetting, secretSetting, tlsSetting } from './settings.js';
+import {
+  coordinatorSetting,
+  type Environment,
+  graceSeconds,
+  integerSetting,
+  interfaceSetting,
+  portsSetting,
+  secondsSetting,
+  secretSetting,
+  tlsSetting,
+} from './settings.js';
 
 export interface Joining {
   config: NetConfig;
@@ -27,10 +37,16 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
   const tls = tlsSetting(env);
   const local = coordinator ? isLoopback(coordinator.host) : oneHost;
   const given = secretSetting(env);
-  if (!coordinator && !name) throw new ArgumentError(`PANARRAY_COORDINATOR is not set. Set it on all ${size} ranks to HOST:PORT, where rank 0 is to listen.`);
-  if (coordinator?.secure && !tls) throw new ArgumentError('PANARRAY_COORDINATOR asks for wss://. Set PANARRAY_TLS_CERT and PANARRAY_TLS_KEY too.');
+  if (!coordinator && !name)
+    throw new ArgumentError(
+      `PANARRAY_COORDINATOR is not set. Set it on all ${size} ranks to HOST:PORT, where rank 0 is to listen.`,
+    );
+  if (coordinator?.secure && !tls)
+    throw new ArgumentError('PANARRAY_COORDINATOR asks for wss://. Set PANARRAY_TLS_CERT and PANARRAY_TLS_KEY too.');
   if (coordinator && !local && !given) {
-    throw new ArgumentError('A job that listens beyond loopback needs a secret. Set PANARRAY_SECRET, or PANARRAY_SECRET_FILE, to the same random text on every rank.');
+    throw new ArgumentError(
+      'A job that listens beyond loopback needs a secret. Set PANARRAY_SECRET, or PANARRAY_SECRET_FILE, to the same random text on every rank.',
+    );
   }
   const loopback = coordinator && coordinator.host !== 'localhost' ? coordinator.host : '127.0.0.1';
   const chosen = interfaceSetting(env);
@@ -39,7 +55,10 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
     size,
     job,
     tls,
-    listen: { address: local ? loopback : chosen, ports: coordinator && rank === 0 ? [coordinator.port, coordinator.port] : portsSetting(env) },
+    listen: {
+      address: local ? loopback : chosen,
+      ports: coordinator && rank === 0 ? [coordinator.port, coordinator.port] : portsSetting(env),
+    },
     heartbeatSeconds: secondsSetting(env, 'PANARRAY_HEARTBEAT_TIMEOUT', 30),
     startupSeconds: secondsSetting(env, 'PANARRAY_STARTUP_TIMEOUT', 120),
     graceSeconds: graceSeconds(env),
@@ -80,5 +99,8 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
 export function threadsFor(env: Environment, placement: Placement, cards: readonly Card[]): number {
   const { count, set } = cores();
   const sharing = Math.max(1, cards.filter(({ coreSet }) => coreSet === set).length);
-  return integerSetting(env, 'PANARRAY_THREADS', 1, MAX_THREADS) ?? Math.max(1, Math.min(Math.floor(count / sharing), placement.cores ?? Infinity));
+  return (
+    integerSetting(env, 'PANARRAY_THREADS', 1, MAX_THREADS) ??
+    Math.max(1, Math.min(Math.floor(count / sharing), placement.cores ?? Infinity))
+  );
 }

@@ -21,33 +21,67 @@ const ALONE: Placement = { launcher: 'none', rank: 0, size: 1, job: () => '', on
 const FIRST_SPECIAL_STEP = 2 ** 32 - 16;
 
 export function findPlacement(env: Environment): Placement {
-  const place = (launcher: Placement['launcher'], rankName: string, sizeName: string, localName: string, job: () => string): Placement => {
+  const place = (
+    launcher: Placement['launcher'],
+    rankName: string,
+    sizeName: string,
+    localName: string,
+    job: () => string,
+  ): Placement => {
     const size = integerSetting(env, sizeName, 1, MAX_RANKS);
-    if (size === undefined) throw new ArgumentError(`${rankName} is set, but ${sizeName} is not. Set it to the number of ranks in the job.`);
+    if (size === undefined)
+      throw new ArgumentError(`${rankName} is set, but ${sizeName} is not. Set it to the number of ranks in the job.`);
     const rank = integerSetting(env, rankName, 0, size - 1);
-    if (rank === undefined) throw new ArgumentError(`${sizeName} is set, but ${rankName} is not. Set it to this process's number, from 0 to ${size - 1}.`);
+    if (rank === undefined)
+      throw new ArgumentError(
+        `${sizeName} is set, but ${rankName} is not. Set it to this process's number, from 0 to ${size - 1}.`,
+      );
     return { launcher, rank, size, job, oneHost: Number(env[localName]) === size };
   };
-  const joined = (...names: string[]) => (): string => names.map((name) => env[name] ?? '').join(' ').trim();
+  const joined =
+    (...names: string[]) =>
+    (): string =>
+      names
+        .map((name) => env[name] ?? '')
+        .join(' ')
+        .trim();
 
   // A rank's own child processes inherit its variables, but are not that rank.
   if (env.PANARRAY_RANK_PID && env.PANARRAY_RANK_PID !== String(process.pid)) return ALONE;
   if (env.PANARRAY_RANK) {
-    return place(env.PANARRAY_SUPERVISED ? 'panarray' : 'environment', 'PANARRAY_RANK', 'PANARRAY_SIZE', 'PANARRAY_LOCAL_SIZE', joined('PANARRAY_JOB'));
+    return place(
+      env.PANARRAY_SUPERVISED ? 'panarray' : 'environment',
+      'PANARRAY_RANK',
+      'PANARRAY_SIZE',
+      'PANARRAY_LOCAL_SIZE',
+      joined('PANARRAY_JOB'),
+    );
   }
   // mpirun inside a Slurm allocation leaves Slurm's variables set, so it is asked first.
   if (env.OMPI_COMM_WORLD_RANK) {
     const job = joined('PMIX_NAMESPACE', 'OMPI_MCA_ess_base_jobid', 'OMPI_MCA_orte_precondition_transports');
     return place('openmpi', 'OMPI_COMM_WORLD_RANK', 'OMPI_COMM_WORLD_SIZE', 'OMPI_COMM_WORLD_LOCAL_SIZE', job);
   }
-  if (env.PMI_RANK && env.MPI_LOCALNRANKS) return place('mpich', 'PMI_RANK', 'PMI_SIZE', 'MPI_LOCALNRANKS', () => hydraJobName(env));
+  if (env.PMI_RANK && env.MPI_LOCALNRANKS)
+    return place('mpich', 'PMI_RANK', 'PMI_SIZE', 'MPI_LOCALNRANKS', () => hydraJobName(env));
   if (env.SLURM_STEP_NUM_TASKS && Number(env.SLURM_STEP_ID) < FIRST_SPECIAL_STEP) {
-    const job = joined('SLURM_CLUSTER_NAME', 'SLURM_JOB_ID', 'SLURM_STEP_ID', 'SLURM_RESTART_COUNT', 'SLURM_SRUN_COMM_PORT');
+    const job = joined(
+      'SLURM_CLUSTER_NAME',
+      'SLURM_JOB_ID',
+      'SLURM_STEP_ID',
+      'SLURM_RESTART_COUNT',
+      'SLURM_SRUN_COMM_PORT',
+    );
     const placement = place('slurm', 'SLURM_PROCID', 'SLURM_STEP_NUM_TASKS', '', job);
     const granted = Number(env.SLURM_CPUS_PER_TASK) || Math.floor(Number(env.SLURM_CPUS_ON_NODE) / tasksOnNode(env));
-    return { ...placement, oneHost: env.SLURM_STEP_NUM_NODES === '1', cores: Number.isNaN(granted) ? undefined : Math.max(1, granted) };
+    return {
+      ...placement,
+      oneHost: env.SLURM_STEP_NUM_NODES === '1',
+      cores: Number.isNaN(granted) ? undefined : Math.max(1, granted),
+    };
   }
-  if (env.JOB_COMPLETION_INDEX) return place('kubernetes', 'JOB_COMPLETION_INDEX', 'PANARRAY_SIZE', '', joined('PANARRAY_JOB'));
+  if (env.JOB_COMPLETION_INDEX)
+    return place('kubernetes', 'JOB_COMPLETION_INDEX', 'PANARRAY_SIZE', '', joined('PANARRAY_JOB'));
   if (env.PANARRAY_SIZE) return place('environment', 'PANARRAY_RANK', 'PANARRAY_SIZE', '', () => '');
   return ALONE;
 }

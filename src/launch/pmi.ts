@@ -11,7 +11,8 @@ export function hydraJobName(env: Environment): string {
     writeSync(fd, `${line}\n`);
     const buffer = Buffer.alloc(1024);
     let filled = 0;
-    for (let read = 1; read > 0 && !buffer.includes('\n'); filled += read) read = readSync(fd, buffer, filled, buffer.length - filled, null);
+    for (let read = 1; read > 0 && !buffer.includes('\n'); filled += read)
+      read = readSync(fd, buffer, filled, buffer.length - filled, null);
     return buffer.toString('utf8', 0, filled);
   };
   try {
@@ -23,6 +24,8 @@ export function hydraJobName(env: Environment): string {
     if (!name) throw new Error('it gave no name');
     return (known = name);
   } catch (error) {
-    throw new PanarrayError(`mpirun could not be asked for the job's name (${messageOf(error)}). Start node or panarray directly, not through npx or npm, or set PANARRAY_JOB to a name of this run.`);
+    throw new PanarrayError(
+      `mpirun could not be asked for the job's name (${messageOf(error)}). Start node or panarray directly, not through npx or npm, or set PANARRAY_JOB to a name of this run.`,
+    );
   }
 }

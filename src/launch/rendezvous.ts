@@ -9,7 +9,8 @@ import type { Environment } from './settings.js';
 
 export const freshSecret = (): string => randomBytes(32).toString('hex');
 const folderOf = (env: Environment): string => env.PANARRAY_RENDEZVOUS || join(homedir(), '.panarray', 'jobs');
-export const contactName = (job: string): string => `${createHash('sha256').update(job).digest('hex').slice(0, 32)}.json`;
+export const contactName = (job: string): string =>
+  `${createHash('sha256').update(job).digest('hex').slice(0, 32)}.json`;
 export const contactFile = (env: Environment, job: string): string => join(folderOf(env), contactName(job));
 
 /** Readers see the whole file or none. Without `replace`, the first writer wins. */
@@ -21,7 +22,9 @@ function writePrivate(file: string, text: string, replace: boolean): void {
     (replace ? renameSync : linkSync)(draft, file);
   } catch (error) {
     if (replace || !existsSync(file)) {
-      throw new PanarrayError(`The ranks' meeting place cannot be written (${messageOf(error)}). Set PANARRAY_RENDEZVOUS to a folder that all of them share, or set PANARRAY_COORDINATOR and PANARRAY_SECRET.`);
+      throw new PanarrayError(
+        `The ranks' meeting place cannot be written (${messageOf(error)}). Set PANARRAY_RENDEZVOUS to a folder that all of them share, or set PANARRAY_COORDINATOR and PANARRAY_SECRET.`,
+      );
     }
   } finally {
     if (existsSync(draft)) rmSync(draft);

@@ -37,17 +37,24 @@ function fileSetting(env: Environment, name: string): string | undefined {
 export function secretSetting(env: Environment): string | undefined {
   const secret = (env.PANARRAY_SECRET || fileSetting(env, 'PANARRAY_SECRET_FILE'))?.trim();
   if (secret === undefined || secret.length >= MIN_SECRET_LENGTH) return secret;
-  throw new ArgumentError(`The job's secret has ${secret.length} characters, and needs at least ${MIN_SECRET_LENGTH}. Make one with: openssl rand -hex 32`);
+  throw new ArgumentError(
+    `The job's secret has ${secret.length} characters, and needs at least ${MIN_SECRET_LENGTH}. Make one with: openssl rand -hex 32`,
+  );
 }
 
 export function tlsSetting(env: Environment): Tls | undefined {
   const [cert, key, ca] = ['CERT', 'KEY', 'CA'].map((part) => fileSetting(env, `PANARRAY_TLS_${part}`));
   if ([cert, key, ca].every((text) => text === undefined)) return undefined;
-  if (!cert || !key) throw new ArgumentError('wss:// needs both PANARRAY_TLS_CERT and PANARRAY_TLS_KEY. Set them to PEM files, or unset all PANARRAY_TLS_ variables.');
+  if (!cert || !key)
+    throw new ArgumentError(
+      'wss:// needs both PANARRAY_TLS_CERT and PANARRAY_TLS_KEY. Set them to PEM files, or unset all PANARRAY_TLS_ variables.',
+    );
   try {
     createSecureContext({ cert, key, ca });
   } catch (error) {
-    throw new ArgumentError(`PANARRAY_TLS_CERT and PANARRAY_TLS_KEY are not a matching pair of PEM files: ${messageOf(error)}`);
+    throw new ArgumentError(
+      `PANARRAY_TLS_CERT and PANARRAY_TLS_KEY are not a matching pair of PEM files: ${messageOf(error)}`,
+    );
   }
   return { cert, key, ca, name: env.PANARRAY_TLS_NAME || undefined };
 }
@@ -64,12 +71,20 @@ export function interfaceSetting({ PANARRAY_INTERFACE: name }: Environment): str
   if (!name) return undefined;
   const [address] = isIP(name) ? [name] : hostAddresses(name);
   if (address && !/^(0\.0\.0\.0|::)$/.test(address)) return address;
-  throw new ArgumentError(`PANARRAY_INTERFACE is ${show(name)}, but this host's interfaces with an address are ${Object.keys(networkInterfaces()).join(', ')}.`);
+  throw new ArgumentError(
+    `PANARRAY_INTERFACE is ${show(name)}, but this host's interfaces with an address are ${Object.keys(networkInterfaces()).join(', ')}.`,
+  );
 }
 
-export function coordinatorSetting({ PANARRAY_COORDINATOR: text }: Environment): { host: string; port: number; secure: boolean } | undefined {
+export function coordinatorSetting({
+  PANARRAY_COORDINATOR: text,
+}: Environment): { host: string; port: number; secure: boolean } | undefined {
   if (!text) return undefined;
-  const [, scheme, bracketed, plain, port] = /^\s*(wss?:\/\/)?(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d+)\/?\s*$/i.exec(text) ?? [];
-  if (Number(port) >= 1 && Number(port) <= 65535) return { host: bracketed ?? plain, port: Number(port), secure: scheme?.toLowerCase() === 'wss://' };
-  throw new ArgumentError(`PANARRAY_COORDINATOR must be rank 0's HOST:PORT, such as node1:7400 or [fd00::1]:7400, not ${show(text)}.`);
+  const [, scheme, bracketed, plain, port] =
+    /^\s*(wss?:\/\/)?(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d+)\/?\s*$/i.exec(text) ?? [];
+  if (Number(port) >= 1 && Number(port) <= 65535)
+    return { host: bracketed ?? plain, port: Number(port), secure: scheme?.toLowerCase() === 'wss://' };
+  throw new ArgumentError(
+    `PANARRAY_COORDINATOR must be rank 0's HOST:PORT, such as node1:7400 or [fd00::1]:7400, not ${show(text)}.`,
+  );
 }

@@ -20,8 +20,15 @@ export const quoted = (word: string): string => `'${word.replaceAll("'", "'\\''"
 export function startSshGroup(host: Host, spec: GroupSpec, emit: (event: GroupEvent) => void): Group {
   const [program, ...options] = (process.env.PANARRAY_SSH || 'ssh').trim().split(/\s+/);
   const command = `exec ${quoted(process.env.PANARRAY_NODE || process.execPath)} ${quoted(packageFile('dist/src/launch/agent.js'))}`;
-  const settings = ['BatchMode=yes', 'ConnectTimeout=20', 'ServerAliveInterval=15'].flatMap((setting) => ['-o', setting]);
-  const ssh = spawn(program, [...options, ...settings, '-T', ...(host.port ? ['-p', String(host.port)] : []), '--', host.login, command], { detached: true });
+  const settings = ['BatchMode=yes', 'ConnectTimeout=20', 'ServerAliveInterval=15'].flatMap((setting) => [
+    '-o',
+    setting,
+  ]);
+  const ssh = spawn(
+    program,
+    [...options, ...settings, '-T', ...(host.port ? ['-p', String(host.port)] : []), '--', host.login, command],
+    { detached: true },
+  );
   const live = new Set(spec.ranks);
   const parse = frameParser<GroupEvent>((event) => {
     if (event.type === 'exit') live.delete(event.rank);
@@ -47,11 +54,14 @@ export function startSshGroup(host: Host, spec: GroupSpec, emit: (event: GroupEv
   });
   ssh.stdin.on('error', () => {});
   const forwarded = Object.entries(process.env).filter(([name]) => /^(PANARRAY_|NODE_OPTIONS$)/.test(name));
-  ssh.stdin.write(framed({ ...spec, env: { ...Object.fromEntries(forwarded), ...spec.env }, capture: true, folder: process.cwd() }));
+  ssh.stdin.write(
+    framed({ ...spec, env: { ...Object.fromEntries(forwarded), ...spec.env }, capture: true, folder: process.cwd() }),
+  );
   return {
     order(order, written) {
       ssh.stdin.write(framed(order), () => written?.());
-      if (order.type === 'signal' && order.signal === 'SIGKILL') setTimeout(() => ssh.kill('SIGKILL'), ANSWER_MILLISECONDS).unref();
+      if (order.type === 'signal' && order.signal === 'SIGKILL')
+        setTimeout(() => ssh.kill('SIGKILL'), ANSWER_MILLISECONDS).unref();
     },
     hold: (alive) => holdProcess(ssh, alive),
   };

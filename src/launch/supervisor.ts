@@ -1,11 +1,10 @@
 // Starts the ranks of a job, and ends them all when one fails.
 import { randomUUID } from 'node:crypto';
-import { createRequire } from 'node:module';
 import { constants, hostname } from 'node:os';
 import { pathToFileURL } from 'node:url';
 import { isLoopback } from '../net/addresses.js';
 import { MAX_RANKS } from '../net/protocol.js';
-import { checkInteger, deferred, times } from '../util.js';
+import { checkInteger, deferred, packageFile, times } from '../util.js';
 import type { Report } from './channel.js';
 import { type Group, type GroupEvent, type GroupOrder, startLocalGroup } from './group.js';
 import { assignRanks, readHostfile } from './hostfile.js';
@@ -22,6 +21,7 @@ export interface JobSpec {
   prefix?: boolean;
   /** Takes what rank 0 sends to an application. */
   onCalls?: (bytes: Uint8Array) => void;
+  onThrown?: (thrown: Extract<Report, { type: 'thrown' }>) => void;
   /** Runs at the first sign of a failure. */
   onFailure?: (failure: Failure) => void;
 }
@@ -38,7 +38,7 @@ const KILL_AFTER_MILLISECONDS = 350;
 
 /** The options that Node needs to load the program. */
 export const loaderArgs = (program: string): string[] =>
-  /\.[cm]?tsx?$/.test(program) ? ['--import', pathToFileURL(createRequire(import.meta.url).resolve('tsx')).href] : [];
+  /\.[cm]?tsx?$/.test(program) ? ['--import', pathToFileURL(packageFile('dist/src/launch/typescript.js')).href] : [];
 
 export class Supervisor {
   readonly size: number;
@@ -68,7 +68,9 @@ export class Supervisor {
     this.groups = assigned.flatMap((ranks, i) => {
       const group = { ranks, size: this.size, args: spec.args, env, capture: !!spec.prefix, calls: !!spec.onCalls };
       const host = hosts?.[i];
-      const remote = host && (host.port || host.login !== host.name || !(isLoopback(host.name) || host.name === hostname().toLowerCase()));
+      const remote =
+        host &&
+        (host.port || host.login !== host.name || !(isLoopback(host.name) || host.name === hostname().toLowerCase()));
       return ranks.length === 0 ? [] : [remote ? startSshGroup(host, group, emit) : startLocalGroup(group, emit)];
     });
   }
@@ -94,7 +96,10 @@ export class Supervisor {
     if (event.type === 'calls') return this.spec.onCalls?.(event.bytes);
     if (event.type === 'output') {
       const text = Buffer.from(event.lines).toString('latin1');
-      return void process[event.stream].write(this.spec.prefix ? text.replace(/[^\n]*\n/g, `[${event.rank}] $&`) : text, 'latin1');
+      return void process[event.stream].write(
+        this.spec.prefix ? text.replace(/[^\n]*\n/g, `[${event.rank}] $&`) : text,
+        'latin1',
+      );
     }
     if (event.type === 'exit') this.exited(event);
     else this.heard(event.rank, event.report);
@@ -106,6 +111,7 @@ export class Supervisor {
 
   private heard(rank: number, report: Report): void {
     if (report.type === 'contact') return this.orderAll(report);
+ if (report.type === 'thrown') return this.spec.onThrown?.(report);
     if (report.type !== 'failed') return void this.joins[rank][report.type === 'joining' ? 'begun' : 'closed']++;
     if (this.reports.get(rank)?.own && !report.plain) return;
     this.reports.set(rank, report);
@@ -116,9 +122,15 @@ export class Supervisor {
   private exited(exit: Extract<GroupEvent, { type: 'exit' }>): void {
     const { rank, host, code, signal, trouble } = exit;
     this.exits.set(rank, exit);
-    if (code === 0 || this.reports.has(rank) || (this.killed && signal === 'SIGKILL') || (this.killed && trouble)) return;
+    if (code === 0 || this.reports.has(rank) || (this.killed && signal === 'SIGKILL') || (this.killed && trouble))
+      return;
     const what = trouble ?? (signal ? `was killed by ${signal}` : `exited with code ${code}`);
-    const failure = { code: signal ? 128 + constants.signals[signal] : Math.max(1, code ?? 1), rank, host, message: `rank ${rank} on ${host} ${what}` };
+    const failure = {
+      code: signal ? 128 + constants.signals[signal] : Math.max(1, code ?? 1),
+      rank,
+      host,
+      message: `rank ${rank} on ${host} ${what}`,
+    };
     const { begun, closed } = this.joins[rank];
     // A rank that fails after the job has closed leaves the others to finish their own work.
     if (begun > 0 && begun === closed) this.cause ??= failure;
@@ -131,7 +143,10 @@ export class Supervisor {
     for (const { rank, host } of this.exits.values()) {
       if (this.joins[rank].closed >= begun || this.reports.has(rank) || this.killed) continue;
       const when = this.joins[rank].begun < begun ? 'before it joined the job' : 'before the job ended';
-      this.fail({ code: 1, rank, host, message: `rank ${rank} on ${host} exited ${when}. Every rank must run spmd to its end` }, true);
+      this.fail(
+        { code: 1, rank, host, message: `rank ${rank} on ${host} exited ${when}. Every rank must run spmd to its end` },
+        true,
+      );
     }
   }
 

@@ -8,7 +8,9 @@ export const isLoopback = (address: string): boolean => /^(localhost|::1|(::ffff
 /** The addresses that another host might reach, of one interface or of all. IPv4 comes first. */
 export function hostAddresses(name?: string): string[] {
   return Object.entries(networkInterfaces())
-    .flatMap(([key, addresses = []]) => (name ? (key === name ? addresses : []) : addresses.filter(({ internal }) => !internal)))
+    .flatMap(([key, addresses = []]) =>
+      name ? (key === name ? addresses : []) : addresses.filter(({ internal }) => !internal),
+    )
     .filter(({ address }) => !address.startsWith('fe80:'))
     .sort((a, b) => a.family.localeCompare(b.family))
     .map(({ address }) => address)

@@ -75,7 +75,16 @@ export interface Window {
 export type Request =
   | { type: 'send'; peer: number; tag: string; bytes: Uint8Array }
   | { type: 'transfer'; transfer: Transfer; first?: Outgoing[] }
-  | { type: 'relay'; key: string; steps: Step[]; itemBytes: number; src: Memory; dst: Memory; sends: Outgoing[]; receives: Outgoing[] }
+  | {
+      type: 'relay';
+      key: string;
+      steps: Step[];
+      itemBytes: number;
+      src: Memory;
+      dst: Memory;
+      sends: Outgoing[];
+      receives: Outgoing[];
+    }
   | { type: 'feed'; key: string; sends: Outgoing[] }
   | { type: 'update'; target: Target; update: Update; count: number; fetch: boolean; bytes: Uint8Array }
   | { type: 'put' | 'get'; target: Target; update: Update; item: Item; memory: Memory; boxes: Box[] }

@@ -33,14 +33,21 @@ export class Endpoint {
   private lastRequest = 0;
   private readonly collect = (): void => this.post({ type: 'collect' });
 
-  constructor(readonly config: NetConfig, private readonly listener: EndpointListener) {
+  constructor(
+    readonly config: NetConfig,
+    private readonly listener: EndpointListener,
+  ) {
     this.worker = new Worker(packageFile('dist/src/net/progress-thread.js'), {
       workerData: { config, parent: process.ppid },
       execArgv: [],
       resourceLimits: { maxYoungGenerationSizeMb: 4 },
     });
     this.worker.on('message', (event: Event) => this.receive(event));
-    this.worker.on('error', (error) => this.fail(new RankFailedError(`rank ${config.rank}'s progress thread failed: ${messageOf(error)}`, config.rank, '')));
+    this.worker.on('error', (error) =>
+      this.fail(
+        new RankFailedError(`rank ${config.rank}'s progress thread failed: ${messageOf(error)}`, config.rank, ''),
+      ),
+    );
     for (const { promise } of [this.listening, this.joined]) promise.catch(() => {});
     collectionHooks.add(this.collect);
   }
@@ -48,11 +55,16 @@ export class Endpoint {
   private receive(event: Event): void {
     this.eventsSeen++;
     switch (event.type) {
-      case 'listening': return this.listening.resolve(event.card);
-      case 'joined': return this.joined.resolve(event.cards);
-      case 'message': return this.listener.message(event.peer, event.tag, event.bytes);
-      case 'left': return this.listener.left(event.peer);
-      case 'fault': return this.fail(errorOf(event.fault));
+      case 'listening':
+        return this.listening.resolve(event.card);
+      case 'joined':
+        return this.joined.resolve(event.cards);
+      case 'message':
+        return this.listener.message(event.peer, event.tag, event.bytes);
+      case 'left':
+        return this.listener.left(event.peer);
+      case 'fault':
+        return this.fail(errorOf(event.fault));
       case 'done':
         this.requests.get(event.id)?.resolve(event);
         this.requests.delete(event.id);

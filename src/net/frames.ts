@@ -66,7 +66,7 @@ export class FrameReader {
 
   /** Takes bytes that were read elsewhere. */
   feed(chunk: Uint8Array): void {
-    for (let at = 0; at < chunk.length; ) {
+    for (let at = 0; at < chunk.length;) {
       const room = this.room();
       const bytes = Math.min(room.length, chunk.length - at);
       room.set(chunk.subarray(at, (at += bytes)));
@@ -78,9 +78,10 @@ export class FrameReader {
   advance(bytes: number): void {
     this.filled += bytes;
     let start = 0;
-    for (let length; (length = this.parse(start)) > 0; ) start += length;
+    for (let length; (length = this.parse(start)) > 0;) start += length;
     const old = this.buffer;
-    if (this.wanted + READ_AHEAD_BYTES > old.length) this.buffer = Buffer.allocUnsafeSlow(roundUp(this.wanted + READ_AHEAD_BYTES, READ_BYTES));
+    if (this.wanted + READ_AHEAD_BYTES > old.length)
+      this.buffer = Buffer.allocUnsafeSlow(roundUp(this.wanted + READ_AHEAD_BYTES, READ_BYTES));
     if (start > 0 || this.buffer !== old) old.copy(this.buffer, 0, start, this.filled);
     this.filled -= start;
   }
@@ -91,16 +92,20 @@ export class FrameReader {
     this.wanted = 0;
     // No frame is shorter than its longest possible lead.
     if (this.filled - start < 14) return 0;
-    if (buffer[start] !== FINAL_BINARY || buffer[start + 1] >= 0x80 !== this.masked) throw new ProtocolError('a frame that is not a whole binary message');
+    if (buffer[start] !== FINAL_BINARY || buffer[start + 1] >= 0x80 !== this.masked)
+      throw new ProtocolError('a frame that is not a whole binary message');
     const short = buffer[start + 1] & 0x7f;
-    const bodyBytes = short < 126 ? short : short === 126 ? buffer.readUInt16BE(start + 2) : Number(buffer.readBigUInt64BE(start + 2));
+    const bodyBytes =
+      short < 126 ? short : short === 126 ? buffer.readUInt16BE(start + 2) : Number(buffer.readBigUInt64BE(start + 2));
     const body = start + 2 + (short < 126 ? 0 : short === 126 ? 2 : 8) + (this.masked ? 4 : 0);
     if (this.masked && buffer.readUInt32BE(body - 4) !== 0) throw new ProtocolError('a frame with a mask');
-    if (bodyBytes <= LENGTHS_BYTES || bodyBytes > MAX_BODY_BYTES || (body + bodyBytes) % 8) throw new ProtocolError(`a frame of ${bodyBytes} bytes`);
+    if (bodyBytes <= LENGTHS_BYTES || bodyBytes > MAX_BODY_BYTES || (body + bodyBytes) % 8)
+      throw new ProtocolError(`a frame of ${bodyBytes} bytes`);
     this.wanted = body + bodyBytes - start;
     if (body + bodyBytes > this.filled) return 0;
     const [headerBytes, gap, payloadBytes] = [0, 4, 8].map((offset) => buffer.readUInt32LE(body + offset));
-    if (LENGTHS_BYTES + headerBytes > gap || gap + payloadBytes > bodyBytes || (body + gap) % 8) throw new ProtocolError('a frame whose lengths disagree');
+    if (LENGTHS_BYTES + headerBytes > gap || gap + payloadBytes > bodyBytes || (body + gap) % 8)
+      throw new ProtocolError('a frame whose lengths disagree');
     const header = decodeHeader(buffer.subarray(body + LENGTHS_BYTES, body + LENGTHS_BYTES + headerBytes));
     this.deliver(header, buffer.subarray(body + gap, body + gap + payloadBytes));
     return body + bodyBytes - start;

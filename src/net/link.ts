@@ -8,9 +8,12 @@ import type { Header } from './protocol.js';
  * made by its server, so the handle moves to a new one. TLS sockets, and any whose handle is hidden, stay as they are.
  */
 function readingInto(socket: Socket, onread: OnReadOpts): Socket | undefined {
-  const holder = socket as unknown as { _handle: { useUserBuffer?: unknown; readStop: () => void; reading: boolean } | null };
+  const holder = socket as unknown as {
+    _handle: { useUserBuffer?: unknown; readStop: () => void; reading: boolean } | null;
+  };
   const handle = holder._handle;
-  if (socket instanceof TLSSocket || typeof handle?.useUserBuffer !== 'function' || socket.readableLength > 0) return undefined;
+  if (socket instanceof TLSSocket || typeof handle?.useUserBuffer !== 'function' || socket.readableLength > 0)
+    return undefined;
   handle.readStop();
   handle.reading = false;
   holder._handle = null;
@@ -32,7 +35,12 @@ export class Link {
   private readonly socket: Socket;
   private open = true;
 
-  constructor(readonly peer: number, socket: Socket, private readonly dialled: boolean, events: LinkEvents) {
+  constructor(
+    readonly peer: number,
+    socket: Socket,
+    private readonly dialled: boolean,
+    events: LinkEvents,
+  ) {
     this.localAddress = socket.localAddress ?? '';
     const reader = new FrameReader(!dialled, (header, payload) => events.frame(this, header, payload));
     const close = (error?: unknown): void => {
@@ -40,18 +48,25 @@ export class Link {
       this.open = false;
       events.closed(this, error);
     };
-    const guarded = <T>(take: (input: T) => void) => (input: T): boolean => {
-      this.silentTicks = 0;
-      try {
-        if (this.open) take(input);
-      } catch (error) {
-        close(error);
-      }
-      return true;
-    };
+    const guarded =
+      <T>(take: (input: T) => void) =>
+      (input: T): boolean => {
+        this.silentTicks = 0;
+        try {
+          if (this.open) take(input);
+        } catch (error) {
+          close(error);
+        }
+        return true;
+      };
     socket.setNoDelay(true).setTimeout(0);
     const onread = { buffer: () => reader.room(), callback: guarded((bytes: number) => reader.advance(bytes)) };
-    this.socket = readingInto(socket, onread) ?? socket.on('data', guarded((chunk: Buffer) => reader.feed(chunk)));
+    this.socket =
+      readingInto(socket, onread) ??
+      socket.on(
+        'data',
+        guarded((chunk: Buffer) => reader.feed(chunk)),
+      );
     for (const event of ['end', 'close', 'error']) this.socket.on(event, () => close());
     this.socket.resume();
   }
@@ -61,7 +76,9 @@ export class Link {
     if (!this.socket.writable) return;
     const pieces = encodeFrame(header, payload, this.dialled);
     this.socket.cork();
-    pieces.forEach((piece, i) => this.socket.write(piece, i === pieces.length - 1 && written ? (error) => error || written() : undefined));
+    pieces.forEach((piece, i) =>
+      this.socket.write(piece, i === pieces.length - 1 && written ? (error) => error || written() : undefined),
+    );
     this.socket.uncork();
   }
 

@@ -4,7 +4,8 @@ import { ProtocolError } from './protocol.js';
 /** Serves the locks whose home is this rank, first come first served. The head of a queue holds the lock. */
 export function serveLocks(mesh: Mesh): void {
   const queues = new Map<string, { peer: number; request: number }[]>();
-  const grant = ([{ peer, request }]: { peer: number; request: number }[]): void => mesh.send(peer, ['reply', request, '']);
+  const grant = ([{ peer, request }]: { peer: number; request: number }[]): void =>
+    mesh.send(peer, ['reply', request, '']);
   mesh.handle({
     lock: (peer, [request, name]) => {
       const queue = queues.get(name) ?? [];

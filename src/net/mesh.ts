@@ -30,7 +30,10 @@ export class Mesh {
   private failed = false;
   private closed?: () => void;
 
-  constructor(readonly config: NetConfig, private readonly onFault: (fault: Fault) => void) {
+  constructor(
+    readonly config: NetConfig,
+    private readonly onFault: (fault: Fault) => void,
+  ) {
     setInterval(() => this.beat(), (1000 * config.heartbeatSeconds) / TICKS);
     this.handle({
       ping: () => {},
@@ -78,7 +81,8 @@ export class Mesh {
     closed: (link, error) => {
       const established = this.links.delete(link);
       if (error) this.blame(link.peer, `broke the protocol with ${messageOf(error)}`);
-      else if (established && !this.departed.has(link.peer)) this.blame(link.peer, 'exited, was killed or lost its connection before the job ended');
+      else if (established && !this.departed.has(link.peer))
+        this.blame(link.peer, 'exited, was killed or lost its connection before the job ended');
       link.end();
       if (this.links.size === 0) this.closed?.();
     },
@@ -104,20 +108,32 @@ export class Mesh {
     signal?.addEventListener('abort', abandon);
     const attempts = routesTo(card, this.cards[this.config.rank].network).map(async (address, i) => {
       if (i > 0) await sleep(i * NEXT_ADDRESS_MILLISECONDS, undefined, race);
-      return dial(this.identity as Identity, { ...card, address }, this.config.tls, race.signal).catch((error: NodeJS.ErrnoException) => {
-        throw new HandshakeError(`${formatAddress(address, card.port)}: ${error.code ?? error.message}`, error instanceof HandshakeError && error.lasting);
-      });
+      return dial(this.identity as Identity, { ...card, address }, this.config.tls, race.signal).catch(
+        (error: NodeJS.ErrnoException) => {
+          throw new HandshakeError(
+            `${formatAddress(address, card.port)}: ${error.code ?? error.message}`,
+            error instanceof HandshakeError && error.lasting,
+          );
+        },
+      );
     });
     try {
       const socket = await Promise.any(attempts);
-      for (const attempt of attempts) attempt.then((other) => other === socket || other.destroy(), () => {});
+      for (const attempt of attempts)
+        attempt.then(
+          (other) => other === socket || other.destroy(),
+          () => {},
+        );
       const link = new Link(card.rank, socket, true, this.events);
       link.send(['ping']);
       this.establish(link);
       return link;
     } catch (error) {
       const errors = (error as AggregateError).errors.filter((one) => one instanceof HandshakeError);
-      throw new HandshakeError(errors.map(messageOf).join('; ') || 'it has no address', errors.length > 0 && errors.every(({ lasting }) => lasting));
+      throw new HandshakeError(
+        errors.map(messageOf).join('; ') || 'it has no address',
+        errors.length > 0 && errors.every(({ lasting }) => lasting),
+      );
     } finally {
       signal?.removeEventListener('abort', abandon);
       abandon();
@@ -133,7 +149,10 @@ export class Mesh {
         else await sleep(5);
       } catch (error) {
         if (this.queued.has(peer) && (deadline.aborted || (error as HandshakeError).lasting)) {
-          this.blame(peer, `cannot be reached from ${this.name(this.config.rank)} (${messageOf(error)}). Open the port in the firewall, or set PANARRAY_PORTS or PANARRAY_INTERFACE`);
+          this.blame(
+            peer,
+            `cannot be reached from ${this.name(this.config.rank)} (${messageOf(error)}). Open the port in the firewall, or set PANARRAY_PORTS or PANARRAY_INTERFACE`,
+          );
         }
         await sleep(100);
       }
@@ -150,7 +169,10 @@ export class Mesh {
     if (peers.size > 1 && [...this.links].every((link) => link.silentTicks >= TICKS)) {
       return this.blame(this.config.rank, `has heard from no other rank for ${seconds} s: its network is cut`);
     }
-    this.blame(silent[0].peer, `has been silent for ${seconds} s: it is frozen, or the network to it is cut. PANARRAY_HEARTBEAT_TIMEOUT sets the limit`);
+    this.blame(
+      silent[0].peer,
+      `has been silent for ${seconds} s: it is frozen, or the network to it is cut. PANARRAY_HEARTBEAT_TIMEOUT sets the limit`,
+    );
   }
 
   private hostOf(rank: number): string {

@@ -7,11 +7,15 @@ export class Messages {
   /** All frames of a message are queued at once, so each peer has at most one message under way. */
   private readonly partial = new Map<number, { bytes: Uint8Array; filled: number }>();
 
-  constructor(private readonly mesh: Mesh, deliver: (peer: number, tag: string, bytes: Uint8Array) => void) {
+  constructor(
+    private readonly mesh: Mesh,
+    deliver: (peer: number, tag: string, bytes: Uint8Array) => void,
+  ) {
     mesh.handle({
       message: (peer, [tag, totalBytes], payload) => {
         const message = this.partial.get(peer) ?? { bytes: new Uint8Array(totalBytes), filled: 0 };
-        if (message.bytes.length !== totalBytes || message.filled + payload.length > totalBytes) throw new ProtocolError('a message longer than it said');
+        if (message.bytes.length !== totalBytes || message.filled + payload.length > totalBytes)
+          throw new ProtocolError('a message longer than it said');
         message.bytes.set(payload, message.filled);
         message.filled += payload.length;
         if (message.filled < totalBytes) return void this.partial.set(peer, message);

@@ -70,11 +70,28 @@ export type Handlers = { [K in Kind]?: (peer: number, fields: Fields[K], payload
 type Check = (value: unknown) => boolean;
 export const text: Check = (value) => typeof value === 'string' && value.length <= 2 ** 16;
 export const count: Check = (value) => Number.isSafeInteger(value) && (value as number) >= 0;
-const oneOf = (choices: readonly unknown[]): Check => (value) => choices.includes(value);
-const listOf = (check: Check, most: number): Check => (value) => Array.isArray(value) && value.length <= most && value.every(check);
-export const record = (checks: Record<string, Check>): Check => (value) =>
-  typeof value === 'object' && value !== null && Object.entries(checks).every(([key, check]) => check((value as Record<string, unknown>)[key]));
-const card = record({ rank: count, host: text, network: text, addresses: listOf(text, 32), port: count, coreSet: text });
+const oneOf =
+  (choices: readonly unknown[]): Check =>
+  (value) =>
+    choices.includes(value);
+const listOf =
+  (check: Check, most: number): Check =>
+  (value) =>
+    Array.isArray(value) && value.length <= most && value.every(check);
+export const record =
+  (checks: Record<string, Check>): Check =>
+  (value) =>
+    typeof value === 'object' &&
+    value !== null &&
+    Object.entries(checks).every(([key, check]) => check((value as Record<string, unknown>)[key]));
+const card = record({
+  rank: count,
+  host: text,
+  network: text,
+  addresses: listOf(text, 32),
+  port: count,
+  coreSet: text,
+});
 const integers = listOf(Number.isSafeInteger, 2 + 3 * MAX_LOOPS);
 const boxes = listOf((value) => integers(value) && (value as number[]).length % 3 === 2, MAX_BOXES_A_FRAME);
 
@@ -105,7 +122,8 @@ const CHECKS: Record<Kind, Check[]> = {
 export function checkHeader(value: unknown): Header {
   const known = Array.isArray(value) && typeof value[0] === 'string' && Object.hasOwn(CHECKS, value[0]);
   const checks = known ? CHECKS[value[0] as Kind] : undefined;
-  if (known && checks?.length === value.length - 1 && checks.every((check, i) => check(value[i + 1]))) return value as Header;
+  if (known && checks?.length === value.length - 1 && checks.every((check, i) => check(value[i + 1])))
+    return value as Header;
   throw new ProtocolError(`a malformed header, ${show(value).slice(0, 200)}`);
 }
 

@@ -36,16 +36,25 @@ function bundle(parcels: Parcel[]): Uint8Array {
 
 function* unbundle(bytes: Uint8Array): Generator<Parcel> {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  for (let at = 0; at < bytes.length; ) {
+  for (let at = 0; at < bytes.length;) {
     const length = at + LABEL_BYTES <= bytes.length ? view.getUint32(at + 4, true) : Infinity;
     if (at + LABEL_BYTES + length > bytes.length) throw new ProtocolError('a parcel longer than its message');
-    yield [view.getUint16(at, true), view.getUint16(at + 2, true), bytes.subarray(at + LABEL_BYTES, at + LABEL_BYTES + length)];
+    yield [
+      view.getUint16(at, true),
+      view.getUint16(at + 2, true),
+      bytes.subarray(at + LABEL_BYTES, at + LABEL_BYTES + length),
+    ];
     at += LABEL_BYTES + padded(length);
   }
 }
 
 /** Takes this rank's parcels by destination, and returns those for it by source. */
-export async function relay(rank: number, steps: Step[], outgoing: Map<number, Uint8Array>, courier: Courier): Promise<Map<number, Uint8Array>> {
+export async function relay(
+  rank: number,
+  steps: Step[],
+  outgoing: Map<number, Uint8Array>,
+  courier: Courier,
+): Promise<Map<number, Uint8Array>> {
   const keyOf = (source: number, destination: number): number => source * 2 ** 16 + destination;
   const held = new Map<number, Parcel>([...outgoing].map(([to, bytes]) => [keyOf(rank, to), [rank, to, bytes]]));
   for (const [number, step] of steps.entries()) {

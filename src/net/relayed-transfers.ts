@@ -13,18 +13,35 @@ export const relayMailbox = new Mailbox();
 
 function packedInTurn(boxes: Box[], side: Side, itemBytes: number): Box[] {
   let end = 0;
-  return boxes.map((box) => packed(box, side, (end += itemCount(box) * itemBytes) - itemCount(box) * itemBytes, itemBytes));
+  return boxes.map((box) =>
+    packed(box, side, (end += itemCount(box) * itemBytes) - itemCount(box) * itemBytes, itemBytes),
+  );
 }
 
-export async function runRelayed(rank: number, messages: Messages, { key, steps, itemBytes, src, dst, sends, receives }: Extract<Request, { type: 'relay' }>): Promise<void> {
+export async function runRelayed(
+  rank: number,
+  messages: Messages,
+  { key, steps, itemBytes, src, dst, sends, receives }: Extract<Request, { type: 'relay' }>,
+): Promise<void> {
   const bytesIn = (boxes: Box[]): number => itemsIn(boxes) * itemBytes;
   const all = new Uint8Array(sends.reduce((total, { boxes }) => total + bytesIn(boxes), 0));
   let end = 0;
   const outgoing = new Map(sends.map(({ peer, boxes }) => [peer, all.subarray(end, (end += bytesIn(boxes)))]));
-  copyBoxes(all, src, packedInTurn(sends.flatMap(({ boxes }) => boxes), 'dst', itemBytes), itemBytes, false);
+  copyBoxes(
+    all,
+    src,
+    packedInTurn(
+      sends.flatMap(({ boxes }) => boxes),
+      'dst',
+      itemBytes,
+    ),
+    itemBytes,
+    false,
+  );
   const written: Promise<void>[] = [];
   const incoming = await relay(rank, steps, outgoing, {
-    send: (peer, step, bytes) => void written.push(new Promise((resolve) => messages.send(peer, `${RELAY_TAG}${key} ${step}`, bytes, resolve))),
+    send: (peer, step, bytes) =>
+      void written.push(new Promise((resolve) => messages.send(peer, `${RELAY_TAG}${key} ${step}`, bytes, resolve))),
     receive: (peer, step) => relayMailbox.receive(peer, `${RELAY_TAG}${key} ${step}`),
   });
   for (const { peer, boxes } of receives) {

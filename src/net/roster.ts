@@ -16,22 +16,32 @@ const ADVICE = 'Check that every rank was started and can reach rank 0, or raise
 
 export class Roster {
   private contact?: Contact;
-  private trouble = 'its address was never published; without a shared home folder, set PANARRAY_COORDINATOR and PANARRAY_SECRET';
+  private trouble =
+    'its address was never published; without a shared home folder, set PANARRAY_COORDINATOR and PANARRAY_SECRET';
   private readonly timer: NodeJS.Timeout;
   private readonly known = new Set<number>();
 
-  constructor(private readonly mesh: Mesh, listener: Listener, private readonly joined: () => void) {
+  constructor(
+    private readonly mesh: Mesh,
+    listener: Listener,
+    private readonly joined: () => void,
+  ) {
     const { rank, size, startupSeconds } = mesh.config;
-    this.timer = setTimeout(() => (rank === 0 ? this.blameMissing(listener) : this.blameCoordinator()), 1000 * (startupSeconds + (rank && PATIENCE_SECONDS)));
+    this.timer = setTimeout(
+      () => (rank === 0 ? this.blameMissing(listener) : this.blameCoordinator()),
+      1000 * (startupSeconds + (rank && PATIENCE_SECONDS)),
+    );
     this.known.add(rank);
     mesh.handle({
       join: (peer, [card]) => {
         if (rank !== 0 || card.rank !== peer) throw new ProtocolError('a card that is not its own');
-        if (this.known.has(peer)) return mesh.blame(peer, `was started again on ${card.host}. Give each process its own rank`);
+        if (this.known.has(peer))
+          return mesh.blame(peer, `was started again on ${card.host}. Give each process its own rank`);
         mesh.cards[peer] = card;
         if (this.known.add(peer).size < size) return;
         for (let other = 1; other < size; other++) {
-          for (let first = 0; first < size; first += CARDS_A_FRAME) mesh.send(other, ['cards', mesh.cards.slice(first, first + CARDS_A_FRAME)]);
+          for (let first = 0; first < size; first += CARDS_A_FRAME)
+            mesh.send(other, ['cards', mesh.cards.slice(first, first + CARDS_A_FRAME)]);
         }
         this.finish();
       },
@@ -66,13 +76,15 @@ export class Roster {
       try {
         const { localAddress } = await mesh.connect(mesh.cards[0]);
         // The address that reaches rank 0 is the likeliest to be reachable by the others.
-        if (!isLoopback(localAddress)) own.addresses.sort((a, b) => Number(b === localAddress) - Number(a === localAddress));
+        if (!isLoopback(localAddress))
+          own.addresses.sort((a, b) => Number(b === localAddress) - Number(a === localAddress));
         this.trouble = 'it was reached, but the other ranks did not all join';
         this.timer.refresh();
         return mesh.send(0, ['join', own]);
       } catch (error) {
         this.trouble = messageOf(error);
-        if ((error as HandshakeError).lasting && !mayBeStale) return mesh.blame(0, `cannot be joined by ${mesh.name(own.rank)} (${this.trouble})`);
+        if ((error as HandshakeError).lasting && !mayBeStale)
+          return mesh.blame(0, `cannot be joined by ${mesh.name(own.rank)} (${this.trouble})`);
         await sleep(pause);
       }
     }
@@ -80,7 +92,10 @@ export class Roster {
 
   private blameCoordinator(): void {
     const { rank, startupSeconds } = this.mesh.config;
-    this.mesh.blame(0, `is missing: ${this.mesh.name(rank)} could not join it within ${startupSeconds} s (${this.trouble}). ${ADVICE}`);
+    this.mesh.blame(
+      0,
+      `is missing: ${this.mesh.name(rank)} could not join it within ${startupSeconds} s (${this.trouble}). ${ADVICE}`,
+    );
   }
 
   private blameMissing({ lastRefusal }: Listener): void {

@@ -46,7 +46,9 @@ async function bind(server: Server, { address, ports: [low, high] }: Listen): Pr
     if (!error) return (server.address() as AddressInfo).port;
     if (error.code !== 'EADDRINUSE' || port >= high) {
       const where = `${address ?? 'any address'}, port ${low === high ? low : `${low} to ${high}`}`;
-      throw new PanarrayError(`cannot listen on ${where} (${error.code}). Free the port, or change PANARRAY_PORTS, PANARRAY_COORDINATOR or PANARRAY_INTERFACE`);
+      throw new PanarrayError(
+        `cannot listen on ${where} (${error.code}). Free the port, or change PANARRAY_PORTS, PANARRAY_COORDINATOR or PANARRAY_INTERFACE`,
+      );
     }
   }
 }
@@ -58,7 +60,12 @@ export interface Listener {
 }
 
 /** Calls `accept` with each socket that proves the secret. Nothing else that connects has any effect. */
-export async function listen(self: () => Identity | undefined, where: Listen, tls: Tls | undefined, accept: (peer: number, socket: Socket) => void): Promise<Listener> {
+export async function listen(
+  self: () => Identity | undefined,
+  where: Listen,
+  tls: Tls | undefined,
+  accept: (peer: number, socket: Socket) => void,
+): Promise<Listener> {
   const options = { maxHeaderSize: STRANGER.headerBytes };
   const server = tls ? createSecureServer({ ...options, cert: tls.cert, key: tls.key }) : createServer(options);
   const upgrades = new WebSocketServer({ ...OPTIONS, noServer: true, clientTracking: false });
@@ -85,11 +92,15 @@ export async function listen(self: () => Identity | undefined, where: Listen, tl
     const identity = self();
     socket.on('error', () => {});
     const fromBrowser = 'origin' in request.headers || 'sec-websocket-origin' in request.headers;
-    if (fromBrowser || !identity || head.length) return void socket.end('HTTP/1.1 403 Forbidden\r\nConnection: close\r\n\r\n');
+    if (fromBrowser || !identity || head.length)
+      return void socket.end('HTTP/1.1 403 Forbidden\r\nConnection: close\r\n\r\n');
     upgrades.handleUpgrade(request, socket, head, (ws) => {
       const { challenge, admit } = listenerSide(identity);
       let received = 0;
-      socket.on('data', (chunk: Buffer) => (received += chunk.length) > STRANGER.totalBytes - STRANGER.headerBytes && socket.destroy());
+      socket.on(
+        'data',
+        (chunk: Buffer) => (received += chunk.length) > STRANGER.totalBytes - STRANGER.headerBytes && socket.destroy(),
+      );
       ws.on('error', () => socket.destroy());
       ws.once('message', (response: Buffer) => {
         try {
@@ -116,15 +127,27 @@ export interface Destination {
   port: number;
 }
 
-export const formatAddress = (address: string, port: number): string => `${isIPv6(address) ? `[${address}]` : address}:${port}`;
+export const formatAddress = (address: string, port: number): string =>
+  `${isIPv6(address) ? `[${address}]` : address}:${port}`;
 
 /** Connects, and resolves once the other end has proved that it is that rank of this job. */
-export function dial(self: Identity, { rank, host, address, port }: Destination, tls: Tls | undefined, signal: AbortSignal): Promise<Socket> {
+export function dial(
+  self: Identity,
+  { rank, host, address, port }: Destination,
+  tls: Tls | undefined,
+  signal: AbortSignal,
+): Promise<Socket> {
   return new Promise((resolve, reject) => {
     const identify = (_: string, certificate: PeerCertificate): Error | undefined =>
-      tls?.name ? checkServerIdentity(tls.name, certificate) : checkServerIdentity(address, certificate) && checkServerIdentity(host, certificate);
+      tls?.name
+        ? checkServerIdentity(tls.name, certificate)
+        : checkServerIdentity(address, certificate) && checkServerIdentity(host, certificate);
     const secure = tls && ({ ca: tls.ca, rejectUnauthorized: true, checkServerIdentity: identify } as object);
-    const ws = new WebSocket(`${tls ? 'wss' : 'ws'}://${formatAddress(address, port)}/`, { ...OPTIONS, ...secure, maxHeaderSize: STRANGER.headerBytes });
+    const ws = new WebSocket(`${tls ? 'wss' : 'ws'}://${formatAddress(address, port)}/`, {
+      ...OPTIONS,
+      ...secure,
+      maxHeaderSize: STRANGER.headerBytes,
+    });
     let socket: Socket;
     const settle = (): void => {
       clearTimeout(timer);
@@ -133,7 +156,14 @@ export function dial(self: Identity, { rank, host, address, port }: Destination,
     const fail = (error: unknown): void => {
       settle();
       const certificate = /CERT|SELF_SIGNED|UNABLE_TO_/.test((error as NodeJS.ErrnoException).code ?? '');
-      reject(certificate ? new HandshakeError(`its certificate was not accepted (${messageOf(error)}); check PANARRAY_TLS_CA and PANARRAY_TLS_NAME`, true) : error);
+      reject(
+        certificate
+          ? new HandshakeError(
+              `its certificate was not accepted (${messageOf(error)}); check PANARRAY_TLS_CA and PANARRAY_TLS_NAME`,
+              true,
+            )
+          : error,
+      );
       ws.terminate();
     };
     const abandon = (): void => fail(new Error('no answer'));
@@ -147,7 +177,9 @@ export function dial(self: Identity, { rank, host, address, port }: Destination,
           fail(error);
         }
       });
-    ws.on('upgrade', (response) => (socket = response.socket)).on('error', fail).on('close', () => fail(new Error('it closed the connection')));
+    ws.on('upgrade', (response) => (socket = response.socket))
+      .on('error', fail)
+      .on('close', () => fail(new Error('it closed the connection')));
     next((challenge) => {
       const { response, confirm } = diallerSide(self, rank, challenge);
       ws.send(response);

@@ -16,7 +16,10 @@ export class Stalls {
   private previous = '';
   private watchers?: Set<number> = new Set();
 
-  constructor(private readonly mesh: Mesh, onLeft: (peer: number) => void) {
+  constructor(
+    private readonly mesh: Mesh,
+    onLeft: (peer: number) => void,
+  ) {
     mesh.handle({
       poll: (peer, [wave]) => mesh.send(peer, ['status', wave, this.waitingIn, mesh.counts.sent, mesh.counts.received]),
       status: (peer, status) => {
@@ -24,7 +27,8 @@ export class Stalls {
       },
       watch: (peer) => (this.watchers ? this.watchers.add(peer) : mesh.send(peer, ['left'])),
       left: onLeft,
-      arrived: (peer, [request, counter, count]) => mesh.send(peer, ['reply', request, (this.counters.get(counter)?.[0] ?? 0) >= count ? '' : 'absent']),
+      arrived: (peer, [request, counter, count]) =>
+        mesh.send(peer, ['reply', request, (this.counters.get(counter)?.[0] ?? 0) >= count ? '' : 'absent']),
     });
   }
 
@@ -49,14 +53,25 @@ export class Stalls {
   }
 
   private judge(): void {
-    const statuses = [...this.statuses].sort(([a], [b]) => a - b).map(([, [, waitingIn, sent, received]]) => ({ waitingIn, sent, received }));
-    const stuck = statuses.every(({ waitingIn }) => waitingIn) && sum(statuses.map(({ sent, received }) => sent - received)) === 0;
+    const statuses = [...this.statuses]
+      .sort(([a], [b]) => a - b)
+      .map(([, [, waitingIn, sent, received]]) => ({ waitingIn, sent, received }));
+    const stuck =
+      statuses.every(({ waitingIn }) => waitingIn) && sum(statuses.map(({ sent, received }) => sent - received)) === 0;
     const state = stuck ? JSON.stringify(statuses) : '';
     if (stuck && state === this.previous) {
       const calls = [...new Set(statuses.map(({ waitingIn }) => waitingIn))].slice(0, 8);
-      const parts = calls.map((call) => `${formatRanks(statuses.flatMap(({ waitingIn }, rank) => (waitingIn === call ? [rank] : [])))} in ${call}`);
+      const parts = calls.map(
+        (call) =>
+          `${formatRanks(statuses.flatMap(({ waitingIn }, rank) => (waitingIn === call ? [rank] : [])))} in ${call}`,
+      );
       const message = `Deadlock: every rank waits and nothing is under way: ${parts.join('; ')}. Each rank of a team must make the same collective calls in the same order, and each recv needs its send.`;
-      return this.mesh.fail({ kind: 'deadlock', rank: 0, host: this.mesh.cards[0].host, message: message.slice(0, 4000) });
+      return this.mesh.fail({
+        kind: 'deadlock',
+        rank: 0,
+        host: this.mesh.cards[0].host,
+        message: message.slice(0, 4000),
+      });
     }
     this.previous = state;
     if (this.waitingIn) this.timer = setTimeout(() => this.poll(), POLL_MILLISECONDS);

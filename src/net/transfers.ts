@@ -74,7 +74,8 @@ export class Transfers {
   }
 
   private earlyFor(key: string): Early | undefined {
-    if (!this.early.has(key) && !this.cancelled.has(key)) this.early.set(key, { grants: new Set(), bytes: new Map(), chunks: [] });
+    if (!this.early.has(key) && !this.cancelled.has(key))
+      this.early.set(key, { grants: new Set(), bytes: new Map(), chunks: [] });
     return this.early.get(key);
   }
 
@@ -83,7 +84,13 @@ export class Transfers {
     const { key, sends, receives } = transfer;
     const early = this.early.get(key);
     this.early.delete(key);
-    const streams = sends.map(({ peer, bytes }) => ({ peer, granted: bytes <= EAGER_BYTES || !!early?.grants.has(peer), writing: false, unsentBytes: bytes, feeds: [] }));
+    const streams = sends.map(({ peer, bytes }) => ({
+      peer,
+      granted: bytes <= EAGER_BYTES || !!early?.grants.has(peer),
+      writing: false,
+      unsentBytes: bytes,
+      feeds: [],
+    }));
     const awaited = new Map(receives.map(({ peer, bytes }) => [peer, bytes]));
     const active = { ...transfer, itemBytes: itemBytesOf(transfer.item), streams, awaited, packSeconds: 0, done };
     this.active.set(key, active);
@@ -148,10 +155,14 @@ export class Transfers {
       feed.next = feed.tiles.next().value as Box | undefined;
     }
     const payload: Uint8Array[] = [];
-    const runBytes = ({ dims }: Box): number => (dims.at(-1)?.src === itemBytes ? dims[dims.length - 1].count * itemBytes : 0);
+    const runBytes = ({ dims }: Box): number =>
+      dims.at(-1)?.src === itemBytes ? dims[dims.length - 1].count * itemBytes : 0;
     let buffer: Uint8Array | undefined;
     if (tiles.every((tile) => runBytes(tile) >= DIRECT_RUN_BYTES)) {
-      for (const tile of tiles) forEachOffset(tile.dims, tile.dims.length - 1, tile.src, 0, (at) => payload.push(bytesOf(src, at, runBytes(tile))));
+      for (const tile of tiles)
+        forEachOffset(tile.dims, tile.dims.length - 1, tile.src, 0, (at) =>
+          payload.push(bytesOf(src, at, runBytes(tile))),
+        );
     } else {
       buffer = this.spareBuffers.pop();
       if (!buffer || buffer.length < bytes) buffer = new Uint8Array(Math.max(bytes, EAGER_BYTES));

@@ -22,36 +22,68 @@ interface Entry {
   dropped: Set<number>;
 }
 
-function transferOf(key: string, item: Item, update: Update, side: 'src' | 'dst', memory: Memory, volume: Volume): Transfer {
+function transferOf(
+  key: string,
+  item: Item,
+  update: Update,
+  side: 'src' | 'dst',
+  memory: Memory,
+  volume: Volume,
+): Transfer {
   const [sends, receives] = side === 'src' ? [[volume], []] : [[], [volume]];
-  return { key, item, update, [side]: memory, sends, receives, partners: 1, chunkBytes: DEFAULT_CHUNK_BYTES, streaming: volume.bytes >= STREAMING_BYTES };
+  return {
+    key,
+    item,
+    update,
+    [side]: memory,
+    sends,
+    receives,
+    partners: 1,
+    chunkBytes: DEFAULT_CHUNK_BYTES,
+    streaming: volume.bytes >= STREAMING_BYTES,
+  };
 }
 
 export class Windows {
   private readonly entries = new Map<string, Entry>();
   private uncollectedBytes = 0;
 
-  constructor(private readonly mesh: Mesh, private readonly transfers: Transfers, private readonly replies: Replies) {
+  constructor(
+    private readonly mesh: Mesh,
+    private readonly transfers: Transfers,
+    private readonly replies: Replies,
+  ) {
     mesh.handle({
       update: (peer, [request, name, version, update, count, fetch], payload) => {
         const kept = this.isReady(name, version) ? payload : new Uint8Array(payload);
-        this.whenReady(peer, name, version, (window) => mesh.send(peer, ['reply', request, ''], applyUpdate(window, update, count, fetch, kept)));
+        this.whenReady(peer, name, version, (window) =>
+          mesh.send(peer, ['reply', request, ''], applyUpdate(window, update, count, fetch, kept)),
+        );
       },
       put: (peer, [request, name, version, update, bytes]) =>
         this.whenReady(peer, name, version, ({ item, memory }) => {
           if (!suits(update, item)) throw new ProtocolError(`'${update}' on ${item.element}`);
-          transfers.start(transferOf(`put ${peer} ${request}`, item, update, 'dst', memory, { peer, bytes }), undefined, () => mesh.send(peer, ['reply', request, '']));
+          transfers.start(
+            transferOf(`put ${peer} ${request}`, item, update, 'dst', memory, { peer, bytes }),
+            undefined,
+            () => mesh.send(peer, ['reply', request, '']),
+          );
         }),
       get: (peer, [request, name, version, flat]) =>
         this.whenReady(peer, name, version, ({ item, memory }) => {
           const boxes = flat.map((box) => checkBox(box, 'src', itemBytesOf(item), memory.byteLength));
           if (boxes.length === 0) throw new ProtocolError('a get of nothing');
           const volume = { peer, bytes: itemsIn(boxes) * itemBytesOf(item) };
-          transfers.start(transferOf(`get ${peer} ${request}`, item, 'replace', 'src', memory, volume), [{ peer, boxes }], () => {});
+          transfers.start(
+            transferOf(`get ${peer} ${request}`, item, 'replace', 'src', memory, volume),
+            [{ peer, boxes }],
+            () => {},
+          );
         }),
       drop: (peer, [name]) =>
         this.whenReady(peer, name, 0, ({ members }) => {
-          if (this.entry(name).dropped.add(peer).size === members.length) for (const member of members) mesh.send(member, ['unregister', name]);
+          if (this.entry(name).dropped.add(peer).size === members.length)
+            for (const member of members) mesh.send(member, ['unregister', name]);
         }),
       unregister: (peer, [name]) => this.unregister(peer, name),
     });
@@ -104,13 +136,21 @@ export class Windows {
   }
 
   /** Starts this rank's put or get of boxes. `memory` is the packed data, on the side that is not the array. */
-  request(id: number, { type, target, update, item, memory, boxes }: Extract<Request, { type: 'put' | 'get' }>, answer: Answer): void {
+  request(
+    id: number,
+    { type, target, update, item, memory, boxes }: Extract<Request, { type: 'put' | 'get' }>,
+    answer: Answer,
+  ): void {
     const { peer, window, version } = target;
     const { rank } = this.mesh.config;
     const volume = { peer, bytes: itemsIn(boxes) * itemBytesOf(item) };
     if (type === 'get') {
       this.mesh.send(peer, ['get', id, window, version, boxes.map(flatten)]);
-      return this.transfers.start(transferOf(`get ${rank} ${id}`, item, 'replace', 'dst', memory, volume), undefined, () => answer());
+      return this.transfers.start(
+        transferOf(`get ${rank} ${id}`, item, 'replace', 'dst', memory, volume),
+        undefined,
+        () => answer(),
+      );
     }
     if (peer === rank) {
       return this.whenReady(peer, window, version, (own) => {
@@ -120,17 +160,29 @@ export class Windows {
     }
     this.replies.expect(id, peer, answer);
     this.mesh.send(peer, ['put', id, window, version, update, volume.bytes]);
-    this.transfers.start(transferOf(`put ${rank} ${id}`, item, update, 'src', memory, volume), [{ peer, boxes }], () => {});
+    this.transfers.start(
+      transferOf(`put ${rank} ${id}`, item, update, 'src', memory, volume),
+      [{ peer, boxes }],
+      () => {},
+    );
   }
 }
 
 /** The payload is `count` byte offsets, then the values. Returns the reply's payload. */
-function applyUpdate({ item, memory }: Window, update: Update, count: number, fetch: boolean, payload: Uint8Array): Uint8Array[] {
+function applyUpdate(
+  { item, memory }: Window,
+  update: Update,
+  count: number,
+  fetch: boolean,
+  payload: Uint8Array,
+): Uint8Array[] {
   const itemBytes = itemBytesOf(item);
-  if (!suits(update, item) || payload.length !== count * (8 + valuesOf(update) * itemBytes)) throw new ProtocolError(`a malformed '${update}'`);
+  if (!suits(update, item) || payload.length !== count * (8 + valuesOf(update) * itemBytes))
+    throw new ProtocolError(`a malformed '${update}'`);
   const offsets = new Float64Array(payload.buffer, payload.byteOffset, count);
   for (const offset of offsets) {
-    if (!(offset >= 0 && offset + itemBytes <= memory.byteLength && offset % itemBytes === 0)) throw new ProtocolError(`offset ${offset} in an array of ${memory.byteLength} bytes`);
+    if (!(offset >= 0 && offset + itemBytes <= memory.byteLength && offset % itemBytes === 0))
+      throw new ProtocolError(`offset ${offset} in an array of ${memory.byteLength} bytes`);
   }
   const old = fetch ? new Uint8Array(count * itemBytes) : undefined;
   updateAt(memory, item, update, offsets, payload.subarray(8 * count), old);

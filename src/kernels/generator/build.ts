@@ -27,15 +27,28 @@ async function compile(name: string, source: string, flags: string[]): Promise<s
 }
 
 // The generator orders instructions so that few values are alive at once. These passes of GCC undo that, and spill.
-const KEEP_ORDER = ['code-hoisting', 'tree-ter', 'tree-sink', 'tree-pre', 'tree-slsr', 'tree-reassoc', 'ivopts', 'schedule-insns2'];
+const KEEP_ORDER = [
+  'code-hoisting',
+  'tree-ter',
+  'tree-sink',
+  'tree-pre',
+  'tree-slsr',
+  'tree-reassoc',
+  'ivopts',
+  'schedule-insns2',
+];
 
 async function buildAddon(): Promise<void> {
-  const flags = (await compiler(['--version'])).stdout.includes('clang') ? [] : KEEP_ORDER.map((name) => `-fno-${name}`);
+  const flags = (await compiler(['--version'])).stdout.includes('clang')
+    ? []
+    : KEEP_ORDER.map((name) => `-fno-${name}`);
   const headers = (createRequire(import.meta.url)('node-api-headers') as { include_dir: string }).include_dir;
   const objects = await Promise.all([
     compile('addon', readFileSync(packageFile('src/kernels/addon.c'), 'utf8'), ['-I', headers]),
     compile('plain', emitC('run_plain', catalogue(16, false)), flags),
-    ...(process.arch === 'x64' ? [compile('avx2', emitC('run_avx2', catalogue(32, true)), [...flags, '-mavx2', '-mfma', '-mtune=haswell'])] : []),
+    ...(process.arch === 'x64'
+      ? [compile('avx2', emitC('run_avx2', catalogue(32, true)), [...flags, '-mavx2', '-mfma', '-mtune=haswell'])]
+      : []),
   ]);
   const unresolved = process.platform === 'darwin' ? ['-undefined', 'dynamic_lookup'] : [];
   await compiler(['-shared', ...unresolved, ...objects, '-o', `${ADDON_FILE}.new`]);
@@ -50,5 +63,7 @@ try {
   await buildAddon();
 } catch (error) {
   rmSync(ADDON_FILE, { force: true });
-  console.error(`panarray: the native kernels were not built, so WebAssembly will run. ${messageOf(error).slice(0, 2000)}`);
+  console.error(
+    `panarray: the native kernels were not built, so WebAssembly will run. ${messageOf(error).slice(0, 2000)}`,
+  );
 }

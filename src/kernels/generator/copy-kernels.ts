@@ -1,22 +1,37 @@
 // Copies of a plane of items from `src` to `dst`. Items are moved as bits, whatever their type.
 import { times } from '../../util.js';
-import { at, integerArguments, load, loadSplat, loop, plus, prefetch, register, scaled, storeFirst, type Target, withStores } from './ir.js';
+import {
+  at,
+  integerArguments,
+  load,
+  loadSplat,
+  loop,
+  plus,
+  prefetch,
+  register,
+  scaled,
+  storeFirst,
+  type Target,
+  withStores,
+} from './ir.js';
 import { loadTransposed } from './lanes.js';
 
 type Writer = (t: Target) => void;
 
 /** (rows, srcRowBytes, dstRowBytes, columns, srcColumnBytes, dstColumnBytes): any strides; an item is `words` lanes. */
-export const copyItems = (words: number): Writer => (t) => {
-  const [rows, srcRow, dstRow, columns, srcColumn, dstColumn] = integerArguments(6);
-  const [src, dst] = [register('src'), register('dst')];
-  loop(rows, (r) => {
-    const [fromRow, toRow] = [at(src, r, srcRow), at(dst, r, dstRow)];
-    loop(columns, (c) => {
-      const [from, to] = [at(fromRow, c, srcColumn), at(toRow, c, dstColumn)];
-      times(words, (word) => storeFirst(to, loadSplat(from, word * t.elementBytes), word * t.elementBytes));
+export const copyItems =
+  (words: number): Writer =>
+  (t) => {
+    const [rows, srcRow, dstRow, columns, srcColumn, dstColumn] = integerArguments(6);
+    const [src, dst] = [register('src'), register('dst')];
+    loop(rows, (r) => {
+      const [fromRow, toRow] = [at(src, r, srcRow), at(dst, r, dstRow)];
+      loop(columns, (c) => {
+        const [from, to] = [at(fromRow, c, srcColumn), at(toRow, c, dstColumn)];
+        times(words, (word) => storeFirst(to, loadSplat(from, word * t.elementBytes), word * t.elementBytes));
+      });
     });
-  });
-};
+  };
 
 /** (rows, srcRowBytes, dstRowBytes, lines, streaming, aheadBytes): rows that are contiguous on both sides, 64 bytes at a time. */
 export const copyRows: Writer = (t) => {
@@ -38,21 +53,28 @@ export const copyRows: Writer = (t) => {
  * (rowBlocks, srcRowBytes, columnBlocks, dstRowBytes, streaming): transposes in square blocks that are a cache line
  * wide, so that every line on either side is touched once.
  */
-export const transpose = (itemBytes: number): Writer => (t) => {
-  const [rowBlocks, srcRow, columnBlocks, dstRow, streaming] = integerArguments(5);
-  const [src, dst, side, perVector] = [register('src'), register('dst'), 64 / itemBytes, t.vectorBytes / itemBytes];
-  withStores(streaming, (put) =>
-    loop(columnBlocks, (c) =>
-      loop(rowBlocks, (r) => {
-        const from = at(at(src, c, 64), r, scaled(srcRow, side));
-        const to = at(at(dst, r, 64), c, scaled(dstRow, side));
-        for (let across = 0; across < side; across += perVector) {
-          const squares = times(side / perVector, (down) =>
-            loadTransposed(t, times(perVector, (i) => at(plus(from, across * itemBytes), down * perVector + i, srcRow))),
-          );
-          times(perVector, (i) => squares.forEach((square, down) => put(at(to, across + i, dstRow), square[i], down * t.vectorBytes)));
-        }
-      }),
-    ),
-  );
-};
+export const transpose =
+  (itemBytes: number): Writer =>
+  (t) => {
+    const [rowBlocks, srcRow, columnBlocks, dstRow, streaming] = integerArguments(5);
+    const [src, dst, side, perVector] = [register('src'), register('dst'), 64 / itemBytes, t.vectorBytes / itemBytes];
+    withStores(streaming, (put) =>
+      loop(columnBlocks, (c) =>
+        loop(rowBlocks, (r) => {
+          const from = at(at(src, c, 64), r, scaled(srcRow, side));
+          const to = at(at(dst, r, 64), c, scaled(dstRow, side));
+          for (let across = 0; across < side; across += perVector) {
+            const squares = times(side / perVector, (down) =>
+              loadTransposed(
+                t,
+                times(perVector, (i) => at(plus(from, across * itemBytes), down * perVector + i, srcRow)),
+              ),
+            );
+            times(perVector, (i) =>
+              squares.forEach((square, down) => put(at(to, across + i, dstRow), square[i], down * t.vectorBytes)),
+            );
+          }
+        }),
+      ),
+    );
+  };

@@ -9,9 +9,15 @@ function oddDft(x: Complex[]): Complex[] {
   const pairs = times(n >> 1, (j) => butterfly(x[j + 1], x[n - 1 - j]));
   const y = [pairs.reduce((total, [even]) => cadd(total, even), x[0])];
   for (let k = 1; 2 * k < n; k++) {
-    const factor = (f: (angle: number) => number, j: number): Vec => constant(f((2 * Math.PI * (((j + 1) * k) % n)) / n));
+    const factor = (f: (angle: number) => number, j: number): Vec =>
+      constant(f((2 * Math.PI * (((j + 1) * k) % n)) / n));
     const cosines = pairs.reduce((total, [even], j) => cfma(factor(Math.cos, j), even, total), x[0]);
-    const sines = pairs.slice(1).reduce((total, [, odd], j) => cfma(factor(Math.sin, j + 1), odd, total), cscale(factor(Math.sin, 0), pairs[0][1]));
+    const sines = pairs
+      .slice(1)
+      .reduce(
+        (total, [, odd], j) => cfma(factor(Math.sin, j + 1), odd, total),
+        cscale(factor(Math.sin, 0), pairs[0][1]),
+      );
     [y[k], y[n - k]] = quarterButterfly(cosines, sines);
   }
   return y;
@@ -47,7 +53,11 @@ export function twiddledDft(n: number, input: (j: number) => Complex, factor: (i
  * ω, the factors are tan 4θ, cos 4θ, tan 2θ, tan 6θ, cos 6θ / cos 2θ, cos 2θ, and then tan φ, tan 3φ, cos 3φ / cos φ,
  * cos φ for φ = θ and for φ = θ − π/4.
  */
-export function fusedRadix8(x: (j: number) => Complex, factor: (i: number) => Vec, output: (k: number, y: Complex) => void): void {
+export function fusedRadix8(
+  x: (j: number) => Complex,
+  factor: (i: number) => Vec,
+  output: (k: number, y: Complex) => void,
+): void {
   const [tan4, cos4] = [factor(0), factor(1)];
   const radix2 = (j: number): Complex[] => butterfly(x(j), turn(x(j + 4), tan4), cos4);
   const a = radix2(0);
@@ -63,4 +73,3 @@ export function fusedRadix8(x: (j: number) => Complex, factor: (i: number) => Ve
     quarterButterfly(even[k][1], difference, cos).forEach((y, i) => output(k + 2 + 4 * i, y));
   }
 }
-

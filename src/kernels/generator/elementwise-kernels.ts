@@ -1,43 +1,89 @@
 // Loops over contiguous elements. Every kernel takes (steps, out, a, b, scalar, streaming); a step is two vectors.
 import { times } from '../../util.js';
 import { cadd, cmul, type Complex, complex, conjugated, loadComplexSplat, storeSlot } from './complex.js';
-import { add, assign, at, constant, fma, greater, integerArguments, lesser, load, loadSplat, loop, mul, store, type Target, variable, type Vec, withStores } from './ir.js';
+import {
+  add,
+  assign,
+  at,
+  constant,
+  fma,
+  greater,
+  integerArguments,
+  lesser,
+  load,
+  loadSplat,
+  loop,
+  mul,
+  store,
+  type Target,
+  variable,
+  type Vec,
+  withStores,
+} from './ir.js';
 import { loadInterleaved, storeInterleaved } from './lanes.js';
 
 type Writer = (t: Target) => void;
 /** Operands are functions, so that a formula loads only what it uses. */
 type Formula<T> = (a: () => T, b: () => T, s: T) => T;
 
-const realMap = (formula: Formula<Vec>): Writer => (t) => {
-  const [steps, out, a, b, scalar, streaming] = integerArguments(6);
-  const s = loadSplat(scalar);
-  withStores(streaming, (put) =>
+const realMap =
+  (formula: Formula<Vec>): Writer =>
+  (t) => {
+    const [steps, out, a, b, scalar, streaming] = integerArguments(6);
+    const s = loadSplat(scalar);
+    withStores(streaming, (put) =>
+      loop(steps, (i) => {
+        const [to, x, y] = [out, a, b].map((base) => at(base, i, 2 * t.vectorBytes));
+        for (const offset of [0, t.vectorBytes])
+          put(
+            to,
+            formula(
+              () => load(x, offset),
+              () => load(y, offset),
+              s,
+            ),
+            offset,
+          );
+      }),
+    );
+  };
+
+const complexMap =
+  (formula: Formula<Complex>): Writer =>
+  (t) => {
+    const [steps, out, a, b, scalar] = integerArguments(5);
+    const s = loadComplexSplat(t, scalar);
     loop(steps, (i) => {
       const [to, x, y] = [out, a, b].map((base) => at(base, i, 2 * t.vectorBytes));
-      for (const offset of [0, t.vectorBytes]) put(to, formula(() => load(x, offset), () => load(y, offset), s), offset);
-    }),
-  );
-};
-
-const complexMap = (formula: Formula<Complex>): Writer => (t) => {
-  const [steps, out, a, b, scalar] = integerArguments(5);
-  const s = loadComplexSplat(t, scalar);
-  loop(steps, (i) => {
-    const [to, x, y] = [out, a, b].map((base) => at(base, i, 2 * t.vectorBytes));
-    storeInterleaved(t, to, formula(() => loadInterleaved(t, x), () => loadInterleaved(t, y), s));
-  });
-};
+      storeInterleaved(
+        t,
+        to,
+        formula(
+          () => loadInterleaved(t, x),
+          () => loadInterleaved(t, y),
+          s,
+        ),
+      );
+    });
+  };
 
 /** Leaves two vectors of partial results at `out`. An idempotent fold starts from the first elements. */
-const fold = (step: (total: Vec, a: Vec, b: () => Vec) => Vec, idempotent = false): Writer => (t) => {
-  const [steps, out, a, b] = integerArguments(4);
-  const totals = times(2, () => variable(idempotent ? load(a) : constant(0)));
-  loop(steps, (i) => {
-    const [x, y] = [a, b].map((base) => at(base, i, 2 * t.vectorBytes));
-    totals.forEach((total, half) => assign(total, step(total, load(x, half * t.vectorBytes), () => load(y, half * t.vectorBytes))));
-  });
-  totals.forEach((total, half) => store(out, total, half * t.vectorBytes));
-};
+const fold =
+  (step: (total: Vec, a: Vec, b: () => Vec) => Vec, idempotent = false): Writer =>
+  (t) => {
+    const [steps, out, a, b] = integerArguments(4);
+    const totals = times(2, () => variable(idempotent ? load(a) : constant(0)));
+    loop(steps, (i) => {
+      const [x, y] = [a, b].map((base) => at(base, i, 2 * t.vectorBytes));
+      totals.forEach((total, half) =>
+        assign(
+          total,
+          step(total, load(x, half * t.vectorBytes), () => load(y, half * t.vectorBytes)),
+        ),
+      );
+    });
+    totals.forEach((total, half) => store(out, total, half * t.vectorBytes));
+  };
 
 /** Σ conj(a)·b, as a vector of real parts and one of imaginary parts. */
 const complexDot: Writer = (t) => {

@@ -13,40 +13,74 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
   const suffix = element === 'f64' ? 'pd' : 'ps';
   const isReal = element.startsWith('f');
   const intrinsics = fused && isReal;
-  const splat = (scalar: string): string => `({ ${SCALARS[element]} s = ${scalar}; (${vector}){${Array(lanes).fill('s').join()}}; })`;
+  const splat = (scalar: string): string =>
+    `({ ${SCALARS[element]} s = ${scalar}; (${vector}){${Array(lanes).fill('s').join()}}; })`;
   const place = (type: string, base = a): string => `*(${type} *)((char *)${base} + ${literal})`;
-  const choose = (test: string): string => `({ ${mask} m = ${test}; (${vector})(((${mask})${b} & m) | ((${mask})${a} & ~m)); })`;
+  const choose = (test: string): string =>
+    `({ ${mask} m = ${test}; (${vector})(((${mask})${b} & m) | ((${mask})${a} & ~m)); })`;
   const compare = (sign: string): string =>
     choose(isReal ? `(${mask})(${b} ${sign} ${a}) | (${mask})(${b} != ${b})` : `(${mask})${b} ${sign} (${mask})${a}`);
   switch (op) {
-    case 'integer': return `${literal}`;
-    case 'argument': return `(int64_t)args[${literal}]`;
-    case 'register': return ['src', 'dst', 'index'][literal];
-    case 'loadInt': return place('const int32_t');
-    case 'plus': case 'add': return `${a} + ${b}`;
-    case 'minus': case 'sub': return `${a} - ${b}`;
-    case 'scaled': case 'mul': return `${a} * ${b}`;
-    case 'shiftRight': return `${a} >> ${b}`;
-    case 'bitAnd': return `${a} & ${b}`;
-    case 'constant': return splat(`${literal}`);
-    case 'realArgument': return splat(`args[${literal}]`);
-    case 'load': return place(vector);
-    case 'loadSplat': return splat(place(`s${element}`));
-    case 'loadHalves': return `(${vector})_mm256_insertf128_pd(_mm256_castpd128_pd256(${place('half')}), ${place('half', b)}, 1)`;
-    case 'store': return `${place(vector)} = ${b}`;
-    case 'stream': return fused ? `_mm256_stream_pd(&${place('double')}, (__m256d)${b})` : `${place(vector)} = ${b}`;
-    case 'storeFirst': return `${place(`s${element}`)} = ${b}[0]`;
-    case 'prefetch': return `__builtin_prefetch(&${place('char')}, 0, 2)`;
-    case 'neg': return `-${a}`;
-    case 'fma': return intrinsics ? `_mm256_fmadd_${suffix}(${a}, ${b}, ${c})` : `${c} + ${a} * ${b}`;
-    case 'fnma': return intrinsics ? `_mm256_fnmadd_${suffix}(${a}, ${b}, ${c})` : `${c} - ${a} * ${b}`;
-    case 'fms': return intrinsics ? `_mm256_fmsub_${suffix}(${a}, ${b}, ${c})` : `${a} * ${b} - ${c}`;
-    case 'lesser': return compare('<');
-    case 'greater': return compare('>');
-    case 'shuffle': return `SHUFFLE(${mask}, ${a}, ${b}, ${literals.join()})`;
-    case 'variable': return a;
-    case 'assign': return `${a} = ${b}`;
-    case 'loop': case 'branch': throw new Error(`${op} is a statement`);
+    case 'integer':
+      return `${literal}`;
+    case 'argument':
+      return `(int64_t)args[${literal}]`;
+    case 'register':
+      return ['src', 'dst', 'index'][literal];
+    case 'loadInt':
+      return place('const int32_t');
+    case 'plus':
+    case 'add':
+      return `${a} + ${b}`;
+    case 'minus':
+    case 'sub':
+      return `${a} - ${b}`;
+    case 'scaled':
+    case 'mul':
+      return `${a} * ${b}`;
+    case 'shiftRight':
+      return `${a} >> ${b}`;
+    case 'bitAnd':
+      return `${a} & ${b}`;
+    case 'constant':
+      return splat(`${literal}`);
+    case 'realArgument':
+      return splat(`args[${literal}]`);
+    case 'load':
+      return place(vector);
+    case 'loadSplat':
+      return splat(place(`s${element}`));
+    case 'loadHalves':
+      return `(${vector})_mm256_insertf128_pd(_mm256_castpd128_pd256(${place('half')}), ${place('half', b)}, 1)`;
+    case 'store':
+      return `${place(vector)} = ${b}`;
+    case 'stream':
+      return fused ? `_mm256_stream_pd(&${place('double')}, (__m256d)${b})` : `${place(vector)} = ${b}`;
+    case 'storeFirst':
+      return `${place(`s${element}`)} = ${b}[0]`;
+    case 'prefetch':
+      return `__builtin_prefetch(&${place('char')}, 0, 2)`;
+    case 'neg':
+      return `-${a}`;
+    case 'fma':
+      return intrinsics ? `_mm256_fmadd_${suffix}(${a}, ${b}, ${c})` : `${c} + ${a} * ${b}`;
+    case 'fnma':
+      return intrinsics ? `_mm256_fnmadd_${suffix}(${a}, ${b}, ${c})` : `${c} - ${a} * ${b}`;
+    case 'fms':
+      return intrinsics ? `_mm256_fmsub_${suffix}(${a}, ${b}, ${c})` : `${a} * ${b} - ${c}`;
+    case 'lesser':
+      return compare('<');
+    case 'greater':
+      return compare('>');
+    case 'shuffle':
+      return `SHUFFLE(${mask}, ${a}, ${b}, ${literals.join()})`;
+    case 'variable':
+      return a;
+    case 'assign':
+      return `${a} = ${b}`;
+    case 'loop':
+    case 'branch':
+      throw new Error(`${op} is a statement`);
   }
 }
 
@@ -56,7 +90,8 @@ function statements(body: Instruction[], kernel: Kernel): string {
     const [first, second] = instruction.blocks.map((block) => `{\n${statements(block, kernel)}\n}`);
     if (op === 'branch') return `if (${name(args[0])}) ${first} else ${second}`;
     if (!out) return `${expression(instruction, kernel)};`;
-    if (op === 'loop') return `for (int64_t ${name(out)} = 0; ${name(out)} < ${name(args[0])}; ${name(out)}++) ${first}`;
+    if (op === 'loop')
+      return `for (int64_t ${name(out)} = 0; ${name(out)} < ${name(args[0])}; ${name(out)}++) ${first}`;
     return `${out.type === 'int' ? 'int64_t' : `v${kernel.target.element}`} ${name(out)} = ${expression(instruction, kernel)};`;
   });
   return lines.join('\n');
@@ -78,7 +113,9 @@ export function emitC(entry: string, kernels: Map<string, Kernel>): string {
       `typedef ${scalar} v${element} ${loose(target.vectorBytes)};`,
       `typedef ${scalar} s${element} __attribute__((aligned(1), may_alias));`,
     ]),
-    ...[...kernels].map(([label, kernel]) => `static void ${label}(${parameters}) {\n${statements(kernel.body, kernel)}\n}`),
+    ...[...kernels].map(
+      ([label, kernel]) => `static void ${label}(${parameters}) {\n${statements(kernel.body, kernel)}\n}`,
+    ),
     `static void (*const kernels[])(${parameters}) = {${[...kernels.keys()].join()}};`,
     `void ${entry}(${parameters}) {`,
     'for (; args[0] >= 0; args += (int64_t)args[1]) kernels[(int64_t)args[0]](args + 2, src, dst, index);',

@@ -15,35 +15,69 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
   const argument = `(f64.load offset=${8 * literal} (local.get $args))`;
   const product = `(${shape}.mul ${a} ${b})`;
   const extreme = (real: string, integer: string): string =>
-    element.startsWith('f') ? `(${shape}.${real} ${a} ${b})` : `(v128.bitselect ${a} ${b} (${shape}.${integer} ${a} ${b}))`;
+    element.startsWith('f')
+      ? `(${shape}.${real} ${a} ${b})`
+      : `(v128.bitselect ${a} ${b} (${shape}.${integer} ${a} ${b}))`;
   switch (op) {
-    case 'integer': return `(i64.const ${literal})`;
-    case 'argument': return `(i64.trunc_sat_f64_s ${argument})`;
-    case 'register': return `(local.get $${['src', 'dst', 'index'][literal]})`;
-    case 'loadInt': return `(i64.load32_s offset=${literal} ${address})`;
-    case 'plus': return `(i64.add ${a} ${b})`;
-    case 'minus': return `(i64.sub ${a} ${b})`;
-    case 'scaled': return `(i64.mul ${a} ${b})`;
-    case 'shiftRight': return `(i64.shr_s ${a} ${b})`;
-    case 'bitAnd': return `(i64.and ${a} ${b})`;
-    case 'constant': return `(v128.const ${shape} ${Array(target.lanes).fill(literal).join(' ')})`;
-    case 'realArgument': return `(${shape}.splat ${element === 'f32' ? `(f32.demote_f64 ${argument})` : argument})`;
-    case 'load': return `(v128.load offset=${literal} ${address})`;
-    case 'loadSplat': return `(v128.load${bits}_splat offset=${literal} ${address})`;
-    case 'store': case 'stream': return `(v128.store offset=${literal} ${address} ${b})`;
-    case 'storeFirst': return `(v128.store${bits}_lane offset=${literal} 0 ${address} ${b})`;
-    case 'prefetch': return '';
-    case 'add': case 'sub': case 'mul': return `(${shape}.${op} ${a} ${b})`;
-    case 'neg': return `(${shape}.neg ${a})`;
-    case 'fma': return `(${shape}.add ${c} ${product})`;
-    case 'fnma': return `(${shape}.sub ${c} ${product})`;
-    case 'fms': return `(${shape}.sub ${product} ${c})`;
-    case 'lesser': return extreme('min', 'lt_s');
-    case 'greater': return extreme('max', 'gt_s');
-    case 'shuffle': return `(i8x16.shuffle ${literals.flatMap((lane) => times(elementBytes, (i) => lane * elementBytes + i)).join(' ')} ${a} ${b})`;
-    case 'variable': return a;
-    case 'assign': return `(local.set $t${args[0].id} ${b})`;
-    case 'loadHalves': case 'loop': case 'branch': throw new Error(`${op} is no WebAssembly expression`);
+    case 'integer':
+      return `(i64.const ${literal})`;
+    case 'argument':
+      return `(i64.trunc_sat_f64_s ${argument})`;
+    case 'register':
+      return `(local.get $${['src', 'dst', 'index'][literal]})`;
+    case 'loadInt':
+      return `(i64.load32_s offset=${literal} ${address})`;
+    case 'plus':
+      return `(i64.add ${a} ${b})`;
+    case 'minus':
+      return `(i64.sub ${a} ${b})`;
+    case 'scaled':
+      return `(i64.mul ${a} ${b})`;
+    case 'shiftRight':
+      return `(i64.shr_s ${a} ${b})`;
+    case 'bitAnd':
+      return `(i64.and ${a} ${b})`;
+    case 'constant':
+      return `(v128.const ${shape} ${Array(target.lanes).fill(literal).join(' ')})`;
+    case 'realArgument':
+      return `(${shape}.splat ${element === 'f32' ? `(f32.demote_f64 ${argument})` : argument})`;
+    case 'load':
+      return `(v128.load offset=${literal} ${address})`;
+    case 'loadSplat':
+      return `(v128.load${bits}_splat offset=${literal} ${address})`;
+    case 'store':
+    case 'stream':
+      return `(v128.store offset=${literal} ${address} ${b})`;
+    case 'storeFirst':
+      return `(v128.store${bits}_lane offset=${literal} 0 ${address} ${b})`;
+    case 'prefetch':
+      return '';
+    case 'add':
+    case 'sub':
+    case 'mul':
+      return `(${shape}.${op} ${a} ${b})`;
+    case 'neg':
+      return `(${shape}.neg ${a})`;
+    case 'fma':
+      return `(${shape}.add ${c} ${product})`;
+    case 'fnma':
+      return `(${shape}.sub ${c} ${product})`;
+    case 'fms':
+      return `(${shape}.sub ${product} ${c})`;
+    case 'lesser':
+      return extreme('min', 'lt_s');
+    case 'greater':
+      return extreme('max', 'gt_s');
+    case 'shuffle':
+      return `(i8x16.shuffle ${literals.flatMap((lane) => times(elementBytes, (i) => lane * elementBytes + i)).join(' ')} ${a} ${b})`;
+    case 'variable':
+      return a;
+    case 'assign':
+      return `(local.set $t${args[0].id} ${b})`;
+    case 'loadHalves':
+    case 'loop':
+    case 'branch':
+      throw new Error(`${op} is no WebAssembly expression`);
   }
 }
 

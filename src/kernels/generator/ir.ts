@@ -16,10 +16,38 @@ export type Value = Int | Vec;
 export type IntLike = Int | number;
 
 export type Op =
-  | 'integer' | 'argument' | 'register' | 'loadInt' | 'plus' | 'minus' | 'scaled' | 'shiftRight' | 'bitAnd'
-  | 'constant' | 'realArgument' | 'load' | 'loadSplat' | 'loadHalves' | 'store' | 'stream' | 'storeFirst' | 'prefetch'
-  | 'add' | 'sub' | 'mul' | 'neg' | 'fma' | 'fnma' | 'fms' | 'lesser' | 'greater' | 'shuffle'
-  | 'variable' | 'assign' | 'loop' | 'branch';
+  | 'integer'
+  | 'argument'
+  | 'register'
+  | 'loadInt'
+  | 'plus'
+  | 'minus'
+  | 'scaled'
+  | 'shiftRight'
+  | 'bitAnd'
+  | 'constant'
+  | 'realArgument'
+  | 'load'
+  | 'loadSplat'
+  | 'loadHalves'
+  | 'store'
+  | 'stream'
+  | 'storeFirst'
+  | 'prefetch'
+  | 'add'
+  | 'sub'
+  | 'mul'
+  | 'neg'
+  | 'fma'
+  | 'fnma'
+  | 'fms'
+  | 'lesser'
+  | 'greater'
+  | 'shuffle'
+  | 'variable'
+  | 'assign'
+  | 'loop'
+  | 'branch';
 
 export interface Instruction {
   op: Op;
@@ -63,7 +91,13 @@ function fresh<T extends Value>(type: T['type']): T {
   return value;
 }
 
-function issue(op: Op, args: (Value | number)[], literals: number[] = [], out?: Value, blocks: Instruction[][] = []): void {
+function issue(
+  op: Op,
+  args: (Value | number)[],
+  literals: number[] = [],
+  out?: Value,
+  blocks: Instruction[][] = [],
+): void {
   const values = args.map((arg) => (typeof arg === 'number' ? int('integer', [], [arg]) : arg));
   block.push({ op, out, args: values, literals, blocks });
 }
@@ -91,7 +125,8 @@ export const integerArguments = (count: number): Int[] => times(count, (i) => in
 /** One argument of the call, in every lane. */
 export const realArgument = (position: number): Vec => vec('realArgument', [], [position]);
 /** The three values that change between runs of one program: two addresses and a twiddle index. */
-export const register = (name: 'src' | 'dst' | 'index'): Int => int('register', [], [['src', 'dst', 'index'].indexOf(name)]);
+export const register = (name: 'src' | 'dst' | 'index'): Int =>
+  int('register', [], [['src', 'dst', 'index'].indexOf(name)]);
 
 export const plus = (a: IntLike, b: IntLike): Int => int('plus', [a, b]);
 export const minus = (a: IntLike, b: IntLike): Int => int('minus', [a, b]);
@@ -112,7 +147,8 @@ export const store = (address: Int, value: Vec, offset = 0): void => issue('stor
 /** A store that bypasses the cache. The address must be aligned to the vector. */
 export const stream = (address: Int, value: Vec, offset = 0): void => issue('stream', [address, value], [offset]);
 /** Stores lane 0 alone. */
-export const storeFirst = (address: Int, value: Vec, offset = 0): void => issue('storeFirst', [address, value], [offset]);
+export const storeFirst = (address: Int, value: Vec, offset = 0): void =>
+  issue('storeFirst', [address, value], [offset]);
 export const prefetch = (address: Int, offset = 0): void => issue('prefetch', [address], [offset]);
 export type Store = typeof store;
 
@@ -149,5 +185,9 @@ export function branch(condition: Int, ifNonZero: () => void, ifZero: () => void
 
 /** Writes `body` twice, and runs the copy that bypasses the cache when `streaming` is not zero. */
 export function withStores(streaming: Int, body: (put: Store) => void): void {
-  branch(streaming, () => body(stream), () => body(store));
+  branch(
+    streaming,
+    () => body(stream),
+    () => body(store),
+  );
 }

@@ -26,7 +26,9 @@ function swapHalves(t: Target, a: Vec, b: Vec): Vec[] {
 
 /** A vector's worth of interleaved complex numbers. */
 export function loadInterleaved(t: Target, address: Int): Complex {
-  const [a, b] = times(2, (i) => (t.vectorBytes === 16 ? load(address, 16 * i) : loadHalves(address, plus(address, 32), 16 * i)));
+  const [a, b] = times(2, (i) =>
+    t.vectorBytes === 16 ? load(address, 16 * i) : loadHalves(address, plus(address, 32), 16 * i),
+  );
   const [re, im] = unzip(t, a, b);
   return complex(re, im);
 }
@@ -53,12 +55,26 @@ export function transposed(t: Target, rows: Vec[]): Vec[] {
   if (t.vectorBytes === 16) return transposeHalves(t, rows);
   const half = rows.length / 2;
   const pairs = times(half, (i) => swapHalves(t, rows[i], rows[i + half]));
-  return times(2, (high) => transposeHalves(t, pairs.map((pair) => pair[high]))).flat();
+  return times(2, (high) =>
+    transposeHalves(
+      t,
+      pairs.map((pair) => pair[high]),
+    ),
+  ).flat();
 }
 
 /** Loads one vector at each address and transposes the square. Fewer addresses than lanes mean 16-byte items. */
 export function loadTransposed(t: Target, rows: Int[]): Vec[] {
-  if (t.vectorBytes === 16) return transposeHalves(t, rows.map((row) => load(row)));
+  if (t.vectorBytes === 16)
+    return transposeHalves(
+      t,
+      rows.map((row) => load(row)),
+    );
   const half = rows.length / 2;
-  return times(2, (high) => transposeHalves(t, times(half, (i) => loadHalves(rows[i], rows[i + half], 16 * high)))).flat();
+  return times(2, (high) =>
+    transposeHalves(
+      t,
+      times(half, (i) => loadHalves(rows[i], rows[i + half], 16 * high)),
+    ),
+  ).flat();
 }

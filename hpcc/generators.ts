@@ -1,0 +1,68 @@
+// RandomAccess's two streams of 64-bit numbers. They run on 32-bit halves, low word first, since bigints are slow.
+
+export type GeneratorName = 'shift' | 'lcg';
+
+export interface Stream {
+  /** Fills `words` with the next numbers, and `indices` with the table entry that each one updates. */
+  draw: (words: Int32Array, indices: Float64Array) => void;
+}
+
+const MULTIPLIER = 6364136223846793005n;
+const halves = (x: bigint): Int32Array =>
+  Int32Array.of(Number(BigInt.asIntN(32, x)), Number(BigInt.asIntN(32, x >> 32n)));
+const shifted = (x: bigint): bigint => BigInt.asUintN(64, x << 1n) ^ (x >> 63n ? 7n : 0n);
+
+/** The shift register multiplies by x in a field of polynomials, so it jumps by a power of x. */
+function shiftStateAt(position: number): bigint {
+  let state = 1n;
+  for (const digit of position.toString(2)) {
+    let square = 0n;
+    for (let bit = 63n; bit >= 0n; bit--) square = shifted(square) ^ ((state >> bit) & 1n ? state : 0n);
+    state = digit === '1' ? shifted(square) : square;
+  }
+  return state;
+}
+
+function lcgStateAt(position: number): bigint {
+  let [state, times, plus] = [1n, MULTIPLIER, 1n];
+  for (let left = BigInt(position); left; left >>= 1n) {
+    if (left & 1n) state = BigInt.asUintN(64, times * state + plus);
+    [times, plus] = [BigInt.asUintN(64, times * times), BigInt.asUintN(64, times * plus + plus)];
+  }
+  return state;
+}
+
+function drawShift(state: Int32Array, size: number, words: Int32Array, indices: Float64Array): void {
+  const [lowMask, highMask] = halves(BigInt(size - 1));
+  let [low, high] = state;
+  for (let i = 0; i < indices.length; i++) {
+    const feedback = (high >> 31) & 7;
+    words[2 * i + 1] = high = (high << 1) | (low >>> 31);
+    words[2 * i] = low = (low << 1) ^ feedback;
+    indices[i] = (high & highMask) * 2 ** 32 + ((low & lowMask) >>> 0);
+  }
+  state.set([low, high]);
+}
+
+const [MULTIPLIER_LOW, MULTIPLIER_HIGH] = halves(MULTIPLIER);
+
+/** The low bits of a congruential generator have short periods, so the top ones choose the entry. */
+function drawLcg(state: Int32Array, size: number, words: Int32Array, indices: Float64Array): void {
+  let [low, high] = state;
+  for (let i = 0; i < indices.length; i++) {
+    const next = (Math.imul(low, MULTIPLIER_LOW) + 1) | 0;
+    // A double holds the product to within 2^11, so its upper half is exact once the known lower half is taken away.
+    const carry = Math.floor(((low >>> 0) * MULTIPLIER_LOW - (next >>> 0)) / 2 ** 32 + 0.5);
+    words[2 * i + 1] = high = (Math.imul(high, MULTIPLIER_LOW) + Math.imul(low, MULTIPLIER_HIGH) + carry) | 0;
+    words[2 * i] = low = next;
+    indices[i] = Math.floor(((high >>> 0) * 2 ** 21 + (low >>> 11)) * (size / 2 ** 53));
+  }
+  state.set([low, high]);
+}
+
+/** The stream after `position` draws, for a table whose size is a power of two. */
+export function streamAt(name: GeneratorName, position: number, tableSize: number): Stream {
+  const [state, draw] =
+    name === 'shift' ? [halves(shiftStateAt(position)), drawShift] : [halves(lcgStateAt(position)), drawLcg];
+  return { draw: (words, indices) => draw(state, tableSize, words, indices) };
+}

@@ -1,0 +1,91 @@
+// G-FFT: one complex transform across all ranks, in natural order in and out, under HPCC's rules.
+import { nextFastLength, planFft, type Timings } from '../fft/index.js';
+import { ArgumentError, backend, type Team } from '../pgas/index.js';
+import { checkInteger, median, show } from '../src/util.js';
+import { binError, fillInput, roundTripError, sampleBins } from './gfft-check.js';
+import { type Checked, checkRoom, DEFAULT_THRESHOLD, EPSILON, timed } from './measure.js';
+
+export interface GfftOptions extends Checked {
+  /** 2^a·3^b·5^c points. */
+  size: number;
+  /** How many transforms are timed. By default 1. */
+  repeat?: number;
+  threshold?: number;
+}
+
+export interface GfftResult {
+  n: number;
+  ranks: number;
+  threads: number;
+  backend: 'native' | 'wasm';
+  /** The median time of a forward transform, with all of its exchanges. */
+  seconds: number;
+  gflops: number;
+  /** The largest modulus of inverse − input. */
+  maxError: number;
+  /** The largest difference of a few bins from their direct sums, over the norm of the input. */
+  binError: number;
+  passed: boolean;
+  /** The largest rank's. */
+  peakRssBytes: number;
+  /** The seconds of the median run by phase, averaged over the ranks. */
+  phases: Omit<Timings, 'total'>;
+}
+
+export async function gfft(
+  team: Team,
+  { size: n, repeat = 1, threshold = DEFAULT_THRESHOLD, beforeCheck }: GfftOptions,
+): Promise<GfftResult> {
+  checkGfftSize(n);
+  checkInteger('The number of repeats', repeat, 1, 100_000);
+  await checkRoom(team, `G-FFT of ${n} points`, 32 * Math.ceil(n / team.size));
+  const x = team.array('complex128', [n]);
+  const plan = await planFft(x, { destroyInput: true });
+  // As in HPCC, the pages of both vectors exist before the clock starts.
+  const y = plan.allocateOutput().fill(0);
+
+  const runs = [];
+  for (let run = 0; run < repeat; run++) {
+    fillInput(x);
+    runs.push({ seconds: await timed(team, () => plan.forward(y, x)), ...plan.timings() });
+  }
+  const seconds = median(runs.map((run) => run.seconds));
+  const middle = runs.filter((run) => run.seconds === seconds)[0];
+  const [fft, pack, wait] = await team.allreduce(
+    [middle.fft, middle.pack, middle.wait].map((time) => time / team.size),
+    'sum',
+  );
+
+  beforeCheck?.(y);
+  const bins = await sampleBins(y);
+  await plan.inverse(x, y);
+  const errors = { maxError: await roundTripError(x), binError: await binError(x, bins) };
+  const passed = Math.max(errors.maxError, errors.binError / 8) / (EPSILON * Math.log(n)) < threshold;
+  const peakRssBytes = await team.allreduce(1024 * process.resourceUsage().maxRSS, 'max');
+  for (const used of [x, y, plan]) used.free();
+  const gflops = (5 * n * Math.log2(n)) / seconds / 1e9;
+  return {
+    n,
+    ranks: team.size,
+    threads: team.threads,
+    backend: backend(),
+    seconds,
+    gflops,
+    ...errors,
+    passed,
+    peakRssBytes,
+    phases: { fft, pack, wait },
+  };
+}
+
+/** @internal */
+export function checkGfftSize(n: number): number {
+  if (!Number.isInteger(n) || n < 2 || n > 2 ** 44)
+    throw new ArgumentError(`The size must be a whole number from 2 to 2^44, not ${show(n)}.`);
+  let rest = n;
+  for (const prime of [2, 3, 5]) while (rest % prime === 0) rest /= prime;
+  if (rest === 1) return n;
+  throw new ArgumentError(
+    `G-FFT needs a size of the form 2^a·3^b·5^c, and ${n} is not one. The next is ${nextFastLength(n)}.`,
+  );
+}

@@ -1,0 +1,17 @@
+export { compareSummaries, type Comparison, readHpccSummary } from './compare.js';
+export type { GeneratorName } from './generators.js';
+export { gfft, type GfftOptions, type GfftResult } from './gfft.js';
+export { type HpccInput, readHpccInput } from './input.js';
+export {
+  latencyBandwidth,
+  type LatencyBandwidthOptions,
+  type LatencyBandwidthResult,
+  type LinkSpeed,
+} from './latency-bandwidth.js';
+export { formatHpccOutput } from './output.js';
+export { ptrans, type PtransOptions, type PtransResult } from './ptrans.js';
+export { randomAccess, type RandomAccessOptions, type RandomAccessResult } from './random-access.js';
+export type { Benchmark } from './sections.js';
+export { stream, type StreamOptions, type StreamResult } from './stream.js';
+export { type HpccOptions, type HpccReport, type HpccSection, runHpcc } from './suite.js';
+export type { Summary } from './summary.js';

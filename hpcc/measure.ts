@@ -1,0 +1,31 @@
+// What the benchmarks share: their clock, their constants, and the check that they fit.
+import { type GlobalArray, MemoryError, type Team } from '../pgas/index.js';
+import { formatBytes } from '../src/util.js';
+
+/** HPCC's machine epsilon, half of JavaScript's. */
+export const EPSILON = 2 ** -53;
+export const DEFAULT_THRESHOLD = 16;
+
+export interface Checked {
+  /** Runs on the result, after the timing and before the verification. It lets a test see a verification fail. */
+  beforeCheck?: (result: GlobalArray) => void;
+}
+
+/** The seconds from a barrier until the slowest rank has finished. */
+export async function timed(team: Team, work: () => unknown): Promise<number> {
+  await team.barrier();
+  const started = performance.now();
+  await work();
+  return team.allreduce((performance.now() - started) / 1000, 'max');
+}
+
+/** Throws on every rank unless each host has room for `bytes` on each of its ranks. */
+export async function checkRoom(team: Team, what: string, bytes: number): Promise<void> {
+  for (const { host, ranks, freeBytes } of await team.hostMemory()) {
+    const needed = Math.ceil(ranks * bytes);
+    if (needed <= freeBytes) continue;
+    throw new MemoryError(
+      `${what} needs ${formatBytes(needed)} (${needed} bytes) on ${host}, but ${formatBytes(freeBytes)} (${freeBytes} bytes) is available. Use a smaller size or more hosts.`,
+    );
+  }
+}

@@ -1,0 +1,102 @@
+// One run of the HPC Challenge suite.
+import { backend, type Team } from '../pgas/index.js';
+import { checkChoice, formatBytes, sum } from '../src/util.js';
+import { type HpccInput, inputForMemory } from './input.js';
+import { checkRoom } from './measure.js';
+import { type Benchmark, BENCHMARKS, type Outcome, SECTIONS } from './sections.js';
+import { sizesFor } from './sizes.js';
+import { blankSummary, type Summary } from './summary.js';
+
+export interface HpccOptions {
+  input?: HpccInput;
+  /** Without an input: what HPL's matrix would take over all ranks, as bytes or as a fraction of the hosts' memory. */
+  memory?: { bytes: number } | { fraction: number };
+  /** By default all. */
+  only?: readonly Benchmark[];
+  /** Runs on every rank before each section. */
+  onSection?: (name: string, fraction: number) => void;
+  onWarning?: (warning: string) => void;
+}
+
+export interface HpccSection extends Partial<Outcome> {
+  name: string;
+  /** Why it did not run. */
+  skipped?: string;
+  /** Milliseconds since 1970. */
+  endedAt: number;
+}
+
+export interface HpccReport {
+  ranks: number;
+  threads: number;
+  backend: 'native' | 'wasm';
+  hosts: string[];
+  startedAt: number;
+  /** Whether every benchmark that ran verified. */
+  success: boolean;
+  /** Whether the global FFT's two vectors fill a quarter of the hosts' memory. */
+  officialSize: boolean;
+  notes: string[];
+  sections: HpccSection[];
+  summary: Summary;
+}
+
+/** A run that is given no size takes this much a rank and in all, and bounds RandomAccess sooner, to end within a minute. */
+const QUICK = { rankBytes: 2 ** 26, totalBytes: 2 ** 28, boundSeconds: 3 };
+
+export async function runHpcc(
+  world: Team,
+  { input: given, memory, only = BENCHMARKS, onSection, onWarning }: HpccOptions = {},
+): Promise<HpccReport> {
+  for (const name of only) checkChoice('A benchmark', name, BENCHMARKS);
+  const [startedAt, hosts] = [Date.now(), await world.hostMemory()];
+  const totalBytes = sum(hosts.map((host) => host.totalBytes));
+  const bytes = !memory
+    ? Math.min(QUICK.rankBytes * world.size, QUICK.totalBytes, totalBytes / 4)
+    : 'bytes' in memory
+      ? memory.bytes
+      : memory.fraction * totalBytes;
+  const input = given ?? inputForMemory(bytes, world.size);
+  const sizes = sizesFor(input, world.size);
+  if (only.some((name) => name !== 'latency' && name !== 'ptrans'))
+    await checkRoom(world, `HPCC with N = ${Math.max(...input.sizes)}`, sizes.rankBytes);
+  for (const warning of sizes.warnings) onWarning?.(warning);
+
+  const sections: HpccSection[] = [];
+  for (const [i, { name, benchmark, run }] of SECTIONS.entries()) {
+    const chosen = benchmark && only.includes(benchmark);
+    if (chosen) onSection?.(name, i / SECTIONS.length);
+    const outcome = chosen
+      ? await run?.({ world, input, sizes, boundSeconds: given || memory ? 60 : QUICK.boundSeconds })
+      : undefined;
+    const skipped = !run
+      ? 'panarray does not have this benchmark'
+      : chosen
+        ? 'it needs two ranks'
+        : 'it was not selected';
+    sections.push({ name, ...(outcome ?? { skipped }), endedAt: Date.now() });
+  }
+
+  const success = sections.every(({ passed }) => passed !== false);
+  const officialSize = 32 * sizes.globalFft >= totalBytes / 4;
+  const notes = [
+    ...sizes.warnings,
+    'HPL and DGEMM were not run: panarray does not have them, and their keys read -1.',
+    `The run ${officialSize ? 'meets' : 'does not meet'} the official size rule: the global FFT's two vectors take ${formatBytes(32 * sizes.globalFft)}, and a quarter of memory is ${formatBytes(totalBytes / 4)}.`,
+  ];
+  const summary = Object.assign(blankSummary(world.size), ...sections.map(({ values }) => values), {
+    Success: Number(success),
+  }) as Summary;
+  return {
+    ranks: world.size,
+    threads: world.threads,
+    backend: backend(),
+    hosts: hosts.map(({ host }) => host),
+    startedAt,
+    success,
+    officialSize,
+    notes,
+    sections,
+    summary,
+  };
+}

@@ -1,0 +1,110 @@
+// Reading a .npy file on every rank.
+import { closeSync, constants, fstatSync, openSync } from 'node:fs';
+import type { Call } from '../../src/comm/call.js';
+import { ArgumentError } from '../../src/errors.js';
+import { show } from '../../src/util.js';
+import { GlobalArray } from '../array.js';
+import { onArrays, stepsOf } from '../collective.js';
+import type { Distribution } from '../distribution.js';
+import { dataOf } from '../dtypes.js';
+import { allocateFor } from '../storage.js';
+import type { Team } from '../team.js';
+import { crcShare } from './checksum.js';
+import { checkPath, onDisk, readFully } from './disk.js';
+import { MAX_HEADER_BYTES, type NpyHeader, parseHeader } from './npy-header.js';
+import { type Encoding, encodingOf } from './npy-types.js';
+import { passPieces } from './pieces.js';
+import type { FileOptions } from './save.js';
+
+export interface LoadOptions extends FileOptions {
+  /** One distribution an axis. By default blocks along the first. */
+  dist?: readonly Distribution[];
+  shadow?: number | readonly number[];
+}
+
+/** @internal */
+export function checkTeam(call: string, team: Team): void {
+  if (typeof team?.template !== 'function')
+    throw new ArgumentError(`${call} needs a team first, such as the world, not ${show(team)}.`);
+}
+
+/** @internal Also returns the CRC-32 of the data, if asked. */
+export async function readArray(
+  team: Team,
+  call: Call,
+  path: string,
+  { dist, shadow, onProgress, checksum }: LoadOptions & { checksum?: boolean },
+): Promise<[GlobalArray, number]> {
+  const steps = stepsOf(team, call);
+  let [fd, crc] = [-1, 0];
+  const open = (): { header: NpyHeader; identity: string } => {
+    // Opening a pipe would otherwise wait for its writer.
+    const stats = fstatSync((fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK)), { bigint: true });
+    if (!stats.isFile()) throw new Error('it is not a regular file');
+    const start = Buffer.alloc(Math.min(Number(stats.size), MAX_HEADER_BYTES + 12));
+    readFully(fd, start, 0);
+    return {
+      header: parseHeader(start, Number(stats.size), path),
+      identity: `${stats.ino} ${stats.size} ${stats.mtimeNs}`,
+    };
+  };
+  try {
+    const opened = await steps.everywhere(() => {
+      try {
+        return onDisk('read', path, open);
+      } catch (error) {
+        if (team.rank === 0) throw error;
+        return undefined;
+      }
+    });
+    const {
+      header: { descr, shape, fortranOrder, dataOffset },
+      identity,
+    } = opened[0] as ReturnType<typeof open>;
+    const { dtype, itemBytes, swap, widen } = encodingOf(descr) as Encoding;
+    const layout = team
+      .template(shape, dist ?? shape.map((_, axis) => (axis ? '*' : 'block')))
+      .layoutOf(dtype, { shadow });
+    const name = call.nextTag();
+    let array!: GlobalArray;
+    await steps.everywhere(() => void (array = new GlobalArray(team, layout, allocateFor(team.job, layout), name)));
+
+    let spare = Buffer.alloc(0);
+    const visit = (bytes: Uint8Array, first: number): void => {
+      const count = bytes.length / layout.itemBytes;
+      if (widen && spare.length < count * itemBytes) spare = Buffer.allocUnsafeSlow(count * itemBytes);
+      const raw = widen
+        ? spare.subarray(0, count * itemBytes)
+        : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+      readFully(fd, raw, dataOffset + first * itemBytes);
+      if (checksum) crc ^= crcShare(raw, (array.size - first - count) * itemBytes);
+      swap?.(raw);
+      widen?.(dataOf(dtype, count, bytes), raw);
+    };
+    const shared = opened.every((one) => one?.identity === identity);
+    await passPieces(steps, fortranOrder ? array.permute() : array, {
+      direction: 'load',
+      shared,
+      onProgress,
+      visit: (...piece) => onDisk('read', path, () => visit(...piece)),
+    });
+    return [array, (await steps.allgather(crc)).reduce((a, b) => a ^ b) >>> 0];
+  } finally {
+    if (fd >= 0) closeSync(fd);
+  }
+}
+
+/** A new array with the contents of a .npy file. Narrower types are widened to one of ours. Collective. */
+export async function loadNpy(team: Team, path: string | URL, options: LoadOptions = {}): Promise<GlobalArray> {
+  checkTeam('loadNpy', team);
+  const name = checkPath('loadNpy', path);
+  return onArrays(
+    team,
+    `loadNpy(${name}, ${JSON.stringify({ dist: options.dist, shadow: options.shadow })})`,
+    [],
+    async (call) => {
+      await call.combine();
+      return (await readArray(team, call, name, options))[0];
+    },
+  );
+}

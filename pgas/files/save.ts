@@ -1,0 +1,108 @@
+// Writing a .npy file from every rank.
+import {
+  closeSync,
+  fsyncSync,
+  ftruncateSync,
+  openSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  fchmodSync,
+} from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { draftOf, removeOldDrafts, syncPath } from '../../src/atomic-file.js';
+import { formatShape } from '../../src/util.js';
+import { onArrays, type Steps, stepsOf } from '../collective.js';
+import { checkSection } from '../gmove.js';
+import type { Section } from '../section.js';
+import { crcShare } from './checksum.js';
+import { checkPath, onDisk, writeFully } from './disk.js';
+import { formatHeader } from './npy-header.js';
+import { DESCRS } from './npy-types.js';
+import { passPieces } from './pieces.js';
+
+export interface FileOptions {
+  /** Runs on each rank as its work goes on, with a fraction up to 1. */
+  onProgress?: (fraction: number) => void;
+}
+
+/**
+ * @internal Fills a new file, whose name no other has, and returns the CRC-32 of its data if asked. `create` runs on
+ * rank 0. A rank that finds the file at `file` writes its own part.
+ */
+export async function writeNew(
+  steps: Steps,
+  section: Section,
+  shown: string,
+  file: string,
+  { onProgress, checksum, mode }: FileOptions & { checksum?: boolean; mode?: number },
+): Promise<number> {
+  const {
+    team,
+    layout: { itemBytes },
+  } = section.array;
+  const [header, dataBytes] = [formatHeader(DESCRS[section.dtype], section.shape), section.size * itemBytes];
+  let [fd, crc] = [-1, 0];
+  const create = (): void => {
+    fd = openSync(file, 'wx');
+    if (mode !== undefined) fchmodSync(fd, mode);
+    writeFully(fd, header, 0);
+    ftruncateSync(fd, header.length + dataBytes);
+  };
+  try {
+    await steps.everywhere(() => team.rank === 0 && onDisk('written', shown, create));
+    try {
+      if (team.rank > 0) fd = openSync(file, 'r+');
+    } catch {
+      // Rank 0 will write for everyone.
+    }
+    const shared = !(await steps.allgather(fd)).includes(-1);
+    const visit = (bytes: Uint8Array, first: number): void => {
+      if (checksum) crc ^= crcShare(bytes, dataBytes - first * itemBytes - bytes.length);
+      onDisk('written', shown, () => writeFully(fd, bytes, header.length + first * itemBytes));
+    };
+    await passPieces(steps, section, { direction: 'save', shared, visit, onProgress });
+    const shares = await steps.everywhere(() => (fd >= 0 && onDisk('written', shown, () => fsyncSync(fd)), crc));
+    return shares.reduce((a, b) => a ^ b) >>> 0;
+  } finally {
+    if (fd >= 0) closeSync(fd);
+  }
+}
+
+/** Where the content of `path` is kept, and the permissions of what is there. */
+function targetOf(path: string): { target: string; mode?: number } {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (stats && !stats.isFile()) throw new Error('it is not a regular file');
+  return stats ? { target: realpathSync(path), mode: stats.mode & 0o777 } : { target: path };
+}
+
+/** Writes an array or a section as a .npy file. Until it is whole, an earlier file of that name stays as it was. Collective. */
+export async function saveNpy(path: string | URL, section: Section, options: FileOptions = {}): Promise<void> {
+  const name = checkPath('saveNpy', path);
+  checkSection('saveNpy', 'data', section);
+  const { team } = section.array;
+  await onArrays(
+    team,
+    `saveNpy(${name}, ${section.dtype} ${formatShape(section.shape)})`,
+    [section],
+    async (call, agree) => {
+      await agree(call.combine());
+      const steps = stepsOf(team, call);
+      const onFirst = async <T>(work: () => T): Promise<T> =>
+        (await steps.everywhere(() => (team.rank ? undefined : onDisk('written', name, work))))[0] as T;
+      const { target, mode, draftName } = await onFirst(() => {
+        const found = targetOf(name);
+        removeOldDrafts(found.target);
+        return { ...found, draftName: basename(draftOf(found.target)) };
+      });
+      const draft = join(dirname(target), draftName);
+      try {
+        await writeNew(steps, section, name, draft, { ...options, mode });
+        await onFirst(() => (renameSync(draft, target), syncPath(dirname(target))));
+      } finally {
+        if (team.rank === 0) rmSync(draft, { force: true });
+      }
+    },
+  );
+}
