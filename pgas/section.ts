@@ -28,40 +28,40 @@ export function checkAxis(call: string, axis: number, dimensions: number): numbe
 
 /** @internal */
 export function sliced(place: Place, entries: SliceEntry[]): Place {
-    const shape = place.picks.map(({ count }) => count);
-    if (entries.length > shape.length)
-      throw new ShapeError(
-        `slice: ${entries.length} entries were given for ${formatShape(shape)}. Give at most ${shape.length}.`,
+  const shape = place.picks.map(({ count }) => count);
+  if (entries.length > shape.length)
+    throw new ShapeError(
+      `slice: ${entries.length} entries were given for ${formatShape(shape)}. Give at most ${shape.length}.`,
+    );
+  const [picks, fixed]: Pick[][] = [[], place.fixed.slice()];
+  place.picks.forEach((pick, position) => {
+    const entry = entries[position];
+    if (entry === null || entry === undefined) return void picks.push(pick);
+    const single = typeof entry === 'number';
+    const [start, stop, step = 1] = single
+      ? [entry, entry + 1]
+      : Array.isArray(entry) && entry.length <= 3
+        ? (entry as number[])
+        : [];
+    if (!Number.isInteger(start) || !Number.isInteger(stop) || !Number.isSafeInteger(step) || step < 1) {
+      throw new ArgumentError(
+        `slice: ${show(entry)} is not an entry. Use an integer, [start, stop], [start, stop, step] with a positive step, or null.`,
       );
-    const [picks, fixed]: Pick[][] = [[], place.fixed.slice()];
-    place.picks.forEach((pick, position) => {
-      const entry = entries[position];
-      if (entry === null || entry === undefined) return void picks.push(pick);
-      const single = typeof entry === 'number';
-      const [start, stop, step = 1] = single
-        ? [entry, entry + 1]
-        : Array.isArray(entry) && entry.length <= 3
-          ? (entry as number[])
-          : [];
-      if (!Number.isInteger(start) || !Number.isInteger(stop) || !Number.isSafeInteger(step) || step < 1) {
-        throw new ArgumentError(
-          `slice: ${show(entry)} is not an entry. Use an integer, [start, stop], [start, stop, step] with a positive step, or null.`,
-        );
-      }
-      if (start < 0 || start > stop || stop > pick.count) {
-        throw new ShapeError(
-          `slice: ${show(entry)} is out of range for axis ${position}, which has ${pick.count} indices. Keep 0 ≤ start ≤ stop ≤ ${pick.count}.`,
-        );
-      }
-      const count = Math.ceil((stop - start) / step);
-      (single ? fixed : picks).push({
-        axis: pick.axis,
-        start: pick.start + start * pick.step,
-        step: count > 1 ? step * pick.step : 1,
-        count,
-      });
+    }
+    if (start < 0 || start > stop || stop > pick.count) {
+      throw new ShapeError(
+        `slice: ${show(entry)} is out of range for axis ${position}, which has ${pick.count} indices. Keep 0 ≤ start ≤ stop ≤ ${pick.count}.`,
+      );
+    }
+    const count = Math.ceil((stop - start) / step);
+    (single ? fixed : picks).push({
+      axis: pick.axis,
+      start: pick.start + start * pick.step,
+      step: count > 1 ? step * pick.step : 1,
+      count,
     });
-return { source: place.source, picks, fixed };
+  });
+  return { source: place.source, picks, fixed };
 }
 
 /** Some elements of a global array, seen as an array. It holds no data. An array is the section of all its elements. */

@@ -8,8 +8,8 @@ export const MAX_VIEW_DIMENSIONS = 2 * MAX_DIMENSIONS;
 export const MAX_ELEMENTS = 2 ** 48;
 
 export function checkShape(call: string, shape: readonly number[], fewest: number, most: number): readonly number[] {
-  if (
-    !Array.isArray(shape) ||
+  const isList: boolean = Array.isArray(shape);
+  if (!isList ||
     shape.length < fewest ||
     shape.length > most ||
     ![...shape].every((extent) => Number.isInteger(extent) && extent >= 0)
@@ -18,7 +18,7 @@ export function checkShape(call: string, shape: readonly number[], fewest: numbe
       `${call}: a shape is a list of ${fewest} to ${most} whole numbers, none negative, not ${show(shape)}.`,
     );
   }
-  if (product(shape.map((extent: number) => extent || 1)) > MAX_ELEMENTS)
+  if (product(shape.map((extent) => extent || 1)) > MAX_ELEMENTS)
     throw new ShapeError(`${call}: ${formatShape(shape)} is over the limit of 2^48 elements.`);
   return shape;
 }

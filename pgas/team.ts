@@ -34,7 +34,12 @@ export class Team extends Communicator {
 
   /** The memory of each of the team's hosts. Collective. */
   async hostMemory(): Promise<HostMemory[]> {
-    const own = { host: this.runtime.hostOf(this.runtime.rank), ranks: 1, totalBytes: totalBytes(), freeBytes: freeBytes() };
+    const own = {
+      host: this.runtime.hostOf(this.runtime.rank),
+      ranks: 1,
+      totalBytes: totalBytes(),
+      freeBytes: freeBytes(),
+    };
     const hosts = new Map<string, HostMemory>();
     for (const one of await this.enter('hostMemory()', (call) => call.allgather(own))) {
       const earlier = hosts.get(one.host);

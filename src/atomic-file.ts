@@ -12,7 +12,8 @@ export function removeOldDrafts(path: string): void {
   for (const name of readdirSync(dirname(path))) {
     if (!name.startsWith(prefix) || !/^[\da-f]{12}\.partial$/.test(name.slice(prefix.length))) continue;
     const draft = join(dirname(path), name);
-    if (Date.now() - (statSync(draft, { throwIfNoEntry: false })?.mtimeMs ?? Infinity) > 3_600_000) rmSync(draft, { force: true });
+    if (Date.now() - (statSync(draft, { throwIfNoEntry: false })?.mtimeMs ?? Infinity) > 3_600_000)
+      rmSync(draft, { force: true });
   }
 }
 

@@ -8,7 +8,8 @@ const root = dirname(createRequire(import.meta.url).resolve('panarray/package.js
 /** A file of the installed package. */
 export const packageFile = (path: string): string => join(root, path);
 
-export const version = (): string => (createRequire(import.meta.url)(packageFile('package.json')) as { version: string }).version;
+export const version = (): string =>
+  (createRequire(import.meta.url)(packageFile('package.json')) as { version: string }).version;
 
 export function times<T>(count: number, make: (index: number) => T): T[] {
   const items: T[] = [];

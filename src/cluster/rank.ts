@@ -61,7 +61,7 @@ async function obey(world: Team, { head, parcel }: Message<Request>): Promise<un
   return world.rank > 0 ? undefined : head.type === 'get' ? section?.get() : section?.put(data);
 }
 
-/** Every rank notes the arrays in its result. Only rank 0's result travels. */
+/** Every rank notes the arrays in its result. Only rank 0's travels, so the others skip their typed arrays uncopied. */
 function wrapResult(world: Team, result: unknown, found: Map<string, Section>): Parcel<ArrayReference> {
   return wrap(result, (object) => {
     if (!isSection(object) || !('array' in object))
@@ -115,7 +115,10 @@ async function answer(world: Team, request: Message<Request>): Promise<Message<R
 
 async function serve(world: Team): Promise<void> {
   const line = world.rank === 0 ? new Socket({ fd: CALLS_FD }) : undefined;
-  const close: Message<Request> = { head: { type: 'close', dropped: [] }, parcel: wrap<ArrayReference>([], () => undefined) };
+  const close: Message<Request> = {
+    head: { type: 'close', dropped: [] },
+    parcel: wrap<ArrayReference>([], () => undefined),
+  };
   let [next, ended] = [deferred<Message<Request>>(), false];
   line
     ?.on(

@@ -111,7 +111,7 @@ export class Supervisor {
 
   private heard(rank: number, report: Report): void {
     if (report.type === 'contact') return this.orderAll(report);
- if (report.type === 'thrown') return this.spec.onThrown?.(report);
+    if (report.type === 'thrown') return this.spec.onThrown?.(report);
     if (report.type !== 'failed') return void this.joins[rank][report.type === 'joining' ? 'begun' : 'closed']++;
     if (this.reports.get(rank)?.own && !report.plain) return;
     this.reports.set(rank, report);
