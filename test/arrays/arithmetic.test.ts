@@ -49,7 +49,9 @@ test.each(BACKENDS)('statements and reductions equal the serial model, on %s', (
     const stored = (pairs) => plain(pairs.flatMap((value) => value.slice(0, parts)));
     expect(results).toEqual(each(ranks, results[0]));
     expect(plain(after)).toEqual(stored(a.map((value, i) => STATEMENTS[name](value, b[i], s))));
-    expect(plain([sum, dot].flat())).toEqual(stored([a.reduce(plus), a.map((value, i) => times(conjugate(value), b[i])).reduce(plus)]));
+    expect(plain([sum, dot].flat())).toEqual(
+      stored([a.reduce(plus), a.map((value, i) => times(conjugate(value), b[i])).reduce(plus)]),
+    );
     expect(norm).toBeCloseTo(Math.hypot(...a.flat()), 11);
     const reals = a.map(([re]) => re);
     ordered.forEach(({ value, index }, i) => {
@@ -84,5 +86,11 @@ test('norm survives extreme magnitudes, NaN wins a max, and integer sums are exa
     ];
   });
   expect([result[0] / 1e200, result[1] / 1e-200]).toEqual([expect.closeTo(5, 14), expect.closeTo(5, 14)]);
-  expect(result.slice(2)).toEqual([NaN, 2 ** 32 + 3, 2n ** 60n + 1n, expect.stringMatching(/no order/), expect.stringMatching(/no elements/)]);
+  expect(result.slice(2)).toEqual([
+    NaN,
+    2 ** 32 + 3,
+    2n ** 60n + 1n,
+    expect.stringMatching(/no order/),
+    expect.stringMatching(/no elements/),
+  ]);
 });

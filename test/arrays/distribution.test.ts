@@ -15,7 +15,9 @@ test('each rank holds exactly the elements that the distribution and the alignme
         const from = layout.align.findIndex((entry) => entry['axis'] === axis);
         if (from < 0) return true;
         const at = index[from] + layout.align[from]['offset'];
-        return indicesOf(layout.grid)[rank][g] === ownerAlong(layout.dist[axis], at, layout.extents[axis], layout.grid[g]);
+        return (
+          indicesOf(layout.grid)[rank][g] === ownerAlong(layout.dist[axis], at, layout.extents[axis], layout.grid[g])
+        );
       });
     const parts = await onRanks(
       ranks,
@@ -66,7 +68,13 @@ test('a template visits the indices that the rank owns', async () => {
 });
 
 test('an array shows its type and distribution, and draws its owners', async () => {
-  const [text] = await onRanks(4, (world) => world.grid([2, 2]).template([3, 6], ['block', cyclic(2)]).array('int32').describe());
+  const [text] = await onRanks(4, (world) =>
+    world
+      .grid([2, 2])
+      .template([3, 6], ['block', cyclic(2)])
+      .array('int32')
+      .describe(),
+  );
   expect(text.split('\n')).toEqual([
     'GlobalArray int32 3×6 (block, cyclic(2)) on 2×2 ranks',
     'owners, axis 0 down, axis 1 across:',
@@ -74,7 +82,9 @@ test('an array shows its type and distribution, and draws its owners', async () 
     '1 | 0 0 1 1 0 0',
     '2 | 2 2 3 3 2 2',
   ]);
-  expect(await spmd((world) => inspect(world.array('float64', [4, 5])))).toBe('GlobalArray float64 4×5 (block, *) on 1 rank');
+  expect(await spmd((world) => inspect(world.array('float64', [4, 5])))).toBe(
+    'GlobalArray float64 4×5 (block, *) on 1 rank',
+  );
 });
 
 test('a template that cannot be is refused with the way out', async () => {

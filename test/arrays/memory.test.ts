@@ -4,7 +4,18 @@ import { CLI, output, program } from '../support/processes.js';
 const MiB = 2 ** 20;
 const peak = 'const peak = () => 1024 * process.resourceUsage().maxRSS;';
 const largest = async (ranks: number, body: string) =>
-  Number(await output([...CLI, 'run', '-n', `${ranks}`, program(`${body}; const most = await world.reduce(grown, 'max'); if (most !== undefined) console.log(most);`, peak)]));
+  Number(
+    await output([
+      ...CLI,
+      'run',
+      '-n',
+      `${ranks}`,
+      program(
+        `${body}; const most = await world.reduce(grown, 'max'); if (most !== undefined) console.log(most);`,
+        peak,
+      ),
+    ]),
+  );
 
 test.each(['', 'a.free()'])('10,000 rounds of create and drop hold memory flat (%s)', async (ending) => {
   const grown = await largest(
@@ -23,16 +34,29 @@ test.each(['', 'a.free()'])('10,000 rounds of create and drop hold memory flat (
 });
 
 test.each([
-  ['a transpose needs no third array', 2, `await panarray.transpose(world.array('complex128', a.shape.toReversed()), a, { destroyInput: true })`],
+  [
+    'a transpose needs no third array',
+    2,
+    `await panarray.transpose(world.array('complex128', a.shape.toReversed()), a, { destroyInput: true })`,
+  ],
   ['transposeInPlace needs a tenth more and a window', 1.1, 'await a.transposeInPlace()'],
   ['an FFT in place needs a tenth more and a window', 1.1, 'await (await fft.planFft(a)).forward(a, a)'],
-  ['an FFT with destroyInput needs input and output', 2, 'const plan = await fft.planFft(a, { destroyInput: true }); await plan.forward(plan.allocateOutput(), a)'],
+  [
+    'an FFT with destroyInput needs input and output',
+    2,
+    'const plan = await fft.planFft(a, { destroyInput: true }); await plan.forward(plan.allocateOutput(), a)',
+  ],
 ])('%s', async (_, arrays, work) => {
-  const grown = await largest(2, `const before = peak(), a = world.array('complex128', [8000, 4096]).fill(1); ${work}; const grown = peak() - before`);
+  const grown = await largest(
+    2,
+    `const before = peak(), a = world.array('complex128', [8000, 4096]).fill(1); ${work}; const grown = peak() - before`,
+  );
   expect(grown).toBeLessThan((arrays * 250 + 64) * MiB);
 });
 
 test('G-FFT holds its share of two vectors and under 200 MiB more', async () => {
-  const { peakRssBytes } = JSON.parse(await output([...CLI, 'gfft', '-n', '2', '--size', '2^25', '--repeat', '1', '--json']));
+  const { peakRssBytes } = JSON.parse(
+    await output([...CLI, 'gfft', '-n', '2', '--size', '2^25', '--repeat', '1', '--json']),
+  );
   expect(peakRssBytes).toBeLessThan((512 + 200) * MiB);
 });

@@ -2,7 +2,18 @@ import { bitReverse, circularShift, cyclic, gmove, reshape, transpose } from 'pa
 import { expect, test } from 'vitest';
 import { DTYPES, forAll } from '../support/draw.js';
 import {
-  arrayOf, assembled, element, failure, flatIndex, held, indicesOf, numbered, packed, picked, range, sizeOf,
+  arrayOf,
+  assembled,
+  element,
+  failure,
+  flatIndex,
+  held,
+  indicesOf,
+  numbered,
+  packed,
+  picked,
+  range,
+  sizeOf,
 } from '../support/model.js';
 import { BACKENDS, each, onRanks } from '../support/ranks.js';
 
@@ -62,7 +73,9 @@ test('gmove within one array acts as if through a temporary', () =>
       to,
       from,
     );
-    expect(assembled(parts)).toEqual(assigned(counting(shape), picked(shape, to), counting(shape), picked(shape, from)));
+    expect(assembled(parts)).toEqual(
+      assigned(counting(shape), picked(shape, to), counting(shape), picked(shape, from)),
+    );
   }));
 
 test('gmove takes a scalar or a local typed array as its source', () =>
@@ -107,7 +120,10 @@ test('gmove crosses between teams, disjoint or overlapping', () =>
 
 test.each(BACKENDS)('transpose permutes any axes between any distributions, on %s', (backend) =>
   forAll(80, async (draw) => {
-    const [ranks, shape] = [draw.integer(1, 6), draw.flag() ? draw.shape(7, 300) : [draw.integer(1, 90), draw.integer(1, 90)]];
+    const [ranks, shape] = [
+      draw.integer(1, 6),
+      draw.flag() ? draw.shape(7, 300) : [draw.integer(1, 90), draw.integer(1, 90)],
+    ];
     const axes = draw.permutation(shape.length);
     const turned = axes.map((axis) => shape[axis]);
     const parts = await onRanks(
@@ -161,9 +177,17 @@ test('a repeated transpose builds no plan and no team', async () => {
     const [a, b] = [world.array('float64', [41, 23]), world.array('float64', [23, 41])];
     const stats = [world.stats()];
     for (let i = 0; i < 3; i++) stats.push((await transpose(b, a), world.stats()));
-    return ['plansBuilt', 'teamsCreated', 'exchanges'].map((key) => stats.slice(1).map((one) => one[key] - stats[0][key]));
+    return ['plansBuilt', 'teamsCreated', 'exchanges'].map((key) =>
+      stats.slice(1).map((one) => one[key] - stats[0][key]),
+    );
   });
-  expect(results).toEqual(each(3, [[1, 1, 1], [0, 0, 0], [1, 2, 3]]));
+  expect(results).toEqual(
+    each(3, [
+      [1, 1, 1],
+      [0, 0, 0],
+      [1, 2, 3],
+    ]),
+  );
 });
 
 test('reshape, redistribute and circularShift equal their serial models', () =>
@@ -192,11 +216,21 @@ test('reshape, redistribute and circularShift equal their serial models', () =>
   }));
 
 test.each([1, 3, 4, 8])('bitReverse on %i ranks reverses the bits of each index', async (ranks) => {
-  for (const [bits, dist] of [[0, 'block'], [2, 'block'], [10, 'block'], [7, 'cyclic']]) {
+  for (const [bits, dist] of [
+    [0, 'block'],
+    [2, 'block'],
+    [10, 'block'],
+    [7, 'cyclic'],
+  ]) {
     const parts = await onRanks(
       ranks,
       async (world, n, dist) => {
-        const [a, b] = range(2).map(() => world.template([n], [dist]).array('int32').fill((i) => i));
+        const [a, b] = range(2).map(() =>
+          world
+            .template([n], [dist])
+            .array('int32')
+            .fill((i) => i),
+        );
         await bitReverse(b, a, { schedule: 'hypercube' });
         return held(b);
       },
@@ -235,7 +269,12 @@ test('every schedule, partner count and chunk size moves the same bytes', async 
 
 test('a move that cannot be throws on every rank before any byte moves', async () => {
   const results = await onRanks(3, async (world) => {
-    const [a, b, c, gone] = [[64, 48], [48, 60], [64, 48], [64, 48]].map((shape, i) => world.array(i === 2 ? 'float32' : 'float64', shape));
+    const [a, b, c, gone] = [
+      [64, 48],
+      [48, 60],
+      [64, 48],
+      [64, 48],
+    ].map((shape, i) => world.array(i === 2 ? 'float32' : 'float64', shape));
     gone.free();
     const before = world.stats().bytesSent;
     const calls = [
@@ -247,7 +286,11 @@ test('a move that cannot be throws on every rank before any byte moves', async (
       () => a.slice([0, 65]),
       () => a.slice(0).put(new Float32Array(48)),
       () => a.slice(0).put(new Float64Array(47)),
-      () => a.gather([[0, 0], [64, 0]]),
+      () =>
+        a.gather([
+          [0, 0],
+          [64, 0],
+        ]),
       () => gone.get(),
       () => gmove(a, a, { schedule: 'fastest' }),
     ];

@@ -1,6 +1,17 @@
 import { expect, test } from 'vitest';
 import { DTYPES, forAll } from '../support/draw.js';
-import { assembled, failure, held, indicesOf, numbered, packed, picked, range, sizeOf, unpacked } from '../support/model.js';
+import {
+  assembled,
+  failure,
+  held,
+  indicesOf,
+  numbered,
+  packed,
+  picked,
+  range,
+  sizeOf,
+  unpacked,
+} from '../support/model.js';
 import { each, onRanks } from '../support/ranks.js';
 
 test('get, put and accumulate on any section equal the serial model', () =>
@@ -27,7 +38,12 @@ test('get, put and accumulate on any section equal the serial model', () =>
       draw.integer(0, ranks - 1),
     );
     const [model, places] = [range(sizeOf(shape)).map((i) => i + 1), picked(shape, entries)];
-    expect(parts.map(({ got }) => got)).toEqual(each(ranks, places.map((at) => model[at])));
+    expect(parts.map(({ got }) => got)).toEqual(
+      each(
+        ranks,
+        places.map((at) => model[at]),
+      ),
+    );
     places.forEach((at, i) => (model[at] = i + 1000 * ranks));
     expect(assembled(parts.map(({ held }) => held))).toEqual(model);
   }));
@@ -51,7 +67,12 @@ test('gather and scatter follow their index lists in order', () =>
       draw.layout(ranks, shape),
       places.map((at) => indicesOf(shape)[at]),
     );
-    expect(parts.map(({ got }) => got)).toEqual(each(ranks, places.map((at) => at + 1)));
+    expect(parts.map(({ got }) => got)).toEqual(
+      each(
+        ranks,
+        places.map((at) => at + 1),
+      ),
+    );
     expect(assembled(parts.map(({ held }) => held))).toEqual(
       range(sizeOf(shape)).map((at) => (places.includes(at) ? places.lastIndexOf(at) : at + 1)),
     );
@@ -97,7 +118,10 @@ test('fetchAdd hands out each number once, and one compareSwap wins', async () =
   const results = await onRanks(4, async (world) => {
     const c = world.coarray('int64', [2]);
     const tickets = await Promise.all(range(200).map(() => c.on(1).slice(0).fetchAdd(1)));
-    const before = await c.on(2).slice(1).compareSwap(0, world.rank + 1);
+    const before = await c
+      .on(2)
+      .slice(1)
+      .compareSwap(0, world.rank + 1);
     return { tickets: tickets.map(Number), won: before === 0n };
   });
   expect(results.flatMap(({ tickets }) => tickets).sort((a, b) => a - b)).toEqual(range(800));
@@ -123,14 +147,24 @@ test.each([1, 4])('a lock makes a read and a write one step, on %i ranks', async
 test('post and syncImages complete earlier puts', async () => {
   const results = await onRanks(3, async (world) => {
     const [c, right, left] = [world.coarray('float64', [2, 5000]), (world.rank + 1) % 3, (world.rank + 2) % 3];
-    void c.on(right).slice(0).put(new Float64Array(5000).fill(world.rank + 1));
+    void c
+      .on(right)
+      .slice(0)
+      .put(new Float64Array(5000).fill(world.rank + 1));
     await Promise.all([world.post(right, 'row'), world.wait(left, 'row')]);
     const first = c.local.data[4999];
-    void c.on(left).slice(1, 0).put(Float64Array.of(world.rank + 1));
+    void c
+      .on(left)
+      .slice(1, 0)
+      .put(Float64Array.of(world.rank + 1));
     await world.syncImages([left, right]);
     return [first, c.local.data[5000]];
   });
-  expect(results).toEqual([[3, 2], [1, 3], [2, 1]]);
+  expect(results).toEqual([
+    [3, 2],
+    [1, 3],
+    [2, 1],
+  ]);
 });
 
 test('a rank that is inside a loop still serves gets and puts', async () => {
@@ -140,11 +174,14 @@ test('a rank that is inside a loop still serves gets and puts', async () => {
     await world.barrier();
     if (world.rank === 0) {
       const [value] = await c.on(1).get();
-      await c.on(1).slice(1).put(Int32Array.of(value + 1));
+      await c
+        .on(1)
+        .slice(1)
+        .put(Int32Array.of(value + 1));
       return value;
     }
     // Only the put, which follows the get, ends this loop early.
-    for (const end = Date.now() + 5000; Date.now() < end && !Atomics.load(c.local.data, 1); );
+    for (const end = Date.now() + 5000; Date.now() < end && !Atomics.load(c.local.data, 1););
     return c.local.data[1];
   });
   expect(results).toEqual([42, 43]);
@@ -154,7 +191,11 @@ test('small puts to one rank are batched, and land in order', async () => {
   const [messages, values] = await onRanks(2, async (world) => {
     const [c, value] = [world.coarray('float64', [1000]), new Float64Array(1)];
     const before = world.stats().messagesSent;
-    for (let i = 0; i < 20_000 && world.rank === 0; i++) void c.on(1).slice(i % 1000).put(value.fill(i));
+    for (let i = 0; i < 20_000 && world.rank === 0; i++)
+      void c
+        .on(1)
+        .slice(i % 1000)
+        .put(value.fill(i));
     await world.syncAll();
     return world.rank ? [...c.local.data] : world.stats().messagesSent - before;
   });

@@ -1,6 +1,18 @@
 import { expect, test } from 'vitest';
 import { DTYPES, forAll } from '../support/draw.js';
-import { arrayOf, assembled, crossed, failure, flatIndex, held, localAt, numbered, packed, range, sizeOf } from '../support/model.js';
+import {
+  arrayOf,
+  assembled,
+  crossed,
+  failure,
+  flatIndex,
+  held,
+  localAt,
+  numbered,
+  packed,
+  range,
+  sizeOf,
+} from '../support/model.js';
 import { each, onRanks } from '../support/ranks.js';
 
 function drawCase(draw) {
@@ -11,12 +23,15 @@ function drawCase(draw) {
   const layout = { ...draw.layout(ranks, shape, ['block', 'wide', 'gblock']), shadow };
   /** For each cell of a rank's memory: whether it is in the shadow, and the element that it stands for, if any. */
   const cellsOf = (owned: number[][]) =>
-    crossed(owned.map((list, axis) => range(list.length + 2 * shadow[axis]).map((i) => list[0] + i - shadow[axis]))).map((index) => {
+    crossed(
+      owned.map((list, axis) => range(list.length + 2 * shadow[axis]).map((i) => list[0] + i - shadow[axis])),
+    ).map((index) => {
       const beyond = index.map((i, axis) => Math.max(0, owned[axis][0] - i, i - owned[axis].at(-1)));
       const outside = beyond.filter(Boolean).length;
       const wrapped = index.map((i, axis) => (options.periodic[axis] ? (i + 4 * shape[axis]) % shape[axis] : i));
       const covered =
-        (options.corners || outside < 2) && wrapped.every((i, axis) => i >= 0 && i < shape[axis] && beyond[axis] <= width[axis]);
+        (options.corners || outside < 2) &&
+        wrapped.every((i, axis) => i >= 0 && i < shape[axis] && beyond[axis] <= width[axis]);
       return { outside, flat: covered ? flatIndex(wrapped, shape) : undefined };
     });
   return { ranks, shape, layout, options, cellsOf };
@@ -30,8 +45,13 @@ test('reflect fills the shadow cells that its options name, and no others', () =
       async (world, dtype, layout, options) => {
         const a = numbered(world, dtype, layout);
         await a.reflect(options);
-        const cells = crossed(a.local.shape.map((n, axis) => range(n + 2 * layout.shadow[axis]).map((i) => i - layout.shadow[axis])));
-        return { owned: a.shape.map((_, axis) => a.localIndices(axis)), values: cells.map((index) => localAt(a, index)) };
+        const cells = crossed(
+          a.local.shape.map((n, axis) => range(n + 2 * layout.shadow[axis]).map((i) => i - layout.shadow[axis])),
+        );
+        return {
+          owned: a.shape.map((_, axis) => a.localIndices(axis)),
+          values: cells.map((index) => localAt(a, index)),
+        };
       },
       draw.oneOf(DTYPES),
       layout,
@@ -68,7 +88,7 @@ test('shadows arrive while the caller computes, before it awaits the reflect', a
     const a = world.array('int32', [8], { shadow: 1 }).fill((i) => i + 1);
     await world.barrier();
     const pending = a.reflect({ periodic: true });
-    for (const end = Date.now() + 5000; Date.now() < end && !Atomics.load(a.local.data, 0); );
+    for (const end = Date.now() + 5000; Date.now() < end && !Atomics.load(a.local.data, 0););
     const early = a.local.data[0];
     await pending;
     return early;
@@ -83,5 +103,7 @@ test('a reflect that the shadow cannot serve is refused', async () => {
       failure(() => world.array('int32', [8], { shadow: 1 }).reflect({ width: 2 })),
     ]),
   );
-  expect(results).toEqual(each(2, [expect.stringMatching(/has no shadow/), expect.stringMatching(/whose shadow is 1/)]));
+  expect(results).toEqual(
+    each(2, [expect.stringMatching(/has no shadow/), expect.stringMatching(/whose shadow is 1/)]),
+  );
 });

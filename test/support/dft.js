@@ -151,7 +151,8 @@ export function plainTransform(data, shape, { kind = 'c2c', axes = [...shape.key
   let array = { data: kind === 'c2c' ? data : widened(data), shape };
   for (const axis of axes) {
     array = alongAxis(array, axis, (x) => {
-      const [y, length] = kind[0] === 'd' ? plainTrig(x, kind === 'dst', type, norm === 'ortho') : [plainDft(x), shape[axis]];
+      const [y, length] =
+        kind[0] === 'd' ? plainTrig(x, kind === 'dst', type, norm === 'ortho') : [plainDft(x), shape[axis]];
       const kept = kind === 'r2c' && axis === axes.at(-1) ? y.slice(0, 2 * (length >> 1) + 2) : y;
       return kept.map((value) => value / { backward: 1, ortho: Math.sqrt(length), forward: length }[norm]);
     });
