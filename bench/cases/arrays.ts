@@ -1,0 +1,74 @@
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { CLI, fftw, FOLDER, fromRoot, job, overTcp, peer } from '../contenders.js';
+import { type Cases, median, race, ROUNDS, type Row, timing } from '../race.js';
+
+const node = (...args: string[]): string => String(execFileSync(process.execPath, args));
+
+async function moves(): Promise<Row[]> {
+  const two = job(2);
+  const t = await race({
+    transpose: two('transposing', 4096),
+    fftw: fftw('transpose', [4096, 4096], 2, overTcp()),
+    swap: two('swap', 2 ** 26),
+    raw: peer('limits', ['tcp'], 2),
+    cyclic: two('blockToCyclic', 2 ** 24),
+    plain: two('allToAll', 2 ** 25),
+  });
+  return [
+    { title: 'transpose 4096², 2 ranks', ours: t.transpose, peer: 'FFTW-MPI, TCP', theirs: t.fftw, target: 1, work: { sentBytes: 2 ** 26 }, headline: true },
+    { title: '64 MiB each way', ours: t.swap, peer: 'raw TCP', theirs: t.raw, target: 0.7, work: { sentBytes: 2 ** 26 } },
+    { title: 'block to cyclic, 2^24 float64', ours: t.cyclic, peer: 'our plain exchange', theirs: t.plain, target: 1 / 1.5, work: { sentBytes: 2 ** 25 } },
+  ];
+}
+
+async function latency(): Promise<Row[]> {
+  const rows: Row[] = [];
+  for (const name of ['put', 'barrier', 'allreduce'] as const) {
+    const t = await race({ ours: job(2)(name), theirs: peer('latency', [name], 2, overTcp()) });
+    rows.push({ title: `${name}, 2 ranks`, ...t, peer: 'Open MPI, TCP' });
+  }
+  const { ours } = await race({ ours: job(2)('manyPuts', 1e6) }, 5);
+  return [...rows, { title: '10^6 un-awaited puts', ours, peer: '300,000 a second', theirs: 1e6 / 3e5, target: 1 }];
+}
+
+async function halos(): Promise<Row[]> {
+  const rows: Row[] = [];
+  for (const depth of [1, 3]) {
+    const two = job(2);
+    const t = await race({ ours: two('halo', 32, depth, false), theirs: two('halo', 32, depth, true) });
+    rows.push({ title: `halos of a 32⁴ lattice, depth ${depth}`, ...t, peer: 'packed by hand' });
+  }
+  return rows;
+}
+
+async function planner(): Promise<Row[]> {
+  const runs = Array.from({ length: ROUNDS }, () => JSON.parse(node(fromRoot('bench/plan-redistribution.js'))) as number[]);
+  const [title, [seconds, MiB]] = ['planning a move of 2^40 elements on 1,024 ranks', [0, 1].map((i) => median(runs.map((run) => run[i])))];
+  return [
+    { title, ours: seconds, peer: 'allowed', theirs: 0.1, target: 1 },
+    { title, ours: MiB, peer: 'allowed', theirs: 50, unit: 'MiB', target: 1 },
+  ];
+}
+
+async function files(): Promise<Row[]> {
+  const [folder, rows] = [mkdtempSync(join(FOLDER, 'files-')), [] as Row[]];
+  for (const dist of [['block', '*'], ['*', 'cyclic']]) {
+    const [two, path] = [job(2), join(folder, 'a.npy')];
+    const t = await race({ save: two('save', path, [8192, 4096], dist), load: two('load', path, dist), durable: two('copyFile', path, true), copy: two('copyFile', path, false) });
+    rows.push(
+      { title: `saveNpy, 256 MiB, (${dist.join(', ')})`, ours: t.save, peer: 'copy and fsync', theirs: t.durable, target: 1 / 1.5 },
+      { title: `loadNpy, 256 MiB, (${dist.join(', ')})`, ours: t.load, peer: 'copy', theirs: t.copy, target: 1 / 1.5 },
+    );
+  }
+  rmSync(folder, { recursive: true });
+  return rows;
+}
+
+async function startUp(): Promise<Row[]> {
+  const t = await race({ ours: timing(() => node(CLI, 'run', '-n', '2', fromRoot('bench/empty.js'))), plain: timing(() => node('-e', '')) });
+  return [{ title: 'starting and ending 2 ranks', ours: t.ours, peer: 'plain Node + 0.5 s', theirs: t.plain + 0.5, target: 1 }];
+}
+
+export const ARRAY_CASES: Cases = { moves, latency, halos, planner, files, 'start-up': startUp };

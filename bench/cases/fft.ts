@@ -1,0 +1,118 @@
+import { execFileSync } from 'node:child_process';
+import { CLI, fftw, job, overTcp, startRanks, WASM } from '../contenders.js';
+import { type Cases, median, race, ROUNDS, type Row, type Work } from '../race.js';
+
+const MiB = 2 ** 20;
+const SHAPES: [title: string, kind: string, shape: number[]][] = [
+  ['256³', 'c2c', [256, 256, 256]],
+  ['256³ real', 'r2c', [256, 256, 256]],
+  ['4096²', 'c2c', [4096, 4096]],
+];
+
+/** Data beyond the caches is read and written at least twice. */
+const workOf = (n: number, cores = 1, exchanges = 0): Work => ({
+  flops: (5 * n * Math.log2(n)) / cores,
+  copiedBytes: n > 2 ** 20 ? (2 * 16 * n) / cores : 0,
+  sentBytes: (exchanges * 16 * n) / 4,
+});
+
+async function gfft(bits: number): Promise<Row[]> {
+  const [n, title, small] = [2 ** bits, `G-FFT 2^${bits}`, bits === 24];
+  const two = job(2);
+  const t = await race({
+    ranks: two('transform', [n]),
+    shared: fftw('c2c', [n], 2),
+    tcp: fftw('c2c', [n], 2, overTcp()),
+    ...(small && { threads: job(1, { threads: 2 })('transform', [n]), one: job(1)('transform', [n]), user: two('userSixStep', 4096) }),
+  });
+  const mpi = { peer: `FFTW-MPI, ${t.tcp < t.shared ? 'TCP' : 'shared memory'}`, theirs: Math.min(t.shared, t.tcp) };
+  const main = { title: `${title}, 2 ranks`, ours: t.ranks, ...mpi, target: 2, work: workOf(n, 2, 3), headline: true };
+  if (!small) return [main];
+  return [
+    main,
+    { title: `${title}, 1 rank × 2 threads`, ours: t.threads, ...mpi, target: 3, work: workOf(n, 2), headline: true },
+    { title: `${title}, 1 rank × 2 threads`, ours: t.threads, peer: 'our 1 thread', theirs: t.one, target: 1.6, work: workOf(n, 2) },
+    { title: `${title}, a user's own, 2 ranks`, ours: t.user, peer: 'our G-FFT', theirs: t.ranks, target: 0.906, work: workOf(n, 2, 3) },
+  ];
+}
+
+async function long(title: string, n: number, target: number): Promise<Row[]> {
+  const t = await race({ ours: job(1)('transform', [n]), theirs: fftw('c2c', [n]), ...(n === 2 ** 24 && { wasm: job(1, WASM)('transform', [n]) }) });
+  const row = { title: `1-D ${title}`, ours: t.ours, peer: 'FFTW', theirs: t.theirs, target, work: workOf(n), headline: n === 2 ** 24 };
+  return t.wasm ? [row, { ...row, title: `${row.title}, WebAssembly`, ours: t.wasm, target: 1, headline: false }] : [row];
+}
+
+async function short(bits: number): Promise<Row[]> {
+  const [n, title, native, wasm] = [2 ** bits, `1-D 2^${bits}`, job(1), job(1, WASM)];
+  const t = await race({
+    wasm: wasm('local', n, false),
+    wasmSingle: wasm('local', n, true),
+    fftJs: native('fftJs', n),
+    pffft: native('pffft', n),
+    ...(bits <= 16 && { double: native('local', n, false), single: native('local', n, true), fftw: fftw('c2c', [n]), fftwf: fftw('single', [n]) }),
+  });
+  const beside = [
+    { title: `${title}, WebAssembly`, ours: t.wasm, peer: 'fft.js', theirs: t.fftJs, target: 1 },
+    { title: `${title} single, WebAssembly`, ours: t.wasmSingle, peer: 'PFFFT', theirs: t.pffft, target: 1 },
+  ];
+  if (bits > 16) return beside;
+  return [
+    { title, ours: t.double, peer: 'FFTW', theirs: t.fftw, target: 0.9, work: workOf(n), headline: bits === 12 },
+    { title: `${title} single`, ours: t.single, peer: 'FFTW', theirs: t.fftwf, target: 0.9, work: workOf(n, 2) },
+    ...beside,
+  ];
+}
+
+async function multidimensional(title: string, kind: string, shape: number[]): Promise<Row[]> {
+  const n = kind === 'c2c' ? 2 ** 24 : 2 ** 23;
+  const one = await race({ ours: job(1)('transform', shape, kind), theirs: fftw(kind, shape) });
+  const two = await race({ ours: job(2)('transform', shape, kind), tcp: fftw(kind, shape, 2, overTcp()), shared: fftw(kind, shape, 2) });
+  const spread = { title: `${title}, 2 ranks`, ours: two.ours, work: workOf(n, 2, 1), headline: title === '256³' };
+  return [
+    { title, ...one, peer: 'FFTW', target: 1.2, work: workOf(n), headline: kind === 'c2c' },
+    { ...spread, peer: 'FFTW-MPI, TCP', theirs: two.tcp, target: 1.3 },
+    { ...spread, peer: 'FFTW-MPI, shared memory', theirs: two.shared },
+  ];
+}
+
+async function growth(): Promise<Row[]> {
+  const [one, bits] = [job(1), [22, 23, 24, 25, 26, 27]];
+  const t = await race(Object.fromEntries(bits.map((b) => [b, one('transform', [2 ** b])])), 5);
+  const unit = bits.map((b) => (1e12 * t[b]) / 2 ** b / b);
+  return [{ title: 'time over N·log2 N, the most from 2^22 to 2^27', ours: Math.max(...unit), peer: 'at 2^22', theirs: unit[0], unit: 'ps', target: 1 / 1.3 }];
+}
+
+/** Each round is a new process, since a second plan finds the tables of the first. */
+async function planning(title: string, shape: number[]): Promise<Row[]> {
+  const [plans, runs, peaks] = [[], [], []] as number[][];
+  for (let round = 0; round < ROUNDS; round++) {
+    const cluster = await startRanks({ ranks: 2 });
+    plans.push(await cluster.call('turn', 'planning', [shape], 1));
+    await cluster.call('turn', 'transform', [shape], 1);
+    runs.push(await cluster.call('turn', 'transform', [shape], 1));
+    peaks.push((await cluster.call('peakBytes')) / MiB);
+    await cluster.close();
+  }
+  return [
+    { title: `planning ${title}, 2 ranks`, ours: median(plans), peer: 'one transform', theirs: median(runs), target: 1 },
+    { title: `memory a rank, ${title}, 2 ranks`, ours: median(peaks), peer: 'input + output + 200 MiB', theirs: 456, unit: 'MiB', target: 1 },
+  ];
+}
+
+async function memory(): Promise<Row[]> {
+  const { peakRssBytes } = JSON.parse(String(execFileSync(process.execPath, [CLI, 'gfft', '-n', '2', '--size', '2^26', '--json'])));
+  return [{ title: 'memory a rank, G-FFT 2^26, 2 ranks', ours: peakRssBytes / MiB, peer: 'two vectors + 200 MiB', theirs: 1224, unit: 'MiB', target: 1 }];
+}
+
+export const FFT_CASES: Cases = {
+  ...Object.fromEntries([
+    ...[24, 26].map((bits) => [`gfft-${bits}`, () => gfft(bits)]),
+    ...[20, 22, 24, 26].map((bits) => [`long-${bits}`, () => long(`2^${bits}`, 2 ** bits, 2.5)]),
+    ...Object.entries({ '10^6': 1e6, '3^13': 3 ** 13, '1,000,003': 1_000_003 }).map(([title, n]) => [`odd-${n}`, () => long(title, n, 1)]),
+    ...[8, 10, 12, 14, 16, 20, 24].map((bits) => [`short-${bits}`, () => short(bits)]),
+    ...SHAPES.map((entry) => [`shape-${entry[2].length}d-${entry[1]}`, () => multidimensional(...entry)]),
+  ]),
+  growth,
+  planning: async () => [...(await planning('2^24', [2 ** 24])), ...(await planning('256³', [256, 256, 256]))],
+  memory,
+};

@@ -1,0 +1,37 @@
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { readHpccSummary, type Summary } from 'panarray/hpcc';
+import { hpccInput } from '../../test/support/hpcc-input.js';
+import { CLI, FOLDER, overTcp, SHARED_MEMORY } from '../contenders.js';
+import { type Cases, median, type Row } from '../race.js';
+
+const ORDER = 3000;
+/** Rows with a target take the faster of Open MPI's transports, and the others TCP. */
+const KEYS: [key: string, unit: string, target?: number][] = [
+  ['MPIFFT_Gflops', 'Gflop/s', 1.5],
+  ['StarFFT_Gflops', 'Gflop/s', 2],
+  ['StarSTREAM_Triad', 'GB/s', 1],
+  ['PTRANS_GBs', 'GB/s', 1],
+  ['MPIRandomAccess_GUPs', 'GUP/s'],
+  ['StarRandomAccess_GUPs', 'GUP/s'],
+  ['AvgPingPongLatency_usec', 'µs'],
+  ['AvgPingPongBandwidth_GBytes', 'GB/s'],
+];
+
+async function hpcc(): Promise<Row[]> {
+  const cwd = mkdtempSync(join(FOLDER, 'hpcc-'));
+  writeFileSync(join(cwd, 'hpccinf.txt'), `${hpccInput({ sizes: [ORDER] }).join('\n')}\n`);
+  const commands = [[process.execPath, CLI, 'hpcc', '-n', '2'], ...[overTcp(), SHARED_MEMORY].map((transport) => ['mpirun.openmpi', ...transport, '-n', '2', 'hpcc'])];
+  const runs = commands.map((): Summary[] => []);
+  for (let round = 0; round < 5; round++)
+    commands.forEach(([command, ...args], i) => runs[i].push(spawnSync(command, args, { cwd }).status === 0 ? readHpccSummary(join(cwd, 'hpccoutf.txt')) : {}));
+  rmSync(cwd, { recursive: true });
+  return KEYS.map(([key, unit, target]) => {
+    const [ours, tcp, shared] = runs.map((summaries) => median(summaries.map((summary) => Number(summary[key]))));
+    const [transport, theirs] = target && shared > tcp ? ['shared memory', shared] : ['TCP', tcp];
+    return { title: `${key}, N = ${ORDER}, 2 ranks`, ours, peer: `hpcc, ${transport}`, theirs, unit, moreIsBetter: unit !== 'µs', target };
+  });
+}
+
+export const HPCC_CASES: Cases = { hpcc };

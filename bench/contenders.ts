@@ -1,0 +1,72 @@
+// Starting our ranks and the peers' C drivers.
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
+import { type Cluster, launch, type LaunchOptions } from 'panarray';
+import type { Link } from './links.js';
+import type { Entry } from './race.js';
+import type * as Ranks from './ranks/index.js';
+
+export const fromRoot = (path: string): string => fileURLToPath(new URL(`../${path}`, import.meta.url));
+export const FOLDER = fromRoot('build/bench');
+export const CLI = fromRoot('bin/panarray.js');
+mkdirSync(FOLDER, { recursive: true });
+Object.assign(process.env, {
+  OMPI_ALLOW_RUN_AS_ROOT: '1',
+  OMPI_ALLOW_RUN_AS_ROOT_CONFIRM: '1',
+  // Stored tuning would make the figures depend on the user's earlier runs.
+  PANARRAY_TUNING_FILE: join(FOLDER, 'no-tuning.json'),
+});
+
+export const startRanks = (options: Partial<LaunchOptions>): Promise<Cluster<typeof Ranks>> =>
+  launch({ threads: 1, ...options, module: new URL('./ranks/index.js', import.meta.url) });
+
+/** Gives entries that share one job. It starts with the first and ends with the race. */
+export function job(ranks: number, options: Partial<LaunchOptions> = {}): (name: Ranks.Name, ...args: unknown[]) => Entry {
+  let cluster: ReturnType<typeof startRanks> | undefined;
+  return (name, ...args) =>
+    async () => {
+      const started = await (cluster ??= startRanks({ ranks, ...options }));
+      return { turn: (repetitions) => started.call('turn', name, args, repetitions), close: () => started.close() };
+    };
+}
+
+export const WASM = { env: { PANARRAY_BACKEND: 'wasm' } };
+export const SHARED_MEMORY = ['--mca', 'pml', 'ob1', '--mca', 'btl', 'vader,self'];
+export const overTcp = (device = 'lo'): string[] => `--mca pml ob1 --mca osc pt2pt --mca btl tcp,self --mca btl_tcp_if_include ${device}`.split(' ');
+
+const DRIVERS = {
+  fftw: ['fftw.c', '-lfftw3_mpi', '-lfftw3', '-lm'],
+  fftwf: ['fftw.c', '-DSINGLE', '-lfftw3f_mpi', '-lfftw3f', '-lm'],
+  latency: ['latency.c'],
+  limits: ['limits.c', '-march=native', '-ffp-contract=fast'],
+};
+const built = new Map<string, boolean>();
+
+/** A driver that speaks the protocol of peers/turns.h. */
+export function peer(driver: keyof typeof DRIVERS, args: (string | number)[], ranks = 1, transport = SHARED_MEMORY, link?: Link): Entry {
+  return async () => {
+    const [[source, ...flags], program] = [DRIVERS[driver], join(FOLDER, driver)];
+    if (!built.has(driver)) built.set(driver, spawnSync('mpicc.openmpi', ['-O2', fromRoot(`bench/peers/${source}`), '-o', program, ...flags]).status === 0);
+    if (!built.get(driver)) return undefined;
+    const [command, ...words] = [...(link?.mpirun ?? ['mpirun.openmpi']), ...transport, '-n', ranks, program, ...args].map(String);
+    const child = spawn(command, words, { stdio: ['pipe', 'pipe', 'inherit'] });
+    const [lines, ended] = [createInterface(child.stdout)[Symbol.asyncIterator](), once(child, 'close')];
+    const answer = async (): Promise<number> => {
+      const { done, value } = await lines.next();
+      if (done) throw new Error(`${driver} ${args.join(' ')} ended early`);
+      return Number(value);
+    };
+    await answer();
+    return { turn: (repetitions) => (child.stdin.write(`${repetitions}\n`), answer()), close: () => (child.stdin.end(), ended) };
+  };
+}
+
+/** FFTW with wisdom of its own for each problem and transport. */
+export function fftw(kind: string, shape: number[], ranks = 1, transport = SHARED_MEMORY, link?: Link): Entry {
+  const wisdom = join(FOLDER, `${kind}-${shape.join('x')}-${ranks}-${transport.at(-1)}.wisdom`);
+  return peer(kind === 'single' ? 'fftwf' : 'fftw', [kind === 'single' ? 'c2c' : kind, wisdom, ...shape], ranks, transport, link);
+}

@@ -1,0 +1,33 @@
+// npm run bench [-- NAME…]: runs the cases whose names start with one of these, or all, and prints one table.
+import { writeFileSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { join } from 'node:path';
+import { ARRAY_CASES } from './cases/arrays.js';
+import { EXCHANGE_CASES } from './cases/exchange.js';
+import { FFT_CASES } from './cases/fft.js';
+import { HPCC_CASES } from './cases/hpcc.js';
+import { FOLDER, peer } from './contenders.js';
+import { benchKernels } from './kernels.js';
+import { type Cases, race } from './race.js';
+import { chart, markdownTable, type Measured } from './report.js';
+
+const CASES: Cases = { ...FFT_CASES, ...ARRAY_CASES, ...EXCHANGE_CASES, ...HPCC_CASES, kernels: async () => (await benchKernels(), []) };
+const wanted = process.argv.slice(2);
+const names = Object.keys(CASES).filter((name) => wanted.length === 0 || wanted.some((start) => name.startsWith(start)));
+if (names.length === 0) throw new Error(`The cases are ${Object.keys(CASES).join(', ')}.`);
+
+const best = await race({ fma: peer('limits', ['fma']), copy: peer('limits', ['copy']), tcp: peer('limits', ['tcp'], 2) });
+const limits = { flops: 2 ** 28 / best.fma, copiedBytes: 2 ** 26 / best.copy, sentBytes: 2 ** 26 / best.tcp };
+const rows: Measured[] = [];
+for (const name of names) {
+  const started = performance.now();
+  rows.push(...(await CASES[name]()).map((row) => ({ ...row, limits })));
+  console.error(`${name} took ${((performance.now() - started) / 1000).toFixed(0)} s`);
+}
+
+const [flops, copied, sent] = Object.values(limits).map((rate) => (rate / 1e9).toFixed(1));
+const text = `${cpus().length} cores of an ${cpus()[0].model.trim()}, Node ${process.versions.node}. One core reaches ${flops} Gflop/s in multiply-adds
+and copies ${copied} GB/s; raw TCP on loopback carries ${sent} GB/s each way.\n\n${markdownTable(rows)}\n`;
+console.log(text);
+writeFileSync(join(FOLDER, 'table.md'), text);
+writeFileSync(join(FOLDER, 'ratios.svg'), chart(rows));

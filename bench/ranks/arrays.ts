@@ -1,0 +1,84 @@
+import { closeSync, copyFileSync, fsyncSync, openSync } from 'node:fs';
+import { type Distribution, type ExchangeOptions, gmove, loadNpy, saveNpy, type Team, transpose } from 'panarray';
+import type { Workload } from './workload.js';
+
+export function transposing(world: Team, n: number): Workload {
+  const [a, b] = [0, 1].map(() => world.array('complex128', [n, n]).fill(1));
+  return { run: () => transpose(b, a, { destroyInput: true }) };
+}
+
+let blocks: { bytes: number; arrays: ReturnType<Team['array']>[] } | undefined;
+
+/** Every rank sends one contiguous block to every rank. All schedules of a size use the same arrays. */
+export function allToAll(world: Team, bytes: number, options: ExchangeOptions = {}): Workload {
+  const make = (): ReturnType<Team['array']> => world.array('float64', [world.size, world.size, bytes / 8]).fill(1);
+  if (blocks?.bytes !== bytes) blocks = { bytes, arrays: [make(), make()] };
+  const [a, b] = blocks.arrays;
+  return { run: () => transpose(b, a, { axes: [1, 0, 2], ...options }) };
+}
+
+/** Two ranks swap all that they hold. */
+export function swap(world: Team, bytes: number): Workload {
+  const [a, b] = [0, 1].map(() => world.array('float64', [2, bytes / 8]).fill(1));
+  return { run: () => gmove(b, a.flip(0)) };
+}
+
+export function blockToCyclic(world: Team, n: number): Workload {
+  const [a, b] = (['block', 'cyclic'] as const).map((dist) => world.template([n], [dist]).array('float64').fill(1));
+  return { run: () => gmove(b, a) };
+}
+
+export const barrier = (world: Team): Workload => ({ run: () => world.barrier() });
+export const allreduce = (world: Team): Workload => ({ run: () => world.allreduce(1, 'sum') });
+
+export function put(world: Team): Workload {
+  const [target, value] = [world.coarray('float64', [1]).on(1), Float64Array.of(1)];
+  return { run: () => world.rank > 0 || target.put(value) };
+}
+
+export function manyPuts(world: Team, count: number): Workload {
+  const [target, value] = [world.coarray('float64', [1024]).on(1), Float64Array.of(1)];
+  function run(): Promise<void> {
+    for (let i = 0; world.rank === 0 && i < count; i++) void target.slice(i % 1024).put(value);
+    return world.syncAll();
+  }
+  return { run };
+}
+
+/** The halos of examples/lattice-cg.ts across z, where faces are strided: by `reflect`, or packed by hand and sent. */
+export function halo(world: Team, n: number, depth: number, byHand: boolean): Workload {
+  const field = world.template([n, n, n, n / 2], ['*', 'block', '*', '*']).array('float64', { shadow: [0, 3, 0, 0] });
+  if (!byHand) return { run: () => field.reflect({ periodic: true, width: [0, depth, 0, 0] }) };
+  const { data, shape, stride, offset } = field.local;
+  const [length, face] = [depth * stride[1], new Float64Array(n * depth * stride[1])];
+  const at = (t: number, z: number): number => offset + t * stride[0] + z * stride[1];
+  async function shift(step: number, from: number, to: number): Promise<void> {
+    for (let t = 0; t < n; t++) face.set(data.subarray(at(t, from), at(t, from) + length), t * length);
+    const sent = world.send(face, (world.rank + world.size + step) % world.size, step + 1);
+    const got = await world.recv<Float64Array>((world.rank + world.size - step) % world.size, step + 1);
+    for (let t = 0; t < n; t++) data.set(got.subarray(t * length, (t + 1) * length), at(t, to));
+    await sent;
+  }
+  return { run: () => Promise.all([shift(1, shape[1] - depth, -depth), shift(-1, 0, shape[1])]) };
+}
+
+export function save(world: Team, path: string, shape: number[], dist: Distribution[]): Workload {
+  const a = world.template(shape, dist).array('float64').fill(1);
+  return { run: () => saveNpy(path, a) };
+}
+
+export const load = (world: Team, path: string, dist: Distribution[]): Workload => ({
+  run: async () => (await loadNpy(world, path, { dist })).free(),
+});
+
+/** With `durable`, the copy reaches the disk, as a saved file does. */
+export function copyFile(world: Team, path: string, durable: boolean): Workload {
+  function run(): void {
+    const copy = `${path}.${durable ? 'durable' : 'copy'}`;
+    copyFileSync(path, copy);
+    const fd = openSync(copy, 'r');
+    if (durable) fsyncSync(fd);
+    closeSync(fd);
+  }
+  return { run: () => world.rank > 0 || run() };
+}

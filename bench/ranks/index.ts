@@ -1,0 +1,30 @@
+// What our ranks run.
+import type { Team } from 'panarray';
+import * as arrays from './arrays.js';
+import * as fft from './fft.js';
+import * as npm from './npm.js';
+import type { Workload } from './workload.js';
+
+export { tunerRace } from './tuner.js';
+
+const WORKLOADS = { ...arrays, ...fft, ...npm };
+export type Name = keyof typeof WORKLOADS;
+const prepared = new Map<string, Workload>();
+
+export async function turn(world: Team, name: Name, args: unknown[], repetitions: number): Promise<number> {
+  const [key, make] = [JSON.stringify([name, args]), WORKLOADS[name] as (world: Team, ...args: unknown[]) => Promise<Workload>];
+  const workload = prepared.get(key) ?? (await make(world, ...args));
+  prepared.set(key, workload);
+  const { before, run } = workload;
+  await before?.();
+  await world.barrier();
+  const started = performance.now();
+  for (let i = 0; i < repetitions; i++) {
+    const pending = run();
+    if (pending instanceof Promise) await pending;
+  }
+  return world.allreduce((performance.now() - started) / 1000 / repetitions, 'max');
+}
+
+export const networkSpeeds = (world: Team): ReturnType<Team['networkSpeeds']> => world.networkSpeeds();
+export const peakBytes = (world: Team): Promise<number> => world.allreduce(1024 * process.resourceUsage().maxRSS, 'max');
