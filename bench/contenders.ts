@@ -25,7 +25,10 @@ export const startRanks = (options: Partial<LaunchOptions>): Promise<Cluster<typ
   launch({ threads: 1, ...options, module: new URL('./ranks/index.js', import.meta.url) });
 
 /** Gives entries that share one job. It starts with the first and ends with the race. */
-export function job(ranks: number, options: Partial<LaunchOptions> = {}): (name: Ranks.Name, ...args: unknown[]) => Entry {
+export function job(
+  ranks: number,
+  options: Partial<LaunchOptions> = {},
+): (name: Ranks.Name, ...args: unknown[]) => Entry {
   let cluster: ReturnType<typeof startRanks> | undefined;
   return (name, ...args) =>
     async () => {
@@ -36,7 +39,8 @@ export function job(ranks: number, options: Partial<LaunchOptions> = {}): (name:
 
 export const WASM = { env: { PANARRAY_BACKEND: 'wasm' } };
 export const SHARED_MEMORY = ['--mca', 'pml', 'ob1', '--mca', 'btl', 'vader,self'];
-export const overTcp = (device = 'lo'): string[] => `--mca pml ob1 --mca osc pt2pt --mca btl tcp,self --mca btl_tcp_if_include ${device}`.split(' ');
+export const overTcp = (device = 'lo'): string[] =>
+  `--mca pml ob1 --mca osc pt2pt --mca btl tcp,self --mca btl_tcp_if_include ${device}`.split(' ');
 
 const DRIVERS = {
   fftw: ['fftw.c', '-lfftw3_mpi', '-lfftw3', '-lm'],
@@ -47,12 +51,29 @@ const DRIVERS = {
 const built = new Map<string, boolean>();
 
 /** A driver that speaks the protocol of peers/turns.h. */
-export function peer(driver: keyof typeof DRIVERS, args: (string | number)[], ranks = 1, transport = SHARED_MEMORY, link?: Link): Entry {
+export function peer(
+  driver: keyof typeof DRIVERS,
+  args: (string | number)[],
+  ranks = 1,
+  transport = SHARED_MEMORY,
+  link?: Link,
+): Entry {
   return async () => {
     const [[source, ...flags], program] = [DRIVERS[driver], join(FOLDER, driver)];
-    if (!built.has(driver)) built.set(driver, spawnSync('mpicc.openmpi', ['-O2', fromRoot(`bench/peers/${source}`), '-o', program, ...flags]).status === 0);
+    if (!built.has(driver))
+      built.set(
+        driver,
+        spawnSync('mpicc.openmpi', ['-O2', fromRoot(`bench/peers/${source}`), '-o', program, ...flags]).status === 0,
+      );
     if (!built.get(driver)) return undefined;
-    const [command, ...words] = [...(link?.mpirun ?? ['mpirun.openmpi']), ...transport, '-n', ranks, program, ...args].map(String);
+    const [command, ...words] = [
+      ...(link?.mpirun ?? ['mpirun.openmpi']),
+      ...transport,
+      '-n',
+      ranks,
+      program,
+      ...args,
+    ].map(String);
     const child = spawn(command, words, { stdio: ['pipe', 'pipe', 'inherit'] });
     const [lines, ended] = [createInterface(child.stdout)[Symbol.asyncIterator](), once(child, 'close')];
     const answer = async (): Promise<number> => {
@@ -61,12 +82,21 @@ export function peer(driver: keyof typeof DRIVERS, args: (string | number)[], ra
       return Number(value);
     };
     await answer();
-    return { turn: (repetitions) => (child.stdin.write(`${repetitions}\n`), answer()), close: () => (child.stdin.end(), ended) };
+    return {
+      turn: (repetitions) => (child.stdin.write(`${repetitions}\n`), answer()),
+      close: () => (child.stdin.end(), ended),
+    };
   };
 }
 
 /** FFTW with wisdom of its own for each problem and transport. */
 export function fftw(kind: string, shape: number[], ranks = 1, transport = SHARED_MEMORY, link?: Link): Entry {
   const wisdom = join(FOLDER, `${kind}-${shape.join('x')}-${ranks}-${transport.at(-1)}.wisdom`);
-  return peer(kind === 'single' ? 'fftwf' : 'fftw', [kind === 'single' ? 'c2c' : kind, wisdom, ...shape], ranks, transport, link);
+  return peer(
+    kind === 'single' ? 'fftwf' : 'fftw',
+    [kind === 'single' ? 'c2c' : kind, wisdom, ...shape],
+    ranks,
+    transport,
+    link,
+  );
 }

@@ -11,12 +11,24 @@ import { benchKernels } from './kernels.js';
 import { type Cases, race } from './race.js';
 import { chart, markdownTable, type Measured } from './report.js';
 
-const CASES: Cases = { ...FFT_CASES, ...ARRAY_CASES, ...EXCHANGE_CASES, ...HPCC_CASES, kernels: async () => (await benchKernels(), []) };
+const CASES: Cases = {
+  ...FFT_CASES,
+  ...ARRAY_CASES,
+  ...EXCHANGE_CASES,
+  ...HPCC_CASES,
+  kernels: async () => (await benchKernels(), []),
+};
 const wanted = process.argv.slice(2);
-const names = Object.keys(CASES).filter((name) => wanted.length === 0 || wanted.some((start) => name.startsWith(start)));
+const names = Object.keys(CASES).filter(
+  (name) => wanted.length === 0 || wanted.some((start) => name.startsWith(start)),
+);
 if (names.length === 0) throw new Error(`The cases are ${Object.keys(CASES).join(', ')}.`);
 
-const best = await race({ fma: peer('limits', ['fma']), copy: peer('limits', ['copy']), tcp: peer('limits', ['tcp'], 2) });
+const best = await race({
+  fma: peer('limits', ['fma']),
+  copy: peer('limits', ['copy']),
+  tcp: peer('limits', ['tcp'], 2),
+});
 const limits = { flops: 2 ** 28 / best.fma, copiedBytes: 2 ** 26 / best.copy, sentBytes: 2 ** 26 / best.tcp };
 const rows: Measured[] = [];
 for (const name of names) {

@@ -7,13 +7,24 @@ import { Program } from '../dist/src/kernels/program.js';
 
 export function benchKernels(): Promise<unknown> {
   const [from, to] = [0, 1].map(() => new Float64Array(2 * 32 * 32));
-  const dims = [{ count: 32, src: 16, dst: 512 }, { count: 32, src: 512, dst: 16 }];
-  const passes = [[2, 2, 2, 2, 2, 2], [3, 3, 3, 3], [4, 4, 4], [5, 5, 5], [8, 8]].map((radices) => {
+  const dims = [
+    { count: 32, src: 16, dst: 512 },
+    { count: 32, src: 512, dst: 16 },
+  ];
+  const passes = [
+    [2, 2, 2, 2, 2, 2],
+    [3, 3, 3, 3],
+    [4, 4, 4],
+    [5, 5, 5],
+    [8, 8],
+  ].map((radices) => {
     const [program, tile] = [new Program('f64'), engine().block(2 ** 14)];
     program.call('clear', tile, tile.byteLength / engine().vectorBytes);
     emitButterflies(program, program.keep(tile), radices);
     return benny.add(`radices ${radices.join('·')}`, () => program.run(0, 0, 0), { maxTime: 0.5 });
   });
-  const transposing = benny.add('transpose 32×32', () => copyTile(to, from, { src: 0, dst: 0, dims }, 16), { maxTime: 0.5 });
+  const transposing = benny.add('transpose 32×32', () => copyTile(to, from, { src: 0, dst: 0, dims }, 16), {
+    maxTime: 0.5,
+  });
   return benny.suite('kernels', ...passes, transposing, benny.cycle());
 }

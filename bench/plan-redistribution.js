@@ -7,7 +7,9 @@ import { planExchange } from '../dist/pgas/planner.js';
 
 const members = Array.from({ length: 1024 }, (_, rank) => rank);
 const [before, started] = [process.resourceUsage().maxRSS, performance.now()];
-const [src, dst] = ['block', cyclic(7)].map((dist) => wholeOf(new Layout('float64', members, 'world', [1024], dealAxes([1024], [2 ** 40], [dist]))));
+const [src, dst] = ['block', cyclic(7)].map((dist) =>
+  wholeOf(new Layout('float64', members, 'world', [1024], dealAxes([1024], [2 ** 40], [dist]))),
+);
 const { sends, receives } = planExchange([{ dst, src }], 517, { element: 'f64', parts: 1 });
 if (sends.length !== 1023 || receives.length !== 1023) throw new Error('The plan leaves ranks out');
 console.log(JSON.stringify([(performance.now() - started) / 1000, (process.resourceUsage().maxRSS - before) / 1024]));

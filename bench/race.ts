@@ -39,7 +39,10 @@ const TURN_SECONDS = 0.04;
 export const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** Each contender's median seconds. */
-export async function race<Name extends string>(entries: Record<Name, Entry>, rounds = ROUNDS): Promise<Record<Name, number>> {
+export async function race<Name extends string>(
+  entries: Record<Name, Entry>,
+  rounds = ROUNDS,
+): Promise<Record<Name, number>> {
   const field = [];
   try {
     for (const [name, start] of Object.entries<Entry>(entries)) {
@@ -53,7 +56,8 @@ export async function race<Name extends string>(entries: Record<Name, Entry>, ro
       }
     }
     for (let round = 0; round < rounds; round++)
-      for (const { contender, repetitions, seconds } of field) seconds.push((await contender?.turn(repetitions)) ?? NaN);
+      for (const { contender, repetitions, seconds } of field)
+        seconds.push((await contender?.turn(repetitions)) ?? NaN);
     return Object.fromEntries(field.map(({ name, seconds }) => [name, median(seconds)])) as Record<Name, number>;
   } finally {
     await Promise.all(field.map(({ contender }) => contender?.close?.()));

@@ -18,7 +18,9 @@ function amount(value: number, unit?: string): string {
 /** The time of the slowest of the case's arithmetic, copies and exchanges, each alone and at the machine's best rate. */
 function limitOf({ work, limits }: Measured): string {
   const names = { flops: 'FMA', copiedBytes: 'copy', sentBytes: 'TCP' };
-  const times = (Object.keys(names) as (keyof Work)[]).map((key) => [names[key], (work?.[key] ?? 0) / limits[key]] as const);
+  const times = (Object.keys(names) as (keyof Work)[]).map(
+    (key) => [names[key], (work?.[key] ?? 0) / limits[key]] as const,
+  );
   const [[name, seconds]] = times.sort((a, b) => b[1] - a[1]);
   return seconds > 0 ? `${amount(seconds)} ${name}` : '';
 }
@@ -28,11 +30,21 @@ export function markdownTable(rows: Measured[]): string {
     const { title, ours, peer, theirs, unit, target } = row;
     const ratio = ratioOf(row);
     const verdict = target ? `${digits(target)}${ratio < target ? ' **missed**' : ''}` : '';
-    return [title, amount(ours, unit), peer, amount(theirs, unit), Number.isNaN(ratio) ? '' : ratio.toFixed(2), verdict, limitOf(row)];
+    return [
+      title,
+      amount(ours, unit),
+      peer,
+      amount(theirs, unit),
+      Number.isNaN(ratio) ? '' : ratio.toFixed(2),
+      verdict,
+      limitOf(row),
+    ];
   });
   const header = ['case', 'panarray', 'beside', 'theirs', 'ratio', 'target', 'limit'];
   const widths = header.map((name, i) => Math.max(name.length, ...body.map((cells) => cells[i].length)));
-  return [header, widths.map((width) => '-'.repeat(width)), ...body].map((cells) => `| ${cells.map((cell, i) => cell.padEnd(widths[i])).join(' | ')} |`).join('\n');
+  return [header, widths.map((width) => '-'.repeat(width)), ...body]
+    .map((cells) => `| ${cells.map((cell, i) => cell.padEnd(widths[i])).join(' | ')} |`)
+    .join('\n');
 }
 
 export function chart(all: Row[]): string {

@@ -7,7 +7,13 @@ import { type GlobalArray, spmd } from 'panarray';
 type Field = GlobalArray<'float64'>;
 const [n = 8, depth = 3] = process.argv.slice(2).map(Number);
 const MASS = 0.5;
-const hops = depth === 1 ? [[1, 1 / 2]] : [[1, 9 / 16], [3, -1 / 48]];
+const hops =
+  depth === 1
+    ? [[1, 1 / 2]]
+    : [
+        [1, 9 / 16],
+        [3, -1 / 48],
+      ];
 
 /** to = D·from, where `to` holds the sites of this parity. Entry [t, z, y, h] is the site with x = 2h or 2h + 1. */
 async function hop(to: Field, from: Field, parity: number): Promise<void> {

@@ -15,7 +15,8 @@ function product(a: number, b: number): number {
   const whole = (middle - Math.floor(middle / HALF) * HALF) * HALF + a0 * b0;
   return whole < HALF * HALF ? whole : whole - HALF * HALF;
 }
-const power = (a: number, n: number): number => (n ? product(power(product(a, a), Math.floor(n / 2)), n % 2 ? a : 1) : 1);
+const power = (a: number, n: number): number =>
+  n ? product(power(product(a, a), Math.floor(n / 2)), n % 2 ? a : 1) : 1;
 
 await spmd(async (world) => {
   const u = world.array('complex128', shape);
@@ -25,7 +26,9 @@ await spmd(async (world) => {
 
   const plan = await planFft(u);
   const [spectrum, decay] = [plan.allocateOutput(), plan.allocateOutput()];
-  const [dz, dy, dx] = shape.map((_, axis) => localWavenumbers(decay, axis).map((k) => Math.exp(-4e-6 * (Math.PI * k) ** 2)));
+  const [dz, dy, dx] = shape.map((_, axis) =>
+    localWavenumbers(decay, axis).map((k) => Math.exp(-4e-6 * (Math.PI * k) ** 2)),
+  );
   const factors = decay.local.data;
   let at = 0;
   for (const z of dz) for (const y of dy) for (const x of dx) factors[2 * at++] = z * y * x;

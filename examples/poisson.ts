@@ -5,7 +5,8 @@ import { fftfreq, irfftn, rfftn } from 'panarray/fft';
 
 const [n = 48] = process.argv.slice(2).map(Number);
 const h = (2 * Math.PI) / n;
-const exact = (i: number, j: number, k: number): number => Math.exp(Math.sin(i * h)) * Math.sin(2 * j * h) * Math.cos(k * h);
+const exact = (i: number, j: number, k: number): number =>
+  Math.exp(Math.sin(i * h)) * Math.sin(2 * j * h) * Math.cos(k * h);
 
 await spmd(async (world) => {
   const f = world.array('float64', [n, n, n]);

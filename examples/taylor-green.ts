@@ -10,7 +10,8 @@ type Spectra = GlobalArray<'complex128'>[];
 const [picture = 'taylor-green.png', ...numbers] = process.argv.slice(2);
 const [n = 32, steps = 10] = numbers.map(Number);
 const [VISCOSITY, DT, h] = [0.000625, 0.01, (2 * Math.PI) / n];
-const three = <T>(make: (axis: number, next: number, last: number) => T): T[] => [0, 1, 2].map((i) => make(i, (i + 1) % 3, (i + 2) % 3));
+const three = <T>(make: (axis: number, next: number, last: number) => T): T[] =>
+  [0, 1, 2].map((i) => make(i, (i + 1) % 3, (i + 2) % 3));
 
 await spmd(async (world) => {
   const [u, curl, cross] = three(() => three(() => world.array('float64', [n, n, n])));
@@ -62,7 +63,8 @@ await spmd(async (world) => {
   }
 
   await toSpace(state);
-  const halfMeanSquare = async (field: GlobalArray[]): Promise<number> => Math.hypot(...(await Promise.all(field.map((part) => part.norm())))) ** 2 / 2 / n ** 3;
+  const halfMeanSquare = async (field: GlobalArray[]): Promise<number> =>
+    Math.hypot(...(await Promise.all(field.map((part) => part.norm())))) ** 2 / 2 / n ** 3;
   const [energy, enstrophy] = [await halfMeanSquare(u), await halfMeanSquare(curl)];
   if (world.rank > 0) return;
   console.log(`energy ${energy} enstrophy ${enstrophy}`);
@@ -70,7 +72,10 @@ await spmd(async (world) => {
   const largest = slice.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
   for (let pixel = 0; pixel < 512 * 512; pixel++) {
     const value = slice[((n * (pixel % 512)) >> 9) * n + ((n * (pixel >> 9)) >> 9)] / largest;
-    png.data.set([1 + Math.min(value, 0), 1 - Math.abs(value), 1 - Math.max(value, 0), 1].map((part) => 255 * part), 4 * pixel);
+    png.data.set(
+      [1 + Math.min(value, 0), 1 - Math.abs(value), 1 - Math.max(value, 0), 1].map((part) => 255 * part),
+      4 * pixel,
+    );
   }
   writeFileSync(picture, PNG.sync.write(png));
 });

@@ -13,7 +13,7 @@ function isPrime(n: number): boolean {
 
 await spmd(async (world) => {
   const [next, total] = [0, 1].map(() => world.coarray('int32', [1]).on(0));
-  for (let first; (first = await next.fetchAdd(TASK)) < limit; ) {
+  for (let first; (first = await next.fetchAdd(TASK)) < limit;) {
     let primes = 0;
     for (let n = first; n < Math.min(first + TASK, limit); n++) if (isPrime(n)) primes++;
     void total.accumulate(Int32Array.of(primes));

@@ -60,6 +60,7 @@ export async function convolve<D extends Dtype>(
       await runChain(steps, home, target, operand(spectra[0]), true, tuning);
       home.trim();
     },
+    forward,
   );
   return result as GlobalArray<D>;
 }

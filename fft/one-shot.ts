@@ -110,8 +110,12 @@ async function transformed<Out extends Dtype>(
   const y = output.create();
   const [chain, dst, src] = [new Chain(steps), operand(y), operand(x)];
   const name = `${call}(${x.dtype} ${formatShape(x.shape)}, ${JSON.stringify({ ...transform, decomposition })})`;
-  await collective(x.team, name, [x, y], (step) =>
-    runChain(step, chain, dst, src, false, withDefaults()).finally(() => chain.trim()),
+  await collective(
+    x.team,
+    name,
+    [x, y],
+    (step) => runChain(step, chain, dst, src, false, withDefaults()).finally(() => chain.trim()),
+    steps,
   );
   return y as GlobalArray<Out>;
 }

@@ -98,8 +98,12 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     const chain = inPlace ? (chains[2 + Number(inverse)] ??= within()) : ordinary();
     const [dst, src] = (inverse ? [signal, spectrum] : [spectrum, signal]).map(operand);
     const name = `plan.${call}(${textOf(problem)}, ${solution.name}${inPlace ? ', in place' : ''})`;
-    this.last = await collective(signal.team, name, [signal, spectrum], (steps) =>
-      runChain(steps, chain, dst, src, this.destroyInput, this.settings),
+    this.last = await collective(
+      signal.team,
+      name,
+      [signal, spectrum],
+      (steps) => runChain(steps, chain, dst, src, this.destroyInput, this.settings),
+      this,
     );
   }
 

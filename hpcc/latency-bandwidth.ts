@@ -38,6 +38,11 @@ class Inbox {
     private readonly options: LatencyBandwidthOptions,
   ) {}
 
+  /** This rank's message of that length. */
+  outgoing(bytes: number): Uint8Array {
+    return messageOf(this.team.rank, bytes);
+  }
+
   async receive(from: number): Promise<void> {
     this.last.set(from, await this.team.recv<Uint8Array>(from, TAG));
   }
@@ -58,7 +63,7 @@ async function speedOf(team: Team, inbox: Inbox, round: (message: Uint8Array) =>
     [SHORT, 8, 8],
     [LONG, 1, 3],
   ]) {
-    const message = messageOf(team.rank, bytes);
+    const message = inbox.outgoing(bytes);
     let best = Infinity;
     for (let loop = 0; loop < loops; loop++) {
       const time = await timed(team, async () => {

@@ -91,21 +91,32 @@ export function stepsOf(team: Team, call: Call): Steps {
   };
 }
 
+const turns = new WeakMap<object, Promise<unknown>>();
+
 /**
  * Makes one collective call out of several steps, as `fftn` does. It takes a single place in the team's order of
  * collectives, so it may be left un-awaited beside others. `name` must be equal on all ranks, and `arrays` lists the
- * arrays that the body reads or writes.
+ * arrays that the body reads or writes. Bodies that name the same `shared` object, such as a workspace, run one at a
+ * time in the order of their calls.
  */
 export async function collective<T>(
   team: Team,
   name: string,
   arrays: readonly Section[],
   body: (steps: Steps) => Promise<T> | T,
+  shared: object = {},
 ): Promise<T> {
   if (typeof name !== 'string' || name.length > 1000)
     throw new ArgumentError('collective: the name must be a string of at most 1000 characters.');
-  return onArrays(team, name, arrays, async (call, agree) => {
+  const earlier = turns.get(shared);
+  const done = onArrays(team, name, arrays, async (call, agree) => {
     await agree(call.combine());
+    await earlier;
     return body(stepsOf(team, call));
   });
+  turns.set(
+    shared,
+    Promise.allSettled([earlier, done]).then(() => {}),
+  );
+  return done;
 }

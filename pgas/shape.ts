@@ -9,7 +9,8 @@ export const MAX_ELEMENTS = 2 ** 48;
 
 export function checkShape(call: string, shape: readonly number[], fewest: number, most: number): readonly number[] {
   const isList: boolean = Array.isArray(shape);
-  if (!isList ||
+  if (
+    !isList ||
     shape.length < fewest ||
     shape.length > most ||
     ![...shape].every((extent) => Number.isInteger(extent) && extent >= 0)

@@ -5,7 +5,8 @@ import { expect, test } from 'vitest';
 import { crossed, flatIndex, indicesOf, range } from './support/model.js';
 import { CLI, folder, output, start } from './support/processes.js';
 
-const example = (name, ranks, ...args) => output([...CLI, 'run', '-n', `${ranks}`, `examples/${name}.ts`, ...args.map(String)]);
+const example = (name, ranks, ...args) =>
+  output([...CLI, 'run', '-n', `${ranks}`, `examples/${name}.ts`, ...args.map(String)]);
 const numbersIn = (text) => text.match(/(?<= )-?\d[\d.e+-]*/g).map(Number);
 
 test.each([2, 4])('Jacobi on %d ranks equals serial sweeps', async (ranks) => {
@@ -13,13 +14,24 @@ test.each([2, 4])('Jacobi on %d ranks equals serial sweeps', async (ranks) => {
   let u = points.map(() => 0);
   const at = (index) => (index.every((i) => i >= 0 && i < 5) ? u[flatIndex(index, shape)] : 0);
   for (let sweep = 0; sweep < 9; sweep++)
-    u = points.map((p) => crossed([range(3), [-1, 1]]).reduce((sum, [axis, d]) => sum + at(p.with(axis, p[axis] + d)), 1 / 36) / 6);
-  expect(numbersIn(await example('jacobi', ranks, 5, 9))[0]).toBeCloseTo(u.reduce((a, b) => a + b), 12);
+    u = points.map(
+      (p) => crossed([range(3), [-1, 1]]).reduce((sum, [axis, d]) => sum + at(p.with(axis, p[axis] + d)), 1 / 36) / 6,
+    );
+  expect(numbersIn(await example('jacobi', ranks, 5, 9))[0]).toBeCloseTo(
+    u.reduce((a, b) => a + b),
+    12,
+  );
 });
 
-test.each([[1, 3], [3, 6]])('the lattice solver at depth %d on %d ranks gives the free propagator', async (depth, ranks) => {
-  const symbols = range(8).map((k) => (Math.PI * k) / 4).map((p) => (depth === 1 ? Math.sin(p) : (9 / 8) * Math.sin(p) - Math.sin(3 * p) / 24) ** 2);
-  const expected = crossed(Array(4).fill(symbols)).reduce((sum, [a, b, c, d]) => sum + 1 / (0.25 + a + b + c + d), 0) / 8 ** 4;
+test.each([
+  [1, 3],
+  [3, 6],
+])('the lattice solver at depth %d on %d ranks gives the free propagator', async (depth, ranks) => {
+  const symbols = range(8)
+    .map((k) => (Math.PI * k) / 4)
+    .map((p) => (depth === 1 ? Math.sin(p) : (9 / 8) * Math.sin(p) - Math.sin(3 * p) / 24) ** 2);
+  const expected =
+    crossed(Array(4).fill(symbols)).reduce((sum, [a, b, c, d]) => sum + 1 / (0.25 + a + b + c + d), 0) / 8 ** 4;
   expect(numbersIn(await example('lattice-cg', ranks, 8, depth))[0]).toBeCloseTo(expected, 11);
 });
 
@@ -27,9 +39,30 @@ test('the work queue', async () => expect(await example('work-queue', 3, 100_000
 
 // NASA's published checksums.
 test.each([
-  ['S', 3, [554.6087004964, 484.5363331978, 554.6385409189, 486.5304269511, 554.6148406171, 488.3910722336, 554.5423607415, 490.1273169046, 554.4255039624, 491.7475857993, 554.2683411902, 493.2597244941]],
-  ['W', 1, [567.3612178944, 529.3246849175, 563.1436885271, 528.2149986629, 559.402408997, 527.0996558037, 556.069804702, 526.0027904925, 553.089899125, 524.9400845633, 550.4159734538, 523.9212247086]],
-  ['A', 2, [504.6735008193, 511.404790551, 505.9412319734, 509.8809666433, 506.9376896287, 509.8144042213, 507.7892868474, 510.1336130759, 508.5233095391, 510.4914655194, 509.1487099959, 510.7917842803]],
+  [
+    'S',
+    3,
+    [
+      554.6087004964, 484.5363331978, 554.6385409189, 486.5304269511, 554.6148406171, 488.3910722336, 554.5423607415,
+      490.1273169046, 554.4255039624, 491.7475857993, 554.2683411902, 493.2597244941,
+    ],
+  ],
+  [
+    'W',
+    1,
+    [
+      567.3612178944, 529.3246849175, 563.1436885271, 528.2149986629, 559.402408997, 527.0996558037, 556.069804702,
+      526.0027904925, 553.089899125, 524.9400845633, 550.4159734538, 523.9212247086,
+    ],
+  ],
+  [
+    'A',
+    2,
+    [
+      504.6735008193, 511.404790551, 505.9412319734, 509.8809666433, 506.9376896287, 509.8144042213, 507.7892868474,
+      510.1336130759, 508.5233095391, 510.4914655194, 509.1487099959, 510.7917842803,
+    ],
+  ],
 ])('NPB FT class %s on %d ranks', async (name, ranks, checksums) => {
   const found = numbersIn((await example('npb-ft', ranks, name)).replace(/t = \d:/g, ''));
   checksums.forEach((expected, i) => expect(Math.abs(found[i] / expected - 1)).toBeLessThan(1e-12));
@@ -44,7 +77,10 @@ test('Taylor-Green gives the values of spectralDNS, and a picture', async () => 
   expect(enstrophy).toBeCloseTo(0.375249930801, 7);
   // The vorticity is about 2 sin x sin y: red at (π/2, π/2), blue at (3π/2, π/2).
   const { data } = PNG.sync.read(readFileSync(picture));
-  expect([128, 384].map((x) => [0, 1, 2].map((part) => data[4 * (512 * 128 + x) + part] > 128))).toEqual([[true, false, false], [false, false, true]]);
+  expect([128, 384].map((x) => [0, 1, 2].map((part) => data[4 * (512 * 128 + x) + part] > 128))).toEqual([
+    [true, false, false],
+    [false, false, true],
+  ]);
 });
 
 test('the HTTP service returns a spectrum', async () => {

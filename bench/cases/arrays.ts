@@ -17,9 +17,31 @@ async function moves(): Promise<Row[]> {
     plain: two('allToAll', 2 ** 25),
   });
   return [
-    { title: 'transpose 4096², 2 ranks', ours: t.transpose, peer: 'FFTW-MPI, TCP', theirs: t.fftw, target: 1, work: { sentBytes: 2 ** 26 }, headline: true },
-    { title: '64 MiB each way', ours: t.swap, peer: 'raw TCP', theirs: t.raw, target: 0.7, work: { sentBytes: 2 ** 26 } },
-    { title: 'block to cyclic, 2^24 float64', ours: t.cyclic, peer: 'our plain exchange', theirs: t.plain, target: 1 / 1.5, work: { sentBytes: 2 ** 25 } },
+    {
+      title: 'transpose 4096², 2 ranks',
+      ours: t.transpose,
+      peer: 'FFTW-MPI, TCP',
+      theirs: t.fftw,
+      target: 1,
+      work: { sentBytes: 2 ** 26 },
+      headline: true,
+    },
+    {
+      title: '64 MiB each way',
+      ours: t.swap,
+      peer: 'raw TCP',
+      theirs: t.raw,
+      target: 0.7,
+      work: { sentBytes: 2 ** 26 },
+    },
+    {
+      title: 'block to cyclic, 2^24 float64',
+      ours: t.cyclic,
+      peer: 'our plain exchange',
+      theirs: t.plain,
+      target: 1 / 1.5,
+      work: { sentBytes: 2 ** 25 },
+    },
   ];
 }
 
@@ -44,8 +66,14 @@ async function halos(): Promise<Row[]> {
 }
 
 async function planner(): Promise<Row[]> {
-  const runs = Array.from({ length: ROUNDS }, () => JSON.parse(node(fromRoot('bench/plan-redistribution.js'))) as number[]);
-  const [title, [seconds, MiB]] = ['planning a move of 2^40 elements on 1,024 ranks', [0, 1].map((i) => median(runs.map((run) => run[i])))];
+  const runs = Array.from(
+    { length: ROUNDS },
+    () => JSON.parse(node(fromRoot('bench/plan-redistribution.js'))) as number[],
+  );
+  const [title, [seconds, MiB]] = [
+    'planning a move of 2^40 elements on 1,024 ranks',
+    [0, 1].map((i) => median(runs.map((run) => run[i]))),
+  ];
   return [
     { title, ours: seconds, peer: 'allowed', theirs: 0.1, target: 1 },
     { title, ours: MiB, peer: 'allowed', theirs: 50, unit: 'MiB', target: 1 },
@@ -54,11 +82,25 @@ async function planner(): Promise<Row[]> {
 
 async function files(): Promise<Row[]> {
   const [folder, rows] = [mkdtempSync(join(FOLDER, 'files-')), [] as Row[]];
-  for (const dist of [['block', '*'], ['*', 'cyclic']]) {
+  for (const dist of [
+    ['block', '*'],
+    ['*', 'cyclic'],
+  ]) {
     const [two, path] = [job(2), join(folder, 'a.npy')];
-    const t = await race({ save: two('save', path, [8192, 4096], dist), load: two('load', path, dist), durable: two('copyFile', path, true), copy: two('copyFile', path, false) });
+    const t = await race({
+      save: two('save', path, [8192, 4096], dist),
+      load: two('load', path, dist),
+      durable: two('copyFile', path, true),
+      copy: two('copyFile', path, false),
+    });
     rows.push(
-      { title: `saveNpy, 256 MiB, (${dist.join(', ')})`, ours: t.save, peer: 'copy and fsync', theirs: t.durable, target: 1 / 1.5 },
+      {
+        title: `saveNpy, 256 MiB, (${dist.join(', ')})`,
+        ours: t.save,
+        peer: 'copy and fsync',
+        theirs: t.durable,
+        target: 1 / 1.5,
+      },
       { title: `loadNpy, 256 MiB, (${dist.join(', ')})`, ours: t.load, peer: 'copy', theirs: t.copy, target: 1 / 1.5 },
     );
   }
@@ -67,8 +109,19 @@ async function files(): Promise<Row[]> {
 }
 
 async function startUp(): Promise<Row[]> {
-  const t = await race({ ours: timing(() => node(CLI, 'run', '-n', '2', fromRoot('bench/empty.js'))), plain: timing(() => node('-e', '')) });
-  return [{ title: 'starting and ending 2 ranks', ours: t.ours, peer: 'plain Node + 0.5 s', theirs: t.plain + 0.5, target: 1 }];
+  const t = await race({
+    ours: timing(() => node(CLI, 'run', '-n', '2', fromRoot('bench/empty.js'))),
+    plain: timing(() => node('-e', '')),
+  });
+  return [
+    {
+      title: 'starting and ending 2 ranks',
+      ours: t.ours,
+      peer: 'plain Node + 0.5 s',
+      theirs: t.plain + 0.5,
+      target: 1,
+    },
+  ];
 }
 
 export const ARRAY_CASES: Cases = { moves, latency, halos, planner, files, 'start-up': startUp };

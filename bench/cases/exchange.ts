@@ -16,7 +16,11 @@ async function overlap(): Promise<Row[]> {
   const t = await onLink(0, (link) => {
     link.limit(rate);
     const two = job(2, { hostfile: link.hostfile(2) });
-    return race({ ours: two('transform', CUBE), serial: two('transform', CUBE, 'c2c', { tileBytes: Infinity }), fftw: fftw('c2c', CUBE, 2, overTcp('eth0'), link) });
+    return race({
+      ours: two('transform', CUBE),
+      serial: two('transform', CUBE, 'c2c', { tileBytes: Infinity }),
+      fftw: fftw('c2c', CUBE, 2, overTcp('eth0'), link),
+    });
   });
   if (!t) return skipped(title);
   return [
@@ -25,18 +29,42 @@ async function overlap(): Promise<Row[]> {
   ];
 }
 
-const sizeText = (bytes: number): string => (bytes < 1024 ? `${bytes} B` : bytes < 2 ** 20 ? `${bytes / 1024} KiB` : `${bytes / 2 ** 20} MiB`);
+const sizeText = (bytes: number): string =>
+  bytes < 1024 ? `${bytes} B` : bytes < 2 ** 20 ? `${bytes / 1024} KiB` : `${bytes / 2 ** 20} MiB`;
 
 async function schedules(ranks: number, sizes: number[], link?: Link): Promise<Row[]> {
   const cluster = await startRanks({ ranks, hostfile: link?.hostfile(ranks) });
   const rows: Row[] = [];
   for (const bytes of sizes) {
-    const entry = (schedule: string): Entry => async () => ({ turn: (repetitions) => cluster.call('turn', 'allToAll', [bytes, { schedule }], Math.max(repetitions, bytes > 2 ** 16 ? 1 : 8)) });
-    const { auto, ...named } = await race({ auto: entry('auto'), direct: entry('direct'), 'two-stage': entry('two-stage'), hypercube: entry('hypercube') }, bytes > 2 ** 20 ? 5 : 11);
+    const entry =
+      (schedule: string): Entry =>
+      async () => ({
+        turn: (repetitions) =>
+          cluster.call('turn', 'allToAll', [bytes, { schedule }], Math.max(repetitions, bytes > 2 ** 16 ? 1 : 8)),
+      });
+    const { auto, ...named } = await race(
+      { auto: entry('auto'), direct: entry('direct'), 'two-stage': entry('two-stage'), hypercube: entry('hypercube') },
+      bytes > 2 ** 20 ? 5 : 11,
+    );
     const [[best, theirs]] = Object.entries(named).sort((a, b) => a[1] - b[1]);
     const where = `${ranks} ranks, ${sizeText(bytes)} blocks${link ? ', slow link' : ''}`;
-    rows.push({ title: `automatic schedule, ${where}`, ours: auto, peer: `the best: ${best}`, theirs, target: 1 / 1.1 });
-    if (ranks === 16) rows.push(...(['two-stage', 'hypercube'] as const).map((name) => ({ title: `${name}, ${where}`, ours: named[name], peer: 'direct', theirs: named.direct, target: name === 'two-stage' ? 1 : undefined })));
+    rows.push({
+      title: `automatic schedule, ${where}`,
+      ours: auto,
+      peer: `the best: ${best}`,
+      theirs,
+      target: 1 / 1.1,
+    });
+    if (ranks === 16)
+      rows.push(
+        ...(['two-stage', 'hypercube'] as const).map((name) => ({
+          title: `${name}, ${where}`,
+          ours: named[name],
+          peer: 'direct',
+          theirs: named.direct,
+          target: name === 'two-stage' ? 1 : undefined,
+        })),
+      );
   }
   await cluster.close();
   return rows;
@@ -44,7 +72,13 @@ async function schedules(ranks: number, sizes: number[], link?: Link): Promise<R
 
 /** 200 Mbit/s, and 1 ms each way. */
 const slowLink = async (): Promise<Row[]> =>
-  (await onLink(1, async (link) => (link.limit(2e8), [...(await schedules(16, [256], link)), ...(await schedules(8, [64, 2 ** 12, 2 ** 16], link))]))) ?? skipped('schedules on a slow link');
+  (await onLink(
+    1,
+    async (link) => (
+      link.limit(2e8),
+      [...(await schedules(16, [256], link)), ...(await schedules(8, [64, 2 ** 12, 2 ** 16], link))]
+    ),
+  )) ?? skipped('schedules on a slow link');
 
 async function tuner(): Promise<Row[]> {
   const file = join(FOLDER, 'tuning.json');
@@ -74,8 +108,17 @@ async function model(): Promise<Row[]> {
     const speeds = await cluster.call('networkSpeeds');
     for (const bytes of [256, 2 ** 14, 2 ** 18]) {
       for (const schedule of ['direct', 'two-stage'] as const) {
-        const { theirs } = await race({ theirs: async () => ({ turn: (repetitions) => cluster.call('turn', 'allToAll', [bytes, { schedule }], repetitions) }) });
-        found.push({ title: `cost model's worst, ${ranks} ranks: ${schedule}, ${sizeText(bytes)}`, ours: predictExchange(schedule, ranks, bytes, speeds), peer: 'measured', theirs });
+        const { theirs } = await race({
+          theirs: async () => ({
+            turn: (repetitions) => cluster.call('turn', 'allToAll', [bytes, { schedule }], repetitions),
+          }),
+        });
+        found.push({
+          title: `cost model's worst, ${ranks} ranks: ${schedule}, ${sizeText(bytes)}`,
+          ours: predictExchange(schedule, ranks, bytes, speeds),
+          peer: 'measured',
+          theirs,
+        });
       }
     }
     await cluster.close();
@@ -87,7 +130,10 @@ async function model(): Promise<Row[]> {
 
 export const EXCHANGE_CASES: Cases = {
   overlap,
-  schedules: async () => [...(await schedules(16, [256])), ...(await schedules(8, [64, 2 ** 12, 2 ** 16, 2 ** 20, 2 ** 24]))],
+  schedules: async () => [
+    ...(await schedules(16, [256])),
+    ...(await schedules(8, [64, 2 ** 12, 2 ** 16, 2 ** 20, 2 ** 24])),
+  ],
   'slow-link': slowLink,
   tuner,
   folding,

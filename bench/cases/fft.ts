@@ -23,7 +23,11 @@ async function gfft(bits: number): Promise<Row[]> {
     ranks: two('transform', [n]),
     shared: fftw('c2c', [n], 2),
     tcp: fftw('c2c', [n], 2, overTcp()),
-    ...(small && { threads: job(1, { threads: 2 })('transform', [n]), one: job(1)('transform', [n]), user: two('userSixStep', 4096) }),
+    ...(small && {
+      threads: job(1, { threads: 2 })('transform', [n]),
+      one: job(1)('transform', [n]),
+      user: two('userSixStep', 4096),
+    }),
   });
   const mpi = { peer: `FFTW-MPI, ${t.tcp < t.shared ? 'TCP' : 'shared memory'}`, theirs: Math.min(t.shared, t.tcp) };
   const main = { title: `${title}, 2 ranks`, ours: t.ranks, ...mpi, target: 2, work: workOf(n, 2, 3), headline: true };
@@ -31,15 +35,43 @@ async function gfft(bits: number): Promise<Row[]> {
   return [
     main,
     { title: `${title}, 1 rank × 2 threads`, ours: t.threads, ...mpi, target: 3, work: workOf(n, 2), headline: true },
-    { title: `${title}, 1 rank × 2 threads`, ours: t.threads, peer: 'our 1 thread', theirs: t.one, target: 1.6, work: workOf(n, 2) },
-    { title: `${title}, a user's own, 2 ranks`, ours: t.user, peer: 'our G-FFT', theirs: t.ranks, target: 0.906, work: workOf(n, 2, 3) },
+    {
+      title: `${title}, 1 rank × 2 threads`,
+      ours: t.threads,
+      peer: 'our 1 thread',
+      theirs: t.one,
+      target: 1.6,
+      work: workOf(n, 2),
+    },
+    {
+      title: `${title}, a user's own, 2 ranks`,
+      ours: t.user,
+      peer: 'our G-FFT',
+      theirs: t.ranks,
+      target: 0.906,
+      work: workOf(n, 2, 3),
+    },
   ];
 }
 
 async function long(title: string, n: number, target: number): Promise<Row[]> {
-  const t = await race({ ours: job(1)('transform', [n]), theirs: fftw('c2c', [n]), ...(n === 2 ** 24 && { wasm: job(1, WASM)('transform', [n]) }) });
-  const row = { title: `1-D ${title}`, ours: t.ours, peer: 'FFTW', theirs: t.theirs, target, work: workOf(n), headline: n === 2 ** 24 };
-  return t.wasm ? [row, { ...row, title: `${row.title}, WebAssembly`, ours: t.wasm, target: 1, headline: false }] : [row];
+  const t = await race({
+    ours: job(1)('transform', [n]),
+    theirs: fftw('c2c', [n]),
+    ...(n === 2 ** 24 && { wasm: job(1, WASM)('transform', [n]) }),
+  });
+  const row = {
+    title: `1-D ${title}`,
+    ours: t.ours,
+    peer: 'FFTW',
+    theirs: t.theirs,
+    target,
+    work: workOf(n),
+    headline: n === 2 ** 24,
+  };
+  return t.wasm
+    ? [row, { ...row, title: `${row.title}, WebAssembly`, ours: t.wasm, target: 1, headline: false }]
+    : [row];
 }
 
 async function short(bits: number): Promise<Row[]> {
@@ -49,7 +81,12 @@ async function short(bits: number): Promise<Row[]> {
     wasmSingle: wasm('local', n, true),
     fftJs: native('fftJs', n),
     pffft: native('pffft', n),
-    ...(bits <= 16 && { double: native('local', n, false), single: native('local', n, true), fftw: fftw('c2c', [n]), fftwf: fftw('single', [n]) }),
+    ...(bits <= 16 && {
+      double: native('local', n, false),
+      single: native('local', n, true),
+      fftw: fftw('c2c', [n]),
+      fftwf: fftw('single', [n]),
+    }),
   });
   const beside = [
     { title: `${title}, WebAssembly`, ours: t.wasm, peer: 'fft.js', theirs: t.fftJs, target: 1 },
@@ -66,7 +103,11 @@ async function short(bits: number): Promise<Row[]> {
 async function multidimensional(title: string, kind: string, shape: number[]): Promise<Row[]> {
   const n = kind === 'c2c' ? 2 ** 24 : 2 ** 23;
   const one = await race({ ours: job(1)('transform', shape, kind), theirs: fftw(kind, shape) });
-  const two = await race({ ours: job(2)('transform', shape, kind), tcp: fftw(kind, shape, 2, overTcp()), shared: fftw(kind, shape, 2) });
+  const two = await race({
+    ours: job(2)('transform', shape, kind),
+    tcp: fftw(kind, shape, 2, overTcp()),
+    shared: fftw(kind, shape, 2),
+  });
   const spread = { title: `${title}, 2 ranks`, ours: two.ours, work: workOf(n, 2, 1), headline: title === '256³' };
   return [
     { title, ...one, peer: 'FFTW', target: 1.2, work: workOf(n), headline: kind === 'c2c' },
@@ -79,7 +120,16 @@ async function growth(): Promise<Row[]> {
   const [one, bits] = [job(1), [22, 23, 24, 25, 26, 27]];
   const t = await race(Object.fromEntries(bits.map((b) => [b, one('transform', [2 ** b])])), 5);
   const unit = bits.map((b) => (1e12 * t[b]) / 2 ** b / b);
-  return [{ title: 'time over N·log2 N, the most from 2^22 to 2^27', ours: Math.max(...unit), peer: 'at 2^22', theirs: unit[0], unit: 'ps', target: 1 / 1.3 }];
+  return [
+    {
+      title: 'time over N·log2 N, the most from 2^22 to 2^27',
+      ours: Math.max(...unit),
+      peer: 'at 2^22',
+      theirs: unit[0],
+      unit: 'ps',
+      target: 1 / 1.3,
+    },
+  ];
 }
 
 /** Each round is a new process, since a second plan finds the tables of the first. */
@@ -94,21 +144,48 @@ async function planning(title: string, shape: number[]): Promise<Row[]> {
     await cluster.close();
   }
   return [
-    { title: `planning ${title}, 2 ranks`, ours: median(plans), peer: 'one transform', theirs: median(runs), target: 1 },
-    { title: `memory a rank, ${title}, 2 ranks`, ours: median(peaks), peer: 'input + output + 200 MiB', theirs: 456, unit: 'MiB', target: 1 },
+    {
+      title: `planning ${title}, 2 ranks`,
+      ours: median(plans),
+      peer: 'one transform',
+      theirs: median(runs),
+      target: 1,
+    },
+    {
+      title: `memory a rank, ${title}, 2 ranks`,
+      ours: median(peaks),
+      peer: 'input + output + 200 MiB',
+      theirs: 456,
+      unit: 'MiB',
+      target: 1,
+    },
   ];
 }
 
 async function memory(): Promise<Row[]> {
-  const { peakRssBytes } = JSON.parse(String(execFileSync(process.execPath, [CLI, 'gfft', '-n', '2', '--size', '2^26', '--json'])));
-  return [{ title: 'memory a rank, G-FFT 2^26, 2 ranks', ours: peakRssBytes / MiB, peer: 'two vectors + 200 MiB', theirs: 1224, unit: 'MiB', target: 1 }];
+  const { peakRssBytes } = JSON.parse(
+    String(execFileSync(process.execPath, [CLI, 'gfft', '-n', '2', '--size', '2^26', '--json'])),
+  );
+  return [
+    {
+      title: 'memory a rank, G-FFT 2^26, 2 ranks',
+      ours: peakRssBytes / MiB,
+      peer: 'two vectors + 200 MiB',
+      theirs: 1224,
+      unit: 'MiB',
+      target: 1,
+    },
+  ];
 }
 
 export const FFT_CASES: Cases = {
   ...Object.fromEntries([
     ...[24, 26].map((bits) => [`gfft-${bits}`, () => gfft(bits)]),
     ...[20, 22, 24, 26].map((bits) => [`long-${bits}`, () => long(`2^${bits}`, 2 ** bits, 2.5)]),
-    ...Object.entries({ '10^6': 1e6, '3^13': 3 ** 13, '1,000,003': 1_000_003 }).map(([title, n]) => [`odd-${n}`, () => long(title, n, 1)]),
+    ...Object.entries({ '10^6': 1e6, '3^13': 3 ** 13, '1,000,003': 1_000_003 }).map(([title, n]) => [
+      `odd-${n}`,
+      () => long(title, n, 1),
+    ]),
     ...[8, 10, 12, 14, 16, 20, 24].map((bits) => [`short-${bits}`, () => short(bits)]),
     ...SHAPES.map((entry) => [`shape-${entry[2].length}d-${entry[1]}`, () => multidimensional(...entry)]),
   ]),

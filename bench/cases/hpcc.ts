@@ -22,15 +22,28 @@ const KEYS: [key: string, unit: string, target?: number][] = [
 async function hpcc(): Promise<Row[]> {
   const cwd = mkdtempSync(join(FOLDER, 'hpcc-'));
   writeFileSync(join(cwd, 'hpccinf.txt'), `${hpccInput({ sizes: [ORDER] }).join('\n')}\n`);
-  const commands = [[process.execPath, CLI, 'hpcc', '-n', '2'], ...[overTcp(), SHARED_MEMORY].map((transport) => ['mpirun.openmpi', ...transport, '-n', '2', 'hpcc'])];
+  const commands = [
+    [process.execPath, CLI, 'hpcc', '-n', '2'],
+    ...[overTcp(), SHARED_MEMORY].map((transport) => ['mpirun.openmpi', ...transport, '-n', '2', 'hpcc']),
+  ];
   const runs = commands.map((): Summary[] => []);
   for (let round = 0; round < 5; round++)
-    commands.forEach(([command, ...args], i) => runs[i].push(spawnSync(command, args, { cwd }).status === 0 ? readHpccSummary(join(cwd, 'hpccoutf.txt')) : {}));
+    commands.forEach(([command, ...args], i) =>
+      runs[i].push(spawnSync(command, args, { cwd }).status === 0 ? readHpccSummary(join(cwd, 'hpccoutf.txt')) : {}),
+    );
   rmSync(cwd, { recursive: true });
   return KEYS.map(([key, unit, target]) => {
     const [ours, tcp, shared] = runs.map((summaries) => median(summaries.map((summary) => Number(summary[key]))));
     const [transport, theirs] = target && shared > tcp ? ['shared memory', shared] : ['TCP', tcp];
-    return { title: `${key}, N = ${ORDER}, 2 ranks`, ours, peer: `hpcc, ${transport}`, theirs, unit, moreIsBetter: unit !== 'µs', target };
+    return {
+      title: `${key}, N = ${ORDER}, 2 ranks`,
+      ours,
+      peer: `hpcc, ${transport}`,
+      theirs,
+      unit,
+      moreIsBetter: unit !== 'µs',
+      target,
+    };
   });
 }
 

@@ -47,7 +47,6 @@ int main(int argc, char **argv) {
 
   // Planning is slow, so its results are kept between runs of the benchmark.
   FFTW(import_wisdom_from_filename)(argv[2]);
-  FFTW(set_timelimit)(60);
   unsigned flags = FFTW_MEASURE, spread = flags | FFTW_DESTROY_INPUT | (dimensions > 1 ? FFTW_MPI_TRANSPOSED_OUT : 0);
   if (is_transpose) {
     plan = FFTW(mpi_plan_many_transpose)(n[0], n[1], 2, FFTW_MPI_DEFAULT_BLOCK, FFTW_MPI_DEFAULT_BLOCK, in, out, world, flags | FFTW_DESTROY_INPUT);

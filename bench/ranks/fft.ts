@@ -21,7 +21,10 @@ export async function unfolded(world: Team, n: number): Promise<Workload> {
   const [x, y] = [0, 1].map(() => world.array('complex128', [n, n]));
   const rows = await planFft(x, { axes: [1] });
   const as = ({ memory }: GlobalArray, shape: number[]): GlobalArray => world.array('complex128', shape, { memory });
-  const [[xRows, xBlocks], [yRows, yBlocks]] = [x, y].map((array) => [as(array, [p, m, p, m]), as(array, [p, p, m, m])]);
+  const [[xRows, xBlocks], [yRows, yBlocks]] = [x, y].map((array) => [
+    as(array, [p, m, p, m]),
+    as(array, [p, p, m, m]),
+  ]);
   async function run(): Promise<void> {
     await rows.forward(x, x);
     await transpose(yBlocks, xRows, { axes: [0, 2, 1, 3] });

@@ -12,7 +12,10 @@ export type Name = keyof typeof WORKLOADS;
 const prepared = new Map<string, Workload>();
 
 export async function turn(world: Team, name: Name, args: unknown[], repetitions: number): Promise<number> {
-  const [key, make] = [JSON.stringify([name, args]), WORKLOADS[name] as (world: Team, ...args: unknown[]) => Promise<Workload>];
+  const [key, make] = [
+    JSON.stringify([name, args]),
+    WORKLOADS[name] as (world: Team, ...args: unknown[]) => Promise<Workload>,
+  ];
   const workload = prepared.get(key) ?? (await make(world, ...args));
   prepared.set(key, workload);
   const { before, run } = workload;
@@ -27,4 +30,5 @@ export async function turn(world: Team, name: Name, args: unknown[], repetitions
 }
 
 export const networkSpeeds = (world: Team): ReturnType<Team['networkSpeeds']> => world.networkSpeeds();
-export const peakBytes = (world: Team): Promise<number> => world.allreduce(1024 * process.resourceUsage().maxRSS, 'max');
+export const peakBytes = (world: Team): Promise<number> =>
+  world.allreduce(1024 * process.resourceUsage().maxRSS, 'max');

@@ -4,9 +4,19 @@ import { median } from '../race.js';
 import { fillInput } from './workload.js';
 
 /** Times random settings, and then the tuner's choice in turns with the best of them and the one at the fifth percentile. */
-export async function tunerRace(world: Team, shape: number[], count: number): Promise<Record<'tuned' | 'best' | 'fifth' | 'typical', number>> {
+export async function tunerRace(
+  world: Team,
+  shape: number[],
+  count: number,
+): Promise<Record<'tuned' | 'best' | 'fifth' | 'typical', number>> {
   const x = world.array('complex128', shape);
-  const tuned = await planFft(x, { destroyInput: true, effort: 'measure', retune: true, trials: 35, onTrial: () => {} });
+  const tuned = await planFft(x, {
+    destroyInput: true,
+    effort: 'measure',
+    retune: true,
+    trials: 35,
+    onTrial: () => {},
+  });
   const y = tuned.allocateOutput();
   const time = async (plan: typeof tuned): Promise<number> => {
     fillInput(x.local.data);
@@ -15,10 +25,16 @@ export async function tunerRace(world: Team, shape: number[], count: number): Pr
     return world.allreduce(plan.timings().total, 'max');
   };
   let seed = 1;
-  const power = (low: number, high: number): number => 2 ** (low + ((seed = (seed * 48271) % 2147483647) % (high - low + 1)));
+  const power = (low: number, high: number): number =>
+    2 ** (low + ((seed = (seed * 48271) % 2147483647) % (high - low + 1)));
   const drawn = [];
   for (let i = 0; i < count; i++) {
-    const tuning: PlanOptions['tuning'] = { gatherBytes: power(6, 12), tileBytes: power(16, 28), window: power(0, 6), chunkBytes: power(14, 20) };
+    const tuning: PlanOptions['tuning'] = {
+      gatherBytes: power(6, 12),
+      tileBytes: power(16, 28),
+      window: power(0, 6),
+      chunkBytes: power(14, 20),
+    };
     const plan = await planFft(x, { destroyInput: true, tuning });
     drawn.push({ plan, seconds: median([await time(plan), await time(plan), await time(plan)]) });
   }

@@ -19,7 +19,19 @@ function play(size, schedule) {
 test.each([
   ['direct', (size, rank) => direct(size, rank, 3), range(20)],
   ['two-stage', twoStage, range(37)],
-  ['two-stage by hosts', (size, rank) => twoStage(size, rank, rankGrid(size, range(size).map((r) => `h${r % 3}`))), range(20)],
+  [
+    'two-stage by hosts',
+    (size, rank) =>
+      twoStage(
+        size,
+        rank,
+        rankGrid(
+          size,
+          range(size).map((r) => `h${r % 3}`),
+        ),
+      ),
+    range(20),
+  ],
   ['doubling', doubling, range(20)],
   ['hypercube', hypercube, [0, 1, 3, 7, 15, 31, 63]],
 ])('%s delivers every parcel', (_, schedule, sizes) => {
@@ -40,11 +52,19 @@ test("Edelman's tables, and his 2^(d−1) steps", () => {
   const table = (d) => edelmanTable(d).map((row) => row.map((x) => x.toString(2).padStart(d, '0')).join(' '));
   expect(table(3)).toEqual(['011 110 100', '001 111 110', '111 010 101', '101 011 111']);
   expect(table(4)).toEqual([
-    '0011 0110 1100 1000', '0001 0111 1110 1010', '0111 0010 1101 1100', '0101 0011 1111 1110',
-    '1011 1110 0100 1001', '1001 1111 0110 1011', '1111 1010 0101 1101', '1101 1011 0111 1111',
+    '0011 0110 1100 1000',
+    '0001 0111 1110 1010',
+    '0111 0010 1101 1100',
+    '0101 0011 1111 1110',
+    '1011 1110 0100 1001',
+    '1001 1111 0110 1011',
+    '1111 1010 0101 1101',
+    '1101 1011 0111 1111',
   ]);
   expect([0, 8, 15].map((step) => table(5)[step])).toEqual([
-    '00011 00110 01100 11000 10000', '10011 10110 11100 01000 10001', '11101 11011 10111 01111 11111',
+    '00011 00110 01100 11000 10000',
+    '10011 10110 11100 01000 10001',
+    '11101 11011 10111 01111 11111',
   ]);
   for (let d = 1; d <= 8; d++) expect(hypercube(2 ** d, 1).length).toBe(2 ** (d - 1));
 });

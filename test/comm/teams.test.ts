@@ -41,8 +41,16 @@ describe.each([1, 2, 3, 7])('%d ranks', (size) => {
   test('messages keep their order within a tag', async () => {
     const results = await onRanks(size, async (world) => {
       const [next, previous] = [1, world.size - 1].map((step) => (world.rank + step) % world.size);
-      const sent = [world.send('a', next, 1), world.send(new Uint8Array(3e6), next, 2), world.send(world.rank, next, 2)];
-      const got = [(await world.recv(previous, 2)).length, await world.recv(previous, 2), await world.recv(previous, 1)];
+      const sent = [
+        world.send('a', next, 1),
+        world.send(new Uint8Array(3e6), next, 2),
+        world.send(world.rank, next, 2),
+      ];
+      const got = [
+        (await world.recv(previous, 2)).length,
+        await world.recv(previous, 2),
+        await world.recv(previous, 1),
+      ];
       await Promise.all(sent);
       return got;
     });
@@ -53,7 +61,12 @@ describe.each([1, 2, 3, 7])('%d ranks', (size) => {
 test('collectives take logarithmic steps', async () => {
   const counts = await onRanks(16, async (world) => {
     const sent = [];
-    for (const call of [() => world.barrier(), () => world.allreduce(1, 'sum'), () => world.broadcast(1), () => world.allgather(1)]) {
+    for (const call of [
+      () => world.barrier(),
+      () => world.allreduce(1, 'sum'),
+      () => world.broadcast(1),
+      () => world.allgather(1),
+    ]) {
       const before = world.stats().messagesSent;
       await call();
       sent.push(world.stats().messagesSent - before);
@@ -67,7 +80,10 @@ test('teams are cached by membership, and disjoint ones do not wait for each oth
   const results = await onRanks(7, async (world) => {
     const half = await world.split(world.rank % 2, -world.rank);
     const created = world.stats().teamsCreated;
-    const same = [half === (await world.split(7 + (world.rank % 2), -world.rank)), world === (await world.subset(range(7)))];
+    const same = [
+      half === (await world.split(7 + (world.rank % 2), -world.rank)),
+      world === (await world.subset(range(7))),
+    ];
     same.push(world.stats().teamsCreated === created);
     // The odd ranks start only when the even ones have finished.
     if (world.rank % 2) await world.recv(0);
@@ -75,7 +91,9 @@ test('teams are cached by membership, and disjoint ones do not wait for each oth
     if (world.rank === 0) await Promise.all([1, 3, 5].map((to) => world.send('go', to)));
     return [same, members, (await world.subset([4, 2]))?.rank];
   });
-  expect(results).toEqual(range(7).map((rank) => [each(3, true), rank % 2 ? [5, 3, 1] : [6, 4, 2, 0], { 4: 0, 2: 1 }[rank]]));
+  expect(results).toEqual(
+    range(7).map((rank) => [each(3, true), rank % 2 ? [5, 3, 1] : [6, 4, 2, 0], { 4: 0, 2: 1 }[rank]]),
+  );
 });
 
 test('rows and columns of a grid', async () => {
@@ -101,24 +119,38 @@ test.each([
 });
 
 test.each([
-  ['a rank that leaves', 'if (world.rank !== 1) await world.allreduce(1, "sum")', /allreduce.*\n?.*rank 1|rank 1.*\n?.*allreduce/],
+  [
+    'a rank that leaves',
+    'if (world.rank !== 1) await world.allreduce(1, "sum")',
+    /allreduce.*\n?.*rank 1|rank 1.*\n?.*allreduce/,
+  ],
   ['a message that nobody sends', 'if (world.rank === 0) await world.recv(1)', /recv/],
   ['ranks that wait for each other', 'await world.recv((world.rank + 1) % 3)', /Deadlock.*recv/s],
   ['a post that never comes', 'await (world.rank ? world.barrier() : world.wait(1))', /Deadlock/],
 ])('%s ends the job', async (_, body, pattern) => {
-  expect(await panarray(['run', '-n', '3', program(body)])).toMatchObject({ code: 1, stderr: expect.stringMatching(pattern) });
+  expect(await panarray(['run', '-n', '3', program(body)])).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(pattern),
+  });
 });
 
 test('a rank that waits on a timer is no deadlock, and bad arguments leave the team usable', async () => {
   const results = await onRanks(2, async (world) => {
     if (world.rank) await sleep(2500);
     await world.barrier();
-    const calls = [() => world.broadcast(1, 2), () => world.allreduce(1, 'mean'), () => world.alltoall([1]), () => world.allgather(() => 1)];
+    const calls = [
+      () => world.broadcast(1, 2),
+      () => world.allreduce(1, 'mean'),
+      () => world.alltoall([1]),
+      () => world.allgather(() => 1),
+    ];
     const errors = [];
     for (const call of calls) errors.push(await failure(call));
     return [...errors, await world.allreduce(1, 'sum')];
   });
-  expect(results).toEqual(each(2, [...[/root/, /mean/, /alltoall/, /clone|sent/].map((p) => expect.stringMatching(p)), 2]));
+  expect(results).toEqual(
+    each(2, [...[/root/, /mean/, /alltoall/, /clone|sent/].map((p) => expect.stringMatching(p)), 2]),
+  );
 });
 
 test('--trace writes one timeline of all ranks', async () => {
@@ -127,5 +159,7 @@ test('--trace writes one timeline of all ranks', async () => {
   const spans = JSON.parse(readFileSync(path, 'utf8')).traceEvents.filter(({ ph }) => ph === 'X');
   expect(spans.every(({ ts, dur }) => ts >= 0 && dur >= 0)).toBe(true);
   for (const rank of [1, 2])
-    expect(spans.filter(({ pid }) => pid === rank).map(({ name }) => name)).toEqual(expect.arrayContaining(['FFT', 'pack', 'send', 'wait']));
+    expect(spans.filter(({ pid }) => pid === rank).map(({ name }) => name)).toEqual(
+      expect.arrayContaining(['FFT', 'pack', 'send', 'wait']),
+    );
 });

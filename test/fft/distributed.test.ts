@@ -32,7 +32,9 @@ async function measure(world, layout, single, options, how) {
   await world.barrier();
   if (y !== x) x.fill(0);
   await plan?.inverse(x, y);
-  const back = plan ? x : await fft[`i${name}`](y, { ...options, shape: options.axes.map((axis) => layout.shape[axis]) });
+  const back = plan
+    ? x
+    : await fft[`i${name}`](y, { ...options, shape: options.axes.map((axis) => layout.shape[axis]) });
   const inverse = relativeError(await back.get(), values) / Math.SQRT2;
   await world.barrier();
   return { error: Math.max(forward, inverse), intact, exchanges, text: plan?.describe() };
@@ -64,7 +66,10 @@ describe.each(BACKENDS)('%s', (backend) => {
         axes,
         norm: draw.oneOf(['backward', 'ortho', 'forward']),
         decomposition: draw.oneOf(['auto', 'auto', 'slab', 'pencil', 'volumetric', 'cyclic']),
-        tuning: { tileBytes: draw.oneOf([256, 2 ** 22, Infinity]), schedule: draw.oneOf(['auto', 'two-stage', 'hypercube']) },
+        tuning: {
+          tileBytes: draw.oneOf([256, 2 ** 22, Infinity]),
+          schedule: draw.oneOf(['auto', 'two-stage', 'hypercube']),
+        },
         ...(kind[0] === 'd' && { type: draw.integer(shape.includes(1) ? 2 : 1, 4) }),
       };
       const layout = draw.flag() ? blocks(ranks, shape) : draw.layout(ranks, shape);
@@ -73,7 +78,8 @@ describe.each(BACKENDS)('%s', (backend) => {
     }));
 
   test.each(['c2c', 'r2c'])('%s of short vectors, where ranks own little or nothing', async (kind) => {
-    for (const n of [...range(41).slice(1), 97, 243, 500, 509]) await check({ ranks: 3, backend }, blocks(3, [n]), { kind });
+    for (const n of [...range(41).slice(1), 97, 243, 500, 509])
+      await check({ ranks: 3, backend }, blocks(3, [n]), { kind });
   });
 
   test.each([
@@ -101,10 +107,25 @@ describe.each(BACKENDS)('%s', (backend) => {
 
 test.each([
   ['a slab', blocks(4, [8, 6, 10]), { decomposition: 'slab' }, 1],
-  ['pencils', { ...blocks(4, [8, 6, 10]), grid: [2, 2], dist: ['block', 'block', '*'] }, { decomposition: 'pencil' }, 2],
-  ['a grid in 4-D', { ...blocks(8, [4, 3, 4, 5]), grid: [2, 2, 2], dist: [...each(3, 'block'), '*'] }, { decomposition: [2, 2, 2] }, 3],
+  [
+    'pencils',
+    { ...blocks(4, [8, 6, 10]), grid: [2, 2], dist: ['block', 'block', '*'] },
+    { decomposition: 'pencil' },
+    2,
+  ],
+  [
+    'a grid in 4-D',
+    { ...blocks(8, [4, 3, 4, 5]), grid: [2, 2, 2], dist: [...each(3, 'block'), '*'] },
+    { decomposition: [2, 2, 2] },
+    3,
+  ],
   ['the cyclic algorithm', blocks(4, [240], 'cyclic'), { decomposition: 'cyclic' }, 1],
-  ['volumetric', { ...blocks(8, [8, 4, 12]), grid: [2, 2, 2], dist: each(3, 'cyclic') }, { decomposition: 'volumetric' }, 1],
+  [
+    'volumetric',
+    { ...blocks(8, [8, 4, 12]), grid: [2, 2, 2], dist: each(3, 'cyclic') },
+    { decomposition: 'volumetric' },
+    1,
+  ],
   ['the six-step', blocks(4, [240]), {}, 3],
   ['undistributed axes', blocks(4, [5, 6, 7]), { axes: [1, 2] }, 0],
 ])('exchanges of %s', async (_, layout, options, count) => {
@@ -114,7 +135,14 @@ test.each([
 });
 
 test.each(['c2c', 'r2c'])('%s with more ranks than planes, and axes of 1 and 2', async (kind) => {
-  for (const shape of [[2, 9, 7], [1, 1, 5], [2, 2, 2], [3, 1], [1, 2, 1]]) await check(6, blocks(6, shape), { kind });
+  for (const shape of [
+    [2, 9, 7],
+    [1, 1, 5],
+    [2, 2, 2],
+    [3, 1],
+    [1, 2, 1],
+  ])
+    await check(6, blocks(6, shape), { kind });
 });
 
 test('a real transform moves half the bytes, and a repeated plan builds nothing', async () => {
@@ -137,6 +165,24 @@ test('a real transform moves half the bytes, and a repeated plan builds nothing'
     return [(bytes[0] / bytes[1]).toFixed(1), (bytes[2] / bytes[3]).toFixed(1), built];
   });
   expect(results).toEqual(each(2, ['0.5', '0.5', 0]));
+});
+
+test('un-awaited transforms that share a plan or its tables do not mix', async () => {
+  const results = await onRanks(3, async (world) => {
+    const errors = [];
+    for (const shape of [[12, 10, 8], [211]]) {
+      const inputs = [1, 2, 3].map((seed) => noise(sizeOf(shape), seed));
+      const xs = inputs.map(() => world.array('float64', shape));
+      await Promise.all(xs.map((x, i) => gmove(x, inputs[i])));
+      const [plan, ys] = [await fft.planFft(xs[0]), await Promise.all(xs.map((x) => fft.rfftn(x)))];
+      await Promise.all(xs.map((x, i) => plan.inverse(x.fill(0), ys[i])));
+      const impulse = () => world.array('float64', shape).fill((...index) => Number(index.every((i) => i === 0)));
+      const copies = await Promise.all(xs.map((x) => fft.convolve(x, impulse())));
+      for (const [i, copy] of copies.entries()) errors.push(relativeError(await copy.get(), inputs[i]));
+    }
+    return Math.max(...errors) < 3e-15;
+  });
+  expect(results).toEqual(each(3, true));
 });
 
 test('bad input is named on every rank, and the input stays', async () => {

@@ -18,7 +18,9 @@ test('convolution equals the sum that defines it', () =>
         const values = [1, 2].map((seed) => noise(sizeOf(shape) * (complex ? 2 : 1), seed));
         const arrays = layouts.map((layout) => arrayOf(world, complex ? 'complex128' : 'float64', layout));
         for (const i of [0, 1]) await gmove(arrays[i], values[i]);
-        const [a, b, c] = [...values, await (await fft.convolve(...arrays, options)).get()].map((x) => (complex ? x : widened(x)));
+        const [a, b, c] = [...values, await (await fft.convolve(...arrays, options)).get()].map((x) =>
+          complex ? x : widened(x),
+        );
         const expected = new Float64Array(a.length);
         for (const j of indicesOf(shape)) {
           for (const k of indicesOf(shape)) {
@@ -41,10 +43,17 @@ test('convolution equals the sum that defines it', () =>
 test('convolution skips the ordering exchanges, and sends no rows of padding', async () => {
   const [[vector, plain, dealiased]] = await onRanks(2, async (world) => {
     const costs = [];
-    for (const [shape, dealias] of [[[4096], false], [[64, 64], false], [[64, 64], true]]) {
+    for (const [shape, dealias] of [
+      [[4096], false],
+      [[64, 64], false],
+      [[64, 64], true],
+    ]) {
       const [a, before] = [world.array('complex128', shape), world.stats()];
       await fft.convolve(a, a, { dealias });
-      costs.push({ exchanges: world.stats().exchanges - before.exchanges, bytes: world.stats().bytesSent - before.bytesSent });
+      costs.push({
+        exchanges: world.stats().exchanges - before.exchanges,
+        bytes: world.stats().bytesSent - before.bytesSent,
+      });
     }
     return costs;
   });
@@ -61,7 +70,16 @@ test('frequencies and the wavenumbers of a part', async () => {
     const y = world.template([6, 3], ['cyclic', '*']).array('complex128');
     return [[...fft.localWavenumbers(y, 0)], [...fft.localWavenumbers(y, 1, { half: true, period: Math.PI })]];
   });
-  expect(parts).toEqual([[[0, 2, -2], [0, 2, 4]], [[1, -3, -1], [0, 2, 4]]]);
+  expect(parts).toEqual([
+    [
+      [0, 2, -2],
+      [0, 2, 4],
+    ],
+    [
+      [1, -3, -1],
+      [0, 2, 4],
+    ],
+  ]);
 });
 
 describeWith(NUMPY, 'beside numpy.fft', () => {

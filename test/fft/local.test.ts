@@ -52,11 +52,26 @@ describe.each([
     forAll(120, (draw) => {
       const shape = draw.shape(7, 6000).map((n) => Math.min(n, 300));
       const axes = draw.permutation(shape.length).slice(0, draw.integer(1, shape.length));
-      const [kind, norm] = [draw.oneOf(['c2c', 'c2c', 'r2c', 'dct', 'dst']), draw.oneOf(['backward', 'ortho', 'forward'])];
+      const [kind, norm] = [
+        draw.oneOf(['c2c', 'c2c', 'r2c', 'dct', 'dst']),
+        draw.oneOf(['backward', 'ortho', 'forward']),
+      ];
       return check(shape, { kind, axes, norm, ...(kind[0] === 'd' && { type: draw.integer(2, 4) }) });
     }));
 
-  const long = [1024, 2 ** 11, 2 ** 13, 2 ** 16, 2 ** 17, 2 ** 20, 3 ** 11, 10 ** 5, 7 * 11 * 13 * 64, 65537, 2 * 10007];
+  const long = [
+    1024,
+    2 ** 11,
+    2 ** 13,
+    2 ** 16,
+    2 ** 17,
+    2 ** 20,
+    3 ** 11,
+    10 ** 5,
+    7 * 11 * 13 * 64,
+    65537,
+    2 * 10007,
+  ];
   test.each([...long, ...(settings.env ? [] : [1_000_003, 2 ** 24])])('%d points, in place too', async (n) => {
     const [errors] = await onRanks(
       job,

@@ -21,18 +21,21 @@ test('the search finds the bottom of a bowl, and runs no point twice or outside 
 });
 
 test('ranks agree on a result, the data is untouched, and the next plan needs no search', async () => {
-  const results = await onRanks({ ranks: 4, env: { PANARRAY_TUNING_FILE: join(folder(), 'new/tuning.json') } }, async (world) => {
-    const values = noise(16 ** 3);
-    const x = world.array('float64', [16, 16, 16]).fill((i, j, k) => values[256 * i + 16 * j + k]);
-    let trials = 0;
-    const options = { effort: 'measure', destroyInput: true, trials: 12, onTrial: () => trials++ };
-    const [plan, again] = [await planFft(x, options), await planFft(x, options)];
-    const y = plan.allocateOutput();
-    await plan.forward(y, x);
-    const error = relativeError(await y.get(), plainTransform(values, x.shape, { kind: 'r2c' }).data);
-    const texts = (await world.allgather([plan.tuning, again.tuning].map((t) => JSON.stringify(t)))).flat();
-    return [await world.broadcast(trials), error < 1e-15, new Set(texts).size];
-  });
+  const results = await onRanks(
+    { ranks: 4, env: { PANARRAY_TUNING_FILE: join(folder(), 'new/tuning.json') } },
+    async (world) => {
+      const values = noise(16 ** 3);
+      const x = world.array('float64', [16, 16, 16]).fill((i, j, k) => values[256 * i + 16 * j + k]);
+      let trials = 0;
+      const options = { effort: 'measure', destroyInput: true, trials: 12, onTrial: () => trials++ };
+      const [plan, again] = [await planFft(x, options), await planFft(x, options)];
+      const y = plan.allocateOutput();
+      await plan.forward(y, x);
+      const error = relativeError(await y.get(), plainTransform(values, x.shape, { kind: 'r2c' }).data);
+      const texts = (await world.allgather([plan.tuning, again.tuning].map((t) => JSON.stringify(t)))).flat();
+      return [await world.broadcast(trials), error < 1e-15, new Set(texts).size];
+    },
+  );
   expect(results).toEqual(each(4, [12, true, 1]));
 });
 
@@ -49,7 +52,11 @@ test('panarray tune stores a file that plans read; a damaged or foreign one give
     JSON.stringify({
       format: 'panarray-tuning',
       version,
-      entries: { [key]: { tuning: { tileBytes: 65536, gatherBytes, chunkBytes: 65536, window: 2, partners: 1, schedule: 'direct' } } },
+      entries: {
+        [key]: {
+          tuning: { tileBytes: 65536, gatherBytes, chunkBytes: 65536, window: 2, partners: 1, schedule: 'direct' },
+        },
+      },
     });
   for (const [content, stdout, stderr] of [
     [stored(2048), '2048\n', /^$/],
@@ -59,7 +66,11 @@ test('panarray tune stores a file that plans read; a damaged or foreign one give
     ['{"name": "something else"}', '512\n', /warning.*not a tuning file/],
   ] as const) {
     writeFileSync(path, content);
-    expect(await panarray(['run', '-n', '2', reader], { env })).toMatchObject({ code: 0, stdout, stderr: expect.stringMatching(stderr) });
+    expect(await panarray(['run', '-n', '2', reader], { env })).toMatchObject({
+      code: 0,
+      stdout,
+      stderr: expect.stringMatching(stderr),
+    });
   }
 });
 

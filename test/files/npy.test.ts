@@ -12,7 +12,13 @@ test('any layout is saved, and loaded under another on other ranks', () =>
   forAll(40, async (draw) => {
     const [path, dtype, shape] = [join(folder(), 'a.npy'), draw.oneOf(DTYPES), draw.shape(4, 2000, 0)];
     const [writers, readers, axis] = [draw.integer(1, 4), draw.integer(1, 4), draw.integer(0, shape.length - 1)];
-    await onRanks(writers, (world, path, dtype, layout) => saveNpy(path, numbered(world, dtype, layout)), path, dtype, draw.layout(writers, shape));
+    await onRanks(
+      writers,
+      (world, path, dtype, layout) => saveNpy(path, numbered(world, dtype, layout)),
+      path,
+      dtype,
+      draw.layout(writers, shape),
+    );
     const dist = shape.map((n, i) => (i === axis ? draw.distribution(n, readers) : '*'));
     const [loaded] = await onRanks(
       readers,
@@ -31,7 +37,13 @@ test('where only rank 0 sees the file, it streams', async () => {
     { ranks: 3, env: { OWN_FOLDERS: '1' } },
     async (world, folders) => {
       process.chdir(folders[world.rank]);
-      await saveNpy('a.npy', world.template([3e6], ['cyclic']).array('int32').fill((i) => i));
+      await saveNpy(
+        'a.npy',
+        world
+          .template([3e6], ['cyclic'])
+          .array('int32')
+          .fill((i) => i),
+      );
       return (await (await loadNpy(world, 'a.npy')).get()).every((value, i) => value === i);
     },
     range(3).map(() => folder()),
@@ -39,7 +51,8 @@ test('where only rank 0 sees the file, it streams', async () => {
   expect(results).toEqual(each(3, true));
 });
 
-const header = (text) => Buffer.concat([Buffer.from('\x93NUMPY\x01\x00\x76\x00', 'latin1'), Buffer.from(`${text.padEnd(117)}\n`)]);
+const header = (text) =>
+  Buffer.concat([Buffer.from('\x93NUMPY\x01\x00\x76\x00', 'latin1'), Buffer.from(`${text.padEnd(117)}\n`)]);
 const plain = (descr, shape) => header(`{'descr': ${descr}, 'fortran_order': False, 'shape': ${shape}, }`);
 
 test.each([
@@ -78,7 +91,12 @@ describeWith(NUMPY, 'beside NumPy', () => {
     const cases = `base = np.arange(60).reshape(3, 4, 5)
 arrays = [(base * 3 - (70 if t[0] in 'ifcg' else 0) + (1j * base if t[0] == 'c' else 0)).astype(o + t) for o in '<>' for t in 'b1 i1 i2 i4 i8 u1 u2 u4 u8 f2 f4 f8 g c8 c16'.split()]
 arrays += [np.asfortranarray(base / 7), np.zeros((0, 3)), np.zeros((2, 0), 'f4'), np.array(2.5), np.array([np.inf, -0.0, 6e-8], 'f2'), np.array([2**32 - 1], 'u4')]\n`;
-    const count = Number(await python(`${cases}for i, a in enumerate(arrays): np.lib.format.write_array(open(f'{i}.npy', 'wb'), a, (1 + i % 3, 0))\nprint(len(arrays))`, cwd));
+    const count = Number(
+      await python(
+        `${cases}for i, a in enumerate(arrays): np.lib.format.write_array(open(f'{i}.npy', 'wb'), a, (1 + i % 3, 0))\nprint(len(arrays))`,
+        cwd,
+      ),
+    );
     await onRanks(
       3,
       async (world, cwd, count) => {
@@ -87,12 +105,20 @@ arrays += [np.asfortranarray(base / 7), np.zeros((0, 3)), np.zeros((2, 0), 'f4')
       cwd,
       count,
     );
-    expect(await python(`${cases}print([i for i, a in enumerate(arrays) if not np.array_equal(a, np.load(f'{i}.out.npy'))])`, cwd)).toBe('[]\n');
+    expect(
+      await python(
+        `${cases}print([i for i, a in enumerate(arrays) if not np.array_equal(a, np.load(f'{i}.out.npy'))])`,
+        cwd,
+      ),
+    ).toBe('[]\n');
   });
 
   test('panarray fft transforms a file, plots it, and never overwrites its input', async () => {
     const cwd = folder();
-    await python(`np.save('in.npy', (np.random.default_rng(1).random((12, 10, 3)) * 99).astype('i2')); np.save('line.npy', np.sin(np.arange(999.)))`, cwd);
+    await python(
+      `np.save('in.npy', (np.random.default_rng(1).random((12, 10, 3)) * 99).astype('i2')); np.save('line.npy', np.sin(np.arange(999.)))`,
+      cwd,
+    );
     const fft = (...args) => output([...CLI, 'fft', '-n', '3', ...args], { cwd });
     await fft('in.npy', 'half.npy', '--real', '--axes', '0,1', '--plot', 'half.png');
     await fft('half.npy', 'back.npy', '--real', '--inverse', '--axes', '0,1');
@@ -100,7 +126,11 @@ arrays += [np.asfortranarray(base / 7), np.zeros((0, 3)), np.zeros((2, 0), 'f4')
     const check = `x = np.load('in.npy'); close = lambda name, a: np.abs(np.load(name) - a).max() < 1e-11
 print(close('half.npy', np.fft.rfftn(x, axes=(0, 1))), close('back.npy', x), close('full.npy', np.fft.fft(np.load('line.npy'))))`;
     expect(await python(check, cwd)).toBe('True True True\n');
-    for (const name of ['half.png', 'full.png']) expect(new Set(PNG.sync.read(readFileSync(join(cwd, name))).data).size).toBeGreaterThan(2);
-    expect(await panarray(['fft', 'in.npy', './in.npy'], { cwd })).toMatchObject({ code: 1, stderr: expect.stringMatching(/never overwritten/) });
+    for (const name of ['half.png', 'full.png'])
+      expect(new Set(PNG.sync.read(readFileSync(join(cwd, name))).data).size).toBeGreaterThan(2);
+    expect(await panarray(['fft', 'in.npy', './in.npy'], { cwd })).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/never overwritten/),
+    });
   });
 });

@@ -31,7 +31,8 @@ test.each([
 test.each([1, 2, 5, 7])('G-FFT of uneven sizes on %d ranks', async (ranks) => {
   const [results] = await onRanks(ranks, async (world) => {
     const passed = [];
-    for (const size of [2, 3, 5, 30, 625, 2 ** 15, 3 ** 9, 6 ** 7]) passed.push((await hpcc.gfft(world, { size })).passed);
+    for (const size of [2, 3, 5, 30, 625, 2 ** 15, 3 ** 9, 6 ** 7])
+      passed.push((await hpcc.gfft(world, { size })).passed);
     return passed;
   });
   expect(results).toEqual(each(8, true));

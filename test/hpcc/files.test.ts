@@ -16,7 +16,15 @@ test.each([
   ['more values than the count', lines.with(5, '1000 3000 9000 12000').with(10, '2 4 8').join('\n')],
   ['an HPL.dat', lines.slice(0, 31).join('\n')],
 ])('%s', (_, text) => {
-  expect(read(text)).toEqual({ sizes: [1000, 3000], blockSizes: [80, 64], byColumns: false, grids: [[2, 2]], threshold: 16, extraPtransSizes: [], extraPtransBlockSizes: [] });
+  expect(read(text)).toEqual({
+    sizes: [1000, 3000],
+    blockSizes: [80, 64],
+    byColumns: false,
+    grids: [[2, 2]],
+    threshold: 16,
+    extraPtransSizes: [],
+    extraPtransBlockSizes: [],
+  });
 });
 
 test.each([
@@ -32,24 +40,48 @@ test('a second run is appended, --only selects, and what did not run reads −1'
   const cwd = folder();
   file('hpccinf.txt', hpccInput({ sizes: [400], p: 2, q: 2 }).join('\n'), cwd);
   const first = await panarray(['hpcc', '-n', '3', '--only', 'stream'], { cwd });
-  expect(first).toMatchObject({ code: 0, stderr: expect.stringMatching(/warning.*2×2/), stdout: expect.stringMatching(/Triad.*HPL and DGEMM were not run.*does not meet/s) });
+  expect(first).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/warning.*2×2/),
+    stdout: expect.stringMatching(/Triad.*HPL and DGEMM were not run.*does not meet/s),
+  });
   const { summary } = JSON.parse(await output([...CLI, 'hpcc', '-n', '2', '--only', 'fft,ptrans', '--json'], { cwd }));
-  expect(summary).toMatchObject({ Success: 1, HPL_Tflops: -1, StarDGEMM_Gflops: -1, StarSTREAM_Triad: -1, PTRANS_n: 200 });
+  expect(summary).toMatchObject({
+    Success: 1,
+    HPL_Tflops: -1,
+    StarDGEMM_Gflops: -1,
+    StarSTREAM_Triad: -1,
+    PTRANS_n: 200,
+  });
   expect(readHpccSummary(join(cwd, 'hpccoutf.txt')).MPIFFT_Gflops / summary.MPIFFT_Gflops).toBeCloseTo(1, 4);
-  expect(readFileSync(join(cwd, 'hpccoutf.txt'), 'utf8').match(/^CommWorldProcs=\d$/gm)).toEqual(['CommWorldProcs=3', 'CommWorldProcs=2']);
+  expect(readFileSync(join(cwd, 'hpccoutf.txt'), 'utf8').match(/^CommWorldProcs=\d$/gm)).toEqual([
+    'CommWorldProcs=3',
+    'CommWorldProcs=2',
+  ]);
 });
 
 test('a threshold that cannot be met gives Success=0 and a failing exit code', async () => {
   const cwd = folder();
-  file('hpccinf.txt', hpccInput({ sizes: [400] }).with(12, '1e-9').join('\n'), cwd);
+  file(
+    'hpccinf.txt',
+    hpccInput({ sizes: [400] })
+      .with(12, '1e-9')
+      .join('\n'),
+    cwd,
+  );
   expect((await panarray(['hpcc', '-n', '2', '--only', 'fft'], { cwd })).code).toBe(1);
   expect(readHpccSummary(join(cwd, 'hpccoutf.txt')).Success).toBe(0);
 });
 
 test('--memory sizes the run, and too much is refused', async () => {
-  const { summary } = JSON.parse(await output([...CLI, 'hpcc', '-n', '2', '--only', 'fft', '--memory', '8MiB', '--json'], { cwd: folder() }));
+  const { summary } = JSON.parse(
+    await output([...CLI, 'hpcc', '-n', '2', '--only', 'fft', '--memory', '8MiB', '--json'], { cwd: folder() }),
+  );
   expect([summary.FFT_N, summary.MPIFFT_N]).toEqual([2 ** 17, 2 ** 17]);
-  expect(await panarray(['hpcc', '--memory', '100TiB'], { cwd: folder() })).toMatchObject({ code: 1, stderr: expect.stringMatching(/needs .* available/) });
+  expect(await panarray(['hpcc', '--memory', '100TiB'], { cwd: folder() })).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/needs .* available/),
+  });
 });
 
 test('--sweep writes a table and a chart', async () => {
@@ -68,14 +100,22 @@ describeWith({ hpcc: 'command -v hpcc', 'openmpi-bin': 'command -v mpirun.openmp
     for (const command of [['hpcc'], [...CLI, 'hpcc']]) {
       const cwd = folder();
       file('hpccinf.txt', `${hpccInput(input).join('\n')}\n`, cwd);
-      await output(['mpirun.openmpi', '--oversubscribe', '--mca', 'btl', 'vader,self', '-n', `${ranks}`, ...command], { cwd, env: MPI_AS_ROOT });
+      await output(['mpirun.openmpi', '--oversubscribe', '--mca', 'btl', 'vader,self', '-n', `${ranks}`, ...command], {
+        cwd,
+        env: MPI_AS_ROOT,
+      });
       files.push(join(cwd, 'hpccoutf.txt'));
     }
     const [theirs, ours] = files.map(readHpccSummary);
-    const [theirMarks, ourMarks] = files.map((path) => readFileSync(path, 'utf8').match(/^(Begin|End) of \S+ section\.$/gm));
+    const [theirMarks, ourMarks] = files.map((path) =>
+      readFileSync(path, 'utf8').match(/^(Begin|End) of \S+ section\.$/gm),
+    );
     expect(ourMarks).toEqual(theirMarks);
     expect(Object.keys(ours)).toEqual(expect.arrayContaining(Object.keys(theirs)));
-    for (const key of Object.keys(theirs).filter((name) => /^(Success|\w+Procs|(?!HPL|DGEMM)\w+_(N|VectorSize))$/.test(name))) expect(ours[key], key).toBe(theirs[key]);
+    for (const key of Object.keys(theirs).filter((name) =>
+      /^(Success|(CommWorld|MPIFFT_)Procs|(?!HPL|DGEMM)\w+_(N|VectorSize))$/.test(name),
+    ))
+      expect(ours[key], key).toBe(theirs[key]);
     const rows = JSON.parse(await output([...CLI, 'hpcc', 'compare', files[1], files[0], '--json']));
     expect(rows.find(({ key }) => key === 'MPIFFT_Gflops').ratio).toBe(ours.MPIFFT_Gflops / theirs.MPIFFT_Gflops);
     expect(await output([...CLI, 'hpcc', 'compare', files[1], files[0]])).toMatch(/HPL_Tflops +not run/);

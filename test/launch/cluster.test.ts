@@ -45,7 +45,11 @@ test('calls queue in order, and close ends the ranks', async () => {
 test('arrays stay on the ranks, behind handles', async () => {
   const cluster = await launched();
   const { grid } = await cluster.call('make');
-  expect([grid.dtype, grid.shape, await grid.slice([1, 5, 2], 3).get()]).toEqual(['float64', [5, 4], Float64Array.of(13, 33)]);
+  expect([grid.dtype, grid.shape, await grid.slice([1, 5, 2], 3).get()]).toEqual([
+    'float64',
+    [5, 4],
+    Float64Array.of(13, 33),
+  ]);
   await grid.slice(4).put(Float64Array.of(1, 2, 3, 4));
   expect([await cluster.call('total', grid), await cluster.call('total', grid.slice(4))]).toEqual([274, 10]);
   await grid.free();
@@ -60,15 +64,23 @@ test('a typed array above 2 GiB travels both ways', async () => {
 
 test.each([false, true])('an error arrives with its rank and stack (others waiting: %s)', async (wait) => {
   const cluster = await launched();
-  await expect(cluster.call('fail', wait)).rejects.toMatchObject({ name: 'RangeError', message: 'too far', rank: 1, stack: expect.stringMatching(/solver\.ts/) });
+  await expect(cluster.call('fail', wait)).rejects.toMatchObject({
+    name: 'RangeError',
+    message: 'too far',
+    rank: 1,
+    stack: expect.stringMatching(/solver\.ts/),
+  });
   if (!wait) expect(await cluster.call('note', 1)).toEqual([1]);
 });
 
 test('only exported functions can be called', async () => {
   const cluster = await launched({ ranks: 1 });
-  for (const name of ['hidden', 'constant', 'constructor', '__proto__', 'toString']) await expect(cluster.call(name)).rejects.toThrow(/export/);
+  for (const name of ['hidden', 'constant', 'constructor', '__proto__', 'toString'])
+    await expect(cluster.call(name)).rejects.toThrow(/export/);
   await expect(launch({ module: 'absent.js' })).rejects.toThrow(/no module/);
-  await expect(launch({ ranks: 2, module: file('broken.js', 'throw new Error("at load")') })).rejects.toThrow(/at load/);
+  await expect(launch({ ranks: 2, module: file('broken.js', 'throw new Error("at load")') })).rejects.toThrow(
+    /at load/,
+  );
 });
 
 test('a dead rank rejects the pending calls', async () => {
@@ -92,7 +104,10 @@ test('an AbortSignal ends the ranks', async () => {
 test('no rank outlives an application that returns or is killed', async () => {
   const app = (rest) => [
     process.execPath,
-    file('app.js', `import { launch } from 'panarray'; const c = await launch({ ranks: 2, module: ${JSON.stringify(module)} }); console.log(String(await c.call('pids'))); ${rest}`),
+    file(
+      'app.js',
+      `import { launch } from 'panarray'; const c = await launch({ ranks: 2, module: ${JSON.stringify(module)} }); console.log(String(await c.call('pids'))); ${rest}`,
+    ),
   ];
   await gone((await output(app(''))).trim().split(','));
   const busy = start(app(`await c.call('spin')`));

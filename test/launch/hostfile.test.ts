@@ -13,7 +13,10 @@ test.each([
   Buffer.from('\ufeffa:2\r\nb:1\r\n', 'utf16le'),
 ])('%j', (text) => {
   const hosts = read(text);
-  expect([hosts.map(({ name }) => name), assignRanks(hosts)]).toEqual([['a', 'b'], [[0, 1], [2]]]);
+  expect([hosts.map(({ name }) => name), assignRanks(hosts)]).toEqual([
+    ['a', 'b'],
+    [[0, 1], [2]],
+  ]);
 });
 
 test('users, ports and IPv6 addresses', () => {
@@ -25,7 +28,10 @@ test('users, ports and IPv6 addresses', () => {
 });
 
 test('ranks beyond the slots are dealt round, up to max_slots', () => {
-  expect(assignRanks(read('a slots=1 max_slots=2\nb'), 5)).toEqual([[0, 1], [2, 3, 4]]);
+  expect(assignRanks(read('a slots=1 max_slots=2\nb'), 5)).toEqual([
+    [0, 1],
+    [2, 3, 4],
+  ]);
   expect(() => assignRanks(read('a slots=1 max_slots=2'), 3)).toThrow(/max_slots/);
 });
 

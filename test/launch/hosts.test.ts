@@ -4,10 +4,28 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { Hosts, NAMESPACES } from '../support/hosts.js';
 import { range } from '../support/model.js';
-import { CLI, describeWith, file, folder, MPI_AS_ROOT, output, processesWith, program, ROOT, start } from '../support/processes.js';
+import {
+  CLI,
+  describeWith,
+  file,
+  folder,
+  MPI_AS_ROOT,
+  output,
+  processesWith,
+  program,
+  ROOT,
+  start,
+} from '../support/processes.js';
 import { startSlurm, startSsh } from '../support/services.js';
 
-const TOOLS = { nftables: 'nft', 'openssh-server': '/usr/sbin/sshd', 'slurm-wlm': 'srun', munge: 'munge', 'openmpi-bin': 'mpirun.openmpi', mpich: 'mpirun.mpich' };
+const TOOLS = {
+  nftables: 'nft',
+  'openssh-server': '/usr/sbin/sshd',
+  'slurm-wlm': 'srun',
+  munge: 'munge',
+  'openmpi-bin': 'mpirun.openmpi',
+  mpich: 'mpirun.mpich',
+};
 const needs = Object.fromEntries(Object.entries(TOOLS).map(([name, tool]) => [name, `command -v ${tool}`]));
 
 describeWith({ ...NAMESPACES, ...needs }, 'several hosts', () => {
@@ -22,36 +40,68 @@ describeWith({ ...NAMESPACES, ...needs }, 'several hosts', () => {
     program(`const x = world.array('complex128', [1000]).fill(1), peak = await (await fft.fft(x)).norm();
       if (world.rank === 0) console.log(Math.round(peak), world.hosts.join(), ...process.argv.slice(2));`);
   const overSsh = (text, args, env = {}) =>
-    start(hosts.on(0, [...CLI, args[0], '--hostfile', file('hosts', text), ...args.slice(1)]), { env: { PANARRAY_SSH: ssh, ...env } });
+    start(hosts.on(0, [...CLI, args[0], '--hostfile', file('hosts', text), ...args.slice(1)]), {
+      env: { PANARRAY_SSH: ssh, ...env },
+    });
   /** One rank on each of the first hosts, the last first. */
   const byHand = (size, command, env = {}, variable = 'PANARRAY_RANK') =>
-    range(size).reverse().map((i) =>
-      start(hosts.on(i, command), {
-        env: { [variable]: `${i}`, PANARRAY_SIZE: `${size}`, PANARRAY_COORDINATOR: 'node0:7400', PANARRAY_SECRET: 'sixteen or more letters', ...env },
-      }),
-    ).reverse();
+    range(size)
+      .reverse()
+      .map((i) =>
+        start(hosts.on(i, command), {
+          env: {
+            [variable]: `${i}`,
+            PANARRAY_SIZE: `${size}`,
+            PANARRAY_COORDINATOR: 'node0:7400',
+            PANARRAY_SECRET: 'sixteen or more letters',
+            ...env,
+          },
+        }),
+      )
+      .reverse();
   const ends = (ranks) => Promise.all(ranks.map(({ ended }) => ended));
   const launchers = {
     srun: () => ['srun', '-w', 'node1,node2', '-n', '4', '--ntasks-per-node', '2'],
-    'Open MPI': () => ['mpirun.openmpi', '--mca', 'plm_rsh_agent', ssh, '--mca', 'oob_tcp_if_include', 'eth0', '-H', 'node1:2,node2:2', '-n', '4', '--bind-to', 'none'],
+    'Open MPI': () => [
+      'mpirun.openmpi',
+      '--mca',
+      'plm_rsh_agent',
+      ssh,
+      '--mca',
+      'oob_tcp_if_include',
+      'eth0',
+      '-H',
+      'node1:2,node2:2',
+      '-n',
+      '4',
+      '--bind-to',
+      'none',
+    ],
     MPICH: () => ['mpirun.mpich', '-launcher', 'ssh', '-launcher-exec', ssh, '-hosts', 'node1:2,node2:2', '-n', '4'],
   };
-  const under = (name, command) => start(hosts.on(0, [...launchers[name](), ...command]), { env: { ...slurm, ...MPI_AS_ROOT } });
+  const under = (name, command) =>
+    start(hosts.on(0, [...launchers[name](), ...command]), { env: { ...slurm, ...MPI_AS_ROOT } });
 
   test.each(Object.keys(launchers))('two jobs at once under %s, with no setting', async (name) => {
-    const [app, gfft] = await ends([under(name, [process.execPath, census()]), under(name, [...CLI, 'gfft', '--size', '2^16', '--json'])]);
+    const [app, gfft] = await ends([
+      under(name, [process.execPath, census()]),
+      under(name, [...CLI, 'gfft', '--size', '2^16', '--json']),
+    ]);
     expect(app, app.stderr).toMatchObject({ code: 0, stdout: '1000 node1,node1,node2,node2\n' });
     expect(JSON.parse(gfft.stdout)).toMatchObject({ ranks: 4, passed: true });
   });
 
   test.each(Object.keys(launchers))('a killed rank, and a killed launcher, under %s', async (name) => {
     for (const victim of ['rank', 'launcher']) {
-      const main = program(`await world.barrier(); console.log('rank', world.rank, 'is', process.pid); await sleep(60_000);`);
+      const main = program(
+        `await world.barrier(); console.log('rank', world.rank, 'is', process.pid); await sleep(60_000);`,
+      );
       const job = under(name, [process.execPath, main]);
       await job.lines(/ is /, 4);
       const [[, pid]] = await job.lines(/rank 3 is (\d+)/);
       process.kill(victim === 'rank' ? Number(pid) : job.child.pid, 'SIGKILL');
-      const ranks = () => processesWith(main).filter((id) => readFileSync(`/proc/${id}/cmdline`, 'utf8').startsWith(process.execPath));
+      const ranks = () =>
+        processesWith(main).filter((id) => readFileSync(`/proc/${id}/cmdline`, 'utf8').startsWith(process.execPath));
       await vi.waitFor(() => expect(ranks(), victim).toEqual([]), 2000);
       expect((await job.ended).code).not.toBe(0);
     }
@@ -61,7 +111,10 @@ describeWith({ ...NAMESPACES, ...needs }, 'several hosts', () => {
     const cwd = folder();
     mkdirSync(join(cwd, 'node_modules/.bin'), { recursive: true });
     symlinkSync(CLI[1], join(cwd, 'node_modules/.bin/panarray'));
-    await output(hosts.on(0, ['sbatch', '-o', 'job.log', join(ROOT, 'examples/cluster/gfft.sbatch')]), { env: slurm, cwd });
+    await output(hosts.on(0, ['sbatch', '-o', 'job.log', join(ROOT, 'examples/cluster/gfft.sbatch')]), {
+      env: slurm,
+      cwd,
+    });
     await vi.waitFor(() => expect(readFileSync(join(cwd, 'job.log'), 'utf8')).toMatch(/8 ranks.*PASSED/s), 30_000);
   });
 
@@ -74,7 +127,10 @@ describeWith({ ...NAMESPACES, ...needs }, 'several hosts', () => {
   test('launch() takes a host file', async () => {
     const module = file('module.js', 'export const hosts = (world) => world.hosts.join();');
     const options = JSON.stringify({ module, hostfile: file('hosts', 'node3\nnode4') });
-    const app = file('app.js', `import { launch } from 'panarray'; const c = await launch(${options}); console.log(await c.call('hosts')); await c.close();`);
+    const app = file(
+      'app.js',
+      `import { launch } from 'panarray'; const c = await launch(${options}); console.log(await c.call('hosts')); await c.close();`,
+    );
     expect(await output(hosts.on(0, [process.execPath, app]), { env: { PANARRAY_SSH: ssh } })).toBe('node3,node4\n');
   });
 
@@ -113,10 +169,18 @@ describeWith({ ...NAMESPACES, ...needs }, 'several hosts', () => {
   test('behind a firewall, doctor names the trouble, and a port range cures it', () =>
     dropping([1, 2], 'tcp flags == syn tcp dport != 20000-20009', async () => {
       const [blocked] = await ends(byHand(3, [...CLI, 'doctor'], { PANARRAY_HEARTBEAT_TIMEOUT: '2' }));
-      expect(blocked).toMatchObject({ code: 1, stderr: expect.stringMatching(/rank [12] on node[12] cannot be reached.*PANARRAY_PORTS/s) });
+      expect(blocked).toMatchObject({
+        code: 1,
+        stderr: expect.stringMatching(/rank [12] on node[12] cannot be reached.*PANARRAY_PORTS/s),
+      });
       const [open] = await ends(byHand(3, [...CLI, 'doctor', '--json'], { PANARRAY_PORTS: '20000-20009' }));
       const { ranks, links } = JSON.parse(open.stdout);
-      expect(ranks[2]).toMatchObject({ host: 'node2', address: expect.stringMatching(/:20000$/), node: process.version, backend: 'native' });
+      expect(ranks[2]).toMatchObject({
+        host: 'node2',
+        address: expect.stringMatching(/:20000$/),
+        node: process.version,
+        backend: 'native',
+      });
       expect(links.map((link) => link.latencySeconds > 0 && link.bytesPerSecond > 0)).toEqual([true, true, true]);
     }));
 
@@ -134,7 +198,10 @@ describeWith({ ...NAMESPACES, ...needs }, 'several hosts', () => {
   });
 
   test('a killed rank is named on every other host', async () => {
-    const ranks = byHand(3, [process.execPath, program(`await world.barrier(); console.log('ready'); await world.recv(1)`)]);
+    const ranks = byHand(3, [
+      process.execPath,
+      program(`await world.barrier(); console.log('ready'); await world.recv(1)`),
+    ]);
     await Promise.all(ranks.map(({ lines }) => lines(/ready/)));
     ranks[1].child.kill('SIGKILL');
     const [first, killed, last] = await ends(ranks);
@@ -144,7 +211,8 @@ describeWith({ ...NAMESPACES, ...needs }, 'several hosts', () => {
 
   test("a slow link is no fault, and bounds the sender's memory", async () => {
     hosts.shell(1, 'tc qdisc add dev eth0 root tbf rate 400mbit burst 256kb latency 20ms');
-    const main = program(`const a = world.array('float64', [2 ** 13, 2 ** 13]).fill(1), b = world.array('float64', a.shape).fill(0);
+    const main =
+      program(`const a = world.array('float64', [2 ** 13, 2 ** 13]).fill(1), b = world.array('float64', a.shape).fill(0);
       const before = process.resourceUsage().maxRSS; await panarray.transpose(b, a);
       console.log(await b.sum(), (process.resourceUsage().maxRSS - before) / 1024 < 48)`);
     const results = await ends(byHand(2, [process.execPath, main], { PANARRAY_HEARTBEAT_TIMEOUT: '1' }));

@@ -22,7 +22,8 @@ test('plain node is rank 0 of 1', async () => {
 });
 
 test('Ctrl-C reaches every rank', async () => {
-  const main = program(`process.on('SIGINT', () => { console.log('interrupted'); setTimeout(() => process.exit(130), 200); });
+  const main =
+    program(`process.on('SIGINT', () => { console.log('interrupted'); setTimeout(() => process.exit(130), 200); });
     console.log('ready'); await sleep(60_000);`);
   const job = start([...CLI, 'run', '-n', '2', main]);
   await job.lines(/ready/, 2);
@@ -36,11 +37,21 @@ const exchanging = `const a = world.array('float64', [2000, 2000]), b = world.ar
 const atFault = (act) => `if (world.rank === 1) setTimeout(() => { console.log('at', Date.now()); ${act} }, 300);`;
 
 test.each([
-  ['throws', `if (world.rank === 1) { console.log('at', Date.now()); throw new Error('the cause'); } await world.barrier()`, 1, /threw.*the cause/s],
+  [
+    'throws',
+    `if (world.rank === 1) { console.log('at', Date.now()); throw new Error('the cause'); } await world.barrier()`,
+    1,
+    /threw.*the cause/s,
+  ],
   ['exits', `${atFault('process.exit(7)')} await world.recv(1)`, 7, /exited with code 7/],
   ['exits with 0', `${atFault('process.exit(0)')} await world.recv(1)`, 1, /exited/],
   ['is killed in mid-exchange', `${atFault('process.kill(process.pid, 9)')} ${exchanging}`, 137, /killed by SIGKILL/],
-  ['is killed while the others compute', `${atFault('process.kill(process.pid, 9)')} world.rank === 1 ? await sleep(9000) : spin(60)`, 137, /killed/],
+  [
+    'is killed while the others compute',
+    `${atFault('process.kill(process.pid, 9)')} world.rank === 1 ? await sleep(9000) : spin(60)`,
+    137,
+    /killed/,
+  ],
 ])('a rank that %s ends the job within 2 s', async (_, body, status, cause) => {
   const main = program(body);
   const { code, stdout, stderr, at } = await panarray(['run', '-n', '3', main]);
@@ -51,7 +62,10 @@ test.each([
 });
 
 test.each([0, 3])('a rank that exits with %d before it joins ends the job', async (status) => {
-  const main = program('await world.barrier()', `if (process.env.PANARRAY_RANK === '1') { console.log(Date.now()); process.exit(${status}); }`);
+  const main = program(
+    'await world.barrier()',
+    `if (process.env.PANARRAY_RANK === '1') { console.log(Date.now()); process.exit(${status}); }`,
+  );
   const { code, stdout, stderr, at } = await panarray(['run', '-n', '2', main]);
   expect([code, stderr]).toEqual([status || 1, expect.stringMatching(/rank 1 on \S+ exited/)]);
   expect(at - Number(stdout)).toBeLessThan(2000);
@@ -71,7 +85,10 @@ test('a frozen rank is noticed by its silence', async () => {
 
 test('a rank that computes for many heartbeat timeouts is no fault, and a warning names it', async () => {
   const env = { PANARRAY_HEARTBEAT_TIMEOUT: '1', PANARRAY_WARN_AFTER: '1' };
-  const { code, stderr } = await panarray(['run', '-n', '3', program('if (world.rank === 2) spin(4); await world.allreduce(1, "sum")')], { env });
+  const { code, stderr } = await panarray(
+    ['run', '-n', '3', program('if (world.rank === 2) spin(4); await world.allreduce(1, "sum")')],
+    { env },
+  );
   expect([code, stderr]).toEqual([0, expect.stringMatching(/has waited 1 s in allreduce.*not yet arrived: rank 2\b/)]);
 });
 
@@ -99,11 +116,21 @@ test('idle ranks use no CPU and under 100 MiB, listen on loopback, and have no s
 });
 
 test('ranks share the cores by default', async () => {
-  const threads = async (command) => Number((await output([...command, program('if (!world.rank) console.log(world.threads)')])).trim());
+  const threads = async (command) =>
+    Number((await output([...command, program('if (!world.rank) console.log(world.threads)')])).trim());
   const alone = await threads([...CLI, 'run', '-n', '1']);
   expect(await threads([...CLI, 'run', '-n', '2'])).toBe(Math.max(1, alone >> 1));
-  const step = { SLURM_STEP_ID: '0', SLURM_PROCID: '5', SLURM_STEP_NUM_TASKS: '10', SLURM_STEP_TASKS_PER_NODE: '4(x2),2' };
-  expect(findPlacement({ ...step, SLURM_NODEID: '2', SLURM_CPUS_ON_NODE: '16' })).toMatchObject({ rank: 5, size: 10, cores: 8 });
+  const step = {
+    SLURM_STEP_ID: '0',
+    SLURM_PROCID: '5',
+    SLURM_STEP_NUM_TASKS: '10',
+    SLURM_STEP_TASKS_PER_NODE: '4(x2),2',
+  };
+  expect(findPlacement({ ...step, SLURM_NODEID: '2', SLURM_CPUS_ON_NODE: '16' })).toMatchObject({
+    rank: 5,
+    size: 10,
+    cores: 8,
+  });
   expect(await onRanks({ ranks: 1, threads: 3 }, (world) => world.threads)).toEqual([3]);
 });
 

@@ -7,8 +7,10 @@ import { checkBox, checkHeader, ProtocolError } from '../../src/net/protocol.js'
 
 const holds = (numRuns, ...parts) => fc.assert(fc.property(...parts), { seed: 20261224, numRuns });
 const edits = fc.array(fc.tuple(fc.nat(400), fc.nat(255)), { minLength: 1, maxLength: 4 });
-const edited = (bytes, changes) => changes.reduce((b, [at, value]) => b.with(at % b.length, value), new Uint8Array(bytes));
-const frame = (size, masked) => Buffer.concat(encodeFrame(['message', 'tag', size], [Buffer.alloc(size, size)], masked));
+const edited = (bytes, changes) =>
+  changes.reduce((b, [at, value]) => b.with(at % b.length, value), new Uint8Array(bytes));
+const frame = (size, masked) =>
+  Buffer.concat(encodeFrame(['message', 'tag', size], [Buffer.alloc(size, size)], masked));
 
 /** What `parse` returns, or nothing if it throws the expected kind of error. */
 function refusedOr(Kind, parse) {
@@ -20,15 +22,23 @@ function refusedOr(Kind, parse) {
 }
 
 test('frames survive any splitting, and ws reads them as binary messages', () =>
-  holds(200, fc.array(fc.oneof(fc.nat(200), fc.nat(70_000)), { maxLength: 5 }), fc.integer({ min: 1, max: 90_000 }), fc.boolean(), (sizes, piece, masked) => {
-    const [bytes, seen] = [Buffer.concat(sizes.map((size) => frame(size, masked))), []];
-    const reader = new FrameReader(masked, (header, payload) => seen.push(Buffer.alloc(header[2], header[2]).equals(payload) && header[2]));
-    for (let at = 0; at < bytes.length; at += piece) reader.feed(bytes.subarray(at, at + piece));
-    expect(seen).toEqual(sizes);
-    let messages = 0;
-    new Receiver({ isServer: masked }).on('message', (_, binary) => (messages += binary)).write(bytes);
-    expect(messages).toBe(sizes.length);
-  }));
+  holds(
+    200,
+    fc.array(fc.oneof(fc.nat(200), fc.nat(70_000)), { maxLength: 5 }),
+    fc.integer({ min: 1, max: 90_000 }),
+    fc.boolean(),
+    (sizes, piece, masked) => {
+      const [bytes, seen] = [Buffer.concat(sizes.map((size) => frame(size, masked))), []];
+      const reader = new FrameReader(masked, (header, payload) =>
+        seen.push(Buffer.alloc(header[2], header[2]).equals(payload) && header[2]),
+      );
+      for (let at = 0; at < bytes.length; at += piece) reader.feed(bytes.subarray(at, at + piece));
+      expect(seen).toEqual(sizes);
+      let messages = 0;
+      new Receiver({ isServer: masked }).on('message', (_, binary) => (messages += binary)).write(bytes);
+      expect(messages).toBe(sizes.length);
+    },
+  ));
 
 test('damaged frames give checked headers or a protocol error', () => {
   let refused = 0;
@@ -40,16 +50,33 @@ test('damaged frames give checked headers or a protocol error', () => {
 });
 
 test('headers of any other form are refused', () =>
-  holds(3000, fc.constantFrom('data', 'put', 'get', 'cards', '__proto__', 'eval'), fc.array(fc.anything()), (kind, fields) => {
-    expect(() => checkHeader([kind, -1, ...fields])).toThrow(ProtocolError);
-  }));
+  holds(
+    3000,
+    fc.constantFrom('data', 'put', 'get', 'cards', '__proto__', 'eval'),
+    fc.array(fc.anything()),
+    (kind, fields) => {
+      expect(() => checkHeader([kind, -1, ...fields])).toThrow(ProtocolError);
+    },
+  ));
 
 test('a box is accepted exactly when all of its items lie inside the array', () => {
-  const dim = fc.tuple(fc.integer({ min: 0, max: 4 }), fc.constant(0), fc.integer({ min: -8, max: 8 }).map((n) => 4 * n));
+  const dim = fc.tuple(
+    fc.integer({ min: 0, max: 4 }),
+    fc.constant(0),
+    fc.integer({ min: -8, max: 8 }).map((n) => 4 * n),
+  );
   holds(5000, fc.integer({ min: -4, max: 40 }), fc.array(dim, { maxLength: 3 }), (start, dims) => {
-    const offsets = dims.reduce((all, [count, , step]) => all.flatMap((at) => Array.from({ length: count }, (_, i) => at + i * step)), [4 * start]);
-    const inside = offsets.length > 0 && offsets.every((at) => at >= 0 && at <= 120 && at % 8 === 0) && dims.every(([, , step]) => step % 8 === 0);
-    expect(Boolean(refusedOr(ProtocolError, () => checkBox([0, 4 * start, ...dims.flat()], 'dst', 8, 128)))).toBe(inside);
+    const offsets = dims.reduce(
+      (all, [count, , step]) => all.flatMap((at) => Array.from({ length: count }, (_, i) => at + i * step)),
+      [4 * start],
+    );
+    const inside =
+      offsets.length > 0 &&
+      offsets.every((at) => at >= 0 && at <= 120 && at % 8 === 0) &&
+      dims.every(([, , step]) => step % 8 === 0);
+    expect(Boolean(refusedOr(ProtocolError, () => checkBox([0, 4 * start, ...dims.flat()], 'dst', 8, 128)))).toBe(
+      inside,
+    );
   });
 });
 

@@ -13,7 +13,10 @@ export class Hosts {
   readonly names: string[];
 
   /** Host i is `node<i>`, at 10.77.0.<i + 1> and fd77::<i + 1>. As on Debian, its own name resolves to loopback. */
-  constructor(count: number, private readonly folder: string) {
+  constructor(
+    count: number,
+    private readonly folder: string,
+  ) {
     this.names = Array.from({ length: count }, (_, i) => `node${i}`);
     const { hub } = this;
     const script = [`ip netns add ${hub}`, `ip -n ${hub} link add hub up type bridge`];
@@ -41,7 +44,20 @@ export class Hosts {
   /** The command line that runs `command` on a host. */
   on(i: number, command: string[]): string[] {
     const enter = `hostname "$0" && mount --bind "$1" /etc/hosts && shift && exec "$@"`;
-    return ['ip', 'netns', 'exec', this.space(i), 'unshare', '-u', 'sh', '-c', enter, this.names[i], join(this.folder, `${this.names[i]}.hosts`), ...command];
+    return [
+      'ip',
+      'netns',
+      'exec',
+      this.space(i),
+      'unshare',
+      '-u',
+      'sh',
+      '-c',
+      enter,
+      this.names[i],
+      join(this.folder, `${this.names[i]}.hosts`),
+      ...command,
+    ];
   }
 
   shell(i: number, script: string): string {
@@ -51,6 +67,10 @@ export class Hosts {
   /** Ends what runs on the hosts, and removes them. */
   remove(): void {
     const spaces = [...this.names.keys()].map(this.space);
-    execFileSync('sh', ['-c', 'for n; do ip netns pids $n | xargs -r kill -9; ip netns delete $n; done', '-', ...spaces, this.hub], { stdio: 'ignore' });
+    execFileSync(
+      'sh',
+      ['-c', 'for n; do ip netns pids $n | xargs -r kill -9; ip netns delete $n; done', '-', ...spaces, this.hub],
+      { stdio: 'ignore' },
+    );
   }
 }

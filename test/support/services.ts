@@ -13,7 +13,14 @@ export async function startSsh(hosts: Hosts): Promise<string> {
   const where = folder();
   const key = join(where, 'key');
   await output(['ssh-keygen', '-q', '-t', 'ed25519', '-N', '', '-f', key]);
-  const server = [`HostKey ${key}`, `AuthorizedKeysFile ${key}.pub`, 'StrictModes no', 'PidFile none', 'UsePAM yes', `SetEnv HOME=${where}`];
+  const server = [
+    `HostKey ${key}`,
+    `AuthorizedKeysFile ${key}.pub`,
+    'StrictModes no',
+    'PidFile none',
+    'UsePAM yes',
+    `SetEnv HOME=${where}`,
+  ];
   mkdirSync('/run/sshd', { recursive: true });
   const config = file('sshd_config', server.join('\n'), where);
   hosts.names.forEach((_, i) => start(hosts.on(i, ['/usr/sbin/sshd', '-D', '-e', '-f', config])));
@@ -29,7 +36,13 @@ export async function startSlurm(hosts: Hosts): Promise<Record<string, string>> 
   const where = folder();
   const at = (name) => join(where, name);
   writeFileSync(at('munge.key'), randomBytes(128), { mode: 0o600 });
-  start(['/usr/sbin/munged', '--foreground', '--force', `--socket=${at('munge')}`, ...['key', 'pid', 'seed'].map((part) => `--${part}-file=${at(`munge.${part}`)}`)]);
+  start([
+    '/usr/sbin/munged',
+    '--foreground',
+    '--force',
+    `--socket=${at('munge')}`,
+    ...['key', 'pid', 'seed'].map((part) => `--${part}-file=${at(`munge.${part}`)}`),
+  ]);
   await until(() => output(['munge', '-n', '-S', at('munge')]));
   const nodes = [...hosts.names.keys()].slice(1);
   const settings = [
