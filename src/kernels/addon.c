@@ -4,12 +4,11 @@
 #include <node_api.h>
 #include <stdint.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 typedef void runner(const double *program, int64_t src, int64_t dst, int64_t index);
-runner run_plain, run_avx2;
+runner run_plain, run_avx2, run_avx512;
 static runner *chosen = run_plain;
 
 static void read_numbers(napi_env env, napi_callback_info info, size_t count, double *numbers) {
@@ -51,13 +50,16 @@ static napi_value advise(napi_env env, napi_callback_info info) {
 }
 
 NAPI_MODULE_INIT() {
+  int bytes = 16;
 #ifdef __x86_64__
   const char *vectors = getenv("PANARRAY_VECTOR_BITS");
-  int narrow = vectors && strcmp(vectors, "128") == 0;
-  if (!narrow && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) chosen = run_avx2;
+int most = vectors && *vectors ? atoi(vectors) : 512;
+  if (most >= 256 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) chosen = run_avx2, bytes = 32;
+  // Processors from before VBMI2 lower their clock for 512-bit vectors.
+  if (most >= 512 && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vbmi2")) chosen = run_avx512, bytes = 64;
 #endif
   napi_value vector_bytes;
-  napi_create_int32(env, chosen == run_plain ? 16 : 32, &vector_bytes);
+  napi_create_int32(env, bytes, &vector_bytes);
   napi_property_descriptor members[] = {
       {.utf8name = "run", .method = run},
       {.utf8name = "address", .method = address},

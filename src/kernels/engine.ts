@@ -35,7 +35,7 @@ function nativeEngine({ run, vectorBytes, advise }: Addon): Engine {
     if (byteLength >= 2 ** 22) advise(start, byteLength, 0);
     return { address: start + byteOffset, buffer, byteOffset, byteLength };
   };
-  return { run, vectorBytes, fused: vectorBytes === 32, direct: true, block };
+  return { run, vectorBytes, fused: vectorBytes > 16, direct: true, block };
 }
 
 declare const WebAssembly: {

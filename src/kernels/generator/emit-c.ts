@@ -6,11 +6,11 @@ const SCALARS: Record<Element, string> = { f64: 'double', f32: 'float', i32: 'ui
 const name = (value: Value): string => `t${value.id}`;
 
 function expression({ op, args, literals }: Instruction, { target }: Kernel): string {
-  const { element, lanes, elementBytes, fused } = target;
+  const { element, lanes, elementBytes, vectorBytes, fused } = target;
   const [a, b, c] = args.map(name);
   const [literal] = literals;
   const [vector, mask] = [`v${element}`, `m${8 * elementBytes}`];
-  const suffix = element === 'f64' ? 'pd' : 'ps';
+  const [prefix, suffix] = [`_mm${8 * vectorBytes}`, element === 'f64' ? 'pd' : 'ps'];
   const isReal = element.startsWith('f');
   const intrinsics = fused && isReal;
   const splat = (scalar: string): string =>
@@ -55,7 +55,7 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
     case 'store':
       return `${place(vector)} = ${b}`;
     case 'stream':
-      return fused ? `_mm256_stream_pd(&${place('double')}, (__m256d)${b})` : `${place(vector)} = ${b}`;
+      return fused ? `${prefix}_stream_pd(&${place('double')}, (__m${8 * vectorBytes}d)${b})` : `${place(vector)} = ${b}`;
     case 'storeFirst':
       return `${place(`s${element}`)} = ${b}[0]`;
     case 'prefetch':
@@ -63,11 +63,11 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
     case 'neg':
       return `-${a}`;
     case 'fma':
-      return intrinsics ? `_mm256_fmadd_${suffix}(${a}, ${b}, ${c})` : `${c} + ${a} * ${b}`;
+      return intrinsics ? `${prefix}_fmadd_${suffix}(${a}, ${b}, ${c})` : `${c} + ${a} * ${b}`;
     case 'fnma':
-      return intrinsics ? `_mm256_fnmadd_${suffix}(${a}, ${b}, ${c})` : `${c} - ${a} * ${b}`;
+      return intrinsics ? `${prefix}_fnmadd_${suffix}(${a}, ${b}, ${c})` : `${c} - ${a} * ${b}`;
     case 'fms':
-      return intrinsics ? `_mm256_fmsub_${suffix}(${a}, ${b}, ${c})` : `${a} * ${b} - ${c}`;
+      return intrinsics ? `${prefix}_fmsub_${suffix}(${a}, ${b}, ${c})` : `${a} * ${b} - ${c}`;
     case 'lesser':
       return compare('<');
     case 'greater':

@@ -6,6 +6,7 @@ import { complex } from './complex.js';
 import {
   at,
   constant,
+  type Int,
   integerArguments,
   load,
   loadInt,
@@ -26,6 +27,9 @@ import { loadInterleaved, loadTransposed, storeInterleaved, transposed } from '.
 
 type Writer = (t: Target) => void;
 
+const prefetchGroup = (t: Target, parts: number, address: Int): unknown =>
+  times(Math.ceil((parts * t.vectorBytes) / 64), (line) => prefetch(address, 64 * line));
+
 /** (tile, order, points, groups, tileBytes, pointBytes, aheadBytes): for lines that lie side by side in memory. */
 export const gatherColumns =
   (parts: number): Writer =>
@@ -39,7 +43,7 @@ export const gatherColumns =
       ];
       loop(groups, (g) => {
         const from = at(row, g, parts * t.vectorBytes);
-        prefetch(plus(from, aheadBytes));
+        prefetchGroup(t, parts, plus(from, aheadBytes));
         const values = parts === 1 ? [load(from)] : Object.values(loadInterleaved(t, from));
         places.forEach((place, part) => store(at(place, g, tileBytes), values[part]));
       });
@@ -61,7 +65,7 @@ export const scatterColumns =
         loop(groups, (g) => {
           const to = at(row, g, parts * t.vectorBytes);
           const [re, im] = places.map((place) => mul(scale, load(at(place, g, tileBytes))));
-          if (put === store) prefetch(plus(to, aheadBytes));
+          if (put === store) prefetchGroup(t, parts, plus(to, aheadBytes));
           if (parts === 1) put(to, re);
           else storeInterleaved(t, to, complex(re, im), put);
         });
