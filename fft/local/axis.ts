@@ -17,6 +17,8 @@ import { recipeFor, workingLength } from './tile-line.js';
 
 export interface AxisPlan {
   run: Run;
+  /** The same run on this thread, with its addresses worked out once. Only a single sweep has it. */
+  bind?: (dst: Memory, src: Memory) => () => void;
   description: string;
 }
 
@@ -62,7 +64,7 @@ const tidy = (spec: AxisSpec): AxisSpec => ({
 });
 
 function planSweep(spec: AxisSpec): AxisPlan {
-  const { units, bind, description } = sweepFor(spec);
+  const { units, bind, bindAll, description } = sweepFor(spec);
   const bytes = lineCount(spec) * spec.line.n * ends(spec).src.pointBytes;
   // Threads claim about half a megabyte at a time.
   const grain = Math.ceil((2 ** 19 * units) / bytes);
@@ -78,7 +80,7 @@ function planSweep(spec: AxisSpec): AxisPlan {
     const runUnit = bind(dst, dstAt, src, srcAt);
     for (let unit = 0; unit < units; unit++) runUnit(unit);
   };
-  return { run, description };
+  return { run, bind: bindAll, description };
 }
 
 function planPasses(spec: AxisSpec, lengths: number[]): AxisPlan {

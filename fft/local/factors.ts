@@ -1,4 +1,5 @@
 // Choosing radices and lengths.
+import { engine } from '../../src/kernels/engine.js';
 import { CLOSING_RADICES, LEAF_RADICES, PASS_RADICES } from '../../src/kernels/radices.js';
 import { checkInteger } from '../../src/util.js';
 
@@ -40,6 +41,9 @@ const LEAF_COST: Record<number, number> = {
   16: 4.8,
 };
 
+/** Without fused multiply-adds, radix 8 needs more registers than there are. */
+const passCost = (radix: number): number => (radix === 8 && !engine().fused ? 9 : PASS_COST[radix]);
+
 /** The cheapest radices for a smooth length, first pass first. With `closing`, the last can store to the array. */
 export function radicesOf(n: number, closing = false): number[] {
   type Choice = { radices: number[]; cost: number };
@@ -50,8 +54,8 @@ export function radicesOf(n: number, closing = false): number[] {
     for (const radix of last ? CLOSING_RADICES : PASS_RADICES) {
       if (m % radix || m === radix) continue;
       const head = best(m / radix, false);
-      if (head.cost + PASS_COST[radix] < choice.cost - 1e-9)
-        choice = { radices: [...head.radices, radix], cost: head.cost + PASS_COST[radix] };
+      if (head.cost + passCost(radix) < choice.cost - 1e-9)
+        choice = { radices: [...head.radices, radix], cost: head.cost + passCost(radix) };
     }
     known.set(m, choice);
     return choice;

@@ -19,6 +19,8 @@ import {
 
 export type Reals = Float64Array | Float32Array;
 
+const canResize = ({ buffer }: Reals): boolean => (buffer as { resizable?: boolean }).resizable === true;
+
 interface Side {
   shape: readonly number[];
   parts: number;
@@ -34,6 +36,8 @@ export class LocalFftPlan {
   readonly outputLength: number;
   private readonly sides: [Side, Side];
   private readonly plans: (AxisPlan | undefined)[] = [];
+  /** The last arrays of each direction. For a short line, finding their addresses takes as long as transforming it. */
+  private readonly recent: ({ dst: Reals; src: Reals; run: () => void } | undefined)[] = [undefined, undefined];
 
   /** @internal */
   constructor(private readonly transform: Transform) {
@@ -95,6 +99,14 @@ export class LocalFftPlan {
   }
 
   private run<T extends Reals>(inverse: boolean, dst: T, src: T): T {
+    const last = this.recent[inverse ? 1 : 0];
+    // An array whose buffer was transferred has no length.
+    if (last && last.dst === dst && last.src === src && dst.length + src.length === this.inputLength + this.outputLength) last.run();
+    else this.runAnew(inverse, dst, src);
+    return dst;
+  }
+
+  private runAnew(inverse: boolean, dst: Reals, src: Reals): void {
     const double = src instanceof Float64Array;
     const typed = double ? dst instanceof Float64Array : src instanceof Float32Array && dst instanceof Float32Array;
     if (
@@ -110,8 +122,8 @@ export class LocalFftPlan {
       inverse,
       inPlace,
     ));
-    plan.run(dst, 0, shared && !inPlace ? src.slice() : src, 0);
-    return dst;
+    if (!plan.bind || shared !== inPlace || canResize(dst) || canResize(src)) return plan.run(dst, 0, shared && !inPlace ? src.slice() : src, 0);
+    (this.recent[Number(inverse)] = { dst, src, run: plan.bind(dst, src) }).run();
   }
 
   /** Writes the spectrum of `input` to `output`, which may be the same array, and returns it. */

@@ -68,7 +68,7 @@ function planLine(spec: StageSpec): AxisPlan {
     .map((count, d) => ({ count, src: spec.src[d], dst: spec.dst[d], turn: d === twiddle?.axis ? twiddle.turn : 0 }))
     .filter((_, d) => d !== axis);
   const streaming = !inPlace && bytesOf(spec) >= STREAMING_BYTES;
-  const { run, description } = planAxis({
+  const plan = planAxis({
     precision,
     line,
     src: spec.src[axis],
@@ -80,7 +80,7 @@ function planLine(spec: StageSpec): AxisPlan {
     streaming,
     gatherBytes,
   });
-  return { run, description: `axis ${axis}: ${description}` };
+  return { ...plan, description: `axis ${axis}: ${plan.description}` };
 }
 
 export function planStage(spec: StageSpec): AxisPlan {

@@ -3,7 +3,7 @@ import type { Dim } from '../../src/kernels/box.js';
 import { engine, scratch } from '../../src/kernels/engine.js';
 import { addressOf, type Memory } from '../../src/kernels/memory.js';
 import type { Program } from '../../src/kernels/program.js';
-import { copyPlaneInScript } from '../../src/kernels/staging.js';
+import { copyPlaneInScript, repeatedCopy } from '../../src/kernels/staging.js';
 import { product } from '../../src/util.js';
 import { type AxisSpec, type BatchDim, type End, ends } from './spec.js';
 
@@ -27,6 +27,8 @@ export interface Sweep {
   units: number;
   description: string;
   bind: (dst: Memory, dstAt: number, src: Memory, srcAt: number) => (unit: number) => void;
+  /** For a single contiguous line: its whole run, at the least cost a call. */
+  bindAll?: (dst: Memory, src: Memory) => () => void;
 }
 
 export const NO_BATCH: BatchDim = { count: 1, src: 0, dst: 0, turn: 0 };
@@ -79,7 +81,17 @@ export function sweep(spec: AxisSpec, { across, width, description, compile }: M
   const units: (Unit | undefined)[] = [];
   const programs: (Program | undefined)[] = [];
 
+  let alone: Program | undefined;
+  function bindLine(dst: Memory, src: Memory): () => void {
+    const program = (alone ??= compile(1, actual.src, actual.dst, false));
+    if (direct) return program.bind(addressOf(src), addressOf(dst));
+    const block = scratch('stage', Math.max(src.byteLength, dst.byteLength));
+    const [enter, run, leave] = [repeatedCopy(block, src, src.byteLength), program.bind(block.address, block.address), repeatedCopy(dst, block, dst.byteLength)];
+    return () => (enter(), run(), leave());
+  }
+
   return {
+    bindAll: spec.batch.length === 0 ? bindLine : undefined,
     units: steps * product(outer.map(({ count }) => count)),
     description,
     bind(dst, dstAt, src, srcAt) {

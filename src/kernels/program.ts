@@ -47,9 +47,17 @@ export class Program {
     this.words.push(kernelNumber(`${kernel}_${this.precision}`), args.length + 2, ...values);
   }
 
+  private finished(): Block {
+    return (this.code ??= table('f64', [...this.words, -1]));
+  }
+
   run(src: number, dst: number, index: number): void {
-    this.code ??= table('f64', [...this.words, -1]);
-    this.execute(this.code.address, src, dst, index);
+    this.execute(this.finished().address, src, dst, index);
+  }
+
+  /** `run` on fixed addresses. The function keeps the program alive. */
+  bind(src: number, dst: number): () => void {
+    return this.execute.bind(this, this.finished().address, src, dst, 0);
   }
 }
 

@@ -1,6 +1,6 @@
 // Strided copies in JavaScript. WebAssembly kernels see only their own memory, so this is how data reaches them.
 import type { Dim } from './box.js';
-import type { Memory } from './memory.js';
+import { bytesOf, type Memory } from './memory.js';
 
 type Words = Int32Array | Float64Array;
 /** From this length on, making a view of a row costs less than looping over it. */
@@ -94,4 +94,13 @@ export function copyPlaneInScript(
   } else if (run * unit < LONG_ROW_BYTES) copy(to, t, toRow, from, f, fromRow, rows.count, run);
   else
     for (let r = 0; r < rows.count; r++) to.set(from.subarray(f + r * fromRow, f + r * fromRow + run), t + r * toRow);
+}
+
+/** What copies the first `bytes` of `src` to `dst`. It keeps its views until WebAssembly's memory grows. */
+export function repeatedCopy(dst: Memory, src: Memory, bytes: number): () => void {
+  let [to, from] = [bytesOf(dst, 0, bytes), bytesOf(src, 0, bytes)];
+  return () => {
+    if (to.length !== bytes || from.length !== bytes) [to, from] = [bytesOf(dst, 0, bytes), bytesOf(src, 0, bytes)];
+    to.set(from);
+  };
 }

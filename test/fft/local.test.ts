@@ -24,6 +24,7 @@ function errorsOf(_, shape, options) {
 
 describe.each([
   ['native', { backend: 'native' }],
+  ['native, up to 256-bit vectors', { backend: 'native', env: { PANARRAY_VECTOR_BITS: '256' } }],
   ['native, 128-bit vectors', { backend: 'native', env: { PANARRAY_VECTOR_BITS: '128' } }],
   ['wasm', { backend: 'wasm' }],
 ])('%s', (_, settings) => {
@@ -140,6 +141,14 @@ test('a local plan opens no socket and leaves no thread', async () => {
     planLocalFft([2 ** 20]).forward(x, x);
     console.log(x[0], threads() - before, process.getActiveResourcesInfo().filter((name) => /TCP|Port/.test(name)));`;
   expect(await output([process.execPath, file('local.js', script)])).toBe('1048576 0 []\n');
+});
+
+test('a plan follows changed values and other arrays, and refuses one that was transferred', () => {
+  const [plan, x, y] = [planLocalFft(256), new Float64Array(512), new Float64Array(512)];
+  expect([1, 2].map((value) => plan.forward(y, x.fill(value))[0])).toEqual([256, 512]);
+  expect([plan.forward(y, x.slice().fill(3))[0], plan.forward(y, x)[0]]).toEqual([768, 512]);
+  structuredClone(y.buffer, { transfer: [y.buffer] });
+  expect(() => plan.forward(y, x)).toThrow(/hold 0/);
 });
 
 test('nextFastLength is the next 2^a·3^b·5^c', () => {
