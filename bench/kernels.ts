@@ -1,9 +1,9 @@
 // Single kernels on data in the cache, by benny. It is for work on the generator: there is no peer.
 import benny from 'benny';
-import { emitButterflies } from '../dist/fft/local/butterflies.js';
-import { copyTile } from '../dist/src/kernels/copy.js';
-import { engine } from '../dist/src/kernels/engine.js';
-import { Program } from '../dist/src/kernels/program.js';
+import { emitButterflies } from '../build/js/fft/local/butterflies.js';
+import { copyTile } from '../build/js/src/kernels/copy.js';
+import { engine } from '../build/js/src/kernels/engine.js';
+import { Program } from '../build/js/src/kernels/program.js';
 
 export function benchKernels(): Promise<unknown> {
   const [from, to] = [0, 1].map(() => new Float64Array(2 * 32 * 32));

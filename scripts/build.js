@@ -1,5 +1,5 @@
-// Compiles the TypeScript, then generates and compiles the kernels. npx runs this before every command in a
-// checkout, so it returns at once when no source has changed.
+// Compiles the TypeScript, generates and compiles the kernels, and bundles dist/. npx runs this before every command
+// in a checkout, so it returns at once when no source has changed.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
@@ -14,8 +14,40 @@ const filesUnder = (folder) =>
     .filter((path) => statSync(path).isFile())
     .sort();
 
+/** Node takes over a millisecond to load each module, on every rank, so the package is a few large ones. */
+async function bundle() {
+  const { build } = await import('esbuild');
+  const entries = (names) => names.map((name) => `build/js/${name}.js`);
+  const options = {
+    bundle: true,
+    format: 'esm',
+    platform: 'node',
+    packages: 'external',
+    outbase: 'build/js',
+    outdir: 'dist',
+    charset: 'utf8',
+  };
+  const exported = ['src/index', 'fft/index', 'hpcc/index', 'src/cli/main', 'src/cluster/rank'];
+  const threadTasks = [
+    'src/kernels/compute-thread',
+    'src/kernels/copy',
+    'src/kernels/elementwise',
+    'fft/local/axis',
+    'fft/local/stage',
+  ];
+  const apart = ['src/net/progress-thread', 'src/launch/agent', 'src/launch/typescript', 'src/launch/module-format'];
+  rmSync('dist/chunks', { recursive: true, force: true });
+  await build({
+    ...options,
+    entryPoints: entries([...exported, ...threadTasks]),
+    splitting: true,
+    chunkNames: 'chunks/[name]-[hash]',
+  });
+  await build({ ...options, entryPoints: entries(apart) });
+}
+
 const hash = createHash('sha256');
-for (const path of ['tsconfig.json', ...['src', 'pgas', 'fft', 'hpcc'].flatMap(filesUnder)]) {
+for (const path of ['tsconfig.json', 'scripts/build.js', ...['src', 'pgas', 'fft', 'hpcc'].flatMap(filesUnder)]) {
   hash.update(path).update(readFileSync(path));
 }
 const digest = hash.digest('hex');
@@ -24,9 +56,10 @@ const stamp = 'dist/.stamp';
 if (!existsSync(stamp) || !existsSync('build/kernels.wasm') || readFileSync(stamp, 'utf8') !== digest) {
   rmSync(stamp, { force: true });
   const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-  for (const program of [tsc, 'dist/src/kernels/generator/build.js']) {
+  for (const program of [tsc, 'build/js/src/kernels/generator/build.js']) {
     const { status } = spawnSync(process.execPath, [program], { stdio: ['ignore', 2, 2] });
     if (status !== 0) process.exit(status ?? 1);
   }
+  await bundle();
   writeFileSync(stamp, digest);
 }

@@ -101,7 +101,13 @@ export class LocalFftPlan {
   private run<T extends Reals>(inverse: boolean, dst: T, src: T): T {
     const last = this.recent[inverse ? 1 : 0];
     // An array whose buffer was transferred has no length.
-    if (last && last.dst === dst && last.src === src && dst.length + src.length === this.inputLength + this.outputLength) last.run();
+    if (
+      last &&
+      last.dst === dst &&
+      last.src === src &&
+      dst.length + src.length === this.inputLength + this.outputLength
+    )
+      last.run();
     else this.runAnew(inverse, dst, src);
     return dst;
   }
@@ -122,7 +128,8 @@ export class LocalFftPlan {
       inverse,
       inPlace,
     ));
-    if (!plan.bind || shared !== inPlace || canResize(dst) || canResize(src)) return plan.run(dst, 0, shared && !inPlace ? src.slice() : src, 0);
+    if (!plan.bind || shared !== inPlace || canResize(dst) || canResize(src))
+      return plan.run(dst, 0, shared && !inPlace ? src.slice() : src, 0);
     (this.recent[Number(inverse)] = { dst, src, run: plan.bind(dst, src) }).run();
   }
 

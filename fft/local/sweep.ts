@@ -86,7 +86,11 @@ export function sweep(spec: AxisSpec, { across, width, description, compile }: M
     const program = (alone ??= compile(1, actual.src, actual.dst, false));
     if (direct) return program.bind(addressOf(src), addressOf(dst));
     const block = scratch('stage', Math.max(src.byteLength, dst.byteLength));
-    const [enter, run, leave] = [repeatedCopy(block, src, src.byteLength), program.bind(block.address, block.address), repeatedCopy(dst, block, dst.byteLength)];
+    const [enter, run, leave] = [
+      repeatedCopy(block, src, src.byteLength),
+      program.bind(block.address, block.address),
+      repeatedCopy(dst, block, dst.byteLength),
+    ];
     return () => (enter(), run(), leave());
   }
 

@@ -92,7 +92,14 @@ export const elementwiseTask: Task<Params> = {
         const whole = !direct || (folding && bytes % stepBytes) ? 0 : bytes - (bytes % stepBytes);
         const [out, a, b] = offsets.map((offset, i) => bases[i] + offset);
         if (whole)
-          invoke(label, 0, 0, [whole / stepBytes, out, a, b, stage.address, Number(streaming && out % vectorBytes === 0)]);
+          invoke(label, 0, 0, [
+            whole / stepBytes,
+            out,
+            a,
+            b,
+            stage.address,
+            Number(streaming && out % vectorBytes === 0),
+          ]);
         if (whole < bytes)
           runStaged(
             offsets.map((offset) => offset + whole),

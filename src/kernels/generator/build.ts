@@ -47,8 +47,15 @@ async function buildAddon(): Promise<void> {
     compile('addon', readFileSync(packageFile('src/kernels/addon.c'), 'utf8'), ['-I', headers]),
     compile('plain', emitC('run_plain', catalogue(16, false)), flags),
     ...(process.arch === 'x64'
-      ? [compile('avx2', emitC('run_avx2', catalogue(32, true)), [...flags, '-mavx2', '-mfma', '-mtune=haswell']),
- compile('avx512', emitC('run_avx512', catalogue(64, true)), [...flags, '-mavx512f', '-mavx512dq', '-mtune=haswell'])]
+      ? [
+          compile('avx2', emitC('run_avx2', catalogue(32, true)), [...flags, '-mavx2', '-mfma', '-mtune=haswell']),
+          compile('avx512', emitC('run_avx512', catalogue(64, true)), [
+            ...flags,
+            '-mavx512f',
+            '-mavx512dq',
+            '-mtune=haswell',
+          ]),
+        ]
       : []),
   ]);
   const unresolved = process.platform === 'darwin' ? ['-undefined', 'dynamic_lookup'] : [];

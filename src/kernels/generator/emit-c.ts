@@ -55,7 +55,9 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
     case 'store':
       return `${place(vector)} = ${b}`;
     case 'stream':
-      return fused ? `${prefix}_stream_pd(&${place('double')}, (__m${8 * vectorBytes}d)${b})` : `${place(vector)} = ${b}`;
+      return fused
+        ? `${prefix}_stream_pd(&${place('double')}, (__m${8 * vectorBytes}d)${b})`
+        : `${place(vector)} = ${b}`;
     case 'storeFirst':
       return `${place(`s${element}`)} = ${b}[0]`;
     case 'prefetch':

@@ -19,10 +19,12 @@ function withinHalves(t: Target, a: Vec, b: Vec, pick: (lane: number, width: num
 const unzip = (t: Target, a: Vec, b: Vec): Vec[] => times(2, (odd) => withinHalves(t, a, b, (lane) => 2 * lane + odd));
 /** Takes items of `size` lanes from a and b in turn. */
 const zip = (t: Target, a: Vec, b: Vec, size = 1): Vec[] =>
-  times(2, (high) => withinHalves(t, a, b, (lane, width) => {
+  times(2, (high) =>
+    withinHalves(t, a, b, (lane, width) => {
       const item = Math.floor(lane / size);
       return (item >> 1) * size + (lane % size) + (high * width) / 2 + (item % 2) * width;
-  }));
+    }),
+  );
 
 /** The low halves of a and b, then their high halves. */
 function swapHalves(t: Target, a: Vec, b: Vec): Vec[] {

@@ -1,0 +1,81 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import ts from 'typescript';
+import { expect, test } from 'vitest';
+import { CLI, file, output, ROOT, run } from '../support/processes.js';
+
+const ENTRIES = { panarray: 'src', 'panarray/fft': 'fft', 'panarray/hpcc': 'hpcc' };
+const RECORD = join(ROOT, 'test/package/api.txt');
+
+/** Each export, and each member that the package declares for it. */
+function exportsOf(entry, room) {
+  const path = join(ROOT, `dist/${room}/index.d.ts`);
+  const program = ts.createProgram([path], { module: ts.ModuleKind.NodeNext, types: [] });
+  const checker = program.getTypeChecker();
+  const isOurs = (member) =>
+    member.declarations?.some(
+      (node) =>
+        !node.getSourceFile().fileName.includes('node_modules') &&
+        !(ts.getCombinedModifierFlags(node) & ts.ModifierFlags.Private),
+    );
+  return checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(path))).flatMap((symbol) => {
+    const members = checker.getDeclaredTypeOfSymbol(checker.getAliasedSymbol(symbol)).getProperties().filter(isOurs);
+    return [`${entry} ${symbol.name}`, ...members.map(({ name }) => `${entry} ${symbol.name} ${name}`)];
+  });
+}
+
+async function flagsOf(command) {
+  const flags = (await output([...CLI, ...command.split(' '), '--help'])).match(/(?<=^ {2}(-\w, )?)--?[\w-]+/gm);
+  return flags.map((flag) => `command ${command.replace(' ', '-')} ${flag}`);
+}
+
+// The record has one line for each export or command, with its members or flags.
+test('nothing released has disappeared, and all that is public is recorded', async () => {
+  const commands = await Promise.all(['run', 'gfft', 'hpcc', 'hpcc compare', 'fft', 'tune', 'doctor'].map(flagsOf));
+  const present = [...Object.entries(ENTRIES).flatMap(([entry, room]) => exportsOf(entry, room)), ...commands.flat()];
+  const read = () =>
+    readFileSync(RECORD, 'utf8')
+      .split('\n')
+      .filter(Boolean)
+      .map((line) => line.split(' '))
+      .flatMap(([entry, name, ...members]) => [
+        ...(entry === 'command' ? [] : [`${entry} ${name}`]),
+        ...members.map((member) => `${entry} ${name} ${member}`),
+      ]);
+  expect(
+    read().filter((item) => !present.includes(item)),
+    'gone',
+  ).toEqual([]);
+  if (process.env.RECORD_API) {
+    const lines = new Map();
+    for (const [entry, name, ...member] of present.sort().map((item) => item.split(' ')))
+      lines.set(`${entry} ${name}`, [...(lines.get(`${entry} ${name}`) ?? [entry, name]), ...member]);
+    writeFileSync(RECORD, [...lines.values()].map((words) => `${words.join(' ')}\n`).join(''));
+  }
+  const recorded = read();
+  expect(
+    present.filter((item) => !recorded.includes(item)),
+    'new: RECORD_API=1 npm test adds them',
+  ).toEqual([]);
+});
+
+test("the types carry the facts, and the examples' types are right", async () => {
+  const typed = file(
+    'typed.ts',
+    `import { type ArrayHandle, type GlobalArray, launch, type Team } from 'panarray';
+     import { rfftn } from 'panarray/fft';
+     declare const world: Team;
+     const bins: Float32Array = (await rfftn(world.array('float32', [4]))).local.data;
+     // @ts-expect-error A real array takes no pairs.
+     world.array('float64', [4]).fill(() => [1, 2]);
+     const cluster = await launch<{ make: (world: Team, n: number) => GlobalArray<'int32'> }>({ module: 'solver.js' });
+     const handle: ArrayHandle<'int32'> = await cluster.call('make', bins.length);
+     // @ts-expect-error The argument is a number.
+     await cluster.call('make', handle);
+     // @ts-expect-error There is no such export.
+     await cluster.call('other');`,
+  );
+  const examples = ts.sys.readDirectory(join(ROOT, 'examples'), ['.ts']);
+  const options = '--noEmit --strict --module nodenext --target es2023 --types node'.split(' ');
+  expect(await run(['npx', '--offline', 'tsc', ...options, typed, ...examples])).toMatchObject({ code: 0, stdout: '' });
+});
