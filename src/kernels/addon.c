@@ -5,6 +5,7 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 typedef void runner(const double *program, int64_t src, int64_t dst, int64_t index);
@@ -49,6 +50,14 @@ static napi_value advise(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
+// setSendBuffer(fd, bytes), which Node has only for datagrams.
+static napi_value set_send_buffer(napi_env env, napi_callback_info info) {
+  double n[2];
+  read_numbers(env, info, 2, n);
+  setsockopt((int)n[0], SOL_SOCKET, SO_SNDBUF, &(int){(int)n[1]}, sizeof(int));
+  return NULL;
+}
+
 NAPI_MODULE_INIT() {
   int bytes = 16;
 #ifdef __x86_64__
@@ -64,6 +73,7 @@ int most = vectors && *vectors ? atoi(vectors) : 512;
       {.utf8name = "run", .method = run},
       {.utf8name = "address", .method = address},
       {.utf8name = "advise", .method = advise},
+      {.utf8name = "setSendBuffer", .method = set_send_buffer},
       {.utf8name = "vectorBytes", .value = vector_bytes},
   };
   napi_define_properties(env, exports, sizeof members / sizeof *members, members);

@@ -10,6 +10,7 @@ export interface Addon {
   run: (program: number, src: number, dst: number, index: number) => void;
   address: (view: Uint8Array) => number;
   advise: (address: number, bytes: number, discard: 0 | 1) => void;
+  setSendBuffer: (fd: number, bytes: number) => void;
 }
 
 let loaded: Addon | null | undefined;

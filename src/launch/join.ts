@@ -59,6 +59,7 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
       address: local ? loopback : chosen,
       ports: coordinator && rank === 0 ? [coordinator.port, coordinator.port] : portsSetting(env),
     },
+    pipes: process.platform === 'linux' && !tls && !chosen,
     heartbeatSeconds: secondsSetting(env, 'PANARRAY_HEARTBEAT_TIMEOUT', 30),
     startupSeconds: secondsSetting(env, 'PANARRAY_STARTUP_TIMEOUT', 120),
     graceSeconds: graceSeconds(env),

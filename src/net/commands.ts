@@ -13,6 +13,8 @@ export interface NetConfig {
   job: string;
   listen: Listen;
   tls?: Tls;
+  /** Whether ranks of one host send large transfers over Unix sockets. */
+  pipes: boolean;
   heartbeatSeconds: number;
   startupSeconds: number;
   /** How long a rank may live on after a fault. */

@@ -1,5 +1,6 @@
 import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
 import { TLSSocket } from 'node:tls';
+import { addon } from '../kernels/addon.js';
 import { encodeFrame, FrameReader } from './frames.js';
 import type { Header } from './protocol.js';
 
@@ -21,6 +22,9 @@ function readingInto(socket: Socket, onread: OnReadOpts): Socket | undefined {
   return new Socket({ handle, onread, allowHalfOpen: true } as SocketConstructorOpts);
 }
 
+/** A Unix socket's buffer does not grow by itself, and at first holds less than a frame. */
+const PIPE_BUFFER_BYTES = 2 ** 20;
+
 export interface LinkEvents {
   frame: (link: Link, header: Header, payload: Uint8Array) => void;
   /** The link can carry no more. `error` is set if the peer broke the protocol. */
@@ -40,7 +44,10 @@ export class Link {
     socket: Socket,
     private readonly dialled: boolean,
     events: LinkEvents,
+    readonly isPipe = false,
   ) {
+    const fd = (socket as unknown as { _handle?: { fd?: number } })._handle?.fd;
+    if (isPipe && fd !== undefined) addon()?.setSendBuffer(fd, PIPE_BUFFER_BYTES);
     this.localAddress = socket.localAddress ?? '';
     const reader = new FrameReader(!dialled, (header, payload) => events.frame(this, header, payload));
     const close = (error?: unknown): void => {

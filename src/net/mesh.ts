@@ -25,6 +25,8 @@ export class Mesh {
   private readonly links = new Set<Link>();
   /** Two ranks that dial each other at once get two links. Each sends on one only, which keeps its frames in order. */
   private readonly outgoing = new Map<number, Link>();
+  /** Second links, for large transfers within a host. An entry without a link is being dialled, or could not be. */
+  private readonly pipes = new Map<number, Link | undefined>();
   private readonly queued = new Map<number, Frame[]>();
   private readonly departed = new Set<number>();
   private failed = false;
@@ -65,6 +67,26 @@ export class Mesh {
     this.queued.get(peer)?.push([header, payload, written]);
   }
 
+  /** Like `send`, for frames that need no order. A Unix socket carries them for a third of TCP's processor time. */
+  sendUnordered(peer: number, ...frame: Frame): void {
+    const [pipe, card, own] = [this.pipes.get(peer), this.cards[peer], this.cards[this.config.rank]];
+    if (pipe && !this.failed && !this.departed.has(peer)) return void (this.counts.sent++, pipe.send(...frame));
+    this.send(peer, ...frame);
+    if (this.pipes.has(peer) || card === own || !card?.pipe || !own.pipe || card.network !== own.network) return;
+    this.pipes.set(peer, undefined);
+    const destination = { ...card, address: 'localhost', through: card.pipe };
+    dial(this.identity as Identity, destination, undefined, new AbortController().signal).then(
+      (socket) => this.adopt(new Link(peer, socket, true, this.events, true)),
+      () => {},
+    );
+  }
+
+  private adopt(link: Link): Link {
+    link.send(['ping']);
+    this.establish(link);
+    return link;
+  }
+
   private dispatch(peer: number, [kind, ...fields]: Header, payload: Uint8Array): void {
     if (!UNCOUNTED.has(kind)) this.counts.received++;
     const handler = this.handlers[kind] as ((peer: number, fields: unknown, payload: Uint8Array) => void) | undefined;
@@ -91,18 +113,19 @@ export class Mesh {
   private establish(link: Link): void {
     this.links.add(link);
     if (this.closed || this.departed.has(link.peer)) return this.part(link.peer);
+    if (link.isPipe) return void this.pipes.set(link.peer, this.pipes.get(link.peer) ?? link);
     if (this.outgoing.has(link.peer)) return;
     this.outgoing.set(link.peer, link);
     for (const frame of this.queued.get(link.peer) ?? []) link.send(...frame);
     this.queued.delete(link.peer);
   }
 
-  accept(peer: number, socket: Socket): void {
-    new Link(peer, socket, false, this.events);
+  accept(peer: number, socket: Socket, isPipe = false): void {
+    new Link(peer, socket, false, this.events, isPipe);
   }
 
   /** One attempt at all of a rank's addresses, a little apart. Rejects with what went wrong at each. */
-  async connect(card: Omit<Card, 'coreSet'>, signal?: AbortSignal): Promise<Link> {
+  async connect(card: Omit<Card, 'coreSet' | 'pipe'>, signal?: AbortSignal): Promise<Link> {
     const race = new AbortController();
     const abandon = (): void => race.abort();
     signal?.addEventListener('abort', abandon);
@@ -124,10 +147,7 @@ export class Mesh {
           (other) => other === socket || other.destroy(),
           () => {},
         );
-      const link = new Link(card.rank, socket, true, this.events);
-      link.send(['ping']);
-      this.establish(link);
-      return link;
+      return this.adopt(new Link(card.rank, socket, true, this.events));
     } catch (error) {
       const errors = (error as AggregateError).errors.filter((one) => one instanceof HandshakeError);
       throw new HandshakeError(

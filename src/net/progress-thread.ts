@@ -1,4 +1,5 @@
 // The entry point of the progress thread. It owns every socket, so it answers other ranks while user code computes.
+import { randomUUID } from 'node:crypto';
 import { writeSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
@@ -127,7 +128,7 @@ if (config.watchParent)
 
 const { address } = config.listen;
 const addresses = address ? [address] : ['127.0.0.1', ...hostAddresses()];
-const card = { rank: config.rank, host: hostname(), network: networkName(), addresses, port: 0, coreSet: cores().set };
+const card = { rank: config.rank, host: hostname(), network: networkName(), addresses, port: 0, pipe: '', coreSet: cores().set };
 mesh.cards[config.rank] = card;
 try {
   const listener = await listen(
@@ -137,6 +138,11 @@ try {
     (peer, socket) => mesh.accept(peer, socket),
   );
   card.port = listener.port;
+  if (config.pipes) {
+    const pipe = `panarray-${randomUUID()}`;
+    const listening = listen(() => mesh.identity, { ports: [0, 0], pipe }, undefined, (peer, socket) => mesh.accept(peer, socket, true));
+    card.pipe = await listening.then(() => pipe, () => '');
+  }
   const roster = new Roster(mesh, listener, () => post({ type: 'joined', cards: mesh.cards }));
   port.on('message', (command: Command) => obey(command, roster));
   post({ type: 'listening', card });

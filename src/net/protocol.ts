@@ -27,6 +27,8 @@ export interface Card {
   network: string;
   addresses: string[];
   port: number;
+  /** The name of its Unix socket in Linux's abstract namespace, or empty. */
+  pipe: string;
   coreSet: string;
 }
 
@@ -90,6 +92,7 @@ const card = record({
   network: text,
   addresses: listOf(text, 32),
   port: count,
+  pipe: text,
   coreSet: text,
 });
 const integers = listOf(Number.isSafeInteger, 2 + 3 * MAX_LOOPS);

@@ -2,7 +2,7 @@
 import { createServer, type IncomingMessage, type Server } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import { createRequire } from 'node:module';
-import { type AddressInfo, isIPv6, type Socket } from 'node:net';
+import { type AddressInfo, connect, isIPv6, type Socket } from 'node:net';
 import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import type * as Ws from 'ws';
 import { messageOf, PanarrayError } from '../errors.js';
@@ -28,6 +28,8 @@ export interface Listen {
   address?: string;
   /** The first free port of this range is taken; 0 lets the system choose. */
   ports: [number, number];
+  /** A Unix socket to listen on instead. */
+  pipe?: string;
 }
 
 /** Stops ws from reading the socket. The handshake takes turns, so ws holds no bytes that belong to the link. */
@@ -37,10 +39,10 @@ function takeOver(socket: Socket): Socket {
   return socket.on('error', () => {});
 }
 
-async function bind(server: Server, { address, ports: [low, high] }: Listen): Promise<number> {
+async function bind(server: Server, { address, ports: [low, high], pipe }: Listen): Promise<number> {
   for (let port = low; ; port++) {
     const error = await new Promise<NodeJS.ErrnoException | void>((resolve) => {
-      server.once('error', resolve).listen({ host: address, port, backlog: 4096 }, resolve);
+      server.once('error', resolve).listen({ ...(pipe ? { path: `\0${pipe}` } : { host: address, port }), backlog: 4096 }, resolve);
     });
     server.removeAllListeners('error').on('error', () => {});
     if (!error) return (server.address() as AddressInfo).port;
@@ -70,10 +72,11 @@ export async function listen(
   const server = tls ? createSecureServer({ ...options, cert: tls.cert, key: tls.key }) : createServer(options);
   const upgrades = new WebSocketServer({ ...OPTIONS, noServer: true, clientTracking: false });
   const listener: Listener = { port: 0 };
-  // Keyed by the two ends, which a TLS socket shares with the TCP socket under it.
-  const strangers = new Map<string, { socket: Socket; timer: NodeJS.Timeout }>();
-  const keyOf = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
-  const forget = (key: string): Socket | undefined => {
+  // A TLS socket is known by its two ends, which it shares with the TCP socket under it.
+  type Key = string | Socket;
+  const strangers = new Map<Key, { socket: Socket; timer: NodeJS.Timeout }>();
+  const keyOf = (socket: Socket): Key => tls ? `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}` : socket;
+  const forget = (key: Key): Socket | undefined => {
     const stranger = strangers.get(key);
     clearTimeout(stranger?.timer);
     strangers.delete(key);
@@ -85,7 +88,7 @@ export async function listen(
     forget(key)?.destroy();
     strangers.set(key, { socket, timer: setTimeout(() => forget(key)?.destroy(), STRANGER.milliseconds) });
     socket.on('close', () => strangers.get(key)?.socket === socket && forget(key));
-    if (strangers.size > STRANGER.connections) forget(strangers.keys().next().value as string)?.destroy();
+    if (strangers.size > STRANGER.connections) forget(strangers.keys().next().value as Key)?.destroy();
   });
   server.on('request', ({ socket }: IncomingMessage) => socket.destroy());
   server.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
@@ -125,6 +128,8 @@ export interface Destination {
   host: string;
   address: string;
   port: number;
+  /** A Unix socket to dial instead. */
+  through?: string;
 }
 
 export const formatAddress = (address: string, port: number): string =>
@@ -133,7 +138,7 @@ export const formatAddress = (address: string, port: number): string =>
 /** Connects, and resolves once the other end has proved that it is that rank of this job. */
 export function dial(
   self: Identity,
-  { rank, host, address, port }: Destination,
+  { rank, host, address, port, through }: Destination,
   tls: Tls | undefined,
   signal: AbortSignal,
 ): Promise<Socket> {
@@ -146,6 +151,7 @@ export function dial(
     const ws = new WebSocket(`${tls ? 'wss' : 'ws'}://${formatAddress(address, port)}/`, {
       ...OPTIONS,
       ...secure,
+      ...(through && { createConnection: () => connect(`\0${through}`) }),
       maxHeaderSize: STRANGER.headerBytes,
     });
     let socket: Socket;

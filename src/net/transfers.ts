@@ -14,10 +14,12 @@ import { checkBox, type FlatBox, flatten, MAX_BOXES_A_FRAME, ProtocolError } fro
 const EAGER_BYTES = 2 ** 15;
 /** Runs of this length go to the socket from the array itself. Shorter ones cost more to list than to copy. */
 const DIRECT_RUN_BYTES = 2 ** 13;
-export const DEFAULT_CHUNK_BYTES = 2 ** 18;
+export const DEFAULT_CHUNK_BYTES = 2 ** 19;
 
 interface Stream {
   peer: number;
+  /** Whether it needs a grant. */
+  large: boolean;
   granted: boolean;
   writing: boolean;
   unsentBytes: number;
@@ -86,6 +88,7 @@ export class Transfers {
     this.early.delete(key);
     const streams = sends.map(({ peer, bytes }) => ({
       peer,
+      large: bytes > EAGER_BYTES,
       granted: bytes <= EAGER_BYTES || !!early?.grants.has(peer),
       writing: false,
       unsentBytes: bytes,
@@ -176,7 +179,7 @@ export class Transfers {
     }
     stream.writing = true;
     const sending = performance.now();
-    this.mesh.send(stream.peer, ['data', transfer.key, tiles.map(flatten)], payload, () => {
+    this.mesh[stream.large ? 'sendUnordered' : 'send'](stream.peer, ['data', transfer.key, tiles.map(flatten)], payload, () => {
       if (buffer && this.spareBuffers.length < 8) this.spareBuffers.push(buffer);
       stream.writing = false;
       stream.unsentBytes -= bytes;
