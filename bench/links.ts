@@ -46,6 +46,8 @@ export async function onLink<T>(
   });
   process.env.PANARRAY_SSH = shell;
   try {
+    // BBR paces by timers, which are costly in a virtual machine.
+    for (const i of [0, 1]) hosts.shell(i, 'echo reno > /proc/sys/net/ipv4/tcp_congestion_control');
     if (delayMilliseconds) await addDelay(hosts, delayMilliseconds);
     return await measure({
       hostfile: (ranks) => (

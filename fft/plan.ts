@@ -158,14 +158,14 @@ export async function planFft(x: GlobalArray, options: PlanOptions = {}): Promis
     decomposition,
   };
   checkChoice('planFft: the effort', effort, ['estimate', 'measure']);
-  withDefaults(tuning);
+  withDefaults(x.team, tuning);
   const name = `planFft(${textOf(problem)}, ${JSON.stringify({ decomposition, effort, schedule: tuning?.schedule })})`;
   return collective(x.team, name, [], async (steps) => {
     const tuned = await tunedSettings(steps, problem, destroyInput, effort === 'measure', options);
     return new FftPlan(
       { ...problem, decomposition: tuned.grid ?? decomposition },
       destroyInput,
-      withDefaults({ ...tuned.tuning, ...tuning }),
+      withDefaults(x.team, { ...tuned.tuning, ...tuning }),
     );
   });
 }

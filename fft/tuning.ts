@@ -1,4 +1,4 @@
-import type { ExchangeOptions } from '../pgas/index.js';
+import type { ExchangeOptions, Team } from '../pgas/index.js';
 import { checkInteger } from '../src/util.js';
 import { DEFAULT_GATHER_BYTES } from './local/spec.js';
 
@@ -12,11 +12,11 @@ export interface Tuning extends ExchangeOptions {
 
 export type FullTuning = Tuning & Required<Pick<Tuning, 'tileBytes' | 'gatherBytes'>>;
 
-export function withDefaults({
-  tileBytes = 2 ** 22,
-  gatherBytes = DEFAULT_GATHER_BYTES,
-  ...exchange
-}: Tuning = {}): FullTuning {
+/** Within a host an exchange is all processor time, so overlap gains nothing and its tiles cost a little. */
+export function withDefaults(
+  team: Team,
+  { tileBytes = team.isLocal ? Infinity : 2 ** 22, gatherBytes = DEFAULT_GATHER_BYTES, ...exchange }: Tuning = {},
+): FullTuning {
   if (tileBytes !== Infinity) checkInteger('tileBytes', tileBytes, 16);
   return { ...exchange, tileBytes, gatherBytes: checkInteger('gatherBytes', gatherBytes, 16, 2 ** 16) };
 }

@@ -32,6 +32,12 @@ export class Team extends Communicator {
     return this.members.map((member) => this.runtime.hostOf(member));
   }
 
+  /** Whether large transfers between all of the ranks go over Unix sockets, and so cross no network. */
+  get isLocal(): boolean {
+    const cards = this.members.map((member) => this.runtime.cards.at(member));
+    return this.size === 1 || cards.every((card) => card?.pipe && card.network === cards[0]?.network);
+  }
+
   /** The memory of each of the team's hosts. Collective. */
   async hostMemory(): Promise<HostMemory[]> {
     const own = {

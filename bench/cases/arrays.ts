@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { CLI, fftw, FOLDER, fromRoot, job, overTcp, peer } from '../contenders.js';
+import { CLI, fftw, FOLDER, fromRoot, job, overTcp, peer, TCP } from '../contenders.js';
 import { type Cases, median, race, ROUNDS, type Row, timing } from '../race.js';
 
 const node = (...args: string[]): string => String(execFileSync(process.execPath, args));
@@ -11,7 +11,7 @@ async function moves(): Promise<Row[]> {
   const t = await race({
     transpose: two('transposing', 4096),
     fftw: fftw('transpose', [4096, 4096], 2, overTcp()),
-    swap: two('swap', 2 ** 26),
+    swap: job(2, TCP)('swap', 2 ** 26),
     raw: peer('limits', ['tcp'], 2),
     cyclic: two('blockToCyclic', 2 ** 24),
     plain: two('allToAll', 2 ** 25),
@@ -27,7 +27,7 @@ async function moves(): Promise<Row[]> {
       headline: true,
     },
     {
-      title: '64 MiB each way',
+      title: '64 MiB each way on TCP',
       ours: t.swap,
       peer: 'raw TCP',
       theirs: t.raw,

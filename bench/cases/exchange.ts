@@ -1,16 +1,16 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { predictExchange } from 'panarray';
-import { fftw, FOLDER, job, overTcp, startRanks } from '../contenders.js';
+import { fftw, FOLDER, job, overTcp, startRanks, TCP } from '../contenders.js';
 import { type Link, onLink } from '../links.js';
 import { type Cases, type Entry, race, type Row } from '../race.js';
 
 const CUBE = [256, 256, 256];
 const skipped = (title: string): Row[] => [{ title, ours: NaN, peer: 'needs root, iproute2 and vde2', theirs: NaN }];
 
-/** The link is limited so that the 64 MiB that each rank sends take as long as the transform does on loopback. */
+/** The link is limited so that the 64 MiB that each rank sends take as long as the transform does on TCP's loopback. */
 async function overlap(): Promise<Row[]> {
-  const { seconds } = await race({ seconds: job(2)('transform', CUBE) });
+  const { seconds } = await race({ seconds: job(2, TCP)('transform', CUBE) });
   const rate = (8 * 2 ** 26) / seconds;
   const title = `256³, 2 ranks, ${(rate / 1e9).toFixed(1)} Gbit/s`;
   const t = await onLink(0, (link) => {

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { CLI, fftw, job, overTcp, startRanks, WASM } from '../contenders.js';
+import { CLI, fftw, job, overTcp, startRanks, TCP, WASM } from '../contenders.js';
 import { type Cases, median, race, ROUNDS, type Row, type Work } from '../race.js';
 
 const MiB = 2 ** 20;
@@ -24,6 +24,7 @@ async function gfft(bits: number): Promise<Row[]> {
     shared: fftw('c2c', [n], 2),
     tcp: fftw('c2c', [n], 2, overTcp()),
     ...(small && {
+      oursTcp: job(2, TCP)('transform', [n]),
       threads: job(1, { threads: 2 })('transform', [n]),
       one: job(1)('transform', [n]),
       user: two('userSixStep', 4096),
@@ -34,6 +35,15 @@ async function gfft(bits: number): Promise<Row[]> {
   if (!small) return [main];
   return [
     main,
+    {
+      ...main,
+      title: `${main.title} on TCP`,
+      ours: t.oursTcp,
+      peer: 'FFTW-MPI, TCP',
+      theirs: t.tcp,
+      target: undefined,
+      headline: false,
+    },
     { title: `${title}, 1 rank × 2 threads`, ours: t.threads, ...mpi, target: 3, work: workOf(n, 2), headline: true },
     {
       title: `${title}, 1 rank × 2 threads`,
@@ -105,6 +115,7 @@ async function multidimensional(title: string, kind: string, shape: number[]): P
   const one = await race({ ours: job(1)('transform', shape, kind), theirs: fftw(kind, shape) });
   const two = await race({
     ours: job(2)('transform', shape, kind),
+    oursTcp: job(2, TCP)('transform', shape, kind),
     tcp: fftw(kind, shape, 2, overTcp()),
     shared: fftw(kind, shape, 2),
   });
@@ -113,6 +124,7 @@ async function multidimensional(title: string, kind: string, shape: number[]): P
     { title, ...one, peer: 'FFTW', target: 1.2, work: workOf(n), headline: kind === 'c2c' },
     { ...spread, peer: 'FFTW-MPI, TCP', theirs: two.tcp, target: 1.3 },
     { ...spread, peer: 'FFTW-MPI, shared memory', theirs: two.shared },
+    { title: `${spread.title} on TCP`, ours: two.oursTcp, peer: 'FFTW-MPI, TCP', theirs: two.tcp, work: spread.work },
   ];
 }
 

@@ -10,7 +10,7 @@ import type { Recipe } from './tile-line.js';
 import { tileTwiddle } from './tile-twiddle.js';
 
 /** How many cache lines ahead a gather asks for: enough to cover the latency of memory. */
-const PREFETCH_LINES = 32;
+const PREFETCH_LINES = 64;
 /** All tiles of a unit stay within this, which suits the last-level cache. */
 const MAX_UNIT_BYTES = 2 ** 21;
 /** Short lines are taken in greater numbers, up to this, so that a unit outweighs its call. */
@@ -71,7 +71,9 @@ export function byLanes(spec: AxisSpec, recipe: Recipe): Method {
         pointsDone = points;
       } else if (whole && point === pointBytes) {
         const steps = Math.floor((points * parts) / (2 * lanes));
-        program.call(`${verb}Rows`, tiles, order, steps, whole, tileBytes, line, ...stores, scale);
+        // Short rows end before the processor sees a pattern, so those of the next unit are asked for.
+        const ahead = points * pointBytes <= 4096 ? lines * line : 512;
+        program.call(`${verb}Rows`, tiles, order, steps, whole, tileBytes, line, ...stores, ahead, scale);
         pointsDone = (steps * 2 * lanes) / parts;
       }
       for (let group = 0; group < groups; group++) {

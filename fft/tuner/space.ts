@@ -26,7 +26,7 @@ export function spaceOf({ input, transform, decomposition }: Problem): Space {
   ): { values: readonly T[]; initial: T } => ({ values: varies ? values : [initial], initial });
   const parameters = {
     gatherBytes: parameter(powers(6, 12), 512, true),
-    tileBytes: parameter(powers(16, 28), 2 ** 22),
+    tileBytes: parameter(powers(16, 28), input.team.isLocal ? 2 ** 28 : 2 ** 22),
     window: parameter(powers(0, 6), 8),
     chunkBytes: parameter(powers(14, 20), 2 ** 19),
     partners: parameter(powers(0, Math.max(3, Math.ceil(Math.log2(ranks)))), 8, exchanges && ranks > 2),

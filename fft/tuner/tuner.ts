@@ -45,7 +45,14 @@ export function stopwatch(steps: Steps, problem: Problem, destroyInput: boolean)
     }
     x.fill(1);
     await steps.barrier();
-    const { total } = await runChain(steps, current.chain, current.y, operand(x), destroyInput, withDefaults(tuning));
+    const { total } = await runChain(
+      steps,
+      current.chain,
+      current.y,
+      operand(x),
+      destroyInput,
+      withDefaults(x.team, tuning),
+    );
     return Math.max(...(await steps.allgather(total)));
   };
 }

@@ -128,7 +128,15 @@ if (config.watchParent)
 
 const { address } = config.listen;
 const addresses = address ? [address] : ['127.0.0.1', ...hostAddresses()];
-const card = { rank: config.rank, host: hostname(), network: networkName(), addresses, port: 0, pipe: '', coreSet: cores().set };
+const card = {
+  rank: config.rank,
+  host: hostname(),
+  network: networkName(),
+  addresses,
+  port: 0,
+  pipe: '',
+  coreSet: cores().set,
+};
 mesh.cards[config.rank] = card;
 try {
   const listener = await listen(
@@ -140,8 +148,16 @@ try {
   card.port = listener.port;
   if (config.pipes) {
     const pipe = `panarray-${randomUUID()}`;
-    const listening = listen(() => mesh.identity, { ports: [0, 0], pipe }, undefined, (peer, socket) => mesh.accept(peer, socket, true));
-    card.pipe = await listening.then(() => pipe, () => '');
+    const listening = listen(
+      () => mesh.identity,
+      { ports: [0, 0], pipe },
+      undefined,
+      (peer, socket) => mesh.accept(peer, socket, true),
+    );
+    card.pipe = await listening.then(
+      () => pipe,
+      () => '',
+    );
   }
   const roster = new Roster(mesh, listener, () => post({ type: 'joined', cards: mesh.cards }));
   port.on('message', (command: Command) => obey(command, roster));

@@ -42,7 +42,9 @@ function takeOver(socket: Socket): Socket {
 async function bind(server: Server, { address, ports: [low, high], pipe }: Listen): Promise<number> {
   for (let port = low; ; port++) {
     const error = await new Promise<NodeJS.ErrnoException | void>((resolve) => {
-      server.once('error', resolve).listen({ ...(pipe ? { path: `\0${pipe}` } : { host: address, port }), backlog: 4096 }, resolve);
+      server
+        .once('error', resolve)
+        .listen({ ...(pipe ? { path: `\0${pipe}` } : { host: address, port }), backlog: 4096 }, resolve);
     });
     server.removeAllListeners('error').on('error', () => {});
     if (!error) return (server.address() as AddressInfo).port;
@@ -75,7 +77,8 @@ export async function listen(
   // A TLS socket is known by its two ends, which it shares with the TCP socket under it.
   type Key = string | Socket;
   const strangers = new Map<Key, { socket: Socket; timer: NodeJS.Timeout }>();
-  const keyOf = (socket: Socket): Key => tls ? `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}` : socket;
+  const keyOf = (socket: Socket): Key =>
+    tls ? `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}` : socket;
   const forget = (key: Key): Socket | undefined => {
     const stranger = strangers.get(key);
     clearTimeout(stranger?.timer);

@@ -179,15 +179,20 @@ export class Transfers {
     }
     stream.writing = true;
     const sending = performance.now();
-    this.mesh[stream.large ? 'sendUnordered' : 'send'](stream.peer, ['data', transfer.key, tiles.map(flatten)], payload, () => {
-      if (buffer && this.spareBuffers.length < 8) this.spareBuffers.push(buffer);
-      stream.writing = false;
-      stream.unsentBytes -= bytes;
-      if (!feed.next) stream.feeds.shift()?.written();
-      // Going round the event loop lets incoming chunks be placed while they are still in the cache.
-      if (stream.feeds.length) setImmediate(() => this.advance(transfer));
-      else this.advance(transfer);
-    });
+    this.mesh[stream.large ? 'sendUnordered' : 'send'](
+      stream.peer,
+      ['data', transfer.key, tiles.map(flatten)],
+      payload,
+      () => {
+        if (buffer && this.spareBuffers.length < 8) this.spareBuffers.push(buffer);
+        stream.writing = false;
+        stream.unsentBytes -= bytes;
+        if (!feed.next) stream.feeds.shift()?.written();
+        // Going round the event loop lets incoming chunks be placed while they are still in the cache.
+        if (stream.feeds.length) setImmediate(() => this.advance(transfer));
+        else this.advance(transfer);
+      },
+    );
     endSpan('send', sending);
   }
 
