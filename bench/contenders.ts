@@ -71,6 +71,7 @@ export function peer(
     const [command, ...words] = [
       ...(link?.mpirun ?? ['mpirun.openmpi']),
       ...transport,
+      ...(ranks === 1 ? ['--bind-to', 'none'] : []),
       '-n',
       ranks,
       program,

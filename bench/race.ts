@@ -34,8 +34,9 @@ export interface Row {
 
 export type Cases = Record<string, () => Promise<Row[]>>;
 
-export const ROUNDS = Math.max(5, Number(process.env.BENCH_ROUNDS ?? 7));
-const TURN_SECONDS = 0.04;
+export const ROUNDS = Math.max(5, Number(process.env.BENCH_ROUNDS ?? 9));
+const TURN_SECONDS = 0.06;
+const WARM_SECONDS = 0.5;
 export const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** Each contender's median seconds. */
@@ -49,15 +50,19 @@ export async function race<Name extends string>(
       const one = { name, contender: await start(), repetitions: 1, seconds: [] as number[] };
       field.push(one);
       // These turns also warm up the compiler and touch the pages.
-      for (let turn = 0; turn < 3 && one.contender; turn++) {
+      for (let turn = 0, spent = 0; one.contender && (turn < 2 || spent < WARM_SECONDS); turn++) {
         const seconds = await one.contender.turn(one.repetitions);
+        spent += one.repetitions * seconds;
         one.repetitions = Math.ceil(TURN_SECONDS / seconds);
         if (seconds > 1) break;
       }
     }
-    for (let round = 0; round < rounds; round++)
-      for (const { contender, repetitions, seconds } of field)
+    for (let round = 0; round < rounds; round++) {
+      // Each round starts further on, and every other one runs backwards, so nobody always follows the same contender.
+      const order = [...field.slice(round % field.length), ...field.slice(0, round % field.length)];
+      for (const { contender, repetitions, seconds } of round % 2 ? order.reverse() : order)
         seconds.push((await contender?.turn(repetitions)) ?? NaN);
+    }
     return Object.fromEntries(field.map(({ name, seconds }) => [name, median(seconds)])) as Record<Name, number>;
   } finally {
     await Promise.all(field.map(({ contender }) => contender?.close?.()));

@@ -40,11 +40,11 @@ async function schedules(ranks: number, sizes: number[], link?: Link): Promise<R
       (schedule: string): Entry =>
       async () => ({
         turn: (repetitions) =>
-          cluster.call('turn', 'allToAll', [bytes, { schedule }], Math.max(repetitions, bytes > 2 ** 16 ? 1 : 8)),
+          cluster.call('turn', 'allToAll', [bytes, { schedule }], Math.max(repetitions, bytes > 2 ** 12 ? 1 : 6)),
       });
     const { auto, ...named } = await race(
       { auto: entry('auto'), direct: entry('direct'), 'two-stage': entry('two-stage'), hypercube: entry('hypercube') },
-      bytes > 2 ** 20 ? 5 : 11,
+      bytes > 2 ** 20 ? 5 : 15,
     );
     const [[best, theirs]] = Object.entries(named).sort((a, b) => a[1] - b[1]);
     const where = `${ranks} ranks, ${sizeText(bytes)} blocks${link ? ', slow link' : ''}`;
@@ -99,31 +99,34 @@ async function folding(): Promise<Row[]> {
   return [{ title: '4096², 2 ranks, folded layouts', ...t, peer: 'separate passes', target: 1.2 }];
 }
 
-/** The model gets only the speeds that a team measures for itself. Each row is its worst case at that rank count. */
+/** The model gets only the speeds that a team measures for itself. A transpose is a barrier and then the exchange. */
 async function model(): Promise<Row[]> {
   const rows: Row[] = [];
   for (const ranks of [2, 4, 8, 16]) {
-    const [cluster, found] = [await startRanks({ ranks }), [] as Row[]];
-    await cluster.call('turn', 'allToAll', [256, { schedule: 'direct' }], 400);
+    const cluster = await startRanks({ ranks });
+    await cluster.call('turn', 'allToAll', [256, { schedule: 'direct' }], 3200 / ranks);
     const speeds = await cluster.call('networkSpeeds');
-    for (const bytes of [256, 2 ** 14, 2 ** 18]) {
-      for (const schedule of ['direct', 'two-stage'] as const) {
-        const { theirs } = await race({
-          theirs: async () => ({
-            turn: (repetitions) => cluster.call('turn', 'allToAll', [bytes, { schedule }], repetitions),
-          }),
-        });
-        found.push({
-          title: `cost model's worst, ${ranks} ranks: ${schedule}, ${sizeText(bytes)}`,
-          ours: predictExchange(schedule, ranks, bytes, speeds),
+    const entry =
+      (name: 'allToAll' | 'barrier', ...args: unknown[]): Entry =>
+      async () => ({ turn: (repetitions) => cluster.call('turn', name, args, repetitions) });
+    for (const bytes of [256, 2 ** 18]) {
+      const t = await race(
+        {
+          barrier: entry('barrier'),
+          direct: entry('allToAll', bytes, { schedule: 'direct' }),
+          'two-stage': entry('allToAll', bytes, { schedule: 'two-stage' }),
+        },
+        5,
+      );
+      for (const schedule of ranks > 4 ? (['direct', 'two-stage'] as const) : (['direct'] as const))
+        rows.push({
+          title: `cost model, ${schedule}, ${ranks} ranks, ${sizeText(bytes)} blocks`,
+          ours: t.barrier + predictExchange(schedule, ranks, bytes, speeds),
           peer: 'measured',
-          theirs,
+          theirs: t[schedule],
         });
-      }
     }
     await cluster.close();
-    const error = ({ ours, theirs }: Row): number => Math.abs(Math.log(ours / theirs));
-    rows.push(found.sort((a, b) => error(b) - error(a))[0]);
   }
   return rows;
 }

@@ -1,4 +1,4 @@
-import { closeSync, copyFileSync, fsyncSync, openSync } from 'node:fs';
+import { closeSync, copyFileSync, fsyncSync, openSync, renameSync, rmSync } from 'node:fs';
 import { type Distribution, type ExchangeOptions, gmove, loadNpy, saveNpy, type Team, transpose } from 'panarray';
 import type { Workload } from './workload.js';
 
@@ -71,14 +71,15 @@ export const load = (world: Team, path: string, dist: Distribution[]): Workload 
   run: async () => (await loadNpy(world, path, { dist })).free(),
 });
 
-/** With `durable`, the copy reaches the disk, as a saved file does. */
+/** Copies to a new file. With `durable` it reaches the disk and replaces the last copy, as a saved file does. */
 export function copyFile(world: Team, path: string, durable: boolean): Workload {
   function run(): void {
-    const copy = `${path}.${durable ? 'durable' : 'copy'}`;
-    copyFileSync(path, copy);
-    const fd = openSync(copy, 'r');
+    copyFileSync(path, `${path}.new`);
+    const fd = openSync(`${path}.new`, 'r');
     if (durable) fsyncSync(fd);
     closeSync(fd);
+    if (durable) renameSync(`${path}.new`, `${path}.copy`);
+    else rmSync(`${path}.new`);
   }
   return { run: () => world.rank > 0 || run() };
 }

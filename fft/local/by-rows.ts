@@ -10,8 +10,8 @@ import { root, slots } from './roots.js';
 import type { AxisSpec } from './spec.js';
 import { type Method, NO_BATCH } from './sweep.js';
 
-/** A longer line and its tables outgrow the caches. */
-const MAX_ROW_BYTES = 2 ** 20;
+/** A longer line and its tables outgrow the caches. On WebAssembly, staging columns costs more than that for a while. */
+const maxRowBytes = (): number => (engine().direct ? 2 ** 20 : 2 ** 22);
 
 export function suitsRows({ precision, line, src, dst, twiddle }: AxisSpec): boolean {
   const pointBytes = 2 * ELEMENT_BYTES[precision];
@@ -23,7 +23,7 @@ export function suitsRows({ precision, line, src, dst, twiddle }: AxisSpec): boo
     !twiddle &&
     line.n % lanes ** 2 === 0 &&
     line.n >= 64 &&
-    line.n * pointBytes <= MAX_ROW_BYTES &&
+    line.n * pointBytes <= maxRowBytes() &&
     isSmooth(line.n)
   );
 }

@@ -41,7 +41,8 @@ const LEAF_COST: Record<number, number> = {
   16: 4.8,
 };
 
-/** Without fused multiply-adds, radix 8 needs more registers than there are. */
+// Without fused multiply-adds, the largest radices need more registers than there are.
+const leafCost = (radix: number): number => (radix === 16 && !engine().fused ? 9 : LEAF_COST[radix]);
 const passCost = (radix: number): number => (radix === 8 && !engine().fused ? 9 : PASS_COST[radix]);
 
 /** The cheapest radices for a smooth length, first pass first. With `closing`, the last can store to the array. */
@@ -49,7 +50,7 @@ export function radicesOf(n: number, closing = false): number[] {
   type Choice = { radices: number[]; cost: number };
   const known = new Map<number, Choice>();
   const best = (m: number, last: boolean): Choice => {
-    let choice = known.get(m) ?? { radices: [m], cost: LEAF_RADICES.includes(m) && !last ? LEAF_COST[m] : Infinity };
+    let choice = known.get(m) ?? { radices: [m], cost: LEAF_RADICES.includes(m) && !last ? leafCost(m) : Infinity };
     if (known.has(m)) return choice;
     for (const radix of last ? CLOSING_RADICES : PASS_RADICES) {
       if (m % radix || m === radix) continue;

@@ -89,7 +89,7 @@ describe.each(BACKENDS)('%s', (backend) => {
     [3 ** 12, 'float64', 2, 1e-15],
   ])('%d points of %s on %d ranks with two threads', async (n, dtype, ranks, bound) => {
     const [error] = await onRanks(
-      { ranks, backend, threads: 2 },
+      { ranks, backend, threads: 2, env: { PANARRAY_INTERFACE: backend === 'native' ? 'lo' : '' } },
       async (world, n, dtype) => {
         const [x, values] = [world.array(dtype, [n]), noise(2 * n)];
         if (dtype === 'float64') for (let i = 1; i < 2 * n; i += 2) values[i] = 0;

@@ -6,6 +6,10 @@ const SHAPES: Record<Element, string> = { f64: 'f64x2', f32: 'f32x4', i32: 'i32x
 const PARAMETERS = '(param $args i32) (param $src i64) (param $dst i64) (param $index i64)';
 const get = (value: Value): string => `(local.get $t${value.id})`;
 
+/** A whole number below 2^51 is in the low bits of itself plus 1.5·2^52. V8's checked conversion costs far more. */
+const integerOf = (real: string): string =>
+  `(i64.sub (i64.reinterpret_f64 (f64.add ${real} (f64.const 0x1.8p52))) (i64.const 0x4338000000000000))`;
+
 function expression({ op, args, literals }: Instruction, { target }: Kernel): string {
   const { element, elementBytes } = target;
   const [a, b, c] = args.map(get);
@@ -22,7 +26,7 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
     case 'integer':
       return `(i64.const ${literal})`;
     case 'argument':
-      return `(i64.trunc_sat_f64_s ${argument})`;
+      return integerOf(argument);
     case 'register':
       return `(local.get $${['src', 'dst', 'index'][literal]})`;
     case 'loadInt':
@@ -101,8 +105,9 @@ export function emitWasm(kernels: Map<string, Kernel>): string {
     const locals = kernel.values.map(({ id, type }) => `(local $t${id} ${type === 'int' ? 'i64' : 'v128'})`);
     return `(func $${label} ${PARAMETERS} ${locals.join(' ')}\n${statements(kernel.body, kernel)})`;
   });
-  const word = (offset: number): string => `(i32.trunc_sat_f64_s (f64.load offset=${offset} (local.get $call)))`;
-  const registers = ['src', 'dst', 'index'].map((name) => `(i64.trunc_sat_f64_s (local.get $${name}))`).join(' ');
+  const word = (offset: number): string =>
+    `(i32.wrap_i64 ${integerOf(`(f64.load offset=${offset} (local.get $call))`)})`;
+  const registers = ['src', 'dst', 'index'].map((name) => integerOf(`(local.get $${name})`)).join(' ');
   return `(module
 (type $kernel (func ${PARAMETERS}))
 (memory (export "memory") 16)
