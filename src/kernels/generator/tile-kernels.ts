@@ -73,26 +73,25 @@ export const scatterColumns =
     );
   };
 
-/** (tile, order, steps, groups, tileBytes, lineBytes): for contiguous lines, two vectors of each a step. */
+/** (tile, order, steps, groups, tileBytes, lineBytes, aheadBytes): for contiguous lines, two vectors of each a step. */
 export const gatherRows: Writer = (t) => {
-  const [tile, order, steps, groups, tileBytes, lineBytes] = integerArguments(6);
+  const [tile, order, steps, groups, tileBytes, lineBytes, aheadBytes] = integerArguments(7);
   const src = register('src');
   loop(groups, (g) => {
     const [first, base] = [at(src, g, scaled(lineBytes, t.lanes)), at(tile, g, tileBytes)];
     loop(scaled(steps, 2), (j) => {
       const [from, places] = [at(first, j, t.vectorBytes), at(order, j, 4 * t.lanes)];
-      loadTransposed(
-        t,
-        times(t.lanes, (lane) => at(from, lane, lineBytes)),
-      ).forEach((value, i) => store(plus(base, loadInt(places, 4 * i)), value));
+      const rows = times(t.lanes, (lane) => at(from, lane, lineBytes));
+      for (const row of rows) prefetch(plus(row, aheadBytes));
+      loadTransposed(t, rows).forEach((value, i) => store(plus(base, loadInt(places, 4 * i)), value));
     });
   });
 };
 
-/** (tile, order, steps, groups, tileBytes, lineBytes, streaming, scale). Each step completes a cache line of each line. */
+/** (tile, order, steps, groups, tileBytes, lineBytes, streaming, aheadBytes, scale): two vectors of each line a step. */
 export const scatterRows: Writer = (t) => {
-  const [tile, order, steps, groups, tileBytes, lineBytes, streaming] = integerArguments(7);
-  const [dst, scale] = [register('dst'), realArgument(7)];
+  const [tile, order, steps, groups, tileBytes, lineBytes, streaming, aheadBytes] = integerArguments(8);
+  const [dst, scale] = [register('dst'), realArgument(8)];
   withStores(streaming, (put) =>
     loop(groups, (g) => {
       const [first, base] = [at(dst, g, scaled(lineBytes, t.lanes)), at(tile, g, tileBytes)];
@@ -104,9 +103,11 @@ export const scatterRows: Writer = (t) => {
             times(t.lanes, (i) => mul(scale, load(plus(base, loadInt(places, 4 * (half * t.lanes + i)))))),
           ),
         );
-        times(t.lanes, (lane) =>
-          times(2, (half) => put(at(to, lane, lineBytes), squares[half][lane], half * t.vectorBytes)),
-        );
+        times(t.lanes, (lane) => {
+          const row = at(to, lane, lineBytes);
+          if (put === store) prefetchGroup(t, 2, plus(row, aheadBytes));
+          times(2, (half) => put(row, squares[half][lane], half * t.vectorBytes));
+        });
       });
     }),
   );
