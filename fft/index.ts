@@ -1,3 +1,4 @@
+/** @module panarray/fft */
 export type { Timings } from './chain.js';
 export { convolve, type ConvolveOptions } from './convolve.js';
 export {

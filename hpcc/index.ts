@@ -1,3 +1,4 @@
+/** @module panarray/hpcc */
 export { compareSummaries, type Comparison, readHpccSummary } from './compare.js';
 export type { GeneratorName } from './generators.js';
 export { gfft, type GfftOptions, type GfftResult } from './gfft.js';

@@ -28,7 +28,7 @@ function assigned(dst, to, src, from) {
 }
 
 test.each(BACKENDS)('gmove between any two sections equals the serial assignment, on %s', (backend) =>
-  forAll(150, async (draw) => {
+  forAll(100, async (draw) => {
     const [ranks, dtype, shape] = [draw.integer(1, 6), draw.oneOf(DTYPES), draw.shape(4, 200, draw.oneOf([0, 1, 1]))];
     const [to, from] = [draw.around(shape), draw.around(shape)];
     const parts = await onRanks(

@@ -13,7 +13,8 @@ const module = file(
    export const note = async (world: Team, value: number) => (await new Promise((done) => setTimeout(done, value)), log.push(value), [...log]);
    export const make = (world: Team) => ({ grid: world.array('float64', [5, 4]).fill((i, j) => 10 * i + j) });
    export const total = async (_: Team, a: Section<'float64'>) => (await a.get()).reduce((x, y) => x + y);
-   export const mirror = (_: Team, bytes: Uint8Array) => bytes.fill(bytes[bytes.length - 1], 0, 1);
+   export const ends = (_: Team, bytes: Uint8Array) => [bytes.length, bytes.at(-2), bytes.at(-1)];
+   export const bytes = (_: Team, length: number) => new Uint8Array(length).fill(9, -1);
    export async function fail(world: Team, wait: boolean) { if (world.rank === 1) throw new RangeError('too far'); if (wait) await world.barrier(); }
    export const spin = () => { for (;;); };`,
 );
@@ -57,9 +58,11 @@ test('arrays stay on the ranks, behind handles', async () => {
 });
 
 test('a typed array above 2 GiB travels both ways', async () => {
-  const bytes = new Uint8Array(2 ** 31 + 5).fill(7, -1);
-  const back = await (await launched({ ranks: 1 })).call('mirror', bytes);
-  expect([back.length, back[0], back[1], back.at(-1)]).toEqual([2 ** 31 + 5, 7, 0, 7]);
+  const [length, first, second] = [2 ** 31 + 5, await launched({ ranks: 1 }), await launched({ ranks: 1 })];
+  expect(await first.call('ends', new Uint8Array(length).fill(7, -1))).toEqual([length, 0, 7]);
+  await first.close();
+  const back = await second.call('bytes', length);
+  expect([back.length, back.at(-2), back.at(-1)]).toEqual([length, 0, 9]);
 });
 
 test.each([false, true])('an error arrives with its rank and stack (others waiting: %s)', async (wait) => {
