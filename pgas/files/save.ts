@@ -1,6 +1,7 @@
 // Writing a .npy file from every rank.
 import {
   closeSync,
+  fdatasync,
   fsyncSync,
   ftruncateSync,
   openSync,
@@ -21,6 +22,8 @@ import { checkPath, onDisk, writeFully } from './disk.js';
 import { formatHeader } from './npy-header.js';
 import { DESCRS } from './npy-types.js';
 import { passPieces } from './pieces.js';
+
+const FLUSH_BYTES = 2 ** 25;
 
 export interface FileOptions {
   /** Runs on each rank as its work goes on, with a fraction up to 1. */
@@ -43,7 +46,11 @@ export async function writeNew(
     layout: { itemBytes },
   } = section.array;
   const [header, dataBytes] = [formatHeader(DESCRS[section.dtype], section.shape), section.size * itemBytes];
-  let [fd, crc] = [-1, 0];
+  let [fd, crc, unflushedBytes] = [-1, 0, 0];
+  // The disk works while later pieces are gathered. The system reports a failed write only once, so its error is kept.
+  let flushing: Promise<Error | null> = Promise.resolve(null);
+  const flush = (earlier: Error | null): Error | Promise<Error | null> =>
+    earlier ?? new Promise((resolve) => fdatasync(fd, resolve));
   const create = (): void => {
     fd = openSync(file, 'wx');
     if (mode !== undefined) fchmodSync(fd, mode);
@@ -61,11 +68,20 @@ export async function writeNew(
     const visit = (bytes: Uint8Array, first: number): void => {
       if (checksum) crc ^= crcShare(bytes, dataBytes - first * itemBytes - bytes.length);
       onDisk('written', shown, () => writeFully(fd, bytes, header.length + first * itemBytes));
+      if ((unflushedBytes += bytes.length) >= FLUSH_BYTES) [flushing, unflushedBytes] = [flushing.then(flush), 0];
     };
     await passPieces(steps, section, { direction: 'save', shared, visit, onProgress });
-    const shares = await steps.everywhere(() => (fd >= 0 && onDisk('written', shown, () => fsyncSync(fd)), crc));
+    const shares = await steps.everywhere(async () => {
+      const failure = await flushing;
+      onDisk('written', shown, () => {
+        if (failure) throw failure;
+        if (fd >= 0) fsyncSync(fd);
+      });
+      return crc;
+    });
     return shares.reduce((a, b) => a ^ b) >>> 0;
   } finally {
+    await flushing;
     if (fd >= 0) closeSync(fd);
   }
 }

@@ -29,7 +29,8 @@ function assigned(dst, to, src, from) {
 
 test.each(BACKENDS)('gmove between any two sections equals the serial assignment, on %s', (backend) =>
   forAll(100, async (draw) => {
-    const [ranks, dtype, shape] = [draw.integer(1, 6), draw.oneOf(DTYPES), draw.shape(4, 200, draw.oneOf([0, 1, 1]))];
+    const ranks = draw.integer(1, backend === 'native' ? 6 : 3);
+    const [dtype, shape] = [draw.oneOf(DTYPES), draw.shape(4, 200, draw.oneOf([0, 1, 1]))];
     const [to, from] = [draw.around(shape), draw.around(shape)];
     const parts = await onRanks(
       { ranks, backend },

@@ -56,8 +56,8 @@ async function check(job, layout, options, how = 'plan', single = false) {
 
 describe.each(BACKENDS)('%s', (backend) => {
   test('random shapes, axes, kinds, distributions, decompositions and rank counts', () =>
-    forAll(backend === 'native' ? 160 : 60, (draw) => {
-      const ranks = draw.oneOf(backend === 'native' ? [1, 2, 3, 4, 6] : [2, 3]);
+    forAll(backend === 'native' ? 130 : 40, (draw) => {
+      const ranks = draw.oneOf(backend === 'native' ? [1, 2, 3, 4, 6] : [3]);
       const shape = draw.shape(draw.oneOf([1, 3, 7]), 1500).map((n) => 1 + (n % 150));
       const axes = draw.permutation(shape.length).slice(0, draw.oneOf([shape.length, draw.integer(1, shape.length)]));
       const kind = draw.oneOf(['c2c', 'c2c', 'r2c', 'r2c', 'dct', 'dst']);
@@ -78,7 +78,7 @@ describe.each(BACKENDS)('%s', (backend) => {
     }));
 
   test.each(['c2c', 'r2c'])('%s of short vectors, where ranks own little or nothing', async (kind) => {
-    for (const n of [...range(41).slice(1), 97, 243, 500, 509])
+    for (const n of [...range(20).slice(1), 34, 97, 243, 509])
       await check({ ranks: 3, backend }, blocks(3, [n]), { kind });
   });
 

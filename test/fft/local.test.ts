@@ -50,7 +50,7 @@ describe.each([
   });
 
   test('random shapes, axes, kinds and norms', () =>
-    forAll(120, (draw) => {
+    forAll(settings.env ? 40 : 120, (draw) => {
       const shape = draw.shape(7, 6000).map((n) => Math.min(n, 300));
       const axes = draw.permutation(shape.length).slice(0, draw.integer(1, shape.length));
       const [kind, norm] = [

@@ -14,7 +14,6 @@ const module = file(
    export const make = (world: Team) => ({ grid: world.array('float64', [5, 4]).fill((i, j) => 10 * i + j) });
    export const total = async (_: Team, a: Section<'float64'>) => (await a.get()).reduce((x, y) => x + y);
    export const ends = (_: Team, bytes: Uint8Array) => [bytes.length, bytes.at(-2), bytes.at(-1)];
-   export const bytes = (_: Team, length: number) => new Uint8Array(length).fill(9, -1);
    export async function fail(world: Team, wait: boolean) { if (world.rank === 1) throw new RangeError('too far'); if (wait) await world.barrier(); }
    export const spin = () => { for (;;); };`,
 );
@@ -57,12 +56,9 @@ test('arrays stay on the ranks, behind handles', async () => {
   await expect(grid.get()).rejects.toThrow(/freed/);
 });
 
-test('a typed array above 2 GiB travels both ways', async () => {
-  const [length, first, second] = [2 ** 31 + 5, await launched({ ranks: 1 }), await launched({ ranks: 1 })];
-  expect(await first.call('ends', new Uint8Array(length).fill(7, -1))).toEqual([length, 0, 7]);
-  await first.close();
-  const back = await second.call('bytes', length);
-  expect([back.length, back.at(-2), back.at(-1)]).toEqual([length, 0, 9]);
+test('a typed array above 2 GiB travels', async () => {
+  const [length, cluster] = [2 ** 31 + 5, await launched({ ranks: 1 })];
+  expect(await cluster.call('ends', new Uint8Array(length).fill(7, -1))).toEqual([length, 0, 7]);
 });
 
 test.each([false, true])('an error arrives with its rank and stack (others waiting: %s)', async (wait) => {

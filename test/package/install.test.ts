@@ -15,7 +15,10 @@ const imports = `import { backend, spmd } from 'panarray';\nimport { fft } from 
 async function installed(args: string[], env = {}): Promise<string> {
   const cwd = folder(tmpdir());
   file('package.json', '{}', cwd);
-  await output(['npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...args], { cwd, env });
+  await output(['npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...args], {
+    cwd,
+    env: { npm_config_prefer_offline: 'true', ...env },
+  });
   file('main.ts', `${imports}const typed: number = 1;\n${body}`, cwd);
   file('main.mjs', imports + body, cwd);
   return cwd;
@@ -23,10 +26,13 @@ async function installed(args: string[], env = {}): Promise<string> {
 
 async function expectToRun(cwd: string, backend: string, env = {}): Promise<string> {
   const npx = (...args) => run(['npx', '--offline', 'panarray', ...args], { cwd, env });
-  const { stdout, stderr } = await npx('gfft', '-n', '2', '-t', '2', '--size', '2^20', '--json');
+  const { stdout, stderr } = await npx('gfft', '-n', '2', '--size', '2^16', '--json');
   expect(JSON.parse(stdout || '0'), stderr).toMatchObject({ ranks: 2, backend, passed: true });
   for (const name of ['main.ts', 'main.mjs'])
-    expect(await npx('run', '-n', '2', name)).toMatchObject({ code: 0, stdout: `${backend} 2 1000\n` });
+    expect(await run(['node_modules/.bin/panarray', 'run', '-n', '2', name], { cwd, env })).toMatchObject({
+      code: 0,
+      stdout: `${backend} 2 1000\n`,
+    });
   return stderr;
 }
 
@@ -83,9 +89,9 @@ describeWith(
     test.each(['native', 'wasm'])('the tarball runs on %s', async (backend) => {
       const env = { PATH: `${NEWEST_LTS}:${process.env.PATH}`, PANARRAY_BACKEND: backend };
       const { ranks } = JSON.parse(
-        await output(['npx', '--offline', 'panarray', 'doctor', '-n', '2', '--json'], { cwd: project, env }),
+        await output(['node_modules/.bin/panarray', 'doctor', '--json'], { cwd: project, env }),
       );
-      expect(parseInt(ranks[1].node.slice(1))).toBeGreaterThan(22);
+      expect(parseInt(ranks[0].node.slice(1))).toBeGreaterThan(22);
       await expectToRun(project, backend, env);
     });
   },

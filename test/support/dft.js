@@ -134,13 +134,13 @@ function plainTrig(line, sine, type, ortho) {
 /** Applies `f` to every line along an axis of complex data. `f` may change the length. */
 function alongAxis({ data, shape }, axis, f) {
   const [outer, inner] = [shape.slice(0, axis), shape.slice(axis + 1)].map((part) => part.reduce((a, b) => a * b, 1));
-  const length = f(new Float64Array(2 * shape[axis])).length / 2;
-  const result = new Float64Array(2 * outer * length * inner);
+  let [length, result] = [0];
   for (let o = 0; o < outer; o++) {
     for (let i = 0; i < inner; i++) {
       const at = (n, part) => 2 * ((o * n + (part >> 1)) * inner + i) + (part & 1);
-      const line = Float64Array.from({ length: 2 * shape[axis] }, (_, part) => data[at(shape[axis], part)]);
-      f(line).forEach((value, part) => (result[at(length, part)] = value));
+      const line = f(Float64Array.from({ length: 2 * shape[axis] }, (_, part) => data[at(shape[axis], part)]));
+      result ??= new Float64Array(2 * outer * (length = line.length / 2) * inner);
+      line.forEach((value, part) => (result[at(length, part)] = value));
     }
   }
   return { data: result, shape: shape.with(axis, length) };

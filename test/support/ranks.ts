@@ -23,7 +23,7 @@ export async function onRanks<A extends unknown[], T>(
   ...args: A
 ): Promise<Awaited<T>[]> {
   const { ranks, backend = '', threads = 1, env = {} } = typeof job === 'number' ? ({ ranks: job } as Job) : job;
-  const key = JSON.stringify([ranks, backend, threads, env]);
+  const key = JSON.stringify([ranks, backend || 'native', threads, env]);
   const module = new URL('./runner.js', import.meta.url);
   if (!clusters.has(key))
     clusters.set(key, launch({ ranks, threads, module, env: { PANARRAY_BACKEND: backend, ...env } }));
