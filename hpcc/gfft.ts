@@ -3,7 +3,7 @@ import { nextFastLength, planFft, type Timings } from '../fft/index.js';
 import { ArgumentError, backend, type Team } from '../pgas/index.js';
 import { checkInteger, median, show } from '../src/util.js';
 import { binError, fillInput, roundTripError, sampleBins } from './gfft-check.js';
-import { type Checked, checkRoom, DEFAULT_THRESHOLD, EPSILON, timed } from './measure.js';
+import { type Checked, checkRoom, DEFAULT_THRESHOLD, EPSILON, timed, warmUp } from './measure.js';
 
 export interface GfftOptions extends Checked {
   /** 2^a·3^b·5^c points. */
@@ -11,6 +11,8 @@ export interface GfftOptions extends Checked {
   /** How many transforms are timed. By default 1. */
   repeat?: number;
   threshold?: number;
+  /** For how long untimed runs go first. By default there are none. */
+  warmUpSeconds?: number;
 }
 
 export interface GfftResult {
@@ -34,7 +36,7 @@ export interface GfftResult {
 
 export async function gfft(
   team: Team,
-  { size: n, repeat = 1, threshold = DEFAULT_THRESHOLD, beforeCheck }: GfftOptions,
+  { size: n, repeat = 1, threshold = DEFAULT_THRESHOLD, warmUpSeconds = 0, beforeCheck }: GfftOptions,
 ): Promise<GfftResult> {
   checkGfftSize(n);
   checkInteger('The number of repeats', repeat, 1, 100_000);
@@ -44,6 +46,7 @@ export async function gfft(
   // As in HPCC, the pages of both vectors exist before the clock starts.
   const y = plan.allocateOutput().fill(0);
 
+  await warmUp(team, warmUpSeconds, () => plan.forward(y, x.fill(0)));
   const runs = [];
   for (let run = 0; run < repeat; run++) {
     fillInput(x);

@@ -19,6 +19,11 @@ export async function timed(team: Team, work: () => unknown): Promise<number> {
   return team.allreduce((performance.now() - started) / 1000, 'max');
 }
 
+/** Repeats work for about this long. V8 compiles the paths that it takes meanwhile, as a C compiler would beforehand. */
+export async function warmUp(team: Team, seconds: number, work: () => unknown): Promise<void> {
+  for (let [spent, runs] = [0, 0]; spent < seconds && runs < 100; runs++) spent += await timed(team, work);
+}
+
 /** Throws on every rank unless each host has room for `bytes` on each of its ranks. */
 export async function checkRoom(team: Team, what: string, bytes: number): Promise<void> {
   for (const { host, ranks, freeBytes } of await team.hostMemory()) {

@@ -1,6 +1,6 @@
 // PTRANS: A ← Aᵀ + B on a block-cyclic grid.
 import { cyclic, type GlobalArray, type Team, transpose } from '../pgas/index.js';
-import { type Checked, checkRoom, DEFAULT_THRESHOLD, EPSILON, timed } from './measure.js';
+import { type Checked, checkRoom, DEFAULT_THRESHOLD, EPSILON, timed, warmUp } from './measure.js';
 import { randomAt } from './random.js';
 
 export interface PtransOptions extends Checked {
@@ -9,6 +9,8 @@ export interface PtransOptions extends Checked {
   /** P and Q, whose product is the team's size. */
   grid: readonly [number, number];
   threshold?: number;
+  /** For how long untimed runs go first. By default there are none. */
+  warmUpSeconds?: number;
 }
 
 export interface PtransResult {
@@ -23,7 +25,7 @@ const RUNS = 5;
 
 export async function ptrans(
   team: Team,
-  { n, blockSize, grid, threshold = DEFAULT_THRESHOLD, beforeCheck }: PtransOptions,
+  { n, blockSize, grid, threshold = DEFAULT_THRESHOLD, warmUpSeconds = 0, beforeCheck }: PtransOptions,
 ): Promise<PtransResult> {
   await checkRoom(team, `PTRANS of order ${n}`, (3 * 8 * n * n) / team.size);
   const template = team.grid(grid).template([n, n], [cyclic(blockSize), cyclic(blockSize)]);
@@ -31,16 +33,16 @@ export async function ptrans(
   const entryOfA = (i: number, j: number): number => randomAt(i * n + j, 2) - 0.5;
   const entryOfB = (i: number, j: number): number => randomAt(i * n + j, 3) - 0.5;
   b.fill(entryOfB);
-  // The plan, the links and the compiled code are made once in any program, so that run is not one of the five.
-  await transpose(turned, a);
+  const step = async (): Promise<void> => {
+    await transpose(turned, a);
+    await a.add(b, turned);
+  };
+  await warmUp(team, warmUpSeconds, step);
 
   let [seconds, residual] = [0, 0];
   for (let run = 0; run < RUNS; run++) {
     a.fill(entryOfA);
-    const time = await timed(team, async () => {
-      await transpose(turned, a);
-      await a.add(b, turned);
-    });
+    const time = await timed(team, step);
     beforeCheck?.(a);
     seconds = Math.max(seconds, time);
     residual = Math.max(residual, (await relativeError(a, (i, j) => entryOfA(j, i) + entryOfB(i, j))) / (EPSILON * n));

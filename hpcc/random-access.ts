@@ -87,7 +87,13 @@ function xorIndices({ words, first, entries }: Part): number {
   return count;
 }
 
+const fetched = new Int32Array(1);
+
 function xorAt({ words: table, first }: Part, { words, indices }: Batch): void {
+  // Reading alone lets the processor fetch many entries at once.
+  let seen = 0;
+  for (let i = 0; i < indices.length; i++) seen |= table[2 * (indices[i] - first)];
+  fetched[0] = seen;
   for (let i = 0; i < indices.length; i++) {
     const at = 2 * (indices[i] - first);
     table[at] ^= words[2 * i];

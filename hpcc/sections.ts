@@ -109,7 +109,10 @@ async function runPtrans({ world, input: { threshold, byColumns }, sizes }: Sett
   for (const options of sizes.ptrans) {
     const [p, q] = options.grid;
     const ranks = times(p * q, (i) => (byColumns ? (i % q) * p + Math.floor(i / q) : i));
-    runs.push({ ...options, ...(await on(world, ranks, (team) => ptrans(team, { ...options, threshold }))) });
+    runs.push({
+      ...options,
+      ...(await on(world, ranks, (team) => ptrans(team, { ...options, threshold, warmUpSeconds: WARM_UP_SECONDS }))),
+    });
   }
   const { gigabytesPerSecond, seconds, residual, n, blockSize, grid } = runs.reduce((a, b) =>
     b.gigabytesPerSecond > a.gigabytesPerSecond ? b : a,
@@ -151,13 +154,14 @@ const runStream =
   };
 
 /** The first transform of a process also compiles its JavaScript. Of three, the median is past that. */
+const WARM_UP_SECONDS = 1;
 const FFT_REPEATS = 3;
 
 async function runGlobalFft({ world, input: { threshold }, sizes }: Setting): Promise<Outcome> {
   const { n, gflops, maxError, passed, phases } = await on(
     world,
     times(sizes.fftRanks, (rank) => rank),
-    (team) => gfft(team, { size: sizes.globalFft, threshold, repeat: FFT_REPEATS }),
+    (team) => gfft(team, { size: sizes.globalFft, threshold, repeat: FFT_REPEATS, warmUpSeconds: WARM_UP_SECONDS }),
   );
   const notes = [
     `Seconds by phase: ${Object.entries(phases)
@@ -175,7 +179,10 @@ const runFft =
   (mode: Mode) =>
   async ({ world, input: { threshold }, sizes: { fft: size } }: Setting): Promise<Outcome> => {
     const [rate, passed] = await separately(world, mode, (alone) =>
-      gfft(alone, { size, threshold, repeat: FFT_REPEATS }).then((one) => [one.gflops, one.passed]),
+      gfft(alone, { size, threshold, repeat: FFT_REPEATS, warmUpSeconds: WARM_UP_SECONDS / 10 }).then((one) => [
+        one.gflops,
+        one.passed,
+      ]),
     );
     return { passed, values: { FFT_N: size, [`${mode}FFT_Gflops`]: rate } };
   };

@@ -1,8 +1,9 @@
 // Copies boxes within one process, on the vector kernels.
+import { Cache, modulo, product } from '../util.js';
 import { type Box, type Dim, forEachOffset, itemCount, itemsIn, tightest, tiling } from './box.js';
-import { engine, scratch } from './engine.js';
+import { type Block, engine, scratch } from './engine.js';
 import { addressOf, isShared, type Memory, stretchOf } from './memory.js';
-import { invoke } from './program.js';
+import { Program } from './program.js';
 import { copyPlaneInScript } from './staging.js';
 import { parallel, type Task, worthThreads } from './threads.js';
 
@@ -12,43 +13,58 @@ export const TILE_BYTES = 2 ** 17;
 /** Results larger than this would only push other data out of the cache, so they bypass it. */
 export const STREAMING_BYTES = 2 ** 23;
 
+const MAX_PLANES = 64;
+
 const label = (kernel: string, itemBytes: number): string => `${kernel}${itemBytes}_${itemBytes === 4 ? 'f32' : 'f64'}`;
 
-function copyItems(
-  dst: number,
-  src: number,
-  rows: Dim,
-  rowCount: number,
-  columns: Dim,
-  columnCount: number,
-  itemBytes: number,
-): void {
-  if (rowCount > 0 && columnCount > 0)
-    invoke(label('copyItems', itemBytes), src, dst, [
-      rowCount,
-      rows.src,
-      rows.dst,
-      columnCount,
-      columns.src,
-      columns.dst,
-    ]);
+/** A place in an array, which moves with each run of a program, or with a mask of 0 in a block. `lead` is its address mod 64. */
+interface Place {
+  mask: -1 | 0;
+  offset: number;
+  lead: number;
 }
+const inBlock = ({ address }: Block): Place => ({ mask: 0, offset: address, lead: 0 });
 
 /** Vector kernels take the whole cache lines of the destination, and `copyItems` the edges round them. */
-function copyPlane(dst: number, src: number, rows: Dim, columns: Dim, itemBytes: number, streaming: boolean): void {
+function emitPlane(
+  program: Program,
+  dst: Place,
+  src: Place,
+  rows: Dim,
+  columns: Dim,
+  itemBytes: number,
+  streaming: boolean,
+): void {
+  const at = (row: number, column: number): number[] => [
+    src.mask,
+    src.offset + row * rows.src + column * columns.src,
+    dst.mask,
+    dst.offset + row * rows.dst + column * columns.dst,
+  ];
+  const items = (row: number, rowCount: number, column: number, columnCount: number): void => {
+    if (rowCount > 0 && columnCount > 0)
+      program.add(label('copyItems', itemBytes), [
+        ...at(row, column),
+        rowCount,
+        rows.src,
+        rows.dst,
+        columnCount,
+        columns.src,
+        columns.dst,
+      ]);
+  };
   const side = 64 / itemBytes;
   const contiguous = columns.src === itemBytes && columns.dst === itemBytes;
   const transposing = !contiguous && rows.src === itemBytes && columns.dst === itemBytes && rows.count >= side;
-  if (columns.count < side || !(contiguous || transposing))
-    return copyItems(dst, src, rows, rows.count, columns, columns.count, itemBytes);
-  const aligned = streaming && dst % itemBytes === 0 && rows.dst % 64 === 0;
-  const head = aligned ? ((64 - (dst % 64)) % 64) / itemBytes : 0;
+  if (columns.count < side || !(contiguous || transposing)) return items(0, rows.count, 0, columns.count);
+  const aligned = streaming && dst.lead % itemBytes === 0 && rows.dst % 64 === 0;
+  const head = aligned ? ((64 - dst.lead) % 64) / itemBytes : 0;
   const lines = Math.floor((columns.count - head) / side);
   const done = head + lines * side;
   const rowsDone = contiguous ? rows.count : rows.count - (rows.count % side);
-  const [from, to] = [src + head * columns.src, dst + head * itemBytes];
   if (contiguous)
-    invoke('copyRows_f64', from, to, [
+    program.add('copyRows_f64', [
+      ...at(0, head),
       rows.count,
       rows.src,
       rows.dst,
@@ -57,64 +73,104 @@ function copyPlane(dst: number, src: number, rows: Dim, columns: Dim, itemBytes:
       lines > 64 ? 1024 : 2 * rows.src,
     ]);
   else
-    invoke(label('transpose', itemBytes), from, to, [lines, columns.src, rowsDone / side, rows.dst, Number(aligned)]);
-  copyItems(dst, src, rows, rowsDone, columns, head, itemBytes);
-  copyItems(dst + done * itemBytes, src + done * columns.src, rows, rowsDone, columns, columns.count - done, itemBytes);
-  copyItems(
-    dst + rowsDone * rows.dst,
-    src + rowsDone * rows.src,
-    rows,
-    rows.count - rowsDone,
-    columns,
-    columns.count,
-    itemBytes,
-  );
+    program.add(label('transpose', itemBytes), [
+      ...at(0, head),
+      lines,
+      columns.src,
+      rowsDone / side,
+      rows.dst,
+      Number(aligned),
+    ]);
+  items(0, rowsDone, 0, head);
+  items(0, rowsDone, done, columns.count - done);
+  items(rowsDone, rows.count - rowsDone, 0, columns.count);
 }
 
-/** Transposes through this thread's blocks: the source is read and the destination written in whole rows. */
-function transposeStaged(
-  dst: Memory,
-  dstAt: number,
-  src: Memory,
-  srcAt: number,
-  rows: Dim,
-  columns: Dim,
+/** The two innermost loops of a copy, and the loops round them. */
+function planesOf(
+  dims: readonly Dim[],
   itemBytes: number,
-  streaming: boolean,
-): void {
-  // One extra cache line a row keeps the columns out of one cache set.
-  const [inRow, outRow] = [rows.count * itemBytes + 64, columns.count * itemBytes];
-  const input = scratch('transpose in', inRow * columns.count);
-  const [inRows, inColumns] = [
-    { ...columns, dst: inRow },
-    { ...rows, dst: itemBytes },
-  ];
-  if (engine().direct) {
-    copyPlane(input.address, addressOf(src) + srcAt, inRows, inColumns, itemBytes, false);
-    return copyPlane(addressOf(dst) + dstAt, input.address, rows, { ...columns, src: inRow }, itemBytes, streaming);
-  }
-  const output = scratch('transpose out', outRow * rows.count);
-  copyPlaneInScript(input, 0, src, srcAt, inRows, inColumns, itemBytes);
-  copyPlane(output.address, input.address, { ...rows, dst: outRow }, { ...columns, src: inRow }, itemBytes, false);
-  copyPlaneInScript(dst, dstAt, output, 0, { ...rows, src: outRow }, { ...columns, src: itemBytes }, itemBytes);
+): { outer: Dim[]; rows: Dim; columns: Dim; transposing: boolean } {
+  const outer = dims.slice();
+  const take = (side: 'src' | 'dst'): Dim => (outer.length ? outer.splice(tightest(outer, side), 1)[0] : ONCE);
+  let [columns, rows] = [take('dst'), take('src')];
+  if (columns.count < 4 && rows.count > columns.count) [rows, columns] = [columns, rows];
+  const transposing = rows.src === itemBytes && columns.dst === itemBytes && Math.min(rows.count, columns.count) >= 16;
+  return { outer, rows, columns, transposing };
 }
+
+/** A transpose reads its source in whole rows, into a block. One extra cache line a row keeps the columns out of one cache set. */
+function stageOf(rows: Dim, columns: Dim, itemBytes: number): { block: Block; loops: [Dim, Dim]; staged: Dim } {
+  const rowBytes = rows.count * itemBytes + 64;
+  return {
+    block: scratch('transpose in', rowBytes * columns.count),
+    loops: [
+      { ...columns, dst: rowBytes },
+      { ...rows, dst: itemBytes },
+    ],
+    staged: { ...columns, src: rowBytes },
+  };
+}
+
+type Copy = (dst: Memory, dstAt: number, src: Memory, srcAt: number) => void;
+
+/** The whole tile is one program, unless it has so many planes that the program would outweigh them. */
+function nativeCopy(dims: readonly Dim[], itemBytes: number, streaming: boolean, lead: number): Copy {
+  const { outer, rows, columns, transposing } = planesOf(dims, itemBytes);
+  const [program, looped] = [new Program('f64'), [] as Dim[]];
+  while (product(outer.map(({ count }) => count)) > MAX_PLANES) looped.push(...outer.splice(0, 1));
+  const bypass = streaming && looped.every((dim) => dim.dst % 64 === 0);
+  forEachOffset(outer, outer.length, 0, 0, (srcAt, dstAt) => {
+    const [dst, src]: Place[] = [
+      { mask: -1, offset: dstAt, lead: modulo(lead + dstAt, 64) },
+      { mask: -1, offset: srcAt, lead: 0 },
+    ];
+    if (!transposing || Math.abs(columns.src) <= 4096)
+      return emitPlane(program, dst, src, rows, columns, itemBytes, bypass);
+    const { block, loops, staged } = stageOf(rows, columns, itemBytes);
+    program.keep(block);
+    emitPlane(program, inBlock(block), src, ...loops, itemBytes, false);
+    emitPlane(program, dst, inBlock(block), rows, staged, itemBytes, bypass);
+  });
+  return (dst, dstAt, src, srcAt) =>
+    forEachOffset(looped, looped.length, addressOf(src) + srcAt, addressOf(dst) + dstAt, (from, to) =>
+      program.run(from, to, 0),
+    );
+}
+
+/** WebAssembly is worth its two extra copies only for a transpose. */
+function scriptedCopy(dims: readonly Dim[], itemBytes: number): Copy {
+  const { outer, rows, columns, transposing } = planesOf(dims, itemBytes);
+  let plane: Copy = (dst, dstAt, src, srcAt) => copyPlaneInScript(dst, dstAt, src, srcAt, rows, columns, itemBytes);
+  if (transposing) {
+    const [{ block, loops, staged }, program, rowBytes] = [
+      stageOf(rows, columns, itemBytes),
+      new Program('f64'),
+      columns.count * itemBytes,
+    ];
+    const output = scratch('transpose out', rowBytes * rows.count);
+    emitPlane(program, inBlock(output), inBlock(block), { ...rows, dst: rowBytes }, staged, itemBytes, false);
+    plane = (dst, dstAt, src, srcAt) => {
+      copyPlaneInScript(block, 0, src, srcAt, ...loops, itemBytes);
+      program.run(0, 0, 0);
+      copyPlaneInScript(dst, dstAt, output, 0, { ...rows, src: rowBytes }, { ...columns, src: itemBytes }, itemBytes);
+    };
+  }
+  return (dst, dstAt, src, srcAt) =>
+    forEachOffset(outer, outer.length, srcAt, dstAt, (from, to) => plane(dst, to, src, from));
+}
+
+const copies = new Cache<Copy>(512);
 
 /** Copies a box of about a tile's size or less on this thread. The two sides must not overlap. */
 export function copyTile(dst: Memory, src: Memory, box: Box, itemBytes: number, streaming = false): void {
-  const outer = box.dims.slice();
-  const take = (side: 'src' | 'dst'): Dim => (outer.length ? outer.splice(tightest(outer, side), 1)[0] : ONCE);
-  let columns = take('dst');
-  let rows = take('src');
-  if (columns.count < 4 && rows.count > columns.count) [rows, columns] = [columns, rows];
   const { direct } = engine();
-  const transposing = rows.src === itemBytes && columns.dst === itemBytes && Math.min(rows.count, columns.count) >= 16;
-  const staged = transposing && (!direct || Math.abs(columns.src) > 4096);
-  const [to, from] = direct ? [addressOf(dst), addressOf(src)] : [0, 0];
-  forEachOffset(outer, outer.length, box.src, box.dst, (srcAt, dstAt) => {
-    if (staged) transposeStaged(dst, dstAt, src, srcAt, rows, columns, itemBytes, streaming);
-    else if (direct) copyPlane(to + dstAt, from + srcAt, rows, columns, itemBytes, streaming);
-    else copyPlaneInScript(dst, dstAt, src, srcAt, rows, columns, itemBytes);
-  });
+  const lead = direct && streaming ? (addressOf(dst) + box.dst) % 64 : -1;
+  let key = `${itemBytes} ${lead}`;
+  for (const dim of box.dims) key += ` ${dim.count} ${dim.src} ${dim.dst}`;
+  const make = (): Copy =>
+    direct ? nativeCopy(box.dims, itemBytes, streaming, lead) : scriptedCopy(box.dims, itemBytes);
+  copies.get(key, make)(dst, box.dst, src, box.src);
 }
 
 interface CopyParams {

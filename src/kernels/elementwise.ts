@@ -24,6 +24,8 @@ export interface Runs {
   element: Element;
   shape: number[];
   runBytes: number;
+  /** By default PIECE_BYTES. */
+  pieceBytes?: number;
 }
 
 interface Params extends Runs {
@@ -37,17 +39,19 @@ interface Params extends Runs {
 
 /** Runs are cut into pieces of this size whatever the thread count, so a reduction always adds in the same order. */
 const PIECE_BYTES = 2 ** 15;
-const PIECES_A_UNIT = 16;
-const piecesOfRun = ({ runBytes }: Runs): number => Math.ceil(runBytes / PIECE_BYTES);
+const piecesAUnit = ({ runBytes, pieceBytes = PIECE_BYTES }: Runs): number =>
+  Math.ceil(2 ** 19 / Math.min(pieceBytes, runBytes || 1));
+const piecesOfRun = ({ runBytes, pieceBytes = PIECE_BYTES }: Runs): number => Math.ceil(runBytes / pieceBytes);
 const pieceCount = (runs: Runs): number => runs.shape.reduce((a, b) => a * b, piecesOfRun(runs));
 
 /** Which run a piece belongs to, and its bytes within the run. */
 export function locatePiece(runs: Runs, piece: number): { index: number[]; start: number; bytes: number } {
-  const start = (piece % piecesOfRun(runs)) * PIECE_BYTES;
+  const { pieceBytes = PIECE_BYTES } = runs;
+  const start = (piece % piecesOfRun(runs)) * pieceBytes;
   return {
     index: unflatten(Math.floor(piece / piecesOfRun(runs)), runs.shape),
     start,
-    bytes: Math.min(PIECE_BYTES, runs.runBytes - start),
+    bytes: Math.min(pieceBytes, runs.runBytes - start),
   };
 }
 
@@ -64,7 +68,7 @@ export const elementwiseTask: Task<Params> = {
       params.scalar,
     );
     const bases = operands.map(({ memory }) => (direct ? addressOf(memory) : 0));
-    const unary = operands[1] === operands[2];
+    const [unary, grain] = [operands[1] === operands[2], piecesAUnit(params)];
 
     /** Copies the inputs to the stage and pads them to whole steps with values that change no result. */
     const runStaged = (offsets: number[], bytes: number): void => {
@@ -83,7 +87,7 @@ export const elementwiseTask: Task<Params> = {
     };
 
     return (unit) => {
-      for (let piece = unit * PIECES_A_UNIT; piece < Math.min(pieces, (unit + 1) * PIECES_A_UNIT); piece++) {
+      for (let piece = unit * grain; piece < Math.min(pieces, (unit + 1) * grain); piece++) {
         const { index, start, bytes } = locatePiece(params, piece);
         const offsets = operands.map(({ offset, strides }) =>
           index.reduce((at, i, axis) => at + i * strides[axis], offset + start),
@@ -114,7 +118,7 @@ function run(params: Params): void {
   const bytes = params.shape.reduce((a, b) => a * b, params.runBytes);
   const threaded = worthThreads(bytes) && params.operands.every(({ memory }) => isShared(memory));
   if (threaded) for (const operand of params.operands) operand.memory = stretchOf(operand.memory);
-  parallel(elementwiseTask, params, Math.ceil(pieceCount(params) / PIECES_A_UNIT), threaded);
+  parallel(elementwiseTask, params, Math.ceil(pieceCount(params) / piecesAUnit(params)), threaded);
 }
 
 /** out = kernel(a, b, scalar). The result may be either input itself. */
@@ -133,6 +137,8 @@ export function mapRuns(
     operands: [out, a, b],
     scalar,
     folding: false,
+    // A native map needs neither the stage nor a fixed order.
+    pieceBytes: engine().direct ? 16 * PIECE_BYTES : PIECE_BYTES,
     streaming: fresh && runs.runBytes >= STREAMING_BYTES,
   });
 }

@@ -43,8 +43,15 @@ export class Program {
   }
 
   call(kernel: string, ...args: (number | Block)[]): void {
-    const values = args.map((arg) => (typeof arg === 'number' ? arg : this.keep(arg)));
-    this.words.push(kernelNumber(`${kernel}_${this.precision}`), args.length + 2, ...values);
+    this.add(
+      `${kernel}_${this.precision}`,
+      args.map((arg) => (typeof arg === 'number' ? arg : this.keep(arg))),
+    );
+  }
+
+  /** `call`, by the kernel's full name. */
+  add(label: string, args: readonly number[]): void {
+    this.words.push(kernelNumber(label), args.length + 2, ...args);
   }
 
   private finished(): Block {

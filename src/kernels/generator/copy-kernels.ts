@@ -1,7 +1,9 @@
-// Copies of a plane of items from `src` to `dst`. Items are moved as bits, whatever their type.
+// Copies of a plane of items, which are moved as bits whatever their type. The first four arguments say where.
 import { times } from '../../util.js';
 import {
   at,
+  bitAnd,
+  type Int,
   integerArguments,
   load,
   loadSplat,
@@ -18,12 +20,21 @@ import { loadTransposed } from './lanes.js';
 
 type Writer = (t: Target) => void;
 
+/** Each side is (mask, offset): the offset from its register if the mask is −1, and an address of its own if it is 0. */
+function placesAnd(count: number): Int[] {
+  const [srcMask, srcOffset, dstMask, dstOffset, ...rest] = integerArguments(4 + count);
+  return [
+    plus(bitAnd(register('src'), srcMask), srcOffset),
+    plus(bitAnd(register('dst'), dstMask), dstOffset),
+    ...rest,
+  ];
+}
+
 /** (rows, srcRowBytes, dstRowBytes, columns, srcColumnBytes, dstColumnBytes): any strides; an item is `words` lanes. */
 export const copyItems =
   (words: number): Writer =>
   (t) => {
-    const [rows, srcRow, dstRow, columns, srcColumn, dstColumn] = integerArguments(6);
-    const [src, dst] = [register('src'), register('dst')];
+    const [src, dst, rows, srcRow, dstRow, columns, srcColumn, dstColumn] = placesAnd(6);
     loop(rows, (r) => {
       const [fromRow, toRow] = [at(src, r, srcRow), at(dst, r, dstRow)];
       loop(columns, (c) => {
@@ -35,8 +46,7 @@ export const copyItems =
 
 /** (rows, srcRowBytes, dstRowBytes, lines, streaming, aheadBytes): rows that are contiguous on both sides, 64 bytes at a time. */
 export const copyRows: Writer = (t) => {
-  const [rows, srcRow, dstRow, lines, streaming, aheadBytes] = integerArguments(6);
-  const [src, dst] = [register('src'), register('dst')];
+  const [src, dst, rows, srcRow, dstRow, lines, streaming, aheadBytes] = placesAnd(6);
   withStores(streaming, (put) =>
     loop(rows, (r) => {
       const [fromRow, toRow] = [at(src, r, srcRow), at(dst, r, dstRow)];
@@ -56,8 +66,8 @@ export const copyRows: Writer = (t) => {
 export const transpose =
   (itemBytes: number): Writer =>
   (t) => {
-    const [rowBlocks, srcRow, columnBlocks, dstRow, streaming] = integerArguments(5);
-    const [src, dst, side, perVector] = [register('src'), register('dst'), 64 / itemBytes, t.vectorBytes / itemBytes];
+    const [src, dst, rowBlocks, srcRow, columnBlocks, dstRow, streaming] = placesAnd(5);
+    const [side, perVector] = [64 / itemBytes, t.vectorBytes / itemBytes];
     withStores(streaming, (put) =>
       loop(columnBlocks, (c) =>
         loop(rowBlocks, (r) => {
