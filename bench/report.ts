@@ -49,9 +49,9 @@ export function markdownTable(rows: Measured[]): string {
 
 export function chart(all: Row[]): string {
   const rows = all.filter((row) => row.headline && ratioOf(row) > 0);
-  const [left, top, height] = [400, 44, 24];
+  const [left, top, height] = [440, 44, 24];
   const unit = 300 / Math.max(1, ...rows.map(ratioOf));
-  return svg(760, top + height * rows.length + 30, [
+  return svg(800, top + height * rows.length + 30, [
     label(12, 24, "The peer's time over panarray's. Beyond the line, panarray is faster."),
     ...rows.flatMap((row, i) => [
       label(left - 8, top + height * i + 13, `${row.title} / ${row.peer}`, 'end'),
