@@ -8,8 +8,8 @@ import type { Steps } from '../collective.js';
 import { gblock } from '../distribution.js';
 import type { Section } from '../section.js';
 
-/** Small enough to stay in the cache from the file to the socket. */
-const PIECE_BYTES = 2 ** 22;
+/** Large enough that a round outweighs its collectives. */
+const PIECE_BYTES = 2 ** 24;
 
 export interface Passage {
   direction: 'load' | 'save';

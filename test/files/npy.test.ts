@@ -40,7 +40,7 @@ test('where only rank 0 sees the file, it streams', async () => {
       await saveNpy(
         'a.npy',
         world
-          .template([3e6], ['cyclic'])
+          .template([1e7], ['cyclic'])
           .array('int32')
           .fill((i) => i),
       );
