@@ -24,6 +24,11 @@ Object.assign(process.env, {
 export const startRanks = (options: Partial<LaunchOptions>): Promise<Cluster<typeof Ranks>> =>
   launch({ threads: 1, ...options, module: new URL('./ranks/index.js', import.meta.url) });
 
+/** An entry on ranks that outlive the race. A turn has at least `fewest` repetitions. */
+export const entryOn =
+  (cluster: Cluster<typeof Ranks>, name: Ranks.Name, args: unknown[] = [], fewest = 1): Entry =>
+  async () => ({ turn: (repetitions) => cluster.call('turn', name, args, Math.max(repetitions, fewest)) });
+
 /** Gives entries that share one job. It starts with the first and ends with the race. */
 export function job(
   ranks: number,

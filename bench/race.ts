@@ -1,4 +1,5 @@
 // Contenders take turns, so that a slow minute of the machine falls on all of them.
+import { median } from '../src/util.js';
 
 export interface Contender {
   /** The seconds a repetition. */
@@ -37,7 +38,6 @@ export type Cases = Record<string, () => Promise<Row[]>>;
 export const ROUNDS = Math.max(5, Number(process.env.BENCH_ROUNDS ?? 9));
 const TURN_SECONDS = 0.06;
 const WARM_SECONDS = 0.5;
-export const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** Each contender's median seconds. */
 export async function race<Name extends string>(

@@ -1,6 +1,6 @@
 // RandomAccess: table[x mod size] ^= x for a stream of random x, at most 1,024 updates ahead.
 import { ArgumentError, type GlobalArray, type Team } from '../pgas/index.js';
-import { checkChoice, show, times } from '../src/util.js';
+import { checkChoice, isPowerOfTwo, show, times } from '../src/util.js';
 import { type GeneratorName, type Stream, streamAt } from './generators.js';
 import { type Checked, checkRoom, timed } from './measure.js';
 
@@ -30,7 +30,7 @@ export async function randomAccess(
   team: Team,
   { size, generator = 'shift', boundSeconds = 60, beforeCheck }: RandomAccessOptions,
 ): Promise<RandomAccessResult> {
-  if (!(size >= 1 && size === 2 ** Math.round(Math.log2(size))))
+  if (!isPowerOfTwo(size))
     throw new ArgumentError(`RandomAccess needs a size that is a power of two, not ${show(size)}.`);
   checkChoice('RandomAccess: the generator', generator, ['shift', 'lcg']);
   await checkRoom(team, `RandomAccess on ${size} entries`, (8 * size) / team.size);

@@ -153,7 +153,6 @@ const runStream =
     };
   };
 
-/** The first transform of a process also compiles its JavaScript. Of three, the median is past that. */
 const WARM_UP_SECONDS = 1;
 const FFT_REPEATS = 3;
 

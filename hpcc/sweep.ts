@@ -2,14 +2,13 @@
 import type { Team } from '../pgas/index.js';
 import { lineChart } from '../src/chart.js';
 import { formatTable } from '../src/table.js';
-import { times } from '../src/util.js';
+import { isPowerOfTwo, times } from '../src/util.js';
 import { gfft, type GfftResult } from './gfft.js';
 import { checkRoom } from './measure.js';
 
 const SIZES = 5;
 
-export const formatSize = (n: number): string =>
-  2 ** Math.round(Math.log2(n)) === n ? `2^${Math.round(Math.log2(n))}` : String(n);
+export const formatSize = (n: number): string => (isPowerOfTwo(n) ? `2^${Math.round(Math.log2(n))}` : String(n));
 
 /** Runs `largest` and a few sizes below it, each a quarter of the next, on 1, 2, 4, … ranks and on all. Rank 0 gets every result. */
 export async function sweepGfft(

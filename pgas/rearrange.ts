@@ -1,8 +1,7 @@
 // Moves that change where an element stands: each is a gmove between suitable sections.
-import { isPowerOfTwo } from '../src/comm/schedules.js';
 import { ArgumentError, ShapeError } from '../src/errors.js';
 import { allocate, discard } from '../src/kernels/memory.js';
-import { combinations, formatShape, modulo, sameList, show, times } from '../src/util.js';
+import { combinations, formatShape, isPowerOfTwo, modulo, sameList, show, times } from '../src/util.js';
 import { GlobalArray } from './array.js';
 import { collective } from './collective.js';
 import type { Dtype } from './dtypes.js';

@@ -43,6 +43,8 @@ export function divisors(n: number): number[] {
   ];
 }
 
+export const isPowerOfTwo = (n: number): boolean => n >= 1 && 2 ** Math.round(Math.log2(n)) === n;
+
 /** Row-major strides of a packed array, in units of `unit`. */
 export function packedStrides(shape: readonly number[], unit = 1): number[] {
   return shape.map((_, axis) => unit * product(shape.slice(axis + 1)));

@@ -1,8 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { median } from '../../src/util.js';
 import { CLI, fftw, FOLDER, fromRoot, job, overTcp, peer, TCP } from '../contenders.js';
-import { type Cases, median, race, ROUNDS, type Row, timing } from '../race.js';
+import { type Cases, race, ROUNDS, type Row, timing } from '../race.js';
 
 const node = (...args: string[]): string => String(execFileSync(process.execPath, args));
 

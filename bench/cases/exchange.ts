@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { predictExchange } from 'panarray';
-import { fftw, FOLDER, job, overTcp, startRanks, TCP } from '../contenders.js';
+import { entryOn, fftw, FOLDER, job, overTcp, startRanks, TCP } from '../contenders.js';
 import { type Link, onLink } from '../links.js';
 import { type Cases, type Entry, race, type Row } from '../race.js';
 
@@ -36,12 +36,8 @@ async function schedules(ranks: number, sizes: number[], link?: Link): Promise<R
   const cluster = await startRanks({ ranks, hostfile: link?.hostfile(ranks) });
   const rows: Row[] = [];
   for (const bytes of sizes) {
-    const entry =
-      (schedule: string): Entry =>
-      async () => ({
-        turn: (repetitions) =>
-          cluster.call('turn', 'allToAll', [bytes, { schedule }], Math.max(repetitions, bytes > 2 ** 12 ? 1 : 6)),
-      });
+    const entry = (schedule: string): Entry =>
+      entryOn(cluster, 'allToAll', [bytes, { schedule }], bytes > 2 ** 12 ? 1 : 6);
     const { auto, ...named } = await race(
       { auto: entry('auto'), direct: entry('direct'), 'two-stage': entry('two-stage'), hypercube: entry('hypercube') },
       bytes > 2 ** 20 ? 5 : 15,
@@ -106,15 +102,12 @@ async function model(): Promise<Row[]> {
     const cluster = await startRanks({ ranks });
     await cluster.call('turn', 'allToAll', [256, { schedule: 'direct' }], 3200 / ranks);
     const speeds = await cluster.call('networkSpeeds');
-    const entry =
-      (name: 'allToAll' | 'barrier', ...args: unknown[]): Entry =>
-      async () => ({ turn: (repetitions) => cluster.call('turn', name, args, repetitions) });
     for (const bytes of [256, 2 ** 18]) {
       const t = await race(
         {
-          barrier: entry('barrier'),
-          direct: entry('allToAll', bytes, { schedule: 'direct' }),
-          'two-stage': entry('allToAll', bytes, { schedule: 'two-stage' }),
+          barrier: entryOn(cluster, 'barrier'),
+          direct: entryOn(cluster, 'allToAll', [bytes, { schedule: 'direct' }]),
+          'two-stage': entryOn(cluster, 'allToAll', [bytes, { schedule: 'two-stage' }]),
         },
         5,
       );

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
+import { median } from '../../src/util.js';
 import { CLI, fftw, job, overTcp, startRanks, TCP, WASM } from '../contenders.js';
-import { type Cases, median, race, ROUNDS, type Row, type Work } from '../race.js';
+import { type Cases, race, ROUNDS, type Row, type Work } from '../race.js';
 
 const MiB = 2 ** 20;
 const SHAPES: [title: string, kind: string, shape: number[]][] = [

@@ -3,8 +3,9 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { readHpccSummary, type Summary } from 'panarray/hpcc';
 import { hpccInput } from '../../test/support/hpcc-input.js';
+import { median } from '../../src/util.js';
 import { CLI, FOLDER, overTcp, SHARED_MEMORY } from '../contenders.js';
-import { type Cases, median, type Row } from '../race.js';
+import { type Cases, type Row } from '../race.js';
 
 const ORDER = 3000;
 /** Rows with a target take the faster of Open MPI's transports, and the others TCP. */

@@ -1,6 +1,6 @@
 import type { Team } from 'panarray';
 import { planFft, type PlanOptions } from 'panarray/fft';
-import { median } from '../race.js';
+import { median } from '../../src/util.js';
 import { fillInput } from './workload.js';
 
 /** Times random settings, and then the tuner's choice in turns with the best of them and the one at the fifth percentile. */

@@ -31,7 +31,7 @@ export function untangler(precision: Precision, n: number, inverse: boolean, sca
         : [...pair(stage.address, bytes), ...pair(stage.address, bytes)];
       if (!direct)
         [low, high].forEach((at, i) => bytesOf(stage, i * bytes, bytes).set(bytesOf(src, srcAt + at, bytes)));
-      invoke(`untangle_${precision}`, 0, 0, [count / lanes, ...places, steps.address, ...weight(k), s]);
+      invoke(`untangle_${precision}`, [count / lanes, ...places, steps.address, ...weight(k), s]);
       if (!direct)
         [low, high].forEach((at, i) => bytesOf(dst, dstAt + at, bytes).set(bytesOf(stage, i * bytes, bytes)));
     }

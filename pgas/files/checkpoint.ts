@@ -9,12 +9,12 @@ import { ArgumentError, FileError } from '../../src/errors.js';
 import { sameList, show } from '../../src/util.js';
 import { decode, encode, MAX_VALUE_BYTES } from '../../src/values.js';
 import type { GlobalArray } from '../array.js';
-import { onArrays, type Steps, stepsOf } from '../collective.js';
+import { onArrays, stepsOf } from '../collective.js';
 import { currentWorld } from '../cross-team.js';
 import { cyclic, type Distribution } from '../distribution.js';
 import { checkSection } from '../gmove.js';
 import type { Team } from '../team.js';
-import { checkPath, onDisk } from './disk.js';
+import { checkPath, onDisk, onFirst } from './disk.js';
 import { checkTeam, readArray } from './load.js';
 import { writeNew } from './save.js';
 
@@ -47,9 +47,6 @@ interface Contents {
 const [FORMAT, VERSION, MANIFEST] = ['panarray-checkpoint', 1, 'checkpoint.json'];
 const SET_NAME = /^set-[\da-f]{16}$/;
 const [MAX_ARRAYS, MAX_NAME_LENGTH, MAX_MANIFEST_BYTES] = [4096, 256, 2 ** 24];
-
-const onFirst = async <T>(steps: Steps, team: Team, work: () => T): Promise<T> =>
-  (await steps.everywhere(() => (team.rank ? undefined : work())))[0] as T;
 
 function readWhole(path: string, maxBytes: number): Buffer {
   return onDisk('read', path, () => {

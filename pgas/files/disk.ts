@@ -3,6 +3,8 @@ import { readSync, writeSync } from 'node:fs';
 import { ArgumentError, FileError, messageOf, PanarrayError } from '../../src/errors.js';
 import { show } from '../../src/util.js';
 import { fileURLToPath } from 'node:url';
+import type { Steps } from '../collective.js';
+import type { Team } from '../team.js';
 
 const ADVICE: Record<string, string> = {
   ENOENT: 'Check the path',
@@ -45,3 +47,7 @@ export function readFully(fd: number, bytes: Uint8Array, position: number): void
 export function writeFully(fd: number, bytes: Uint8Array, position: number): void {
   for (let done = 0; done < bytes.length;) done += writeSync(fd, bytes, done, bytes.length - done, position + done);
 }
+
+/** Runs `work` on rank 0, and gives every rank its result or its error. */
+export const onFirst = async <T>(steps: Steps, team: Team, work: () => T): Promise<T> =>
+  (await steps.everywhere(() => (team.rank ? undefined : work())))[0] as T;

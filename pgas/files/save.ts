@@ -18,7 +18,7 @@ import { onArrays, type Steps, stepsOf } from '../collective.js';
 import { checkSection } from '../gmove.js';
 import type { Section } from '../section.js';
 import { crcShare } from './checksum.js';
-import { checkPath, onDisk, writeFully } from './disk.js';
+import { checkPath, onDisk, onFirst, writeFully } from './disk.js';
 import { formatHeader } from './npy-header.js';
 import { DESCRS } from './npy-types.js';
 import { passPieces } from './pieces.js';
@@ -58,7 +58,7 @@ export async function writeNew(
     ftruncateSync(fd, header.length + dataBytes);
   };
   try {
-    await steps.everywhere(() => team.rank === 0 && onDisk('written', shown, create));
+    await onFirst(steps, team, () => onDisk('written', shown, create));
     try {
       if (team.rank > 0) fd = openSync(file, 'r+');
     } catch {
@@ -105,9 +105,8 @@ export async function saveNpy(path: string | URL, section: Section, options: Fil
     async (call, agree) => {
       await agree(call.combine());
       const steps = stepsOf(team, call);
-      const onFirst = async <T>(work: () => T): Promise<T> =>
-        (await steps.everywhere(() => (team.rank ? undefined : onDisk('written', name, work))))[0] as T;
-      const { target, mode, draftName } = await onFirst(() => {
+      const write = <T>(work: () => T): Promise<T> => onFirst(steps, team, () => onDisk('written', name, work));
+      const { target, mode, draftName } = await write(() => {
         const found = targetOf(name);
         removeOldDrafts(found.target);
         return { ...found, draftName: basename(draftOf(found.target)) };
@@ -115,7 +114,7 @@ export async function saveNpy(path: string | URL, section: Section, options: Fil
       const draft = join(dirname(target), draftName);
       try {
         await writeNew(steps, section, name, draft, { ...options, mode });
-        await onFirst(() => (renameSync(draft, target), syncPath(dirname(target))));
+        await write(() => (renameSync(draft, target), syncPath(dirname(target))));
       } finally {
         if (team.rank === 0) rmSync(draft, { force: true });
       }

@@ -1,11 +1,9 @@
 // All-to-all schedules. Each is a pure function from (size, rank) to steps, and delivers the same parcels.
 import type { Hop, Step } from '../net/relay.js';
-import { divisors, times } from '../util.js';
+import { divisors, isPowerOfTwo, times } from '../util.js';
 
 export const SCHEDULES = ['direct', 'two-stage', 'hypercube'] as const;
 export type ScheduleName = (typeof SCHEDULES)[number];
-
-export const isPowerOfTwo = (n: number): boolean => n >= 1 && 2 ** Math.round(Math.log2(n)) === n;
 
 /** Each parcel goes straight to its owner, `partners` at a time (AccFFT). Fewest bytes; best for large blocks. */
 export function direct(size: number, rank: number, partners = 1): Step[] {

@@ -81,7 +81,7 @@ export const elementwiseTask: Task<Params> = {
           for (let at = bytes; at < input.length; at += ELEMENT_BYTES[element])
             input.copyWithin(at, 0, ELEMENT_BYTES[element]);
       }
-      invoke(label, 0, 0, [steps, ...[0, 1, unary ? 1 : 2].map((i) => stage.address + slot(i)), stage.address, 0]);
+      invoke(label, [steps, ...[0, 1, unary ? 1 : 2].map((i) => stage.address + slot(i)), stage.address, 0]);
       const resultBytes = folding ? stepBytes : bytes;
       bytesOf(operands[0].memory, offsets[0], resultBytes).set(bytesOf(stage, slot(0), resultBytes));
     };
@@ -96,14 +96,7 @@ export const elementwiseTask: Task<Params> = {
         const whole = !direct || (folding && bytes % stepBytes) ? 0 : bytes - (bytes % stepBytes);
         const [out, a, b] = offsets.map((offset, i) => bases[i] + offset);
         if (whole)
-          invoke(label, 0, 0, [
-            whole / stepBytes,
-            out,
-            a,
-            b,
-            stage.address,
-            Number(streaming && out % vectorBytes === 0),
-          ]);
+          invoke(label, [whole / stepBytes, out, a, b, stage.address, Number(streaming && out % vectorBytes === 0)]);
         if (whole < bytes)
           runStaged(
             offsets.map((offset) => offset + whole),

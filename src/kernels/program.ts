@@ -71,13 +71,13 @@ export class Program {
 let single: Block | undefined;
 let singleWords: Float64Array = new Float64Array(0);
 
-/** Calls one kernel, by its full name. */
-export function invoke(label: string, src: number, dst: number, args: readonly number[]): void {
+/** Calls one kernel, by its full name. Its addresses are among its arguments. */
+export function invoke(label: string, args: readonly number[]): void {
   single ??= engine().block(256);
   if (singleWords.length === 0) singleWords = new Float64Array(single.buffer, single.byteOffset, 32);
   singleWords[0] = kernelNumber(label);
   singleWords[1] = args.length + 2;
   for (let i = 0; i < args.length; i++) singleWords[i + 2] = args[i];
   singleWords[args.length + 2] = -1;
-  engine().run(single.address, src, dst, 0);
+  engine().run(single.address, 0, 0, 0);
 }

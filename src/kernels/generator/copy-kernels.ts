@@ -13,12 +13,10 @@ import {
   register,
   scaled,
   storeFirst,
-  type Target,
   withStores,
+  type Writer,
 } from './ir.js';
 import { loadTransposed } from './lanes.js';
-
-type Writer = (t: Target) => void;
 
 /** Each side is (mask, offset): the offset from its register if the mask is −1, and an address of its own if it is 0. */
 function placesAnd(count: number): Int[] {

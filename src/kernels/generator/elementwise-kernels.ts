@@ -15,14 +15,13 @@ import {
   loop,
   mul,
   store,
-  type Target,
   variable,
   type Vec,
   withStores,
+  type Writer,
 } from './ir.js';
 import { loadInterleaved, storeInterleaved } from './lanes.js';
 
-type Writer = (t: Target) => void;
 /** Operands are functions, so that a formula loads only what it uses. */
 type Formula<T> = (a: () => T, b: () => T, s: T) => T;
 

@@ -37,10 +37,9 @@ import {
   store,
   type Target,
   type Vec,
+  type Writer,
 } from './ir.js';
 import { loadInterleaved, reversed, storeInterleaved, transposed } from './lanes.js';
-
-type Writer = (t: Target) => void;
 
 /** (tile, blocks): the first pass, whose twiddles are all 1. */
 export const leaf =

@@ -67,6 +67,9 @@ export interface Target {
   fused: boolean;
 }
 
+/** Writes a kernel for a target. */
+export type Writer = (t: Target) => void;
+
 export interface Kernel {
   target: Target;
   body: Instruction[];

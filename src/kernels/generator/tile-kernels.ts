@@ -22,10 +22,13 @@ import {
   storeFirst,
   type Target,
   withStores,
+  type Writer,
 } from './ir.js';
 import { loadInterleaved, loadTransposed, storeInterleaved, transposed } from './lanes.js';
 
-type Writer = (t: Target) => void;
+/** Where the parts of point j lie in the tile. */
+const placesOf = (tile: Int, order: Int, j: Int, parts: number): Int[] =>
+  times(parts, (part) => plus(tile, loadInt(at(order, j, 4 * parts), 4 * part)));
 
 const prefetchGroup = (t: Target, parts: number, address: Int): unknown =>
   times(Math.ceil((parts * t.vectorBytes) / 64), (line) => prefetch(address, 64 * line));
@@ -37,10 +40,7 @@ export const gatherColumns =
     const [tile, order, points, groups, tileBytes, pointBytes, aheadBytes] = integerArguments(7);
     const src = register('src');
     loop(points, (j) => {
-      const [row, places] = [
-        at(src, j, pointBytes),
-        times(parts, (part) => plus(tile, loadInt(at(order, j, 4 * parts), 4 * part))),
-      ];
+      const [row, places] = [at(src, j, pointBytes), placesOf(tile, order, j, parts)];
       loop(groups, (g) => {
         const from = at(row, g, parts * t.vectorBytes);
         prefetchGroup(t, parts, plus(from, aheadBytes));
@@ -58,10 +58,7 @@ export const scatterColumns =
     const [dst, scale] = [register('dst'), realArgument(8)];
     withStores(streaming, (put) =>
       loop(points, (j) => {
-        const [row, places] = [
-          at(dst, j, pointBytes),
-          times(parts, (part) => plus(tile, loadInt(at(order, j, 4 * parts), 4 * part))),
-        ];
+        const [row, places] = [at(dst, j, pointBytes), placesOf(tile, order, j, parts)];
         loop(groups, (g) => {
           const to = at(row, g, parts * t.vectorBytes);
           const [re, im] = places.map((place) => mul(scale, load(at(place, g, tileBytes))));
@@ -120,10 +117,7 @@ export const moveNumbers =
     const [tile, order, points, lanes, offset, pointBytes, lineBytes] = integerArguments(7);
     const [array, scale] = [plus(register(direction === 'gather' ? 'src' : 'dst'), offset), realArgument(7)];
     loop(points, (j) => {
-      const [row, places] = [
-        at(array, j, pointBytes),
-        times(parts, (part) => plus(tile, loadInt(at(order, j, 4 * parts), 4 * part))),
-      ];
+      const [row, places] = [at(array, j, pointBytes), placesOf(tile, order, j, parts)];
       loop(lanes, (lane) =>
         places.forEach((place, part) => {
           const [inTile, inArray] = [at(place, lane, t.elementBytes), at(row, lane, lineBytes)];
