@@ -5,15 +5,15 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 typedef void runner(const double *program, int64_t src, int64_t dst, int64_t index);
 runner run_plain, run_avx2, run_avx512;
 static runner *chosen = run_plain;
+void define_socket_calls(napi_env env, napi_value exports);
 
 static void read_numbers(napi_env env, napi_callback_info info, size_t count, double *numbers) {
-  napi_value args[4];
+  napi_value args[8];
   size_t given = count;
   napi_get_cb_info(env, info, &given, args, NULL, NULL);
   for (size_t i = 0; i < count; i++) napi_get_value_double(env, args[i], &numbers[i]);
@@ -24,6 +24,15 @@ static napi_value run(napi_env env, napi_callback_info info) {
   double n[4];
   read_numbers(env, info, 4, n);
   chosen((const double *)(intptr_t)n[0], (int64_t)n[1], (int64_t)n[2], (int64_t)n[3]);
+  return NULL;
+}
+
+// repeat(program, src, dst, index, count, srcStep, dstStep, indexStep)
+static napi_value repeat(napi_env env, napi_callback_info info) {
+  double n[8];
+  read_numbers(env, info, 8, n);
+  for (double i = 0; i < n[4]; i++)
+    chosen((const double *)(intptr_t)n[0], (int64_t)(n[1] + i * n[5]), (int64_t)(n[2] + i * n[6]), (int64_t)(n[3] + i * n[7]));
   return NULL;
 }
 
@@ -50,19 +59,11 @@ static napi_value advise(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
-// setSendBuffer(fd, bytes), which Node has only for datagrams.
-static napi_value set_send_buffer(napi_env env, napi_callback_info info) {
-  double n[2];
-  read_numbers(env, info, 2, n);
-  setsockopt((int)n[0], SOL_SOCKET, SO_SNDBUF, &(int){(int)n[1]}, sizeof(int));
-  return NULL;
-}
-
 NAPI_MODULE_INIT() {
   int bytes = 16;
 #ifdef __x86_64__
   const char *vectors = getenv("PANARRAY_VECTOR_BITS");
-int most = vectors && *vectors ? atoi(vectors) : 512;
+  int most = vectors && *vectors ? atoi(vectors) : 512;
   if (most >= 256 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) chosen = run_avx2, bytes = 32;
   // Processors from before VBMI2 lower their clock for 512-bit vectors.
   if (most >= 512 && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vbmi2")) chosen = run_avx512, bytes = 64;
@@ -71,11 +72,12 @@ int most = vectors && *vectors ? atoi(vectors) : 512;
   napi_create_int32(env, bytes, &vector_bytes);
   napi_property_descriptor members[] = {
       {.utf8name = "run", .method = run},
+      {.utf8name = "repeat", .method = repeat},
       {.utf8name = "address", .method = address},
       {.utf8name = "advise", .method = advise},
-      {.utf8name = "setSendBuffer", .method = set_send_buffer},
       {.utf8name = "vectorBytes", .value = vector_bytes},
   };
   napi_define_properties(env, exports, sizeof members / sizeof *members, members);
+  define_socket_calls(env, exports);
   return exports;
 }

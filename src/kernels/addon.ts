@@ -5,12 +5,19 @@ import { checkChoice, packageFile } from '../util.js';
 
 export const ADDON_FILE = packageFile(`build/kernels-${process.platform}-${process.arch}.node`);
 
+export type Steps = [src: number, dst: number, index: number];
+
 export interface Addon {
   vectorBytes: number;
   run: (program: number, src: number, dst: number, index: number) => void;
+  /** `run`, `count` times, with a step added to each of its three operands. */
+  repeat: (program: number, src: number, dst: number, index: number, count: number, ...steps: Steps) => void;
   address: (view: Uint8Array) => number;
   advise: (address: number, bytes: number, discard: 0 | 1) => void;
   setSendBuffer: (fd: number, bytes: number) => void;
+  /** These two exist on Linux. */
+  setLowWater?: (fd: number, bytes: number) => void;
+  lend?: (fd: number, head: Uint8Array, runs: Float64Array, from: number) => number;
 }
 
 let loaded: Addon | null | undefined;

@@ -1,6 +1,7 @@
 // A program is a list of kernel calls that runs in one crossing from JavaScript.
 import { readFileSync } from 'node:fs';
 import { packageFile } from '../util.js';
+import { type Addon, addon, type Steps } from './addon.js';
 import { type Block, type Element, engine, type Precision } from './engine.js';
 
 let numbers: Map<string, number> | undefined;
@@ -60,6 +61,11 @@ export class Program {
 
   run(src: number, dst: number, index: number): void {
     this.execute(this.finished().address, src, dst, index);
+  }
+
+  /** Several runs in one crossing, on the native back end. */
+  repeat(src: number, dst: number, index: number, count: number, steps: Steps): void {
+    (addon() as Addon).repeat(this.finished().address, src, dst, index, count, steps[0], steps[1], steps[2]);
   }
 
   /** `run` on fixed addresses. The function keeps the program alive. */

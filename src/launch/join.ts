@@ -60,6 +60,7 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
       ports: coordinator && rank === 0 ? [coordinator.port, coordinator.port] : portsSetting(env),
     },
     pipes: process.platform === 'linux' && !tls && !chosen,
+    lends: integerSetting(env, 'PANARRAY_ZERO_COPY', 0, 1) !== 0 && !tls,
     heartbeatSeconds: secondsSetting(env, 'PANARRAY_HEARTBEAT_TIMEOUT', 30),
     startupSeconds: secondsSetting(env, 'PANARRAY_STARTUP_TIMEOUT', 120),
     graceSeconds: graceSeconds(env),

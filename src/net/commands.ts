@@ -15,6 +15,8 @@ export interface NetConfig {
   tls?: Tls;
   /** Whether ranks of one host send large transfers over Unix sockets. */
   pipes: boolean;
+  /** Whether sockets may read large transfers from the array's own pages. */
+  lends: boolean;
   heartbeatSeconds: number;
   startupSeconds: number;
   /** How long a rank may live on after a fault. */
@@ -34,6 +36,8 @@ export interface Contact extends Pick<Card, 'host' | 'network' | 'addresses' | '
 export interface Outgoing {
   peer: number;
   boxes: Box[];
+  /** The band of the peer's memory that the boxes lie in, if the transfer has bands. */
+  band?: number;
 }
 
 export interface Volume {
@@ -56,6 +60,8 @@ export interface Transfer {
   chunkBytes: number;
   /** Whether the destination is too large to be worth keeping in the cache. */
   streaming: boolean;
+  /** The parts in which the destination is awaited. Ranks that cut it alike give them the same name. */
+  bands?: { name: string; bytes: number[] };
 }
 
 /** An array's memory on one rank, as one-sided calls name it. */
@@ -88,6 +94,7 @@ export type Request =
       receives: Outgoing[];
     }
   | { type: 'feed'; key: string; sends: Outgoing[] }
+  | { type: 'band'; key: string; band: number }
   | { type: 'update'; target: Target; update: Update; count: number; fetch: boolean; bytes: Uint8Array }
   | { type: 'put' | 'get'; target: Target; update: Update; item: Item; memory: Memory; boxes: Box[] }
   | { type: 'lock'; peer: number; name: string }
@@ -97,6 +104,7 @@ export type Request =
 export type Notice =
   | { type: 'send'; peer: number; tag: string; bytes: Uint8Array }
   | { type: 'meet'; contact: Contact }
+  | { type: 'feed'; key: string; sends: Outgoing[] }
   | { type: 'cancel'; key: string }
   | { type: 'register'; window: Window }
   | { type: 'version'; window: string; version: number }

@@ -15,10 +15,9 @@ const ZEROS = Buffer.alloc(8);
 
 const lengthBytes = (bodyBytes: number): number => (bodyBytes < 126 ? 0 : bodyBytes < 2 ** 16 ? 2 : 8);
 
-/** The pieces of one frame, to be written in order. The payload's pieces are not copied. */
-export function encodeFrame(header: Header, payload: readonly Uint8Array[], masked: boolean): Uint8Array[] {
+/** What goes before a payload of this length, and its padding if it needs any. */
+export function frameEnds(header: Header, payloadBytes: number, masked: boolean): Uint8Array[] {
   const packed = packr.pack(header);
-  const payloadBytes = payload.reduce((total, piece) => total + piece.length, 0);
   const tailBytes = roundUp(payloadBytes, 8) - payloadBytes;
   const leadBytes = (gap: number): number => 2 + lengthBytes(gap + payloadBytes + tailBytes) + (masked ? 4 : 0);
   let gap = LENGTHS_BYTES + packed.length;
@@ -31,7 +30,7 @@ export function encodeFrame(header: Header, payload: readonly Uint8Array[], mask
   else if (bodyBytes >= 126) prefix.writeUInt16BE(bodyBytes, 2);
   [packed.length, gap, payloadBytes].forEach((length, i) => prefix.writeUInt32LE(length, lead + 4 * i));
   prefix.set(packed, lead + LENGTHS_BYTES);
-  return tailBytes ? [prefix, ...payload, ZEROS.subarray(0, tailBytes)] : [prefix, ...payload];
+  return tailBytes ? [prefix, ZEROS.subarray(0, tailBytes)] : [prefix];
 }
 
 function decodeHeader(bytes: Uint8Array): Header {
@@ -58,6 +57,11 @@ export class FrameReader {
     private readonly masked: boolean,
     private readonly deliver: (header: Header, payload: Uint8Array) => void,
   ) {}
+
+  /** How many bytes the frame that has begun still lacks, if that is known. */
+  get missing(): number {
+    return Math.max(0, this.wanted - this.filled);
+  }
 
   /** Where the next read belongs. */
   room(): Buffer {

@@ -1,8 +1,9 @@
 import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { addon } from '../kernels/addon.js';
-import { encodeFrame, FrameReader } from './frames.js';
+import { FrameReader } from './frames.js';
 import type { Header } from './protocol.js';
+import { descriptorOf, type Payload, Writer } from './writer.js';
 
 /**
  * The same connection, reading into our buffer. Node offers that only when a socket is made, and an accepted socket is
@@ -24,6 +25,8 @@ function readingInto(socket: Socket, onread: OnReadOpts): Socket | undefined {
 
 /** A Unix socket's buffer does not grow by itself, and at first holds less than a frame. */
 const PIPE_BUFFER_BYTES = 2 ** 20;
+/** TCP wakes its reader for each packet. While a frame lacks more than this, it is told to wait for the whole. */
+const LOW_WATER_BYTES = 2 ** 16;
 
 export interface LinkEvents {
   frame: (link: Link, header: Header, payload: Uint8Array) => void;
@@ -37,16 +40,18 @@ export class Link {
   silentTicks = 0;
   readonly localAddress: string;
   private readonly socket: Socket;
+  private readonly writer: Writer;
   private open = true;
+  private lowWater = 1;
 
   constructor(
     readonly peer: number,
     socket: Socket,
-    private readonly dialled: boolean,
+    dialled: boolean,
     events: LinkEvents,
     readonly isPipe = false,
   ) {
-    const fd = (socket as unknown as { _handle?: { fd?: number } })._handle?.fd;
+    const fd = descriptorOf(socket);
     if (isPipe && fd !== undefined) addon()?.setSendBuffer(fd, PIPE_BUFFER_BYTES);
     this.localAddress = socket.localAddress ?? '';
     const reader = new FrameReader(!dialled, (header, payload) => events.frame(this, header, payload));
@@ -67,7 +72,11 @@ export class Link {
         return true;
       };
     socket.setNoDelay(true).setTimeout(0);
-    const onread = { buffer: () => reader.room(), callback: guarded((bytes: number) => reader.advance(bytes)) };
+    const callback = guarded((bytes: number) => {
+      reader.advance(bytes);
+      if (!isPipe) this.wakeAt(reader.missing > LOW_WATER_BYTES ? reader.missing : 1);
+    });
+    const onread = { buffer: () => reader.room(), callback };
     this.socket =
       readingInto(socket, onread) ??
       socket.on(
@@ -76,20 +85,25 @@ export class Link {
       );
     for (const event of ['end', 'close', 'error']) this.socket.on(event, () => close());
     this.socket.resume();
+    this.writer = new Writer(this.socket, dialled);
   }
 
-  /** `written` runs once the payload's memory may be reused. */
-  send(header: Header, payload: readonly Uint8Array[] = [], written?: () => void): void {
-    if (!this.socket.writable) return;
-    const pieces = encodeFrame(header, payload, this.dialled);
-    this.socket.cork();
-    pieces.forEach((piece, i) =>
-      this.socket.write(piece, i === pieces.length - 1 && written ? (error) => error || written() : undefined),
-    );
-    this.socket.uncork();
+  private wakeAt(bytes: number): void {
+    const fd = bytes === this.lowWater ? undefined : descriptorOf(this.socket);
+    if (fd !== undefined) addon()?.setLowWater?.(fd, (this.lowWater = bytes));
+  }
+
+  /** A heartbeat. Part of a frame is a sign of life too, so whatever has come is read. */
+  beat(): void {
+    this.wakeAt(1);
+    this.send(['ping']);
+  }
+
+  send(header: Header, payload: Payload = [], written?: () => void): void {
+    this.writer.send(header, payload, written);
   }
 
   end(): void {
-    this.socket.end();
+    this.writer.end();
   }
 }

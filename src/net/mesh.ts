@@ -8,13 +8,14 @@ import { HandshakeError, type Identity } from './handshake.js';
 import { Link, type LinkEvents } from './link.js';
 import { type Card, type Fault, type Handlers, type Header, ProtocolError } from './protocol.js';
 import { dial, formatAddress } from './sockets.js';
+import { type Payload, piecesOf } from './writer.js';
 
 /** A link is dead after this many heartbeats of silence. Counting them lets a whole job be suspended and resumed. */
 const TICKS = 6;
 const NEXT_ADDRESS_MILLISECONDS = 250;
 const UNCOUNTED = new Set(['ping', 'poll', 'status']);
 
-type Frame = [header: Header, payload: readonly Uint8Array[], written?: () => void];
+type Frame = [header: Header, payload: Payload, written?: () => void];
 
 export class Mesh {
   readonly cards: Card[] = [];
@@ -48,11 +49,11 @@ export class Mesh {
     Object.assign(this.handlers, handlers);
   }
 
-  send(peer: number, header: Header, payload: readonly Uint8Array[] = [], written?: () => void): void {
+  send(peer: number, header: Header, payload: Payload = [], written?: () => void): void {
     if (this.failed || this.departed.has(peer)) return;
     if (!UNCOUNTED.has(header[0])) this.counts.sent++;
     if (peer === this.config.rank) {
-      const bytes = new Uint8Array(Buffer.concat(payload));
+      const bytes = new Uint8Array(Buffer.concat(piecesOf(payload)));
       return void setImmediate(() => {
         this.dispatch(peer, header, bytes);
         written?.();
@@ -181,7 +182,7 @@ export class Mesh {
 
   private beat(): void {
     const silent = [...this.links].filter((link) => ++link.silentTicks > TICKS);
-    for (const link of this.links) link.send(['ping']);
+    for (const link of this.links) link.beat();
     if (silent.length === 0) return;
     const seconds = this.config.heartbeatSeconds;
     // When all the others fall quiet together, it is this rank that has been cut off.

@@ -80,7 +80,9 @@ function obey(command: Command, roster: Roster): void {
         (error) => mesh.blame(config.rank, `received ${messageOf(error)}`),
       );
     case 'feed':
-      return transfers.feed(command.key, command.sends, done);
+      return transfers.feed(command.key, command.sends, id ? done : () => {});
+    case 'band':
+      return transfers.awaitBand(command.key, command.band, done);
     case 'cancel':
       return transfers.cancel(command.key);
     case 'register':

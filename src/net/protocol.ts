@@ -5,7 +5,7 @@ import { UPDATES, type Update } from '../kernels/update.js';
 import { show } from '../util.js';
 import { MAX_VALUE_BYTES } from '../values.js';
 
-export const PROTOCOL_VERSION = 1;
+export const PROTOCOL_VERSION = 2;
 export const MAX_RANKS = 4096;
 /** The largest value, with room for what a collective adds to it. */
 export const MAX_MESSAGE_BYTES = MAX_VALUE_BYTES + 2 ** 20;
@@ -50,7 +50,9 @@ export interface Fields {
   abort: [fault: Fault];
   message: [tag: string, totalBytes: number];
   ready: [key: string];
-  data: [key: string, boxes: FlatBox[]];
+  /** `band` names the part of the destination that the boxes lie in. If the payload is lent, 'placed' must follow. */
+  data: [key: string, boxes: FlatBox[], band: string, lent: boolean];
+  placed: [key: string];
   update: [request: number, window: string, version: number, update: Update, count: number, fetch: boolean];
   put: [request: number, window: string, version: number, update: Update, bytes: number];
   get: [request: number, window: string, version: number, boxes: FlatBox[]];
@@ -106,7 +108,8 @@ const CHECKS: Record<Kind, Check[]> = {
   abort: [record({ kind: oneOf(['rank', 'deadlock']), rank: count, host: text, message: text })],
   message: [text, (value) => count(value) && (value as number) <= MAX_MESSAGE_BYTES],
   ready: [text],
-  data: [text, boxes],
+  data: [text, boxes, text, oneOf([true, false])],
+  placed: [text],
   update: [count, text, count, oneOf(UPDATES), count, oneOf([true, false])],
   put: [count, text, count, oneOf(UPDATES.filter((update) => update !== 'swapIf')), count],
   get: [count, text, count, boxes],

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Receiver } from 'ws';
-import { encodeFrame, FrameReader } from '../../src/net/frames.js';
+import { frameEnds, FrameReader } from '../../src/net/frames.js';
 import { diallerSide, HandshakeError, listenerSide } from '../../src/net/handshake.js';
 import { checkBox, checkHeader, ProtocolError } from '../../src/net/protocol.js';
 
@@ -10,7 +10,7 @@ const edits = fc.array(fc.tuple(fc.nat(400), fc.nat(255)), { minLength: 1, maxLe
 const edited = (bytes, changes) =>
   changes.reduce((b, [at, value]) => b.with(at % b.length, value), new Uint8Array(bytes));
 const frame = (size, masked) =>
-  Buffer.concat(encodeFrame(['message', 'tag', size], [Buffer.alloc(size, size)], masked));
+  Buffer.concat(frameEnds(['message', 'tag', size], size, masked).toSpliced(1, 0, Buffer.alloc(size, size)));
 
 /** What `parse` returns, or nothing if it throws the expected kind of error. */
 function refusedOr(Kind, parse) {
@@ -98,8 +98,8 @@ test('both ends prove the secret without sending it, and a proof serves once', (
 
 test('protocol versions refuse each other by name', () => {
   const later = JSON.stringify({ panarray: 7, nonce: 'x' });
-  expect(() => diallerSide(identity(1), 0, later)).toThrow('protocol version 7 met protocol version 1');
-  expect(() => listenerSide(identity(0)).admit(later)).toThrow('protocol version 7 met protocol version 1');
+  expect(() => diallerSide(identity(1), 0, later)).toThrow('protocol version 7 met protocol version 2');
+  expect(() => listenerSide(identity(0)).admit(later)).toThrow('protocol version 7 met protocol version 2');
 });
 
 test('no damaged or invented response is admitted', () =>

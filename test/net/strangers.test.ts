@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { WebSocket } from 'ws';
-import { encodeFrame } from '../../src/net/frames.js';
+import { frameEnds } from '../../src/net/frames.js';
 import { dial } from '../../src/net/sockets.js';
 import { describeWith, folder, output, program, start } from '../support/processes.js';
 
@@ -70,7 +70,7 @@ test('a malformed frame from a rank that knows the secret ends the job by name',
       new AbortController().signal,
     ).catch(() => sleep(50).then(enter));
   const socket = await enter();
-  socket.write(Buffer.concat(encodeFrame(['put', -1], [], true)));
+  socket.write(Buffer.concat(frameEnds(['put', -1], 0, true)));
   expect(await first.ended).toMatchObject({ code: 1, stderr: expect.stringMatching(/rank 1.*malformed/) });
   socket.destroy();
 });

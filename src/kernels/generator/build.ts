@@ -44,7 +44,9 @@ async function buildAddon(): Promise<void> {
     : KEEP_ORDER.map((name) => `-fno-${name}`);
   const headers = (createRequire(import.meta.url)('node-api-headers') as { include_dir: string }).include_dir;
   const objects = await Promise.all([
-    compile('addon', readFileSync(packageFile('src/kernels/addon.c'), 'utf8'), ['-I', headers]),
+    ...['addon', 'socket-calls'].map((name) =>
+      compile(name, readFileSync(packageFile(`src/kernels/${name}.c`), 'utf8'), ['-I', headers]),
+    ),
     compile('plain', emitC('run_plain', catalogue(16, false)), flags),
     ...(process.arch === 'x64'
       ? [
