@@ -1,8 +1,9 @@
-// A distributed transform is a chain of steps. This runs one: it picks the memory for each step, so that input and
-// output are reused and a workspace is the last resort, and it overlaps a transform with the exchange after it.
-import type { GlobalArray, Memory, MoveOptions, Producer, Section, Steps } from '../pgas/index.js';
+// A distributed transform is a chain of steps. This runs one, and overlaps each exchange with the transforms beside it.
+import type { Consumer, GlobalArray, Memory, MoveOptions, Producer, Section, Steps } from '../pgas/index.js';
 import { allocate, discard } from '../src/kernels/memory.js';
 import type { Form } from './form.js';
+import { fused } from './fusion.js';
+import { assignSlots, FIRST_WORKSPACE, type Room, roomIn } from './slots.js';
 import type { FullTuning } from './tuning.js';
 
 /** Seconds on this rank. */
@@ -15,6 +16,9 @@ export interface Timings {
   total: number;
 }
 
+/** The steps before and after an exchange, where they run during it. */
+export type Neighbours = Pick<MoveOptions, 'producer' | 'consumer'>;
+
 export class Context {
   readonly timings: Timings = { fft: 0, pack: 0, wait: 0, total: 0 };
 
@@ -23,8 +27,11 @@ export class Context {
     readonly tuning: FullTuning,
   ) {}
 
-  async move(dst: Section, src: Section, producer?: Producer): Promise<void> {
-    const { packSeconds, waitSeconds } = await this.steps.move(dst, src, { ...(this.tuning as MoveOptions), producer });
+  async move(dst: Section, src: Section, neighbours?: Neighbours): Promise<void> {
+    const { packSeconds, waitSeconds } = await this.steps.move(dst, src, {
+      ...(this.tuning as MoveOptions),
+      ...neighbours,
+    });
     this.timings.pack += packSeconds;
     this.timings.wait += waitSeconds;
   }
@@ -36,77 +43,99 @@ export interface Step {
   to: Form;
   /** Whether the result may, must not or must overwrite the source. */
   inPlace: 'may' | 'never' | 'must';
+  /** Whether it must also spare the source of the step before, so that the two can run together. */
+  apart?: boolean;
+  /** For a transform, the axes that it runs along. */
+  lineAxes?: readonly number[];
+  /** The same step between forms that differ only in their memory order. */
+  reordered?: (from: Form, to: Form) => Step;
   /** Whether `run` takes a producer of its source. */
   consumesTiles?: boolean;
-  run: (context: Context, dst: GlobalArray, src: GlobalArray, producer?: Producer) => Promise<void> | void;
+  /** Whether `run` takes a consumer of its result. */
+  yieldsBands?: boolean;
+  run: (context: Context, dst: GlobalArray, src: GlobalArray, neighbours?: Neighbours) => Promise<void> | void;
   /** The same work as tiles, if it can be cut up. */
   tiles?: (context: Context, dst: GlobalArray, src: GlobalArray) => Producer | undefined;
+  /** The same work as bands of its source, if it can be cut up. */
+  bands?: (context: Context, dst: GlobalArray, src: GlobalArray) => Consumer | undefined;
   describe: (tuning: FullTuning) => string;
 }
 
-const [INPUT, OUTPUT, FIRST_WORKSPACE] = [0, 1, 2];
-
-/** The slot of memory that each step writes, or nothing if `workspaces` are too few. Steps stay in place where they can. */
-function assignSlots(
-  steps: readonly Step[],
-  room: readonly number[],
-  start: number,
-  workspaces: number,
-): number[] | undefined {
-  const slots = [...room, ...Array<number>(workspaces).fill(Infinity)];
-  let paths = [{ slots: [start], cost: 0 }];
-  for (const { to, inPlace } of steps) {
-    paths = slots.flatMap((bytes, slot) => {
-      const options = paths
-        .filter(({ slots: path }) => to.bytes <= bytes && inPlace !== (path.at(-1) === slot ? 'never' : 'must'))
-        .map(({ slots: path, cost }) => ({ slots: [...path, slot], cost: cost + Number(path.at(-1) !== slot) }));
-      return options.sort((a, b) => a.cost - b.cost).slice(0, 1);
-    });
-  }
-  return paths.find(({ slots: path }) => path.at(-1) === OUTPUT)?.slots;
-}
-
 export class Chain {
-  private workspaces: Memory[] = [];
   private readonly assignments = new Map<string, number[]>();
+  private readonly fusions = new Map<string, Chain | undefined>();
 
-  constructor(readonly steps: readonly Step[]) {}
+  constructor(
+    readonly steps: readonly Step[],
+    private readonly workspaces: Memory[] = [],
+  ) {}
 
-  private slotsFor(room: number[], start: number): number[] {
-    const key = `${room.join()} ${start}`;
+  private slotsFor({ bytes, start }: Room): number[] {
+    const key = `${bytes.join()} ${start}`;
     let slots = this.assignments.get(key);
     for (let workspaces = 0; !slots; workspaces++) {
-      if (workspaces > 2) throw new Error('The steps of a transform do not fit together');
-      slots = assignSlots(this.steps, room, start, workspaces);
+      if (workspaces > 3) throw new Error('The steps of a transform do not fit together');
+      slots = assignSlots(this.steps, bytes, start, workspaces);
     }
     this.assignments.set(key, slots);
     return slots;
   }
 
-  /** The two memories are the same or apart. */
+  private fusion({ packing, tileBytes }: FullTuning): Chain | undefined {
+    const how = [packing === 'fused', tileBytes < Infinity] as const;
+    if (packing === 'separate') return undefined;
+    if (!this.fusions.has(how.join())) {
+      const steps = fused(this.steps, ...how);
+      this.fusions.set(how.join(), steps && new Chain(steps, this.workspaces));
+    }
+    return this.fusions.get(how.join());
+  }
+
+  /** Unless it was asked for, fusing must not cost a workspace. */
+  private affords(other: Chain, { packing }: FullTuning, room: Room): boolean {
+    return packing === 'fused' || Math.max(...other.slotsFor(room)) <= Math.max(...this.slotsFor(room));
+  }
+
+  /** The steps that this rank would choose to run. */
+  stepsFor(tuning: FullTuning, room: Room): readonly Step[] {
+    const other = this.fusion(tuning);
+    return other && this.affords(other, tuning, room) ? other.steps : this.steps;
+  }
+
   async run(context: Context, output: Memory, input: Memory, destroyInput: boolean): Promise<void> {
-    const { steps } = this;
-    const slots = this.slotsFor(
-      [destroyInput && input !== output ? input.byteLength : -1, output.byteLength],
-      input === output ? OUTPUT : INPUT,
-    );
+    const { tuning, steps } = context;
+    const [room, other] = [roomIn(output, input, destroyInput), this.fusion(tuning)];
+    const fuses = other && (await steps.allgather(this.affords(other, tuning, room))).every(Boolean);
+    return (fuses ? other : this).runIn(context, output, input, room);
+  }
+
+  private async runIn(context: Context, output: Memory, input: Memory, room: Room): Promise<void> {
+    const [{ steps }, slots] = [this, this.slotsFor(room)];
     const memoryOf = (slot: number): Memory =>
       [input, output][slot] ??
       (this.workspaces[slot - FIRST_WORKSPACE] ??= allocate(Math.max(...steps.map(({ to }) => to.bytes))));
-    let producer: Producer | undefined;
-    for (const [i, step] of steps.entries()) {
-      const [dst, src] = [step.to.over(memoryOf(slots[i + 1])), step.from.over(memoryOf(slots[i]))];
-      // Arriving data must not land on input that later tiles have yet to read.
-      const overlaps = steps[i + 1]?.consumesTiles && steps[i + 1].from === step.to && slots[i + 2] !== slots[i];
-      const tiles = overlaps ? step.tiles?.(context, dst, src) : undefined;
-      if (!tiles) await step.run(context, dst, src, producer);
-      producer = tiles;
+    const operands = (i: number): [Context, GlobalArray, GlobalArray] => [
+      context,
+      steps[i].to.over(memoryOf(slots[i + 1])),
+      steps[i].from.over(memoryOf(slots[i])),
+    ];
+    // Of two steps that run together, the second must not write what the first has yet to read.
+    const joins = (i: number): boolean => steps[i + 1]?.from === steps[i].to && slots[i + 2] !== slots[i];
+    const tiles = steps.map((step, i) =>
+      joins(i) && steps[i + 1].consumesTiles ? step.tiles?.(...operands(i)) : undefined,
+    );
+    for (let i = 0; i < steps.length; i++) {
+      if (tiles[i]) continue;
+      const producer = tiles[i - 1];
+      const banded = steps[i].yieldsBands && joins(i) && !tiles[i + 1];
+      const consumer = banded ? steps[i + 1].bands?.(...operands(i + 1)) : undefined;
+      await steps[i].run(...operands(i), { producer, consumer });
+      if (consumer) i++;
     }
   }
 
   /** Gives the workspaces back. The next run makes new ones. */
   trim(): void {
-    this.workspaces.forEach((memory) => discard(memory));
-    this.workspaces = [];
+    this.workspaces.splice(0).forEach((memory) => discard(memory));
   }
 }

@@ -48,7 +48,7 @@ export async function convolve<D extends Dtype>(
     `convolve(${a.dtype} ${formatShape(a.shape)} along ${along.join(', ')}${dealias ? ', dealiased' : ''})`,
     [a, b, result],
     async (steps) => {
-      const [there, home, tuning] = [new Chain(forward), new Chain(back), withDefaults(a.team)];
+      const [there, home, tuning] = [new Chain(forward), new Chain(back), withDefaults(Form.of(a))];
       const spectra = [output.allocate(), output.allocate()];
       const aligned = input.sameAs(b);
       if (!aligned) await steps.move(result, b);

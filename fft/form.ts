@@ -5,11 +5,12 @@ import {
   type Dtype,
   type GlobalArray,
   type Memory,
+  type Section,
   type Team,
   type Template,
 } from '../pgas/index.js';
 import { allocate } from '../src/kernels/memory.js';
-import { formatShape, product } from '../src/util.js';
+import { formatShape, packedStrides, product } from '../src/util.js';
 
 /** Which axis of a grid each axis of an array is spread along, if any. */
 export interface Spread {
@@ -39,6 +40,8 @@ export class Form {
     readonly spread: Spread,
     /** Whether the distribution is that of `reshaped`, or `'cyclic'` without an offset on every spread axis. */
     readonly pattern?: 'flat' | 'cyclic',
+    /** The axes as they lie in memory, outermost first. */
+    readonly order: readonly number[] = shape.map((_, axis) => axis),
   ) {
     ({ shape: this.localShape, start: this.start } = template.localPart({ shape, align }));
     this.bytes = product(this.localShape) * this.itemBytes;
@@ -124,12 +127,38 @@ export class Form {
     return new Form(this.template, this.align, dtype, shape, this.spread, this.pattern);
   }
 
+  /** The same elements on the same ranks, with the axes in another order in memory. */
+  inOrder(order: readonly number[]): Form {
+    return new Form(this.template, this.align, this.dtype, this.shape, this.spread, this.pattern, order);
+  }
+
+  /** The bytes between neighbours along each axis of this rank's part. */
+  get strides(): number[] {
+    const stored = packedStrides(this.stored(this.localShape), this.itemBytes);
+    return this.shape.map((_, axis) => stored[this.order.indexOf(axis)]);
+  }
+
+  private stored<T>(byAxis: readonly T[]): T[] {
+    return this.order.map((axis) => byAxis[axis]);
+  }
+
+  /** An array from `over`, with the form's own axes. */
+  view(array: GlobalArray): Section {
+    const places = this.shape.map((_, axis) => this.order.indexOf(axis));
+    return places.every((place, axis) => place === axis) ? array : array.permute(places);
+  }
+
+  /** The memory as an array, whose axes are in `order`. */
   over(memory: Memory): GlobalArray {
     let array = this.arrays.get(memory);
     if (!array)
       this.arrays.set(
         memory,
-        (array = this.template.array(this.dtype, { shape: this.shape, align: this.align, memory })),
+        (array = this.template.array(this.dtype, {
+          shape: this.stored(this.shape),
+          align: this.stored(this.align),
+          memory,
+        })),
       );
     return array;
   }
@@ -145,6 +174,7 @@ export class Form {
   }
 
   toString(): string {
-    return `${this.dtype} ${formatShape(this.shape)} over ${this.shape.map((_, axis) => this.ranksAlong(axis)).join('×')} ranks`;
+    const order = this.order.some((axis, place) => axis !== place) ? `, stored as axes ${this.order.join(' ')}` : '';
+    return `${this.dtype} ${formatShape(this.shape)} over ${this.shape.map((_, axis) => this.ranksAlong(axis)).join('×')} ranks${order}`;
   }
 }

@@ -18,9 +18,9 @@ export function orderHalf(six: SixStep, vector: Form): Step {
     to: vector,
     inPlace: 'never',
     consumesTiles: true,
-    async run(context, output, input, producer) {
+    async run(context, output, input, neighbours) {
       const bins = asMatrix(six, output);
-      await context.move(bins.slice([0, height]), input, producer);
+      await context.move(bins.slice([0, height]), input, neighbours);
       conjugatePart(rows, input);
       await context.move(bins.slice([height, n1]), input.slice([1, n1 - height + 1]).flip(0, 1));
     },

@@ -114,7 +114,7 @@ async function transformed<Out extends Dtype>(
     x.team,
     name,
     [x, y],
-    (step) => runChain(step, chain, dst, src, false, withDefaults(x.team)).finally(() => chain.trim()),
+    (step) => runChain(step, chain, dst, src, false, withDefaults(output)).finally(() => chain.trim()),
     steps,
   );
   return y as GlobalArray<Out>;

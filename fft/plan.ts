@@ -6,6 +6,7 @@ import { Form, isComplex } from './form.js';
 import { solveInPlace } from './in-place.js';
 import { checkTransform, type Kind, type TransformOptions } from './local/transform.js';
 import { type Decomposition, outputOf, type Problem, type Solution } from './problem.js';
+import { INPUT } from './slots.js';
 import { checkInput, operand, runChain, solve } from './solve.js';
 import { exchange } from './steps.js';
 import { tunedSettings, type TunerOptions } from './tuner/tuner.js';
@@ -119,8 +120,9 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
 
   /** The stages of `forward`, with their grids, kernels and bytes moved. */
   describe(): string {
-    this.live('describe');
-    const { name, steps } = this.solution;
+    const bytes: [number, number] = [this.destroyInput ? this.problem.input.bytes : -1, this.output.bytes];
+    const steps = (this.live('describe')[0] as Chain).stepsFor(this.settings, { bytes, start: INPUT });
+    const { name } = this.solution;
     return [
       `${textOf(this.problem)}: ${name}, ${backend()} kernels`,
       ...steps.map((step, i) => `  ${i + 1}. ${step.describe(this.settings)}`),
@@ -158,14 +160,14 @@ export async function planFft(x: GlobalArray, options: PlanOptions = {}): Promis
     decomposition,
   };
   checkChoice('planFft: the effort', effort, ['estimate', 'measure']);
-  withDefaults(x.team, tuning);
-  const name = `planFft(${textOf(problem)}, ${JSON.stringify({ decomposition, effort, schedule: tuning?.schedule })})`;
+  withDefaults(problem.input, tuning);
+  const name = `planFft(${textOf(problem)}, ${JSON.stringify({ decomposition, effort, schedule: tuning?.schedule, packing: tuning?.packing })})`;
   return collective(x.team, name, [], async (steps) => {
     const tuned = await tunedSettings(steps, problem, destroyInput, effort === 'measure', options);
     return new FftPlan(
       { ...problem, decomposition: tuned.grid ?? decomposition },
       destroyInput,
-      withDefaults(x.team, { ...tuned.tuning, ...tuning }),
+      withDefaults(problem.input, { ...tuned.tuning, ...tuning }),
     );
   });
 }

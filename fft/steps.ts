@@ -23,9 +23,11 @@ export function exchange(
     to,
     inPlace: 'never',
     consumesTiles: !src && !clear,
-    run(context, output, input, producer) {
+    yieldsBands: !dst && !clear,
+    reordered: dst || src || clear ? undefined : exchange,
+    run(context, output, input, neighbours) {
       if (clear) output.fill(0);
-      return context.move(dst?.(output) ?? output, src?.(input) ?? input, producer);
+      return context.move(dst?.(output) ?? to.view(output), src?.(input) ?? from.view(input), neighbours);
     },
     describe: () => exchangeText(from, to, Math.min(product(from.shape), product(to.shape))),
   };

@@ -1,15 +1,17 @@
 // The step that transforms along axes which each rank holds whole.
-import type { GlobalArray, Producer } from '../pgas/index.js';
+import type { Consumer, GlobalArray, Producer } from '../pgas/index.js';
 import { ELEMENT_BYTES } from '../src/kernels/program.js';
 import { endSpan } from '../src/trace.js';
-import { clamp, packedStrides, roundUp, times } from '../src/util.js';
+import { clamp, product, roundUp, sameList, times } from '../src/util.js';
 import type { Context, Step } from './chain.js';
 import { complexOf, type Form } from './form.js';
 import type { AxisPlan } from './local/axis.js';
 import { planStage, type StageSpec } from './local/stage.js';
 import type { FullTuning } from './tuning.js';
 
-const MAX_TILES = 64;
+const MAX_TILES = 62;
+/** The last band is computed with nothing to hide behind, so it is narrow. Each band cuts messages into shorter runs. */
+const BANDS = { most: 8, last: 0.4, shortestRunBytes: 2 ** 13 };
 
 export interface TransformStep {
   lines: StageSpec['lines'];
@@ -18,10 +20,10 @@ export interface TransformStep {
   twiddle?: { n: number; axis: number; first?: number };
 }
 
-export function transformStep(from: Form, to: Form, { lines, scale = 1, twiddle }: TransformStep): Step {
+export function transformStep(from: Form, to: Form, work: TransformStep): Step {
+  const { lines, scale = 1, twiddle } = work;
   const precision = complexOf(to.dtype) === 'complex128' ? 'f64' : 'f32';
-  const [srcShape, dstShape] = [from.localShape, to.localShape];
-  const [src, dst] = [packedStrides(srcShape, from.itemBytes), packedStrides(dstShape, to.itemBytes)];
+  const [dstShape, src, dst] = [to.localShape, from.strides, to.strides];
   const tileAxis = dstShape.findIndex((count, axis) => count > 1 && !lines.some((line) => line.axis === axis));
   const plans = new Map<string, AxisPlan>();
 
@@ -58,33 +60,55 @@ export function transformStep(from: Form, to: Form, { lines, scale = 1, twiddle 
 
   const tiles = (context: Context, output: GlobalArray, input: GlobalArray): Producer | undefined => {
     const { tileBytes, gatherBytes } = context.tuning;
-    const wanted = clamp(Math.round(to.bytes / tileBytes), 1, MAX_TILES);
+    const wanted = clamp(Math.round(to.bytes / tileBytes / to.team.threads), 1, MAX_TILES);
     if (tileAxis < 0 || wanted < 2 || to.team.size === 1) return undefined;
     const extent = dstShape[tileAxis];
-    const width = roundUp(
-      Math.ceil(extent / wanted),
-      dst[tileAxis] <= 2 * ELEMENT_BYTES[precision] ? Math.ceil(gatherBytes / to.itemBytes) : 1,
-    );
-    const ranges = times(Math.ceil(extent / width), (tile): [number, number] => [
-      tile * width,
-      Math.min(width, extent - tile * width),
-    ]);
+    const grain = dst[tileAxis] <= 2 * ELEMENT_BYTES[precision] ? Math.ceil(gatherBytes / to.itemBytes) : 1;
+    const width = roundUp(Math.ceil(extent / wanted), grain);
+    // Nothing travels until the first tile is done, so that one is cut up further.
+    const early = [1, 2].map((quarters) => roundUp(Math.ceil((width * quarters) / 4), grain));
+    const starts = [
+      ...new Set([0, ...early, ...times(Math.ceil(extent / width), (tile) => (tile + 1) * width)]),
+    ].filter((first) => first < extent);
+    const ranges = starts.map((first, tile): [number, number] => [first, (starts[tile + 1] ?? extent) - first]);
+    const stored = to.order.indexOf(tileAxis);
     const globalIndex = (local: number): number =>
-      output.globalIndex(dstShape.map((_, axis) => (axis === tileAxis ? local : 0)))[tileAxis];
+      output.globalIndex(dstShape.map((_, axis) => (axis === stored ? local : 0)))[stored];
     return {
-      axis: tileAxis,
+      axis: stored,
       ranges: ranges.map(([first, count]) => [globalIndex(first), globalIndex(first + count - 1) + 1]),
       produce: (tile) => run(context, output, input, ranges[tile]),
     };
   };
 
-  const inPlace = lines[0].line.kind === 'real' ? 'never' : 'may';
+  /** All ranks must find the same width, so it rests on the global shape. */
+  const bands = (context: Context, output: GlobalArray, input: GlobalArray): Consumer | undefined => {
+    const stored = from.order.indexOf(tileAxis);
+    if (tileAxis < 0 || input.spread[stored].cycleWidth) return undefined;
+    const largest = from.shape.map((n, axis) => Math.ceil(n / from.ranksAlong(axis)));
+    const runBytes = product(from.order.slice(stored).map((axis) => largest[axis])) * from.itemBytes;
+    const fromOneRank = (product(largest) * from.itemBytes) / to.team.size;
+    const count = Math.floor(
+      Math.min(BANDS.most, runBytes / BANDS.shortestRunBytes, fromOneRank / context.tuning.tileBytes),
+    );
+    if (count < 2) return undefined;
+    return {
+      axis: stored,
+      width: roundUp(Math.ceil(largest[tileAxis] / (count - 1 + BANDS.last)), stored === largest.length - 1 ? 64 : 1),
+      consume: (start, stop) => run(context, output, input, [start - to.firstIndex(tileAxis), stop - start]),
+    };
+  };
+
+  const inPlace = lines[0].line.kind === 'real' || !sameList(from.order, to.order) ? 'never' : 'may';
   return {
     from,
     to,
     inPlace,
     run: (context, output, input) => run(context, output, input),
     tiles,
+    bands,
+    lineAxes: lines.map(({ axis }) => axis),
+    reordered: (source, result) => transformStep(source, result, work),
     describe: (tuning) =>
       `transform ${from.toString()}${twiddle ? ', with twiddles' : ''}: ${planFor(tuning, false).description}`,
   };

@@ -1,22 +1,50 @@
-import type { ExchangeOptions, Team } from '../pgas/index.js';
-import { checkInteger } from '../src/util.js';
+import type { ExchangeOptions } from '../pgas/index.js';
+import { checkChoice, checkInteger, clamp, product } from '../src/util.js';
+import type { Form } from './form.js';
 import { DEFAULT_GATHER_BYTES } from './local/spec.js';
+
+export const PACKINGS = ['separate', 'auto', 'fused'] as const;
 
 /** Settings that change a plan's speed and nothing else. */
 export interface Tuning extends ExchangeOptions {
-  /** A stage is computed in tiles of about this size, each sent while the next is computed. `Infinity` turns that off. */
+  /**
+   * A stage is computed in tiles of about this size for each thread, and each tile is sent while the next is computed.
+   * `Infinity` turns that off.
+   */
   tileBytes?: number;
   /** How much of each row a transform of columns gathers at once. */
   gatherBytes?: number;
+  /**
+   * Whether the transforms beside an exchange store and load its data in packed order. By default they do where its runs
+   * would be short, unless that needs another workspace. All ranks must give the same.
+   */
+  packing?: (typeof PACKINGS)[number];
 }
 
-export type FullTuning = Tuning & Required<Pick<Tuning, 'tileBytes' | 'gatherBytes'>>;
+export type FullTuning = Tuning & Required<Pick<Tuning, 'tileBytes' | 'gatherBytes' | 'packing' | 'chunkBytes'>>;
 
-/** Within a host an exchange is all processor time, so overlap gains nothing and its tiles cost a little. */
-export function withDefaults(
-  team: Team,
-  { tileBytes = team.isLocal ? Infinity : 2 ** 22, gatherBytes = DEFAULT_GATHER_BYTES, ...exchange }: Tuning = {},
-): FullTuning {
-  if (tileBytes !== Infinity) checkInteger('tileBytes', tileBytes, 16);
-  return { ...exchange, tileBytes, gatherBytes: checkInteger('gatherBytes', gatherBytes, 16, 2 ** 16) };
+/** The power of two nearest to a rank's part. It is the same on all ranks. */
+export const roughPartBytes = ({ team, shape, itemBytes }: Form): number =>
+  2 ** Math.round(Math.log2((product(shape) * itemBytes) / team.size));
+
+/**
+ * Each tile and each frame interrupts the computing, so both are large. Within a host there is no wait for a link to hide,
+ * and a tile only has to be sent before it leaves the cache.
+ */
+const defaultsFor = (input: Form): FullTuning => ({
+  gatherBytes: DEFAULT_GATHER_BYTES,
+  packing: 'auto',
+  tileBytes: input.team.isLocal ? 2 ** 24 : clamp(roughPartBytes(input) / 16, 2 ** 21, 2 ** 23),
+  chunkBytes: 2 ** 20,
+});
+
+export function withDefaults(input: Form, tuning: Tuning = {}): FullTuning {
+  const full = {
+    ...defaultsFor(input),
+    ...Object.fromEntries(Object.entries(tuning).filter(([, value]) => value !== undefined)),
+  };
+  if (full.tileBytes !== Infinity) checkInteger('tileBytes', full.tileBytes, 16);
+  checkInteger('gatherBytes', full.gatherBytes, 16, 2 ** 16);
+  checkChoice('The packing', full.packing, PACKINGS);
+  return full;
 }

@@ -7,7 +7,8 @@ import { deferred } from '../src/util.js';
 import { decode, encode, snapshot } from '../src/values.js';
 import type { GlobalArray } from './array.js';
 import { transposeWithin } from './in-place.js';
-import { checkAssignable, move, type MoveReport, type Producer } from './move.js';
+import { checkAssignable, move, type MoveReport } from './move.js';
+import type { Consumer, Producer } from './overlap.js';
 import { placeKey } from './place.js';
 import type { Section } from './section.js';
 import type { Team } from './team.js';
@@ -51,6 +52,8 @@ export function onArrays<T>(
 export interface MoveOptions extends ExchangeOptions {
   /** Computes the source tile by tile while earlier tiles travel. */
   producer?: Producer;
+  /** Takes the destination band by band while later bands travel. */
+  consumer?: Consumer;
 }
 
 /** The steps of a collective made by `collective`. Every rank takes the same steps in the same order, one at a time. */

@@ -1,7 +1,7 @@
 // Plans a redistribution, or finds its plan, and runs it as one step of a collective.
 import type { Call } from '../src/comm/call.js';
 import { checkExchangeOptions, chooseSettings, type ExchangeOptions } from '../src/comm/exchange-settings.js';
-import { bytesIn, type Exchange, runExchange, type Traffic } from '../src/comm/exchange.js';
+import { bytesIn, type Exchange, runExchange } from '../src/comm/exchange.js';
 import type { Runtime } from '../src/comm/runtime.js';
 import type { ScheduleName } from '../src/comm/schedules.js';
 import { DtypeError, ShapeError } from '../src/errors.js';
@@ -11,19 +11,11 @@ import { allocate, discard, type Memory, overlap } from '../src/kernels/memory.j
 import { itemBytesOf, type Update } from '../src/kernels/update.js';
 import { Cache, formatShape, product, sameList, sum } from '../src/util.js';
 import { type Dtype, ITEMS } from './dtypes.js';
-import { narrowed, placeKey } from './place.js';
-import { type Assignment, planExchange, planSends, planTraffic } from './planner.js';
+import { bandCalls, checkConsumer, type Consumer, type Cuts, cutUp, type Producer } from './overlap.js';
+import { placeKey } from './place.js';
+import { type Assignment, planExchange, planSends } from './planner.js';
 import type { Section } from './section.js';
 import type { Team } from './team.js';
-
-/** Splits this rank's part of a source into tiles along one axis of its array. */
-export interface Producer {
-  axis: number;
-  /** Global index ranges that together cover this rank's part once. */
-  ranges: readonly (readonly [start: number, stop: number])[];
-  /** Computes the tile with this number. */
-  produce: (tile: number) => void;
-}
 
 export interface MoveReport {
   schedule: ScheduleName;
@@ -36,7 +28,7 @@ export interface MoveReport {
 interface Plan {
   exchange: Exchange;
   dense?: boolean;
-  tiles: Cache<Traffic[]>;
+  cuts: Cuts;
 }
 
 /** @internal What a move needs of an array. A rank outside the array's team has a stand-in without memory. */
@@ -47,7 +39,9 @@ export interface Operand {
 
 /** @internal */
 export interface MoveSettings extends ExchangeOptions {
+  /** These two are for a move of one assignment. */
   producer?: Producer;
+  consumer?: Consumer;
   update?: Update;
   /** Whether the two sides share no byte, even if they share an array. */
   disjoint?: boolean;
@@ -63,7 +57,7 @@ function planFor(runtime: Runtime, assignments: readonly Assignment[], dtype: Dt
     assignments.map(({ dst, src }) => `${placeKey(dst)}<${placeKey(src)}`).join('|'),
     () => {
       runtime.stats.plansBuilt++;
-      return { exchange: planExchange(assignments, runtime.rank, ITEMS[dtype]), tiles: new Cache(4) };
+      return { exchange: planExchange(assignments, runtime.rank, ITEMS[dtype]), cuts: new Cache(4) };
     },
   );
 }
@@ -114,7 +108,9 @@ export async function move(
   settings: MoveSettings = {},
 ): Promise<MoveReport> {
   const { runtime } = team;
-  const { update = 'replace', disjoint, agreed } = settings;
+  const { update = 'replace', disjoint, agreed, producer, consumer } = settings;
+  const [first] = assignments;
+  if (consumer) checkConsumer(first, consumer);
   const [dst, src, key] = [
     to.storage.memory,
     from.storage.memory,
@@ -131,29 +127,16 @@ export async function move(
   const chosen = choice instanceof Promise ? await choice : choice;
 
   const overlapping = !disjoint && overlap(dst, src);
-  const { producer } = settings;
   if (overlapping) producer?.ranges.forEach((_, tile) => producer.produce(tile));
   const { exchange, memory } = overlapping ? detach(plan.exchange, src) : { exchange: plan.exchange, memory: src };
-  const tileTraffic = ({ axis, ranges }: Producer): Traffic[] =>
-    plan.tiles.get(`${axis} ${ranges.join()}`, () =>
-      ranges.map(([low, high]) =>
-        planTraffic(
-          assignments.map((one) => ({ dst: one.dst, src: narrowed(one.src, axis, low, high) })),
-          runtime.rank,
-        ),
-      ),
-    );
-  const traffic = producer && !overlapping ? tileTraffic(producer) : undefined;
-  const items = ({ local, sends }: Traffic): number => itemsIn(local) + sum(sends.map(({ boxes }) => itemsIn(boxes)));
-  if (traffic && sum(traffic.map(items)) !== items(exchange))
-    throw new ShapeError("move: the producer's ranges must cover this rank's part of the source exactly once.");
-  const tiles = traffic && {
-    count: traffic.length,
-    produce: (tile: number): Traffic => (producer?.produce(tile), traffic[tile]),
-  };
+  const cut = (producer ?? consumer) && !overlapping ? cutUp(first, runtime.rank, plan, producer, consumer) : undefined;
 
   if (team.size > 1) runtime.stats.exchanges++;
-  const { pack, wait } = await runExchange(call, key, exchange, { dst, src: memory, update }, chosen, tiles, agreed);
+  const { pack, wait } = await runExchange(call, key, exchange, { dst, src: memory, update }, chosen, {
+    ...cut,
+    agreed,
+  });
+  if (overlapping && consumer) for (const consume of bandCalls(first, consumer, runtime.rank)) consume();
   if (overlapping) discard(memory);
   return { schedule: chosen.schedule, packSeconds: pack, waitSeconds: wait };
 }

@@ -73,17 +73,33 @@ export const derived = (base: Source, key: string, holdings: Source['holdings'],
 });
 
 /** Only what lies between two indices of one axis of the source. */
-export function narrowed(place: Place, axis: number, low: number, high: number): Place {
+export const narrowed = (place: Place, axis: number, low: number, high: number): Place =>
+  clipped(place, axis, `${low}:${high}`, () => [low, high]);
+
+/** The indices of the axis from the member's first to its last. */
+export function rangeOf({ source }: Place, axis: number, member: number): [low: number, high: number] {
+  const spans = source.holdings(member).map(({ spans }) => spans[axis]);
+  return spans.length ? [Math.min(...spans.map(({ low }) => low)), Math.max(...spans.map(({ high }) => high))] : [0, 0];
+}
+
+/** Of each rank's part, one of the bands of `width` indices that it falls into along the axis. */
+export const banded = (place: Place, axis: number, width: number, band: number): Place =>
+  clipped(place, axis, `band ${band} of ${width}`, (member) => {
+    const low = rangeOf(place, axis, member)[0] + band * width;
+    return [low, low + width];
+  });
+
+function clipped(place: Place, axis: number, key: string, bounds: (member: number) => [number, number]): Place {
   const holdings = (member: number): Holding[] =>
     place.source.holdings(member).map(({ offset, spans }) => {
-      const span = spans[axis];
+      const [span, [low, high]] = [spans[axis], bounds(member)];
       const from = Math.max(low, span.low);
       return {
         offset: offset + (span.cycle ? 0 : (from - span.low) * span.stride),
         spans: spans.with(axis, { ...span, low: from, high: Math.min(high, span.high) }),
       };
     });
-  return { ...place, source: derived(place.source, `${axis}:${low}:${high}`, holdings) };
+  return { ...place, source: derived(place.source, `${axis}:${key}`, holdings) };
 }
 
 /** Packed data on one rank. An item size of 0 repeats one element everywhere. */

@@ -85,7 +85,7 @@ export class Team extends Communicator {
     );
   }
 
-  /** The speeds of the team's network, which choose its exchange schedules. Collective; measured once. */
+  /** The speeds of the team's network, for `predictExchange`. Collective; measured once. */
   async networkSpeeds(): Promise<Required<NetworkSpeeds>> {
     return this.enter('networkSpeeds()', (call) => call.combine().then(() => networkSpeeds(this)));
   }

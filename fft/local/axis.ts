@@ -51,9 +51,7 @@ export const sweepTask: Task<Operands & { spec: AxisSpec; grain: number }> = {
   prepare({ spec, grain, dst, dstAt, src, srcAt }) {
     const { units, bind } = sweepFor(spec);
     const run = bind(dst, dstAt, src, srcAt);
-    return (group) => {
-      for (let unit = group * grain; unit < Math.min(units, (group + 1) * grain); unit++) run(unit);
-    };
+    return (group) => run(group * grain, Math.min(units, (group + 1) * grain));
   },
 };
 
@@ -77,8 +75,7 @@ function planSweep(spec: AxisSpec): AxisPlan {
         true,
       );
     }
-    const runUnit = bind(dst, dstAt, src, srcAt);
-    for (let unit = 0; unit < units; unit++) runUnit(unit);
+    bind(dst, dstAt, src, srcAt)(0, units);
   };
   return { run, bind: bindAll, description };
 }

@@ -1,4 +1,5 @@
 // One sweep over an array: units of a few lines each, which any thread can run.
+import type { Steps } from '../../src/kernels/addon.js';
 import type { Dim } from '../../src/kernels/box.js';
 import { engine, scratch } from '../../src/kernels/engine.js';
 import { addressOf, type Memory } from '../../src/kernels/memory.js';
@@ -26,7 +27,8 @@ export interface Method {
 export interface Sweep {
   units: number;
   description: string;
-  bind: (dst: Memory, dstAt: number, src: Memory, srcAt: number) => (unit: number) => void;
+  /** Gives what runs a range of the units. */
+  bind: (dst: Memory, dstAt: number, src: Memory, srcAt: number) => (start: number, stop: number) => void;
   /** For a single contiguous line: its whole run, at the least cost a call. */
   bindAll?: (dst: Memory, src: Memory) => () => void;
 }
@@ -61,6 +63,9 @@ export function sweep(spec: AxisSpec, { across, width, description, compile }: M
     spec.streaming &&
     dstStrides.filter((stride) => stride % 64).length <= 1 &&
     dstStrides.every((stride) => stride % 64 === 0 || stride === end.dst.pointBytes);
+
+  const unitSteps: Steps = [width * across.src, width * across.dst, width * across.turn];
+  const alike = !wholeLines || unitSteps[1] % 64 === 0;
 
   type Unit = (dst: Memory, dstAt: number, src: Memory, srcAt: number, index: number) => void;
   const staged = (lines: number): Unit => {
@@ -100,7 +105,8 @@ export function sweep(spec: AxisSpec, { across, width, description, compile }: M
     description,
     bind(dst, dstAt, src, srcAt) {
       const [dstBase, srcBase] = direct ? [addressOf(dst), addressOf(src)] : [0, 0];
-      return (unit) => {
+      /** Runs a unit, and up to `most` in all that differ from it only in their place. Returns how many. */
+      const runFrom = (unit: number, most: number): number => {
         const first = (unit % steps) * width;
         let [from, to, index] = [
           srcAt + first * across.src,
@@ -119,13 +125,15 @@ export function sweep(spec: AxisSpec, { across, width, description, compile }: M
         }
         const lines = Math.min(width, across.count - first);
         const short = lines < width ? 2 : 0;
-        if (!direct) return (units[short] ??= staged(lines))(dst, to, src, from, index);
+        if (!direct) return ((units[short] ??= staged(lines))(dst, to, src, from, index), 1);
         const streaming = wholeLines && (dstBase + to) % 64 === 0;
-        (programs[short + Number(streaming)] ??= compile(lines, actual.src, actual.dst, streaming)).run(
-          srcBase + from,
-          dstBase + to,
-          index,
-        );
+        const count = short || !alike ? 1 : Math.min(most, Math.floor((across.count - first) / width));
+        const program = (programs[short + Number(streaming)] ??= compile(lines, actual.src, actual.dst, streaming));
+        program.repeat(srcBase + from, dstBase + to, index, count, unitSteps);
+        return count;
+      };
+      return (start, stop) => {
+        for (let unit = start; unit < stop;) unit += runFrom(unit, stop - unit);
       };
     },
   };

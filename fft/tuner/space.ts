@@ -2,6 +2,7 @@
 import { times } from '../../src/util.js';
 import { gridsOf } from '../pencils.js';
 import type { Problem } from '../problem.js';
+import { PACKINGS, roughPartBytes, withDefaults } from '../tuning.js';
 import type { Tuned } from './store.js';
 
 export interface Space {
@@ -24,17 +25,21 @@ export function spaceOf({ input, transform, decomposition }: Problem): Space {
     initial: T,
     varies = exchanges,
   ): { values: readonly T[]; initial: T } => ({ values: varies ? values : [initial], initial });
+  const { tileBytes, chunkBytes } = withDefaults(input);
+  // Beyond a rank's whole part, all sizes of tile are alike.
+  const wholeBytes = Math.max(tileBytes, roughPartBytes(input));
   const parameters = {
     gatherBytes: parameter(powers(6, 12), 512, true),
-    tileBytes: parameter(powers(16, 28), input.team.isLocal ? 2 ** 28 : 2 ** 22),
-    window: parameter(powers(0, 6), 8),
-    chunkBytes: parameter(powers(14, 20), 2 ** 19),
+    tileBytes: parameter(powers(16, Math.log2(wholeBytes)), tileBytes),
+    window: parameter(powers(0, 6), 64),
+    chunkBytes: parameter(powers(14, 20), chunkBytes),
     partners: parameter(powers(0, Math.max(3, Math.ceil(Math.log2(ranks)))), 8, exchanges && ranks > 2),
     schedule: parameter(
       ['direct', 'auto', 'two-stage', ...(ranks & (ranks - 1) ? [] : ['hypercube'])],
       'auto',
       exchanges && ranks > 3,
     ),
+    packing: parameter(PACKINGS, 'auto', exchanges && input.shape.length > 1),
     grid: parameter<number[] | undefined>([undefined, ...grids], undefined, grids.length > 1),
   };
   const list = Object.entries(parameters);

@@ -6,7 +6,7 @@ import { backend } from '../../pgas/index.js';
 import { writeAtomically } from '../../src/atomic-file.js';
 import { messageOf } from '../../src/errors.js';
 import type { Problem } from '../problem.js';
-import type { Tuning } from '../tuning.js';
+import { PACKINGS, type Tuning } from '../tuning.js';
 
 export interface Tuned {
   tuning?: Tuning;
@@ -72,7 +72,7 @@ function read(file: string): { entries: Record<string, Tuned>; replaceable: bool
 }
 
 function isSound(entry: Tuned, { input }: Problem): boolean {
-  const { tuning: { schedule, ...numbers } = {}, grid } = entry;
+  const { tuning: { schedule, packing, ...numbers } = {}, grid } = entry;
   const inRange = ([name, value]: [string, number]): boolean => {
     const [low, high] = Object.hasOwn(LIMITS, name) ? LIMITS[name as keyof typeof LIMITS] : [1, 0];
     return Number.isInteger(value) && value >= low && value <= high;
@@ -86,6 +86,7 @@ function isSound(entry: Tuned, { input }: Problem): boolean {
   return (
     fits &&
     [undefined, 'auto', 'direct', 'two-stage', 'hypercube'].includes(schedule) &&
+    [undefined, ...PACKINGS].includes(packing) &&
     Object.entries<number>(numbers).every(inRange)
   );
 }

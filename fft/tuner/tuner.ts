@@ -1,16 +1,13 @@
-// Finds fast settings by timing the transform on arrays of its own. All ranks see the same times, so they take the
-// same path and agree.
+// Finds fast settings, or those that were stored. All ranks see the same times, so they take the same path and agree.
 import type { Steps } from '../../pgas/index.js';
 import { ArgumentError } from '../../src/errors.js';
-import { checkFree, discard } from '../../src/kernels/memory.js';
+import { checkFree } from '../../src/kernels/memory.js';
 import { progressBar } from '../../src/progress.js';
-import { checkInteger, median, show } from '../../src/util.js';
-import { Chain } from '../chain.js';
-import { outputOf, type Problem } from '../problem.js';
-import { operand, runChain, solve } from '../solve.js';
-import { withDefaults } from '../tuning.js';
-import { nelderMead } from './nelder-mead.js';
+import { checkInteger, show } from '../../src/util.js';
+import type { Problem } from '../problem.js';
+import { fastestPoint } from './contest.js';
 import { spaceOf } from './space.js';
+import { stopwatch } from './stopwatch.js';
 import { keyOf, loadTuned, storeTuned, type Tuned } from './store.js';
 
 export interface TunerOptions {
@@ -24,38 +21,8 @@ export interface TunerOptions {
   onTrial?: (progress: { trial: number; fraction: number; seconds: number; bestSeconds: number }) => void;
 }
 
-/** How many of the best settings meet the defaults again at the end, since one lucky run proves little. */
-const FINALISTS = 3;
-
-/** Returns what times one run with given settings, as the slowest rank saw it. */
-export function stopwatch(steps: Steps, problem: Problem, destroyInput: boolean): (tuned: Tuned) => Promise<number> {
-  const x = problem.input.allocate();
-  let current: { key: string; chain: Chain; y: ReturnType<typeof operand> } | undefined;
-  return async ({ tuning, grid }) => {
-    const fresh = current?.key !== String(grid);
-    if (!current || fresh) {
-      if (current) discard(current.y[1]);
-      current?.chain.trim();
-      const solution = solve({ ...problem, decomposition: grid ?? problem.decomposition });
-      current = {
-        key: String(grid),
-        chain: new Chain(solution.steps),
-        y: operand(outputOf(solution).allocate().fill(1)),
-      };
-    }
-    x.fill(1);
-    await steps.barrier();
-    const { total } = await runChain(
-      steps,
-      current.chain,
-      current.y,
-      operand(x),
-      destroyInput,
-      withDefaults(x.team, tuning),
-    );
-    return Math.max(...(await steps.allgather(total)));
-  };
-}
+export const trialText = (trial: number, bestSeconds: number): string =>
+  `trial ${trial}, best ${(1000 * bestSeconds).toFixed(2)} ms`;
 
 async function search(
   steps: Steps,
@@ -70,38 +37,22 @@ async function search(
   const { sizes, start, settingsAt } = spaceOf(problem);
   const [time, started] = [stopwatch(steps, problem, destroyInput), performance.now()];
   const bar = problem.input.team.rank === 0 && !onTrial ? progressBar('tuning') : undefined;
-  let [elapsed, trial, bestSeconds] = [0, 0, Infinity];
-  const tick = async (): Promise<void> =>
-    void ([elapsed] = await steps.allgather((performance.now() - started) / 1000));
-  const cost = async (point: number[]): Promise<number> => {
-    // The first run of new settings also builds their plans.
-    const seconds = Math.min(await time(settingsAt(point)), await time(settingsAt(point)));
-    await tick();
-    bestSeconds = Math.min(bestSeconds, seconds);
-    const fraction = Math.min(1, Math.max(++trial / trials, elapsed / budgetSeconds));
-    if (problem.input.team.rank === 0) onTrial?.({ trial, fraction, seconds, bestSeconds });
-    bar?.update(fraction, `trial ${trial}, best ${(1000 * bestSeconds).toFixed(2)} ms`);
-    return seconds;
-  };
-  const ranked = await nelderMead({
+  let [trial, bestSeconds] = [0, Infinity];
+  const winner = await fastestPoint({
     sizes,
     start,
-    cost,
-    mayRun: (runs) => runs < trials && elapsed < 0.8 * budgetSeconds,
+    trials,
+    time: (point) => time(settingsAt(point)),
+    spent: async () => (await steps.allgather((performance.now() - started) / 1000))[0] / budgetSeconds,
+    onTrial(seconds, spent) {
+      bestSeconds = Math.min(bestSeconds, seconds);
+      const fraction = Math.min(1, Math.max(++trial / trials, spent));
+      if (problem.input.team.rank === 0) onTrial?.({ trial, fraction, seconds, bestSeconds });
+      bar?.update(fraction, trialText(trial, bestSeconds));
+    },
   });
-  const finalists = [start, ...ranked.slice(0, FINALISTS).map(({ point }) => point)].map((point) => ({
-    point,
-    seconds: [] as number[],
-  }));
-  for (let round = 0; round < 5 && elapsed < budgetSeconds; round++) {
-    for (const { point, seconds } of finalists) seconds.push(await time(settingsAt(point)));
-    await tick();
-  }
   bar?.finish();
-  const [winner] = finalists[0].seconds.length
-    ? finalists.sort((a, b) => median(a.seconds) - median(b.seconds))
-    : ranked;
-  return settingsAt(winner.point);
+  return settingsAt(winner);
 }
 
 /** Rank 0's stored settings, or if `measure` and there are none, the result of a search. */

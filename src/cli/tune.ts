@@ -1,5 +1,6 @@
 import { planFft } from '../../fft/index.js';
 import { tuningFile } from '../../fft/tuner/store.js';
+import { trialText } from '../../fft/tuner/tuner.js';
 import { progressBar } from '../progress.js';
 import { type JobOptions, onRanks } from './job.js';
 
@@ -29,7 +30,7 @@ export function tuneCommand(options: Options): Promise<void> {
       trials,
       onTrial({ trial, fraction, seconds, bestSeconds }) {
         times.push(seconds);
-        bar.update(fraction, `trial ${trial}, best ${(1000 * bestSeconds).toFixed(2)} ms`);
+        bar.update(fraction, trialText(trial, bestSeconds));
       },
     });
     if (world.rank > 0) return;

@@ -1,16 +1,15 @@
 // Choosing how an exchange runs. Every rank must make the same choice, so it rests only on what all ranks know.
-import { allocate } from '../kernels/memory.js';
 import { MAX_PAYLOAD_BYTES } from '../net/protocol.js';
 import { DEFAULT_CHUNK_BYTES } from '../net/transfers.js';
-import { checkChoice, checkInteger, median, times } from '../util.js';
-import { Call } from './call.js';
+import { checkChoice, checkInteger } from '../util.js';
 import type { Communicator } from './communicator.js';
 import { loadOf, type NetworkSpeeds, secondsFor } from './cost-model.js';
-import { type ExchangeSettings, runExchange } from './exchange.js';
+import type { ExchangeSettings } from './exchange.js';
+import { type Cost, measureNetwork, measureSchedules } from './probes.js';
 import { rankGrid, type RankGrid, type ScheduleName, SCHEDULES } from './schedules.js';
 
 export interface ExchangeOptions {
-  /** By default, the one that a latency-bandwidth model prefers at the team's measured speeds. */
+  /** By default, the one that the team's measured latency and bandwidth favour. */
   schedule?: ScheduleName | 'auto';
   /** How many ranks the direct schedule sends to at a time. */
   partners?: number;
@@ -24,7 +23,9 @@ export interface ExchangeOptions {
 const MAX_RELAYED_BYTES = 2 ** 29;
 /** Above this a block outweighs its message on any network, and nothing needs measuring. */
 const SMALL_BLOCK_BYTES = 2 ** 16;
-const DIRECT: ExchangeSettings = { schedule: 'direct', partners: 8, chunkBytes: DEFAULT_CHUNK_BYTES, window: 8 };
+/** A larger team has its schedules modelled, since trying the direct one would connect every pair of its ranks. */
+const MAX_TRIED_RANKS = 32;
+const DIRECT: ExchangeSettings = { schedule: 'direct', partners: 8, chunkBytes: DEFAULT_CHUNK_BYTES, window: 64 };
 
 export function checkExchangeOptions({
   schedule,
@@ -48,6 +49,7 @@ export function checkExchangeOptions({
 
 const grids = new WeakMap<Communicator, RankGrid>();
 const speeds = new WeakMap<Communicator, Promise<Required<NetworkSpeeds>>>();
+const costs = new WeakMap<Communicator, Cost[] | Promise<Cost[]>>();
 
 function gridOf(team: Communicator): RankGrid {
   if (!grids.has(team))
@@ -61,47 +63,25 @@ function gridOf(team: Communicator): RankGrid {
   return grids.get(team) as RankGrid;
 }
 
-/** Times exchanges with one neighbour and with several, small and large, while all ranks do the same. */
-async function probe(team: Communicator): Promise<Required<NetworkSpeeds>> {
-  const { rank, size, members } = team;
-  if (size === 1) return { latency: 0, overhead: 0, bandwidth: Infinity };
-  // Its own name, since ranks may come to it from different calls.
-  const call = new Call(team, `${team.id}:probe`, ['the measurement of the network', '']);
-  const [many, large, rounds] = [Math.min(size - 1, 16), 2 ** 15, 5];
-  const [dst, src] = [allocate(many * large), allocate(many * large)];
-  const time = async (partners: number, bytes: number): Promise<number> => {
-    const around = (
-      sign: number,
-    ): { peer: number; boxes: [{ src: number; dst: number; dims: { count: number; src: number; dst: number }[] }] }[] =>
-      times(partners, (i) => ({
-        peer: members[(rank + size + sign * (i + 1)) % size],
-        boxes: [{ src: i * large, dst: i * large, dims: [{ count: bytes / 8, src: 8, dst: 8 }] }],
-      }));
-    const exchange = { item: { element: 'f64', parts: 1 } as const, local: [], sends: around(1), receives: around(-1) };
-    await call.combine();
-    const started = performance.now();
-    for (let round = 0; round < rounds; round++)
-      await runExchange(call, call.nextTag(), exchange, { dst, src, update: 'replace' }, DIRECT);
-    return call.allreduce((performance.now() - started) / 1000 / rounds, Math.max);
-  };
-  const before = team.stats();
-  const samples: number[][] = [];
-  await time(many, 8);
-  for (let i = 0; i < 3; i++) samples.push([await time(1, 8), await time(many, 8), await time(many, large)]);
-  Object.assign(team.runtime.stats, { bytesSent: before.bytesSent, messagesSent: before.messagesSent });
-  const [one, small, big] = times(3, (i) => median(samples.map((sample) => sample[i])));
-  const overhead = many > 1 ? Math.max(0, (small - one) / (many - 1)) : 0;
-  return {
-    latency: Math.max(0, one - overhead),
-    overhead,
-    bandwidth: (many * large) / Math.max(big - small, small / 20),
-  };
-}
-
 /** The team's speeds, the same on every rank. They are measured once, when all of its ranks first ask. */
 export function networkSpeeds(team: Communicator): Promise<Required<NetworkSpeeds>> {
-  if (!speeds.has(team)) speeds.set(team, probe(team));
+  if (!speeds.has(team)) speeds.set(team, measureNetwork(team, DIRECT));
   return speeds.get(team) as Promise<Required<NetworkSpeeds>>;
+}
+
+/** Of the direct schedule and the two-stage one. */
+async function findCosts(team: Communicator): Promise<Cost[]> {
+  const [names, grid] = [['direct', 'two-stage'] as const, gridOf(team)];
+  if (team.size <= MAX_TRIED_RANKS)
+    return measureSchedules(
+      team,
+      names.map((schedule) => ({ ...DIRECT, schedule, grid })),
+    );
+  const network = await networkSpeeds(team);
+  return names.map((name) => {
+    const load = loadOf(name, team.size, grid);
+    return (blockBytes) => secondsFor(name, load, blockBytes, network);
+  });
 }
 
 /** `isDense` says whether most ranks send to most others. It is asked only when it matters. */
@@ -121,10 +101,13 @@ export function chooseSettings(
   if (options.schedule !== 'auto') return settings(options.schedule);
   const blockBytes = totalBytes / size ** 2;
   if (size < 6 || blockBytes > SMALL_BLOCK_BYTES || !isDense()) return settings('direct');
-  return networkSpeeds(team).then((network) => {
-    const [straight, relayed] = (['direct', 'two-stage'] as const).map((name) =>
-      secondsFor(name, loadOf(name, size, gridOf(team)), blockBytes, network),
+  const cheaper = ([straight, relayed]: Cost[]): ExchangeSettings =>
+    settings(relayed(blockBytes) < straight(blockBytes) ? 'two-stage' : 'direct');
+  if (!costs.has(team))
+    costs.set(
+      team,
+      findCosts(team).then((found) => (costs.set(team, found), found)),
     );
-    return settings(relayed < straight ? 'two-stage' : 'direct');
-  });
+  const known = costs.get(team) as Cost[] | Promise<Cost[]>;
+  return known instanceof Promise ? known.then(cheaper) : cheaper(known);
 }

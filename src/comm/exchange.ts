@@ -36,6 +36,15 @@ export interface Tiles {
   produce: (tile: number) => Traffic;
 }
 
+/** A destination that is taken piece by piece. */
+export interface Bands {
+  /** Equal on ranks that cut alike. */
+  name: string;
+  /** What other ranks send to each band. */
+  bytes: number[];
+  consume: (() => void)[];
+}
+
 export interface ExchangeTimes {
   /** Copying on this thread and on the progress thread. The latter overlaps the wait. */
   pack: number;
@@ -58,8 +67,7 @@ export async function runExchange(
   exchange: Exchange,
   operands: Operands,
   settings: ExchangeSettings,
-  tiles?: Tiles,
-  agreed?: Promise<unknown>,
+  { tiles, bands, agreed }: { tiles?: Tiles; bands?: Bands; agreed?: Promise<unknown> } = {},
 ): Promise<ExchangeTimes> {
   const { runtime, members, rank } = call.team;
   const { item, sends, receives } = exchange;
@@ -95,6 +103,7 @@ export async function runExchange(
     const relayed = endpoint.request({ type: 'relay', key, steps, itemBytes, src, dst, sends, receives });
     copyLocal(exchange.local);
     await waitFor(relayed);
+    for (const consume of bands?.consume ?? []) consume();
     return times;
   }
 
@@ -111,6 +120,7 @@ export async function runExchange(
     partners: settings.partners,
     chunkBytes: settings.chunkBytes,
     streaming,
+    bands: bands && { name: bands.name, bytes: bands.bytes },
   };
   for (const { bytes } of transfer.sends) runtime.count(bytes);
   // Sums are made by one thread at a time.
@@ -121,18 +131,32 @@ export async function runExchange(
       : undefined;
   remote?.catch(() => {});
   if (!tiles && update === 'replace') copyLocal(exchange.local);
-  const inFlight: Promise<unknown>[] = [];
-  for (let tile = 0; tiles && tile < tiles.count; tile++) {
-    const traffic = tiles.produce(tile);
-    if (traffic.sends.length) inFlight.push(endpoint.request({ type: 'feed', key, sends: traffic.sends }));
-    inFlight.at(-1)?.catch(() => {});
-    copyLocal(traffic.local);
-    if (inFlight.length > settings.window) await waitFor(inFlight.shift());
-  }
   try {
+    const written: Promise<unknown>[] = [];
+    for (let tile = 0; tiles && tile < tiles.count; tile++) {
+      const traffic = tiles.produce(tile);
+      const feed = { type: 'feed', key, sends: traffic.sends } as const;
+      // The last tiles of the window are never waited for.
+      if (feed.sends.length && tile + settings.window >= tiles.count) endpoint.post(feed);
+      else if (feed.sends.length) (written[tile] = endpoint.request(feed)).catch(() => {});
+      copyLocal(traffic.local);
+      if (written[tile - settings.window] !== undefined) await waitFor(written[tile - settings.window]);
+    }
     await agreed;
   } catch (error) {
     if (remote) endpoint.post({ type: 'cancel', key });
+    await remote;
+    throw error;
+  }
+  const arrivals = bands?.consume.map((_, band) => remote && endpoint.request({ type: 'band', key, band })) ?? [];
+  for (const arrival of arrivals) arrival?.catch(() => {});
+  try {
+    for (const [band, consume] of bands?.consume.entries() ?? []) {
+      await waitFor(arrivals[band]);
+      consume();
+    }
+  } catch (error) {
+    // Until the transfer ends, it still reads the source and writes the destination.
     await remote;
     throw error;
   }

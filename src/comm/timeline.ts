@@ -38,5 +38,6 @@ export async function writeTimeline(call: Call, path: string): Promise<void> {
       ];
     }),
   ]);
-  writeFileSync(path, JSON.stringify({ displayTimeUnit: 'ms', traceEvents }));
+  // No displayTimeUnit is given, since some versions of Perfetto take it for the unit of the times.
+  writeFileSync(path, JSON.stringify({ traceEvents }));
 }

@@ -155,7 +155,7 @@ test('a rank that waits on a timer is no deadlock, and bad arguments leave the t
 
 test('--trace writes one timeline of all ranks', async () => {
   const path = join(folder(), 'trace.json');
-  expect((await panarray(['gfft', '-n', '2', '--size', '2^20', '--trace', path])).code).toBe(0);
+  expect((await panarray(['gfft', '-n', '2', '--size', '2^16', '--trace', path])).code).toBe(0);
   const spans = JSON.parse(readFileSync(path, 'utf8')).traceEvents.filter(({ ph }) => ph === 'X');
   expect(spans.every(({ ts, dur }) => ts >= 0 && dur >= 0)).toBe(true);
   for (const rank of [1, 2])

@@ -19,8 +19,8 @@ async function measure(world, layout, single, options, how) {
   const dtype = complex ? (single ? 'complex64' : 'complex128') : single ? 'float32' : 'float64';
   const values = noise(sizeOf(layout.shape) * (complex ? 2 : 1), 7);
   const x = arrayOf(world, dtype, layout);
-  await gmove(x, single ? Float32Array.from(values) : values);
-  const expected = plainTransform(values, layout.shape, options);
+  await gmove(x, single ? new Float32Array(values) : values);
+  const expected = await world.broadcast(world.rank ? undefined : plainTransform(values, layout.shape, options), 0);
   const name = { c2c: 'fftn', r2c: 'rfftn', dct: 'dctn', dst: 'dstn' }[options.kind];
   const plan = how === 'one-shot' ? undefined : await fft.planFft(x, { ...options, destroyInput: how === 'destroy' });
   const y = plan ? (how === 'in place' ? x : plan.allocateOutput()) : await fft[name](x, options);
@@ -68,7 +68,8 @@ describe.each(BACKENDS)('%s', (backend) => {
         decomposition: draw.oneOf(['auto', 'auto', 'slab', 'pencil', 'volumetric', 'cyclic']),
         tuning: {
           tileBytes: draw.oneOf([256, 2 ** 22, Infinity]),
-          schedule: draw.oneOf(['auto', 'two-stage', 'hypercube']),
+          schedule: draw.oneOf(['auto', 'auto', 'two-stage', 'hypercube']),
+          packing: draw.oneOf(['auto', 'fused', 'fused']),
         },
         ...(kind[0] === 'd' && { type: draw.integer(shape.includes(1) ? 2 : 1, 4) }),
       };
@@ -103,6 +104,37 @@ describe.each(BACKENDS)('%s', (backend) => {
     );
     expect(error).toBeLessThanOrEqual(bound);
   });
+});
+
+test.each([
+  ['c2c', [22, 47, 96], 2, 'slab'],
+  ['r2c', [23, 70, 120], 3, 'slab'],
+  ['c2c', [9, 2500], 2, 'slab'],
+  ['c2c', [14, 50, 150], 4, 'pencil'],
+])('%s of %j on %d ranks, with the last stage in bands', async (kind, shape, ranks, decomposition) => {
+  for (const how of ['plan', 'destroy'])
+    await check(ranks, blocks(ranks, shape), { kind, decomposition, tuning: { tileBytes: 2 ** 13 } }, how);
+});
+
+test.each([
+  ['within a host', {}, [true, false, true]],
+  ['between hosts', { PANARRAY_INTERFACE: 'lo' }, [false, false, true]],
+])('%s, packing is fused by default where runs are short, unless that takes a workspace', async (_, env, fuses) => {
+  const [results] = await onRanks({ ranks: 4, env }, async (world) => {
+    const shape = [64, 128, 128];
+    const wave = (i, j, k) => 2 * Math.PI * (((3 * i) / 64 + (5 * j) / 128 + (77 * k) / 128) % 1);
+    const outcomes = [];
+    for (const options of [{}, { tuning: { packing: 'separate' } }, { tuning: { tileBytes: Infinity } }]) {
+      const x = world.array('complex128', shape).fill((...at) => [Math.cos(wave(...at)), Math.sin(wave(...at))]);
+      const plan = await fft.planFft(x, { decomposition: 'pencil', norm: 'forward', ...options });
+      const y = plan.allocateOutput();
+      await plan.forward(y, x);
+      y.map(([re, im], i, j, k) => [(re - Number(i === 3 && j === 5 && k === 77)) ** 2 + im ** 2, 0]);
+      outcomes.push([plan.describe().includes('stored as axes 0 2 1'), Math.sqrt((await y.sum())[0]) < 1e-14]);
+    }
+    return outcomes;
+  });
+  expect(results).toEqual(fuses.map((isFused) => [isFused, true]));
 });
 
 test.each([

@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { planFft } from 'panarray/fft';
 import { expect, test } from 'vitest';
+import { fastestPoint } from '../../fft/tuner/contest.js';
 import { nelderMead } from '../../fft/tuner/nelder-mead.js';
 import { noise, plainTransform, relativeError } from '../support/dft.js';
 import { file, folder, panarray, program } from '../support/processes.js';
@@ -80,4 +81,22 @@ test('tuning keeps to its budget, and never replaces a foreign file', async () =
   const { stderr } = await panarray(['tune', '--size', '2^20', '--trials', '10000', '--budget', '1'], { env });
   expect(stderr).toMatch(/not stored/);
   expect(readFileSync(path, 'utf8')).toBe('{"name": "something else"}');
+});
+
+test('the fastest point is found while the machine slows down, and within the budget', async () => {
+  const bowl = ([a, b]) => 1 + 0.05 * ((a - 6) ** 2 + (b - 1) ** 2);
+  for (const [budget, wanted] of [
+    [1e4, [6, 1]],
+    [1, [2, 4]],
+  ] as const) {
+    let [clock, runs] = [0, 0];
+    const time = async (point) => {
+      const seconds = bowl(point) * (1 + ++runs / 20);
+      clock += seconds;
+      return seconds;
+    };
+    const spent = async () => clock / budget;
+    expect(await fastestPoint({ sizes: [9, 7], start: [2, 4], time, spent, trials: 35, onTrial() {} })).toEqual(wanted);
+    expect(clock).toBeLessThan(budget + 3);
+  }
 });

@@ -1,0 +1,84 @@
+// Measures a team's network, and what its schedules cost on it. Every rank gets the same figures.
+import { allocate } from '../kernels/memory.js';
+import type { Outgoing } from '../net/commands.js';
+import { median, times } from '../util.js';
+import { Call } from './call.js';
+import type { Communicator } from './communicator.js';
+import type { NetworkSpeeds } from './cost-model.js';
+import { type ExchangeSettings, runExchange } from './exchange.js';
+
+/** Each rank sends `bytes` to each of the `partners` after it. */
+interface Trial {
+  partners: number;
+  bytes: number;
+  settings: ExchangeSettings;
+  /** How many exchanges follow each other in one timing. */
+  rounds: number;
+}
+
+/** The median seconds of each trial's exchange. The trials take turns, after one turn that opens the links. */
+async function timeTrials(team: Communicator, name: string, trials: Trial[], turns: number): Promise<number[]> {
+  const { rank, size, members } = team;
+  // Its own name, since ranks may come to it from different calls.
+  const call = new Call(team, `${team.id}:${name}`, ['the measurement of the network', '']);
+  const most = Math.max(...trials.map(({ partners, bytes }) => partners * bytes));
+  const operands = { dst: allocate(most), src: allocate(most), update: 'replace' } as const;
+  const before = team.stats();
+  const samples = trials.map((): number[] => []);
+  for (let turn = 0; turn <= turns; turn++) {
+    for (const [number, { partners, bytes, settings, rounds }] of trials.entries()) {
+      const around = (sign: number): Outgoing[] =>
+        times(partners, (i) => ({
+          peer: members[(rank + size + sign * (i + 1)) % size],
+          boxes: [{ src: i * bytes, dst: i * bytes, dims: [{ count: bytes / 8, src: 8, dst: 8 }] }],
+        }));
+      const exchange = {
+        item: { element: 'f64', parts: 1 } as const,
+        local: [],
+        sends: around(1),
+        receives: around(-1),
+      };
+      const started = performance.now();
+      for (let round = 0; round < rounds; round++)
+        await runExchange(call, call.nextTag(), exchange, operands, settings);
+      const seconds = await call.allreduce((performance.now() - started) / 1000 / rounds, Math.max);
+      if (turn > 0) samples[number].push(seconds);
+    }
+  }
+  Object.assign(team.runtime.stats, { bytesSent: before.bytesSent, messagesSent: before.messagesSent });
+  return samples.map(median);
+}
+
+/** Times exchanges with one neighbour and with several, small and large, while all ranks do the same. */
+export async function measureNetwork(team: Communicator, direct: ExchangeSettings): Promise<Required<NetworkSpeeds>> {
+  if (team.size === 1) return { latency: 0, overhead: 0, bandwidth: Infinity };
+  const [many, large] = [Math.min(team.size - 1, 16), 2 ** 18];
+  const trials = [
+    { partners: 1, bytes: 8, rounds: 5 },
+    { partners: many, bytes: 8, rounds: 5 },
+    { partners: many, bytes: large, rounds: 1 },
+  ].map((trial) => ({ ...trial, settings: direct }));
+  const [one, small, big] = await timeTrials(team, 'probe', trials, 5);
+  const overhead = many > 1 ? Math.max(0, (small - one) / (many - 1)) : 0;
+  return {
+    latency: Math.max(0, one - overhead),
+    overhead,
+    bandwidth: (many * large) / Math.max(big - small, small / 20),
+  };
+}
+
+/** An all-to-all's seconds as a function of the size of its blocks. */
+export type Cost = (blockBytes: number) => number;
+
+/** The cost of each schedule, from the latency and the bandwidth of its own all-to-all. */
+export async function measureSchedules(team: Communicator, schedules: ExchangeSettings[]): Promise<Cost[]> {
+  const large = 2 ** 15;
+  const trials = [8, large].flatMap((bytes) =>
+    schedules.map((settings) => ({ partners: team.size - 1, bytes, settings, rounds: bytes < large ? 2 : 1 })),
+  );
+  const seconds = await timeTrials(team, 'schedules', trials, 5);
+  return schedules.map((_, i) => {
+    const [latency, loaded] = [seconds[i], seconds[schedules.length + i]];
+    return (blockBytes) => latency + (Math.max(0, loaded - latency) * blockBytes) / large;
+  });
+}
