@@ -15,9 +15,9 @@ function errorsOf(_, shape, options) {
   const { data: expected } = plainTransform(x, shape, options);
   const plan = planLocalFft(shape, options);
   return [Float64Array, Float32Array].map((View) => {
-    const [input, y, back] = [View.from(x), new View(expected.length), new View(x.length)];
+    const [input, y, back] = [new View(x), new View(expected.length), new View(x.length)];
     plan.forward(y, input);
-    plan.inverse(back, View.from(expected));
+    plan.inverse(back, new View(expected));
     return relativeError(input, x) ? NaN : Math.max(relativeError(y, expected), relativeError(back, x));
   });
 }

@@ -48,23 +48,35 @@ function roots(count, k, n) {
   return table;
 }
 
-/** sum[at], sum[at + 1] += x · (high + low), by Dekker's product and Knuth's sum. */
-function addProduct(sum, at, x, high, low) {
-  const p = x * high;
-  const x1 = 134217729 * x - (134217729 * x - x);
-  const h1 = 134217729 * high - (134217729 * high - high);
-  const lost = x1 * h1 - p + x1 * (high - h1) + (x - x1) * h1 + (x - x1) * (high - h1) + x * low;
-  const total = sum[at] + p;
-  const part = total - sum[at];
-  sum[at + 1] += sum[at] - (total - part) + (p - part) + lost;
+/**
+ * sum[at], sum[at + 1] += sign · Σ x[2j + part] · w[(first + j · step) mod w.length], where w holds pairs of a high and a
+ * low double. By Dekker's product and Knuth's sum.
+ */
+function addDot(sum, at, sign, x, part, w, first, step) {
+  let total = sum[at];
+  let rest = sum[at + 1];
+  for (let i = part, m = first; i < x.length; i += 2, m += m + step < w.length ? step : step - w.length) {
+    const value = sign * x[i];
+    const high = w[m];
+    const p = value * high;
+    const v1 = 134217729 * value - (134217729 * value - value);
+    const h1 = 134217729 * high - (134217729 * high - high);
+    const lost = v1 * h1 - p + v1 * (high - h1) + (value - v1) * h1 + (value - v1) * (high - h1) + value * w[m + 1];
+    const next = total + p;
+    const added = next - total;
+    rest += total - (next - added) + (p - added) + lost;
+    total = next;
+  }
   sum[at] = total;
+  sum[at + 1] = rest;
 }
 
-function addTurned(sum, re, im, w, at) {
-  addProduct(sum, 0, re, w[at], w[at + 1]);
-  addProduct(sum, 0, -im, w[at + 2], w[at + 3]);
-  addProduct(sum, 2, re, w[at + 2], w[at + 3]);
-  addProduct(sum, 2, im, w[at], w[at + 1]);
+/** Adds Σ x[j] · (root first + j · step of w) to a sum of [re high, re low, im high, im low]. */
+function addTurned(sum, x, w, first, step) {
+  addDot(sum, 0, 1, x, 0, w, 4 * first, 4 * step);
+  addDot(sum, 0, -1, x, 1, w, 4 * first + 2, 4 * step);
+  addDot(sum, 2, 1, x, 0, w, 4 * first + 2, 4 * step);
+  addDot(sum, 2, 1, x, 1, w, 4 * first, 4 * step);
 }
 
 const circles = new Map();
@@ -75,9 +87,9 @@ export function plainDft(x, inverse = false) {
   const n = x.length / 2;
   const [w, y, sum] = [circle(n), new Float64Array(2 * n), new Float64Array(4)];
   for (let k = 0; k < n; k++) {
-    sum.fill(0);
-    for (let j = 0; j < n; j++) addTurned(sum, x[2 * j], x[2 * j + 1], w, 4 * ((j * (inverse ? n - k : k)) % n));
-    y.set([sum[0] + sum[1], sum[2] + sum[3]], 2 * k);
+    addTurned(sum.fill(0), x, w, 0, inverse ? (n - k) % n : k);
+    y[2 * k] = sum[0] + sum[1];
+    y[2 * k + 1] = sum[2] + sum[3];
   }
   return y;
 }
@@ -89,17 +101,17 @@ export function plainBin(x, k) {
   const [fine, coarse] = [roots(width, k, n), roots(width, k * width, n)];
   const [row, sum] = [new Float64Array(4), new Float64Array(4)];
   for (let first = 0; first < n; first += width) {
-    row.fill(0);
-    for (let j = first; j < n && j < first + width; j++) addTurned(row, x[2 * j], x[2 * j + 1], fine, 4 * (j - first));
-    for (const low of [0, 1]) addTurned(sum, row[low], row[2 + low], coarse, (4 * first) / width);
+    addTurned(row.fill(0), x.subarray(2 * first, 2 * (first + width)), fine, 0, 1);
+    addTurned(sum, Float64Array.of(row[0], row[2], row[1], row[3]), coarse, first / width, 0);
   }
   return [sum[0] + sum[1], sum[2] + sum[3]];
 }
 
 /** The relative L2 error of a long spectrum, estimated from bins spread over it. By Parseval, a bin's mean square is Σ|x|². */
 export function sampledError(y, x, bins) {
-  const [count, norm] = [y.length / 2, x.reduce((sum, value) => sum + value * value, 0)];
-  let wrong = 0;
+  const count = y.length / 2;
+  let [wrong, norm] = [0, 0];
+  for (let i = 0; i < x.length; i++) norm += x[i] * x[i];
   for (let i = 1; i <= bins; i++) {
     const k = Math.floor(((i * 0.6180339887) % 1) * count);
     const [re, im] = plainBin(x, k);
@@ -120,12 +132,10 @@ function plainTrig(line, sine, type, ortho) {
   const place = (j) => 2 * j + (type % 2 === 0 ? 1 : sine ? 2 : 0);
   const frequency = (k) => 2 * k + (type > 2 ? 1 : sine ? 2 : 0);
   const onEdge = (twice) => twice % length === 0;
+  const weighted = widened(x.map((value, j) => value * (onEdge(place(j)) ? (ortho ? Math.SQRT2 : 1) : 2)));
   const bin = (_, k) => {
-    sum.fill(0);
-    for (let j = 0; j < n; j++) {
-      const at = 4 * ((place(j) * frequency(k)) % (4 * length)) + (sine ? 2 : 0);
-      addProduct(sum, 0, x[j] * (onEdge(place(j)) ? (ortho ? Math.SQRT2 : 1) : 2), w[at], w[at + 1]);
-    }
+    const [first, step] = [place(0), 2].map((twice) => 4 * ((twice * frequency(k)) % (4 * length)));
+    addDot(sum.fill(0), 0, 1, weighted, 0, w, first + (sine ? 2 : 0), step);
     return ((sine ? -1 : 1) * (sum[0] + sum[1])) / (ortho && onEdge(frequency(k)) ? Math.SQRT2 : 1);
   };
   return [widened(x.map(bin)), length];
@@ -134,13 +144,15 @@ function plainTrig(line, sine, type, ortho) {
 /** Applies `f` to every line along an axis of complex data. `f` may change the length. */
 function alongAxis({ data, shape }, axis, f) {
   const [outer, inner] = [shape.slice(0, axis), shape.slice(axis + 1)].map((part) => part.reduce((a, b) => a * b, 1));
+  const source = new Float64Array(2 * shape[axis]);
   let [length, result] = [0];
   for (let o = 0; o < outer; o++) {
     for (let i = 0; i < inner; i++) {
       const at = (n, part) => 2 * ((o * n + (part >> 1)) * inner + i) + (part & 1);
-      const line = f(Float64Array.from({ length: 2 * shape[axis] }, (_, part) => data[at(shape[axis], part)]));
+      for (let part = 0; part < source.length; part++) source[part] = data[at(shape[axis], part)];
+      const line = f(source);
       result ??= new Float64Array(2 * outer * (length = line.length / 2) * inner);
-      line.forEach((value, part) => (result[at(length, part)] = value));
+      for (let part = 0; part < line.length; part++) result[at(length, part)] = line[part];
     }
   }
   return { data: result, shape: shape.with(axis, length) };
@@ -154,7 +166,8 @@ export function plainTransform(data, shape, { kind = 'c2c', axes = [...shape.key
       const [y, length] =
         kind[0] === 'd' ? plainTrig(x, kind === 'dst', type, norm === 'ortho') : [plainDft(x), shape[axis]];
       const kept = kind === 'r2c' && axis === axes.at(-1) ? y.slice(0, 2 * (length >> 1) + 2) : y;
-      return kept.map((value) => value / { backward: 1, ortho: Math.sqrt(length), forward: length }[norm]);
+      const divisor = { backward: 1, ortho: Math.sqrt(length), forward: length }[norm];
+      return divisor === 1 ? kept : kept.map((value) => value / divisor);
     });
   }
   return { data: kind[0] === 'd' ? realParts(array.data) : array.data, shape: array.shape };
