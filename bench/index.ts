@@ -6,6 +6,7 @@ import { ARRAY_CASES } from './cases/arrays.js';
 import { EXCHANGE_CASES } from './cases/exchange.js';
 import { FFT_CASES } from './cases/fft.js';
 import { HPCC_CASES } from './cases/hpcc.js';
+import { SCHEDULE_CASES } from './cases/schedules.js';
 import { FOLDER, peer } from './contenders.js';
 import { benchKernels } from './kernels.js';
 import { type Cases, race } from './race.js';
@@ -15,6 +16,7 @@ const CASES: Cases = {
   ...FFT_CASES,
   ...ARRAY_CASES,
   ...EXCHANGE_CASES,
+  ...SCHEDULE_CASES,
   ...HPCC_CASES,
   kernels: async () => (await benchKernels(), []),
 };

@@ -1,60 +1,92 @@
-// Two hosts in network namespaces, with a link of limited bandwidth and, if asked, added delay. It needs root.
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
+// Two hosts in network namespaces, with a link of limited bandwidth and added delay. It needs root.
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import type { Writable } from 'node:stream';
 import { Hosts, NAMESPACES } from '../test/support/hosts.js';
-import { FOLDER } from './contenders.js';
+import { FOLDER, fromRoot } from './contenders.js';
+import type { Row } from './race.js';
 
 export interface Link {
+  /** For the titles of rows. */
+  suffix: string;
   /** Shares the ranks between the hosts. */
   hostfile: (ranks: number) => string;
   /** Starts one rank on each host. */
   mpirun: string[];
+  /** Sets another rate. */
   limit: (bitsPerSecond: number) => void;
 }
 
-/** Puts vde2's wirefilter between the second host and the bridge. Unlike netem it needs no kernel module. */
-async function addDelay(hosts: Hosts, milliseconds: number): Promise<void> {
-  const [inHub, socket] = [['netns', 'exec', hosts.hub, 'sh', '-ec'], join(FOLDER, 'vde')];
-  execFileSync('ip', [
-    ...inHub,
-    `ip link add far up type bridge; ip link set node1 master far
-    for tap in A B; do ip tuntap add $tap mode tap; done; ip link set A up master hub; ip link set B up master far
-    vde_switch --daemon --hub --tap A --sock "$0"`,
-    socket,
-  ]);
-  spawn('ip', [...inHub, `exec wirefilter -v "$0:tap://B" -d ${milliseconds}`, socket], {
-    stdio: ['pipe', 'ignore', 'ignore'],
-  });
-  await sleep(1000);
+export interface Wire {
+  name: string;
+  bitsPerSecond: number;
+  /** Each way. */
+  delaySeconds: number;
 }
 
-/** What `measure` gives on the link, or nothing where it cannot be made. */
-export async function onLink<T>(
-  delayMilliseconds: number,
-  measure: (link: Link) => Promise<T>,
-): Promise<T | undefined> {
-  const needs = [...Object.values(NAMESPACES), ...(delayMilliseconds ? ['command -v wirefilter'] : [])];
-  if (spawnSync('sh', ['-c', needs.join(' && ')]).status !== 0) return undefined;
+export const SLOW: Wire = { name: 'slow link', bitsPerSecond: 2e8, delaySeconds: 1e-3 };
+export const FAST: Wire = { name: 'fast link', bitsPerSecond: 1e10, delaySeconds: 2e-4 };
+
+const WIRE = join(FOLDER, 'wire');
+
+/** Each host has its own half of the cores, as real ones share none. */
+function onHost(hosts: Hosts, i: number, command: string[]): string[] {
+  const half = Math.floor(availableParallelism() / 2);
+  return hosts.on(i, half ? ['taskset', '-c', `${i * half}-${(i + 1) * half - 1}`, ...command] : command);
+}
+
+/** A bridge would take processor time from the ranks. */
+function joinDirectly(hosts: Hosts): void {
+  for (const i of [0, 1]) hosts.shell(i, 'ip link delete eth0');
+  hosts.shell(0, `ip link add eth0 type veth peer name eth0 netns ${hosts.space(1)}`);
+  for (const i of [0, 1])
+    hosts.shell(
+      i,
+      `ip address add ${hosts.address(i)}/24 dev eth0; ip link set eth0 addrgenmode none; ip link set eth0 up`,
+    );
+}
+
+/** Passes what host i receives from the other through peers/wire.c. Bare acknowledgements, of 52 bytes, go round it. */
+async function slowDown(hosts: Hosts, i: number, { bitsPerSecond, delaySeconds }: Wire): Promise<Writable> {
+  const [command, ...words] = onHost(hosts, i, [WIRE, String(bitsPerSecond), String(delaySeconds)]);
+  const wire = spawn(command, words, { stdio: ['pipe', 'pipe', 'inherit'] });
+  await Promise.race([once(wire.stdout, 'data'), once(wire, 'exit')]);
+  // BBR paces by timers, which are costly in a virtual machine, and contenders stand idle between their turns.
+  hosts.shell(
+    i,
+    `iptables -A INPUT -i eth0 -p tcp -m length ! --length 52 -j NFQUEUE
+    cd /proc/sys/net/ipv4; echo reno > tcp_congestion_control; echo 0 > tcp_slow_start_after_idle`,
+  );
+  return wire.stdin;
+}
+
+/** What `measure` gives on the link, or a skipped row where it cannot be made. */
+export async function onLink(wire: Wire, measure: (link: Link) => Promise<Row[]>): Promise<Row[]> {
+  const needs = [...Object.values(NAMESPACES), 'command -v iptables', 'cc -O2 "$0" -o "$1"'];
+  if (spawnSync('sh', ['-c', needs.join(' && '), fromRoot('bench/peers/wire.c'), WIRE]).status !== 0)
+    return [{ title: wire.name, ours: NaN, peer: 'needs root, iproute2 and iptables', theirs: NaN }];
   const [hosts, shell] = [new Hosts(2, FOLDER), join(FOLDER, 'enter-host')];
   const quoted = (words: string[]): string => words.map((word) => `'${word.replaceAll("'", "'\\''")}'`).join(' ');
-  const entries = hosts.names.map((name, i) => `${name}) shift; exec ${quoted(hosts.on(i, ['sh', '-c']))} "$*";;`);
+  const entries = hosts.names.map((name, i) => `${name}) shift; exec ${quoted(onHost(hosts, i, ['sh', '-c']))} "$*";;`);
   // It takes the place of ssh.
   writeFileSync(shell, `#!/bin/sh\nwhile [ $# -gt 0 ]; do case $1 in ${entries.join(' ')} esac; shift; done\n`, {
     mode: 0o755,
   });
   process.env.PANARRAY_SSH = shell;
   try {
-    // BBR paces by timers, which are costly in a virtual machine.
-    for (const i of [0, 1]) hosts.shell(i, 'echo reno > /proc/sys/net/ipv4/tcp_congestion_control');
-    if (delayMilliseconds) await addDelay(hosts, delayMilliseconds);
+    joinDirectly(hosts);
+    const controls = [await slowDown(hosts, 0, wire), await slowDown(hosts, 1, wire)];
     return await measure({
+      suffix: `, ${wire.name}`,
+      limit: (rate) => controls.forEach((control) => control.write(`${rate}\n`)),
       hostfile: (ranks) => (
         writeFileSync(join(FOLDER, 'hosts'), `node0:${ranks / 2}\nnode1:${ranks / 2}\n`),
         join(FOLDER, 'hosts')
       ),
-      mpirun: hosts.on(0, [
+      mpirun: onHost(hosts, 0, [
         'mpirun.openmpi',
         '--mca',
         'plm_rsh_agent',
@@ -67,10 +99,6 @@ export async function onLink<T>(
         '-H',
         'node0,node1',
       ]),
-      limit: (rate) =>
-        [0, 1].forEach((i) =>
-          hosts.shell(i, `tc qdisc replace dev eth0 root tbf rate ${Math.round(rate)}bit burst 256kb latency 50ms`),
-        ),
     });
   } finally {
     hosts.remove();

@@ -37,12 +37,11 @@ export type Cases = Record<string, () => Promise<Row[]>>;
 
 export const ROUNDS = Math.max(5, Number(process.env.BENCH_ROUNDS ?? 9));
 const TURN_SECONDS = 0.06;
-const WARM_SECONDS = 0.5;
 
 /** Each contender's median seconds. */
 export async function race<Name extends string>(
   entries: Record<Name, Entry>,
-  rounds = ROUNDS,
+  { rounds = ROUNDS, warmSeconds = 0.5 } = {},
 ): Promise<Record<Name, number>> {
   const field = [];
   try {
@@ -50,9 +49,12 @@ export async function race<Name extends string>(
       const one = { name, contender: await start(), repetitions: 1, seconds: [] as number[] };
       field.push(one);
       // These turns also warm up the compiler and touch the pages.
-      for (let turn = 0, spent = 0; one.contender && (turn < 2 || spent < WARM_SECONDS); turn++) {
+      for (
+        let turn = 0, warm = performance.now() + 1000 * warmSeconds;
+        one.contender && (turn < 2 || performance.now() < warm);
+        turn++
+      ) {
         const seconds = await one.contender.turn(one.repetitions);
-        spent += one.repetitions * seconds;
         one.repetitions = Math.ceil(TURN_SECONDS / seconds);
         if (seconds > 1) break;
       }

@@ -52,7 +52,7 @@ async function latency(): Promise<Row[]> {
     const t = await race({ ours: job(2)(name), theirs: peer('latency', [name], 2, overTcp()) });
     rows.push({ title: `${name}, 2 ranks`, ...t, peer: 'Open MPI, TCP' });
   }
-  const { ours } = await race({ ours: job(2)('manyPuts', 1e6) }, 5);
+  const { ours } = await race({ ours: job(2)('manyPuts', 1e6) }, { rounds: 5 });
   return [...rows, { title: '10^6 un-awaited puts', ours, peer: '300,000 a second', theirs: 1e6 / 3e5, target: 1 }];
 }
 

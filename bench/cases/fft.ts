@@ -131,7 +131,7 @@ async function multidimensional(title: string, kind: string, shape: number[]): P
 
 async function growth(): Promise<Row[]> {
   const [one, bits] = [job(1), [22, 23, 24, 25, 26, 27]];
-  const t = await race(Object.fromEntries(bits.map((b) => [b, one('transform', [2 ** b])])), 5);
+  const t = await race(Object.fromEntries(bits.map((b) => [b, one('transform', [2 ** b])])), { rounds: 5 });
   const unit = bits.map((b) => (1e12 * t[b]) / 2 ** b / b);
   return [
     {

@@ -1,20 +1,10 @@
 import { closeSync, copyFileSync, fsyncSync, openSync, renameSync, rmSync } from 'node:fs';
-import { type Distribution, type ExchangeOptions, gmove, loadNpy, saveNpy, type Team, transpose } from 'panarray';
+import { type Distribution, gmove, loadNpy, saveNpy, type Team, transpose } from 'panarray';
 import type { Workload } from './workload.js';
 
 export function transposing(world: Team, n: number): Workload {
   const [a, b] = [0, 1].map(() => world.array('complex128', [n, n]).fill(1));
   return { run: () => transpose(b, a, { destroyInput: true }) };
-}
-
-let blocks: { bytes: number; arrays: ReturnType<Team['array']>[] } | undefined;
-
-/** Every rank sends one contiguous block to every rank. All schedules of a size use the same arrays. */
-export function allToAll(world: Team, bytes: number, options: ExchangeOptions = {}): Workload {
-  const make = (): ReturnType<Team['array']> => world.array('float64', [world.size, world.size, bytes / 8]).fill(1);
-  if (blocks?.bytes !== bytes) blocks = { bytes, arrays: [make(), make()] };
-  const [a, b] = blocks.arrays;
-  return { run: () => transpose(b, a, { axes: [1, 0, 2], ...options }) };
 }
 
 /** Two ranks swap all that they hold. */

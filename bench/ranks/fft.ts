@@ -1,12 +1,35 @@
 import { type GlobalArray, type Team, transpose } from 'panarray';
-import { planFft, planLocalFft, type Tuning } from 'panarray/fft';
+import { type Decomposition, planFft, planLocalFft, type Tuning } from 'panarray/fft';
 import { fillInput, type Workload } from './workload.js';
 
-export async function transform(world: Team, shape: number[], kind = 'c2c', tuning: Tuning = {}): Promise<Workload> {
+export async function transform(
+  world: Team,
+  shape: number[],
+  kind = 'c2c',
+  tuning: Tuning = {},
+  decomposition?: Decomposition,
+): Promise<Workload> {
   const x = world.array(kind === 'c2c' ? 'complex128' : 'float64', shape);
-  const plan = await planFft(x, { destroyInput: world.size > 1, tuning });
+  const plan = await planFft(x, { destroyInput: world.size > 1, tuning, decomposition });
   const y = plan.allocateOutput();
   return { before: () => fillInput(x.local.data), run: () => plan.forward(y, x) };
+}
+
+/** The two stages of a transform in slabs, with no exchange between them. */
+export async function transformKernels(world: Team, shape: number[]): Promise<Workload> {
+  const [x, y] = [0, 1].map((spread) =>
+    world
+      .template(
+        shape,
+        shape.map((_, axis) => (axis === spread ? 'block' : '*')),
+      )
+      .array('complex128'),
+  );
+  const [first, last] = [await planFft(x, { axes: [1, 2] }), await planFft(y, { axes: [0] })];
+  return {
+    before: () => [x, y].map(({ local }) => fillInput(local.data)),
+    run: () => first.forward(x, x).then(() => last.forward(y, y)),
+  };
 }
 
 export function local(_: Team, n: number, single: boolean): Workload {
@@ -15,8 +38,8 @@ export function local(_: Team, n: number, single: boolean): Workload {
   return { run: () => plan.forward(y, x) };
 }
 
-/** A 2-D transform whose pack, exchange and local transpose are separate passes. */
-export async function unfolded(world: Team, n: number): Promise<Workload> {
+/** A 2-D transform as rows, a transpose and rows. The transpose's pack, exchange and local step are one move or three. */
+export async function rowsTwice(world: Team, n: number, passes: 'folded' | 'separate'): Promise<Workload> {
   const [p, m] = [world.size, n / world.size];
   const [x, y] = [0, 1].map(() => world.array('complex128', [n, n]));
   const rows = await planFft(x, { axes: [1] });
@@ -25,11 +48,14 @@ export async function unfolded(world: Team, n: number): Promise<Workload> {
     as(array, [p, m, p, m]),
     as(array, [p, p, m, m]),
   ]);
-  async function run(): Promise<void> {
-    await rows.forward(x, x);
+  async function separately(): Promise<void> {
     await transpose(yBlocks, xRows, { axes: [0, 2, 1, 3] });
     await transpose(xBlocks, yBlocks, { axes: [1, 0, 2, 3] });
     await transpose(yRows, xBlocks, { axes: [0, 3, 1, 2] });
+  }
+  async function run(): Promise<void> {
+    await rows.forward(x, x);
+    await (passes === 'folded' ? transpose(y, x) : separately());
     await rows.forward(y, y);
   }
   return { before: () => fillInput(x.local.data), run };

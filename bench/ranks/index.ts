@@ -1,13 +1,15 @@
 // What our ranks run.
 import type { Team } from 'panarray';
 import * as arrays from './arrays.js';
+import { allToAll } from './blocks.js';
 import * as fft from './fft.js';
 import * as npm from './npm.js';
 import type { Workload } from './workload.js';
 
+export { chosenSchedule } from './blocks.js';
 export { tunerRace } from './tuner.js';
 
-const WORKLOADS = { ...arrays, ...fft, ...npm };
+const WORKLOADS = { ...arrays, ...fft, ...npm, allToAll };
 export type Name = keyof typeof WORKLOADS;
 const prepared = new Map<string, Workload>();
 

@@ -1,47 +1,52 @@
 import type { Team } from 'panarray';
-import { planFft, type PlanOptions } from 'panarray/fft';
-import { median } from '../../src/util.js';
+import { type FftPlan, planFft, type Tuning } from 'panarray/fft';
+import { median, times } from '../../src/util.js';
 import { fillInput } from './workload.js';
 
-/** Times random settings, and then the tuner's choice in turns with the best of them and the one at the fifth percentile. */
+function randomSettings(count: number): Tuning[] {
+  let seed = 1;
+  const integer = (low: number, high: number): number =>
+    low + ((seed = (seed * 48271) % 2147483647) % (high - low + 1));
+  return times(count, () => ({
+    gatherBytes: 2 ** integer(6, 12),
+    tileBytes: 2 ** integer(16, 24),
+    window: 2 ** integer(0, 6),
+    chunkBytes: 2 ** integer(14, 20),
+    packing: (['separate', 'auto', 'fused'] as const)[integer(0, 2)],
+  }));
+}
+
+/**
+ * Random settings take turns, and then their best 15% take turns with the tuner's choice. `twin` is a second plan with
+ * that choice, which shows the noise.
+ */
 export async function tunerRace(
   world: Team,
   shape: number[],
   count: number,
-): Promise<Record<'tuned' | 'best' | 'fifth' | 'typical', number>> {
+): Promise<Record<'tuned' | 'twin' | 'best' | 'fifth' | 'typical', number>> {
   const x = world.array('complex128', shape);
-  const tuned = await planFft(x, {
-    destroyInput: true,
-    effort: 'measure',
-    retune: true,
-    trials: 35,
-    onTrial: () => {},
-  });
+  const planWith = (tuning: Tuning): Promise<FftPlan> => planFft(x, { destroyInput: true, tuning });
+  const tuned = await planFft(x, { destroyInput: true, effort: 'measure', retune: true, trials: 35, onTrial() {} });
   const y = tuned.allocateOutput();
-  const time = async (plan: typeof tuned): Promise<number> => {
-    fillInput(x.local.data);
-    await world.barrier();
-    await plan.forward(y, x);
-    return world.allreduce(plan.timings().total, 'max');
-  };
-  let seed = 1;
-  const power = (low: number, high: number): number =>
-    2 ** (low + ((seed = (seed * 48271) % 2147483647) % (high - low + 1)));
-  const drawn = [];
-  for (let i = 0; i < count; i++) {
-    const tuning: PlanOptions['tuning'] = {
-      gatherBytes: power(6, 12),
-      tileBytes: power(16, 28),
-      window: power(0, 6),
-      chunkBytes: power(14, 20),
-    };
-    const plan = await planFft(x, { destroyInput: true, tuning });
-    drawn.push({ plan, seconds: median([await time(plan), await time(plan), await time(plan)]) });
+  /** Each plan's median seconds, after a round that is not timed. */
+  async function inTurns(plans: FftPlan[], rounds: number): Promise<number[]> {
+    const seconds = plans.map((): number[] => []);
+    for (let round = 0; round <= rounds; round++) {
+      for (const i of plans.map((_, place) => (place + 7 * round) % plans.length)) {
+        fillInput(x.local.data);
+        await world.barrier();
+        await plans[i].forward(y, x);
+        if (round > 0) seconds[i].push(await world.allreduce(plans[i].timings().total, 'max'));
+      }
+    }
+    return seconds.map(median);
   }
-  drawn.sort((a, b) => a.seconds - b.seconds);
-  const plans = [tuned, ...[0, count / 20 - 1, count / 2].map((place) => drawn[place].plan)];
-  const seconds = plans.map((): number[] => []);
-  for (let round = 0; round < 31; round++) for (const [i, plan] of plans.entries()) seconds[i].push(await time(plan));
-  const [ours, best, fifth, typical] = seconds.map(median);
-  return { tuned: ours, best, fifth, typical };
+  const drawn = await Promise.all(randomSettings(count).map(planWith));
+  const first = await inTurns(drawn, 5);
+  const ranked = [...drawn.keys()].sort((a, b) => first[a] - first[b]).map((i) => drawn[i]);
+  const entrants = [tuned, await planWith(tuned.tuning), ranked[count / 2], ...ranked.slice(0, 0.15 * count)];
+  const [ours, twin, typical, ...leaders] = await inTurns(entrants, 21);
+  leaders.sort((a, b) => a - b);
+  return { tuned: ours, twin, best: leaders[0], fifth: leaders[count / 20 - 1], typical };
 }
