@@ -1,7 +1,7 @@
 // Single kernels on data in the cache, by benny. It is for work on the generator: there is no peer.
 import benny from 'benny';
 import { emitButterflies } from '../build/js/fft/local/butterflies.js';
-import { copyTile } from '../build/js/src/kernels/copy.js';
+import { copyTile } from '../build/js/src/kernels/copy-tile.js';
 import { engine } from '../build/js/src/kernels/engine.js';
 import { Program } from '../build/js/src/kernels/program.js';
 

@@ -1,6 +1,6 @@
 // Read-modify-write of single elements. One thread does all of an array's updates, which is what makes them atomic.
 import { type Box, forEachOffset, tightest } from './box.js';
-import { ONCE } from './copy.js';
+import { ONCE } from './copy-tile.js';
 import { VIEWS } from './elementwise.js';
 import type { Element } from './engine.js';
 import type { Memory } from './memory.js';

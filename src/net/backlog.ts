@@ -1,6 +1,6 @@
 // What a transfer has yet to send to one peer, and its cutting into frames.
 import { type Box, forEachOffset, itemCount, packed, tiling } from '../kernels/box.js';
-import { copyTile } from '../kernels/copy.js';
+import { copyTile } from '../kernels/copy-tile.js';
 import type { Memory } from '../kernels/memory.js';
 import { MAX_BOXES_A_FRAME } from './protocol.js';
 import type { Loan } from './writer.js';

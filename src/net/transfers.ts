@@ -2,7 +2,7 @@
 // place for them, so nothing large is ever buffered: chunks go from the array, or from one small buffer, to the
 // socket, and from the socket's buffer to where they belong.
 import { itemCount, itemsIn, packed } from '../kernels/box.js';
-import { copyTile } from '../kernels/copy.js';
+import { copyTile } from '../kernels/copy-tile.js';
 import type { Memory } from '../kernels/memory.js';
 import { itemBytesOf, updateBox } from '../kernels/update.js';
 import { endSpan } from '../trace.js';
