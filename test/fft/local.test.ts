@@ -1,3 +1,4 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { nextFastLength, planLocalFft } from 'panarray/fft';
 import { describe, expect, test } from 'vitest';
 import { noise, plainDft, plainTransform, relativeError, sampledError } from '../support/dft.js';
@@ -22,12 +23,14 @@ function errorsOf(_, shape, options) {
   });
 }
 
-describe.each([
-  ['native', { backend: 'native' }],
-  ['native, up to 256-bit vectors', { backend: 'native', env: { PANARRAY_VECTOR_BITS: '256' } }],
-  ['native, 128-bit vectors', { backend: 'native', env: { PANARRAY_VECTOR_BITS: '128' } }],
-  ['wasm', { backend: 'wasm' }],
-])('%s', (_, settings) => {
+// Without AVX-512, the default kernels are already those of up to 256 bits.
+const lacksAvx512 = existsSync('/proc/cpuinfo') && !readFileSync('/proc/cpuinfo', 'utf8').includes('avx512');
+const narrower = (lacksAvx512 ? ['128'] : ['256', '128']).map((bits) => [
+  `native, up to ${bits}-bit vectors`,
+  { backend: 'native', env: { PANARRAY_VECTOR_BITS: bits } },
+]);
+
+describe.each([['native', { backend: 'native' }], ...narrower, ['wasm', { backend: 'wasm' }]])('%s', (_, settings) => {
   const job = { ranks: 1, ...settings };
   async function check(shape, options) {
     const [[double, single]] = await onRanks(job, errorsOf, shape, options);
