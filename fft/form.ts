@@ -23,6 +23,8 @@ export const complexOf = (dtype: Dtype): Dtype =>
 export const realOf = (dtype: Dtype): Dtype => (complexOf(dtype) === 'complex64' ? 'float32' : 'float64');
 export const isComplex = (dtype: Dtype): boolean => dtype.startsWith('complex');
 
+export const isRowMajor = (order: readonly number[]): boolean => order.every((axis, place) => axis === place);
+
 /** An array without its memory: what the data looks like between two steps of a transform. */
 export class Form {
   /** Of this rank's part. */
@@ -108,6 +110,16 @@ export class Form {
     return bytesPerElement(this.dtype);
   }
 
+  /** Of the ranks' parts. Unlike `bytes`, it is the same on all ranks. */
+  get meanBytes(): number {
+    return (product(this.shape) * this.itemBytes) / this.team.size;
+  }
+
+  /** The shape of the largest part, were the spread axes cut into equal blocks. It is the same on all ranks. */
+  get blockShape(): number[] {
+    return this.shape.map((n, axis) => Math.ceil(n / this.ranksAlong(axis)));
+  }
+
   /** The global index of this rank's first element along the axis. */
   firstIndex(axis: number): number {
     return this.start[axis];
@@ -144,8 +156,7 @@ export class Form {
 
   /** An array from `over`, with the form's own axes. */
   view(array: GlobalArray): Section {
-    const places = this.shape.map((_, axis) => this.order.indexOf(axis));
-    return places.every((place, axis) => place === axis) ? array : array.permute(places);
+    return isRowMajor(this.order) ? array : array.permute(this.shape.map((_, axis) => this.order.indexOf(axis)));
   }
 
   /** The memory as an array, whose axes are in `order`. */
@@ -174,7 +185,7 @@ export class Form {
   }
 
   toString(): string {
-    const order = this.order.some((axis, place) => axis !== place) ? `, stored as axes ${this.order.join(' ')}` : '';
+    const order = isRowMajor(this.order) ? '' : `, stored as axes ${this.order.join(' ')}`;
     return `${this.dtype} ${formatShape(this.shape)} over ${this.shape.map((_, axis) => this.ranksAlong(axis)).join('×')} ranks${order}`;
   }
 }

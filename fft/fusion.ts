@@ -1,8 +1,9 @@
 // Fuses packing into the transforms beside an exchange (Popovici et al.). The one before stores its result with each
 // peer's share in long runs, which the socket takes as they are, and the one after loads them in the order they came.
 // Every rank must choose the same orders, so they rest on global shapes alone.
-import { product, times } from '../src/util.js';
+import { times } from '../src/util.js';
 import type { Step } from './chain.js';
+import { isRowMajor } from './form.js';
 
 /** Where fusing was measured to gain: runs that were short become long, and transposed stores stay within the cache. */
 const GAINS = { shortRunBytes: 2 ** 11, longRunBytes: 2 ** 13, linePoints: 1024, partBytes: 2 ** 22 };
@@ -20,7 +21,7 @@ function orderFor({ from, to }: Step, lineAxes: readonly number[]): number[] {
 function runBytes({ from, to }: Step, order: readonly number[]): number {
   let bytes = from.itemBytes;
   for (const axis of order.toReversed()) {
-    const [held, sent] = [from, to].map((form) => Math.ceil(form.shape[axis] / form.ranksAlong(axis)));
+    const [held, sent] = [from, to].map((form) => form.blockShape[axis]);
     bytes *= Math.min(held, sent);
     if (sent < held) break;
   }
@@ -28,12 +29,12 @@ function runBytes({ from, to }: Step, order: readonly number[]): number {
 }
 
 function gains(step: Step, order: readonly number[], lineAxes: readonly number[]): boolean {
-  const { shape, itemBytes, team, order: plain } = step.from;
+  const { shape, meanBytes, order: plain } = step.from;
   return (
     runBytes(step, plain) <= GAINS.shortRunBytes &&
     runBytes(step, order) >= GAINS.longRunBytes &&
     lineAxes.every((axis) => shape[axis] <= GAINS.linePoints) &&
-    (product(shape) * itemBytes) / team.size >= GAINS.partBytes &&
+    meanBytes >= GAINS.partBytes &&
     // Tiles would cut the runs short again.
     !lineAxes.includes(order[0])
   );
@@ -48,7 +49,7 @@ export function fused(steps: readonly Step[], everywhere: boolean, overlapping: 
     if (!exchanges(i) || !transforms(i - 1) || steps[i - 1].to !== step.from) continue;
     const lineAxes = steps[i - 1].lineAxes as readonly number[];
     const order = orderFor(step, lineAxes);
-    if (order.every((axis, place) => axis === place) || !(everywhere || gains(step, order, lineAxes))) continue;
+    if (isRowMajor(order) || !(everywhere || gains(step, order, lineAxes))) continue;
     forms[i - 1].to = forms[i].from = step.from.inOrder(order);
     // The last transform is quicker in place, so what it loads is put in its own order on arrival.
     if (transforms(i + 1) && exchanges(i + 2) && steps[i + 1].from === step.to)

@@ -2,7 +2,7 @@
 // sixteenth at a time goes to a work array where the axis is whole, and comes back transformed.
 import type { GlobalArray, Section } from '../pgas/index.js';
 import { allocate } from '../src/kernels/memory.js';
-import { clamp, divisors, formatShape, product, roundUp } from '../src/util.js';
+import { clamp, divisors, formatShape, roundUp } from '../src/util.js';
 import type { Step } from './chain.js';
 import { Form } from './form.js';
 import { MAX_COLUMN } from './local/passes.js';
@@ -19,7 +19,7 @@ const inPlace = (step: Step): Step => ({ ...step, inPlace: 'must', tiles: undefi
 /** `transformAt(first)` is the transform of the piece that starts at that index of the axis `across`. */
 function piecewise(form: Form, across: number, transformAt: (first: number) => TransformStep): Step {
   const { team, dtype, shape } = form;
-  const pieces = clamp(Math.ceil((product(shape) * form.itemBytes) / team.size / WINDOW_BYTES), 1, PIECES);
+  const pieces = clamp(Math.ceil(form.meanBytes / WINDOW_BYTES), 1, PIECES);
   const width = roundUp(Math.ceil(shape[across] / pieces), team.size);
   const parts = Array.from({ length: Math.ceil(shape[across] / (width || 1)) }, (_, i) => {
     const [first, count] = [i * width, Math.min(width, shape[across] - i * width)];

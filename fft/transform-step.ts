@@ -85,7 +85,7 @@ export function transformStep(from: Form, to: Form, work: TransformStep): Step {
   const bands = (context: Context, output: GlobalArray, input: GlobalArray): Consumer | undefined => {
     const stored = from.order.indexOf(tileAxis);
     if (tileAxis < 0 || input.spread[stored].cycleWidth) return undefined;
-    const largest = from.shape.map((n, axis) => Math.ceil(n / from.ranksAlong(axis)));
+    const largest = from.blockShape;
     const runBytes = product(from.order.slice(stored).map((axis) => largest[axis])) * from.itemBytes;
     const fromOneRank = (product(largest) * from.itemBytes) / to.team.size;
     const count = Math.floor(

@@ -1,5 +1,5 @@
 import type { ExchangeOptions } from '../pgas/index.js';
-import { checkChoice, checkInteger, clamp, product } from '../src/util.js';
+import { checkChoice, checkInteger, clamp } from '../src/util.js';
 import type { Form } from './form.js';
 import { DEFAULT_GATHER_BYTES } from './local/spec.js';
 
@@ -24,8 +24,7 @@ export interface Tuning extends ExchangeOptions {
 export type FullTuning = Tuning & Required<Pick<Tuning, 'tileBytes' | 'gatherBytes' | 'packing' | 'chunkBytes'>>;
 
 /** The power of two nearest to a rank's part. It is the same on all ranks. */
-export const roughPartBytes = ({ team, shape, itemBytes }: Form): number =>
-  2 ** Math.round(Math.log2((product(shape) * itemBytes) / team.size));
+export const roughPartBytes = ({ meanBytes }: Form): number => 2 ** Math.round(Math.log2(meanBytes));
 
 /**
  * Each tile and each frame interrupts the computing, so both are large. Within a host there is no wait for a link to hide,

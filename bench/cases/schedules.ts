@@ -1,10 +1,8 @@
 import { predictExchange } from 'panarray';
+import { formatBytes } from '../../src/util.js';
 import { entryOn, startRanks } from '../contenders.js';
 import { FAST, type Link, onLink, SLOW } from '../links.js';
 import { type Cases, type Entry, race, type Row } from '../race.js';
-
-const sizeText = (bytes: number): string =>
-  bytes < 1024 ? `${bytes} B` : bytes < 2 ** 20 ? `${bytes / 1024} KiB` : `${bytes / 2 ** 20} MiB`;
 
 async function schedules(ranks: number, sizes: number[], link?: Link): Promise<Row[]> {
   const cluster = await startRanks({ ranks, hostfile: link?.hostfile(ranks) });
@@ -25,7 +23,7 @@ async function schedules(ranks: number, sizes: number[], link?: Link): Promise<R
     const [[best]] = Object.entries(named).sort((a, b) => a[1] - b[1]);
     const rounds = link && bytes >= 2 ** 20 ? 5 : 61;
     const { auto, theirs } = await race({ auto: entry('auto'), theirs: entry(best) }, { rounds });
-    const where = `${ranks} ranks, ${sizeText(bytes)} blocks${link?.suffix ?? ''}`;
+    const where = `${ranks} ranks, ${formatBytes(bytes)} blocks${link?.suffix ?? ''}`;
     rows.push({
       title: `automatic schedule (${await cluster.call('chosenSchedule', bytes)}), ${where}`,
       ours: auto,
@@ -67,7 +65,7 @@ async function model(): Promise<Row[]> {
       );
       for (const schedule of ranks > 4 ? (['direct', 'two-stage'] as const) : (['direct'] as const))
         rows.push({
-          title: `cost model, ${schedule}, ${ranks} ranks, ${sizeText(bytes)} blocks`,
+          title: `cost model, ${schedule}, ${ranks} ranks, ${formatBytes(bytes)} blocks`,
           ours: t.barrier + predictExchange(schedule, ranks, bytes, speeds),
           peer: 'measured',
           theirs: t[schedule],

@@ -25,11 +25,11 @@ export function spaceOf({ input, transform, decomposition }: Problem): Space {
     initial: T,
     varies = exchanges,
   ): { values: readonly T[]; initial: T } => ({ values: varies ? values : [initial], initial });
-  const { tileBytes, chunkBytes } = withDefaults(input);
+  const { gatherBytes, tileBytes, chunkBytes, packing } = withDefaults(input);
   // Beyond a rank's whole part, all sizes of tile are alike.
   const wholeBytes = Math.max(tileBytes, roughPartBytes(input));
   const parameters = {
-    gatherBytes: parameter(powers(6, 12), 512, true),
+    gatherBytes: parameter(powers(6, 12), gatherBytes, true),
     tileBytes: parameter(powers(16, Math.log2(wholeBytes)), tileBytes),
     window: parameter(powers(0, 6), 64),
     chunkBytes: parameter(powers(14, 20), chunkBytes),
@@ -39,7 +39,7 @@ export function spaceOf({ input, transform, decomposition }: Problem): Space {
       'auto',
       exchanges && ranks > 3,
     ),
-    packing: parameter(PACKINGS, 'auto', exchanges && input.shape.length > 1),
+    packing: parameter(PACKINGS, packing, exchanges && input.shape.length > 1),
     grid: parameter<number[] | undefined>([undefined, ...grids], undefined, grids.length > 1),
   };
   const list = Object.entries(parameters);

@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { addon } from '../kernels/addon.js';
 import { addressOf, bytesOf, type Memory } from '../kernels/memory.js';
-import { sum } from '../util.js';
+import { sum, times } from '../util.js';
 import { frameEnds } from './frames.js';
 import type { Header } from './protocol.js';
 
@@ -35,7 +35,7 @@ export const canLend = (): boolean => !!addon()?.lend;
 export function piecesOf(payload: Payload): readonly Uint8Array[] {
   if (!('runs' in payload)) return payload;
   const { memory, runs } = payload;
-  return Array.from({ length: runs.length / 2 }, (_, i) => bytesOf(memory, runs[2 * i], runs[2 * i + 1]));
+  return times(runs.length / 2, (i) => bytesOf(memory, runs[2 * i], runs[2 * i + 1]));
 }
 
 /** Bytes `start` to `stop` of a frame's head and payload. */
