@@ -60,6 +60,7 @@ import {
 } from './moves/one-sided.js';
 import { reduceShadow, reflect, type ShadowOptions } from './moves/shadows.js';
 import { Storage } from './moves/storage.js';
+import { checkIdle } from './moves/turns.js';
 import { isWhole } from './moves/view.js';
 import { ALIGN_KEYS, ARRAY_KEYS, AXES_KEYS, SHADOW_KEYS } from './option-keys.js';
 
@@ -383,16 +384,16 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
   /** Sets each element that this rank holds, to one value or to `value(...index)`, converted as by a typed array. It sends nothing. */
   fill(value: Scalar<D> | ((...index: number[]) => Computed<D>)): this {
     checkArguments('fill', arguments, 1);
-    this.storage.check('fill');
-    fillPart(this.layout, this.storage.memory, value);
+    checkIdle('fill', this.storage);
+    this.storage.fill(() => fillPart(this.layout, this.storage.memory, value));
     return this;
   }
 
   /** Replaces each element that this rank holds by `f(element, ...index)`. It sends nothing. */
   map(f: (value: Value<D>, ...index: number[]) => Computed<D>): this {
     checkArguments('map', arguments, 1);
-    this.storage.check('map');
-    mapPart(this.layout, this.storage.memory, f as (value: unknown, ...index: number[]) => unknown);
+    checkIdle('map', this.storage);
+    this.storage.fill(() => mapPart(this.layout, this.storage.memory, f as (value: unknown, ...index: number[]) => unknown));
     return this;
   }
 
@@ -548,6 +549,7 @@ export class Template {
       throw new DeviceError(
         "array: the memory given is the host's, so the array cannot be on a GPU. Leave out one of the two.",
       );
+    if (!memory) this.team.noteCreator(layout.key);
     const storage = memory ? Storage.over(this.team, layout, memory) : Storage.create(this.team, layout, device);
     if (!options.align && sameList(layout.shape, this.shape)) storage.halfAxis = this.halfAxis;
     return new GlobalArray(storage);
@@ -676,6 +678,7 @@ export class Team extends Communicator {
     const extents = checkShape('coarray', shape, 0, MAX_DIMENSIONS);
     checkDtype('array', dtype);
     const layout = blockLayout(this, dtype, [this.size, ...extents]);
+    this.noteCreator(layout.key);
     return new Coarray(new GlobalArray(Storage.create(this, layout, chooseDevice('coarray', options.device))));
   }
 

@@ -6,7 +6,7 @@ import { snapshot } from '../src/support/values.js';
 import type { GlobalArray, Section, Team } from './classes.js';
 import { transposeWithin } from './moves/in-place.js';
 import { move, type MoveOptions, type MoveReport } from './moves/move.js';
-import { afterAgreeing } from './moves/turns.js';
+import { afterAgreeing, asOpenBody } from './moves/turns.js';
 import { checkAssignable, operandOf } from './moves/view.js';
 import { MOVE_KEYS } from './option-keys.js';
 
@@ -52,5 +52,5 @@ export async function collective<T>(
   checkArguments('collective', arguments, 5);
   if (typeof name !== 'string' || name.length > 1000)
     throw new ArgumentError('collective: the name must be a string of at most 1000 characters.');
-  return afterAgreeing(team, name, arrays, (call) => body(stepsOf(call)), shared);
+  return afterAgreeing(team, name, arrays, (call) => asOpenBody(arrays, () => body(stepsOf(call))), shared);
 }

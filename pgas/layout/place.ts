@@ -54,6 +54,18 @@ export const placeKey = remembered(({ source, picks, fixed }: Place): string =>
 export const placeHash = remembered((place: Place): number => hashText(placeKey(place)));
 export const shapeText = remembered((place: Place): string => formatShape(shapeOf(place)));
 
+/** False only if the places are of one source, and along some axis have no index in common. */
+export function mayOverlap(a: Place, b: Place): boolean {
+  const ends = ({ start, step, count }: AxisPick): number[] => [start, start + (count - 1) * step].sort((x, y) => x - y);
+  const areApart = (one: AxisPick, other: AxisPick): boolean => {
+    const [[low, high], [otherLow, otherHigh]] = [one, other].map(ends);
+    const interleaved = Math.abs(one.step) === Math.abs(other.step) && (low - otherLow) % one.step !== 0;
+    return one.axis === other.axis && (high < otherLow || otherHigh < low || interleaved);
+  };
+  const theirs = [...b.picks, ...b.fixed];
+  return a.source !== b.source || ![...a.picks, ...a.fixed].some((one) => theirs.some((other) => areApart(one, other)));
+}
+
 export function regionsOf({ source, picks, fixed }: Place, member: number): Region[] {
   return source.holdings(member).flatMap(({ offset, spans }) => {
     const [sets, points] = [picks, fixed].map((list) => list.map((pick) => positionsIn(spans[pick.axis], pick)));

@@ -21,7 +21,7 @@ import { checkMatrices } from './operands.js';
 import { addProduct } from './summa.js';
 
 export interface GemmOptions<D extends Dtype = Dtype> {
-  /** By default 1. */
+  /** By default 1. If it is 0, a and b are not read. */
   alpha?: Scalar<D>;
   /** By default 0, and then what c held is not read. */
   beta?: Scalar<D>;
@@ -67,7 +67,7 @@ async function updateProduct(call: Call, c: View, a: View, b: View, alpha: numbe
   const isZero = beta.every((part) => part === 0);
   const factor = isComplex(c.dtype) && beta[1] ? beta : beta[0];
   if (copy || factor !== 1) await prepareLoop(isZero ? 'sum = 0' : 'sum = factor * c', { sum, c, factor }).run(call);
-  await addProduct(call, operandOf(sum), operandOf(a), operandOf(b), alpha);
+  if (alpha.some((part) => part !== 0)) await addProduct(call, operandOf(sum), operandOf(a), operandOf(b), alpha);
   if (copy) await move(call, operandOf(c), operandOf(sum));
   copy?.release();
 }
@@ -91,6 +91,6 @@ export async function gemm<D extends Dtype>(
     const [re, im = 0] = scalarData('gemm: alpha and beta', c.dtype, value) as Float64Array;
     return [re, im];
   });
-  const text = `gemm(${textOf(a)}, ${textOf(b)}, beta ${beta.join()})`;
+  const text = `gemm(${textOf(a)}, ${textOf(b)}, alpha ${alpha.join()}, beta ${beta.join()})`;
   await afterAgreeing(c.storage.team, text, [c, a, b], (call) => updateProduct(call, c, a, b, alpha, beta));
 }

@@ -9,9 +9,10 @@ import { ArgumentError } from '../../src/support/errors.js';
 import { product } from '../../src/support/lists.js';
 import { ITEMS, scalarData } from '../layout/dtypes.js';
 import { Layout, widthOf } from '../layout/layout.js';
+import { agreeOn, fingerprintsFor } from '../moves/equal-values.js';
 import { move } from '../moves/move.js';
 import { allocateAmong } from '../moves/storage.js';
-import { afterAgreeing } from '../moves/turns.js';
+import { onArrays } from '../moves/turns.js';
 import {
   checkAssignable,
   checkOneDevice,
@@ -88,11 +89,13 @@ const COMPLEX: Partial<Record<Statement, MapKernel>> = {
 export function apply(statement: Statement, array: View, inputs: View[], factor?: unknown): Promise<void> {
   const { storage, dtype } = array;
   checkOperands(statement, array, inputs);
-  const scalar = statement === 'scale' || statement === 'axpy' ? [...scalarData(statement, dtype, factor)] : undefined;
+  const given = statement === 'scale' || statement === 'axpy' ? scalarData(statement, dtype, factor) : undefined;
+  const scalar = given && [...given];
   // A real factor scales both parts alike, which is quicker and keeps an infinity from becoming NaN.
   const complex = ITEMS[dtype].parts === 2 && scalar?.[1] !== 0;
   const kernel = complex ? (COMPLEX[statement] ?? statement) : statement === 'conjugate' ? 'copy' : statement;
-  return afterAgreeing(storage.team, `${statement}(${textOf(array)})`, [array, ...inputs], async (call) => {
+  return onArrays(storage.team, `${statement}(${textOf(array)})`, [array, ...inputs], async (call) => {
+    await agreeOn(call, given ? fingerprintsFor(storage.layout, 'the factor', given) : []);
     if (statement === 'copy' && !(isAligned(array, inputs[0]) && storage.device === inputs[0].storage.device))
       return void (await move(call, operandOf(array), operandOf(inputs[0])));
     const work = (aligned: Operand[]): void => {

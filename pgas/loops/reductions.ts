@@ -122,7 +122,7 @@ export function norm(array: View): Promise<number> {
   const ownNorm = (): number => {
     const own = operandOf(array);
     const squares = element.startsWith('f') ? realTotal([own, own], true)[0] : NaN;
-    return squares < Infinity && squares > (element === 'f32' ? 1e-25 : 1e-280) ? Math.sqrt(squares) : carefulNorm(own);
+    return squares < Infinity && squares > 1e-280 ? Math.sqrt(squares) : carefulNorm(own);
   };
   return onArrays(array.storage.team, `norm(${textOf(array)})`, [array], async (call, wrote) => {
     const norms = await reduceParts(

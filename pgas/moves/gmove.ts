@@ -11,6 +11,7 @@ import { packedOn } from '../layout/place.js';
 import { planReceives } from '../layout/planner.js';
 import { replicatedLayout } from '../layout/templates.js';
 import { assignAcrossTeams } from './cross-team.js';
+import { agreeOn, fingerprintsFor } from './equal-values.js';
 import { agreeAndMove, move } from './move.js';
 import { allocateAmong } from './storage.js';
 import { afterAgreeing, onArrays } from './turns.js';
@@ -91,7 +92,8 @@ function assignLocal(dst: View, value: unknown): Promise<void> {
   const given = whole ? (value as Data) : scalarData('gmove', dtype, value);
   const data = overlap(given, storage.memory) ? given.slice() : given;
   const text = `gmove(${dtype} ${formatShape(shape)}, ${whole ? 'local data' : 'a scalar'})`;
-  return afterAgreeing(storage.team, text, [dst], () => {
+  return onArrays(storage.team, text, [dst], async (call) => {
+    await agreeOn(call, fingerprintsFor(storage.layout, 'the source', data));
     if (whole) checkStillThere(data, dst);
     copyOwned(dst, data, !whole);
   });

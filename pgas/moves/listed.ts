@@ -12,7 +12,7 @@ import { ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { blocksOf, byOwner, locate } from '../layout/locator.js';
 import { type Place, shapeOf } from '../layout/place.js';
-import { partInReach, targetOn } from './reach.js';
+import { noteUpdate, partInReach, targetOn } from './reach.js';
 import type { Storage } from './storage.js';
 import type { View } from './view.js';
 
@@ -67,8 +67,8 @@ function applyShares(
       } else if (old) {
         const fetching = team.job.remote.fetch(targetOn(storage, rank), item, update, offsets, words);
         const places = positions?.slice();
-        pending.push(fetching.then((fetched) => putBack(old, fetched, width, places)));
-      } else pending.push(team.job.remote.update(targetOn(storage, rank), update, offsets, words));
+        pending.push(noteUpdate(storage, rank, fetching).then((fetched) => putBack(old, fetched, width, places)));
+      } else pending.push(noteUpdate(storage, rank, team.job.remote.update(targetOn(storage, rank), update, offsets, words)));
     }
   }
 }

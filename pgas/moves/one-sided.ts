@@ -16,14 +16,15 @@ import { checkData, type Data, dataOf, type Dtype, ITEMS } from '../layout/dtype
 import { packedOn } from '../layout/place.js';
 import { planReceives, planSends } from '../layout/planner.js';
 import { accessAll, accessListed, wordsOf } from './listed.js';
-import { partInReach, targetOn } from './reach.js';
+import { noteUpdate, partInReach, targetOn } from './reach.js';
 import { MAX_NUMBERS } from './storage.js';
+import { afterEarlier, mustWait } from './turns.js';
 import type { View } from './view.js';
 
 export const ACCUMULATIONS = ['sum', 'product', 'min', 'max', 'and', 'or', 'xor'] as const;
 export type Accumulation = (typeof ACCUMULATIONS)[number];
 /** One index for each element: `[[i, j], …]`, or the same numbers in a flat list. */
-export type IndexList = ArrayLike<number> | readonly (readonly number[])[];
+export type IndexList = ArrayLike<number> | ArrayLike<bigint> | readonly (readonly number[])[];
 
 /** Up to this many, listing the elements costs less than planning boxes. */
 const FEW_ELEMENTS = 32;
@@ -44,6 +45,13 @@ function checkUpdate(call: string, dtype: Dtype, update: Update): void {
     );
 }
 
+const inOrder = ({ storage }: View, update: Update, start: () => Promise<void>): Promise<void> =>
+  mustWait(storage, update) ? afterEarlier(storage, update, start) : start();
+
+/** The caller may change what it gave as soon as the call returns, and so may the call itself if that lies in the array. */
+const needsCopy = ({ storage }: View, update: Update, given: Memory): boolean =>
+  mustWait(storage, update) || overlap(given, storage.memory);
+
 export async function getSection(view: View): Promise<Data> {
   checkReachable('get', view);
   const { shape, dtype } = view;
@@ -53,9 +61,10 @@ export async function getSection(view: View): Promise<Data> {
     throw new ShapeError(`get: ${formatShape(shape)} does not fit one typed array of 2^32 numbers. Get it in slices.`);
   checkFree(`get of ${formatShape(shape)}`, size * layout.itemBytes);
   const data = dataOf(dtype, size);
-  if (size <= FEW_ELEMENTS) return accessAll(view, 'keep', undefined, wordsOf(data)).then(() => data);
   askForHugePages(data);
-  await getBoxes(view, data);
+  const read = (): Promise<void> =>
+    size <= FEW_ELEMENTS ? accessAll(view, 'keep', undefined, wordsOf(data)) : getBoxes(view, data);
+  await inOrder(view, 'keep', read);
   return data;
 }
 
@@ -97,13 +106,13 @@ export async function putBoxes({ storage, shape, place }: View, data: Memory, up
     const rank = layout.rankOf(peer) as number;
     return { rank, boxes, part: partInReach(storage, rank, update) };
   });
-  const needsCopy = overlap(data, storage.memory) || parts.some(({ part }) => !part || isOnCard(part));
-  const copy = needsCopy ? allocate(data.byteLength) : undefined;
+  const copy = parts.some(({ part }) => !part || isOnCard(part)) ? allocate(data.byteLength) : undefined;
   if (copy) copyBytes(copy, 0, data, 0, data.byteLength);
   const memory = copy ?? data;
   await Promise.all(
     parts.map(({ rank, boxes, part }) => {
-      if (!part) return team.job.remote.move('put', { target: targetOn(storage, rank), item, update, memory, boxes });
+      const target = targetOn(storage, rank);
+      if (!part) return noteUpdate(storage, rank, team.job.remote.move('put', { target, item, update, memory, boxes }));
       if (rank !== team.rank) team.runtime.count(itemsIn(boxes) * layout.itemBytes);
       if (update === 'replace') copyBoxes(part, memory, boxes, layout.itemBytes);
       else for (const box of boxes) updateBox(part, memory, box, item, update);
@@ -122,12 +131,19 @@ export function putSection(call: string, view: View, data: Data, update: Update,
     checkReachable(call, view);
     checkData(call, dtype, size, data);
     if (call === 'accumulate') checkUpdate(call, dtype, checkChoice('accumulate: the operator', update, ACCUMULATIONS));
-    return size <= FEW_ELEMENTS
-      ? accessAll(view, update, wordsOf(overlap(data, view.storage.memory) ? data.slice() : data))
-      : putBoxes(view, data, update);
+    const values = needsCopy(view, update, data) ? data.slice() : data;
+    return inOrder(view, update, () =>
+      size <= FEW_ELEMENTS ? accessAll(view, update, wordsOf(values)) : putBoxes(view, values, update),
+    );
   } catch (error) {
     return Promise.reject(error as Error);
   }
+}
+
+function numbersOf(list: ArrayLike<number | bigint>): Float64Array {
+  const numbers = new Float64Array(list.length);
+  for (let i = 0; i < list.length; i++) numbers[i] = Number(list[i]);
+  return numbers;
 }
 
 /** Checks every index before anything moves. */
@@ -141,7 +157,8 @@ function checkIndices(call: string, { shape }: View, indices: IndexList): { coun
   ) {
     throw new ArgumentError(`${call}: the indices must be a list with ${d} numbers an element, not ${show(indices)}.`);
   }
-  const flat = nested ? (indices as number[][]).flat() : (indices as ArrayLike<number>);
+  const given = nested ? (indices as number[][]).flat() : (indices as ArrayLike<number | bigint>);
+  const flat = typeof given[0] === 'bigint' ? numbersOf(given) : (given as ArrayLike<number>);
   for (const [axis, extent] of shape.entries()) {
     const i = firstOutside(flat, axis, d, extent);
     if (i < 0) continue;
@@ -157,7 +174,8 @@ export async function gatherAt(view: View, indices: IndexList): Promise<Data> {
   const { count, list } = checkIndices('gather', view, indices);
   const data = dataOf(view.dtype, count);
   askForHugePages(data);
-  await accessListed(view, list, count, 'keep', undefined, wordsOf(data));
+  const kept = mustWait(view.storage, 'keep') ? numbersOf(list) : list;
+  await inOrder(view, 'keep', () => accessListed(view, kept, count, 'keep', undefined, wordsOf(data)));
   return data;
 }
 
@@ -166,11 +184,10 @@ export function scatterAt(view: View, indices: IndexList, data: Data, update: Up
   const { count, list } = checkIndices('scatter', view, indices);
   checkData('scatter', view.dtype, count, data);
   checkUpdate('scatter', view.dtype, update);
-  // The batches are applied one by one, and must not change what later ones read.
-  const { memory } = view.storage;
-  const values = overlap(data, memory) ? data.slice() : data;
-  const indicesLast = !ArrayBuffer.isView(list) || !overlap(list, memory);
-  return accessListed(view, indicesLast ? list : Float64Array.from(list), count, update, wordsOf(values));
+  const values = needsCopy(view, update, data) ? data.slice() : data;
+  const mayChange = ArrayBuffer.isView(list) ? needsCopy(view, update, list) : mustWait(view.storage, update);
+  const kept = mayChange ? numbersOf(list) : list;
+  return inOrder(view, update, () => accessListed(view, kept, count, update, wordsOf(values)));
 }
 
 export async function fetchOne(call: string, view: View, update: Update, values: Data[]): Promise<Data> {
@@ -185,6 +202,7 @@ export async function fetchOne(call: string, view: View, update: Update, values:
       `${call}: the array is replicated, so no one rank decides. Use a distributed array or a coarray.`,
     );
   const old = dataOf(view.dtype, 1);
-  await accessAll(view, update, Int32Array.from(values.flatMap((value) => [...wordsOf(value)])), wordsOf(old));
+  const words = Int32Array.from(values.flatMap((value) => [...wordsOf(value)]));
+  await inOrder(view, update, () => accessAll(view, update, words, wordsOf(old)));
   return old;
 }

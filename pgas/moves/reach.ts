@@ -2,15 +2,31 @@
 import type { Update } from '../../src/device/update.js';
 import type { Memory } from '../../src/memory/memory.js';
 import type { SharedTransport } from '../../src/transport/shared/transport.js';
-import { neighbourHasReached } from '../../src/transport/shared/window-header.js';
-import type { Target } from '../../src/transport/transport.js';
+import { neighbourHasFilled, neighbourHasReached } from '../../src/transport/shared/window-header.js';
+import type { FillMark, Target } from '../../src/transport/transport.js';
 import type { NeighbourPart, Storage } from './storage.js';
 
-export const targetOn = ({ layout, name, version }: Storage, rank: number): Target => ({
-  peer: layout.members[rank],
-  window: name as string,
-  version,
+/** This rank's last fill of the array, unless the ranks have met since. */
+function unmetFill({ lastFill, team }: Storage): FillMark | undefined {
+  return lastFill && !team.hasMetAfter(lastFill.collectives) ? lastFill : undefined;
+}
+
+export const targetOn = (storage: Storage, rank: number): Target => ({
+  peer: storage.layout.members[rank],
+  window: storage.name as string,
+  version: storage.version,
+  fill: unmetFill(storage),
 });
+
+/** Notes an update that goes through the rank's progress thread, in case that is this rank's own. */
+export function noteUpdate<T>(storage: Storage, rank: number, done: Promise<T>): Promise<T> {
+  if (rank !== storage.team.rank) return done;
+  const end = (): void => {
+    if (storage.ownUpdates === ended) storage.ownUpdates = undefined;
+  };
+  const ended = (storage.ownUpdates = done.then(end, end));
+  return done;
+}
 
 /** The first call on a part asks its owner where it is, and goes by socket meanwhile. */
 function neighbourPart(storage: Storage, rank: number, shared: SharedTransport): NeighbourPart | undefined {
@@ -39,9 +55,12 @@ export function partInReach(storage: Storage, rank: number, update: Update): Mem
   const peer = layout.members[rank];
   if (!isCpu || !shared?.reaches(peer)) return undefined;
   const part = neighbourPart(storage, rank, shared);
-  // Calls to one rank keep their order, and wait until it has finished the collectives that this rank has.
+  // Calls to one rank keep their order, and wait until it has finished the collectives and the fills that this rank has.
   if (!part || team.job.remote.isBusyWith(peer)) return undefined;
   if (part.version < storage.version && !neighbourHasReached(part.memory, storage.version)) return undefined;
   part.version = storage.version;
+  const fill = unmetFill(storage);
+  if (fill && fill !== part.fill && !neighbourHasFilled(part.memory, fill)) return undefined;
+  part.fill = fill;
   return part.memory;
 }

@@ -4,15 +4,17 @@ import type { Communicator } from '../../src/comm/communicator.js';
 import type { Job } from '../../src/comm/job.js';
 import { allocateOn, CardSegment } from '../../src/device/gpu/memory.js';
 import { allocateShared, arenaOffsetOf } from '../../src/memory/arena.js';
+import { whenCollected } from '../../src/memory/collected.js';
 import { type DeviceName, deviceOf, isOnCard, type Memory, stretchOf } from '../../src/memory/memory.js';
-import { checkFree, COLLECT_BYTES } from '../../src/memory/pressure.js';
+import { checkFree, COLLECT_BYTES, expectGarbage } from '../../src/memory/pressure.js';
 import { allocate, type Segment } from '../../src/memory/segment.js';
 import { keepSpare, takeSpare } from '../../src/memory/spares.js';
 import { ArgumentError, DeviceError, FreedError, ShapeError } from '../../src/support/errors.js';
 import { formatBytes } from '../../src/support/format.js';
 import { hashText } from '../../src/support/hash.js';
 import { sum } from '../../src/support/lists.js';
-import { publishVersion } from '../../src/transport/shared/window-header.js';
+import { publishFill, publishVersion } from '../../src/transport/shared/window-header.js';
+import type { FillMark } from '../../src/transport/transport.js';
 import { ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 
@@ -74,7 +76,8 @@ function leaveWindow(job: Job, window: string, discard: boolean): void {
   else leave();
 }
 
-const dropped = new FinalizationRegistry<[Job, string]>(([job, window]) => leaveWindow(job, window, false));
+/** Made apart from the array, which it must not keep alive. */
+const leaver = (job: Job, window: string) => (): void => leaveWindow(job, window, false);
 
 /** What the arrays over one buffer have in common. */
 interface Usage {
@@ -82,8 +85,6 @@ interface Usage {
   writes: number;
   /** The arrays that were given this memory, and are not freed. */
   borrowers: number;
-  /** Whether another thread may return the pages at any moment. */
-  doomed: boolean;
   /** Whether the user has been given the memory, and so may hold it beyond the array's end. */
   shown: boolean;
 }
@@ -91,7 +92,7 @@ interface Usage {
 const usages = new WeakMap<ArrayBufferLike, Usage>();
 
 function usageOf({ buffer }: Memory): Usage {
-  if (!usages.has(buffer)) usages.set(buffer, { writes: 0, borrowers: 0, doomed: false, shown: false });
+  if (!usages.has(buffer)) usages.set(buffer, { writes: 0, borrowers: 0, shown: false });
   return usages.get(buffer) as Usage;
 }
 
@@ -99,6 +100,8 @@ export interface NeighbourPart {
   memory: Memory;
   /** How many collectives on the array its rank is known to have finished. */
   version: number;
+  /** The last of this rank's fills that its rank is known to have made too. */
+  fill?: FillMark;
 }
 
 export class Storage {
@@ -111,8 +114,13 @@ export class Storage {
   version = 0;
   /** Where other ranks of this host keep their parts. Null while that is being asked, and where it is out of reach. */
   neighbours?: { epoch: number; parts: Map<number, NeighbourPart | null> };
-  /** The last collective on the array, while any is under way. */
+  /** The last call that holds the array, while any is under way. */
   lastTurn?: { ended: Promise<void> };
+  /** How many bodies of the user's own collectives on the array are running. */
+  openBodies = 0;
+  /** The last update of this rank's own part that its progress thread has yet to make. */
+  ownUpdates?: Promise<void>;
+  lastFill?: FillMark;
   readonly nameHash: number;
   /** Whether other ranks can reach the memory. */
   readonly exposed: boolean;
@@ -121,6 +129,7 @@ export class Storage {
   /** What the version header stands before. */
   private versioned?: Memory;
   private gone?: string;
+  private readonly stopWatching?: () => void;
 
   /** An array has a name and a segment, unless it lies over memory that its maker owns. */
   private constructor(
@@ -139,11 +148,12 @@ export class Storage {
     // The memory may come from another array.
     const versioned = (this.versioned = isOnCard(memory) ? allocate(0) : this.held);
     publishVersion(versioned, 0);
+    publishFill(versioned, { collectives: 0, count: 0 });
     const arenaOffset = arenaOffsetOf(memory);
-    const window = { name, memory, versioned, item: ITEMS[layout.dtype], members: layout.members, arenaOffset };
+    const window = { name, memory, versioned, item: ITEMS[layout.dtype], members: layout.members, team: team.id, arenaOffset };
     team.runtime.endpoint?.openWindow(window);
     team.job.newWindows?.set(name, layout.members);
-    dropped.register(this, [team.job, name], this);
+    this.stopWatching = whenCollected(this, leaver(team.job, name));
   }
 
   /** A new array, which every rank of the team creates. Within a collective it needs a name of the call's. */
@@ -165,10 +175,7 @@ export class Storage {
     team.runtime.check();
     checkAddressable(layout);
     if (!(memory instanceof CardSegment)) checkGiven(layout, memory);
-    const usage = usageOf(memory);
-    if (usage.doomed)
-      throw new FreedError('array: the memory given is that of a freed array. Free an array only after lending it.');
-    usage.borrowers++;
+    usageOf(memory).borrowers++;
     return new Storage(team, layout, memory);
   }
 
@@ -209,27 +216,36 @@ export class Storage {
       this.team.runtime.endpoint?.advanceWindow(this.name as string, this.version);
   }
 
+  /** Runs a `fill` or a `map` of this rank's part, and tells the one-sided calls that wait for it. */
+  fill(write: () => void): void {
+    const { team, lastFill, versioned } = this;
+    if (!versioned) return write();
+    const collectives = team.collectivesEntered;
+    const count = lastFill?.collectives === collectives ? lastFill.count + 1 : 1;
+    this.lastFill = { collectives, count, ordinal: team.whileFilling(write) };
+    if (publishFill(versioned, this.lastFill)) team.runtime.endpoint?.advanceWindow(this.name as string, this.version);
+  }
+
   /** With `heir`, the memory lives on in another array. */
   free(heir?: string): void {
     if (this.gone) return;
     this.gone = heir
       ? `gave its memory to the result of ${heir}. Use that result.`
       : 'was freed. Call free() only after its last use.';
-    dropped.unregister(this);
+    this.stopWatching?.();
     if (this.lastTurn) void this.lastTurn.ended.then(() => this.letGo(!heir));
     else this.letGo(!heir);
   }
 
   private isOutOfReach(): boolean {
-    const { shown, writes } = this.usage;
-    return this.device === 'cpu' && this.team.runtime.size === 1 && !shown && writes === 0;
+    return this.device === 'cpu' && this.team.runtime.size === 1 && this.usage.writes === 0;
   }
 
-  /** Memory that is still lent stays whole, until a collection finds it unused. */
+  /** Memory that is still lent, or that the user may still hold, stays whole, until a collection finds it unused. */
   private letGo(unused: boolean): void {
     if (!this.own) this.usage.borrowers--;
-    const discard = unused && this.usage.borrowers === 0;
-    if (discard && this.exposed) this.usage.doomed = true;
+    const discard = unused && this.usage.borrowers === 0 && !this.usage.shown;
+    if (unused && !discard && this.own) expectGarbage(this.own.byteLength);
     if (this.exposed) leaveWindow(this.team.job, this.name as string, discard);
     if (discard && this.exposed) this.own?.releaseElsewhere();
     else if (discard && this.own && this.isOutOfReach()) keepSpare(this.own);

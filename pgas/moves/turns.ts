@@ -1,14 +1,17 @@
-// Collectives on arrays. Those on one array run in the order of their calls; those on different arrays run at once.
+// The order of calls on arrays. Those on one array take effect in the order they were made; those on different arrays
+// run at once.
 import type { Call, Detail } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import { finish } from '../../src/device/gpu/card.js';
+import type { Update } from '../../src/device/update.js';
 import { deferred, type Deferred } from '../../src/support/deferred.js';
+import { PanarrayError } from '../../src/support/errors.js';
 import { mixHashes } from '../../src/support/hash.js';
 import { placeHash } from '../layout/place.js';
 import { Storage } from './storage.js';
 import type { View } from './view.js';
 
-/** A collective's hold on its arrays. */
+/** A call's hold on its arrays. */
 class Turn {
   private end?: Deferred<void>;
 
@@ -73,6 +76,54 @@ export function onArrays<T>(
     }
   };
   return team.enter(text, run, detail);
+}
+
+const awaitsTurn = ({ lastTurn, openBodies }: Storage): boolean => lastTurn !== undefined && openBodies === 0;
+
+/** This rank reads and replaces its own elements directly, which must not overtake what its progress thread does to them. */
+const awaitsOwnUpdates = ({ ownUpdates }: Storage, update: Update): boolean =>
+  ownUpdates !== undefined && (update === 'keep' || update === 'replace');
+
+/** Whether a one-sided call must go through `afterEarlier`, with a copy of what it was given. */
+export const mustWait = (storage: Storage, update: Update): boolean =>
+  awaitsTurn(storage) || awaitsOwnUpdates(storage, update);
+
+/** Starts a one-sided call once the calls before it on the array allow. */
+export function afterEarlier<T>(storage: Storage, update: Update, start: () => Promise<T>): Promise<T> {
+  const earlier = awaitsTurn(storage) ? storage.lastTurn?.ended : undefined;
+  const turn = new Turn();
+  if (storage.openBodies === 0) storage.lastTurn = turn;
+  if (update !== 'keep') storage.usage.writes++;
+  const run = async (): Promise<T> => {
+    try {
+      await earlier;
+      if (awaitsOwnUpdates(storage, update)) await storage.ownUpdates;
+      return start();
+    } finally {
+      if (storage.lastTurn === turn) storage.lastTurn = undefined;
+      turn.finish();
+    }
+  };
+  return storage.team.job.remote.include(run());
+}
+
+/** For a call that cannot wait. */
+export function checkIdle(call: string, storage: Storage): void {
+  storage.check(call);
+  if (!mustWait(storage, 'replace')) return;
+  throw new PanarrayError(
+    `${call}: an earlier call on this array is still under way, and ${call} cannot wait for it. Await that call first.`,
+  );
+}
+
+/** Runs the user's body of a collective, whose own calls on the arrays are part of it. */
+export async function asOpenBody<T>(views: readonly View[], body: () => Promise<T> | T): Promise<T> {
+  for (const { storage } of views) storage.openBodies++;
+  try {
+    return await body();
+  } finally {
+    for (const { storage } of views) storage.openBodies--;
+  }
 }
 
 const turns = new WeakMap<object, Promise<unknown>>();

@@ -3,6 +3,7 @@
 import { messageOf, MismatchError, revived, type Sendable, sendable } from '../support/errors.js';
 import { addHashes, hashText, mixHashes } from '../support/hash.js';
 import { decode, encode } from '../support/values.js';
+import { checkCreators, type Creators, joinCreators } from './creation-order.js';
 import { type Callers, disagreement, joinCallers } from './disagreement.js';
 import { leadsTo, meetingsOf } from './meetings.js';
 import { DISAGREED, FLAGGED, HAS_VALUE, pack, type Packet, TROUBLE, unpack } from './packets.js';
@@ -63,6 +64,8 @@ export class Call {
   flagged = false;
   private readonly hash: number;
   private steps = 0;
+  /** Set if the first meeting is to be followed by one on where the ranks created their new arrays. */
+  creators?: Creators[];
 
   /** `sequence` is the call's place in the order of the team's collectives, or the name of one that has none. */
   constructor(
@@ -119,7 +122,17 @@ export class Call {
 
   /** Waits for every rank, checks that all made this call, and merges their values in rank order. */
   combine<T>(combining: Combining<T> = NOTHING): Promise<T | undefined> {
-    return this.meet(this.nextTag(), this.hash, combining);
+    const met = this.meet(this.nextTag(), this.hash, combining);
+    const { creators } = this;
+    this.creators = undefined;
+    return creators ? met.then((result) => this.compareCreators(creators).then(() => result)) : met;
+  }
+
+  private async compareCreators(own: Creators[]): Promise<void> {
+    const { flagged } = this;
+    const all = await this.meet(this.tagOf(0, 1), this.hash, { value: [own], merge: joinCreators });
+    this.flagged = flagged;
+    checkCreators(this.text, all as Creators[]);
   }
 
   private async meet<T>(tag: number, hash: number, { value, merge, root, flag }: Combining<T>): Promise<T | undefined> {

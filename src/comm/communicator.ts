@@ -9,6 +9,7 @@ import { times } from '../support/lists.js';
 import { snapshot } from '../support/values.js';
 import { relay } from '../transport/relay.js';
 import { Call, type Detail } from './call.js';
+import { CreationOrder } from './creation-order.js';
 import { direct, doubling } from './exchange/schedules.js';
 import type { Job } from './job.js';
 import { allreduceLarge, broadcastValue, isLarge } from './large-values.js';
@@ -57,8 +58,12 @@ export class Communicator {
   readonly code: number;
   /** Names the team after a call, unless it is the world. */
   private readonly whose: string;
-  /** Collectives entered so far. The progress thread reads it, to tell other ranks whether this one has arrived. */
-  private readonly entered = new Float64Array(new SharedArrayBuffer(8));
+  /** The collectives entered so far, and the ordinal of a fill that is being made. The progress thread reads both. */
+  private readonly entered = new Float64Array(new SharedArrayBuffer(16));
+  private lastCall?: Call;
+  /** Since the last collective. */
+  private fills = 0;
+  private creationOrder?: CreationOrder;
   private lastChannel?: Channel;
   private created = { count: 0, digest: '', last: '' };
 
@@ -86,6 +91,8 @@ export class Communicator {
   /** @internal Goes on from the job's `firstCollective`, whatever this rank has called or created before. */
   restart(): void {
     this.entered[0] = this.job.firstCollective;
+    this.lastCall = this.creationOrder = undefined;
+    this.fills = 0;
     this.created = { count: 0, digest: '', last: '' };
   }
 
@@ -96,10 +103,36 @@ export class Communicator {
     return `${this.id}/${this.entered[0]}.${count}/${this.created.digest.slice(0, 8)}`;
   }
 
+  /** @internal Notes where the program creates an array. */
+  noteCreator(layoutKey: string): void {
+    if (this.size > 1) (this.creationOrder ??= new CreationOrder()).note(layoutKey);
+  }
+
+  /** @internal Runs a fill of one of the team's arrays, and gives its number among those since the last collective. */
+  whileFilling(write: () => void): number {
+    const [outer, ordinal] = [this.entered[1], ++this.fills];
+    this.entered[1] = outer || ordinal;
+    try {
+      write();
+    } finally {
+      this.entered[1] = outer;
+    }
+    return ordinal;
+  }
+
+  /** @internal Whether every rank is known to have entered more collectives than this. */
+  hasMetAfter(collectives: number): boolean {
+    return this.entered[0] > collectives && this.lastCall?.agreed !== false;
+  }
+
   /** @internal Takes the team's next place in the order of collectives. `body` must start with `call.combine`. */
   enter<T>(text: string, body: (call: Call) => Promise<T>, detail?: Detail): Promise<T> {
     const number = ++this.entered[0];
     const call = new Call(this, number, text, this.created.count ? this.withNewArrays(detail) : detail);
+    call.creators = this.creationOrder?.creators;
+    this.creationOrder = undefined;
+    this.lastCall = call;
+    this.fills = 0;
     const wait = { text: text + this.whose, onLong: () => warnOfAbsent(this, number, text) };
     return this.job.run(wait, () => body(call));
   }
@@ -109,7 +142,7 @@ export class Communicator {
     this.created = { count: 0, digest: '', last: '' };
     const after = `after creating ${count > 1 ? `${count} arrays, the last ` : ''}${last} (#${arrays.slice(0, 8)})`;
     return {
-      hash: mixHashes(detail?.hash ?? 0, hashText(after)),
+      hash: mixHashes(detail?.hash ?? 0, hashText(after) + Number(!!this.creationOrder?.creators)),
       text: () => `${detail?.text() ?? ''} ${after}`.trim(),
     };
   }

@@ -21,8 +21,8 @@ const bitwise =
 export const OPERATORS: Record<ReduceName, (a: number, b: number) => number> = {
   sum: (a, b) => a + b,
   product: (a, b) => a * b,
-  min: (a, b) => (b < a || b !== b ? b : a),
-  max: (a, b) => (b > a || b !== b ? b : a),
+  min: (a, b) => (b < a || b !== b || (a === 0 && Object.is(b, -0)) ? b : a),
+  max: (a, b) => (b > a || b !== b || (a === 0 && b === 0 && Object.is(a, -0)) ? b : a),
   and: bitwise((a, b) => a & b),
   or: bitwise((a, b) => a | b),
   xor: bitwise((a, b) => a ^ b),

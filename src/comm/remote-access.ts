@@ -43,6 +43,14 @@ export class RemoteAccess {
     return answer;
   }
 
+  /** Counts a call that has yet to start among those that `complete` waits for. */
+  include<T>(call: Promise<T>): Promise<T> {
+    const forget = (): boolean => this.pending.delete(call);
+    this.pending.add(call);
+    call.then(forget, forget);
+    return call;
+  }
+
   private flush(peer: number): void {
     const batch = this.batches.get(peer);
     if (!batch) return;
@@ -68,6 +76,7 @@ export class RemoteAccess {
     const fits =
       batch?.target.window === target.window &&
       batch.target.version === target.version &&
+      batch.target.fill === target.fill &&
       batch.update === update &&
       batch.fetch === fetch;
     if (!batch || !fits || batch.offsets.length + offsets.length > BATCH_ELEMENTS) {

@@ -264,7 +264,8 @@ export class Runtime {
   private idle(waitingIn: string): void {
     if (!waitingIn) return this.onAbandoned();
     if (this.shared?.signals.poll()) return this.watchdog.wake();
-    if (this.endpoint) return this.endpoint.reportIdle(waitingIn, this.shared?.signals.bellHeard ?? 0);
+    const senders = [...new Set(this.mailbox.awaited().map(([peer]) => peer))];
+    if (this.endpoint) return this.endpoint.reportIdle(waitingIn, this.shared?.signals.bellHeard ?? 0, senders);
     const error = new MismatchError(
       `Deadlock: rank 0 waits in ${waitingIn}, and there is no other rank. Each recv or wait needs its send or post.`,
     );

@@ -61,6 +61,10 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
       return splat(place(`s${element}`));
     case 'loadHalves':
       return `(${vector})_mm256_insertf128_pd(_mm256_castpd128_pd256(${place('half')}), ${place('half', b)}, 1)`;
+    case 'loadSingles':
+      return intrinsics
+        ? `${prefix}_cvtps_pd(${place('singles')})`
+        : `__builtin_convertvector(${place('singles')}, ${vector})`;
     case 'store':
       return `${place(vector)} = ${b}`;
     case 'stream':
@@ -119,6 +123,7 @@ export function emitC(entry: string, kernels: Map<string, Kernel>): string {
     '#ifdef __clang__\n#define SHUFFLE(mask, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)',
     '#else\n#define SHUFFLE(mask, a, b, ...) __builtin_shuffle(a, b, (mask){__VA_ARGS__})\n#endif',
     `typedef double half ${loose(16)};`,
+    `typedef float singles ${loose(target.vectorBytes / 2)};`,
     ...[32, 64].map((bits) => `typedef int${bits}_t m${bits} ${loose(target.vectorBytes)};`),
     ...Object.entries(SCALARS).flatMap(([element, scalar]) => [
       `typedef ${scalar} v${element} ${loose(target.vectorBytes)};`,

@@ -50,6 +50,8 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
       return `(v128.load offset=${literal} ${address})`;
     case 'loadSplat':
       return `(v128.load${bits}_splat offset=${literal} ${address})`;
+    case 'loadSingles':
+      return `(f64x2.promote_low_f32x4 (v128.load64_zero offset=${literal} ${address}))`;
     case 'store':
     case 'stream':
       return `(v128.store offset=${literal} ${address} ${b})`;

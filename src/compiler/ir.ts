@@ -29,6 +29,7 @@ export type Op =
   | 'load'
   | 'loadSplat'
   | 'loadHalves'
+  | 'loadSingles'
   | 'store'
   | 'stream'
   | 'storeFirst'
@@ -150,6 +151,8 @@ export const load = (address: Int, offset = 0): Vec => vec('load', [address], [o
 export const loadSplat = (address: Int, offset = 0): Vec => vec('loadSplat', [address], [offset]);
 /** A 256-bit vector from two 128-bit places. */
 export const loadHalves = (low: Int, high: Int, offset = 0): Vec => vec('loadHalves', [low, high], [offset]);
+/** A vector of doubles from as many numbers in single precision. */
+export const loadSingles = (address: Int, offset = 0): Vec => vec('loadSingles', [address], [offset]);
 export const store = (address: Int, value: Vec, offset = 0): void => issue('store', [address, value], [offset]);
 /** A store that bypasses the cache. The address must be aligned to the vector. */
 export const stream = (address: Int, value: Vec, offset = 0): void => issue('stream', [address, value], [offset]);

@@ -40,9 +40,12 @@ export function locatePiece(runs: Runs, piece: number): { index: number[]; start
   };
 }
 
+const isWidened = (kernel: string, element: Element): boolean =>
+  element === 'f32' && ['sum', 'dot', 'complexDot'].includes(kernel);
+
 const labels: Record<string, Partial<Record<Element, string>>> = {};
 const labelOf = (kernel: string, element: Element): string =>
-  ((labels[kernel] ??= {})[element] ??= `${kernel}_${element}`);
+  ((labels[kernel] ??= {})[element] ??= isWidened(kernel, element) ? `${kernel}OfSingles_f64` : `${kernel}_${element}`);
 
 function writeScalar({ buffer, byteOffset }: Block, element: Element, scalar: (number | bigint)[]): void {
   const parts = new VIEWS[element](buffer as ArrayBuffer, byteOffset, 2);
@@ -166,9 +169,10 @@ const fewPartials = new Uint8Array(2048);
 /** The result lasts until the next call. */
 export function foldRuns(kernel: FoldKernel, runs: Runs, a: RunStarts, b = a): Partials {
   if (isOnCard(a.memory)) return foldOnCard(kernel, runs, [a, b], PIECE_BYTES);
-  const width = (2 * engine().vectorBytes) / ELEMENT_BYTES[runs.element];
+  const element = isWidened(kernel, runs.element) ? 'f64' : runs.element;
+  const width = (2 * engine().vectorBytes) / ELEMENT_BYTES[element];
   const length = pieceCount(runs) * width;
-  const bytes = length * ELEMENT_BYTES[runs.element];
+  const bytes = length * ELEMENT_BYTES[element];
   const memory = bytes <= fewPartials.byteLength ? fewPartials : allocate(bytes);
   run({
     element: runs.element,
@@ -180,5 +184,5 @@ export function foldRuns(kernel: FoldKernel, runs: Runs, a: RunStarts, b = a): P
     folding: true,
     streaming: false,
   });
-  return { partials: new VIEWS[runs.element](memory.buffer as ArrayBuffer, memory.byteOffset, length), width };
+  return { partials: new VIEWS[element](memory.buffer as ArrayBuffer, memory.byteOffset, length), width };
 }

@@ -5,13 +5,18 @@ import { randomBytes } from 'node:crypto';
 import { closeSync } from 'node:fs';
 import { addon, type Mapping } from '../support/addon.js';
 import { roundUp } from '../support/integers.js';
+import { whenCollected } from './collected.js';
 import { FreeList } from './free-list.js';
 import { addressOf, type Memory, memoryAt, stretchOf } from './memory.js';
-import { easePressure } from './pressure.js';
+import { collectGarbage, collectionHooks, easePressure } from './pressure.js';
 import { account, allocate, HEADER_BYTES, HUGE_PAGE_BYTES, returnPages, type Segment } from './segment.js';
 
 /** Each segment takes a few of a process's 65,530 mappings. Further ones are private. */
 const MAX_SEGMENTS = 12_000;
+/** A full arena collects garbage again after this many requests. */
+const REQUESTS_A_COLLECTION = 1000;
+/** How long it waits for other ranks to let go of one more of the segments that this rank has. */
+const RELEASE_MILLISECONDS = 100;
 const MAX_GROWABLE_BYTES = 2 ** 32;
 
 const calls = (): Mapping => addon()?.mapping as Mapping;
@@ -41,18 +46,30 @@ interface Slot {
   bytes: number;
   /** Where it starts in its buffer. */
   byteOffset: number;
-  holders: number;
+  /** Its place among the arena's `holds`. */
+  number: number;
   /** How much of it has been given its pages. */
   readyBytes: number;
 }
 
 const slots = new WeakMap<ArrayBufferLike, Slot>();
-const collected = new FinalizationRegistry<Slot>((slot) => slot.arena.letGo(slot));
+/** The arena of each table of holds. */
+const holders = new WeakMap<ArrayBufferLike, Arena>();
 let current: Arena | undefined;
+collectionHooks.add(() => current?.reclaim());
+
+/** Made apart from the buffer, which it must not keep alive. */
+const retirer = (slot: Slot) => (): void => slot.arena.retire(slot);
 
 export class Arena {
   private readonly free: FreeList;
-  private segments = 0;
+  /** For each segment, the windows through which other ranks may still reach it. The progress thread counts them down. */
+  readonly holds = new Int32Array(new SharedArrayBuffer(4 * MAX_SEGMENTS));
+  private readonly freeNumbers = Array.from(this.holds.keys());
+  /** Segments whose buffers are gone, and that other ranks may still reach. */
+  private readonly retired = new Map<number, Slot>();
+  private requests = 0;
+  private hasWarned = false;
   private closed = false;
 
   private constructor(
@@ -62,6 +79,7 @@ export class Arena {
     readonly bytes: number,
   ) {
     this.free = new FreeList(bytes);
+    holders.set(this.holds.buffer, this);
   }
 
   /** Nothing, where the system has no such memory. The caller closes `fd`. */
@@ -74,19 +92,17 @@ export class Arena {
   }
 
   allocate(byteLength: number): Segment | undefined {
-    if (this.segments >= MAX_SEGMENTS) return undefined;
     const alignment = byteLength >= HUGE_PAGE_BYTES ? HUGE_PAGE_BYTES : calls().pageBytes;
     const bytes = roundUp(HEADER_BYTES + byteLength, alignment);
-    const offset = this.free.take(bytes, alignment);
+    const offset = this.findRoom(bytes, alignment);
     if (offset === undefined) return undefined;
     account(byteLength);
     const mapped = bufferOver(this.address + offset, bytes, alignment);
     if (!mapped) return void this.free.give(offset, bytes);
     const { buffer } = mapped;
-    const slot = { arena: this, offset, bytes, byteOffset: mapped.byteOffset, holders: 1, readyBytes: 0 };
-    this.segments++;
+    const slot = { arena: this, offset, bytes, byteOffset: mapped.byteOffset, number: this.freeNumbers.pop() as number, readyBytes: 0 };
     slots.set(buffer, slot);
-    collected.register(buffer, slot);
+    whenCollected(buffer, retirer(slot));
     const memory = { buffer, byteOffset: mapped.byteOffset + HEADER_BYTES, byteLength };
     return {
       ...memory,
@@ -97,12 +113,42 @@ export class Arena {
     };
   }
 
-  letGo(slot: Slot): void {
-    if (--slot.holders > 0) return;
-    returnPages(memoryAt(this.address + slot.offset, slot.bytes));
-    this.free.give(slot.offset, slot.bytes);
-    this.segments--;
-    this.unmapIfUnused();
+  private findRoom(bytes: number, alignment: number): number | undefined {
+    const take = (): number | undefined => (this.freeNumbers.length ? this.free.take(bytes, alignment) : undefined);
+    let offset = take();
+    if (++this.requests < REQUESTS_A_COLLECTION || offset !== undefined) return offset ?? (this.reclaim(), take());
+    this.requests = 0;
+    collectGarbage();
+    const deadline = performance.now() + RELEASE_MILLISECONDS;
+    while ((offset = take()) === undefined && this.retired.size > 0 && performance.now() < deadline) {
+      Atomics.wait(this.holds, 0, this.holds[0], 1);
+      this.reclaim();
+    }
+    if (offset === undefined && !this.hasWarned) {
+      this.hasWarned = true;
+      console.error(
+        `panarray: warning: this rank's shared memory is full, at ${MAX_SEGMENTS - this.freeNumbers.length} arrays. Until some are freed on all ranks, new ones travel by socket, which is slower.`,
+      );
+    }
+    return offset;
+  }
+
+  retire(slot: Slot): void {
+    this.retired.set(slot.number, slot);
+    this.reclaim([slot.number]);
+  }
+
+  /** Frees those of the retired segments that no other rank can reach. */
+  reclaim(numbers: Iterable<number> = this.retired.keys()): void {
+    for (const number of numbers) {
+      const slot = this.retired.get(number);
+      if (!slot || Atomics.load(this.holds, number) > 0) continue;
+      this.retired.delete(number);
+      returnPages(memoryAt(this.address + slot.offset, slot.bytes));
+      this.free.give(slot.offset, slot.bytes);
+      this.freeNumbers.push(number);
+      this.unmapIfUnused();
+    }
   }
 
   /** Makes this the arena that `allocateShared` uses. */
@@ -118,7 +164,7 @@ export class Arena {
   }
 
   private unmapIfUnused(): void {
-    if (this.closed && this.segments === 0) calls().unmap(this.address, this.bytes);
+    if (this.closed && this.freeNumbers.length === MAX_SEGMENTS) calls().unmap(this.address, this.bytes);
   }
 }
 
@@ -138,11 +184,17 @@ export function arenaOffsetOf(memory: Memory): number {
   return start >= 0 && start + memory.byteLength <= slot.bytes ? slot.offset + start : -1;
 }
 
-/** Keeps the memory's place from being reused, even if this rank drops it, until the result is called. */
-export function holdForOthers(memory: Memory): () => void {
+/** Keeps the memory's place from being reused, even if this rank drops it, until some thread takes 1 from the result. */
+export function holdForOthers(memory: Memory): Int32Array | undefined {
   const slot = slotOf(memory);
-  if (slot) slot.holders++;
-  return () => slot?.arena.letGo(slot);
+  if (!slot) return undefined;
+  Atomics.add(slot.arena.holds, slot.number, 1);
+  return slot.arena.holds.subarray(slot.number, slot.number + 1);
+}
+
+/** Says that a hold has been counted down. */
+export function released(hold?: Int32Array): void {
+  if (hold) holders.get(hold.buffer)?.reclaim([hold.byteOffset / hold.BYTES_PER_ELEMENT]);
 }
 
 /** Says that the first `bytes` are about to be written or swept. Until then, a segment's pages cost nothing. */

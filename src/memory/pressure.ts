@@ -4,13 +4,14 @@ import { runInNewContext } from 'node:vm';
 import { MemoryError } from '../support/errors.js';
 import { formatBytes } from '../support/format.js';
 import { freeBytes } from '../support/machine.js';
+import { cleanUpCollected } from './collected.js';
 
 /** Memory that only a collection can give back may pile up to this much. */
 export const COLLECT_BYTES = 2 ** 26;
 
 let collector: (() => void) | undefined;
 let uncollectedBytes = 0;
-/** Other threads also hold shared memory until they collect; each adds a way to ask it to. */
+/** What follows a collection. Other threads, for one, also hold shared memory until they are asked to collect. */
 export const collectionHooks = new Set<() => void>();
 
 export function collectGarbage(): void {
@@ -20,6 +21,7 @@ export function collectGarbage(): void {
   }
   collector();
   uncollectedBytes = 0;
+  cleanUpCollected();
   for (const hook of collectionHooks) hook();
 }
 
@@ -28,6 +30,12 @@ export function addPressure(bytes: number): void {
   // A collection takes time in proportion to the heap, so a large heap gets fewer.
   if (uncollectedBytes > COLLECT_BYTES && uncollectedBytes > 2 * getHeapStatistics().used_heap_size) collectGarbage();
   uncollectedBytes += bytes;
+}
+
+/** Counts memory that has been let go of, but that only a collection can show to be unused. */
+export function expectGarbage(bytes: number): void {
+  uncollectedBytes += bytes;
+  if (uncollectedBytes > COLLECT_BYTES) setImmediate(addPressure, 0).unref();
 }
 
 /** Takes back the count of memory whose pages have been returned. */

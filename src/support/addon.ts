@@ -40,6 +40,9 @@ export interface Addon {
   runLoop: (kernel: number, tiles: number, count: number, memories: number) => void;
   copy: (to: number, from: number, bytes: number) => void;
   address: (view: Uint8Array) => number;
+  weakReference: (target: object) => number;
+  isCollected: (reference: number) => boolean;
+  dropReference: (reference: number) => void;
   exitOnSignal: (signal: number) => void;
   setSendBuffer: (fd: number, bytes: number) => void;
   duplicate: (fd: number) => number;

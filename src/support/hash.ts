@@ -27,6 +27,18 @@ function compute(text: string): number {
   return joined(high, low);
 }
 
+/** Of data in whole 32-bit words. */
+export function hashWords({ buffer, byteOffset, byteLength }: ArrayBufferView): number {
+  const words = new Int32Array(buffer, byteOffset, byteLength / 4);
+  let high = 0x1b873593;
+  let low = words.length;
+  for (let i = 0; i < words.length; i++) {
+    high = Math.imul(high ^ words[i], 0x9e3779b1) ^ (low >>> 19);
+    low = Math.imul(low ^ words[i], 0x5f356495) ^ (high >>> 17);
+  }
+  return joined(high, low);
+}
+
 /** The hash of two hashes, in this order. */
 export function mixHashes(first: number, second: number): number {
   const high = Math.imul((first / 2 ** 32) ^ Math.imul(first, 0x85ebca6b), 0x9e3779b1) ^ (second / 2 ** 32);

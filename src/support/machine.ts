@@ -27,7 +27,9 @@ function groupFolders(): string[] {
 
 /** The page cache in a group's `memory.stat`. Version 1 counts that of child groups only under `total_`. */
 export function reclaimableBytes(stat: string): number {
-  return Number((/^total_inactive_file (\d+)/m.exec(stat) ?? /^inactive_file (\d+)/m.exec(stat))?.[1] ?? 0);
+  const bytesOf = (key: string): number =>
+    Number((new RegExp(`^total_${key} (\\d+)`, 'm').exec(stat) ?? new RegExp(`^${key} (\\d+)`, 'm').exec(stat))?.[1] ?? 0);
+  return bytesOf('inactive_file') + bytesOf('active_file');
 }
 
 function memoryLimits(): { limit: number; used: number }[] {

@@ -18,28 +18,43 @@ interface Reader {
 
 type Discards = (peer: number, tag: MessageTag, bytes: Uint8Array) => boolean;
 
+/** A linked list, since `shift` takes time in proportion to a long array's length. */
+interface Link<T> {
+  item: T;
+  next?: Link<T>;
+}
+
+function* itemsFrom<T>(first: Link<T>): Generator<T> {
+  for (let link: Link<T> | undefined = first; link; link = link.next) yield link.item;
+}
+
 /** A queue for each sender and tag. */
 class Queues<T> {
   size = 0;
-  private byPeer: Map<MessageTag, T[]>[] = [];
+  private byPeer: Map<MessageTag, { first: Link<T>; last: Link<T> }>[] = [];
 
   push(peer: number, tag: MessageTag, item: T): void {
     const queues = (this.byPeer[peer] ??= new Map());
-    if (queues.get(tag)?.push(item) === undefined) queues.set(tag, [item]);
+    const queue = queues.get(tag);
+    const link: Link<T> = { item, next: undefined };
+    if (queue) queue.last = queue.last.next = link;
+    else queues.set(tag, { first: link, last: link });
     this.size++;
   }
 
   shift(peer: number, tag: MessageTag): T | undefined {
     const queue = this.size ? this.byPeer[peer]?.get(tag) : undefined;
     if (!queue) return undefined;
-    if (queue.length === 1) this.byPeer[peer].delete(tag);
+    const { item, next } = queue.first;
+    if (next) queue.first = next;
+    else this.byPeer[peer].delete(tag);
     this.size--;
-    return queue.shift();
+    return item;
   }
 
-  entries(): [peer: number, tag: MessageTag, items: T[]][] {
+  entries(): [peer: number, tag: MessageTag, items: Iterable<T>][] {
     return this.byPeer.flatMap((queues, peer) =>
-      [...queues].map(([tag, items]): [number, MessageTag, T[]] => [peer, tag, items]),
+      [...queues].map(([tag, { first }]): [number, MessageTag, Iterable<T>] => [peer, tag, itemsFrom(first)]),
     );
   }
 }

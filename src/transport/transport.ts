@@ -65,12 +65,24 @@ export interface Transport {
   prepare: (routes: Routes) => PreparedRoutes;
 }
 
+/** Names a `fill` or a `map` of an array, so that the same one on another rank has the same name. */
+export interface FillMark {
+  /** How many collectives the team had entered. */
+  collectives: number;
+  /** Its number among the array's fills since then, from 1. */
+  count: number;
+  /** Its number among the fills of all of the team's arrays since then. */
+  ordinal: number;
+}
+
 /** An array's memory on one rank, as one-sided calls name it. */
 export interface Target {
   peer: number;
   window: string;
   /** The target first finishes this many collectives on the array. */
   version: number;
+  /** The target first makes this fill, if it is going to. */
+  fill?: FillMark;
 }
 
 export interface Window {
@@ -78,8 +90,12 @@ export interface Window {
   memory: Memory;
   item: Item;
   members: readonly number[];
+  /** The id of their team. */
+  team: string;
   /** Where the ranks of this host find the memory, or −1. */
   arenaOffset: number;
+  /** Counts the windows that keep that place in the arena from being reused. */
+  hold?: Int32Array;
   /** The memory that follows the array's version header: its own, unless that is on a card. */
   versioned: Memory;
   /** Set if the memory is on a card. Whoever serves the window has a hold on it. */

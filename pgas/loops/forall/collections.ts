@@ -54,16 +54,20 @@ function foldLayers(how: Accumulated, all: Numbers, count: number, length: numbe
 }
 
 /** How one number of the target takes a total: as in JavaScript, and stored as a typed array would. */
-function applier({ operation, item }: Accumulated, target: Item): (old: number, total: number) => number {
+function applier({ operation, item, biased }: Accumulated, target: Item, unsigned: boolean): (old: number, total: number) => number {
   const operator = OPERATORS[operation];
   const big = (value: number): number => BigInt(Number.isFinite(value) ? Math.trunc(value) : 0) as unknown as number;
-  if (target.element === 'i64' && item.element === 'f64') return (old, total) => big(operator(Number(old), total));
+  const signless = (bits: number, bias = 0n): number =>
+    BigInt.asUintN(64, (bits as unknown as bigint) + bias) as unknown as number;
+  if (biased) return (old, total) => operator(signless(old), signless(total, 2n ** 63n));
+  if (target.element === 'i64' && item.element === 'f64')
+    return (old, total) => big(operator(Number(unsigned ? signless(old) : old), total));
   if (target.element === 'i32' && item.element === 'i64')
     return (old, total) => Number(BigInt.asIntN(32, operator(big(old), total) as unknown as bigint));
   return operator;
 }
 
-function applyTotals(collection: Collection, totals: Numbers, memory: Memory): void {
+function applyTotals(collection: Collection, totals: Numbers, memory: Memory, unsigned: boolean): void {
   const { layout, offset, strides } = collection.target;
   const item = ITEMS[layout.dtype];
   const { shape } = layout.own;
@@ -75,8 +79,8 @@ function applyTotals(collection: Collection, totals: Numbers, memory: Memory): v
   const { count, src, dst } = dims.pop() ?? { count: 1, src: 1, dst: 1 };
   const length = Math.min(2 ** 32, Math.floor(memory.byteLength / ELEMENT_BYTES[item.element]));
   const data = new VIEWS[item.element](memory.buffer as ArrayBuffer, memory.byteOffset, length) as Data as Numbers;
-  const [apply, identity] = [applier(collection, item), identityOf(collection)];
-  const inRuns = item.element === collection.item.element && src === 1 && dst === 1 && count >= 256;
+  const [apply, identity] = [applier(collection, item, unsigned), identityOf(collection)];
+  const inRuns = !collection.biased && item.element === collection.item.element && src === 1 && dst === 1 && count >= 256;
   forEachOffset(dims, dims.length, 0, offset * item.parts, (from, to) => {
     if (inRuns) return combineInto(collection, data.subarray(to, to + count), totals.subarray(from, from + count));
     for (let i = 0; i < count; i++, from += src, to += dst)
@@ -129,7 +133,8 @@ export async function collect(call: Call, plan: LoopPlan, workspace: Workspace):
     if (plan.device === 'gpu' && isFloating && (layers || call.team.size === 1)) applyOnCard(collection, workspace);
     else {
       const totals = await totalsOf(call, collection, plan, workspace);
-      if (totals.length) onHost(memory, memory.byteLength, (host) => applyTotals(collection, totals, host));
+      const { unsigned = false } = plan.signature.operands[collection.slot];
+      if (totals.length) onHost(memory, memory.byteLength, (host) => applyTotals(collection, totals, host, unsigned));
     }
     if (collection.back) await workspace.move(() => call.nextTag(), [collection.back]);
   }

@@ -12,14 +12,16 @@ import { placeHash } from '../../layout/place.js';
 import { ownersOf } from '../../layout/sections.js';
 import type { SliceEntry } from '../../layout/slicing.js';
 import { blockLayout } from '../../layout/templates.js';
+import { agreeOn } from '../../moves/equal-values.js';
 import { identityOfViews, onArrays } from '../../moves/turns.js';
 import { checkOneDevice, checkView, type View } from '../../moves/view.js';
 import { defaultTarget, type Operands, sortOperands } from './operands.js';
 import type { LoopPlan } from './plan-types.js';
 import { planLoop } from './plan.js';
 import { type Resident, residentOf } from './program.js';
-import { runPlan, takeValues, type Totals } from './run.js';
+import { runPlan, takeNumbers, type Totals } from './run.js';
 import { rangesOf } from './space.js';
+import { fingerprintsOf, holdTables, takeTables } from './tables.js';
 import { keptBytes, Workspace } from './workspace.js';
 
 export interface LoopOptions {
@@ -99,10 +101,9 @@ function plan(body: Body, operands: Operands, on: View, options: LoopOptions): P
 }
 
 interface Prepared {
-  on: View;
   views: View[];
-  text: string;
-  key: number;
+  /** Runs it as a collective of its own. */
+  start: () => Promise<Totals>;
   /** Runs it as a step of a collective on the views, once the ranks have agreed. */
   run: (call: Call) => Promise<Totals>;
 }
@@ -143,25 +144,31 @@ export function prepareLoop(
     mixHashes(rangeHash(options.range), manner),
   );
   const planned = plansOf(team.runtime).get(
-    key,
+    // Ranks may pass different numbers, so their ranges are no part of what they compare.
+    operands.ranges.reduce((hash, range) => mixHashes(hash, range + 1), key),
     () => plan(body, operands, on, options),
     (made) => made.plan.tiles.tiles.byteLength + keptBytes(made.plan),
   );
   const workspace = planned.idle ?? new Workspace(team, planned.plan);
   planned.idle = undefined;
-  takeValues(planned.plan, workspace, given, typeof options.outside === 'number' ? options.outside : 0);
+  const { outside } = options;
+  takeNumbers(planned.plan, workspace, given, typeof outside === 'number' ? outside : 0);
+  const late = takeTables(planned.plan, workspace, given);
 
   const run = async (call: Call): Promise<Totals> => {
     const totals = await runPlan(call, planned.plan, workspace, body, given);
     if (workspace.finish()) planned.idle = workspace;
     return totals;
   };
-  return { on, views, text: options.name ?? text, key, run };
+  const agree = (call: Call): Promise<unknown> =>
+    agreeOn(call, team.size > 1 ? fingerprintsOf(planned.plan, workspace, given, outside) : []);
+  const start = (): Promise<Totals> => {
+    const hash = mixHashes(key, identityOfViews(views).hash);
+    const detail = { hash, text: () => `with body, operands and options #${hash.toString(36).slice(0, 8)}` };
+    const steps = (call: Call): Promise<Totals> => (late ? late.taken.then(() => agree(call)) : agree(call)).then(() => run(call));
+    return holdTables(planned.plan, given, late, onArrays(team, options.name ?? text, views, steps, detail));
+  };
+  return { views, start, run };
 }
 
-export function loop(...request: Parameters<typeof prepareLoop>): Promise<Totals> {
-  const { on, views, text, key, run } = prepareLoop(...request);
-  const hash = mixHashes(key, identityOfViews(views).hash);
-  const detail = { hash, text: () => `with body, operands and options #${hash.toString(36).slice(0, 8)}` };
-  return onArrays(on.storage.team, text, views, (call) => call.combine().then(() => run(call)), detail);
-}
+export const loop = (...request: Parameters<typeof prepareLoop>): Promise<Totals> => prepareLoop(...request).start();

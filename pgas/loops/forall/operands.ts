@@ -1,6 +1,7 @@
 // Sorts what a call of `forall` is given into numbers, tables and arrays.
 import { isBuiltIn } from '../../../src/compiler/loops/functions.js';
 import { checkNames } from '../../../src/compiler/loops/lower.js';
+import { INT64, UINT64 } from '../../../src/compiler/loops/quantities.js';
 import { type Body, errorAt } from '../../../src/compiler/loops/syntax.js';
 import { ArgumentError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
@@ -10,7 +11,7 @@ import { placeHash } from '../../layout/place.js';
 import { isView, type View } from '../../moves/view.js';
 
 export type Given =
-  | { kind: 'number'; dtype: 'float64' | 'complex128' | 'int64'; parts: readonly number[] }
+  | { kind: 'number'; dtype: 'float64' | 'complex128' | 'int64'; parts: readonly number[]; value: unknown }
   | { kind: 'table'; dtype: Dtype; table: Table }
   /** Arrays that share memory have the same `family`. */
   | { kind: 'array'; dtype: Dtype; view: View; family: number };
@@ -21,6 +22,8 @@ export interface Operands {
   slots: number[];
   /** Of everything but the values. */
   hash: number;
+  /** For each that is whole and may meet an exact integer, its place in `WHOLE_RANGES`, and otherwise −1. */
+  ranges: number[];
 }
 
 const TABLE_TYPES: Record<string, Dtype> = {
@@ -34,12 +37,30 @@ const DTYPE_HASHES = Object.fromEntries(
   ['float64', 'float32', 'complex128', 'int64', 'int32'].map((dtype) => [dtype, hashText(dtype)]),
 );
 
+/** A kernel serves all whole values in one of these. The narrower ones let it compute without 64-bit integers. */
+export const WHOLE_RANGES = [
+  ...[2 ** 21, 2 ** 52, 2 ** 63 - 1024].flatMap((high) => [0, -high].map((low) => ({ low, high }))),
+  INT64,
+  UINT64,
+];
+
+export const isUnsigned = (given: Given): boolean =>
+  given.kind === 'table' && given.table[Symbol.toStringTag] === 'BigUint64Array';
+
+function rangeOf(given: Given, _: number, all: Given[]): number {
+  const value = given.kind === 'number' ? given.value : undefined;
+  if (typeof value !== 'bigint' && !(Number.isInteger(value) && Math.abs(value as number) < 2 ** 63)) return -1;
+  if (typeof value === 'bigint' && value >= 2n ** 63n && all.some(isUnsigned)) return WHOLE_RANGES.indexOf(UINT64);
+  const signed = typeof value === 'bigint' ? Number(BigInt.asIntN(64, value)) : Object.is(value, -0) ? -1 : (value as number);
+  return WHOLE_RANGES.findIndex(({ low, high }) => signed >= low && signed <= high);
+}
+
 const isPair = (value: unknown): value is readonly number[] =>
   Array.isArray(value) && value.length === 2 && typeof value[0] === 'number' && typeof value[1] === 'number';
 
 function sort(value: unknown, earlier: Given[]): Given | undefined {
   if (typeof value === 'number' || typeof value === 'boolean')
-    return { kind: 'number', dtype: 'float64', parts: [Number(value)] };
+    return { kind: 'number', dtype: 'float64', parts: [Number(value)], value: Number(value) };
   if (isView(value)) {
     const kin = earlier.findIndex(
       (other) => other.kind === 'array' && other.view.storage.usage === value.storage.usage,
@@ -50,9 +71,10 @@ function sort(value: unknown, earlier: Given[]): Given | undefined {
     return {
       kind: 'number',
       dtype: 'int64',
+      value,
       parts: [Number(BigInt.asIntN(64, value) >> 32n), Number(BigInt.asUintN(32, value))],
     };
-  if (isPair(value)) return { kind: 'number', dtype: 'complex128', parts: [value[0], value[1]] };
+  if (isPair(value)) return { kind: 'number', dtype: 'complex128', parts: [value[0], value[1]], value };
   if (!ArrayBuffer.isView(value) || value instanceof DataView) return undefined;
   const table = value as Table;
   return { kind: 'table', dtype: TABLE_TYPES[table[Symbol.toStringTag]] ?? 'int32', table };
@@ -70,7 +92,7 @@ function isSame(a: Given, b: Given): boolean {
 
 function hashOf(given: Given): number {
   if (given.kind === 'array') return mixHashes(placeHash(given.view.place), given.family);
-  return mixHashes(DTYPE_HASHES[given.dtype], given.kind === 'table' ? given.table.length + 1 : 0);
+  return mixHashes(DTYPE_HASHES[given.dtype], given.kind === 'table' ? 2 * given.table.length + 1 + Number(isUnsigned(given)) : 0);
 }
 
 export function sortOperands(body: Body, operands: Readonly<Record<string, unknown>>): Operands {
@@ -96,7 +118,8 @@ export function sortOperands(body: Body, operands: Readonly<Record<string, unkno
     slots.push(same < 0 ? given.push(one) - 1 : same);
     hash = mixHashes(hash, same < 0 ? hashOf(one) : same + 2);
   }
-  return { given, slots, hash };
+  const hasIntegers = body.hasBigints || given.some(({ dtype }) => dtype === 'int32' || dtype === 'int64');
+  return { given, slots, hash, ranges: hasIntegers ? given.map(rangeOf) : [] };
 }
 
 /** The array that the loop runs over, if `options.on` does not say. */

@@ -117,16 +117,15 @@ export class Placements {
       owners?.ownership === space.layout.ownership &&
       shape.every((_, axis) => isCyclic(owners, axis) === isCyclic(space.layout, axis));
     const usable = owners && (!overwritten || (isOwnElement && aligned));
-    const shadows = place === wholeOf(layout) && !overwritten ? layout.axes : undefined;
     const spec: WindowSpec = {
       space,
       shape,
       accesses: uses.map((use) => subscriptsOf(use, problem)),
       outside: problem.outside,
-      inPlace: usable ? { owners, geometry: (rank) => geometryOf(layout, place, rank), shadows } : undefined,
+      inPlace: usable ? { owners, geometry: (rank) => geometryOf(layout, place, rank) } : undefined,
     };
     const window = new Window(spec, this.rank);
-    const border = window.usesShadows ? homes[slot] : this.buffer(item, window.borderLength, { shared: true });
+    const border = this.buffer(item, window.borderLength, { shared: true });
     const holdings = (rank: number): Holding[] => new Window(spec, rank).holdings(layout.itemBytes);
     const brought = this.sourceOf(shape, holdings, (member, reader) => space.layout.serves(member, reader));
     // Tables and aligned arrays need no planner, whose cost grows with the ranks.
@@ -151,7 +150,7 @@ export class Placements {
         memory,
         offset: offset * item.parts,
         strides: strides.map((stride) => stride * item.parts),
-        late: !overwritten && (lies === 'shadow' || lies === 'border'),
+        late: !overwritten && lies === 'border',
       };
     };
   }

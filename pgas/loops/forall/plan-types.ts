@@ -63,6 +63,8 @@ export interface LoopPlan {
   tiles: Tiles;
   /** Whether this rank's contributions count, which those of a replica do not. */
   counts: boolean;
+  /** The loop's owners, if several ranks compute the same elements of an array that each of them holds. */
+  replicas?: Layout;
   memories: MemorySpec[];
   /** The memory of each array and each table, by slot. */
   homes: number[];

@@ -104,12 +104,16 @@ export function planLoop(problem: Problem, owners: Layout): LoopPlan {
   placements.memories[resultMemory].length = tiles.units * results.width;
   const fixedSettings = element.settings.map(({ setting }) => fixedValue(setting, placements, problem));
   const { memories, homes, beyond, transfers } = placements;
+  const assignsReplicas =
+    space.layout.replicaShifts.length > 1 &&
+    fixedUses(element).some((use) => 'written' in use && problem.residents[use.slot].layout.replicaShifts.length > 1);
   return {
     ...{ element, signature, tiles, memories, homes, beyond, settings, fixedSettings, counters, results, ...transfers },
     device: problem.device,
     kernel: onCard ? undefined : kernelOf(element),
     shapes: problem.residents.map((resident) => resident?.shape ?? []),
     counts: space.layout.replicaShift(space.layout.ranks.rank) === 0,
+    replicas: assignsReplicas ? space.layout : undefined,
     logs: [...placements.logs.values()],
     collections: [...placements.collections.values()],
   };

@@ -20,10 +20,10 @@ import { sameList } from '../../../src/support/lists.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import type { Range } from '../../layout/index-sets.js';
 import type { Layout, Ranks } from '../../layout/layout.js';
-import { type Place, shapeOf, wholeOf } from '../../layout/place.js';
+import { mayOverlap, type Place, shapeOf, wholeOf } from '../../layout/place.js';
 import { isSpread, ownersOf } from '../../layout/sections.js';
 import { replicatedLayout } from '../../layout/templates.js';
-import type { Given, Operands } from './operands.js';
+import { type Given, isUnsigned, type Operands, WHOLE_RANGES } from './operands.js';
 
 /** Where a table or an array lies. A table is an array that every rank holds whole. */
 export interface Resident {
@@ -83,13 +83,19 @@ export function subscriptsOf({ subscripts, slot }: FixedUse, { residents, shape 
 
 function signatureOf(problem: Problem): Signature {
   const { body, residents, shape, outside, double, device } = problem;
-  const { given, slots } = problem.operands;
+  const { given, slots, ranges } = problem.operands;
   const operands = given.map(({ kind, dtype }, slot): OperandType => {
     const resident = residents[slot] as Resident | undefined;
+    const range = WHOLE_RANGES[ranges[slot]] as (typeof WHOLE_RANGES)[0] | undefined;
+    const overlaps = (other: Resident | undefined, at: number): boolean =>
+      at !== slot && resident?.family !== undefined && other?.family === resident.family && mayOverlap(resident.place, other.place);
     return {
       name: body.names[slots.indexOf(slot)].name,
       kind,
       item: ITEMS[dtype],
+      unsigned: isUnsigned(given[slot]),
+      bounds: range && { low: range.low, high: range.high, exact: dtype === 'int64' },
+      overlaps: residents.flatMap((other, at) => (overlaps(other, at) ? at : [])),
       rank: resident?.shape.length ?? 0,
       alongRows: !!resident?.shape.length && (resident.shape.at(-1) !== 1 || shape.at(-1) === 1),
       spread: !!resident && isSpread(resident.owners ?? resident.layout),

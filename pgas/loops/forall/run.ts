@@ -7,7 +7,7 @@ import { runLoop } from '../../../src/device/loops.js';
 import { worthThreads } from '../../../src/device/threads.js';
 import { expectUse } from '../../../src/memory/arena.js';
 import { ArgumentError, ShapeError } from '../../../src/support/errors.js';
-import type { Complex, Table } from '../../layout/dtypes.js';
+import type { Complex } from '../../layout/dtypes.js';
 import { runInBatches } from './batches.js';
 import { clearCollections, collect } from './collections.js';
 import { runOnCard } from './on-card.js';
@@ -15,22 +15,13 @@ import type { Given } from './operands.js';
 import type { LoopPlan } from './plan-types.js';
 import { outOfRange } from './program.js';
 import { hasResults, mergeResults, noResults } from './results.js';
+import { copyTable } from './tables.js';
 import type { Workspace } from './workspace.js';
 
 /** For deciding on threads, an element is taken to cost as much as copying this many bytes. */
 const BYTES_AN_ELEMENT = 16;
 
-/** Copies between a table of any type and one of a loop's types. */
-function copyTable(to: Table, from: Table): void {
-  const [isBig, wasBig] = [to, from].map((table) => table[Symbol.toStringTag].startsWith('Big'));
-  if (isBig === wasBig) (to as Float64Array).set((from as Float64Array).subarray(0, to.length));
-  else
-    for (let i = 0; i < Math.min(to.length, from.length); i++)
-      to[i] = isBig ? BigInt(from[i]) : Number(BigInt.asUintN(32, from[i] as bigint));
-}
-
-/** Takes the values of the numbers and the tables, which the caller may change as soon as the call returns. */
-export function takeValues(plan: LoopPlan, workspace: Workspace, given: Given[], outside: number): void {
+export function takeNumbers(plan: LoopPlan, workspace: Workspace, given: Given[], outside: number): void {
   const settings = workspace.doubles(plan.settings);
   for (let i = 0; i < settings.length; i++) {
     const { setting } = plan.element.settings[i];
@@ -41,10 +32,6 @@ export function takeValues(plan: LoopPlan, workspace: Workspace, given: Given[],
         : setting.kind === 'outside'
           ? outside
           : plan.fixedSettings[i];
-  }
-  for (let slot = 0; slot < given.length; slot++) {
-    const one = given[slot];
-    if (one.kind === 'table') copyTable(workspace.numbers(plan.homes[slot]), one.table);
   }
   for (const { slot, memory } of plan.beyond)
     workspace.numbers(memory)[0] =

@@ -1,6 +1,6 @@
 // What each rank needs of an operand that it reads at fixed subscripts. Each axis is cut into pieces, which lie in the
 // rank's own part, on other ranks, or past an end. A product of pieces with any on other ranks is brought over, into
-// the array's shadows if it fits there, and otherwise into a border of its own. Any rank can work out any other's.
+// a border. The array's shadows are left alone, since they may hold deposits. Any rank can work out any other's window.
 import type { OutsideMode } from '../../../src/compiler/loops/element.js';
 import type { Subscript } from '../../../src/compiler/loops/quantities.js';
 import { clamp, modulo } from '../../../src/support/integers.js';
@@ -33,14 +33,12 @@ export interface WindowSpec {
   inPlace?: {
     owners: Layout;
     geometry: (rank: number) => Geometry;
-    /** Absent if its shadows may not be used. */
-    shadows?: Layout['axes'];
   };
 }
 
 /** Where a tile finds an operand. Offsets count elements, and there is a stride for each axis of the loop. */
 export interface Located extends Geometry {
-  lies: 'here' | 'shadow' | 'border' | 'outside';
+  lies: 'here' | 'border' | 'outside';
 }
 
 const heldLength = ({ cyclic, step, length }: Piece): number => cyclic?.count ?? (step ? length : 1);
@@ -77,7 +75,6 @@ export class Window {
   /** The products of pieces that are brought over, with their offsets in the border. */
   private readonly brought = new Map<string, { pieces: Piece[]; offset: number }>();
   private readonly geometry?: Geometry;
-  readonly usesShadows: boolean;
 
   constructor(
     private readonly spec: WindowSpec,
@@ -106,9 +103,6 @@ export class Window {
         .map(([low, high], d) => this.pieces[d].filter(({ from, length }) => from < high && from + length > low));
       for (const pieces of combinations(touched)) this.bring(pieces);
     }
-    this.usesShadows =
-      this.brought.size > 0 && [...this.brought.values()].every(({ pieces }) => this.fitsShadows(pieces));
-    if (this.usesShadows) this.borderLength = 0;
   }
 
   private cut(d: number, intervals: [number, number][]): Piece[] {
@@ -141,20 +135,6 @@ export class Window {
     this.borderLength += product(pieces.map(heldLength));
   }
 
-  private fitsShadows(pieces: Piece[]): boolean {
-    const shadows = this.spec.inPlace?.shadows;
-    const fits = ({ lies, cyclic, step, from, length }: Piece, d: number): boolean => {
-      const [{ low, high }, [below, above]] = [this.own[d], shadows?.[d].shadow ?? [0, 0]];
-      const isBeside = from + length <= low || from >= high;
-      return (
-        !cyclic &&
-        (lies === 'here' ||
-          (step === 1 && high > low && isBeside && from >= low - below && from + length <= high + above))
-      );
-    };
-    return !!shadows && pieces.every(fits);
-  }
-
   /** Where a product of pieces starts, in the operand's own memory or in the border. */
   private startOf(pieces: Piece[], lies: Located['lies']): Geometry {
     if (lies === 'border') {
@@ -163,7 +143,7 @@ export class Window {
     }
     const { offset, strides } = this.geometry as Geometry;
     const positions = pieces.map((piece, d) =>
-      piece.cyclic ? 0 : (piece.lies === 'here' ? piece.low : piece.from) - this.own[d].low,
+      piece.cyclic ? 0 : piece.low - this.own[d].low,
     );
     return { offset: positions.reduce((at, position, d) => at + position * strides[d], offset), strides };
   }
@@ -171,7 +151,7 @@ export class Window {
   /** What is brought over, as the engine names it. */
   holdings(itemBytes: number): Holding[] {
     return [...this.brought.values()].map(({ pieces }) => {
-      const { offset, strides } = this.startOf(pieces, this.usesShadows ? 'shadow' : 'border');
+      const { offset, strides } = this.startOf(pieces, 'border');
       return {
         offset: pieces.reduce((at, { cyclic }, d) => at + (cyclic?.origin ?? 0) * strides[d], offset) * itemBytes,
         spans: pieces.map((piece, d) => ({
@@ -196,7 +176,7 @@ export class Window {
     const firsts = access.map(({ axis, offset }) => (axis === undefined ? 0 : tile[axis].index) + offset);
     const pieces = firsts.map((first, d) => this.pieces[d].findLast(({ from }) => from <= first) as Piece);
     const where = this.liesAt(pieces);
-    const lies = where === 'elsewhere' ? (this.usesShadows ? 'shadow' : 'border') : where;
+    const lies = where === 'elsewhere' ? 'border' : where;
     const located: Located = { lies, offset: 0, strides: tile.map(() => 0) };
     if (lies === 'outside') return located;
     const { offset, strides } = this.startOf(pieces, lies);

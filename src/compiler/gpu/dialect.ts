@@ -61,15 +61,16 @@ SYNC();`;
 
 export type Combination = 'sum' | 'min' | 'max';
 
-/** NaN wins, and integers wrap. */
+/** NaN wins, −0 is below 0, and integers wrap. */
 export const combined =
   (operation: Combination, type: Element) =>
-  (a: string, b: string): string =>
-    operation === 'sum'
-      ? type.startsWith('f')
-        ? `${a} + ${b}`
-        : `(${type})((u64)${a} + (u64)${b})`
-      : `(${b} ${operation === 'min' ? '<' : '>'} ${a} || ${b} != ${b} ? ${b} : ${a})`;
+  (a: string, b: string): string => {
+    const isReal = type.startsWith('f');
+    if (operation === 'sum') return isReal ? `${a} + ${b}` : `(${type})((u64)${a} + (u64)${b})`;
+    const order = operation === 'min' ? '<' : '>';
+    const otherwise = isReal ? ` || ${b} != ${b} || (${b} == ${a} && copysign((${type})1, (${type})${b}) ${order} 0)` : '';
+    return `(${b} ${order} ${a}${otherwise} ? ${b} : ${a})`;
+  };
 
 export function neutralOf(operation: Combination, type: Element): string {
   if (operation === 'sum') return '0';

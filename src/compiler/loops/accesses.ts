@@ -1,12 +1,14 @@
 // Reads, writes and accumulations of operands. Fixed subscripts become ports that move with the loop. Computed ones are
 // checked, and then reach the operand directly or through a log.
+import type { Element } from '../../support/items.js';
 import { times } from '../../support/lists.js';
+import type { Arithmetic } from './arithmetic.js';
 import type { Builder } from './builder.js';
 import type { Accumulated, Mention, Port, Signature, Use } from './element.js';
 import { Logs } from './logs.js';
-import { type Atom, constant, integer, scalarTypeOf, truth } from './loop-ir.js';
+import { type Atom, constant, integer, isFloat, truth } from './loop-ir.js';
 import type { Ports } from './ports.js';
-import { type Arithmetic, partsOf, type Quantity, quantityOf, type Subscript, subscriptOf } from './quantities.js';
+import { atomsOf, boundsOf, INT32, INT64, literal, magnitudeOf, partsOf, UINT64, type Quantity, quantityOf, type Subscript, subscriptOf } from './quantities.js';
 
 /** Coordinates within an operand. They mean something only if `present`. */
 interface Resolved {
@@ -38,10 +40,12 @@ export class Accesses {
 
   /** Stored numbers as a value of the language. */
   private valueOf(slot: number, parts: Atom[]): Quantity {
-    const { kind, item } = this.signature.operands[slot];
+    const { kind, item, unsigned } = this.signature.operands[slot];
     if (item.element === 'f32' && !(this.signature.single && kind === 'array'))
       return quantityOf(parts.map((part) => this.code.convert(part, 'f64')));
-    return { ...quantityOf(parts), bound: item.element === 'i32' ? 2 ** 31 : undefined };
+    if (isFloat(parts[0])) return quantityOf(parts);
+    if (unsigned) return { re: this.code.convert(parts[0], 'u64'), bounds: UINT64 };
+    return { re: parts[0], bounds: item.element === 'i32' ? INT32 : INT64 };
   }
 
   private followsRows(subscripts: Subscript[]): boolean {
@@ -55,39 +59,46 @@ export class Accesses {
   }
 
   readBare(slot: number, mention: Mention): Quantity {
-    const { kind, item } = this.signature.operands[slot];
+    const { code } = this;
+    const { kind, item, bounds } = this.signature.operands[slot];
     if (kind !== 'number') return this.valueOf(slot, this.element(slot, mention).held.variables);
     const part = (part: number): Atom => this.ports.setting({ kind: 'number', slot, part }, 'f64');
-    if (item.element === 'f64') return quantityOf(times(item.parts, part));
-    const [high, low] = times(2, (half) => this.code.convert(part(half), 'i64'));
-    return { re: this.code.affine(low, [high, 2 ** 32]) };
+    if (!bounds) return quantityOf(times(item.parts, part));
+    const fits = magnitudeOf(bounds) <= Number.MAX_SAFE_INTEGER;
+    if (!bounds.exact) return { re: code.convert(part(0), fits && bounds.low >= 0 ? 'i53' : 'f64'), bounds };
+    const [high, low] = times(2, (half) => code.convert(part(half), fits ? 'i53' : 'i64'));
+    const re = code.affine(low, [high, 2 ** 32]);
+    return { re: bounds.high > INT64.high ? code.convert(re, 'u64') : re, bounds };
+  }
+
+  private storedParts(value: Quantity, parts: number, element: Element): Atom[] {
+    const given = value.im ? partsOf(value).map((re) => ({ re })) : [value, literal(0)];
+    return given.slice(0, parts).map((part) => this.on.stored(part, element));
   }
 
   writeBare(slot: number, mention: Mention, value: Quantity): void {
     const { use, held, pointer } = this.element(slot, mention);
     (use as Extract<Use, { kind: 'element' }>).written ??= mention.at;
     held.stored = 'on commit';
-    const parts = held.variables.map((_, part) => this.on.stored(partsOf(value)[part] ?? integer(0), pointer.element));
+    const parts = this.storedParts(value, held.variables.length, pointer.element);
     // The new parts may be the old ones exchanged.
     const copies = parts.map((part) => this.code.frozen(part));
     held.variables.forEach((variable, part) => this.code.set(variable, copies[part]));
   }
 
   /** Checks one subscript. */
-  private resolveOne(slot: number, axis: number, re: Atom, at: number): Resolved {
+  private resolveOne(slot: number, axis: number, subscript: Quantity, at: number): Resolved {
     const { code, ports } = this;
     const { outside } = this.signature;
     const extent = ports.setting({ kind: 'extent', slot, axis }, 'i53');
-    const isExact = re.type === 'i53' || re.type === 'bool';
-    const value = code.convert(re, isExact ? 'i53' : 'f64');
-    const whole = isExact
-      ? truth(true)
-      : code.apply(
-          '&&',
-          code.apply('==', code.apply('floor', value), value),
-          code.apply('<', code.apply('abs', value), 2 ** 53),
-        );
-    const given = code.convert(code.select(whole, value, constant(value.type, -1)), 'i53');
+    const bounds = boundsOf(subscript);
+    const fits = bounds && magnitudeOf(bounds) <= Number.MAX_SAFE_INTEGER;
+    const [value] = this.on.floats(subscript).map(({ re }) => code.convert(re, 'f64'));
+    const isWhole = (): Atom =>
+      code.apply('&&', code.apply('==', code.apply('floor', value), value), code.apply('<', code.apply('abs', value), 2 ** 53));
+    const whole = fits ? code.apply('not', subscript.isNan ?? truth(false)) : isWhole();
+    const number = fits ? code.convert(subscript.re, 'i53') : value;
+    const given = code.convert(code.select(whole, number, constant(number.type, -1)), 'i53');
     const [coordinate, present] = [given, truth(true)].map((first) => code.define(first));
     const miss = (): void => code.set(present, truth(false));
     const fail = (): void => {
@@ -109,8 +120,8 @@ export class Accesses {
 
   private resolve(slot: number, subscripts: Quantity[], at: number): Resolved {
     const { code } = this;
-    const all = subscripts.map(({ re }, axis) =>
-      code.once(`subscript ${slot} ${axis}`, [re], () => this.resolveOne(slot, axis, re, at)),
+    const all = subscripts.map((one, axis) =>
+      code.once(`subscript ${slot} ${axis}`, atomsOf(one), () => this.resolveOne(slot, axis, one, at)),
     );
     return {
       coordinates: all.flatMap(({ coordinates }) => coordinates),
@@ -128,7 +139,7 @@ export class Accesses {
     }
     const { coordinates, present } = this.resolve(slot, subscripts, mention.at);
     const beyond = signature.outside === 'number' ? ports.setting({ kind: 'outside' }, 'f64') : integer(0);
-    const parts = times(item.parts, (part) => code.define(this.on.stored(part ? integer(0) : beyond, item.element)));
+    const parts = this.storedParts({ re: beyond }, item.parts, item.element).map((part) => code.define(part));
     const direct = (): Atom[] => {
       const steps = coordinates.map((one, axis): [Atom, Atom] => [
         one,
@@ -147,18 +158,17 @@ export class Accesses {
     return this.valueOf(slot, parts);
   }
 
-  /** `subscripts` are absent for a number. */
+  /** `subscripts` are absent for a number. `amount` has the parts of `how.item`. */
   accumulate(
     slot: number,
     subscripts: Quantity[] | undefined,
-    value: Quantity,
+    amount: Atom[],
     how: Accumulated,
     mention: Mention,
   ): void {
     const { code, ports, on } = this;
     const { operation, item } = how;
     const { spread, computedWrites } = this.signature.operands[slot];
-    const amount = partsOf(on.widen(value, { scalar: scalarTypeOf(item.element), complex: item.parts === 2 }));
     const combined = (old: Atom, part: number): Atom =>
       operation === 'sum' ? code.apply('+', old, amount[part]) : on.extreme(operation, old, amount[part]);
     const intoPort = (use: Use, alongRows: boolean): void => {

@@ -7,6 +7,7 @@ import {
   integer,
   isConstant,
   isFloat,
+  isLong,
   type Operation,
   type Pointer,
   type ScalarType,
@@ -32,6 +33,7 @@ const FOLDS: Partial<Record<Operation, (a: number, b: number) => number | boolea
   not: (a) => !a,
   negate: (a) => -a,
   abs: Math.abs,
+  copysign: (a, b) => (b < 0 || Object.is(b, -0) ? -Math.abs(a) : Math.abs(a)),
   floor: Math.floor,
   ceil: Math.ceil,
   trunc: Math.trunc,
@@ -110,8 +112,9 @@ export class Builder {
     const neutral =
       other && isConstant(other) && !isFloat(first) && Number(other.value) === (operation === '*' ? 1 : 0);
     if (neutral && (operation === '+' || operation === '*')) return first;
+    if (operation === '*' && other && isConstant(other) && Number(other.value) === -1) return this.apply('negate', first);
     const fold = FOLDS[operation];
-    if (!fold || first.type === 'i64' || !operands.every(isConstant)) return this.computed(type, operation, operands);
+    if (!fold || isLong(first) || !operands.every(isConstant)) return this.computed(type, operation, operands);
     return constant(type, fold(Number(operands[0].value), Number(operands[1]?.value)));
   }
 
@@ -121,7 +124,7 @@ export class Builder {
 
   convert(atom: Atom, type: ScalarType): Atom {
     if (atom.type === type) return atom;
-    const folds = isConstant(atom) && (type.startsWith('f') || !atom.type.startsWith('f'));
+    const folds = isConstant(atom) && (isFloat({ type }) || !isFloat(atom) || Number.isInteger(atom.value));
     return folds ? constant(type, atom.value) : this.computed(type, 'convert', [atom]);
   }
 

@@ -3,13 +3,19 @@
 import type { Item } from '../../support/items.js';
 import type { Builder } from './builder.js';
 import type { Instruction, Pointer, Variable } from './loop-ir.js';
-import type { Subscript } from './quantities.js';
+import type { Bounds, Subscript } from './quantities.js';
 
 export interface OperandType {
   /** One of its names, for errors. */
   name: string;
   kind: 'number' | 'table' | 'array';
   item: Item;
+  /** Set for a table of unsigned 64-bit integers. */
+  unsigned?: boolean;
+  /** Set for a bigint, and for a whole number that may meet an exact integer. */
+  bounds?: Bounds;
+  /** The other operands that may share elements with it. */
+  overlaps?: number[];
   rank: number;
   /** Whether, named bare, it changes along the loop's last axis. */
   alongRows: boolean;
@@ -22,13 +28,14 @@ export interface OperandType {
 
 export type OutsideMode = 'error' | 'periodic' | 'nearest' | 'number';
 
-/** A body has one kernel for each of these. No size and no value is part of it. */
+/** A body has one kernel for each of these. No size is part of it, and of a value at most its rough bounds. */
 export interface Signature {
   /** Each name's place among the operands. Names of one array have the same. */
   slots: [name: string, slot: number][];
   operands: OperandType[];
   rank: number;
   outside: OutsideMode;
+  /** Whether every floating array is in single precision. */
   single: boolean;
   /** Whether all elements run at once, as on a GPU. */
   concurrent: boolean;
@@ -105,6 +112,8 @@ export interface Accumulated {
   operation: Accumulation;
   /** What contributions are combined in. */
   item: Item;
+  /** Set for the least or greatest of unsigned integers, which are combined as signed ones after adding 2^63. */
+  biased?: boolean;
   /** Whether any of them has only fixed subscripts, and so must be added in a fixed order. */
   repeatable: boolean;
 }

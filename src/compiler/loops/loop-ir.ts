@@ -2,7 +2,7 @@
 import type { Element } from '../../support/items.js';
 
 /** `i53` is an integer that is known to fit a double, which JavaScript computes far faster than an `i64`. */
-export type ScalarType = 'bool' | 'i53' | 'i64' | 'f32' | 'f64';
+export type ScalarType = 'bool' | 'i53' | 'i64' | 'u64' | 'f32' | 'f64';
 
 export interface Constant {
   type: ScalarType;
@@ -59,6 +59,7 @@ export type Operation =
       | 'pow'
       | 'atan2'
       | 'hypot'
+      | 'copysign'
       | 'abs'
       | 'negate'
       | 'not'
@@ -95,6 +96,7 @@ export interface LoopKernel {
 export const isConstant = (atom: Atom): atom is Constant => 'value' in atom;
 export const isPointer = (base: Pointer | Atom): base is Pointer => 'element' in base;
 export const isFloat = ({ type }: Pick<Atom, 'type'>): boolean => type === 'f32' || type === 'f64';
+export const isLong = ({ type }: Pick<Atom, 'type'>): boolean => type === 'i64' || type === 'u64';
 export const scalarTypeOf = (element: Element): ScalarType => (element === 'i32' ? 'i53' : element);
 
 export const integer = (value: number): Constant => ({ type: 'i53', value });
@@ -102,7 +104,7 @@ export const truth = (value: boolean): Constant => ({ type: 'bool', value });
 
 export function constant(type: ScalarType, value: Constant['value']): Constant {
   if (type === 'bool') return truth(Boolean(value));
-  if (type === 'i64') return { type, value: BigInt.asIntN(64, BigInt(value)) };
+  if (isLong({ type })) return { type, value: BigInt[type === 'i64' ? 'asIntN' : 'asUintN'](64, BigInt(value)) };
   return {
     type,
     value: type === 'f32' ? Math.fround(Number(value)) : type === 'i53' ? Number(value) + 0 : Number(value),

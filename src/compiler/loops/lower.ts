@@ -3,24 +3,16 @@ import { nearestName } from '../../support/arguments.js';
 import { ArgumentError, DtypeError } from '../../support/errors.js';
 import { times } from '../../support/lists.js';
 import { Accesses } from './accesses.js';
+import { Arithmetic } from './arithmetic.js';
 import { Builder } from './builder.js';
 import type { Accumulated, Accumulation, LoopElement, Signature } from './element.js';
 import { CONSTANTS, FUNCTIONS } from './functions.js';
-import { type Atom, constant, isConstant, isFloat, type Variable } from './loop-ir.js';
+import { type Atom, constant, isConstant, type Variable } from './loop-ir.js';
 import { Ports } from './ports.js';
-import {
-  Arithmetic,
-  literal,
-  partsOf,
-  type Quantity,
-  quantityOf,
-  type QuantityType,
-  sameType,
-  typeOf,
-  wider,
-} from './quantities.js';
+import { atomsOf, type Bounds, boundsOf, literal, numberBetween, partsOf, type Quantity, typeOf, withAtoms } from './quantities.js';
 import { type Assignable, type Body, type Clause, type ClauseOf, type Declared, errorAt, type Term } from './syntax.js';
 import { Terms } from './terms.js';
+import { VariableTypes } from './variables.js';
 
 export const MAX_TURNS = 2 ** 24;
 const MAX_INSTRUCTIONS = 200_000;
@@ -30,8 +22,9 @@ const UNROLLED = { turns: 32, nest: 512 };
 
 /** What a lowering learns too late for itself. The body is lowered again until nothing is new. */
 interface Findings {
-  /** A variable has the widest type that it is assigned. */
-  types: Map<Declared, QuantityType>;
+  variables: VariableTypes;
+  /** Whether single-precision elements are computed with in their own precision. */
+  single: boolean;
   /** The integer arrays that are given fractional contributions. */
   fractional: Set<number>;
   batched: boolean;
@@ -43,13 +36,19 @@ const shapeOfTerm = (term: Term): string =>
 
 /** The operation and the contribution, if the assignment has one of the forms that accumulate. */
 function accumulationIn({ target, operator, value }: ClauseOf<'assign'>): [Accumulation, Term] | undefined {
-  if (operator === '+') return ['sum', value];
-  if (operator === '-') return ['sum', { kind: 'unary', at: value.at, operator, operand: value }];
+  if (operator === '+' || operator === '-') return ['sum', value];
   if (operator || value.kind !== 'call' || (value.name !== 'min' && value.name !== 'max')) return undefined;
   const others = value.operands.filter((operand) => shapeOfTerm(operand) !== shapeOfTerm(target));
   return others.length > 0 && others.length < value.operands.length
     ? [value.name, { ...value, operands: others }]
     : undefined;
+}
+
+/** The operator and the step, if the assignment adds to a variable or subtracts from it. */
+function stepIn({ target, operator, value }: ClauseOf<'assign'>): ['+' | '-', Term] | undefined {
+  if (!operator && value.kind === 'binary' && shapeOfTerm(value.left) === shapeOfTerm(target))
+    return stepIn({ kind: 'assign', at: value.at, target, operator: value.operator, value: value.right });
+  return operator === '+' || operator === '-' ? [operator, value] : undefined;
 }
 
 class Lowering {
@@ -64,6 +63,8 @@ class Lowering {
   private readonly accesses: Accesses;
   private readonly terms: Terms;
   private copies = 1;
+  /** How often the open loops that are not unrolled run their body, at most. */
+  private turns = 1;
 
   constructor(
     private readonly body: Body,
@@ -86,6 +87,9 @@ class Lowering {
           `${this.nameOf(slot)} is accumulated, so it has no value until the loop ends. Read it in a second loop.`,
         );
     }
+    const losesPrecision = findings.single && this.on.needsDouble;
+    findings.single &&= !losesPrecision;
+    if (!findings.variables.settle() || losesPrecision) findings.changed = true;
     findings.changed ||= logs.used && !findings.batched;
     findings.batched ||= logs.used;
     const opening = findings.batched ? code.capture(() => logs.open()) : [];
@@ -120,22 +124,38 @@ class Lowering {
     const value = terms.lower(term);
     if (!declared.mutable) {
       if (this.isUniform(term)) this.uniform.add(declared);
-      const [re, im] = partsOf(value).map((part) => code.frozen(part));
-      return void terms.declared.set(declared, { ...value, re, im });
+      return void terms.declared.set(declared, withAtoms(value, (atom) => code.frozen(atom)));
     }
-    const type = wider(variableType(value), findings.types.get(declared) ?? typeOf(value));
-    findings.types.set(declared, type);
-    terms.declared.set(declared, quantityOf(partsOf(this.on.widen(value, type)).map((part) => code.define(part))));
+    const type = findings.variables.declare(declared, typeOf(value));
+    terms.declared.set(declared, withAtoms(this.on.widen(value, type), (atom) => code.define(atom)));
   }
 
-  private assignVariable(declared: Declared, value: Quantity): void {
-    const { code, findings } = this;
-    const variable = this.terms.declared.get(declared) as Quantity;
-    const type = wider(findings.types.get(declared) as QuantityType, variableType(value));
-    findings.types.set(declared, type);
-    if (!sameType(type, typeOf(variable))) return void (findings.changed = true);
-    const copies = partsOf(this.on.widen(value, type)).map((part) => code.frozen(part));
-    partsOf(variable).forEach((part, i) => code.set(part as Variable, copies[i]));
+  private assignVariable(declared: Declared, clause: ClauseOf<'assign'>): void {
+    const { code, on, terms, findings } = this;
+    const variable = terms.declared.get(declared) as Quantity;
+    const [operator, term] = stepIn(clause) ?? [];
+    const step = term && terms.lower(term);
+    const value = on.precise(operator && step ? on.binary(operator, variable, step) : this.newValue(clause));
+    const turns = operator === '-' ? -this.turns : this.turns;
+    const each = step && boundsOf(step);
+    const ends = each && [each.low * turns, each.high * turns];
+    const steps: Bounds | undefined = ends && numberBetween(Math.min(...ends), Math.max(...ends));
+    const type = typeOf(variable);
+    if (!findings.variables.assign(declared, type, typeOf(value), steps)) return;
+    const copies = atomsOf(on.widen(value, type)).map((atom) => code.frozen(atom));
+    atomsOf(variable).forEach((atom, i) => code.set(atom as Variable, copies[i]));
+  }
+
+  /** A contribution in the type that it is combined in. */
+  private amountOf(value: Quantity, { operation, item, biased }: Accumulated, subtracts: boolean): Atom[] {
+    const { code, on } = this;
+    const counted = biased && operation === 'max' ? on.binary('>', value, literal(0)).re : undefined;
+    const parts =
+      item.element === 'i64'
+        ? [on.stored(value, 'i64')]
+        : partsOf(on.widen(value, { scalar: 'f64', complex: item.parts === 2 }));
+    if (!biased) return subtracts ? parts.map((part) => code.apply('negate', part)) : parts;
+    return [code.apply('+', counted ? code.select(counted, parts[0], constant('i64', 0)) : parts[0], 2 ** 63)];
   }
 
   private checkHolds(slot: number, value: Quantity, at: number): void {
@@ -152,14 +172,14 @@ class Lowering {
   private accumulate(clause: ClauseOf<'assign'>, slot: number, subscripts?: Quantity[]): void {
     const { terms, findings } = this;
     const { at } = clause;
-    const { name, kind, item: own } = this.signature.operands[slot];
+    const { name, kind, item: own, unsigned } = this.signature.operands[slot];
     const [operation, term] =
       accumulationIn(clause) ??
       terms.refuse(
         at,
         `${kind === 'number' ? `${name} is a number, so it` : 'a subscripted element'} can only accumulate: t += x, t = min(t, x) or t = max(t, x). Assign an array by its bare name.`,
       );
-    const value = terms.lower(term);
+    const value = this.on.precise(terms.lower(term));
     this.checkHolds(slot, value, at);
     if (operation !== 'sum' && own.parts === 2)
       terms.refuse(at, `${name} is complex, and complex numbers have no order. Make it real.`, DtypeError);
@@ -170,18 +190,22 @@ class Lowering {
         DtypeError,
       );
     const exact = own.element.startsWith('i') && !findings.fractional.has(slot);
-    if (exact && isFloat(value.re)) {
+    const isOrdered = operation !== 'sum';
+    if (exact && (!boundsOf(value) || (isOrdered && value.re.type === 'u64' && !unsigned))) {
       findings.fractional.add(slot);
       return void (findings.changed = true);
     }
     const how = this.accumulated.get(slot) ?? {
       operation,
       item: { element: exact ? 'i64' : 'f64', parts: own.parts },
+      biased: exact && isOrdered && unsigned,
       repeatable: false,
     };
     if (how.operation !== operation || this.assigned.has(slot)) this.refuseMixing(slot, at);
     this.accumulated.set(slot, how);
-    this.accesses.accumulate(slot, subscripts, value, how, terms.mention(at));
+    if (subscripts) terms.hazards.accumulate({ slot, subscripts, at });
+    const amount = this.amountOf(value, how, clause.operator === '-');
+    this.accesses.accumulate(slot, subscripts, amount, how, terms.mention(at));
   }
 
   private refuseMixing(slot: number, at: number): never {
@@ -200,7 +224,7 @@ class Lowering {
   private assign(clause: ClauseOf<'assign'>): void {
     const { terms } = this;
     const { target, at } = clause;
-    if (target.kind === 'declared') return this.assignVariable(target.declared, this.newValue(clause));
+    if (target.kind === 'declared') return this.assignVariable(target.declared, clause);
     if (target.kind === 'subscript') return this.accumulate(clause, ...terms.subscripted(target));
     const slot = this.slotOf(target);
     const { kind } = this.signature.operands[slot];
@@ -220,7 +244,8 @@ class Lowering {
   private branch({ test: term, yes, no }: ClauseOf<'if'>): void {
     const test = this.on.truthOf(this.terms.lower(term));
     if (isConstant(test)) return this.clauses(test.value ? yes : no);
-    const [first, second] = [yes, no].map((clauses) => this.terms.conditionally(() => this.clauses(clauses)));
+    const lowerings = [yes, no].map((clauses) => () => this.terms.conditionally(() => this.clauses(clauses)));
+    const [first, second] = this.terms.hazards.alternatives(...lowerings);
     this.code.emit({ kind: 'if', test, yes: first, no: second });
   }
 
@@ -236,13 +261,15 @@ class Lowering {
     });
     const steps = code.convert(on.binary('/', on.binary('-', last, first), literal(step)).re, 'f64');
     const turns = until.endsWith('=') ? code.apply('+', code.apply('floor', steps), 1) : code.apply('ceil', steps);
+    const known = isConstant(turns) ? Math.max(0, Number(turns.value)) || 0 : undefined;
     const turn = (number: Atom): void => {
-      const value = on.binary('+', first, on.binary('*', { re: number, bound: MAX_TURNS }, literal(step)));
+      const travelled = on.binary('*', { re: number, bounds: numberBetween(0, known ?? MAX_TURNS) }, literal(Math.abs(step)));
+      const value = on.binary(step < 0 ? '-' : '+', first, travelled);
       terms.declared.set(counter, value);
-      this.clauses(body);
+      if (isConstant(number)) this.clauses(body);
+      else terms.hazards.repeated(value.re, () => this.clauses(body));
     };
     this.uniform.add(counter);
-    const known = isConstant(turns) ? Math.max(0, Number(turns.value)) || 0 : undefined;
     if (known !== undefined && known > MAX_TURNS)
       terms.refuse(at, `this for has ${known} turns, and the limit is 2^24. Make it an axis of the loop.`);
     const { copies } = this;
@@ -255,7 +282,10 @@ class Lowering {
     const [none, tooMany] = [constant('f64', 0), code.apply('>', turns, MAX_TURNS)];
     code.when(tooMany, () => this.ports.fail({ at }, turns));
     const count = code.convert(code.select(tooMany, none, code.select(code.apply('>', turns, 0), turns, none)), 'i53');
+    const outerTurns = this.turns;
+    this.turns *= known ?? MAX_TURNS;
     for (const instruction of terms.conditionally(() => code.repeat(count, turn))) code.emit(instruction);
+    this.turns = outerTurns;
   }
 
   private clauses(clauses: Clause[]): void {
@@ -271,12 +301,6 @@ class Lowering {
         );
     }
   }
-}
-
-/** Nothing bounds an integer that is assigned again and again. */
-function variableType(value: Quantity): QuantityType {
-  const type = typeOf(value);
-  return type.scalar === 'i53' ? { ...type, scalar: 'i64' } : type;
 }
 
 /** Throws unless every free name of the body is an operand, a constant or a function. */
@@ -299,10 +323,10 @@ export function checkNames({ text, names }: Body, operands: readonly string[]): 
 }
 
 export function lowerBody(body: Body, signature: Signature): LoopElement {
-  const findings: Findings = { types: new Map(), fractional: new Set(), batched: false, changed: false };
+  const findings: Findings = { variables: new VariableTypes(), single: signature.single, fractional: new Set(), batched: false, changed: false };
   for (;;) {
     findings.changed = false;
-    const element = new Lowering(body, signature, findings).element();
+    const element = new Lowering(body, { ...signature, single: findings.single }, findings).element();
     if (!findings.changed) return element;
   }
 }

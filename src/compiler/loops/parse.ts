@@ -28,6 +28,7 @@ class Reader {
   /** Each holds declared names, or the axes of the indices. */
   private readonly scopes = [new Map<string, Declared | number>()];
   private depth = 0;
+  hasBigints = false;
 
   constructor(private readonly text: string) {}
 
@@ -104,6 +105,7 @@ class Reader {
         case 'Literal': {
           const { value } = node;
           if (typeof value !== 'number' && typeof value !== 'bigint' && typeof value !== 'boolean') this.forbid(node);
+          this.hasBigints ||= typeof value === 'bigint';
           return { kind: 'literal', at, value };
         }
         case 'Identifier':
@@ -287,6 +289,7 @@ export function parseBody(text: string): Body {
   return {
     text,
     indices: head?.params.length || undefined,
+    hasBigints: reader.hasBigints,
     clauses: [...opening, ...rest],
     names: [...reader.names.values()],
   };

@@ -5,6 +5,7 @@ import {
   type Instruction,
   isConstant,
   isFloat,
+  isLong,
   isPointer,
   type LoopKernel,
   type Operation,
@@ -16,14 +17,14 @@ const SHORT_BODY = 64;
 
 function text(atom: Atom): string {
   if (!isConstant(atom)) return `v${atom.id}`;
-  return `(${Object.is(atom.value, -0) ? '-0' : atom.value}${atom.type === 'i64' ? 'n' : ''})`;
+  return `(${Object.is(atom.value, -0) ? '-0' : atom.value}${isLong(atom) ? 'n' : ''})`;
 }
 
 function conversion(from: Atom, to: ScalarType): string {
   const value = text(from);
   if (to === from.type) return value;
-  if (to === 'i64') return `BigInt(${value})`;
-  if (from.type === 'i64' || from.type === 'bool') return `Number(${value})`;
+  if (isLong({ type: to })) return `BigInt(${value})`;
+  if (isLong(from) || from.type === 'bool') return `Number(${value})`;
   // V8 keeps to quick integer arithmetic only if it sees small integers.
   return to === 'i53' ? `(${value} | 0) === ${value} ? ${value} | 0 : ${value}` : value;
 }
@@ -46,6 +47,8 @@ function expression(operation: Operation, operands: Atom[], type: ScalarType): s
       return `!${a}`;
     case 'select':
       return `${a} ? ${b} : ${c}`;
+    case 'copysign':
+      return `${b} < 0 || 1 / ${b} < 0 ? -Math.abs(${a}) : Math.abs(${a})`;
     case 'convert':
       return conversion(first, type);
     case 'toInt32':
@@ -57,8 +60,11 @@ function expression(operation: Operation, operands: Atom[], type: ScalarType): s
   }
 }
 
-const inType = (type: ScalarType, value: string): string =>
-  type === 'f32' ? `Math.fround(${value})` : type === 'i64' ? `BigInt.asIntN(64, ${value})` : value;
+function inType(type: ScalarType, value: string): string {
+  if (isLong({ type })) return `BigInt.${type === 'i64' ? 'asIntN' : 'asUintN'}(64, ${value})`;
+  return type === 'f32' ? `Math.fround(${value})` : value;
+}
+
 const element = ({ id }: Pointer, offset: Atom): string => `a${id}[p${id} + ${text(offset)}]`;
 const block = (instructions: Instruction[]): string => `{\n${instructions.map(statement).join('\n')}\n}`;
 

@@ -58,6 +58,7 @@ export interface Body {
   text: string;
   /** How many indices its head names, if it has one. */
   indices?: number;
+  hasBigints: boolean;
   clauses: Clause[];
   names: FreeName[];
 }

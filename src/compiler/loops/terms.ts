@@ -1,27 +1,21 @@
 // Checks the names and types of a body's expressions, and lowers them.
 import { ArgumentError, DtypeError, type PanarrayError, ShapeError } from '../../support/errors.js';
 import type { Accesses } from './accesses.js';
+import type { Arithmetic } from './arithmetic.js';
 import type { Builder } from './builder.js';
+import { sumOfSquares } from './complex.js';
 import type { Mention, Signature } from './element.js';
-import { CONSTANTS, FUNCTIONS, power, sumOfSquares } from './functions.js';
-import { type Atom, constant, type Instruction, isConstant, type Variable } from './loop-ir.js';
-import {
-  type Arithmetic,
-  boundOf,
-  literal,
-  partsOf,
-  type Quantity,
-  quantityOf,
-  typeOf,
-  wholeConstant,
-  wider,
-} from './quantities.js';
+import { CONSTANTS, FUNCTIONS, power } from './functions.js';
+import { Hazards } from './hazards.js';
+import { type Atom, type Instruction, isConstant, type Variable } from './loop-ir.js';
+import { atomsOf, literal, numberBetween, partsOf, type Quantity, typeOf, wholeConstant, wider, withAtoms } from './quantities.js';
 import { type BinaryOperator, type Body, type Declared, errorAt, ORDERINGS, type Term, type TermOf } from './syntax.js';
 
 export class Terms {
   readonly declared = new Map<Declared, Quantity>();
   /** Where each number is first read. */
   readonly numbersRead = new Map<number, number>();
+  readonly hazards: Hazards;
   readonly slots: Map<string, number>;
   private readonly code: Builder;
   private conditions = 0;
@@ -35,6 +29,12 @@ export class Terms {
   ) {
     this.code = on.code;
     this.slots = new Map(signature.slots);
+    this.hazards = new Hazards(signature, ({ slot, at }) =>
+      this.refuse(
+        at,
+        `${signature.operands[slot].name} is read where the body may already have accumulated into it, but accumulations take effect only when the loop ends. Read it into a const first, or in a second loop.`,
+      ),
+    );
   }
 
   refuse(at: number, what: string, Kind: typeof PanarrayError = ArgumentError): never {
@@ -71,14 +71,21 @@ export class Terms {
         `${name} has ${rank} ${rank === 1 ? 'axis' : 'axes'}, but is given ${subscripts.length} subscript${subscripts.length === 1 ? '' : 's'}. Give one an axis.`,
         ShapeError,
       );
-    return [slot, subscripts.map((term) => this.real(this.lower(term), term.at, 'a subscript'))];
+    return [slot, subscripts.map((term) => this.on.precise(this.real(this.lower(term), term.at, 'a subscript')))];
+  }
+
+  private element(term: TermOf<'subscript'>): Quantity {
+    const [slot, subscripts] = this.subscripted(term);
+    this.hazards.read({ slot, subscripts, at: term.at });
+    return this.accesses.read(slot, subscripts, this.mention(term.at));
   }
 
   private name({ name, at }: TermOf<'name'>): Quantity {
     const slot = this.slots.get(name);
     if (slot === undefined)
       return CONSTANTS.get(name) ?? this.refuse(at, `${name} is a function. Call it, as in ${name}(x).`);
-    if (this.signature.operands[slot].kind === 'number' && !this.numbersRead.has(slot)) this.numbersRead.set(slot, at);
+    if (this.signature.operands[slot].kind !== 'number') this.hazards.read({ slot, at });
+    else if (!this.numbersRead.has(slot)) this.numbersRead.set(slot, at);
     return this.accesses.readBare(slot, this.mention(at));
   }
 
@@ -113,7 +120,7 @@ export class Terms {
     if (operator !== '**' || right.kind !== 'literal' || wholeConstant(literal(right.value)) !== 2) return undefined;
     if (left.kind !== 'call' || left.name !== 'abs' || left.operands.length !== 1 || this.slots.has('abs'))
       return undefined;
-    return { re: sumOfSquares(this.on, partsOf(this.on.alike('f64', this.lower(left.operands[0]))[0])) };
+    return { re: sumOfSquares(this.code, partsOf(this.on.floats(this.lower(left.operands[0]))[0])) };
   }
 
   /** Evaluates only the side that is chosen. */
@@ -123,24 +130,25 @@ export class Terms {
     const values: Quantity[] = [];
     const blocks = [yes, no].map((side) => this.conditionally(() => values.push(side())));
     const type = wider(...values.map(typeOf));
-    const result = (type.complex ? [0, 0] : [0]).map((zero) => code.define(constant(type.scalar, zero)));
+    const result = withAtoms(on.widen(literal(0), type), (zero) => code.define(zero));
+    const variables = atomsOf(result) as Variable[];
     const [first, second] = blocks.map((block, side) => [
       ...block,
-      ...code.capture(() => partsOf(on.widen(values[side], type)).forEach((part, i) => code.set(result[i], part))),
+      ...code.capture(() => atomsOf(on.widen(values[side], type)).forEach((atom, i) => code.set(variables[i], atom))),
     ]);
     code.emit({ kind: 'if', test, yes: first, no: second });
-    return { ...quantityOf(result), bound: Math.max(...values.map(boundOf)) };
+    return result;
   }
 
   lower(term: Term): Quantity {
     const { on } = this;
     switch (term.kind) {
       case 'literal':
-        return literal(term.value);
+        return literal(term.value, this.signature.operands.some(({ unsigned }) => unsigned));
       case 'index':
         return {
           re: this.indices[term.axis],
-          bound: this.signature.indexBound,
+          bounds: numberBetween(0, this.signature.indexBound),
           shifted: { axis: term.axis, offset: 0 },
         };
       case 'declared':
@@ -148,7 +156,7 @@ export class Terms {
       case 'name':
         return this.name(term);
       case 'subscript':
-        return this.accesses.read(...this.subscripted(term), this.mention(term.at));
+        return this.element(term);
       case 'call':
         return this.call(term);
       case 'unary': {

@@ -1,18 +1,23 @@
-// The first line of an array's segment says how many collectives on the array its rank has finished. Other ranks
-// read it before they reach in, and so does the progress thread, which then needs no notice of each collective.
+// The first line of an array's segment says how many collectives on the array its rank has finished, and which
+// fill it made last. Other ranks read it before they reach in, and so does the progress thread, which then needs no
+// notice of each call.
 import { updateAt } from '../../device/update.js';
 import type { Memory } from '../../memory/memory.js';
 import { HEADER_BYTES } from '../../memory/segment.js';
 import { remembered } from '../../support/cache.js';
 import type { Item } from '../../support/items.js';
+import type { FillMark } from '../transport.js';
 
-const [VERSION, AWAITED] = [0, 1];
+const [VERSION, AWAITED, FILL_COLLECTIVES, FILL_COUNT] = [0, 1, 2, 3];
 const WORD: Item = { element: 'i32', parts: 1 };
 
-const VERSION_OFFSET = Float64Array.of(4 * VERSION - HEADER_BYTES);
-const seen = new Int32Array(1);
+const offsetsOf = (...words: number[]): Float64Array => Float64Array.from(words, (word) => 4 * word - HEADER_BYTES);
+const [VERSION_OFFSET, FILL_OFFSETS] = [offsetsOf(VERSION), offsetsOf(FILL_COLLECTIVES, FILL_COUNT)];
+const seen = new Int32Array(2);
 
-const headerOf = remembered(({ buffer, byteOffset }: Memory) => new Int32Array(buffer, byteOffset - HEADER_BYTES, 2));
+type Fill = Pick<FillMark, 'collectives' | 'count'>;
+
+const headerOf = remembered(({ buffer, byteOffset }: Memory) => new Int32Array(buffer, byteOffset - HEADER_BYTES, 4));
 /** Counts wrap at 32 bits. */
 const isAtLeast = (count: number, wanted: number): boolean => ((count - wanted) | 0) >= 0;
 
@@ -35,4 +40,24 @@ export function hasReached(memory: Memory, version: number): boolean {
 export function neighbourHasReached(memory: Memory, version: number): boolean {
   updateAt(memory, WORD, 'keep', VERSION_OFFSET, seen, seen);
   return isAtLeast(seen[0], version);
+}
+
+/** Returns whether the progress thread has asked to be told. A reader never sees the old count with the new collectives. */
+export function publishFill(memory: Memory, { collectives, count }: Fill): boolean {
+  const header = headerOf(memory);
+  Atomics.store(header, FILL_COUNT, count);
+  Atomics.store(header, FILL_COLLECTIVES, collectives);
+  return Atomics.exchange(header, AWAITED, 0) === 1;
+}
+
+/** For the progress thread, which will be told of the next: the fills since the team had entered so many collectives. */
+export function fillsSince(memory: Memory, collectives: number): number {
+  const header = headerOf(memory);
+  Atomics.store(header, AWAITED, 1);
+  return Atomics.load(header, FILL_COLLECTIVES) === (collectives | 0) ? Atomics.load(header, FILL_COUNT) : 0;
+}
+
+export function neighbourHasFilled(memory: Memory, { collectives, count }: Fill): boolean {
+  updateAt(memory, WORD, 'keep', FILL_OFFSETS, seen, seen);
+  return seen[0] === (collectives | 0) && isAtLeast(seen[1], count);
 }

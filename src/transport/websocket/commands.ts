@@ -126,7 +126,7 @@ export type Notice =
   | { type: 'unlock'; peer: number; name: string }
   | { type: 'counter'; name: string; counter: Float64Array }
   | { type: 'watch'; peer: number }
-  | { type: 'idle'; eventsSeen: number; bell: number; laneMessages: number; waitingIn: string }
+  | { type: 'idle'; eventsSeen: number; bell: number; laneMessages: number; waitingIn: string; senders: number[] }
   | { type: 'abort'; peer: number; what: string }
   | { type: 'leave'; sent: Map<number, number> }
   | { type: 'collect' };

@@ -77,10 +77,11 @@ export class Endpoint extends ProgressPort implements Transport {
 
   /** Lets other ranks reach an array's memory. */
   openWindow(window: Window): void {
-    if (window.arenaOffset >= 0) this.holds.set(window.name, holdForOthers(window.memory));
+    const hold = holdForOthers(window.memory);
+    if (hold) this.holds.set(window.name, hold);
     const { memory, versioned } = window;
     const held = isOnCard(memory) ? { memory: holdOn(memory), card: card() } : { memory: stretchOf(memory) };
-    this.post({ type: 'register', window: { ...window, ...held, versioned: stretchOf(versioned) } });
+    this.post({ type: 'register', window: { ...window, ...held, hold, versioned: stretchOf(versioned) } });
   }
 
   /** Says how many collectives on the array this rank has finished. */
@@ -150,8 +151,8 @@ export class Endpoint extends ProgressPort implements Transport {
   }
 
   /** Says that this rank has nothing to run until one of these calls resolves. */
-  reportIdle(waitingIn: string, bell: number): void {
-    this.post({ type: 'idle', eventsSeen: this.eventsSeen, bell, laneMessages: this.lanes.counts[1], waitingIn });
+  reportIdle(waitingIn: string, bell: number, senders: number[]): void {
+    this.post({ type: 'idle', eventsSeen: this.eventsSeen, bell, laneMessages: this.lanes.counts[1], waitingIn, senders });
   }
 
   /** Ends the job, and blames this rank. */

@@ -1,5 +1,6 @@
 // The main thread's line to the progress thread: commands go down it, and events come up.
 import { Worker } from 'node:worker_threads';
+import { released } from '../../memory/arena.js';
 import { collectionHooks } from '../../memory/pressure.js';
 import { deferred, type Deferred } from '../../support/deferred.js';
 import { messageOf, MismatchError, RankFailedError, withAdvice } from '../../support/errors.js';
@@ -33,8 +34,8 @@ export class ProgressPort {
   readonly faulted = deferred<Error>();
   readonly lanes: Lanes;
   eventsSeen = 0;
-  /** What to call when a window has closed on all of its ranks. */
-  protected readonly holds = new Map<string, () => void>();
+  /** Of the windows that have yet to close on all of their ranks. */
+  protected readonly holds = new Map<string, Int32Array>();
   private failure?: Error;
   private readonly worker: Worker;
   private readonly requests = new Map<number, Deferred<Done>>();
@@ -78,7 +79,7 @@ export class ProgressPort {
       case 'lane':
         return this.lanes.adopt(event.grant);
       case 'closed':
-        this.holds.get(event.window)?.();
+        released(this.holds.get(event.window));
         return void this.holds.delete(event.window);
       case 'left':
         return this.listener.left(event.peer, event.sent);
@@ -122,7 +123,7 @@ export class ProgressPort {
     await this.lanes.close(!this.failure);
     await this.request({ type: 'close' });
     await this.worker.terminate();
-    for (const letGo of this.holds.values()) letGo();
+    for (const hold of this.holds.values()) released(hold.fill(0));
     this.holds.clear();
   }
 }

@@ -15,6 +15,7 @@ import { LaneKeeper } from './lane-keeper.js';
 import { serveLocks } from './locks.js';
 import { Mesh } from './mesh.js';
 import { Messages } from './messages.js';
+import { stageOf } from './protocol.js';
 import { RELAY_TAG, relayMailbox, runRelayed } from './relayed-transfers.js';
 import { Replies } from './replies.js';
 import { Roster } from './roster.js';
@@ -55,7 +56,7 @@ const mesh = new Mesh(config, (fault) => {
 const stalls = new Stalls(mesh, (peer, sent) => post({ type: 'left', peer, sent }));
 const replies = new Replies(mesh);
 const transfers = new Transfers(mesh);
-const windows = new Windows(mesh, transfers, replies, (window) => post({ type: 'closed', window }));
+const windows = new Windows(mesh, transfers, replies, stalls, (window) => post({ type: 'closed', window }));
 const messages = new Messages(mesh, (peer, number, tag, bytes) =>
   typeof tag === 'string' && tag.startsWith(RELAY_TAG)
     ? relayMailbox.deliver(peer, tag, bytes)
@@ -72,7 +73,7 @@ function obey(command: Command, roster: Roster): void {
     replies.expect(id, peer, done);
     mesh.send(peer, ...frame);
   };
-  if (command.type === 'idle') stalls.heard = { bell: command.bell, laneMessages: command.laneMessages };
+  if (command.type === 'idle') stalls.heard = { bell: command.bell, laneMessages: command.laneMessages, senders: command.senders };
   stalls.setWaiting(command.type === 'idle' && command.eventsSeen === eventsPosted ? command.waitingIn : '');
   switch (command.type) {
     case 'meet':
@@ -111,7 +112,7 @@ function obey(command: Command, roster: Roster): void {
       return windows.request(id, command, done);
     case 'update': {
       const { target, update, count, fetch, bytes } = command;
-      return ask(target.peer, ['update', id, target.window, target.version, update, count, fetch], [bytes]);
+      return ask(target.peer, ['update', id, target.window, stageOf(target), update, count, fetch], [bytes]);
     }
     case 'locate':
       return ask(command.target.peer, ['locate', id, command.target.window]);

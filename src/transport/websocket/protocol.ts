@@ -5,8 +5,9 @@ import { PanarrayError } from '../../support/errors.js';
 import { show } from '../../support/format.js';
 import { MAX_VALUE_BYTES } from '../../support/values.js';
 import type { MessageTag } from '../records.js';
+import type { Target } from '../transport.js';
 
-export const PROTOCOL_VERSION = 4;
+export const PROTOCOL_VERSION = 5;
 export const MAX_RANKS = 4096;
 /** The largest value, with room for what a collective adds to it. */
 export const MAX_MESSAGE_BYTES = MAX_VALUE_BYTES + 2 ** 20;
@@ -44,6 +45,16 @@ export interface Fault {
 /** A box on the wire: its two offsets, then count, source stride and destination stride for each loop. */
 export type FlatBox = number[];
 
+/** How far the caller has come with an array: its version, and then the three numbers of a fill, if it has made one. */
+export type Stage = number[];
+
+export const stageOf = ({ version, fill }: Target): Stage =>
+  fill ? [version, fill.collectives, fill.count, fill.ordinal] : [version];
+export const unpackStage = ([version, collectives, count, ordinal]: Stage): Pick<Target, 'version' | 'fill'> => ({
+  version,
+  fill: ordinal === undefined ? undefined : { collectives, count, ordinal },
+});
+
 export interface Fields {
   ping: [];
   bye: [];
@@ -55,9 +66,9 @@ export interface Fields {
   /** `band` names the part of the destination that the boxes lie in. If the payload is lent, 'placed' must follow. */
   data: [key: string, boxes: FlatBox[], band: string, lent: boolean];
   placed: [key: string];
-  update: [request: number, window: string, version: number, update: Update, count: number, fetch: boolean];
-  put: [request: number, window: string, version: number, update: Update, bytes: number];
-  get: [request: number, window: string, version: number, boxes: FlatBox[]];
+  update: [request: number, window: string, stage: Stage, update: Update, count: number, fetch: boolean];
+  put: [request: number, window: string, stage: Stage, update: Update, bytes: number];
+  get: [request: number, window: string, stage: Stage, boxes: FlatBox[]];
   locate: [request: number, window: string];
   lock: [request: number, name: string];
   unlock: [name: string];
@@ -103,6 +114,7 @@ const card = record({
   coreSet: text,
   eagerBytes: count,
 });
+const stage: Check = (value) => listOf(count, 4)(value) && (value as Stage).length % 3 === 1;
 const integers = listOf(Number.isSafeInteger, 2 + 3 * MAX_LOOPS);
 const boxes = listOf((value) => integers(value) && (value as number[]).length % 3 === 2, MAX_BOXES_A_FRAME);
 
@@ -120,9 +132,9 @@ const CHECKS: Record<Kind, Check[]> = {
   ready: [text],
   data: [text, boxes, text, oneOf([true, false])],
   placed: [text],
-  update: [count, text, count, oneOf(UPDATES), count, oneOf([true, false])],
-  put: [count, text, count, oneOf(UPDATES.filter((update) => update !== 'swapIf')), count],
-  get: [count, text, count, boxes],
+  update: [count, text, stage, oneOf(UPDATES), count, oneOf([true, false])],
+  put: [count, text, stage, oneOf(UPDATES.filter((update) => update !== 'swapIf')), count],
+  get: [count, text, stage, boxes],
   locate: [count, text],
   lock: [count, text],
   unlock: [text],

@@ -8,14 +8,16 @@ import type { Fields } from './protocol.js';
 const POLL_MILLISECONDS = 300;
 
 export class Stalls {
-  /** How many collectives this rank has entered, by team. The main thread counts them in shared memory. */
+  /** By team, in shared memory: how many collectives this rank has entered, and the ordinal of a fill that it is making. */
   readonly counters = new Map<string, Float64Array>();
   /** Counts the messages that reach the main thread through shared memory. */
   bell: Int32Array = new Int32Array(1);
   /** Counts the messages that the main thread sends and receives on lanes. */
   laneCounts: Int32Array = new Int32Array(2);
-  /** How many of each it had read when it got stuck. */
-  heard = { bell: 0, laneMessages: 0 };
+  /** How many of each it had read when it got stuck, and the ranks whose messages it awaited. */
+  heard = { bell: 0, laneMessages: 0, senders: [] as number[] };
+  /** How many calls of other ranks this thread holds back for a limited time. */
+  timedWaits = 0;
   private sentBeforeLeaving = new Map<number, number>();
   private waitingIn = '';
   private timer?: NodeJS.Timeout;
@@ -35,7 +37,7 @@ export class Stalls {
         const [laneSent, laneReceived] = [0, 1].map((i) => Atomics.load(this.laneCounts, i));
         const sent = mesh.counts.sent + (rung >>> 0) + (laneSent >>> 0);
         const received = mesh.counts.received + (rung >>> 0) + (laneReceived >>> 0);
-        const stillStuck = rung === this.heard.bell && laneReceived === this.heard.laneMessages;
+        const stillStuck = this.timedWaits === 0 && this.hasHeard(rung, laneReceived);
         mesh.send(peer, ['status', wave, stillStuck ? this.waitingIn : '', sent, received]);
       },
       status: (peer, status) => {
@@ -46,6 +48,16 @@ export class Stalls {
       arrived: (peer, [request, counter, count]) =>
         mesh.send(peer, ['reply', request, (this.counters.get(counter)?.[0] ?? 0) >= count ? '' : 'absent']),
     });
+  }
+
+  private hasHeard(rung: number, laneReceived: number): boolean {
+    return rung === this.heard.bell && laneReceived === this.heard.laneMessages;
+  }
+
+  /** Whether the main thread has nothing to run, and awaits a message from this rank. */
+  isStuckOn(peer: number): boolean {
+    const isStuck = !!this.waitingIn && this.hasHeard(Atomics.load(this.bell, 0), Atomics.load(this.laneCounts, 1));
+    return isStuck && this.heard.senders.includes(peer);
   }
 
   /** The calls that the main thread is stuck in, or '' as soon as it may be running again. */
