@@ -12,6 +12,12 @@ import { ArgumentError, messageOf, PanarrayError, RankFailedError } from '../src
 import { show } from '../src/support/format.js';
 import { packageFile } from '../src/support/package.js';
 
+/** As a shell reports an end by SIGPIPE. */
+export const BROKEN_PIPE_CODE = 141;
+
+let supervising = false;
+export const isSupervising = (): boolean => supervising;
+
 export interface JobOptions {
   ranks?: number;
   threads?: number;
@@ -68,6 +74,7 @@ export async function supervise({ ranks, hostfile, prefix }: JobOptions, args: s
     process.kill(process.pid, 'SIGSTOP');
   });
   process.on('SIGCONT', () => supervisor.signal('SIGCONT'));
+  supervising = true;
   for (const stream of [process.stdout, process.stderr]) {
     stream.on('error', () => {
       interrupted = 'SIGPIPE';
@@ -76,7 +83,7 @@ export async function supervise({ ranks, hostfile, prefix }: JobOptions, args: s
   }
   const failure = await supervisor.ended;
   if (failure && !interrupted) console.error(`panarray: ${failure.message}`);
-  process.exitCode = interrupted === 'SIGPIPE' ? 141 : (failure?.code ?? 0);
+  process.exitCode = interrupted === 'SIGPIPE' ? BROKEN_PIPE_CODE : (failure?.code ?? 0);
 }
 
 /** Runs one of our own commands on every rank. */

@@ -4,7 +4,7 @@ import { MAX_THREADS } from '../src/device/threads.js';
 import { version } from '../src/support/package.js';
 import { MAX_RANKS } from '../src/transport/websocket/protocol.js';
 import { axes, integer, memory, shape, size } from './arguments.js';
-import { reportFailure } from './job.js';
+import { BROKEN_PIPE_CODE, isSupervising, reportFailure } from './job.js';
 
 const program = new Command('panarray')
   .description('Global arrays across processes and hosts, with distributed FFTs and the HPC Challenge benchmarks')
@@ -140,6 +140,15 @@ job('doctor', 'check the installation, and the links between ranks')
   .addOption(deviceOption())
   .option(...JSON_OUTPUT)
   .action(async (options) => (await import('./doctor.js')).doctorCommand(options));
+
+// A reader that has gone, as `head` does, ends the command quietly. A supervisor first ends its ranks.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error: NodeJS.ErrnoException) => {
+    if (isSupervising()) return;
+    if (error.code !== 'EPIPE') throw error;
+    process.exit(BROKEN_PIPE_CODE);
+  });
+}
 
 await program.parseAsync().catch(reportFailure);
 await userProgram?.();

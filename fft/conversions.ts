@@ -5,7 +5,7 @@ import { Layout } from '../pgas/layout/layout.js';
 import { dataIn, forEachLocal } from '../pgas/loops/elements.js';
 import { layoutLike, withCopy } from '../pgas/moves/copies.js';
 import { afterAgreeing } from '../pgas/moves/turns.js';
-import { checkView } from '../pgas/moves/view.js';
+import { checkView, derivedFrom } from '../pgas/moves/view.js';
 import { onHost, readable } from '../src/device/gpu/memory.js';
 import { formatShape } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
@@ -32,8 +32,8 @@ function copyPart(call: string, to: GlobalArray, toPart: number, from: GlobalArr
   });
 }
 
-const arrayLike = ({ storage, layout }: GlobalArray, dtype: Dtype): GlobalArray =>
-  new GlobalArray(storage.beside(layout.packed().with(dtype)));
+const arrayLike = (x: GlobalArray, dtype: Dtype): GlobalArray =>
+  new GlobalArray(derivedFrom(x, x.layout.packed().with(dtype)));
 
 export function converted(call: string, x: GlobalArray, dtype: Dtype): Begun {
   const result = arrayLike(x, dtype);

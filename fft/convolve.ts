@@ -6,7 +6,7 @@ import { type Dtype, isComplex } from '../pgas/layout/dtypes.js';
 import type { Layout } from '../pgas/layout/layout.js';
 import { allocateAmong } from '../pgas/moves/storage.js';
 import { afterAgreeing } from '../pgas/moves/turns.js';
-import { checkOneDevice, type Operand, operand, operandOf } from '../pgas/moves/view.js';
+import { checkOneDevice, derivedFrom, type Operand, operand, operandOf } from '../pgas/moves/view.js';
 import type { Call } from '../src/comm/call.js';
 import { type DeviceName, deviceOf } from '../src/memory/memory.js';
 import { checkArguments } from '../src/support/arguments.js';
@@ -17,7 +17,6 @@ import { Chain } from './chain.js';
 import { withArray } from './conversions.js';
 import { packingTerms, withPacking } from './fused-packing.js';
 import { nextFastLength } from './local/factors.js';
-import { checkSpareKeys, transformKeys } from './local/option-keys.js';
 import { type Axes, checkAxes, checkTransform, type Transform } from './local/transform.js';
 import { cachedPlan, heldBytes } from './plan-cache.js';
 import { outputOf } from './problem.js';
@@ -82,7 +81,7 @@ export async function convolve<D extends Dtype>(
   b: Section & MayHold<NoInfer<D>>,
   options: ConvolveOptions = {},
 ): Promise<GlobalArray<D>> {
-  checkArguments('convolve', arguments, 2, transformKeys(KEYS));
+  checkArguments('convolve', arguments, 2, { known: KEYS });
   const { axes, dealias = false, centered = false } = options;
   for (const x of [a, b]) checkInput('convolve', x, undefined);
   if (a.dtype !== b.dtype)
@@ -98,7 +97,6 @@ export async function convolve<D extends Dtype>(
     );
   if (centered && dealias)
     throw new ArgumentError('convolve: a centred kernel wraps round, which dealias leaves out. Use one of the two.');
-  checkSpareKeys('convolve', options, KEYS, { axes: along, shape: a.shape });
   const shifts = b.shape.map((n, axis) => (centered && along.includes(axis) ? -Math.floor(n / 2) : 0));
   return withArray('convolve', a, (image) =>
     withKernel(image, b, shifts, (kernel) => convolveAlike(image, kernel, along, dealias)),
@@ -134,7 +132,7 @@ async function convolveAlike(a: GlobalArray, b: GlobalArray, along: number[], de
     2 * heldBytes(a.layout, transform),
     () => planConvolution(team, a.layout.packed(), transform, a.device),
   );
-  const result = new GlobalArray(a.storage.beside(plan.input));
+  const result = new GlobalArray(derivedFrom(a, plan.input));
   const name = `convolve(${a.dtype} ${formatShape(a.shape)} along ${along.join(', ')}${dealias ? ', dealiased' : ''})`;
   await afterAgreeing(
     team,

@@ -3,13 +3,12 @@ import { circularShift } from '../pgas/assignments.js';
 import { GlobalArray, Section } from '../pgas/classes.js';
 import type { Dtype, Table } from '../pgas/layout/dtypes.js';
 import { layoutLike } from '../pgas/moves/copies.js';
-import { checkView } from '../pgas/moves/view.js';
+import { checkView, derivedFrom } from '../pgas/moves/view.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { checkInteger } from '../src/support/checks.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { modulo } from '../src/support/integers.js';
-import { checkSpareKeys, transformKeys } from './local/option-keys.js';
 import { type Axes, checkAxes, listAxes } from './local/transform.js';
 import { checkWhole } from './solve.js';
 
@@ -39,7 +38,7 @@ export function rfftfreq(n: number, spacing = 1): Float64Array {
 export interface WavenumberOptions {
   /**
    * Whether this is the halved axis of a real transform, where no wavenumber is negative. A transform's result knows, and
-   * so do arrays made from its `template` or by `redistribute`; one that was loaded from a file does not.
+   * so do arrays that are derived from it or restored from a checkpoint; one that was loaded from a file does not.
    */
   half?: boolean;
   /** The length of the periodic box. By default 2π, which gives whole numbers. */
@@ -76,19 +75,17 @@ function shifter(call: string, sign: number): Shift {
   function shiftsFor(shape: readonly number[], args: IArguments): number[] {
     const options = (typeof args[1] === 'object' ? args[1] : {}) as ShiftOptions;
     const axes = listAxes(call, shape.length, options.axes);
-    // The lengths of the signal mean nothing to a shift of its spectrum.
-    checkSpareKeys(call, { ...options, shape: undefined, n: undefined }, ['axes'], { axes, shape });
     return shape.map((n, axis) => sign * Math.floor(n / 2) * axes.filter((one) => one === axis).length);
   }
 
-  const check = (args: IArguments): void => checkArguments(call, args, 1, transformKeys(['axes']));
+  const check = (args: IArguments): void => checkArguments(call, args, 1, { known: ['axes'] });
 
   async function shiftArray(x: Section, args: IArguments): Promise<GlobalArray> {
     check(args);
     checkView(call, 'input', x);
     const shifts = shiftsFor(x.shape, args);
     const result =
-      x instanceof GlobalArray ? x.template.array(x.dtype) : new GlobalArray(x.storage.beside(layoutLike(x)));
+      x instanceof GlobalArray ? x.template.array(x.dtype) : new GlobalArray(derivedFrom(x, layoutLike(x)));
     await circularShift(result, x, shifts);
     return result as GlobalArray;
   }

@@ -5,12 +5,11 @@ import type { Dtype } from '../pgas/layout/dtypes.js';
 import { checkView } from '../pgas/moves/view.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { withArray } from './conversions.js';
-import { checkSpareKeys, transformKeys } from './local/option-keys.js';
 import type { TrigType } from './local/spec.js';
 import type { Axes, Kind, Norm } from './local/transform.js';
 import type { Spectrum } from './plan.js';
 import type { Decomposition } from './problem.js';
-import { begin, type Lengths, linesOf, signalShape } from './request.js';
+import { begin, type Lengths, linesOf } from './request.js';
 import { checkReal } from './solve.js';
 
 export interface FftnOptions {
@@ -46,7 +45,7 @@ function oneShot(call: string, kind: Kind, direction: Direction, dimensions: 1 |
   const known = [...(dimensions === 1 ? ['axis', 'n'] : ['axes', 'shape']), 'norm', 'decomposition'];
   if (kind === 'dct' || kind === 'dst') known.push('type');
   return async function <Out extends Dtype>(x: Section, options: Given = {}): Promise<GlobalArray<Out>> {
-    checkArguments(call, arguments, 1, transformKeys(known));
+    checkArguments(call, arguments, 1, { known });
     checkView(call, 'input', x);
     if (kind === 'r2c' && !inverse) checkReal(call, x);
     const { axis = -1, n, axes, shape, norm, type, decomposition = 'auto' } = options;
@@ -63,11 +62,6 @@ function oneShot(call: string, kind: Kind, direction: Direction, dimensions: 1 |
       dimensions === 1
         ? linesOf(request, x.shape, [axis], [n ?? null])
         : linesOf(request, x.shape, dimensions === 2 ? (axes ?? [-2, -1]) : axes, shape);
-    checkSpareKeys(call, options, known, {
-      kind,
-      axes: lines.map((line) => line.axis),
-      shape: signalShape(x.shape, lines),
-    });
     return withArray(call, x, async (array) => {
       const { result, done } = begin(request, array, lines);
       await done;

@@ -5,7 +5,7 @@ import type { Layout } from '../pgas/layout/layout.js';
 import { layoutLike } from '../pgas/moves/copies.js';
 import { Storage } from '../pgas/moves/storage.js';
 import { afterAgreeing } from '../pgas/moves/turns.js';
-import { operandOf } from '../pgas/moves/view.js';
+import { halfAxisOf, operandOf } from '../pgas/moves/view.js';
 import type { Call } from '../src/comm/call.js';
 import { backend } from '../src/device/cpu.js';
 import type { DeviceName } from '../src/memory/memory.js';
@@ -20,8 +20,8 @@ import { Chain } from './chain.js';
 import { withArray } from './conversions.js';
 import { type PackingTerms, packingTerms, withPacking } from './fused-packing.js';
 import { solveInPlace } from './in-place.js';
-import { checkSpareKeys, PLAN_KEYS, transformKeys, TUNING_KEYS } from './local/option-keys.js';
-import { checkTransform, type Kind, realAxis, type TransformOptions } from './local/transform.js';
+import { PLAN_KEYS, TUNING_KEYS } from './local/option-keys.js';
+import { checkTransform, type Kind, halfAxisAfter, type TransformOptions } from './local/transform.js';
 import { heldBytes } from './plan-cache.js';
 import { type Decomposition, outputOf, type Problem, type Solution } from './problem.js';
 import { checkInput, checkWhole, runChain, solve } from './solve.js';
@@ -63,6 +63,7 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     private readonly settings: FullTuning,
     private readonly terms: PackingTerms,
     private readonly device: DeviceName,
+    private readonly inputHalfAxis?: number,
   ) {
     this.solution = solve(problem);
     this.chains = [new Chain(withPacking(this.solution.steps, terms))];
@@ -89,7 +90,7 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     checkArguments('allocateOutput', arguments, 0);
     this.live('allocateOutput');
     const storage = Storage.create(this.team, this.output, this.device);
-    storage.halfAxis = realAxis(this.problem.transform);
+    storage.halfAxis = halfAxisAfter(this.problem.transform, false, this.inputHalfAxis);
     return new GlobalArray(storage);
   }
 
@@ -143,7 +144,8 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     const name = `plan.${call}(${textOf(problem)}, ${solution.name}${inPlace ? ', in place' : ''})`;
     const transform = (step: Call): Promise<Timings> =>
       runChain(new Context(step, this.settings), chain, dst, src, this.destroyInput);
-    if (!inverse) spectrum.storage.halfAxis = realAxis(problem.transform);
+    const [result, given] = inverse ? [signal, spectrum] : [spectrum, signal];
+    result.storage.halfAxis = halfAxisAfter(problem.transform, inverse, given.storage.halfAxis ?? this.inputHalfAxis);
     this.running++;
     try {
       this.last = await afterAgreeing(this.team, name, [signal, spectrum], transform, this);
@@ -215,7 +217,7 @@ export function planFft<D extends Dtype>(
 ): Promise<FftPlan<D, D>>;
 export function planFft<D extends Dtype>(x: Section<D>, options?: PlanOptions): Promise<FftPlan<D, Spectrum<D>>>;
 export async function planFft(x: Section, options: PlanOptions = {}): Promise<FftPlan> {
-  checkArguments('planFft', arguments, 1, transformKeys(PLAN_KEYS));
+  checkArguments('planFft', arguments, 1, { known: PLAN_KEYS });
   checkInput('planFft', x, options.kind);
   const { destroyInput = false, decomposition = 'auto', effort = 'estimate', tuning } = options;
   const kind: Kind = options.kind ?? (isComplex(x.dtype) ? 'c2c' : 'r2c');
@@ -225,7 +227,6 @@ export async function planFft(x: Section, options: PlanOptions = {}): Promise<Ff
     inverse: false,
     decomposition,
   };
-  checkSpareKeys('planFft', options, PLAN_KEYS, problem.transform);
   checkOptions('planFft: tuning', tuning, { known: TUNING_KEYS });
   checkChoice('planFft: the effort', effort, ['estimate', 'measure']);
   const { team } = x.array;
@@ -248,6 +249,7 @@ export async function planFft(x: Section, options: PlanOptions = {}): Promise<Ff
       settings,
       terms,
       x.device,
+      halfAxisOf(x),
     );
   });
 }

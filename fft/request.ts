@@ -14,10 +14,10 @@ import type { TrigType } from './local/spec.js';
 import {
   type Axes,
   checkTransform,
+  halfAxisAfter,
   type Kind,
   listAxes,
   type Norm,
-  realAxis,
   type Transform,
 } from './local/transform.js';
 import { cachedPlan, heldBytes } from './plan-cache.js';
@@ -80,7 +80,7 @@ export function linesOf(
   });
 }
 
-export const signalShape = (shape: readonly number[], lines: AxisLength[]): number[] =>
+const signalShape = (shape: readonly number[], lines: AxisLength[]): number[] =>
   shape.map((n, axis) => lines.findLast((line) => line.axis === axis)?.n ?? n);
 
 function transformOf({ call, kind, norm, type, hermitian }: OneShot, x: GlobalArray, lines: AxisLength[]): Transform {
@@ -108,9 +108,7 @@ function beginPlain(request: OneShot, x: GlobalArray, transform: Transform): Beg
     return { chain: new Chain(steps), output: result, tuning: settings };
   });
   const y = new GlobalArray(x.storage.beside(output));
-  const { halfAxis } = x.storage;
-  if (!inverse) y.storage.halfAxis = realAxis(transform);
-  if (halfAxis !== undefined && !transform.axes.includes(halfAxis)) y.storage.halfAxis ??= halfAxis;
+  y.storage.halfAxis = halfAxisAfter(transform, inverse, x.storage.halfAxis);
   const name = `${call}(${x.dtype} ${formatShape(x.shape)}, ${JSON.stringify({ ...transform, decomposition })})`;
   const run = (step: Call): Promise<Timings> =>
     runChain(new Context(step, tuning), chain, operandOf(y), operandOf(x), false).finally(() => chain.trim());

@@ -7,10 +7,8 @@ import { formatBytes } from '../src/support/format.js';
 export const EPSILON = 2 ** -53;
 export const DEFAULT_THRESHOLD = 16;
 
-/** One options object may serve several benchmarks. */
 export const benchmarkKeys = (required: string[], optional: string[]): OptionKeys => ({
   known: [...required, ...optional, 'beforeCheck'],
-  spare: ['size', 'n', 'blockSize', 'grid', 'repeat', 'threshold', 'warmUpSeconds', 'generator', 'boundSeconds'],
   required: required.length ? required : undefined,
 });
 

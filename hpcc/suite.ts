@@ -34,8 +34,7 @@ export interface HpccReport {
   ranks: number;
   threads: number;
   backend: 'native' | 'wasm';
-  /** Absent from reports of earlier releases. */
-  transport?: TransportName;
+  transport: TransportName;
   hosts: string[];
   startedAt: number;
   /** Whether every benchmark that ran verified. */

@@ -15,7 +15,7 @@ import { checkArguments } from '../src/support/arguments.js';
 import { checkChoice } from '../src/support/checks.js';
 import { DeviceError, ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
-import { product, sameList, times } from '../src/support/lists.js';
+import { product, times } from '../src/support/lists.js';
 import { packedStrides, unflatten } from '../src/support/strides.js';
 import type {
   ArrayOptions,
@@ -61,7 +61,7 @@ import {
 import { reduceShadow, reflect, type ShadowOptions } from './moves/shadows.js';
 import { Storage } from './moves/storage.js';
 import { checkIdle } from './moves/turns.js';
-import { isWhole } from './moves/view.js';
+import { halfAxisOf, placeAmong } from './moves/view.js';
 import { ALIGN_KEYS, ARRAY_KEYS, AXES_KEYS, SHADOW_KEYS } from './option-keys.js';
 
 export interface HistogramOptions {
@@ -181,7 +181,7 @@ export class Section<D extends Dtype = Dtype> {
     const copy = (to instanceof Template ? to : this.array.team.template(this.shape, to)).array(this.dtype, {
       device: this.device,
     });
-    if (isWhole(this)) copy.storage.halfAxis = this.storage.halfAxis;
+    copy.storage.halfAxis = halfAxisOf(this);
     await assign('gmove', [[copy, this]]);
     return copy;
   }
@@ -393,7 +393,9 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
   map(f: (value: Value<D>, ...index: number[]) => Computed<D>): this {
     checkArguments('map', arguments, 1);
     checkIdle('map', this.storage);
-    this.storage.fill(() => mapPart(this.layout, this.storage.memory, f as (value: unknown, ...index: number[]) => unknown));
+    this.storage.fill(() =>
+      mapPart(this.layout, this.storage.memory, f as (value: unknown, ...index: number[]) => unknown),
+    );
     return this;
   }
 
@@ -551,7 +553,8 @@ export class Template {
       );
     if (!memory) this.team.noteCreator(layout.key);
     const storage = memory ? Storage.over(this.team, layout, memory) : Storage.create(this.team, layout, device);
-    if (!options.align && sameList(layout.shape, this.shape)) storage.halfAxis = this.halfAxis;
+    const axes = options.align?.map((entry) => (typeof entry === 'object' && !entry.offset ? entry.axis : entry));
+    storage.halfAxis = axes ? placeAmong(axes, this.halfAxis) : this.halfAxis;
     return new GlobalArray(storage);
   }
 

@@ -44,7 +44,12 @@ export async function init(): Promise<World> {
   let closing: Promise<void> | undefined;
   const close = (): Promise<void> => (closing ??= leave(world));
   runtime.onAbandoned = () => void close();
-  return Object.assign(world, { close });
+  return Object.assign(world, {
+    async close(): Promise<void> {
+      checkArguments('close', arguments, 0);
+      await close();
+    },
+  });
 }
 
 /** Runs `main` on this rank, and closes the job after it. If it throws on any rank, the whole job ends. */

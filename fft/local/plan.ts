@@ -6,7 +6,6 @@ import { formatShape, show } from '../../src/support/format.js';
 import { ELEMENT_BYTES, type Precision, REALS } from '../../src/support/items.js';
 import { product } from '../../src/support/lists.js';
 import { packedStrides } from '../../src/support/strides.js';
-import { checkSpareKeys, transformKeys } from './option-keys.js';
 import type { AxisPlan } from './axis.js';
 import { DEFAULT_GATHER_BYTES } from './spec.js';
 import { planStage } from './stage.js';
@@ -156,7 +155,7 @@ export class LocalFftPlan {
 }
 
 export function planLocalFft(shape: number | readonly number[], options: TransformOptions = {}): LocalFftPlan {
-  checkArguments('planLocalFft', arguments, 1, transformKeys(KEYS));
+  checkArguments('planLocalFft', arguments, 1, { known: KEYS });
   const extents = [shape].flat();
   if (extents.length > 7 || !extents.every((n) => Number.isInteger(n) && n >= 0) || product(extents) > 2 ** 31) {
     throw new ArgumentError(
@@ -164,6 +163,5 @@ export function planLocalFft(shape: number | readonly number[], options: Transfo
     );
   }
   const transform = checkTransform('planLocalFft', extents, options);
-  checkSpareKeys('planLocalFft', options, KEYS, transform);
   return new LocalFftPlan(transform);
 }

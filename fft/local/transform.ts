@@ -77,6 +77,12 @@ export function checkTransform(
 }
 
 /** The axis that an `'r2c'` transform halves. */
+/** The half axis of a transform's result. That of its input lasts, unless it is transformed. */
+export function halfAxisAfter(transform: Transform, inverse: boolean, before?: number): number | undefined {
+  const lasting = before !== undefined && transform.axes.includes(before) ? undefined : before;
+  return (inverse ? undefined : realAxis(transform)) ?? lasting;
+}
+
 export const realAxis = ({ kind, axes }: Transform): number | undefined => (kind === 'r2c' ? axes.at(-1) : undefined);
 
 export const spectrumShape = (transform: Transform): number[] =>

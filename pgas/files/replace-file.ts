@@ -1,8 +1,8 @@
 // Replaces a file by writing a draft beside it, so that a kill or a full disk leaves the earlier one whole.
-import { realpathSync, renameSync, rmSync, statSync } from 'node:fs';
+import { renameSync, rmSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { Call } from '../../src/comm/call.js';
-import { draftOf, removeOldDrafts, syncPath } from '../../src/support/atomic-file.js';
+import { behindLinks, draftOf, removeOldDrafts, syncPath } from '../../src/support/atomic-file.js';
 import { onDisk, onFirst } from './disk.js';
 
 export interface Draft {
@@ -16,7 +16,7 @@ export interface Draft {
 function targetOf(path: string): Omit<Draft, 'draft'> {
   const stats = statSync(path, { throwIfNoEntry: false });
   if (stats && !stats.isFile()) throw new Error('it is not a regular file');
-  return stats ? { target: realpathSync(path), mode: stats.mode & 0o777 } : { target: path };
+  return { target: behindLinks(path), mode: stats && stats.mode & 0o777 };
 }
 
 /** `fill` makes the draft, and has it on the disk when it resolves. */

@@ -1,4 +1,5 @@
 import type { Memory } from '../../src/memory/memory.js';
+import { checkArguments } from '../../src/support/arguments.js';
 import { DtypeError, ShapeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { type Item, itemBytesOf, VIEWS } from '../../src/support/items.js';
@@ -32,7 +33,11 @@ export const ITEMS: Record<Dtype, Item> = {
   int64: { element: 'i64', parts: 1 },
 };
 
-export const bytesPerElement = (dtype: Dtype): number => itemBytesOf(ITEMS[dtype]);
+export function bytesPerElement(dtype: Dtype): number {
+  checkArguments('bytesPerElement', arguments, 1);
+  checkDtype('bytesPerElement', dtype);
+  return itemBytesOf(ITEMS[dtype]);
+}
 
 export const complexOf = (dtype: Dtype): Dtype =>
   dtype === 'float32' || dtype === 'complex64' ? 'complex64' : 'complex128';

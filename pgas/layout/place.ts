@@ -56,7 +56,8 @@ export const shapeText = remembered((place: Place): string => formatShape(shapeO
 
 /** False only if the places are of one source, and along some axis have no index in common. */
 export function mayOverlap(a: Place, b: Place): boolean {
-  const ends = ({ start, step, count }: AxisPick): number[] => [start, start + (count - 1) * step].sort((x, y) => x - y);
+  const ends = ({ start, step, count }: AxisPick): number[] =>
+    [start, start + (count - 1) * step].sort((x, y) => x - y);
   const areApart = (one: AxisPick, other: AxisPick): boolean => {
     const [[low, high], [otherLow, otherHigh]] = [one, other].map(ends);
     const interleaved = Math.abs(one.step) === Math.abs(other.step) && (low - otherLow) % one.step !== 0;

@@ -14,7 +14,7 @@ import { layoutLike } from '../moves/copies.js';
 import { move } from '../moves/move.js';
 import { Storage } from '../moves/storage.js';
 import { afterAgreeing } from '../moves/turns.js';
-import { checkOneDevice, isWhole, operandOf, textOf, type View, viewOf } from '../moves/view.js';
+import { derivedFrom, checkOneDevice, isWhole, operandOf, textOf, type View, viewOf } from '../moves/view.js';
 import { CyclicMatrix } from './cyclic-matrix.js';
 import { factorise } from './elimination.js';
 import { checkMatrices } from './operands.js';
@@ -85,7 +85,7 @@ export class LuFactors<D extends Dtype = Dtype> {
     if (this.freed) throw new FreedError('solve: the factors were freed. Make new ones with lu.');
     checkSystem('solve', this.factors, b);
     const { team } = b.storage;
-    const x = new GlobalArray<D>(b.storage.beside(layoutLike(b)));
+    const x = new GlobalArray<D>(derivedFrom(b, layoutLike(b)));
     await afterAgreeing(team, `solve(factors, ${textOf(b)})`, [this.factors, b, x], async (call) => {
       await this.factored;
       await solveWith(call, this.matrixFor(call), this.pivots, x, b);

@@ -8,7 +8,7 @@ import { reshaped } from '../layout/reshaping.js';
 import { blockLayout } from '../layout/templates.js';
 import { layoutLike } from '../moves/copies.js';
 import { Storage } from '../moves/storage.js';
-import { isWhole, textOf, type View, viewOf } from '../moves/view.js';
+import { derivedFrom, textOf, type View, viewOf } from '../moves/view.js';
 import { fillPart } from './elements.js';
 import { loop } from './forall/loop.js';
 
@@ -19,8 +19,7 @@ export async function convert(view: View, dtype: Dtype): Promise<Storage> {
     throw new DtypeError(
       `astype: ${view.dtype} does not fit ${dtype}. Take the real part or the magnitude with forall: 'y = re(z)' or 'y = abs(z)'.`,
     );
-  const result = view.storage.beside(layoutLike(view, dtype));
-  if (isWhole(view)) result.halfAxis = view.storage.halfAxis;
+  const result = derivedFrom(view, layoutLike(view, dtype));
   await loop('to = from', { to: viewOf(result), from: view }, { name: `astype(${textOf(view)}, ${dtype})` });
   return result;
 }
@@ -71,8 +70,10 @@ export async function reduceAlong(name: 'sum' | 'mean' | 'min' | 'max', view: Vi
   if (isExtreme && count === 0)
     throw new ShapeError(`${name}: ${formatShape(shape)} has no elements along ${show(given)}.`);
   const widened = name === 'sum' ? 'int64' : 'float64';
-  const result = storage.beside(
+  const result = derivedFrom(
+    view,
     layoutWithout(layoutLike(view), axes, dtype.startsWith('int') && !isExtreme ? widened : dtype),
+    [...shape.keys()].filter((axis) => !axes.includes(axis)),
   );
   if (isExtreme)
     fillPart(result.layout, result.memory, (LARGEST[dtype] ?? [Infinity, -Infinity])[name === 'min' ? 0 : 1]);

@@ -10,7 +10,7 @@ import { blockLayout } from '../layout/templates.js';
 import { layoutLike } from '../moves/copies.js';
 import { Storage } from '../moves/storage.js';
 import { afterAgreeing } from '../moves/turns.js';
-import { textOf, type View, viewOf } from '../moves/view.js';
+import { derivedFrom, textOf, type View, viewOf } from '../moves/view.js';
 import { checkedAxes } from './along-axes.js';
 import { dataIn } from './elements.js';
 import { prepareLoop } from './forall/loop.js';
@@ -56,7 +56,10 @@ export async function cumulativeSum(view: View, given?: number): Promise<Storage
   const [axis] = checkedAxes('cumsum', shape.length, [given ?? 0]);
   const dtype = view.dtype === 'int32' ? 'int64' : view.dtype;
   const owners = layoutLike(view, dtype);
-  const result = storage.beside(owners.ranksAlong(axis) === 1 ? owners : blockLayout(owners.ranks, dtype, shape, axis));
+  const result = derivedFrom(
+    view,
+    owners.ranksAlong(axis) === 1 ? owners : blockLayout(owners.ranks, dtype, shape, axis),
+  );
   const copying = prepareLoop('to = from', { to: viewOf(result), from: view });
   await afterAgreeing(storage.team, `cumsum(${textOf(view)}, along ${axis})`, copying.views, async (call) => {
     await copying.run(call);

@@ -18,20 +18,25 @@ export interface Histogram {
 
 const MAX_BINS = 2 ** 26;
 
-/** The quotient may be off by one at an edge, so the edges have the last word. */
-const IN_EQUAL_BINS = `if (a >= low && a <= high) {
-  const near = min(floor((a - low) / (high - low) * (last + 1)), last);
-  counts[a < edges[near] ? near - 1 : near < last && a >= edges[near + 1] ? near + 1 : near] += weight;
+/** As in NumPy, integers are compared as doubles. The quotient may be off by one at an edge, so the edges have the last word. */
+const IN_EQUAL_BINS = `const x = a / 1;
+if (x >= low && x <= high) {
+  const near = min(floor((x - low) / (high - low) * (last + 1)), last);
+  counts[x < edges[near] ? near - 1 : near < last && x >= edges[near + 1] ? near + 1 : near] += weight;
 }`;
-const BY_BISECTION = `if (a >= low && a <= high) {
-  let first = 0 * last, end = last + 1;
+const BY_BISECTION = `const x = a / 1;
+if (x >= low && x <= high) {
+  let first = 0, end = last + 1;
   for (let step = 0; step < steps; step++) {
     const middle = floor((first + end) / 2);
-    if (a >= edges[middle]) first = middle;
+    if (x >= edges[middle]) first = middle;
     else end = middle;
   }
   counts[first] += weight;
 }`;
+
+type Rounding = (value: number) => number;
+const asDouble: Rounding = (value) => value;
 
 function checkEdges(bins: ArrayLike<number>): Float64Array {
   const edges = bins?.length <= MAX_BINS + 1 ? Float64Array.from(bins) : [];
@@ -41,7 +46,8 @@ function checkEdges(bins: ArrayLike<number>): Float64Array {
   );
 }
 
-function equalEdges(bins: number, range: readonly number[]): Float64Array {
+/** NumPy keeps the edges in the data's precision, and also computes them in it if their range is the data's own. */
+function equalEdges(bins: number, range: readonly number[], kept: Rounding, computed = asDouble): Float64Array {
   if (
     !Array.isArray(range) ||
     range.length !== 2 ||
@@ -53,8 +59,9 @@ function equalEdges(bins: number, range: readonly number[]): Float64Array {
       `histogram: the range is ${show(range)}. Give range: [low, high], both finite and in that order.`,
     );
   const [first, last] = range as number[];
-  const [low, high] = first === last ? [first - 0.5, last + 0.5] : [first, last];
-  const edges = new Float64Array(bins + 1).map((_, i) => (i === bins ? high : low + i * ((high - low) / bins)));
+  const [low, high] = first === last ? [first - 0.5, last + 0.5].map(computed) : [first, last];
+  const width = computed(computed(high - low) / bins);
+  const edges = new Float64Array(bins + 1).map((_, i) => kept(i === bins ? high : low + computed(i * width)));
   if (edges.every((edge, i) => i === 0 || edge > edges[i - 1])) return edges;
   throw new ArgumentError(
     `histogram: ${bins} bins do not fit between ${low} and ${high}. Use fewer bins or a wider range.`,
@@ -85,10 +92,12 @@ export function histogram(
     if (isComplex(weights.dtype)) throw new DtypeError(`histogram: the weights hold ${weights.dtype}. Give real ones.`);
   }
   const count = typeof bins === 'number' ? checkInteger('histogram: bins', bins, 1, MAX_BINS) : 0;
-  const given = typeof bins !== 'number' ? checkEdges(bins) : range === undefined ? undefined : equalEdges(bins, range);
+  const rounding = a.dtype === 'float32' ? Math.fround : asDouble;
+  const given =
+    typeof bins !== 'number' ? checkEdges(bins) : range === undefined ? undefined : equalEdges(bins, range, rounding);
   const text = `histogram(${textOf(a)}, ${given ? `${given.length - 1} bins from ${given[0]} to ${given.at(-1)}` : `${count} bins`})`;
   return afterAgreeing(a.storage.team, text, weights ? [a, weights] : [a], async (call) => {
-    const edges = given ?? equalEdges(count, await rangeOfData(call, a));
+    const edges = given ?? equalEdges(count, await rangeOfData(call, a), rounding, rounding);
     const counts = new Float64Array(edges.length - 1);
     const bounds = {
       low: edges[0],

@@ -6,7 +6,7 @@ import { MAX_DIMENSIONS, checkShape } from '../layout/shape.js';
 import { blockLayout } from '../layout/templates.js';
 import { assign } from './gmove.js';
 import { Storage } from './storage.js';
-import { isWhole, type View, viewOf } from './view.js';
+import { derivedFrom, isWhole, type View, viewOf } from './view.js';
 
 /** The layout of a new array with the view's owners, or in blocks if no array can have those. */
 export function layoutLike(view: View, dtype: Dtype = view.dtype): Layout {
@@ -19,7 +19,7 @@ export function layoutLike(view: View, dtype: Dtype = view.dtype): Layout {
 /** Runs `use` on a copy, which lasts until the collectives that it begins at once are done. */
 export async function withCopy<T>(view: View, layout: Layout, use: (copy: Storage) => Promise<T>): Promise<T> {
   view.storage.check('a section');
-  const copy = view.storage.beside(layout);
+  const copy = derivedFrom(view, layout);
   const copied = assign('gmove', [[viewOf(copy), view]]);
   const using = (async () => use(copy))();
   copy.free();

@@ -81,6 +81,7 @@ export async function transposeInPlace(matrix: Storage): Promise<Storage> {
   // All ranks have equal memory, so they agree. A transpose whose parts are much larger cannot stay.
   const fits = !isOnCard(segment) && inPlaceBytes(team.size, layout.shape, layout.itemBytes) <= segment.byteLength;
   const result = Storage.create(team, turnedLayout(layout), fits ? segment : matrix.device);
+  result.halfAxis = matrix.halfAxis === undefined ? undefined : 1 - matrix.halfAxis;
   const text = `transposeInPlace(${layout.dtype} ${formatShape(layout.shape)})`;
   await afterAgreeing(team, text, [viewOf(matrix), viewOf(result)], async (call) => {
     // The two count their collectives in one place, the segment's header, so the count goes on.

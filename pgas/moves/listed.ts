@@ -68,7 +68,10 @@ function applyShares(
         const fetching = team.job.remote.fetch(targetOn(storage, rank), item, update, offsets, words);
         const places = positions?.slice();
         pending.push(noteUpdate(storage, rank, fetching).then((fetched) => putBack(old, fetched, width, places)));
-      } else pending.push(noteUpdate(storage, rank, team.job.remote.update(targetOn(storage, rank), update, offsets, words)));
+      } else
+        pending.push(
+          noteUpdate(storage, rank, team.job.remote.update(targetOn(storage, rank), update, offsets, words)),
+        );
     }
   }
 }

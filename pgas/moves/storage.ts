@@ -150,7 +150,15 @@ export class Storage {
     publishVersion(versioned, 0);
     publishFill(versioned, { collectives: 0, count: 0 });
     const arenaOffset = arenaOffsetOf(memory);
-    const window = { name, memory, versioned, item: ITEMS[layout.dtype], members: layout.members, team: team.id, arenaOffset };
+    const window = {
+      name,
+      memory,
+      versioned,
+      item: ITEMS[layout.dtype],
+      members: layout.members,
+      team: team.id,
+      arenaOffset,
+    };
     team.runtime.endpoint?.openWindow(window);
     team.job.newWindows?.set(name, layout.members);
     this.stopWatching = whenCollected(this, leaver(team.job, name));

@@ -6,7 +6,7 @@ import { formatShape, show } from '../../src/support/format.js';
 import { sameList } from '../../src/support/lists.js';
 import type { Dtype } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
-import { type Place, shapeOf, shapeText, wholeOf } from '../layout/place.js';
+import { type AxisPick, type Place, shapeOf, shapeText, wholeOf } from '../layout/place.js';
 import { Storage } from './storage.js';
 
 /** Some elements of an array: a place and its storage. */
@@ -37,6 +37,23 @@ const takesAll = remembered(
       ({ axis, start, step, count }, i) => axis === i && start === 0 && step === 1 && count === source.shape[i],
     ),
 );
+
+/** The view's axis that has no negative wavenumbers, if it is of a half spectrum and takes that axis from its start. */
+export function halfAxisOf({ storage, place }: View): number | undefined {
+  const isHalf = ({ axis, start, step }: AxisPick): boolean => axis === storage.halfAxis && start === 0 && step === 1;
+  const axis = place.source === storage.layout ? place.picks.findIndex(isHalf) : -1;
+  return axis < 0 ? undefined : axis;
+}
+
+/** A new array on the view's team and device, whose axes are these of the view's. By default they are all, in order. */
+export function derivedFrom(view: View, layout: Layout, axes: readonly number[] = [...view.shape.keys()]): Storage {
+  const storage = view.storage.beside(layout);
+  storage.halfAxis = placeAmong(axes, halfAxisOf(view));
+  return storage;
+}
+
+export const placeAmong = (axes: readonly unknown[], axis?: number): number | undefined =>
+  axis !== undefined && axes.includes(axis) ? axes.indexOf(axis) : undefined;
 
 export function checkView(call: string, role: string, value: unknown): asserts value is View {
   if (!isView(value))

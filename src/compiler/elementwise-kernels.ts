@@ -88,7 +88,12 @@ const fold =
         step(t, totals, from(x), () => from(y)).forEach((next, half) => assign(totals[half], next));
       }
     });
-    for (const half of [0, 1]) store(out, pairs.map((totals) => totals[half]).reduce((x, y) => add(x, y)), half * t.vectorBytes);
+    for (const half of [0, 1])
+      store(
+        out,
+        pairs.map((totals) => totals[half]).reduce((x, y) => add(x, y)),
+        half * t.vectorBytes,
+      );
   };
 
 type Step = Parameters<typeof fold>[0];

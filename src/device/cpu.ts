@@ -1,4 +1,5 @@
 // Chooses the back end of this process.
+import { checkArguments } from '../support/arguments.js';
 import { addon } from '../support/addon.js';
 import type { Device } from './device.js';
 import { engine } from './engine.js';
@@ -11,4 +12,7 @@ let chosen: Device | undefined;
 export const cpu = (): Device => (chosen ??= (addon() ? nativeDevice : wasmDevice)(engine()));
 
 /** The back end that runs the kernels in this process. */
-export const backend = (): 'native' | 'wasm' => (addon() ? 'native' : 'wasm');
+export function backend(): 'native' | 'wasm' {
+  checkArguments('backend', arguments, 0);
+  return addon() ? 'native' : 'wasm';
+}

@@ -1,8 +1,9 @@
-// Builds loop kernels with the machine's C compiler, and keeps them in the user's cache folder. A library gets its name
-// only once it is whole, so any number of ranks may build the same one at once.
+// Builds loop kernels with the machine's C compiler, and keeps them in the user's cache folder. Any number of ranks may
+// build the same one at once: a library gets its name only once it is whole, and never in place of another, since on NFS
+// a process whose mapped file is removed from another host can get a bus error.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { existsSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, linkSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Addon } from '../support/addon.js';
@@ -31,10 +32,22 @@ const VECTOR_FLAGS: Record<number, string[]> = {
 };
 const COMPILE_MILLISECONDS = 120_000;
 
+/** The first library of a name stays. */
+function publish(draft: string, path: string): void {
+  try {
+    linkSync(draft, path);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
+  }
+}
+
 function buildInto(folder: string, name: string, [program, ...words]: string[], source: string, native: Addon): number {
   const path = join(folder, name);
-  const cached = existsSync(path) ? native.loadFunction(path, 'run') : 0;
+  const exists = existsSync(path);
+  const cached = exists ? native.loadFunction(path, 'run') : 0;
   if (cached) return cached;
+  // One that is there and does not load is damaged, so nobody has it mapped.
+  if (exists) rmSync(path, { force: true });
   const draft = draftOf(path);
   try {
     const { error, status, stderr } = spawnSync(program, [...words, '-x', 'c', '-', '-o', draft, '-lm'], {
@@ -45,9 +58,10 @@ function buildInto(folder: string, name: string, [program, ...words]: string[], 
     if (status !== 0)
       throw new Error(`${program} failed: ${stderr?.trim().split('\n')[0] || messageOf(error ?? status)}`);
     syncPath(draft);
-    const address = native.loadFunction(draft, 'run');
+    publish(draft, path);
+    rmSync(draft, { force: true });
+    const address = native.loadFunction(path, 'run');
     if (!address) throw new Error(`a library in ${folder} cannot be loaded`);
-    renameSync(draft, path);
     removeOldest(folder);
     return address;
   } finally {

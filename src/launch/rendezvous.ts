@@ -1,6 +1,17 @@
 // Where no address is given, rank 0 leaves its own, and a fresh secret, in a file that only this user can read.
 import { createHash, randomBytes } from 'node:crypto';
-import { existsSync, linkSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  linkSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { messageOf, PanarrayError } from '../support/errors.js';
@@ -43,11 +54,25 @@ function readPrivate(file: string): string | undefined {
 
 export const publishContact = (file: string, text: string): void => writePrivate(file, text, true);
 
+/**
+ * NFS remembers for up to a minute that a name was not found, until it sees that the folder has changed. Opening a folder
+ * makes it look, so this opens each from the top down.
+ */
+function revalidate(folder: string): void {
+  if (dirname(folder) !== folder) revalidate(dirname(folder));
+  try {
+    closeSync(openSync(folder, 'r'));
+  } catch {
+    // Rank 0 has yet to make it, or it may not be listed.
+  }
+}
+
 /** Calls `meet` whenever the file has new content, until the returned function is called. */
 export function watchContact(file: string, meet: (contact: Contact) => void): () => void {
   let [seen, pause] = ['', 2];
   let timer: NodeJS.Timeout;
   const look = (): void => {
+    revalidate(dirname(file));
     const text = readPrivate(file);
     if (text && text !== seen) {
       try {

@@ -100,7 +100,14 @@ export class Arena {
     const mapped = bufferOver(this.address + offset, bytes, alignment);
     if (!mapped) return void this.free.give(offset, bytes);
     const { buffer } = mapped;
-    const slot = { arena: this, offset, bytes, byteOffset: mapped.byteOffset, number: this.freeNumbers.pop() as number, readyBytes: 0 };
+    const slot = {
+      arena: this,
+      offset,
+      bytes,
+      byteOffset: mapped.byteOffset,
+      number: this.freeNumbers.pop() as number,
+      readyBytes: 0,
+    };
     slots.set(buffer, slot);
     whenCollected(buffer, retirer(slot));
     const memory = { buffer, byteOffset: mapped.byteOffset + HEADER_BYTES, byteLength };

@@ -5,8 +5,6 @@ import { show } from './format.js';
 
 export interface OptionKeys {
   known: readonly string[];
-  /** Keys of related calls that cannot change this one's result, so that one object may serve both. */
-  spare?: readonly string[];
   required?: readonly string[];
 }
 
@@ -29,7 +27,7 @@ export function nearestName(key: string, known: readonly string[]): string | und
   return known.filter((name) => gap(name) <= name.length / 2).sort((a, b) => gap(a) - gap(b))[0];
 }
 
-export function checkOptions(call: string, options: unknown, { known, spare, required }: OptionKeys): void {
+export function checkOptions(call: string, options: unknown, { known, required }: OptionKeys): void {
   const isObject = Object.prototype.toString.call(options) === '[object Object]';
   if (!isObject && (options !== undefined || required)) {
     throw new ArgumentError(
@@ -38,7 +36,7 @@ export function checkOptions(call: string, options: unknown, { known, spare, req
   }
   const given = (options ?? {}) as Record<string, unknown>;
   for (const key of Object.keys(given)) {
-    if (known.includes(key) || spare?.includes(key) || given[key] === undefined) continue;
+    if (known.includes(key) || given[key] === undefined) continue;
     const meant = nearestName(key, known);
     throw new ArgumentError(
       `${call} has no option ${show(key)}. ${meant ? `Did you mean '${meant}'? ` : ''}It takes { ${known.join(', ')} }.`,

@@ -1,6 +1,18 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { closeSync, fsyncSync, openSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import {
+  closeSync,
+  fsyncSync,
+  lstatSync,
+  openSync,
+  readdirSync,
+  readlinkSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
 import { ABANDONED_MILLISECONDS, hasEnded, processSpace } from './writers.js';
 
 /** A file's name has at most 255 bytes, and 64 characters take at most 192. */
@@ -11,8 +23,8 @@ const draftPrefix = (path: string): string =>
 
 const ownSpace = (): string => createHash('sha256').update(processSpace()).digest('hex').slice(0, 12);
 
-/** What follows the prefix. Earlier releases did not name the writer. */
-const DRAFT_ENDING = /^(?:(?<space>[\da-f]{12})-(?<pid>\d+)-)?[\da-f]{12}\.partial$/;
+/** What follows the prefix. */
+const DRAFT_ENDING = /^(?<space>[\da-f]{12})-(?<pid>\d+)-[\da-f]{12}\.partial$/;
 
 /** A name beside `path` for its next content. It tells who writes it. */
 export const draftOf = (path: string): string =>
@@ -41,8 +53,17 @@ export function syncPath(path: string): void {
   }
 }
 
+/** Where the path leads, through any symbolic links, whether or not anything is there yet. */
+export function behindLinks(path: string): string {
+  if (statSync(path, { throwIfNoEntry: false })) return realpathSync(path);
+  const own = join(behindLinks(dirname(path)), basename(path));
+  const isLink = lstatSync(own, { throwIfNoEntry: false })?.isSymbolicLink();
+  return isLink ? behindLinks(resolve(dirname(own), readlinkSync(own))) : own;
+}
+
 /** Readers see the old content or the new, whatever happens. */
-export function writeAtomically(path: string, content: string | Uint8Array): void {
+export function writeAtomically(given: string, content: string | Uint8Array): void {
+  const path = behindLinks(given);
   const draft = draftOf(path);
   try {
     writeFileSync(draft, content, { flag: 'wx' });

@@ -28,7 +28,9 @@ function groupFolders(): string[] {
 /** The page cache in a group's `memory.stat`. Version 1 counts that of child groups only under `total_`. */
 export function reclaimableBytes(stat: string): number {
   const bytesOf = (key: string): number =>
-    Number((new RegExp(`^total_${key} (\\d+)`, 'm').exec(stat) ?? new RegExp(`^${key} (\\d+)`, 'm').exec(stat))?.[1] ?? 0);
+    Number(
+      (new RegExp(`^total_${key} (\\d+)`, 'm').exec(stat) ?? new RegExp(`^${key} (\\d+)`, 'm').exec(stat))?.[1] ?? 0,
+    );
   return bytesOf('inactive_file') + bytesOf('active_file');
 }
 

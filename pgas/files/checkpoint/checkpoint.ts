@@ -59,7 +59,7 @@ function portableDistribution({ layout }: GlobalArray): Distribution[] {
 
 /** Saves arrays and values as one set: after a crash the folder holds this set or the one before, whole. Collective. */
 export async function checkpoint(folder: string | URL, state: Partial<Checkpoint> & { team?: Team }): Promise<void> {
-  checkArguments('checkpoint', arguments, 1, { known: ['arrays', 'values', 'team'], spare: ['dist'], required: [] });
+  checkArguments('checkpoint', arguments, 1, { known: ['arrays', 'values', 'team'], required: [] });
   const { arrays = {}, values, team: given } = state;
   if (state.arrays === undefined && values === undefined)
     throw new ArgumentError('checkpoint: there is nothing to save. Give { arrays: { u, v } }, values, or both.');
@@ -172,7 +172,7 @@ export async function restore<Values = unknown>(
   folder: string | URL,
   options: RestoreOptions = {},
 ): Promise<Restored<Values>> {
-  checkArguments('restore', arguments, 2, { known: ['dist'], spare: ['arrays', 'values', 'team'] });
+  checkArguments('restore', arguments, 2, { known: ['dist'] });
   checkTeam('restore', team);
   const { dist = {} } = options;
   const path = checkPath('restore', folder);

@@ -5,7 +5,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { crc32 } from 'node:zlib';
-import { syncPath } from '../../../src/support/atomic-file.js';
+import { behindLinks, syncPath } from '../../../src/support/atomic-file.js';
 import { FileError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { ABANDONED_MILLISECONDS, hasEnded, processSpace } from '../../../src/support/writers.js';
@@ -90,7 +90,7 @@ export function removeOldSets(folder: string): void {
 
 /** Makes the folder of a new set. Sets that a kill left unfinished go first, to make room. */
 export function beginSet(folder: string): string {
-  mkdirSync(folder, { recursive: true });
+  mkdirSync(behindLinks(folder), { recursive: true });
   try {
     if (existsSync(join(folder, MANIFEST))) readManifest(folder);
     removeOldSets(folder);

@@ -6,12 +6,14 @@ import { expectUse } from '../../../src/memory/arena.js';
 import { bytesOf, type DeviceName, type Memory } from '../../../src/memory/memory.js';
 import { checkFree } from '../../../src/memory/pressure.js';
 import { checkArguments } from '../../../src/support/arguments.js';
+import { checkChoice } from '../../../src/support/checks.js';
 import { ArgumentError, FileError } from '../../../src/support/errors.js';
 import { formatBytes, formatShape, show } from '../../../src/support/format.js';
 import { product, times } from '../../../src/support/lists.js';
 import { type AnyArray, GlobalArray, type Team } from '../../classes.js';
 import type { Distribution } from '../../layout/distribution.js';
 import { checkDtype, type Dtype } from '../../layout/dtypes.js';
+import type { Layout } from '../../layout/layout.js';
 import { packedOn, shapeOf } from '../../layout/place.js';
 import { MAX_DIMENSIONS } from '../../layout/shape.js';
 import { sliced, type SliceEntry } from '../../layout/slicing.js';
@@ -19,9 +21,10 @@ import { alignedLayout, layoutOf, type ShadowWidth } from '../../layout/template
 import { moveAll } from '../../moves/move.js';
 import { allocateAmong, Storage } from '../../moves/storage.js';
 import { afterAgreeing } from '../../moves/turns.js';
-import { checkPath, type FileOptions, onDiskLater } from '../disk.js';
+import { checkPath, type FileOptions, onDisk, onDiskLater } from '../disk.js';
 import { savesOf } from '../turns.js';
 import { decoderOf } from './casts.js';
+import { type Packing, unpackedType, unpackerOf } from './packing.js';
 import { allEnded, type Berth, Rounds } from './rounds.js';
 import { type ChunkGrid, type ChunkReader, MAX_CHUNK_BYTES } from './store.js';
 import { type Encoding, encodingOf, itemBytesIn } from './stored-types.js';
@@ -30,8 +33,10 @@ export interface LoadOptions extends FileOptions {
   /** One distribution an axis of the result. By default blocks along the first. */
   dist?: readonly Distribution[];
   shadow?: number | readonly ShadowWidth[];
-  /** The result's type. By default the narrowest of ours that holds the file's. */
+  /** The result's type. By default the narrowest of ours that holds the file's values. */
   dtype?: Dtype;
+  /** With `false`, values load as they are stored, whatever attributes such as `scale_factor` and `_FillValue` say. */
+  decode?: boolean;
   /** The part to load, with the entries that `slice` takes. */
   region?: readonly SliceEntry[];
   /** By default PANARRAY_DEVICE, or else the processor. */
@@ -41,7 +46,7 @@ export interface LoadOptions extends FileOptions {
 /** What a loader gives for these options. */
 export type Loaded<Options> = Options extends { dtype: infer D extends Dtype } ? GlobalArray<D> : AnyArray;
 
-const LOAD_KEYS = ['dist', 'shadow', 'dtype', 'region', 'device', 'onProgress'];
+const LOAD_KEYS = ['dist', 'shadow', 'dtype', 'decode', 'region', 'device', 'onProgress'];
 
 /** @internal */
 export function checkTeam(call: string, team: Team): void {
@@ -66,7 +71,8 @@ async function withReaders<T>(
   call: Call,
   path: string,
   open: () => Promise<ChunkReader>,
-  use: (reader: ChunkReader | undefined, grid: ChunkGrid, workers: number) => Promise<T>,
+  decodes: boolean,
+  use: (reader: ChunkReader | undefined, grid: ChunkGrid & { packing?: Packing }, workers: number) => Promise<T>,
 ): Promise<T> {
   let reader: ChunkReader | undefined;
   try {
@@ -76,7 +82,11 @@ async function withReaders<T>(
       reader = await (call.team.rank === 0 ? opening : opening.catch(() => undefined));
       if (!reader) return undefined;
       const { shape, descr, chunkShape, order, padded, identity, sequential } = reader;
-      return { grid: { shape, descr, chunkShape, order, padded }, identity: sequential ? undefined : identity };
+      const packing = decodes && call.team.rank === 0 ? onDisk('read', path, () => reader?.packing?.()) : undefined;
+      return {
+        grid: { shape, descr, chunkShape, order, padded, packing },
+        identity: sequential ? undefined : identity,
+      };
     });
     const { grid, identity } = opened[0] as NonNullable<(typeof opened)[0]>;
     const isShared = identity !== undefined && opened.every((one) => one?.identity === identity);
@@ -126,22 +136,24 @@ async function fill(
   }
 }
 
-/** @internal A new array, as a step of a collective. */
+/** @internal A new array, as a step of a collective. `owners` take the place of `dist`. */
 export function readArray(
   team: Team,
   call: Call,
   name: string,
   path: string,
   open: () => Promise<ChunkReader>,
-  options: LoadOptions,
+  options: LoadOptions & { owners?: Layout },
 ): Promise<GlobalArray> {
-  return withReaders(call, path, open, async (reader, grid, workers) => {
+  return withReaders(call, path, open, options.decode !== false, async (reader, grid, workers) => {
     const stored = encodingOf(grid.descr) as Encoding;
-    const { dist, shadow, dtype = stored.dtype, region: entries = [], onProgress } = options;
-    const decode = decoderOf(name, dtype, grid.descr);
+    const { descr, packing } = grid;
+    const { dist, owners, shadow, region: entries = [], onProgress } = options;
+    const dtype = options.dtype ?? (packing ? unpackedType(descr, packing) : stored.dtype);
+    const decode = packing ? unpackerOf(name, dtype, descr, packing) : decoderOf(name, dtype, descr);
     const region = sliced(packedOn(0, grid.shape, 1), [...entries], `${name}: region`);
     const shape = shapeOf(region);
-    const template = layoutOf(team, dtype, shape, dist ?? shape.map((_, axis) => (axis ? '*' : 'block')));
+    const template = owners ?? layoutOf(team, dtype, shape, dist ?? shape.map((_, axis) => (axis ? '*' : 'block')));
     const layout = alignedLayout(template, dtype, { shadow });
     const [device, arrayName] = [chooseDevice(name, options.device), String(call.nextTag())];
     let array!: GlobalArray;
@@ -193,11 +205,12 @@ export async function load<Options>(format: Format, args: IArguments): Promise<L
   const [team, options] = [args[0] as Team, { ...(args[positions] as LoadOptions) }];
   checkTeam(name, team);
   const path = checkPath(name, args[1] as string);
-  const { dist, shadow, dtype, region, device } = options;
+  const { dist, shadow, dtype, decode, region, device } = options;
+  if (decode !== undefined) checkChoice(`${name}: decode`, decode, [true, false]);
   if (dtype !== undefined) checkDtype(name, dtype);
   if (region !== undefined && !Array.isArray(region))
     throw new ArgumentError(`${name}: region must be a list with one entry an axis, not ${show(region)}.`);
-  const text = `${name}(${path}, ${JSON.stringify({ dist, shadow, dtype, region, device, of: format.details?.() })})`;
+  const text = `${name}(${path}, ${JSON.stringify({ dist, shadow, dtype, decode, region, device, of: format.details?.() })})`;
   const earlier = savesOf(path);
   const array = await afterAgreeing(team, text, [], async (call) => {
     await earlier;

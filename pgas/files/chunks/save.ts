@@ -13,6 +13,7 @@ import { checkView, textOf } from '../../moves/view.js';
 import { checkPath, type FileOptions, onDiskLater } from '../disk.js';
 import { inTurnOn } from '../turns.js';
 import { encoderOf, storedDescr, type StoredType } from './casts.js';
+import { type Packing, packerOf } from './packing.js';
 import { allEnded, type Berth, Rounds } from './rounds.js';
 import type { ChunkGrid, ChunkWriter } from './store.js';
 import { itemBytesIn } from './stored-types.js';
@@ -27,6 +28,8 @@ export interface Destination {
   /** The name in errors. */
   path: string;
   grid: ChunkGrid;
+  /** Set if values are to be packed into an integer type. */
+  packing?: Packing;
   /** Gives nothing on a rank that cannot write there. Rank 0 then writes for all. */
   open: () => Promise<ChunkWriter | undefined> | ChunkWriter | undefined;
 }
@@ -69,11 +72,11 @@ async function drain(
 export async function writeArray(
   call: Call,
   section: Section,
-  { path, grid, open }: Destination,
+  { path, grid, packing, open }: Destination,
   onProgress?: FileOptions['onProgress'],
 ): Promise<void> {
   const { team } = call;
-  const encode = encoderOf(grid.descr, section.dtype);
+  const encode = packing ? packerOf(grid.descr, section.dtype, packing) : encoderOf(grid.descr, section.dtype);
   const itemBytes = itemBytesIn(grid.descr);
   let writer: ChunkWriter | undefined;
   const write = ({ chunk, items }: Berth, from: Uint8Array): Promise<void> =>
@@ -108,7 +111,6 @@ export async function save(format: Format, args: IArguments): Promise<void> {
   const { name, positions, keys = [] } = format;
   checkArguments(name, args, positions, {
     known: [...keys, 'dtype', 'onProgress'],
-    spare: ['dist', 'shadow', 'device'],
   });
   const path = checkPath(name, args[0] as string);
   const section = args[positions - 1] as Section;

@@ -1,6 +1,7 @@
 // What every file format looks like to the loader and the saver: an array that is cut into equal chunks.
 import { clamp } from '../../../src/support/integers.js';
 import { product } from '../../../src/support/lists.js';
+import type { Packing } from './packing.js';
 
 /** A chunk's first index, and its extents as far as they lie within the array. */
 export interface Chunk {
@@ -23,6 +24,8 @@ export interface ChunkGrid {
 export interface ChunkReader extends ChunkGrid {
   /** Equal on ranks that see the same data. */
   identity: string;
+  /** What the stored values stand for, if that is not themselves. */
+  packing?: () => Packing | undefined;
   /** Set if the chunks must be read in order, and so by one rank. */
   sequential?: boolean;
   read: (chunk: Chunk, bytes: Uint8Array) => Promise<void>;

@@ -2,11 +2,13 @@
 import type * as H5 from 'h5wasm/node';
 import { ArgumentError, messageOf, PanarrayError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
-import type { Chunk } from '../chunks/store.js';
+import { type Chunk, slabsOf } from '../chunks/store.js';
 
 export type Library = typeof H5;
-const CLASSES = { integer: 0, float: 1, text: 3, compound: 6, enumeration: 8 };
+export const CLASSES = { integer: 0, float: 1, text: 3, compound: 6, enumeration: 8 };
 const MAX_NAME_LENGTH = 4096;
+/** What HDF5's readers cache by default. */
+const STORED_CHUNK_BYTES = 2 ** 20;
 
 export async function library(): Promise<Library> {
   const h5 = await import('h5wasm/node');
@@ -72,6 +74,10 @@ export function typeOfDescr(descr: string): H5.Metadata {
   }));
   return { ...common, type: CLASSES.compound, signed: false, compound_type: { members, nmembers: 2 } };
 }
+
+/** The chunks of a new dataset. */
+export const storedChunks = (shape: readonly number[], itemBytes: number): number[] =>
+  slabsOf(shape, STORED_CHUNK_BYTES / itemBytes);
 
 /** Runs `use` on so many bytes of the library's memory. It may grow meanwhile, so `bytes` gives them as they are now. */
 export function withHeap(

@@ -3,15 +3,37 @@ import { resolve } from 'node:path';
 import type { Dataset, File } from 'h5wasm/node';
 import { FileError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
+import { product, sameList } from '../../../src/support/lists.js';
+import { packedStrides, unflatten } from '../../../src/support/strides.js';
 import type { Team } from '../../classes.js';
 import { typeNameOf } from '../chunks/casts.js';
+import { fillBytesOf } from '../chunks/fill-value.js';
 import { load, type Loaded, type LoadOptions } from '../chunks/load.js';
-import { type ChunkReader, type Listing, rowMajorOrder, slabsOf, USUAL_CHUNK_BYTES } from '../chunks/store.js';
+import { type Packing, PACKING_ATTRIBUTES, packingOf } from '../chunks/packing.js';
+import {
+  type Chunk,
+  type ChunkReader,
+  type Listing,
+  rowMajorOrder,
+  slabsOf,
+  USUAL_CHUNK_BYTES,
+} from '../chunks/store.js';
 import { encodingOf } from '../chunks/stored-types.js';
 import { chooseAmong, readAt, withOpenFile } from '../disk.js';
-import { checkDatasetName, descrOfType, type Library, library, plainly, selectionOf, withHeap } from './library.js';
+import { bitLayoutOf } from './bit-layout.js';
+import {
+  checkDatasetName,
+  descrOfType,
+  type Library,
+  library,
+  plainly,
+  selectionOf,
+  storedChunks,
+  withHeap,
+} from './library.js';
+import { attributesOf, entryOf, fillValueOf, isVariable, shapeOf, variablesIn } from './netcdf.js';
+import { type ObjectHeader, objectHeaderOf, SIGNATURE } from './object-header.js';
 
-const SIGNATURE = '\x89HDF\r\n\x1a\n';
 /** By their numbers. */
 const FILTERS = [undefined, 'gzip', 'shuffle', 'fletcher32', 'szip', 'nbit', 'scaleoffset'];
 
@@ -29,23 +51,41 @@ export function checkSignature(path: string): Promise<string> {
   });
 }
 
-/** NetCDF keeps each dimension as a dataset, which holds nothing unless it is also a variable. */
-const isBareDimension = (dataset: Dataset): boolean =>
-  dataset.get_scale_name()?.startsWith('This is a netCDF dimension but not') ?? false;
-
-function datasetsIn(h5: Library, file: File): Map<string, Dataset> {
-  const entries = file.paths().map((name) => [name, file.get(name)] as const);
-  return new Map(
-    entries.filter((entry): entry is [string, Dataset] => entry[1] instanceof h5.Dataset && !isBareDimension(entry[1])),
+/** @internal Whether panarray 0.1 made the dataset. It loaded such datasets as they were stored, so they still load so. */
+export function isOfFirstRelease(
+  { metadata, filters, attrs }: Dataset,
+  { hasTimes, tracksOrder }: ObjectHeader,
+): boolean {
+  const { shape, maxshape, chunks, size } = metadata;
+  const hasOurChunks =
+    !!shape && !!chunks && sameList(chunks, storedChunks(shape, size)) && !!maxshape?.every((most) => most > 2 ** 62);
+  return (
+    hasOurChunks && hasTimes && !tracksOrder && filters.length === 0 && !('DIMENSION_LIST' in attrs || 'CLASS' in attrs)
   );
 }
 
-/** @internal What is at the path within the file, if anything is. */
-export function entryOf(h5: Library, file: File, name: string): ReturnType<File['get']> {
-  let entry: ReturnType<File['get']> = file;
-  for (const part of name.split('/'))
-    entry = entry instanceof h5.Group && entry.keys().includes(part) ? entry.get(part) : null;
-  return entry;
+/** @internal */
+export const packingIn = (dataset: Dataset, header: ObjectHeader, descr: string): Packing | undefined =>
+  isOfFirstRelease(dataset, header) ? undefined : packingOf(descr, attributesOf(dataset, PACKING_ATTRIBUTES));
+
+/** Reads a chunk that reaches beyond what has been written. */
+function readPadded(
+  chunk: Chunk,
+  written: number[],
+  bytes: Uint8Array,
+  fill: Buffer,
+  read: (part: Chunk, into: Uint8Array) => void,
+): void {
+  Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).fill(fill);
+  const shape = chunk.shape.map((extent, axis) => Math.max(0, Math.min(extent, written[axis] - chunk.start[axis])));
+  if (product(shape) === 0) return;
+  const part = new Uint8Array(product(shape) * fill.length);
+  read({ start: chunk.start, shape }, part);
+  const [strides, rowBytes] = [packedStrides(chunk.shape, fill.length), shape[shape.length - 1] * fill.length];
+  for (let row = 0; row * rowBytes < part.length; row++) {
+    const at = unflatten(row, shape.slice(0, -1)).reduce((offset, index, axis) => offset + index * strides[axis], 0);
+    bytes.set(part.subarray(row * rowBytes, (row + 1) * rowBytes), at);
+  }
 }
 
 function readerOf(h5: Library, file: File, path: string, name: string, identity: string): ChunkReader {
@@ -54,30 +94,41 @@ function readerOf(h5: Library, file: File, path: string, name: string, identity:
     throw new FileError(
       `${path}: ${show(name)} is a link to ${show(dataset.obj_path)} in ${show(dataset.filename)}. Load that.`,
     );
-  if (!(dataset instanceof h5.Dataset) || isBareDimension(dataset))
-    return readerOf(h5, file, path, chooseAmong(path, [...datasetsIn(h5, file).keys()], name), identity);
+  if (!isVariable(h5, dataset))
+    return readerOf(h5, file, path, chooseAmong(path, [...variablesIn(h5, file).keys()], name), identity);
   const { metadata, filters } = dataset;
   // The library reads in this machine's byte order.
-  const descr = metadata.shape ? descrOfType(metadata).replace('>', '<') : 'nothing';
+  const seen = metadata.shape ? descrOfType(metadata).replace('>', '<') : 'nothing';
   const unknown = filters.find(({ id }) => !FILTERS[id]);
-  if (!metadata.shape || !encodingOf(descr))
-    throw new FileError(`${path}: the dataset ${show(name)} holds ${descr}, not numbers.`);
+  if (!metadata.shape || !encodingOf(seen))
+    throw new FileError(`${path}: the dataset ${show(name)} holds ${seen}, not numbers.`);
   if (unknown)
     throw new FileError(
       `${path}: the dataset ${show(name)} needs the filter ${show(unknown.name || unknown.id)}, which is unknown. Save it with gzip.`,
     );
-  const { shape, chunks, size } = metadata;
+  const header = objectHeaderOf(path, dataset);
+  const { unusual, conversion } = bitLayoutOf(header.datatype);
+  if (unusual && !conversion)
+    throw new FileError(`${path}: the dataset ${show(name)} holds ${unusual}. Save it as float32 or float64.`);
+  const { shape: written, chunks, size } = metadata;
+  const [shape, descr] = [shapeOf(h5, file, dataset), conversion?.descr ?? seen];
   const order = rowMajorOrder(shape);
+  const read = (chunk: Chunk, bytes: Uint8Array): void =>
+    withHeap(h5, product(chunk.shape) * size, (pointer, heap) => {
+      // The library leaves alone what was never written, if the dataset has no fill value.
+      heap().fill(0);
+      h5.Module.get_dataset_data(file.file_id, dataset.path, ...selectionOf(chunk), pointer);
+      if (conversion) conversion.convert(bytes, heap());
+      else bytes.set(heap());
+    });
   return {
     ...{ shape, descr, order, identity, padded: false },
     chunkShape: slabsOf(shape, USUAL_CHUNK_BYTES / Math.max(8, size), order, chunks ?? undefined),
+    packing: () => plainly(() => packingIn(dataset, header, descr)),
     read: async (chunk, bytes) =>
-      withHeap(h5, bytes.length, (pointer, heap) => {
-        // The library leaves alone what was never written, if the dataset has no fill value.
-        heap().fill(0);
-        h5.Module.get_dataset_data(file.file_id, dataset.path, ...selectionOf(chunk), pointer);
-        bytes.set(heap());
-      }),
+      chunk.start.every((first, axis) => first + chunk.shape[axis] <= written[axis])
+        ? read(chunk, bytes)
+        : readPadded(chunk, written, bytes, fillBytesOf(descr, fillValueOf(dataset, descr)), read),
     close: () => file.close(),
   };
 }
@@ -97,13 +148,17 @@ async function withFile<T>(path: string, use: (h5: Library, file: File, identity
 /** @internal */
 export const listHdf5 = (path: string): Promise<Listing[]> =>
   withFile(path, (h5, file) => {
-    const listings = [...datasetsIn(h5, file)].map(([name, { metadata, filters }]) => ({
-      name,
-      shape: metadata.shape ?? [],
-      type: typeNameOf(descrOfType(metadata)),
-      chunks: metadata.chunks ?? undefined,
-      codecs: filters.map((filter) => FILTERS[filter.id] ?? filter.name),
-    }));
+    const listings = [...variablesIn(h5, file)].map(([name, dataset]) => {
+      const descr = descrOfType(dataset.metadata);
+      const unusual = encodingOf(descr) && bitLayoutOf(objectHeaderOf(path, dataset).datatype).unusual;
+      return {
+        name,
+        shape: shapeOf(h5, file, dataset),
+        type: unusual ?? typeNameOf(descr),
+        chunks: dataset.metadata.chunks ?? undefined,
+        codecs: dataset.filters.map((filter) => FILTERS[filter.id] ?? filter.name),
+      };
+    });
     file.close();
     return listings;
   });

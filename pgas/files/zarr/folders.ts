@@ -1,7 +1,7 @@
 // The folders of a Zarr array that is being saved: what may be replaced, the groups around it, and the replacing itself.
-import { existsSync, mkdirSync, readdirSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs';
+import { existsSync, lstatSync, mkdirSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { syncPath, writeAtomically } from '../../../src/support/atomic-file.js';
+import { behindLinks, syncPath, writeAtomically } from '../../../src/support/atomic-file.js';
 import { show } from '../../../src/support/format.js';
 import { formatJson, type Json, readJson } from './json.js';
 import { nodeAt } from './metadata.js';
@@ -31,6 +31,8 @@ function ancestorsOf(path: string): string[] {
   return dirname(path) === path ? [] : [dirname(path), ...ancestorsOf(dirname(path))];
 }
 
+const isLink = (path: string): boolean => !!lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink();
+
 export interface Home {
   target: string;
   /** The groups that the array is in, outermost first. They may not exist yet. */
@@ -40,7 +42,10 @@ export interface Home {
 
 /** An array's groups begin with the outermost one that exists, or else with a new folder named *.zarr. */
 export function homeOf(path: string): Home {
-  const target = existsSync(path) ? realpathSync(path) : resolve(path);
+  // A link above the array keeps its own name, which may be what makes it a group.
+  for (const folder of ancestorsOf(resolve(path)).reverse())
+    if (!existsSync(folder) && isLink(folder)) mkdirSync(behindLinks(folder), { recursive: true });
+  const target = existsSync(path) || isLink(path) ? behindLinks(path) : resolve(path);
   const ancestors = ancestorsOf(target);
   const existing = ancestors.findIndex((folder) => existsSync(folder));
   const nearest = nodeAt(ancestors[existing]);

@@ -1,5 +1,5 @@
-// Zarr's metadata files. Python writes NaN, infinities and 64-bit integers into them, which JSON.parse refuses or rounds.
-// Those pass through here as literals that keep their text.
+// Zarr's metadata files. Python writes NaN, infinities, 64-bit integers and floats such as 1.0 into them, which
+// JSON.parse refuses, rounds or makes integers of. Those pass through here as literals that keep their text.
 import { readFileSync, statSync } from 'node:fs';
 import { FileError, messageOf } from '../../../src/support/errors.js';
 import { formatBytes } from '../../../src/support/format.js';
@@ -13,7 +13,7 @@ export type Json = Record<string, unknown>;
 /** The text of a number that JSON cannot hold, or else the value itself. */
 export const literalOf = (value: unknown): unknown => (typeof value === 'string' ? value.replace(MARK, '') : value);
 
-const isLost = (token: string): boolean => /^-?(NaN|Infinity|\d{16,})$/.test(token);
+const isLost = (token: string): boolean => /^-?(NaN|Infinity|\d{16,}|\d+\.0)$/.test(token);
 
 /** Nothing, if there is no such file. */
 export function readJson(path: string): Json | undefined {
@@ -39,4 +39,4 @@ function withLiterals(_: string, value: unknown): unknown {
 }
 
 export const formatJson = (value: Json): string =>
-  `${JSON.stringify(value, withLiterals, 2).replace(new RegExp(`"${MARK}(-?(?:NaN|Infinity|\\d+))"`, 'gu'), '$1')}\n`;
+  `${JSON.stringify(value, withLiterals, 2).replace(new RegExp(`"${MARK}(-?(?:NaN|Infinity|[\\d.]+))"`, 'gu'), '$1')}\n`;

@@ -7,14 +7,16 @@ import { show } from '../../../src/support/format.js';
 import { product } from '../../../src/support/lists.js';
 import type { Team } from '../../classes.js';
 import { typeNameOf } from '../chunks/casts.js';
+import { fillBytesOf } from '../chunks/fill-value.js';
 import { load, type Loaded, type LoadOptions } from '../chunks/load.js';
 import { type Chunk, type ChunkReader, type Listing, MAX_CHUNKS } from '../chunks/store.js';
 import { encodingOf } from '../chunks/stored-types.js';
 import { chooseAmong, identityOf, type OpenFile, readAt, withOpenFile } from '../disk.js';
+import { packingAt } from './attributes.js';
 import { CODECS, decode, mostStoredBytes } from './codecs.js';
-import { fillBytesOf } from './fill-value.js';
 import { previousOf } from './folders.js';
-import { arrayOf, arraysIn, type Node, nodeAt, type ZarrArray } from './metadata.js';
+import { literalOf } from './json.js';
+import { arrayOf, arraysIn, checkUnderstood, type Node, nodeAt, type ZarrArray } from './metadata.js';
 
 const ABSENT = 2n ** 64n - 1n;
 
@@ -91,7 +93,9 @@ class Chunks {
       if ((error as NodeJS.ErrnoException).syscall) throw error;
       throw new FileError(`its chunk ${key} is truncated or damaged (${messageOf(error)}). Write the array again`);
     }
-    Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).fill(fillBytesOf(descr, fill));
+    Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).fill(
+      fillBytesOf(descr, Array.isArray(fill) ? fill.map(literalOf) : literalOf(fill)),
+    );
   }
 }
 
@@ -114,7 +118,9 @@ function refuseMissing(path: string): never {
 function find(path: string): { folder: string; node: Node } {
   const folder = existsSync(path) ? path : previousOf(path);
   const node = statSync(folder, { throwIfNoEntry: false })?.isDirectory() ? nodeAt(folder) : undefined;
-  return node ? { folder, node } : refuseMissing(path);
+  if (!node) return refuseMissing(path);
+  checkUnderstood(node);
+  return { folder, node };
 }
 
 function open(path: string): ChunkReader {
@@ -139,6 +145,7 @@ function open(path: string): ChunkReader {
   return {
     ...array,
     identity: opened,
+    packing: () => packingAt(node, array.descr),
     async read(chunk, bytes) {
       await chunks.read(chunk, bytes);
       // Chunks of two versions must not be mixed, nor one that is gone be taken for an empty one.

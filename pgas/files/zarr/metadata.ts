@@ -5,7 +5,7 @@ import { FileError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { descrOf } from '../chunks/casts.js';
 import { type ChunkGrid, rowMajorOrder } from '../chunks/store.js';
-import type { CodecSpec } from './codecs.js';
+import { CODECS, type CodecSpec } from './codecs.js';
 import { type Json, literalOf, readJson } from './json.js';
 
 export interface ZarrArray extends ChunkGrid {
@@ -41,6 +41,7 @@ export function nodeAt(folder: string): Node | undefined {
 }
 
 const MAX_DEPTH = 32;
+const LAYOUT_CODECS = ['bytes', 'transpose', 'sharding_indexed'];
 
 /** The arrays in a group and in its groups, by their paths within it. */
 export function arraysIn(folder: string, depth = 0): [name: string, node: Node][] {
@@ -84,12 +85,41 @@ class Fields {
   }
 
   codecs(given: unknown): CodecSpec[] {
-    return Array.isArray(given) ? given.map((one) => this.named('a codec', one)) : this.refuse('its codecs', given);
+    if (!Array.isArray(given)) return this.refuse('its codecs', given);
+    const isKnown = ({ name }: CodecSpec): boolean => CODECS.has(name) || LAYOUT_CODECS.includes(name);
+    return given.map((one) => this.named('a codec', one)).filter((one, i) => isKnown(one) || !mayBeIgnored(given[i]));
   }
 
   separator(given: unknown): string {
     return given === '.' || given === '/' ? given : this.refuse('the separator of chunk names', given);
   }
+}
+
+const FIELDS = {
+  array: [
+    'shape',
+    'data_type',
+    'chunk_grid',
+    'chunk_key_encoding',
+    'fill_value',
+    'codecs',
+    'storage_transformers',
+    'dimension_names',
+  ],
+  group: ['consolidated_metadata'],
+  both: ['zarr_format', 'node_type', 'attributes'],
+};
+
+const mayBeIgnored = (extension: unknown): boolean => (extension as Json | null)?.must_understand === false;
+
+/** An extension of Zarr 3 may change what the data means, unless it says that it does not. */
+export function checkUnderstood({ format, isArray, file, json }: Node): void {
+  const known = [...FIELDS.both, ...FIELDS[isArray ? 'array' : 'group']];
+  const unknown = Object.keys(json).find((name) => !known.includes(name) && !mayBeIgnored(json[name]));
+  if (format === 3 && unknown !== undefined)
+    throw new FileError(
+      `${file} has the extension ${show(unknown)}, which a reader must understand, and panarray does not. Write the array again without it.`,
+    );
 }
 
 const plainKeys =
@@ -149,7 +179,7 @@ function ofFormat3(json: Json, fields: Fields, shape: number[]): ZarrArray {
   );
   if (grid.name !== 'regular') fields.refuse('its grid of chunks', grid.name);
   if (keys.name !== 'default' && keys.name !== 'v2') fields.refuse('the encoding of chunk names', keys.name);
-  if ([json.storage_transformers ?? []].flat().length)
+  if (![json.storage_transformers ?? []].flat().every(mayBeIgnored))
     fields.refuse('its storage transformers', json.storage_transformers);
   const separator = fields.separator(keys.configuration.separator ?? (keys.name === 'v2' ? '.' : '/'));
   const array: ZarrArray = {

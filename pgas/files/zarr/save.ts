@@ -14,19 +14,20 @@ import { save, type SaveOptions, writeArray } from '../chunks/save.js';
 import { type ChunkWriter, MAX_CHUNK_BYTES, slabsOf, USUAL_CHUNK_BYTES } from '../chunks/store.js';
 import { itemBytesIn } from '../chunks/stored-types.js';
 import { onDisk, onFirst } from '../disk.js';
+import { DIMENSIONS, inheritance, withStoredFills } from './attributes.js';
 import { type CodecSpec, encoded } from './codecs.js';
-import { checkReplaceable, commit, type Home, homeOf, makeGroups } from './folders.js';
+import { checkReplaceable, commit, type Home, homeOf, makeGroups, previousOf } from './folders.js';
 import { formatJson, type Json } from './json.js';
-import { arrayOf, type ZarrArray } from './metadata.js';
+import { arrayOf, type Node, nodeAt, type ZarrArray } from './metadata.js';
 
 export interface ZarrOptions extends SaveOptions {
   /** By default slabs of about 4 MiB. */
   chunks?: readonly number[];
   /** By default `'zstd'`. `'blosc'` is LZ4 after a shuffle. */
   compressor?: 'zstd' | 'blosc' | 'gzip' | 'none' | null;
-  /** What JSON can hold, and NaN, bigints and typed arrays. */
+  /** What JSON can hold, and NaN, bigints and typed arrays. They join those of an array that is replaced. */
   attributes?: Record<string, unknown>;
-  /** One an axis. xarray needs them, so by default they are made from the array's name. */
+  /** One an axis. xarray needs them, so by default they are those of the array that is there, or are made from its name. */
   dimensionNames?: readonly string[];
   /** By default that of the group or the array that is there, or else 3. */
   format?: 2 | 3;
@@ -90,7 +91,7 @@ function compressorOf({ compressor: name }: Request, format: 2 | 3, descr: strin
   return { name, configuration: { level: 1, ...(name === 'zstd' && format === 3 && { checksum: false }) } };
 }
 
-/** The array's metadata, by the names of its files. */
+/** The array's metadata, by the names of its files. The order of the fields tells it from the first release's. */
 function filesOf(
   shape: readonly number[],
   descr: string,
@@ -105,7 +106,6 @@ function filesOf(
     return {
       // xarray would take any fill value of Zarr 2 for missing data.
       '.zarray': {
-        zarr_format: 2,
         shape,
         chunks,
         dtype: descr,
@@ -113,20 +113,24 @@ function filesOf(
         fill_value: null,
         order: 'C',
         filters: null,
+        zarr_format: 2,
       },
-      '.zattrs': { ...attributes, _ARRAY_DIMENSIONS: names },
+      '.zattrs': { ...attributes, [DIMENSIONS]: names },
     };
   }
   const type = typeNameOf(descr);
   return {
     'zarr.json': {
-      ...{ zarr_format: 3, node_type: 'array', shape, data_type: type },
+      shape,
+      data_type: type,
       chunk_grid: { name: 'regular', configuration: { chunk_shape: chunks } },
       chunk_key_encoding: { name: 'default', configuration: { separator: '/' } },
       fill_value: type === 'bool' ? false : type.startsWith('complex') ? [0, 0] : 0,
       codecs: [{ name: 'bytes', configuration: { endian: 'little' } }, ...(codec ? [codec] : [])],
       attributes,
       dimension_names: names,
+      zarr_format: 3,
+      node_type: 'array',
     },
   };
 }
@@ -173,13 +177,19 @@ export function saveZarr(path: string | URL, section: Section, options?: ZarrOpt
     const { home, format, draft } = await onRankZero(() => prepare(shown, request.format));
     try {
       const stem = basename(home.target).replace(/\.zarr$/, '');
-      const names = request.dimensionNames ?? section.shape.map((_, axis) => `${stem}_dim_${axis}`);
-      const files = filesOf(section.shape, descr, { ...request, format }, attributes, names);
-      const grid = arrayOf({ format, isArray: true, file: shown, json: Object.values(files)[0] });
+      const filesAfter = (earlier?: Node): Record<string, Json> => {
+        const kept = inheritance(earlier, section.shape.length);
+        const names = request.dimensionNames ?? kept.names ?? section.shape.map((_, axis) => `${stem}_dim_${axis}`);
+        const all = { ...kept.attributes, ...withStoredFills(attributes, descr, format) };
+        return filesOf(section.shape, descr, { ...request, format }, all, names);
+      };
+      const grid = arrayOf({ format, isArray: true, file: shown, json: Object.values(filesAfter())[0] });
       const open = (): ChunkWriter | undefined =>
         call.team.rank === 0 || existsSync(draft) ? writerIn(draft, grid) : undefined;
       await writeArray(call, section, { path: shown, grid, open }, options?.onProgress);
-      await onRankZero(() => commit(home, draft, format, files));
+      await onRankZero(() =>
+        commit(home, draft, format, filesAfter(nodeAt(home.target) ?? nodeAt(previousOf(home.target)))),
+      );
     } finally {
       if (call.team.rank === 0) rmSync(draft, { recursive: true, force: true });
     }

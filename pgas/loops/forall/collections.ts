@@ -54,7 +54,11 @@ function foldLayers(how: Accumulated, all: Numbers, count: number, length: numbe
 }
 
 /** How one number of the target takes a total: as in JavaScript, and stored as a typed array would. */
-function applier({ operation, item, biased }: Accumulated, target: Item, unsigned: boolean): (old: number, total: number) => number {
+function applier(
+  { operation, item, biased }: Accumulated,
+  target: Item,
+  unsigned: boolean,
+): (old: number, total: number) => number {
   const operator = OPERATORS[operation];
   const big = (value: number): number => BigInt(Number.isFinite(value) ? Math.trunc(value) : 0) as unknown as number;
   const signless = (bits: number, bias = 0n): number =>
@@ -80,7 +84,8 @@ function applyTotals(collection: Collection, totals: Numbers, memory: Memory, un
   const length = Math.min(2 ** 32, Math.floor(memory.byteLength / ELEMENT_BYTES[item.element]));
   const data = new VIEWS[item.element](memory.buffer as ArrayBuffer, memory.byteOffset, length) as Data as Numbers;
   const [apply, identity] = [applier(collection, item, unsigned), identityOf(collection)];
-  const inRuns = !collection.biased && item.element === collection.item.element && src === 1 && dst === 1 && count >= 256;
+  const inRuns =
+    !collection.biased && item.element === collection.item.element && src === 1 && dst === 1 && count >= 256;
   forEachOffset(dims, dims.length, 0, offset * item.parts, (from, to) => {
     if (inRuns) return combineInto(collection, data.subarray(to, to + count), totals.subarray(from, from + count));
     for (let i = 0; i < count; i++, from += src, to += dst)

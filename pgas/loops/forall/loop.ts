@@ -165,7 +165,8 @@ export function prepareLoop(
   const start = (): Promise<Totals> => {
     const hash = mixHashes(key, identityOfViews(views).hash);
     const detail = { hash, text: () => `with body, operands and options #${hash.toString(36).slice(0, 8)}` };
-    const steps = (call: Call): Promise<Totals> => (late ? late.taken.then(() => agree(call)) : agree(call)).then(() => run(call));
+    const steps = (call: Call): Promise<Totals> =>
+      (late ? late.taken.then(() => agree(call)) : agree(call)).then(() => run(call));
     return holdTables(planned.plan, given, late, onArrays(team, options.name ?? text, views, steps, detail));
   };
   return { views, start, run };

@@ -51,7 +51,8 @@ function rangeOf(given: Given, _: number, all: Given[]): number {
   const value = given.kind === 'number' ? given.value : undefined;
   if (typeof value !== 'bigint' && !(Number.isInteger(value) && Math.abs(value as number) < 2 ** 63)) return -1;
   if (typeof value === 'bigint' && value >= 2n ** 63n && all.some(isUnsigned)) return WHOLE_RANGES.indexOf(UINT64);
-  const signed = typeof value === 'bigint' ? Number(BigInt.asIntN(64, value)) : Object.is(value, -0) ? -1 : (value as number);
+  const signed =
+    typeof value === 'bigint' ? Number(BigInt.asIntN(64, value)) : Object.is(value, -0) ? -1 : (value as number);
   return WHOLE_RANGES.findIndex(({ low, high }) => signed >= low && signed <= high);
 }
 
@@ -92,7 +93,10 @@ function isSame(a: Given, b: Given): boolean {
 
 function hashOf(given: Given): number {
   if (given.kind === 'array') return mixHashes(placeHash(given.view.place), given.family);
-  return mixHashes(DTYPE_HASHES[given.dtype], given.kind === 'table' ? 2 * given.table.length + 1 + Number(isUnsigned(given)) : 0);
+  return mixHashes(
+    DTYPE_HASHES[given.dtype],
+    given.kind === 'table' ? 2 * given.table.length + 1 + Number(isUnsigned(given)) : 0,
+  );
 }
 
 export function sortOperands(body: Body, operands: Readonly<Record<string, unknown>>): Operands {

@@ -88,7 +88,10 @@ function signatureOf(problem: Problem): Signature {
     const resident = residents[slot] as Resident | undefined;
     const range = WHOLE_RANGES[ranges[slot]] as (typeof WHOLE_RANGES)[0] | undefined;
     const overlaps = (other: Resident | undefined, at: number): boolean =>
-      at !== slot && resident?.family !== undefined && other?.family === resident.family && mayOverlap(resident.place, other.place);
+      at !== slot &&
+      resident?.family !== undefined &&
+      other?.family === resident.family &&
+      mayOverlap(resident.place, other.place);
     return {
       name: body.names[slots.indexOf(slot)].name,
       kind,

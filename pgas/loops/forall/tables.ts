@@ -44,7 +44,12 @@ export function takeTables(plan: LoopPlan, workspace: Workspace, given: Given[])
 }
 
 /** Makes later loops wait for this one, if they use a table that it writes or has yet to read. */
-export function holdTables<T>(plan: LoopPlan, given: Given[], late: LateTables | undefined, done: Promise<T>): Promise<T> {
+export function holdTables<T>(
+  plan: LoopPlan,
+  given: Given[],
+  late: LateTables | undefined,
+  done: Promise<T>,
+): Promise<T> {
   const tables = late?.tables ?? [];
   for (const { slot } of plan.collections) {
     const one = given[slot];
@@ -61,7 +66,8 @@ export function holdTables<T>(plan: LoopPlan, given: Given[], late: LateTables |
 export function fingerprintsOf(plan: LoopPlan, workspace: Workspace, given: Given[], outside: unknown): Fingerprints {
   const { signature, element, replicas, homes } = plan;
   const all: Fingerprints = [];
-  const addNumber = (what: string, text: string): unknown => replicas && all.push([amongReplicas(what, replicas), hashText(text)]);
+  const addNumber = (what: string, text: string): unknown =>
+    replicas && all.push([amongReplicas(what, replicas), hashText(text)]);
   for (let slot = 0; slot < given.length; slot++) {
     const [one, { name }] = [given[slot], signature.operands[slot]];
     if (one.kind === 'table') all.push([`the table ${name}`, hashWords(workspace.numbers(homes[slot]))]);

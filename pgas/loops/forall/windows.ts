@@ -142,9 +142,7 @@ export class Window {
       return { offset, strides: packedStrides(pieces.map(heldLength)) };
     }
     const { offset, strides } = this.geometry as Geometry;
-    const positions = pieces.map((piece, d) =>
-      piece.cyclic ? 0 : piece.low - this.own[d].low,
-    );
+    const positions = pieces.map((piece, d) => (piece.cyclic ? 0 : piece.low - this.own[d].low));
     return { offset: positions.reduce((at, position, d) => at + position * strides[d], offset), strides };
   }
 

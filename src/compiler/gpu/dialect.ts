@@ -68,7 +68,9 @@ export const combined =
     const isReal = type.startsWith('f');
     if (operation === 'sum') return isReal ? `${a} + ${b}` : `(${type})((u64)${a} + (u64)${b})`;
     const order = operation === 'min' ? '<' : '>';
-    const otherwise = isReal ? ` || ${b} != ${b} || (${b} == ${a} && copysign((${type})1, (${type})${b}) ${order} 0)` : '';
+    const otherwise = isReal
+      ? ` || ${b} != ${b} || (${b} == ${a} && copysign((${type})1, (${type})${b}) ${order} 0)`
+      : '';
     return `(${b} ${order} ${a}${otherwise} ? ${b} : ${a})`;
   };
 

@@ -8,7 +8,20 @@ import type { Accumulated, Mention, Port, Signature, Use } from './element.js';
 import { Logs } from './logs.js';
 import { type Atom, constant, integer, isFloat, truth } from './loop-ir.js';
 import type { Ports } from './ports.js';
-import { atomsOf, boundsOf, INT32, INT64, literal, magnitudeOf, partsOf, UINT64, type Quantity, quantityOf, type Subscript, subscriptOf } from './quantities.js';
+import {
+  atomsOf,
+  boundsOf,
+  INT32,
+  INT64,
+  literal,
+  magnitudeOf,
+  partsOf,
+  UINT64,
+  type Quantity,
+  quantityOf,
+  type Subscript,
+  subscriptOf,
+} from './quantities.js';
 
 /** Coordinates within an operand. They mean something only if `present`. */
 interface Resolved {
@@ -95,7 +108,11 @@ export class Accesses {
     const fits = bounds && magnitudeOf(bounds) <= Number.MAX_SAFE_INTEGER;
     const [value] = this.on.floats(subscript).map(({ re }) => code.convert(re, 'f64'));
     const isWhole = (): Atom =>
-      code.apply('&&', code.apply('==', code.apply('floor', value), value), code.apply('<', code.apply('abs', value), 2 ** 53));
+      code.apply(
+        '&&',
+        code.apply('==', code.apply('floor', value), value),
+        code.apply('<', code.apply('abs', value), 2 ** 53),
+      );
     const whole = fits ? code.apply('not', subscript.isNan ?? truth(false)) : isWhole();
     const number = fits ? code.convert(subscript.re, 'i53') : value;
     const given = code.convert(code.select(whole, number, constant(number.type, -1)), 'i53');

@@ -156,7 +156,10 @@ export class Arithmetic {
     const [a, b] = this.floats(left, right);
     if (operator === '*') return complexProduct(code, a, b);
     const theirs = b.im && operator === '-' && !a.im ? code.apply('negate', b.im) : b.im;
-    return { re: code.apply(operator, a.re, b.re), im: a.im && b.im ? code.apply(operator, a.im, b.im) : (a.im ?? theirs) };
+    return {
+      re: code.apply(operator, a.re, b.re),
+      im: a.im && b.im ? code.apply(operator, a.im, b.im) : (a.im ?? theirs),
+    };
   }
 
   private divide(left: Quantity, right: Quantity): Quantity {

@@ -112,7 +112,8 @@ export class Builder {
     const neutral =
       other && isConstant(other) && !isFloat(first) && Number(other.value) === (operation === '*' ? 1 : 0);
     if (neutral && (operation === '+' || operation === '*')) return first;
-    if (operation === '*' && other && isConstant(other) && Number(other.value) === -1) return this.apply('negate', first);
+    if (operation === '*' && other && isConstant(other) && Number(other.value) === -1)
+      return this.apply('negate', first);
     const fold = FOLDS[operation];
     if (!fold || isLong(first) || !operands.every(isConstant)) return this.computed(type, operation, operands);
     return constant(type, fold(Number(operands[0].value), Number(operands[1]?.value)));

@@ -9,7 +9,17 @@ import type { Accumulated, Accumulation, LoopElement, Signature } from './elemen
 import { CONSTANTS, FUNCTIONS } from './functions.js';
 import { type Atom, constant, isConstant, type Variable } from './loop-ir.js';
 import { Ports } from './ports.js';
-import { atomsOf, type Bounds, boundsOf, literal, numberBetween, partsOf, type Quantity, typeOf, withAtoms } from './quantities.js';
+import {
+  atomsOf,
+  type Bounds,
+  boundsOf,
+  literal,
+  numberBetween,
+  partsOf,
+  type Quantity,
+  typeOf,
+  withAtoms,
+} from './quantities.js';
 import { type Assignable, type Body, type Clause, type ClauseOf, type Declared, errorAt, type Term } from './syntax.js';
 import { Terms } from './terms.js';
 import { VariableTypes } from './variables.js';
@@ -124,10 +134,16 @@ class Lowering {
     const value = terms.lower(term);
     if (!declared.mutable) {
       if (this.isUniform(term)) this.uniform.add(declared);
-      return void terms.declared.set(declared, withAtoms(value, (atom) => code.frozen(atom)));
+      return void terms.declared.set(
+        declared,
+        withAtoms(value, (atom) => code.frozen(atom)),
+      );
     }
     const type = findings.variables.declare(declared, typeOf(value));
-    terms.declared.set(declared, withAtoms(this.on.widen(value, type), (atom) => code.define(atom)));
+    terms.declared.set(
+      declared,
+      withAtoms(this.on.widen(value, type), (atom) => code.define(atom)),
+    );
   }
 
   private assignVariable(declared: Declared, clause: ClauseOf<'assign'>): void {
@@ -263,7 +279,11 @@ class Lowering {
     const turns = until.endsWith('=') ? code.apply('+', code.apply('floor', steps), 1) : code.apply('ceil', steps);
     const known = isConstant(turns) ? Math.max(0, Number(turns.value)) || 0 : undefined;
     const turn = (number: Atom): void => {
-      const travelled = on.binary('*', { re: number, bounds: numberBetween(0, known ?? MAX_TURNS) }, literal(Math.abs(step)));
+      const travelled = on.binary(
+        '*',
+        { re: number, bounds: numberBetween(0, known ?? MAX_TURNS) },
+        literal(Math.abs(step)),
+      );
       const value = on.binary(step < 0 ? '-' : '+', first, travelled);
       terms.declared.set(counter, value);
       if (isConstant(number)) this.clauses(body);
@@ -323,7 +343,13 @@ export function checkNames({ text, names }: Body, operands: readonly string[]): 
 }
 
 export function lowerBody(body: Body, signature: Signature): LoopElement {
-  const findings: Findings = { variables: new VariableTypes(), single: signature.single, fractional: new Set(), batched: false, changed: false };
+  const findings: Findings = {
+    variables: new VariableTypes(),
+    single: signature.single,
+    fractional: new Set(),
+    batched: false,
+    changed: false,
+  };
   for (;;) {
     findings.changed = false;
     const element = new Lowering(body, { ...signature, single: findings.single }, findings).element();

@@ -48,7 +48,9 @@ export function boundsOf({ re, im, bounds }: Quantity): Bounds | undefined {
   if (im || re.type === 'f32') return undefined;
   if (!isConstant(re)) return re.type === 'bool' ? numberBetween(0, 1) : bounds;
   const [value, exact] = [Number(re.value) + 0, !!bounds?.exact];
-  return exact || (Number.isInteger(value) && Math.abs(value) < 2 ** 63) ? { low: value, high: value, exact } : undefined;
+  return exact || (Number.isInteger(value) && Math.abs(value) < 2 ** 63)
+    ? { low: value, high: value, exact }
+    : undefined;
 }
 
 export const typeOf = (value: Quantity): QuantityType => ({

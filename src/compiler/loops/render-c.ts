@@ -24,7 +24,15 @@ export interface Dialect {
 }
 
 const PLAIN_C: Dialect = {
-  types: { bool: '_Bool', i32: 'int', i53: 'long long', i64: 'long long', u64: 'unsigned long long', f32: 'float', f64: 'double' },
+  types: {
+    bool: '_Bool',
+    i32: 'int',
+    i53: 'long long',
+    i64: 'long long',
+    u64: 'unsigned long long',
+    f32: 'float',
+    f64: 'double',
+  },
   nan: '__builtin_nan("")',
   infinity: '__builtin_inf()',
   longSuffix: 'ull',

@@ -8,7 +8,17 @@ import type { Mention, Signature } from './element.js';
 import { CONSTANTS, FUNCTIONS, power } from './functions.js';
 import { Hazards } from './hazards.js';
 import { type Atom, type Instruction, isConstant, type Variable } from './loop-ir.js';
-import { atomsOf, literal, numberBetween, partsOf, type Quantity, typeOf, wholeConstant, wider, withAtoms } from './quantities.js';
+import {
+  atomsOf,
+  literal,
+  numberBetween,
+  partsOf,
+  type Quantity,
+  typeOf,
+  wholeConstant,
+  wider,
+  withAtoms,
+} from './quantities.js';
 import { type BinaryOperator, type Body, type Declared, errorAt, ORDERINGS, type Term, type TermOf } from './syntax.js';
 
 export class Terms {
@@ -144,7 +154,10 @@ export class Terms {
     const { on } = this;
     switch (term.kind) {
       case 'literal':
-        return literal(term.value, this.signature.operands.some(({ unsigned }) => unsigned));
+        return literal(
+          term.value,
+          this.signature.operands.some(({ unsigned }) => unsigned),
+        );
       case 'index':
         return {
           re: this.indices[term.axis],

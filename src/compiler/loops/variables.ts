@@ -1,14 +1,6 @@
 // Finds the type of each `let`: one that holds all that it is ever assigned. That is known only once the whole body has
 // been lowered, so the body is lowered again until no type changes.
-import {
-  type Bounds,
-  INT64,
-  numberBetween,
-  type QuantityType,
-  sameType,
-  wholeType,
-  wider,
-} from './quantities.js';
+import { type Bounds, INT64, numberBetween, type QuantityType, sameType, wholeType, wider } from './quantities.js';
 import type { Declared } from './syntax.js';
 
 /** Bounds that have grown this often are given up. */

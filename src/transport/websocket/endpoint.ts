@@ -152,7 +152,14 @@ export class Endpoint extends ProgressPort implements Transport {
 
   /** Says that this rank has nothing to run until one of these calls resolves. */
   reportIdle(waitingIn: string, bell: number, senders: number[]): void {
-    this.post({ type: 'idle', eventsSeen: this.eventsSeen, bell, laneMessages: this.lanes.counts[1], waitingIn, senders });
+    this.post({
+      type: 'idle',
+      eventsSeen: this.eventsSeen,
+      bell,
+      laneMessages: this.lanes.counts[1],
+      waitingIn,
+      senders,
+    });
   }
 
   /** Ends the job, and blames this rank. */

@@ -73,7 +73,8 @@ function obey(command: Command, roster: Roster): void {
     replies.expect(id, peer, done);
     mesh.send(peer, ...frame);
   };
-  if (command.type === 'idle') stalls.heard = { bell: command.bell, laneMessages: command.laneMessages, senders: command.senders };
+  if (command.type === 'idle')
+    stalls.heard = { bell: command.bell, laneMessages: command.laneMessages, senders: command.senders };
   stalls.setWaiting(command.type === 'idle' && command.eventsSeen === eventsPosted ? command.waitingIn : '');
   switch (command.type) {
     case 'meet':

@@ -80,17 +80,25 @@ export class Windows {
       put: (peer, [request, name, stage, update, bytes]) =>
         this.enqueue(peer, name, unpackStage(stage), update, ({ item, memory }, done) => {
           if (!suits(update, item)) throw new ProtocolError(`'${update}' on ${item.element}`);
-          transfers.start(transferOf(`put ${peer} ${request}`, item, update, 'dst', memory, { peer, bytes }), undefined, () => {
-            mesh.send(peer, ['reply', request, '']);
-            done();
-          });
+          transfers.start(
+            transferOf(`put ${peer} ${request}`, item, update, 'dst', memory, { peer, bytes }),
+            undefined,
+            () => {
+              mesh.send(peer, ['reply', request, '']);
+              done();
+            },
+          );
         }),
       get: (peer, [request, name, stage, flat]) =>
         this.enqueue(peer, name, unpackStage(stage), 'keep', ({ item, memory }, done) => {
           const boxes = flat.map((box) => checkBox(box, 'src', itemBytesOf(item), memory.byteLength));
           if (boxes.length === 0) throw new ProtocolError('a get of nothing');
           const volume = { peer, bytes: itemsIn(boxes) * itemBytesOf(item) };
-          transfers.start(transferOf(`get ${peer} ${request}`, item, 'replace', 'src', memory, volume), [{ peer, boxes }], done);
+          transfers.start(
+            transferOf(`get ${peer} ${request}`, item, 'replace', 'src', memory, volume),
+            [{ peer, boxes }],
+            done,
+          );
         }),
       locate: (peer, [request, name]) =>
         this.whenOpen(name, ({ arenaOffset }) =>
@@ -107,7 +115,11 @@ export class Windows {
 
   private entry(name: string): Entry {
     let entry = this.entries.get(name);
-    if (!entry) this.entries.set(name, (entry = { version: 0, queues: new Map(), early: [], discard: false, dropped: new Set() }));
+    if (!entry)
+      this.entries.set(
+        name,
+        (entry = { version: 0, queues: new Map(), early: [], discard: false, dropped: new Set() }),
+      );
     return entry;
   }
 
@@ -129,7 +141,13 @@ export class Windows {
   }
 
   /** Returns whether the call has been served at once. */
-  private enqueue(peer: number, name: string, { version, fill }: Pick<Target, 'version' | 'fill'>, update: Update, serve: QueuedCall['serve']): boolean {
+  private enqueue(
+    peer: number,
+    name: string,
+    { version, fill }: Pick<Target, 'version' | 'fill'>,
+    update: Update,
+    serve: QueuedCall['serve'],
+  ): boolean {
     const queue = this.queueOf(peer, name);
     const guarded: QueuedCall['serve'] = (window, done) => {
       try {

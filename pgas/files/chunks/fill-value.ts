@@ -1,11 +1,10 @@
 // The element that stands for all of a missing chunk.
-import { encoderOf, storedDescr } from '../chunks/casts.js';
-import { type Encoding, encodingOf } from '../chunks/stored-types.js';
-import { literalOf } from './json.js';
+import { encoderOf, storedDescr } from './casts.js';
+import { type Encoding, encodingOf } from './stored-types.js';
 
 /** One number, little-endian. A float may be given by its bits. */
 function bytesOfNumber(given: unknown, kind: string, width: number): Buffer {
-  const value = literalOf(given) ?? 0;
+  const value = given ?? 0;
   const bytes = Buffer.alloc(Math.max(8, width));
   if (kind !== 'f' || (typeof value === 'string' && value.startsWith('0x')))
     bytes.writeBigUInt64LE(BigInt.asUintN(64, BigInt(value as string)));

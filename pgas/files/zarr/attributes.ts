@@ -1,0 +1,79 @@
+// An array's attributes and dimension names, in the forms that xarray reads and writes.
+import { readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { FILL_ATTRIBUTES, isInteger, type Packing, packingOf, staleAttributes } from '../chunks/packing.js';
+import { formatJson, type Json, literalOf, readJson } from './json.js';
+import type { Node } from './metadata.js';
+
+export const DIMENSIONS = '_ARRAY_DIMENSIONS';
+
+/** How panarray 0.1 began an array's metadata. It loaded such arrays as they were stored, so they still load so. */
+const UNPACKED_OPENINGS = [
+  /^{\n {2}"zarr_format": 2,\n {2}"shape": [^}]*"chunks": [^}]*"dtype": [^]*"fill_value": null,\n {2}"order": "C",\n {2}"filters": null\n}\n$/,
+  /^{\n {2}"zarr_format": 3,\n {2}"node_type": "array",\n {2}"shape": /,
+];
+
+const attributesOf = ({ format, file, json }: Node): Json => ({
+  ...((format === 2 ? readJson(join(dirname(file), '.zattrs')) : json.attributes) as Json | undefined),
+});
+
+/** A number may be a literal or, for a fill value, the eight bytes of a double in base 64. */
+function numberOf(given: unknown): unknown {
+  const value = literalOf(given);
+  if (Array.isArray(value)) return value.map(numberOf);
+  if (typeof value !== 'string') return value;
+  if (/^[\w+/]{11}=$/.test(value)) return Buffer.from(value, 'base64').readDoubleLE();
+  return /^-?\d+$/.test(value) ? BigInt(value) : /^-?(NaN|Infinity|[\d.]+)$/.test(value) ? Number(value) : value;
+}
+
+function isOfFirstRelease({ file, json, format }: Node): boolean {
+  const text = readFileSync(file, 'utf8');
+  return UNPACKED_OPENINGS[format - 2].test(text) && text === formatJson(json);
+}
+
+/** xarray keeps `_FillValue` as the fill value of Zarr 2. Any other writer means only what a missing chunk holds. */
+export function packingAt(node: Node, descr: string): Packing | undefined {
+  if (isOfFirstRelease(node)) return undefined;
+  const attributes = attributesOf(node);
+  if (node.format === 2 && DIMENSIONS in attributes)
+    attributes._FillValue = node.json.fill_value ?? attributes._FillValue;
+  return packingOf(
+    descr,
+    Object.fromEntries(Object.entries(attributes).map(([name, value]) => [name, numberOf(value)])),
+  );
+}
+
+/** What an array that is replaced hands on. */
+export function inheritance(node: Node | undefined, axes: number): { attributes: Json; names?: string[] } {
+  if (!node) return { attributes: {} };
+  const attributes = attributesOf(node);
+  const names = node.format === 2 ? attributes[DIMENSIONS] : node.json.dimension_names;
+  for (const name of [DIMENSIONS, ...staleAttributes(Object.keys(attributes))]) delete attributes[name];
+  return { attributes, names: Array.isArray(names) && names.length === axes ? (names as string[]) : undefined };
+}
+
+function inBase64(value: number): string {
+  const bytes = Buffer.alloc(8);
+  bytes.writeDoubleLE(value);
+  return bytes.toString('base64');
+}
+
+/** Floating fill values get the precision of the data, which xarray compares them with, and its encoding for Zarr 3. */
+export function withStoredFills(given: Json, descr: string, format: 2 | 3): Json {
+  const attributes = { ...given };
+  const isSingle = /f4|c8/.test(descr);
+  for (const name of isInteger(descr) || descr.endsWith('b1') ? [] : FILL_ATTRIBUTES) {
+    const isEncoded = format === 3 && name === '_FillValue';
+    const stored = (value: unknown): unknown => {
+      if (typeof value !== 'number' && typeof value !== 'bigint') return value;
+      const number = isSingle ? Math.fround(Number(value)) : Number(value);
+      return isEncoded ? inBase64(number) : number;
+    };
+    const fill = attributes[name];
+    const entries = ArrayBuffer.isView(fill) || Array.isArray(fill) ? Array.from(fill as number[]) : [fill];
+    if (isEncoded && descr.includes('c') && fill !== undefined)
+      attributes[name] = [entries[0], entries[1] ?? 0].map(stored);
+    else if (fill !== undefined) attributes[name] = entries.length === 1 ? stored(entries[0]) : entries.map(stored);
+  }
+  return attributes;
+}
