@@ -7,9 +7,8 @@ import type { DeviceName } from '../../src/memory/memory.js';
 import { allocate } from '../../src/memory/segment.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { formatRanks } from '../../src/support/format.js';
-import { deal, type Distribution } from '../layout/distribution.js';
 import type { Dtype } from '../layout/dtypes.js';
-import { Layout, type Sides } from '../layout/layout.js';
+import { layoutFrom, type PlainLayout, plainLayout } from '../layout/plain.js';
 import { type Place, placeKey, shapeOf } from '../layout/place.js';
 import { reshapedSource } from '../layout/reshaping.js';
 import { currentWorld } from './current-world.js';
@@ -18,18 +17,12 @@ import { onArrays } from './turns.js';
 import { checkAssignable, type View } from './view.js';
 
 /** Sections of one array, as plain data. */
-interface Description {
+interface Description extends PlainLayout {
   holders: number[];
   dtype: Dtype;
   device: DeviceName;
   members: readonly number[];
   teamId: string;
-  grid: readonly number[];
-  axes: {
-    extent: number;
-    shadow: Sides;
-    over?: { recipe: [Distribution, number]; gridAxis: number; offset: number };
-  }[];
   places: (Omit<Place, 'source'> & { reshaped?: readonly number[] })[];
 }
 type Offers = Record<string, Description>;
@@ -38,12 +31,8 @@ function describe(sections: (View | undefined)[], holder: number): Offers {
   if (!sections[0]) return {};
   const { storage } = sections[0];
   const { layout } = storage;
-  const { dtype, members, grid } = layout;
+  const { dtype, members } = layout;
   const teamId = layout.ranks.id;
-  const axes = layout.axes.map(({ over, ...rest }) => ({
-    ...rest,
-    over: over && { recipe: over.dealing.recipe, gridAxis: over.gridAxis, offset: over.offset },
-  }));
   const all = (sections as View[]).map(({ place }) => place);
   const places = all.map(({ source, picks, fixed }) => ({
     picks,
@@ -57,19 +46,14 @@ function describe(sections: (View | undefined)[], holder: number): Offers {
       device: storage.device,
       members,
       teamId,
-      grid,
-      axes,
+      ...plainLayout(layout),
       places,
     },
   };
 }
 
-function placesOf({ dtype, members, teamId, grid, axes, places }: Description): Place[] {
-  const maps = axes.map(({ over, ...rest }, axis) => ({
-    ...rest,
-    over: over && { ...over, dealing: deal(...over.recipe, grid[over.gridAxis], axis) },
-  }));
-  const layout = new Layout(dtype, { id: teamId, members, rank: -1 }, grid, maps);
+function placesOf({ dtype, members, teamId, places, ...plain }: Description): Place[] {
+  const layout = layoutFrom(plain, dtype, { id: teamId, members, rank: -1 });
   return places.map(({ reshaped, ...rest }) => ({
     ...rest,
     source: reshaped ? reshapedSource(layout, reshaped) : layout,

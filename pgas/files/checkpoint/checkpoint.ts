@@ -1,15 +1,16 @@
 // Saving and restoring sets of arrays.
-import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
 import { join } from 'node:path';
-import { crc32 } from 'node:zlib';
 import type { Call } from '../../../src/comm/call.js';
 import { checkArguments } from '../../../src/support/arguments.js';
 import { ArgumentError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
-import { decode, encode, MAX_VALUE_BYTES } from '../../../src/support/values.js';
+import { product } from '../../../src/support/lists.js';
+import { encode } from '../../../src/support/values.js';
 import type { AnyArray, GlobalArray, Team } from '../../classes.js';
 import { cyclic, type Distribution } from '../../layout/distribution.js';
 import type { Dtype } from '../../layout/dtypes.js';
+import { layoutFrom, plainLayout } from '../../layout/plain.js';
 import { currentWorld } from '../../moves/current-world.js';
 import { afterAgreeing } from '../../moves/turns.js';
 import { checkView } from '../../moves/view.js';
@@ -28,14 +29,14 @@ import {
   damaged,
   type Entry,
   readManifest,
-  readWhole,
   removeOldSets,
   retireSet,
 } from './folder.js';
+import { readValues, writeValues } from './values.js';
 
 export interface Checkpoint<Values = unknown> {
   arrays: Record<string, GlobalArray>;
-  /** Plain data, as `send` takes it. Rank 0's is kept. */
+  /** Plain data, as `send` takes it. Each rank gets its own back, or rank 0's if it gave none. */
   values: Values;
 }
 
@@ -44,8 +45,10 @@ interface Restored<Values> extends Checkpoint<Values> {
 }
 
 export interface RestoreOptions {
-  /** By array name. Otherwise an array keeps its shadows and its kind of distribution, on the ranks that there are now. */
+  /** By array name. Otherwise an array keeps its owners, or on another number of ranks its kind of distribution. */
   dist?: Record<string, readonly Distribution[]>;
+  /** Gives every rank the values that this one saved. Values that differed between ranks need it on another number of ranks. */
+  valuesFrom?: number;
 }
 
 const [MAX_ARRAYS, MAX_NAME_LENGTH] = [4096, 256];
@@ -75,7 +78,7 @@ export async function checkpoint(folder: string | URL, state: Partial<Checkpoint
   const team = given ?? named[0]?.[1].storage.team ?? currentWorld('checkpoint');
   if (named.some(([, array]) => array.array !== array || array.team !== team))
     throw new ArgumentError('checkpoint: give whole arrays, all of one team.');
-  const bytes = encode(values);
+  const bytes = values === undefined && team.rank > 0 ? undefined : encode(values);
 
   await inTurnOn(path, (earlier) =>
     afterAgreeing(
@@ -86,26 +89,26 @@ export async function checkpoint(folder: string | URL, state: Partial<Checkpoint
         await earlier;
         const write = <T>(work: () => T): Promise<T> => onFirst(call, () => onDisk('written', path, work));
         const set = await write(() => beginSet(path));
-        const contents: Contents = { set, arrays: [], valuesCrc32: crc32(bytes) };
+        const entries: Entry[] = [];
         try {
           for (const [i, [name, array]] of named.entries()) {
             const { dtype, shape, layout } = array;
             const checksum = new Checksum();
             await writeNew(call, array, join(path, set, `${i}.npy`), { shown: path, descr: DESCRS[dtype], checksum });
             const { crc } = await checksum.total(call);
-            contents.arrays.push({
+            entries.push({
               name,
               dtype,
               shape,
               dist: portableDistribution(array),
               shadow: layout.axes.map(({ shadow }) => (shadow[0] === shadow[1] ? shadow[0] : shadow)),
+              layout: plainLayout(layout),
+              halfAxis: array.storage.halfAxis,
               crc32: crc,
             });
           }
-          await write(() => {
-            writeFileSync(join(path, set, 'values.bin'), bytes, { flush: true });
-            commitSet(path, contents);
-          });
+          const sums = await writeValues(call, path, set, bytes);
+          await write(() => commitSet(path, { set, arrays: entries, ...sums }));
         } catch (error) {
           try {
             if (team.rank === 0) retireSet(path, set);
@@ -139,31 +142,35 @@ async function readSet(
   team: Team,
   call: Call,
   folder: string,
-  { set, arrays: entries, valuesCrc32 }: Contents,
-  dist: NonNullable<RestoreOptions['dist']>,
+  contents: Contents,
+  { dist = {}, valuesFrom }: RestoreOptions,
 ): Promise<Restored<unknown>> {
+  const { set, arrays: entries } = contents;
   const unknown = Object.keys(dist).find((name) => !entries.some((entry) => entry.name === name));
   if (unknown !== undefined)
     throw new ArgumentError(
       `restore: dist names ${show(unknown)}, but the checkpoint's arrays are ${show(entries.map(({ name }) => name))}.`,
     );
-  const bytes = await onFirst(call, () => readWhole(join(folder, set, 'values.bin'), MAX_VALUE_BYTES));
-  if (crc32(bytes) !== valuesCrc32) throw damaged(folder, 'the checksum of its values does not match');
+  const values = await readValues(call, folder, contents, valuesFrom);
   const arrays: [string, AnyArray][] = [];
   for (const [i, entry] of entries.entries()) {
     const file = join(folder, set, `${i}.npy`);
     const chosen = Object.hasOwn(dist, entry.name) ? dist[entry.name] : entry.dist;
+    const asBefore =
+      chosen === entry.dist && product(entry.layout?.grid ?? [0]) === team.size ? entry.layout : undefined;
     await onFirst(call, () => checkHeader(folder, file, entry));
     const checksum = new Checksum();
     const array = await readArray(team, call, 'restore', file, () => openNpy(file, checksum), {
       dist: chosen,
+      owners: asBefore && layoutFrom(asBefore, entry.dtype as Dtype, team),
       shadow: entry.shadow,
     });
     const { crc } = await checksum.total(call);
     if (crc !== entry.crc32) throw damaged(folder, `the checksum of the array ${show(entry.name)} does not match`);
+    array.storage.halfAxis = entry.halfAxis;
     arrays.push([entry.name, array as AnyArray]);
   }
-  return { arrays: Object.fromEntries(arrays), values: decode(bytes) };
+  return { arrays: Object.fromEntries(arrays), values };
 }
 
 /** The arrays and values of the folder's checkpoint, on any number of ranks. With none there, the error's `code` is `'ENOENT'`. Collective. */
@@ -172,18 +179,18 @@ export async function restore<Values = unknown>(
   folder: string | URL,
   options: RestoreOptions = {},
 ): Promise<Restored<Values>> {
-  checkArguments('restore', arguments, 2, { known: ['dist'] });
+  checkArguments('restore', arguments, 2, { known: ['dist', 'valuesFrom'] });
   checkTeam('restore', team);
-  const { dist = {} } = options;
+  const { dist = {}, valuesFrom } = options;
   const path = checkPath('restore', folder);
   const earlier = savesOf(path);
-  return afterAgreeing(team, `restore(${path}, ${JSON.stringify(dist)})`, [], async (call) => {
+  return afterAgreeing(team, `restore(${path}, ${JSON.stringify({ dist, valuesFrom })})`, [], async (call) => {
     await earlier;
     const current = (): Promise<Contents> => onFirst(call, () => readManifest(path));
     for (;;) {
       const contents = await current();
       try {
-        return (await readSet(team, call, path, contents, dist)) as Restored<Values>;
+        return (await readSet(team, call, path, contents, { dist, valuesFrom })) as Restored<Values>;
       } catch (error) {
         if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
         // Another job may have replaced the set meanwhile.

@@ -10,6 +10,7 @@ import { FileError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { ABANDONED_MILLISECONDS, hasEnded, processSpace } from '../../../src/support/writers.js';
 import type { Distribution } from '../../layout/distribution.js';
+import type { PlainLayout } from '../../layout/plain.js';
 import type { ShadowWidth } from '../../layout/templates.js';
 import { onDisk } from '../disk.js';
 
@@ -19,16 +20,22 @@ export interface Entry {
   shape: readonly number[];
   dist: Distribution[];
   shadow: ShadowWidth[];
+  /** Exactly where its elements were. Format 1 lacks this and the next. */
+  layout?: PlainLayout;
+  halfAxis?: number;
   crc32: number;
 }
 
 export interface Contents {
   set: string;
   arrays: Entry[];
+  /** Of rank 0's values. */
   valuesCrc32: number;
+  /** Set if the ranks' values differ: for each rank the checksum of its own, or null if they are rank 0's. */
+  rankValuesCrc32?: (number | null)[];
 }
 
-const [FORMAT, VERSION, MANIFEST] = ['panarray-checkpoint', 1, 'checkpoint.json'];
+const [FORMAT, VERSION, MANIFEST] = ['panarray-checkpoint', 2, 'checkpoint.json'];
 const SET_NAME = /^set-[\da-f]{16}$/;
 const MAX_MANIFEST_BYTES = 2 ** 24;
 const PENDING = 'pending';
@@ -55,9 +62,9 @@ export function readManifest(folder: string): Contents {
   }
   const { format, version, contents } = manifest;
   if (format !== FORMAT) throw new FileError(`${path} is not a panarray checkpoint. Use another folder.`);
-  if (version !== VERSION)
+  if (version !== 1 && version !== VERSION)
     throw new FileError(
-      `${path} has format version ${show(version)}, and this release reads version ${VERSION}. Upgrade panarray.`,
+      `${path} has format version ${show(version)}, and this release reads versions 1 to ${VERSION}. Upgrade panarray.`,
     );
   if (!contents || manifest.crc32 !== crc32(JSON.stringify(contents)) || !SET_NAME.test(contents.set))
     throw damaged(path, 'its checksum does not match');
