@@ -1,4 +1,4 @@
-// Jacobi sweeps for −∇²u = 1 in a cube whose walls are held at 0. The interior is computed while the shadows travel.
+// Jacobi sweeps for −∇²u = 1 in a cube whose walls are held at 0. The interior is computed while the borders travel.
 // panarray run -n 4 examples/jacobi.ts [points a side] [sweeps]
 import { forall, spmd } from 'panarray';
 
@@ -9,8 +9,8 @@ const SWEEP = `(i, j, k) => {
 }`;
 
 await spmd(async (world) => {
-  let u = world.array('float64', [n, n, n], { shadow: [1, 0, 0] });
-  let next = world.array('float64', [n, n, n], { shadow: [1, 0, 0] });
+  let u = world.array('float64', [n, n, n]);
+  let next = world.array('float64', [n, n, n]);
   for (let sweep = 0; sweep < sweeps; sweep++) {
     await forall(SWEEP, { next, u, source: 1 / (n + 1) ** 2 }, { outside: 0 });
     [u, next] = [next, u];

@@ -23,7 +23,7 @@ const hop = (to: GlobalArray, from: GlobalArray) => forall(HOP, { to, from, weig
 
 await spmd(async (world) => {
   const sites = world.template([n, n, n, n], ['block', 'block', '*', '*']);
-  const field = () => sites.array('float64', { shadow: [depth, depth, 0, 0] });
+  const field = () => sites.array('float64');
   const [psi, residual, direction, hopped, image] = [field(), field(), field(), field(), field()];
   await forall('(t, z, y, x) => { residual = t + z + y + x === 0; direction = residual; }', { residual, direction });
   let steps = 0;

@@ -88,7 +88,7 @@ export function callbacks(world: Team, call: 'fill' | 'map' | 'plain fill' | 'pl
 
 /** One iteration for the Laplacian. */
 export async function conjugateGradients(world: Team, n: number): Promise<Workload> {
-  const [x, r, p, q] = [0, 1, 2, 3].map(() => world.array('float64', [n, n], { shadow: [1, 0] }));
+  const [x, r, p, q] = [0, 1, 2, 3].map(() => world.array('float64', [n, n]));
   let rr = 0;
   async function run(): Promise<void> {
     const { pq } = await forall(

@@ -21,7 +21,6 @@ export function userFrames(stack = ''): string[] {
 
 /** The hash of the lines and columns of the innermost frames. Paths are left out, since hosts may differ in them. */
 export function callSiteHash(): number {
-  // eslint-disable-next-line @typescript-eslint/unbound-method
   const { prepareStackTrace, stackTraceLimit } = Error;
   const traced = { stack: '' };
   Error.stackTraceLimit = SITE_FRAMES;

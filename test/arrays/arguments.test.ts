@@ -26,6 +26,8 @@ test('an option that would be ignored is refused, with the nearest spelling', as
       () => world.array('float64', [4], { shadows: 1 }),
       () => world.template([4], [{ kind: 'gblock', sizes: [1.5, 2.5] }]),
       () => hpcc.gfft(world, {}),
+      () => fft.convolve(x, x, { norm: 'banana' }),
+      () => x.reflect({ shadow: 1 }),
     ];
     const messages = [];
     for (const call of calls) messages.push(await failure(call));
@@ -46,6 +48,8 @@ test('an option that would be ignored is refused, with the nearest spelling', as
     "Did you mean 'shadow'",
     'each size must be an integer',
     "needs the option 'size'",
+    "no option 'norm'",
+    "no option 'shadow'",
   ];
   expect(messages).toEqual(patterns.map((text) => expect.stringMatching(`^ArgumentError.*${text}`)));
 });
@@ -76,7 +80,6 @@ test('every public function and method refuses one argument too many', async () 
           if (
             typeof value === 'function' &&
             recorded.includes(name) &&
-            name !== 'close' &&
             !/also given|must be an object/.test(await failure(() => value.call(object, ...Array(8).fill('x'))))
           )
             lenient.push(name);
@@ -87,25 +90,16 @@ test('every public function and method refuses one argument too many', async () 
   for (const [name, value] of Object.entries({ ...panarray, ...fft, ...hpcc, ...linalg }))
     if (!/also given|must be an object/.test(await failure(() => value(...Array(8).fill('x'))))) lenient.push(name);
   // These take any number of arguments, have no result that one could change, or are private namesakes.
-  const exempt = /^([A-Z].*|slice|flip|toString|backend|bytesPerElement|signal|run)$/;
+  const exempt = /^([A-Z].*|slice|flip|toString|signal|run)$/;
   expect(lenient.filter((name) => !exempt.test(name))).toEqual([]);
 });
 
-test('one options object serves related calls, and a function serves map', async () => {
+test('a function serves map', async () => {
   const shapes = await onRanks(2, async (world) => {
-    const options = { axes: [1], shape: [6], norm: 'ortho', type: 2, destroyInput: false, kind: undefined };
-    const x = world.array('float64', [4, 6]);
-    const spectrum = await fft.rfftn(x, options);
-    const results = [
-      spectrum,
-      await fft.irfftn(spectrum, options),
-      await fft.fftshift(spectrum, options),
-      await fft.fft(x, options),
-    ];
-    results.push((await fft.planFft(x, options)).allocateOutput(), ...(await Promise.all([x].map(fft.fftn))));
-    return results.map(({ shape }) => shape.join('×')).join(' ');
+    const [spectrum] = await Promise.all([world.array('float64', [4, 6])].map(fft.rfftn));
+    return spectrum.shape;
   });
-  expect(shapes).toEqual(each(2, '4×4 4×6 4×4 4×6 4×4 4×6'));
+  expect(shapes).toEqual(each(2, [4, 4]));
   expect([7, 11].map(fft.nextFastLength)).toEqual([8, 12]);
 });
 

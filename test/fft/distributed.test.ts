@@ -23,7 +23,8 @@ async function measure(world, layout, single, options, how, expected) {
   await gmove(x, single ? new Float32Array(values) : values);
   const name = { c2c: 'fftn', r2c: 'rfftn', dct: 'dctn', dst: 'dstn' }[options.kind];
   const plan = how === 'one-shot' ? undefined : await fft.planFft(x, { ...options, destroyInput: how === 'destroy' });
-  const y = plan ? (how === 'in place' ? x : plan.allocateOutput()) : await fft[name](x, options);
+  const oneShot = { ...options, kind: undefined, tuning: undefined };
+  const y = plan ? (how === 'in place' ? x : plan.allocateOutput()) : await fft[name](x, oneShot);
   const before = world.stats().exchanges;
   await plan?.forward(y, x);
   const exchanges = world.stats().exchanges - before;
@@ -34,7 +35,7 @@ async function measure(world, layout, single, options, how, expected) {
   await plan?.inverse(x, y);
   const back = plan
     ? x
-    : await fft[`i${name}`](y, { ...options, shape: options.axes.map((axis) => layout.shape[axis]) });
+    : await fft[`i${name}`](y, { ...oneShot, shape: options.axes.map((axis) => layout.shape[axis]) });
   const inverse = relativeError(await back.get(), values) / Math.SQRT2;
   await world.barrier();
   return { error: Math.max(forward, inverse), intact, exchanges, text: plan?.describe() };

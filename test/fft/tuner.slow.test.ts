@@ -41,7 +41,15 @@ test('panarray tune stores a file that plans read; a damaged or foreign one give
 test('tuning keeps to its budget, and never replaces a foreign file', async () => {
   const path = file('notes.json', '{"name": "something else"}');
   const env = { PANARRAY_TUNING_FILE: path };
-  const { stderr } = await panarray(['tune', '--size', '2^20', '--trials', '10000', '--budget', '1'], { env });
+  // The ranks' clock jumps by the whole budget at each reading, so it is spent at once on any machine.
+  const clock = file(
+    'clock.cjs',
+    'const now = performance.now.bind(performance); let jumps = 0; performance.now = () => now() + 1000 * jumps++;',
+  );
+  const tune = (budget, more = {}) =>
+    panarray(['tune', '--size', '2^12', '--trials', '6', '--budget', budget, '--json'], { env: { ...env, ...more } });
+  const [ample, { stdout, stderr }] = [await tune('5'), await tune('1', { NODE_OPTIONS: `--require ${clock}` })];
+  expect([ample.stdout, stdout].map((json) => JSON.parse(json).trials > 1)).toEqual([true, false]);
   expect(stderr).toMatch(/not stored/);
   expect(readFileSync(path, 'utf8')).toBe('{"name": "something else"}');
 });

@@ -28,7 +28,12 @@ test('a host keeps the spelling of its first mention', () =>
   expect(parseHostfile(['NodeA', 'nodea:2'], 'hosts')).toMatchObject([{ login: 'NodeA', slots: 3 }]));
 
 test('the page cache of child groups counts as free', () =>
-  expect(['inactive_file 1\ntotal_inactive_file 9\n', 'inactive_file 1\n'].map(reclaimableBytes)).toEqual([9, 1]));
+  expect(
+    [
+      'inactive_file 1\nactive_file 2\ntotal_inactive_file 9\ntotal_active_file 20\n',
+      'inactive_file 1\nactive_file 2\n',
+    ].map(reclaimableBytes),
+  ).toEqual([29, 3]));
 
 test('a span that does not nest becomes async events', () => {
   const events = [

@@ -146,3 +146,8 @@ test.each([
   const { code, stderr } = await panarray(args);
   expect([code > 0, stderr.trimEnd().split('\n')]).toEqual([true, [expect.stringMatching(pattern)]]);
 });
+
+test('a command whose reader has gone ends without a trace', async () => {
+  const { stderr } = await start(['sh', '-c', `${CLI.join(' ')} doctor | true`]).ended;
+  expect(stderr).toBe('');
+});

@@ -42,11 +42,12 @@ test.each([
 });
 
 test.each([
-  ['the arrays of failed calls', 'halfMade', 40],
-  ['dropped handles', 'ones', 400],
-])('%s do not pile up', async (_, name, calls) => {
+  ['the arrays of failed calls', 'halfMade', 40, 'a bad request'],
+  ['dropped handles', 'ones', 400, 'a handle of 524288'],
+])('%s do not pile up', async (_, name, calls, outcome) => {
   const before = await cluster.call('mebibytes');
-  for (let i = 0; i < calls; i++) await cluster.call(name).catch(() => {});
+  for (let i = 0; i < calls; i++)
+    expect(await cluster.call(name).then(({ shape }) => `a handle of ${shape}`, String)).toContain(outcome);
   expect((await cluster.call('mebibytes')) - before).toBeLessThan(200);
 });
 

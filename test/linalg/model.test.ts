@@ -171,3 +171,13 @@ test('bad operands give an error that shows both, and stay as they were', async 
   ];
   expect(results).toEqual(each(3, [patterns.map((pattern) => expect.stringMatching(pattern)), true, 60]));
 });
+
+test('as in BLAS, gemm reads neither a nor b if alpha is 0, and not c if beta is', async () => {
+  const results = await onRanks(2, async (world) => {
+    const [c, d, ones, bad] = [1, NaN, 1, NaN].map((value) => world.array('float64', [3, 3]).fill(value));
+    await gemm(c, bad, ones, { alpha: 0, beta: 2 });
+    await gemm(d, ones, ones, { beta: 0 });
+    return [await c.sum(), await d.sum()];
+  });
+  expect(results).toEqual([0, 1].map(() => [18, 27]));
+});

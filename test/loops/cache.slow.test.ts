@@ -1,8 +1,8 @@
 // Where compiled loops are kept, and what happens without a compiler.
-import { chmodSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { CLI, folder, output, panarray, program } from '../support/processes.js';
+import { CLI, file, folder, output, panarray, program } from '../support/processes.js';
 
 const sums = (ranks, env) => {
   const path = program(`for (const [n, a] of [[5, 1], [1000, 2]]) {
@@ -37,4 +37,21 @@ test('without a compiler loops still run, unless C was asked for', async () => {
   const path = program(`await panarray.forall('x = 1', { x: world.array('int32', [2]) });`);
   const { stderr } = await panarray(['run', '-n', '1', path], { env: { ...env, PANARRAY_LOOPS: 'c' } });
   expect(stderr).toMatch(/PANARRAY_LOOPS is c, but a loop cannot be compiled \(no-such-compiler failed/);
+});
+
+test('a library that another rank finished first is not replaced', async () => {
+  const [home, tools] = [folder(), folder()];
+  const loops = join(home, 'panarray/loops');
+  // This compiler lets a rival finish while it runs.
+  const compiler = file(
+    'cc',
+    `#!/bin/sh\n[ -n "$RIVAL" ] && cp "$RIVAL"/*.so ${loops}/ && ls -i ${loops} > ${tools}/before\nexec cc "$@"\n`,
+    tools,
+  );
+  chmodSync(compiler, 0o755);
+  const env = { XDG_CACHE_HOME: home, PANARRAY_LOOPS: 'c', CC: compiler };
+  await sums(1, env);
+  renameSync(loops, join(tools, 'rival'));
+  expect(await sums(1, { ...env, RIVAL: join(tools, 'rival') })).toBe('5\n2000\n');
+  expect(await output(['ls', '-i', loops])).toBe(readFileSync(join(tools, 'before'), 'utf8'));
 });

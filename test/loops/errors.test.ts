@@ -32,6 +32,9 @@ const REFUSED: Record<string, RegExp> = {
   '(i, j) => { y = 1; y[i, j] += 1 }': /written in two different ways/,
   '(i, j) => { y = 1; i = 2 }': /an index, a counter or a const cannot be assigned/,
   's += x; y = s': /s is accumulated/,
+  '(i, j) => { t[j] += 1; y = t[0] }': /t is read where the body may already have accumulated into it/,
+  '(i, j) => { y = 1; for (let k = 1; k < 3; k++) x[i, k] += x[i, k - 1] }': /x is read where/,
+  '(i, j) => { y = 1; for (let k = 1; k < huge; k++) x[i, k] += x[i, 0] }': /x is read where/,
   'y = z': /^DtypeError.*y is real, but is given a complex value/,
   'y = z < 1': /^DtypeError.*< needs a real number/,
   'y = Math.sin(x)': /Math is not needed/,
@@ -72,6 +75,16 @@ test.each([undefined, 'periodic', 0])(
     expect(await onRanks(3, attempt, bodies, { outside })).toEqual(each(3, { errors, intact: true }));
   },
 );
+
+test('a body may read what it cannot have accumulated into', async () => {
+  const bodies = [
+    '(i, j) => { const old = x[i, j]; x[i, j] += old }',
+    '(i, j) => { x[i, 0] += y; s += x[i, 1] }',
+    '(i, j) => { if (y > 2) t[j] += 1; else s += t[j] }',
+    '(i, j) => { for (let k = 0; k < huge - 999999997; k++) x[i, k] += y * x[i, k] }',
+  ];
+  expect(await onRanks(2, attempt, bodies)).toEqual(each(2, { errors: each(4, 'no error'), intact: true }));
+});
 
 test('ranks with different bodies are told so', async () => {
   const errors = await onRanks(2, (world) =>

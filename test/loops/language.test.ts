@@ -29,7 +29,7 @@ const UNARY =
   'abs acos acosh asin asinh atan atanh cbrt ceil clz32 cos cosh exp expm1 floor fround log log10 log1p log2 round sign sin sinh sqrt tan tanh trunc'.split(
     ' ',
   );
-const isClose = (a, b) => a === b || Object.is(a, b) || Math.abs(a - b) <= 1e-15 * Math.abs(b);
+const isClose = (a, b) => Object.is(a, b) || (b !== 0 && Number.isFinite(b) && Math.abs(a - b) <= 1e-15 * Math.abs(b));
 
 describe.each(ON_GPU ? ['the kernel of a GPU'] : ['c', 'js'])('rendered as %s', (renderer) => {
   const on = (ranks, threads = 1) => ({ ranks, threads, env: ON_GPU ? {} : { PANARRAY_LOOPS: renderer } });
@@ -98,6 +98,130 @@ describe.each(ON_GPU ? ['the kernel of a GPU'] : ['c', 'js'])('rendered as %s', 
       ],
     ]);
     expect(results).toEqual(Object.values(cases).map((pair) => pair.map((part) => expect.closeTo(part, 14))));
+  });
+
+  test("complex functions and division have C99's special cases", async () => {
+    const [inf, pi, big, root] = [Infinity, Math.PI, 1.5e308, Math.SQRT2];
+    const cases = [
+      ['exp(x)', [710, 0], [inf, 0]],
+      ['exp(x)', [NaN, -0], [NaN, -0]],
+      ['exp(x)', [-inf, inf], [0, 0]],
+      ['exp(x)', [inf, NaN], [inf, NaN]],
+      ['exp(x)', [1, inf], [NaN, NaN]],
+      ['exp(x) / exp(355) / exp(355)', [710, pi / 4], [root / 2, root / 2]],
+      ['log(x)', [-0, 0], [-inf, pi]],
+      ['log(x)', [NaN, inf], [inf, NaN]],
+      ['log(x)', [big, big], [Math.log(big) + Math.LN2 / 2, pi / 4]],
+      ['log(x)', [1, 1e-10], [5e-21, 1e-10]],
+      ['sqrt(x)', [NaN, -inf], [inf, -inf]],
+      ['sqrt(x)', [-inf, 1], [0, inf]],
+      ['sqrt(x)', [inf, -1], [inf, -0]],
+      ['sqrt(x)', [inf, NaN], [inf, NaN]],
+      ['sqrt(x)', [-4, -0], [0, -2]],
+      ['sqrt(x)', [-0, -0], [0, -0]],
+      ['sqrt(x)', [big, 0], [Math.sqrt(big), 0]],
+      ['sqrt(x)', [0, 2 ** -1073], [2 ** -537, 2 ** -537]],
+      ['x / y', [1, -2], [inf, -inf], [0, 0]],
+      ['x / y', [inf, NaN], [inf, -inf], [1, 1]],
+      ['x / y', [1, 1], [0, 0], [inf, inf]],
+      ['x / y', [big, big], [1, 0], [big, big]],
+      ['x / y', [3 * 2 ** -1074, 2 ** -1074], [2, -1], [2 ** -1074, 2 ** -1074]],
+      ['abs(x)', [NaN, -inf], [inf, 0]],
+    ];
+    const expressions = [...new Set(cases.map(([text]) => text))];
+    const results = await evaluate(
+      expressions,
+      'complex128',
+      cases.map(([, x, , y]) => [x, y ?? [1, 0]]),
+    );
+    const found = cases.map(([text], i) => results[expressions.indexOf(text)].slice(2 * i, 2 * i + 2));
+    expect(
+      cases.flatMap((one, i) => (found[i].every((part, p) => isClose(part, one[2][p])) ? [] : [[one, found[i]]])),
+    ).toEqual([]);
+  });
+
+  test('literals, indices, numbers and variables are doubles, unless they meet an integer', async () => {
+    const series =
+      'let f = 1.0, p = 1.0, s = 0.0; for (let k = 1; k <= 60; k++) { s += p / f; f *= k; p *= 10; } x = s;';
+    const cases = [
+      ['x = 3e8 * 3e8 * 3e8', 2.7e25],
+      ['(i) => x = 1e19 * i + 1e15 * (i + 9999)', 2e19],
+      [series, expect.closeTo(Math.exp(10), 9)],
+      ['let f = 1; for (let k = 1; k < 40; k++) f *= 4; x = f * k', 3 * 4 ** 39],
+      ['x = k * 6e23', 3 * 6e23],
+      ['x = a % 2n + a % 2 ** 32 + k % 0 * 0', NaN],
+      ['let count = 0; for (let t = 0; t < n; t++) if (t > 1) count++; b = a + count', 2n ** 60n + 99n],
+      ['b = a + n + a % 2 ** 40 + k ** 2', 2n ** 60n + 111n],
+    ];
+    const [values] = await onRanks(
+      on(1),
+      async (world, bodies) => {
+        const [a, k] = [world.array('int64', [2]).fill(2n ** 60n + 1n), world.array('int32', [2]).fill(3)];
+        const values = [];
+        for (const body of bodies) {
+          const [x, b] = [world.array('float64', [2]), world.array('int64', [2])];
+          await forall(body, { x, a, b, k, n: 100 });
+          values.push(localOf(body.includes('b =') ? b : x).data[1]);
+        }
+        return values;
+      },
+      cases.map(([body]) => body),
+    );
+    expect(values).toEqual(cases.map(([, value]) => value));
+  });
+
+  test('single precision never reaches a subscript, a rounding, a sum or an integer', async () => {
+    const [values] = await onRanks(on(1), async (world) => {
+      const [p, y, k] = ['float32', 'float32', 'int32'].map((dtype) => world.array(dtype, [1]).fill(() => 300.5));
+      const t = new Float64Array(2).fill(7, 1);
+      const bodies = [
+        'k = (floor(p) * 512 + floor(p + 1)) * 512 + floor(p + 3)',
+        'k = p * 1000001',
+        'const u = p + 0.499999; y = floor(u)',
+        'y = t[p * 2 ** 21 + 1 - p * 2 ** 21]',
+        'let s = 2 ** 40; for (let j = 0; j < 100; j++) s += p; y = s - 2 ** 40',
+      ];
+      const values = [];
+      for (const body of bodies) {
+        await forall(body, { p, y, k, t });
+        values.push(localOf(body.startsWith('k') ? k : y).data[0]);
+      }
+      return values;
+    });
+    expect(values).toEqual([78797615, 300500300, 300, 7, 30050]);
+  });
+
+  test('a table of unsigned integers is unsigned, and accumulations keep the signs of zero', async () => {
+    const top = 2n ** 64n - 1n;
+    const results = await onRanks(
+      on(2),
+      async (world, top) => {
+        const [u, least, most] = [BigUint64Array.of(top, 5n), BigUint64Array.of(top - 1n), BigUint64Array.of(7n)];
+        const x = world.array('float64', [2]);
+        const body = `(i) => {
+          x = u[i] / 2; rests += u[i] % 10; above += (u[i] > -1) + (u[i] >= half); owed -= u[i];
+          least[0] = min(least[0], u[i]); most[0] = max(most[0], u[i]);
+          low = min(low, -i * 0); high = max(high, (i - 1) * 0);
+        }`;
+        const totals = await forall(body, {
+          x,
+          u,
+          least,
+          most,
+          half: 2n ** 63n,
+          rests: 0,
+          above: 0,
+          owed: 0,
+          low: 0,
+          high: -0,
+        });
+        return [totals, [...(await x.get())], least[0], most[0]];
+      },
+      top,
+    );
+    expect(results).toEqual(
+      each(2, [{ rests: 10, above: 3, owed: -(2 ** 64), low: -0, high: 0 }, [2 ** 63, 2.5], 5n, top]),
+    );
   });
 
   test('integers are exact in 64 bits, and storing converts as a typed array does', async () => {
@@ -185,16 +309,15 @@ describe.each(ON_GPU ? ['the kernel of a GPU'] : ['c', 'js'])('rendered as %s', 
   });
 });
 
-test('a loop refreshes the shadows that it reads', async () => {
+test('a stencil leaves the deposits that wait in the shadows', async () => {
   const results = await onRanks(2, async (world) => {
-    const u = world.array('float64', [4], { shadow: 1 }).fill((i) => i + 1);
-    await forall('(i) => s += u[i - 1] * u[i + 1]', { u, s: 0 }, { outside: 0 });
-    return [...localOf(u).data];
+    const u = world.array('float64', [4], { shadow: 1, device: 'cpu' }).fill((i) => i + 1);
+    u.local.data[world.rank ? 0 : 3] = 10;
+    const { s } = await forall('(i) => s += u[i - 1] * u[i + 1]', { u, s: 0 }, { outside: 0 });
+    await u.reduceShadow();
+    return [s, ...(await u.get())];
   });
-  expect(results).toEqual([
-    [0, 1, 2, 3],
-    [2, 3, 4, 0],
-  ]);
+  expect(results).toEqual(each(2, [11, 1, 12, 13, 4]));
 });
 
 test('an array that is cyclic for a single round meets one in blocks', async () => {

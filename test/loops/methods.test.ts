@@ -227,3 +227,31 @@ manyKernelsTest('transforms take sections, convolve a small kernel, and fftshift
     Float32Array.of(0, 1, -1),
   ]);
 });
+
+test('sums of single precision are as good as those of the same numbers in double', async () => {
+  const [results] = await onRanks(2, async (world) => {
+    const x = world.array('float32', [300_001]).fill(273.15);
+    const z = world.array('complex64', [100_003]).fill([0.1, 3e38]);
+    return [await x.mean(), (await x.dot(x)) / x.size, ...(await z.mean()), (await z.dot(z))[0] / z.size];
+  });
+  const [x, re, im] = [273.15, 0.1, 3e38].map(Math.fround);
+  expect([x, x * x, re, im, im * im].map((value, i) => results[i] / value)).toEqual(each(5, expect.closeTo(1, 12)));
+});
+
+test("a histogram's edges have the precision of its data, and its range holds the extremes", async () => {
+  const [[singles, longs]] = await onRanks(2, async (world) => [
+    await world
+      .array('float32', [11])
+      .fill((i) => i / 100)
+      .histogram({ bins: 10, range: [0, 0.1] }),
+    await world
+      .array('int64', [2])
+      .fill((i) => (i ? 2n ** 60n + 1n : -(2n ** 60n) - 1n))
+      .histogram({ bins: 2 }),
+  ]);
+  expect([[...singles.counts], singles.edges[10], [...longs.counts]]).toEqual([
+    [...each(9, 1), 2],
+    Math.fround(0.1),
+    [1, 1],
+  ]);
+});

@@ -3,6 +3,8 @@ import { expect, test } from 'vitest';
 import { ON_GPU } from '../support/devices.js';
 import { RandomLoop } from '../support/bodies.js';
 import { forAll } from '../support/draw.js';
+import { ELEMENTS, RandomFormulas } from '../support/formulas.js';
+import { localOf } from '../support/local.js';
 import { arrayOf, failure, packed, unpacked } from '../support/model.js';
 import { each, onRanks } from '../support/ranks.js';
 
@@ -30,8 +32,8 @@ async function runOnRanks(world, body, described, options, renderer) {
 }
 
 const ON_PROCESSORS = [
-  ['js', 120, [1, 2, 3, 4, 5]],
-  ['c', 12, [1, 2]],
+  ['c', 60, [1, 2, 2, 3]],
+  ['js', 50, [2, 3, 4, 5]],
   ['mixed', 4, [3]],
 ];
 
@@ -50,4 +52,41 @@ test.each(ON_GPU ? [['a GPU', 120, [1, 2, 3]]] : ON_PROCESSORS)(
         each(ranks, strays ? 'ShapeError' : Object.fromEntries(after)),
       );
     }),
+);
+
+test.each(
+  ON_GPU
+    ? [['a GPU', 16]]
+    : [
+        ['c', 30],
+        ['js', 20],
+      ],
+)('random arithmetic on large, tiny and special values is that of JavaScript (%s)', (renderer, runs) =>
+  forAll(runs, async (draw) => {
+    const { arrays, numbers, results } = new RandomFormulas(draw, 25);
+    const [computed] = await onRanks(
+      { ranks: 1, env: ON_GPU ? {} : { PANARRAY_LOOPS: renderer } },
+      async (world, arrays, numbers, results, length) => {
+        const inputs = Object.entries(arrays).map(([name, [dtype, values]]) => [
+          name,
+          world.array(dtype, [length]).fill((i) => values[i]),
+        ]);
+        const outputs = results.map(({ dtype }, number) => [`r${number}`, world.array(dtype, [length])]);
+        await forall(`(i) => { ${results.map(({ text }) => text).join('\n')} }`, {
+          ...numbers,
+          ...Object.fromEntries([...inputs, ...outputs]),
+        });
+        return outputs.map(([, output]) => [...localOf(output).data]);
+      },
+      arrays,
+      numbers,
+      results,
+      ELEMENTS,
+    );
+    for (const [number, { text, values }] of results.entries())
+      expect(
+        computed[number],
+        `${text} with ${Object.entries(numbers).filter(([name]) => new RegExp(`${name}\\b`).test(text))}`,
+      ).toEqual(values);
+  }),
 );

@@ -33,7 +33,7 @@ async function flagsOf(command) {
 }
 
 // The record has one line for each export or command, with its members or flags.
-test('nothing released has disappeared, and all that is public is recorded', async () => {
+test('all that is public is recorded, so that no change to it goes unseen', async () => {
   const commands = await Promise.all(['run', 'gfft', 'hpcc', 'hpcc compare', 'fft', 'tune', 'doctor'].map(flagsOf));
   const present = [...Object.entries(ENTRIES).flatMap(([entry, room]) => exportsOf(entry, room)), ...commands.flat()];
   const read = () =>
@@ -45,21 +45,13 @@ test('nothing released has disappeared, and all that is public is recorded', asy
         ...(entry === 'command' ? [] : [`${entry} ${name}`]),
         ...members.map((member) => `${entry} ${name} ${member}`),
       ]);
-  expect(
-    read().filter((item) => !present.includes(item)),
-    'gone',
-  ).toEqual([]);
   if (process.env.RECORD_API) {
     const lines = new Map();
     for (const [entry, name, ...member] of present.sort().map((item) => item.split(' ')))
       lines.set(`${entry} ${name}`, [...(lines.get(`${entry} ${name}`) ?? [entry, name]), ...member]);
     writeFileSync(RECORD, [...lines.values()].map((words) => `${words.join(' ')}\n`).join(''));
   }
-  const recorded = read();
-  expect(
-    present.filter((item) => !recorded.includes(item)),
-    'new: RECORD_API=1 npm run test:slow adds them',
-  ).toEqual([]);
+  expect(read().sort(), 'RECORD_API=1 npm run test:slow records it').toEqual([...new Set(present)].sort());
 });
 
 test("the types carry the facts, and the examples' types are right", async () => {

@@ -1,5 +1,5 @@
 // Seeded random loops, each as text for forall and as a serial evaluation that shares no code with the library. All values
-// are small whole numbers, so the order of a sum cannot matter.
+// are small whole numbers, so the order of a sum cannot matter. formulas.ts draws the others.
 import type { Draw } from './draw.js';
 import { crossed, flatIndex, range, sizeOf } from './model.js';
 
@@ -25,6 +25,7 @@ export class RandomLoop {
   strays = false;
   private readonly shape: number[];
   private readonly assigned: string[] = [];
+  private readonly accumulated: string[] = [];
 
   constructor(
     private readonly draw: Draw,
@@ -111,7 +112,9 @@ export class RandomLoop {
 
   private read(depth: number): Piece {
     const { shape, pieces } = this.subscripts(depth);
-    const known = Object.keys(this.operands).filter((name) => String(this.operands[name].shape) === String(shape));
+    const known = Object.keys(this.operands).filter(
+      (name) => !this.accumulated.includes(name) && String(this.operands[name].shape) === String(shape),
+    );
     const name = known.length && this.draw.flag() ? this.draw.oneOf(known) : this.array(shape, true);
     const value = (index) =>
       this.operands[name].before[
@@ -182,6 +185,7 @@ export class RandomLoop {
     const operation = draw.oneOf(['sum', 'sum', 'min', 'max']);
     const { shape, pieces } = kind === 'total' ? { shape: [], pieces: [] } : this.subscripts(1);
     const name = kind === 'total' ? this.operand({ number: true }, 1) : this.array(shape, true);
+    this.accumulated.push(name);
     const target = kind === 'total' ? name : `${name}[${pieces.map(({ text }) => text)}]`;
     const { after } = this.operands[name];
     const run = (index) => {

@@ -6,11 +6,17 @@ import { CLI, describeWith, file, folder, panarray, program, start } from '../su
 import { SOCKETS } from '../support/ranks.js';
 
 const WARM = 'for (let i = 0; i < 30; i++) await world.barrier(); await sleep(300); await world.barrier();';
+/** Prints whether this rank has received on a lane. */
+const USED = 'console.log(world.runtime.endpoint.lanes.counts[1] > 0);';
 const onSockets = (body) => panarray(['run', '-n', '2', program(`${WARM} ${body}`)], { env: SOCKETS });
 
 test('a deadlock is still found', async () => {
-  const { code, stderr } = await onSockets('await world.recv(1 - world.rank);');
-  expect([code, stderr]).toEqual([1, expect.stringMatching(/Deadlock.*rank 0 in recv\(from rank 1/)]);
+  const { code, stdout, stderr } = await onSockets(`${USED} await world.recv(1 - world.rank);`);
+  expect([code, stdout, stderr]).toEqual([
+    1,
+    'true\ntrue\n',
+    expect.stringMatching(/Deadlock.*rank 0 in recv\(from rank 1/),
+  ]);
 });
 
 test('all that a rank sent before it left arrives, and then a wait for more fails', async () => {

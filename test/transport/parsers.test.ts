@@ -128,9 +128,9 @@ const SOUND_HEADERS = [
   ['ready', 'key'],
   ['data', 'key', [[0, 8, 2, 8, 8]], '', false],
   ['placed', 'key'],
-  ['update', 1, 'array', 2, 'sum', 3, true],
-  ['put', 1, 'array', 2, 'max', 64],
-  ['get', 1, 'array', 2, [[0, 0]]],
+  ['update', 1, 'array', [2], 'sum', 3, true],
+  ['put', 1, 'array', [2, 5, 1, 3], 'max', 64],
+  ['get', 1, 'array', [2], [[0, 0]]],
   ['lock', 1, 'name'],
   ['unlock', 'name'],
   ['arrived', 1, 'team', 5],
@@ -209,8 +209,8 @@ test('both ends prove the secret without sending it, and a proof serves once', (
 
 test('protocol versions refuse each other by name', () => {
   const later = JSON.stringify({ panarray: 7, nonce: 'x' });
-  expect(() => diallerSide(identity(1), 0, later)).toThrow('protocol version 7 met protocol version 4');
-  expect(() => listenerSide(identity(0)).admit(later)).toThrow('protocol version 7 met protocol version 4');
+  expect(() => diallerSide(identity(1), 0, later)).toThrow('protocol version 7 met protocol version 5');
+  expect(() => listenerSide(identity(0)).admit(later)).toThrow('protocol version 7 met protocol version 5');
 });
 
 test('no damaged or invented response is admitted', () =>

@@ -97,9 +97,9 @@ class Lowering {
           `${this.nameOf(slot)} is accumulated, so it has no value until the loop ends. Read it in a second loop.`,
         );
     }
-    const losesPrecision = findings.single && this.on.needsDouble;
-    findings.single &&= !losesPrecision;
-    if (!findings.variables.settle() || losesPrecision) findings.changed = true;
+    if (findings.single && this.on.needsDouble)
+      Object.assign(findings, { single: false, variables: new VariableTypes(), changed: true });
+    if (!findings.variables.settle()) findings.changed = true;
     findings.changed ||= logs.used && !findings.batched;
     findings.batched ||= logs.used;
     const opening = findings.batched ? code.capture(() => logs.open()) : [];
