@@ -29,7 +29,12 @@ const forbid = (name, from, to, except = []) => ({
 
 export default {
   forbidden: [
-    { name: 'no-circles', severity: 'error', from: {}, to: { circular: true } },
+    {
+      name: 'no-circles',
+      severity: 'error',
+      from: {},
+      to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } },
+    },
     { name: 'every-file-has-a-room', severity: 'error', from: { pathNot: anyOf(ROOMS) }, to: {} },
     ...ROOMS.slice(1).map((room, above) => forbid('imports-point-down', [room], ROOMS.slice(0, above + 1))),
     forbid('hpcc-uses-the-public-api', ['hpcc/'], ['(fft|pgas)/(?!(linalg/)?index\\.ts)', 'src/(?!support/)']),
@@ -40,7 +45,7 @@ export default {
       from: { path: '^pgas/layout/' },
       to: { path: '^src/(?!support/)', dependencyTypesNot: ['type-only'] },
     },
-    forbid('back-ends-stay-in-the-device', [''], ['src/device/(native|wasm)'], ['src/device/']),
+    forbid('back-ends-stay-in-the-device', [''], ['src/device/(cpu|opencl)/'], ['src/device/']),
   ],
   options: {
     includeOnly: '^(bin|hpcc|fft|pgas|src)/',

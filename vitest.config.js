@@ -73,7 +73,7 @@ export default defineConfig({
         ...drawing('0.25', '1'),
       }),
       again('socket-faults', FAULTS, { PANARRAY_SHARED_MEMORY: '0' }, true),
-      // Without parcels, the small arrays of these tests take the paths of large ones.
+      // Without eager messages, the small arrays of these tests take the paths of large ones.
       again('hosts', PROPERTIES, { TEST_HOSTS: '2', PANARRAY_EAGER_BYTES: '0', ...drawing('0.25', '2') }),
       again('gpu', ON_ANY_DEVICE, {
         PANARRAY_DEVICE: 'gpu',

@@ -1,9 +1,7 @@
 import { gfft } from '../hpcc/gfft.js';
 import { latencyBandwidth } from '../hpcc/latency-bandwidth.js';
 import { backend, type Team } from '../pgas/index.js';
-import { cardChoice } from '../src/device/gpu/card.js';
-import { chooseDevice, titleOf } from '../src/device/gpu/choice.js';
-import { loopRenderer } from '../src/device/loops.js';
+import { chooseDevice, gpuTitle, loopRenderer } from '../src/device/devices.js';
 import { DeviceError, PanarrayError } from '../src/support/errors.js';
 import { formatRanks } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
@@ -11,7 +9,7 @@ import { version } from '../src/support/package.js';
 import { formatTable } from '../src/support/table.js';
 import { isLoopback } from '../src/transport/websocket/addresses.js';
 import { formatAddress } from '../src/transport/websocket/sockets.js';
-import { type JobOptions, onRanks } from './job.js';
+import { onRanks, type JobOptions } from './job.js';
 
 interface RankReport {
   rank: number;
@@ -24,31 +22,34 @@ interface RankReport {
   loops: string;
   threads: number;
   sharesMemory: boolean;
-  /** The card that device 'gpu' would use. */
+  /** The GPU that device 'gpu' would use. */
   gpu: string;
 }
 
 /** Every pair is tried up to this many ranks. Beyond it, each rank tries the next ones up to this many. */
 const MAX_PEERS = 64;
 
-const NO_CARD = 'none';
+const NO_GPU = 'none';
 
-function cardOf(world: Team): string {
-  if (chooseDevice('doctor') === 'gpu') return world.gpu;
+function gpuOf(world: Team): string {
+  if (!chooseDevice('doctor').isHost) return world.gpu;
   try {
-    return titleOf(cardChoice().facts);
+    return gpuTitle();
   } catch (error) {
-    if (error instanceof DeviceError) return NO_CARD;
+    if (error instanceof DeviceError) return NO_GPU;
     throw error;
   }
 }
 
 function ownReport(world: Team): RankReport {
   const { rank, hosts, threads } = world;
-  const { cards, shared } = world.runtime;
-  const card = cards.at(rank);
-  const address = card
-    ? formatAddress(card.addresses.find((one) => !isLoopback(one)) ?? card.addresses[0], card.port)
+  const {
+    topology: { directory },
+    shared,
+  } = world.runtime;
+  const listing = directory.at(rank);
+  const address = listing
+    ? formatAddress(listing.addresses.find((one) => !isLoopback(one)) ?? listing.addresses[0], listing.port)
     : 'none needed';
   return {
     rank,
@@ -60,7 +61,7 @@ function ownReport(world: Team): RankReport {
     loops: loopRenderer(),
     threads,
     sharesMemory: !!shared,
-    gpu: cardOf(world),
+    gpu: gpuOf(world),
   };
 }
 
@@ -75,9 +76,7 @@ function warningsAbout(ranks: RankReport[]): string[] {
         ]
       : []),
     ...(scripted.length
-      ? [
-          `Loops run as JavaScript, which is slower, on ${formatRanks(scripted)}. Install a C compiler there, or set CC.`,
-        ]
+      ? [`Loops run as JavaScript, which is slower, on ${formatRanks(scripted)}. Unset PANARRAY_LOOPS there.`]
       : []),
     ...(['node', 'panarray'] as const).flatMap((key) => {
       const others = where((one) => one[key] !== ranks[0][key]);
@@ -120,7 +119,7 @@ async function examine(world: Team, json: boolean): Promise<void> {
         ]),
       )}`,
     );
-  const { passed } = await gfft(world, { size: 2 ** 16, device: chooseDevice('doctor') });
+  const { passed } = await gfft(world, { size: 2 ** 16, device: chooseDevice('doctor').name });
   if (!passed || speeds?.passed === false)
     throw new PanarrayError(passed ? 'Messages arrived damaged.' : 'A test transform gave a wrong result.');
   const warnings = warningsAbout(ranks);

@@ -2,12 +2,12 @@ import { hostname } from 'node:os';
 import { checkGfftSize, gfft, type GfftResult } from '../hpcc/gfft.js';
 import { formatSize, sweepChart, sweepGfft, sweepTable } from '../hpcc/sweep.js';
 import type { Team } from '../pgas/index.js';
-import { chooseDevice } from '../src/device/gpu/choice.js';
+import { chooseDevice } from '../src/device/devices.js';
 import { writeAtomically } from '../src/support/atomic-file.js';
 import { PanarrayError } from '../src/support/errors.js';
 import { formatBytes, formatTransport } from '../src/support/format.js';
 import { progressBar } from '../src/support/progress.js';
-import { checkWritable, type JobOptions, onRanks } from './job.js';
+import { checkWritable, onRanks, type JobOptions } from './job.js';
 
 interface Options extends JobOptions {
   size: number;
@@ -63,7 +63,7 @@ export async function gfftCommand(options: Options): Promise<void> {
   checkGfftSize(size);
   let results: GfftResult[] = [];
   await onRanks(options, async (world) => {
-    const device = chooseDevice('gfft');
+    const device = chooseDevice('gfft').name;
     results = options.sweep
       ? await sweep(world, { ...options, device })
       : [await gfft(world, { size, repeat, device })];

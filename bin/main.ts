@@ -2,7 +2,7 @@
 import { Command, Option } from 'commander';
 import { MAX_THREADS } from '../src/device/threads.js';
 import { version } from '../src/support/package.js';
-import { MAX_RANKS } from '../src/transport/websocket/protocol.js';
+import { MAX_RANKS } from '../src/transport/protocol.js';
 import { axes, integer, memory, shape, size } from './arguments.js';
 import { BROKEN_PIPE_CODE, isSupervising, reportFailure } from './job.js';
 

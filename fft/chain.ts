@@ -1,9 +1,10 @@
 // Runs the steps of a transform, and overlaps each exchange with the transforms beside it.
 import { allocateAmong } from '../pgas/moves/storage.js';
+import { deviceOf } from '../src/device/devices.js';
 import { expectUse } from '../src/memory/arena.js';
-import { deviceOf, type Memory } from '../src/memory/memory.js';
+import type { Memory } from '../src/memory/memory.js';
 import type { Segment } from '../src/memory/segment.js';
-import { fewestSlots, FIRST_WORKSPACE, type Room, roomIn } from './slots.js';
+import { fewestSlots, FIRST_WORKSPACE, roomIn, type Room } from './slots.js';
 import type { Context, Step } from './step.js';
 
 export class Chain {

@@ -1,14 +1,11 @@
 // New arrays that hold an array's values in another type. Each is a collective, which is begun and not awaited.
-import { GlobalArray, Section } from '../pgas/classes.js';
-import { type Dtype, ITEMS, realOf } from '../pgas/layout/dtypes.js';
-import { Layout } from '../pgas/layout/layout.js';
-import { dataIn, forEachLocal } from '../pgas/loops/elements.js';
+import { GlobalArray } from '../pgas/global-array.js';
+import { realOf, type Dtype } from '../pgas/layout/dtypes.js';
+import type { Layout } from '../pgas/layout/layout.js';
+import { loop } from '../pgas/loops/forall/loop.js';
 import { layoutLike, withCopy } from '../pgas/moves/copies.js';
-import { afterAgreeing } from '../pgas/moves/turns.js';
-import { checkView, derivedFrom } from '../pgas/moves/view.js';
-import { onHost, readable } from '../src/device/gpu/memory.js';
-import { formatShape } from '../src/support/format.js';
-import { times } from '../src/support/lists.js';
+import { checkView, derivedFrom, textOf } from '../pgas/moves/view.js';
+import type { Section } from '../pgas/section.js';
 
 /** A result, and the collectives that are still filling it. */
 export interface Begun {
@@ -16,20 +13,9 @@ export interface Begun {
   done: Promise<unknown>;
 }
 
-/** Sets one part of each element of `to` from one part of `from`. Both have the same owners, and `to` has no shadows. */
-function copyPart(call: string, to: GlobalArray, toPart: number, from: GlobalArray, fromPart: number): Promise<void> {
-  const [toParts, fromParts] = [to, from].map(({ dtype }) => ITEMS[dtype].parts);
-  const text = `${call}(${from.dtype} ${formatShape(from.shape)}, as ${to.dtype})`;
-  return afterAgreeing(from.team, text, [to, from], () => {
-    const src = dataIn(from.layout, readable(from.storage.memory, 0, from.layout.ownBytes));
-    onHost(to.storage.memory, to.layout.ownBytes, (host) => {
-      const dst = dataIn(to.layout, host);
-      let next = 0;
-      forEachLocal(from.layout, (at) => {
-        dst[toParts * next++ + toPart] = Number(src[fromParts * at + fromPart]);
-      });
-    });
-  });
+/** `to = formula`, of an array `from` with the same owners. */
+function assign(call: string, to: GlobalArray, formula: string, from: GlobalArray): Promise<unknown> {
+  return loop(`to = ${formula}`, { to, from }, { name: `${call}(${textOf(from)}, as ${to.dtype})` });
 }
 
 const arrayLike = (x: GlobalArray, dtype: Dtype): GlobalArray =>
@@ -37,8 +23,7 @@ const arrayLike = (x: GlobalArray, dtype: Dtype): GlobalArray =>
 
 export function converted(call: string, x: GlobalArray, dtype: Dtype): Begun {
   const result = arrayLike(x, dtype);
-  const copies = times(ITEMS[x.dtype].parts, (part) => copyPart(call, result, part, x, part));
-  return { result, done: Promise.all(copies) };
+  return { result, done: assign(call, result, 'from', x) };
 }
 
 /** Applies `next` to a result that is only a means to that end. Collectives on one array run in order, and so does `free`. */
@@ -54,10 +39,10 @@ export function partByPart(call: string, x: GlobalArray, transform: (part: Globa
   let result: GlobalArray | undefined;
   const parts = [0, 1].map((part) => {
     const reals = arrayLike(x, realOf(x.dtype));
-    const split = { result: reals, done: copyPart(call, reals, 0, x, part) };
+    const split = { result: reals, done: assign(call, reals, part ? 'im(from)' : 're(from)', x) };
     return followedBy(followedBy(split, transform), (transformed) => {
       result ??= arrayLike(transformed, x.dtype);
-      return { result, done: copyPart(call, result, part, transformed, 0) };
+      return { result, done: assign(call, result, part ? 'complex(re(to), from)' : 'from', transformed) };
     });
   });
   return { result: parts[0].result, done: Promise.all(parts.map(({ done }) => done)) };

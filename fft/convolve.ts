@@ -1,14 +1,18 @@
 // Convolution by transforms. The spectra are only multiplied, so they are never put in order.
 import type { MayHold } from '../pgas/array-types.js';
 import { circularShift, gmove } from '../pgas/assignments.js';
-import { GlobalArray, Section, type Team } from '../pgas/classes.js';
-import { type Dtype, isComplex } from '../pgas/layout/dtypes.js';
+import { GlobalArray } from '../pgas/global-array.js';
+import { isComplex, type Dtype } from '../pgas/layout/dtypes.js';
 import type { Layout } from '../pgas/layout/layout.js';
+import { afterAgreeing, reading } from '../pgas/moves/queue.js';
 import { allocateAmong } from '../pgas/moves/storage.js';
-import { afterAgreeing } from '../pgas/moves/turns.js';
-import { checkOneDevice, derivedFrom, type Operand, operand, operandOf } from '../pgas/moves/view.js';
+import { checkOneDevice, derivedFrom, operand, operandOf, type Operand } from '../pgas/moves/view.js';
+import type { Section } from '../pgas/section.js';
+import type { Team } from '../pgas/team.js';
 import type { Call } from '../src/comm/call.js';
-import { type DeviceName, deviceOf } from '../src/memory/memory.js';
+import type { Device } from '../src/device/device.js';
+import { deviceOf } from '../src/device/devices.js';
+import { nextFastLength } from '../src/device/fft/lengths.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { ArgumentError, DtypeError, ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
@@ -16,14 +20,13 @@ import { sameList, times } from '../src/support/lists.js';
 import { Chain } from './chain.js';
 import { withArray } from './conversions.js';
 import { packingTerms, withPacking } from './fused-packing.js';
-import { nextFastLength } from './local/factors.js';
-import { type Axes, checkAxes, checkTransform, type Transform } from './local/transform.js';
+import { checkAxes, checkTransform, type Axes, type Transform } from './local/transform.js';
 import { cachedPlan, heldBytes } from './plan-cache.js';
 import { outputOf } from './problem.js';
 import { checkInput, runChain, solve } from './solve.js';
 import { Context } from './step.js';
 import { multiplyPart } from './steps.js';
-import { type FullTuning, withDefaults } from './tuning.js';
+import { withDefaults, type FullTuning } from './tuning.js';
 
 export interface ConvolveOptions {
   /** By default all. Along the others, elements are multiplied. */
@@ -44,7 +47,7 @@ interface Convolution {
   tuning: FullTuning;
 }
 
-function planConvolution(team: Team, input: Layout, transform: Transform, device: DeviceName): Convolution {
+function planConvolution(team: Team, input: Layout, transform: Transform, device: Device): Convolution {
   const solution = solve({ input, transform, inverse: false, decomposition: 'auto', unordered: true });
   const tuning = withDefaults(team, input);
   return {
@@ -130,14 +133,14 @@ async function convolveAlike(a: GlobalArray, b: GlobalArray, along: number[], de
     team,
     ['convolve', a.device, a.dtype, a.ownership, transform],
     2 * heldBytes(a.layout, transform),
-    () => planConvolution(team, a.layout.packed(), transform, a.device),
+    () => planConvolution(team, a.layout.packed(), transform, a.storage.device),
   );
   const result = new GlobalArray(derivedFrom(a, plan.input));
   const name = `convolve(${a.dtype} ${formatShape(a.shape)} along ${along.join(', ')}${dealias ? ', dealiased' : ''})`;
   await afterAgreeing(
     team,
     name,
-    [a, b, result],
+    [reading(a), reading(b), result],
     (call) => runConvolution(call, plan, operandOf(result), operandOf(a), operandOf(b)),
     plan,
   );

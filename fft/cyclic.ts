@@ -19,7 +19,7 @@ const suits = ({ transform: { shape, axes } }: Problem, axis: number, ranks: num
 /** Whether the input is cyclic on all ranks, in a way that the algorithm can take as it is. */
 export function isCyclic(problem: Problem): boolean {
   const { input } = problem;
-  const dealtSingly = ({ over }: AxisMap): boolean => !over || (over.dealing.width === 1 && over.offset === 0);
+  const dealtSingly = ({ over }: AxisMap): boolean => !over || (over.distribution.width === 1 && over.offset === 0);
   const sides = input.shape.map((_, axis) => input.ranksAlong(axis));
   return (
     input.axes.every(dealtSingly) &&

@@ -1,15 +1,16 @@
 // Which frequency each bin is.
 import { circularShift } from '../pgas/assignments.js';
-import { GlobalArray, Section } from '../pgas/classes.js';
+import { GlobalArray } from '../pgas/global-array.js';
 import type { Dtype, Table } from '../pgas/layout/dtypes.js';
 import { layoutLike } from '../pgas/moves/copies.js';
 import { checkView, derivedFrom } from '../pgas/moves/view.js';
+import type { Section } from '../pgas/section.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { checkInteger } from '../src/support/checks.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { modulo } from '../src/support/integers.js';
-import { type Axes, checkAxes, listAxes } from './local/transform.js';
+import { checkAxes, listAxes, type Axes } from './local/transform.js';
 import { checkWhole } from './solve.js';
 
 const MAX_BINS = 2 ** 31;

@@ -1,10 +1,10 @@
 // Fuses packing into the transforms beside an exchange (Popovici et al.). The one before stores its result with each
 // peer's share in long runs, which the socket takes as they are, and the one after loads them in the order they came.
 // Every rank must choose the same orders, so they rest on global shapes alone.
-import type { Team } from '../pgas/classes.js';
 import { isRowMajor } from '../pgas/layout/layout.js';
 import { capacityBytes } from '../pgas/moves/storage.js';
-import type { DeviceName } from '../src/memory/memory.js';
+import type { Team } from '../pgas/team.js';
+import { HOST } from '../src/device/devices.js';
 import { times } from '../src/support/lists.js';
 import { withSharedSteps } from './shared-steps.js';
 import { fewestSlots, INPUT, OUTPUT, type Room } from './slots.js';
@@ -86,10 +86,10 @@ export const packingTerms = (
   { isLocal, transport }: Team,
   { packing, tileBytes }: FullTuning,
   destroyInput: boolean,
-  device: DeviceName = 'cpu',
+  device = HOST,
 ): PackingTerms => ({
   // A GPU packs each piece of an exchange as it leaves.
-  packing: device === 'gpu' ? 'separate' : packing,
+  packing: device.isHost ? packing : 'separate',
   overlapping: tileBytes < Infinity,
   isLocal,
   sharesMemory: transport === 'shared memory',

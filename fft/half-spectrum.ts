@@ -1,11 +1,11 @@
 // Between the rows of a real six-step and the half spectrum in natural order. The rows hold the bins k1 + k2·n1 for
 // k1 up to n1/2; each other bin is the conjugate of bin n − k, which they do hold.
 import type { Layout } from '../pgas/layout/layout.js';
-import { type Place, wholeOf } from '../pgas/layout/place.js';
+import { wholeOf, type Place } from '../pgas/layout/place.js';
 import { reshaped } from '../pgas/layout/reshaping.js';
 import { flipped, permuted, sliced, type SliceEntry } from '../pgas/layout/slicing.js';
-import { type Operand, operand } from '../pgas/moves/view.js';
-import { copyBytes } from '../src/device/copy.js';
+import { operand, type Operand } from '../pgas/moves/view.js';
+import { copyBytes } from '../src/device/access.js';
 import type { SixStep } from './six-step.js';
 import type { Step } from './step.js';
 import { conjugatePart, exchangeText } from './steps.js';

@@ -10,9 +10,9 @@ export {
   type ShiftOptions,
   type WavenumberOptions,
 } from './frequencies.js';
-export { nextFastLength } from './local/factors.js';
+export { nextFastLength } from '../src/device/fft/lengths.js';
 export { type LocalFftPlan, planLocalFft } from './local/plan.js';
-export type { TrigType } from './local/spec.js';
+export type { TrigType } from '../src/device/fft/spec.js';
 export type { Kind, Norm, TransformOptions } from './local/transform.js';
 export {
   dct,

@@ -1,15 +1,16 @@
 // numpy.fft's functions. Each returns a new global array in natural order, and leaves its input intact.
 import type { NotComplex } from '../pgas/array-types.js';
-import { type GlobalArray, Section } from '../pgas/classes.js';
+import type { GlobalArray } from '../pgas/global-array.js';
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import { checkView } from '../pgas/moves/view.js';
+import type { Section } from '../pgas/section.js';
+import type { TrigType } from '../src/device/fft/spec.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { withArray } from './conversions.js';
-import type { TrigType } from './local/spec.js';
 import type { Axes, Kind, Norm } from './local/transform.js';
 import type { Spectrum } from './plan.js';
 import type { Decomposition } from './problem.js';
-import { begin, type Lengths, linesOf } from './request.js';
+import { begin, linesOf, type Lengths } from './request.js';
 import { checkReal } from './solve.js';
 
 export interface FftnOptions {

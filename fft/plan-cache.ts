@@ -1,9 +1,9 @@
 // The plans of the one-shot functions. A plan's first run may exchange its tables, so all ranks must keep the same plans.
-import type { Team } from '../pgas/classes.js';
 import type { Layout } from '../pgas/layout/layout.js';
+import type { Team } from '../pgas/team.js';
+import { isSmooth } from '../src/device/fft/lengths.js';
 import { Cache } from '../src/support/cache.js';
 import { sum } from '../src/support/lists.js';
-import { isSmooth } from './local/factors.js';
 import type { Transform } from './local/transform.js';
 
 const [MAX_PLANS, MAX_BYTES] = [32, 2 ** 28];

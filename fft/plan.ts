@@ -1,14 +1,15 @@
 import type { NotComplex } from '../pgas/array-types.js';
-import { GlobalArray, Section, type Team } from '../pgas/classes.js';
-import { type Dtype, isComplex } from '../pgas/layout/dtypes.js';
+import { GlobalArray } from '../pgas/global-array.js';
+import { isComplex, type Dtype } from '../pgas/layout/dtypes.js';
 import type { Layout } from '../pgas/layout/layout.js';
 import { layoutLike } from '../pgas/moves/copies.js';
+import { afterAgreeing, reading } from '../pgas/moves/queue.js';
 import { Storage } from '../pgas/moves/storage.js';
-import { afterAgreeing } from '../pgas/moves/turns.js';
 import { halfAxisOf, operandOf } from '../pgas/moves/view.js';
+import type { Section } from '../pgas/section.js';
+import type { Team } from '../pgas/team.js';
 import type { Call } from '../src/comm/call.js';
-import { backend } from '../src/device/cpu.js';
-import type { DeviceName } from '../src/memory/memory.js';
+import type { Device } from '../src/device/device.js';
 import { COLLECT_BYTES, collectGarbage } from '../src/memory/pressure.js';
 import { checkArguments, checkOptions } from '../src/support/arguments.js';
 import { remembered } from '../src/support/cache.js';
@@ -18,18 +19,18 @@ import { formatShape, formatTransport } from '../src/support/format.js';
 import { sameList } from '../src/support/lists.js';
 import { Chain } from './chain.js';
 import { withArray } from './conversions.js';
-import { type PackingTerms, packingTerms, withPacking } from './fused-packing.js';
+import { packingTerms, withPacking, type PackingTerms } from './fused-packing.js';
 import { solveInPlace } from './in-place.js';
 import { PLAN_KEYS, TUNING_KEYS } from './local/option-keys.js';
-import { checkTransform, type Kind, halfAxisAfter, type TransformOptions } from './local/transform.js';
+import { checkTransform, halfAxisAfter, type Kind, type TransformOptions } from './local/transform.js';
 import { heldBytes } from './plan-cache.js';
-import { type Decomposition, outputOf, type Problem, type Solution } from './problem.js';
+import { outputOf, type Decomposition, type Problem, type Solution } from './problem.js';
 import { checkInput, checkWhole, runChain, solve } from './solve.js';
 import { Context, type Step, type Timings } from './step.js';
 import { exchange } from './steps.js';
 import type { Tuned } from './tuner/store.js';
 import { tunedSettings, type TunerOptions } from './tuner/tuner.js';
-import { type FullTuning, type Tuning, withDefaults } from './tuning.js';
+import { withDefaults, type FullTuning, type Tuning } from './tuning.js';
 
 export interface PlanOptions extends TransformOptions, TunerOptions {
   /** Lets either direction overwrite the array that it reads, which then serves as its workspace. */
@@ -62,7 +63,7 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     private readonly destroyInput: boolean,
     private readonly settings: FullTuning,
     private readonly terms: PackingTerms,
-    private readonly device: DeviceName,
+    private readonly device: Device,
     private readonly inputHalfAxis?: number,
   ) {
     this.solution = solve(problem);
@@ -99,9 +100,9 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
       role === 'signal' ? 'Pass an array like the one that was planned for.' : 'Create it with plan.allocateOutput().';
     checkWhole(call, array);
     checkInput(call, array, undefined);
-    if (array.device !== this.device)
+    if (array.device !== this.device.name)
       throw new DeviceError(
-        `${call}: the ${role} is on the ${array.device}, but the plan is for the ${this.device}. ${fix}`,
+        `${call}: the ${role} is on the ${array.device}, but the plan is for the ${this.device.name}. ${fix}`,
       );
     if (!sameList(array.shape, layout.shape))
       throw new ShapeError(
@@ -148,7 +149,13 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     result.storage.halfAxis = halfAxisAfter(problem.transform, inverse, given.storage.halfAxis ?? this.inputHalfAxis);
     this.running++;
     try {
-      this.last = await afterAgreeing(this.team, name, [signal, spectrum], transform, this);
+      this.last = await afterAgreeing(
+        this.team,
+        name,
+        [result, this.destroyInput ? given : reading(given)],
+        transform,
+        this,
+      );
     } finally {
       this.running--;
       if (this.freed) this.release();
@@ -173,7 +180,7 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     const { name } = this.live('describe');
     const { steps } = this.chains[0] as Chain;
     return [
-      `${textOf(this.problem)}: ${name}${formatTransport(this.team.transport)}, ${this.device === 'gpu' ? `on ${this.team.gpu}` : `${backend()} kernels`}`,
+      `${textOf(this.problem)}: ${name}${formatTransport(this.team.transport)}, ${this.device.isHost ? this.device.title() : `on ${this.device.title()}`}`,
       ...steps.map((step, i) => `  ${i + 1}. ${step.describe(this.settings, this.device)}`),
     ].join('\n');
   }
@@ -233,14 +240,13 @@ export async function planFft(x: Section, options: PlanOptions = {}): Promise<Ff
   withDefaults(team, problem.input, tuning);
   const name = `planFft(${textOf(problem)}, ${JSON.stringify({ decomposition, effort, schedule: tuning?.schedule, packing: tuning?.packing })})`;
   return afterAgreeing(team, name, [], async (call) => {
-    const tuned: Tuned =
-      x.device === 'gpu'
-        ? {}
-        : await tunedSettings(team, call, problem, { ...options, destroyInput, measure: effort === 'measure' });
+    const tuned: Tuned = !x.storage.device.isHost
+      ? {}
+      : await tunedSettings(team, call, problem, { ...options, destroyInput, measure: effort === 'measure' });
     const settings = withDefaults(team, problem.input, { ...tuned.tuning, ...tuning });
     // Ranks may differ in their settings, but not in how they pack: rank 0's terms hold for every run.
     const terms = (await call.combine({
-      value: team.rank ? undefined : [packingTerms(team, settings, destroyInput, x.device)],
+      value: team.rank ? undefined : [packingTerms(team, settings, destroyInput, x.storage.device)],
     })) as PackingTerms;
     return new FftPlan(
       team,
@@ -248,7 +254,7 @@ export async function planFft(x: Section, options: PlanOptions = {}): Promise<Ff
       destroyInput,
       settings,
       terms,
-      x.device,
+      x.storage.device,
       halfAxisOf(x),
     );
   });

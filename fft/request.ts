@@ -1,27 +1,27 @@
 // Turns what NumPy and SciPy accept into transforms that the solver takes, and begins them.
-import { GlobalArray } from '../pgas/classes.js';
+import { GlobalArray } from '../pgas/global-array.js';
 import { complexOf, isComplex, realOf } from '../pgas/layout/dtypes.js';
-import { afterAgreeing } from '../pgas/moves/turns.js';
+import { afterAgreeing, reading } from '../pgas/moves/queue.js';
 import { operandOf } from '../pgas/moves/view.js';
 import type { Call } from '../src/comm/call.js';
+import type { TrigType } from '../src/device/fft/spec.js';
 import { checkInteger } from '../src/support/checks.js';
 import { ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
 import { Chain } from './chain.js';
-import { type Begun, converted, followedBy, partByPart } from './conversions.js';
+import { converted, followedBy, partByPart, type Begun } from './conversions.js';
 import { packingTerms, withPacking } from './fused-packing.js';
-import type { TrigType } from './local/spec.js';
 import {
-  type Axes,
   checkTransform,
   halfAxisAfter,
-  type Kind,
   listAxes,
+  type Axes,
+  type Kind,
   type Norm,
   type Transform,
 } from './local/transform.js';
 import { cachedPlan, heldBytes } from './plan-cache.js';
-import { type Decomposition, outputOf } from './problem.js';
+import { outputOf, type Decomposition } from './problem.js';
 import { runChain, solve } from './solve.js';
 import { Context, type Timings } from './step.js';
 import { conjugate } from './steps.js';
@@ -104,15 +104,18 @@ function beginPlain(request: OneShot, x: GlobalArray, transform: Transform): Beg
     const before = hermitian && inverse && isComplex(x.dtype) ? [conjugate(input)] : [];
     const after = hermitian && !inverse ? [conjugate(result)] : [];
     const settings = withDefaults(team, result);
-    const steps = withPacking([...before, ...solution.steps, ...after], packingTerms(team, settings, false, x.device));
+    const steps = withPacking(
+      [...before, ...solution.steps, ...after],
+      packingTerms(team, settings, false, x.storage.device),
+    );
     return { chain: new Chain(steps), output: result, tuning: settings };
   });
-  const y = new GlobalArray(x.storage.beside(output));
+  const y = new GlobalArray(x.storage.beside(output, false));
   y.storage.halfAxis = halfAxisAfter(transform, inverse, x.storage.halfAxis);
   const name = `${call}(${x.dtype} ${formatShape(x.shape)}, ${JSON.stringify({ ...transform, decomposition })})`;
   const run = (step: Call): Promise<Timings> =>
     runChain(new Context(step, tuning), chain, operandOf(y), operandOf(x), false).finally(() => chain.trim());
-  return { result: y, done: afterAgreeing(team, name, [x, y], run, chain) };
+  return { result: y, done: afterAgreeing(team, name, [reading(x), y], run, chain) };
 }
 
 /** With a repeated axis the order matters. NumPy starts at the last axis, and ends there only on the way back to reals. */

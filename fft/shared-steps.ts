@@ -2,9 +2,10 @@
 // other ranks' memory, or the one after it gathers them from there.
 import { complexOf } from '../pgas/layout/dtypes.js';
 import { isRowMajor, type Layout } from '../pgas/layout/layout.js';
-import { cpu } from '../src/device/cpu.js';
+import { HOST, sharedSweeps } from '../src/device/devices.js';
+import { contiguousSpec, type AxisPlan } from '../src/device/fft/spec.js';
 import { arenaOffsetOf } from '../src/memory/arena.js';
-import { addressOf, type Memory, memoryAt, type Stitched, stitched } from '../src/memory/memory.js';
+import { addressOf, memoryAt, scatterGather, type Memory, type ScatterGather } from '../src/memory/memory.js';
 import type { Side } from '../src/support/box.js';
 import { Cache } from '../src/support/cache.js';
 import type { Precision } from '../src/support/items.js';
@@ -12,11 +13,6 @@ import { product, sum, times } from '../src/support/lists.js';
 import { packedStrides } from '../src/support/strides.js';
 import { endSpan } from '../src/support/trace.js';
 import { Chain } from './chain.js';
-import { type AxisPlan, planSweep } from './local/axis.js';
-import { workingLength } from './local/bundle-line.js';
-import { MAX_BUNDLE_POINTS, passSpecs, splitLength } from './local/passes.js';
-import { contiguousSpec } from './local/spec.js';
-import { planStage } from './local/stage.js';
 import type { Context, Step } from './step.js';
 import type { FullTuning } from './tuning.js';
 
@@ -26,7 +22,11 @@ const MAX_PIECES = 2 ** 16;
 const MAX_PREPARED = 64;
 
 /** The sweeps of a shared step, on given memory. The ranks meet between them. */
-type Sweeps = (() => void)[];
+interface Sweeps {
+  runs: (() => void)[];
+  /** What they read and write of other ranks' memory. */
+  remoteBytes: number;
+}
 
 async function meet<T>(context: Context, meeting: () => Promise<T>): Promise<T> {
   const started = performance.now();
@@ -41,8 +41,8 @@ function compute({ timings }: Context, work: () => void): void {
   timings.fft += endSpan('FFT', started);
 }
 
-/** This rank's part, with the parts of its neighbours along the axis stitched in, so that the axis is whole. */
-function stitchedAlong(layout: Layout, axis: number, parts: Memory[]): Stitched {
+/** This rank's part, with the parts of its neighbours along the axis gathered in, so that the axis is whole. */
+function wholeAlong(layout: Layout, axis: number, parts: Memory[]): ScatterGather {
   const { shape, coordinates } = layout.own;
   const { gridAxis } = layout.axes[axis].over as { gridAxis: number };
   const stride = packedStrides(layout.grid)[gridAxis];
@@ -54,7 +54,7 @@ function stitchedAlong(layout: Layout, axis: number, parts: Memory[]): Stitched 
       return memoryAt(addressOf(parts[peer]) + i * bytes, bytes);
     }),
   );
-  return stitched(pieces.flat().filter(({ byteLength }) => byteLength > 0));
+  return scatterGather(pieces.flat().filter(({ byteLength }) => byteLength > 0));
 }
 
 /**
@@ -65,7 +65,7 @@ function sharedStep(
   steps: Step[],
   reached: Side[],
   describe: Step['describe'],
-  prepare: (tuning: FullTuning, parts: Memory[][], own: Record<Side, Stitched>, gatherBytes: number) => Sweeps,
+  prepare: (tuning: FullTuning, parts: Memory[][], own: Record<Side, ScatterGather>, gatherBytes: number) => Sweeps,
 ): Step {
   const [{ from }, { to }] = [steps[0], steps[steps.length - 1]];
   const plain = new Chain(steps);
@@ -86,14 +86,14 @@ function sharedStep(
     const parts = reached.map((side, i) =>
       all.map(({ offsets }, r) => (r === rank ? own[side] : runtime.memoryOf(members[r], offsets[i]))),
     );
-    return prepare(tuning, parts, { dst: stitched([own.dst]), src: stitched([own.src]) }, all[0].gatherBytes);
+    return prepare(tuning, parts, { dst: scatterGather([own.dst]), src: scatterGather([own.src]) }, all[0].gatherBytes);
   }
 
   const run: Step['run'] = async (context, dst, src) => {
     const { call, tuning } = context;
-    const { runtime, size } = call.team;
+    const { stats } = call.team.runtime;
     const own = { dst, src };
-    const here = [tuning.gatherBytes, cpu().vectorBytes, ...reached.map((side) => arenaOffsetOf(own[side]))];
+    const here = [tuning.gatherBytes, sharedSweeps.unitWidth(), ...reached.map((side) => arenaOffsetOf(own[side]))];
     const told = await meet(context, () => call.allreduce(here, (a, b) => a.concat(b)));
     const key = `${told.join()} ${addressOf(dst)} ${dst.byteLength} ${addressOf(src)} ${src.byteLength}`;
     const sweeps = prepared.get(
@@ -102,12 +102,9 @@ function sharedStep(
       () => 0,
     );
     if (!sweeps) return plain.run(context, dst, src, false).finally(() => plain.trim());
-    // The counts are those of the exchanges that it stands for.
-    for (const exchange of exchanges) {
-      runtime.stats.exchanges++;
-      runtime.stats.bytesSent += Math.round(exchange.from.ownBytes * (1 - 1 / size));
-    }
-    for (const sweep of sweeps) {
+    stats.exchanges += exchanges.length;
+    stats.bytesSent += sweeps.remoteBytes;
+    for (const sweep of sweeps.runs) {
       compute(context, sweep);
       // Until all have finished, others may still read or write this rank's memory.
       await meet(context, () => call.combine());
@@ -118,16 +115,16 @@ function sharedStep(
 
 const precisionOf = ({ dtype }: Layout): Precision => (complexOf(dtype) === 'complex128' ? 'f64' : 'f32');
 const isPlain = ({ replicated, order, axes }: Layout): boolean =>
-  replicated.length === 0 && isRowMajor(order) && axes.every(({ over }) => !over?.dealing.width);
+  replicated.length === 0 && isRowMajor(order) && axes.every(({ over }) => !over?.distribution.width);
 
 /** Whether each line that a rank holds `whole` along the axis lies in its neighbours' parts of `spread`. */
 function linesLieIn(spread: Layout, whole: Layout, axis: number): boolean {
-  const dealing = ({ axes, grid }: Layout, other: number): string => {
+  const distribution = ({ axes, grid }: Layout, other: number): string => {
     const { over } = axes[other];
-    return JSON.stringify([grid, over?.gridAxis, over?.offset, over?.dealing.key]);
+    return JSON.stringify([grid, over?.gridAxis, over?.offset, over?.distribution.key]);
   };
   const alike = (other: number): boolean =>
-    spread.ranksAlong(other) === 1 || dealing(spread, other) === dealing(whole, other);
+    spread.ranksAlong(other) === 1 || distribution(spread, other) === distribution(whole, other);
   return (
     [spread, whole].every(isPlain) &&
     spread.ranksAlong(axis) > 1 &&
@@ -143,7 +140,7 @@ function fusedWith(transform: Step | undefined, exchange: Step, reached: Side): 
   const [{ axis, line }] = work.lines;
   const [spread, whole] = reached === 'src' ? [exchange.from, exchange.to] : [exchange.to, exchange.from];
   // Lines along the last axis lie in different pieces from their neighbours, and kernels take several at once.
-  const suits = axis < whole.shape.length - 1 && workingLength(line) <= MAX_BUNDLE_POINTS;
+  const suits = axis < whole.shape.length - 1 && sharedSweeps.takes(line);
   if (whole !== (reached === 'src' ? from : to) || !suits || !linesLieIn(spread, whole, axis)) return undefined;
 
   const strides = packedStrides(spread.own.shape.with(axis, spread.shape[axis]), spread.itemBytes);
@@ -161,40 +158,51 @@ function fusedWith(transform: Step | undefined, exchange: Step, reached: Side): 
     scale,
     inPlace: false,
     twiddle: twiddle && { ...twiddle, turn: 1, first: (twiddle.first ?? 0) + to.ownIndex(twiddle.axis) },
-    stitched: true,
+    scatterGather: true,
   };
   const verb = reached === 'src' ? 'gathered from' : 'scattered to';
-  const planFor = ({ gatherBytes }: FullTuning): AxisPlan => planStage({ ...spec, gatherBytes });
+  const planFor = ({ gatherBytes }: FullTuning): AxisPlan => HOST.planStage({ ...spec, gatherBytes });
   const describe: Step['describe'] = (tuning) =>
     `transform ${from.toString()}, ${verb} ${spread.toString()} in shared memory: ${planFor(tuning).description}`;
   const steps = reached === 'src' ? [exchange, transform] : [transform, exchange];
   return sharedStep(steps, [reached], describe, (tuning, [parts], { dst, src }) => {
     const { run } = planFor(tuning);
-    const theirs = stitchedAlong(spread, axis, parts);
-    return [reached === 'src' ? () => run(dst, 0, theirs, start) : () => run(theirs, start, src, 0)];
+    const theirs = wholeAlong(spread, axis, parts);
+    const elsewhere = 1 - spread.own.shape[axis] / spread.shape[axis];
+    return {
+      runs: [reached === 'src' ? () => run(dst, 0, theirs, start) : () => run(theirs, start, src, 0)],
+      remoteBytes: Math.round(whole.ownBytes * elsewhere),
+    };
   });
 }
 
 /** A vector is transformed by the same two or three sweeps as on one rank, and the ranks share each like threads. */
 function sharedVector(steps: Step[], { n, inverse, scale }: NonNullable<Step['opens']>): Step | undefined {
   const [{ from }, { to }] = [steps[0], steps[steps.length - 1]];
-  const lengths = splitLength(n);
-  if (!lengths || ![from, to].every((side) => isPlain(side) && side.shape[0] === n && side.ranksAlong(0) > 1))
-    return undefined;
-  const whole = { ...contiguousSpec(precisionOf(to), { kind: 'c2c', n, inverse }, scale), stitched: true };
-  const sweepsFor = (gatherBytes: number): AxisPlan[] =>
-    passSpecs({ ...whole, gatherBytes }, lengths).map((pass) => planSweep(pass, from.ranks.rank, from.members.length));
+  if (![from, to].every((side) => isPlain(side) && side.shape[0] === n && side.ranksAlong(0) > 1)) return undefined;
+  const whole = contiguousSpec(precisionOf(to), { kind: 'c2c', n, inverse }, scale);
+  const sweepsFor = sharedSweeps.sweepsOf(whole, from.ranks.rank, from.members.length);
+  if (!sweepsFor) return undefined;
   const describe: Step['describe'] = ({ gatherBytes }) =>
     `transform ${from.toString()} in shared memory: ${sweepsFor(gatherBytes)
       .map((one) => one.description)
       .join('; ')}`;
   return sharedStep(steps, ['dst', 'src'], describe, (_tuning, [dsts, srcs], _own, gatherBytes) => {
-    const [output, input] = [stitchedAlong(to, 0, dsts), stitchedAlong(from, 0, srcs)];
-    return sweepsFor(gatherBytes).map(
+    const [output, input] = [wholeAlong(to, 0, dsts), wholeAlong(from, 0, srcs)];
+    const sweeps = sweepsFor(gatherBytes);
+    const runs = sweeps.map(
       ({ run }, i) =>
         () =>
           run(output, 0, i > 0 ? output : input, 0),
     );
+    const ownRange = (side: Layout): [number, number] => [
+      side.ownIndex(0) * side.itemBytes,
+      side.ownIndex(0) * side.itemBytes + side.ownBytes,
+    ];
+    const remote = sweeps.map(
+      ({ bytesOutside }, i) => bytesOutside('src', ownRange(i > 0 ? to : from)) + bytesOutside('dst', ownRange(to)),
+    );
+    return { runs, remoteBytes: sum(remote) };
   });
 }
 

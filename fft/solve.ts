@@ -1,9 +1,11 @@
 // Picks the algorithm for a problem, and runs its chain on users' arrays.
-import { type GlobalArray, Section } from '../pgas/classes.js';
+import type { GlobalArray } from '../pgas/global-array.js';
 import { isComplex } from '../pgas/layout/dtypes.js';
 import { allocateAmong } from '../pgas/moves/storage.js';
-import { checkView, type Operand, operand } from '../pgas/moves/view.js';
-import { deviceOf, overlap } from '../src/memory/memory.js';
+import { checkView, operand, type Operand } from '../pgas/moves/view.js';
+import type { Section } from '../pgas/section.js';
+import { deviceOf } from '../src/device/devices.js';
+import { overlap } from '../src/memory/memory.js';
 import type { Segment } from '../src/memory/segment.js';
 import { checkChoice } from '../src/support/checks.js';
 import { ArgumentError, DtypeError, ShapeError } from '../src/support/errors.js';

@@ -4,8 +4,9 @@ import { move, type MoveOptions } from '../pgas/moves/move.js';
 import type { Consumer, Producer } from '../pgas/moves/overlap.js';
 import type { Operand } from '../pgas/moves/view.js';
 import type { Call } from '../src/comm/call.js';
-import type { DeviceName, Memory } from '../src/memory/memory.js';
-import type { StageSpec } from './local/stage.js';
+import type { Device } from '../src/device/device.js';
+import type { StageSpec } from '../src/device/fft/stage.js';
+import type { Memory } from '../src/memory/memory.js';
 import type { FullTuning } from './tuning.js';
 
 /** Seconds on this rank. */
@@ -76,5 +77,5 @@ export interface Step {
   tiles?: (context: Context, dst: Memory, src: Memory) => Producer | undefined;
   /** The same work as bands of its source, if it can be cut up. */
   bands?: (context: Context, dst: Memory, src: Memory) => Consumer | undefined;
-  describe: (tuning: FullTuning, device?: DeviceName) => string;
+  describe: (tuning: FullTuning, device?: Device) => string;
 }

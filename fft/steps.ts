@@ -1,13 +1,13 @@
 // The steps of a chain other than transforms.
-import { type Complex, isComplex } from '../pgas/layout/dtypes.js';
+import { ITEMS, type Complex } from '../pgas/layout/dtypes.js';
 import type { Layout } from '../pgas/layout/layout.js';
 import type { Place } from '../pgas/layout/place.js';
 import { fillPart } from '../pgas/loops/elements.js';
 import { operand } from '../pgas/moves/view.js';
-import { copyBoxes } from '../src/device/copy.js';
-import { mapRun } from '../src/device/elementwise.js';
-import { allocateOn } from '../src/device/gpu/memory.js';
-import { deviceOf, type Memory } from '../src/memory/memory.js';
+import { copyBoxes } from '../src/device/access.js';
+import { deviceOf } from '../src/device/devices.js';
+import { applyToRun, type Elementwise } from '../src/device/elementwise.js';
+import type { Memory } from '../src/memory/memory.js';
 import type { Segment } from '../src/memory/segment.js';
 import { simplified } from '../src/support/box.js';
 import { formatBytes } from '../src/support/format.js';
@@ -60,13 +60,17 @@ export function convert(from: Layout, to: Layout): Step[] {
   return [{ from, to, inPlace: 'never', run, describe: () => `copy to ${to.toString()}` }];
 }
 
-const elementOf = ({ dtype }: Layout): 'f64' | 'f32' => (dtype === 'complex128' || dtype === 'float64' ? 'f64' : 'f32');
+const applyToPart = (name: Elementwise, { dtype, own }: Layout, ...memories: Memory[]): void =>
+  applyToRun(
+    deviceOf(memories[0]),
+    name,
+    ITEMS[dtype],
+    own.elements,
+    memories.map((memory) => [memory, 0]),
+  );
 
 export function conjugatePart(layout: Layout, output: Memory, input = output): void {
-  mapRun(isComplex(layout.dtype) ? 'conjugate' : 'copy', elementOf(layout), layout.ownBytes, [
-    [output, 0],
-    [input, 0],
-  ]);
+  applyToPart('conjugate', layout, output, input);
 }
 
 export const conjugate = (layout: Layout): Step => ({
@@ -78,11 +82,7 @@ export const conjugate = (layout: Layout): Step => ({
 });
 
 export function multiplyPart(layout: Layout, output: Memory, input: Memory, factors: Memory): void {
-  mapRun(isComplex(layout.dtype) ? 'complexMultiply' : 'multiply', elementOf(layout), layout.ownBytes, [
-    [output, 0],
-    [input, 0],
-    [factors, 0],
-  ]);
+  applyToPart('multiply', layout, output, input, factors);
 }
 
 /** Multiplies by a table, which `fill` computes on the first run. */
@@ -90,7 +90,7 @@ export function multiply(layout: Layout, name: string, fill: (table: Memory, con
   let table: Segment | undefined;
   const run: Step['run'] = async (context, output, input) => {
     if (!table) {
-      table = allocateOn(deviceOf(output), layout.ownBytes);
+      table = deviceOf(output).allocate(layout.ownBytes);
       await fill(table, context);
     }
     multiplyPart(layout, output, input, table);

@@ -2,15 +2,15 @@
 import { complexOf } from '../pgas/layout/dtypes.js';
 import type { Layout } from '../pgas/layout/layout.js';
 import type { Consumer, Producer } from '../pgas/moves/overlap.js';
-import { finish } from '../src/device/gpu/card.js';
+import type { Device } from '../src/device/device.js';
+import { deviceOf, HOST } from '../src/device/devices.js';
+import type { AxisPlan } from '../src/device/fft/spec.js';
 import { threadCount } from '../src/device/threads.js';
-import { type DeviceName, deviceOf, isOnCard, type Memory } from '../src/memory/memory.js';
+import { isOnHost, type Memory } from '../src/memory/memory.js';
 import { clamp, roundUp } from '../src/support/integers.js';
 import { ELEMENT_BYTES } from '../src/support/items.js';
 import { product, sameList, times } from '../src/support/lists.js';
 import { endSpan } from '../src/support/trace.js';
-import type { AxisPlan } from './local/axis.js';
-import { planStage } from './local/stage.js';
 import type { Context, LineWork, Step } from './step.js';
 import type { FullTuning } from './tuning.js';
 
@@ -29,7 +29,7 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
   /** The plan for `count` indices of the tile axis from `first`, or for everything. */
   const planFor = (
     { gatherBytes }: FullTuning,
-    device: DeviceName,
+    device: Device,
     inPlace: boolean,
     [first, count] = [0, dstShape[tileAxis]],
   ): AxisPlan => {
@@ -39,13 +39,13 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
       turn: 1,
       first: (twiddle.first ?? 0) + to.ownIndex(twiddle.axis) + (tileAxis === twiddle.axis ? first : 0),
     };
-    const key = `${device} ${gatherBytes} ${inPlace} ${count} ${turning?.first}`;
-    const onCard = device === 'gpu';
+    const key = `${device.name} ${gatherBytes} ${inPlace} ${count} ${turning?.first}`;
+
     const shape = tileAxis < 0 ? [...dstShape] : dstShape.with(tileAxis, count);
     if (!plans.has(key))
       plans.set(
         key,
-        planStage({ precision, shape, src, dst, lines, scale, inPlace, twiddle: turning, gatherBytes, onCard }),
+        device.planStage({ precision, shape, src, dst, lines, scale, inPlace, twiddle: turning, gatherBytes }),
       );
     return plans.get(key) as AxisPlan;
   };
@@ -54,14 +54,14 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
     const started = performance.now();
     const [dstAt, srcAt] = range ? [range[0] * dst[tileAxis], range[0] * src[tileAxis]] : [0, 0];
     planFor(tuning, deviceOf(output), output === input, range).run(output, dstAt, input, srcAt);
-    if (isOnCard(output)) finish();
+    deviceOf(output).wait();
     timings.fft += endSpan('FFT', started);
   };
 
   const tiles = (context: Context, output: Memory, input: Memory): Producer | undefined => {
     const { tileBytes, gatherBytes } = context.tuning;
     const wanted = clamp(Math.round(to.ownBytes / tileBytes / threadCount()), 1, MAX_TILES);
-    if (tileAxis < 0 || wanted < 2 || to.members.length === 1 || isOnCard(output)) return undefined;
+    if (tileAxis < 0 || wanted < 2 || to.members.length === 1 || !isOnHost(output)) return undefined;
     const extent = dstShape[tileAxis];
     const grain = dst[tileAxis] <= 2 * ELEMENT_BYTES[precision] ? Math.ceil(gatherBytes / to.itemBytes) : 1;
     const width = roundUp(Math.ceil(extent / wanted), grain);
@@ -84,7 +84,7 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
   /** All ranks must find the same width, so it rests on the global shape. */
   const bands = (context: Context, output: Memory, input: Memory): Consumer | undefined => {
     const stored = from.order.indexOf(tileAxis);
-    if (tileAxis < 0 || from.axes[tileAxis].over?.dealing.width || isOnCard(output)) return undefined;
+    if (tileAxis < 0 || from.axes[tileAxis].over?.distribution.width || !isOnHost(output)) return undefined;
     const largest = from.blockShape;
     const runBytes = product(from.order.slice(stored).map((axis) => largest[axis])) * from.itemBytes;
     const fromOneRank = (product(largest) * from.itemBytes) / to.members.length;
@@ -110,7 +110,7 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
     work,
     lineAxes: lines.map(({ axis }) => axis),
     reordered: (source, result) => transformStep(source, result, work),
-    describe: (tuning, device = 'cpu') =>
+    describe: (tuning, device = HOST) =>
       `transform ${from.toString()}${twiddle ? ', with twiddles' : ''}: ${planFor(tuning, device, false).description}`,
   };
 }

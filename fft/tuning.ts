@@ -1,9 +1,9 @@
-import type { Team } from '../pgas/classes.js';
 import type { Layout } from '../pgas/layout/layout.js';
+import type { Team } from '../pgas/team.js';
 import { checkExchangeOptions, type ExchangeOptions } from '../src/comm/exchange/settings.js';
+import { DEFAULT_GATHER_BYTES } from '../src/device/fft/spec.js';
 import { checkChoice, checkInteger } from '../src/support/checks.js';
 import { clamp } from '../src/support/integers.js';
-import { DEFAULT_GATHER_BYTES } from './local/spec.js';
 
 export const PACKINGS = ['separate', 'auto', 'fused'] as const;
 

@@ -1,22 +1,20 @@
 // Transforms of one distributed axis, of any length and kind, in terms of the six-step.
 import { complexOf, isComplex, realOf } from '../pgas/layout/dtypes.js';
 import type { Layout } from '../pgas/layout/layout.js';
-import { type Place, wholeOf } from '../pgas/layout/place.js';
+import { wholeOf, type Place } from '../pgas/layout/place.js';
 import { flipped, sliced } from '../pgas/layout/slicing.js';
 import { blockLayout } from '../pgas/layout/templates.js';
 import { fillPart } from '../pgas/loops/elements.js';
 import { operand } from '../pgas/moves/view.js';
-import { allocateOn } from '../src/device/gpu/memory.js';
-import { deviceOf } from '../src/memory/memory.js';
+import { deviceOf } from '../src/device/devices.js';
+import { isSmooth, MAX_COLUMN, nextFastLength } from '../src/device/fft/lengths.js';
+import { chirp, chirpFilter } from '../src/device/fft/roots.js';
+import { embedding, type Pairing, type TrigLine } from '../src/device/fft/trig.js';
 import { divisors } from '../src/support/integers.js';
 import { Chain } from './chain.js';
 import { orderHalf, unorderHalf } from './half-spectrum.js';
-import { isSmooth, nextFastLength } from './local/factors.js';
-import { MAX_COLUMN } from './local/passes.js';
-import { chirp, chirpFilter } from './local/roots.js';
 import { lineOf, scaleOf } from './local/transform.js';
-import { embedding, type Pairing, type TrigLine } from './local/trig.js';
-import { type Problem, sideOf, type Solution } from './problem.js';
+import { sideOf, type Problem, type Solution } from './problem.js';
 import { SixStep } from './six-step.js';
 import type { Step } from './step.js';
 import { convert, exchange, exchangeIfNeeded, exchangeText, multiply, weigh } from './steps.js';
@@ -44,7 +42,7 @@ function bluestein(from: Layout, to: Layout, n: number, inverse: boolean, scale:
     j1 * six.n2 + j2 < n ? chirp(j1 * six.n2 + j2, n, inverse) : [0, 0],
   );
   const filter = multiply(six.rows, 'the spectrum of the chirp', async (table, context) => {
-    const samples = allocateOn(deviceOf(table), six.samples.ownBytes);
+    const samples = deviceOf(table).allocate(six.samples.ownBytes);
     fillPart(six.samples, samples, (j1: number, j2: number) => chirpFilter(j1 * six.n2 + j2, n, m, inverse));
     const chain = new Chain(six.analyse(false, 1 / m));
     await chain.run(context, table, samples, true);

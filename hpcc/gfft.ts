@@ -36,7 +36,7 @@ export interface GfftResult {
   ranks: number;
   threads: number;
   backend: 'native' | 'wasm';
-  /** The first rank's card, if the transform ran on GPUs. */
+  /** The first rank's GPU, if the transform ran on GPUs. */
   gpu?: string;
   transport: TransportName;
   /** The median time of a forward transform, with all of its exchanges. */
@@ -73,7 +73,7 @@ export async function gfft(team: Team, options: GfftOptions): Promise<GfftResult
   // As in HPCC, the pages of both vectors exist before the clock starts.
   const y = plan.allocateOutput().fill(0);
 
-  // A card's driver compiles the kernels on their first run.
+  // A GPU's driver compiles the kernels on their first run.
   if (onHost !== x) await plan.forward(y, x);
   await warmUp(team, warmUpSeconds, () => plan.forward(y, x.fill(0)));
   const runs = [];

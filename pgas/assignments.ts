@@ -2,11 +2,12 @@
 import type { ExchangeOptions } from '../src/comm/exchange/settings.js';
 import { checkArguments } from '../src/support/arguments.js';
 import type { MayHold } from './array-types.js';
-import type { Section, Team } from './classes.js';
 import type { Data, Dtype, Scalar } from './layout/dtypes.js';
 import { assignAny } from './moves/gmove.js';
 import { bitReverseView, reshapeView, shiftView, transposeView } from './moves/rearrange.js';
 import { GMOVE_KEYS, TRANSPOSE_KEYS } from './option-keys.js';
+import type { Section } from './section.js';
+import type { Team } from './team.js';
 
 export interface GmoveOptions extends ExchangeOptions {
   /** When the two sides are on different teams: a team that holds both, all of whose ranks call. By default the world. */

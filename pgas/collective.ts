@@ -3,12 +3,14 @@ import type { Call } from '../src/comm/call.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { snapshot } from '../src/support/values.js';
-import type { GlobalArray, Section, Team } from './classes.js';
+import type { GlobalArray } from './global-array.js';
 import { transposeWithin } from './moves/in-place.js';
 import { move, type MoveOptions, type MoveReport } from './moves/move.js';
-import { afterAgreeing, asOpenBody } from './moves/turns.js';
+import { afterAgreeing, asOpenBody } from './moves/queue.js';
 import { checkAssignable, operandOf } from './moves/view.js';
 import { MOVE_KEYS } from './option-keys.js';
+import type { Section } from './section.js';
+import type { Team } from './team.js';
 
 /** The steps of a collective made by `collective`. Every rank takes the same steps in the same order, one at a time. */
 export interface Steps {

@@ -2,10 +2,10 @@
 import { checkArguments } from '../src/support/arguments.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
-import type { Section } from './classes.js';
 import type { Complex } from './layout/dtypes.js';
 import type { SliceEntry } from './layout/slicing.js';
 import { loop } from './loops/forall/loop.js';
+import type { Section } from './section.js';
 
 export interface ForallOptions {
   /** The array whose indices the loop runs over. By default the first that is assigned by its bare name, or else the first named bare. */

@@ -3,7 +3,8 @@ export type { Tag } from '../src/comm/communicator.js';
 export { type NetworkSpeeds, predictExchange } from '../src/comm/exchange/cost-model.js';
 export type { ExchangeOptions } from '../src/comm/exchange/settings.js';
 export type { ReduceName, ReduceOp } from '../src/comm/reductions.js';
-export type { Stats, TransportName } from '../src/comm/runtime.js';
+export type { Stats } from '../src/comm/stats.js';
+export type { TransportName } from '../src/comm/topology.js';
 export type { ScheduleName } from '../src/comm/exchange/schedules.js';
 export {
   ArgumentError,
@@ -18,30 +19,30 @@ export {
   ShapeError,
   SingularError,
 } from '../src/support/errors.js';
-export { backend } from '../src/device/cpu.js';
+export { backend } from '../src/device/devices.js';
 export type { DeviceName, Memory } from '../src/memory/memory.js';
 export { type AxisSpread, type Local } from './array-types.js';
-export { GlobalArray } from './classes.js';
-export { type Located } from './loops/reductions.js';
-export type { AnyArray, Coarray } from './classes.js';
+export { type AnyArray, GlobalArray } from './global-array.js';
+export { type Located } from './loops/own-totals.js';
+export type { Coarray } from './coarray.js';
 export { collective, type Steps } from './collective.js';
 export { type MoveOptions } from './moves/move.js';
 export { block, cyclic, type Distribution, gblock } from './layout/distribution.js';
 export { bytesPerElement, type Complex, type Data, type Dtype, type Scalar, type Value } from './layout/dtypes.js';
 export { gmove, type GmoveOptions } from './assignments.js';
-export type { Grid } from './classes.js';
+export type { Grid } from './grid.js';
 export type { MoveReport } from './moves/move.js';
 export type { Consumer, Producer } from './moves/overlap.js';
 export type { Accumulation, IndexList } from './moves/one-sided.js';
 export { bitReverse, circularShift, reshape, transpose, type TransposeOptions } from './assignments.js';
-export type { Section } from './classes.js';
+export type { HistogramOptions, Section } from './section.js';
 export type { SliceEntry } from './layout/slicing.js';
 export type { ShadowOptions } from './moves/shadows.js';
 export type { HostMemory } from '../src/comm/host-memory.js';
-export type { Team } from './classes.js';
+export type { Team } from './team.js';
 export type { Alignment, ShadowWidth } from './layout/templates.js';
 export type { ArrayOptions } from './array-types.js';
-export type { Template } from './classes.js';
+export type { Template } from './template.js';
 export { init, spmd, type World } from './world.js';
 export { checkpoint, type Checkpoint, restore, type RestoreOptions } from './files/checkpoint/checkpoint.js';
 export type { StoredType } from './files/chunks/casts.js';
@@ -60,6 +61,5 @@ export { type CallOptions, type Cluster, launch, type LaunchOptions, type Remote
 export type { ArrayHandle } from './cluster/handle.js';
 export { type Accumulated, forall, type ForallOptions } from './forall.js';
 export type { AxesOption, MeanType, SumType } from './array-types.js';
-export type { HistogramOptions } from './classes.js';
 export type { Histogram } from './loops/histogram.js';
 export type { RandomOptions } from './loops/random.js';

@@ -7,8 +7,8 @@ import { checkArguments } from '../src/support/arguments.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
-import { Team } from './classes.js';
 import { setWorld } from './moves/current-world.js';
+import { Team } from './team.js';
 
 /** The team of all ranks. */
 export type World = Team & {
@@ -20,7 +20,7 @@ async function leave(world: Team): Promise<void> {
   const { runtime, job } = world;
   try {
     await job.settle();
-    runtime.endpoint?.leave(runtime.courier.sentCounts);
+    runtime.endpoint?.leave(runtime.messages.sentCounts);
     const trace = process.env.PANARRAY_TRACE;
     await world.enter('the end of spmd (close)', (call) => (trace ? writeTimeline(call, trace) : call.combine()));
   } catch (error) {

@@ -30,12 +30,13 @@ async function bundle() {
   const exported = ['pgas/index', 'pgas/linalg/index', 'fft/index', 'hpcc/index', 'bin/main', 'pgas/cluster/rank'];
   const threadTasks = [
     'src/device/compute-thread',
-    'src/device/copy',
-    'src/device/elementwise',
-    'src/device/gemm',
-    'src/device/loops',
-    'fft/local/axis',
-    'fft/local/stage',
+    'src/device/access',
+    'src/device/cpu/copy',
+
+    'src/device/cpu/gemm',
+    'src/device/cpu/run-loop',
+    'src/device/cpu/fft/axis',
+    'src/device/cpu/fft/stage',
   ];
   const apart = [
     'src/transport/websocket/progress-thread',

@@ -72,7 +72,7 @@ async function oneShot(ranks: number): Promise<Row[]> {
   const on = job(ranks);
   const t = await race({ ours: on('oneShot', [256, 256]), theirs: on('planned', [256, 256]) });
   return [
-    { title: `fftn of 256², freed, ${ranks} ${ranks > 1 ? 'ranks' : 'rank'}`, ...t, peer: 'its plan', target: 1 / 1.3 },
+    { title: `fftn of 256², freed, ${ranks} ${ranks > 1 ? 'ranks' : 'rank'}`, ...t, peer: 'its plan', target: 0.8 },
   ];
 }
 

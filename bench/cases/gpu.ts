@@ -9,7 +9,7 @@ const cube = (n: number): number[] => [n, n, n];
 
 async function checkCard(): Promise<void> {
   const cluster = await startRanks({ ranks: 1 });
-  const name = await cluster.call('cardName').finally(() => cluster.close());
+  const name = await cluster.call('gpuName').finally(() => cluster.close());
   if (name.includes('not a GPU')) throw new Error(`The GPU cases need a real card, and this host has only ${name}.`);
   console.log(`The card is ${name}.`);
 }
@@ -31,7 +31,7 @@ async function transforms(): Promise<Row[]> {
         ours: onCard(1)('transformOfZeros', dtype, shape),
         theirs: cupy('transform', dtype, ...shape),
       });
-      rows.push({ title: `${title}, ${dtype}, on the card`, ...t, peer: 'cuFFT', target });
+      rows.push({ title: `${title}, ${dtype}, on the GPU`, ...t, peer: 'cuFFT', target });
     }
   }
   return rows;
@@ -41,15 +41,15 @@ async function solvers(): Promise<Row[]> {
   const stencil = await race({ ours: onCard(1)('stencil', 512), theirs: cupy('copy', 512) });
   const vortex = await race({ ours: onCard(1)('vortex', 256), theirs: cupy('vortex', 256) });
   return [
-    { title: '7-point stencil, 512³, on the card', ...stencil, peer: 'a copy on the card', target: 0.7 },
-    { title: 'a Navier-Stokes step, 256³, on the card', ...vortex, peer: 'CuPy', target: 1.5 },
+    { title: '7-point stencil, 512³, on the GPU', ...stencil, peer: 'a copy on the GPU', target: 0.7 },
+    { title: 'a Navier-Stokes step, 256³, on the GPU', ...vortex, peer: 'CuPy', target: 1.5 },
   ];
 }
 
 async function overlap(): Promise<Row[]> {
   const workload = ['transformOfZeros', 'complex128', cube(512)] as const;
   const t = await race({ ours: onCard(2)(...workload), theirs: onCard(2, { PANARRAY_GPU_OVERLAP: '0' })(...workload) });
-  return [{ title: '512³, 2 ranks on one card', ...t, peer: 'one piece at a time', target: 1.3 }];
+  return [{ title: '512³, 2 ranks on one GPU', ...t, peer: 'one piece at a time', target: 1.3 }];
 }
 
 export const GPU_CASES: Cases = Object.fromEntries(

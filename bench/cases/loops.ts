@@ -1,8 +1,11 @@
 // forall and the methods built on it, beside Numba, NumPy and SciPy on one thread.
-import { entryOn, job, python, startRanks } from '../contenders.js';
-import { type Cases, race, type Row } from '../race.js';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { median } from '../../src/support/lists.js';
+import { entryOn, FOLDER, job, python, startRanks } from '../contenders.js';
+import { type Cases, race, ROUNDS, type Row } from '../race.js';
 
-const NO_COMPILER = { env: { PANARRAY_LOOPS: 'js' } };
+const NO_COMPILER = { env: { PANARRAY_LOOPS: 'vector' } };
 const MiB = 2 ** 20;
 
 async function kernels(): Promise<Row[]> {
@@ -15,17 +18,54 @@ async function kernels(): Promise<Row[]> {
     ['sum along axis 2', 'sumAlong', 256, 2],
   ] as const) {
     const t = await race({
-      compiled: job(1)(name, ...args),
-      script: job(1, NO_COMPILER)(name, ...args),
+      compiled: job(1)(name === 'sumAlong' ? 'sumAlongInLoop' : name, ...args),
+      interpreted: job(1, NO_COMPILER)(name, ...args),
       numba: python(`${name}Numba`, ...args),
       numpy: python(name, ...args),
     });
     rows.push(
       { title: `${title}, 256³`, ours: t.compiled, peer: 'Numba', theirs: t.numba, target: 1 },
-      { title: `${title}, 256³, no compiler`, ours: t.script, peer: 'NumPy', theirs: t.numpy, target: 1 },
+      { title: `${title}, 256³, no compiler`, ours: t.interpreted, peer: 'NumPy', theirs: t.numpy, target: 1 },
+      {
+        title: `${title}, 256³, no compiler`,
+        ours: t.interpreted,
+        peer: 'our compiled loop',
+        theirs: t.compiled,
+        target: 0.6,
+      },
     );
   }
   return rows;
+}
+
+async function functions(): Promise<Row[]> {
+  const rows: Row[] = [];
+  for (const name of ['exp', 'sin', 'log']) {
+    const t = await race({
+      ours: job(1, NO_COMPILER)('elementary', name, 1e7),
+      theirs: python('elementary', name, 1e7),
+    });
+    rows.push({ title: `${name} of 10^7, no compiler`, ...t, peer: 'NumPy', target: 1 });
+  }
+  return rows;
+}
+
+/** Each sample is a new process with an empty cache folder, so the first of its loops also loads the parser. */
+async function firstRuns(): Promise<Row[]> {
+  const samples: number[][] = [];
+  for (let round = 0; round < ROUNDS; round++) {
+    const XDG_CACHE_HOME = mkdtempSync(join(FOLDER, 'cache-'));
+    const cluster = await startRanks({ ranks: 1, env: { XDG_CACHE_HOME } });
+    samples.push(await cluster.call('firstRuns', 1e4).finally(() => cluster.close()));
+    rmSync(XDG_CACHE_HOME, { recursive: true });
+  }
+  return ["a process's first loop", 'a new loop'].map((title, i) => ({
+    title: `the first run of ${title}, 10^4 elements`,
+    ours: median(samples.map((one) => one[i])),
+    peer: 'allowed',
+    theirs: 0.01,
+    target: 1,
+  }));
 }
 
 async function vortex(): Promise<Row[]> {
@@ -91,6 +131,8 @@ async function solvers(): Promise<Row[]> {
 
 export const LOOP_CASES: Cases = {
   'loop-kernels': kernels,
+  'loop-functions': functions,
+  'loop-first': firstRuns,
   'loop-vortex': vortex,
   'loop-particles': particles,
   'loop-calls': calls,

@@ -101,6 +101,12 @@ def sumAlongNumba(n, axis):
 
 
 @case
+def elementary(name, count):
+    x, y = 10 * random.random(count), np.empty(count)
+    return lambda: getattr(np, name)(x, out=y)
+
+
+@case
 def vortex(n):
     return vortex_step(np, scipy.fft, n)
 

@@ -28,7 +28,7 @@ export async function planned(world: Team, shape: number[]): Promise<Workload> {
   return { before: () => fillInput(x.local.data), run: () => plan.forward(y, x) };
 }
 
-/** For any device. A card's speed does not depend on the values. */
+/** For any device. A GPU's speed does not depend on the values. */
 export async function transformOfZeros(world: Team, dtype: Dtype, shape: number[]): Promise<Workload> {
   const x = world.array(dtype, shape);
   const plan = await planFft(x);

@@ -1,6 +1,6 @@
 // What our ranks run.
 import { execFileSync } from 'node:child_process';
-import type { GlobalArray, Team } from 'panarray';
+import { forall, type GlobalArray, type Team } from 'panarray';
 import { proportionalBytes } from '../../src/support/machine.js';
 import * as arrays from './arrays.js';
 import { allToAll } from './blocks.js';
@@ -38,6 +38,18 @@ export async function turn(world: Team, name: Name, args: unknown[], repetitions
 }
 
 export const networkSpeeds = (world: Team): ReturnType<Team['networkSpeeds']> => world.networkSpeeds();
+/** The seconds of the first runs of two loops. */
+export async function firstRuns(world: Team, count: number): Promise<number[]> {
+  const [x, y] = [1, 2].map((value) => world.array('float64', [count]).fill(value));
+  const seconds = [];
+  for (const body of ['y = 2 * x + sqrt(y)', '(i) => y = x[i - 1] > 0 ? x[i + 1] - 2 * x : exp(y)']) {
+    const started = performance.now();
+    await forall(body, { x, y }, { outside: 'periodic' });
+    seconds.push((performance.now() - started) / 1000);
+  }
+  return seconds;
+}
+
 export const nothing = (): void => {};
 export const vector = (world: Team, length: number): GlobalArray<'float64'> => world.array('float64', [length]).fill(1);
 export function processorSeconds(world: Team): Promise<number> {
@@ -45,6 +57,6 @@ export function processorSeconds(world: Team): Promise<number> {
   return world.allreduce((user + system) / 1e6, 'sum');
 }
 export const pin = (world: Team): void => void execFileSync('taskset', ['-apc', `${world.rank}`, `${process.pid}`]);
-export const cardName = (world: Team): string => world.gpu;
+export const gpuName = (world: Team): string => world.gpu;
 export const ownBytes = (world: Team): Promise<number> => world.allreduce(proportionalBytes(), 'max');
 export const peakBytes = (): number => 1024 * process.resourceUsage().maxRSS;

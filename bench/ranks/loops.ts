@@ -26,6 +26,18 @@ export async function sumAlong(world: Team, n: number, axis: number): Promise<Wo
   return { run: async () => (await a.sum({ axes: axis })).free() };
 }
 
+export async function sumAlongInLoop(world: Team, n: number, axis: number): Promise<Workload> {
+  const [a, total] = [await cube(world, n), world.array('float64', [n, n])];
+  const body = `(i, j, k) => total[${['i', 'j', 'k'].toSpliced(axis, 1).join()}] += a`;
+  return { run: () => forall(body, { a, total: total.fill(0) }, { on: a }) };
+}
+
+export async function elementary(world: Team, name: string, count: number): Promise<Workload> {
+  const [x, y] = [await world.array('float64', [count]).random({ seed: 1 }), world.array('float64', [count])];
+  await x.scale(10);
+  return { run: () => forall(`y = ${name}(x)`, { x, y }) };
+}
+
 export async function vortex(world: Team, n: number): Promise<Workload> {
   const { step } = await flow(
     world,

@@ -1,14 +1,13 @@
 // The local engine for plain typed arrays: synchronous, with no ranks, sockets or threads.
+import { HOST } from '../../src/device/devices.js';
+import { DEFAULT_GATHER_BYTES, type AxisPlan } from '../../src/device/fft/spec.js';
 import { overlap } from '../../src/memory/memory.js';
 import { checkArguments } from '../../src/support/arguments.js';
 import { ArgumentError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
-import { ELEMENT_BYTES, type Precision, REALS } from '../../src/support/items.js';
+import { ELEMENT_BYTES, REALS, type Precision } from '../../src/support/items.js';
 import { product } from '../../src/support/lists.js';
 import { packedStrides } from '../../src/support/strides.js';
-import type { AxisPlan } from './axis.js';
-import { DEFAULT_GATHER_BYTES } from './spec.js';
-import { planStage } from './stage.js';
 import {
   axisOrder,
   checkTransform,
@@ -64,7 +63,7 @@ export class LocalFftPlan {
     const strides = ({ shape, parts }: Domain): number[] => packedStrides(shape, parts * ELEMENT_BYTES[precision]);
     const stage = (axes: number[], dst: Domain, scale: number): AxisPlan => {
       const lines = axes.map((axis) => ({ axis, line: lineOf(transform, axis, inverse) }));
-      return planStage({
+      return HOST.planStage({
         precision,
         shape: [...dst.shape],
         src: strides(from),

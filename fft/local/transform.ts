@@ -3,8 +3,8 @@ import { checkChoice, checkInteger } from '../../src/support/checks.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
 import { product, times } from '../../src/support/lists.js';
-import type { Line, TrigType } from './spec.js';
-import { logicalLength } from './trig.js';
+import type { Line, TrigType } from '../../src/device/fft/spec.js';
+import { logicalLength } from '../../src/device/fft/trig.js';
 
 export type Kind = 'c2c' | 'r2c' | 'dct' | 'dst';
 export type Norm = 'backward' | 'ortho' | 'forward';

@@ -1,5 +1,5 @@
 // The settings that the tuner searches. Sizes go in powers of two, so equal steps are equal ratios.
-import type { Team } from '../../pgas/classes.js';
+import type { Team } from '../../pgas/team.js';
 import { times } from '../../src/support/lists.js';
 import { gridsOf } from '../pencils.js';
 import type { Problem } from '../problem.js';

@@ -1,13 +1,13 @@
 // Times a transform on memory of its own, so that tuning never touches the user's.
-import type { Team } from '../../pgas/classes.js';
 import type { Layout } from '../../pgas/layout/layout.js';
 import { fillPart } from '../../pgas/loops/elements.js';
 import { allocateAmong } from '../../pgas/moves/storage.js';
 import { operand } from '../../pgas/moves/view.js';
+import type { Team } from '../../pgas/team.js';
 import type { Call } from '../../src/comm/call.js';
 import type { Segment } from '../../src/memory/segment.js';
 import { Chain } from '../chain.js';
-import { type PackingTerms, packingTerms, withPacking } from '../fused-packing.js';
+import { packingTerms, withPacking, type PackingTerms } from '../fused-packing.js';
 import { outputOf, type Problem } from '../problem.js';
 import { runChain, solve } from '../solve.js';
 import { Context } from '../step.js';

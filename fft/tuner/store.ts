@@ -2,11 +2,13 @@
 import { mkdirSync, readFileSync, statSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { dirname, join } from 'node:path';
-import type { Team } from '../../pgas/classes.js';
-import { backend } from '../../src/device/cpu.js';
+import type { Team } from '../../pgas/team.js';
+import { backend } from '../../src/device/devices.js';
 import { writeAtomically } from '../../src/support/atomic-file.js';
 import { messageOf } from '../../src/support/errors.js';
+import { product } from '../../src/support/lists.js';
 import { cacheFolder } from '../../src/support/machine.js';
+import { schemas } from '../../src/support/schemas.js';
 import type { Problem } from '../problem.js';
 import { PACKINGS, type Tuning } from '../tuning.js';
 
@@ -17,13 +19,6 @@ export interface Tuned {
 
 const [FORMAT, VERSION] = ['panarray-tuning', 1];
 const MAX_FILE_BYTES = 2 ** 24;
-const LIMITS = {
-  tileBytes: [16, 2 ** 53],
-  gatherBytes: [16, 2 ** 16],
-  chunkBytes: [1024, 2 ** 20],
-  window: [0, 2 ** 53],
-  partners: [1, 2 ** 53],
-};
 
 export const tuningFile = (): string => process.env.PANARRAY_TUNING_FILE || join(cacheFolder(), 'tuning.json');
 
@@ -70,30 +65,30 @@ function read(file: string): { entries: Record<string, Tuned>; replaceable: bool
   }
 }
 
-function isSound(entry: Tuned, { input }: Problem): boolean {
-  const { tuning: { schedule, packing, ...numbers } = {}, grid } = entry;
-  const inRange = ([name, value]: [string, number]): boolean => {
-    const [low, high] = Object.hasOwn(LIMITS, name) ? LIMITS[name as keyof typeof LIMITS] : [1, 0];
-    return Number.isInteger(value) && value >= low && value <= high;
-  };
-  const fits =
-    grid === undefined ||
-    (Array.isArray(grid) &&
-      grid.length < input.shape.length &&
-      grid.every((side) => Number.isInteger(side) && side > 0) &&
-      grid.reduce((a, b) => a * b, 1) === input.members.length);
-  return (
-    fits &&
-    [undefined, 'auto', 'direct', 'two-stage', 'hypercube'].includes(schedule) &&
-    [undefined, ...PACKINGS].includes(packing) &&
-    Object.entries<number>(numbers).every(inRange)
+function isSound(entry: unknown, { input }: Problem): boolean {
+  const v = schemas();
+  const whole = (low: number, high = 2 ** 53) => v.pipe(v.number(), v.integer(), v.minValue(low), v.maxValue(high));
+  const tuning = v.strictObject({
+    tileBytes: whole(16),
+    gatherBytes: whole(16, 2 ** 16),
+    chunkBytes: whole(1024, 2 ** 20),
+    window: whole(0),
+    partners: whole(1),
+    schedule: v.picklist(['auto', 'direct', 'two-stage', 'hypercube']),
+    packing: v.picklist(PACKINGS),
+  });
+  const fitsTeam = (grid: number[]): boolean =>
+    grid.length < input.shape.length && product(grid) === input.members.length;
+  return v.is(
+    v.object({ tuning: v.partial(tuning), grid: v.optional(v.pipe(v.array(whole(1)), v.check(fitsTeam))) }),
+    entry,
   );
 }
 
 export function loadTuned(key: string, problem: Problem): Tuned | undefined {
   const file = tuningFile();
   const entry = read(file).entries[key];
-  if (entry === undefined || (entry?.tuning && isSound(entry, problem))) return entry;
+  if (entry === undefined || isSound(entry, problem)) return entry;
   warn(file, 'its entry for this transform is damaged');
   return undefined;
 }

@@ -1,5 +1,5 @@
 // Finds fast settings, or those that were stored. All ranks see the same times, so they take the same path and agree.
-import type { Team } from '../../pgas/classes.js';
+import type { Team } from '../../pgas/team.js';
 import type { Call } from '../../src/comm/call.js';
 import { checkFree } from '../../src/memory/pressure.js';
 import { checkInteger } from '../../src/support/checks.js';

@@ -4,26 +4,28 @@ import { resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { MAX_THREADS } from '../../src/device/threads.js';
 import { loaderArgs, Supervisor } from '../../src/launch/supervisor.js';
+import { whenCollected } from '../../src/memory/collected.js';
 import { addPressure } from '../../src/memory/pressure.js';
 import { checkArguments, checkOptions } from '../../src/support/arguments.js';
 import { checkInteger } from '../../src/support/checks.js';
-import { type Deferred, deferred } from '../../src/support/deferred.js';
+import { deferred, type Deferred } from '../../src/support/deferred.js';
 import { ArgumentError, FreedError, RankFailedError, revived } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { packageFile } from '../../src/support/package.js';
-import type { Section, Team } from '../classes.js';
+import type { Section } from '../section.js';
+import type { Team } from '../team.js';
 import { ArrayHandle, type Lease } from './handle.js';
-import { Hatch, Hatches } from './hatch.js';
+import { SharedBuffer, SharedBuffers } from './shared-buffer.js';
 import {
+  messageParser,
+  writeMessage,
   type ArrayReference,
   type Message,
-  messageParser,
   type Order,
   type Reply,
   type Thrown,
-  writeMessage,
 } from './line.js';
-import { unwrap, wrap } from './parcel.js';
+import { unwrap, wrap } from './payload.js';
 
 export interface LaunchOptions {
   /** The module whose exported functions can be called: a file URL or a path, of TypeScript or JavaScript. */
@@ -80,6 +82,9 @@ export interface CallOptions<Name extends string = string> {
   signal?: AbortSignal;
 }
 
+/** Made apart from the lease, which it must not keep alive. */
+const dropper = (dropped: string[], id: string) => (): void => void dropped.push(id);
+
 export class Cluster<Module = Record<string, (world: Team, ...args: unknown[]) => unknown>> {
   /** The number of ranks. */
   readonly size: number;
@@ -91,9 +96,8 @@ export class Cluster<Module = Record<string, (world: Team, ...args: unknown[]) =
   private failure?: { reason: unknown };
   private closing?: Promise<void>;
   /** @internal */
-  readonly hatches = new Hatches();
+  readonly sharedBuffers = new SharedBuffers();
   private readonly dropped: string[] = [];
-  private readonly leases = new FinalizationRegistry<string>((id) => this.dropped.push(id));
 
   /** @internal */
   constructor(program: string, { ranks, threads, hostfile, signal, env }: LaunchOptions) {
@@ -121,7 +125,7 @@ export class Cluster<Module = Record<string, (world: Team, ...args: unknown[]) =
     signal?.addEventListener('abort', abort);
     void this.supervisor.ended.then(() => {
       signal?.removeEventListener('abort', abort);
-      this.hatches.close();
+      this.sharedBuffers.close();
       this.fail(new RankFailedError('The ranks have exited. Launch a new cluster.', 0, ''));
     });
   }
@@ -135,7 +139,7 @@ export class Cluster<Module = Record<string, (world: Team, ...args: unknown[]) =
   readonly submit = async (order: Order, values: unknown[], signal?: AbortSignal): Promise<unknown> => {
     signal?.throwIfAborted();
     if (this.closing) throw new FreedError('The cluster is closed. Launch a new one.');
-    const parcel = wrap(values, (object) => {
+    const payload = wrap(values, (object) => {
       if (!(object instanceof ArrayHandle)) return undefined;
       object.check(order.type);
       if (object.lease.submit !== this.submit)
@@ -143,18 +147,18 @@ export class Cluster<Module = Record<string, (world: Team, ...args: unknown[]) =
       return object.reference;
     });
     // Holding the values keeps their arrays on the ranks until this call has run.
-    const result = this.inTurn(() => (void values, signal?.throwIfAborted(), this.exchange(order, parcel))).then(
+    const result = this.inTurn(() => (void values, signal?.throwIfAborted(), this.exchange(order, payload))).then(
       (reply) => {
         if (reply.head.thrown) throw errorOf(reply.head.thrown);
-        return unwrap(reply.parcel, (reference) => this.handleFor(reference));
+        return unwrap(reply.payload, (reference) => this.handleFor(reference));
       },
     );
     return signal ? unlessAborted(result, signal) : result;
   };
 
   private handleFor(reference: ArrayReference): ArrayHandle {
-    const lease: Lease = { submit: this.submit, hatches: this.hatches, freed: false };
-    this.leases.register(lease, reference.id);
+    const lease: Lease = { submit: this.submit, sharedBuffers: this.sharedBuffers, freed: false };
+    whenCollected(lease, dropper(this.dropped, reference.id));
     // Only a collection here tells the ranks of a dropped handle, and its few bytes would never cause one.
     addPressure(reference.bytes);
     return new ArrayHandle(lease, reference);
@@ -171,17 +175,17 @@ export class Cluster<Module = Record<string, (world: Team, ...args: unknown[]) =
     return result;
   }
 
-  private send(order: Order, parcel: Message<Reply>['parcel']): void {
-    void writeMessage({ head: { ...order, dropped: this.dropped.splice(0) }, parcel }, (bytes) =>
+  private send(order: Order, payload: Message<Reply>['payload']): void {
+    void writeMessage({ head: { ...order, dropped: this.dropped.splice(0) }, payload }, (bytes) =>
       this.supervisor.sendCalls(bytes),
     );
   }
 
-  private async exchange(order: Order, parcel: Message<Reply>['parcel']): Promise<Message<Reply>> {
+  private async exchange(order: Order, payload: Message<Reply>['payload']): Promise<Message<Reply>> {
     if (this.failure) throw this.failure.reason;
     addPressure(0);
     this.reply = deferred();
-    this.send(order, parcel);
+    this.send(order, payload);
     return this.reply.promise.finally(() => (this.reply = this.thrown = undefined));
   }
 
@@ -245,10 +249,10 @@ export async function launch<Module = Record<string, (world: Team, ...args: unkn
     throw new ArgumentError(`launch: there is no module ${named}. Give the file that exports the functions.`);
   signal?.throwIfAborted();
   const cluster = new Cluster<Module>(program, options);
-  const trial = { ...process.env, ...options.env }.PANARRAY_SHARED_MEMORY === '0' ? undefined : Hatch.create(1);
+  const trial = { ...process.env, ...options.env }.PANARRAY_SHARED_MEMORY === '0' ? undefined : SharedBuffer.create(1);
   try {
-    const order = { type: 'load', url: pathToFileURL(program).href, hatch: trial?.offer } as const;
-    cluster.hatches.usable = (await cluster.submit(order, [])) === true;
+    const order = { type: 'load', url: pathToFileURL(program).href, sharedBuffer: trial?.offer } as const;
+    cluster.sharedBuffers.usable = (await cluster.submit(order, [])) === true;
   } catch (error) {
     await cluster.close();
     throw error;

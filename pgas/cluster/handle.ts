@@ -5,16 +5,16 @@ import { FreedError, RankFailedError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { itemBytesOf } from '../../src/support/items.js';
 import { product } from '../../src/support/lists.js';
-import { checkData, type Data, dataOf, type Dtype, ITEMS } from '../layout/dtypes.js';
+import { checkData, dataOf, ITEMS, type Data, type Dtype } from '../layout/dtypes.js';
 import { packedOn, shapeOf } from '../layout/place.js';
 import { sliced, type SliceEntry } from '../layout/slicing.js';
-import { Hatches } from './hatch.js';
+import type { SharedBuffers } from './shared-buffer.js';
 import type { ArrayReference, Order } from './line.js';
 
 /** @internal What a handle and its slices share. The ranks keep the array while this lives. */
 export interface Lease {
   submit: (order: Order, values: unknown[]) => Promise<unknown>;
-  hatches: Hatches;
+  sharedBuffers: SharedBuffers;
   freed: boolean;
 }
 
@@ -57,28 +57,28 @@ export class ArrayHandle<D extends Dtype = Dtype> {
   /** The elements, packed in row-major order. */
   async get(): Promise<Data<D>> {
     checkArguments('get', arguments, 0);
-    const hatch = this.lease.hatches.take(this.size * itemBytesOf(ITEMS[this.dtype]));
-    if (!hatch) return (await this.lease.submit({ type: 'get' }, [this])) as Data<D>;
+    const sharedBuffer = this.lease.sharedBuffers.take(this.size * itemBytesOf(ITEMS[this.dtype]));
+    if (!sharedBuffer) return (await this.lease.submit({ type: 'get' }, [this])) as Data<D>;
     try {
-      await this.lease.submit({ type: 'get', hatch: hatch.offer }, [this]);
+      await this.lease.submit({ type: 'get', sharedBuffer: sharedBuffer.offer }, [this]);
       const data = dataOf(this.dtype, this.size);
       askForHugePages(data);
-      hatch.read(data);
+      sharedBuffer.read(data);
       return data;
     } finally {
-      this.lease.hatches.giveBack(hatch);
+      this.lease.sharedBuffers.giveBack(sharedBuffer);
     }
   }
 
   async put(data: Data<D>): Promise<void> {
     checkArguments('put', arguments, 1);
     checkData('put', this.dtype, this.size, data);
-    const hatch = this.lease.hatches.take(data.byteLength);
-    if (!hatch) return void (await this.lease.submit({ type: 'put' }, [this, data]));
-    hatch.write(data);
+    const sharedBuffer = this.lease.sharedBuffers.take(data.byteLength);
+    if (!sharedBuffer) return void (await this.lease.submit({ type: 'put' }, [this, data]));
+    sharedBuffer.write(data);
     await this.lease
-      .submit({ type: 'put', hatch: hatch.offer }, [this])
-      .finally(() => this.lease.hatches.giveBack(hatch));
+      .submit({ type: 'put', sharedBuffer: sharedBuffer.offer }, [this])
+      .finally(() => this.lease.sharedBuffers.giveBack(sharedBuffer));
   }
 
   /** Frees the whole array on every rank. An array whose handles are dropped goes too, but later. */

@@ -1,10 +1,10 @@
-// The messages between an application and its rank 0. Each is a frame, followed by the pieces of its parcel.
+// The messages between an application and its rank 0. Each is a frame, followed by the pieces of its payload.
 import { frameOf, frameParser } from '../../src/launch/channel.js';
 import type { Sendable } from '../../src/support/errors.js';
 import type { Dtype } from '../layout/dtypes.js';
 import type { SliceEntry } from '../layout/slicing.js';
-import type { HatchOffer } from './hatch.js';
-import { emptyParcel, type Label, type Parcel, piecesOf } from './parcel.js';
+import type { SharedBufferOffer } from './shared-buffer.js';
+import { emptyPayload, type Label, type Payload, piecesOf } from './payload.js';
 
 /** An array that the ranks keep for the application, and the slices taken of it since. */
 export interface ArrayReference {
@@ -17,10 +17,10 @@ export interface ArrayReference {
 }
 
 export type Order =
-  | { type: 'load'; url: string; hatch?: HatchOffer }
+  | { type: 'load'; url: string; sharedBuffer?: SharedBufferOffer }
   | { type: 'call'; name: string }
-  /** With a hatch, the data passes through that. */
-  | { type: 'get' | 'put'; hatch?: HatchOffer }
+  /** With a shared buffer, the data passes through that. */
+  | { type: 'get' | 'put'; sharedBuffer?: SharedBufferOffer }
   | { type: 'free' | 'close' };
 
 /** `dropped` lists the arrays whose handles the application no longer has. */
@@ -38,12 +38,12 @@ export interface Reply {
 
 export interface Message<Head> {
   head: Head;
-  parcel: Parcel<ArrayReference>;
+  payload: Payload<ArrayReference>;
 }
 
-/** A line of JSON, and then the parcel's value. */
-export function openingOf<Head>({ head, parcel }: Message<Head>): Buffer {
-  const { value, ...rest } = parcel.label;
+/** A line of JSON, and then the payload's value. */
+export function openingOf<Head>({ head, payload }: Message<Head>): Buffer {
+  const { value, ...rest } = payload.label;
   return Buffer.concat([Buffer.from(`${JSON.stringify([head, rest])}\n`), value]);
 }
 
@@ -58,7 +58,7 @@ export async function writeMessage<Head>(
   write: (bytes: Uint8Array) => Promise<void>,
 ): Promise<void> {
   await write(frameOf(openingOf(message)));
-  for (const piece of piecesOf(message.parcel.buffers)) await write(frameOf(piece));
+  for (const piece of piecesOf(message.payload.buffers)) await write(frameOf(piece));
 }
 
 /** Returns the function that takes the stream's chunks. */
@@ -68,8 +68,8 @@ export function messageParser<Head>(deliver: (message: Message<Head>) => void): 
     if (open) open.pieces.pop()?.set(frame);
     else {
       const [head, label] = parseOpening<Head>(frame);
-      const parcel = emptyParcel(label);
-      open = { message: { head, parcel }, pieces: [...piecesOf(parcel.buffers)].reverse() };
+      const payload = emptyPayload(label);
+      open = { message: { head, payload }, pieces: [...piecesOf(payload.buffers)].reverse() };
     }
     if (open.pieces.length > 0) return;
     const { message } = open;

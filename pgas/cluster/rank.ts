@@ -1,44 +1,45 @@
 // The program of each rank of a cluster: it runs the application's calls, one after another.
 import { Socket } from 'node:net';
 import { hostname } from 'node:os';
-import { Call } from '../../src/comm/call.js';
+import type { Call } from '../../src/comm/call.js';
 import { CALLS_FD, report } from '../../src/launch/channel.js';
 import { collectGarbage } from '../../src/memory/pressure.js';
 import { deferred } from '../../src/support/deferred.js';
 import { ArgumentError, FreedError, MemoryError, MismatchError, sendable } from '../../src/support/errors.js';
 import { formatBytes, show } from '../../src/support/format.js';
-import { Section, type Team } from '../classes.js';
 import type { Data } from '../layout/dtypes.js';
 import { placeKey } from '../layout/place.js';
 import { getBoxes, putBoxes } from '../moves/one-sided.js';
+import { Section } from '../section.js';
+import type { Team } from '../team.js';
 import { spmd } from '../world.js';
-import { Hatch, type HatchOffer } from './hatch.js';
+import { SharedBuffer, type SharedBufferOffer } from './shared-buffer.js';
 import {
-  type ArrayReference,
-  type Message,
   messageParser,
   openingOf,
   parseOpening,
+  writeMessage,
+  type ArrayReference,
+  type Message,
   type Reply,
   type Request,
   type Thrown,
-  writeMessage,
 } from './line.js';
-import { emptyParcel, type Parcel, piecesOf, unwrap, wrap } from './parcel.js';
+import { emptyPayload, piecesOf, unwrap, wrap, type Payload } from './payload.js';
 
 const kept = new Map<string, Section>();
 let exported: Record<string, unknown> = {};
 let calls = 0;
-let hatch: Hatch | undefined;
+let sharedBuffer: SharedBuffer | undefined;
 
 /** Between calls a rank does not poll, since the application needs a core too. */
-async function asleep<T>({ runtime: { courier } }: Team, wait: () => Promise<T>): Promise<T> {
-  const { polls } = courier;
-  courier.polls = false;
+async function asleep<T>({ runtime: { messages } }: Team, wait: () => Promise<T>): Promise<T> {
+  const { polls } = messages;
+  messages.polls = false;
   try {
     return await wait();
   } finally {
-    courier.polls = polls;
+    messages.polls = polls;
   }
 }
 
@@ -49,15 +50,18 @@ async function share(world: Team, own?: Message<Request>): Promise<Message<Reque
   const bytes = new Uint8Array(opening.buffer, opening.byteOffset, opening.length);
   for (const child of [2 * rank + 1, 2 * rank + 2]) if (child < size) await world.send(bytes, child, '\0call');
   const [head, label] = own
-    ? [own.head, own.parcel.label]
+    ? [own.head, own.payload.label]
     : parseOpening<Request>(Buffer.from(opening.buffer, opening.byteOffset, opening.length));
   if (head.type !== 'call')
     return (
-      own ?? { head, parcel: emptyParcel({ ...label, buffers: label.buffers.map(({ type }) => ({ type, bytes: 0 })) }) }
+      own ?? {
+        head,
+        payload: emptyPayload({ ...label, buffers: label.buffers.map(({ type }) => ({ type, bytes: 0 })) }),
+      }
     );
-  const parcel = own?.parcel ?? emptyParcel(label);
-  for (const piece of size > 1 ? piecesOf(parcel.buffers) : []) piece.set(await world.broadcast(piece));
-  return { head, parcel };
+  const payload = own?.payload ?? emptyPayload(label);
+  for (const piece of size > 1 ? piecesOf(payload.buffers) : []) piece.set(await world.broadcast(piece));
+  return { head, payload };
 }
 
 /** Undefined on a rank outside the array's team. */
@@ -65,29 +69,29 @@ const sectionOf = ({ id, slices }: ArrayReference): Section | undefined =>
   slices.reduce((section, entries) => section?.slice(...entries), kept.get(id));
 
 /** The last one stays mapped, since the application uses it again. */
-function hatchFor(offer: HatchOffer): Hatch | undefined {
-  if (hatch?.offer.link === offer.link) return hatch;
-  hatch?.close();
-  return (hatch = Hatch.open(offer));
+function sharedBufferFor(offer: SharedBufferOffer): SharedBuffer | undefined {
+  if (sharedBuffer?.offer.link === offer.link) return sharedBuffer;
+  sharedBuffer?.close();
+  return (sharedBuffer = SharedBuffer.open(offer));
 }
 
-async function throughHatch(way: 'get' | 'put', section: Section, offer: HatchOffer): Promise<void> {
+async function throughSharedBuffer(way: 'get' | 'put', section: Section, offer: SharedBufferOffer): Promise<void> {
   section.storage.check(way);
-  const opened = hatchFor(offer);
+  const opened = sharedBufferFor(offer);
   if (!opened)
     throw new MemoryError(`${way}: rank 0 cannot map ${formatBytes(offer.bytes)} of the application. Use slices.`);
   const memory = opened.memory(section.size * section.storage.layout.itemBytes);
   await (way === 'get' ? getBoxes(section, memory) : putBoxes(section, memory, 'replace'));
   if (opened.isKept) return;
   opened.close();
-  hatch = undefined;
+  sharedBuffer = undefined;
 }
 
-async function obey(world: Team, { head, parcel }: Message<Request>): Promise<unknown> {
-  const values = unwrap(parcel, sectionOf) as unknown[];
+async function obey(world: Team, { head, payload }: Message<Request>): Promise<unknown> {
+  const values = unwrap(payload, sectionOf) as unknown[];
   if (head.type === 'load') {
     exported = (await import(head.url)) as typeof exported;
-    return world.rank === 0 && !!head.hatch && !!hatchFor(head.hatch);
+    return world.rank === 0 && !!head.sharedBuffer && !!sharedBufferFor(head.sharedBuffer);
   }
   if (head.type === 'call') {
     const f = Object.hasOwn(exported, head.name) ? exported[head.name] : undefined;
@@ -99,12 +103,12 @@ async function obey(world: Team, { head, parcel }: Message<Request>): Promise<un
   const [section, data] = values as [Section | undefined, Data];
   if (head.type === 'free') return section?.array.free();
   if (world.rank > 0 || !section) return undefined;
-  if ('hatch' in head && head.hatch) return throughHatch(head.type, section, head.hatch);
+  if ('sharedBuffer' in head && head.sharedBuffer) return throughSharedBuffer(head.type, section, head.sharedBuffer);
   return head.type === 'get' ? section.get() : section.put(data);
 }
 
 /** Every rank notes the arrays in its result. Only rank 0's travels, so the others skip their typed arrays uncopied. */
-function wrapResult(world: Team, result: unknown, found: Map<string, Section>): Parcel<ArrayReference> {
+function wrapResult(world: Team, result: unknown, found: Map<string, Section>): Payload<ArrayReference> {
   return wrap(result, (object) => {
     if (!(object instanceof Section))
       return world.rank > 0 && ArrayBuffer.isView(object) ? ({} as ArrayReference) : undefined;
@@ -162,7 +166,7 @@ async function startClean(world: Team): Promise<void> {
   const all = await world.enter('the end of a failed call', (call) => call.allgather(own));
   job.restart(1 + Math.max(...all.map((one) => one.entered)));
   for (const [name, members] of all.flatMap(({ windows }) => [...windows]))
-    if (members.some((member) => !all[member].windows.has(name))) runtime.endpoint?.forgetWindow(name);
+    if (members.some((member) => !all[member].windows.has(name))) runtime.endpoint?.windows.forget(name);
 }
 
 async function answer(world: Team, request: Message<Request>): Promise<Message<Reply>> {
@@ -171,9 +175,9 @@ async function answer(world: Team, request: Message<Request>): Promise<Message<R
   calls++;
   world.job.newWindows = new Map();
   const found = new Map<string, Section>();
-  let [parcel, own]: [Parcel<ArrayReference>, Thrown | undefined] = [wrapResult(world, undefined, found), undefined];
+  let [payload, own]: [Payload<ArrayReference>, Thrown | undefined] = [wrapResult(world, undefined, found), undefined];
   try {
-    parcel = wrapResult(world, await obey(world, request), found);
+    payload = wrapResult(world, await obey(world, request), found);
   } catch (error) {
     world.runtime.check();
     // Other ranks may be waiting for them.
@@ -191,14 +195,14 @@ async function answer(world: Team, request: Message<Request>): Promise<Message<R
   if (errors.length || !inStep) await startClean(world);
   for (const id of errors.length ? [] : all[0].ids) if (found.has(id)) kept.set(id, found.get(id) as Section);
   const thrown = errors.find(({ error }) => error.name !== 'MismatchError') ?? errors.at(0);
-  return { head: { thrown }, parcel: thrown ? wrapResult(world, undefined, found) : parcel };
+  return { head: { thrown }, payload: thrown ? wrapResult(world, undefined, found) : payload };
 }
 
 async function serve(world: Team): Promise<void> {
   const line = world.rank === 0 ? new Socket({ fd: CALLS_FD }) : undefined;
   const close: Message<Request> = {
     head: { type: 'close', dropped: [] },
-    parcel: wrap<ArrayReference>([], () => undefined),
+    payload: wrap<ArrayReference>([], () => undefined),
   };
   let [next, ended] = [deferred<Message<Request>>(), false];
   line

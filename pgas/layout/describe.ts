@@ -7,7 +7,7 @@ const [MAX_ROWS, MAX_COLUMNS] = [16, 32];
 export function ownerMap(layout: Layout): string {
   const { shape, axes, members } = layout;
   if (shape.length === 0 || shape.includes(0)) return shape.length ? '(no elements)' : '(one element, on every rank)';
-  const isSpread = (axis: number): number => Number((axes[axis].over?.dealing.ranks ?? 1) > 1);
+  const isSpread = (axis: number): number => Number((axes[axis].over?.distribution.ranks ?? 1) > 1);
   const shown = shape
     .map((_, axis) => axis)
     .sort((a, b) => isSpread(b) - isSpread(a))
@@ -16,7 +16,7 @@ export function ownerMap(layout: Layout): string {
   const [down, across] = shown.length === 2 ? shown : [undefined, shown[0]];
   // Evenly spaced samples of a cyclic axis could all fall on one rank, so its first blocks are shown.
   const samples = (axis: number, most: number): number[] => {
-    const width = axes[axis].over?.dealing.width;
+    const width = axes[axis].over?.distribution.width;
     const step = shape[axis] <= most ? 1 : (width ?? shape[axis] / most);
     return times(Math.min(most, Math.ceil(shape[axis] / step)), (i) => Math.floor(i * step));
   };

@@ -37,7 +37,7 @@ function checkSizes(sizes: readonly number[]): number[] {
 }
 
 /** A distribution of `extent` indices over `ranks`. */
-export interface Dealing extends Rule {
+export interface AxisDistribution extends Rule {
   /** What `deal` was given, from which another rank can make the same. */
   readonly recipe: [Distribution, number];
 }
@@ -49,7 +49,7 @@ interface Rule {
   readonly width?: number;
   /** Set if all blocks but the last have this width. */
   readonly blockWidth?: number;
-  /** Equal for dealings that give the same owners. */
+  /** Equal for distributions that give the same owners. */
   readonly key: string;
   owner: (index: number) => number;
   /** How many of the rank's indices lie below `index`. */
@@ -95,7 +95,7 @@ function intervals(sizes: readonly number[]): Rule {
   };
 }
 
-export const deal = (distribution: Distribution, extent: number, ranks: number, axis: number): Dealing => ({
+export const deal = (distribution: Distribution, extent: number, ranks: number, axis: number): AxisDistribution => ({
   ...ruleOf(distribution, extent, ranks, axis),
   recipe: [distribution, extent],
 });

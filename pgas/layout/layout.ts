@@ -4,7 +4,7 @@ import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { product } from '../../src/support/lists.js';
 import { packedStrides, unflatten } from '../../src/support/strides.js';
-import type { Dealing } from './distribution.js';
+import type { AxisDistribution } from './distribution.js';
 import { bytesPerElement, type Dtype } from './dtypes.js';
 import type { Span } from './index-sets.js';
 import type { Holding, Source } from './place.js';
@@ -19,7 +19,7 @@ export interface AxisMap {
   extent: number;
   shadow: Sides;
   /** Absent if every owner holds the whole axis. Index i is dealt as the template's `i + offset`. */
-  over?: { dealing: Dealing; gridAxis: number; offset: number };
+  over?: { distribution: AxisDistribution; gridAxis: number; offset: number };
 }
 
 /** The ranks of a team, as numbers. */
@@ -79,8 +79,8 @@ export class Layout implements Source {
       ranks > 1 && !axes.some(({ over }) => over?.gridAxis === g) ? [g] : [],
     );
     const owners = axes.map(({ extent, over }) =>
-      over && over.dealing.ranks > 1
-        ? [extent, over.dealing.key, over.dealing.ranks, this.gridStrides[over.gridAxis], over.offset]
+      over && over.distribution.ranks > 1
+        ? [extent, over.distribution.key, over.distribution.ranks, this.gridStrides[over.gridAxis], over.offset]
         : extent,
     );
     this.ownership = digest(JSON.stringify([ranks.id, owners]));
@@ -88,7 +88,7 @@ export class Layout implements Source {
   }
 
   get text(): string {
-    return `${this.dtype} ${formatShape(this.shape)} (${this.axes.map(({ over }) => over?.dealing.text ?? '*').join(', ')})`;
+    return `${this.dtype} ${formatShape(this.shape)} (${this.axes.map(({ over }) => over?.distribution.text ?? '*').join(', ')})`;
   }
 
   /** The type, the shape and the ranks along each axis. Tuning files hold this text. */
@@ -104,7 +104,7 @@ export class Layout implements Source {
 
   /** How many ranks share the axis. */
   ranksAlong(axis: number): number {
-    return this.axes[axis].over?.dealing.ranks ?? 1;
+    return this.axes[axis].over?.distribution.ranks ?? 1;
   }
 
   get hasShadows(): boolean {
@@ -191,8 +191,11 @@ export class Layout implements Source {
   get largestPart(): number {
     const most = ({ extent, over }: AxisMap): number => {
       let count = over ? 0 : extent;
-      for (let p = 0; over && p < over.dealing.ranks; p++)
-        count = Math.max(count, over.dealing.below(p, over.offset + extent) - over.dealing.below(p, over.offset));
+      for (let p = 0; over && p < over.distribution.ranks; p++)
+        count = Math.max(
+          count,
+          over.distribution.below(p, over.offset + extent) - over.distribution.below(p, over.offset),
+        );
       return count;
     };
     return product(this.axes.map((axis) => most(axis) + widthOf(axis.shadow)));
@@ -203,8 +206,8 @@ export class Layout implements Source {
     const { over } = this.axes[axis];
     if (!over) return index;
     return (
-      over.dealing.below(coordinates[over.gridAxis], over.offset + index) -
-      over.dealing.below(coordinates[over.gridAxis], over.offset)
+      over.distribution.below(coordinates[over.gridAxis], over.offset + index) -
+      over.distribution.below(coordinates[over.gridAxis], over.offset)
     );
   }
 
@@ -212,7 +215,7 @@ export class Layout implements Source {
     const { over } = this.axes[axis];
     if (!over) return local;
     const p = coordinates[over.gridAxis];
-    return over.dealing.index(p, over.dealing.below(p, over.offset) + local) - over.offset;
+    return over.distribution.index(p, over.distribution.below(p, over.offset) + local) - over.offset;
   }
 
   /** The index of the `flat`-th element in row-major order. */
@@ -229,7 +232,7 @@ export class Layout implements Source {
     let rank = 0;
     for (let axis = 0; axis < this.axes.length; axis++) {
       const { over } = this.axes[axis];
-      if (over) rank += over.dealing.owner(index[axis] + over.offset) * this.gridStrides[over.gridAxis];
+      if (over) rank += over.distribution.owner(index[axis] + over.offset) * this.gridStrides[over.gridAxis];
     }
     return rank;
   }
@@ -274,10 +277,10 @@ export class Layout implements Source {
     const spans = this.axes.map(({ extent, over }, axis): Span => {
       const bytes = stride[axis] * this.itemBytes;
       const low = this.globalIndex(axis, coordinates, 0);
-      if (!over?.dealing.width) return { low, high: low + shape[axis], stride: bytes };
-      const { width, ranks } = over.dealing;
+      if (!over?.distribution.width) return { low, high: low + shape[axis], stride: bytes };
+      const { width, ranks } = over.distribution;
       const p = coordinates[over.gridAxis];
-      start -= over.dealing.below(p, over.offset) * stride[axis];
+      start -= over.distribution.below(p, over.offset) * stride[axis];
       return {
         low: 0,
         high: extent,
@@ -294,7 +297,7 @@ export class Layout implements Source {
       isRowMajor(this.order) &&
       this.axes.every(
         ({ shadow, over }, axis) =>
-          !widthOf(shadow) && (!over || over.dealing.ranks === 1 || (axis === 0 && !over.dealing.width)),
+          !widthOf(shadow) && (!over || over.distribution.ranks === 1 || (axis === 0 && !over.distribution.width)),
       )
     );
   }

@@ -52,10 +52,10 @@ function toArrayIndices(
 
 /** Adds the axis's share to each owner, and turns its column into local indices. */
 function deal(layout: Layout, axis: number, count: number): void {
-  const { dealing, gridAxis, offset } = layout.axes[axis].over as NonNullable<Layout['axes'][0]['over']>;
+  const { distribution, gridAxis, offset } = layout.axes[axis].over as NonNullable<Layout['axes'][0]['over']>;
   const gridStride = packedStrides(layout.grid)[gridAxis];
   const indices = column(axis);
-  const { ranks, blockWidth } = dealing;
+  const { ranks, blockWidth } = distribution;
   for (let i = 0; i < count; i++) {
     const index = indices[i] + offset;
     if (blockWidth && offset === 0) {
@@ -64,9 +64,9 @@ function deal(layout: Layout, axis: number, count: number): void {
       owners[i] += (block - round * ranks) * gridStride;
       indices[i] = index - (block - round) * blockWidth;
     } else {
-      const owner = dealing.owner(index);
+      const owner = distribution.owner(index);
       owners[i] += owner * gridStride;
-      indices[i] = dealing.below(owner, index) - dealing.below(owner, offset);
+      indices[i] = distribution.below(owner, index) - distribution.below(owner, offset);
     }
   }
 }
@@ -114,7 +114,8 @@ export function blocksOf(layout: Layout, { source, picks }: Place): Blocks | und
   if (source !== layout || layout.axes.length !== 1 || picks.length !== 1 || layout.replicated.length) return undefined;
   const [{ extent, over }] = layout.axes;
   const ranks = layout.ranksAlong(0);
-  const width = ranks === 1 ? extent : over?.offset || over?.dealing.width ? undefined : over?.dealing.blockWidth;
+  const width =
+    ranks === 1 ? extent : over?.offset || over?.distribution.width ? undefined : over?.distribution.blockWidth;
   const { itemBytes, own } = layout;
   return width
     ? { start: picks[0].start, step: picks[0].step, width, ranks, origin: own.offset * itemBytes, itemBytes }

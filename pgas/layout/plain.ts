@@ -15,7 +15,7 @@ export interface PlainLayout {
 export function plainLayout({ grid, axes }: Layout): PlainLayout {
   const plain = axes.map(({ over, ...rest }) => ({
     ...rest,
-    over: over && { recipe: over.dealing.recipe, gridAxis: over.gridAxis, offset: over.offset },
+    over: over && { recipe: over.distribution.recipe, gridAxis: over.gridAxis, offset: over.offset },
   }));
   return { grid, axes: plain };
 }
@@ -26,7 +26,7 @@ export function layoutFrom({ grid, axes }: PlainLayout, dtype: Dtype, ranks: Ran
     over: over && {
       gridAxis: over.gridAxis,
       offset: over.offset,
-      dealing: deal(...over.recipe, grid[over.gridAxis], axis),
+      distribution: deal(...over.recipe, grid[over.gridAxis], axis),
     },
   }));
   return new Layout(dtype, ranks, grid, maps);

@@ -42,12 +42,14 @@ export function geometryOf(layout: Layout, { picks, fixed }: Place, rank: number
 }
 
 export const isSpread = (layout: Layout): boolean => layout.axes.some((_, axis) => layout.ranksAlong(axis) > 1);
-export const isCyclic = (layout: Layout, axis: number): boolean => !!layout.axes[axis].over?.dealing.width;
+export const isCyclic = (layout: Layout, axis: number): boolean => !!layout.axes[axis].over?.distribution.width;
 
 /** Equal for two axes whose indices have the same owners. */
-export function dealingOf({ axes, grid }: Layout, axis: number): string {
+export function distributionAlong({ axes, grid }: Layout, axis: number): string {
   const { extent, over } = axes[axis];
   return JSON.stringify(
-    over ? [extent, over.dealing.key, over.dealing.ranks, packedStrides(grid)[over.gridAxis], over.offset] : extent,
+    over
+      ? [extent, over.distribution.key, over.distribution.ranks, packedStrides(grid)[over.gridAxis], over.offset]
+      : extent,
   );
 }

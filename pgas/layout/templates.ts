@@ -49,7 +49,11 @@ export function countSpread(shape: readonly number[], dist: readonly Distributio
 }
 
 /** The distributed axes take the grid's axes in order. */
-export function dealAxes(grid: readonly number[], shape: readonly number[], dist: readonly Distribution[]): AxisMap[] {
+export function distributeAxes(
+  grid: readonly number[],
+  shape: readonly number[],
+  dist: readonly Distribution[],
+): AxisMap[] {
   const spread = countSpread(checkShape('template', shape, 0, MAX_DIMENSIONS), dist);
   if (spread !== grid.length && spread > 0) {
     throw new ShapeError(
@@ -63,7 +67,7 @@ export function dealAxes(grid: readonly number[], shape: readonly number[], dist
     over:
       dist[axis] === '*'
         ? undefined
-        : { gridAxis: ++gridAxis, dealing: deal(dist[axis], extent, grid[gridAxis], axis), offset: 0 },
+        : { gridAxis: ++gridAxis, distribution: deal(dist[axis], extent, grid[gridAxis], axis), offset: 0 },
   }));
 }
 
@@ -71,7 +75,7 @@ export function dealAxes(grid: readonly number[], shape: readonly number[], dist
 export function layoutOf(ranks: Ranks, dtype: Dtype, shape: readonly number[], dist: readonly Distribution[]): Layout {
   const spread = countSpread(checkShape('template', shape, 0, MAX_DIMENSIONS), dist);
   const grid = balancedGrid(ranks.members.length, spread);
-  return new Layout(dtype, ranks, grid, dealAxes(grid, shape, dist));
+  return new Layout(dtype, ranks, grid, distributeAxes(grid, shape, dist));
 }
 
 export function spreadLayout(
@@ -87,7 +91,7 @@ export function spreadLayout(
     return {
       extent,
       shadow: NO_SHADOW,
-      over: { gridAxis, dealing: deal(dist, extent, grid[gridAxis], axis), offset: 0 },
+      over: { gridAxis, distribution: deal(dist, extent, grid[gridAxis], axis), offset: 0 },
     };
   });
   return new Layout(dtype, ranks, grid, axes);
@@ -144,7 +148,7 @@ export function alignedLayout(
         `array: axis ${axis} has ${extent} indices from offset ${link.offset}, but template axis ${link.axis} has only ${room}. Use a larger template.`,
       );
     }
-    if (widthOf(width) && over?.dealing.text.startsWith('cyclic'))
+    if (widthOf(width) && over?.distribution.text.startsWith('cyclic'))
       throw new ShapeError(
         `array: axis ${axis} is cyclic, so it cannot have a shadow. Give it width 0, or distribute it in blocks.`,
       );

@@ -4,8 +4,8 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Call } from '../../src/comm/call.js';
 import { runExchange } from '../../src/comm/exchange/run.js';
 import { DIRECT } from '../../src/comm/exchange/settings.js';
-import { multiplyAdd } from '../../src/device/gemm.js';
-import { blockOf, type Matrix, rowMajor } from '../../src/device/matrix.js';
+import { multiplyAdd } from '../../src/device/access.js';
+import { blockOf, rowMajor, type Matrix } from '../../src/device/matrix.js';
 import { expectUse } from '../../src/memory/arena.js';
 import type { Memory } from '../../src/memory/memory.js';
 import type { Segment } from '../../src/memory/segment.js';
@@ -17,7 +17,7 @@ import type { Layout } from '../layout/layout.js';
 import { wholeOf } from '../layout/place.js';
 import { sliced } from '../layout/slicing.js';
 import { allocateAmong } from '../moves/storage.js';
-import { type Operand, operand } from '../moves/view.js';
+import { operand, type Operand } from '../moves/view.js';
 import { MINUS_ONE } from './local-solvers.js';
 import { matrixIn } from './operands.js';
 
@@ -58,8 +58,8 @@ export class CyclicMatrix {
 
   private placeOf(row: number): RowPlace {
     const { over } = this.layout.axes[0];
-    const gridRow = over?.dealing.owner(row) ?? 0;
-    return [gridRow, over?.dealing.below(gridRow, row) ?? row];
+    const gridRow = over?.distribution.owner(row) ?? 0;
+    return [gridRow, over?.distribution.below(gridRow, row) ?? row];
   }
 
   private get gridRow(): number {
@@ -152,7 +152,7 @@ export async function subtractProduct({ team }: Call, block: Matrix, left: Matri
   for (let row = 0; row < block.rows && block.columns > 0; row += ROWS_AT_ONCE) {
     const rows = Math.min(ROWS_AT_ONCE, block.rows - row);
     if (team.size > 1) {
-      team.runtime.courier.expect();
+      team.runtime.messages.expect();
       await nextTurn();
     }
     multiplyAdd(blockOf(block, row, 0, rows), blockOf(left, row, 0, rows), right, MINUS_ONE);

@@ -1,12 +1,13 @@
 // LU with partial pivoting on a block-cyclic matrix, and the substitutions that solve with it. A panel's swaps reach only
 // the columns to its right, so a substitution makes them again panel by panel.
 import type { Call } from '../../src/comm/call.js';
-import { blockOf, copyMatrix, type Matrix } from '../../src/device/matrix.js';
+import { copyMatrix } from '../../src/device/access.js';
+import { blockOf, type Matrix } from '../../src/device/matrix.js';
 import { SingularError } from '../../src/support/errors.js';
 import { times } from '../../src/support/lists.js';
-import { type CyclicMatrix, subtractProduct } from './cyclic-matrix.js';
+import { subtractProduct, type CyclicMatrix } from './cyclic-matrix.js';
 import { NO_PIVOT, solveLower, solveUpper } from './local-solvers.js';
-import { type Panel, PanelCarrier } from './panels.js';
+import { PanelCarrier, type Panel } from './panels.js';
 
 /** Swaps the panel's rows in the columns of `x` from `column` on, solves them with its square, and returns them. */
 async function solveTopRows(

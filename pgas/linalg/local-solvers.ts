@@ -1,8 +1,9 @@
 // Triangular solves and the factorisation of a panel, within a rank. Both halve their problem until it is tiny, so that
 // nearly all of the work is matrix products.
-import { mapRun } from '../../src/device/elementwise.js';
-import { multiplyAdd } from '../../src/device/gemm.js';
-import { blockOf, type Matrix, transposed } from '../../src/device/matrix.js';
+import { multiplyAdd } from '../../src/device/access.js';
+import { HOST } from '../../src/device/devices.js';
+import { applyToRun } from '../../src/device/elementwise.js';
+import { blockOf, transposed, type Matrix } from '../../src/device/matrix.js';
 import { ELEMENT_BYTES, itemBytesOf, REALS } from '../../src/support/items.js';
 import type { Complex } from '../layout/dtypes.js';
 
@@ -50,12 +51,11 @@ class Rows {
   private byKernel(kernel: 'scale' | 'axpy', row: number, other: number, first: number, [re, im]: Complex): boolean {
     const { memory, item, columns, columnStride } = this.matrix;
     if (columns - first < LONG_ROW || columnStride !== itemBytesOf(item)) return false;
-    const operands = [row, row, other].map((one): [Matrix['memory'], number] => [
+    const operands = (kernel === 'scale' ? [row, row] : [row, row, other]).map((one): [Matrix['memory'], number] => [
       memory,
       this.place(one, first) * this.bytes,
     ]);
-    const name = !this.complex ? kernel : kernel === 'scale' ? 'complexScale' : 'complexAxpy';
-    mapRun(name, item.element, (columns - first) * columnStride, operands, [re, im]);
+    applyToRun(HOST, kernel, item, columns - first, operands, [re, im]);
     return true;
   }
 

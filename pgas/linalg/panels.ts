@@ -1,7 +1,8 @@
 // Brings the panels of a block-cyclic matrix to the ranks that multiply by them. A panel is one block of columns.
 import type { Call } from '../../src/comm/call.js';
 import { pack, unpackValue } from '../../src/comm/packets.js';
-import { blockOf, copyMatrix, type Matrix } from '../../src/device/matrix.js';
+import { copyMatrix } from '../../src/device/access.js';
+import { blockOf, type Matrix } from '../../src/device/matrix.js';
 import type { Segment } from '../../src/memory/segment.js';
 import { times } from '../../src/support/lists.js';
 import { gblock } from '../layout/distribution.js';
@@ -10,8 +11,8 @@ import { wholeOf } from '../layout/place.js';
 import { sliced } from '../layout/slicing.js';
 import { layoutOf, replicatedLayout } from '../layout/templates.js';
 import { move } from '../moves/move.js';
-import { type Operand, operand } from '../moves/view.js';
-import { type CyclicMatrix, UPRIGHT, workspaceFor } from './cyclic-matrix.js';
+import { operand, type Operand } from '../moves/view.js';
+import { UPRIGHT, workspaceFor, type CyclicMatrix } from './cyclic-matrix.js';
 import { factorPanel } from './local-solvers.js';
 import { matrixIn } from './operands.js';
 

@@ -6,17 +6,18 @@ import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { sameList } from '../../src/support/lists.js';
 import type { MayHold } from '../array-types.js';
-import { GlobalArray, type Section } from '../classes.js';
-import { type Dtype, isComplex, type Scalar, scalarData } from '../layout/dtypes.js';
+import { GlobalArray } from '../global-array.js';
+import { isComplex, scalarData, type Dtype, type Scalar } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { ownersOf } from '../layout/sections.js';
 import { blockLayout, layoutOf } from '../layout/templates.js';
 import { prepareLoop } from '../loops/forall/loop.js';
 import { layoutLike } from '../moves/copies.js';
 import { move } from '../moves/move.js';
+import { afterAgreeing, reading } from '../moves/queue.js';
 import { allocateAmong, Storage } from '../moves/storage.js';
-import { afterAgreeing } from '../moves/turns.js';
-import { checkOneDevice, operandOf, textOf, type View, viewOf } from '../moves/view.js';
+import { checkOneDevice, operandOf, textOf, viewOf, type View } from '../moves/view.js';
+import type { Section } from '../section.js';
 import { checkMatrices } from './operands.js';
 import { addProduct } from './summa.js';
 
@@ -52,7 +53,7 @@ export async function matmul<D extends Dtype>(
   checkMatrices('matmul', { a, b });
   checkOneDevice('matmul', [a, b]);
   const c = new GlobalArray<D>(a.storage.beside(resultLayout(a, productShape('matmul', a, b))));
-  await afterAgreeing(c.team, `matmul(${textOf(a)}, ${textOf(b)})`, [c, a, b], (call) => {
+  await afterAgreeing(c.team, `matmul(${textOf(a)}, ${textOf(b)})`, [c, reading(a), reading(b)], (call) => {
     expectUse(c.storage.memory, c.layout.ownBytes);
     return addProduct(call, operandOf(c), operandOf(a), operandOf(b), [1, 0]);
   });
@@ -92,5 +93,7 @@ export async function gemm<D extends Dtype>(
     return [re, im];
   });
   const text = `gemm(${textOf(a)}, ${textOf(b)}, alpha ${alpha.join()}, beta ${beta.join()})`;
-  await afterAgreeing(c.storage.team, text, [c, a, b], (call) => updateProduct(call, c, a, b, alpha, beta));
+  await afterAgreeing(c.storage.team, text, [c, reading(a), reading(b)], (call) =>
+    updateProduct(call, c, a, b, alpha, beta),
+  );
 }

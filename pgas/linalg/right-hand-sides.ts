@@ -25,7 +25,7 @@ function seatFor(call: Call, factors: CyclicMatrix, shape: readonly number[], di
   const { dtype, ranks, grid, axes } = factors.layout;
   const { over } = axes[1];
   const columns = shape[1] ?? 1;
-  const across = over && { ...over, dealing: deal(distribution, columns, over.dealing.ranks, 1) };
+  const across = over && { ...over, distribution: deal(distribution, columns, over.distribution.ranks, 1) };
   const layout = new Layout(dtype, ranks, grid, [axes[0], { extent: columns, shadow: NO_SHADOW, over: across }]);
   const memory = workspaceFor(call, layout.ownBytes);
   return {
@@ -56,7 +56,7 @@ export async function solveWith(
   await move(call, seat.all, operandOf(b));
   await substitute(call, pivots, blockSize, async (first, side) => {
     if (!few) return { panel: await panels.bring(first, side), x: seat.x };
-    const beside = seats[layout.axes[1].over?.dealing.owner(first) ?? 0];
+    const beside = seats[layout.axes[1].over?.distribution.owner(first) ?? 0];
     if (beside !== seat) await move(call, beside.all, seat.all, { schedule: 'direct' });
     seat = beside;
     return { panel: await panels.inPlace(first, side), x: seat.x };

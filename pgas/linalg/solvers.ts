@@ -1,20 +1,22 @@
 // Linear systems of global arrays.
 import type { Call } from '../../src/comm/call.js';
+import { HOST } from '../../src/device/devices.js';
 import { checkArguments } from '../../src/support/arguments.js';
 import { FreedError, ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { clamp } from '../../src/support/integers.js';
 import type { MayHold } from '../array-types.js';
-import { GlobalArray, type Section } from '../classes.js';
+import { GlobalArray } from '../global-array.js';
 import { cyclic } from '../layout/distribution.js';
 import type { Dtype } from '../layout/dtypes.js';
 import { Layout } from '../layout/layout.js';
-import { balancedGrid, dealAxes } from '../layout/templates.js';
+import { balancedGrid, distributeAxes } from '../layout/templates.js';
 import { layoutLike } from '../moves/copies.js';
 import { move } from '../moves/move.js';
+import { afterAgreeing, reading } from '../moves/queue.js';
 import { Storage } from '../moves/storage.js';
-import { afterAgreeing } from '../moves/turns.js';
-import { derivedFrom, checkOneDevice, isWhole, operandOf, textOf, type View, viewOf } from '../moves/view.js';
+import { checkOneDevice, derivedFrom, isWhole, operandOf, textOf, viewOf, type View } from '../moves/view.js';
+import type { Section } from '../section.js';
 import { CyclicMatrix } from './cyclic-matrix.js';
 import { factorise } from './elimination.js';
 import { checkMatrices } from './operands.js';
@@ -35,13 +37,14 @@ const blockSizeFor = (n: number, ranks: number): number => 24 * clamp(Math.floor
 function ownBlockSize(a: View): number | undefined {
   const { layout } = a.storage;
   const dealt = layout.axes.flatMap(({ over }, axis) =>
-    over && (layout.ranksAlong(axis) > 1 || over.dealing.text.startsWith('cyclic')) ? over : [],
+    over && (layout.ranksAlong(axis) > 1 || over.distribution.text.startsWith('cyclic')) ? over : [],
   );
-  const width = dealt[0]?.dealing.blockWidth ?? blockSizeFor(a.shape[0], 1);
+  const width = dealt[0]?.distribution.blockWidth ?? blockSizeFor(a.shape[0], 1);
   const suits = dealt.every(
-    ({ dealing, offset }) => offset === 0 && dealing.blockWidth === width && dealing.text.startsWith('cyclic'),
+    ({ distribution, offset }) =>
+      offset === 0 && distribution.blockWidth === width && distribution.text.startsWith('cyclic'),
   );
-  return suits && a.storage.device === 'cpu' && isWhole(a) && !layout.hasShadows && layout.replicated.length === 0
+  return suits && a.storage.device.isHost && isWhole(a) && !layout.hasShadows && layout.replicated.length === 0
     ? Math.min(width, a.shape[0] || 1)
     : undefined;
 }
@@ -66,8 +69,10 @@ export class LuFactors<D extends Dtype = Dtype> {
     this.borrowed = own !== undefined;
     this.factors = own
       ? a
-      : viewOf(Storage.create(team, new Layout(a.dtype, team, grid, dealAxes(grid, a.shape, [blocks, blocks])), 'cpu'));
-    this.factored = afterAgreeing(team, `${name}(${textOf(a)})`, [a, this.factors], async (call) => {
+      : viewOf(
+          Storage.create(team, new Layout(a.dtype, team, grid, distributeAxes(grid, a.shape, [blocks, blocks])), HOST),
+        );
+    this.factored = afterAgreeing(team, `${name}(${textOf(a)})`, [reading(a), this.factors], async (call) => {
       if (!own) await move(call, operandOf(this.factors), operandOf(a));
       const matrix = this.matrixFor(call);
       this.pivots = await factorise(call, name, matrix).finally(() => matrix.release());
@@ -86,7 +91,7 @@ export class LuFactors<D extends Dtype = Dtype> {
     checkSystem('solve', this.factors, b);
     const { team } = b.storage;
     const x = new GlobalArray<D>(derivedFrom(b, layoutLike(b)));
-    await afterAgreeing(team, `solve(factors, ${textOf(b)})`, [this.factors, b, x], async (call) => {
+    await afterAgreeing(team, `solve(factors, ${textOf(b)})`, [this.factors, reading(b), x], async (call) => {
       await this.factored;
       await solveWith(call, this.matrixFor(call), this.pivots, x, b);
     });

@@ -2,19 +2,19 @@
 // panel at a time: each rank gets the panel of a beside its rows and that of b above its columns, and multiplies them
 // while the next two travel.
 import type { Call } from '../../src/comm/call.js';
-import { multiplyAdd } from '../../src/device/gemm.js';
+import { multiplyAdd } from '../../src/device/access.js';
+import { deviceOf } from '../../src/device/devices.js';
 import type { Matrix } from '../../src/device/matrix.js';
 import { expectUse } from '../../src/memory/arena.js';
-import { deviceOf } from '../../src/memory/memory.js';
 import type { Segment } from '../../src/memory/segment.js';
 import { clamp } from '../../src/support/integers.js';
-import { type AxisMap, Layout, NO_SHADOW } from '../layout/layout.js';
+import { Layout, NO_SHADOW, type AxisMap } from '../layout/layout.js';
 import type { Place } from '../layout/place.js';
-import { dealingOf, geometryOf, ownersOf } from '../layout/sections.js';
+import { distributionAlong, geometryOf, ownersOf } from '../layout/sections.js';
 import { sliced } from '../layout/slicing.js';
 import { move } from '../moves/move.js';
 import { allocateAmong } from '../moves/storage.js';
-import { type Operand, operand } from '../moves/view.js';
+import { operand, type Operand } from '../moves/view.js';
 import { matrixIn, type Orientation } from './operands.js';
 
 /** What the panels of one factor may take on a rank, twice over. */
@@ -42,7 +42,7 @@ class Panels {
     const isBeside = (axis: number): boolean =>
       result.ranksAlong(axis) === 1
         ? isWhole(1 - inner)
-        : !!owners && dealingOf(owners, 1 - inner) === dealingOf(result, axis);
+        : !!owners && distributionAlong(owners, 1 - inner) === distributionAlong(result, axis);
     this.inPlace = isWhole(inner) && (outer === undefined || isBeside(outer));
   }
 

@@ -2,13 +2,13 @@
 import { ArgumentError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
 import { product } from '../../src/support/lists.js';
-import { checkDtype, type Dtype, isComplex } from '../layout/dtypes.js';
+import { checkDtype, isComplex, type Dtype } from '../layout/dtypes.js';
 import { Layout } from '../layout/layout.js';
 import { reshaped } from '../layout/reshaping.js';
 import { blockLayout } from '../layout/templates.js';
 import { layoutLike } from '../moves/copies.js';
-import { Storage } from '../moves/storage.js';
-import { derivedFrom, textOf, type View, viewOf } from '../moves/view.js';
+import type { Storage } from '../moves/storage.js';
+import { derivedFrom, textOf, viewOf, type View } from '../moves/view.js';
 import { fillPart } from './elements.js';
 import { loop } from './forall/loop.js';
 

@@ -1,27 +1,29 @@
-// Whole-array statements, on the vector kernels.
+// Whole-array statements.
 import type { Call } from '../../src/comm/call.js';
-import { mapRuns } from '../../src/device/elementwise.js';
-import type { MapKernel, Runs, RunStarts } from '../../src/device/runs.js';
+import { elementwise, type Elementwise } from '../../src/device/elementwise.js';
+import type { Strided } from '../../src/device/statement.js';
 import { expectUse } from '../../src/memory/arena.js';
 import type { Segment } from '../../src/memory/segment.js';
 import { remembered } from '../../src/support/cache.js';
 import { ArgumentError } from '../../src/support/errors.js';
+import { wordsOfBigint } from '../../src/support/integers.js';
+import { itemBytesOf, type Item } from '../../src/support/items.js';
 import { product } from '../../src/support/lists.js';
 import { ITEMS, scalarData } from '../layout/dtypes.js';
-import { Layout, widthOf } from '../layout/layout.js';
+import { widthOf, type Layout } from '../layout/layout.js';
 import { agreeOn, fingerprintsFor } from '../moves/equal-values.js';
 import { move } from '../moves/move.js';
+import { onArrays, reading } from '../moves/queue.js';
 import { allocateAmong } from '../moves/storage.js';
-import { onArrays } from '../moves/turns.js';
 import {
   checkAssignable,
   checkOneDevice,
   checkView,
   isWhole,
-  type Operand,
   operand,
   operandOf,
   textOf,
+  type Operand,
   type View,
 } from '../moves/view.js';
 
@@ -63,45 +65,38 @@ export async function whileAligned<T>(
   return result;
 }
 
-/** This rank's elements of aligned arrays, as the longest runs that are contiguous in all of them. */
-export function runsOf(arrays: Operand[]): { runs: Runs; starts: RunStarts[] } {
-  const { dtype, itemBytes, own } = arrays[0].layout;
+/** This rank's elements of aligned arrays. The last axis is the longest run that is contiguous in all of them. */
+export function runsOf(arrays: Operand[], asReals = false): { shape: number[]; item: Item; sides: Strided[] } {
+  const { dtype, own } = arrays[0].layout;
+  const { element, parts } = ITEMS[dtype];
+  const item: Item = { element, parts: asReals ? 1 : parts };
   let outer = 0;
   for (const { layout } of arrays) outer = Math.max(outer, lastShadowedAxis(layout));
-  const starts = arrays.map(({ layout, memory }) => ({
+  const sides = arrays.map(({ layout, memory }) => ({
     memory,
-    offset: layout.own.offset * itemBytes,
-    strides: outer ? layout.ownStrides.slice(0, outer) : [],
+    offset: layout.own.offset * layout.itemBytes,
+    strides: [...layout.ownStrides.slice(0, outer), itemBytesOf(item)],
   }));
-  const runBytes = product(own.shape.slice(outer)) * itemBytes;
-  return { runs: { element: ITEMS[dtype].element, shape: own.shape.slice(0, outer), runBytes }, starts };
+  return { shape: [...own.shape.slice(0, outer), (product(own.shape.slice(outer)) * parts) / item.parts], item, sides };
 }
 
 const lastShadowedAxis = remembered(({ axes }: Layout) => axes.findLastIndex(({ shadow }) => widthOf(shadow) > 0));
 
-type Statement = 'copy' | 'scale' | 'add' | 'multiply' | 'axpy' | 'conjugate';
-const COMPLEX: Partial<Record<Statement, MapKernel>> = {
-  scale: 'complexScale',
-  multiply: 'complexMultiply',
-  axpy: 'complexAxpy',
-};
-
-export function apply(statement: Statement, array: View, inputs: View[], factor?: unknown): Promise<void> {
+export function apply(statement: Elementwise, array: View, inputs: View[], factor?: unknown): Promise<void> {
   const { storage, dtype } = array;
   checkOperands(statement, array, inputs);
   const given = statement === 'scale' || statement === 'axpy' ? scalarData(statement, dtype, factor) : undefined;
-  const scalar = given && [...given];
+  const numbers = given instanceof BigInt64Array ? wordsOfBigint(given[0]) : given;
   // A real factor scales both parts alike, which is quicker and keeps an infinity from becoming NaN.
-  const complex = ITEMS[dtype].parts === 2 && scalar?.[1] !== 0;
-  const kernel = complex ? (COMPLEX[statement] ?? statement) : statement === 'conjugate' ? 'copy' : statement;
-  return onArrays(storage.team, `${statement}(${textOf(array)})`, [array, ...inputs], async (call) => {
+  const asReals = statement !== 'multiply' && statement !== 'conjugate' && !given?.[1];
+  return onArrays(storage.team, `${statement}(${textOf(array)})`, [array, ...inputs.map(reading)], async (call) => {
     await agreeOn(call, given ? fingerprintsFor(storage.layout, 'the factor', given) : []);
     if (statement === 'copy' && !(isAligned(array, inputs[0]) && storage.device === inputs[0].storage.device))
       return void (await move(call, operandOf(array), operandOf(inputs[0])));
     const work = (aligned: Operand[]): void => {
       expectUse(storage.memory, storage.layout.ownBytes);
-      const { runs, starts } = runsOf([operandOf(array), ...aligned]);
-      mapRuns(kernel, runs, starts[0], starts[1], starts[2], scalar);
+      const { shape, item, sides } = runsOf([operandOf(array), ...aligned], asReals);
+      elementwise(statement, item).run(storage.device, shape, sides, numbers);
     };
     if (inputs.every((input) => isAligned(array, input))) work(inputs.map(operandOf));
     else await whileAligned(call, array, inputs, work);

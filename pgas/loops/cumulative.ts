@@ -1,16 +1,16 @@
 // Cumulative sums. Each rank sums its own stretch of each line, after the totals of the stretches before it.
 import type { Call } from '../../src/comm/call.js';
 import { scanValues } from '../../src/comm/scan.js';
-import { onHost, readable } from '../../src/device/gpu/memory.js';
+import { onHost, readable } from '../../src/device/access.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { product } from '../../src/support/lists.js';
 import { ITEMS } from '../layout/dtypes.js';
 import { blockLayout } from '../layout/templates.js';
 import { layoutLike } from '../moves/copies.js';
-import { Storage } from '../moves/storage.js';
-import { afterAgreeing } from '../moves/turns.js';
-import { derivedFrom, textOf, type View, viewOf } from '../moves/view.js';
+import { afterAgreeing } from '../moves/queue.js';
+import type { Storage } from '../moves/storage.js';
+import { derivedFrom, textOf, viewOf, type View } from '../moves/view.js';
 import { checkedAxes } from './along-axes.js';
 import { dataIn } from './elements.js';
 import { prepareLoop } from './forall/loop.js';
@@ -60,7 +60,7 @@ export async function cumulativeSum(view: View, given?: number): Promise<Storage
     view,
     owners.ranksAlong(axis) === 1 ? owners : blockLayout(owners.ranks, dtype, shape, axis),
   );
-  const copying = prepareLoop('to = from', { to: viewOf(result), from: view });
+  const copying = prepareLoop('to = from', { to: viewOf(result), from: view }, { name: 'cumsum' });
   await afterAgreeing(storage.team, `cumsum(${textOf(view)}, along ${axis})`, copying.views, async (call) => {
     await copying.run(call);
     await sumInPlace(call, result, axis);

@@ -1,14 +1,13 @@
 // Loops in JavaScript over the elements that this rank holds.
-import { copyBoxes } from '../../src/device/copy.js';
-import { onHost } from '../../src/device/gpu/memory.js';
+import { copyBoxes, onHost } from '../../src/device/access.js';
 import { expectUse } from '../../src/memory/arena.js';
-import { isOnCard, type Memory } from '../../src/memory/memory.js';
+import { isOnHost, type Memory } from '../../src/memory/memory.js';
 import { simplified } from '../../src/support/box.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
-import { type Data, dataOf, scalarData, valueAt, writer } from '../layout/dtypes.js';
+import { dataOf, scalarData, valueAt, writer, type Data } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
-import { type Callback, rowLoopFor } from './callback-loops.js';
+import { rowLoopFor, type Callback } from './callback-loops.js';
 
 /** Fewer do not repay a loop of their own. */
 const FEW_ELEMENTS = 2 ** 12;
@@ -19,7 +18,7 @@ export function forEachRow(layout: Layout, visit: (at: number, count: number, in
   const index = shape.map(() => 0);
   const walk = (axis: number, at: number): void => {
     const { over } = layout.axes[axis];
-    const width = over?.dealing.width;
+    const width = over?.distribution.width;
     const last = axis === shape.length - 1;
     for (let i = 0, first = layout.globalIndex(axis, coordinates, 0); i < shape[axis];) {
       index[axis] = width ? layout.globalIndex(axis, coordinates, i) : first + i;
@@ -72,7 +71,7 @@ export function mapPart(layout: Layout, memory: Memory, f: (value: unknown, ...i
 }
 
 function callOnEach(call: 'fill' | 'map', layout: Layout, memory: Memory, f: Callback): void {
-  if (isOnCard(memory)) return onHost(memory, layout.ownBytes, (copy) => callOnEach(call, layout, copy, f));
+  if (!isOnHost(memory)) return onHost(memory, layout.ownBytes, (copy) => callOnEach(call, layout, copy, f));
   const { dtype, shape, own } = layout;
   const data = dataIn(layout, memory);
   const write = writer(call, dtype, data);

@@ -5,7 +5,7 @@ import { ArgumentError, DtypeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { product } from '../../src/support/lists.js';
 import { isComplex } from '../layout/dtypes.js';
-import { afterAgreeing } from '../moves/turns.js';
+import { afterAgreeing, reading } from '../moves/queue.js';
 import { checkAssignable, checkOneDevice, checkView, textOf, type View } from '../moves/view.js';
 import { checkOrdered } from './along-axes.js';
 import { prepareLoop } from './forall/loop.js';
@@ -70,11 +70,15 @@ function equalEdges(bins: number, range: readonly number[], kept: Rounding, comp
 
 async function rangeOfData(call: Call, a: View): Promise<number[]> {
   if (product(a.shape) === 0) return [0, 1];
-  const { low, high } = await prepareLoop('low = min(low, a); high = max(high, a)', {
-    a,
-    low: Infinity,
-    high: -Infinity,
-  }).run(call);
+  const { low, high } = await prepareLoop(
+    'low = min(low, a); high = max(high, a)',
+    {
+      a,
+      low: Infinity,
+      high: -Infinity,
+    },
+    { name: 'histogram' },
+  ).run(call);
   return [low, high] as number[];
 }
 
@@ -96,7 +100,7 @@ export function histogram(
   const given =
     typeof bins !== 'number' ? checkEdges(bins) : range === undefined ? undefined : equalEdges(bins, range, rounding);
   const text = `histogram(${textOf(a)}, ${given ? `${given.length - 1} bins from ${given[0]} to ${given.at(-1)}` : `${count} bins`})`;
-  return afterAgreeing(a.storage.team, text, weights ? [a, weights] : [a], async (call) => {
+  return afterAgreeing(a.storage.team, text, (weights ? [a, weights] : [a]).map(reading), async (call) => {
     const edges = given ?? equalEdges(count, await rangeOfData(call, a), rounding, rounding);
     const counts = new Float64Array(edges.length - 1);
     const bounds = {
@@ -106,7 +110,9 @@ export function histogram(
       steps: Math.ceil(Math.log2(counts.length)),
     };
     const operands = { a, edges, counts, weight: weights ?? 1, ...bounds };
-    await prepareLoop(count ? IN_EQUAL_BINS : BY_BISECTION, operands, { on: a, double: true }).run(call);
+    await prepareLoop(count ? IN_EQUAL_BINS : BY_BISECTION, operands, { on: a, double: true, name: 'histogram' }).run(
+      call,
+    );
     return { counts, edges };
   });
 }

@@ -1,6 +1,6 @@
 // Random numbers that depend only on the seed and on each element's place in row-major order.
 import { randomInt } from 'node:crypto';
-import { onHost } from '../../src/device/gpu/memory.js';
+import { onHost } from '../../src/device/access.js';
 import { expectUse } from '../../src/memory/arena.js';
 import type { Memory } from '../../src/memory/memory.js';
 import { checkChoice, checkInteger } from '../../src/support/checks.js';
@@ -11,8 +11,8 @@ import { ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { layoutLike } from '../moves/copies.js';
 import { move } from '../moves/move.js';
+import { afterAgreeing } from '../moves/queue.js';
 import { allocateAmong } from '../moves/storage.js';
-import { afterAgreeing } from '../moves/turns.js';
 import { isWhole, operand, operandOf, textOf, type View } from '../moves/view.js';
 import { dataIn, forEachRow } from './elements.js';
 

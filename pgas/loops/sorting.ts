@@ -2,8 +2,9 @@
 // and move it to its block of the result. Equal elements are told apart by their indices, which keeps intervals even.
 import { allToAll, exchangeCounts } from '../../src/comm/all-to-all.js';
 import type { Call } from '../../src/comm/call.js';
+import { allocate } from '../../src/memory/allocator.js';
 import type { Memory } from '../../src/memory/memory.js';
-import { allocate, type Segment } from '../../src/memory/segment.js';
+import type { Segment } from '../../src/memory/segment.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { times } from '../../src/support/lists.js';
@@ -13,9 +14,9 @@ import type { Dtype } from '../layout/dtypes.js';
 import { blockLayout, layoutOf } from '../layout/templates.js';
 import { wordsOf } from '../moves/listed.js';
 import { move } from '../moves/move.js';
-import { allocateAmong, Storage } from '../moves/storage.js';
-import { afterAgreeing } from '../moves/turns.js';
-import { operand, operandOf, textOf, type View, viewOf } from '../moves/view.js';
+import { afterAgreeing, reading } from '../moves/queue.js';
+import { allocateAmong, type Storage } from '../moves/storage.js';
+import { operand, operandOf, textOf, viewOf, type View } from '../moves/view.js';
 import { checkOrdered } from './along-axes.js';
 
 const SAMPLES_A_RANK = 256;
@@ -171,7 +172,7 @@ export async function sort(name: 'sort' | 'argsort', view: View): Promise<Storag
       `${name}: only a vector is sorted, and this is ${formatShape(shape)}. Slice it, or reshape it to one axis.`,
     );
   const result = storage.beside(blockLayout(team, name === 'sort' ? dtype : 'int64', shape));
-  await afterAgreeing(team, `${name}(${textOf(view)})`, [view, viewOf(result)], (call) =>
+  await afterAgreeing(team, `${name}(${textOf(view)})`, [reading(view), viewOf(result)], (call) =>
     sortInto(call, result, view, name === 'argsort'),
   );
   return result;

@@ -2,11 +2,11 @@
 import type { Dtype } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { ownersOf } from '../layout/sections.js';
-import { MAX_DIMENSIONS, checkShape } from '../layout/shape.js';
+import { checkShape, MAX_DIMENSIONS } from '../layout/shape.js';
 import { blockLayout } from '../layout/templates.js';
 import { assign } from './gmove.js';
-import { Storage } from './storage.js';
-import { derivedFrom, isWhole, type View, viewOf } from './view.js';
+import type { Storage } from './storage.js';
+import { derivedFrom, isWhole, viewOf, type View } from './view.js';
 
 /** The layout of a new array with the view's owners, or in blocks if no array can have those. */
 export function layoutLike(view: View, dtype: Dtype = view.dtype): Layout {

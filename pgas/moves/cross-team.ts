@@ -3,24 +3,23 @@
 import { NO_DETAIL } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import type { ExchangeOptions } from '../../src/comm/exchange/settings.js';
-import type { DeviceName } from '../../src/memory/memory.js';
-import { allocate } from '../../src/memory/segment.js';
+import { allocate } from '../../src/memory/allocator.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { formatRanks } from '../../src/support/format.js';
 import type { Dtype } from '../layout/dtypes.js';
-import { layoutFrom, type PlainLayout, plainLayout } from '../layout/plain.js';
-import { type Place, placeKey, shapeOf } from '../layout/place.js';
+import { placeKey, shapeOf, type Place } from '../layout/place.js';
+import { layoutFrom, plainLayout, type PlainLayout } from '../layout/plain.js';
 import { reshapedSource } from '../layout/reshaping.js';
 import { currentWorld } from './current-world.js';
 import { moveAll } from './move.js';
-import { onArrays } from './turns.js';
+import { onArrays } from './queue.js';
 import { checkAssignable, type View } from './view.js';
 
 /** Sections of one array, as plain data. */
 interface Description extends PlainLayout {
   holders: number[];
   dtype: Dtype;
-  device: DeviceName;
+  isOnHost: boolean;
   members: readonly number[];
   teamId: string;
   places: (Omit<Place, 'source'> & { reshaped?: readonly number[] })[];
@@ -43,7 +42,7 @@ function describe(sections: (View | undefined)[], holder: number): Offers {
     [`${storage.name} ${all.map(placeKey).join()}`]: {
       holders: [holder],
       dtype,
-      device: storage.device,
+      isOnHost: storage.device.isHost,
       members,
       teamId,
       ...plainLayout(layout),
@@ -117,7 +116,7 @@ export function assignAcrossTeams(
         }),
       );
       const [to, from] = [dst, src].map((side) => side?.storage.memory ?? allocate(0));
-      const staged = [...dsts, ...srcs].some(({ device }) => device === 'gpu');
+      const staged = [...dsts, ...srcs].some((side) => !side.isOnHost);
       await moveAll(call, { dtype: srcs[0].dtype, dst: to, src: from, assignments, staged }, options);
       call.agreed = true;
     },

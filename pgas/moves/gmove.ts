@@ -2,19 +2,19 @@
 import type { Call } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import { checkExchangeOptions, type ExchangeOptions } from '../../src/comm/exchange/settings.js';
-import { copyBoxes, copyBytes } from '../../src/device/copy.js';
-import { type Memory, overlap } from '../../src/memory/memory.js';
+import { copyBoxes, copyBytes } from '../../src/device/access.js';
+import { overlap, type Memory } from '../../src/memory/memory.js';
 import { formatShape } from '../../src/support/format.js';
 import { product } from '../../src/support/lists.js';
-import { checkData, type Data, scalarData } from '../layout/dtypes.js';
+import { checkData, scalarData, type Data } from '../layout/dtypes.js';
 import { packedOn } from '../layout/place.js';
 import { planReceives } from '../layout/planner.js';
 import { replicatedLayout } from '../layout/templates.js';
 import { assignAcrossTeams } from './cross-team.js';
 import { agreeOn, fingerprintsFor } from './equal-values.js';
 import { agreeAndMove, move } from './move.js';
+import { afterAgreeing, onArrays, reading } from './queue.js';
 import { allocateAmong } from './storage.js';
-import { afterAgreeing, onArrays } from './turns.js';
 import { checkAssignable, checkView, isView, operand, operandOf, textOf, type View } from './view.js';
 
 export interface AssignOptions extends ExchangeOptions {
@@ -30,7 +30,7 @@ export function assign(name: string, pairs: [dst: View, src: View][], options: A
   if (team !== src.storage.team || (options.team ?? team) !== team)
     return assignAcrossTeams(name, pairs, options.team, settings);
   const how = settings.schedule === 'auto' ? '' : `, ${settings.schedule}`;
-  const views = pairs.length === 1 ? pairs[0] : pairs.flat();
+  const views = pairs.length === 1 ? [dst, reading(src)] : pairs.flatMap(([to, from]) => [to, reading(from)]);
   return onArrays(team, `${name}(${textOf(dst)}${how})`, views, (call, wrote) => {
     const assignments = pairs.map(([to, from]) => ({ dst: to.place, src: from.place }));
     return agreeAndMove(
@@ -60,7 +60,7 @@ async function withAllOf(call: Call, src: View, options: AssignOptions, use: (al
 function assignToLocal(data: unknown, src: View, options: AssignOptions): Promise<void> {
   const { storage, dtype, shape } = src;
   checkData('gmove', dtype, product(shape), data);
-  return afterAgreeing(storage.team, `gmove(local data, ${dtype} ${formatShape(shape)})`, [src], (call) =>
+  return afterAgreeing(storage.team, `gmove(local data, ${dtype} ${formatShape(shape)})`, [reading(src)], (call) =>
     withAllOf(call, src, options, (all) => {
       checkStillThere(data, src);
       copyBytes(data, 0, all, 0, data.byteLength);
@@ -79,7 +79,7 @@ function copyOwned({ storage, shape, place }: View, data: Memory, repeated: bool
 function assignElement(dst: View, src: View, options: AssignOptions): Promise<void> {
   checkAssignable('gmove', dst, { dtype: src.dtype, shape: dst.shape });
   const text = `gmove(${dst.dtype} ${formatShape(dst.shape)}, an element)`;
-  return afterAgreeing(dst.storage.team, text, [dst, src], (call) =>
+  return afterAgreeing(dst.storage.team, text, [dst, reading(src)], (call) =>
     withAllOf(call, src, options, (element) => copyOwned(dst, element, true)),
   );
 }

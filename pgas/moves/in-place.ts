@@ -2,7 +2,7 @@
 // small rounds, and a local interleaving of the blocks.
 import type { Call } from '../../src/comm/call.js';
 import { interleave, respace, transposeLocally, transposeRoom } from '../../src/device/permute.js';
-import { isOnCard, type Memory } from '../../src/memory/memory.js';
+import { isOnHost, type Memory } from '../../src/memory/memory.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import type { Layout } from '../layout/layout.js';
@@ -10,9 +10,9 @@ import { wholeOf } from '../layout/place.js';
 import { permuted, sliced } from '../layout/slicing.js';
 import { blockLayout } from '../layout/templates.js';
 import { move } from './move.js';
+import { afterAgreeing } from './queue.js';
 import { checkGiven, Storage } from './storage.js';
-import { afterAgreeing } from './turns.js';
-import { type Operand, operand, viewOf } from './view.js';
+import { operand, viewOf, type Operand } from './view.js';
 
 /** The most that one round of the exchange copies aside. A smaller part is simply copied whole. */
 const WINDOW_BYTES = 2 ** 22;
@@ -57,8 +57,8 @@ export async function transposeWithin(call: Call, layout: Layout, memory: Memory
   const turned = turnedLayout(layout);
   const [rows, columns] = [Math.ceil(n / size), Math.ceil(m / size)];
   const cramped = await call.allgather(inPlaceBytes(size, layout.shape, itemBytes) > memory.byteLength);
-  if (size * rows * columns * itemBytes <= WINDOW_BYTES || cramped.includes(true) || isOnCard(memory)) {
-    if (!isOnCard(memory) || turned.ownBytes > memory.byteLength) checkGiven(turned, memory);
+  if (size * rows * columns * itemBytes <= WINDOW_BYTES || cramped.includes(true) || !isOnHost(memory)) {
+    if (isOnHost(memory) || turned.ownBytes > memory.byteLength) checkGiven(turned, memory);
     return void (await move(call, operand(turned, memory), turnedOperand(layout, memory)));
   }
   const [ownRows] = layout.own.shape;
@@ -79,7 +79,7 @@ export async function transposeInPlace(matrix: Storage): Promise<Storage> {
   if (!segment)
     throw new ShapeError('transposeInPlace: this array lies over memory that it was given. Use transpose(dst, src).');
   // All ranks have equal memory, so they agree. A transpose whose parts are much larger cannot stay.
-  const fits = !isOnCard(segment) && inPlaceBytes(team.size, layout.shape, layout.itemBytes) <= segment.byteLength;
+  const fits = isOnHost(segment) && inPlaceBytes(team.size, layout.shape, layout.itemBytes) <= segment.byteLength;
   const result = Storage.create(team, turnedLayout(layout), fits ? segment : matrix.device);
   result.halfAxis = matrix.halfAxis === undefined ? undefined : 1 - matrix.halfAxis;
   const text = `transposeInPlace(${layout.dtype} ${formatShape(layout.shape)})`;
@@ -91,6 +91,6 @@ export async function transposeInPlace(matrix: Storage): Promise<Storage> {
     matrix.free('transposeInPlace');
   });
   // A notice that was asked for through that header went to the matrix's window.
-  if (result.exposed) team.runtime.endpoint?.advanceWindow(result.name as string, result.version);
+  if (result.exposed) team.runtime.endpoint?.windows.advance(result.name as string, result.version);
   return result;
 }

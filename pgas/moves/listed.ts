@@ -1,7 +1,8 @@
 // One-sided calls on listed elements. They are sorted to their owners, and each owner's share is one call of a kernel, or
 // one message.
+import { updateAt } from '../../src/device/access.js';
 import { dealListed } from '../../src/device/index-lists.js';
-import { type Update, updateAt, valuesOf } from '../../src/device/update.js';
+import { valuesOf, type Update } from '../../src/device/updates.js';
 import type { Memory } from '../../src/memory/memory.js';
 import { remembered } from '../../src/support/cache.js';
 import { turnIfDue } from '../../src/support/event-loop.js';
@@ -11,7 +12,7 @@ import { unflatten } from '../../src/support/strides.js';
 import { ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { blocksOf, byOwner, locate } from '../layout/locator.js';
-import { type Place, shapeOf } from '../layout/place.js';
+import { shapeOf, type Place } from '../layout/place.js';
 import { noteUpdate, partInReach, targetOn } from './reach.js';
 import type { Storage } from './storage.js';
 import type { View } from './view.js';

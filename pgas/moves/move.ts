@@ -1,31 +1,31 @@
 // Plans a redistribution, or finds its plan, and runs it as one step of a collective.
 import type { Call, Membership } from '../../src/comm/call.js';
 import type { ExchangeTimes } from '../../src/comm/exchange/clock.js';
-import { dropParcels, sendParcels } from '../../src/comm/exchange/parcels.js';
+import { dropEagerMessages, sendEagerMessages } from '../../src/comm/exchange/eager.js';
 import { runExchange } from '../../src/comm/exchange/run.js';
 import type { ScheduleName } from '../../src/comm/exchange/schedules.js';
 import {
   checkExchangeOptions,
   chooseSettings,
   DIRECT,
-  type ExchangeOptions,
   isAlwaysDirect,
+  type ExchangeOptions,
 } from '../../src/comm/exchange/settings.js';
-import type { Errand, Exchange } from '../../src/comm/exchange/types.js';
+import type { ExchangeArguments, Exchange } from '../../src/comm/exchange/types.js';
 import type { Runtime } from '../../src/comm/runtime.js';
-import { copyBoxes } from '../../src/device/copy.js';
-import { allocateOn } from '../../src/device/gpu/memory.js';
-import type { Update } from '../../src/device/update.js';
-import { deviceOf, isOnCard, type Memory, overlap } from '../../src/memory/memory.js';
+import { copyBoxes } from '../../src/device/access.js';
+import { deviceOf } from '../../src/device/devices.js';
+import type { Update } from '../../src/device/updates.js';
+import { isOnHost, overlap, type Memory } from '../../src/memory/memory.js';
 import type { Segment } from '../../src/memory/segment.js';
 import { itemsIn, packedInTurn } from '../../src/support/box.js';
 import { Cache, remembered } from '../../src/support/cache.js';
 import { itemBytesOf } from '../../src/support/items.js';
 import { product, sum } from '../../src/support/lists.js';
-import { type Dtype, ITEMS } from '../layout/dtypes.js';
-import { type Place, placeKey, shapeOf } from '../layout/place.js';
-import { type Assignment, planExchange, planSends } from '../layout/planner.js';
-import { bandCalls, checkConsumer, type Consumer, type Cuts, cutUp, type Producer, weightOf } from './overlap.js';
+import { ITEMS, type Dtype } from '../layout/dtypes.js';
+import { placeKey, shapeOf, type Place } from '../layout/place.js';
+import { planExchange, planSends, type Assignment } from '../layout/planner.js';
+import { bandCalls, checkConsumer, cutUp, weightOf, type Consumer, type Cuts, type Producer } from './overlap.js';
 import type { Operand } from './view.js';
 
 export interface MoveReport {
@@ -55,7 +55,7 @@ export interface MoveSettings extends MoveOptions {
   disjoint?: boolean;
   /** The ranks' agreement, if the move starts before it. */
   agreed?: Promise<unknown>;
-  /** Whether its parcels have left ahead of it. */
+  /** Whether its eager messages have left ahead of it. */
   posted?: boolean;
 }
 
@@ -69,7 +69,7 @@ export interface Moves {
   staged?: boolean;
 }
 
-const isStaged = ({ dst, src, staged }: Moves): boolean => staged ?? (isOnCard(dst) || isOnCard(src));
+const isStaged = ({ dst, src, staged }: Moves): boolean => staged ?? (!isOnHost(dst) || !isOnHost(src));
 
 const plansOf = remembered((_: Runtime) => new Cache<Plan>(512));
 const keyOf = remembered((dst: Place) => remembered((src: Place) => `${placeKey(dst)}<${placeKey(src)}`));
@@ -90,7 +90,7 @@ function planFor(runtime: Runtime, assignments: readonly Assignment[], dtype: Dt
 function detach({ item, local, sends, receives }: Exchange, src: Memory): { exchange: Exchange; copy: Segment } {
   const itemBytes = itemBytesOf(item);
   const boxes = [...local, ...sends.flatMap((part) => part.boxes)];
-  const copy = allocateOn(deviceOf(src), itemsIn(boxes) * itemBytes);
+  const copy = deviceOf(src).allocate(itemsIn(boxes) * itemBytes);
   copyBoxes(copy, src, packedInTurn(boxes, 'dst', itemBytes), itemBytes, false);
   const fromCopy = packedInTurn(boxes, 'src', itemBytes);
   const exchange = {
@@ -122,13 +122,13 @@ function settingsFor(
 async function exchangeThroughCopy(
   team: Membership,
   plan: Plan,
-  errand: Errand,
+  args: ExchangeArguments,
   assignment: Assignment,
   { producer, consumer }: MoveOptions,
 ): Promise<ExchangeTimes> {
   producer?.ranges.forEach((_, tile) => producer.produce(tile));
-  const { exchange, copy } = detach(plan.exchange, errand.src);
-  const times = await runExchange(team, exchange, { ...errand, src: copy });
+  const { exchange, copy } = detach(plan.exchange, args.src);
+  const times = await runExchange(team, exchange, { ...args, src: copy });
   copy.release();
   for (const consume of consumer ? bandCalls(assignment, consumer, team.runtime.rank) : []) consume();
   return times;
@@ -148,25 +148,25 @@ export async function moveAll(call: Call, moves: Moves, settings: MoveSettings =
   // Awaiting only a real promise lets an early move reach the transport before the caller goes on computing.
   const choice = settingsFor(team, plan, moves, settings);
   const chosen = choice instanceof Promise ? await choice : choice;
-  const errand = { tag, posted, dst, src, update, agreed, settings: chosen, staged: isStaged(moves) };
+  const args = { tag, posted, dst, src, update, agreed, settings: chosen, staged: isStaged(moves) };
 
   if (team.size > 1) runtime.stats.exchanges++;
   let times: ExchangeTimes;
-  if (!disjoint && overlap(dst, src)) times = await exchangeThroughCopy(team, plan, errand, first, settings);
+  if (!disjoint && overlap(dst, src)) times = await exchangeThroughCopy(team, plan, args, first, settings);
   else {
     const cuts = (producer ?? consumer) && cutUp(first, runtime.rank, plan, producer, consumer);
-    times = await runExchange(team, plan.exchange, cuts ? { ...errand, ...cuts } : errand);
+    times = await runExchange(team, plan.exchange, cuts ? { ...args, ...cuts } : args);
   }
-  return { schedule: errand.settings.schedule, packSeconds: times.pack, waitSeconds: times.wait };
+  return { schedule: args.settings.schedule, packSeconds: times.pack, waitSeconds: times.wait };
 }
 
-/** Sends the parcels of a direct move before the ranks agree on its call. Their receivers place them only after that. */
-export function postParcels(call: Call, { dtype, src, assignments }: Moves): void {
+/** Sends the eager messages of a direct move before the ranks agree on its call. Their receivers place them only after that. */
+export function postEagerMessages(call: Call, { dtype, src, assignments }: Moves): void {
   const { runtime } = call.team;
-  sendParcels(runtime, planFor(runtime, assignments, dtype).exchange, src, call.earlyTag, call.firstPartner);
+  sendEagerMessages(runtime, planFor(runtime, assignments, dtype).exchange, src, call.earlyTag, call.firstPartner);
 }
 
-/** A move that is all of its collective. Its parcels travel with the agreement, and again if a put may have overtaken them. */
+/** A move that is all of its collective. Its eager messages travel with the agreement, and again if a put may have overtaken them. */
 export async function agreeAndMove(
   call: Call,
   wrote: boolean,
@@ -175,10 +175,10 @@ export async function agreeAndMove(
 ): Promise<void> {
   const { runtime } = call.team;
   const early = isAlwaysDirect(call.team, options);
-  if (early) postParcels(call, moves);
+  if (early) postEagerMessages(call, moves);
   await call.combine({ flag: wrote });
   if (early && call.flagged)
-    await dropParcels(runtime, planFor(runtime, moves.assignments, moves.dtype).exchange, call.earlyTag);
+    await dropEagerMessages(runtime, planFor(runtime, moves.assignments, moves.dtype).exchange, call.earlyTag);
   const { schedule, partners, chunkBytes, window } = options;
   await moveAll(call, moves, { schedule, partners, chunkBytes, window, posted: early && !call.flagged });
 }

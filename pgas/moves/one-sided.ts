@@ -1,10 +1,11 @@
 // Calls in which the owners of the elements take no part. Few elements travel as offsets, many as boxes.
-import { copyBoxes, copyBytes } from '../../src/device/copy.js';
+import { copyBoxes, copyBytes, updateBox } from '../../src/device/access.js';
 import { firstOutside } from '../../src/device/index-lists.js';
-import { suits, type Update, updateBox } from '../../src/device/update.js';
-import { isOnCard, type Memory, overlap } from '../../src/memory/memory.js';
+import { suits, type Update } from '../../src/device/updates.js';
+import { allocate } from '../../src/memory/allocator.js';
+import { isOnHost, overlap, type Memory } from '../../src/memory/memory.js';
 import { checkFree } from '../../src/memory/pressure.js';
-import { allocate, askForHugePages } from '../../src/memory/segment.js';
+import { askForHugePages } from '../../src/memory/segment.js';
 import { checkArguments } from '../../src/support/arguments.js';
 import { itemsIn } from '../../src/support/box.js';
 import { checkChoice } from '../../src/support/checks.js';
@@ -12,13 +13,13 @@ import { ArgumentError, DtypeError, ShapeError } from '../../src/support/errors.
 import { turnIfDue } from '../../src/support/event-loop.js';
 import { formatShape, show } from '../../src/support/format.js';
 import { product } from '../../src/support/lists.js';
-import { checkData, type Data, dataOf, type Dtype, ITEMS } from '../layout/dtypes.js';
+import { checkData, dataOf, ITEMS, type Data, type Dtype } from '../layout/dtypes.js';
 import { packedOn } from '../layout/place.js';
 import { planReceives, planSends } from '../layout/planner.js';
 import { accessAll, accessListed, wordsOf } from './listed.js';
+import { afterEarlier, mustWait } from './queue.js';
 import { noteUpdate, partInReach, targetOn } from './reach.js';
 import { MAX_NUMBERS } from './storage.js';
-import { afterEarlier, mustWait } from './turns.js';
 import type { View } from './view.js';
 
 export const ACCUMULATIONS = ['sum', 'product', 'min', 'max', 'and', 'or', 'xor'] as const;
@@ -79,7 +80,7 @@ export async function getBoxes({ storage, shape, place }: View, data: Memory): P
     },
   );
   // The progress thread needs shared memory, but callers expect an ordinary buffer.
-  const copy = parts.some(({ part }) => !part || isOnCard(part)) ? allocate(data.byteLength) : undefined;
+  const copy = parts.some(({ part }) => !part || !isOnHost(part)) ? allocate(data.byteLength) : undefined;
   const memory = copy ?? data;
   await Promise.all(
     parts.map(({ rank, boxes, part }) => {
@@ -106,7 +107,7 @@ export async function putBoxes({ storage, shape, place }: View, data: Memory, up
     const rank = layout.rankOf(peer) as number;
     return { rank, boxes, part: partInReach(storage, rank, update) };
   });
-  const copy = parts.some(({ part }) => !part || isOnCard(part)) ? allocate(data.byteLength) : undefined;
+  const copy = parts.some(({ part }) => !part || !isOnHost(part)) ? allocate(data.byteLength) : undefined;
   if (copy) copyBytes(copy, 0, data, 0, data.byteLength);
   const memory = copy ?? data;
   await Promise.all(

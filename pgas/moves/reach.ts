@@ -1,5 +1,5 @@
 // Which ranks' parts of an array a one-sided call can load from and store to itself.
-import type { Update } from '../../src/device/update.js';
+import type { Update } from '../../src/device/updates.js';
 import type { Memory } from '../../src/memory/memory.js';
 import type { SharedTransport } from '../../src/transport/shared/transport.js';
 import { neighbourHasFilled, neighbourHasReached } from '../../src/transport/shared/window-header.js';
@@ -48,7 +48,7 @@ function neighbourPart(storage: Storage, rank: number, shared: SharedTransport):
 export function partInReach(storage: Storage, rank: number, update: Update): Memory | undefined {
   const { exposed, team, layout } = storage;
   const { shared } = team.runtime;
-  const isCpu = storage.device === 'cpu';
+  const isCpu = storage.device.isHost;
   // Without the processor's atomics, one thread makes all updates.
   if (!exposed || (rank === team.rank && ((shared && isCpu) || update === 'keep' || update === 'replace')))
     return storage.memory;

@@ -5,16 +5,16 @@ import { formatShape, show } from '../../src/support/format.js';
 import { isPowerOfTwo, modulo } from '../../src/support/integers.js';
 import { combinations, product, sameList, times } from '../../src/support/lists.js';
 import type { Layout } from '../layout/layout.js';
-import { type Place, wholeOf } from '../layout/place.js';
+import { wholeOf, type Place } from '../layout/place.js';
 import { reshaped } from '../layout/reshaping.js';
 import { permuted, sliced, type SliceEntry } from '../layout/slicing.js';
 import { blockLayout } from '../layout/templates.js';
 import { assignAcrossTeams } from './cross-team.js';
 import { assign, type AssignOptions } from './gmove.js';
 import { move } from './move.js';
+import { afterAgreeing, reading } from './queue.js';
 import { allocateAmong } from './storage.js';
-import { afterAgreeing } from './turns.js';
-import { checkAssignable, checkView, isWhole, operand, operandOf, type View, viewOf } from './view.js';
+import { checkAssignable, checkView, isWhole, operand, operandOf, viewOf, type View } from './view.js';
 
 function checkViews(call: string, dst: View, src: View): void {
   checkView(call, 'destination', dst);
@@ -93,7 +93,7 @@ function throughFlat(
       `${name}: between teams, both arrays must be in blocks along their first axis. Use gmove first.`,
     );
   const text = `${name}(${dst.dtype} ${formatShape(src.shape)} to ${formatShape(dst.shape)})`;
-  return afterAgreeing(team, text, [dst, src], async (call) => {
+  return afterAgreeing(team, text, [dst, reading(src)], async (call) => {
     const line = blockLayout(team, dst.dtype, [product(src.shape)]);
     const [dstCopy, srcCopy] = [dst, src].map((side) =>
       isFlat(side) ? undefined : allocateAmong(team, line.ownBytes, side.storage.device),

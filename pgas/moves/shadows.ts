@@ -8,8 +8,8 @@ import type { Span } from '../layout/index-sets.js';
 import { formatSides, type Layout, type Sides } from '../layout/layout.js';
 import { derived, type Holding, type Place, wholeOf } from '../layout/place.js';
 import { checkSides, type ShadowWidth } from '../layout/templates.js';
-import { move, moveAll, postParcels } from './move.js';
-import { afterAgreeing, onArrays } from './turns.js';
+import { move, moveAll, postEagerMessages } from './move.js';
+import { afterAgreeing, onArrays } from './queue.js';
 import { operandOf, type View } from './view.js';
 
 export interface ShadowOptions {
@@ -107,7 +107,7 @@ export function reflect(array: View, options: ShadowOptions = {}): Promise<unkno
   // Only shadows change, so the data need not wait for the ranks to agree. It goes again if a put may have overtaken it.
   return onArrays(storage.team, text, [array], async (call, wrote) => {
     const moves = { dtype, dst: storage.memory, src: storage.memory, assignments: [{ dst: place, src: array.place }] };
-    postParcels(call, moves);
+    postEagerMessages(call, moves);
     const agreed = call.combine({ flag: wrote });
     agreed.catch(() => {});
     await moveAll(call, moves, { disjoint: true, agreed, posted: true });

@@ -2,13 +2,14 @@
 import type { Membership } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import type { Job } from '../../src/comm/job.js';
-import { allocateOn, CardSegment } from '../../src/device/gpu/memory.js';
-import { allocateShared, arenaOffsetOf } from '../../src/memory/arena.js';
+import type { Device } from '../../src/device/device.js';
+import { deviceOf, HOST } from '../../src/device/devices.js';
+import { allocate } from '../../src/memory/allocator.js';
+import { arenaOffsetOf } from '../../src/memory/arena.js';
 import { whenCollected } from '../../src/memory/collected.js';
-import { type DeviceName, deviceOf, isOnCard, type Memory, stretchOf } from '../../src/memory/memory.js';
+import { isOnHost, stretchOf, type Memory } from '../../src/memory/memory.js';
 import { checkFree, COLLECT_BYTES, expectGarbage } from '../../src/memory/pressure.js';
-import { allocate, type Segment } from '../../src/memory/segment.js';
-import { keepSpare, takeSpare } from '../../src/memory/spares.js';
+import type { Fate, Segment } from '../../src/memory/segment.js';
 import { ArgumentError, DeviceError, FreedError, ShapeError } from '../../src/support/errors.js';
 import { formatBytes } from '../../src/support/format.js';
 import { hashText } from '../../src/support/hash.js';
@@ -17,6 +18,7 @@ import { publishFill, publishVersion } from '../../src/transport/shared/window-h
 import type { FillMark } from '../../src/transport/transport.js';
 import { ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
+import { Dependencies } from './dependencies.js';
 
 /** From this size on, memory has room to spare, so that it can hold the array under another distribution. */
 const ROOMY_BYTES = 2 ** 20;
@@ -49,40 +51,44 @@ export function checkGiven(layout: Layout, memory: Memory): void {
 }
 
 /** Memory that a team's moves may write. */
-export const allocateAmong = ({ size }: Membership, bytes: number, device: DeviceName = 'cpu'): Segment =>
-  size > 1 && device === 'cpu' ? allocateShared(bytes) : allocateOn(device, bytes);
+export const allocateAmong = ({ size }: Membership, bytes: number, device = HOST, zeroed = true): Segment =>
+  device.allocate(bytes, { shared: size > 1, zeroed });
 
-export function allocateFor(team: Communicator, layout: Layout, device: DeviceName): Segment {
+export function allocateFor(team: Communicator, layout: Layout, device: Device, zeroed = true): Segment {
   const { runtime } = team;
-  const { cards, rank } = runtime;
+  const { topology, rank } = runtime;
   runtime.check();
   checkAddressable(layout);
   // Every rank asks for the same, so that all refuse alike.
-  if (device === 'gpu')
-    return new CardSegment(layout.largestPart * layout.itemBytes, `A rank's part of ${layout.text}`);
+  if (!device.isHost)
+    return device.allocate(layout.largestPart * layout.itemBytes, {
+      zeroed,
+      purpose: `A rank's part of ${layout.text}`,
+    });
   if (layout.largestPart * layout.itemBytes * layout.members.length >= COLLECT_BYTES) {
     const here = layout.members.flatMap((member, r) =>
-      cards[member]?.host === cards[rank]?.host ? [layout.part(r).elements] : [],
+      topology.hostOf(member) === topology.hostOf(rank) ? [layout.part(r).elements] : [],
     );
     checkFree(`This host's share of the array ${layout.text}`, sum(here) * layout.itemBytes);
   }
-  const bytes = capacityBytes(layout);
-  return takeSpare(bytes) ?? allocateAmong(team, bytes);
+  return allocateAmong(team, capacityBytes(layout), device, zeroed);
 }
 
-function leaveWindow(job: Job, window: string, discard: boolean): void {
-  const leave = (): void => job.runtime.endpoint?.leaveWindow(window, discard);
+function leaveWindow(job: Job, window: string, fate: Fate): void {
+  const leave = (): void => job.runtime.endpoint?.windows.leave(window, fate);
   if (job.remote.busy) job.remote.complete().then(leave, () => {});
   else leave();
 }
 
 /** Made apart from the array, which it must not keep alive. */
-const leaver = (job: Job, window: string) => (): void => leaveWindow(job, window, false);
+const leaver = (job: Job, window: string) => (): void => leaveWindow(job, window, 'dropped');
 
 /** What the arrays over one buffer have in common. */
 interface Usage {
   /** The one-sided writes that this rank has made to any rank's part. */
   writes: number;
+  /** The collectives and fills that this rank has begun which write it. */
+  version: number;
   /** The arrays that were given this memory, and are not freed. */
   borrowers: number;
   /** Whether the user has been given the memory, and so may hold it beyond the array's end. */
@@ -92,7 +98,7 @@ interface Usage {
 const usages = new WeakMap<ArrayBufferLike, Usage>();
 
 function usageOf({ buffer }: Memory): Usage {
-  if (!usages.has(buffer)) usages.set(buffer, { writes: 0, borrowers: 0, shown: false });
+  if (!usages.has(buffer)) usages.set(buffer, { writes: 0, version: 0, borrowers: 0, shown: false });
   return usages.get(buffer) as Usage;
 }
 
@@ -114,8 +120,7 @@ export class Storage {
   version = 0;
   /** Where other ranks of this host keep their parts. Null while that is being asked, and where it is out of reach. */
   neighbours?: { epoch: number; parts: Map<number, NeighbourPart | null> };
-  /** The last call that holds the array, while any is under way. */
-  lastTurn?: { ended: Promise<void> };
+  readonly calls = new Dependencies();
   /** How many bodies of the user's own collectives on the array are running. */
   openBodies = 0;
   /** The last update of this rank's own part that its progress thread has yet to make. */
@@ -124,7 +129,7 @@ export class Storage {
   readonly nameHash: number;
   /** Whether other ranks can reach the memory. */
   readonly exposed: boolean;
-  readonly device: DeviceName;
+  readonly device: Device;
   private held?: Memory;
   /** What the version header stands before. */
   private versioned?: Memory;
@@ -146,7 +151,7 @@ export class Storage {
     this.exposed = name !== undefined && team.size > 1;
     if (name === undefined || !this.exposed) return;
     // The memory may come from another array.
-    const versioned = (this.versioned = isOnCard(memory) ? allocate(0) : this.held);
+    const versioned = (this.versioned = isOnHost(memory) ? this.held : allocate(0));
     publishVersion(versioned, 0);
     publishFill(versioned, { collectives: 0, count: 0 });
     const arenaOffset = arenaOffsetOf(memory);
@@ -158,23 +163,24 @@ export class Storage {
       members: layout.members,
       team: team.id,
       arenaOffset,
+      hold: own?.holds,
     };
-    team.runtime.endpoint?.openWindow(window);
+    team.runtime.endpoint?.windows.register(window);
     team.job.newWindows?.set(name, layout.members);
     this.stopWatching = whenCollected(this, leaver(team.job, name));
   }
 
   /** A new array, which every rank of the team creates. Within a collective it needs a name of the call's. */
-  static create(team: Communicator, layout: Layout, where: DeviceName | Segment, name?: string): Storage {
-    const segment = typeof where === 'string' ? allocateFor(team, layout, where) : where;
-    const place = segment.device === 'gpu' ? ' on a GPU' : '';
+  static create(team: Communicator, layout: Layout, where: Device | Segment, name?: string): Storage {
+    const segment = 'allocate' in where ? allocateFor(team, layout, where) : where;
+    const place = isOnHost(segment) ? '' : ' on a GPU';
     checkAddressable(layout);
     return new Storage(team, layout, segment, segment, name ?? team.nameArray(layout.text + place, layout.key + place));
   }
 
-  /** A new array of the same team, on the same device. */
-  beside(layout: Layout): Storage {
-    return Storage.create(this.team, layout, this.device);
+  /** A new array of the same team, on the same device. Without `zeroed`, its maker must write every element. */
+  beside(layout: Layout, zeroed = true): Storage {
+    return Storage.create(this.team, layout, allocateFor(this.team, layout, this.device, zeroed));
   }
 
   /** An array over given memory. It concerns no other rank. */
@@ -182,7 +188,7 @@ export class Storage {
     const memory = stretchOf(given);
     team.runtime.check();
     checkAddressable(layout);
-    if (!(memory instanceof CardSegment)) checkGiven(layout, memory);
+    if (isOnHost(memory)) checkGiven(layout, memory);
     usageOf(memory).borrowers++;
     return new Storage(team, layout, memory);
   }
@@ -194,7 +200,7 @@ export class Storage {
 
   checkOnHost(call: string): void {
     this.check(call);
-    if (this.device === 'cpu') return;
+    if (this.device.isHost) return;
     throw new DeviceError(
       `${call}: the array is on a GPU. Compute on it with forall, read it with get(), or gmove it to an array that was made with { device: 'cpu' }.`,
     );
@@ -217,21 +223,23 @@ export class Storage {
   }
 
   finished(writesMet: number): void {
-    this.writesMet = writesMet;
+    this.writesMet = Math.max(this.writesMet, writesMet);
     this.version++;
     if (!this.versioned) return;
     if (publishVersion(this.versioned, this.version))
-      this.team.runtime.endpoint?.advanceWindow(this.name as string, this.version);
+      this.team.runtime.endpoint?.windows.advance(this.name as string, this.version);
   }
 
   /** Runs a `fill` or a `map` of this rank's part, and tells the one-sided calls that wait for it. */
   fill(write: () => void): void {
     const { team, lastFill, versioned } = this;
+    this.usage.version++;
     if (!versioned) return write();
     const collectives = team.collectivesEntered;
     const count = lastFill?.collectives === collectives ? lastFill.count + 1 : 1;
     this.lastFill = { collectives, count, ordinal: team.whileFilling(write) };
-    if (publishFill(versioned, this.lastFill)) team.runtime.endpoint?.advanceWindow(this.name as string, this.version);
+    if (publishFill(versioned, this.lastFill))
+      team.runtime.endpoint?.windows.advance(this.name as string, this.version);
   }
 
   /** With `heir`, the memory lives on in another array. */
@@ -241,12 +249,28 @@ export class Storage {
       ? `gave its memory to the result of ${heir}. Use that result.`
       : 'was freed. Call free() only after its last use.';
     this.stopWatching?.();
-    if (this.lastTurn) void this.lastTurn.ended.then(() => this.letGo(!heir));
+    if (this.calls.blocks(true)) void Promise.all(this.calls.list(true)).then(() => this.letGo(!heir));
     else this.letGo(!heir);
   }
 
-  private isOutOfReach(): boolean {
-    return this.device === 'cpu' && this.team.runtime.size === 1 && this.usage.writes === 0;
+  private leave(fate: Fate): void {
+    const { team, name } = this;
+    if (fate === 'pooled' && !team.job.remote.busy) team.noteFreed(name as string);
+    else leaveWindow(team.job, name as string, fate);
+  }
+
+  /** Where one-sided calls are under way, the progress thread may still be writing the memory. */
+  private releaseAlone(): void {
+    const {
+      own,
+      team: { job },
+    } = this;
+    if (own && job.remote.busy)
+      job.remote.complete().then(
+        () => own.release(),
+        () => {},
+      );
+    else own?.release();
   }
 
   /** Memory that is still lent, or that the user may still hold, stays whole, until a collection finds it unused. */
@@ -254,10 +278,8 @@ export class Storage {
     if (!this.own) this.usage.borrowers--;
     const discard = unused && this.usage.borrowers === 0 && !this.usage.shown;
     if (unused && !discard && this.own) expectGarbage(this.own.byteLength);
-    if (this.exposed) leaveWindow(this.team.job, this.name as string, discard);
-    if (discard && this.exposed) this.own?.releaseElsewhere();
-    else if (discard && this.own && this.isOutOfReach()) keepSpare(this.own);
-    else if (discard) this.own?.release();
+    if (this.exposed) this.leave(discard && this.own ? this.own.releaseHeld() : 'dropped');
+    else if (discard) this.releaseAlone();
     this.held = this.versioned = undefined;
     this.own = undefined;
   }

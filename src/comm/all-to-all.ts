@@ -1,7 +1,8 @@
 // An all-to-all whose sizes only the senders know, as a step of a collective.
-import { allocateShared, expectUse } from '../memory/arena.js';
+import { allocate } from '../memory/allocator.js';
+import { expectUse } from '../memory/arena.js';
 import type { Memory } from '../memory/memory.js';
-import { allocate, type Segment } from '../memory/segment.js';
+import type { Segment } from '../memory/segment.js';
 import { sum, times } from '../support/lists.js';
 import type { PeerBoxes } from '../transport/transport.js';
 import type { Call } from './call.js';
@@ -41,7 +42,7 @@ function startsOf(counts: number[]): number[] {
 export async function allToAll(call: Call, src: Memory, counts: Counts, itemBytes: number): Promise<Segment> {
   const { team } = call;
   const { rank, size, members } = team;
-  const dst = (size > 1 ? allocateShared : allocate)(sum(counts.received) * itemBytes);
+  const dst = allocate(sum(counts.received) * itemBytes, { shared: size > 1 });
   expectUse(dst, dst.byteLength);
   // A sender must know where its items go.
   const targets = (await exchangeCounts(call, startsOf(counts.received))).received;

@@ -1,13 +1,14 @@
 // One collective call. Every collective starts with the same pattern of messages, recursive doubling, which carries
 // a hash of what each rank called along with the data. So ranks that disagree still meet, and all learn of it in log2 P rounds.
-import { messageOf, MismatchError, revived, type Sendable, sendable } from '../support/errors.js';
+import { messageOf, MismatchError, revived, sendable, type Sendable } from '../support/errors.js';
 import { addHashes, hashText, mixHashes } from '../support/hash.js';
 import { decode, encode } from '../support/values.js';
-import { checkCreators, type Creators, joinCreators } from './creation-order.js';
-import { type Callers, disagreement, joinCallers } from './disagreement.js';
+import { checkCreators, joinCreators, type Creators } from './creation-order.js';
+import { disagreement, joinCallers, type Callers } from './disagreement.js';
+import type { FreedArrays } from './freed-arrays.js';
 import { leadsTo, meetingsOf } from './meetings.js';
-import { DISAGREED, FLAGGED, HAS_VALUE, pack, type Packet, TROUBLE, unpack } from './packets.js';
-import { Runtime, WORLD } from './runtime.js';
+import { DISAGREED, FLAGGED, HAS_VALUE, pack, TROUBLE, unpack, type Packet } from './packets.js';
+import { WORLD, type Runtime } from './runtime.js';
 
 export interface Membership {
   readonly runtime: Runtime;
@@ -66,6 +67,8 @@ export class Call {
   private steps = 0;
   /** Set if the first meeting is to be followed by one on where the ranks created their new arrays. */
   creators?: Creators[];
+  /** What this rank has freed since the call before, until the first meeting. */
+  freed?: FreedArrays;
 
   /** `sequence` is the call's place in the order of the team's collectives, or the name of one that has none. */
   constructor(
@@ -109,10 +112,13 @@ export class Call {
   /** Returns the packet that stands for this rank from here on. */
   private send(to: number, tag: number, packet: Packet, withValue: boolean): Packet {
     const { runtime, members } = this.team;
-    const { hash, status, value } = packet;
+    const { hash, status, value, freed } = packet;
     let bytes: Uint8Array;
     try {
-      bytes = withValue || status & TROUBLE ? pack(hash, status, value) : pack(hash, status & ~HAS_VALUE, undefined);
+      bytes =
+        withValue || status & TROUBLE
+          ? pack(hash, status, value, freed)
+          : pack(hash, status & ~HAS_VALUE, undefined, freed);
     } catch (error) {
       return this.send(to, tag, troubled(hash, messageOf(error)), true);
     }
@@ -137,16 +143,25 @@ export class Call {
 
   private async meet<T>(tag: number, hash: number, { value, merge, root, flag }: Combining<T>): Promise<T | undefined> {
     const { runtime, members, rank, size } = this.team;
-    let packet: Packet = { hash, status: flag ? FLAGGED : value ? HAS_VALUE : 0, value: flag ? undefined : value?.[0] };
+    let packet: Packet = {
+      hash,
+      status: flag ? FLAGGED : value ? HAS_VALUE : 0,
+      value: flag ? undefined : value?.[0],
+      freed: this.freed?.hash ?? 0,
+    };
     for (const { partner, sends, takes, bit } of meetingsOf(this.team)) {
       if (sends)
         packet = this.send(partner, tag, packet, root === undefined || leadsTo(root, size, rank, partner, bit));
       if (!takes) continue;
       const peer = members[partner];
       const theirs = runtime.take(peer, tag, unpack) ?? (await runtime.receive(peer, tag, unpack));
+      const freed = takes === 'result' || theirs.freed === packet.freed ? theirs.freed : 0;
       if (takes === 'result') packet = theirs;
       else packet = partner < rank ? merged(theirs, packet, merge) : merged(packet, theirs, merge);
+      packet.freed = freed;
     }
+    this.freed?.settle(!!packet.freed && !(packet.status & TROUBLE));
+    this.freed = undefined;
     if (packet.status & DISAGREED) throw await this.explain();
     if (packet.status & TROUBLE) throw new MismatchError(`${this.text} failed: ${String(packet.value)}`);
     this.agreed = true;

@@ -11,13 +11,15 @@ import { relay } from '../transport/relay.js';
 import { Call, type Detail } from './call.js';
 import { CreationOrder } from './creation-order.js';
 import { direct, doubling } from './exchange/schedules.js';
+import { FreedArrays } from './freed-arrays.js';
 import type { Job } from './job.js';
 import { allreduceLarge, broadcastValue, isLarge } from './large-values.js';
 import { packValue, unpackValue } from './packets.js';
-import { emptyReduction, type ReduceName, type ReduceOp, reducer } from './reductions.js';
-import { type Runtime, type Stats, WORLD } from './runtime.js';
+import { emptyReduction, reducer, type ReduceName, type ReduceOp } from './reductions.js';
+import { WORLD, type Runtime } from './runtime.js';
 import { scanValues } from './scan.js';
 import { warnOfAbsent } from './slow-calls.js';
+import type { Stats } from './stats.js';
 
 /** Tells messages apart. A string has at most 256 characters. */
 export type Tag = string | number;
@@ -64,6 +66,7 @@ export class Communicator {
   /** Since the last collective. */
   private fills = 0;
   private creationOrder?: CreationOrder;
+  private freed?: FreedArrays;
   private lastChannel?: Channel;
   private created = { count: 0, digest: '', last: '' };
 
@@ -91,7 +94,9 @@ export class Communicator {
   /** @internal Goes on from the job's `firstCollective`, whatever this rank has called or created before. */
   restart(): void {
     this.entered[0] = this.job.firstCollective;
-    this.lastCall = this.creationOrder = undefined;
+    this.freed?.settle(false);
+    this.lastCall?.freed?.settle(false);
+    this.lastCall = this.creationOrder = this.freed = undefined;
     this.fills = 0;
     this.created = { count: 0, digest: '', last: '' };
   }
@@ -106,6 +111,12 @@ export class Communicator {
   /** @internal Notes where the program creates an array. */
   noteCreator(layoutKey: string): void {
     if (this.size > 1) (this.creationOrder ??= new CreationOrder()).note(layoutKey);
+  }
+
+  /** @internal Notes that this rank has freed an array in pooled memory, and has no one-sided call under way. */
+  noteFreed(name: string): void {
+    const windows = this.runtime.endpoint?.windows;
+    if (windows) (this.freed ??= new FreedArrays(windows)).add(name);
   }
 
   /** @internal Runs a fill of one of the team's arrays, and gives its number among those since the last collective. */
@@ -130,7 +141,8 @@ export class Communicator {
     const number = ++this.entered[0];
     const call = new Call(this, number, text, this.created.count ? this.withNewArrays(detail) : detail);
     call.creators = this.creationOrder?.creators;
-    this.creationOrder = undefined;
+    call.freed = this.freed;
+    this.creationOrder = this.freed = undefined;
     this.lastCall = call;
     this.fills = 0;
     const wait = { text: text + this.whose, onLong: () => warnOfAbsent(this, number, text) };
@@ -237,14 +249,14 @@ export class Communicator {
       throw new ArgumentError(
         `alltoall needs an array with one value for each of the ${size} ranks, not ${show(values)}.`,
       );
-    const parcels = times(size, (to) => packValue(values[to]));
+    const eagerMessages = times(size, (to) => packValue(values[to]));
     return this.enter('alltoall()', async (call) => {
-      const largest = await call.allreduce(Math.max(...parcels.map(({ length }) => length)), Math.max);
+      const largest = await call.allreduce(Math.max(...eagerMessages.map(({ length }) => length)), Math.max);
       const tag = call.nextTag();
       const incoming = await relay(
         rank,
         largest <= SMALL_VALUE_BYTES ? doubling(size, rank) : direct(size, rank, 8),
-        new Map(parcels.entries()),
+        new Map(eagerMessages.entries()),
         {
           send: (peer, round, bytes) => runtime.send(members[peer], `${tag} ${round}`, bytes),
           receive: (peer, round) => runtime.receive(members[peer], `${tag} ${round}`),

@@ -75,6 +75,16 @@ export class FailureReport {
   };
 
   /** After a job that did not fail, errors are the program's own affair. */
+  /** The process ends then at the latest, and never with success. */
+  endAfterGrace(error: Error, seconds: number): void {
+    process.on('exit', (code) => void (process.exitCode = code || 1));
+    const end = (): void => {
+      if (!isSupervised()) writeSync(2, `panarray: rank ${this.placement.rank} ends: ${error.message}\n`);
+      process.exit(1);
+    };
+    setTimeout(end, 1000 * seconds).unref();
+  }
+
   close(): void {
     if (this.known.size === 0 && !this.escaping) process.off('uncaughtExceptionMonitor', this.onUncaught);
   }

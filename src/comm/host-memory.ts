@@ -13,7 +13,12 @@ export interface HostMemory {
 /** The memory of each of the team's hosts, on every rank. */
 export async function gatherHostMemory(call: Call): Promise<HostMemory[]> {
   const { runtime } = call.team;
-  const own = { host: runtime.hostOf(runtime.rank), ranks: 1, totalBytes: totalBytes(), freeBytes: freeBytes() };
+  const own = {
+    host: runtime.topology.hostOf(runtime.rank),
+    ranks: 1,
+    totalBytes: totalBytes(),
+    freeBytes: freeBytes(),
+  };
   const hosts = new Map<string, HostMemory>();
   for (const one of await call.allgather(own)) {
     const earlier = hosts.get(one.host);

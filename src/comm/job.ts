@@ -1,13 +1,14 @@
 // What all the teams of a rank share.
 import { throwAtCaller } from '../support/call-site.js';
-import { type Deferred, deferred } from '../support/deferred.js';
+import { deferred, type Deferred } from '../support/deferred.js';
 import { MismatchError } from '../support/errors.js';
 import { turnIfDue } from '../support/event-loop.js';
 import type { Membership } from './call.js';
+import { LeftError } from './departures.js';
 import { Locks } from './locks.js';
 import { Outbox } from './outbox.js';
 import { RemoteAccess } from './remote-access.js';
-import { LeftError, type Runtime } from './runtime.js';
+import type { Runtime } from './runtime.js';
 import type { Wait } from './watchdog.js';
 
 interface Member extends Membership {

@@ -1,12 +1,14 @@
 // Broadcasts and reductions of large typed arrays. Each rank takes charge of one slice and then sends it to all, so a
 // rank sends about two arrays' worth of bytes however many ranks there are. The slices travel as exchanges.
-import { mapRun } from '../device/elementwise.js';
-import { allocateShared, expectUse } from '../memory/arena.js';
+import { HOST } from '../device/devices.js';
+import { applyToRun } from '../device/elementwise.js';
+import { allocate } from '../memory/allocator.js';
+import { expectUse } from '../memory/arena.js';
 import { bytesOf, type Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
 import type { Box } from '../support/box.js';
 import { roundUp } from '../support/integers.js';
-import { type Element, VIEWS } from '../support/items.js';
+import { ELEMENT_BYTES, VIEWS, type Element } from '../support/items.js';
 import { times } from '../support/lists.js';
 import { TYPED_ARRAYS, typedArrayKind } from '../support/values.js';
 import type { PeerBoxes } from '../transport/transport.js';
@@ -25,7 +27,7 @@ export const isLarge = (value: unknown, ranks: number): boolean =>
   (value as Memory).byteLength >= Math.max(LARGE_BYTES, ranks * SHORTEST_SLICE_BYTES);
 
 function workspace(bytes: number): Segment {
-  const segment = allocateShared(bytes);
+  const segment = allocate(bytes, { shared: true });
   expectUse(segment, bytes);
   return segment;
 }
@@ -88,10 +90,11 @@ function folder(
     // A product of 32-bit integers would wrap here, and round first in JavaScript.
     if (kernel === 'add' || element !== 'i32')
       return (lowerAt, higherAt) =>
-        mapRun(
+        applyToRun(
+          HOST,
           kernel,
-          element,
-          bytes,
+          { element, parts: 1 },
+          bytes / ELEMENT_BYTES[element],
           [lowerAt, lowerAt, higherAt].map((at) => [slices, at]),
         );
   }

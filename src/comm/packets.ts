@@ -8,6 +8,8 @@ export interface Packet<T = unknown> {
   hash: number;
   /** A set of the bits below. */
   status: number;
+  /** The hash of the arrays that they have all freed since the last call, or 0. */
+  freed?: number;
   /** With TROUBLE, what went wrong. */
   value: T | undefined;
 }
@@ -23,6 +25,7 @@ const [UNDEFINED, FALSE, TRUE, NUMBER, NUMBERS, CLONE, FIRST_TYPED] = [0, 1, 2, 
 const MAX_NUMBERS = 16;
 
 const doubles = new Float64Array(2 + MAX_NUMBERS);
+const [shorts, words] = [new Uint16Array(doubles.buffer), new Uint32Array(doubles.buffer)];
 const small = new Uint8Array(doubles.buffer);
 /** The header and so many numbers. */
 const starts = Array.from({ length: MAX_NUMBERS + 1 }, (_, count) => small.subarray(0, HEADER_BYTES + 8 * count));
@@ -40,7 +43,9 @@ function withHeader(kind: number, numbers = 0): Uint8Array {
 }
 
 /** A short result is valid only until the next call. */
-export function pack(hash: number, status: number, value: unknown): Uint8Array {
+export function pack(hash: number, status: number, value: unknown, freed = 0): Uint8Array {
+  shorts[5] = freed / 2 ** 32;
+  words[3] = freed;
   doubles[0] = hash;
   small[STATUS] = status;
   if (value === undefined) return withHeader(UNDEFINED);
@@ -74,7 +79,7 @@ function valueIn(bytes: Uint8Array): unknown {
 export function unpack<T>(bytes: Uint8Array): Packet<T> {
   const copied = bytes[KIND] <= NUMBERS ? bytes.length : HEADER_BYTES;
   for (let i = 0; i < copied; i++) small[i] = bytes[i];
-  return { hash: doubles[0], status: bytes[STATUS], value: valueIn(bytes) as T };
+  return { hash: doubles[0], status: bytes[STATUS], freed: shorts[5] * 2 ** 32 + words[3], value: valueIn(bytes) as T };
 }
 
 /** A value alone, in bytes that last. */

@@ -1,8 +1,8 @@
 // This rank's one-sided calls. Calls on single elements are gathered into one message a target.
-import { type Update, valuesOf } from '../device/update.js';
+import { valuesOf, type Update } from '../device/updates.js';
 import { itemsIn } from '../support/box.js';
-import { type Deferred, deferred } from '../support/deferred.js';
-import { type Item, itemBytesOf } from '../support/items.js';
+import { deferred, type Deferred } from '../support/deferred.js';
+import { itemBytesOf, type Item } from '../support/items.js';
 import type { Target } from '../transport/transport.js';
 import type { BoxAccess } from '../transport/websocket/commands.js';
 import type { Endpoint } from '../transport/websocket/endpoint.js';

@@ -1,12 +1,8 @@
 // This process as one rank of a job: its messages, its counters, and how it ends.
-import { writeSync } from 'node:fs';
-import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { backend } from '../device/cpu.js';
-import { expectCard } from '../device/gpu/card.js';
+import { backend, expectGpu, useAtomics } from '../device/devices.js';
 import { setThreadCount, threadCount } from '../device/threads.js';
-import { useAtomics } from '../device/update.js';
-import { isSupervised, report } from '../launch/channel.js';
+import { report } from '../launch/channel.js';
 import { leastThreadedBytes, prepareJoin, threadsFor } from '../launch/join.js';
 import { findPlacement, type Placement } from '../launch/placement.js';
 import { integerSetting, secondsSetting } from '../launch/settings.js';
@@ -16,33 +12,21 @@ import { endOnSignals } from '../support/ending.js';
 import { FreedError, MismatchError, PanarrayError } from '../support/errors.js';
 import { cores, refuseBun } from '../support/machine.js';
 import { startTracing } from '../support/trace.js';
-import { Courier, type Manner } from '../transport/courier.js';
-import { Mailbox, type Opener } from '../transport/mailbox.js';
+import { MessageLayer, type Manner } from '../transport/message-layer.js';
+import type { Mailbox, Opener } from '../transport/mailbox.js';
+import type { RankAddress } from '../transport/protocol.js';
 import type { MessageTag } from '../transport/records.js';
 import type { RankSide, SharedTransport } from '../transport/shared/transport.js';
 import type { Transport } from '../transport/transport.js';
 import { Endpoint } from '../transport/websocket/endpoint.js';
-import type { Card } from '../transport/websocket/protocol.js';
+import { Departures } from './departures.js';
 import { FailureReport } from './failure-report.js';
-import { type Wait, Watchdog } from './watchdog.js';
-
-export interface Stats {
-  /** Array data and values sent to other ranks, without headers. */
-  bytesSent: number;
-  messagesSent: number;
-  /** Redistributions in which ranks could exchange data. */
-  exchanges: number;
-  teamsCreated: number;
-  plansBuilt: number;
-}
-
-export type TransportName = 'none' | 'shared memory' | 'WebSockets' | 'shared memory and WebSockets';
+import type { Stats } from './stats.js';
+import { Topology } from './topology.js';
+import { Watchdog, type Wait } from './watchdog.js';
 
 /** The id of the team of all ranks. */
 export const WORLD = 'w';
-
-/** The world's collectives have negative tags. Leaving is itself one of them, so they notice it unaided. */
-const isWorldTag = (tag: MessageTag): boolean => (typeof tag === 'number' ? tag < 0 : tag.startsWith('-'));
 
 /** How long a rank that threw waits to hear whether rank 0 did too. */
 const DEFER_MILLISECONDS = 200;
@@ -58,23 +42,26 @@ export class Runtime {
   readonly warnSeconds = secondsSetting(process.env, 'PANARRAY_WARN_AFTER', 60);
   /** Absent in a job of one rank. */
   readonly endpoint?: Endpoint;
-  cards: Card[] = [];
+  readonly topology = new Topology();
   /** Present if this rank shares memory with any other. */
   shared?: SharedTransport;
-  private readonly transportNames = new WeakMap<readonly number[], TransportName>();
-  private sharingGroups: string[] = [];
+
   readonly wantsSharing = integerSetting(process.env, 'PANARRAY_SHARED_MEMORY', 0, 1) !== 0;
   /** What to do when the program ends without closing the job. */
   onAbandoned = (): void => {};
-  readonly courier = new Courier(
+  readonly messages = new MessageLayer(
     () => this.endpoint as Endpoint,
-    (peer) => this.peerLeft(peer),
+    (peer) => this.departures.note(peer),
   );
-  private readonly mailbox = this.courier.mailbox;
+  private readonly mailbox = this.messages.mailbox;
   readonly watchdog: Watchdog;
-  private readonly watched = new Set<number>();
-  private readonly left = new Set<number>();
-  private readonly join?: () => Promise<Card[]>;
+  private readonly departures: Departures = new Departures(
+    this.rank,
+    this.mailbox,
+    (peer) => this.endpoint?.watch(peer),
+    () => this.shared?.signals.poll(),
+  );
+  private readonly join?: () => Promise<RankAddress[]>;
   private failure?: Error;
   private readonly failures: FailureReport;
 
@@ -92,9 +79,9 @@ export class Runtime {
     if (this.size > 1) {
       const { config, join } = prepareJoin(process.env, this.placement, generation++);
       const endpoint = (this.endpoint = new Endpoint(config, {
-        message: (peer, number, tag, bytes) => this.courier.arrived(peer, number, tag, bytes),
-        record: this.courier.record,
-        left: (peer, sent) => this.courier.left(peer, sent),
+        message: (peer, number, tag, bytes) => this.messages.arrived(peer, number, tag, bytes),
+        record: this.messages.record,
+        left: (peer, sent) => this.messages.left(peer, sent),
         fault: (error) => this.fail(error),
       }));
       this.join = () => join(endpoint);
@@ -104,74 +91,61 @@ export class Runtime {
     running = true;
     this.watchdog = new Watchdog(this.endpoint, this.warnSeconds, {
       events: () =>
-        (this.endpoint?.eventsSeen ?? 0) + (this.endpoint?.lanes.counts[1] ?? 0) + (this.shared?.signals.own.bell ?? 0),
-      quiet: () => this.checkSenders(),
+        (this.endpoint?.eventsSeen ?? 0) +
+        (this.endpoint?.connections.counts[1] ?? 0) +
+        (this.shared?.signals.own.bell ?? 0),
+      quiet: () => this.departures.check(),
       idle: (waitingIn) => this.idle(waitingIn),
     });
   }
 
   async start(): Promise<void> {
-    this.cards = (await this.join?.()) ?? [];
-    setThreadCount(threadsFor(process.env, this.placement, this.cards), leastThreadedBytes(process.env));
-    const near = this.cards.filter(({ host }) => host === this.cards[this.rank].host).map(({ rank }) => rank);
-    expectCard({ index: Math.max(0, near.indexOf(this.rank)), count: near.length || 1 }, (error) => {
+    const { topology } = this;
+    topology.directory = (await this.join?.()) ?? [];
+    setThreadCount(threadsFor(process.env, this.placement, topology.directory), leastThreadedBytes(process.env));
+    expectGpu(topology.seatOf(this.rank), (error) => {
       if (this.endpoint) void this.abort(error);
       this.failure ??= error;
     });
-    const rivals = this.cards.filter(({ coreSet }) => coreSet === this.cards[this.rank].coreSet).length;
-    this.courier.polls = this.size > 1 && addon() !== null && rivals * threadCount() <= cores().count;
+
+    this.messages.polls =
+      this.size > 1 && addon() !== null && topology.rivalsOf(this.rank) * threadCount() <= cores().count;
     this.endpoint?.hold(false);
   }
 
   /** What the shared transport needs of this rank. */
   get side(): RankSide {
-    const { rank, courier } = this;
+    const { rank, messages } = this;
     return {
       rank,
       sockets: this.endpoint as Endpoint,
       receive: (peer, tag) => this.receive(peer, tag),
-      send: (peer, tag, bytes) => void courier.send(peer, tag, bytes),
-      record: courier.record,
-      woken: courier.expect,
+      send: (peer, tag, bytes) => void messages.send(peer, tag, bytes),
+      record: messages.record,
+      woken: messages.expect,
     };
   }
 
   /** `groups` are equal for ranks that share memory, and empty for a rank that shares with none. */
   share(groups: string[], transport?: SharedTransport): void {
     Object.assign(this.stats, { bytesSent: 0, messagesSent: 0 });
-    this.sharingGroups = groups;
+    this.topology.sharingGroups = groups;
     this.shared = transport;
     if (!transport) return;
     useAtomics(true);
     this.endpoint?.share(transport.signals.own.words);
-    this.courier.signals = transport.signals;
+    this.messages.signals = transport.signals;
   }
 
   /** Up to how many bytes this rank and the peer exchange as one message. Both find the same number. */
   eagerBytesWith(peer: number): number {
-    const { cards, rank, shared } = this;
-    const agreed = Math.min(cards[rank].eagerBytes, cards[peer].eagerBytes);
+    const {
+      topology: { directory },
+      rank,
+      shared,
+    } = this;
+    const agreed = Math.min(directory[rank].eagerBytes, directory[peer].eagerBytes);
     return shared?.reaches(peer) ? Math.min(agreed, shared.eagerBytes) : agreed;
-  }
-
-  /** Runs while messages are being delivered, so it looks at the awaited ones later. */
-  private peerLeft(peer: number): void {
-    this.left.add(peer);
-    queueMicrotask(() => this.checkSenders());
-  }
-
-  /** What carries data between these ranks. */
-  transportOf(ranks: readonly number[]): TransportName {
-    let name = this.transportNames.get(ranks);
-    if (!name) this.transportNames.set(ranks, (name = this.findTransport(ranks)));
-    return name;
-  }
-
-  private findTransport(ranks: readonly number[]): TransportName {
-    if (ranks.length === 1) return 'none';
-    const groups = ranks.map((rank) => this.sharingGroups[rank] || rank);
-    const { size } = new Set(groups);
-    return size === 1 ? 'shared memory' : size === ranks.length ? 'WebSockets' : 'shared memory and WebSockets';
   }
 
   /** What carries exchanges. Only a job of several ranks has one. */
@@ -182,17 +156,6 @@ export class Runtime {
   /** The arena of a rank that shares memory with this one, from this offset on. */
   memoryOf(peer: number, offset: number): Memory {
     return (this.shared as SharedTransport).memoryOf(peer, offset);
-  }
-
-  hostOf(rank: number): string {
-    return this.cards[rank]?.host ?? hostname();
-  }
-
-  /** Whether large transfers between all of these ranks cross no network. */
-  areLocal(ranks: readonly number[]): boolean {
-    const cards = ranks.map((rank) => this.cards.at(rank));
-    if (this.transportOf(ranks) === 'shared memory') return true;
-    return ranks.length === 1 || cards.every((card) => card?.pipe && card.network === cards[0]?.network);
   }
 
   /** Throws if the job has failed or closed. */
@@ -227,20 +190,20 @@ export class Runtime {
   private dispatch(peer: number, tag: MessageTag, bytes: Uint8Array, manner?: Manner): Promise<void> | void {
     if (peer === this.rank) return this.mailbox.deliver(peer, tag, bytes, true);
     this.count(bytes.length);
-    return this.courier.send(peer, tag, bytes, manner);
+    return this.messages.send(peer, tag, bytes, manner);
   }
 
   /** The opened message if it comes within a moment. Otherwise the caller awaits `receive`. */
   take<T extends object | true>(peer: number, tag: MessageTag, open: Opener<T>): T | undefined {
     this.check();
-    return peer === this.rank ? undefined : this.courier.take(peer, tag, open);
+    return peer === this.rank ? undefined : this.messages.take(peer, tag, open);
   }
 
   receive<T = Uint8Array>(peer: number, tag: MessageTag, open?: Opener<T>): Promise<T> {
     if (this.failure) return Promise.reject(this.failure);
     const message = this.mailbox.receive(peer, tag, open);
-    if (this.courier.isQuick(peer)) this.courier.expect();
-    if (this.left.has(peer)) this.checkSenders();
+    if (this.messages.isQuick(peer)) this.messages.expect();
+    if (this.departures.hasLeft(peer)) this.departures.check();
     return message;
   }
 
@@ -248,17 +211,6 @@ export class Runtime {
   restart(discards: Parameters<Mailbox['restart']>[0]): void {
     this.mailbox.restart(discards);
     this.watchdog.clear();
-  }
-
-  /** Fails the waits for ranks that have left, and asks the other awaited ranks to say when they do. */
-  private checkSenders(): void {
-    this.shared?.signals.poll();
-    for (const [peer, tag] of this.mailbox.awaited()) {
-      if (peer === this.rank || isWorldTag(tag)) continue;
-      if (this.left.has(peer)) this.mailbox.reject(peer, tag, new LeftError(peer));
-      else if (!this.watched.has(peer)) this.endpoint?.watch(peer);
-      this.watched.add(peer);
-    }
   }
 
   private idle(waitingIn: string): void {
@@ -281,14 +233,7 @@ export class Runtime {
     this.failure = error;
     this.watchdog.stop();
     this.failures.heard(error);
-    process.on('exit', (code) => void (process.exitCode = code || 1));
-    setTimeout(
-      () => {
-        if (!isSupervised()) writeSync(2, `panarray: rank ${this.rank} ends: ${error.message}\n`);
-        process.exit(1);
-      },
-      1000 * (this.endpoint?.config.graceSeconds ?? 0),
-    ).unref();
+    this.failures.endAfterGrace(error, this.endpoint?.config.graceSeconds ?? 0);
     this.endpoint?.hold(false);
     this.rejectAwaited(error);
   }
@@ -315,18 +260,11 @@ export class Runtime {
     );
     this.endpoint?.hold(true);
     await this.endpoint?.close();
-    this.courier.close();
+    this.messages.close();
     this.shared?.close();
     useAtomics(false);
     setThreadCount(1);
     running = false;
     if (this.endpoint) report({ type: 'closed' });
-  }
-}
-
-/** A message can no longer come. The call that awaited it turns this into an error that names the call. */
-export class LeftError extends Error {
-  constructor(readonly peer: number) {
-    super();
   }
 }

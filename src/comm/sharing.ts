@@ -9,11 +9,15 @@ import { type Runtime, WORLD } from './runtime.js';
 
 /** Every rank of the job takes part, over the sockets. */
 export async function agreeOnSharing(runtime: Runtime): Promise<void> {
-  const { rank, size, cards } = runtime;
-  if (new Set(cards.map(({ network }) => network)).size === cards.length) return;
+  const {
+    rank,
+    size,
+    topology: { directory },
+  } = runtime;
+  if (new Set(directory.map(({ network }) => network)).size === directory.length) return;
   const members = times(size, (r) => r);
   const call = new Call({ runtime, id: WORLD, code: 0, rank, size, members }, 'sharing', 'the start of the job');
-  const seats = members.filter((r) => cards[r].network === cards[rank].network);
+  const seats = members.filter((r) => directory[r].network === directory[rank].network);
   const offering = runtime.wantsSharing && seats.length > 1 ? makeOffering(seats.length) : undefined;
   const offers = await call.allgather(offering?.offer);
 

@@ -9,7 +9,7 @@ export function warnOfAbsent({ runtime, members, rank, id }: Membership, number:
     for (const lower of members.slice(0, rank)) if (!(await isAbsent(lower))) return;
     const flags = await Promise.all(members.map(isAbsent));
     const absent = members.filter((_, i) => flags[i]).sort((a, b) => a - b);
-    const hosts = [...new Set(absent.map((peer) => runtime.hostOf(peer)))].slice(0, 8).join(', ');
+    const hosts = [...new Set(absent.map((peer) => runtime.topology.hostOf(peer)))].slice(0, 8).join(', ');
     if (absent.length)
       console.error(
         `panarray: warning: rank ${runtime.rank} has waited ${runtime.warnSeconds} s in ${text}; not yet arrived: ${formatRanks(absent)} (on ${hosts}).`,

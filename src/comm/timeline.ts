@@ -56,7 +56,9 @@ export async function writeTimeline(call: Call, path: string): Promise<void> {
     first: own.flat().reduce((first, [, start]) => Math.min(first, start), now),
   });
   // Ranks that share rank 0's clock need no correction, and are spared its error.
-  const shifts = clocks.map((clock, r) => (runtime.hostOf(r) === runtime.hostOf(0) ? 0 : clocks[0].now - clock.now));
+  const shifts = clocks.map((clock, r) =>
+    runtime.topology.hostOf(r) === runtime.topology.hostOf(0) ? 0 : clocks[0].now - clock.now,
+  );
   const origin = Math.min(...clocks.map(({ first }, r) => first + shifts[r]));
   const tag = call.nextTag();
   if (rank > 0) {
@@ -68,7 +70,7 @@ export async function writeTimeline(call: Call, path: string): Promise<void> {
     for (let r = 0; r < size; r++) {
       if (r > 0) runtime.send(r, tag, new Uint8Array(0));
       const threads = r > 0 ? decode<TimeSpan[][]>(await runtime.receive(r, tag)) : own;
-      appendEvents(path, rankEvents(r, runtime.hostOf(r), threads, shifts[r] - origin), r === 0);
+      appendEvents(path, rankEvents(r, runtime.topology.hostOf(r), threads, shifts[r] - origin), r === 0);
     }
     appendFileSync(path, ']}');
   }

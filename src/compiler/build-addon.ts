@@ -9,10 +9,14 @@ import { compilerCommand } from '../support/machine.js';
 import { packageFile } from '../support/package.js';
 import { catalogue } from './catalogue.js';
 import { emitC } from './emit-c.js';
+import { emitOperations } from './loops/vector/emit.js';
 
 const PORTABLE = [
-  'device/addon',
-  'device/atomics',
+  'support/addon',
+  'support/arguments',
+  'support/process',
+  'device/cpu/kernel-calls',
+  'device/cpu/atomics',
   'device/index-lists',
   'device/library-calls',
   'transport/websocket/socket-calls',
@@ -30,6 +34,8 @@ const KEEP_ORDER = [
   'ivopts',
   'schedule-insns2',
 ];
+
+const VECTORISING = ['-O3', '-fno-math-errno', '-fno-trapping-math', '-fwrapv'];
 
 const [program, ...options] = compilerCommand();
 const compiler = (args: string[]): Promise<{ stdout: string }> => promisify(execFile)(program, [...options, ...args]);
@@ -65,6 +71,11 @@ function kernelSetsFor(arch: string): KernelSet[] {
   ];
 }
 
+const interpreterFor = ({ name, vectorBytes, hasFma }: KernelSet): string => `#include <math.h>
+#define ENTRY interpret_${name}
+#define VECTOR_BYTES ${vectorBytes}
+${sourceOf('device/cpu/elementary.h')}${emitOperations(hasFma)}${sourceOf('device/cpu/interpreter.c')}`;
+
 export async function buildAddon(platform: string, arch: string): Promise<void> {
   const folder = packageFile(`build/${platform}-${arch}`);
   const isLinux = platform === 'linux';
@@ -75,14 +86,21 @@ export async function buildAddon(platform: string, arch: string): Promise<void> 
   mkdirSync(folder, { recursive: true });
   const objects = await Promise.all([
     ...[...PORTABLE, ...(isLinux ? LINUX_ONLY : [])].map((path) =>
-      compile(join(folder, basename(path)), prelude + sourceOf(`${path}.c`), ['-I', headers]),
+      compile(join(folder, basename(path)), prelude + sourceOf('support/addon.h') + sourceOf(`${path}.c`), [
+        '-I',
+        headers,
+      ]),
     ),
-    ...kernelSetsFor(arch).map(({ name, vectorBytes, hasFma, flags }) =>
-      compile(join(folder, name), emitC(`run_${name}`, catalogue(vectorBytes, hasFma)), [...ordered, ...flags]),
-    ),
+    ...kernelSetsFor(arch).flatMap((set) => [
+      compile(join(folder, set.name), emitC(`run_${set.name}`, catalogue(set.vectorBytes, set.hasFma)), [
+        ...ordered,
+        ...set.flags,
+      ]),
+      compile(join(folder, `interpreter-${set.name}`), prelude + interpreterFor(set), [...VECTORISING, ...set.flags]),
+    ]),
   ]);
   const file = addonFileFor(platform, arch);
-  const linking = platform === 'darwin' ? ['-undefined', 'dynamic_lookup'] : ['-ldl'];
+  const linking = platform === 'darwin' ? ['-undefined', 'dynamic_lookup'] : ['-ldl', '-lm'];
   await compiler(['-shared', ...objects, ...linking, '-o', `${file}.new`]);
   renameSync(`${file}.new`, file);
 }

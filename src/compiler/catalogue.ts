@@ -1,9 +1,8 @@
 import type { Element } from '../support/items.js';
-import { clear, gatherColumns, gatherRows, moveNumbers, scatterColumns, scatterRows } from './bundle-kernels.js';
+import { clear, gatherColumns, gatherRows, moveNumbers, scatterColumns, scatterRows } from './simd-batch-kernels.js';
 import { copyItems, copyRows, transpose } from './copy-kernels.js';
-import { ANY_ELEMENT, DOUBLE_SUMS, REAL_ELEMENT } from './elementwise-kernels.js';
 import { close, leaf, mix, open, pass, roots, twiddle, untangle } from './fft-kernels.js';
-import { type Kernel, record, type Target } from './ir.js';
+import { record, type Kernel, type Target } from './ir.js';
 import { MATRIX_KERNELS } from './matrix-kernels.js';
 import { CLOSING_RADICES, LEAF_RADICES, PASS_RADICES } from './radices.js';
 import { realPass } from './real-kernels.js';
@@ -17,7 +16,6 @@ export function catalogue(vectorBytes: number, hasFma: boolean): Map<string, Ker
   };
   for (const element of ['f64', 'f32'] as const) {
     define(element, {
-      ...REAL_ELEMENT,
       ...MATRIX_KERNELS,
       roots,
       twiddle,
@@ -49,10 +47,9 @@ export function catalogue(vectorBytes: number, hasFma: boolean): Map<string, Ker
       });
     }
   }
-  for (const element of ['f64', 'f32', 'i32', 'i64'] as const) define(element, ANY_ELEMENT);
+
   define('f32', { copyItems4: copyItems(1), transpose4: transpose(4) });
   define('f64', {
-    ...DOUBLE_SUMS,
     copyRows,
     copyItems8: copyItems(1),
     copyItems16: copyItems(2),

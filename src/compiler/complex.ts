@@ -32,7 +32,7 @@ export function quarterButterfly(a: Complex, b: Complex, s?: Vec): Pair {
   return [complex(plus.re, minus.im), complex(minus.re, plus.im)];
 }
 
-/** A slot of a bundle holds a vector of real parts, then a vector of imaginary parts. */
+/** A slot of a SIMD batch holds a vector of real parts, then a vector of imaginary parts. */
 export const loadSlot = (t: Target, address: Int, offset = 0): Complex =>
   complex(load(address, offset), load(address, offset + t.vectorBytes));
 

@@ -16,19 +16,16 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
   const [literal] = literals;
   const [vector, mask] = [`v${element}`, `m${8 * elementBytes}`];
   const [prefix, suffix] = [`_mm${8 * vectorBytes}`, element === 'f64' ? 'pd' : 'ps'];
-  const isReal = element.startsWith('f');
-  const intrinsics = isAvx(target) && isReal;
+
+  const intrinsics = isAvx(target);
   const onNeon = (call: string, ...operands: string[]): string =>
     `(${vector})${call}_${element}(${operands.map((one) => `(float${8 * elementBytes}x${lanes}_t)${one}`).join()})`;
-  if (isNeon(target) && isReal && ['fma', 'fnma', 'fms'].includes(op))
+  if (isNeon(target) && ['fma', 'fnma', 'fms'].includes(op))
     return onNeon(op === 'fnma' ? 'vfmsq' : 'vfmaq', op === 'fms' ? `-${c}` : c, a, b);
   const splat = (scalar: string): string =>
     `({ ${SCALARS[element]} s = ${scalar}; (${vector}){${Array(lanes).fill('s').join()}}; })`;
   const place = (type: string, base = a): string => `*(${type} *)((char *)${base} + ${literal})`;
-  const choose = (test: string): string =>
-    `({ ${mask} m = ${test}; (${vector})(((${mask})${b} & m) | ((${mask})${a} & ~m)); })`;
-  const compare = (sign: string): string =>
-    choose(isReal ? `(${mask})(${b} ${sign} ${a}) | (${mask})(${b} != ${b})` : `(${mask})${b} ${sign} (${mask})${a}`);
+
   switch (op) {
     case 'integer':
       return `${literal}`;
@@ -61,10 +58,7 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
       return splat(place(`s${element}`));
     case 'loadHalves':
       return `(${vector})_mm256_insertf128_pd(_mm256_castpd128_pd256(${place('half')}), ${place('half', b)}, 1)`;
-    case 'loadSingles':
-      return intrinsics
-        ? `${prefix}_cvtps_pd(${place('singles')})`
-        : `__builtin_convertvector(${place('singles')}, ${vector})`;
+
     case 'store':
       return `${place(vector)} = ${b}`;
     case 'stream':
@@ -83,10 +77,7 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
       return intrinsics ? `${prefix}_fnmadd_${suffix}(${a}, ${b}, ${c})` : `${c} - ${a} * ${b}`;
     case 'fms':
       return intrinsics ? `${prefix}_fmsub_${suffix}(${a}, ${b}, ${c})` : `${a} * ${b} - ${c}`;
-    case 'lesser':
-      return compare('<');
-    case 'greater':
-      return compare('>');
+
     case 'shuffle':
       return `SHUFFLE(${mask}, ${a}, ${b}, ${literals.join()})`;
     case 'variable':
@@ -123,7 +114,7 @@ export function emitC(entry: string, kernels: Map<string, Kernel>): string {
     '#ifdef __clang__\n#define SHUFFLE(mask, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)',
     '#else\n#define SHUFFLE(mask, a, b, ...) __builtin_shuffle(a, b, (mask){__VA_ARGS__})\n#endif',
     `typedef double half ${loose(16)};`,
-    `typedef float singles ${loose(target.vectorBytes / 2)};`,
+
     ...[32, 64].map((bits) => `typedef int${bits}_t m${bits} ${loose(target.vectorBytes)};`),
     ...Object.entries(SCALARS).flatMap(([element, scalar]) => [
       `typedef ${scalar} v${element} ${loose(target.vectorBytes)};`,

@@ -19,10 +19,7 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
   const address = `(i32.wrap_i64 ${a})`;
   const argument = `(f64.load offset=${8 * literal} (local.get $args))`;
   const product = `(${shape}.mul ${a} ${b})`;
-  const extreme = (real: string, integer: string): string =>
-    element.startsWith('f')
-      ? `(${shape}.${real} ${a} ${b})`
-      : `(v128.bitselect ${a} ${b} (${shape}.${integer} ${a} ${b}))`;
+
   switch (op) {
     case 'integer':
       return `(i64.const ${literal})`;
@@ -50,8 +47,7 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
       return `(v128.load offset=${literal} ${address})`;
     case 'loadSplat':
       return `(v128.load${bits}_splat offset=${literal} ${address})`;
-    case 'loadSingles':
-      return `(f64x2.promote_low_f32x4 (v128.load64_zero offset=${literal} ${address}))`;
+
     case 'store':
     case 'stream':
       return `(v128.store offset=${literal} ${address} ${b})`;
@@ -71,10 +67,7 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
       return `(${shape}.sub ${c} ${product})`;
     case 'fms':
       return `(${shape}.sub ${product} ${c})`;
-    case 'lesser':
-      return extreme('min', 'lt_s');
-    case 'greater':
-      return extreme('max', 'gt_s');
+
     case 'shuffle':
       return `(i8x16.shuffle ${literals.flatMap((lane) => times(elementBytes, (i) => lane * elementBytes + i)).join(' ')} ${a} ${b})`;
     case 'variable':

@@ -1,4 +1,4 @@
-// The arithmetic of a transform. It works in a bundle: a run of slots, each one point of as many independent lines as a
+// The arithmetic of a transform. It works in a SIMD batch: a run of slots, each one point of as many independent lines as a
 // vector has lanes. Every lane takes the same twiddle, so no butterfly needs a shuffle.
 import { times } from '../support/lists.js';
 import {
@@ -41,14 +41,14 @@ import {
 } from './ir.js';
 import { loadInterleaved, reversed, storeInterleaved, transposed } from './lanes.js';
 
-/** (bundle, blocks): the first pass, whose twiddles are all 1. */
+/** (SIMD batch, blocks): the first pass, whose twiddles are all 1. */
 export const leaf =
   (radix: number): Writer =>
   (t) => {
-    const [bundle, blocks] = integerArguments(2);
+    const [simdBatch, blocks] = integerArguments(2);
     const slot = 2 * t.vectorBytes;
     loop(blocks, (block) => {
-      const base = at(bundle, block, radix * slot);
+      const base = at(simdBatch, block, radix * slot);
       dft(radix, (j) => loadSlot(t, base, j * slot)).forEach((y, k) => storeSlot(t, base, y, k * slot));
     });
   };
@@ -71,13 +71,13 @@ function twiddled(
   else plain();
 }
 
-/** (bundle, blocks, span, table, legBytes): joins `radix` transforms of `span` points, in each of `blocks` places. */
+/** (SIMD batch, blocks, span, table, legBytes): joins `radix` transforms of `span` points, in each of `blocks` places. */
 export const pass =
   (radix: number): Writer =>
   (t) => {
-    const [bundle, blocks, span, table, legBytes] = integerArguments(5);
+    const [simdBatch, blocks, span, table, legBytes] = integerArguments(5);
     loop(blocks, (block) => {
-      const first = at(bundle, block, scaled(legBytes, radix));
+      const first = at(simdBatch, block, scaled(legBytes, radix));
       loop(span, (j) => {
         const base = at(first, j, 2 * t.vectorBytes);
         twiddled(t, radix, at(table, j, 2 * radix * t.elementBytes), base, legBytes, (k, y) =>
@@ -91,13 +91,13 @@ export const pass =
 const directed = (inverse: boolean, z: Complex): Complex => (inverse ? swapped(z) : z);
 
 /**
- * (bundle, order, steps, table, scale): starts one contiguous line at `src`. A decimation-in-frequency step whose radix
- * is the number of lanes leaves that many independent shorter lines, which go into the bundle.
+ * (SIMD batch, order, steps, table, scale): starts one contiguous line at `src`. A decimation-in-frequency step whose radix
+ * is the number of lanes leaves that many independent shorter lines, which go into the SIMD batch.
  */
 export const open =
   (inverse: boolean): Writer =>
   (t) => {
-    const [bundle, order, steps, table] = integerArguments(4);
+    const [simdBatch, order, steps, table] = integerArguments(4);
     const [scale, src, slot] = [realArgument(4), register('src'), 2 * t.vectorBytes];
     const legBytes = scaled(steps, slot);
     loop(steps, (j) => {
@@ -115,22 +115,22 @@ export const open =
           y.map((z) => z.im),
         ),
       ];
-      times(t.lanes, (i) => storeSlot(t, plus(bundle, loadInt(places, 4 * i)), complex(re[i], im[i])));
+      times(t.lanes, (i) => storeSlot(t, plus(simdBatch, loadInt(places, 4 * i)), complex(re[i], im[i])));
     });
   };
 
-/** (bundle, span, table, legBytes, aheadBytes): the last pass of a line that `open` began, stored at `dst`. */
+/** (SIMD batch, span, table, legBytes, aheadBytes): the last pass of a line that `open` began, stored at `dst`. */
 export const close =
   (radix: number, inverse: boolean): Writer =>
   (t) => {
-    const [bundle, span, table, legBytes, aheadBytes] = integerArguments(5);
+    const [simdBatch, span, table, legBytes, aheadBytes] = integerArguments(5);
     const [dst, slot] = [register('dst'), 2 * t.vectorBytes];
     const [outLegBytes, next] = [scaled(span, slot), plus(register('src'), aheadBytes)];
     loop(span, (j) => {
       const to = at(dst, j, slot);
       // The next line arrives from memory while this one computes.
       times((radix * slot) / 64, (line) => prefetch(at(next, j, radix * slot), 64 * line));
-      twiddled(t, radix, at(table, j, 2 * radix * t.elementBytes), at(bundle, j, slot), legBytes, (k, y) =>
+      twiddled(t, radix, at(table, j, 2 * radix * t.elementBytes), at(simdBatch, j, slot), legBytes, (k, y) =>
         storeInterleaved(t, at(to, k, outLegBytes), directed(inverse, y)),
       );
     });
@@ -151,13 +151,13 @@ export const roots: Writer = (t) => {
   });
 };
 
-/** (bundle, order, rows, columns, high, low): multiplies point r·columns + c by high[r]·low[c]. */
+/** (SIMD batch, order, rows, columns, high, low): multiplies point r·columns + c by high[r]·low[c]. */
 export const twiddle: Writer = (t) => {
-  const [bundle, order, rows, columns, high, low] = integerArguments(6);
+  const [simdBatch, order, rows, columns, high, low] = integerArguments(6);
   loop(rows, (r) => {
     const [outer, places] = [loadSlot(t, at(high, r, 2 * t.vectorBytes)), at(order, r, scaled(columns, 8))];
     loop(columns, (c) => {
-      const [re, im] = times(2, (part) => plus(bundle, loadInt(at(places, c, 8), 4 * part)));
+      const [re, im] = times(2, (part) => plus(simdBatch, loadInt(at(places, c, 8), 4 * part)));
       const z = cmul(complex(load(re), load(im)), cmul(outer, loadSlot(t, at(low, c, 2 * t.vectorBytes))));
       store(re, z.re);
       store(im, z.im);
@@ -165,19 +165,19 @@ export const twiddle: Writer = (t) => {
   });
 };
 
-/** (bundle, count, places, weights): each entry makes two vectors of the bundle from `inputs` others, by a real matrix. */
+/** (SIMD batch, count, places, weights): each entry makes two vectors of the SIMD batch from `inputs` others, by a real matrix. */
 export const mix =
   (inputs: number): Writer =>
   (t) => {
-    const [bundle, count, places, weights] = integerArguments(4);
+    const [simdBatch, count, places, weights] = integerArguments(4);
     loop(count, (i) => {
       const [entry, matrix] = [at(places, i, 4 * (inputs + 2)), at(weights, i, 2 * inputs * t.elementBytes)];
-      const x = times(inputs, (j) => load(plus(bundle, loadInt(entry, 4 * j))));
+      const x = times(inputs, (j) => load(plus(simdBatch, loadInt(entry, 4 * j))));
       const y = times(2, (row) => {
         const weight = (j: number): Vec => loadSplat(matrix, (row * inputs + j) * t.elementBytes);
         return x.slice(1).reduce((total, value, j) => fma(weight(j + 1), value, total), mul(weight(0), x[0]));
       });
-      y.forEach((value, row) => store(plus(bundle, loadInt(entry, 4 * (inputs + row))), value));
+      y.forEach((value, row) => store(plus(simdBatch, loadInt(entry, 4 * (inputs + row))), value));
     });
   };
 

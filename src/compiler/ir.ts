@@ -29,7 +29,6 @@ export type Op =
   | 'load'
   | 'loadSplat'
   | 'loadHalves'
-  | 'loadSingles'
   | 'store'
   | 'stream'
   | 'storeFirst'
@@ -41,8 +40,6 @@ export type Op =
   | 'fma'
   | 'fnma'
   | 'fms'
-  | 'lesser'
-  | 'greater'
   | 'shuffle'
   | 'variable'
   | 'assign'
@@ -151,8 +148,7 @@ export const load = (address: Int, offset = 0): Vec => vec('load', [address], [o
 export const loadSplat = (address: Int, offset = 0): Vec => vec('loadSplat', [address], [offset]);
 /** A 256-bit vector from two 128-bit places. */
 export const loadHalves = (low: Int, high: Int, offset = 0): Vec => vec('loadHalves', [low, high], [offset]);
-/** A vector of doubles from as many numbers in single precision. */
-export const loadSingles = (address: Int, offset = 0): Vec => vec('loadSingles', [address], [offset]);
+
 export const store = (address: Int, value: Vec, offset = 0): void => issue('store', [address, value], [offset]);
 /** A store that bypasses the cache. The address must be aligned to the vector. */
 export const stream = (address: Int, value: Vec, offset = 0): void => issue('stream', [address, value], [offset]);
@@ -172,10 +168,7 @@ export const fma = (a: Vec, b: Vec, c: Vec): Vec => vec('fma', [a, b, c]);
 export const fnma = (a: Vec, b: Vec, c: Vec): Vec => vec('fnma', [a, b, c]);
 /** a·b − c */
 export const fms = (a: Vec, b: Vec, c: Vec): Vec => vec('fms', [a, b, c]);
-/** The smaller of each pair of lanes. NaN wins. */
-export const lesser = (a: Vec, b: Vec): Vec => vec('lesser', [a, b]);
-/** The larger of each pair of lanes. NaN wins. */
-export const greater = (a: Vec, b: Vec): Vec => vec('greater', [a, b]);
+
 /** Lane i of the result is lane `pick(i)` of a followed by b. */
 export const shuffle = (a: Vec, b: Vec, pick: (lane: number) => number): Vec =>
   vec('shuffle', [a, b], times(kernel.target.lanes, pick));

@@ -60,13 +60,13 @@ function inverseRealButterfly(y: Vec[]): Vec[] {
   return x;
 }
 
-/** (bundle, blocks, span, table, legBytes): joins `radix` spectra of `span` points, or for the inverse parts them. */
+/** (SIMD batch, blocks, span, table, legBytes): joins `radix` spectra of `span` points, or for the inverse parts them. */
 export const realPass =
   (radix: number, inverse: boolean) =>
   (t: Target): void => {
-    const [bundle, blocks, span, table, legBytes] = integerArguments(5);
+    const [simdBatch, blocks, span, table, legBytes] = integerArguments(5);
     loop(blocks, (block) => {
-      const first = at(bundle, block, scaled(legBytes, radix));
+      const first = at(simdBatch, block, scaled(legBytes, radix));
       const legs = times(radix, (q) => at(first, q, legBytes));
       (inverse ? inverseRealButterfly : realButterfly)(legs.map((leg) => load(leg))).forEach((value, q) =>
         store(legs[q], value),

@@ -1,72 +1,99 @@
-// What runs kernels. No code outside this folder knows which device or back end it has.
-import type { Memory } from '../memory/memory.js';
+// What the rest of the library knows of a device. `cpu/` and `opencl/` implement it, and `devices.ts` chooses.
+import type { LogPart, LoopElement } from '../compiler/loops/element.js';
+import type { DeviceName, Memory } from '../memory/memory.js';
+import type { Allocation, Segment } from '../memory/segment.js';
 import type { Box } from '../support/box.js';
-import type { Precision } from '../support/items.js';
-import type { Program } from './program.js';
+import type { Item } from '../support/items.js';
+import type { AxisPlan } from './fft/spec.js';
+import type { StageSpec } from './fft/stage.js';
+import type { LoopMemories } from './loop-memories.js';
+import type { Results } from './loop-results.js';
+import type { Matrix } from './matrix.js';
+import type { TileTable } from './tiles.js';
+import type { Update } from './updates.js';
 
-/** Bytes between the points of a line, and between the lines of a unit. */
-export interface Strides {
-  point: number;
-  line: number;
-}
-
-/** How the lines of a sweep lie in its source or its destination. */
-export interface Lines extends Strides {
-  points: number;
-  pointBytes: number;
-}
-
-/** A pass of a transform over memory, in units of `width` neighbouring lines. */
-export interface SweepKernels {
-  precision: Precision;
-  src: Lines;
-  dst: Lines;
-  width: number;
-  /** What each line adds to the twiddle index. */
-  turn: number;
-  /** Whether stores may bypass the cache, where a unit's destination starts on a cache line. */
+/** How a loop is to be run. */
+export interface Manner {
+  /** A rank's share of its elements. Ranks give the same number, so that they choose the same renderer. */
+  elements: number;
+  /** Whether a C compiler may be started for it. */
+  mayCompile: boolean;
+  /** The axis to take several elements of at once. If it is absent, that and the order of sums may differ between tiles. */
+  axis?: number;
+  /** Whether its operands are too large for the cache. */
   streaming: boolean;
-  /** The program for a unit of `lines` lines at these strides. */
-  compile: (lines: number, src: Strides, dst: Strides, streaming: boolean) => Program;
-  /** The same in three phases, for stitched memory. */
-  phases?: (lines: number) => Phases;
+  /** Whether an argument that is only written may be the memory of one that is read. */
+  overwrites?: boolean;
 }
 
-/** Gathers and scatters move `count` points of each line, from `first` on. Their address is that of point `first`. */
-export interface Phases {
-  gather: (first: number, count: number, src: Strides) => Program;
-  transform: Program;
-  scatter: (first: number, count: number, dst: Strides, streaming: boolean) => Program;
+/** One run of a loop. Memories are named by their places in `memories`. */
+export interface Launch {
+  tiles: TileTable;
+  memories: LoopMemories;
+  settings: number;
+  results: Results;
+  /** If above 0, the units are divided into this many series. Each is run in order, on its own copy of scattered sums. */
+  copies: number;
+  /** Whether other threads may help. All memories must then be shared ones. */
+  threaded: boolean;
+  /** Set for a loop that runs in batches. */
+  batch?: { counters: number; logs: Partial<Record<LogPart, number>>[] };
 }
 
-/** Transforms `lines` neighbouring lines. Offsets are in bytes, and `index` is the first line's twiddle index. */
-export type LineRunner = (dstAt: number, srcAt: number, index: number, lines: number) => void;
-
-export interface CompiledSweep {
-  /** Only a sweep with phases takes stitched memory, and only on the native back end. */
-  bind: (dst: Memory, src: Memory) => LineRunner;
-  /** For a single contiguous line: its whole run, at the least cost a call. */
-  bindLine: (dst: Memory, src: Memory) => () => void;
+export interface LoopProgram {
+  /** Each unit combines its fault and its totals into its row of the results. */
+  run: (launch: Launch, firstUnit: number, endUnit: number) => void;
 }
 
-/** Contiguous bytes of a memory. */
-export interface ByteRange {
+/** Host memory that an exchange's piece passes through, and memory of the device that the piece is packed in. */
+export interface StagingBuffer {
+  readonly packed: Memory;
+  /** These copy the first `bytes` while kernels go on. `download` first waits for the kernels so far. */
+  download: (bytes: number) => Promise<void>;
+  upload: (bytes: number) => Promise<void>;
+  /** Resolves once the kernels so far have finished with the buffer. */
+  idle: () => Promise<void>;
+}
+
+/** A device's memory as another thread is given it. It survives a structured clone. */
+export interface Lent {
   memory: Memory;
-  offset: number;
-  bytes: number;
+  context?: object;
 }
 
+/** Calls take effect in order. On the processor they have done so when they return, and elsewhere after `wait`. */
 export interface Device {
-  readonly vectorBytes: number;
-  /** Whether a multiply-add is one instruction. */
-  readonly hasFma: boolean;
-  /** A longer contiguous line is quicker as two sweeps of short ones. */
-  readonly longestRowBytes: number;
-  /** Copies a box of about a patch's size or less on this thread. The two sides must not overlap. */
-  copy: (dst: Memory, src: Memory, patch: Box, itemBytes: number, streaming?: boolean) => void;
-  fft: (sweep: SweepKernels) => CompiledSweep;
-  /** Where kernels reach the memory in place, if they do. */
-  addressIn: (memory: Memory) => number | undefined;
-  /** Runs kernels on a few short ranges. `work` gets an address for each, and must write all of `writes`. */
-  reach: (writes: ByteRange[], reads: ByteRange[], work: (writes: number[], reads: number[]) => void) => void;
+  readonly name: DeviceName;
+  /** Whether its memory is the host's, and its work is done by this rank's threads. */
+  readonly isHost: boolean;
+  /** What does its work, for reports. */
+  title: () => string;
+  allocate: (bytes: number, allocation?: Allocation) => Segment;
+  /** One side at least is this device's, and the other may be the host's. The two must not overlap. */
+  copy: (dst: Memory, src: Memory, box: Box, itemBytes: number, streaming?: boolean) => void;
+  /** Combines a box into this device's memory. The source may be the host's. */
+  update: (dst: Memory, src: Memory, box: Box, item: Item, update: Update) => void;
+  /**
+   * Updates the elements at byte `offsets` from the host's packed `values`, in order, and leaves what they held before in
+   * `old`. With `alone`, no other thread updates the memory.
+   */
+  updateListed: (
+    memory: Memory,
+    item: Item,
+    update: Update,
+    offsets: Float64Array,
+    values: Memory,
+    old?: Memory,
+    alone?: boolean,
+  ) => void;
+  compile: (element: LoopElement, manner: Manner) => LoopProgram;
+  /** c += alpha·a·b */
+  multiplyAdd: (c: Matrix, a: Matrix, b: Matrix, alpha: readonly number[]) => void;
+  planStage: (spec: StageSpec) => AxisPlan;
+  wait: () => void;
+  stagingBuffer: (host: Memory) => StagingBuffer;
+  /** Keeps memory for another thread. That thread calls `borrow` before it uses the memory, and `giveBack` afterwards. */
+  lend: (memory: Memory) => Lent;
+  borrow: (lent: Lent) => void;
+  giveBack: (memory: Memory, discard: boolean) => void;
 }

@@ -1,10 +1,6 @@
 // The addon's calls on lists of indices, which are doubles or 32-bit integers.
-#define NAPI_VERSION 8
-#include <node_api.h>
 #include <stdint.h>
 #include <string.h>
-
-void read_numbers(napi_env env, napi_callback_info info, size_t count, double *numbers);
 
 static inline double entry(const void *list, int integers, int64_t i) {
   return integers ? ((const int32_t *)list)[i] : ((const double *)list)[i];

@@ -1,36 +1,42 @@
 // The addon's calls into libraries that are loaded at run time: compiled loops, the GPU's driver, and compressors.
-#define NAPI_VERSION 8
 #include <dlfcn.h>
 #include <limits.h>
-#include <node_api.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
-typedef void loop_kernel(const double *tiles, long long count, const double *memories);
 typedef intptr_t word;
 typedef word on_words(word, word, word, word, word, word, word, word, word, word);
 
-void read_numbers(napi_env env, napi_callback_info info, size_t count, double *numbers);
-
-// loadFunction(library, name): its address, or 0. The library stays loaded.
-static napi_value load_function(napi_env env, napi_callback_info info) {
-  napi_value arguments[2], result;
-  size_t given = 2;
-  char path[PATH_MAX] = "", name[128] = "";
-  napi_get_cb_info(env, info, &given, arguments, NULL, NULL);
-  napi_get_value_string_utf8(env, arguments[0], path, sizeof path, NULL);
-  napi_get_value_string_utf8(env, arguments[1], name, sizeof name, NULL);
-  void *library = dlopen(path, RTLD_NOW | RTLD_LOCAL);
-  napi_create_double(env, (double)(word)(library ? dlsym(library, name) : NULL), &result);
+// loadLibrary(path): its handle, or 0.
+static napi_value load_library(napi_env env, napi_callback_info info) {
+  napi_value argument, result;
+  size_t given = 1;
+  char path[PATH_MAX] = "";
+  napi_get_cb_info(env, info, &given, &argument, NULL, NULL);
+  napi_get_value_string_utf8(env, argument, path, sizeof path, NULL);
+  napi_create_double(env, (double)(word)dlopen(path, RTLD_NOW | RTLD_LOCAL), &result);
   return result;
 }
 
-// runLoop(kernel, tiles, count, memories)
-static napi_value run_loop(napi_env env, napi_callback_info info) {
-  double n[4];
-  read_numbers(env, info, 4, n);
-  ((loop_kernel *)(word)n[0])((const double *)(word)n[1], (long long)n[2], (const double *)(word)n[3]);
+// findFunction(library, name): its address, or 0.
+static napi_value find_function(napi_env env, napi_callback_info info) {
+  napi_value arguments[2], result;
+  size_t given = 2;
+  double library;
+  char name[128] = "";
+  napi_get_cb_info(env, info, &given, arguments, NULL, NULL);
+  napi_get_value_double(env, arguments[0], &library);
+  napi_get_value_string_utf8(env, arguments[1], name, sizeof name, NULL);
+  napi_create_double(env, (double)(word)(library ? dlsym((void *)(word)library, name) : NULL), &result);
+  return result;
+}
+
+// unloadLibrary(library)
+static napi_value unload_library(napi_env env, napi_callback_info info) {
+  double library;
+  read_numbers(env, info, 1, &library);
+  dlclose((void *)(word)library);
   return NULL;
 }
 
@@ -90,8 +96,9 @@ static napi_value call_later(napi_env env, napi_callback_info info) {
 
 void define_library_calls(napi_env env, napi_value exports) {
   napi_property_descriptor members[] = {
-      {.utf8name = "loadFunction", .method = load_function},
-      {.utf8name = "runLoop", .method = run_loop},
+      {.utf8name = "loadLibrary", .method = load_library},
+      {.utf8name = "findFunction", .method = find_function},
+      {.utf8name = "unloadLibrary", .method = unload_library},
       {.utf8name = "callFunction", .method = call_function},
       {.utf8name = "callLater", .method = call_later},
   };

@@ -1,8 +1,7 @@
 // A strided matrix in this rank's memory.
 import type { Memory } from '../memory/memory.js';
-import { simplified } from '../support/box.js';
-import { type Item, itemBytesOf } from '../support/items.js';
-import { copyBoxes } from './copy.js';
+import { simplified, type Box } from '../support/box.js';
+import { itemBytesOf, type Item } from '../support/items.js';
 
 /** The offset and the strides are in bytes. */
 export interface Matrix {
@@ -44,10 +43,10 @@ export function blockOf(
   };
 }
 
-export function copyMatrix(to: Matrix, from: Matrix): void {
+export function boxBetween(to: Matrix, from: Matrix): Box {
   const dims = simplified([
     { count: to.rows, src: from.rowStride, dst: to.rowStride },
     { count: to.columns, src: from.columnStride, dst: to.columnStride },
   ]);
-  copyBoxes(to.memory, from.memory, [{ src: from.offset, dst: to.offset, dims }], itemBytesOf(to.item), false);
+  return { src: from.offset, dst: to.offset, dims };
 }

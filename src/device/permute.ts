@@ -1,7 +1,7 @@
 // Rearranging memory in place, with a few percent of extra room.
+import { allocate } from '../memory/allocator.js';
 import { bytesOf, type Memory } from '../memory/memory.js';
-import { allocate } from '../memory/segment.js';
-import { copyBoxes, copyBytes } from './copy.js';
+import { copyBoxes, copyBytes } from './access.js';
 
 /** A matrix is transposed in this many slabs, and needs room for two more. */
 const SLABS = 32;

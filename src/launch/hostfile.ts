@@ -4,7 +4,7 @@ import { ArgumentError } from '../support/errors.js';
 import { show } from '../support/format.js';
 import { sum, times } from '../support/lists.js';
 import { readLines } from '../support/text-file.js';
-import { MAX_RANKS } from '../transport/websocket/protocol.js';
+import { MAX_RANKS } from '../transport/protocol.js';
 
 export interface Host {
   /** As it was written, since an alias of ssh's is case-sensitive. */

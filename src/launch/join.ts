@@ -1,19 +1,19 @@
 // Finds the other ranks and connects to rank 0.
 import { rmSync } from 'node:fs';
+import { visibleGpus } from '../device/devices.js';
 import { MAX_THREADS } from '../device/threads.js';
 import { ArgumentError } from '../support/errors.js';
 import { cores } from '../support/machine.js';
+import type { RankAddress } from '../transport/protocol.js';
 import { isLoopback } from '../transport/websocket/addresses.js';
 import type { Contact, NetConfig } from '../transport/websocket/commands.js';
 import type { Endpoint } from '../transport/websocket/endpoint.js';
-import { MAX_LANE_PAYLOAD_BYTES } from '../transport/websocket/lane-frames.js';
-import type { Card } from '../transport/websocket/protocol.js';
+import { MAX_CONNECTION_PAYLOAD_BYTES } from '../transport/websocket/connection-frames.js';
 import { report } from './channel.js';
 import type { Placement } from './placement.js';
 import { contactFile, contactName, freshSecret, publishContact, userSecret, watchContact } from './rendezvous.js';
 import {
   coordinatorSetting,
-  type Environment,
   graceSeconds,
   integerSetting,
   interfaceSetting,
@@ -21,12 +21,13 @@ import {
   secondsSetting,
   secretSetting,
   tlsSetting,
+  type Environment,
 } from './settings.js';
 
 export interface Joining {
   config: NetConfig;
-  /** Resolves with every rank's card once all have joined. */
-  join: (endpoint: Endpoint) => Promise<Card[]>;
+  /** Resolves with every rank's address once all have joined. */
+  join: (endpoint: Endpoint) => Promise<RankAddress[]>;
 }
 
 /** A program may run several jobs one after another; `generation` counts them. */
@@ -62,7 +63,9 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
     },
     pipes: process.platform === 'linux' && !tls && !chosen,
     lends: integerSetting(env, 'PANARRAY_ZERO_COPY', 0, 1) !== 0 && !tls,
-    eagerBytes: integerSetting(env, 'PANARRAY_EAGER_BYTES', 0, MAX_LANE_PAYLOAD_BYTES) ?? MAX_LANE_PAYLOAD_BYTES,
+    eagerBytes:
+      integerSetting(env, 'PANARRAY_EAGER_BYTES', 0, MAX_CONNECTION_PAYLOAD_BYTES) ?? MAX_CONNECTION_PAYLOAD_BYTES,
+    gpus: visibleGpus(),
     heartbeatSeconds: secondsSetting(env, 'PANARRAY_HEARTBEAT_TIMEOUT', 30),
     startupSeconds: secondsSetting(env, 'PANARRAY_STARTUP_TIMEOUT', 120),
     graceSeconds: graceSeconds(env),
@@ -78,7 +81,7 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
     mayBeStale: generation > 0,
   };
 
-  async function join(endpoint: Endpoint): Promise<Card[]> {
+  async function join(endpoint: Endpoint): Promise<RankAddress[]> {
     const meet = (contact: Contact): void => endpoint.meet(contact);
     const file = contactFile(env, job);
     let finish = (): void => {};
@@ -100,9 +103,9 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
 }
 
 /** The threads that the user asked for, or else this rank's share of the cores that it may run on. */
-export function threadsFor(env: Environment, placement: Placement, cards: readonly Card[]): number {
+export function threadsFor(env: Environment, placement: Placement, directory: readonly RankAddress[]): number {
   const { count, set } = cores();
-  const sharing = Math.max(1, cards.filter(({ coreSet }) => coreSet === set).length);
+  const sharing = Math.max(1, directory.filter(({ coreSet }) => coreSet === set).length);
   return (
     integerSetting(env, 'PANARRAY_THREADS', 1, MAX_THREADS) ??
     Math.max(1, Math.min(Math.floor(count / sharing), placement.cores ?? Infinity))

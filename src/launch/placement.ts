@@ -1,7 +1,7 @@
 // Which rank this process is, according to whatever started it.
 import { existsSync, readlinkSync } from 'node:fs';
 import { ArgumentError } from '../support/errors.js';
-import { MAX_RANKS } from '../transport/websocket/protocol.js';
+import { MAX_RANKS } from '../transport/protocol.js';
 import { askHydraPort, hydraJobName } from './pmi.js';
 import { type Environment, integerSetting } from './settings.js';
 

@@ -8,7 +8,7 @@ import { times } from '../support/lists.js';
 import { refuseBun } from '../support/machine.js';
 import { packageFile } from '../support/package.js';
 import { isLoopback } from '../transport/websocket/addresses.js';
-import { MAX_RANKS } from '../transport/websocket/protocol.js';
+import { MAX_RANKS } from '../transport/protocol.js';
 import type { Report } from './channel.js';
 import { type Group, type GroupEvent, type GroupOrder, startLocalGroup } from './group.js';
 import { assignRanks, readHostfile } from './hostfile.js';

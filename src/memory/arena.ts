@@ -7,9 +7,9 @@ import { addon, type Mapping } from '../support/addon.js';
 import { roundUp } from '../support/integers.js';
 import { whenCollected } from './collected.js';
 import { FreeList } from './free-list.js';
-import { addressOf, type Memory, memoryAt, stretchOf } from './memory.js';
-import { collectGarbage, collectionHooks, easePressure } from './pressure.js';
-import { account, allocate, HEADER_BYTES, HUGE_PAGE_BYTES, returnPages, type Segment } from './segment.js';
+import { addressOf, memoryAt, stretchOf, type Memory } from './memory.js';
+import { collectGarbage, collectionHooks } from './pressure.js';
+import { account, HEADER_BYTES, HUGE_PAGE_BYTES, returnPages } from './segment.js';
 
 /** Each segment takes a few of a process's 65,530 mappings. Further ones are private. */
 const MAX_SEGMENTS = 12_000;
@@ -91,7 +91,7 @@ export class Arena {
     return address < 0 ? void closeSync(fd) : new Arena(name, fd, address, bytes);
   }
 
-  allocate(byteLength: number): Segment | undefined {
+  allocate(byteLength: number): { memory: Memory; holds: Int32Array } | undefined {
     const alignment = byteLength >= HUGE_PAGE_BYTES ? HUGE_PAGE_BYTES : calls().pageBytes;
     const bytes = roundUp(HEADER_BYTES + byteLength, alignment);
     const offset = this.findRoom(bytes, alignment);
@@ -111,13 +111,7 @@ export class Arena {
     slots.set(buffer, slot);
     whenCollected(buffer, retirer(slot));
     const memory = { buffer, byteOffset: mapped.byteOffset + HEADER_BYTES, byteLength };
-    return {
-      ...memory,
-      device: 'cpu',
-      address: addressOf(memory),
-      release: () => (returnPages(mapped), easePressure(byteLength)),
-      releaseElsewhere: () => easePressure(byteLength),
-    };
+    return { memory, holds: this.holds.subarray(slot.number, slot.number + 1) };
   }
 
   private findRoom(bytes: number, alignment: number): number | undefined {
@@ -158,7 +152,7 @@ export class Arena {
     }
   }
 
-  /** Makes this the arena that `allocateShared` uses. */
+  /** Makes this the arena that shared memory is allocated in. */
   open(): void {
     current = this as Arena;
   }
@@ -175,8 +169,7 @@ export class Arena {
   }
 }
 
-/** Memory that the other ranks of this host can reach, if there are any and there is room. Otherwise it is private. */
-export const allocateShared = (byteLength: number): Segment => current?.allocate(byteLength) ?? allocate(byteLength);
+export const openArena = (): Arena | undefined => current;
 
 function slotOf({ buffer }: Memory): Slot | undefined {
   const slot = slots.get(buffer);
@@ -189,14 +182,6 @@ export function arenaOffsetOf(memory: Memory): number {
   if (!slot) return -1;
   const start = memory.byteOffset - slot.byteOffset;
   return start >= 0 && start + memory.byteLength <= slot.bytes ? slot.offset + start : -1;
-}
-
-/** Keeps the memory's place from being reused, even if this rank drops it, until some thread takes 1 from the result. */
-export function holdForOthers(memory: Memory): Int32Array | undefined {
-  const slot = slotOf(memory);
-  if (!slot) return undefined;
-  Atomics.add(slot.arena.holds, slot.number, 1);
-  return slot.arena.holds.subarray(slot.number, slot.number + 1);
 }
 
 /** Says that a hold has been counted down. */

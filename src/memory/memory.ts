@@ -10,14 +10,14 @@ export interface Memory {
 
 export type DeviceName = 'cpu' | 'gpu';
 
-/** Memory of a GPU. Its buffer is empty, and serves only to tell one such memory from another. */
-export interface CardMemory extends Memory {
+/** Memory that a device's driver keeps. Its buffer is empty, and serves only to tell one such memory from another. */
+export interface DriverMemory extends Memory {
   /** The driver's name for it, or 0 once it is released. */
   handle: number;
 }
 
-export const isOnCard = (memory: Memory): memory is CardMemory => 'handle' in memory;
-export const deviceOf = (memory: Memory): DeviceName => (isOnCard(memory) ? 'gpu' : 'cpu');
+/** Whether the host's code can read and write it in place. */
+export const isOnHost = (memory: Memory): boolean => !('handle' in memory);
 
 const addresses = new WeakMap<ArrayBufferLike, number>();
 
@@ -26,7 +26,7 @@ export function addressOf(memory: Memory): number {
   const { buffer, byteOffset } = memory;
   let address = addresses.get(buffer);
   if (address === undefined) {
-    if (isOnCard(memory)) throw new Error('The memory of a GPU has no address on the host');
+    if (!isOnHost(memory)) throw new Error('The memory of a GPU has no address on the host');
     if (buffer.byteLength === 0) return byteOffset;
     addresses.set(buffer, (address = addon()?.address(new Uint8Array(buffer, 0, 1)) ?? 0));
   }
@@ -48,23 +48,23 @@ export const bytesOf = (memory: Memory, offset = 0, length = memory.byteLength -
 /** The same stretch as plain data. Posting a typed array to a thread would also work, but not above 4 GiB. */
 export function stretchOf(memory: Memory): Memory {
   const { buffer, byteOffset, byteLength } = memory;
-  return isOnCard(memory) ? memory : { buffer, byteOffset, byteLength };
+  return isOnHost(memory) ? { buffer, byteOffset, byteLength } : memory;
 }
 
 /** Pieces of memory, usually of several processes, that a sweep sees as one. Nothing else can use it. */
-export interface Stitched extends Memory {
+export interface ScatterGather extends Memory {
   /** Where each piece starts in the whole, and then where the last one ends. */
   readonly starts: Float64Array;
   readonly addresses: Float64Array;
 }
 
-export function stitched(pieces: readonly Memory[]): Stitched {
+export function scatterGather(pieces: readonly Memory[]): ScatterGather {
   const starts = new Float64Array(pieces.length + 1);
   for (const [i, { byteLength }] of pieces.entries()) starts[i + 1] = starts[i] + byteLength;
   return { ...memoryAt(0, starts[pieces.length]), starts, addresses: Float64Array.from(pieces, addressOf) };
 }
 
-export const isStitched = (memory: Memory): memory is Stitched => 'starts' in memory;
+export const isScatterGather = (memory: Memory): memory is ScatterGather => 'starts' in memory;
 
 export const isShared = (memory: Memory): boolean => memory.buffer instanceof SharedArrayBuffer;
 
@@ -73,3 +73,6 @@ export function overlap(a: Memory, b: Memory): boolean {
     a.buffer === b.buffer && a.byteOffset < b.byteOffset + b.byteLength && b.byteOffset < a.byteOffset + a.byteLength
   );
 }
+
+/** Results larger than this would only push other data out of the cache, so they bypass it. */
+export const STREAMING_BYTES = 2 ** 23;

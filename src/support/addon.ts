@@ -34,10 +34,13 @@ export interface Addon {
   play: (calls: number, count: number) => void;
   firstOutside: (list: number, integers: number, length: number, first: number, step: number, extent: number) => number;
   dealListed: (request: number) => void;
-  loadFunction: (library: string, name: string) => number;
+  loadLibrary: (path: string) => number;
+  findFunction: (library: number, name: string) => number;
+  unloadLibrary: (library: number) => void;
   callFunction: (address: number, args: number, givesPointer: number) => number;
   callLater: (address: number, args: Float64Array) => Promise<number>;
   runLoop: (kernel: number, tiles: number, count: number, memories: number) => void;
+  interpret: (program: number, tiles: number, count: number, memories: number) => void;
   copy: (to: number, from: number, bytes: number) => void;
   address: (view: Uint8Array) => number;
   weakReference: (target: object) => number;

@@ -146,3 +146,10 @@ export function patching(box: Box, maxItems: number): Patching {
   };
   return { count: counts.reduce((a, b) => a * b, 1), patch };
 }
+
+/** Contiguous bytes, a multiple of four, as a box of 4-byte items. */
+export const runOfWords = (dst: number, src: number, bytes: number): Box => ({
+  src,
+  dst,
+  dims: [{ count: bytes / 4, src: 4, dst: 4 }],
+});

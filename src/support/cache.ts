@@ -1,3 +1,5 @@
+import { LRUCache } from 'lru-cache';
+
 /** What a value's objects are taken to hold, beside its tables and segments. */
 const ENTRY_BYTES = 2 ** 12;
 
@@ -9,9 +11,9 @@ export function chargeBytes(bytes: number): void {
 }
 
 /** Keeps recently used values: at most `capacity` of them, and at most `maxBytes` in all. */
-export class Cache<T, Key = string> {
-  private readonly entries = new Map<Key, { value: T; bytes: number; used: boolean }>();
-  private bytes = 0;
+export class Cache<T, Key extends string | number = string> {
+  /** Made on first use, since it reserves room for all of its entries. */
+  private entries?: LRUCache<Key, { value: T }>;
 
   constructor(
     private readonly capacity: number,
@@ -20,24 +22,12 @@ export class Cache<T, Key = string> {
 
   /** Without `weigh`, a value weighs what was allocated to make it. */
   get(key: Key, make: () => T, weigh?: (value: T) => number): T {
-    const known = this.entries.get(key);
-    if (known) {
-      known.used = true;
-      return known.value;
-    }
+    const entries = (this.entries ??= new LRUCache({ max: this.capacity, maxSize: this.maxBytes }));
+    const known = entries.get(key);
+    if (known) return known.value;
     const before = bytesCharged;
     const value = make();
-    const entry = { value, bytes: ENTRY_BYTES + (weigh ? weigh(value) : bytesCharged - before), used: false };
-    if (entry.bytes > this.maxBytes) return value;
-    this.bytes += entry.bytes;
-    // The oldest entry goes, unless it has been used since it was last looked at.
-    for (const [oldKey, old] of this.entries) {
-      if (this.entries.size < this.capacity && this.bytes <= this.maxBytes) break;
-      this.entries.delete(oldKey);
-      if (old.used) this.entries.set(oldKey, { ...old, used: false });
-      else this.bytes -= old.bytes;
-    }
-    this.entries.set(key, entry);
+    entries.set(key, { value }, { size: ENTRY_BYTES + Math.ceil(weigh ? weigh(value) : bytesCharged - before) });
     return value;
   }
 }

@@ -19,3 +19,9 @@ export function divisors(n: number): number[] {
 }
 
 export const isPowerOfTwo = (n: number): boolean => n >= 1 && 2 ** Math.round(Math.log2(n)) === n;
+
+/** The high and the low 32 bits of a bigint, modulo 2^64. The high ones have the sign. */
+export const wordsOfBigint = (value: bigint): number[] => [
+  Number(BigInt.asIntN(64, value) >> 32n),
+  Number(BigInt.asUintN(32, value)),
+];

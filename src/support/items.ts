@@ -13,3 +13,5 @@ export interface Item {
 }
 
 export const itemBytesOf = ({ element, parts }: Item): number => parts * ELEMENT_BYTES[element];
+
+export type Numbers = Float64Array | Float32Array | Int32Array | BigInt64Array;

@@ -7,6 +7,7 @@ export type SystemFunction = (...args: number[]) => Promise<number>;
 /** The function, to be run on Node's pool of threads. Nothing, where the library or the addon is missing. */
 export function systemFunction(libraries: readonly string[], name: string): SystemFunction | undefined {
   const native = addon();
-  const address = native && libraries.reduce((found, library) => found || native.loadFunction(library, name), 0);
+  const address =
+    native && libraries.reduce((found, library) => found || native.findFunction(native.loadLibrary(library), name), 0);
   return native && address ? (...args) => native.callLater(address, Float64Array.from(args)) : undefined;
 }

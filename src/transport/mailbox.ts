@@ -80,7 +80,7 @@ export class Mailbox {
     }
   }
 
-  /** A parcel often comes just before its reader does, and a new buffer would cost more than the copy. */
+  /** An eager message often comes just before its reader does, and a new buffer would cost more than the copy. */
   private keep(bytes: Uint8Array): Uint8Array {
     if (bytes.length <= TINY_BYTES || bytes.length > SPARE_BYTES || this.kept) return copyOf(bytes);
     this.kept = new Uint8Array(this.spare, 0, bytes.length);

@@ -1,4 +1,4 @@
-// A message as it lies in a ring or in a lane's frame: a fixed header, a tag if that is text, and the payload. Each
+// A message as it lies in a ring or in a direct connection's frame: a fixed header, a tag if that is text, and the payload. Each
 // starts on a multiple of 8 bytes.
 
 import { times } from '../support/lists.js';

@@ -1,10 +1,9 @@
 // What moves bytes between ranks. Peers are world ranks.
-import type { CardAccess } from '../device/gpu/card.js';
-import type { Update } from '../device/update.js';
+import type { Update } from '../device/updates.js';
 import type { Memory } from '../memory/memory.js';
-import { type Box, itemsIn } from '../support/box.js';
+import { itemsIn, type Box } from '../support/box.js';
 import { MismatchError } from '../support/errors.js';
-import { type Item, itemBytesOf } from '../support/items.js';
+import { itemBytesOf, type Item } from '../support/items.js';
 import { sum } from '../support/lists.js';
 
 export interface PeerBoxes {
@@ -26,7 +25,7 @@ export interface Routes {
   receives: PeerBoxes[];
 }
 
-export interface FlightOptions {
+export interface RequestOptions {
   /** The same on all ranks that take part, and for no other exchange. */
   key: string;
   update: Update;
@@ -44,22 +43,22 @@ export interface FlightOptions {
 }
 
 /** One exchange that is under way. */
-export interface Flight {
+export interface ExchangeRequest {
   /** Hands over boxes whose source is now ready. With `confirm`, the result resolves once they have left. */
   feed: (sends: PeerBoxes[], confirm: boolean) => Promise<unknown> | undefined;
   /** Resolves once the band is in place. */
   band: (band: number) => Promise<unknown>;
-  /** Gives up. `landed` then resolves as soon as neither memory is in use. */
+  /** Gives up. `completed` then resolves as soon as neither memory is in use. */
   cancel: () => void;
   /** Resolves, with the seconds spent on copying, once all is sent and all has arrived. */
-  landed: Promise<number>;
+  completed: Promise<number>;
 }
 
 export interface PreparedRoutes {
-  start: (dst: Memory, src: Memory, options: FlightOptions) => Flight;
+  start: (dst: Memory, src: Memory, options: RequestOptions) => ExchangeRequest;
 }
 
-/** What carries exchanges. Messages are the affair of the courier. */
+/** What carries exchanges. Messages are the affair of the message layer. */
 export interface Transport {
   /** Does once what need not be done on each run of an exchange. */
   prepare: (routes: Routes) => PreparedRoutes;
@@ -94,12 +93,12 @@ export interface Window {
   team: string;
   /** Where the ranks of this host find the memory, or −1. */
   arenaOffset: number;
-  /** Counts the windows that keep that place in the arena from being reused. */
+  /** Counts the windows that keep the memory from being reused. */
   hold?: Int32Array;
-  /** The memory that follows the array's version header: its own, unless that is on a card. */
+  /** The memory that follows the array's version header: its own, unless that is on a GPU. */
   versioned: Memory;
-  /** Set if the memory is on a card. Whoever serves the window has a hold on it. */
-  card?: CardAccess;
+  /** What the thread that serves the window needs to reach a device's own memory. */
+  context?: object;
 }
 
 export const bytesIn = (parts: PeerBoxes[], item: Item): number =>

@@ -154,3 +154,40 @@ test.each([1, 2])('on %d ranks, a typed array from local keeps its values after 
   });
   expect(results).toEqual(each(ranks, true));
 });
+
+test('calls that only read an array run together, and a write waits for all of them', async () => {
+  const results = await onRanks(2, async (world) => {
+    const a = world.array('float64', [6]).fill(1);
+    const [b, c] = [0, 1].map(() => world.array('float64', [6]));
+    let open;
+    const gate = new Promise((resolve) => (open = resolve));
+    // The copy reads `a`, and cannot end until the gate opens, which only the end of the sum does.
+    const held = collective(world, 'gate', [b], () => gate);
+    const copying = b.copy(a);
+    const sum = await a.sum();
+    const later = [a.scale(5), c.copy(a)];
+    open();
+    await Promise.all([held, copying, ...later]);
+    return [sum, await b.sum(), await c.sum()];
+  });
+  expect(results).toEqual(each(2, [6, 6, 30]));
+});
+
+test('memory that is used again starts as zeros, and is reached under its new name', async () => {
+  const wrong = await onRanks(3, async (world) => {
+    const found = [];
+    let kept;
+    for (let round = 0; round < 120; round++) {
+      const a = world.array(round % 7 ? 'float64' : 'int64', [9]);
+      const one = round % 7 ? Float64Array.of(round) : BigInt64Array.of(BigInt(round));
+      await a.slice((3 * world.rank + 4) % 9).accumulate(one);
+      if (Number(await a.sum()) !== 3 * round) found.push(round);
+      // One rank goes on using an array that the others have freed.
+      if (kept && Number((await kept.get()).reduce((x, y) => x + y)) !== 3 * (round - 1)) found.push(-round);
+      kept?.free();
+      kept = round % 5 === 0 && world.rank === round % 3 ? a : a.free();
+    }
+    return found;
+  });
+  expect(wrong).toEqual(each(3, []));
+});

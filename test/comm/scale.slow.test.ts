@@ -51,7 +51,7 @@ test('each pass over a large array has work for 64 threads, and the result of on
 test('repeated calls that need no all-to-all send about log P messages a rank', async () => {
   const counting = program(
     `const [a, b] = [0, 1].map(() => world.array('float64', [256, 256], { shadow: [1, 0] }));
-    const sent = () => [...world.runtime.courier.sentCounts.values()].reduce((x, y) => x + y, 0);
+    const sent = () => [...world.runtime.messages.sentCounts.values()].reduce((x, y) => x + y, 0);
     const counts = [];
     for (const call of [
       () => world.barrier(),

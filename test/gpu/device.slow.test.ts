@@ -114,7 +114,7 @@ describeWith(
       for (const [env, pattern] of [
         [{ PANARRAY_OPENCL: 'libAbsent.so' }, /no OpenCL driver/],
         [vendors(), /finds no device/],
-        [{ PANARRAY_GPU: '7' }, /no such card.*0 is /],
+        [{ PANARRAY_GPU: '7' }, /no such GPU.*0 is /],
         [{ PANARRAY_OPENCL: driver, FAULT: 'doubles' }, /no double precision/],
         [{ PANARRAY_BACKEND: 'wasm' }, /needs panarray's addon/],
       ] as const)

@@ -104,7 +104,7 @@ test('idle ranks use no CPU and under 100 MiB, listen on loopback, and have no s
   const secret = 'a-secret-of-some-length';
   const main = program(`await world.barrier(); await sleep(1500);
     const before = process.cpuUsage(); await sleep(2000); const { user, system } = process.cpuUsage(before);
-    console.log('rank', process.pid, user + system, process.memoryUsage().rss, world.runtime.cards[world.rank].addresses.join()); await sleep(500);`);
+    console.log('rank', process.pid, user + system, process.memoryUsage().rss, world.runtime.topology.directory[world.rank].addresses.join()); await sleep(500);`);
   const job = start([...CLI, 'run', '-n', '2', main], { env: { PANARRAY_SECRET: secret } });
   for (const [, pid, microseconds, bytes, addresses] of await job.lines(/rank (\d+) (\d+) (\d+) (\S+)\n/, 2)) {
     expect(Number(microseconds)).toBeLessThan(40_000);

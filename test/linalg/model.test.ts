@@ -38,9 +38,8 @@ async function callOn(world, call, dtype, described, options) {
     operands.push(turned ? section.permute() : section);
     await gmove(operands.at(-1), View.from(values));
   }
-  process.env.PANARRAY_LOOPS = 'js';
   const run = { matmul, gemm, solve }[call];
-  const result = await run(...operands, options).finally(() => delete process.env.PANARRAY_LOOPS);
+  const result = await run(...operands, options);
   await world.barrier();
   return Promise.all(
     [result ?? operands[0], ...operands].map(async (one) => [...(await one.get())].map((value) => value + 0)),

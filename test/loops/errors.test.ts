@@ -6,7 +6,6 @@ import { each, onRanks } from '../support/ranks.js';
 
 /** Each body's error, and whether `y` was left alone. */
 async function attempt(world, bodies, options = {}) {
-  process.env.PANARRAY_LOOPS = 'js';
   const [x, y] = [1, 2].map((value) => world.array('float64', [4, 3]).fill(value));
   const others = {
     z: world.array('complex128', [4, 3]),
@@ -16,7 +15,6 @@ async function attempt(world, bodies, options = {}) {
   const operands = { x, y, ...others, t: new Float64Array(3), s: 0, huge: 1e9, text: 'a' };
   const errors = [];
   for (const body of bodies) errors.push(await failure(() => forall(body, operands, options)));
-  delete process.env.PANARRAY_LOOPS;
   return { errors, intact: (await y.sum()) === 24 };
 }
 

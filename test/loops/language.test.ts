@@ -31,7 +31,7 @@ const UNARY =
   );
 const isClose = (a, b) => Object.is(a, b) || (b !== 0 && Number.isFinite(b) && Math.abs(a - b) <= 1e-15 * Math.abs(b));
 
-describe.each(ON_GPU ? ['the kernel of a GPU'] : ['c', 'js'])('rendered as %s', (renderer) => {
+describe.each(ON_GPU ? ['the kernel of a GPU'] : ['c', 'vector', 'js'])('rendered as %s', (renderer) => {
   const on = (ranks, threads = 1) => ({ ranks, threads, env: ON_GPU ? {} : { PANARRAY_LOOPS: renderer } });
 
   /** The value of each expression for each pair of x and y. */

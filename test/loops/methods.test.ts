@@ -10,11 +10,10 @@ import { each, onRanks } from '../support/ranks.js';
 
 /** Calls a method of a section that holds these values, and returns the result's type, shape and elements. */
 async function callOn(world, { dtype, layout, entries }, values, method, argument) {
-  process.env.PANARRAY_LOOPS = 'js';
   const array = arrayOf(world, dtype, layout);
   const a = entries ? array.slice(...entries) : array;
   await gmove(a, packed(dtype, values));
-  const result = await a[method](argument).finally(() => delete process.env.PANARRAY_LOOPS);
+  const result = await a[method](argument);
   if (!result.shape) return result;
   await world.barrier();
   return [result.dtype, [...result.shape], unpacked(result.dtype, await result.get()).map((value) => value + 0)];

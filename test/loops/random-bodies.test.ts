@@ -8,9 +8,9 @@ import { localOf } from '../support/local.js';
 import { arrayOf, failure, packed, unpacked } from '../support/model.js';
 import { each, onRanks } from '../support/ranks.js';
 
-/** Each operand's values after the loop, or its error. With `mixed`, odd ranks have no C. */
+/** Each operand's values after the loop, or its error. With `mixed`, the ranks differ in their renderers. */
 async function runOnRanks(world, body, described, options, renderer) {
-  process.env.PANARRAY_LOOPS = renderer === 'mixed' ? ['c', 'js'][world.rank % 2] : renderer;
+  process.env.PANARRAY_LOOPS = renderer === 'mixed' ? ['c', 'vector', 'js'][world.rank % 3] : renderer;
   const operands = {};
   for (const [name, { number, table, dtype, layout, entries, before }] of Object.entries<never>(described)) {
     if (number || table) operands[name] = number ? before[0] : packed(table, before);
@@ -32,8 +32,9 @@ async function runOnRanks(world, body, described, options, renderer) {
 }
 
 const ON_PROCESSORS = [
-  ['c', 60, [1, 2, 2, 3]],
-  ['js', 50, [2, 3, 4, 5]],
+  ['c', 40, [1, 2, 2, 3]],
+  ['vector', 100, [1, 1, 2, 3, 4, 5]],
+  ['js', 30, [2, 3, 4, 5]],
   ['mixed', 4, [3]],
 ];
 
@@ -58,7 +59,8 @@ test.each(
   ON_GPU
     ? [['a GPU', 16]]
     : [
-        ['c', 30],
+        ['c', 20],
+        ['vector', 30],
         ['js', 20],
       ],
 )('random arithmetic on large, tiny and special values is that of JavaScript (%s)', (renderer, runs) =>

@@ -1,5 +1,5 @@
 // A rank's part as it lies in memory, shadows included. For a GPU that is a copy, which no public call gives.
-import { copyBytes } from '../../dist/src/device/copy.js';
+import { copyBytes } from '../../dist/src/device/access.js';
 
 const VIEWS = { int32: Int32Array, int64: BigInt64Array, float32: Float32Array, complex64: Float32Array };
 

@@ -4,8 +4,8 @@ import { Receiver } from 'ws';
 import { recordBytes, RecordSpace } from '../../src/transport/records.js';
 import { frameEnds, FrameReader } from '../../src/transport/websocket/frames.js';
 import { diallerSide, HandshakeError, listenerSide } from '../../src/transport/websocket/handshake.js';
-import { LaneReader, writeLead } from '../../src/transport/websocket/lane-frames.js';
-import { checkBox, checkHeader, ProtocolError } from '../../src/transport/websocket/protocol.js';
+import { ConnectionReader, writeLead } from '../../src/transport/websocket/connection-frames.js';
+import { checkBox, checkHeader, ProtocolError } from '../../src/transport/protocol.js';
 
 const holds = (numRuns, ...parts) => fc.assert(fc.property(...parts), { seed: 20261224, numRuns });
 const edits = fc.array(fc.tuple(fc.nat(400), fc.nat(255)), { minLength: 1, maxLength: 4 });
@@ -42,7 +42,7 @@ test('frames survive any splitting, and ws reads them as binary messages', () =>
     },
   ));
 
-test('frames whose payload has a landing arrive whole, wherever the reads end', () =>
+test('frames whose payload has a receive buffer arrive whole, wherever the reads end', () =>
   holds(
     100,
     fc.array(fc.oneof(fc.nat(99), fc.nat(300_000)), { maxLength: 4 }),
@@ -61,24 +61,24 @@ test('frames whose payload has a landing arrive whole, wherever the reads end', 
     },
   ));
 
-function laneFrame(size, masked) {
+function connectionFrame(size, masked) {
   const [space, tag] = [new RecordSpace(new ArrayBuffer(size + 128), 0, (size + 128) & -8), size % 2 ? 'tag' : -size];
   const lead = writeLead(space, recordBytes(tag, size), masked);
   space.writePayload(space.writeHead(lead, size, tag, size), Buffer.alloc(size, size));
   return space.bytes.subarray(0, lead + recordBytes(tag, size));
 }
 
-test("a lane's frames survive any splitting, and ws reads them as binary messages", () =>
+test("a connection's frames survive any splitting, and ws reads them as binary messages", () =>
   holds(
     200,
     fc.array(fc.oneof(fc.nat(200), fc.integer({ min: 65_400, max: 65_600 })), { maxLength: 5 }),
     fc.integer({ min: 1, max: 90_000 }),
     fc.boolean(),
     (sizes, piece, masked) => {
-      const [bytes, seen] = [Buffer.concat(sizes.map((size) => laneFrame(size, masked))), []];
+      const [bytes, seen] = [Buffer.concat(sizes.map((size) => connectionFrame(size, masked))), []];
       const note = (_, number, tag, payload) =>
         seen.push([Buffer.alloc(number, number).equals(payload) && number, tag]);
-      const reader = new LaneReader(1, masked, note, null);
+      const reader = new ConnectionReader(1, masked, note, null);
       for (let at = 0; at < bytes.length; at += piece) reader.feed(bytes.subarray(at, at + piece));
       expect(seen).toEqual(sizes.map((size) => [size, size % 2 ? 'tag' : -size]));
       let messages = 0;
@@ -87,16 +87,16 @@ test("a lane's frames survive any splitting, and ws reads them as binary message
     },
   ));
 
-test("a lane's damaged frames give records or a protocol error", () => {
+test("a connection's damaged frames give records or a protocol error", () => {
   let refused = 0;
   holds(5000, fc.nat(40), edits, fc.boolean(), (size, changes, masked) => {
-    const reader = new LaneReader(
+    const reader = new ConnectionReader(
       1,
       masked,
       () => {},
       () => {},
     );
-    if (!refusedOr(ProtocolError, () => reader.feed(edited(laneFrame(size, masked), changes)) ?? true)) refused++;
+    if (!refusedOr(ProtocolError, () => reader.feed(edited(connectionFrame(size, masked), changes)) ?? true)) refused++;
   });
   expect(refused).toBeGreaterThan(500);
 });
@@ -110,7 +110,8 @@ test('damaged frames give checked headers or a protocol error', () => {
   expect(refused).toBeGreaterThan(5000);
 });
 
-const card = {
+const listing = {
+  gpus: [],
   rank: 1,
   host: 'a',
   network: 'n',
@@ -121,8 +122,8 @@ const card = {
   eagerBytes: 0,
 };
 const SOUND_HEADERS = [
-  ['join', card],
-  ['cards', [card, card]],
+  ['join', listing],
+  ['directory', [listing, listing]],
   ['abort', { kind: 'rank', rank: 1, host: 'a', message: 'why' }],
   ['message', 0, 'tag', 10],
   ['ready', 'key'],
@@ -164,7 +165,7 @@ test.each(SOUND_HEADERS)('a %s header is refused when any one value in it is spo
 });
 
 test('negative counts and unknown names are refused', () => {
-  for (const kind of ['data', 'put', 'get', 'cards', 'poll', '__proto__', 'eval'])
+  for (const kind of ['data', 'put', 'get', 'directory', 'poll', '__proto__', 'eval'])
     holds(400, fc.array(fc.anything()), (fields) => {
       expect(() => checkHeader([kind, -1, ...fields])).toThrow(ProtocolError);
     });
@@ -209,8 +210,8 @@ test('both ends prove the secret without sending it, and a proof serves once', (
 
 test('protocol versions refuse each other by name', () => {
   const later = JSON.stringify({ panarray: 7, nonce: 'x' });
-  expect(() => diallerSide(identity(1), 0, later)).toThrow('protocol version 7 met protocol version 5');
-  expect(() => listenerSide(identity(0)).admit(later)).toThrow('protocol version 7 met protocol version 5');
+  expect(() => diallerSide(identity(1), 0, later)).toThrow('protocol version 7 met protocol version 6');
+  expect(() => listenerSide(identity(0)).admit(later)).toThrow('protocol version 7 met protocol version 6');
 });
 
 test('no damaged or invented response is admitted', () =>

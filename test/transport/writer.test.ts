@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { bytesOf } from '../../src/memory/memory.js';
-import { allocate } from '../../src/memory/segment.js';
+import { allocate } from '../../src/memory/allocator.js';
 import { FrameReader } from '../../src/transport/websocket/frames.js';
 import { canLend, Writer } from '../../src/transport/websocket/writer.js';
 import { forAll } from '../support/draw.js';
@@ -64,7 +64,7 @@ describe.each(['TCP', 'a Unix socket'])('on %s', (kind) => {
     });
   });
 
-  test.runIf(canLend())('a loan is not copied: the peer reads what the memory holds by then', async () => {
+  test.runIf(canLend())('a zero-copy send is not copied: the peer reads what the memory holds by then', async () => {
     const { writer, read } = await connected(kind);
     bytes.fill(1);
     await new Promise((resolve) => writer.send(['ready', ''], { memory, runs: [8, 2 ** 14], bytes: 2 ** 14 }, resolve));

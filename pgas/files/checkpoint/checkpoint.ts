@@ -7,13 +7,14 @@ import { ArgumentError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { product } from '../../../src/support/lists.js';
 import { encode } from '../../../src/support/values.js';
-import type { AnyArray, GlobalArray, Team } from '../../classes.js';
+import type { AnyArray, GlobalArray } from '../../global-array.js';
 import { cyclic, type Distribution } from '../../layout/distribution.js';
 import type { Dtype } from '../../layout/dtypes.js';
 import { layoutFrom, plainLayout } from '../../layout/plain.js';
 import { currentWorld } from '../../moves/current-world.js';
-import { afterAgreeing } from '../../moves/turns.js';
+import { afterAgreeing, reading } from '../../moves/queue.js';
 import { checkView } from '../../moves/view.js';
+import type { Team } from '../../team.js';
 import { checkTeam, readArray } from '../chunks/load.js';
 import { DESCRS } from '../chunks/stored-types.js';
 import { checkPath, onDisk, onFirst, readFully } from '../disk.js';
@@ -21,16 +22,16 @@ import { Checksum } from '../npy/contiguous.js';
 import { formatHeader } from '../npy/header.js';
 import { openNpy } from '../npy/load.js';
 import { writeNew } from '../npy/save.js';
-import { inTurnOn, savesOf } from '../turns.js';
+import { inTurnOn, savesOf } from '../path-queue.js';
 import {
   beginSet,
   commitSet,
-  type Contents,
   damaged,
-  type Entry,
   readManifest,
   removeOldSets,
   retireSet,
+  type Contents,
+  type Entry,
 } from './folder.js';
 import { readValues, writeValues } from './values.js';
 
@@ -55,7 +56,7 @@ const [MAX_ARRAYS, MAX_NAME_LENGTH] = [4096, 256];
 
 function portableDistribution({ layout }: GlobalArray): Distribution[] {
   return layout.axes.map(({ over }) => {
-    const [given] = over?.dealing.recipe ?? ['*'];
+    const [given] = over?.distribution.recipe ?? ['*'];
     return typeof given === 'string' ? given : given.kind === 'cyclic' ? cyclic(given.width) : 'block';
   });
 }
@@ -84,7 +85,7 @@ export async function checkpoint(folder: string | URL, state: Partial<Checkpoint
     afterAgreeing(
       team,
       `checkpoint(${path}, ${show(named.map(([name]) => name))})`,
-      Object.values(arrays),
+      Object.values(arrays).map(reading),
       async (call) => {
         await earlier;
         const write = <T>(work: () => T): Promise<T> => onFirst(call, () => onDisk('written', path, work));

@@ -8,6 +8,7 @@ import { crc32 } from 'node:zlib';
 import { behindLinks, syncPath } from '../../../src/support/atomic-file.js';
 import { FileError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
+import { schemas } from '../../../src/support/schemas.js';
 import { ABANDONED_MILLISECONDS, hasEnded, processSpace } from '../../../src/support/writers.js';
 import type { Distribution } from '../../layout/distribution.js';
 import type { PlainLayout } from '../../layout/plain.js';
@@ -51,6 +52,13 @@ export function readWhole(path: string, maxBytes: number): Buffer {
 export const damaged = (path: string, why: string): FileError =>
   new FileError(`${path} is damaged: ${why}. Restore from another copy.`);
 
+function isWellFormed(contents: unknown): boolean {
+  const v = schemas();
+  const entry = v.object({ name: v.string(), dtype: v.string(), shape: v.array(v.number()), crc32: v.number() });
+  const set = v.pipe(v.string(), v.regex(SET_NAME));
+  return v.is(v.object({ set, arrays: v.array(entry), valuesCrc32: v.number() }), contents);
+}
+
 export function readManifest(folder: string): Contents {
   const path = join(folder, MANIFEST);
   const text = readWhole(path, MAX_MANIFEST_BYTES).toString();
@@ -66,8 +74,9 @@ export function readManifest(folder: string): Contents {
     throw new FileError(
       `${path} has format version ${show(version)}, and this release reads versions 1 to ${VERSION}. Upgrade panarray.`,
     );
-  if (!contents || manifest.crc32 !== crc32(JSON.stringify(contents)) || !SET_NAME.test(contents.set))
+  if (!contents || manifest.crc32 !== crc32(JSON.stringify(contents)))
     throw damaged(path, 'its checksum does not match');
+  if (!isWellFormed(contents)) throw damaged(path, 'its list of arrays is malformed');
   return contents;
 }
 

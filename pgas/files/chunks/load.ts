@@ -1,7 +1,7 @@
 // Loads an array from any format's chunks. Each rank reads and converts the chunks of the next round while those of this one
 // travel to their owners.
 import type { Call } from '../../../src/comm/call.js';
-import { chooseDevice } from '../../../src/device/gpu/choice.js';
+import { chooseDevice } from '../../../src/device/devices.js';
 import { expectUse } from '../../../src/memory/arena.js';
 import { bytesOf, type DeviceName, type Memory } from '../../../src/memory/memory.js';
 import { checkFree } from '../../../src/memory/pressure.js';
@@ -10,7 +10,7 @@ import { checkChoice } from '../../../src/support/checks.js';
 import { ArgumentError, FileError } from '../../../src/support/errors.js';
 import { formatBytes, formatShape, show } from '../../../src/support/format.js';
 import { product, times } from '../../../src/support/lists.js';
-import { type AnyArray, GlobalArray, type Team } from '../../classes.js';
+import { GlobalArray, type AnyArray } from '../../global-array.js';
 import type { Distribution } from '../../layout/distribution.js';
 import { checkDtype, type Dtype } from '../../layout/dtypes.js';
 import type { Layout } from '../../layout/layout.js';
@@ -19,15 +19,16 @@ import { MAX_DIMENSIONS } from '../../layout/shape.js';
 import { sliced, type SliceEntry } from '../../layout/slicing.js';
 import { alignedLayout, layoutOf, type ShadowWidth } from '../../layout/templates.js';
 import { moveAll } from '../../moves/move.js';
+import { afterAgreeing } from '../../moves/queue.js';
 import { allocateAmong, Storage } from '../../moves/storage.js';
-import { afterAgreeing } from '../../moves/turns.js';
-import { checkPath, type FileOptions, onDisk, onDiskLater } from '../disk.js';
-import { savesOf } from '../turns.js';
+import type { Team } from '../../team.js';
+import { checkPath, onDisk, onDiskLater, type FileOptions } from '../disk.js';
+import { savesOf } from '../path-queue.js';
 import { decoderOf } from './casts.js';
-import { type Packing, unpackedType, unpackerOf } from './packing.js';
-import { allEnded, type Berth, Rounds } from './rounds.js';
-import { type ChunkGrid, type ChunkReader, MAX_CHUNK_BYTES } from './store.js';
-import { type Encoding, encodingOf, itemBytesIn } from './stored-types.js';
+import { unpackedType, unpackerOf, type Packing } from './packing.js';
+import { allEnded, Rounds, type Staging } from './rounds.js';
+import { MAX_CHUNK_BYTES, type ChunkGrid, type ChunkReader } from './store.js';
+import { encodingOf, itemBytesIn, type Encoding } from './stored-types.js';
 
 export interface LoadOptions extends FileOptions {
   /** One distribution an axis of the result. By default blocks along the first. */
@@ -101,16 +102,16 @@ async function fill(
   call: Call,
   array: GlobalArray,
   rounds: Rounds,
-  read: (berth: Berth, to: Uint8Array) => Promise<void>,
+  read: (staging: Staging, to: Uint8Array) => Promise<void>,
   onProgress: FileOptions['onProgress'],
 ): Promise<void> {
   const { dtype, layout, place, storage } = array;
   const memories = times(2, () => allocateAmong(call.team, rounds.bytes));
   const begin = (number: number): { source?: typeof place; memory: Memory; reading: Promise<void> } => {
     const [round, memory] = [rounds.at(number), memories[number % 2]];
-    const bytesFor = ({ inArray, offset, items }: Berth): Uint8Array =>
+    const bytesFor = ({ inArray, offset, items }: Staging): Uint8Array =>
       bytesOf(inArray ? storage.memory : memory, offset, items * layout.itemBytes);
-    const reading = allEnded(round.own.map((berth) => read(berth, bytesFor(berth))));
+    const reading = allEnded(round.own.map((staging) => read(staging, bytesFor(staging))));
     reading.catch(() => {});
     return { source: round.place, memory, reading };
   };
@@ -164,7 +165,7 @@ export function readArray(
       );
       array = new GlobalArray(Storage.create(team, layout, device, arrayName));
     });
-    const read = ({ chunk, items }: Berth, to: Uint8Array): Promise<void> =>
+    const read = ({ chunk, items }: Staging, to: Uint8Array): Promise<void> =>
       onDiskLater('read', path, async () => {
         const bytes = decode ? new Uint8Array(items * stored.itemBytes) : to;
         await (reader as ChunkReader).read(chunk, bytes);

@@ -7,16 +7,15 @@ import { formatShape } from '../../../src/support/format.js';
 import { clamp, roundUp } from '../../../src/support/integers.js';
 import { product, sameList, times } from '../../../src/support/lists.js';
 import { unflatten } from '../../../src/support/strides.js';
-import type { Layout } from '../../layout/layout.js';
 import type { AxisPick, Holding, Place } from '../../layout/place.js';
 import { isWhole, type View } from '../../moves/view.js';
-import { type Chunk, type ChunkGrid, MAX_CHUNKS } from './store.js';
+import { MAX_CHUNKS, type Chunk, type ChunkGrid } from './store.js';
 
 /** What a rank takes in one round, unless a single chunk is more. */
 const ROUND = { bytes: 2 ** 24, chunks: 64 };
 
 /** One of this rank's chunks, and where its elements are: in the round's memory, or in the array's own. */
-export interface Berth {
+export interface Staging {
   chunk: Chunk;
   items: number;
   inArray: boolean;
@@ -24,7 +23,7 @@ export interface Berth {
 }
 
 export interface Round {
-  own: Berth[];
+  own: Staging[];
   /** The chunks that are in the rounds' memory, on any rank. Absent if there are none. */
   place?: Place;
 }
@@ -120,11 +119,11 @@ export class Rounds {
   /** Where the chunk lies in a rank's part of the array, if it lies there whole and just as the file stores it. */
   private offsetInArray(rank: number, { start, shape }: Chunk, stored: readonly number[]): number | undefined {
     const { view, grid, region } = this;
-    const { layout, device }: { layout: Layout; device: string } = view.storage;
+    const { layout, device } = view.storage;
     const takesAll =
       region.fixed.length === 0 &&
       region.picks.every(({ step, count }, axis) => step === 1 && count === grid.shape[axis]);
-    if (device !== 'cpu' || !takesAll || !isWhole(view) || layout.replicated.length || !sameList(shape, stored))
+    if (!device.isHost || !takesAll || !isWhole(view) || layout.replicated.length || !sameList(shape, stored))
       return undefined;
     const [holding] = layout.holdings(layout.members[rank]);
     const strides = stridesIn(shape, grid.order, layout.itemBytes);
@@ -144,7 +143,7 @@ export class Rounds {
     const { team, grid } = this;
     const { itemBytes } = this.view.storage.layout;
     const staged = new Map<number, Holding[]>();
-    const own: Berth[] = [];
+    const own: Staging[] = [];
     for (const [rank, list] of this.lists.entries()) {
       for (const [slot, number] of list.slice(round * this.atOnce, (round + 1) * this.atOnce).entries()) {
         const chunk = this.chunkAt(number);

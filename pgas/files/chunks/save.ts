@@ -4,17 +4,17 @@ import type { Call } from '../../../src/comm/call.js';
 import { bytesOf } from '../../../src/memory/memory.js';
 import { checkArguments } from '../../../src/support/arguments.js';
 import { product, times } from '../../../src/support/lists.js';
-import type { Section } from '../../classes.js';
 import { packedOn } from '../../layout/place.js';
 import { moveAll } from '../../moves/move.js';
+import { afterAgreeing, reading } from '../../moves/queue.js';
 import { allocateAmong } from '../../moves/storage.js';
-import { afterAgreeing } from '../../moves/turns.js';
 import { checkView, textOf } from '../../moves/view.js';
-import { checkPath, type FileOptions, onDiskLater } from '../disk.js';
-import { inTurnOn } from '../turns.js';
+import type { Section } from '../../section.js';
+import { checkPath, onDiskLater, type FileOptions } from '../disk.js';
+import { inTurnOn } from '../path-queue.js';
 import { encoderOf, storedDescr, type StoredType } from './casts.js';
-import { type Packing, packerOf } from './packing.js';
-import { allEnded, type Berth, Rounds } from './rounds.js';
+import { packerOf, type Packing } from './packing.js';
+import { allEnded, Rounds, type Staging } from './rounds.js';
 import type { ChunkGrid, ChunkWriter } from './store.js';
 import { itemBytesIn } from './stored-types.js';
 
@@ -38,26 +38,26 @@ async function drain(
   call: Call,
   section: Section,
   rounds: Rounds,
-  write: (berth: Berth, from: Uint8Array) => Promise<void>,
+  write: (staging: Staging, from: Uint8Array) => Promise<void>,
   onProgress: FileOptions['onProgress'],
 ): Promise<void> {
   const { dtype, place, storage } = section;
   const memories = times(2, () => allocateAmong(call.team, rounds.bytes));
-  const bytesFor = ({ inArray, offset, items }: Berth, number: number): Uint8Array =>
+  const bytesFor = ({ inArray, offset, items }: Staging, number: number): Uint8Array =>
     bytesOf(inArray ? storage.memory : memories[number % 2], offset, items * storage.layout.itemBytes);
   const writing = times(2, () => Promise.resolve());
   try {
     for (let number = 0; number < rounds.count; number++) {
       const { own, place: target } = rounds.at(number);
       await call.everywhere(() => writing[number % 2]);
-      for (const berth of own) if (berth.items > product(berth.chunk.shape)) bytesFor(berth, number).fill(0);
+      for (const staging of own) if (staging.items > product(staging.chunk.shape)) bytesFor(staging, number).fill(0);
       if (target)
         await moveAll(
           call,
           { dtype, dst: memories[number % 2], src: storage.memory, assignments: [{ dst: target, src: place }] },
           { schedule: 'direct' },
         );
-      writing[number % 2] = allEnded(own.map((berth) => write(berth, bytesFor(berth, number))));
+      writing[number % 2] = allEnded(own.map((staging) => write(staging, bytesFor(staging, number))));
       writing[number % 2].catch(() => {});
       onProgress?.((number + 1) / rounds.count);
     }
@@ -79,7 +79,7 @@ export async function writeArray(
   const encode = packing ? packerOf(grid.descr, section.dtype, packing) : encoderOf(grid.descr, section.dtype);
   const itemBytes = itemBytesIn(grid.descr);
   let writer: ChunkWriter | undefined;
-  const write = ({ chunk, items }: Berth, from: Uint8Array): Promise<void> =>
+  const write = ({ chunk, items }: Staging, from: Uint8Array): Promise<void> =>
     onDiskLater('written', path, () => {
       const bytes = encode ? new Uint8Array(items * itemBytes) : from;
       encode?.(bytes, from);
@@ -118,7 +118,7 @@ export async function save(format: Format, args: IArguments): Promise<void> {
   const descr = storedDescr(name, section.dtype, (args[positions] as SaveOptions | undefined)?.dtype);
   const text = `${name}(${path}, ${textOf(section)} as ${descr}${format.details ? `, ${JSON.stringify(format.details(descr))}` : ''})`;
   await inTurnOn(path, (earlier) =>
-    afterAgreeing(section.storage.team, text, [section], async (call) => {
+    afterAgreeing(section.storage.team, text, [reading(section)], async (call) => {
       await earlier;
       await format.save(call, path, descr);
     }),

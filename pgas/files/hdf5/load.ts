@@ -5,18 +5,18 @@ import { FileError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { product, sameList } from '../../../src/support/lists.js';
 import { packedStrides, unflatten } from '../../../src/support/strides.js';
-import type { Team } from '../../classes.js';
+import type { Team } from '../../team.js';
 import { typeNameOf } from '../chunks/casts.js';
 import { fillBytesOf } from '../chunks/fill-value.js';
 import { load, type Loaded, type LoadOptions } from '../chunks/load.js';
-import { type Packing, PACKING_ATTRIBUTES, packingOf } from '../chunks/packing.js';
+import { PACKING_ATTRIBUTES, packingOf, type Packing } from '../chunks/packing.js';
 import {
-  type Chunk,
-  type ChunkReader,
-  type Listing,
   rowMajorOrder,
   slabsOf,
   USUAL_CHUNK_BYTES,
+  type Chunk,
+  type ChunkReader,
+  type Listing,
 } from '../chunks/store.js';
 import { encodingOf } from '../chunks/stored-types.js';
 import { chooseAmong, readAt, withOpenFile } from '../disk.js';
@@ -24,15 +24,15 @@ import { bitLayoutOf } from './bit-layout.js';
 import {
   checkDatasetName,
   descrOfType,
-  type Library,
   library,
   plainly,
   selectionOf,
   storedChunks,
   withHeap,
+  type Library,
 } from './library.js';
 import { attributesOf, entryOf, fillValueOf, isVariable, shapeOf, variablesIn } from './netcdf.js';
-import { type ObjectHeader, objectHeaderOf, SIGNATURE } from './object-header.js';
+import { objectHeaderOf, SIGNATURE, type ObjectHeader } from './object-header.js';
 
 /** By their numbers. */
 const FILTERS = [undefined, 'gzip', 'shuffle', 'fletcher32', 'szip', 'nbit', 'scaleoffset'];

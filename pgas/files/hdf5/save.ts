@@ -8,26 +8,26 @@ import { syncPath } from '../../../src/support/atomic-file.js';
 import { DtypeError } from '../../../src/support/errors.js';
 import { formatShape, show } from '../../../src/support/format.js';
 import { sameList } from '../../../src/support/lists.js';
-import type { Section } from '../../classes.js';
+import type { Section } from '../../section.js';
 import { typeNameOf } from '../chunks/casts.js';
-import { isInteger, type Packing, PACKING_ATTRIBUTES, staleAttributes } from '../chunks/packing.js';
-import { save, type SaveOptions, writeArray } from '../chunks/save.js';
-import { type ChunkWriter, rowMajorOrder, slabsOf, USUAL_CHUNK_BYTES } from '../chunks/store.js';
+import { isInteger, PACKING_ATTRIBUTES, staleAttributes, type Packing } from '../chunks/packing.js';
+import { save, writeArray, type SaveOptions } from '../chunks/save.js';
+import { rowMajorOrder, slabsOf, USUAL_CHUNK_BYTES, type ChunkWriter } from '../chunks/store.js';
 import { encodingOf } from '../chunks/stored-types.js';
 import { identityOf, onDiskLater, onFirst } from '../disk.js';
-import { type Draft, replaceFile } from '../replace-file.js';
-import { type Attribute, attributeOf, copiesOf, type Hdf5Attribute, writeAttributes } from './attributes.js';
+import { replaceFile, type Draft } from '../replace-file.js';
+import { attributeOf, copiesOf, writeAttributes, type Attribute, type Hdf5Attribute } from './attributes.js';
 import { bitLayoutOf } from './bit-layout.js';
 import {
   checkDatasetName,
   descrOfType,
-  type Library,
   library,
   plainly,
   selectionOf,
   storedChunks,
   typeOfDescr,
   withHeap,
+  type Library,
 } from './library.js';
 import { checkSignature, isOfFirstRelease, packingIn } from './load.js';
 import { dimensionsOf, entryOf, isVariable } from './netcdf.js';

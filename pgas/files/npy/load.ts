@@ -2,11 +2,11 @@
 import type { FileHandle } from 'node:fs/promises';
 import { ArgumentError, FileError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
-import type { Team } from '../../classes.js';
+import type { Team } from '../../team.js';
+import { typeNameOf } from '../chunks/casts.js';
 import { load, type Loaded, type LoadOptions } from '../chunks/load.js';
 import type { ChunkReader, Listing } from '../chunks/store.js';
-import { typeNameOf } from '../chunks/casts.js';
-import { type OpenFile, readAt, withOpenFile } from '../disk.js';
+import { readAt, withOpenFile, type OpenFile } from '../disk.js';
 import { Checksum, contiguousReader } from './contiguous.js';
 import { MAX_HEADER_BYTES, parseHeader } from './header.js';
 

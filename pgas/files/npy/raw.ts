@@ -2,13 +2,13 @@
 import { checkChoice, checkInteger } from '../../../src/support/checks.js';
 import { DtypeError, FileError } from '../../../src/support/errors.js';
 import { formatShape, show } from '../../../src/support/format.js';
-import type { Team } from '../../classes.js';
 import { checkShape, MAX_DIMENSIONS } from '../../layout/shape.js';
+import type { Team } from '../../team.js';
 import { descrOf } from '../chunks/casts.js';
 import { load, type Loaded, type LoadOptions } from '../chunks/load.js';
 import type { ChunkReader } from '../chunks/store.js';
 import { withOpenFile } from '../disk.js';
-import { type Contents, contiguousReader, dataBytesOf } from './contiguous.js';
+import { contiguousReader, dataBytesOf, type Contents } from './contiguous.js';
 
 export interface RawOptions extends LoadOptions {
   /** The type in the file, as NumPy writes it: `'<u2'`, `'>f4'`, or a name such as `'uint16'` for little-endian. */

@@ -1,12 +1,12 @@
 // Writing a .npy file from every rank.
-import { type FileHandle, open } from 'node:fs/promises';
+import { open, type FileHandle } from 'node:fs/promises';
 import type { Call } from '../../../src/comm/call.js';
-import type { Section } from '../../classes.js';
-import { save, type SaveOptions, writeArray } from '../chunks/save.js';
+import type { Section } from '../../section.js';
+import { save, writeArray, type SaveOptions } from '../chunks/save.js';
 import type { ChunkGrid, ChunkWriter } from '../chunks/store.js';
-import { type FileOptions, onDiskLater, onFirst, writeAt } from '../disk.js';
+import { onDiskLater, onFirst, writeAt, type FileOptions } from '../disk.js';
 import { replaceFile } from '../replace-file.js';
-import { type Checksum, dataBytesOf, gridOf, positionOf } from './contiguous.js';
+import { dataBytesOf, gridOf, positionOf, type Checksum } from './contiguous.js';
 import { formatHeader } from './header.js';
 
 const FLUSH_BYTES = 2 ** 25;

@@ -5,18 +5,18 @@ import { Cache } from '../../../src/support/cache.js';
 import { FileError, messageOf } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { product } from '../../../src/support/lists.js';
-import type { Team } from '../../classes.js';
+import type { Team } from '../../team.js';
 import { typeNameOf } from '../chunks/casts.js';
 import { fillBytesOf } from '../chunks/fill-value.js';
 import { load, type Loaded, type LoadOptions } from '../chunks/load.js';
-import { type Chunk, type ChunkReader, type Listing, MAX_CHUNKS } from '../chunks/store.js';
+import { MAX_CHUNKS, type Chunk, type ChunkReader, type Listing } from '../chunks/store.js';
 import { encodingOf } from '../chunks/stored-types.js';
-import { chooseAmong, identityOf, type OpenFile, readAt, withOpenFile } from '../disk.js';
+import { chooseAmong, identityOf, readAt, withOpenFile, type OpenFile } from '../disk.js';
 import { packingAt } from './attributes.js';
 import { CODECS, decode, mostStoredBytes } from './codecs.js';
 import { previousOf } from './folders.js';
 import { literalOf } from './json.js';
-import { arrayOf, arraysIn, checkUnderstood, type Node, nodeAt, type ZarrArray } from './metadata.js';
+import { arrayOf, arraysIn, checkUnderstood, nodeAt, type Node, type ZarrArray } from './metadata.js';
 
 const ABSENT = 2n ** 64n - 1n;
 

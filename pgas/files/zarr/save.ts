@@ -8,17 +8,17 @@ import { checkChoice } from '../../../src/support/checks.js';
 import { ArgumentError, messageOf, ShapeError } from '../../../src/support/errors.js';
 import { formatBytes, formatShape, show } from '../../../src/support/format.js';
 import { product } from '../../../src/support/lists.js';
-import type { Section } from '../../classes.js';
+import type { Section } from '../../section.js';
 import { typeNameOf } from '../chunks/casts.js';
-import { save, type SaveOptions, writeArray } from '../chunks/save.js';
-import { type ChunkWriter, MAX_CHUNK_BYTES, slabsOf, USUAL_CHUNK_BYTES } from '../chunks/store.js';
+import { save, writeArray, type SaveOptions } from '../chunks/save.js';
+import { MAX_CHUNK_BYTES, slabsOf, USUAL_CHUNK_BYTES, type ChunkWriter } from '../chunks/store.js';
 import { itemBytesIn } from '../chunks/stored-types.js';
 import { onDisk, onFirst } from '../disk.js';
 import { DIMENSIONS, inheritance, withStoredFills } from './attributes.js';
-import { type CodecSpec, encoded } from './codecs.js';
-import { checkReplaceable, commit, type Home, homeOf, makeGroups, previousOf } from './folders.js';
+import { encoded, type CodecSpec } from './codecs.js';
+import { checkReplaceable, commit, homeOf, makeGroups, previousOf, type Home } from './folders.js';
 import { formatJson, type Json } from './json.js';
-import { arrayOf, type Node, nodeAt, type ZarrArray } from './metadata.js';
+import { arrayOf, nodeAt, type Node, type ZarrArray } from './metadata.js';
 
 export interface ZarrOptions extends SaveOptions {
   /** By default slabs of about 4 MiB. */

@@ -1,11 +1,13 @@
 // Runs a loop whose computed subscripts reach other ranks, one unit at a time. In each round, every rank answers the
 // others' reads and takes their accumulations. See src/compiler/loops/logs.ts for the kernel's side.
-import { allToAll, type Counts, exchangeCounts, reversedCounts } from '../../../src/comm/all-to-all.js';
+import { allToAll, exchangeCounts, reversedCounts, type Counts } from '../../../src/comm/all-to-all.js';
 import type { Call } from '../../../src/comm/call.js';
 import type { LogPart } from '../../../src/compiler/loops/element.js';
-import { updateAt } from '../../../src/device/update.js';
+import { updateAt } from '../../../src/device/access.js';
+import { BATCH_ELEMENTS } from '../../../src/device/tiles.js';
+import { allocate } from '../../../src/memory/allocator.js';
 import type { Memory } from '../../../src/memory/memory.js';
-import { allocate, type Segment } from '../../../src/memory/segment.js';
+import type { Segment } from '../../../src/memory/segment.js';
 import { LOCATED_AT_ONCE } from '../../../src/support/index-lists.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import type { Layout } from '../../layout/layout.js';
@@ -13,7 +15,6 @@ import { locate } from '../../layout/locator.js';
 import { wholeOf } from '../../layout/place.js';
 import { picked, putBack, wordsOf } from '../../moves/listed.js';
 import type { Collection, Log, LoopPlan, Settled } from './plan-types.js';
-import { BATCH_ELEMENTS } from './tiles.js';
 import type { Workspace } from './workspace.js';
 
 const doublesIn = ({ buffer, byteOffset, byteLength }: Memory): Float64Array =>
@@ -127,7 +128,7 @@ class Batches {
     );
     const values = allocate((offsets.byteLength / 8) * layout.itemBytes);
     if (values.byteLength)
-      updateAt(workspace.memories[memory].memory, ITEMS[layout.dtype], 'keep', doublesIn(offsets), values, values);
+      updateAt(workspace.list[memory].memory, ITEMS[layout.dtype], 'keep', doublesIn(offsets), values, values);
     const answers = await allToAll(call, values, reversedCounts(counts), layout.itemBytes);
     const width = layout.itemBytes / 4;
     putBack(wordsOf(this.list(log, 'answers')).subarray(width), wordsOf(answers), width, positions);
@@ -147,7 +148,7 @@ class Batches {
       const sorted = allocate(count * layout.itemBytes);
       picked(wordsOf(this.list(log, 'amounts')), positions, layout.itemBytes / 4, wordsOf(sorted));
       const amounts = await allToAll(call, sorted, counts, layout.itemBytes);
-      if (amounts.byteLength) updateAt(workspace.memories[memory].memory, item, operation, doublesIn(offsets), amounts);
+      if (amounts.byteLength) updateAt(workspace.list[memory].memory, item, operation, doublesIn(offsets), amounts);
       for (const segment of [offsets, sorted, amounts]) segment.release();
     }
   }

@@ -1,29 +1,27 @@
 // Brings what a loop has accumulated to its arrays and tables. Contributions are combined in a wide type and a fixed
 // order, and are then applied to each element once.
+import { identityOf } from '../../../src/device/loop-results.js';
 import type { Call } from '../../../src/comm/call.js';
 import { allreduceLarge, isLarge } from '../../../src/comm/large-values.js';
 import { OPERATORS } from '../../../src/comm/reductions.js';
 import type { Accumulated } from '../../../src/compiler/loops/element.js';
-import { mapRun } from '../../../src/device/elementwise.js';
-import { combineOnCard } from '../../../src/device/gpu/elementwise.js';
-import { onHost } from '../../../src/device/gpu/memory.js';
-import type { CardMemory, Memory } from '../../../src/memory/memory.js';
+import { onHost } from '../../../src/device/access.js';
+import { HOST } from '../../../src/device/devices.js';
+import { applyToRun, elementwise } from '../../../src/device/elementwise.js';
+import { sidesOf } from '../../../src/device/statement.js';
+import type { Memory } from '../../../src/memory/memory.js';
 import { forEachOffset, simplified } from '../../../src/support/box.js';
-import { ELEMENT_BYTES, type Item, itemBytesOf, VIEWS } from '../../../src/support/items.js';
+import { roundUp } from '../../../src/support/integers.js';
+import { ELEMENT_BYTES, itemBytesOf, VIEWS, type Item } from '../../../src/support/items.js';
 import { product } from '../../../src/support/lists.js';
 import { packedStrides } from '../../../src/support/strides.js';
-import { type Data, ITEMS } from '../../layout/dtypes.js';
+
+import { ITEMS, type Data } from '../../layout/dtypes.js';
 import type { Collection, LoopPlan } from './plan-types.js';
 import type { Workspace } from './workspace.js';
 
 // The operators serve numbers and bigints alike, so both pass under the type of numbers.
 type Numbers = Float64Array;
-
-export function identityOf({ operation, item }: Pick<Accumulated, 'operation' | 'item'>): number {
-  if (item.element === 'i64')
-    return (operation === 'sum' ? 0n : operation === 'min' ? 2n ** 63n - 1n : -(2n ** 63n)) as unknown as number;
-  return operation === 'sum' ? 0 : operation === 'min' ? Infinity : -Infinity;
-}
 
 export function clearCollections({ collections }: LoopPlan, workspace: Workspace): void {
   for (const collection of collections) {
@@ -32,16 +30,16 @@ export function clearCollections({ collections }: LoopPlan, workspace: Workspace
   }
 }
 
-function combineInto({ operation, item }: Accumulated, into: Numbers, from: Numbers): void {
-  const operator = OPERATORS[operation];
-  if (operation === 'sum')
-    mapRun(
-      'add',
-      item.element,
-      into.byteLength,
-      [into, into, from].map((memory) => [memory, 0]),
-    );
-  else for (let i = 0; i < into.length; i++) into[i] = operator(into[i], from[i]);
+const STATEMENTS = { sum: 'add', min: 'min', max: 'max' } as const;
+
+function combineInto({ operation, item: { element } }: Accumulated, into: Numbers, from: Numbers): void {
+  applyToRun(
+    HOST,
+    STATEMENTS[operation],
+    { element, parts: 1 },
+    into.length,
+    [into, into, from].map((memory) => [memory, 0]),
+  );
 }
 
 /** Folds `count` layers of `length` numbers into the first. */
@@ -97,45 +95,57 @@ async function totalsOf(call: Call, collection: Collection, plan: LoopPlan, work
   const { layers, partial, item, operation, target } = collection;
   const length = product(target.layout.own.shape) * item.parts;
   if (layers) return foldLayers(collection, workspace.download(layers.memory) as Numbers, layers.sources, length);
-  const lanes = plan.memories[partial as number].inLanes ? workspace.lanes : 1;
-  const own = foldLayers(collection, workspace.download(partial as number) as Numbers, lanes, length);
+  const copies = plan.memories[partial as number].inCopies ? workspace.launch.copies : 1;
+  const own = foldLayers(collection, workspace.download(partial as number) as Numbers, copies, length);
   if (!plan.counts) own.fill(identityOf(collection));
   if (call.team.size === 1) return own;
   if (isLarge(own, call.team.size)) return allreduceLarge(call, own, operation);
   return call.allreduce(own, (lower, higher) => lower.map((value, i) => OPERATORS[operation](value, higher[i])));
 }
 
-/** The same as folding the layers and applying them, for floating numbers that no other rank adds to any more. */
-function applyOnCard({ layers, partial, target, operation, item }: Collection, workspace: Workspace): void {
+/** Folds the layers and applies them on their device, for floating numbers that no other rank adds to any more. */
+function applyInPlace(
+  { layers, partial, target, operation, item }: Collection,
+  { device }: LoopPlan,
+  workspace: Workspace,
+): void {
   const { layout, offset, strides } = target;
-  const { element } = ITEMS[layout.dtype];
   const { shape } = layout.own;
-  const length = product(shape) * item.parts;
-  if (length === 0) return;
-  const [to, totals] = [target.memory, layers?.memory ?? (partial as number)].map(
-    (id) => workspace.memories[id].memory as CardMemory,
+  const count = product(shape);
+  if (count === 0) return;
+  const [memory, totals] = [target.memory, layers?.memory ?? (partial as number)].map(
+    (id) => workspace.list[id].memory,
   );
-  for (let layer = 1; layer < (layers?.sources ?? 1); layer++)
-    combineOnCard(operation, [totals, 'f64'], [totals, 'f64'], {
-      src: 8 * layer * length,
-      dst: 0,
-      dims: [{ count: length, src: 8, dst: 8 }],
-    });
+  const step = workspace.list[partial ?? 0].copyBytes ?? count * itemBytesOf(item);
+  for (let layer = 1; layer < (layers?.sources ?? totals.byteLength / roundUp(step, 64)); layer++)
+    applyToRun(
+      device,
+      STATEMENTS[operation],
+      item,
+      count,
+      [0, 0, layer * step].map((at) => [totals, at]),
+    );
   const packed = packedStrides(shape, itemBytesOf(item));
-  const dims = [
-    ...shape.map((count, axis) => ({ count, src: packed[axis], dst: strides[axis] * layout.itemBytes })),
-    { count: item.parts, src: 8, dst: ELEMENT_BYTES[element] },
-  ];
-  combineOnCard(operation, [to, element], [totals, 'f64'], { src: 0, dst: offset * layout.itemBytes, dims });
+  const dims = shape.map((extent, axis) => ({
+    count: extent,
+    src: packed[axis],
+    dst: strides[axis] * layout.itemBytes,
+  }));
+  const { shape: counts, to, from } = sidesOf(memory, totals, { src: 0, dst: offset * layout.itemBytes, dims });
+  elementwise(STATEMENTS[operation], ITEMS[layout.dtype], ITEMS[layout.dtype], item).run(device, counts, [
+    to,
+    to,
+    from,
+  ]);
 }
 
 export async function collect(call: Call, plan: LoopPlan, workspace: Workspace): Promise<void> {
   for (const collection of plan.collections) {
     const { layers, target } = collection;
-    const { memory } = workspace.memories[target.memory];
+    const { memory } = workspace.list[target.memory];
     if (layers?.gathering) await workspace.move(() => call.nextTag(), [layers.gathering]);
     const isFloating = ITEMS[target.layout.dtype].element.startsWith('f') && collection.item.element === 'f64';
-    if (plan.device === 'gpu' && isFloating && (layers || call.team.size === 1)) applyOnCard(collection, workspace);
+    if (isFloating && (layers || call.team.size === 1)) applyInPlace(collection, plan, workspace);
     else {
       const totals = await totalsOf(call, collection, plan, workspace);
       const { unsigned = false } = plan.signature.operands[collection.slot];

@@ -1,5 +1,5 @@
 // Starts a loop: checks the call, finds its plan, and takes a place among the team's collectives.
-import { Call } from '../../../src/comm/call.js';
+import type { Call } from '../../../src/comm/call.js';
 import type { Runtime } from '../../../src/comm/runtime.js';
 import type { OutsideMode } from '../../../src/compiler/loops/element.js';
 import { parseBody } from '../../../src/compiler/loops/parse.js';
@@ -13,12 +13,12 @@ import { ownersOf } from '../../layout/sections.js';
 import type { SliceEntry } from '../../layout/slicing.js';
 import { blockLayout } from '../../layout/templates.js';
 import { agreeOn } from '../../moves/equal-values.js';
-import { identityOfViews, onArrays } from '../../moves/turns.js';
+import { identityOfViews, onArrays, reading } from '../../moves/queue.js';
 import { checkOneDevice, checkView, type View } from '../../moves/view.js';
-import { defaultTarget, type Operands, sortOperands } from './operands.js';
+import { defaultTarget, sortOperands, type Operands } from './operands.js';
 import type { LoopPlan } from './plan-types.js';
 import { planLoop } from './plan.js';
-import { type Resident, residentOf } from './program.js';
+import { operandLayoutOf, type OperandLayout } from './program.js';
 import { runPlan, takeNumbers, type Totals } from './run.js';
 import { rangesOf } from './space.js';
 import { fingerprintsOf, holdTables, takeTables } from './tables.js';
@@ -28,7 +28,7 @@ export interface LoopOptions {
   on?: View;
   range?: readonly SliceEntry[];
   outside?: 'periodic' | 'nearest' | number;
-  /** For the library's own loops: the call's name, and whether to compute in double precision whatever the arrays hold. */
+  /** For the library's own loops, which never wait for a C compiler: the call's name, and whether to compute in double precision whatever the arrays hold. */
   name?: string;
   double?: boolean;
 }
@@ -80,7 +80,7 @@ function plan(body: Body, operands: Operands, on: View, options: LoopOptions): P
       `forall: the head names ${body.indices} ${body.indices === 1 ? 'index' : 'indices'}, but the loop runs over ${formatShape(on.shape)}. Name one an axis, or choose another array with options.on.`,
     );
   const owners = ownersOf(layout, on.place) ?? blockLayout(team, on.dtype, on.shape);
-  const residents = operands.given.map((given) => residentOf(team, given)) as Resident[];
+  const layouts = operands.given.map((given) => operandLayoutOf(team, given)) as OperandLayout[];
   const ranges = rangesOf(owners, options.range ?? []);
   team.runtime.stats.plansBuilt++;
   return {
@@ -88,11 +88,12 @@ function plan(body: Body, operands: Operands, on: View, options: LoopOptions): P
       {
         body,
         operands,
-        residents,
+        layouts,
         shape: on.shape,
         ranges,
         outside: modeOf(options.outside),
         double: !!options.double,
+        mayCompile: options.name === undefined,
         device: on.storage.device,
       },
       owners,
@@ -136,8 +137,9 @@ export function prepareLoop(
   checkOneDevice('forall', [on, ...views]);
 
   const manner =
-    4 * OUTSIDE_MODES.indexOf(modeOf(options.outside)) +
-    2 * Number(on.storage.device === 'gpu') +
+    8 * OUTSIDE_MODES.indexOf(modeOf(options.outside)) +
+    4 * Number(options.name === undefined) +
+    2 * Number(on.storage.device.isHost) +
     Number(!!options.double);
   const key = mixHashes(
     mixHashes(mixHashes(bodyHash, operands.hash), placeHash(on.place)),
@@ -148,6 +150,9 @@ export function prepareLoop(
     operands.ranges.reduce((hash, range) => mixHashes(hash, range + 1), key),
     () => plan(body, operands, on, options),
     (made) => made.plan.tiles.tiles.byteLength + keptBytes(made.plan),
+  );
+  const uses = given.flatMap((one, slot) =>
+    one.kind !== 'array' ? [] : planned.plan.written.includes(slot) ? one.view : reading(one.view),
   );
   const workspace = planned.idle ?? new Workspace(team, planned.plan);
   planned.idle = undefined;
@@ -167,9 +172,9 @@ export function prepareLoop(
     const detail = { hash, text: () => `with body, operands and options #${hash.toString(36).slice(0, 8)}` };
     const steps = (call: Call): Promise<Totals> =>
       (late ? late.taken.then(() => agree(call)) : agree(call)).then(() => run(call));
-    return holdTables(planned.plan, given, late, onArrays(team, options.name ?? text, views, steps, detail));
+    return holdTables(planned.plan, given, late, onArrays(team, options.name ?? text, uses, steps, detail));
   };
-  return { views, start, run };
+  return { views: uses, start, run };
 }
 
 export const loop = (...request: Parameters<typeof prepareLoop>): Promise<Totals> => prepareLoop(...request).start();

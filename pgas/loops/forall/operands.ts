@@ -2,10 +2,11 @@
 import { isBuiltIn } from '../../../src/compiler/loops/functions.js';
 import { checkNames } from '../../../src/compiler/loops/lower.js';
 import { INT64, UINT64 } from '../../../src/compiler/loops/quantities.js';
-import { type Body, errorAt } from '../../../src/compiler/loops/syntax.js';
+import { errorAt, type Body } from '../../../src/compiler/loops/syntax.js';
 import { ArgumentError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { hashText, mixHashes } from '../../../src/support/hash.js';
+import { wordsOfBigint } from '../../../src/support/integers.js';
 import type { Dtype, Table } from '../../layout/dtypes.js';
 import { placeHash } from '../../layout/place.js';
 import { isView, type View } from '../../moves/view.js';
@@ -73,7 +74,7 @@ function sort(value: unknown, earlier: Given[]): Given | undefined {
       kind: 'number',
       dtype: 'int64',
       value,
-      parts: [Number(BigInt.asIntN(64, value) >> 32n), Number(BigInt.asUintN(32, value))],
+      parts: wordsOfBigint(value),
     };
   if (isPair(value)) return { kind: 'number', dtype: 'complex128', parts: [value[0], value[1]], value };
   if (!ArrayBuffer.isView(value) || value instanceof DataView) return undefined;

@@ -1,22 +1,22 @@
 // Decides which memory each operand of a loop is found in, and what must travel for that.
 import type { Accumulated, LoopElement } from '../../../src/compiler/loops/element.js';
 import type { Subscript } from '../../../src/compiler/loops/quantities.js';
+import type { Placed, Stride } from '../../../src/device/tiles.js';
 import { remembered } from '../../../src/support/cache.js';
-import { type Item, itemBytesOf } from '../../../src/support/items.js';
+import { itemBytesOf, type Item } from '../../../src/support/items.js';
 import { product, sameList } from '../../../src/support/lists.js';
 import { packedStrides } from '../../../src/support/strides.js';
 import { dtypeOf, ITEMS } from '../../layout/dtypes.js';
-import { type Holding, type Place, type Source, wholeOf } from '../../layout/place.js';
+import { wholeOf, type Holding, type Place, type Source } from '../../layout/place.js';
 import { planExchange } from '../../layout/planner.js';
 import { geometryOf, isCyclic, isSpread } from '../../layout/sections.js';
 import { blockLayout, replicatedLayout } from '../../layout/templates.js';
 import type { Collection, Log, LoopPlan, MemorySpec, Settled, Transfer } from './plan-types.js';
-import { type FixedUse, fixedUses, type Problem, subscriptsOf } from './program.js';
-import type { Space, Stride } from './space.js';
-import type { Placed } from './tiles.js';
+import { fixedUses, subscriptsOf, type FixedUse, type Problem } from './program.js';
+import type { Space } from './space.js';
 import { Window, type WindowSpec } from './windows.js';
 
-/** A unit's fault comes first among its results, and a batch's progress among its counters. */
+/** A batch's counters are pairs. Its progress comes first. */
 export const PAIR = 2;
 
 export type Placer = (tile: Stride[]) => Placed;
@@ -31,7 +31,7 @@ export class Placements {
   readonly logs = new Map<number, Log>();
   readonly sources = new Map<number, Settled>();
   private readonly groups = new Map<string, (access: Subscript[]) => Placer>();
-  private readonly written: number[];
+  readonly written: number[];
   private readonly rank: number;
 
   constructor(
@@ -61,7 +61,7 @@ export class Placements {
   }
 
   private itemOf(slot: number): Item {
-    return ITEMS[this.problem.residents[slot].layout.dtype];
+    return ITEMS[this.problem.layouts[slot].layout.dtype];
   }
 
   private transfer(item: Item, dst: number, to: Place, src: number, from: Place): Transfer {
@@ -70,8 +70,8 @@ export class Placements {
 
   /** Whether the loop assigns any of the operand's memory. */
   private isOverwritten(slot: number): boolean {
-    const { family } = this.problem.residents[slot];
-    return family !== undefined && this.written.some((other) => this.problem.residents[other].family === family);
+    const { family } = this.problem.layouts[slot];
+    return family !== undefined && this.written.some((other) => this.problem.layouts[other].family === family);
   }
 
   private sourceOf(shape: readonly number[], holdings: (rank: number) => Holding[], serves: Source['serves']): Place {
@@ -87,7 +87,7 @@ export class Placements {
 
   /** The operand where it lies if that will do, and otherwise a copy that is made before the loop. */
   private settle(slot: number, inPlace: boolean): Settled {
-    const { layout, place, owners, shape } = this.problem.residents[slot];
+    const { layout, place, owners, shape } = this.problem.layouts[slot];
     if (owners && inPlace) return { layout: owners, memory: this.homes[slot], ...geometryOf(layout, place, this.rank) };
     const copy = owners ?? (isSpread(layout) ? blockLayout : replicatedLayout)(layout.ranks, layout.dtype, shape);
     const memory = this.buffer(this.itemOf(slot), copy.own.elements, { shared: true });
@@ -98,7 +98,7 @@ export class Placements {
   /** For computed reads. Other ranks work out offsets from the layout, so that of a spread one must be its memory's. */
   source(slot: number): Settled {
     if (this.sources.has(slot)) return this.sources.get(slot) as Settled;
-    const { layout, place, owners } = this.problem.residents[slot];
+    const { layout, place, owners } = this.problem.layouts[slot];
     const isWhole = place === wholeOf(layout);
     const settled = this.settle(slot, !this.isOverwritten(slot) && (isWhole || !isSpread(owners ?? layout)));
     this.sources.set(slot, isWhole && settled.memory === this.homes[slot] ? { ...settled, layout } : settled);
@@ -109,7 +109,7 @@ export class Placements {
   private planWindow(uses: FixedUse[], isOwnElement: boolean): (access: Subscript[]) => Placer {
     const { problem, space, homes } = this;
     const [{ slot }] = uses;
-    const { layout, place, owners, shape } = problem.residents[slot];
+    const { layout, place, owners, shape } = problem.layouts[slot];
     const item = this.itemOf(slot);
     const overwritten = this.isOverwritten(slot);
     // One round of a cyclic axis has the owners of blocks, but not their pieces.
@@ -176,7 +176,7 @@ export class Placements {
   collection(slot: number, sources = 1): Collection {
     if (this.collections.has(slot)) return this.collections.get(slot) as Collection;
     const how = this.element.accumulated.get(slot) as Accumulated;
-    const { layout: home, owners, place, shape } = this.problem.residents[slot];
+    const { layout: home, owners, place, shape } = this.problem.layouts[slot];
     const target = this.settle(slot, true);
     const collection: Collection = { ...how, slot, target };
     if (target.memory !== this.homes[slot])
@@ -195,8 +195,8 @@ export class Placements {
         memory: this.buffer(how.item, sources * layout.own.elements, { shared: true }),
       };
     } else {
-      const scattered = this.element.ports.some(({ use }) => use.kind === 'partial' && use.slot === slot);
-      collection.partial = this.buffer(how.item, product(shape), { inLanes: scattered });
+      const scattered = this.element.args.some(({ use }) => use.kind === 'partial' && use.slot === slot);
+      collection.partial = this.buffer(how.item, product(shape), { inCopies: scattered });
     }
     this.collections.set(slot, collection);
     return collection;
@@ -205,7 +205,7 @@ export class Placements {
   /** Ranks that differ only along the axes that the subscripts leave out each fill a layer of their own. */
   placeContribution({ slot, subscripts = [] }: FixedUse): Placer {
     const { space, problem } = this;
-    const { shape } = problem.residents[slot];
+    const { shape } = problem.layouts[slot];
     const reduced = [...problem.shape.keys()].filter(
       (axis) => space.layout.ranksAlong(axis) > 1 && !subscripts.some((one) => one.axis === axis),
     );

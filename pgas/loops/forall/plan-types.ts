@@ -1,12 +1,12 @@
 // A plan of a loop: all that can be worked out from the layouts of its operands. It holds none of their memory.
 import type { Exchange } from '../../../src/comm/exchange/types.js';
 import type { Accumulated, LogPart, LoopElement, Signature } from '../../../src/compiler/loops/element.js';
-import type { CompiledLoop } from '../../../src/device/loops.js';
-import type { DeviceName } from '../../../src/memory/memory.js';
+import type { Device, LoopProgram } from '../../../src/device/device.js';
+import type { Results } from '../../../src/device/loop-results.js';
+import type { Tiles } from '../../../src/device/tiles.js';
 import type { Element } from '../../../src/support/items.js';
 import type { Layout } from '../../layout/layout.js';
 import type { Geometry } from '../../layout/sections.js';
-import type { Tiles } from './tiles.js';
 
 /** An array's own memory, or else a buffer of `length` numbers. */
 export interface MemorySpec {
@@ -16,7 +16,7 @@ export interface MemorySpec {
   /** Whether other ranks write to it. */
   shared?: boolean;
   /** Whether each of several threads needs a copy. */
-  inLanes?: boolean;
+  inCopies?: boolean;
 }
 
 /** Memories are named by their places in the plan's list. */
@@ -56,10 +56,11 @@ export interface Log {
 export interface LoopPlan {
   element: LoopElement;
   signature: Signature;
-  device: DeviceName;
-  /** A GPU compiles its own when the loop first runs. */
-  kernel?: CompiledLoop;
+  device: Device;
+  program: LoopProgram;
   shapes: number[][];
+  /** The slots that it assigns or accumulates into. */
+  written: number[];
   tiles: Tiles;
   /** Whether this rank's contributions count, which those of a replica do not. */
   counts: boolean;
@@ -73,8 +74,7 @@ export interface LoopPlan {
   fixedSettings: number[];
   /** One element of each operand that is read past its ends. */
   beyond: { slot: number; memory: number }[];
-  /** Each unit's fault and totals. */
-  results: { memory: number; width: number; totals: { slot: number; offset: number; how: Accumulated }[] };
+  results: Results;
   /** The progress of a batch, and then the counts of each log. */
   counters: number;
   logs: Log[];

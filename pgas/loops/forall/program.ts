@@ -8,11 +8,9 @@ import type {
   Use,
 } from '../../../src/compiler/loops/element.js';
 import { lowerBody } from '../../../src/compiler/loops/lower.js';
-import { nest } from '../../../src/compiler/loops/nest.js';
 import type { Subscript } from '../../../src/compiler/loops/quantities.js';
-import { type Body, errorAt } from '../../../src/compiler/loops/syntax.js';
-import { type CompiledLoop, compileLoop } from '../../../src/device/loops.js';
-import type { DeviceName } from '../../../src/memory/memory.js';
+import { errorAt, type Body } from '../../../src/compiler/loops/syntax.js';
+import type { Device } from '../../../src/device/device.js';
 import { Cache, remembered } from '../../../src/support/cache.js';
 import { ShapeError } from '../../../src/support/errors.js';
 import { formatShape } from '../../../src/support/format.js';
@@ -20,13 +18,13 @@ import { sameList } from '../../../src/support/lists.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import type { Range } from '../../layout/index-sets.js';
 import type { Layout, Ranks } from '../../layout/layout.js';
-import { mayOverlap, type Place, shapeOf, wholeOf } from '../../layout/place.js';
+import { mayOverlap, shapeOf, wholeOf, type Place } from '../../layout/place.js';
 import { isSpread, ownersOf } from '../../layout/sections.js';
 import { replicatedLayout } from '../../layout/templates.js';
-import { type Given, isUnsigned, type Operands, WHOLE_RANGES } from './operands.js';
+import { isUnsigned, WHOLE_RANGES, type Given, type Operands } from './operands.js';
 
 /** Where a table or an array lies. A table is an array that every rank holds whole. */
-export interface Resident {
+export interface OperandLayout {
   layout: Layout;
   place: Place;
   shape: number[];
@@ -40,7 +38,7 @@ const MAX_WRAPS = 8;
 /** Products of two indices up to this fit a double. */
 const SHORT_AXIS = 2 ** 24;
 
-export function residentOf(team: Ranks, given: Given): Resident | undefined {
+export function operandLayoutOf(team: Ranks, given: Given): OperandLayout | undefined {
   if (given.kind === 'number') return undefined;
   const layout =
     given.kind === 'table' ? replicatedLayout(team, given.dtype, [given.table.length]) : given.view.storage.layout;
@@ -59,21 +57,22 @@ export interface Problem {
   body: Body;
   operands: Operands;
   /** Numbers have none. */
-  residents: Resident[];
+  layouts: OperandLayout[];
   shape: readonly number[];
   ranges: Range[];
   outside: OutsideMode;
   /** Whether to compute in double precision whatever the arrays hold. */
   double: boolean;
-  device: DeviceName;
+  mayCompile: boolean;
+  device: Device;
 }
 
 export type FixedUse = Extract<Use, Mention>;
-export const fixedUses = ({ ports }: LoopElement): FixedUse[] => ports.flatMap(({ use }) => ('at' in use ? use : []));
+export const fixedUses = ({ args }: LoopElement): FixedUse[] => args.flatMap(({ use }) => ('at' in use ? use : []));
 
 /** A bare operand is broadcast: its last axes are the loop's, and an extent of 1 stands still. */
-export function subscriptsOf({ subscripts, slot }: FixedUse, { residents, shape }: Problem): Subscript[] {
-  const own = residents[slot].shape;
+export function subscriptsOf({ subscripts, slot }: FixedUse, { layouts, shape }: Problem): Subscript[] {
+  const own = layouts[slot].shape;
   const first = shape.length - own.length;
   return (
     subscripts ??
@@ -82,26 +81,26 @@ export function subscriptsOf({ subscripts, slot }: FixedUse, { residents, shape 
 }
 
 function signatureOf(problem: Problem): Signature {
-  const { body, residents, shape, outside, double, device } = problem;
+  const { body, layouts, shape, outside, double } = problem;
   const { given, slots, ranges } = problem.operands;
   const operands = given.map(({ kind, dtype }, slot): OperandType => {
-    const resident = residents[slot] as Resident | undefined;
+    const operandLayout = layouts[slot] as OperandLayout | undefined;
     const range = WHOLE_RANGES[ranges[slot]] as (typeof WHOLE_RANGES)[0] | undefined;
-    const overlaps = (other: Resident | undefined, at: number): boolean =>
+    const overlaps = (other: OperandLayout | undefined, at: number): boolean =>
       at !== slot &&
-      resident?.family !== undefined &&
-      other?.family === resident.family &&
-      mayOverlap(resident.place, other.place);
+      operandLayout?.family !== undefined &&
+      other?.family === operandLayout.family &&
+      mayOverlap(operandLayout.place, other.place);
     return {
       name: body.names[slots.indexOf(slot)].name,
       kind,
       item: ITEMS[dtype],
       unsigned: isUnsigned(given[slot]),
-      bounds: range && { low: range.low, high: range.high, exact: dtype === 'int64' },
-      overlaps: residents.flatMap((other, at) => (overlaps(other, at) ? at : [])),
-      rank: resident?.shape.length ?? 0,
-      alongRows: !!resident?.shape.length && (resident.shape.at(-1) !== 1 || shape.at(-1) === 1),
-      spread: !!resident && isSpread(resident.owners ?? resident.layout),
+      bounds: range && { low: range.low, high: range.high, exact: dtype === 'int64' ? 64 : 0 },
+      overlaps: layouts.flatMap((other, at) => (overlaps(other, at) ? at : [])),
+      rank: operandLayout?.shape.length ?? 0,
+      alongRows: !!operandLayout?.shape.length && (operandLayout.shape.at(-1) !== 1 || shape.at(-1) === 1),
+      spread: !!operandLayout && isSpread(operandLayout.owners ?? operandLayout.layout),
       computedReads: false,
       computedWrites: false,
     };
@@ -113,14 +112,14 @@ function signatureOf(problem: Problem): Signature {
     rank: shape.length,
     outside,
     single: !double && floating.every(({ item }) => item.element === 'f32'),
-    concurrent: device === 'gpu',
+
     indexBound: Math.max(...shape) > SHORT_AXIS ? 2 ** 48 : SHORT_AXIS,
     guarded: false,
   };
 }
 
-function checkBare(use: FixedUse, name: string, { body, residents, shape }: Problem): void {
-  const own = residents[use.slot].shape;
+function checkBare(use: FixedUse, name: string, { body, layouts, shape }: Problem): void {
+  const own = layouts[use.slot].shape;
   const both = `${name} is ${formatShape(own)}, but the loop runs over ${formatShape(shape)}`;
   if (use.kind === 'element' && use.written !== undefined && !sameList(own, shape))
     throw errorAt(
@@ -145,12 +144,12 @@ export const outOfRange = (name: string, axis: number, value: number, shape: rea
   `${name} gets the subscript ${value} on axis ${axis}, but is ${formatShape(shape)}. Keep it inside, or say what lies beyond with options.outside.`;
 
 /** The first subscript that leaves the operand, if any does. */
-function escapeOf(use: FixedUse, { residents, ranges }: Problem): { axis: number; value: number } | undefined {
+function escapeOf(use: FixedUse, { layouts, ranges }: Problem): { axis: number; value: number } | undefined {
   if (ranges.some(({ count }) => count === 0)) return undefined;
   for (const [axis, { axis: along, offset }] of use.subscripts?.entries() ?? []) {
     const { start, step, count } = along === undefined ? { start: 0, step: 0, count: 1 } : ranges[along];
     const value = [start + offset, start + (count - 1) * step + offset].find(
-      (end) => end < 0 || end >= residents[use.slot].shape[axis],
+      (end) => end < 0 || end >= layouts[use.slot].shape[axis],
     );
     if (value !== undefined) return { axis, value };
   }
@@ -159,18 +158,18 @@ function escapeOf(use: FixedUse, { residents, ranges }: Problem): { axis: number
 
 /** Throws what the shapes make certain, and notes in the signature what they leave for the kernel to check. */
 function refine(signature: Signature, element: LoopElement, problem: Problem): void {
-  const { body, residents, outside, shape } = problem;
+  const { body, layouts, outside, shape } = problem;
   for (const use of fixedUses(element)) {
     const operand = signature.operands[use.slot];
-    const own = residents[use.slot].shape;
+    const own = layouts[use.slot].shape;
     if (!use.subscripts) checkBare(use, operand.name, problem);
     const escape = escapeOf(use, problem);
     const isError = outside === 'error' || (outside !== 'number' && own.includes(0));
     if (escape && isError && !use.conditional)
       throw errorAt(ShapeError, body.text, use.at, outOfRange(operand.name, escape.axis, escape.value, own));
     if (use.kind === 'contribution') {
-      const others = element.ports.filter(
-        (port) => 'slot' in port.use && port.use.slot === use.slot && isAccumulating(port.use),
+      const others = element.args.filter(
+        (arg) => 'slot' in arg.use && arg.use.slot === use.slot && isAccumulating(arg.use),
       );
       operand.computedWrites ||= !!escape || others.length > 1;
     } else if (escape) {
@@ -194,5 +193,3 @@ export function checkedElement(problem: Problem): { element: LoopElement; signat
   refine(signature, elementFor(problem.body, signature), problem);
   return { element: elementFor(problem.body, signature), signature };
 }
-
-export const kernelOf = remembered((element: LoopElement): CompiledLoop => compileLoop(nest(element)));

@@ -2,19 +2,17 @@
 import type { Call } from '../../../src/comm/call.js';
 import { OPERATORS } from '../../../src/comm/reductions.js';
 import { MAX_TURNS } from '../../../src/compiler/loops/lower.js';
-import { type Body, errorAt } from '../../../src/compiler/loops/syntax.js';
-import { runLoop } from '../../../src/device/loops.js';
+import { errorAt, type Body } from '../../../src/compiler/loops/syntax.js';
+import { clearRows, mergeRow, mergeRows } from '../../../src/device/loop-results.js';
 import { worthThreads } from '../../../src/device/threads.js';
 import { expectUse } from '../../../src/memory/arena.js';
 import { ArgumentError, ShapeError } from '../../../src/support/errors.js';
 import type { Complex } from '../../layout/dtypes.js';
 import { runInBatches } from './batches.js';
 import { clearCollections, collect } from './collections.js';
-import { runOnCard } from './on-card.js';
 import type { Given } from './operands.js';
 import type { LoopPlan } from './plan-types.js';
 import { outOfRange } from './program.js';
-import { hasResults, mergeResults, noResults } from './results.js';
 import { copyTable } from './tables.js';
 import type { Workspace } from './workspace.js';
 
@@ -60,9 +58,8 @@ function faultError({ element, signature, shapes }: LoopPlan, { text }: Body, nu
 
 /** The totals of all units and ranks, in their order. Throws on every rank if a check failed on any. */
 async function gatherResults(call: Call, plan: LoopPlan, body: Body, results: Float64Array): Promise<number[]> {
-  const own = noResults(plan);
-  for (let at = 0; plan.counts && at < results.length; at += own.length) mergeResults(plan, own, results, at);
-  const all = await call.allreduce(own, (lower, higher) => mergeResults(plan, [...lower], higher));
+  const own = mergeRows(plan.results, results, plan.counts ? undefined : 0);
+  const all = await call.allreduce(own, (lower, higher) => mergeRow(plan.results, [...lower], higher));
   if (all[0]) throw faultError(plan, body, all[0], all[1]);
   return all;
 }
@@ -87,10 +84,10 @@ export async function runPlan(
 ): Promise<Totals> {
   const {
     element,
-    kernel: loop,
-    tiles: { tiles, width, starts, units, firstLate, elements },
+    program,
+    tiles: { units, firstLate, elements },
   } = plan;
-  const { memories, lanes } = workspace;
+  const { list: memories, launch } = workspace;
   for (let slot = 0; slot < given.length; slot++) {
     const one = given[slot];
     if (one.kind !== 'array') continue;
@@ -99,18 +96,15 @@ export async function runPlan(
     if (2 * elements >= layout.own.elements) expectUse(memory, layout.ownBytes);
   }
   const results = workspace.doubles(plan.results.memory);
-  if (hasResults(plan))
-    for (let at = 0, row = noResults(plan); at < results.length; at += row.length) results.set(row, at);
+  if (plan.results.any) clearRows(plan.results, results);
   clearCollections(plan, workspace);
-  if (plan.device === 'gpu') {
+  if (!plan.device.isHost) {
     const tables = plan.homes.filter((_, slot) => given[slot].kind === 'table');
     for (const id of [plan.settings, ...tables, ...plan.beyond.map(({ memory }) => memory)]) workspace.upload(id);
   }
-  const threaded = lanes !== 1 && !element.batched && worthThreads(elements * BYTES_AN_ELEMENT * element.ports.length);
-  const runUnits = (firstUnit: number, endUnit: number): void =>
-    loop === undefined
-      ? runOnCard(plan, workspace, firstUnit, endUnit)
-      : runLoop({ loop, memories, tiles, width, starts, firstUnit, endUnit, lanes }, threaded);
+  launch.threaded =
+    launch.copies !== 1 && !element.batched && worthThreads(elements * BYTES_AN_ELEMENT * element.args.length);
+  const runUnits = (firstUnit: number, endUnit: number): void => program.run(launch, firstUnit, endUnit);
   const nextTag = (): number => call.nextTag();
 
   const copying = workspace.move(nextTag, plan.before);
@@ -127,7 +121,7 @@ export async function runPlan(
   }
   for (const transfer of plan.after) await workspace.move(nextTag, [transfer]);
 
-  const totals = hasResults(plan) ? namedTotals(plan, given, await gatherResults(call, plan, body, results)) : {};
+  const totals = plan.results.any ? namedTotals(plan, given, await gatherResults(call, plan, body, results)) : {};
   if (plan.collections.length) await collect(call, plan, workspace);
   for (const { slot } of plan.collections) {
     const one = given[slot];

@@ -1,24 +1,16 @@
 // The indices that a loop runs over, and each rank's share of them.
+import type { Stride } from '../../../src/device/tiles.js';
 import { times } from '../../../src/support/lists.js';
 import { positionsIn, type Range, type Span } from '../../layout/index-sets.js';
 import type { Layout } from '../../layout/layout.js';
 import { wholeOf } from '../../layout/place.js';
-import { type SliceEntry, sliced } from '../../layout/slicing.js';
+import { sliced, type SliceEntry } from '../../layout/slicing.js';
 
 export interface Space {
   /** Who runs each index. */
   layout: Layout;
   /** One an axis, ascending. */
   ranges: Range[];
-}
-
-/** Evenly spaced indices of one axis, and their positions among those that the rank owns. */
-export interface Stride {
-  count: number;
-  index: number;
-  indexStep: number;
-  position: number;
-  positionStep: number;
 }
 
 export function rangesOf(layout: Layout, entries: readonly SliceEntry[]): Range[] {
@@ -36,11 +28,11 @@ export function rangesOf(layout: Layout, entries: readonly SliceEntry[]): Range[
 export function spanOf(layout: Layout, rank: number, axis: number): { span: Span; origin: number } {
   const { coordinates, shape } = layout.part(rank);
   const { extent, over } = layout.axes[axis];
-  if (!over?.dealing.width) {
+  if (!over?.distribution.width) {
     const low = layout.globalIndex(axis, coordinates, 0);
     return { span: { low, high: low + shape[axis], stride: 1 }, origin: 0 };
   }
-  const { width, ranks, below } = over.dealing;
+  const { width, ranks, below } = over.distribution;
   const p = coordinates[over.gridAxis];
   const cycle = { origin: p * width - over.offset, width, round: width * ranks };
   return { span: { low: 0, high: extent, stride: 1, cycle }, origin: -below(p, over.offset) };
@@ -85,11 +77,3 @@ export function stridesOf({ layout, ranges }: Space, axis: number): Stride[] {
     }));
   });
 }
-
-/** `count` of the stride's indices, from its `first`. */
-export const partOf = (stride: Stride, first: number, count: number): Stride => ({
-  ...stride,
-  count,
-  index: stride.index + first * stride.indexStep,
-  position: stride.position + first * stride.positionStep,
-});

@@ -3,14 +3,15 @@
 // a border. The array's shadows are left alone, since they may hold deposits. Any rank can work out any other's window.
 import type { OutsideMode } from '../../../src/compiler/loops/element.js';
 import type { Subscript } from '../../../src/compiler/loops/quantities.js';
+import type { Stride } from '../../../src/device/tiles.js';
 import { clamp, modulo } from '../../../src/support/integers.js';
 import { combinations, product } from '../../../src/support/lists.js';
 import { packedStrides } from '../../../src/support/strides.js';
 import type { Span } from '../../layout/index-sets.js';
 import type { Layout } from '../../layout/layout.js';
 import type { Holding } from '../../layout/place.js';
-import { dealingOf, type Geometry, isCyclic } from '../../layout/sections.js';
-import { boundsOf, type Space, spanOf, type Stride } from './space.js';
+import { distributionAlong, isCyclic, type Geometry } from '../../layout/sections.js';
+import { boundsOf, spanOf, type Space } from './space.js';
 
 /** The subscripts from `from` to `from + length` mean the indices from `low` on, or with a step of 0 all mean `low`. */
 interface Piece {
@@ -111,7 +112,8 @@ export class Window {
     if (axis !== undefined && isCyclic(space.layout, axis)) {
       const here =
         inPlace &&
-        (inPlace.owners.ranksAlong(d) === 1 || dealingOf(inPlace.owners, d) === dealingOf(space.layout, axis));
+        (inPlace.owners.ranksAlong(d) === 1 ||
+          distributionAlong(inPlace.owners, d) === distributionAlong(space.layout, axis));
       const cyclic = { ...spanOf(space.layout, this.rank, axis), count: space.layout.part(this.rank).shape[axis] };
       return [{ from: 0, length: shape[d], low: 0, step: 1, lies: here ? 'here' : 'elsewhere', cyclic }];
     }

@@ -1,22 +1,22 @@
 // An exchange in which each box goes straight to its owner. Tiles are computed and bands are taken while it runs.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Box } from '../../support/box.js';
-import { bytesIn, type Flight } from '../../transport/transport.js';
+import { bytesIn, type ExchangeRequest } from '../../transport/transport.js';
 import type { Membership } from '../call.js';
 import type { ExchangeClock } from './clock.js';
 import { isStreaming, localCopier } from './local-copy.js';
-import { giveUpParcels, placeParcels, prepared, sendParcels } from './parcels.js';
-import { stagedFlight } from './staged.js';
-import type { Bands, Errand, Exchange, Tiles } from './types.js';
+import { giveUpEagerMessages, placeEagerMessages, prepared, sendEagerMessages } from './eager.js';
+import { stagedRequest } from './staged.js';
+import type { Bands, ExchangeArguments, Exchange, Tiles } from './types.js';
 
-function takeOff(team: Membership, exchange: Exchange, errand: Errand): Flight | undefined {
+function takeOff(team: Membership, exchange: Exchange, args: ExchangeArguments): ExchangeRequest | undefined {
   const { runtime } = team;
   const { bulk, routes } = prepared(runtime, exchange);
   if (!routes) return undefined;
-  const { tag, dst, src, update, settings, tiles, bands } = errand;
+  const { tag, dst, src, update, settings, tiles, bands } = args;
   for (const part of bulk.sends) runtime.count(bytesIn([part], bulk.item));
-  if (errand.staged) return stagedFlight(runtime, bulk, errand);
-  const flight = routes.start(dst, src, {
+  if (args.staged) return stagedRequest(runtime, bulk, args);
+  const request = routes.start(dst, src, {
     key: String(tag),
     update,
     partners: settings.partners,
@@ -24,16 +24,16 @@ function takeOff(team: Membership, exchange: Exchange, errand: Errand): Flight |
     streaming: isStreaming(team, exchange),
     fed: tiles !== undefined,
     bands: bands && { name: bands.name, parts: bands.parts },
-    agreed: errand.agreed,
+    agreed: args.agreed,
   });
-  if (!tiles || bulk.sends.length === exchange.sends.length) return flight;
+  if (!tiles || bulk.sends.length === exchange.sends.length) return request;
   const receivers = new Set(bulk.sends.map(({ peer }) => peer));
   return {
-    landed: flight.landed,
-    band: (band) => flight.band(band),
-    cancel: () => flight.cancel(),
+    completed: request.completed,
+    band: (band) => request.band(band),
+    cancel: () => request.cancel(),
     feed: (sends, confirm) =>
-      flight.feed(
+      request.feed(
         sends.filter(({ peer }) => receivers.has(peer)),
         confirm,
       ),
@@ -45,7 +45,7 @@ async function sendTiles(
   team: Membership,
   tiles: Tiles,
   window: number,
-  flight: Flight | undefined,
+  request: ExchangeRequest | undefined,
   copyLocal: (boxes: Box[]) => void,
   clock: ExchangeClock,
 ): Promise<void> {
@@ -53,7 +53,7 @@ async function sendTiles(
   for (let tile = 0; tile < tiles.count; tile++) {
     const { sends, local } = tiles.produce(tile);
     // The last tiles of the window are never waited for.
-    if (sends.length) written[tile] = flight?.feed(sends, tile + window < tiles.count);
+    if (sends.length) written[tile] = request?.feed(sends, tile + window < tiles.count);
     copyLocal(local);
     const oldest = written[tile - window];
     if (oldest) await clock.waitingFor(oldest);
@@ -62,8 +62,12 @@ async function sendTiles(
   }
 }
 
-async function takeBands({ consume }: Bands, flight: Flight | undefined, clock: ExchangeClock): Promise<void> {
-  const arrivals = consume.map((_, band) => flight?.band(band));
+async function takeBands(
+  { consume }: Bands,
+  request: ExchangeRequest | undefined,
+  clock: ExchangeClock,
+): Promise<void> {
+  const arrivals = consume.map((_, band) => request?.band(band));
   for (const [band, arrival] of arrivals.entries()) {
     if (arrival) await clock.waitingFor(arrival);
     consume[band]();
@@ -73,41 +77,41 @@ async function takeBands({ consume }: Bands, flight: Flight | undefined, clock: 
 export async function exchangeDirectly(
   team: Membership,
   exchange: Exchange,
-  errand: Errand,
+  args: ExchangeArguments,
   clock: ExchangeClock,
 ): Promise<void> {
   const { runtime } = team;
-  const { tag, posted, src, update, settings, tiles, bands, agreed } = errand;
-  const copyLocal = localCopier(team, exchange, errand, clock);
-  const awaitsParcels = prepared(runtime, exchange).incoming.length > 0;
-  const takeParcels = (): Promise<void> => {
+  const { tag, posted, src, update, settings, tiles, bands, agreed } = args;
+  const copyLocal = localCopier(team, exchange, args, clock);
+  const awaitsEagerMessages = prepared(runtime, exchange).incoming.length > 0;
+  const takeEagerMessages = (): Promise<void> => {
     const started = performance.now();
-    return clock.waitingFor(placeParcels(runtime, exchange, errand, posted ?? tag), started);
+    return clock.waitingFor(placeEagerMessages(runtime, exchange, args, posted ?? tag), started);
   };
-  // Sums are made by one thread at a time, so this rank's own come first, and those of parcels last.
+  // Sums are made by one thread at a time, so this rank's own come first, and those of eager messages last.
   const sums = update !== 'replace';
   if (sums) copyLocal(exchange.local);
-  const flight = takeOff(team, exchange, errand);
+  const request = takeOff(team, exchange, args);
   let sent = posted !== undefined;
   try {
-    if (tiles) await sendTiles(team, tiles, settings.window, flight, copyLocal, clock);
-    if (!sent) sendParcels(runtime, exchange, src, tag);
+    if (tiles) await sendTiles(team, tiles, settings.window, request, copyLocal, clock);
+    if (!sent) sendEagerMessages(runtime, exchange, src, tag);
     sent = true;
     if (!tiles && !sums) copyLocal(exchange.local);
     if (agreed) await agreed;
   } catch (error) {
-    if (!sent) giveUpParcels(runtime, exchange, tag);
-    flight?.cancel();
+    if (!sent) giveUpEagerMessages(runtime, exchange, tag);
+    request?.cancel();
     // Another rank may have given up first, but this one's own error says more.
-    await flight?.landed.catch(() => {});
+    await request?.completed.catch(() => {});
     throw error;
   }
   try {
-    if (awaitsParcels && !sums) await takeParcels();
-    if (bands) await takeBands(bands, flight, clock);
+    if (awaitsEagerMessages && !sums) await takeEagerMessages();
+    if (bands) await takeBands(bands, request, clock);
   } finally {
-    // Until it lands, the flight still reads the source and writes the destination.
-    if (flight) clock.copiedMeanwhile(await clock.waitingFor(flight.landed));
+    // Until it lands, the request still reads the source and writes the destination.
+    if (request) clock.copiedMeanwhile(await clock.waitingFor(request.completed));
   }
-  if (awaitsParcels && sums) await takeParcels();
+  if (awaitsEagerMessages && sums) await takeEagerMessages();
 }

@@ -1,14 +1,13 @@
 // The boxes of an exchange that stay within the rank.
-import { copyBoxes, STREAMING_BYTES } from '../../device/copy.js';
-import { updateBox } from '../../device/update.js';
+import { copyBoxes, updateBox } from '../../device/access.js';
 import { expectUse } from '../../memory/arena.js';
-import type { Memory } from '../../memory/memory.js';
+import { STREAMING_BYTES, type Memory } from '../../memory/memory.js';
 import type { Box } from '../../support/box.js';
 import { itemBytesOf } from '../../support/items.js';
 import type { Membership } from '../call.js';
 import type { ExchangeClock } from './clock.js';
-import { prepared } from './parcels.js';
-import type { Errand, Exchange } from './types.js';
+import { prepared } from './eager.js';
+import type { ExchangeArguments, Exchange } from './types.js';
 
 /** Whether the exchange writes so much on this rank that its stores should bypass the cache. */
 export const isStreaming = ({ runtime }: Membership, exchange: Exchange): boolean =>
@@ -18,7 +17,7 @@ export const isStreaming = ({ runtime }: Membership, exchange: Exchange): boolea
 export function localCopier(
   team: Membership,
   exchange: Exchange,
-  { dst, src, update }: Errand,
+  { dst, src, update }: ExchangeArguments,
   clock: ExchangeClock,
 ): (boxes: Box[]) => void {
   const { item } = exchange;

@@ -1,6 +1,5 @@
 // Measures a team's network, and what its schedules cost on it. Every rank gets the same figures.
-import { allocateShared } from '../../memory/arena.js';
-import { allocate } from '../../memory/segment.js';
+import { allocate } from '../../memory/allocator.js';
 import { median, times } from '../../support/lists.js';
 import type { PeerBoxes } from '../../transport/transport.js';
 import { Call, type Membership } from '../call.js';
@@ -23,7 +22,7 @@ async function timeTrials(team: Membership, name: string, trials: Trial[], turns
   // Its own name, since ranks may come to it from different calls.
   const call = new Call(team, name, 'the measurement of the network');
   const most = Math.max(...trials.map(({ partners, bytes }) => partners * bytes));
-  const [dst, src] = [allocateShared(most), allocate(most)];
+  const [dst, src] = [allocate(most, { shared: true }), allocate(most)];
   const before = { ...team.runtime.stats };
   const samples = trials.map((): number[] => []);
   for (let turn = 0; turn <= turns; turn++) {

@@ -1,4 +1,4 @@
-// An exchange through intermediate ranks. Parcels leave whole, so no computing overlaps it.
+// An exchange through intermediate ranks. Eager messages leave whole, so no computing overlaps it.
 import type { Round } from '../../transport/relay.js';
 import { bytesIn } from '../../transport/transport.js';
 import type { Endpoint } from '../../transport/websocket/endpoint.js';
@@ -6,15 +6,18 @@ import type { Membership } from '../call.js';
 import type { ExchangeClock } from './clock.js';
 import { localCopier } from './local-copy.js';
 import { roundsOf } from './schedules.js';
-import type { Errand, Exchange, ExchangeSettings } from './types.js';
+import type { ExchangeArguments, Exchange, ExchangeSettings } from './types.js';
 
 /** The schedule's rounds for this rank, in world ranks. */
 function roundsFor({ members, rank, size }: Membership, { schedule, grid }: ExchangeSettings): Round[] {
   return roundsOf(schedule, size, rank, grid).map((round) =>
-    round.map(({ to, from, parcels }) => ({
+    round.map(({ to, from, eagerMessages }) => ({
       to: members[to],
       from: members[from],
-      parcels: parcels.map(([source, destination]): [number, number] => [members[source], members[destination]]),
+      eagerMessages: eagerMessages.map(([source, destination]): [number, number] => [
+        members[source],
+        members[destination],
+      ]),
     })),
   );
 }
@@ -22,19 +25,19 @@ function roundsFor({ members, rank, size }: Membership, { schedule, grid }: Exch
 export async function exchangeByRelay(
   team: Membership,
   exchange: Exchange,
-  errand: Errand,
+  args: ExchangeArguments,
   clock: ExchangeClock,
 ): Promise<void> {
   const { item, local, sends, receives } = exchange;
-  const { dst, src, tiles, bands } = errand;
-  const key = String(errand.tag);
+  const { dst, src, tiles, bands } = args;
+  const key = String(args.tag);
   const { stats, endpoint } = team.runtime;
   for (let tile = 0; tiles && tile < tiles.count; tile++) tiles.produce(tile);
-  const rounds = roundsFor(team, errand.settings);
+  const rounds = roundsFor(team, args.settings);
   stats.bytesSent += bytesIn(sends, item);
   stats.messagesSent += rounds.flat().length;
   const relayed = (endpoint as Endpoint).relay({ key, rounds, item, dst, src, sends, receives });
-  localCopier(team, exchange, errand, clock)(local);
+  localCopier(team, exchange, args, clock)(local);
   await clock.waitingFor(relayed);
   for (const consume of bands?.consume ?? []) consume();
 }

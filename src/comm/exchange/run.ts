@@ -4,17 +4,21 @@ import { ExchangeClock, type ExchangeTimes } from './clock.js';
 import { exchangeDirectly } from './direct.js';
 import { expectWrites } from './local-copy.js';
 import { exchangeByRelay } from './relayed.js';
-import type { Errand, Exchange } from './types.js';
+import type { ExchangeArguments, Exchange } from './types.js';
 
 /** Every rank of the team runs this. It resolves when this rank has sent and received its part. */
-export async function runExchange(team: Membership, exchange: Exchange, errand: Errand): Promise<ExchangeTimes> {
-  expectWrites(team, exchange, errand.dst);
+export async function runExchange(
+  team: Membership,
+  exchange: Exchange,
+  args: ExchangeArguments,
+): Promise<ExchangeTimes> {
+  expectWrites(team, exchange, args.dst);
   const clock = new ExchangeClock();
-  if (errand.staged && errand.tiles) {
-    for (let tile = 0; tile < errand.tiles.count; tile++) errand.tiles.produce(tile);
-    return runExchange(team, exchange, { ...errand, tiles: undefined });
+  if (args.staged && args.tiles) {
+    for (let tile = 0; tile < args.tiles.count; tile++) args.tiles.produce(tile);
+    return runExchange(team, exchange, { ...args, tiles: undefined });
   }
-  const run = errand.settings.schedule === 'direct' ? exchangeDirectly : exchangeByRelay;
-  await run(team, exchange, errand, clock);
+  const run = args.settings.schedule === 'direct' ? exchangeDirectly : exchangeByRelay;
+  await run(team, exchange, args, clock);
   return clock;
 }

@@ -1,6 +1,6 @@
 // Choosing how an exchange runs. Every rank must make the same choice, so it rests only on what all ranks know.
 import { checkChoice, checkInteger } from '../../support/checks.js';
-import { MAX_PAYLOAD_BYTES } from '../../transport/websocket/protocol.js';
+import { MAX_PAYLOAD_BYTES } from '../../transport/protocol.js';
 import { DEFAULT_CHUNK_BYTES } from '../../transport/websocket/transfers.js';
 import type { Membership } from '../call.js';
 import { loadOf, type NetworkSpeeds, secondsFor } from './cost-model.js';
@@ -64,7 +64,7 @@ function gridOf(team: Membership): RankGrid {
       team,
       rankGrid(
         team.size,
-        team.members.map((member) => team.runtime.cards[member]?.network ?? ''),
+        team.members.map((member) => team.runtime.topology.directory[member]?.network ?? ''),
       ),
     );
   return grids.get(team) as RankGrid;
@@ -98,7 +98,7 @@ export const isAlwaysDirect = (
 ): boolean =>
   schedule === 'direct' ||
   size === 1 ||
-  (schedule === 'auto' && (size < 6 || runtime.transportOf(members) === 'shared memory'));
+  (schedule === 'auto' && (size < 6 || runtime.topology.transportOf(members) === 'shared memory'));
 
 /** `isDense` says whether most ranks send to most others. It is asked only when it matters. */
 export function chooseSettings(

@@ -1,20 +1,19 @@
 // Carries an exchange from or to a GPU, as AccFFT does. What one rank sends another is cut into pieces. Each is packed on
-// the card, copied to pinned memory of the host, sent, and copied and unpacked at the other end. Several pieces are on
+// the GPU, copied to pinned memory of the host, sent, and copied and unpacked at the other end. Several pieces are on
 // their way at once, so that the copies of some overlap the sending of others.
-import { copyBoxes } from '../../device/copy.js';
-import { finish, kernelsDone, transferAside } from '../../device/gpu/card.js';
-import { CardSegment, pin } from '../../device/gpu/memory.js';
-import { updateBox } from '../../device/update.js';
-import { allocateShared } from '../../memory/arena.js';
-import { isOnCard, type Memory } from '../../memory/memory.js';
-import { type Box, itemCount, itemsIn, packedInTurn, patching } from '../../support/box.js';
+import { copyBoxes, updateBox } from '../../device/access.js';
+import type { Device, StagingBuffer } from '../../device/device.js';
+import { deviceOf } from '../../device/devices.js';
+import { allocate } from '../../memory/allocator.js';
+import type { Memory } from '../../memory/memory.js';
+import { itemCount, itemsIn, packedInTurn, patching, type Box } from '../../support/box.js';
 import { remembered } from '../../support/cache.js';
 import { clamp } from '../../support/integers.js';
 import { itemBytesOf } from '../../support/items.js';
 import { times } from '../../support/lists.js';
-import type { Flight, PeerBoxes, Routes } from '../../transport/transport.js';
+import type { ExchangeRequest, PeerBoxes, Routes } from '../../transport/transport.js';
 import type { Runtime } from '../runtime.js';
-import type { Errand } from './types.js';
+import type { ExchangeArguments } from './types.js';
 
 /** What a rank's pieces take at most, if it exchanges with all others at once. */
 const STAGING_BYTES = 2 ** 27;
@@ -24,13 +23,13 @@ const PIECES_AT_ONCE = 3;
 const pieceBytesOf = ({ size }: Runtime): number =>
   2 ** clamp(Math.floor(Math.log2(STAGING_BYTES / (2 * PIECES_AT_ONCE * size))), 16, 22);
 
-/** Where a piece waits. A rank that has no part on a card needs only the host's side. */
-interface Berth {
+/** Where a piece waits, and its way to each device that it has served. */
+interface Staging {
   host: Memory;
-  card?: CardSegment;
+  buffers: Map<Device, StagingBuffer>;
 }
 
-const idleBerths = remembered((_: Runtime): Berth[] => []);
+const idleStagings = remembered((_: Runtime): Staging[] => []);
 
 /** Both ends cut alike, since they have the same boxes. */
 function piecesOf(boxes: readonly Box[], mostItems: number): Box[][] {
@@ -54,23 +53,20 @@ class StagedExchange {
   constructor(
     private readonly runtime: Runtime,
     private readonly routes: Routes,
-    private readonly errand: Errand,
+    private readonly args: ExchangeArguments,
   ) {
     this.itemBytes = itemBytesOf(routes.item);
   }
 
-  private cardSideOf(berth: Berth): CardSegment {
-    if (berth.card) return berth.card;
-    pin(berth.host);
-    berth.card = new CardSegment(berth.host.byteLength);
-    // It is cleared among the kernels, which the copies do not wait for.
-    finish();
-    return berth.card;
+  private bufferFor(memory: Memory, { host, buffers }: Staging): StagingBuffer {
+    const device = deviceOf(memory);
+    if (!buffers.has(device)) buffers.set(device, device.stagingBuffer(host));
+    return buffers.get(device) as StagingBuffer;
   }
 
-  private travel(name: string, peer: number, sending: boolean, { host }: Berth, piece: Box[]): Promise<number> {
+  private travel(name: string, peer: number, sending: boolean, { host }: Staging, piece: Box[]): Promise<number> {
     const { runtime, itemBytes } = this;
-    const { tag, settings } = this.errand;
+    const { tag, settings } = this.args;
     const parts = [
       { peer, boxes: [{ src: 0, dst: 0, dims: [{ count: itemsIn(piece), src: itemBytes, dst: itemBytes }] }] },
     ];
@@ -78,42 +74,40 @@ class StagedExchange {
     const key = `${tag} ${sending ? runtime.rank : peer}>${sending ? peer : runtime.rank} ${name}`;
     const { partners, chunkBytes } = settings;
     const options = { key, update: 'replace', partners, chunkBytes, streaming: false, fed: false } as const;
-    return runtime.transport.prepare(routes).start(host, host, options).landed;
+    return runtime.transport.prepare(routes).start(host, host, options).completed;
   }
 
-  private async send(name: string, peer: number, berth: Berth, piece: Box[]): Promise<void> {
+  private async send(name: string, peer: number, staging: Staging, piece: Box[]): Promise<void> {
     const { itemBytes } = this;
-    const { src } = this.errand;
-    const packed = isOnCard(src) ? this.cardSideOf(berth) : berth.host;
+    const { src } = this.args;
+    const { packed, download } = this.bufferFor(src, staging);
     copyBoxes(packed, src, packedInTurn(piece, 'dst', itemBytes), itemBytes);
-    if (isOnCard(packed)) {
-      await kernelsDone();
-      await transferAside('down', packed, berth.host, itemsIn(piece) * itemBytes);
-    }
-    await this.travel(name, peer, true, berth, piece);
+    await download(itemsIn(piece) * itemBytes);
+    await this.travel(name, peer, true, staging, piece);
   }
 
-  private async receive(name: string, peer: number, berth: Berth, piece: Box[]): Promise<void> {
+  private async receive(name: string, peer: number, staging: Staging, piece: Box[]): Promise<void> {
     const { itemBytes } = this;
-    const { dst, update } = this.errand;
-    await this.travel(name, peer, false, berth, piece);
-    const packed = isOnCard(dst) ? this.cardSideOf(berth) : berth.host;
-    if (isOnCard(packed)) await transferAside('up', packed, berth.host, itemsIn(piece) * itemBytes);
+    const { dst, update } = this.args;
+    await this.travel(name, peer, false, staging, piece);
+    const { packed, upload, idle } = this.bufferFor(dst, staging);
+    await upload(itemsIn(piece) * itemBytes);
     const boxes = packedInTurn(piece, 'src', itemBytes);
     if (update === 'replace') copyBoxes(dst, packed, boxes, itemBytes);
     else for (const box of boxes) updateBox(dst, packed, box, this.routes.item, update);
-    if (isOnCard(packed)) await kernelsDone();
+    await idle();
   }
 
-  /** Each berth takes the next piece as soon as it is free. */
+  /** Each staging buffer takes the next piece as soon as it is free. */
   private async carry(way: 'send' | 'receive', { peer, boxes }: PeerBoxes, atOnce: number): Promise<void> {
-    const [idle, pieceBytes] = [idleBerths(this.runtime), pieceBytesOf(this.runtime)];
+    const [idle, pieceBytes] = [idleStagings(this.runtime), pieceBytesOf(this.runtime)];
     const pieces = piecesOf(boxes, pieceBytes / this.itemBytes);
     let next = 0;
     const work = async (): Promise<void> => {
-      const berth = idle.pop() ?? { host: allocateShared(pieceBytes) };
-      for (let piece; (piece = next++) < pieces.length;) await this[way](`piece ${piece}`, peer, berth, pieces[piece]);
-      idle.push(berth);
+      const staging = idle.pop() ?? { host: allocate(pieceBytes, { shared: true }), buffers: new Map() };
+      for (let piece; (piece = next++) < pieces.length;)
+        await this[way](`piece ${piece}`, peer, staging, pieces[piece]);
+      idle.push(staging);
     };
     await Promise.all(times(Math.min(atOnce, pieces.length), work));
   }
@@ -122,7 +116,7 @@ class StagedExchange {
     const { sends, receives } = this.routes;
     const atOnce = this.overlaps ? PIECES_AT_ONCE : 1;
     const receiveAll = async (): Promise<unknown> => {
-      if (this.errand.update === 'replace')
+      if (this.args.update === 'replace')
         return Promise.all(receives.map((part) => this.carry('receive', part, atOnce)));
       // Sums are made in a fixed order.
       for (const part of receives) await this.carry('receive', part, 1);
@@ -133,9 +127,9 @@ class StagedExchange {
 }
 
 /** Nothing leaves before the ranks have agreed. The source must be whole by then, and all bands come with the last. */
-export function stagedFlight(runtime: Runtime, routes: Routes, errand: Errand): Flight {
-  const run = (): Promise<number> => new StagedExchange(runtime, routes, errand).run().then(() => 0);
-  const landed = errand.agreed ? errand.agreed.then(run, () => 0) : run();
-  landed.catch(() => {});
-  return { landed, band: () => landed, feed: () => undefined, cancel: () => {} };
+export function stagedRequest(runtime: Runtime, routes: Routes, args: ExchangeArguments): ExchangeRequest {
+  const run = (): Promise<number> => new StagedExchange(runtime, routes, args).run().then(() => 0);
+  const completed = args.agreed ? args.agreed.then(run, () => 0) : run();
+  completed.catch(() => {});
+  return { completed, band: () => completed, feed: () => undefined, cancel: () => {} };
 }

@@ -1,5 +1,5 @@
 // An exchange: one redistribution's boxes between the ranks of a team.
-import type { Update } from '../../device/update.js';
+import type { Update } from '../../device/updates.js';
 import type { Memory } from '../../memory/memory.js';
 import type { Box } from '../../support/box.js';
 import type { PeerBoxes, PreparedRoutes, Routes, Volume } from '../../transport/transport.js';
@@ -18,16 +18,16 @@ export interface Exchange extends Traffic, Routes {
 }
 
 /** What one rank sends another as a single message. One side of its boxes is the message. */
-export interface Parcel extends PeerBoxes {
+export interface EagerMessage extends PeerBoxes {
   bytes: number;
   /** Where it is packed. */
   packed?: Uint8Array;
 }
 
 export interface Prepared {
-  outgoing: Parcel[];
-  incoming: Parcel[];
-  /** What is too much for parcels, and the transport's plan for it if there is any. */
+  outgoing: EagerMessage[];
+  incoming: EagerMessage[];
+  /** What is too much for eager messages, and the transport's plan for it if there is any. */
   bulk: Routes;
   routes?: PreparedRoutes;
   /** All that the exchange writes on this rank. */
@@ -59,10 +59,10 @@ export interface Bands {
 }
 
 /** What one run of an exchange works on. */
-export interface Errand {
+export interface ExchangeArguments {
   /** The same on every rank of the team. */
   tag: number;
-  /** Set if the parcels have already left, under this tag. */
+  /** Set if the eager messages have already left, under this tag. */
   posted?: number;
   dst: Memory;
   src: Memory;

@@ -1,5 +1,5 @@
 // One pass of a transform on a GPU. A work-group takes several lines through Stockham's stages. Each thread holds its
-// butterflies in registers, and the threads exchange them through local memory between stages. So the card's memory is
+// butterflies in registers, and the threads exchange them through local memory between stages. So the GPU's memory is
 // read once and written once.
 import type { Precision } from '../../support/items.js';
 import { product } from '../../support/lists.js';
@@ -52,7 +52,7 @@ const padded = (point: string): string => `${point} + (${point}) / 16`;
 export const pitchOf = (n: number): number => (n + Math.floor(n / 16)) | 1;
 
 /** A thread's share of a stage is one item in each of its rounds. Item i of a line has `held` points. */
-interface Dealing {
+interface AxisDistribution {
   name: string;
   itemsALine: number;
   held: number;
@@ -66,24 +66,27 @@ class PassWriter {
     this.n = product(shape.radices);
   }
 
-  private roundsOf({ itemsALine }: Dealing): number {
+  private roundsOf({ itemsALine }: AxisDistribution): number {
     return Math.ceil((this.shape.width * itemsALine) / this.shape.threads);
   }
 
   /** `body` sees the item as `i` of the line `l`, and its points as the array `v`. */
-  private forItems(dealing: Dealing, body: string): string {
+  private forItems(distribution: AxisDistribution, body: string): string {
     const { width, threads } = this.shape;
-    const { name, itemsALine, byLines } = dealing;
+    const { name, itemsALine, byLines } = distribution;
     const [l, i] = byLines ? [`% ${width}`, `/ ${width}`] : [`/ ${itemsALine}`, `% ${itemsALine}`];
-    return lines(this.roundsOf(dealing), (round) => {
+    return lines(this.roundsOf(distribution), (round) => {
       const item = `(THREAD + ${round * threads})`;
       const guard = (round + 1) * threads > width * itemsALine ? `if (${item} < ${width * itemsALine})` : '';
       return `${guard} { const i32 l = ${item} ${l}, i = ${item} ${i}; C *v = ${name}_${round};\n${body} }`;
     });
   }
 
-  private declare(dealing: Dealing): string {
-    return lines(this.roundsOf(dealing), (round) => `C ${dealing.name}_${round}[${dealing.held}] = {0};`);
+  private declare(distribution: AxisDistribution): string {
+    return lines(
+      this.roundsOf(distribution),
+      (round) => `C ${distribution.name}_${round}[${distribution.held}] = {0};`,
+    );
   }
 
   private onLine(body: string): string {
@@ -100,13 +103,13 @@ class PassWriter {
       }`;
   }
 
-  private load(first: Dealing): string {
+  private load(first: AxisDistribution): string {
     const point = (q: number): string =>
       `v[${q}] = source(firstJ + (i + ${q * first.itemsALine}) * (I)pass.jStep, from, ARGUMENTS);`;
     return this.forItems(first, this.onLine(lines(first.held, point)));
   }
 
-  private store(last: Dealing, count: number, value: (q: number) => string): string {
+  private store(last: AxisDistribution, count: number, value: (q: number) => string): string {
     const point = (q: number): string => {
       const at = `(i + ${q * last.itemsALine})`;
       return `sink(${value(q)}, firstK + ${at} * (I)pass.kStep, ${at}, to, turn, ARGUMENTS);`;
@@ -115,13 +118,13 @@ class PassWriter {
   }
 
   /** `span` is the product of the earlier radices. The stage's factors start at `span − 1`, one row for each input. */
-  private butterflies(stage: Dealing, span: number): string {
+  private butterflies(stage: AxisDistribution, span: number): string {
     const turn = (q: number): string =>
       `v[${q + 1}] = times(v[${q + 1}], factors[${span - 1 + q * span} + i % ${span}]);`;
     return this.forItems(stage, `${lines(span > 1 ? stage.held - 1 : 0, turn)} dft${stage.held}(v);`);
   }
 
-  private exchange(from: Dealing, span: number, to: Dealing, wanted: (q: number) => string): string {
+  private exchange(from: AxisDistribution, span: number, to: AxisDistribution, wanted: (q: number) => string): string {
     const cell = (point: string): string => `cells[l * ${pitchOf(this.n)} + ${padded(point)}]`;
     const made = (q: number): string => `i / ${span} * ${span * from.held} + i % ${span} + ${q * span}`;
     const pass = (part: string): string => `

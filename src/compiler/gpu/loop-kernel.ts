@@ -3,7 +3,7 @@
 // The loop's axes are `kept` or `reduced`: along the reduced ones, elements add to the same contributions. A group's
 // threads form a grid of `across` kept places by `along` reduced ones, and are combined in a fixed order.
 import type { Element } from '../../support/items.js';
-import type { Accumulated, LoopElement, Port } from '../loops/element.js';
+import type { Accumulated, LoopElement, KernelArgument } from '../loops/element.js';
 import { AXIS_FIELDS, tileAxes, tileWidth } from '../loops/nest.js';
 import { type Dialect, renderInstructions, textOf } from '../loops/render-c.js';
 import { combined, digitOf, foldAcross, type IndexType, lines, neutralOf } from './dialect.js';
@@ -11,6 +11,7 @@ import { combined, digitOf, foldAcross, type IndexType, lines, neutralOf } from 
 const DIALECT: Dialect = {
   types: { bool: 'bool', i32: 'i32', i53: 'i64', i64: 'i64', u64: 'u64', f32: 'f32', f64: 'f64' },
   unsigned: 'u64',
+  atomic: true,
   nan: 'NAN',
   infinity: 'INFINITY',
   library: (name, type) => (name === 'atan2' && type === 'f64' ? 'angle' : name),
@@ -39,10 +40,10 @@ FUNCTION f64 angle(f64 y, f64 x) { return fabs(y) < x * 0x1p-60 ? y / x : atan2(
 FUNCTION f64 modulo(f64 x, f64 y) { return fmod(x, y); }
 FUNCTION f64 power(f64 x, f64 y) { return fabs(x) == 1 && !(fabs(y) < INFINITY) ? NAN : pow(x, y); }`;
 
-type Held = Port & Required<Pick<Port, 'held'>> & { number: number };
+type Held = KernelArgument & Required<Pick<KernelArgument, 'held'>> & { number: number };
 
-/** The loop axes that a port's contributions are summed over. */
-function reducedAxesOf({ use }: Port, rank: number): number[] {
+/** The loop axes that an argument's contributions are summed over. */
+function reducedAxesOf({ use }: KernelArgument, rank: number): number[] {
   const axes = [...Array(rank).keys()];
   return use.kind === 'contribution' ? axes.filter((axis) => !use.subscripts.some((one) => one.axis === axis)) : [];
 }
@@ -53,8 +54,8 @@ export interface LoopShape {
   divides: boolean;
 }
 
-export function shapeOfLoop({ ports, indices }: LoopElement): LoopShape {
-  const each = ports.filter(({ use }) => use.kind === 'contribution').map((one) => reducedAxesOf(one, indices.length));
+export function shapeOfLoop({ args, indices }: LoopElement): LoopShape {
+  const each = args.filter(({ use }) => use.kind === 'contribution').map((one) => reducedAxesOf(one, indices.length));
   const reduced = [...new Set(each.flat())].sort();
   return { reduced, divides: reduced.length > 0 && each.every((axes) => axes.length === reduced.length) };
 }
@@ -65,8 +66,8 @@ export interface LoopVariant {
   threads: number;
 }
 
-/** Where the numbers of a port are, for the element whose positions have been declared. */
-type Addressing = (port: Held) => string;
+/** Where the numbers of an argument are, for the element whose positions have been declared. */
+type Addressing = (arg: Held) => string;
 
 class LoopWriter {
   private readonly axes: number;
@@ -79,7 +80,7 @@ class LoopWriter {
   ) {
     this.axes = tileAxes(element.indices.length);
     this.shape = shapeOfLoop(element);
-    this.held = element.ports.flatMap(({ held, ...port }, number) => (held ? { ...port, held, number } : []));
+    this.held = element.args.flatMap(({ held, ...arg }, number) => (held ? { ...arg, held, number } : []));
   }
 
   private ofKind(...kinds: string[]): Held[] {
@@ -90,10 +91,10 @@ class LoopWriter {
     return this.element.accumulated.get((use as { slot: number }).slot) as Accumulated;
   }
 
-  private eachPart(ports: Held[], line: (name: string, part: number, port: Held, type: string) => string): string {
-    return ports
-      .flatMap((port) =>
-        port.held.variables.map((one, part) => line(textOf(DIALECT, one), part, port, DIALECT.types[one.type])),
+  private eachPart(args: Held[], line: (name: string, part: number, arg: Held, type: string) => string): string {
+    return args
+      .flatMap((arg) =>
+        arg.held.variables.map((one, part) => line(textOf(DIALECT, one), part, arg, DIALECT.types[one.type])),
       )
       .join('\n');
   }
@@ -102,7 +103,7 @@ class LoopWriter {
   private preamble(): string {
     const { element, axes } = this;
     const { type, memories } = this.variant;
-    const pointers = element.ports.map(({ pointer, held }, number) => {
+    const pointers = element.args.map(({ pointer, held }, number) => {
       const start = tileWidth(axes, number);
       const chosen = `${lines(memories - 1, (i) => `tile[${start}] == ${i} ? m${i} :`)} m${memories - 1}`;
       return `GLOBAL ${pointer.element} *p${pointer.id} = (GLOBAL ${pointer.element} *)(${chosen}) + tile[${start + 1}];
@@ -110,7 +111,7 @@ class LoopWriter {
     });
     const settings = element.settings.map(
       ({ variable }, i) =>
-        `const ${DIALECT.types[variable.type]} v${variable.id} = p${element.ports[0].pointer.id}[${i}];`,
+        `const ${DIALECT.types[variable.type]} v${variable.id} = p${element.args[0].pointer.id}[${i}];`,
     );
     const extent = (axis: number): string =>
       `const ${type} count${axis} = tile[${AXIS_FIELDS * axis}];
@@ -137,30 +138,30 @@ class LoopWriter {
     const all = [...Array(this.axes).keys()];
     const flat = all.reduce((outer, axis) => `(${outer} * count${axis} + at${axis})`, '(i64)0');
     const counters = this.ofKind('logged', 'progress');
-    const where: Addressing = (port) =>
-      counters.includes(port)
-        ? `(p${port.pointer.id} + (firstElement + ${flat}) * countersWidth)`
-        : this.strided(all)(port);
-    const ports = [...inMemory, ...counters];
-    const stored = (when: string): Held[] => ports.filter(({ held }) => held.stored === when);
-    const store = (name: string, part: number, port: Held): string => `${where(port)}[${part}] = ${name};`;
+    const where: Addressing = (arg) =>
+      counters.includes(arg)
+        ? `(p${arg.pointer.id} + (firstElement + ${flat}) * countersWidth)`
+        : this.strided(all)(arg);
+    const args = [...inMemory, ...counters];
+    const stored = (when: string): Held[] => args.filter(({ held }) => held.stored === when);
+    const store = (name: string, part: number, arg: Held): string => `${where(arg)}[${part}] = ${name};`;
     return `${element.indices.map(({ id }, axis) => `const i64 v${id} = first${axis} + at${axis} * step${axis};`).join('\n')}
-      ${this.eachPart(ports, (name, part, port, type) => `${type} ${name} = ${where(port)}[${part}];`)}
+      ${this.eachPart(args, (name, part, arg, type) => `${type} ${name} = ${where(arg)}[${part}];`)}
       ${renderInstructions(DIALECT, element.instructions)}
       ${this.eachPart(stored('always'), store)}
       if (commits) { ${this.eachPart(stored('on commit'), store)} }`;
   }
 
-  private start(ports: Held[]): string {
+  private start(args: Held[]): string {
     return this.eachPart(
-      ports,
-      (name, _, port, type) => `${type} ${name} = ${neutralOf(this.howOf(port).operation, type as Element)};`,
+      args,
+      (name, _, arg, type) => `${type} ${name} = ${neutralOf(this.howOf(arg).operation, type as Element)};`,
     );
   }
 
-  private fold(ports: Held[], grid: Parameters<typeof foldAcross>[2]): string {
-    return this.eachPart(ports, (name, _, port, type) =>
-      foldAcross(`((LOCAL ${type} *)cells)`, name, grid, combined(this.howOf(port).operation, type as Element)),
+  private fold(args: Held[], grid: Parameters<typeof foldAcross>[2]): string {
+    return this.eachPart(args, (name, _, arg, type) =>
+      foldAcross(`((LOCAL ${type} *)cells)`, name, grid, combined(this.howOf(arg).operation, type as Element)),
     );
   }
 
@@ -185,16 +186,16 @@ class LoopWriter {
     const { type, threads, memories } = this.variant;
     const kept = [...Array(this.axes).keys()].filter((axis) => !shape.reduced.includes(axis));
     const sums = shape.divides ? this.ofKind('contribution') : [];
-    const inMemory = this.ofKind('element', 'contribution').filter((port) => !sums.includes(port));
+    const inMemory = this.ofKind('element', 'contribution').filter((arg) => !sums.includes(arg));
     const sizeOf = (axes: number[]): string => [1, ...axes.map((axis) => `count${axis}`)].join(' * ');
     const commits = element.settings.find(({ setting }) => setting.kind === 'commits')?.variable;
     const updaters = new Set(
       [...element.accumulated.values()].map(({ operation, item }) => updater(operation, item.element)),
     );
     const rowsFirst = shape.reduced.includes(this.axes - 1);
-    const addSums = this.eachPart(sums, (name, part, port, numberType) => {
-      const target = `${this.strided(kept)(port)}[${part}]`;
-      return `${target} = ${combined(this.howOf(port).operation, numberType as Element)(target, name)};`;
+    const addSums = this.eachPart(sums, (name, part, arg, numberType) => {
+      const target = `${this.strided(kept)(arg)}[${part}]`;
+      return `${target} = ${combined(this.howOf(arg).operation, numberType as Element)(target, name)};`;
     });
     return `${HELPERS}${[...updaters].join('')}
 KERNEL(${threads})(${lines(memories, (i) => `GLOBAL char *m${i},`)} GLOBAL i64 *tiles, i64 start, i64 divided,

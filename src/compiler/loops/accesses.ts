@@ -1,13 +1,13 @@
-// Reads, writes and accumulations of operands. Fixed subscripts become ports that move with the loop. Computed ones are
+// Reads, writes and accumulations of operands. Fixed subscripts become arguments that move with the loop. Computed ones are
 // checked, and then reach the operand directly or through a log.
 import type { Element } from '../../support/items.js';
 import { times } from '../../support/lists.js';
 import type { Arithmetic } from './arithmetic.js';
 import type { Builder } from './builder.js';
-import type { Accumulated, Mention, Port, Signature, Use } from './element.js';
+import type { Accumulated, Mention, KernelArgument, Signature, Use } from './element.js';
 import { Logs } from './logs.js';
 import { type Atom, constant, integer, isFloat, truth } from './loop-ir.js';
-import type { Ports } from './ports.js';
+import type { KernelArguments } from './kernel-arguments.js';
 import {
   atomsOf,
   boundsOf,
@@ -43,12 +43,12 @@ export class Accesses {
   /** `batched` is what an earlier lowering of the body found. */
   constructor(
     private readonly on: Arithmetic,
-    private readonly ports: Ports,
+    private readonly args: KernelArguments,
     private readonly signature: Signature,
     private readonly batched: boolean,
   ) {
     this.code = on.code;
-    this.logs = new Logs(on.code, ports);
+    this.logs = new Logs(on.code, args);
   }
 
   /** Stored numbers as a value of the language. */
@@ -65,17 +65,17 @@ export class Accesses {
     return subscripts.some(({ axis }) => axis === this.signature.rank - 1);
   }
 
-  private element(slot: number, mention: Mention, subscripts?: Subscript[]): Required<Port> {
+  private element(slot: number, mention: Mention, subscripts?: Subscript[]): Required<KernelArgument> {
     const { item, alongRows } = this.signature.operands[slot];
     const holding = { alongRows: subscripts ? this.followsRows(subscripts) : alongRows, stored: 'never' as const };
-    return this.ports.held({ kind: 'element', slot, subscripts, ...mention }, item, holding);
+    return this.args.held({ kind: 'element', slot, subscripts, ...mention }, item, holding);
   }
 
   readBare(slot: number, mention: Mention): Quantity {
     const { code } = this;
     const { kind, item, bounds } = this.signature.operands[slot];
     if (kind !== 'number') return this.valueOf(slot, this.element(slot, mention).held.variables);
-    const part = (part: number): Atom => this.ports.setting({ kind: 'number', slot, part }, 'f64');
+    const part = (part: number): Atom => this.args.setting({ kind: 'number', slot, part }, 'f64');
     if (!bounds) return quantityOf(times(item.parts, part));
     const fits = magnitudeOf(bounds) <= Number.MAX_SAFE_INTEGER;
     if (!bounds.exact) return { re: code.convert(part(0), fits && bounds.low >= 0 ? 'i53' : 'f64'), bounds };
@@ -101,9 +101,9 @@ export class Accesses {
 
   /** Checks one subscript. */
   private resolveOne(slot: number, axis: number, subscript: Quantity, at: number): Resolved {
-    const { code, ports } = this;
+    const { code, args } = this;
     const { outside } = this.signature;
-    const extent = ports.setting({ kind: 'extent', slot, axis }, 'i53');
+    const extent = args.setting({ kind: 'extent', slot, axis }, 'i53');
     const bounds = boundsOf(subscript);
     const fits = bounds && magnitudeOf(bounds) <= Number.MAX_SAFE_INTEGER;
     const [value] = this.on.floats(subscript).map(({ re }) => code.convert(re, 'f64'));
@@ -120,7 +120,7 @@ export class Accesses {
     const miss = (): void => code.set(present, truth(false));
     const fail = (): void => {
       miss();
-      ports.fail({ at, subscript: { slot, axis } }, value);
+      args.fail({ at, subscript: { slot, axis } }, value);
     };
     const bringInside = (): void => {
       const nearest = (): Atom => code.select(code.apply('<', given, 0), integer(0), code.apply('-', extent, 1));
@@ -147,7 +147,7 @@ export class Accesses {
   }
 
   read(slot: number, subscripts: Quantity[], mention: Mention): Quantity {
-    const { code, ports, signature } = this;
+    const { code, args, signature } = this;
     const { item, spread, computedReads } = signature.operands[slot];
     const fixed = computedReads ? undefined : fixedSubscripts(subscripts);
     if (fixed) {
@@ -155,16 +155,16 @@ export class Accesses {
       return this.valueOf(slot, this.element(slot, mention, fixed).held.variables);
     }
     const { coordinates, present } = this.resolve(slot, subscripts, mention.at);
-    const beyond = signature.outside === 'number' ? ports.setting({ kind: 'outside' }, 'f64') : integer(0);
+    const beyond = signature.outside === 'number' ? args.setting({ kind: 'outside' }, 'f64') : integer(0);
     const parts = this.storedParts({ re: beyond }, item.parts, item.element).map((part) => code.define(part));
     const direct = (): Atom[] => {
       const steps = coordinates.map((one, axis): [Atom, Atom] => [
         one,
-        ports.setting({ kind: 'stride', slot, axis }, 'i53'),
+        args.setting({ kind: 'stride', slot, axis }, 'i53'),
       ]);
       const offset = code.affine(integer(0), ...steps);
       return times(item.parts, (part) =>
-        code.load(ports.pointer({ kind: 'whole', slot }, item.element), code.apply('+', offset, part)),
+        code.load(args.pointer({ kind: 'whole', slot }, item.element), code.apply('+', offset, part)),
       );
     };
     code.when(present, () =>
@@ -183,24 +183,23 @@ export class Accesses {
     how: Accumulated,
     mention: Mention,
   ): void {
-    const { code, ports, on } = this;
+    const { code, args } = this;
     const { operation, item } = how;
     const { spread, computedWrites } = this.signature.operands[slot];
-    const combined = (old: Atom, part: number): Atom =>
-      operation === 'sum' ? code.apply('+', old, amount[part]) : on.extreme(operation, old, amount[part]);
-    const intoPort = (use: Use, alongRows: boolean): void => {
-      const { held } = ports.held(use, item, { alongRows, stored: 'on commit', summed: operation === 'sum' });
-      held.variables.forEach((variable, part) => code.set(variable, combined(variable, part)));
+
+    const intoArgument = (use: Use, alongRows: boolean): void => {
+      const { held } = args.held(use, item, { alongRows, stored: 'on commit', summed: operation === 'sum' });
+      held.variables.forEach((total, part) => code.emit({ kind: 'accumulate', operation, total, value: amount[part] }));
     };
-    if (!subscripts) return intoPort({ kind: 'total', slot }, false);
+    if (!subscripts) return intoArgument({ kind: 'total', slot }, false);
     const fixed = fixedSubscripts(subscripts);
     how.repeatable ||= fixed !== undefined;
     if (fixed && !computedWrites)
-      return intoPort({ kind: 'contribution', slot, subscripts: fixed, ...mention }, this.followsRows(fixed));
+      return intoArgument({ kind: 'contribution', slot, subscripts: fixed, ...mention }, this.followsRows(fixed));
     const { coordinates, present } = this.resolve(slot, subscripts, mention.at);
     if (spread) return code.when(present, () => this.logs.accumulate(slot, item, coordinates, amount));
     code.when(this.batched ? code.apply('&&', present, this.logs.commits) : present, () =>
-      this.intoPartial(slot, how, coordinates, amount, combined),
+      this.intoPartial(slot, how, coordinates, amount),
     );
   }
 
@@ -209,18 +208,16 @@ export class Accesses {
     { operation, item: { element, parts } }: Accumulated,
     coordinates: Atom[],
     amount: Atom[],
-    combined: (old: Atom, part: number) => Atom,
   ): void {
-    const { code, ports } = this;
-    const partial = ports.pointer({ kind: 'partial', slot }, element);
+    const { code, args } = this;
+    const partial = args.pointer({ kind: 'partial', slot }, element);
     const flat = coordinates.reduce((outer, one, axis) =>
-      code.affine(one, [outer, ports.setting({ kind: 'extent', slot, axis }, 'i53')]),
+      code.affine(one, [outer, args.setting({ kind: 'extent', slot, axis }, 'i53')]),
     );
     for (let part = 0; part < parts; part++) {
       const offset = code.affine(integer(part), [flat, parts]);
-      if (this.signature.concurrent)
-        code.emit({ kind: 'combine', operation, pointer: partial, offset, value: amount[part] });
-      else code.store(partial, offset, combined(code.load(partial, offset), part));
+
+      code.emit({ kind: 'combine', operation, pointer: partial, offset, value: amount[part] });
     }
   }
 }

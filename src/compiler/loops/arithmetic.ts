@@ -2,26 +2,30 @@
 import type { Element } from '../../support/items.js';
 import type { Builder } from './builder.js';
 import { complexProduct, complexQuotient } from './complex.js';
-import { type Atom, constant, isConstant, isFloat, type ScalarType, truth } from './loop-ir.js';
+import { constant, isConstant, isFloat, truth, type Atom, type ScalarType } from './loop-ir.js';
 import {
-  type Bounds,
   boundsOf,
   DOUBLE,
+  exactnessOf,
   holdsZero,
+  INT32,
+  INT64,
   literal,
   magnitudeOf,
   partsOf,
-  type Quantity,
   quantityOf,
-  type QuantityType,
-  type Subscript,
   subscriptOf,
   typeOf,
+  UINT64,
   wholeConstant,
   wholeType,
   wider,
+  type Bounds,
+  type Quantity,
+  type QuantityType,
+  type Subscript,
 } from './quantities.js';
-import type { BinaryOperator, ORDERINGS } from './syntax.js';
+import type { BinaryOperator, BitOperator, ORDERINGS } from './syntax.js';
 
 type Ring = '+' | '-' | '*';
 type Comparison = (typeof ORDERINGS)[number] | '==';
@@ -41,7 +45,7 @@ function ringType(operator: Ring, left: Quantity, right: Quantity): QuantityType
       : operator === '+'
         ? [a.low + b.low, a.high + b.high]
         : [a.low - b.high, a.high - b.low];
-  const bounds = { low: Math.min(...ends) + 0, high: Math.max(...ends) + 0, exact: a.exact || b.exact };
+  const bounds = { low: Math.min(...ends) + 0, high: Math.max(...ends) + 0, exact: exactnessOf(a, b) };
   const minusZero = {
     '+': mayBeMinusZero(left) && mayBeMinusZero(right),
     '-': mayBeMinusZero(left) && holdsZero(b),
@@ -101,7 +105,9 @@ export class Arithmetic {
     const { re, isNan } = this.precise(value);
     const given = code.convert(re, isFloat(re) ? 'f64' : re.type === 'bool' ? 'i53' : re.type);
     const kept = isNan ? code.select(isNan, constant(given.type, 0), given) : given;
-    if (element === 'i32') return code.apply('toInt32', kept);
+    const bounds = boundsOf(value);
+    const fits = kept.type === 'i53' && !!bounds && bounds.low >= INT32.low && bounds.high <= INT32.high;
+    if (element === 'i32') return fits ? kept : code.apply('toInt32', kept);
     return isFloat(kept) ? code.apply('toInt64', kept) : code.convert(kept, 'i64');
   }
 
@@ -122,21 +128,6 @@ export class Arithmetic {
     return this.unlessNan(
       tests.reduce((a, b) => code.apply('||', a, b)),
       value,
-    );
-  }
-
-  /** NaN wins, and −0 is below 0. */
-  extreme(name: 'min' | 'max', a: Atom, b: Atom): Atom {
-    const { code } = this;
-    const order = name === 'min' ? '<' : '>';
-    const beats = code.apply(order, b, a);
-    if (!isFloat(b)) return code.select(beats, b, a);
-    const winsTies = code.apply(order, code.apply('copysign', constant(b.type, 1), b), 0);
-    const wins = [code.apply('!=', b, b), code.apply('&&', code.apply('==', b, a), winsTies)];
-    return code.select(
-      wins.reduce((any, one) => code.apply('||', any, one), beats),
-      b,
-      a,
     );
   }
 
@@ -191,7 +182,7 @@ export class Arithmetic {
     const byZero = holdsZero(b) ? code.apply('==', y, 0) : undefined;
     const rest = code.apply('%', x, byZero ? code.select(byZero, constant(y.type, 1), y) : y);
     const most = Math.min(magnitudeOf(a), Math.max(0, magnitudeOf(b) - 1));
-    const bounds = { low: a.low < 0 ? -most : 0, high: a.high > 0 ? most : 0, exact: a.exact || b.exact };
+    const bounds = { low: a.low < 0 ? -most : 0, high: a.high > 0 ? most : 0, exact: exactnessOf(a, b) };
     const isSigned = a.low < 0 || (!bounds.exact && mayBeMinusZero(left));
     const scalars: ScalarType[] = isSigned ? ['f64'] : most > 2 ** 63 ? ['u64'] : [];
     const type = wholeType(bounds, scalars);
@@ -239,7 +230,32 @@ export class Arithmetic {
     return a.im && b.im ? code.apply('&&', test, code.apply('==', a.im, b.im)) : this.unlessNan(test, a, b);
   }
 
-  /** Orderings and remainders take only real values. */
+  /** As in JavaScript on 32 bits, unless an operand is a 64-bit integer. A shift is as wide as its left operand. */
+  private bitwise(operator: BitOperator, left: Quantity, right: Quantity): Quantity {
+    const { code } = this;
+    const isShift = operator.length > 1;
+    const exact = exactnessOf(boundsOf(left), isShift ? undefined : boundsOf(right));
+    const isLong = exact === 64;
+    const isUnsigned = operator === '>>>' || [left, isShift ? left : right].some(({ re }) => re.type === 'u64');
+    const bitsOf = (value: Quantity): Atom =>
+      isLong ? code.convert(this.stored(value, 'i64'), isUnsigned ? 'u64' : 'i64') : this.stored(value, 'i32');
+    const [a, b] = [bitsOf(left), isShift ? code.apply('&', bitsOf(right), isLong ? 63 : 31) : bitsOf(right)];
+    const [whole, mask] = [
+      isLong ? (isUnsigned ? UINT64 : INT64) : INT32,
+      operator === '&' ? leastMask(left, right) : Infinity,
+    ];
+    let re = code.apply(
+      operator === '>>>' ? '>>' : operator,
+      operator === '>>>' && !isLong ? code.apply('&', a, 2 ** 32 - 1) : a,
+      b,
+    );
+    if (operator === '<<' && !isLong) re = code.apply('toInt32', re);
+    if (mask < Math.min(whole.high, 2 ** 53))
+      return { re: code.convert(re, 'i53'), bounds: { low: 0, high: mask, exact } };
+    return { re, bounds: operator === '>>>' && !isLong ? { low: 0, high: 2 ** 32 - 1, exact } : { ...whole, exact } };
+  }
+
+  /** Orderings, remainders and bit operators take only real values. */
   binary(operator: Exclude<BinaryOperator, '**'>, left: Quantity, right: Quantity): Quantity {
     switch (operator) {
       case '+':
@@ -250,6 +266,13 @@ export class Arithmetic {
         return this.divide(left, right);
       case '%':
         return this.remainder(left, right);
+      case '&':
+      case '|':
+      case '^':
+      case '<<':
+      case '>>':
+      case '>>>':
+        return this.bitwise(operator, left, right);
       case '==':
       case '===':
         return { re: this.compare('==', left, right) };
@@ -260,6 +283,11 @@ export class Arithmetic {
         return { re: this.compare(operator, left, right) };
     }
   }
+}
+
+/** The most that `a & b` can be, if either is never negative. */
+function leastMask(...values: Quantity[]): number {
+  return Math.min(...values.map(boundsOf).map((bounds) => (bounds && bounds.low >= 0 ? bounds.high : Infinity)));
 }
 
 function shiftedBy(operator: '+' | '-', left: Quantity, right: Quantity): Subscript | undefined {

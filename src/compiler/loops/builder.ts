@@ -114,6 +114,8 @@ export class Builder {
     if (neutral && (operation === '+' || operation === '*')) return first;
     if (operation === '*' && other && isConstant(other) && Number(other.value) === -1)
       return this.apply('negate', first);
+    if (operation === '&' && isConstant(first) && other && isConstant(other))
+      return constant(type, BigInt(first.value) & BigInt(other.value));
     const fold = FOLDS[operation];
     if (!fold || isLong(first) || !operands.every(isConstant)) return this.computed(type, operation, operands);
     return constant(type, fold(Number(operands[0].value), Number(operands[1]?.value)));

@@ -2,7 +2,7 @@
 // A renderer for a processor wraps that in loops (nest.ts); that for a GPU gives each element a thread.
 import type { Item } from '../../support/items.js';
 import type { Builder } from './builder.js';
-import type { Instruction, Pointer, Variable } from './loop-ir.js';
+import type { Accumulation, Instruction, Pointer, Variable } from './loop-ir.js';
 import type { Bounds, Subscript } from './quantities.js';
 
 export interface OperandType {
@@ -37,15 +37,12 @@ export interface Signature {
   outside: OutsideMode;
   /** Whether every floating array is in single precision. */
   single: boolean;
-  /** Whether all elements run at once, as on a GPU. */
-  concurrent: boolean;
+
   /** The most that an index can be. */
   indexBound: number;
   /** Whether a neighbour that is read under a condition may lie outside its array. */
   guarded: boolean;
 }
-
-export type Accumulation = 'sum' | 'min' | 'max';
 
 /**
  * The memories through which a batch of elements reaches a spread array. A kernel lists the coordinates that it `asked`
@@ -80,10 +77,10 @@ export type Use =
   | { kind: 'settings' };
 
 /** Memory that the kernel is given. */
-export interface Port {
+export interface KernelArgument {
   use: Use;
   pointer: Pointer;
-  /** Variables that stand for the numbers at the port. The loops around the element load and store them. */
+  /** Variables that stand for the numbers at the argument. The loops around the element load and store them. */
   held?: {
     variables: Variable[];
     alongRows: boolean;
@@ -121,7 +118,7 @@ export interface Accumulated {
 export interface LoopElement {
   code: Builder;
   indices: Variable[];
-  ports: Port[];
+  args: KernelArgument[];
   settings: { setting: Setting; variable: Variable }[];
   checks: Check[];
   accumulated: Map<number, Accumulated>;

@@ -2,16 +2,17 @@
 import type { Arithmetic } from './arithmetic.js';
 import type { Builder } from './builder.js';
 import { complexExp, complexLog, complexSqrt, hypot, type Pair } from './complex.js';
-import { type Atom, constant, isFloat, LIBRARY_FUNCTIONS } from './loop-ir.js';
+import { constant, isFloat, LIBRARY_FUNCTIONS, type Atom } from './loop-ir.js';
 import {
   boundsOf,
+  exactnessOf,
   INT32,
   INT64,
   literal,
   magnitudeOf,
   numberBetween,
-  type Quantity,
   quantityOf,
+  type Quantity,
 } from './quantities.js';
 
 const MATH_CONSTANTS = ['E', 'LN10', 'LN2', 'LOG10E', 'LOG2E', 'PI', 'SQRT1_2', 'SQRT2'] as const;
@@ -89,15 +90,15 @@ const extreme = (name: 'min' | 'max'): LoopFunction => ({
   takes: [1, 64],
   lower: (on, ...given) => {
     const values = on.alike(...given);
-    const re = values.map((value) => value.re).reduce((a, b) => on.extreme(name, a, b));
+    const re = values.map((value) => value.re).reduce((a, b) => on.code.apply(name, a, b));
     return { re, bounds: values[0].bounds, isNan: on.anyNan(...values) };
   },
 });
 const int32 = (on: Arithmetic, value: Quantity): Quantity => ({ re: on.stored(value, 'i32'), bounds: INT32 });
 
 function imul(on: Arithmetic, a: Quantity, b: Quantity): Quantity {
-  const exact = [a, b].some((value) => boundsOf(value)?.exact);
-  return { ...int32(on, on.binary('*', int32(on, a), int32(on, b))), bounds: { ...INT32, exact } };
+  const exact = exactnessOf(boundsOf(a), boundsOf(b)) && 32;
+  return { re: on.code.apply('imul', int32(on, a).re, int32(on, b).re), bounds: { ...INT32, exact } };
 }
 
 export const FUNCTIONS = new Map<string, LoopFunction>([

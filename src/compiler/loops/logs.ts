@@ -6,7 +6,7 @@ import { times } from '../../support/lists.js';
 import type { Builder } from './builder.js';
 import type { LogPart } from './element.js';
 import { type Atom, integer, type Pointer, truth, type Variable } from './loop-ir.js';
-import type { Ports } from './ports.js';
+import type { KernelArguments } from './kernel-arguments.js';
 
 export class Logs {
   used = false;
@@ -15,22 +15,22 @@ export class Logs {
 
   constructor(
     private readonly code: Builder,
-    private readonly ports: Ports,
+    private readonly args: KernelArguments,
   ) {}
 
   get commits(): Atom {
-    return this.ports.setting({ kind: 'commits' }, 'bool');
+    return this.args.setting({ kind: 'commits' }, 'bool');
   }
 
   private log(slot: number, part: LogPart, element: Element = 'f64'): Pointer {
     this.used = true;
-    return this.ports.pointer({ kind: 'log', slot, part }, element);
+    return this.args.pointer({ kind: 'log', slot, part }, element);
   }
 
   /** An entry that does not fit is only counted, and the batch then runs again with more room. */
   private append(slot: number, count: Variable, lists: [Pointer, Atom[]][]): void {
     const { code } = this;
-    code.when(code.apply('<', count, this.ports.setting({ kind: 'capacity', slot }, 'i53')), () => {
+    code.when(code.apply('<', count, this.args.setting({ kind: 'capacity', slot }, 'i53')), () => {
       for (const [pointer, values] of lists)
         values.forEach((value, i) => code.store(pointer, code.affine(integer(i), [count, values.length]), value));
     });
@@ -39,11 +39,11 @@ export class Logs {
 
   /** The answer, or the zero that stands before all answers. */
   read(slot: number, { element, parts }: Item, coordinates: Atom[]): Atom[] {
-    const { code, ports } = this;
+    const { code, args } = this;
     if (!this.cursors.has(slot)) this.cursors.set(slot, [code.variable('i53'), code.variable('i53')]);
     const [next, end] = this.cursors.get(slot) as Variable[];
-    const [asked] = ports.counters({ kind: 'logged', slot });
-    const [, misses] = ports.counters({ kind: 'progress' });
+    const [asked] = args.counters({ kind: 'logged', slot });
+    const [, misses] = args.counters({ kind: 'progress' });
     const answer = code.define(integer(0));
     code.when(code.apply('<', next, end), () => {
       const knownAt = (axis: number): Atom =>
@@ -63,7 +63,7 @@ export class Logs {
   }
 
   accumulate(slot: number, { element }: Item, coordinates: Atom[], amount: Atom[]): void {
-    const [, targets] = this.ports.counters({ kind: 'logged', slot });
+    const [, targets] = this.args.counters({ kind: 'logged', slot });
     this.append(slot, targets, [
       [this.log(slot, 'targets'), coordinates],
       [this.log(slot, 'amounts', element), amount],
@@ -72,10 +72,10 @@ export class Logs {
 
   /** What each element does first. */
   open(): void {
-    const { code, ports } = this;
-    const [element] = ports.counters({ kind: 'progress' });
+    const { code, args } = this;
+    const [element] = args.counters({ kind: 'progress' });
     for (const [slot, cursors] of this.cursors) {
-      code.store(this.log(slot, 'starts'), element, ports.counters({ kind: 'logged', slot })[0]);
+      code.store(this.log(slot, 'starts'), element, args.counters({ kind: 'logged', slot })[0]);
       cursors.forEach((cursor, i) =>
         code.define(code.loadInteger(this.log(slot, 'knownStarts'), code.apply('+', element, i)), cursor),
       );

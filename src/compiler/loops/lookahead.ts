@@ -8,16 +8,16 @@ export const ELEMENTS_AHEAD = 8;
 /** A smaller operand stays in the cache, where computing its subscripts twice would only cost time. */
 const LEAST_BYTES = 2 ** 22;
 
-/** The ports that computed subscripts reach directly. */
-const scatteredPorts = ({ ports }: LoopElement): { slot: number; pointer: Pointer }[] =>
-  ports.flatMap(({ use, pointer }) =>
+/** The arguments that computed subscripts reach directly. */
+const scatteredArguments = ({ args }: LoopElement): { slot: number; pointer: Pointer }[] =>
+  args.flatMap(({ use, pointer }) =>
     use.kind === 'whole' || use.kind === 'partial' ? [{ slot: use.slot, pointer }] : [],
   );
 
 /** Whether to look ahead, which depends on the operands' sizes. Nothing if there is no reason to at any size. */
 export function worthLookingAhead(element: LoopElement): Atom | undefined {
   const { code, settings, batched } = element;
-  const scattered = scatteredPorts(element);
+  const scattered = scatteredArguments(element);
   if (batched || scattered.length === 0) return undefined;
   const isLarge = ({ slot, pointer }: (typeof scattered)[0]): Atom => {
     const bytes = settings
@@ -36,9 +36,9 @@ export function worthLookingAhead(element: LoopElement): Atom | undefined {
  * strays. The C compiler then drops whatever no subscript needs.
  */
 export function scoutingCopy(element: LoopElement): Instruction[] {
-  const scattered = new Set(scatteredPorts(element).map(({ pointer }) => pointer));
-  // The ports that run along a row are loaded afresh for the element ahead. All others hold the loop's own state.
-  const own = new Set(element.ports.flatMap(({ held }) => (held?.alongRows ? held.variables : [])));
+  const scattered = new Set(scatteredArguments(element).map(({ pointer }) => pointer));
+  // The arguments that run along a row are loaded afresh for the element ahead. All others hold the loop's own state.
+  const own = new Set(element.args.flatMap(({ held }) => (held?.alongRows ? held.variables : [])));
   const copyOf = (instruction: Instruction): Instruction[] => {
     switch (instruction.kind) {
       case 'define':
@@ -50,6 +50,8 @@ export function scoutingCopy(element: LoopElement): Instruction[] {
         const { pointer, offset } = instruction;
         return scattered.has(pointer) ? [{ kind: 'prefetch', pointer, offset }, instruction] : [instruction];
       }
+      case 'combine':
+        return [{ kind: 'prefetch', pointer: instruction.pointer, offset: instruction.offset }];
       case 'if':
         return [{ ...instruction, yes: instruction.yes.flatMap(copyOf), no: instruction.no.flatMap(copyOf) }];
       case 'compute':

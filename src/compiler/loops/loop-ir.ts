@@ -50,10 +50,16 @@ export const LIBRARY_FUNCTIONS = [
 ] as const;
 export const INFIX = ['+', '-', '*', '/', '<', '<=', '>', '>=', '==', '!=', '&&', '||'] as const;
 
+export const BIT_OPERATIONS = ['&', '|', '^', '<<', '>>'] as const;
+
+/** In a minimum or a maximum NaN wins, and −0 is below 0. Sums of integers wrap. */
+export type Accumulation = 'sum' | 'min' | 'max';
+
 /** Operands have one type. `convert` gives the result's type, and a float then must fit it. */
 export type Operation =
   | (typeof INFIX)[number]
   | (typeof LIBRARY_FUNCTIONS)[number]
+  | (typeof BIT_OPERATIONS)[number]
   | (
       | '%'
       | 'pow'
@@ -68,6 +74,9 @@ export type Operation =
       | 'toInt32'
       | 'toInt64'
       | 'clz32'
+      | 'imul'
+      | 'min'
+      | 'max'
     );
 
 export type Instruction =
@@ -75,8 +84,12 @@ export type Instruction =
   | { kind: 'define' | 'set'; result: Variable; value: Atom }
   | { kind: 'load'; result: Variable; pointer: Pointer; offset: Atom }
   | { kind: 'store'; pointer: Pointer; offset: Atom; value: Atom }
-  /** Atomically, for a GPU. */
-  | { kind: 'combine'; operation: 'sum' | 'min' | 'max'; pointer: Pointer; offset: Atom; value: Atom }
+  /** Into a variable of an argument, which many elements combine into. */
+  | { kind: 'accumulate'; operation: Accumulation; total: Variable; value: Atom }
+  /** Into memory. On a GPU it is atomic. */
+  | { kind: 'combine'; operation: Accumulation; pointer: Pointer; offset: Atom; value: Atom }
+  /** Leaves a check's number and the value that failed it in the two variables, unless an earlier check has. */
+  | { kind: 'fail'; fault: Variable[]; check: number; value: Atom }
   /** Points into one of the kernel's memories, or further on from another pointer. */
   | { kind: 'point'; pointer: Pointer; base: Pointer | Atom; offset: Atom }
   | { kind: 'if'; test: Atom; yes: Instruction[]; no: Instruction[] }

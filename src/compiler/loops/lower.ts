@@ -5,28 +5,28 @@ import { times } from '../../support/lists.js';
 import { Accesses } from './accesses.js';
 import { Arithmetic } from './arithmetic.js';
 import { Builder } from './builder.js';
-import type { Accumulated, Accumulation, LoopElement, Signature } from './element.js';
+import type { Accumulated, LoopElement, Signature } from './element.js';
 import { CONSTANTS, FUNCTIONS } from './functions.js';
-import { type Atom, constant, isConstant, type Variable } from './loop-ir.js';
-import { Ports } from './ports.js';
+import { constant, isConstant, type Accumulation, type Atom, type Variable } from './loop-ir.js';
+import { KernelArguments } from './kernel-arguments.js';
 import {
   atomsOf,
-  type Bounds,
   boundsOf,
   literal,
   numberBetween,
   partsOf,
-  type Quantity,
   typeOf,
   withAtoms,
+  type Bounds,
+  type Quantity,
 } from './quantities.js';
-import { type Assignable, type Body, type Clause, type ClauseOf, type Declared, errorAt, type Term } from './syntax.js';
+import { errorAt, type Assignable, type Body, type Clause, type ClauseOf, type Declared, type Term } from './syntax.js';
 import { Terms } from './terms.js';
 import { VariableTypes } from './variables.js';
 
 export const MAX_TURNS = 2 ** 24;
 const MAX_INSTRUCTIONS = 200_000;
-const MAX_PORTS = 2048;
+const MAX_ARGUMENTS = 2048;
 /** Loops of up to this many turns are unrolled, while the nest stays small, so that their subscripts are fixed. */
 const UNROLLED = { turns: 32, nest: 512 };
 
@@ -64,7 +64,7 @@ function stepIn({ target, operator, value }: ClauseOf<'assign'>): ['+' | '-', Te
 class Lowering {
   private readonly code = new Builder();
   private readonly on = new Arithmetic(this.code);
-  private readonly ports = new Ports(this.code);
+  private readonly args = new KernelArguments(this.code);
   private readonly accumulated = new Map<number, Accumulated>();
   private readonly assigned = new Set<number>();
   /** The consts and counters that are the same for all elements. */
@@ -82,7 +82,7 @@ class Lowering {
     private readonly findings: Findings,
   ) {
     this.indices = times(signature.rank, () => this.code.variable('i53'));
-    this.accesses = new Accesses(this.on, this.ports, signature, findings.batched);
+    this.accesses = new Accesses(this.on, this.args, signature, findings.batched);
     this.terms = new Terms(body, signature, this.on, this.accesses, this.indices);
   }
 
@@ -103,13 +103,13 @@ class Lowering {
     findings.changed ||= logs.used && !findings.batched;
     findings.batched ||= logs.used;
     const opening = findings.batched ? code.capture(() => logs.open()) : [];
-    if (findings.batched) this.ports.setting({ kind: 'commits' }, 'bool');
+    if (findings.batched) this.args.setting({ kind: 'commits' }, 'bool');
     return {
       code,
       indices,
       accumulated,
       batched: findings.batched,
-      ...this.ports.lists,
+      ...this.args.lists,
       instructions: opening.concat(work),
     };
   }
@@ -300,7 +300,7 @@ class Lowering {
       return;
     }
     const [none, tooMany] = [constant('f64', 0), code.apply('>', turns, MAX_TURNS)];
-    code.when(tooMany, () => this.ports.fail({ at }, turns));
+    code.when(tooMany, () => this.args.fail({ at }, turns));
     const count = code.convert(code.select(tooMany, none, code.select(code.apply('>', turns, 0), turns, none)), 'i53');
     const outerTurns = this.turns;
     this.turns *= known ?? MAX_TURNS;
@@ -314,10 +314,10 @@ class Lowering {
       else if (clause.kind === 'assign') this.assign(clause);
       else if (clause.kind === 'if') this.branch(clause);
       else this.count(clause);
-      if (this.code.size > MAX_INSTRUCTIONS || this.ports.count > MAX_PORTS)
+      if (this.code.size > MAX_INSTRUCTIONS || this.args.count > MAX_ARGUMENTS)
         this.terms.refuse(
           clause.at,
-          `with its short loops unrolled, the body has over ${MAX_INSTRUCTIONS} operations or ${MAX_PORTS} different elements. Split it into several loops.`,
+          `with its short loops unrolled, the body has over ${MAX_INSTRUCTIONS} operations or ${MAX_ARGUMENTS} different elements. Split it into several loops.`,
         );
     }
   }

@@ -1,20 +1,20 @@
 // Wraps the work on one element in the loops of a processor. The kernel runs tiles: boxes of the loop's indices in which
-// every port moves by fixed strides.
+// every argument moves by fixed strides.
 import type { Builder } from './builder.js';
-import type { LoopElement, Port } from './element.js';
+import type { LoopElement, KernelArgument } from './element.js';
 import { ELEMENTS_AHEAD, scoutingCopy, worthLookingAhead } from './lookahead.js';
 import { type Atom, type Instruction, integer, type LoopKernel, type Pointer, truth } from './loop-ir.js';
 
 /**
  * A tile is a row of doubles. For each axis it has a count, the first index and the step between indices. Then for each
- * port it has the number of a memory, an offset, and a stride for each axis. A loop of no axes is run as one of one.
+ * argument it has the number of a memory, an offset, and a stride for each axis. A loop of no axes is run as one of one.
  */
 export const AXIS_FIELDS = 3;
 export const tileAxes = (rank: number): number => Math.max(1, rank);
-export const tileWidth = (rank: number, ports: number): number =>
-  AXIS_FIELDS * tileAxes(rank) + ports * (2 + tileAxes(rank));
+export const tileWidth = (rank: number, args: number): number =>
+  AXIS_FIELDS * tileAxes(rank) + args * (2 + tileAxes(rank));
 
-interface Moving extends Required<Port> {
+interface Moving extends Required<KernelArgument> {
   strides: Atom[];
 }
 
@@ -32,26 +32,26 @@ function store(code: Builder, { held, pointer }: Moving, offset: Atom, commits: 
 }
 
 /** The variables that a row only sums, if nothing else ties its elements to each other. */
-function sumsOfRow({ ports }: LoopElement): NonNullable<Port['held']>['variables'] | undefined {
-  const carried = ports.flatMap(({ held }) => (held && !held.alongRows && held.stored !== 'never' ? [held] : []));
-  const scatters = ports.some(({ use }) => use.kind === 'partial' || use.kind === 'log');
+function sumsOfRow({ args }: LoopElement): NonNullable<KernelArgument['held']>['variables'] | undefined {
+  const carried = args.flatMap(({ held }) => (held && !held.alongRows && held.stored !== 'never' ? [held] : []));
+  const scatters = args.some(({ use }) => use.kind === 'partial' || use.kind === 'log');
   return scatters || carried.some(({ summed }) => !summed) ? undefined : carried.flatMap(({ variables }) => variables);
 }
 
 function writeTile(element: LoopElement, field: (number: number) => Atom): void {
-  const { code, indices, ports, settings, instructions } = element;
+  const { code, indices, args, settings, instructions } = element;
   const axes = tileAxes(indices.length);
   const last = axes - 1;
   const [counts, firsts, steps] = [0, 1, 2].map((kind) =>
     Array.from({ length: axes }, (_, axis) => field(AXIS_FIELDS * axis + kind)),
   );
-  const moving = ports.flatMap(({ use, pointer, held }, number): Moving[] => {
+  const moving = args.flatMap(({ use, pointer, held }, number): Moving[] => {
     const start = tileWidth(axes, number);
     code.emit({ kind: 'point', pointer, base: field(start), offset: field(start + 1) });
     return held ? [{ use, pointer, held, strides: counts.map((_, axis) => field(start + 2 + axis)) }] : [];
   });
   for (const [number, { variable }] of settings.entries()) {
-    const value = code.load(ports[0].pointer, number);
+    const value = code.load(args[0].pointer, number);
     code.define(variable.type === 'bool' ? code.apply('!=', value, 0) : code.convert(value, variable.type), variable);
   }
   const commits = settings.find(({ setting }) => setting.kind === 'commits')?.variable ?? truth(true);
@@ -63,12 +63,12 @@ function writeTile(element: LoopElement, field: (number: number) => Atom): void 
   function row(here: Moving[], contiguous: boolean): void {
     const fixed = here.filter(({ held }) => !held.alongRows);
     const running = here.filter(({ held }) => held.alongRows);
-    for (const port of fixed) load(code, port, integer(0));
+    for (const arg of fixed) load(code, arg, integer(0));
     const offsetOf = ({ held, strides }: Moving, position: Atom): Atom =>
       code.apply('*', position, contiguous ? held.variables.length : strides[last]);
     const work = (position: Atom, steps: Instruction[]): void => {
       defineIndex(last, position);
-      for (const port of running) load(code, port, offsetOf(port, position));
+      for (const arg of running) load(code, arg, offsetOf(arg, position));
       for (const instruction of steps) code.emit(instruction);
     };
     const scout = (wanted: Atom, position: Atom): void => {
@@ -79,31 +79,31 @@ function writeTile(element: LoopElement, field: (number: number) => Atom): void 
     const body = (position: Atom): void => {
       if (looksAhead) code.emit({ kind: 'hint', body: code.capture(() => scout(looksAhead, position)) });
       work(position, instructions);
-      for (const port of running) store(code, port, offsetOf(port, position), commits);
+      for (const arg of running) store(code, arg, offsetOf(arg, position), commits);
     };
     code.repeat(counts[last], body, contiguous ? sumsOfRow(element) : undefined);
-    for (const port of fixed) store(code, port, integer(0), commits);
+    for (const arg of fixed) store(code, arg, integer(0), commits);
   }
 
   function loops(axis: number, here: Moving[], contiguous: boolean): void {
     if (axis === last) return row(here, contiguous);
     code.repeat(counts[axis], (position) => {
       defineIndex(axis, position);
-      const moved = here.map((port) => {
-        const pointer: Pointer = code.pointer(port.pointer.element);
+      const moved = here.map((arg) => {
+        const pointer: Pointer = code.pointer(arg.pointer.element);
         code.emit({
           kind: 'point',
           pointer,
-          base: port.pointer,
-          offset: code.apply('*', position, port.strides[axis]),
+          base: arg.pointer,
+          offset: code.apply('*', position, arg.strides[axis]),
         });
-        return { ...port, pointer };
+        return { ...arg, pointer };
       });
       loops(axis + 1, moved, contiguous);
     });
   }
 
-  // Only rows that are contiguous at every port are worth vectorising.
+  // Only rows that are contiguous at every argument are worth vectorising.
   if (!sumsOfRow(element)) return loops(0, moving, false);
   const contiguous = moving
     .filter(({ held }) => held.alongRows)
@@ -119,11 +119,11 @@ function writeTile(element: LoopElement, field: (number: number) => Atom): void 
 }
 
 export function nest(element: LoopElement): LoopKernel {
-  const { code, indices, ports } = element;
+  const { code, indices, args } = element;
   const [tiles, count] = [code.pointer('f64'), code.variable('i53')];
   const instructions = code.capture(() =>
     code.repeat(count, (tile) => {
-      const start = code.apply('*', tile, tileWidth(indices.length, ports.length));
+      const start = code.apply('*', tile, tileWidth(indices.length, args.length));
       writeTile(element, (field) => code.loadInteger(tiles, code.apply('+', start, field)));
     }),
   );

@@ -14,8 +14,8 @@ export interface Subscript {
 export interface Bounds {
   low: number;
   high: number;
-  /** Whether it is an exact integer, and not a number. */
-  exact: boolean;
+  /** The bits of the widest integer type that an exact integer comes from, and 0 for a number. */
+  exact: 0 | 32 | 64;
 }
 
 export interface Quantity {
@@ -35,19 +35,21 @@ export interface QuantityType {
   mayBeNan?: boolean;
 }
 
-export const INT32: Bounds = { low: -(2 ** 31), high: 2 ** 31 - 1, exact: true };
-export const INT64: Bounds = { low: -(2 ** 63), high: 2 ** 63, exact: true };
-export const UINT64: Bounds = { low: 0, high: 2 ** 64, exact: true };
+export const INT32: Bounds = { low: -(2 ** 31), high: 2 ** 31 - 1, exact: 32 };
+export const INT64: Bounds = { low: -(2 ** 63), high: 2 ** 63, exact: 64 };
+export const UINT64: Bounds = { low: 0, high: 2 ** 64, exact: 64 };
 export const DOUBLE: QuantityType = { scalar: 'f64', complex: false };
 
-export const numberBetween = (low: number, high: number): Bounds => ({ low, high, exact: false });
+export const numberBetween = (low: number, high: number): Bounds => ({ low, high, exact: 0 });
+export const exactnessOf = (...all: (Bounds | undefined)[]): Bounds['exact'] =>
+  Math.max(...all.map((bounds) => bounds?.exact ?? 0)) as Bounds['exact'];
 export const magnitudeOf = ({ low, high }: Bounds): number => Math.max(-low, high);
 export const holdsZero = ({ low, high }: Bounds): boolean => low <= 0 && high >= 0;
 
 export function boundsOf({ re, im, bounds }: Quantity): Bounds | undefined {
   if (im || re.type === 'f32') return undefined;
   if (!isConstant(re)) return re.type === 'bool' ? numberBetween(0, 1) : bounds;
-  const [value, exact] = [Number(re.value) + 0, !!bounds?.exact];
+  const [value, exact] = [Number(re.value) + 0, bounds?.exact ?? 0];
   return exact || (Number.isInteger(value) && Math.abs(value) < 2 ** 63)
     ? { low: value, high: value, exact }
     : undefined;
@@ -89,7 +91,7 @@ export function wholeType(bounds: Bounds, scalars: ScalarType[], mayBeNan?: bool
   });
   if (!bounds.exact) return magnitude < 2 ** 63 ? typed(fits && !scalars.includes('f64') ? 'i53' : 'f64') : DOUBLE;
   if (scalars.includes('u64')) return typed('u64', UINT64);
-  return fits ? typed('i53') : typed('i64', magnitude < 2 ** 63 ? bounds : INT64);
+  return fits ? typed('i53') : typed('i64', magnitude < 2 ** 63 ? bounds : { ...INT64, exact: bounds.exact });
 }
 
 /** A type that holds the values of all. Single precision wins, so that numbers take that of the arrays that they meet. */
@@ -102,7 +104,7 @@ export function wider(...types: QuantityType[]): QuantityType {
   const bounds = {
     low: Math.min(...all.map(({ low }) => low)),
     high: Math.max(...all.map(({ high }) => high)),
-    exact: all.some(({ exact }) => exact),
+    exact: exactnessOf(...all),
   };
   const mayBeNan = types.some((type) => type.mayBeNan);
   return scalars.includes('u64') && bounds.low < 0 ? DOUBLE : wholeType(bounds, scalars, mayBeNan);

@@ -1,12 +1,14 @@
 // Prints a loop kernel as C, and its instructions in a GPU's dialect of C. A kernel includes no header, so that it compiles quickly, and where only the compiler is installed.
 import type { Element } from '../../support/items.js';
 import {
-  type Atom,
+  BIT_OPERATIONS,
   INFIX,
-  type Instruction,
   isConstant,
   isFloat,
   isPointer,
+  type Accumulation,
+  type Atom,
+  type Instruction,
   type LoopKernel,
   type Operation,
   type ScalarType,
@@ -21,6 +23,8 @@ export interface Dialect {
   leadingZeros: (value: string) => string;
   /** Set if signed integers may not overflow. They then wrap as this type. */
   unsigned?: string;
+  /** Whether memory is combined into by functions such as `sum_f64`, which are atomic. */
+  atomic?: boolean;
 }
 
 const PLAIN_C: Dialect = {
@@ -41,7 +45,7 @@ const PLAIN_C: Dialect = {
 };
 
 /** Where JavaScript's arithmetic differs from C's. */
-const PRELUDE = `
+export const JAVASCRIPT_ARITHMETIC = `
 static inline long long to_int64(double x) {
   if (__builtin_fabs(x) < 0x1p63) return (long long)x;
   if (!(__builtin_fabs(x) < __builtin_inf())) return 0;
@@ -64,17 +68,31 @@ export function textOf({ types, nan, infinity, longSuffix }: Dialect, atom: Atom
   return `((${types[atom.type]})${Number(atom.value) < 0 || Object.is(atom.value, -0) ? '-' : ''}${digits})`;
 }
 
+export function combination(
+  { library, unsigned }: Dialect,
+  operation: Accumulation,
+  type: ScalarType,
+  a: string,
+  b: string,
+): string {
+  if (operation === 'sum') return unsigned && type === 'i64' ? `(${unsigned})${a} + ${b}` : `${a} + ${b}`;
+  const order = operation === 'min' ? '<' : '>';
+  const one = type === 'f32' ? '1.0f' : '1.0';
+  const ties = ` | (${b} != ${b}) | ((${b} == ${a}) & (${library('copysign', type)}(${one}, ${b}) ${order} 0))`;
+  return `((${b} ${order} ${a})${isFloat({ type }) ? ties : ''} ? ${b} : ${a})`;
+}
+
 function expression(dialect: Dialect, operation: Operation, operands: Atom[]): string {
   const texts = operands.map((operand) => textOf(dialect, operand));
   const [a, b, c] = texts;
   const float = isFloat(operands[0]);
   if (dialect.unsigned && operands[0].type === 'i64') {
     if (operation === 'negate') return `-(${dialect.unsigned})${a}`;
-    if (['+', '-', '*'].includes(operation)) return `(${dialect.unsigned})${a} ${operation} ${b}`;
+    if (['+', '-', '*', '<<'].includes(operation)) return `(${dialect.unsigned})${a} ${operation} ${b}`;
   }
   // Both sides are already computed, and a branch would stop the vectoriser.
   if (operation === '&&' || operation === '||') return `${a} ${operation[0]} ${b}`;
-  if ((INFIX as readonly string[]).includes(operation)) return `${a} ${operation} ${b}`;
+  if (([...INFIX, ...BIT_OPERATIONS] as string[]).includes(operation)) return `${a} ${operation} ${b}`;
   switch (operation) {
     case '%':
       return float ? `modulo(${a}, ${b})` : `${a} % ${b}`;
@@ -92,6 +110,11 @@ function expression(dialect: Dialect, operation: Operation, operands: Atom[]): s
       return `(int)${float ? `to_int64(${a})` : a}`;
     case 'toInt64':
       return `to_int64(${a})`;
+    case 'imul':
+      return `(int)(${a} * ${b})`;
+    case 'min':
+    case 'max':
+      return combination(dialect, operation, operands[0].type, a, b);
     case 'clz32':
       return dialect.leadingZeros(a);
     default:
@@ -118,9 +141,19 @@ function statement(dialect: Dialect, instruction: Instruction): string {
       return declare(instruction.result, `p${instruction.pointer.id}[${text(instruction.offset)}]`);
     case 'store':
       return `p${instruction.pointer.id}[${text(instruction.offset)}] = ${text(instruction.value)};`;
+    case 'accumulate': {
+      const { operation, total, value } = instruction;
+      return `${text(total)} = ${combination(dialect, operation, total.type, text(total), text(value))};`;
+    }
     case 'combine': {
       const { operation, pointer, offset, value } = instruction;
-      return `${operation}_${pointer.element}(p${pointer.id} + ${text(offset)}, ${text(value)});`;
+      const place = `p${pointer.id}[${text(offset)}]`;
+      if (dialect.atomic) return `${operation}_${pointer.element}(&${place}, ${text(value)});`;
+      return `${place} = ${combination(dialect, operation, value.type, place, text(value))};`;
+    }
+    case 'fail': {
+      const [check, culprit] = instruction.fault.map(text);
+      return `if (${check} == 0) ${check} = ${instruction.check}, ${culprit} = ${text(instruction.value)};`;
     }
     case 'point': {
       const { pointer, base, offset } = instruction;
@@ -143,4 +176,4 @@ function statement(dialect: Dialect, instruction: Instruction): string {
 }
 
 export const renderC = ({ tiles, count, instructions }: LoopKernel): string =>
-  `${PRELUDE}\nvoid run(const double *p${tiles.id}, long long v${count.id}, const double *memories) ${renderInstructions(PLAIN_C, instructions)}\n`;
+  `${JAVASCRIPT_ARITHMETIC}\nvoid run(const double *p${tiles.id}, long long v${count.id}, const double *memories) ${renderInstructions(PLAIN_C, instructions)}\n`;

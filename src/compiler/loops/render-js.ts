@@ -1,12 +1,15 @@
-// Prints a loop kernel as JavaScript, for machines without a C compiler. A pointer is a typed array and an offset.
+// Prints a loop kernel as JavaScript, for what the interpreter cannot run: loops in batches, and all loops where the
+// addon is missing. A pointer is a typed array and an offset.
 import {
-  type Atom,
+  BIT_OPERATIONS,
   INFIX,
-  type Instruction,
   isConstant,
   isFloat,
   isLong,
   isPointer,
+  type Accumulation,
+  type Atom,
+  type Instruction,
   type LoopKernel,
   type Operation,
   type Pointer,
@@ -29,6 +32,20 @@ function conversion(from: Atom, to: ScalarType): string {
   return to === 'i53' ? `(${value} | 0) === ${value} ? ${value} | 0 : ${value}` : value;
 }
 
+function combination(operation: Accumulation, type: ScalarType, a: string, b: string): string {
+  if (operation === 'sum') return inType(type, `${a} + ${b}`);
+  return isLong({ type })
+    ? `${b} ${operation === 'min' ? '<' : '>'} ${a} ? ${b} : ${a}`
+    : `Math.${operation}(${a}, ${b})`;
+}
+
+/** The operands have 32 bits, signed or not, and the result has all of its bits. */
+function onShortBits(operation: Operation, a: string, b: string): string {
+  if (operation === '<<') return `${a} * 2 ** ${b}`;
+  if (operation === '>>') return `${a} < 0 ? ${a} >> ${b} : ${a} >>> ${b}`;
+  return operation === '&' ? `${a} < 0 && ${b} < 0 ? ${a} & ${b} : (${a} & ${b}) >>> 0` : `${a} ${operation} ${b}`;
+}
+
 function expression(operation: Operation, operands: Atom[], type: ScalarType): string {
   const [a, b, c] = operands.map(text);
   const [first] = operands;
@@ -39,7 +56,8 @@ function expression(operation: Operation, operands: Atom[], type: ScalarType): s
       ? ' + 0'
       : '';
   if (operation === '*' || operation === '%') return `${a} ${operation} ${b}${unsigned}`;
-  if ((INFIX as readonly string[]).includes(operation)) return `${a} ${operation} ${b}`;
+  if (type === 'i53' && (BIT_OPERATIONS as readonly string[]).includes(operation)) return onShortBits(operation, a, b);
+  if (([...INFIX, ...BIT_OPERATIONS] as string[]).includes(operation)) return `${a} ${operation} ${b}`;
   switch (operation) {
     case 'negate':
       return type === 'i53' ? `0 - ${a}` : `-${a}`;
@@ -49,6 +67,9 @@ function expression(operation: Operation, operands: Atom[], type: ScalarType): s
       return `${a} ? ${b} : ${c}`;
     case 'copysign':
       return `${b} < 0 || 1 / ${b} < 0 ? -Math.abs(${a}) : Math.abs(${a})`;
+    case 'min':
+    case 'max':
+      return combination(operation, type, a, b);
     case 'convert':
       return conversion(first, type);
     case 'toInt32':
@@ -82,8 +103,16 @@ function statement(instruction: Instruction): string {
       return `const ${text(instruction.result)} = ${element(instruction.pointer, instruction.offset)};`;
     case 'store':
       return `${element(instruction.pointer, instruction.offset)} = ${text(instruction.value)};`;
-    case 'combine':
-      throw new Error('Only loops for a GPU combine atomically');
+    case 'accumulate':
+    case 'combine': {
+      const { operation, value } = instruction;
+      const place = 'total' in instruction ? text(instruction.total) : element(instruction.pointer, instruction.offset);
+      return `${place} = ${combination(operation, value.type, place, text(value))};`;
+    }
+    case 'fail': {
+      const [check, culprit] = instruction.fault.map(text);
+      return `if (${check} === 0) ${check} = ${instruction.check}, ${culprit} = ${text(instruction.value)};`;
+    }
     case 'point': {
       const { pointer, base, offset } = instruction;
       const [array, start] = isPointer(base) ? [`a${base.id}`, `p${base.id} + `] : [`memories[${text(base)}]`, ''];

@@ -9,7 +9,9 @@ export interface Declared {
 
 export const ARITHMETIC = ['+', '-', '*', '/', '%', '**'] as const;
 export const ORDERINGS = ['<', '<=', '>', '>='] as const;
-export const BINARY_OPERATORS = [...ARITHMETIC, ...ORDERINGS, '==', '!=', '===', '!=='] as const;
+export const BIT_OPERATORS = ['&', '|', '^', '<<', '>>', '>>>'] as const;
+export type BitOperator = (typeof BIT_OPERATORS)[number];
+export const BINARY_OPERATORS = [...ARITHMETIC, ...BIT_OPERATORS, ...ORDERINGS, '==', '!=', '===', '!=='] as const;
 export type BinaryOperator = (typeof BINARY_OPERATORS)[number];
 
 export type Term = { at: number } & (

@@ -1,5 +1,5 @@
 // Checks the names and types of a body's expressions, and lowers them.
-import { ArgumentError, DtypeError, type PanarrayError, ShapeError } from '../../support/errors.js';
+import { ArgumentError, DtypeError, ShapeError, type PanarrayError } from '../../support/errors.js';
 import type { Accesses } from './accesses.js';
 import type { Arithmetic } from './arithmetic.js';
 import type { Builder } from './builder.js';
@@ -7,19 +7,28 @@ import { sumOfSquares } from './complex.js';
 import type { Mention, Signature } from './element.js';
 import { CONSTANTS, FUNCTIONS, power } from './functions.js';
 import { Hazards } from './hazards.js';
-import { type Atom, type Instruction, isConstant, type Variable } from './loop-ir.js';
+import { isConstant, type Atom, type Instruction, type Variable } from './loop-ir.js';
 import {
   atomsOf,
   literal,
   numberBetween,
   partsOf,
-  type Quantity,
   typeOf,
   wholeConstant,
   wider,
   withAtoms,
+  type Quantity,
 } from './quantities.js';
-import { type BinaryOperator, type Body, type Declared, errorAt, ORDERINGS, type Term, type TermOf } from './syntax.js';
+import {
+  BIT_OPERATORS,
+  errorAt,
+  ORDERINGS,
+  type BinaryOperator,
+  type Body,
+  type Declared,
+  type Term,
+  type TermOf,
+} from './syntax.js';
 
 export class Terms {
   readonly declared = new Map<Declared, Quantity>();
@@ -120,7 +129,7 @@ export class Terms {
 
   binary(operator: BinaryOperator, left: Quantity, right: Quantity, at: number): Quantity {
     if (operator === '**') return power(this.on, left, right);
-    if (operator === '%' || (ORDERINGS as readonly string[]).includes(operator))
+    if (operator === '%' || ([...ORDERINGS, ...BIT_OPERATORS] as string[]).includes(operator))
       for (const side of [left, right]) this.real(side, at, operator);
     return this.on.binary(operator, left, right);
   }

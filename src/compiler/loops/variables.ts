@@ -1,6 +1,15 @@
 // Finds the type of each `let`: one that holds all that it is ever assigned. That is known only once the whole body has
 // been lowered, so the body is lowered again until no type changes.
-import { type Bounds, INT64, numberBetween, type QuantityType, sameType, wholeType, wider } from './quantities.js';
+import {
+  exactnessOf,
+  INT64,
+  numberBetween,
+  sameType,
+  wholeType,
+  wider,
+  type Bounds,
+  type QuantityType,
+} from './quantities.js';
 import type { Declared } from './syntax.js';
 
 /** Bounds that have grown this often are given up. */
@@ -51,7 +60,7 @@ export class VariableTypes {
     for (const [declared, { used, assigned, drift }] of this.seen) {
       const { bounds, scalar, mayBeNan } = assigned;
       const within = (low: number, high: number): QuantityType =>
-        wholeType({ low, high, exact: !!bounds?.exact }, [scalar], mayBeNan);
+        wholeType({ low, high, exact: exactnessOf(bounds) }, [scalar], mayBeNan);
       const drifted = bounds && (drift.low || drift.high) && within(bounds.low + drift.low, bounds.high + drift.high);
       let type = wider(drifted || assigned, ...used);
       if (used.every((one) => sameType(one, type))) continue;

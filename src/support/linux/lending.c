@@ -1,9 +1,6 @@
 // The addon's calls that let a socket read an array's own pages.
-#define _GNU_SOURCE
-#define NAPI_VERSION 8
 #include <errno.h>
 #include <fcntl.h>
-#include <node_api.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <sys/socket.h>

@@ -1,8 +1,5 @@
 // The addon's calls on pages, and on memory that processes share. Each returns -1 where the system refuses.
-#define _GNU_SOURCE
-#define NAPI_VERSION 8
 #include <fcntl.h>
-#include <node_api.h>
 #include <sched.h>
 #include <stdint.h>
 #include <sys/mman.h>
@@ -17,8 +14,6 @@
 #endif
 
 enum { HUGE_PAGE = 1 << 21 };
-
-void read_numbers(napi_env env, napi_callback_info info, size_t count, double *numbers);
 
 static napi_value number(napi_env env, intptr_t value) {
   napi_value result;

@@ -1,13 +1,14 @@
 // The transport of a rank that shares memory with others on its host. What it cannot carry, it hands to the sockets.
 import { closeSync } from 'node:fs';
-import { type Arena, arenaOffsetOf } from '../../memory/arena.js';
-import { type Memory, memoryAt } from '../../memory/memory.js';
+import { emptyPool } from '../../memory/allocator.js';
+import { arenaOffsetOf, type Arena } from '../../memory/arena.js';
+import { memoryAt, type Memory } from '../../memory/memory.js';
 import { linkOf } from '../../memory/offers.js';
 import { addon } from '../../support/addon.js';
 import { sum } from '../../support/lists.js';
-import type { Flight, PeerBoxes, PreparedRoutes, Routes, Transport } from '../transport.js';
-import { SharedFlight, type Surroundings } from './flights.js';
-import { createArena, type Neighbour, type Offer, unmapNeighbour } from './neighbours.js';
+import type { ExchangeRequest, PeerBoxes, PreparedRoutes, Routes, Transport } from '../transport.js';
+import { SharedRequest, type Surroundings } from './requests.js';
+import { createArena, unmapNeighbour, type Neighbour, type Offer } from './neighbours.js';
 import { ringBytesFor, Rings, ringsBytes } from './rings.js';
 import { Signals, type SignalsListener } from './signals.js';
 
@@ -30,7 +31,7 @@ export function makeOffering(ranksOnHost: number): Offering | undefined {
   const arena = createArena(ranksOnHost);
   if (!arena) return undefined;
   arena.open();
-  const memory = arena.allocate(ringsBytes(ranksOnHost));
+  const memory = arena.allocate(ringsBytes(ranksOnHost))?.memory;
   const bell = addon()?.mapping?.createPipe() ?? -1;
   if (!memory || bell < 0) return void withdraw(arena, bell);
   const offer = {
@@ -49,7 +50,7 @@ export function withdraw(arena: Arena, bell: number): void {
 }
 
 /** One flight made of two. `isNear` says which peers the first has. */
-function together(near: Flight, far: Flight, isNear: (part: PeerBoxes) => boolean): Flight {
+function together(near: ExchangeRequest, far: ExchangeRequest, isNear: (part: PeerBoxes) => boolean): ExchangeRequest {
   const both = async <T>(a: Promise<T>, b: Promise<T>): Promise<T[]> =>
     Promise.allSettled([a, b]).then(() => Promise.all([a, b]));
   const quiet = <T>(promise: Promise<T>): Promise<T> => (promise.catch(() => {}), promise);
@@ -63,8 +64,8 @@ function together(near: Flight, far: Flight, isNear: (part: PeerBoxes) => boolea
       return written;
     },
     band: (band) => quiet(both(near.band(band), far.band(band))),
-    cancel: () => [near, far].forEach((flight) => flight.cancel()),
-    landed: quiet(both(near.landed, far.landed).then(sum)),
+    cancel: () => [near, far].forEach((request) => request.cancel()),
+    completed: quiet(both(near.completed, far.completed).then(sum)),
   };
 }
 
@@ -115,9 +116,9 @@ export class SharedTransport implements Transport {
       start: (dst, src, options) => {
         // Sums are made in the order of their arrival, by the receiver's one progress thread.
         if (options.update !== 'replace' || isEmpty(near)) return sockets.prepare(routes).start(dst, src, options);
-        const farFlight = distant?.start(dst, src, options);
-        const nearFlight = new SharedFlight(this.around, near, dst, src, options);
-        return farFlight ? together(nearFlight, farFlight, isNear) : nearFlight;
+        const farRequest = distant?.start(dst, src, options);
+        const nearRequest = new SharedRequest(this.around, near, dst, src, options);
+        return farRequest ? together(nearRequest, farRequest, isNear) : nearRequest;
       },
     };
   }
@@ -126,6 +127,7 @@ export class SharedTransport implements Transport {
     this.signals.close();
     for (const neighbour of this.neighbours.values()) unmapNeighbour(neighbour);
     this.neighbours.clear();
+    emptyPool();
     this.arena.close();
   }
 }

@@ -1,14 +1,14 @@
 // The first line of an array's segment says how many collectives on the array its rank has finished, and which
 // fill it made last. Other ranks read it before they reach in, and so does the progress thread, which then needs no
 // notice of each call.
-import { updateAt } from '../../device/update.js';
+import { updateAt } from '../../device/access.js';
 import type { Memory } from '../../memory/memory.js';
 import { HEADER_BYTES } from '../../memory/segment.js';
 import { remembered } from '../../support/cache.js';
 import type { Item } from '../../support/items.js';
 import type { FillMark } from '../transport.js';
 
-const [VERSION, AWAITED, FILL_COLLECTIVES, FILL_COUNT] = [0, 1, 2, 3];
+const [VERSION, AWAITED, FILL_COLLECTIVES, FILL_COUNT, NAME_LOW, NAME_HIGH] = [0, 1, 2, 3, 4, 5];
 const WORD: Item = { element: 'i32', parts: 1 };
 
 const offsetsOf = (...words: number[]): Float64Array => Float64Array.from(words, (word) => 4 * word - HEADER_BYTES);
@@ -17,7 +17,7 @@ const seen = new Int32Array(2);
 
 type Fill = Pick<FillMark, 'collectives' | 'count'>;
 
-const headerOf = remembered(({ buffer, byteOffset }: Memory) => new Int32Array(buffer, byteOffset - HEADER_BYTES, 4));
+const headerOf = remembered(({ buffer, byteOffset }: Memory) => new Int32Array(buffer, byteOffset - HEADER_BYTES, 6));
 /** Counts wrap at 32 bits. */
 const isAtLeast = (count: number, wanted: number): boolean => ((count - wanted) | 0) >= 0;
 
@@ -60,4 +60,16 @@ export function fillsSince(memory: Memory, collectives: number): number {
 export function neighbourHasFilled(memory: Memory, { collectives, count }: Fill): boolean {
   updateAt(memory, WORD, 'keep', FILL_OFFSETS, seen, seen);
   return seen[0] === (collectives | 0) && isAtLeast(seen[1], count);
+}
+
+/** The hash of the name of an array that has taken over a window, or 0. */
+export function publishName(memory: Memory, hash: number): void {
+  const header = headerOf(memory);
+  Atomics.store(header, NAME_LOW, hash);
+  Atomics.store(header, NAME_HIGH, hash / 2 ** 32);
+}
+
+export function hasName(memory: Memory, hash: number): boolean {
+  const header = headerOf(memory);
+  return Atomics.load(header, NAME_HIGH) === ((hash / 2 ** 32) | 0) && Atomics.load(header, NAME_LOW) === (hash | 0);
 }

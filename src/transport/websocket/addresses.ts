@@ -1,7 +1,7 @@
 // This host's addresses, and the order in which to try a peer's.
 import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname, networkInterfaces } from 'node:os';
-import type { Card } from './protocol.js';
+import type { RankAddress } from '../protocol.js';
 
 export const isLoopback = (address: string): boolean => /^(localhost|::1|(::ffff:)?127(\.\d+){3})$/.test(address);
 
@@ -27,7 +27,10 @@ export function networkName(): string {
 }
 
 /** Loopback is the way to a rank on this host, and never to one elsewhere. */
-export function routesTo({ addresses, network }: Pick<Card, 'addresses' | 'network'>, ownNetwork: string): string[] {
+export function routesTo(
+  { addresses, network }: Pick<RankAddress, 'addresses' | 'network'>,
+  ownNetwork: string,
+): string[] {
   if (!network) return addresses;
   const fitting = addresses.filter((address) => isLoopback(address) === (network === ownNetwork));
   return fitting.length ? fitting : addresses;

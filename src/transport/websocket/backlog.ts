@@ -1,9 +1,9 @@
 // What a transfer has yet to send to one peer, and its cutting into frames.
-import { copyPatch } from '../../device/copy.js';
-import { isOnCard, type Memory } from '../../memory/memory.js';
-import { type Box, forEachOffset, itemCount, packed, patching } from '../../support/box.js';
-import { MAX_BOXES_A_FRAME } from './protocol.js';
-import type { Loan } from './writer.js';
+import { copyBoxes } from '../../device/access.js';
+import { isOnHost, type Memory } from '../../memory/memory.js';
+import { forEachOffset, itemCount, packed, patching, type Box } from '../../support/box.js';
+import { MAX_BOXES_A_FRAME } from '../protocol.js';
+import type { ZeroCopySend } from './writer.js';
 
 interface Feed {
   band: number;
@@ -68,8 +68,8 @@ export function runsOf(
   memory: Memory,
   itemBytes: number,
   shortest: number,
-): Loan | undefined {
-  if (isOnCard(memory)) return undefined;
+): ZeroCopySend | undefined {
+  if (!isOnHost(memory)) return undefined;
   const runs: number[] = [];
   for (const { dims, src } of patches) {
     const inner = dims.at(-1);
@@ -83,7 +83,7 @@ export function runsOf(
 export function pack({ patches, bytes }: Chunk, src: Memory, itemBytes: number, buffer: Uint8Array): Uint8Array {
   let at = 0;
   for (const patch of patches) {
-    copyPatch(buffer, src, packed(patch, 'dst', at, itemBytes), itemBytes);
+    copyBoxes(buffer, src, [packed(patch, 'dst', at, itemBytes)], itemBytes);
     at += itemCount(patch) * itemBytes;
   }
   return buffer.subarray(0, bytes);

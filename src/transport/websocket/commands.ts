@@ -1,13 +1,14 @@
 // What the main thread and the progress thread tell each other.
-import type { Update } from '../../device/update.js';
+import type { Update } from '../../device/updates.js';
 import type { Memory } from '../../memory/memory.js';
 import type { Box } from '../../support/box.js';
 import type { Item } from '../../support/items.js';
 import type { TimeSpan } from '../../support/trace.js';
+import type { Fault, RankAddress } from '../protocol.js';
 import type { MessageTag } from '../records.js';
 import type { Round } from '../relay.js';
-import type { FlightOptions, PeerBoxes, Routes, Target, Volume, Window } from '../transport.js';
-import type { Card, Fault } from './protocol.js';
+import type { WindowNotice } from '../services/registrations.js';
+import type { PeerBoxes, RequestOptions, Routes, Target, Volume } from '../transport.js';
 import type { Listen, Tls } from './sockets.js';
 
 export interface NetConfig {
@@ -22,6 +23,7 @@ export interface NetConfig {
   lends: boolean;
   /** The most that one rank sends another in an exchange as a single message. */
   eagerBytes: number;
+  gpus: string[];
   heartbeatSeconds: number;
   startupSeconds: number;
   /** How long a rank may live on after a fault. */
@@ -32,14 +34,14 @@ export interface NetConfig {
 }
 
 /** Where rank 0 listens, and the secret to prove there. */
-export interface Contact extends Pick<Card, 'host' | 'network' | 'addresses' | 'port'> {
+export interface Contact extends Pick<RankAddress, 'host' | 'network' | 'addresses' | 'port'> {
   secret: string;
   /** It came from a file, which an earlier job of the same name may have left. */
   mayBeStale: boolean;
 }
 
 /** This rank's part in moving boxes. The ranks that take part use the same key. */
-export interface Transfer extends Omit<FlightOptions, 'fed' | 'agreed' | 'bands'> {
+export interface Transfer extends Omit<RequestOptions, 'fed' | 'agreed' | 'bands'> {
   bands?: { name: string; bytes: number[] };
   item: Item;
   src?: Memory;
@@ -76,11 +78,11 @@ export interface BoxAccess {
   boxes: Box[];
 }
 
-/** Which thread may write to a lane. */
+/** Which thread may write to a direct connection. */
 export const WRITER = { none: 0, main: 1, progress: 2 };
 
-/** A lane, as the main thread gets it. It starts as the writer. */
-export interface LaneGrant {
+/** A direct connection, as the main thread gets it. It starts as the writer. */
+export interface ConnectionGrant {
   id: number;
   peer: number;
   fd: number;
@@ -111,22 +113,19 @@ export type Request =
 
 export type Notice =
   | ({ type: 'send' } & Message)
-  | { type: 'openLane'; peer: number }
-  | { type: 'finishLane'; lane: number; bytes: Uint8Array }
-  | { type: 'dropLane'; lane: number }
-  | { type: 'laneCounts'; counts: Int32Array }
+  | { type: 'openConnection'; peer: number }
+  | { type: 'finishConnection'; connection: number; bytes: Uint8Array }
+  | { type: 'dropConnection'; connection: number }
+  | { type: 'connectionCounts'; counts: Int32Array }
   | { type: 'meet'; contact: Contact }
   | { type: 'feed'; key: string; sends: PeerBoxes[] }
   | { type: 'cancel'; key: string }
-  | { type: 'register'; window: Window }
-  | { type: 'version'; window: string; version: number }
-  | { type: 'release'; window: string; discard: boolean }
+  | WindowNotice
   | { type: 'share'; bell: Int32Array }
-  | { type: 'forget'; window: string }
   | { type: 'unlock'; peer: number; name: string }
   | { type: 'counter'; name: string; counter: Float64Array }
   | { type: 'watch'; peer: number }
-  | { type: 'idle'; eventsSeen: number; bell: number; laneMessages: number; waitingIn: string; senders: number[] }
+  | { type: 'idle'; eventsSeen: number; bell: number; connectionMessages: number; waitingIn: string; senders: number[] }
   | { type: 'abort'; peer: number; what: string }
   | { type: 'leave'; sent: Map<number, number> }
   | { type: 'collect' };
@@ -134,11 +133,11 @@ export type Notice =
 export type Command = (Request & { id: number }) | (Notice & { id?: undefined });
 
 export type Event =
-  | { type: 'listening'; card: Card }
-  | { type: 'joined'; cards: Card[] }
+  | { type: 'listening'; listing: RankAddress }
+  | { type: 'joined'; directory: RankAddress[] }
   | { type: 'done'; id: number; result?: Uint8Array | TimeSpan[] | number; refusal?: string }
   | ({ type: 'message' } & Message)
-  | { type: 'lane'; grant: LaneGrant }
+  | { type: 'connection'; grant: ConnectionGrant }
   | { type: 'closed'; window: string }
   | { type: 'left'; peer: number; sent: number }
   | { type: 'fault'; fault: Fault };

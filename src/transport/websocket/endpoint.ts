@@ -1,27 +1,23 @@
 // The WebSocket transport, as the rest of a rank sees it. It can carry everything, and alone makes the job: the
 // handshake, heartbeats, faults, locks, and one-sided calls that a peer's progress thread serves.
-import { card } from '../../device/gpu/card.js';
-import { holdOn } from '../../device/gpu/memory.js';
-import { holdForOthers } from '../../memory/arena.js';
-import { isOnCard, stretchOf } from '../../memory/memory.js';
+import { stretchOf } from '../../memory/memory.js';
 import { sum, times } from '../../support/lists.js';
 import type { TimeSpan } from '../../support/trace.js';
 import { copyOf } from '../mailbox.js';
+import { MAX_BOXES_A_FRAME } from '../protocol.js';
 import type { MessageTag } from '../records.js';
 import {
   bytesIn,
-  type Flight,
+  type ExchangeRequest,
   type PeerBoxes,
   type PreparedRoutes,
   type Routes,
   type Target,
   type Transport,
   type Volume,
-  type Window,
 } from '../transport.js';
 import type { BoxAccess, Contact, ElementUpdates, RelayedTransfer, Request, Transfer } from './commands.js';
 import { ProgressPort } from './progress-port.js';
-import { MAX_BOXES_A_FRAME } from './protocol.js';
 
 const ignore = (): void => {};
 
@@ -49,12 +45,12 @@ export class Endpoint extends ProgressPort implements Transport {
           sum(parts.map(({ peer, bytes }) => (senders.has(peer) ? bytes : 0)));
         const bands = cuts && { name: cuts.name, bytes: cuts.parts.map(bytesOf) };
         const transfer = { ...options, bands, ...volumes, dst: stretchOf(dst), src: stretchOf(src) };
-        return this.fly(transfer, fed ? undefined : sends);
+        return this.begin(transfer, fed ? undefined : sends);
       },
     };
   }
 
-  private fly(transfer: Transfer, first?: PeerBoxes[]): Flight {
+  private begin(transfer: Transfer, first?: PeerBoxes[]): ExchangeRequest {
     const { key } = transfer;
     // A fault rejects all of these at once, and the caller awaits only one of them.
     const ask = (request: Request): Promise<unknown> => {
@@ -63,7 +59,7 @@ export class Endpoint extends ProgressPort implements Transport {
       return answer;
     };
     return {
-      landed: ask({ type: 'transfer', transfer, first }) as Promise<number>,
+      completed: ask({ type: 'transfer', transfer, first }) as Promise<number>,
       feed: (sends, confirm) =>
         confirm ? ask({ type: 'feed', key, sends }) : void this.post({ type: 'feed', key, sends }),
       band: (band) => ask({ type: 'band', key, band }),
@@ -73,30 +69,6 @@ export class Endpoint extends ProgressPort implements Transport {
 
   async relay(transfer: RelayedTransfer): Promise<void> {
     await this.request({ type: 'relay', ...transfer, dst: stretchOf(transfer.dst), src: stretchOf(transfer.src) });
-  }
-
-  /** Lets other ranks reach an array's memory. */
-  openWindow(window: Window): void {
-    const hold = holdForOthers(window.memory);
-    if (hold) this.holds.set(window.name, hold);
-    const { memory, versioned } = window;
-    const held = isOnCard(memory) ? { memory: holdOn(memory), card: card() } : { memory: stretchOf(memory) };
-    this.post({ type: 'register', window: { ...window, ...held, hold, versioned: stretchOf(versioned) } });
-  }
-
-  /** Says how many collectives on the array this rank has finished. */
-  advanceWindow(window: string, version: number): void {
-    this.post({ type: 'version', window, version });
-  }
-
-  /** Ends this rank's use of an array. With `discard`, its pages return once every rank has done so. */
-  leaveWindow(window: string, discard: boolean): void {
-    this.post({ type: 'release', window, discard });
-  }
-
-  /** Ends an array that some of its ranks never created. */
-  forgetWindow(window: string): void {
-    this.post({ type: 'forget', window });
   }
 
   /** Where the array lies in its owner's arena, or −1. */
@@ -156,7 +128,7 @@ export class Endpoint extends ProgressPort implements Transport {
       type: 'idle',
       eventsSeen: this.eventsSeen,
       bell,
-      laneMessages: this.lanes.counts[1],
+      connectionMessages: this.connections.counts[1],
       waitingIn,
       senders,
     });

@@ -4,7 +4,7 @@
 // data at each end.
 import { Packr } from 'msgpackr';
 import { roundUp } from '../../support/integers.js';
-import { checkHeader, type Header, MAX_HEADER_BYTES, MAX_PAYLOAD_BYTES, ProtocolError } from './protocol.js';
+import { checkHeader, type Header, MAX_HEADER_BYTES, MAX_PAYLOAD_BYTES, ProtocolError } from '../protocol.js';
 
 // Records would have the decoder compile code from the peer's keys.
 const packr = new Packr({ useRecords: false, structuredClone: false });
@@ -48,16 +48,16 @@ const READ_BYTES = 2 ** 16;
 const READ_AHEAD_BYTES = 1024;
 
 /** The place of a payload that does not pass through the reader's buffer. Positions count bytes of the payload. */
-export interface Landing {
+export interface ReceiveBuffer {
   put: (bytes: Uint8Array, position: number) => void;
   /** Reads what the socket has, and returns the position reached. */
   read: (fd: number, position: number) => number;
   done: () => void;
 }
 
-/** The rest of a frame whose payload has a landing. */
+/** The rest of a frame whose payload has a receive buffer. */
 interface Diverted {
-  landing: Landing;
+  receiveBuffer: ReceiveBuffer;
   position: number;
   payloadBytes: number;
   /** With the padding. */
@@ -70,15 +70,15 @@ export class FrameReader {
   private filled = 0;
   private wanted = 0;
   private diverted?: Diverted;
-  /** Whether the frame that has begun was found to have no landing. */
+  /** Whether the frame that has begun was found to have no receive buffer. */
   private undivertible = false;
-  /** Whether the last frame had a landing, so that the next one probably has too. */
+  /** Whether the last frame had a receive buffer, so that the next one probably has too. */
   private landsFrames = false;
 
   constructor(
     private readonly masked: boolean,
     private readonly deliver: (header: Header, payload: Uint8Array) => void,
-    private readonly divert?: (header: Header, payloadBytes: number) => Landing | undefined,
+    private readonly divert?: (header: Header, payloadBytes: number) => ReceiveBuffer | undefined,
   ) {}
 
   /** How many bytes the frame that has begun still lacks, if that is known. */
@@ -108,9 +108,9 @@ export class FrameReader {
     this.filled += bytes;
     if (this.diverted) {
       // The next frame must start on a multiple of 8 bytes in the buffer.
-      const landed = this.land(this.diverted, 0);
-      this.buffer.copy(this.buffer, 0, landed, this.filled);
-      this.filled -= landed;
+      const completed = this.land(this.diverted, 0);
+      this.buffer.copy(this.buffer, 0, completed, this.filled);
+      this.filled -= completed;
     }
     let start = 0;
     for (let length; (length = this.diverted ? this.land(this.diverted, start) : this.parse(start)) > 0;)
@@ -126,20 +126,20 @@ export class FrameReader {
   pull(fd: number): void {
     const { diverted } = this;
     if (!diverted || diverted.position >= diverted.payloadBytes) return;
-    diverted.position = diverted.landing.read(fd, diverted.position);
+    diverted.position = diverted.receiveBuffer.read(fd, diverted.position);
     this.land(diverted, this.filled);
   }
 
   /** Passes on what the buffer holds of a diverted frame, and returns how much that was. */
   private land(diverted: Diverted, start: number): number {
-    const { landing, position, payloadBytes, endBytes } = diverted;
+    const { receiveBuffer, position, payloadBytes, endBytes } = diverted;
     const bytes = Math.min(this.filled - start, endBytes - position);
     const useful = Math.min(bytes, payloadBytes - position);
-    if (useful > 0) landing.put(this.buffer.subarray(start, start + useful), position);
+    if (useful > 0) receiveBuffer.put(this.buffer.subarray(start, start + useful), position);
     diverted.position += bytes;
     if (diverted.position < endBytes) return bytes;
     this.diverted = undefined;
-    landing.done();
+    receiveBuffer.done();
     return bytes;
   }
 
@@ -167,12 +167,12 @@ export class FrameReader {
       throw new ProtocolError('a frame whose lengths disagree');
     if (body + gap > this.filled) return 0;
     const header = decodeHeader(buffer.subarray(body + LENGTHS_BYTES, body + LENGTHS_BYTES + headerBytes));
-    const landing = missing > 0 ? this.divert?.(header, payloadBytes) : undefined;
-    this.undivertible = missing > 0 && !landing;
-    this.landsFrames = !!landing;
+    const receiveBuffer = missing > 0 ? this.divert?.(header, payloadBytes) : undefined;
+    this.undivertible = missing > 0 && !receiveBuffer;
+    this.landsFrames = !!receiveBuffer;
     if (this.undivertible) return 0;
-    if (landing) {
-      this.diverted = { landing, position: 0, payloadBytes, endBytes: bodyBytes - gap };
+    if (receiveBuffer) {
+      this.diverted = { receiveBuffer, position: 0, payloadBytes, endBytes: bodyBytes - gap };
       this.wanted = 0;
       return body + gap - start;
     }

@@ -2,7 +2,7 @@
 // prover's role under the job's secret, so it fits no other link, direction or job.
 import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 import { PanarrayError } from '../../support/errors.js';
-import { count, PROTOCOL_VERSION, record, text } from './protocol.js';
+import { count, PROTOCOL_VERSION, record, text } from '../protocol.js';
 
 export const MAX_HANDSHAKE_BYTES = 256;
 

@@ -1,8 +1,8 @@
 import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { addon } from '../../support/addon.js';
-import { FrameReader, type Landing } from './frames.js';
-import type { Header } from './protocol.js';
+import { FrameReader, type ReceiveBuffer } from './frames.js';
+import type { Header } from '../protocol.js';
 import { descriptorOf, type Payload, Writer } from './writer.js';
 
 /**
@@ -30,7 +30,7 @@ const LOW_WATER_BYTES = 2 ** 16;
 
 export interface LinkEvents {
   frame: (link: Link, header: Header, payload: Uint8Array) => void;
-  divert: (link: Link, header: Header, payloadBytes: number) => Landing | undefined;
+  divert: (link: Link, header: Header, payloadBytes: number) => ReceiveBuffer | undefined;
   /** The link can carry no more. `error` is set if the peer broke the protocol. */
   closed: (link: Link, error?: unknown) => void;
 }

@@ -2,30 +2,31 @@
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, withAdvice } from '../../support/errors.js';
+import { ProtocolError, type RankAddress, type Fault, type Fields, type Handlers, type Header } from '../protocol.js';
+import type { Peers } from '../services/peers.js';
 import { routesTo } from './addresses.js';
 import type { NetConfig } from './commands.js';
-import type { Landing } from './frames.js';
+import type { ReceiveBuffer } from './frames.js';
 import { HandshakeError, type Identity } from './handshake.js';
 import { Link, type LinkEvents } from './link.js';
-import { type Card, type Fault, type Fields, type Handlers, type Header, ProtocolError } from './protocol.js';
 import { dial, formatAddress } from './sockets.js';
-import { type Payload, piecesOf } from './writer.js';
+import { piecesOf, type Payload } from './writer.js';
 
 /** A link is dead after this many heartbeats of silence. Counting them lets a whole job be suspended and resumed. */
 export const HEARTBEAT_TICKS = 6;
 const NEXT_ADDRESS_MILLISECONDS = 250;
 const UNCOUNTED = new Set(['ping', 'poll', 'status']);
 
-type Whereabouts = Pick<Card, 'rank' | 'host' | 'network' | 'addresses' | 'port'>;
+type Whereabouts = Pick<RankAddress, 'rank' | 'host' | 'network' | 'addresses' | 'port'>;
 type Frame = [header: Header, payload: Payload, written?: () => void];
 
-export class Mesh {
-  readonly cards: Card[] = [];
+export class Mesh implements Peers {
+  readonly directory: RankAddress[] = [];
   /** Frames that can make a rank go on, for the detection of deadlocks. */
   readonly counts = { sent: 0, received: 0 };
   identity?: Identity;
   /** Says where a frame's data belongs, if it can be read straight there. */
-  findLanding?: (peer: number, fields: Fields['data'], payloadBytes: number) => Landing | undefined;
+  findReceiveBuffer?: (peer: number, fields: Fields['data'], payloadBytes: number) => ReceiveBuffer | undefined;
   private readonly handlers: Handlers = {};
   private readonly links = new Set<Link>();
   /** Two ranks that dial each other at once get two links. Each sends on one only, which keeps its frames in order. */
@@ -86,13 +87,13 @@ export class Mesh {
   }
 
   private sharesPipes(peer: number): boolean {
-    const [card, own] = [this.cards[peer], this.cards[this.config.rank]];
-    return card !== own && !!card?.pipe && !!own.pipe && card.network === own.network;
+    const [listing, own] = [this.directory[peer], this.directory[this.config.rank]];
+    return listing !== own && !!listing?.pipe && !!own.pipe && listing.network === own.network;
   }
 
-  private dialPipe(peer: number, isLane: boolean): Promise<Socket> {
-    const card = this.cards[peer];
-    const destination = { ...card, address: 'localhost', through: card.pipe, isLane };
+  private dialPipe(peer: number, isDirect: boolean): Promise<Socket> {
+    const listing = this.directory[peer];
+    const destination = { ...listing, address: 'localhost', through: listing.pipe, isDirect };
     return dial(this.identity as Identity, destination, undefined, new AbortController().signal);
   }
 
@@ -117,8 +118,8 @@ export class Mesh {
     },
     divert: (link, [kind, ...fields], payloadBytes) => {
       if (kind !== 'data' || this.failed || !this.links.has(link)) return undefined;
-      const landing = this.findLanding?.(link.peer, fields as Fields['data'], payloadBytes);
-      return landing && { ...landing, done: () => (this.counts.received++, landing.done()) };
+      const receiveBuffer = this.findReceiveBuffer?.(link.peer, fields as Fields['data'], payloadBytes);
+      return receiveBuffer && { ...receiveBuffer, done: () => (this.counts.received++, receiveBuffer.done()) };
     },
     closed: (link, error) => {
       const established = this.links.delete(link);
@@ -144,25 +145,25 @@ export class Mesh {
     new Link(peer, socket, false, this.events, isPipe);
   }
 
-  async connect(card: Whereabouts, signal?: AbortSignal): Promise<Link> {
-    return this.adopt(new Link(card.rank, await this.reach(card, false, signal), true, this.events));
+  async connect(listing: Whereabouts, signal?: AbortSignal): Promise<Link> {
+    return this.adopt(new Link(listing.rank, await this.reach(listing, false, signal), true, this.events));
   }
 
-  async dialLane(peer: number): Promise<Socket> {
-    return this.sharesPipes(peer) ? this.dialPipe(peer, true) : this.reach(this.cards[peer], true);
+  async dialConnection(peer: number): Promise<Socket> {
+    return this.sharesPipes(peer) ? this.dialPipe(peer, true) : this.reach(this.directory[peer], true);
   }
 
   /** One attempt at all of a rank's addresses, a little apart. Rejects with what went wrong at each. */
-  private async reach(card: Whereabouts, isLane: boolean, signal?: AbortSignal): Promise<Socket> {
+  private async reach(listing: Whereabouts, isDirect: boolean, signal?: AbortSignal): Promise<Socket> {
     const race = new AbortController();
     const abandon = (): void => race.abort();
     signal?.addEventListener('abort', abandon);
-    const attempts = routesTo(card, this.cards[this.config.rank].network).map(async (address, i) => {
+    const attempts = routesTo(listing, this.directory[this.config.rank].network).map(async (address, i) => {
       if (i > 0) await sleep(i * NEXT_ADDRESS_MILLISECONDS, undefined, race);
-      return dial(this.identity as Identity, { ...card, address, isLane }, this.config.tls, race.signal).catch(
+      return dial(this.identity as Identity, { ...listing, address, isDirect }, this.config.tls, race.signal).catch(
         (error: NodeJS.ErrnoException) => {
           throw new HandshakeError(
-            `${formatAddress(address, card.port)}: ${error.code ?? error.message}`,
+            `${formatAddress(address, listing.port)}: ${error.code ?? error.message}`,
             error instanceof HandshakeError ? error.lasting : error.code === 'EMFILE',
           );
         },
@@ -193,7 +194,7 @@ export class Mesh {
     while (this.queued.has(peer) && !this.closed && !this.failed) {
       try {
         // A rank can be asked for something before it has heard where the others are.
-        if (this.cards[peer]) await this.connect(this.cards[peer], deadline);
+        if (this.directory[peer]) await this.connect(this.directory[peer], deadline);
         else await sleep(5);
       } catch (error) {
         if (this.queued.has(peer) && (deadline.aborted || (error as HandshakeError).lasting)) {
@@ -223,8 +224,8 @@ export class Mesh {
     );
   }
 
-  private hostOf(rank: number): string {
-    return this.cards[rank]?.host ?? 'an unknown host';
+  hostOf(rank: number): string {
+    return this.directory[rank]?.host ?? 'an unknown host';
   }
 
   name(rank: number): string {

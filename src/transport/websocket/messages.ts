@@ -1,7 +1,7 @@
 // Carries serialised JavaScript values, in frames of bounded size.
 import type { MessageTag } from '../records.js';
 import type { Mesh } from './mesh.js';
-import { ProtocolError } from './protocol.js';
+import { ProtocolError } from '../protocol.js';
 import { DEFAULT_CHUNK_BYTES } from './transfers.js';
 
 export class Messages {

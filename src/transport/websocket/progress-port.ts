@@ -1,20 +1,20 @@
 // The main thread's line to the progress thread: commands go down it, and events come up.
 import { Worker } from 'node:worker_threads';
-import { released } from '../../memory/arena.js';
 import { collectionHooks } from '../../memory/pressure.js';
 import { deferred, type Deferred } from '../../support/deferred.js';
 import { messageOf, MismatchError, RankFailedError, withAdvice } from '../../support/errors.js';
 import { packageFile } from '../../support/package.js';
+import type { Fault, RankAddress } from '../protocol.js';
 import type { MessageTag, RecordListener } from '../records.js';
+import { Registrations } from '../services/registrations.js';
 import type { Event, NetConfig, Notice, Request } from './commands.js';
-import { Lanes } from './lanes.js';
-import type { Card, Fault } from './protocol.js';
+import { Connections } from './connections.js';
 
 type Done = Extract<Event, { type: 'done' }>;
 
 export interface EndpointListener {
   message: (peer: number, number: number, tag: MessageTag, bytes: Uint8Array) => void;
-  /** A message on a lane. */
+  /** A message on a direct connection. */
   record: RecordListener;
   left: (peer: number, sent: number) => void;
   fault: (error: Error) => void;
@@ -28,14 +28,13 @@ export function errorOf({ kind, rank, host, message }: Fault): Error {
 }
 
 export class ProgressPort {
-  readonly listening = deferred<Card>();
-  readonly joined = deferred<Card[]>();
+  readonly listening = deferred<RankAddress>();
+  readonly joined = deferred<RankAddress[]>();
   /** Resolves once the job has failed and the other ranks have been told. */
   readonly faulted = deferred<Error>();
-  readonly lanes: Lanes;
+  readonly connections: Connections;
   eventsSeen = 0;
-  /** Of the windows that have yet to close on all of their ranks. */
-  protected readonly holds = new Map<string, Int32Array>();
+  readonly windows: Registrations;
   private failure?: Error;
   private readonly worker: Worker;
   private readonly requests = new Map<number, Deferred<Done>>();
@@ -63,24 +62,24 @@ export class ProgressPort {
     );
     for (const { promise } of [this.listening, this.joined]) promise.catch(() => {});
     collectionHooks.add(this.collect);
-    this.lanes = new Lanes(config, (notice) => this.post(notice), listener.record);
-    this.post({ type: 'laneCounts', counts: this.lanes.counts });
+    this.windows = new Registrations((notice) => this.post(notice));
+    this.connections = new Connections(config, (notice) => this.post(notice), listener.record);
+    this.post({ type: 'connectionCounts', counts: this.connections.counts });
   }
 
   private receive(event: Event): void {
     this.eventsSeen++;
     switch (event.type) {
       case 'listening':
-        return this.listening.resolve(event.card);
+        return this.listening.resolve(event.listing);
       case 'joined':
-        return this.joined.resolve(event.cards);
+        return this.joined.resolve(event.directory);
       case 'message':
         return this.listener.message(event.peer, event.number, event.tag, event.bytes);
-      case 'lane':
-        return this.lanes.adopt(event.grant);
+      case 'connection':
+        return this.connections.adopt(event.grant);
       case 'closed':
-        released(this.holds.get(event.window));
-        return void this.holds.delete(event.window);
+        return this.windows.closed(event.window);
       case 'left':
         return this.listener.left(event.peer, event.sent);
       case 'fault':
@@ -120,10 +119,9 @@ export class ProgressPort {
 
   async close(): Promise<void> {
     collectionHooks.delete(this.collect);
-    await this.lanes.close(!this.failure);
+    await this.connections.close(!this.failure);
     await this.request({ type: 'close' });
     await this.worker.terminate();
-    for (const hold of this.holds.values()) released(hold.fill(0));
-    this.holds.clear();
+    this.windows.clear();
   }
 }

@@ -2,27 +2,28 @@
 import { randomUUID } from 'node:crypto';
 import { writeSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { useAtomics } from '../../device/update.js';
+import { parentPort, workerData, type MessagePort } from 'node:worker_threads';
+import { useAtomics } from '../../device/devices.js';
 import { collectGarbage } from '../../memory/pressure.js';
 import { endProcess } from '../../support/ending.js';
 import { messageOf } from '../../support/errors.js';
 import { cores } from '../../support/machine.js';
 import { startTracing, takeSpans } from '../../support/trace.js';
+import { stageOf } from '../protocol.js';
+import { DeadlockDetector } from '../services/deadlock.js';
+import { serveLocks } from '../services/locks.js';
+import { Replies } from '../services/replies.js';
+import { Windows } from '../services/windows.js';
 import { hostAddresses, networkName } from './addresses.js';
 import type { Command, Event, NetConfig } from './commands.js';
-import { LaneKeeper } from './lane-keeper.js';
-import { serveLocks } from './locks.js';
+import { ConnectionKeeper } from './connection-keeper.js';
 import { Mesh } from './mesh.js';
 import { Messages } from './messages.js';
-import { stageOf } from './protocol.js';
+import { OneSided } from './one-sided.js';
 import { RELAY_TAG, relayMailbox, runRelayed } from './relayed-transfers.js';
-import { Replies } from './replies.js';
 import { Roster } from './roster.js';
 import { listen } from './sockets.js';
-import { Stalls } from './stalls.js';
 import { Transfers } from './transfers.js';
-import { Windows } from './windows.js';
 
 const PARENT_POLL_MILLISECONDS = 400;
 /** The main thread exits by itself at the end of the grace. This much later, it must be inside a computation. */
@@ -34,7 +35,7 @@ let eventsPosted = 0;
 
 function post(event: Event, owned?: Uint8Array): void {
   eventsPosted++;
-  stalls.setWaiting('');
+  deadlocks.setWaiting('');
   port.postMessage(event, owned && owned.length > 4096 ? [owned.buffer as ArrayBuffer] : []);
 }
 
@@ -53,16 +54,17 @@ const mesh = new Mesh(config, (fault) => {
     1000 * config.graceSeconds + KILL_AFTER_MILLISECONDS,
   );
 });
-const stalls = new Stalls(mesh, (peer, sent) => post({ type: 'left', peer, sent }));
+const deadlocks = new DeadlockDetector(mesh, (peer, sent) => post({ type: 'left', peer, sent }));
 const replies = new Replies(mesh);
 const transfers = new Transfers(mesh);
-const windows = new Windows(mesh, transfers, replies, stalls, (window) => post({ type: 'closed', window }));
+const windows = new Windows(mesh, deadlocks, (window) => post({ type: 'closed', window }));
+const oneSided = new OneSided(mesh, transfers, replies, windows);
 const messages = new Messages(mesh, (peer, number, tag, bytes) =>
   typeof tag === 'string' && tag.startsWith(RELAY_TAG)
     ? relayMailbox.deliver(peer, tag, bytes)
     : post({ type: 'message', peer, number, tag, bytes }, bytes),
 );
-const lanes = new LaneKeeper(mesh, (grant) => post({ type: 'lane', grant }));
+const connections = new ConnectionKeeper(mesh, (grant) => post({ type: 'connection', grant }));
 serveLocks(mesh);
 
 function obey(command: Command, roster: Roster): void {
@@ -74,21 +76,21 @@ function obey(command: Command, roster: Roster): void {
     mesh.send(peer, ...frame);
   };
   if (command.type === 'idle')
-    stalls.heard = { bell: command.bell, laneMessages: command.laneMessages, senders: command.senders };
-  stalls.setWaiting(command.type === 'idle' && command.eventsSeen === eventsPosted ? command.waitingIn : '');
+    deadlocks.heard = { bell: command.bell, connectionMessages: command.connectionMessages, senders: command.senders };
+  deadlocks.setWaiting(command.type === 'idle' && command.eventsSeen === eventsPosted ? command.waitingIn : '');
   switch (command.type) {
     case 'meet':
       return roster.meet(command.contact);
     case 'send':
       return messages.send(command.peer, command.number, command.tag, command.bytes, id ? done : undefined);
-    case 'openLane':
-      return lanes.open(command.peer);
-    case 'finishLane':
-      return lanes.write(command.lane, command.bytes);
-    case 'dropLane':
-      return lanes.drop(command.lane);
-    case 'laneCounts':
-      return void (stalls.laneCounts = command.counts);
+    case 'openConnection':
+      return connections.open(command.peer);
+    case 'finishConnection':
+      return connections.write(command.connection, command.bytes);
+    case 'dropConnection':
+      return connections.drop(command.connection);
+    case 'connectionCounts':
+      return void (deadlocks.connectionCounts = command.counts);
     case 'transfer':
       return transfers.start(command.transfer, command.first, done);
     case 'relay':
@@ -103,14 +105,14 @@ function obey(command: Command, roster: Roster): void {
     case 'cancel':
       return transfers.cancel(command.key);
     case 'register':
-      return windows.advance(command.window.name, { window: command.window });
+      return windows.register(command.window);
     case 'version':
-      return windows.advance(command.window, { version: command.version });
+      return windows.advance(command.window, command.version);
     case 'release':
-      return windows.release(command.window, command.discard);
+      return windows.release(command.window, command.fate);
     case 'put':
     case 'get':
-      return windows.request(id, command, done);
+      return oneSided.request(id, command, done);
     case 'update': {
       const { target, update, count, fetch, bytes } = command;
       return ask(target.peer, ['update', id, target.window, stageOf(target), update, count, fetch], [bytes]);
@@ -119,9 +121,13 @@ function obey(command: Command, roster: Roster): void {
       return ask(command.target.peer, ['locate', id, command.target.window]);
     case 'share':
       useAtomics(true);
-      return void (stalls.bell = command.bell);
+      return void (deadlocks.bell = command.bell);
     case 'lock':
       return ask(command.peer, ['lock', id, command.name]);
+    case 'retire':
+      return windows.retire(command.window);
+    case 'unknownWindows':
+      return void (windows.unknown = command.count);
     case 'forget':
       return windows.forget(command.window);
     case 'unlock':
@@ -129,11 +135,11 @@ function obey(command: Command, roster: Roster): void {
     case 'arrived':
       return ask(command.peer, ['arrived', id, command.counter, command.count]);
     case 'counter':
-      return void stalls.counters.set(command.name, command.counter);
+      return void deadlocks.counters.set(command.name, command.counter);
     case 'watch':
       return mesh.send(command.peer, ['watch']);
     case 'leave':
-      return stalls.leave(command.sent);
+      return deadlocks.leave(command.sent);
     case 'abort':
       return mesh.blame(command.peer, command.what);
     case 'collect':
@@ -154,7 +160,7 @@ if (config.watchParent)
 
 const { address } = config.listen;
 const addresses = address ? [address] : ['127.0.0.1', ...hostAddresses()];
-const card = {
+const listing = {
   rank: config.rank,
   host: hostname(),
   network: networkName(),
@@ -163,32 +169,33 @@ const card = {
   pipe: '',
   coreSet: cores().set,
   eagerBytes: config.eagerBytes,
+  gpus: config.gpus,
 };
-mesh.cards[config.rank] = card;
+mesh.directory[config.rank] = listing;
 try {
   const listener = await listen(
     () => mesh.identity,
     config.listen,
     config.tls,
-    (peer, socket, isLane) => (isLane ? lanes.adopt(peer, socket, false) : mesh.accept(peer, socket)),
+    (peer, socket, isDirect) => (isDirect ? connections.adopt(peer, socket, false) : mesh.accept(peer, socket)),
   );
-  card.port = listener.port;
+  listing.port = listener.port;
   if (config.pipes) {
     const pipe = `panarray-${randomUUID()}`;
     const listening = listen(
       () => mesh.identity,
       { ports: [0, 0], pipe },
       undefined,
-      (peer, socket, isLane) => (isLane ? lanes.adopt(peer, socket, false) : mesh.accept(peer, socket, true)),
+      (peer, socket, isDirect) => (isDirect ? connections.adopt(peer, socket, false) : mesh.accept(peer, socket, true)),
     );
-    card.pipe = await listening.then(
+    listing.pipe = await listening.then(
       () => pipe,
       () => '',
     );
   }
-  const roster = new Roster(mesh, listener, () => post({ type: 'joined', cards: mesh.cards }));
+  const roster = new Roster(mesh, listener, () => post({ type: 'joined', directory: mesh.directory }));
   port.on('message', (command: Command) => obey(command, roster));
-  post({ type: 'listening', card });
+  post({ type: 'listening', listing });
 } catch (error) {
   mesh.blame(config.rank, messageOf(error));
 }

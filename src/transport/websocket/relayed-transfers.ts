@@ -1,12 +1,12 @@
-// Runs a transfer along a schedule with intermediate ranks. Each peer's boxes are packed into one parcel.
-import { copyBoxes } from '../../device/copy.js';
-import { type Box, itemsIn, packedInTurn } from '../../support/box.js';
+// Runs a transfer along a schedule with intermediate ranks. Each peer's boxes are packed into one eager message.
+import { copyBoxes } from '../../device/access.js';
+import { itemsIn, packedInTurn, type Box } from '../../support/box.js';
 import { itemBytesOf } from '../../support/items.js';
 import { Mailbox } from '../mailbox.js';
+import { ProtocolError } from '../protocol.js';
 import { relay } from '../relay.js';
 import type { RelayedTransfer } from './commands.js';
 import type { Messages } from './messages.js';
-import { ProtocolError } from './protocol.js';
 
 /** Messages with this prefix stay on the progress thread. */
 export const RELAY_TAG = '>';
@@ -42,9 +42,10 @@ export async function runRelayed(
     receive: (peer, round) => relayMailbox.receive(peer, `${RELAY_TAG}${key} ${round}`),
   });
   for (const { peer, boxes } of receives) {
-    const parcel = incoming.get(peer);
-    if (parcel?.length !== bytesIn(boxes)) throw new ProtocolError(`a parcel of the wrong length from rank ${peer}`);
-    copyBoxes(dst, parcel, packedInTurn(boxes, 'src', itemBytes), itemBytes);
+    const eagerMessage = incoming.get(peer);
+    if (eagerMessage?.length !== bytesIn(boxes))
+      throw new ProtocolError(`a eagerMessage of the wrong length from rank ${peer}`);
+    copyBoxes(dst, eagerMessage, packedInTurn(boxes, 'src', itemBytes), itemBytes);
   }
   await Promise.all(written);
 }

@@ -1,4 +1,4 @@
-// The start of a job. Every rank dials rank 0 and sends its card; once all have, rank 0 sends everyone all the cards.
+// The start of a job. Every rank dials rank 0 and sends its address; once all have, rank 0 sends everyone all the addresses.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../support/errors.js';
 import { formatRanks } from '../../support/format.js';
@@ -7,10 +7,10 @@ import { isLoopback } from './addresses.js';
 import type { Contact } from './commands.js';
 import type { HandshakeError } from './handshake.js';
 import type { Mesh } from './mesh.js';
-import { ProtocolError } from './protocol.js';
+import { ProtocolError } from '../protocol.js';
 import type { Listener } from './sockets.js';
 
-const CARDS_A_FRAME = 128;
+const LISTINGS_A_FRAME = 128;
 /** Rank 0 knows who is missing, so the others give it this long to say so before they give up themselves. */
 const PATIENCE_SECONDS = 2;
 const ADVICE = 'Check that every rank was started and can reach rank 0, or raise PANARRAY_STARTUP_TIMEOUT';
@@ -34,22 +34,23 @@ export class Roster {
     );
     this.known.add(rank);
     mesh.handle({
-      join: (peer, [card]) => {
-        if (rank !== 0 || card.rank !== peer) throw new ProtocolError('a card that is not its own');
+      join: (peer, [listing]) => {
+        if (rank !== 0 || listing.rank !== peer) throw new ProtocolError('a address that is not its own');
         if (this.known.has(peer))
-          return mesh.blame(peer, `was started again on ${card.host}. Give each process its own rank`);
-        mesh.cards[peer] = card;
+          return mesh.blame(peer, `was started again on ${listing.host}. Give each process its own rank`);
+        mesh.directory[peer] = listing;
         if (this.known.add(peer).size < size) return;
         for (let other = 1; other < size; other++) {
-          for (let first = 0; first < size; first += CARDS_A_FRAME)
-            mesh.send(other, ['cards', mesh.cards.slice(first, first + CARDS_A_FRAME)]);
+          for (let first = 0; first < size; first += LISTINGS_A_FRAME)
+            mesh.send(other, ['directory', mesh.directory.slice(first, first + LISTINGS_A_FRAME)]);
         }
         this.finish();
       },
-      cards: (peer, [cards]) => {
-        if (peer !== 0 || cards.some((card) => card.rank >= size)) throw new ProtocolError('cards of another job');
-        for (const card of cards) this.known.add((mesh.cards[card.rank] = card).rank);
-        if (cards.at(-1)?.rank === size - 1 && this.known.size === size) this.finish();
+      directory: (peer, [directory]) => {
+        if (peer !== 0 || directory.some((listing) => listing.rank >= size))
+          throw new ProtocolError('addresses of another job');
+        for (const listing of directory) this.known.add((mesh.directory[listing.rank] = listing).rank);
+        if (directory.at(-1)?.rank === size - 1 && this.known.size === size) this.finish();
       },
     });
   }
@@ -70,12 +71,12 @@ export class Roster {
 
   private async dialCoordinator(): Promise<void> {
     const { mesh } = this;
-    const own = mesh.cards[mesh.config.rank];
+    const own = mesh.directory[mesh.config.rank];
     for (let pause = 10; ; pause = Math.min(2 * pause, 500)) {
       const { host, network, addresses, port, mayBeStale } = this.contact as Contact;
-      mesh.cards[0] = { rank: 0, host, network, addresses, port, pipe: '', coreSet: '', eagerBytes: 0 };
+      mesh.directory[0] = { rank: 0, host, network, addresses, port, pipe: '', coreSet: '', eagerBytes: 0, gpus: [] };
       try {
-        const { localAddress } = await mesh.connect(mesh.cards[0]);
+        const { localAddress } = await mesh.connect(mesh.directory[0]);
         // The address that reaches rank 0 is the likeliest to be reachable by the others.
         if (!isLoopback(localAddress))
           own.addresses.sort((a, b) => Number(b === localAddress) - Number(a === localAddress));

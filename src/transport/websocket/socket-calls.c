@@ -1,9 +1,6 @@
 // The addon's calls on sockets, which Node does not offer.
-#define _GNU_SOURCE
-#define NAPI_VERSION 8
 #include <errno.h>
 #include <fcntl.h>
-#include <node_api.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <sys/socket.h>
@@ -23,8 +20,6 @@ napi_value set_socket_option(napi_env env, napi_callback_info info, int option) 
 
 // setSendBuffer(fd, bytes)
 static napi_value set_send_buffer(napi_env env, napi_callback_info info) { return set_socket_option(env, info, SO_SNDBUF); }
-
-void read_numbers(napi_env env, napi_callback_info info, size_t count, double *numbers);
 
 #ifndef MSG_MORE
 #define MSG_MORE 0

@@ -13,7 +13,7 @@ const { WebSocket, WebSocketServer } = createRequire(import.meta.url)('ws') as t
 
 /** What a connection may use before it has proved the secret. */
 const STRANGER = { headerBytes: 640, totalBytes: 960, milliseconds: 5000, connections: 512 };
-const LANE_PATH = '/lane';
+const DIRECT_PATH = '/connection';
 const OPTIONS = { perMessageDeflate: false, maxPayload: MAX_HANDSHAKE_BYTES };
 
 export interface Tls {
@@ -69,7 +69,7 @@ export async function listen(
   self: () => Identity | undefined,
   where: Listen,
   tls: Tls | undefined,
-  accept: (peer: number, socket: Socket, isLane: boolean) => void,
+  accept: (peer: number, socket: Socket, isDirect: boolean) => void,
 ): Promise<Listener> {
   const options = { maxHeaderSize: STRANGER.headerBytes };
   const server = tls ? createSecureServer({ ...options, cert: tls.cert, key: tls.key }) : createServer(options);
@@ -113,7 +113,7 @@ export async function listen(
         try {
           const { peer, answer } = admit(response.toString());
           forget(keyOf(socket));
-          ws.send(answer, (error) => (error ? socket.destroy() : accept(peer, socket, request.url === LANE_PATH)));
+          ws.send(answer, (error) => (error ? socket.destroy() : accept(peer, socket, request.url === DIRECT_PATH)));
           takeOver(socket);
         } catch (error) {
           listener.lastRefusal = `${socket.remoteAddress} was turned away: ${messageOf(error)}`;
@@ -134,7 +134,7 @@ export interface Destination {
   port: number;
   /** A Unix socket to dial instead. */
   through?: string;
-  isLane?: boolean;
+  isDirect?: boolean;
 }
 
 export const formatAddress = (address: string, port: number): string =>
@@ -143,7 +143,7 @@ export const formatAddress = (address: string, port: number): string =>
 /** Connects, and resolves once the other end has proved that it is that rank of this job. */
 export function dial(
   self: Identity,
-  { rank, host, address, port, through, isLane }: Destination,
+  { rank, host, address, port, through, isDirect }: Destination,
   tls: Tls | undefined,
   signal: AbortSignal,
 ): Promise<Socket> {
@@ -153,7 +153,7 @@ export function dial(
         ? checkServerIdentity(tls.name, certificate)
         : checkServerIdentity(address, certificate) && checkServerIdentity(host, certificate);
     const secure = tls && ({ ca: tls.ca, rejectUnauthorized: true, checkServerIdentity: identify } as object);
-    const ws = new WebSocket(`${tls ? 'wss' : 'ws'}://${formatAddress(address, port)}${isLane ? LANE_PATH : '/'}`, {
+    const ws = new WebSocket(`${tls ? 'wss' : 'ws'}://${formatAddress(address, port)}${isDirect ? DIRECT_PATH : '/'}`, {
       ...OPTIONS,
       ...secure,
       ...(through && { createConnection: () => connect(`\0${through}`) }),

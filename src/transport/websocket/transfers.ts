@@ -1,27 +1,26 @@
 // The one executor of data movement between ranks. A receiver grants a sender its bytes with 'ready' once it has a
 // place for them, so nothing large is ever buffered: chunks go from the array, or from one small buffer, to the
 // socket, and from the socket to where they belong: straight there if that is in long runs.
-import { copyPatch } from '../../device/copy.js';
-import { updateBox } from '../../device/update.js';
-import { isOnCard, type Memory } from '../../memory/memory.js';
-import { type Box, itemCount, itemsIn, packed } from '../../support/box.js';
+import { copyBoxes, updateBox } from '../../device/access.js';
+import { isOnHost, type Memory } from '../../memory/memory.js';
+import { itemCount, itemsIn, packed, type Box } from '../../support/box.js';
 import { itemBytesOf } from '../../support/items.js';
 import { sum } from '../../support/lists.js';
 import { endSpan } from '../../support/trace.js';
+import { checkBox, flatten, ProtocolError, type Fields, type FlatBox } from '../protocol.js';
 import type { PeerBoxes } from '../transport.js';
 import { Backlog, pack, runsOf } from './backlog.js';
 import type { Transfer } from './commands.js';
-import type { Landing } from './frames.js';
-import { landingIn } from './landing.js';
+import type { ReceiveBuffer } from './frames.js';
+import { receiveBufferIn } from './receive-buffer.js';
 import type { Mesh } from './mesh.js';
-import { checkBox, type Fields, type FlatBox, flatten, ProtocolError } from './protocol.js';
-import { canLend, type Payload, piecesOf } from './writer.js';
+import { canLend, piecesOf, type Payload } from './writer.js';
 
 /** This much may be sent without a grant, which saves small exchanges a round trip. */
 const EAGER_BYTES = 2 ** 15;
 /** Runs of these lengths go to the socket from the array itself. Shorter ones cost more to list than to copy. */
 const SHORTEST_RUN_BYTES = { lent: 2 ** 11, copied: 2 ** 13 };
-/** A loan ends with a word from the receiver, which is worth waiting for in a transfer of this size. */
+/** A zero-copy send ends with a word from the receiver, which is worth waiting for in a transfer of this size. */
 const LENDING_BYTES = 2 ** 21;
 export const DEFAULT_CHUNK_BYTES = 2 ** 19;
 
@@ -63,7 +62,7 @@ export class Transfers {
   private readonly spareBuffers: Uint8Array[] = [];
 
   constructor(private readonly mesh: Mesh) {
-    mesh.findLanding = (peer, fields, bytes) => this.findLanding(peer, fields, bytes);
+    mesh.findReceiveBuffer = (peer, fields, bytes) => this.findReceiveBuffer(peer, fields, bytes);
     mesh.handle({
       ready: (peer, [key]) => {
         const transfer = this.active.get(key);
@@ -213,13 +212,13 @@ export class Transfers {
     return boxes;
   }
 
-  private findLanding(peer: number, fields: Fields['data'], bytes: number): Landing | undefined {
+  private findReceiveBuffer(peer: number, fields: Fields['data'], bytes: number): ReceiveBuffer | undefined {
     const [key, flat] = fields;
     const transfer = this.active.get(key);
-    if (transfer?.update !== 'replace' || (transfer.dst && isOnCard(transfer.dst))) return undefined;
+    if (transfer?.update !== 'replace' || (transfer.dst && !isOnHost(transfer.dst))) return undefined;
     const boxes = this.boxesOf(transfer, peer, flat, bytes);
     const done = (): void => this.placed(transfer, peer, fields, bytes);
-    return landingIn(transfer.dst as Memory, boxes, transfer.itemBytes, () => this.active.has(key), done);
+    return receiveBufferIn(transfer.dst as Memory, boxes, transfer.itemBytes, () => this.active.has(key), done);
   }
 
   private place(transfer: Active, peer: number, fields: Fields['data'], payload: Uint8Array): void {
@@ -229,7 +228,7 @@ export class Transfers {
     const dst = transfer.dst as Memory;
     let at = 0;
     for (const box of boxes) {
-      if (update === 'replace') copyPatch(dst, payload, packed(box, 'src', at, itemBytes), itemBytes, streaming);
+      if (update === 'replace') copyBoxes(dst, payload, [packed(box, 'src', at, itemBytes)], itemBytes, streaming);
       else updateBox(dst, payload, packed(box, 'src', at, itemBytes), item, update);
       at += itemCount(box) * itemBytes;
     }

@@ -6,17 +6,17 @@ import { addressOf, bytesOf, type Memory } from '../../memory/memory.js';
 import { addon } from '../../support/addon.js';
 import { sum, times } from '../../support/lists.js';
 import { frameEnds } from './frames.js';
-import type { Header } from './protocol.js';
+import type { Header } from '../protocol.js';
 
 /** Runs of memory that must stay unchanged until the peer says that it has read them. */
-export interface Loan {
+export interface ZeroCopySend {
   memory: Memory;
   /** Pairs of an offset and a length. */
   runs: number[];
   bytes: number;
 }
 
-export type Payload = readonly Uint8Array[] | Loan;
+export type Payload = readonly Uint8Array[] | ZeroCopySend;
 
 interface Frame {
   head: Uint8Array;
@@ -27,7 +27,7 @@ interface Frame {
   written?: () => void;
 }
 
-/** Node tells when a full socket has room only by finishing a write, so this much of a loan is then copied. */
+/** Node tells when a full socket has room only by finishing a write, so this much of a zero-copy send is then copied. */
 const WAITING_BYTES = 2 ** 13;
 
 export const canLend = (): boolean => !!addon()?.lend;
@@ -41,7 +41,7 @@ export function piecesOf(payload: Payload): readonly Uint8Array[] {
 /** Bytes `start` to `stop` of a frame's head and payload. */
 function between({ head, payload }: Frame, start: number, stop: number): Uint8Array[] {
   const pieces = start < head.length ? [head.subarray(start, stop)] : [];
-  const { memory, runs } = payload as Loan;
+  const { memory, runs } = payload as ZeroCopySend;
   for (let i = 0, at = head.length; i < runs.length && at < stop; at += runs[i + 1], i += 2) {
     const [low, high] = [Math.max(0, start - at), Math.min(runs[i + 1], stop - at)];
     if (low < high) pieces.push(bytesOf(memory, runs[i] + low, high - low));
@@ -59,7 +59,7 @@ export class Writer {
   private readonly queue: Frame[] = [];
   private ending = false;
   private lends = true;
-  /** Writes that Node has not finished. A loan goes round Node, so it waits for them. */
+  /** Writes that Node has not finished. A zero-copy send goes round Node, so it waits for them. */
   private unfinished = 0;
 
   constructor(
@@ -67,7 +67,7 @@ export class Writer {
     private readonly masked: boolean,
   ) {}
 
-  /** `written` runs once the system has the frame. Unless the payload is a loan, its memory may then be reused. */
+  /** `written` runs once the system has the frame. Unless the payload is a zero-copy send, its memory may then be reused. */
   send(header: Header, payload: Payload, written?: () => void): void {
     if (this.ending || !this.socket.writable) return;
     const bytes = 'runs' in payload ? payload.bytes : sum(payload.map(({ length }) => length));
@@ -92,7 +92,7 @@ export class Writer {
   }
 
   /** Lends what the socket takes. False if more is to be lent once Node's writes have finished. */
-  private lendWhole(frame: Frame, { memory, runs, bytes }: Loan): boolean {
+  private lendWhole(frame: Frame, { memory, runs, bytes }: ZeroCopySend): boolean {
     const [lend, fd] = [addon()?.lend, descriptorOf(this.socket)];
     if (!this.lends || !lend || fd === undefined) return true;
     if (this.unfinished) return false;

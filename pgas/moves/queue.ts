@@ -1,0 +1,149 @@
+// The order of calls on arrays. Those on one array take effect in the order they were made, but those that only read it
+// run at once, as do those on different arrays.
+import type { Call, Detail } from '../../src/comm/call.js';
+import type { Communicator } from '../../src/comm/communicator.js';
+import type { Update } from '../../src/device/updates.js';
+import { PanarrayError } from '../../src/support/errors.js';
+import { mixHashes } from '../../src/support/hash.js';
+import { placeHash } from '../layout/place.js';
+import { PendingCall } from './dependencies.js';
+import type { Storage } from './storage.js';
+import type { View } from './view.js';
+
+/** A call is taken to write the views that it names, except those that are marked. */
+export type Use = View & { readonly isOnlyRead?: boolean };
+
+export const reading = ({ dtype, shape, place, storage }: View): Use => ({
+  dtype,
+  shape,
+  place,
+  storage,
+  isOnlyRead: true,
+});
+
+/** Which arrays, and which of their elements. */
+export function identityOfViews(views: readonly View[]): Detail {
+  let hash = 0;
+  for (const { storage, place } of views) hash = mixHashes(mixHashes(hash, storage.nameHash), placeHash(place));
+  return { hash, text: () => `on arrays #${hash.toString(36).slice(0, 8)}` };
+}
+
+/**
+ * Runs `body` once earlier collectives on the views' arrays, and this rank's one-sided calls, are done. It is told whether
+ * this rank has made a one-sided write to the arrays since their last collective. What any rank reads of them before the
+ * ranks agree holds only if none has.
+ */
+export function onArrays<T>(
+  team: Communicator,
+  text: string,
+  views: readonly Use[],
+  body: (call: Call, wrote: boolean) => Promise<T>,
+  detail = identityOfViews(views),
+): Promise<T> {
+  for (const { storage } of views) storage.check(text);
+  const pending = new PendingCall();
+  const storages: Storage[] = [];
+  const writes: number[] = [];
+  const earlier: Promise<void>[] = [];
+  for (const { storage } of views) {
+    if (storages.includes(storage)) continue;
+    const changes = views.some((view) => view.storage === storage && !view.isOnlyRead);
+    if (storage.calls.blocks(changes)) for (const ended of storage.calls.list(changes)) earlier.push(ended);
+    storage.calls.enter(pending, changes);
+    if (changes) storage.usage.version++;
+    storages.push(storage);
+    writes.push(storage.usage.writes);
+  }
+  const run = async (call: Call): Promise<T> => {
+    try {
+      if (team.job.remote.busy) earlier.push(team.job.remote.complete());
+      if (earlier.length) await Promise.all(earlier);
+      const result = await body(
+        call,
+        storages.some(({ writesMet }, i) => writesMet < writes[i]),
+      );
+      for (const { device } of storages) device.wait();
+      return result;
+    } finally {
+      for (let i = 0; i < storages.length; i++) {
+        if (call.agreed) storages[i].finished(writes[i]);
+        storages[i].calls.leave(pending);
+      }
+      pending.finish();
+    }
+  };
+  return team.enter(text, run, detail);
+}
+
+const awaitsCalls = ({ calls, openBodies }: Storage, update: Update): boolean =>
+  openBodies === 0 && calls.blocks(update !== 'keep');
+
+/** This rank reads and replaces its own elements directly, which must not overtake what its progress thread does to them. */
+const awaitsOwnUpdates = ({ ownUpdates }: Storage, update: Update): boolean =>
+  ownUpdates !== undefined && (update === 'keep' || update === 'replace');
+
+/** Whether a one-sided call must go through `afterEarlier`, with a copy of what it was given. */
+export const mustWait = (storage: Storage, update: Update): boolean =>
+  awaitsCalls(storage, update) || awaitsOwnUpdates(storage, update);
+
+/** Starts a one-sided call once the calls before it on the array allow. */
+export function afterEarlier<T>(storage: Storage, update: Update, start: () => Promise<T>): Promise<T> {
+  const [pending, writes] = [new PendingCall(), update !== 'keep'];
+  const earlier = storage.openBodies === 0 ? storage.calls.list(true) : [];
+  // It counts as a write, so that one-sided calls start in their order.
+  if (storage.openBodies === 0) storage.calls.enter(pending, true);
+  if (writes) storage.usage.writes++;
+  const run = async (): Promise<T> => {
+    try {
+      await Promise.all(earlier);
+      if (awaitsOwnUpdates(storage, update)) await storage.ownUpdates;
+      return start();
+    } finally {
+      storage.calls.leave(pending);
+      pending.finish();
+    }
+  };
+  return storage.team.job.remote.include(run());
+}
+
+/** For a call that cannot wait. */
+export function checkIdle(call: string, storage: Storage): void {
+  storage.check(call);
+  if (!mustWait(storage, 'replace')) return;
+  throw new PanarrayError(
+    `${call}: an earlier call on this array is still under way, and ${call} cannot wait for it. Await that call first.`,
+  );
+}
+
+/** Runs the user's body of a collective, whose own calls on the arrays are part of it. */
+export async function asOpenBody<T>(views: readonly View[], body: () => Promise<T> | T): Promise<T> {
+  for (const { storage } of views) storage.openBodies++;
+  try {
+    return await body();
+  } finally {
+    for (const { storage } of views) storage.openBodies--;
+  }
+}
+
+const lastBodies = new WeakMap<object, Promise<unknown>>();
+
+/** Runs `body` once the ranks have agreed on the call. Bodies that name the same `shared` object run one at a time. */
+export function afterAgreeing<T>(
+  team: Communicator,
+  text: string,
+  views: readonly Use[],
+  body: (call: Call) => Promise<T> | T,
+  shared?: object,
+): Promise<T> {
+  const earlier = shared && lastBodies.get(shared);
+  const done = onArrays(team, text, views, async (call) => {
+    await call.combine();
+    if (earlier) await earlier;
+    return await body(call);
+  });
+  if (shared) {
+    const ended = (): Promise<unknown> | undefined => earlier;
+    lastBodies.set(shared, done.then(ended, ended));
+  }
+  return done;
+}

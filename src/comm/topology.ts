@@ -1,0 +1,54 @@
+// Where the ranks of a job are, and what links them.
+import { hostname } from 'node:os';
+import type { Seat } from '../device/devices.js';
+import type { RankAddress } from '../transport/protocol.js';
+
+export type TransportName = 'none' | 'shared memory' | 'WebSockets' | 'shared memory and WebSockets';
+
+export class Topology {
+  /** By rank. Empty in a job of one. */
+  directory: RankAddress[] = [];
+  /** Equal for ranks that share memory, and empty for a rank that shares with none. */
+  sharingGroups: string[] = [];
+  private readonly transportNames = new WeakMap<readonly number[], TransportName>();
+
+  /** What carries data between these ranks. */
+  transportOf(ranks: readonly number[]): TransportName {
+    let name = this.transportNames.get(ranks);
+    if (!name) this.transportNames.set(ranks, (name = this.findTransport(ranks)));
+    return name;
+  }
+
+  private findTransport(ranks: readonly number[]): TransportName {
+    if (ranks.length === 1) return 'none';
+    const groups = ranks.map((rank) => this.sharingGroups[rank] || rank);
+    const { size } = new Set(groups);
+    return size === 1 ? 'shared memory' : size === ranks.length ? 'WebSockets' : 'shared memory and WebSockets';
+  }
+
+  hostOf(rank: number): string {
+    return this.directory[rank]?.host ?? hostname();
+  }
+
+  /** Whether large transfers between all of these ranks cross no network. */
+  areLocal(ranks: readonly number[]): boolean {
+    const directory = ranks.map((rank) => this.directory.at(rank));
+    if (this.transportOf(ranks) === 'shared memory') return true;
+    return (
+      ranks.length === 1 || directory.every((listing) => listing?.pipe && listing.network === directory[0]?.network)
+    );
+  }
+
+  /** A rank's place among those of its host. */
+  seatOf(rank: number): Seat {
+    const near = this.directory.filter(({ host }) => host === this.hostOf(rank));
+    return near.length
+      ? { index: near.findIndex((one) => one.rank === rank), visible: near.map(({ gpus }) => gpus) }
+      : { index: 0, visible: [[]] };
+  }
+
+  /** How many ranks may run on the same cores as this one, itself among them. */
+  rivalsOf(rank: number): number {
+    return this.directory.filter(({ coreSet }) => coreSet === this.directory[rank].coreSet).length;
+  }
+}

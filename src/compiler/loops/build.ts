@@ -1,0 +1,62 @@
+// Builds a body by code, where `parse.ts` reads one from text. Names are those of operands and of the language's functions.
+import type { Accumulation } from './loop-ir.js';
+import type { Assignable, BinaryOperator, Body, Clause, FreeName, Term } from './syntax.js';
+
+/** A text stands for an operand's name, and a number for itself. */
+export type Formula = Term | string | number | bigint | boolean;
+
+const at = 0;
+
+export function termOf(formula: Formula): Term {
+  if (typeof formula === 'object') return formula;
+  return typeof formula === 'string' ? { kind: 'name', at, name: formula } : { kind: 'literal', at, value: formula };
+}
+
+export const loopIndex = (axis: number): Term => ({ kind: 'index', at, axis });
+
+export const infix = (left: Formula, operator: BinaryOperator, right: Formula): Term => ({
+  kind: 'binary',
+  at,
+  operator,
+  left: termOf(left),
+  right: termOf(right),
+});
+
+export const called = (name: string, ...operands: Formula[]): Term => ({
+  kind: 'call',
+  at,
+  name,
+  operands: operands.map(termOf),
+});
+
+export const subscripted = (name: string, subscripts: Formula[]): Term => ({
+  kind: 'subscript',
+  at,
+  name,
+  subscripts: subscripts.map(termOf),
+});
+
+export const assignment = (target: Formula, value: Formula, operator?: BinaryOperator): Clause => ({
+  kind: 'assign',
+  at,
+  target: termOf(target) as Assignable,
+  operator,
+  value: termOf(value),
+});
+
+export const accumulation = (operation: Accumulation, target: Formula, value: Formula): Clause =>
+  operation === 'sum' ? assignment(target, value, '+') : assignment(target, called(operation, target, value));
+
+/** `text` stands for the body in errors. `indices` is how many axes the loop has, if the clauses use its indices. */
+export function bodyOf(text: string, clauses: Clause[], indices?: number): Body {
+  const names = new Map<string, FreeName>();
+  let hasBigints = false;
+  const visit = (node: Term | Clause): void => {
+    if ('name' in node && !names.has(node.name)) names.set(node.name, { name: node.name, at });
+    if (node.kind === 'literal') hasBigints ||= typeof node.value === 'bigint';
+    for (const child of Object.values(node).flat() as unknown[])
+      if (typeof child === 'object' && child && 'kind' in child) visit(child as Term | Clause);
+  };
+  clauses.forEach(visit);
+  return { text, indices, hasBigints, clauses, names: [...names.values()] };
+}

@@ -1,0 +1,140 @@
+// Updates of elements by the processor's atomics, so that they are atomic between threads and between processes.
+#include <stdint.h>
+#include <string.h>
+
+// In the order of UPDATES in update.ts, and of KINDS there.
+enum { KEEP, REPLACE, SUM, PRODUCT, MIN, MAX, AND, OR, XOR, SWAP_IF };
+enum { F32, F64, I32, I64, C64, C128 };
+enum { PREFETCH_AHEAD = 48 };
+
+#ifdef __x86_64__
+#define WIDE_SWAP __attribute__((target("cx16")))
+#else
+#define WIDE_SWAP
+#endif
+
+typedef union {
+  float f32[2];
+  double f64[2];
+  int32_t i32;
+  int64_t i64;
+  uint32_t u32;
+  uint64_t u64;
+  unsigned __int128 u128;
+} item;
+
+// NaN wins in a minimum and a maximum. Integers wrap, so their arithmetic is on the unsigned member.
+#define COMBINE(ordered, wrapping)                                                            \
+  if (update == SUM) x.wrapping += y.wrapping;                                                \
+  else if (update == PRODUCT) x.wrapping *= y.wrapping;                                       \
+  else if (update == MIN) x = y.ordered < x.ordered || y.ordered != y.ordered ? y : x;        \
+  else if (update == MAX) x = y.ordered > x.ordered || y.ordered != y.ordered ? y : x;        \
+  else x = x.ordered == y.ordered ? z : x;                                                    \
+  return x
+
+static inline __attribute__((always_inline)) item combined(int kind, int update, item x, item y, item z) {
+  switch (update) {
+    case KEEP: return x;
+    case REPLACE: return y;
+    case AND: return x.u64 &= y.u64, x;
+    case OR: return x.u64 |= y.u64, x;
+    case XOR: return x.u64 ^= y.u64, x;
+  }
+  switch (kind) {
+    case F32: COMBINE(f32[0], f32[0]);
+    case F64: COMBINE(f64[0], f64[0]);
+    case I32: COMBINE(i32, u32);
+    case I64: COMBINE(i64, u64);
+    case C64: return x.f32[0] += y.f32[0], x.f32[1] += y.f32[1], x;
+    default: return x.f64[0] += y.f64[0], x.f64[1] += y.f64[1], x;
+  }
+}
+
+// The first guess at an element may be torn. Only a swap that succeeds confirms it.
+#define UPDATE_ONE(member)                                                                    \
+  {                                                                                           \
+    typeof(x.member) *place = (void *)to, seen;                                               \
+    if (update != KEEP) memcpy(&y, values, sizeof seen);                                      \
+    if (update == SWAP_IF) memcpy(&z, values + sizeof seen, sizeof seen);                     \
+    for (x.member = *(volatile typeof(seen) *)place;; x.member = seen) {                      \
+      seen = __sync_val_compare_and_swap(place, x.member, combined(kind, update, x, y, z).member); \
+      if (seen == x.member) break;                                                            \
+    }                                                                                         \
+    if (old) memcpy(old, &x, sizeof seen);                                                    \
+  }
+
+static int bytes_of(int kind) { return kind == C128 ? 16 : kind == F32 || kind == I32 ? 4 : 8; }
+
+WIDE_SWAP static void update_one(int kind, int update, char *to, const char *values, char *old) {
+  item x = {.u128 = 0}, y = x, z = x;
+  if (bytes_of(kind) == 4) UPDATE_ONE(u32)
+  else if (bytes_of(kind) == 8) UPDATE_ONE(u64)
+  else UPDATE_ONE(u128)
+}
+
+// A load of up to 8 bytes is atomic by itself, and many can be under way at once.
+#define DEFINE_LOAD(bits)                                                                          \
+  static void load_##bits(int64_t count, const char *base, const double *offsets, char *old) {     \
+    for (int64_t i = 0; i < count; i++) {                                                          \
+      if (i + PREFETCH_AHEAD < count) __builtin_prefetch(base + (int64_t)offsets[i + PREFETCH_AHEAD]); \
+      uint##bits##_t value = __atomic_load_n((uint##bits##_t *)(base + (int64_t)offsets[i]), __ATOMIC_ACQUIRE); \
+      memcpy(old + i * sizeof value, &value, sizeof value);                                        \
+    }                                                                                              \
+  }
+DEFINE_LOAD(32)
+DEFINE_LOAD(64)
+
+// Sums and xors of 64-bit integers need no compare-and-swap, and in memory that is not shared no atomics at all.
+#define FOR_EACH_LISTED(statement)                                                                   \
+  for (int64_t i = 0; i < count; i++) {                                                              \
+    if (i + PREFETCH_AHEAD < count) __builtin_prefetch(base + (int64_t)offsets[i + PREFETCH_AHEAD], 1); \
+    uint64_t *to = (uint64_t *)(base + (int64_t)offsets[i]), value;                                  \
+    memcpy(&value, values + i * sizeof value, sizeof value);                                         \
+    statement;                                                                                       \
+  }
+
+static void update_integers(int update, int alone, int64_t count, char *base, const double *offsets, const char *values) {
+  for (int64_t i = 0; i < count && i < PREFETCH_AHEAD; i++) __builtin_prefetch(base + (int64_t)offsets[i], 1);
+  if (alone && update == XOR) FOR_EACH_LISTED(*to ^= value)
+  else if (alone) FOR_EACH_LISTED(*to += value)
+  else if (update == XOR) FOR_EACH_LISTED(__atomic_fetch_xor(to, value, __ATOMIC_SEQ_CST))
+  else FOR_EACH_LISTED(__atomic_fetch_add(to, value, __ATOMIC_SEQ_CST))
+}
+
+// updateListed(kind, update, count, base, offsets, values, old, alone): `offsets` are doubles, and `old` may be 0. With
+// `alone`, no other thread updates the memory.
+static napi_value update_listed(napi_env env, napi_callback_info info) {
+  double n[8];
+  read_numbers(env, info, 8, n);
+  int kind = n[0], update = n[1];
+  int64_t count = n[2], bytes = bytes_of(kind), stride = bytes * (update == KEEP ? 0 : update == SWAP_IF ? 2 : 1);
+  char *base = (char *)(intptr_t)n[3], *values = (char *)(intptr_t)n[5], *old = (char *)(intptr_t)n[6];
+  const double *offsets = (double *)(intptr_t)n[4];
+  if (kind == I64 && !old && (update == XOR || update == SUM))
+    return update_integers(update, n[7], count, base, offsets, values), NULL;
+  if (update == KEEP && old && bytes == 4) return load_32(count, base, offsets, old), NULL;
+  if (update == KEEP && old && bytes == 8) return load_64(count, base, offsets, old), NULL;
+  for (int64_t i = 0; i < count; i++) {
+    if (i + PREFETCH_AHEAD < count) __builtin_prefetch(base + (int64_t)offsets[i + PREFETCH_AHEAD], 1);
+    update_one(kind, update, base + (int64_t)offsets[i], values + i * stride, old ? old + i * bytes : NULL);
+  }
+  return NULL;
+}
+
+// updateStrided(kind, update, count, to, toStep, from, fromStep)
+static napi_value update_strided(napi_env env, napi_callback_info info) {
+  double n[7];
+  read_numbers(env, info, 7, n);
+  char *to = (char *)(intptr_t)n[3], *from = (char *)(intptr_t)n[5];
+  for (int64_t i = 0, count = n[2]; i < count; i++, to += (int64_t)n[4], from += (int64_t)n[6])
+    update_one((int)n[0], (int)n[1], to, from, NULL);
+  return NULL;
+}
+
+void define_atomics(napi_env env, napi_value exports) {
+  napi_property_descriptor members[] = {
+      {.utf8name = "updateListed", .method = update_listed},
+      {.utf8name = "updateStrided", .method = update_strided},
+  };
+  napi_define_properties(env, exports, sizeof members / sizeof *members, members);
+}

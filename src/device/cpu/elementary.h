@@ -1,0 +1,232 @@
+// Elementary functions without branches or tables, so that loops over them become vector code. Each is within 1 ulp on
+// its ordinary range, and the caller leaves other arguments to the C library. They need a fused multiply-add.
+//
+// Arguments are reduced in pairs of doubles, whose sum carries about 100 bits, and the rest is a Taylor series.
+#include <stdint.h>
+#include <string.h>
+
+#define INLINE static inline __attribute__((always_inline))
+#define FMA __builtin_fma
+#define ABS __builtin_fabs
+#define WITH_SIGN __builtin_copysign
+
+typedef struct {
+  double high, low;
+} pair;
+
+/** Adding this to a small number rounds it, and leaves the whole number in the lowest bits. */
+#define ROUNDER 0x1.8p52
+#define ONE ((pair){1, 0})
+#define HALF_PI ((pair){0x1.921fb54442d18p0, 0x1.1a62633145c07p-54})
+#define LOG2_E ((pair){0x1.71547652b82fep0, 0x1.777d0ffda0d24p-56})
+#define LOG10_E ((pair){0x1.bcb7b1526e50ep-2, 0x1.95355baaafad3p-57})
+#define THIRD ((pair){0x1.5555555555555p-2, 0x1.5555555555555p-56})
+/** The first part ends in zeros, so that its product with an exponent is exact. */
+#define LN2_HIGH 0x1.62e42feep-1
+#define LN2_LOW 0x1.a39ef35793c76p-33
+
+INLINE uint64_t bits_of(double x) { uint64_t bits; memcpy(&bits, &x, 8); return bits; }
+INLINE double double_of(uint64_t bits) { double x; memcpy(&x, &bits, 8); return x; }
+
+INLINE pair single(double x) { return (pair){x, 0}; }
+INLINE double rounded(pair a) { return a.high + a.low; }
+INLINE pair scaled(pair a, double power_of_two) { return (pair){a.high * power_of_two, a.low * power_of_two}; }
+INLINE pair either(int test, pair a, pair b) { return (pair){test ? a.high : b.high, test ? a.low : b.low}; }
+INLINE pair exact_product(double a, double b) { return (pair){a * b, FMA(a, b, -(a * b))}; }
+/** For |a| >= |b|. */
+INLINE pair ordered_sum(double a, double b) { return (pair){a + b, b - (a + b - a)}; }
+
+INLINE pair exact_sum(double a, double b) {
+  double sum = a + b, taken = sum - a;
+  return (pair){sum, (a - (sum - taken)) + (b - taken)};
+}
+
+INLINE pair plus(pair a, pair b) {
+  pair sum = exact_sum(a.high, b.high);
+  return ordered_sum(sum.high, sum.low + (a.low + b.low));
+}
+
+INLINE pair minus(pair a, pair b) { return plus(a, scaled(b, -1)); }
+
+INLINE pair times(pair a, pair b) {
+  pair product = exact_product(a.high, b.high);
+  return (pair){product.high, FMA(a.high, b.low, FMA(a.low, b.high, product.low))};
+}
+
+INLINE pair over(pair a, pair b) {
+  double inverse = 1 / b.high, quotient = a.high * inverse;
+  return ordered_sum(quotient, (FMA(-quotient, b.high, a.high) + FMA(-quotient, b.low, a.low)) * inverse);
+}
+
+/** For a above 0. */
+INLINE pair root(pair a) {
+  double high = __builtin_sqrt(a.high);
+  return (pair){high, (FMA(-high, high, a.high) + a.low) / (2 * high)};
+}
+
+INLINE double horner(double x, const double *terms, int count) {
+  double sum = terms[count - 1];
+#pragma GCC unroll 32
+  for (int i = count - 2; i >= 0; i--) sum = FMA(sum, x, terms[i]);
+  return sum;
+}
+
+#define SERIES(x, ...) horner(x, (const double[]){__VA_ARGS__}, sizeof((double[]){__VA_ARGS__}) / 8)
+
+/** (e^r - 1 - r - r^2/2) / r^3, for |r| up to ln(2)/2. */
+INLINE double exp_tail(double r) {
+  return SERIES(r, 1. / 6, 1. / 24, 1. / 120, 1. / 720, 1. / 5040, 1. / 40320, 1. / 362880, 1. / 3628800, 1. / 39916800,
+                1. / 479001600, 1. / 6227020800);
+}
+
+/** 2^k, where `shifted` is k + ROUNDER. */
+INLINE double power_of_two(double shifted) { return double_of((bits_of(shifted) + 1023) << 52); }
+
+INLINE double vector_exp(double x) {
+  double shifted = FMA(x, LOG2_E.high, ROUNDER), k = shifted - ROUNDER;
+  double high = FMA(-k, LN2_HIGH, x), low = -k * LN2_LOW, r = high + low;
+  return (1 + (high + FMA(r * r, FMA(r, exp_tail(r), 0.5), low))) * power_of_two(shifted);
+}
+
+/** e^x is `scale` times 1 plus the result. */
+INLINE pair exp_excess(pair x, double *scale) {
+  double shifted = FMA(x.high, LOG2_E.high, ROUNDER), k = shifted - ROUNDER;
+  pair r = exact_sum(FMA(-k, LN2_HIGH, x.high), FMA(-k, LN2_LOW, x.low)), square = exact_product(r.high, r.high);
+  pair sum = ordered_sum(r.high, square.high / 2);
+  *scale = power_of_two(shifted);
+  double tail = FMA(square.high * r.high, exp_tail(r.high), square.low / 2);
+  return ordered_sum(sum.high, sum.low + FMA(r.low, 1 + sum.high, tail));
+}
+
+INLINE double exp_rounded(pair x) {
+  double scale;
+  return rounded(plus(ONE, exp_excess(x, &scale))) * scale;
+}
+
+INLINE pair expm1_pair(double x) {
+  double scale;
+  pair excess = exp_excess(single(x), &scale);
+  return plus(exact_sum(scale, -1), scaled(excess, scale));
+}
+
+/** Splits a normal x above 0 into 2^k times the result, which is between sqrt(1/2) and sqrt(2). */
+INLINE double mantissa(double x, double *k) {
+  uint64_t exponent = (bits_of(x) + (bits_of(1) - bits_of(0.7071067811865476))) >> 52;
+  *k = double_of(exponent | bits_of(0x1p52)) - (0x1p52 + 1023);
+  return double_of(bits_of(x) - ((exponent - 1023) << 52));
+}
+
+/** (atanh(s) - s - s^3/3) / s^5, of z = s^2 up to 0.03. */
+INLINE double atanh_tail(double z) {
+  return SERIES(z, 1. / 5, 1. / 7, 1. / 9, 1. / 11, 1. / 13, 1. / 15, 1. / 17, 1. / 19, 1. / 21, 1. / 23, 1. / 25);
+}
+
+/** ln(1 + f) = 2 atanh(s) with s = f / (2 + f), and 2s = f - f^2/2 + s f^2/2. */
+INLINE double vector_log(double x) {
+  double k, f = mantissa(x, &k) - 1, s = f / (2 + f), z = s * s, half_square = f * f / 2;
+  double rest = 2 * z * FMA(z, atanh_tail(z), THIRD.high);
+  return FMA(k, LN2_HIGH, f - (half_square - FMA(s, half_square + rest, k * LN2_LOW)));
+}
+
+INLINE pair log_pair(pair x) {
+  double k, m = mantissa(x.high, &k);
+  pair f = exact_sum(m - 1, x.low * power_of_two(ROUNDER - k));
+  pair s = over(f, plus(single(2), f)), z = times(s, s), cube = times(s, z);
+  pair half = plus(s, times(cube, plus(THIRD, single(z.high * atanh_tail(z.high)))));
+  return plus(ordered_sum(k * LN2_HIGH, k * LN2_LOW), scaled(half, 2));
+}
+
+/** The sine and the cosine of x less a whole number of right angles, which is in the lowest bits of `quarters`. */
+INLINE void sine_and_cosine(double x, uint64_t *quarters, pair *sine, pair *cosine) {
+  double shifted = FMA(x, 1 / HALF_PI.high, ROUNDER), n = shifted - ROUNDER;
+  pair r = minus(single(FMA(-n, HALF_PI.high, x)), exact_product(n, HALF_PI.low));
+  r.low = FMA(-n, -0x1.f1976b7ed8fbcp-110, r.low);
+  pair z = times(r, r);
+  double odd = SERIES(z.high, 1. / 120, -1. / 5040, 1. / 362880, -1. / 39916800, 1. / 6227020800, -1. / 1307674368000,
+                      1. / 355687428096000);
+  double even = SERIES(z.high, 1. / 24, -1. / 720, 1. / 40320, -1. / 3628800, 1. / 479001600, -1. / 87178291200,
+                       1. / 20922789888000, -1. / 6402373705728000);
+  pair bend = times(times(r, z), (pair){-THIRD.high / 2, -THIRD.low / 2});
+  pair s = ordered_sum(r.high, bend.high), c = ordered_sum(1, -z.high / 2);
+  *sine = ordered_sum(s.high, s.low + FMA(r.high * z.high * z.high, odd, r.low + bend.low));
+  *cosine = ordered_sum(c.high, c.low + FMA(z.high * z.high, even, -z.low / 2));
+  *quarters = bits_of(shifted);
+}
+
+/** The sine of x plus so many right angles. */
+INLINE double turned_sine(double x, int more) {
+  uint64_t quarters;
+  pair sine, cosine;
+  sine_and_cosine(x, &quarters, &sine, &cosine);
+  uint64_t odd = -((quarters += more) & 1);
+  return double_of(((bits_of(cosine.high) & odd) | (bits_of(sine.high) & ~odd)) ^ ((quarters & 2) << 62));
+}
+
+INLINE double vector_tan(double x) {
+  uint64_t quarters;
+  pair sine, cosine;
+  sine_and_cosine(x, &quarters, &sine, &cosine);
+  int odd = double_of((quarters & 1) << 62) != 0;
+  return over(either(odd, scaled(cosine, -1), sine), either(odd, sine, cosine)).high;
+}
+
+/** The angle of the point (x, y), where y is above 0. */
+INLINE double angle(pair y, pair x) {
+  pair across = scaled(x, WITH_SIGN(1, x.high));
+  int steep = y.high > across.high;
+  pair small = either(steep, across, y), large = either(steep, y, across);
+  int turned = small.high > 0.41421356237309503 * large.high;
+  pair t = over(either(turned, minus(small, large), small), either(turned, plus(small, large), large));
+  double z = t.high * t.high;
+  double tail = SERIES(z, -1. / 3, 1. / 5, -1. / 7, 1. / 9, -1. / 11, 1. / 13, -1. / 15, 1. / 17, -1. / 19, 1. / 21, -1. / 23,
+                       1. / 25, -1. / 27, 1. / 29, -1. / 31, 1. / 33, -1. / 35, 1. / 37, -1. / 39, 1. / 41, -1. / 43);
+  pair least = plus(scaled(HALF_PI, turned ? 0.5 : 0), (pair){t.high, FMA(t.high * z, tail, t.low * (1 - z))});
+  pair acute = either(steep, minus(HALF_PI, least), least);
+  return either(x.high < 0, minus(scaled(HALF_PI, 2), acute), acute).high;
+}
+
+/** sqrt(x^2 * sign + offset) */
+INLINE pair leg(double x, double sign, double offset) { return root(plus(single(offset), exact_product(sign * x, x))); }
+
+INLINE double vector_sin(double x) { return turned_sine(x, 0); }
+INLINE double vector_cos(double x) { return turned_sine(x, 1); }
+INLINE double vector_expm1(double x) { return expm1_pair(x).high; }
+INLINE double vector_log2(double x) { return rounded(times(log_pair(single(x)), LOG2_E)); }
+INLINE double vector_log10(double x) { return rounded(times(log_pair(single(x)), LOG10_E)); }
+INLINE double vector_log1p(double x) { return log_pair(exact_sum(1, x)).high; }
+INLINE double vector_pow(double x, double y) { return exp_rounded(times(log_pair(single(x)), single(y))); }
+INLINE double vector_cbrt(double x) { return WITH_SIGN(exp_rounded(times(log_pair(single(ABS(x))), THIRD)), x); }
+INLINE double vector_atan2(double y, double x) { return WITH_SIGN(angle(single(ABS(y)), single(x)), y); }
+INLINE double vector_atan(double x) { return vector_atan2(x, 1); }
+INLINE double vector_asin(double x) { return WITH_SIGN(angle(single(ABS(x)), leg(x, -1, 1)), x); }
+INLINE double vector_acos(double x) { return angle(leg(x, -1, 1), single(x)); }
+INLINE double vector_asinh(double x) { return WITH_SIGN(log_pair(plus(single(ABS(x)), leg(x, 1, 1))).high, x); }
+INLINE double vector_acosh(double x) { return log_pair(plus(single(x), leg(x, 1, -1))).high; }
+INLINE double vector_atanh(double x) { return log_pair(over(exact_sum(1, x), exact_sum(1, -x))).high / 2; }
+
+INLINE double vector_sinh(double x) {
+  pair grown = expm1_pair(ABS(x));
+  return WITH_SIGN(plus(grown, over(grown, plus(ONE, grown))).high / 2, x);
+}
+
+INLINE double vector_cosh(double x) {
+  pair whole = plus(ONE, expm1_pair(ABS(x)));
+  return plus(whole, over(ONE, whole)).high / 2;
+}
+
+INLINE double vector_tanh(double x) {
+  pair grown = expm1_pair(2 * (ABS(x) < 20 ? ABS(x) : 20));
+  return WITH_SIGN(over(grown, plus(single(2), grown)).high, x);
+}
+
+/** The quotient may have been rounded up to a whole number, and then the first remainder is below 0. */
+INLINE double vector_fmod(double x, double y) {
+  double rest = FMA(-__builtin_trunc(ABS(x) / ABS(y)), ABS(y), ABS(x));
+  return WITH_SIGN(rest < 0 ? rest + ABS(y) : rest, x);
+}
+
+/** At least |ln x|, for a normal x above 0. */
+INLINE double log_bound(double x) {
+  double k, m = mantissa(x, &k);
+  return 0.7 * ABS(k) + 1.2 * ABS(m - 1);
+}

@@ -1,0 +1,55 @@
+// Between the half spectrum of n real samples and the spectrum of the same samples paired as n/2 complex numbers.
+import { currentBackend } from '../current-backend.js';
+import type { ByteRange } from '../backend.js';
+import { invoke, table } from '../program.js';
+import type { Memory } from '../../../memory/memory.js';
+import { ELEMENT_BYTES, type Precision, REALS } from '../../../support/items.js';
+import { multiplied, type Pair, root, slots } from '../../fft/roots.js';
+import type { Transformer } from '../../fft/spec.js';
+
+const CHUNK = 2048;
+
+/** The forward direction may run in place. */
+export function untangler(precision: Precision, n: number, inverse: boolean, scale: number): Transformer {
+  const { vectorBytes, reach } = currentBackend();
+  const [half, lanes, point] = [n / 2, vectorBytes / ELEMENT_BYTES[precision], 2 * ELEMENT_BYTES[precision]];
+  const s = inverse ? scale : scale / 2;
+  const weight = (k: number): Pair => multiplied([0, inverse ? s : -s], root(k, n, inverse));
+  // Bins 1 to `vectorised` and their mirror images fill whole vectors that do not meet in the middle.
+  const vectorised = Math.floor((half - 1) / 2 / lanes) * lanes;
+  const steps = table(
+    precision,
+    slots(Math.min(CHUNK, vectorised) / lanes, lanes, (slot, lane) => root(slot * lanes + lane, n, inverse)),
+  );
+
+  return (dst, dstAt, src, srcAt) => {
+    for (let k = 1; k <= vectorised; k += CHUNK) {
+      const count = Math.min(CHUNK, vectorised + 1 - k);
+      const bytes = count * point;
+      const mirrored = (memory: Memory, at: number): ByteRange[] =>
+        [k, half - k - count + 1].map((bin) => ({ memory, offset: at + bin * point, bytes }));
+      // The mirror images are taken from their end.
+      const starts = ([low, high]: number[]): number[] => [low, high + bytes - lanes * point];
+      reach(mirrored(dst, dstAt), mirrored(src, srcAt), (to, from) =>
+        invoke(`untangle_${precision}`, [
+          count / lanes,
+          ...starts(to),
+          ...starts(from),
+          steps.address,
+          ...weight(k),
+          s,
+        ]),
+      );
+    }
+    const x = new REALS[precision](src.buffer as ArrayBuffer, src.byteOffset + srcAt, inverse ? n + 2 : n);
+    const y = new REALS[precision](dst.buffer as ArrayBuffer, dst.byteOffset + dstAt, inverse ? n : n + 2);
+    for (let k = vectorised + 1; 2 * k <= half; k++) {
+      const [a, b] = [2 * k, n - 2 * k];
+      const even = [s * (x[a] + x[b]), s * (x[a + 1] - x[b + 1])];
+      const odd = multiplied(weight(k), [x[a] - x[b], x[a + 1] + x[b + 1]]);
+      [y[b], y[b + 1], y[a], y[a + 1]] = [even[0] - odd[0], odd[1] - even[1], even[0] + odd[0], even[1] + odd[1]];
+    }
+    if (inverse) [y[0], y[1]] = [scale * (x[0] + x[n]), scale * (x[0] - x[n])];
+    else [y[0], y[1], y[n], y[n + 1]] = [scale * (x[0] + x[1]), 0, scale * (x[0] - x[1]), 0];
+  };
+}

@@ -1,0 +1,89 @@
+// Calls the generated kernels, the interpreter and compiled loops, with the widest vectors that the processor runs well.
+#include <stdint.h>
+#include <stdlib.h>
+
+typedef void runner(const double *program, int64_t src, int64_t dst, int64_t index);
+typedef void loop_kernel(const double *tiles, long long count, const double *memories);
+typedef int interpreter(const double *tiles, long long count, const double *memories, const void *program);
+runner run_plain, run_avx2, run_avx512;
+interpreter interpret_plain, interpret_avx2, interpret_avx512;
+static runner *chosen = run_plain;
+static interpreter *chosen_interpreter = interpret_plain;
+
+static napi_value run(napi_env env, napi_callback_info info) {
+  const double *n;
+  napi_get_cb_info(env, info, NULL, NULL, NULL, (void **)&n);
+  chosen((const double *)(intptr_t)n[0], (int64_t)n[1], (int64_t)n[2], (int64_t)n[3]);
+  return NULL;
+}
+
+// runnerOf(operands) gives a function that runs the program, src, dst and index that lie at that address.
+// Passing them as arguments would cost a tenth of a 256-point transform.
+static napi_value runner_of(napi_env env, napi_callback_info info) {
+  double operands;
+  read_numbers(env, info, 1, &operands);
+  napi_value function;
+  napi_create_function(env, "run", NAPI_AUTO_LENGTH, run, (void *)(intptr_t)operands, &function);
+  return function;
+}
+
+// repeat(program, src, dst, index, count, srcStep, dstStep, indexStep)
+static napi_value repeat(napi_env env, napi_callback_info info) {
+  double n[8];
+  read_numbers(env, info, 8, n);
+  for (double i = 0; i < n[4]; i++)
+    chosen((const double *)(intptr_t)n[0], (int64_t)(n[1] + i * n[5]), (int64_t)(n[2] + i * n[6]), (int64_t)(n[3] + i * n[7]));
+  return NULL;
+}
+
+// play(calls, count): each call is the four operands of a run.
+static napi_value play(napi_env env, napi_callback_info info) {
+  double n[2];
+  read_numbers(env, info, 2, n);
+  for (const double *call = (double *)(intptr_t)n[0], *end = call + 4 * (int64_t)n[1]; call < end; call += 4)
+    chosen((const double *)(intptr_t)call[0], (int64_t)call[1], (int64_t)call[2], (int64_t)call[3]);
+  return NULL;
+}
+
+// runLoop(kernel, tiles, count, memories)
+static napi_value run_loop(napi_env env, napi_callback_info info) {
+  double n[4];
+  read_numbers(env, info, 4, n);
+  ((loop_kernel *)(intptr_t)n[0])((const double *)(intptr_t)n[1], (long long)n[2], (const double *)(intptr_t)n[3]);
+  return NULL;
+}
+
+// interpret(program, tiles, count, memories)
+static napi_value interpret(napi_env env, napi_callback_info info) {
+  double n[4];
+  read_numbers(env, info, 4, n);
+  if (!chosen_interpreter((const double *)(intptr_t)n[1], n[2], (const double *)(intptr_t)n[3], (const void *)(intptr_t)n[0]))
+    napi_throw_error(env, "ENOMEM", "out of memory");
+  return NULL;
+}
+
+void define_kernel_calls(napi_env env, napi_value exports) {
+  int bytes = 16;
+#ifdef __x86_64__
+  const char *vectors = getenv("PANARRAY_VECTOR_BITS");
+  // Not atoi, which would tie the addon to glibc 2.38.
+  unsigned most = vectors && *vectors ? 0 : 512;
+  for (; vectors && *vectors >= '0' && *vectors <= '9'; vectors++) most = 10 * most + (*vectors - '0');
+  if (most >= 256 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    chosen = run_avx2, chosen_interpreter = interpret_avx2, bytes = 32;
+  // Processors from before VBMI2 lower their clock for 512-bit vectors.
+  if (most >= 512 && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vbmi2"))
+    chosen = run_avx512, chosen_interpreter = interpret_avx512, bytes = 64;
+#endif
+  napi_value vector_bytes;
+  napi_create_int32(env, bytes, &vector_bytes);
+  napi_property_descriptor members[] = {
+      {.utf8name = "runnerOf", .method = runner_of},
+      {.utf8name = "repeat", .method = repeat},
+      {.utf8name = "play", .method = play},
+      {.utf8name = "runLoop", .method = run_loop},
+      {.utf8name = "interpret", .method = interpret},
+      {.utf8name = "vectorBytes", .value = vector_bytes},
+  };
+  napi_define_properties(env, exports, sizeof members / sizeof *members, members);
+}

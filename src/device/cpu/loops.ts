@@ -1,0 +1,98 @@
+// Chooses a loop's renderer on the processor: the C compiler, the interpreter of ready-made vector kernels, or JavaScript.
+// The choice rests on the loop and its size alone, so a program gives the same bits in every run.
+import type { LoopElement } from '../../compiler/loops/element.js';
+import type { Instruction, LoopKernel } from '../../compiler/loops/loop-ir.js';
+import { nest } from '../../compiler/loops/nest.js';
+import { renderC } from '../../compiler/loops/render-c.js';
+import { renderJs } from '../../compiler/loops/render-js.js';
+import { assemble } from '../../compiler/loops/vector/assemble.js';
+import { VECTORISED_FUNCTIONS } from '../../compiler/loops/vector/operations.js';
+import { addressOf } from '../../memory/memory.js';
+import { addon } from '../../support/addon.js';
+import { remembered } from '../../support/cache.js';
+import { checkChoice } from '../../support/checks.js';
+import { messageOf, PanarrayError } from '../../support/errors.js';
+import type { LoopProgram, Manner } from '../device.js';
+import { buildLoop, NoCompiler } from './loop-library.js';
+import { runLoop, type LoopCode } from './run-loop.js';
+
+export type Renderer = 'c' | 'vector' | 'js';
+
+/** Less work than this would have to be repeated thousands of times to repay a compilation. */
+const LEAST_COMPILED_ELEMENTS = 2 ** 16;
+/** What an element is taken to count for with each level of inner loops. */
+const INNER_TURNS = 64;
+
+const bodiesOf = (one: Instruction): Instruction[] =>
+  one.kind === 'if' ? [...one.yes, ...one.no] : 'body' in one ? one.body : [];
+
+const depthOfLoops = (instructions: Instruction[]): number =>
+  instructions.reduce((most, one) => Math.max(most, Number(one.kind === 'repeat') + depthOfLoops(bodiesOf(one))), 0);
+
+const callsFunctions = (instructions: Instruction[]): boolean =>
+  instructions.some((one) =>
+    one.kind === 'compute' ? VECTORISED_FUNCTIONS.includes(one.operation) : callsFunctions(bodiesOf(one)),
+  );
+
+/** The interpreter computes elementary functions a vector at a time, which gains more than compiling the rest would. */
+function isWorthCompiling({ instructions, batched }: LoopElement, { elements }: Manner): boolean {
+  const depth = depthOfLoops(instructions);
+  return (
+    elements * INNER_TURNS ** depth >= LEAST_COMPILED_ELEMENTS &&
+    (batched || depth > 0 || !callsFunctions(instructions))
+  );
+}
+
+const forcedRenderer = (): Renderer | undefined =>
+  process.env.PANARRAY_LOOPS
+    ? checkChoice('PANARRAY_LOOPS', process.env.PANARRAY_LOOPS as Renderer, ['c', 'vector', 'js'])
+    : undefined;
+
+let hasWarned = false;
+
+/** Nothing if it cannot be compiled. Each loop is tried anew, since the cause may have been a full disk or this one body. */
+function compiled(kernel: LoopKernel): LoopCode | undefined {
+  const native = addon();
+  try {
+    if (!native) throw new NoCompiler('the addon is not loaded');
+    return buildLoop(renderC(kernel), native);
+  } catch (error) {
+    const cause = messageOf(error);
+    if (forcedRenderer())
+      throw new PanarrayError(
+        `PANARRAY_LOOPS is c, but a loop cannot be compiled (${cause}). Unset it, or set CC to a C compiler.`,
+      );
+    if (error instanceof NoCompiler || hasWarned) return undefined;
+    hasWarned = true;
+    console.error(
+      `panarray: warning: a loop could not be compiled (${cause}), so it runs on the ready-made kernels. PANARRAY_LOOPS=vector silences this.`,
+    );
+    return undefined;
+  }
+}
+
+const kernelOf = remembered(nest);
+const compiledOnce = remembered((element: LoopElement) => compiled(kernelOf(element)) ?? null);
+
+function codeFor(element: LoopElement, manner: Manner): LoopCode {
+  const forced = forcedRenderer();
+  const compiles = manner.mayCompile && (forced ? forced === 'c' : isWorthCompiling(element, manner));
+  const code = compiles && compiledOnce(element);
+  if (code) return code;
+  if (forced === 'js' || element.batched || !addon()) return { kind: 'script', source: renderJs(kernelOf(element)) };
+  const program = assemble(element, manner);
+  return { kind: 'program', address: addressOf(program), program };
+}
+
+export function compileLoop(element: LoopElement, manner: Manner): LoopProgram {
+  const code = codeFor(element, manner);
+  return { run: (launch, firstUnit, endUnit) => runLoop(code, launch, firstUnit, endUnit) };
+}
+
+/** What this rank's large loops become. It compiles an empty one to find out. */
+export function loopRenderer(): Renderer {
+  const empty: LoopKernel = { tiles: { id: 0, element: 'f64' }, count: { id: 1, type: 'i53' }, instructions: [] };
+  const forced = forcedRenderer();
+  if ((forced ?? 'c') === 'c' && compiled(empty)) return 'c';
+  return forced === 'js' || !addon() ? 'js' : 'vector';
+}

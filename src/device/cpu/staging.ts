@@ -1,0 +1,106 @@
+// Strided copies in JavaScript. WebAssembly kernels see only their own memory, so this is how data reaches them.
+import { bytesOf, type Memory } from '../../memory/memory.js';
+import type { Dim } from '../../support/box.js';
+
+type Words = Int32Array | Float64Array;
+/** From this length on, making a view of a row costs less than looping over it. */
+const LONG_ROW_BYTES = 512;
+
+function wordsOf(
+  memory: Memory,
+  offset: number,
+  rows: number,
+  columns: number,
+  itemBytes: number,
+  wide: boolean,
+): [Words, number] {
+  const unit = wide ? 8 : 4;
+  const before = Math.min(0, rows) + Math.min(0, columns);
+  const length = (Math.abs(rows) + Math.abs(columns) + itemBytes) / unit;
+  return [
+    new (wide ? Float64Array : Int32Array)(memory.buffer as ArrayBuffer, memory.byteOffset + offset + before, length),
+    -before / unit,
+  ];
+}
+
+// The two loops are the same, and apart so that each sees one kind of typed array and is compiled for it.
+function copyDoubles(
+  to: Words,
+  t: number,
+  toStep: number,
+  from: Words,
+  f: number,
+  fromStep: number,
+  count: number,
+  run: number,
+): void {
+  for (let i = 0; i < count; i++, t += toStep, f += fromStep) for (let j = 0; j < run; j++) to[t + j] = from[f + j];
+}
+function copyIntegers(
+  to: Words,
+  t: number,
+  toStep: number,
+  from: Words,
+  f: number,
+  fromStep: number,
+  count: number,
+  run: number,
+): void {
+  for (let i = 0; i < count; i++, t += toStep, f += fromStep) for (let j = 0; j < run; j++) to[t + j] = from[f + j];
+}
+
+/** Copies rows × columns items. `doubles` promises float64 data: other bit patterns need not survive as doubles. */
+export function copyPlaneInScript(
+  dst: Memory,
+  dstAt: number,
+  src: Memory,
+  srcAt: number,
+  rows: Dim,
+  columns: Dim,
+  itemBytes: number,
+  doubles = false,
+): void {
+  const [to, t] = wordsOf(
+    dst,
+    dstAt,
+    (rows.count - 1) * rows.dst,
+    (columns.count - 1) * columns.dst,
+    itemBytes,
+    doubles,
+  );
+  const [from, f] = wordsOf(
+    src,
+    srcAt,
+    (rows.count - 1) * rows.src,
+    (columns.count - 1) * columns.src,
+    itemBytes,
+    doubles,
+  );
+  const unit = doubles ? 8 : 4;
+  const [copy, toRow, fromRow] = [doubles ? copyDoubles : copyIntegers, rows.dst / unit, rows.src / unit];
+  const run = (columns.count * itemBytes) / unit;
+  if (columns.src !== itemBytes || columns.dst !== itemBytes) {
+    for (let r = 0; r < rows.count; r++)
+      copy(
+        to,
+        t + r * toRow,
+        columns.dst / unit,
+        from,
+        f + r * fromRow,
+        columns.src / unit,
+        columns.count,
+        itemBytes / unit,
+      );
+  } else if (run * unit < LONG_ROW_BYTES) copy(to, t, toRow, from, f, fromRow, rows.count, run);
+  else
+    for (let r = 0; r < rows.count; r++) to.set(from.subarray(f + r * fromRow, f + r * fromRow + run), t + r * toRow);
+}
+
+/** What copies the first `bytes` of `src` to `dst`. It keeps its views until WebAssembly's memory grows. */
+export function repeatedCopy(dst: Memory, src: Memory, bytes: number): () => void {
+  let [to, from] = [bytesOf(dst, 0, bytes), bytesOf(src, 0, bytes)];
+  return () => {
+    if (to.length !== bytes || from.length !== bytes) [to, from] = [bytesOf(dst, 0, bytes), bytesOf(src, 0, bytes)];
+    to.set(from);
+  };
+}

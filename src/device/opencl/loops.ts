@@ -1,0 +1,74 @@
+// Runs the tiles of a loop on the GPU.
+import { indexTypeFor } from '../../compiler/gpu/dialect.js';
+import { loopKernel, shapeOfLoop, type LoopShape } from '../../compiler/gpu/loop-kernel.js';
+import type { LoopElement } from '../../compiler/loops/element.js';
+import { AXIS_FIELDS, tileAxes } from '../../compiler/loops/nest.js';
+import type { DriverMemory } from '../../memory/memory.js';
+import { Cache, remembered } from '../../support/cache.js';
+import { digest } from '../../support/digest.js';
+import { clamp, roundUp } from '../../support/integers.js';
+import { product, times } from '../../support/lists.js';
+import type { TileTable } from '../tiles.js';
+import { fillingGroups, launch, usualThreads, type Kernel } from './kernels.js';
+import { uploaded } from './memory.js';
+
+/** Neighbouring threads read neighbouring elements, if there are this many. */
+const COALESCED_THREADS = 32;
+
+const variantsOf = remembered((_: LoopElement) => new Cache<Kernel>(8));
+const tableOnGpu = remembered((tiles: Float64Array) => uploaded(BigInt64Array.from(tiles, BigInt)));
+const shapes = remembered(shapeOfLoop);
+
+function kernelFor(element: LoopElement, memories: (DriverMemory | null)[], elements: number): Kernel {
+  const largest = Math.max(elements, ...memories.map((memory) => (memory?.byteLength ?? 0) / 4));
+  const variant = { memories: memories.length, type: indexTypeFor(largest), threads: usualThreads() };
+  return variantsOf(element).get(JSON.stringify(variant), () => {
+    const text = loopKernel(element, variant);
+    return { name: digest(text), threads: variant.threads, text: () => text };
+  });
+}
+
+/** How many of a group's threads share the reduced axes of one kept place. */
+function threadsAlong({ reduced, divides }: LoopShape, axes: number, keptSize: number, reducedSize: number): number {
+  const threads = usualThreads();
+  const most = reduced.includes(axes - 1) ? threads : threads / Math.min(COALESCED_THREADS, keptSize);
+  return divides ? 2 ** Math.floor(Math.log2(clamp(Math.min(most, reducedSize), 1, threads))) : 1;
+}
+
+export interface GpuRun {
+  element: LoopElement;
+  table: TileTable;
+  memories: (DriverMemory | null)[];
+  /** The numbers that each group leaves, and those that each element of a batch counts with. */
+  resultsWidth: number;
+  countersWidth: number;
+}
+
+function countsOf({ element, table }: GpuRun, tile: number): number[] {
+  return times(tileAxes(element.indices.length), (axis) => table.tiles[tile * table.width + AXIS_FIELDS * axis]);
+}
+
+const tilesOf = ({ table: { starts } }: GpuRun, unit: number): number[] =>
+  times(starts[unit + 1] - starts[unit], (i) => starts[unit] + i);
+
+export const elementsOfUnit = (run: GpuRun, unit: number): number =>
+  tilesOf(run, unit).reduce((total, tile) => total + product(countsOf(run, tile)), 0);
+
+/** Starts each tile of the unit, and then calls `started` with how many groups leave results. */
+export function startUnit(run: GpuRun, unit: number, started: (groups: number) => void): void {
+  const { element, table, resultsWidth, countersWidth } = run;
+  // Loops that differ only in their borders then share a kernel.
+  const memories = times(roundUp(run.memories.length, 8), (i) => run.memories[i] ?? null);
+  const shape = shapes(element);
+  let firstElement = 0;
+  for (const tile of tilesOf(run, unit)) {
+    const counts = countsOf(run, tile);
+    const [size, reducedSize] = [product(counts), product(shape.reduced.map((axis) => counts[axis]))];
+    const along = threadsAlong(shape, counts.length, size / reducedSize, reducedSize);
+    const groups = Math.min(fillingGroups(), Math.ceil(((size / reducedSize) * along) / usualThreads()));
+    const numbers = [tile * table.width, along, resultsWidth, firstElement, countersWidth];
+    launch(kernelFor(element, memories, size), groups, [...memories, tableOnGpu(table.tiles), ...numbers]);
+    started(groups);
+    firstElement += size;
+  }
+}

@@ -1,0 +1,168 @@
+// A rank's messages. The calling thread sends and receives them itself where it can: through a ring within a host, and
+// on a direct connection between hosts. Either may decline a message, which the progress thread then carries. So all are numbered,
+// and are delivered in that order.
+import { addon } from '../support/addon.js';
+import { copyOf, Mailbox, type Opener } from './mailbox.js';
+import type { MessageTag } from './records.js';
+import type { Signals } from './shared/signals.js';
+import type { Endpoint } from './websocket/endpoint.js';
+
+/** A caller waits this long for a message before it lets other code run. */
+const BLOCK_MILLISECONDS = 0.05;
+/** Polling then goes on for this long, with a turn of the event loop after each short spin. */
+const POLL_MILLISECONDS = 2;
+const SPIN_MILLISECONDS = 0.01;
+/** Reading the clock costs more than polling a ring. */
+const POLLS_A_CLOCK = 8;
+
+/**
+ * A `confirmed` message that is not yet with the system gives a promise of that. If `more follows` to the same rank at
+ * once, the two may travel together.
+ */
+export type Manner = 'confirmed' | 'more follows';
+
+interface Peer {
+  sent: number;
+  received: number;
+  /** Messages that overtook an earlier one, by their numbers. */
+  early: Map<number, [tag: MessageTag, bytes: Uint8Array]>;
+  /** Once its program has ended, how many messages it had sent. */
+  sentBeforeLeaving?: number;
+}
+
+export class MessageLayer {
+  readonly mailbox = new Mailbox();
+  /** Whether a core is free for polling. */
+  polls = false;
+  signals?: Signals;
+  private readonly peers: Peer[] = [];
+  /** The message that `take` is polling for, and then what it gave. */
+  private wantedPeer = -1;
+  private wantedTag: MessageTag = 0;
+  private wantedBy?: Opener<unknown>;
+  private taken?: { value: unknown } | { error: unknown };
+  /** When polling ends, while it is under way. */
+  private pollUntil?: number;
+
+  /** `onLeft` runs once a rank's program has ended, and all that it sent has been delivered. */
+  constructor(
+    private readonly sockets: () => Endpoint,
+    private readonly onLeft: (peer: number) => void,
+  ) {}
+
+  private peer(rank: number): Peer {
+    return (this.peers[rank] ??= { sent: 0, received: 0, early: new Map() });
+  }
+
+  /** The bytes may be reused at once. */
+  send(to: number, tag: MessageTag, bytes: Uint8Array, manner?: Manner): Promise<void> | void {
+    const peer = this.peer(to);
+    const number = peer.sent;
+    peer.sent = (number + 1) | 0;
+    const quick = this.signals?.reaches(to) ? this.signals : this.sockets().connections;
+    if (quick.trySend(to, number, tag, bytes, manner === 'more follows')) return;
+    return this.sockets().send(to, number, tag, bytes, manner === 'confirmed');
+  }
+
+  /** Takes a message whose bytes are valid only during the call. */
+  readonly record = (from: number, number: number, tag: MessageTag, bytes: Uint8Array, lent = true): void => {
+    const peer = this.peer(from);
+    if (number !== peer.received) return void peer.early.set(number, [tag, lent ? copyOf(bytes) : bytes]);
+    this.deliver(from, peer, tag, bytes, lent);
+    for (let next; peer.early.size && (next = peer.early.get(peer.received));) {
+      peer.early.delete(peer.received);
+      this.deliver(from, peer, ...next, false);
+    }
+    if (peer.received === peer.sentBeforeLeaving) this.onLeft(from);
+  };
+
+  /** Takes a message from the progress thread. */
+  arrived(from: number, number: number, tag: MessageTag, bytes: Uint8Array): void {
+    this.signals?.poll();
+    this.record(from, number, tag, bytes, false);
+  }
+
+  private deliver(from: number, peer: Peer, tag: MessageTag, bytes: Uint8Array, lent: boolean): void {
+    peer.received = (peer.received + 1) | 0;
+    if (from !== this.wantedPeer || tag !== this.wantedTag) return this.mailbox.deliver(from, tag, bytes, lent);
+    this.wantedPeer = -1;
+    try {
+      this.taken = { value: this.wantedBy?.(bytes) };
+    } catch (error) {
+      this.taken = { error };
+    }
+  }
+
+  /** How many messages each rank has been sent. */
+  get sentCounts(): Map<number, number> {
+    return new Map(this.peers.flatMap(({ sent }, rank) => [[rank, sent] as const]));
+  }
+
+  left(from: number, sent: number): void {
+    this.signals?.poll();
+    const peer = this.peer(from);
+    if (((peer.received - sent) | 0) >= 0) this.onLeft(from);
+    else peer.sentBeforeLeaving = sent;
+  }
+
+  /** Whether this thread can read the peer's messages itself. */
+  isQuick(peer: number): boolean {
+    return this.signals?.reaches(peer) || (this.polls && this.sockets().connections.reaches(peer));
+  }
+
+  /** The opened message if it comes within a moment, and otherwise nothing. */
+  take<T extends object | true>(from: number, tag: MessageTag, open: Opener<T>): T | undefined {
+    const { mailbox, signals } = this;
+    const unread = mailbox.take(from, tag, open);
+    if (unread) return unread;
+    const ring = signals?.reaches(from) ? signals : undefined;
+    const quick = ring ?? this.sockets().connections;
+    // If other calls wait too, the message may depend on one of them.
+    if (!this.polls || mailbox.hasReaders || !quick.reaches(from)) return undefined;
+    this.wantedPeer = from;
+    this.wantedTag = tag;
+    this.wantedBy = open;
+    for (let polls = 1, end = Infinity; ; polls++) {
+      quick.pollPeer(from);
+      if (this.taken) break;
+      if (polls % POLLS_A_CLOCK) continue;
+      const now = performance.now();
+      if (now > end) break;
+      end = Math.min(end, now + BLOCK_MILLISECONDS);
+    }
+    const { taken } = this;
+    this.wantedPeer = -1;
+    this.taken = this.wantedBy = undefined;
+    if (taken && 'error' in taken) throw taken.error;
+    return taken?.value as T | undefined;
+  }
+
+  /** Sees to it that awaited messages are delivered. The caller may have more to do first, so it does not wait here. */
+  readonly expect = (): void => {
+    this.signals?.poll();
+    if (!this.mailbox.hasReaders) return;
+    if (!this.polls) return this.signals?.sleep();
+    if (this.pollUntil === undefined) setImmediate(this.spin);
+    this.pollUntil = performance.now() + POLL_MILLISECONDS;
+  };
+
+  /** The event loop polls the direct connections at each of its turns. */
+  private readonly spin = (): void => {
+    const { mailbox, signals } = this;
+    let now = performance.now();
+    const end = signals ? now + SPIN_MILLISECONDS : now;
+    while (mailbox.hasReaders && signals && !signals.poll() && now < end) now = performance.now();
+    if (mailbox.hasReaders && now < (this.pollUntil as number)) {
+      // The sender, or one of V8's helpers, may be waiting for this very core.
+      if (now >= end) addon()?.mapping?.yieldCore();
+      return void setImmediate(this.spin);
+    }
+    this.pollUntil = undefined;
+    if (mailbox.hasReaders) signals?.sleep();
+  };
+
+  close(): void {
+    this.polls = false;
+    this.signals = undefined;
+  }
+}

@@ -1,0 +1,50 @@
+// The vectorised functions, against NumPy's in extended precision.
+import { forall, loadNpy, saveNpy } from 'panarray';
+import { expect, test } from 'vitest';
+import { describeWith, folder, NUMPY, python } from '../support/processes.js';
+import { onRanks } from '../support/ranks.js';
+
+const NAMES =
+  'exp expm1 sinh cosh tanh log log2 log10 log1p cbrt sin cos tan asin acos atan asinh acosh atanh atan2 pow'.split(
+    ' ',
+  );
+
+const MAKE = `r = np.random.default_rng(1)
+n = 20000
+sign = lambda: r.choice([-1, 1], n)
+x = [r.uniform(-1, 1, n), r.uniform(-10, 10, n), r.uniform(-750, 750, n), sign() * 2 ** r.uniform(-60, 40, n), sign() * 2 ** r.uniform(-1074, 1023, n),
+     1 + sign() * 2 ** r.uniform(-53, -1, n), r.integers(1, 2 ** 27, n) * (np.pi / 2)]
+np.save('x', np.concatenate(x))
+np.save('y', r.permutation(np.concatenate(x)))`;
+
+const COMPARE = `np.seterr(all='ignore')
+x, y = (np.load(f'{name}.npy').astype(np.longdouble) for name in 'xy')
+for name in ${JSON.stringify(NAMES)}:
+    f = np.power if name == 'pow' else getattr(np, 'arc' + name[1:] if name[0] == 'a' else name)
+    exact, ours = f(x, y) if f.nin == 2 else f(x), np.load(f'{name}.npy')
+    rounded = exact.astype(float)
+    same = (ours == rounded) | (np.isnan(ours) & np.isnan(rounded))
+    print(np.nan_to_num(np.where(same, 0, abs(ours - exact) / abs(np.spacing(rounded))), nan=1e9).max().astype(float))`;
+
+describeWith(NUMPY, 'beside NumPy', () => {
+  test('every elementary function is within 1 ulp', async () => {
+    const where = folder();
+    await python(MAKE, where);
+    await onRanks(
+      { ranks: 1, env: { PANARRAY_LOOPS: 'vector' } },
+      async (world, where, names) => {
+        const [x, y] = [await loadNpy(world, `${where}/x.npy`), await loadNpy(world, `${where}/y.npy`)];
+        const z = x.template.array('float64');
+        for (const name of names) {
+          await forall(`z = ${name}(${name === 'pow' || name === 'atan2' ? 'x, y' : 'x'})`, { x, y, z });
+          await saveNpy(`${where}/${name}.npy`, z);
+        }
+      },
+      where,
+      NAMES,
+    );
+    const errors = (await python(COMPARE, where)).trim().split('\n').map(Number);
+    expect(errors).toHaveLength(NAMES.length);
+    expect(NAMES.map((name, i) => [name, errors[i]]).filter(([, ulps]) => !(ulps <= 1))).toEqual([]);
+  });
+});
