@@ -14,13 +14,13 @@ const PATIENT = [
 /** The property tests, which also run without shared memory, and with the ranks on two hosts. */
 const PROPERTIES = [
   'test/{arrays,comm}/*.test.ts',
-  'test/loops/{random-bodies,methods}.test.ts',
+  'test/loops/{random-bodies,methods,solvers}.test.ts',
   'test/linalg/model.test.ts',
   'test/fft/{distributed,real-input}.test.ts',
 ];
 const ON_ANY_DEVICE = [
   'test/arrays/{moves,shadows,one-sided,arithmetic}.test.ts',
-  'test/loops/{random-bodies,methods,language}.test.ts',
+  'test/loops/{random-bodies,methods,language,solvers}.test.ts',
   'test/linalg/model.test.ts',
   'test/fft/distributed.test.ts',
 ];

@@ -15,6 +15,7 @@ import { LOOP_CASES } from './cases/loops.js';
 import { SCHEDULE_CASES } from './cases/schedules.js';
 import { SERVICE_CASES } from './cases/services.js';
 import { SMALL_CASES } from './cases/small.js';
+import { SUBSCRIPT_CASES } from './cases/subscripts.js';
 import { FOLDER, peer } from './contenders.js';
 import { benchKernels } from './kernels.js';
 import { type Cases, race } from './race.js';
@@ -28,6 +29,7 @@ const CASES: Cases = {
   ...ARRAY_CASES,
   ...SMALL_CASES,
   ...LOOP_CASES,
+  ...SUBSCRIPT_CASES,
   ...EXCHANGE_CASES,
   ...SCHEDULE_CASES,
   ...HPCC_CASES,

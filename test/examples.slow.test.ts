@@ -37,6 +37,20 @@ test.each([
 
 test('the work queue', async () => expect(await example('work-queue', 3, 100_000)).toBe('9592 primes below 100000\n'));
 
+test.each([
+  ['S', 3, 0.5307707005734e-4],
+  ['W', 2, 0.6467329375339e-5],
+])("MG's class %s on %d ranks has NASA's norm", async (name, ranks, norm) =>
+  expect(numbersIn(await example('npb-mg', ranks, name))[0] / norm).toBeCloseTo(1, 9),
+);
+
+test("the channel solver's error is that of second differences", async () => {
+  const h = 1 / 17;
+  const discrete = (2 - 2 * Math.cos(Math.PI * h)) / h ** 2;
+  const expected = ((5 + Math.PI ** 2) / (5 + discrete) - 1) * Math.sin(8 * Math.PI * h);
+  expect(numbersIn(await example('channel', 3, 16))[0]).toBeCloseTo(expected, 12);
+});
+
 // NASA's published checksums.
 test.each([
   [

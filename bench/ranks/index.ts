@@ -10,12 +10,13 @@ import * as linalg from './linalg.js';
 import * as loops from './loops.js';
 import * as npm from './npm.js';
 import * as small from './small.js';
+import * as subscripts from './subscripts.js';
 import type { Workload } from './workload.js';
 
 export { chosenSchedule } from './blocks.js';
 export { tunerRace } from './tuner.js';
 
-const WORKLOADS = { ...arrays, ...fft, ...files, ...linalg, ...loops, ...npm, ...small, allToAll };
+const WORKLOADS = { ...arrays, ...fft, ...files, ...linalg, ...loops, ...npm, ...small, ...subscripts, allToAll };
 export type Name = keyof typeof WORKLOADS;
 const prepared = new Map<string, Workload>();
 

@@ -31,3 +31,12 @@ export function checkAxis(call: string, axis: number, dimensions: number): numbe
     `${call}: there is no axis ${show(axis)} in ${dimensions} dimensions. Axes run from 0 to ${dimensions - 1}.`,
   );
 }
+
+/** A negative axis counts from the end. */
+export function checkedAxis(call: string, dimensions: number, axis: unknown): number {
+  if (typeof axis === 'number' && Number.isInteger(axis) && axis >= -dimensions && axis < dimensions)
+    return axis < 0 ? axis + dimensions : axis;
+  throw new ShapeError(
+    `${call}: there is no axis ${show(axis)} in ${dimensions} dimensions. Axes run from 0 to ${dimensions - 1}, or back from −1.`,
+  );
+}

@@ -5,6 +5,7 @@ import { product } from '../../src/support/lists.js';
 import { checkDtype, isComplex, type Dtype } from '../layout/dtypes.js';
 import { Layout } from '../layout/layout.js';
 import { reshaped } from '../layout/reshaping.js';
+import { checkedAxis } from '../layout/shape.js';
 import { blockLayout } from '../layout/templates.js';
 import { layoutLike } from '../moves/copies.js';
 import type { Storage } from '../moves/storage.js';
@@ -26,13 +27,7 @@ export async function convert(view: View, dtype: Dtype): Promise<Storage> {
 
 /** Negative axes count from the end. */
 export function checkedAxes(call: string, dimensions: number, given: unknown): number[] {
-  const axes = [given].flat().map((axis) => {
-    if (typeof axis === 'number' && Number.isInteger(axis) && axis >= -dimensions && axis < dimensions)
-      return axis < 0 ? axis + dimensions : axis;
-    throw new ShapeError(
-      `${call}: there is no axis ${show(axis)} in ${dimensions} dimensions. Axes run from 0 to ${dimensions - 1}, or back from −1.`,
-    );
-  });
+  const axes = [given].flat().map((axis) => checkedAxis(call, dimensions, axis));
   if (new Set(axes).size < axes.length)
     throw new ArgumentError(`${call}: ${show(given)} names an axis twice. Name each once.`);
   return axes;

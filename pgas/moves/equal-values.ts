@@ -21,15 +21,19 @@ export function amongReplicas(what: string, layout: Layout): string {
   return `${what}, which goes into a replicated array,\n${rank - layout.replicaShift(rank)}`;
 }
 
-/** The ranks' first meeting in a call, which also compares the values. */
-export function agreeOn(call: Call, own: Fingerprints): Promise<unknown> {
+/** The name of values that ranks are free to differ in. */
+export const MAY_DIFFER = '';
+
+/** The ranks' first meeting in a call, which also compares the values. It resolves with true if those that may differ do. */
+export function agreeOn(call: Call, own: Fingerprints): Promise<boolean | undefined> {
   if (own.length === 0) return call.combine();
   return call.allreduce(own, merged).then((all) => {
-    const name = all.find(([, hash]) => hash === DIFFERS)?.[0].split('\n')[0];
+    const name = all.find(([what, hash]) => hash === DIFFERS && what !== MAY_DIFFER)?.[0].split('\n')[0];
     if (name !== undefined)
       throw new MismatchError(
         `${call.text}: ${name} differs between ranks. Pass the same on every rank; broadcast or allreduce can make it so.`,
       );
+    return all.some(([, hash]) => hash === DIFFERS);
   });
 }
 

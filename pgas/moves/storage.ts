@@ -87,6 +87,8 @@ const leaver = (job: Job, window: string) => (): void => leaveWindow(job, window
 interface Usage {
   /** The one-sided writes that this rank has made to any rank's part. */
   writes: number;
+  /** No other has the same. */
+  id: number;
   /** The collectives and fills that this rank has begun which write it. */
   version: number;
   /** The arrays that were given this memory, and are not freed. */
@@ -95,10 +97,11 @@ interface Usage {
   shown: boolean;
 }
 
+let lastUsage = 0;
 const usages = new WeakMap<ArrayBufferLike, Usage>();
 
 function usageOf({ buffer }: Memory): Usage {
-  if (!usages.has(buffer)) usages.set(buffer, { writes: 0, version: 0, borrowers: 0, shown: false });
+  if (!usages.has(buffer)) usages.set(buffer, { id: ++lastUsage, writes: 0, version: 0, borrowers: 0, shown: false });
   return usages.get(buffer) as Usage;
 }
 
@@ -147,6 +150,7 @@ export class Storage {
     this.held = stretchOf(memory);
     this.device = deviceOf(memory);
     this.usage = usageOf(memory);
+    if (own) this.usage.version++;
     this.nameHash = hashText(name ?? '');
     this.exposed = name !== undefined && team.size > 1;
     if (name === undefined || !this.exposed) return;
@@ -216,6 +220,12 @@ export class Storage {
   show(): Memory {
     this.usage.shown = true;
     return this.memory;
+  }
+
+  /** It changes whenever this rank begins to write the array. There is none if the program can write the memory unseen. */
+  get stamp(): string | undefined {
+    const { id, version, writes, shown } = this.usage;
+    return shown || !this.own || this.openBodies ? undefined : `${id}.${version}.${writes}`;
   }
 
   get segment(): Segment | undefined {

@@ -16,6 +16,8 @@ import type { Update } from './updates.js';
 export interface Manner {
   /** A rank's share of its elements. Ranks give the same number, so that they choose the same renderer. */
   elements: number;
+  /** What its scratch vectors take for one element. */
+  scratchBytes?: number;
   /** Whether a C compiler may be started for it. */
   mayCompile: boolean;
   /** The axis to take several elements of at once. If it is absent, that and the order of sums may differ between tiles. */
@@ -32,7 +34,8 @@ export interface Launch {
   memories: LoopMemories;
   settings: number;
   results: Results;
-  /** If above 0, the units are divided into this many series. Each is run in order, on its own copy of scattered sums. */
+  /** If above 0, the units are divided into this many series. Each is run in order, on its own copy of scattered sums
+   * and scratch vectors. */
   copies: number;
   /** Whether other threads may help. All memories must then be shared ones. */
   threaded: boolean;
@@ -41,6 +44,8 @@ export interface Launch {
 }
 
 export interface LoopProgram {
+  /** How many elements of one series of units may run at the same time. */
+  readonly seats: number;
   /** Each unit combines its fault and its totals into its row of the results. */
   run: (launch: Launch, firstUnit: number, endUnit: number) => void;
 }
@@ -97,3 +102,6 @@ export interface Device {
   borrow: (lent: Lent) => void;
   giveBack: (memory: Memory, discard: boolean) => void;
 }
+
+/** As much of a device as loops need. */
+export type LoopDevice = Pick<Device, 'isHost' | 'allocate' | 'copy' | 'compile'>;

@@ -2,7 +2,8 @@
 import { assignment, called, infix, type Formula } from '../compiler/loops/build.js';
 import type { Memory } from '../memory/memory.js';
 import type { Item } from '../support/items.js';
-import { runAt, statementsOf, type LoopDevice } from './statement.js';
+import type { LoopDevice } from './device.js';
+import { runAt, statementsOf } from './statement.js';
 
 export type Elementwise = 'copy' | 'scale' | 'add' | 'multiply' | 'axpy' | 'conjugate' | 'min' | 'max';
 

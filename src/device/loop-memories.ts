@@ -4,7 +4,7 @@ import type { Segment } from '../memory/segment.js';
 import { runOfWords } from '../support/box.js';
 import { roundUp } from '../support/integers.js';
 import { ELEMENT_BYTES, VIEWS, type Element, type Numbers } from '../support/items.js';
-import type { Device } from './device.js';
+import type { LoopDevice } from './device.js';
 
 export interface LoopMemory {
   memory: Memory;
@@ -23,7 +23,7 @@ export class LoopMemories {
   private readonly lengths: number[] = [];
 
   constructor(
-    readonly device: Pick<Device, 'allocate' | 'copy' | 'isHost'>,
+    readonly device: LoopDevice,
     elements: Element[],
   ) {
     this.list = elements.map((element) => ({ element, memory: NO_MEMORY }));
@@ -45,6 +45,11 @@ export class LoopMemories {
     this.views[id] = this.device.isHost
       ? new VIEWS[element](memory.buffer as ArrayBuffer, memory.byteOffset, this.lengths[id])
       : undefined;
+  }
+
+  /** With those of all its copies. */
+  lengthOf(id: number): number {
+    return this.lengths[id] ?? 0;
   }
 
   /** A buffer's numbers, with those of all its copies. */

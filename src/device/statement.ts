@@ -1,7 +1,7 @@
 // A statement is a loop of the library's own over strided memory of this rank, with no subscripts. It is built by code,
 // and never waits for a C compiler.
 import { bodyOf } from '../compiler/loops/build.js';
-import type { LoopElement, OperandType, KernelArgument } from '../compiler/loops/element.js';
+import type { KernelArgument, LoopElement, OperandType } from '../compiler/loops/element.js';
 import { lowerBody } from '../compiler/loops/lower.js';
 import { AXIS_FIELDS, tileWidth } from '../compiler/loops/nest.js';
 import { INT32, INT64, type Bounds } from '../compiler/loops/quantities.js';
@@ -11,7 +11,7 @@ import { simplified, type Box } from '../support/box.js';
 import { Cache } from '../support/cache.js';
 import { ELEMENT_BYTES, itemBytesOf, type Element, type Item } from '../support/items.js';
 import { product, sum, times } from '../support/lists.js';
-import type { Device, Launch, LoopProgram } from './device.js';
+import type { Launch, LoopDevice, LoopProgram } from './device.js';
 import { LoopMemories, NO_MEMORY } from './loop-memories.js';
 import { clearRows, offsetInRow, resultsOf, type Results } from './loop-results.js';
 import { worthThreads } from './threads.js';
@@ -49,8 +49,6 @@ export interface Outcome {
   tiles: TileTable;
 }
 
-export type LoopDevice = Pick<Device, 'isHost' | 'allocate' | 'copy' | 'compile'>;
-
 const [SETTINGS, ROWS, FIRST_ARRAY] = [0, 1, 2];
 const WHOLE: Partial<Record<Element, Bounds>> = { i32: { ...INT32, exact: 0 }, i64: INT64 };
 
@@ -64,7 +62,7 @@ function lower({ clauses, arrays, numbers = {} }: StatementSpec, rank: number): 
       bounds: kind === 'number' ? WHOLE[item.element] : undefined,
       rank,
       alongRows: true,
-      spread: false,
+      outside: [],
       computedReads: false,
       computedWrites: false,
     });
@@ -73,7 +71,7 @@ function lower({ clauses, arrays, numbers = {} }: StatementSpec, rank: number): 
     slots: operands.map(({ name }, slot) => [name, slot]),
     operands,
     rank,
-    outside: 'error',
+
     single: Object.values(arrays).every(({ element }) => element !== 'f64'),
     indexBound: 2 ** 48,
     guarded: false,

@@ -7,6 +7,8 @@ import { combinations, product, sum } from '../support/lists.js';
 import { threadCount } from './threads.js';
 
 export const UNIT_ELEMENTS = 2 ** 16;
+/** However long their inner loops are. */
+const FEWEST_ELEMENTS = 2 ** 8;
 const MAX_UNITS = 2 ** 12;
 /** Where only some axes may be divided among threads, units get smaller, to give this many. Short runs read slowly. */
 const DIVIDED = { units: 64, unitsAThread: 2, shortestRun: 2 ** 10 };
@@ -57,6 +59,8 @@ export interface Tiling {
   /** Whether the units' own totals are added up. */
   totalled: boolean;
   batched: boolean;
+  /** How many plain elements one counts for. */
+  weight?: number;
   /** Whether units are as large as can be, for a device that divides them itself. */
   whole: boolean;
   /** Whether the kernel ignores the indices, so that contiguous axes can be run as one. */
@@ -99,11 +103,14 @@ function chunksOf(strides: Stride[], length: number): Stride[][] {
 }
 
 /** A unit takes whole inner axes, and as much of the next as fits. */
-function unitShape(counts: number[], { undivided, totalled, batched, whole }: Tiling): number[] {
+function unitShape(counts: number[], { undivided, totalled, batched, whole, weight = 1 }: Tiling): number[] {
   if (whole && !batched) return counts;
   const divisible = product(counts.filter((_, axis) => !undivided[axis]));
-  const usual = Math.max(UNIT_ELEMENTS, divisible / MAX_UNITS);
-  const fewest = Math.max((UNIT_ELEMENTS * divisible) / product(counts), undivided.at(-1) ? 1 : DIVIDED.shortestRun);
+  const usual = Math.max(UNIT_ELEMENTS / weight, FEWEST_ELEMENTS, divisible / MAX_UNITS);
+  const fewest = Math.max(
+    (UNIT_ELEMENTS * divisible) / product(counts) / weight,
+    undivided.at(-1) ? 1 : DIVIDED.shortestRun,
+  );
   const units = totalled ? DIVIDED.units : DIVIDED.unitsAThread * threadCount();
   let room = batched ? BATCH_ELEMENTS : undivided.includes(true) ? clamp(divisible / units, fewest, usual) : usual;
   const shape = [...counts];
@@ -145,8 +152,8 @@ function tableOf(units: Tile[][], rank: number, { unitSteps }: Tiling): TileTabl
   let at = 0;
   for (const [unit, list] of units.entries()) {
     for (const { axes, args } of list) {
-      axes.forEach(({ count, index, indexStep }, axis) =>
-        tiles.set([count, index, indexStep], at + AXIS_FIELDS * axis),
+      axes.forEach(({ count, index, indexStep, position, positionStep }, axis) =>
+        tiles.set([count, index, indexStep, position, positionStep], at + AXIS_FIELDS * axis),
       );
       args.forEach(({ memory, offset, strides }, arg) =>
         tiles.set([memory, offset + unit * unitSteps[arg], ...strides], at + tileWidth(rank, arg)),

@@ -1,4 +1,4 @@
-// The vectorised functions, against NumPy's in extended precision.
+// The elementary functions, against NumPy's in extended precision.
 import { forall, loadNpy, saveNpy } from 'panarray';
 import { expect, test } from 'vitest';
 import { describeWith, folder, NUMPY, python } from '../support/processes.js';
@@ -46,5 +46,41 @@ describeWith(NUMPY, 'beside NumPy', () => {
     const errors = (await python(COMPARE, where)).trim().split('\n').map(Number);
     expect(errors).toHaveLength(NAMES.length);
     expect(NAMES.map((name, i) => [name, errors[i]]).filter(([, ulps]) => !(ulps <= 1))).toEqual([]);
+  });
+
+  test.each(['c', 'vector', 'js'])('complex functions and erf agree with NumPy and SciPy (%s)', async (renderer) => {
+    const [where, names] = [folder(), NAMES.filter((name) => !['cbrt', 'atan2', 'pow'].includes(name))];
+    await python(
+      `parts = np.array([0, -0.0, 1e-9, -0.3, 0.7, -1.5, 2, 30, -1e-200])
+z = np.empty(81, complex); z.real, z.imag = np.repeat(parts, 9), np.tile(parts, 9)
+np.save('z', z)`,
+      where,
+    );
+    await onRanks(
+      { ranks: 1, env: { PANARRAY_LOOPS: renderer } },
+      async (world, where, names) => {
+        const z = await loadNpy(world, `${where}/z.npy`);
+        const outputs = Object.fromEntries(
+          [...names, 'erf'].map((name) => [`${name}_`, z.template.array('complex128')]),
+        );
+        await forall(`erf_ = erf(re(z)); ${names.map((name) => `${name}_ = ${name}(z)`).join(';')}`, { z, ...outputs });
+        for (const [name, output] of Object.entries(outputs)) await saveNpy(`${where}/${name}.npy`, output);
+      },
+      where,
+      names,
+    );
+    const wrong = await python(
+      `import scipy.special
+np.seterr(all='ignore')
+z = np.load('z.npy')
+peers = {'erf': lambda z: scipy.special.erf(z.real), 'log1p': lambda z: np.where(np.signbit(z.imag), scipy.special.log1p(z.conj()).conj(), scipy.special.log1p(z))}
+for name in ${JSON.stringify([...names, 'erf'])}:
+    theirs = (peers.get(name) or getattr(np, 'arc' + name[1:] if name[0] == 'a' else name))(z)
+    ours = np.load(f'{name}_.npy')
+    right = (abs(ours - theirs) <= 2e-15 * abs(theirs)) | (ours.real == theirs.real) & ~np.isfinite(theirs)
+    if not right.all(): print(name, z[~right], ours[~right], theirs[~right])`,
+      where,
+    );
+    expect(wrong).toBe('');
   });
 });

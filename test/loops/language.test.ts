@@ -260,7 +260,7 @@ describe.each(ON_GPU ? ['the kernel of a GPU'] : ['c', 'vector', 'js'])('rendere
       (world, body) => forall(body, { whole: world.array('int32', [3]), total: [1, 0], n: 99, big: -2n }),
       body,
     );
-    expect(results).toEqual(each(2, { total: [1 + 3 - 3 * 2 * 350, 3 * 1250] }));
+    expect(results).toEqual(each(2, { n: 99, total: [1 + 3 - 3 * 2 * 350, 3 * 1250] }));
   });
 
   test('long loops follow chains of subscripts across ranks, and scatter there', async () => {

@@ -7,11 +7,11 @@ import { each, onRanks } from '../support/ranks.js';
 const LARGE = 2 ** 20 + 3;
 const spread = (i) => (7919 * i + 5) % LARGE;
 
-// Rows of 8 are too short to look ahead in, and those of 9 have one element that does.
+// Rows of 16 are too short to look ahead in, and those of 17 have one element that does.
 test.each([
   [1, 1000],
-  [5, 8],
-  [5, 9],
+  [5, 16],
+  [5, 17],
 ])('each of %i × %i elements gathers, scatters and counts once', async (rows, columns) => {
   const [[gathered, touched, totals]] = await onRanks(
     1,

@@ -57,7 +57,7 @@ test('all that is public is recorded, so that no change to it goes unseen', asyn
 test("the types carry the facts, and the examples' types are right", async () => {
   const typed = file(
     'typed.ts',
-    `import { type ArrayHandle, type Dtype, type GlobalArray, gmove, launch, loadNpy, restore, type Team, transpose } from 'panarray';
+    `import { type ArrayHandle, type Dtype, forall, type GlobalArray, gmove, launch, loadNpy, restore, type Team, transpose } from 'panarray';
      import { dct, fftn, rfftn } from 'panarray/fft';
      import { matmul } from 'panarray/linalg';
      declare const world: Team;
@@ -69,6 +69,12 @@ test("the types carry the facts, and the examples' types are right", async () =>
      await gmove(real, complex);
      // @ts-expect-error The element types differ.
      await transpose(real, world.array('int32', [4]));
+     // @ts-expect-error An operand is a promise.
+     await forall('a = b', { a: world.array('int32', [1]), b: Promise.resolve(1) });
+     // @ts-expect-error An operand is text.
+     await forall('a = b', { a: world.array('int32', [1]), b: 'b' });
+     // @ts-expect-error An operand is undefined.
+     await forall('a = b', { a: world.array('int32', [1]), b: undefined });
      // @ts-expect-error The transform needs a real array.
      await rfftn(complex);
      // @ts-expect-error The element types differ.

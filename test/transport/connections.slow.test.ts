@@ -7,7 +7,7 @@ import { SOCKETS } from '../support/ranks.js';
 
 const WARM = 'for (let i = 0; i < 30; i++) await world.barrier(); await sleep(300); await world.barrier();';
 /** Prints whether this rank has received on a direct connection. */
-const USED = 'console.log(world.runtime.endpoint.direct connections.counts[1] > 0);';
+const USED = 'console.log(world.runtime.endpoint.connections.counts[1] > 0);';
 const onSockets = (body) => panarray(['run', '-n', '2', program(`${WARM} ${body}`)], { env: SOCKETS });
 
 test('a deadlock is still found', async () => {

@@ -1,6 +1,5 @@
 // Brings what a loop has accumulated to its arrays and tables. Contributions are combined in a wide type and a fixed
 // order, and are then applied to each element once.
-import { identityOf } from '../../../src/device/loop-results.js';
 import type { Call } from '../../../src/comm/call.js';
 import { allreduceLarge, isLarge } from '../../../src/comm/large-values.js';
 import { OPERATORS } from '../../../src/comm/reductions.js';
@@ -8,24 +7,43 @@ import type { Accumulated } from '../../../src/compiler/loops/element.js';
 import { onHost } from '../../../src/device/access.js';
 import { HOST } from '../../../src/device/devices.js';
 import { applyToRun, elementwise } from '../../../src/device/elementwise.js';
+import { identityOf } from '../../../src/device/loop-results.js';
 import { sidesOf } from '../../../src/device/statement.js';
 import type { Memory } from '../../../src/memory/memory.js';
 import { forEachOffset, simplified } from '../../../src/support/box.js';
-import { roundUp } from '../../../src/support/integers.js';
 import { ELEMENT_BYTES, itemBytesOf, VIEWS, type Item } from '../../../src/support/items.js';
 import { product } from '../../../src/support/lists.js';
 import { packedStrides } from '../../../src/support/strides.js';
-
 import { ITEMS, type Data } from '../../layout/dtypes.js';
-import type { Collection, LoopPlan } from './plan-types.js';
+import type { Collection, Connection, LoopPlan } from './plan-types.js';
 import type { Workspace } from './workspace.js';
 
 // The operators serve numbers and bigints alike, so both pass under the type of numbers.
 type Numbers = Float64Array;
 
-export function clearCollections({ collections }: LoopPlan, workspace: Workspace): void {
+/** The plan's collections, with the layers that this run's scatters need. */
+export function connected(
+  { collections, markings }: LoopPlan,
+  workspace: Workspace,
+  connections: Connection[],
+): Collection[] {
+  if (connections.length === 0) return collections;
+  return collections.map((collection) => {
+    const { slot, layers, item } = collection;
+    const connection = connections.find(
+      (_, i) => markings[i].group.slot === slot && markings[i].group.role === 'accumulated',
+    );
+    if (!connection || !layers) return collection;
+    const length = connection.sources * layers.layout.own.elements * item.parts;
+    if (workspace.lengthOf(layers.memory) !== length) workspace.resize(layers.memory, length);
+    return { ...collection, layers: { ...layers, sources: connection.sources, gathering: connection.transfer } };
+  });
+}
+
+export function clearCollections(collections: Collection[], workspace: Workspace): void {
   for (const collection of collections) {
-    for (const memory of [collection.partial, collection.layers?.memory])
+    if (workspace.isNew && collection.operation === 'sum') continue;
+    for (const memory of new Set([collection.partial, collection.layers?.memory]))
       if (memory !== undefined) workspace.fill(memory, identityOf(collection));
   }
 }
@@ -42,13 +60,22 @@ function combineInto({ operation, item: { element } }: Accumulated, into: Number
   );
 }
 
-/** Folds `count` layers of `length` numbers into the first. */
-function foldLayers(how: Accumulated, all: Numbers, count: number, length: number): Numbers {
-  const first = all.subarray(0, length);
-  const step = all.length / count;
-  for (let layer = 1; layer < count; layer++)
-    combineInto(how, first, all.subarray(layer * step, layer * step + length));
-  return first;
+/** Folds `count` layers of a buffer into its first, on its device. */
+function foldLayers(
+  { operation, item: { element } }: Accumulated,
+  workspace: Workspace,
+  id: number,
+  count: number,
+): void {
+  const length = workspace.lengthOf(id) / count;
+  for (let layer = 1; layer < count && length > 0; layer++)
+    applyToRun(
+      workspace.device,
+      STATEMENTS[operation],
+      { element, parts: 1 },
+      length,
+      [0, 0, 8 * layer * length].map((at) => [workspace.list[id].memory, at]),
+    );
 }
 
 /** How one number of the target takes a total: as in JavaScript, and stored as a typed array would. */
@@ -94,16 +121,15 @@ function applyTotals(collection: Collection, totals: Numbers, memory: Memory, un
 async function totalsOf(call: Call, collection: Collection, plan: LoopPlan, workspace: Workspace): Promise<Numbers> {
   const { layers, partial, item, operation, target } = collection;
   const length = product(target.layout.own.shape) * item.parts;
-  if (layers) return foldLayers(collection, workspace.download(layers.memory) as Numbers, layers.sources, length);
-  const copies = plan.memories[partial as number].inCopies ? workspace.launch.copies : 1;
-  const own = foldLayers(collection, workspace.download(partial as number) as Numbers, copies, length);
+  const own = (workspace.download(layers?.memory ?? (partial as number)) as Numbers).subarray(0, length);
+  if (layers) return own;
   if (!plan.counts) own.fill(identityOf(collection));
   if (call.team.size === 1) return own;
   if (isLarge(own, call.team.size)) return allreduceLarge(call, own, operation);
   return call.allreduce(own, (lower, higher) => lower.map((value, i) => OPERATORS[operation](value, higher[i])));
 }
 
-/** Folds the layers and applies them on their device, for floating numbers that no other rank adds to any more. */
+/** Applies the totals on their device, for floating numbers that no other rank adds to any more. */
 function applyInPlace(
   { layers, partial, target, operation, item }: Collection,
   { device }: LoopPlan,
@@ -111,20 +137,11 @@ function applyInPlace(
 ): void {
   const { layout, offset, strides } = target;
   const { shape } = layout.own;
-  const count = product(shape);
-  if (count === 0) return;
+  if (product(shape) === 0) return;
   const [memory, totals] = [target.memory, layers?.memory ?? (partial as number)].map(
     (id) => workspace.list[id].memory,
   );
-  const step = workspace.list[partial ?? 0].copyBytes ?? count * itemBytesOf(item);
-  for (let layer = 1; layer < (layers?.sources ?? totals.byteLength / roundUp(step, 64)); layer++)
-    applyToRun(
-      device,
-      STATEMENTS[operation],
-      item,
-      count,
-      [0, 0, layer * step].map((at) => [totals, at]),
-    );
+
   const packed = packedStrides(shape, itemBytesOf(item));
   const dims = shape.map((extent, axis) => ({
     count: extent,
@@ -139,11 +156,19 @@ function applyInPlace(
   ]);
 }
 
-export async function collect(call: Call, plan: LoopPlan, workspace: Workspace): Promise<void> {
-  for (const collection of plan.collections) {
-    const { layers, target } = collection;
+export async function collect(
+  call: Call,
+  plan: LoopPlan,
+  collections: Collection[],
+  workspace: Workspace,
+): Promise<void> {
+  for (const collection of collections) {
+    const { layers, partial, target } = collection;
     const { memory } = workspace.list[target.memory];
+    if (partial !== undefined && plan.memories[partial].inCopies)
+      foldLayers(collection, workspace, partial, workspace.launch.copies);
     if (layers?.gathering) await workspace.move(() => call.nextTag(), [layers.gathering]);
+    if (layers) foldLayers(collection, workspace, layers.memory, layers.sources);
     const isFloating = ITEMS[target.layout.dtype].element.startsWith('f') && collection.item.element === 'f64';
     if (isFloating && (layers || call.team.size === 1)) applyInPlace(collection, plan, workspace);
     else {

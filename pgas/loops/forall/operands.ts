@@ -17,6 +17,20 @@ export type Given =
   /** Arrays that share memory have the same `family`. */
   | { kind: 'array'; dtype: Dtype; view: View; family: number };
 
+/** What may be kept of an operand, which holds none of its memory. */
+export interface OperandKind extends Pick<Given, 'kind' | 'dtype'> {
+  unsigned: boolean;
+  /** Of a table. */
+  length: number;
+}
+
+export const kindOf = (given: Given): OperandKind => ({
+  kind: given.kind,
+  dtype: given.dtype,
+  unsigned: isUnsigned(given),
+  length: given.kind === 'table' ? given.table.length : 0,
+});
+
 export interface Operands {
   given: Given[];
   /** For each of the body's free names, its place in `given`, or −1. Names of one array or table have the same. */
@@ -128,17 +142,24 @@ export function sortOperands(body: Body, operands: Readonly<Record<string, unkno
 }
 
 /** The array that the loop runs over, if `options.on` does not say. */
-export function defaultTarget({ names, indices }: Body, { given, slots }: Operands): View | undefined {
+export function defaultTarget(
+  { names, indices }: Body,
+  { given, slots }: Operands,
+  hasLines: boolean,
+): View | undefined {
   let best: View | undefined;
   let bestPlace = Infinity;
   for (let i = 0; i < names.length; i++) {
     const one = given[slots[i]] as Given | undefined;
     if (one?.kind !== 'array') continue;
-    const { assignedAt, bareAt, at } = names[i];
+    const { assignedAt, bareAt, storedAt, at } = names[i];
+    const isOfLines = one.view.shape.length === (indices ?? 0) + 1;
+    if (hasLines && !isOfLines) continue;
     // An assigned array comes before any bare one, and that before any that is only subscripted.
-    const place =
-      assignedAt ??
-      (bareAt !== undefined ? bareAt + 2 ** 20 : one.view.shape.length === indices ? at + 2 ** 21 : Infinity);
+    const place = hasLines
+      ? (storedAt ?? at + 2 ** 20)
+      : (assignedAt ??
+        (bareAt !== undefined ? bareAt + 2 ** 20 : one.view.shape.length === indices ? at + 2 ** 21 : Infinity));
     if (place < bestPlace) [best, bestPlace] = [one.view, place];
   }
   return best;

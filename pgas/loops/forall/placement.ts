@@ -1,18 +1,17 @@
 // Decides which memory each operand of a loop is found in, and what must travel for that.
-import type { Accumulated, LoopElement } from '../../../src/compiler/loops/element.js';
+import type { LoopElement, Signature } from '../../../src/compiler/loops/element.js';
 import type { Subscript } from '../../../src/compiler/loops/quantities.js';
 import type { Placed, Stride } from '../../../src/device/tiles.js';
-import { remembered } from '../../../src/support/cache.js';
-import { itemBytesOf, type Item } from '../../../src/support/items.js';
-import { product, sameList } from '../../../src/support/lists.js';
-import { packedStrides } from '../../../src/support/strides.js';
-import { dtypeOf, ITEMS } from '../../layout/dtypes.js';
+import type { Item } from '../../../src/support/items.js';
+import { sameList } from '../../../src/support/lists.js';
+import { ITEMS } from '../../layout/dtypes.js';
 import { wholeOf, type Holding, type Place, type Source } from '../../layout/place.js';
 import { planExchange } from '../../layout/planner.js';
 import { geometryOf, isCyclic, isSpread } from '../../layout/sections.js';
 import { blockLayout, replicatedLayout } from '../../layout/templates.js';
-import type { Collection, Log, LoopPlan, MemorySpec, Settled, Transfer } from './plan-types.js';
-import { fixedUses, subscriptsOf, type FixedUse, type Problem } from './program.js';
+import { noteOnFixed } from './explain.js';
+import type { Log, LoopPlan, MemorySpec, Settled, Transfer } from './plan-types.js';
+import { assignedSlots, fixedUses, isOverwritten, subscriptsOf, type FixedUse, type Problem } from './program.js';
 import type { Space } from './space.js';
 import { Window, type WindowSpec } from './windows.js';
 
@@ -26,31 +25,29 @@ export class Placements {
   readonly homes: number[];
   readonly transfers = { before: [] as Transfer[], meanwhile: [] as Transfer[], after: [] as Transfer[] };
   readonly beyond: LoopPlan['beyond'] = [];
-  readonly windows: Window[] = [];
-  readonly collections = new Map<number, Collection>();
+  readonly windows: Pick<Window, 'cutsAlong'>[] = [];
+  readonly notes: LoopPlan['notes'] = [];
+
   readonly logs = new Map<number, Log>();
   readonly sources = new Map<number, Settled>();
   private readonly groups = new Map<string, (access: Subscript[]) => Placer>();
   readonly written: number[];
-  private readonly rank: number;
+  readonly rank: number;
 
   constructor(
-    private readonly problem: Problem,
-    private readonly element: LoopElement,
-    private readonly space: Space,
+    readonly problem: Problem,
+    readonly signature: Signature,
+    readonly element: LoopElement,
+    readonly space: Space,
   ) {
     this.rank = space.layout.ranks.rank;
-    this.written = fixedUses(element).flatMap((use) =>
-      use.kind === 'element' && use.written !== undefined ? use.slot : [],
-    );
+    this.written = assignedSlots(element);
     this.homes = problem.operands.given.map((given, slot) => {
       const { element: type } = ITEMS[given.dtype];
       if (given.kind === 'number') return -1;
       return (
         this.memories.push(
-          given.kind === 'array'
-            ? { element: type, array: slot, length: 0 }
-            : { element: type, length: given.table.length },
+          given.kind === 'array' ? { element: type, array: slot, length: 0 } : { element: type, length: given.length },
         ) - 1
       );
     });
@@ -60,21 +57,19 @@ export class Placements {
     return this.memories.push({ element, length: count * parts, ...more }) - 1;
   }
 
-  private itemOf(slot: number): Item {
+  itemOf(slot: number): Item {
     return ITEMS[this.problem.layouts[slot].layout.dtype];
   }
 
-  private transfer(item: Item, dst: number, to: Place, src: number, from: Place): Transfer {
+  transfer(item: Item, dst: number, to: Place, src: number, from: Place): Transfer {
     return { dst, src, exchange: planExchange([{ dst: to, src: from }], this.space.layout.members[this.rank], item) };
   }
 
-  /** Whether the loop assigns any of the operand's memory. */
-  private isOverwritten(slot: number): boolean {
-    const { family } = this.problem.layouts[slot];
-    return family !== undefined && this.written.some((other) => this.problem.layouts[other].family === family);
+  isOverwritten(slot: number): boolean {
+    return isOverwritten(slot, this.element, this.problem);
   }
 
-  private sourceOf(shape: readonly number[], holdings: (rank: number) => Holding[], serves: Source['serves']): Place {
+  sourceOf(shape: readonly number[], holdings: (rank: number) => Holding[], serves: Source['serves']): Place {
     const { layout } = this.space;
     return wholeOf({
       key: '',
@@ -86,7 +81,7 @@ export class Placements {
   }
 
   /** The operand where it lies if that will do, and otherwise a copy that is made before the loop. */
-  private settle(slot: number, inPlace: boolean): Settled {
+  settle(slot: number, inPlace: boolean): Settled {
     const { layout, place, owners, shape } = this.problem.layouts[slot];
     if (owners && inPlace) return { layout: owners, memory: this.homes[slot], ...geometryOf(layout, place, this.rank) };
     const copy = owners ?? (isSpread(layout) ? blockLayout : replicatedLayout)(layout.ranks, layout.dtype, shape);
@@ -95,7 +90,7 @@ export class Placements {
     return { layout: copy, memory, offset: 0, strides: copy.own.stride };
   }
 
-  /** For computed reads. Other ranks work out offsets from the layout, so that of a spread one must be its memory's. */
+  /** For reads in batches. Other ranks work out offsets from the layout, so that of a spread one must be its memory's. */
   source(slot: number): Settled {
     if (this.sources.has(slot)) return this.sources.get(slot) as Settled;
     const { layout, place, owners } = this.problem.layouts[slot];
@@ -121,7 +116,7 @@ export class Placements {
       space,
       shape,
       accesses: uses.map((use) => subscriptsOf(use, problem)),
-      outside: problem.outside,
+      outside: this.signature.operands[slot].outside,
       inPlace: usable ? { owners, geometry: (rank) => geometryOf(layout, place, rank) } : undefined,
     };
     const window = new Window(spec, this.rank);
@@ -138,14 +133,15 @@ export class Placements {
       );
     if (!staysHere && isOwnElement) this.transfers.after.push(this.transfer(item, homes[slot], place, border, brought));
     this.windows.push(window);
-    const outside = remembered(() => {
-      const memory = this.buffer(item, 1);
-      this.beyond.push({ slot, memory });
-      return memory;
-    });
+    const outside = (axis: number): number => {
+      const known = this.beyond.find((one) => one.slot === slot && one.axis === axis);
+      return (known ?? this.beyond[this.beyond.push({ slot, axis, memory: this.buffer(item, 1) }) - 1]).memory;
+    };
+    for (const [i, { at }] of uses.entries())
+      this.notes.push([at, () => noteOnFixed({ ...spec, accesses: [spec.accesses[i]] }, overwritten && !usable)]);
     return (access) => (tile) => {
-      const { lies, offset, strides } = window.locate(access, tile);
-      const memory = lies === 'outside' ? outside(window) : lies === 'here' ? homes[slot] : border;
+      const { lies, beyond, offset, strides } = window.locate(access, tile);
+      const memory = lies === 'outside' ? outside(beyond) : lies === 'here' ? homes[slot] : border;
       return {
         memory,
         offset: offset * item.parts,
@@ -170,84 +166,6 @@ export class Placements {
         ),
       );
     return (this.groups.get(key) as (access: Subscript[]) => Placer)(subscriptsOf(use, problem));
-  }
-
-  /** `sources` is how many ranks contribute to one element of a spread target. */
-  collection(slot: number, sources = 1): Collection {
-    if (this.collections.has(slot)) return this.collections.get(slot) as Collection;
-    const how = this.element.accumulated.get(slot) as Accumulated;
-    const { layout: home, owners, place, shape } = this.problem.layouts[slot];
-    const target = this.settle(slot, true);
-    const collection: Collection = { ...how, slot, target };
-    if (target.memory !== this.homes[slot])
-      collection.back = this.transfer(
-        this.itemOf(slot),
-        this.homes[slot],
-        place,
-        target.memory,
-        wholeOf(target.layout),
-      );
-    if (isSpread(owners ?? home)) {
-      const layout = target.layout.with(dtypeOf(how.item));
-      collection.layers = {
-        layout,
-        sources,
-        memory: this.buffer(how.item, sources * layout.own.elements, { shared: true }),
-      };
-    } else {
-      const scattered = this.element.args.some(({ use }) => use.kind === 'partial' && use.slot === slot);
-      collection.partial = this.buffer(how.item, product(shape), { inCopies: scattered });
-    }
-    this.collections.set(slot, collection);
-    return collection;
-  }
-
-  /** Ranks that differ only along the axes that the subscripts leave out each fill a layer of their own. */
-  placeContribution({ slot, subscripts = [] }: FixedUse): Placer {
-    const { space, problem } = this;
-    const { shape } = problem.layouts[slot];
-    const reduced = [...problem.shape.keys()].filter(
-      (axis) => space.layout.ranksAlong(axis) > 1 && !subscripts.some((one) => one.axis === axis),
-    );
-    const collection = this.collection(slot, product(reduced.map((axis) => space.layout.ranksAlong(axis))));
-    const { item, layers } = collection;
-    const whole = layers
-      ? undefined
-      : { owners: collection.target.layout, geometry: () => ({ offset: 0, strides: packedStrides(shape) }) };
-    const spec: WindowSpec = { space, shape, accesses: [subscripts], outside: 'error', inPlace: whole };
-    const window = new Window(spec, this.rank);
-    const memory = (collection.partial ??= this.buffer(item, window.borderLength));
-    if (layers) {
-      const itemBytes = itemBytesOf(item);
-      const layered = (holdings: Holding[], low: number, high: number, stride: number): Holding[] =>
-        holdings.map(({ offset, spans }) => ({ offset, spans: [{ low, high, stride }, ...spans] }));
-      const contributed = (rank: number): Holding[] => {
-        const { coordinates } = space.layout.part(rank);
-        const layer = reduced.reduce(
-          (outer, axis) =>
-            outer * space.layout.ranksAlong(axis) + coordinates[space.layout.axes[axis].over?.gridAxis as number],
-          0,
-        );
-        return space.layout.replicaShift(rank)
-          ? []
-          : layered(new Window(spec, rank).holdings(itemBytes), layer, layer + 1, 0);
-      };
-      const collected = (rank: number): Holding[] =>
-        layered(
-          layers.layout.holdings(space.layout.members[rank]),
-          0,
-          layers.sources,
-          layers.layout.part(rank).elements * itemBytes,
-        );
-      const [to, from] = [collected, contributed].map((holdings) =>
-        this.sourceOf([layers.sources, ...shape], holdings, () => true),
-      );
-      layers.gathering = this.transfer(item, layers.memory, to, memory, from);
-    }
-    return (tile) => {
-      const { offset, strides } = window.locate(subscripts, tile);
-      return { memory, offset: offset * item.parts, strides: strides.map((stride) => stride * item.parts) };
-    };
   }
 
   log(slot: number): Log {

@@ -1,12 +1,14 @@
 // A plan of a loop: all that can be worked out from the layouts of its operands. It holds none of their memory.
 import type { Exchange } from '../../../src/comm/exchange/types.js';
-import type { Accumulated, LogPart, LoopElement, Signature } from '../../../src/compiler/loops/element.js';
+import type { Accumulated, Group, LogPart, LoopElement, Signature } from '../../../src/compiler/loops/element.js';
+import type { Inspector } from '../../../src/compiler/loops/inspector.js';
 import type { Device, LoopProgram } from '../../../src/device/device.js';
 import type { Results } from '../../../src/device/loop-results.js';
 import type { Tiles } from '../../../src/device/tiles.js';
 import type { Element } from '../../../src/support/items.js';
 import type { Layout } from '../../layout/layout.js';
 import type { Geometry } from '../../layout/sections.js';
+import type { Extent } from './hulls.js';
 
 /** An array's own memory, or else a buffer of `length` numbers. */
 export interface MemorySpec {
@@ -17,6 +19,8 @@ export interface MemorySpec {
   shared?: boolean;
   /** Whether each of several threads needs a copy. */
   inCopies?: boolean;
+  /** What it holds in every run. */
+  content?: number[];
 }
 
 /** Memories are named by their places in the plan's list. */
@@ -53,6 +57,24 @@ export interface Log {
   source?: Settled;
 }
 
+/** What moves a group's copy, or for what is accumulated, gathers it into so many layers. */
+export interface Connection {
+  transfer: Transfer;
+  sources: number;
+}
+
+/** A group whose needs along one axis come from data. */
+export interface Marking {
+  group: Group;
+  marks: number;
+  /** The indices that one mark stands for, and all of the axis. */
+  granule: number;
+  extent: number;
+  /** Whether a rank may copy these ranges. */
+  fits: (rank: number, ranges: Extent[]) => boolean;
+  connect: (rangesOf: (rank: number) => Extent[]) => Connection;
+}
+
 export interface LoopPlan {
   element: LoopElement;
   signature: Signature;
@@ -73,11 +95,19 @@ export interface LoopPlan {
   /** The settings that no call changes. */
   fixedSettings: number[];
   /** One element of each operand that is read past its ends. */
-  beyond: { slot: number; memory: number }[];
+  beyond: { slot: number; axis: number; memory: number }[];
   results: Results;
   /** The progress of a batch, and then the counts of each log. */
   counters: number;
   logs: Log[];
+  halt?: number;
+  markings: Marking[];
+  /** Absent if there are no markings, or if they take all granules. */
+  inspector?: Omit<Inspector, 'element'> & { program: LoopProgram };
+  /** The bytes of work in this rank's share, for deciding on threads. */
+  workBytes: number;
+  /** How each access is served, by its place in the body. */
+  notes: [at: number, text: () => string][];
   /** These must have arrived before anything is written, and `meanwhile` before the late units. */
   before: Transfer[];
   meanwhile: Transfer[];

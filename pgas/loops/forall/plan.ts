@@ -1,81 +1,136 @@
 // Plans a loop: where each argument of its kernel is, for each tile.
-import type { KernelArgument, LoopElement, Setting } from '../../../src/compiler/loops/element.js';
-import type { Manner } from '../../../src/device/device.js';
-import { offsetInRow, resultsOf } from '../../../src/device/loop-results.js';
+import { weightOf } from '../../../src/compiler/loops/loop-ir.js';
+import type { KernelArgument, LoopElement } from '../../../src/compiler/loops/element.js';
+import { inspectorOf } from '../../../src/compiler/loops/inspector.js';
+import { tileAxes } from '../../../src/compiler/loops/nest.js';
+import type { Device, Manner } from '../../../src/device/device.js';
+import { offsetInRow, resultsOf, type Results } from '../../../src/device/loop-results.js';
 import { cutIntoTiles, strideOver, type Tiling } from '../../../src/device/tiles.js';
 import { STREAMING_BYTES } from '../../../src/memory/memory.js';
+import { remembered } from '../../../src/support/cache.js';
 import type { Item } from '../../../src/support/items.js';
-import { product, sameList, times } from '../../../src/support/lists.js';
-import { ITEMS } from '../../layout/dtypes.js';
-import type { Layout } from '../../layout/layout.js';
-import { isCyclic } from '../../layout/sections.js';
-import { blockLayout } from '../../layout/templates.js';
+import { product, sameList, sum, times } from '../../../src/support/lists.js';
+import {} from '../../moves/overlap.js';
+import { ComputedPlacements } from './computed-placement.js';
+import { Contributions } from './contributions.js';
 import { PAIR, Placements, type Placer } from './placement.js';
-import type { LoopPlan } from './plan-types.js';
-import { checkedElement, fixedUses, subscriptsOf, type Problem } from './program.js';
-import { stridesOf, type Space } from './space.js';
+import type { LoopPlan, Marking } from './plan-types.js';
+import { elementFor, fixedUses, type Analysis } from './program.js';
+import { hasLines, type Routing } from './routes.js';
+import { stridesOf } from './space.js';
 
 /** A shorter last axis does not fill the vectors. */
 const SHORTEST_ROW = 16;
 const DOUBLE: Item = { element: 'f64', parts: 1 };
 
-/** The loop keeps the owners of its target, unless an operand shifts along a cyclic axis. */
-function spaceOf(owners: Layout, element: LoopElement, problem: Problem): Space {
-  const { shape, ranges, layouts } = problem;
-  const shifts = fixedUses(element).some((use) =>
-    subscriptsOf(use, problem).some(
-      ({ axis, offset }, d) =>
-        axis !== undefined && isCyclic(owners, axis) && (offset !== 0 || layouts[use.slot].shape[d] !== shape[axis]),
-    ),
-  );
-  return { layout: shifts ? blockLayout(owners.ranks, owners.dtype, shape) : owners, ranges };
-}
+/** For deciding on threads, each argument of an element is taken to cost as much as copying this many bytes. */
+const BYTES_AN_ARGUMENT = 16;
 
-function fixedValue(setting: Setting, placements: Placements, { layouts }: Problem): number {
-  if (setting.kind === 'extent') return layouts[setting.slot].shape[setting.axis];
-  if (setting.kind !== 'stride') return 0;
-  return placements.source(setting.slot).strides[setting.axis] * ITEMS[layouts[setting.slot].layout.dtype].parts;
-}
-
-function mannerOf({ ranges, layouts, mayCompile }: Problem, element: LoopElement, owners: Layout): Manner {
+function mannerOf(
+  { problem: { ranges, layouts, mayCompile }, space: { layout } }: Analysis,
+  element: LoopElement,
+  scratchBytes: number,
+): Manner {
   const counts = ranges.map(({ count }) => count);
-  const elements = (product(counts) * owners.replicaShifts.length) / owners.members.length;
-  const uses = fixedUses(element);
-  const itemBytes = layouts.flatMap((one) => (one && sameList(one.shape, owners.shape) ? one.layout.itemBytes : []));
+  const elements = (product(counts) * layout.replicaShifts.length) / layout.members.length;
+  const itemBytes = layouts.flatMap((one) => (one && sameList(one.shape, layout.shape) ? one.layout.itemBytes : []));
   // Threads cut the axes that contributions keep, and the order of a sum must not follow the cut.
   const longest = (counts.at(-1) ?? 1) < SHORTEST_ROW ? counts.lastIndexOf(Math.max(...counts)) : counts.length - 1;
-  const axis = uses.some(({ kind }) => kind === 'contribution') ? Math.max(0, longest) : undefined;
-  return { elements, mayCompile, axis, streaming: elements * Math.max(0, ...itemBytes) >= STREAMING_BYTES };
+  const axis = fixedUses(element).some(({ kind }) => kind === 'contribution') ? Math.max(0, longest) : undefined;
+  return {
+    elements,
+    mayCompile,
+    axis,
+    scratchBytes,
+    streaming: elements * Math.max(0, ...itemBytes) >= STREAMING_BYTES,
+  };
 }
 
-/** `owners` are those of the array that the loop runs over. */
-export function planLoop(problem: Problem, owners: Layout): LoopPlan {
-  const { element, signature } = checkedElement(problem);
-  const space = spaceOf(owners, element, problem);
-  const placements = new Placements(problem, element, space);
-  const axes = Math.max(1, problem.shape.length);
+function tilingOf(
+  { problem, space }: Analysis,
+  element: LoopElement,
+  placements: Placements,
+  results: Results,
+  args: Placer[],
+): Tiling {
+  const { device, shape, body } = problem;
+  const axes = tileAxes(shape.length);
+  const contributions = fixedUses(element).filter(({ kind }) => kind === 'contribution');
+  return {
+    strides: shape.length ? shape.map((_, axis) => stridesOf(space, axis)) : [[strideOver(1)]],
+    cuts: times(axes, (axis) => placements.windows.flatMap((window) => window.cutsAlong(axis))),
+    undivided: times(axes, (axis) =>
+      contributions.some(({ subscripts }) => !subscripts?.some((one) => one.axis === axis)),
+    ),
+    totalled: results.totals.length > 0,
+    batched: element.batched,
+    weight: weightOf(element.instructions),
+    whole: !device.isHost,
+    joinable: body.indices === undefined,
+    args,
+    unitSteps: element.args.map(({ use }) =>
+      device.isHost && (use.kind === 'total' || use.kind === 'fault') ? results.width : 0,
+    ),
+  };
+}
+
+/** There is none where its marks could be wrong: where they follow from assigned lines, or from a loop that waits on marked values. */
+function planInspector(element: LoopElement, device: Device, manner: Manner): LoopPlan['inspector'] {
+  const { element: inspecting, ...inspector } = inspectorFor(element);
+  if (hasLines(element) || element.batched || (inspector.isChained && inspector.maySpin)) return undefined;
+  return { ...inspector, program: device.compile(inspecting, { ...manner, streaming: false }) };
+}
+
+const inspectorFor = remembered(inspectorOf);
+
+export function planLoop(analysis: Analysis, { routed, scratch }: Routing): LoopPlan {
+  const { problem, space } = analysis;
+  const { device, layouts } = problem;
+  const routes = Object.fromEntries(routed.map(({ group, route }) => [group.key, route]));
+  const signature =
+    routed.length + scratch.length
+      ? { ...analysis.signature, routes, provenScratch: scratch.map(({ isProven }) => isProven) }
+      : analysis.signature;
+  const element = elementFor(problem.body, signature);
+  const manner = mannerOf(
+    analysis,
+    element,
+    sum(element.args.map(({ use }) => (use.kind === 'scratch' ? 8 * scratch[use.vector].length : 0))),
+  );
+  const program = device.compile(element, manner);
+  const placements = new Placements(problem, signature, element, space);
+  const contributions = new Contributions(placements);
+  const computed = new ComputedPlacements(placements, contributions, routed);
   const [settings, counters, resultMemory] = [element.settings.length, PAIR * (1 + signature.operands.length), 0].map(
     (length) => placements.buffer(DOUBLE, length),
   );
   const results = resultsOf(element, resultMemory);
+  // Ranks whose numbers differ may differ in their checks, and must still meet alike.
+  results.any ||= analysis.numbers.length > 0;
+  let halt: number | undefined;
   const still =
     (memory: number, offset = 0): Placer =>
-    () => ({ memory, offset, strides: times(axes, () => 0) });
+    (tile) => ({ memory, offset, strides: tile.map(() => 0) });
 
   function place({ use, pointer }: KernelArgument): Placer {
+    const numbers: Item = { element: pointer.element, parts: 1 };
     switch (use.kind) {
       case 'settings':
         return still(settings);
       case 'element':
         return placements.placeElement(use);
       case 'contribution':
-        return placements.placeContribution(use);
-      case 'whole': {
-        const { memory, offset } = placements.source(use.slot);
-        return still(memory, offset * signature.operands[use.slot].item.parts);
-      }
-      case 'partial':
-        return still(placements.collection(use.slot).partial as number);
+        return contributions.place(use);
+      case 'origin':
+      case 'pitch':
+      case 'marks':
+        return computed.place(use);
+      case 'scratch':
+        return still(
+          placements.buffer(numbers, Math.max(1, scratch[use.vector].length) * program.seats, { inCopies: true }),
+        );
+      case 'halt':
+        return still((halt = placements.buffer(DOUBLE, 1)));
       case 'fault':
       case 'total':
         return still(resultMemory, offsetInRow(results, use));
@@ -86,46 +141,49 @@ export function planLoop(problem: Problem, owners: Layout): LoopPlan {
       case 'log': {
         const log = placements.log(use.slot);
         if (use.part === 'asked') log.source = placements.source(use.slot);
-        if (use.part === 'targets') placements.collection(use.slot);
-        return still((log.parts[use.part] = placements.buffer({ element: pointer.element, parts: 1 }, 0)));
+        if (use.part === 'targets') contributions.of(use.slot);
+        return still((log.parts[use.part] = placements.buffer(numbers, 0)));
       }
     }
   }
 
-  const args = element.args.map(place);
-  const contributions = fixedUses(element).filter(({ kind }) => kind === 'contribution');
-  const { device } = problem;
-  const tiling: Tiling = {
-    strides: problem.shape.length ? problem.shape.map((_, axis) => stridesOf(space, axis)) : [[strideOver(1)]],
-    cuts: times(axes, (axis) => placements.windows.flatMap((window) => window.cutsAlong(axis))),
-    undivided: times(axes, (axis) =>
-      contributions.some(({ subscripts }) => !subscripts?.some((one) => one.axis === axis)),
-    ),
-    totalled: results.totals.length > 0,
-    batched: element.batched,
-    whole: !device.isHost,
-    joinable: problem.body.indices === undefined,
-    args,
-    unitSteps: element.args.map(({ use }) =>
-      device.isHost && (use.kind === 'total' || use.kind === 'fault') ? results.width : 0,
-    ),
-  };
-  const tiles = cutIntoTiles(tiling);
+  function fixedValue({ setting }: LoopElement['settings'][0]): number {
+    if (setting.kind === 'granularity') return 1 / (computed.markings.get(setting.group) as Marking).granule;
+    return setting.kind === 'extent' ? layouts[setting.slot].shape[setting.axis] : 0;
+  }
+
+  const tiles = cutIntoTiles(tilingOf(analysis, element, placements, results, element.args.map(place)));
   placements.memories[resultMemory].length = tiles.units * results.width;
-  const fixedSettings = element.settings.map(({ setting }) => fixedValue(setting, placements, problem));
-  const { memories, homes, beyond, transfers } = placements;
+  const { memories, homes, beyond, transfers, written, notes } = placements;
+  const markings = [...computed.markings.values()];
   const assignsReplicas =
-    space.layout.replicaShifts.length > 1 &&
-    fixedUses(element).some((use) => 'written' in use && problem.layouts[use.slot].layout.replicaShifts.length > 1);
+    space.layout.replicaShifts.length > 1 && written.some((slot) => layouts[slot].layout.replicaShifts.length > 1);
   return {
-    ...{ element, signature, tiles, memories, homes, beyond, settings, fixedSettings, counters, results, ...transfers },
-    device,
-    program: device.compile(element, mannerOf(problem, element, owners)),
-    written: [...placements.written, ...element.accumulated.keys()],
-    shapes: problem.layouts.map((operandLayout) => operandLayout?.shape ?? []),
+    ...{
+      element,
+      signature,
+      device,
+      program,
+      tiles,
+      memories,
+      homes,
+      beyond,
+      settings,
+      counters,
+      results,
+      halt,
+      markings,
+      notes,
+      ...transfers,
+    },
+    fixedSettings: element.settings.map(fixedValue),
+    inspector: markings.length ? planInspector(element, device, manner) : undefined,
+    workBytes: tiles.elements * BYTES_AN_ARGUMENT * element.args.length * weightOf(element.instructions),
+    written: [...written, ...element.accumulated.keys()],
+    shapes: layouts.map((one) => one?.shape ?? []),
     counts: space.layout.replicaShift(space.layout.ranks.rank) === 0,
     replicas: assignsReplicas ? space.layout : undefined,
     logs: [...placements.logs.values()],
-    collections: [...placements.collections.values()],
+    collections: [...contributions.all.values()],
   };
 }

@@ -1,12 +1,6 @@
 // Checks a body against the shapes of its operands, and finds the kernel for their types.
-import type {
-  LoopElement,
-  Mention,
-  OperandType,
-  OutsideMode,
-  Signature,
-  Use,
-} from '../../../src/compiler/loops/element.js';
+import type { Group, LoopElement, Mention, OperandType, Signature, Use } from '../../../src/compiler/loops/element.js';
+import { axesIn, numbersIn, type Form } from '../../../src/compiler/loops/forms.js';
 import { lowerBody } from '../../../src/compiler/loops/lower.js';
 import type { Subscript } from '../../../src/compiler/loops/quantities.js';
 import { errorAt, type Body } from '../../../src/compiler/loops/syntax.js';
@@ -19,9 +13,11 @@ import { ITEMS } from '../../layout/dtypes.js';
 import type { Range } from '../../layout/index-sets.js';
 import type { Layout, Ranks } from '../../layout/layout.js';
 import { mayOverlap, shapeOf, wholeOf, type Place } from '../../layout/place.js';
-import { isSpread, ownersOf } from '../../layout/sections.js';
-import { replicatedLayout } from '../../layout/templates.js';
-import { isUnsigned, WHOLE_RANGES, type Given, type Operands } from './operands.js';
+import { isCyclic, isSpread, ownersOf } from '../../layout/sections.js';
+import { blockLayout, replicatedLayout } from '../../layout/templates.js';
+import { WHOLE_RANGES, type Given, type OperandKind, type Operands } from './operands.js';
+import { modeOf, rulesFor, type Outside } from './outside.js';
+import type { Space } from './space.js';
 
 /** Where a table or an array lies. A table is an array that every rank holds whole. */
 export interface OperandLayout {
@@ -55,12 +51,13 @@ export function operandLayoutOf(team: Ranks, given: Given): OperandLayout | unde
 /** All that a plan depends on. */
 export interface Problem {
   body: Body;
-  operands: Operands;
+  operands: Omit<Operands, 'given'> & { given: OperandKind[] };
   /** Numbers have none. */
   layouts: OperandLayout[];
   shape: readonly number[];
   ranges: Range[];
-  outside: OutsideMode;
+  outside?: Outside;
+  along?: number;
   /** Whether to compute in double precision whatever the arrays hold. */
   double: boolean;
   mayCompile: boolean;
@@ -81,7 +78,7 @@ export function subscriptsOf({ subscripts, slot }: FixedUse, { layouts, shape }:
 }
 
 function signatureOf(problem: Problem): Signature {
-  const { body, layouts, shape, outside, double } = problem;
+  const { body, layouts, shape, outside, along, double } = problem;
   const { given, slots, ranges } = problem.operands;
   const operands = given.map(({ kind, dtype }, slot): OperandType => {
     const operandLayout = layouts[slot] as OperandLayout | undefined;
@@ -95,12 +92,12 @@ function signatureOf(problem: Problem): Signature {
       name: body.names[slots.indexOf(slot)].name,
       kind,
       item: ITEMS[dtype],
-      unsigned: isUnsigned(given[slot]),
+      unsigned: given[slot].unsigned,
       bounds: range && { low: range.low, high: range.high, exact: dtype === 'int64' ? 64 : 0 },
       overlaps: layouts.flatMap((other, at) => (overlaps(other, at) ? at : [])),
       rank: operandLayout?.shape.length ?? 0,
       alongRows: !!operandLayout?.shape.length && (operandLayout.shape.at(-1) !== 1 || shape.at(-1) === 1),
-      spread: !!operandLayout && isSpread(operandLayout.owners ?? operandLayout.layout),
+      outside: rulesFor(outside, operandLayout?.shape.length ?? 0, along).map(modeOf),
       computedReads: false,
       computedWrites: false,
     };
@@ -110,7 +107,7 @@ function signatureOf(problem: Problem): Signature {
     slots: body.names.flatMap(({ name }, i) => (slots[i] < 0 ? [] : [[name, slots[i]]])),
     operands,
     rank: shape.length,
-    outside,
+    along,
     single: !double && floating.every(({ item }) => item.element === 'f32'),
 
     indexBound: Math.max(...shape) > SHORT_AXIS ? 2 ** 48 : SHORT_AXIS,
@@ -143,53 +140,139 @@ function checkBare(use: FixedUse, name: string, { body, layouts, shape }: Proble
 export const outOfRange = (name: string, axis: number, value: number, shape: readonly number[]): string =>
   `${name} gets the subscript ${value} on axis ${axis}, but is ${formatShape(shape)}. Keep it inside, or say what lies beyond with options.outside.`;
 
-/** The first subscript that leaves the operand, if any does. */
-function escapeOf(use: FixedUse, { layouts, ranges }: Problem): { axis: number; value: number } | undefined {
-  if (ranges.some(({ count }) => count === 0)) return undefined;
-  for (const [axis, { axis: along, offset }] of use.subscripts?.entries() ?? []) {
+/** The subscripts that leave the operand, one for each axis that has any. */
+function escapesOf(use: FixedUse, { layouts, ranges }: Problem): { axis: number; value: number }[] {
+  if (ranges.some(({ count }) => count === 0)) return [];
+  return (use.subscripts ?? []).flatMap(({ axis: along, offset }, axis) => {
     const { start, step, count } = along === undefined ? { start: 0, step: 0, count: 1 } : ranges[along];
     const value = [start + offset, start + (count - 1) * step + offset].find(
       (end) => end < 0 || end >= layouts[use.slot].shape[axis],
     );
-    if (value !== undefined) return { axis, value };
-  }
-  return undefined;
+    return value === undefined ? [] : { axis, value };
+  });
+}
+
+function checkLines({ slot, mentions }: Group, name: string, { body, layouts, shape, along = 0 }: Problem): void {
+  const own = layouts[slot].shape;
+  if (sameList(own.toSpliced(along, 1), shape)) return;
+  throw errorAt(
+    ShapeError,
+    body.text,
+    mentions[0],
+    `${name} is ${formatShape(own)}, but the loop runs over ${formatShape(shape)} lines along axis ${along}, so it cannot be assigned. Pass a section that has those lines.`,
+  );
 }
 
 /** Throws what the shapes make certain, and notes in the signature what they leave for the kernel to check. */
 function refine(signature: Signature, element: LoopElement, problem: Problem): void {
-  const { body, layouts, outside, shape } = problem;
+  const { body, layouts, shape } = problem;
+  for (const group of element.groups)
+    if (group.role === 'lines') checkLines(group, signature.operands[group.slot].name, problem);
   for (const use of fixedUses(element)) {
     const operand = signature.operands[use.slot];
     const own = layouts[use.slot].shape;
     if (!use.subscripts) checkBare(use, operand.name, problem);
-    const escape = escapeOf(use, problem);
-    const isError = outside === 'error' || (outside !== 'number' && own.includes(0));
-    if (escape && isError && !use.conditional)
-      throw errorAt(ShapeError, body.text, use.at, outOfRange(operand.name, escape.axis, escape.value, own));
+    const { outside } = operand;
+    const escapes = escapesOf(use, problem);
+    const error = escapes.find(
+      ({ axis }) => outside[axis] === 'error' || (outside[axis] !== 'number' && own[axis] === 0),
+    );
+    if (error && !use.conditional)
+      throw errorAt(ShapeError, body.text, use.at, outOfRange(operand.name, error.axis, error.value, own));
     if (use.kind === 'contribution') {
       const others = element.args.filter(
-        (arg) => 'slot' in arg.use && arg.use.slot === use.slot && isAccumulating(arg.use),
+        (arg) =>
+          'slot' in arg.use &&
+          arg.use.slot === use.slot &&
+          (arg.use.kind === 'contribution' || arg.use.kind === 'origin'),
       );
-      operand.computedWrites ||= !!escape || others.length > 1;
-    } else if (escape) {
-      signature.guarded ||= isError;
-      operand.computedReads ||=
-        outside === 'periodic' &&
-        subscriptsOf(use, problem).some(({ axis }, d) => axis !== undefined && shape[axis] > MAX_WRAPS * own[d]);
+      operand.computedWrites ||= escapes.length > 0 || others.length > 1;
+    } else if (escapes.length) {
+      signature.guarded ||= !!error;
+      operand.computedReads ||= subscriptsOf(use, problem).some(
+        ({ axis }, d) => outside[d] === 'periodic' && axis !== undefined && shape[axis] > MAX_WRAPS * own[d],
+      );
     }
   }
 }
 
-const isAccumulating = (use: Use): boolean =>
-  use.kind === 'contribution' || use.kind === 'partial' || (use.kind === 'log' && use.part === 'targets');
-
 const elementsOf = remembered((_: Body) => new Cache<LoopElement>(64));
-const elementFor = (body: Body, signature: Signature): LoopElement =>
+export const elementFor = (body: Body, signature: Signature): LoopElement =>
   elementsOf(body).get(JSON.stringify(signature), () => lowerBody(body, signature));
 
-export function checkedElement(problem: Problem): { element: LoopElement; signature: Signature } {
+/** A loop as far as it depends on no number's value. Its computed subscripts are all checked in full. */
+export interface Analysis {
+  problem: Problem;
+  signature: Signature;
+  element: LoopElement;
+  space: Space;
+  /** The numbers in the forms of its subscripts and scratch vectors, and those of them that can decide what travels. */
+  numbers: number[];
+  sharedNumbers: number[];
+}
+
+export const isSpreadOperand = ({ owners, layout }: OperandLayout): boolean => isSpread(owners ?? layout);
+
+/** A section without owners of its own is taken to be spread along all axes, if its array is along any. */
+export const isSpreadAlong = ({ owners, layout }: OperandLayout, axis: number): boolean =>
+  owners ? owners.ranksAlong(axis) > 1 : isSpread(layout);
+
+/** The loop's axis that all of a group's subscripts on one axis simply are, if the two have one extent. */
+export function followedAxis({ slot, role, forms }: Group, d: number, { layouts, shape }: Problem): number | undefined {
+  const [first] = forms[d];
+  const follows =
+    first?.kind === 'index' && forms[d].every((form) => form?.kind === 'index' && form.axis === first.axis);
+  return follows && role !== 'accumulated' && layouts[slot].shape[d] === shape[first.axis] ? first.axis : undefined;
+}
+
+/** The loop keeps the owners of its target, unless a spread operand shifts along a cyclic axis. */
+function spaceOf(owners: Layout, element: LoopElement, problem: Problem): Space {
+  const { shape, ranges, layouts } = problem;
+  const isShifted = (use: FixedUse): boolean =>
+    subscriptsOf(use, problem).some(
+      ({ axis, offset }, d) =>
+        axis !== undefined && isCyclic(owners, axis) && (offset !== 0 || layouts[use.slot].shape[d] !== shape[axis]),
+    );
+  const strays = (group: Group): boolean =>
+    group.forms.some(
+      (forms, d) =>
+        isSpreadAlong(layouts[group.slot], d) &&
+        followedAxis(group, d, problem) === undefined &&
+        forms.flatMap(axesIn).some((axis) => isCyclic(owners, axis)),
+    );
+  const shifts = fixedUses(element).some(isShifted) || element.groups.some(strays);
+  return { layout: shifts ? blockLayout(owners.ranks, owners.dtype, shape) : owners, ranges };
+}
+
+/** `owners` say who runs each index. */
+export function analyse(problem: Problem, owners: Layout): Analysis {
   const signature = signatureOf(problem);
   refine(signature, elementFor(problem.body, signature), problem);
-  return { element: elementFor(problem.body, signature), signature };
+  const element = elementFor(problem.body, signature);
+  const numbersOf = (forms: (Form | undefined)[][]): number[] => [...new Set(forms.flat().flatMap(numbersIn))];
+  return {
+    problem,
+    signature,
+    element,
+    space: spaceOf(owners, element, problem),
+    numbers: numbersOf([
+      ...element.groups.flatMap(({ forms }) => forms),
+      ...element.scratch.map(({ lengths, subscripts }) => [...lengths, ...subscripts]),
+    ]),
+    sharedNumbers: numbersOf(
+      element.groups.flatMap(({ slot, forms }) => (isSpreadOperand(problem.layouts[slot]) ? forms : [])),
+    ),
+  };
+}
+
+/** The slots whose own elements or lines the loop assigns. */
+export const assignedSlots = (element: LoopElement): number[] => [
+  ...fixedUses(element).flatMap((use) => ('written' in use ? use.slot : [])),
+  ...element.groups.flatMap(({ slot, role }) => (role === 'lines' ? slot : [])),
+];
+
+/** Whether the loop assigns any of the operand's memory. */
+export function isOverwritten(slot: number, element: LoopElement, { layouts }: Problem): boolean {
+  const { family } = layouts[slot];
+  return family !== undefined && assignedSlots(element).some((other) => layouts[other].family === family);
 }

@@ -1,43 +1,38 @@
 // Runs a planned loop, as the body of its collective.
 import type { Call } from '../../../src/comm/call.js';
 import { OPERATORS } from '../../../src/comm/reductions.js';
-import { MAX_TURNS } from '../../../src/compiler/loops/lower.js';
+import { MAX_TURNS } from '../../../src/compiler/loops/inner-loops.js';
 import { errorAt, type Body } from '../../../src/compiler/loops/syntax.js';
 import { clearRows, mergeRow, mergeRows } from '../../../src/device/loop-results.js';
 import { worthThreads } from '../../../src/device/threads.js';
 import { expectUse } from '../../../src/memory/arena.js';
-import { ArgumentError, ShapeError } from '../../../src/support/errors.js';
+import { ArgumentError, revived, sendable, ShapeError, type Sendable } from '../../../src/support/errors.js';
 import type { Complex } from '../../layout/dtypes.js';
 import { runInBatches } from './batches.js';
-import { clearCollections, collect } from './collections.js';
+import { clearCollections, collect, connected } from './collections.js';
 import type { Given } from './operands.js';
-import type { LoopPlan } from './plan-types.js';
+import { followPattern } from './patterns.js';
+import type { Connection, LoopPlan } from './plan-types.js';
 import { outOfRange } from './program.js';
 import { copyTable } from './tables.js';
 import type { Workspace } from './workspace.js';
 
-/** For deciding on threads, an element is taken to cost as much as copying this many bytes. */
-const BYTES_AN_ELEMENT = 16;
-
-export function takeNumbers(plan: LoopPlan, workspace: Workspace, given: Given[], outside: number): void {
-  const settings = workspace.doubles(plan.settings);
-  for (let i = 0; i < settings.length; i++) {
-    const { setting } = plan.element.settings[i];
-    const one = setting.kind === 'number' ? given[setting.slot] : undefined;
-    settings[i] =
-      one?.kind === 'number' && 'part' in setting
-        ? one.parts[setting.part]
-        : setting.kind === 'outside'
-          ? outside
-          : plan.fixedSettings[i];
-  }
-  for (const { slot, memory } of plan.beyond)
-    workspace.numbers(memory)[0] =
-      given[slot].dtype === 'int64' ? BigInt(Number.isFinite(outside) ? Math.trunc(outside) : 0) : outside;
-}
-
 function faultError({ element, signature, shapes }: LoopPlan, { text }: Body, number: number, value: number): Error {
-  const { at, subscript } = element.checks[number - 1];
+  const { at, subscript, scratch } = element.checks[number - 1];
+  if (scratch !== undefined)
+    return errorAt(
+      ShapeError,
+      text,
+      at,
+      `the scratch vector ${scratch} gets the subscript ${value}. Keep it whole, and below the vector's length.`,
+    );
+  if (!subscript && value === Infinity)
+    return errorAt(
+      ArgumentError,
+      text,
+      at,
+      `this loop has not ended after ${MAX_TURNS} turns, which is the limit. Check its condition.`,
+    );
   if (!subscript)
     return errorAt(
       ArgumentError,
@@ -60,7 +55,13 @@ function faultError({ element, signature, shapes }: LoopPlan, { text }: Body, nu
 async function gatherResults(call: Call, plan: LoopPlan, body: Body, results: Float64Array): Promise<number[]> {
   const own = mergeRows(plan.results, results, plan.counts ? undefined : 0);
   const all = await call.allreduce(own, (lower, higher) => mergeRow(plan.results, [...lower], higher));
-  if (all[0]) throw faultError(plan, body, all[0], all[1]);
+  // Ranks whose numbers differ may number their checks differently, so the one that found it words it.
+  if (all[0])
+    throw revived(
+      (await call.combine({
+        value: own[0] ? [sendable(faultError(plan, body, own[0], own[1]))] : undefined,
+      })) as Sendable,
+    );
   return all;
 }
 
@@ -75,13 +76,15 @@ function namedTotals({ results, signature }: LoopPlan, given: Given[], all: numb
   return Object.fromEntries(entries) as Totals;
 }
 
+/** Gives nothing, and has written nothing, if the loop must be planned again to run in batches. */
 export async function runPlan(
   call: Call,
   plan: LoopPlan,
   workspace: Workspace,
   body: Body,
   given: Given[],
-): Promise<Totals> {
+  stamp?: string,
+): Promise<Totals | undefined> {
   const {
     element,
     program,
@@ -96,14 +99,12 @@ export async function runPlan(
     if (2 * elements >= layout.own.elements) expectUse(memory, layout.ownBytes);
   }
   const results = workspace.doubles(plan.results.memory);
-  if (plan.results.any) clearRows(plan.results, results);
-  clearCollections(plan, workspace);
+
   if (!plan.device.isHost) {
     const tables = plan.homes.filter((_, slot) => given[slot].kind === 'table');
     for (const id of [plan.settings, ...tables, ...plan.beyond.map(({ memory }) => memory)]) workspace.upload(id);
   }
-  launch.threaded =
-    launch.copies !== 1 && !element.batched && worthThreads(elements * BYTES_AN_ELEMENT * element.args.length);
+  launch.threaded = launch.copies !== 1 && !element.batched && worthThreads(plan.workBytes);
   const runUnits = (firstUnit: number, endUnit: number): void => program.run(launch, firstUnit, endUnit);
   const nextTag = (): number => call.nextTag();
 
@@ -111,6 +112,16 @@ export async function runPlan(
   const arriving = workspace.move(nextTag, plan.meanwhile);
   arriving?.catch(() => {});
   if (copying) await copying;
+  let connections: Connection[] | undefined = [];
+  if (plan.markings.length) {
+    await arriving;
+    connections = await followPattern(call, plan, workspace, stamp);
+    if (!connections) return undefined;
+  }
+  const collections = connected(plan, workspace, connections);
+  clearCollections(collections, workspace);
+  if (plan.results.any) clearRows(plan.results, results);
+  if (plan.halt !== undefined) workspace.fill(plan.halt, 0);
   if (element.batched) {
     await arriving;
     await runInBatches(call, plan, workspace, (unit) => runUnits(unit, unit + 1));
@@ -122,7 +133,7 @@ export async function runPlan(
   for (const transfer of plan.after) await workspace.move(nextTag, [transfer]);
 
   const totals = plan.results.any ? namedTotals(plan, given, await gatherResults(call, plan, body, results)) : {};
-  if (plan.collections.length) await collect(call, plan, workspace);
+  if (collections.length) await collect(call, plan, collections, workspace);
   for (const { slot } of plan.collections) {
     const one = given[slot];
     if (one.kind === 'table') copyTable(one.table, workspace.download(plan.homes[slot]));

@@ -79,6 +79,6 @@ export function fingerprintsOf(plan: LoopPlan, workspace: Workspace, given: Give
     if (kind !== 'number' && own.element.startsWith('i'))
       all.push([`whether what is accumulated into ${name} is whole`, hashText(item.element)]);
   }
-  if (typeof outside === 'number') addNumber('the option outside', String(outside));
+  if (typeof outside === 'number' || Array.isArray(outside)) addNumber('the option outside', String(outside));
   return all;
 }

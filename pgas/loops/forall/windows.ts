@@ -29,7 +29,7 @@ export interface WindowSpec {
   shape: readonly number[];
   /** All have the same loop axes, and differ in their offsets. */
   accesses: Subscript[][];
-  outside: OutsideMode;
+  outside: readonly OutsideMode[];
   /** Absent if nothing may be used where it lies. */
   inPlace?: {
     owners: Layout;
@@ -40,6 +40,8 @@ export interface WindowSpec {
 /** Where a tile finds an operand. Offsets count elements, and there is a stride for each axis of the loop. */
 export interface Located extends Geometry {
   lies: 'here' | 'border' | 'outside';
+  /** The last axis on which it lies outside. */
+  beyond: number;
 }
 
 const heldLength = ({ cyclic, step, length }: Piece): number => cyclic?.count ?? (step ? length : 1);
@@ -120,7 +122,7 @@ export class Window {
     const pieces: Piece[] = [];
     for (const [start, end] of merged(intervals)) {
       for (let from = start; from < end; from += pieces[pieces.length - 1].length)
-        pieces.push(pieceAt(from, end, shape[d], this.own[d], outside));
+        pieces.push(pieceAt(from, end, shape[d], this.own[d], outside[d]));
     }
     return pieces;
   }
@@ -177,7 +179,12 @@ export class Window {
     const pieces = firsts.map((first, d) => this.pieces[d].findLast(({ from }) => from <= first) as Piece);
     const where = this.liesAt(pieces);
     const lies = where === 'elsewhere' ? 'border' : where;
-    const located: Located = { lies, offset: 0, strides: tile.map(() => 0) };
+    const located: Located = {
+      lies,
+      beyond: pieces.findLastIndex((piece) => piece.lies === 'outside'),
+      offset: 0,
+      strides: tile.map(() => 0),
+    };
     if (lies === 'outside') return located;
     const { offset, strides } = this.startOf(pieces, lies);
     located.offset = offset;

@@ -5,9 +5,12 @@ import { DIRECT } from '../../../src/comm/exchange/settings.js';
 import type { Launch } from '../../../src/device/device.js';
 import { LoopMemories, NO_MEMORY } from '../../../src/device/loop-memories.js';
 import { threadCount } from '../../../src/device/threads.js';
+import { expectUse } from '../../../src/memory/arena.js';
 import { clamp, roundUp } from '../../../src/support/integers.js';
 import { ELEMENT_BYTES } from '../../../src/support/items.js';
 import { sum } from '../../../src/support/lists.js';
+import type { Given } from './operands.js';
+import { rulesFor, type Outside } from './outside.js';
 import type { LoopPlan, MemorySpec, Transfer } from './plan-types.js';
 
 /** A workspace up to this size is kept for the plan's next run. */
@@ -21,14 +24,19 @@ export function keptBytes({ memories }: LoopPlan): number {
   return Math.min(KEPT_BYTES, sum(memories.map(bytesOfSpec)));
 }
 
-/** How many copies the scattered sums have, or 0 if the loop has none. One keeps the order of a sum fixed. */
-function copiesOf({ memories, collections, element, tiles, device }: LoopPlan): number {
+/** How many copies the scattered sums and the scratch vectors have, or 0 if the loop has none. One keeps the order of a sum fixed. */
+function copiesOf({ memories, collections, element, tiles, device, workBytes }: LoopPlan): number {
   const bytes = sum(memories.filter(({ inCopies }) => inCopies).map(bytesOfSpec));
   if (!memories.some(({ inCopies }) => inCopies)) return 0;
-  if (!device.isHost || element.batched || collections.some(({ repeatable }) => repeatable)) return 1;
+  if (
+    !device.isHost ||
+    element.batched ||
+    collections.some(({ repeatable, partial = 0 }) => repeatable && memories[partial].inCopies)
+  )
+    return 1;
   // Clearing and folding a copy must cost less than it saves.
   return clamp(
-    Math.floor(Math.min(COPIES_BYTES, 64 * tiles.elements) / bytes) || 1,
+    Math.floor(Math.min(COPIES_BYTES, workBytes) / bytes) || 1,
     1,
     Math.min(threadCount(), tiles.units || 1),
   );
@@ -36,6 +44,8 @@ function copiesOf({ memories, collections, element, tiles, device }: LoopPlan): 
 
 export class Workspace extends LoopMemories {
   readonly launch: Launch;
+  /** Whether its buffers still hold their first zeros. */
+  isNew = true;
 
   constructor(
     private readonly team: Membership,
@@ -49,6 +59,11 @@ export class Workspace extends LoopMemories {
     const batch = element.batched ? { counters, logs: logs.map(({ parts }) => parts) } : undefined;
     this.launch = { tiles, memories: this, settings, results, copies: copiesOf(plan), threaded: false, batch };
     for (const [id, spec] of plan.memories.entries()) if (spec.length) this.resize(id, spec.length);
+    for (const [id, { content }] of plan.memories.entries()) {
+      if (!content?.length) continue;
+      this.doubles(id).set(content);
+      this.upload(id);
+    }
   }
 
   /** Gives a buffer new memory, of zeros. */
@@ -58,6 +73,33 @@ export class Workspace extends LoopMemories {
       shared: shared && this.team.size > 1,
       copies: inCopies ? this.launch.copies : undefined,
     });
+    const { memory } = this.list[id];
+    if (shared && memory.byteLength <= KEPT_BYTES) expectUse(memory, memory.byteLength);
+  }
+
+  /** The value of the option `outside` for an axis of an operand, or 0. */
+  private outsideOf(outside: Outside | undefined, slot: number, axis: number): number {
+    const { operands, along } = this.plan.signature;
+    const rule = rulesFor(outside, operands[slot].rank, along)[axis];
+    return typeof rule === 'number' ? rule : 0;
+  }
+
+  takeNumbers(given: Given[], outside?: Outside): void {
+    const { plan } = this;
+    const settings = this.doubles(plan.settings);
+    for (let i = 0; i < settings.length; i++) {
+      const { setting } = plan.element.settings[i];
+      if (setting.kind === 'number')
+        settings[i] = (given[setting.slot] as Extract<Given, { kind: 'number' }>).parts[setting.part];
+      else
+        settings[i] =
+          setting.kind === 'outside' ? this.outsideOf(outside, setting.slot, setting.axis) : plan.fixedSettings[i];
+    }
+    for (const { slot, axis, memory } of plan.beyond) {
+      const value = this.outsideOf(outside, slot, axis);
+      this.numbers(memory)[0] =
+        given[slot].dtype === 'int64' ? BigInt(Number.isFinite(value) ? Math.trunc(value) : 0) : value;
+    }
   }
 
   /** Starts the transfers. Each takes a tag, even where this rank has no part in it. */
@@ -84,6 +126,7 @@ export class Workspace extends LoopMemories {
   finish(): boolean {
     const { memories } = this.plan;
     for (let id = 0; id < memories.length; id++) if (memories[id].array !== undefined) this.list[id].memory = NO_MEMORY;
+    this.isNew = false;
     const isKept = this.bytes <= KEPT_BYTES;
     if (!isKept) this.release();
     return isKept;

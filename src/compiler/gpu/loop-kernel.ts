@@ -115,8 +115,10 @@ class LoopWriter {
     );
     const extent = (axis: number): string =>
       `const ${type} count${axis} = tile[${AXIS_FIELDS * axis}];
-      const i64 first${axis} = tile[${AXIS_FIELDS * axis + 1}], step${axis} = tile[${AXIS_FIELDS * axis + 2}];`;
-    return [lines(axes, extent), ...pointers, ...settings].join('\n');
+      const i64 first${axis} = tile[${AXIS_FIELDS * axis + 1}], step${axis} = tile[${AXIS_FIELDS * axis + 2}];
+      const i64 firstPosition${axis} = tile[${AXIS_FIELDS * axis + 3}], positionStep${axis} = tile[${AXIS_FIELDS * axis + 4}];`;
+    const seats = `const i64 v${element.seat.id} = (i64)GROUP * ${this.variant.threads} + THREAD, v${element.seats.id} = (i64)GROUPS * ${this.variant.threads};`;
+    return [seats, lines(axes, extent), ...pointers, ...settings].join('\n');
   }
 
   private positions(flat: string, axes: number[]): string {
@@ -146,6 +148,7 @@ class LoopWriter {
     const stored = (when: string): Held[] => args.filter(({ held }) => held.stored === when);
     const store = (name: string, part: number, arg: Held): string => `${where(arg)}[${part}] = ${name};`;
     return `${element.indices.map(({ id }, axis) => `const i64 v${id} = first${axis} + at${axis} * step${axis};`).join('\n')}
+      ${element.positions.map(({ id }, axis) => `const i64 v${id} = firstPosition${axis} + at${axis} * positionStep${axis};`).join('\n')}
       ${this.eachPart(args, (name, part, arg, type) => `${type} ${name} = ${where(arg)}[${part}];`)}
       ${renderInstructions(DIALECT, element.instructions)}
       ${this.eachPart(stored('always'), store)}
@@ -186,7 +189,7 @@ class LoopWriter {
     const { type, threads, memories } = this.variant;
     const kept = [...Array(this.axes).keys()].filter((axis) => !shape.reduced.includes(axis));
     const sums = shape.divides ? this.ofKind('contribution') : [];
-    const inMemory = this.ofKind('element', 'contribution').filter((arg) => !sums.includes(arg));
+    const inMemory = this.ofKind('element', 'contribution', 'pitch').filter((arg) => !sums.includes(arg));
     const sizeOf = (axes: number[]): string => [1, ...axes.map((axis) => `count${axis}`)].join(' * ');
     const commits = element.settings.find(({ setting }) => setting.kind === 'commits')?.variable;
     const updaters = new Set(

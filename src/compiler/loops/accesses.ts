@@ -1,33 +1,25 @@
-// Reads, writes and accumulations of operands. Fixed subscripts become arguments that move with the loop. Computed ones are
-// checked, and then reach the operand directly or through a log.
+// Reads, writes and accumulations of operands. Fixed subscripts become arguments that move with the loop. The others are
+// computed.
 import type { Element } from '../../support/items.js';
 import { times } from '../../support/lists.js';
 import type { Arithmetic } from './arithmetic.js';
 import type { Builder } from './builder.js';
-import type { Accumulated, Mention, KernelArgument, Signature, Use } from './element.js';
-import { Logs } from './logs.js';
-import { type Atom, constant, integer, isFloat, truth } from './loop-ir.js';
+import { ComputedAccesses } from './computed.js';
+import type { Accumulated, KernelArgument, Mention, Signature, Use } from './element.js';
 import type { KernelArguments } from './kernel-arguments.js';
+import { isFloat, type Atom } from './loop-ir.js';
 import {
-  atomsOf,
-  boundsOf,
   INT32,
   INT64,
   literal,
   magnitudeOf,
   partsOf,
+  quantityOf,
+  subscriptOf,
   UINT64,
   type Quantity,
-  quantityOf,
   type Subscript,
-  subscriptOf,
 } from './quantities.js';
-
-/** Coordinates within an operand. They mean something only if `present`. */
-interface Resolved {
-  coordinates: Atom[];
-  present: Atom;
-}
 
 /** Nothing, unless each is a constant or a different index plus one. */
 function fixedSubscripts(values: Quantity[]): Subscript[] | undefined {
@@ -37,18 +29,19 @@ function fixedSubscripts(values: Quantity[]): Subscript[] | undefined {
 }
 
 export class Accesses {
-  readonly logs: Logs;
+  readonly computed: ComputedAccesses;
   private readonly code: Builder;
 
-  /** `batched` is what an earlier lowering of the body found. */
+  /** `batched`, and the operands whose `lines` are assigned, are what an earlier lowering of the body found. */
   constructor(
     private readonly on: Arithmetic,
     private readonly args: KernelArguments,
     private readonly signature: Signature,
-    private readonly batched: boolean,
+    batched: boolean,
+    private readonly lines: Set<number>,
   ) {
     this.code = on.code;
-    this.logs = new Logs(on.code, args);
+    this.computed = new ComputedAccesses(on, args, signature, batched);
   }
 
   /** Stored numbers as a value of the language. */
@@ -99,80 +92,29 @@ export class Accesses {
     held.variables.forEach((variable, part) => this.code.set(variable, copies[part]));
   }
 
-  /** Checks one subscript. */
-  private resolveOne(slot: number, axis: number, subscript: Quantity, at: number): Resolved {
-    const { code, args } = this;
-    const { outside } = this.signature;
-    const extent = args.setting({ kind: 'extent', slot, axis }, 'i53');
-    const bounds = boundsOf(subscript);
-    const fits = bounds && magnitudeOf(bounds) <= Number.MAX_SAFE_INTEGER;
-    const [value] = this.on.floats(subscript).map(({ re }) => code.convert(re, 'f64'));
-    const isWhole = (): Atom =>
-      code.apply(
-        '&&',
-        code.apply('==', code.apply('floor', value), value),
-        code.apply('<', code.apply('abs', value), 2 ** 53),
-      );
-    const whole = fits ? code.apply('not', subscript.isNan ?? truth(false)) : isWhole();
-    const number = fits ? code.convert(subscript.re, 'i53') : value;
-    const given = code.convert(code.select(whole, number, constant(number.type, -1)), 'i53');
-    const [coordinate, present] = [given, truth(true)].map((first) => code.define(first));
-    const miss = (): void => code.set(present, truth(false));
-    const fail = (): void => {
-      miss();
-      args.fail({ at, subscript: { slot, axis } }, value);
-    };
-    const bringInside = (): void => {
-      const nearest = (): Atom => code.select(code.apply('<', given, 0), integer(0), code.apply('-', extent, 1));
-      const wrapped = (): Atom => code.apply('%', code.apply('+', code.apply('%', given, extent), extent), extent);
-      code.set(coordinate, outside === 'periodic' ? wrapped() : nearest());
-    };
-    code.when(code.apply('||', code.apply('<', given, 0), code.apply('>=', given, extent)), () => {
-      if (outside === 'error') fail();
-      else if (outside === 'number') code.when(whole, miss, fail);
-      else code.when(code.apply('&&', whole, code.apply('>', extent, 0)), bringInside, fail);
-    });
-    return { coordinates: [coordinate], present };
-  }
-
-  private resolve(slot: number, subscripts: Quantity[], at: number): Resolved {
-    const { code } = this;
-    const all = subscripts.map((one, axis) =>
-      code.once(`subscript ${slot} ${axis}`, atomsOf(one), () => this.resolveOne(slot, axis, one, at)),
-    );
-    return {
-      coordinates: all.flatMap(({ coordinates }) => coordinates),
-      present: all.map(({ present }) => present).reduce((a, b) => code.apply('&&', a, b)),
-    };
+  /** Whether the subscripts lie on the line that the element has to itself. */
+  isOnLine(slot: number, subscripts: Quantity[]): boolean {
+    const { along, rank, operands } = this.signature;
+    if (along === undefined || operands[slot].kind !== 'array' || subscripts.length !== rank + 1) return false;
+    return subscripts.toSpliced(along, 1).every(({ form }, axis) => form?.kind === 'index' && form.axis === axis);
   }
 
   read(slot: number, subscripts: Quantity[], mention: Mention): Quantity {
-    const { code, args, signature } = this;
-    const { item, spread, computedReads } = signature.operands[slot];
-    const fixed = computedReads ? undefined : fixedSubscripts(subscripts);
-    if (fixed) {
-      if (signature.guarded && mention.conditional) this.resolve(slot, subscripts, mention.at);
-      return this.valueOf(slot, this.element(slot, mention, fixed).held.variables);
+    const { computed, signature } = this;
+    const { item, computedReads } = signature.operands[slot];
+    const isLine = this.lines.has(slot) && this.isOnLine(slot, subscripts);
+    const fixed = computedReads || isLine ? undefined : fixedSubscripts(subscripts);
+    if (!fixed) {
+      const beyond = (re: Atom): Atom[] => this.storedParts({ re }, item.parts, item.element);
+      return this.valueOf(slot, computed.read(slot, isLine ? 'lines' : 'read', subscripts, mention.at, beyond));
     }
-    const { coordinates, present } = this.resolve(slot, subscripts, mention.at);
-    const beyond = signature.outside === 'number' ? args.setting({ kind: 'outside' }, 'f64') : integer(0);
-    const parts = this.storedParts({ re: beyond }, item.parts, item.element).map((part) => code.define(part));
-    const direct = (): Atom[] => {
-      const steps = coordinates.map((one, axis): [Atom, Atom] => [
-        one,
-        args.setting({ kind: 'stride', slot, axis }, 'i53'),
-      ]);
-      const offset = code.affine(integer(0), ...steps);
-      return times(item.parts, (part) =>
-        code.load(args.pointer({ kind: 'whole', slot }, item.element), code.apply('+', offset, part)),
-      );
-    };
-    code.when(present, () =>
-      (spread ? this.logs.read(slot, item, coordinates) : direct()).forEach((value, part) =>
-        code.set(parts[part], value),
-      ),
-    );
-    return this.valueOf(slot, parts);
+    if (signature.guarded && mention.conditional) computed.check(slot, subscripts, mention.at);
+    return this.valueOf(slot, this.element(slot, mention, fixed).held.variables);
+  }
+
+  writeLine(slot: number, subscripts: Quantity[], at: number, value: Quantity): void {
+    const { parts, element } = this.signature.operands[slot].item;
+    this.computed.write(slot, subscripts, at, this.storedParts(value, parts, element));
   }
 
   /** `subscripts` are absent for a number. `amount` has the parts of `how.item`. */
@@ -185,7 +127,7 @@ export class Accesses {
   ): void {
     const { code, args } = this;
     const { operation, item } = how;
-    const { spread, computedWrites } = this.signature.operands[slot];
+    const { computedWrites } = this.signature.operands[slot];
 
     const intoArgument = (use: Use, alongRows: boolean): void => {
       const { held } = args.held(use, item, { alongRows, stored: 'on commit', summed: operation === 'sum' });
@@ -196,28 +138,6 @@ export class Accesses {
     how.repeatable ||= fixed !== undefined;
     if (fixed && !computedWrites)
       return intoArgument({ kind: 'contribution', slot, subscripts: fixed, ...mention }, this.followsRows(fixed));
-    const { coordinates, present } = this.resolve(slot, subscripts, mention.at);
-    if (spread) return code.when(present, () => this.logs.accumulate(slot, item, coordinates, amount));
-    code.when(this.batched ? code.apply('&&', present, this.logs.commits) : present, () =>
-      this.intoPartial(slot, how, coordinates, amount),
-    );
-  }
-
-  private intoPartial(
-    slot: number,
-    { operation, item: { element, parts } }: Accumulated,
-    coordinates: Atom[],
-    amount: Atom[],
-  ): void {
-    const { code, args } = this;
-    const partial = args.pointer({ kind: 'partial', slot }, element);
-    const flat = coordinates.reduce((outer, one, axis) =>
-      code.affine(one, [outer, args.setting({ kind: 'extent', slot, axis }, 'i53')]),
-    );
-    for (let part = 0; part < parts; part++) {
-      const offset = code.affine(integer(part), [flat, parts]);
-
-      code.emit({ kind: 'combine', operation, pointer: partial, offset, value: amount[part] });
-    }
+    this.computed.accumulate(slot, subscripts, mention.at, how, amount);
   }
 }

@@ -1,6 +1,6 @@
 // Builds a body by code, where `parse.ts` reads one from text. Names are those of operands and of the language's functions.
 import type { Accumulation } from './loop-ir.js';
-import type { Assignable, BinaryOperator, Body, Clause, FreeName, Term } from './syntax.js';
+import { nodesIn, type Assignable, type BinaryOperator, type Body, type Clause, type Term } from './syntax.js';
 
 /** A text stands for an operand's name, and a number for itself. */
 export type Formula = Term | string | number | bigint | boolean;
@@ -49,14 +49,8 @@ export const accumulation = (operation: Accumulation, target: Formula, value: Fo
 
 /** `text` stands for the body in errors. `indices` is how many axes the loop has, if the clauses use its indices. */
 export function bodyOf(text: string, clauses: Clause[], indices?: number): Body {
-  const names = new Map<string, FreeName>();
-  let hasBigints = false;
-  const visit = (node: Term | Clause): void => {
-    if ('name' in node && !names.has(node.name)) names.set(node.name, { name: node.name, at });
-    if (node.kind === 'literal') hasBigints ||= typeof node.value === 'bigint';
-    for (const child of Object.values(node).flat() as unknown[])
-      if (typeof child === 'object' && child && 'kind' in child) visit(child as Term | Clause);
-  };
-  clauses.forEach(visit);
-  return { text, indices, hasBigints, clauses, names: [...names.values()] };
+  const nodes = clauses.flatMap(nodesIn);
+  const names = new Set(nodes.flatMap((node) => ('name' in node ? node.name : [])));
+  const hasBigints = nodes.some((node) => node.kind === 'literal' && typeof node.value === 'bigint');
+  return { text, indices, hasBigints, clauses, names: [...names].map((name) => ({ name, at })) };
 }

@@ -35,6 +35,7 @@ const FOLDS: Partial<Record<Operation, (a: number, b: number) => number | boolea
   abs: Math.abs,
   copysign: (a, b) => (b < 0 || Object.is(b, -0) ? -Math.abs(a) : Math.abs(a)),
   floor: Math.floor,
+  floorDivide: (a, b) => Math.floor(a / b),
   ceil: Math.ceil,
   trunc: Math.trunc,
 };
@@ -116,6 +117,8 @@ export class Builder {
       return this.apply('negate', first);
     if (operation === '&' && isConstant(first) && other && isConstant(other))
       return constant(type, BigInt(first.value) & BigInt(other.value));
+    const known = (operation === '&&' || operation === '||') && operands.find(isConstant);
+    if (known && other) return Boolean(known.value) === (operation === '||') ? known : known === first ? other : first;
     const fold = FOLDS[operation];
     if (!fold || isLong(first) || !operands.every(isConstant)) return this.computed(type, operation, operands);
     return constant(type, fold(Number(operands[0].value), Number(operands[1]?.value)));
@@ -171,13 +174,17 @@ export class Builder {
     this.emit({ kind: 'if', test, yes: this.capture(yes), no: this.capture(no) });
   }
 
-  repeat(count: Atom, write: (counter: Variable) => void, independent?: Variable[]): void {
+  repeat(
+    count: Atom,
+    write: (counter: Variable) => void,
+    { independent, until }: { independent?: Variable[]; until?: Variable } = {},
+  ): void {
     const counter = this.variable('i53');
     // A later turn may see other values than those before the loop.
     const { known } = this;
     this.known = [];
     const body = this.capture(() => write(counter));
     this.known = known;
-    this.emit({ kind: 'repeat', counter, count, body, independent });
+    this.emit({ kind: 'repeat', counter, count, body, independent, until });
   }
 }

@@ -12,9 +12,9 @@ const LIMITS = {
 };
 const limitsOf = ({ type }: Atom): (typeof LIMITS)['f64'] => LIMITS[type === 'f32' ? type : 'f64'];
 
-const isNan = (code: Builder, x: Atom): Atom => code.apply('!=', x, x);
+export const isNan = (code: Builder, x: Atom): Atom => code.apply('!=', x, x);
 const isInfinite = (code: Builder, x: Atom): Atom => code.apply('==', code.apply('abs', x), Infinity);
-const isFinite = (code: Builder, x: Atom): Atom => code.apply('<', code.apply('abs', x), Infinity);
+export const isFinite = (code: Builder, x: Atom): Atom => code.apply('<', code.apply('abs', x), Infinity);
 const either = (code: Builder, [re, im]: Pair, test: typeof isNan): Atom =>
   code.apply('||', test(code, re), test(code, im));
 const both = (code: Builder, [re, im]: Pair, test: typeof isNan): Atom =>
@@ -25,7 +25,7 @@ const scaled = (code: Builder, [re, im]: Pair, factor: Atom | number): Pair => [
 ];
 
 /** The usual result, unless one of the special cases holds. Of those that do, the last one counts. */
-function unless(code: Builder, usual: Pair, ...cases: [test: Atom, result: () => Pair][]): Pair {
+export function unless(code: Builder, usual: Pair, ...cases: [test: Atom, result: () => Pair][]): Pair {
   const [re, im] = usual.map((part) => code.define(part));
   for (const [test, result] of cases) code.when(test, () => result().forEach((part, i) => code.set(i ? im : re, part)));
   return [re, im];

@@ -2,6 +2,7 @@
 // A renderer for a processor wraps that in loops (nest.ts); that for a GPU gives each element a thread.
 import type { Item } from '../../support/items.js';
 import type { Builder } from './builder.js';
+import type { Form } from './forms.js';
 import type { Accumulation, Instruction, Pointer, Variable } from './loop-ir.js';
 import type { Bounds, Subscript } from './quantities.js';
 
@@ -19,8 +20,8 @@ export interface OperandType {
   rank: number;
   /** Whether, named bare, it changes along the loop's last axis. */
   alongRows: boolean;
-  /** Whether some of its elements are on other ranks only. */
-  spread: boolean;
+  /** What a subscript past an end means, on each of its axes. */
+  outside: OutsideMode[];
   /** Whether even an index plus a constant is to be treated as computed, in reads and in accumulations. */
   computedReads: boolean;
   computedWrites: boolean;
@@ -28,13 +29,43 @@ export interface OperandType {
 
 export type OutsideMode = 'error' | 'periodic' | 'nearest' | 'number';
 
+/** Computed accesses to one operand that reach neighbouring elements, and so share its memory or one copy. */
+export interface Group {
+  key: string;
+  slot: number;
+  /** Lines are read and assigned. */
+  role: 'read' | 'lines' | 'accumulated';
+  /** For each axis of the operand, the form of each access's subscript. */
+  forms: (Form | undefined)[][];
+  /** Where each access stands in the body. */
+  mentions: number[];
+}
+
+/** How the kernel reaches a group. Each list has an entry for each axis of the operand. */
+export interface Route {
+  /** A `near` subscript is whole, and one wrap or clamp brings it inside. */
+  checks: ('none' | 'near' | 'full')[];
+  /** Whether the subscript is the index of a cyclic axis, which counts by its position among the rank's own. */
+  byPosition: boolean[];
+  /** Whether neighbours along the last axis are neighbours in memory. */
+  unitStride: boolean;
+  /** The spread axis along which data decides what is needed. An inspector marks its granules. */
+  marked?: number;
+  batched?: boolean;
+}
+
 /** A body has one kernel for each of these. No size is part of it, and of a value at most its rough bounds. */
 export interface Signature {
   /** Each name's place among the operands. Names of one array have the same. */
   slots: [name: string, slot: number][];
   operands: OperandType[];
   rank: number;
-  outside: OutsideMode;
+  /** The axis of the lines that each element has to itself, among the axes of the arrays that have one more than the loop. */
+  along?: number;
+  /** By the key of a group. One that has none is checked in full. */
+  routes?: Record<string, Route>;
+  /** For each scratch vector, whether its subscripts need no check. */
+  provenScratch?: boolean[];
   /** Whether every floating array is in single precision. */
   single: boolean;
 
@@ -63,8 +94,14 @@ export type Use =
   | ({ kind: 'element'; slot: number; subscripts?: Subscript[]; written?: number } & Mention)
   /** What is accumulated at fixed subscripts. */
   | ({ kind: 'contribution'; slot: number; subscripts: Subscript[] } & Mention)
-  /** All of an operand, and all that is accumulated for it, for computed subscripts. */
-  | { kind: 'whole' | 'partial'; slot: number }
+  /** Where a group's element with subscripts of 0 would lie, and the granules that the group needs. */
+  | { kind: 'origin' | 'marks'; slot: number; group: number }
+  /** The numbers between neighbours along an axis of that memory. */
+  | { kind: 'pitch'; slot: number; group: number; axis: number }
+  /** One of the atoms of a scratch vector. Element k of a seat lies at k · seats + seat. */
+  | { kind: 'scratch'; vector: number; atom: number }
+  /** Set once an inner loop has passed its limit, after which none starts. */
+  | { kind: 'halt' }
   /** What is accumulated for a number. */
   | { kind: 'total'; slot: number }
   | { kind: 'log'; slot: number; part: LogPart }
@@ -95,14 +132,17 @@ export interface KernelArgument {
 export type Setting =
   /** Of a bigint, the parts are its high and its low 32 bits. */
   | { kind: 'number'; slot: number; part: number }
-  | { kind: 'extent' | 'stride'; slot: number; axis: number }
+  | { kind: 'extent' | 'outside'; slot: number; axis: number }
+  /** The inverse of the indices in a granule. */
+  | { kind: 'granularity'; group: number }
   | { kind: 'capacity'; slot: number }
-  | { kind: 'outside' | 'commits' };
+  | { kind: 'commits' };
 
 export interface Check {
   at: number;
-  /** Absent for the limit on a `for`. */
+  /** Without either, it is the limit on the turns of a loop. */
   subscript?: { slot: number; axis: number };
+  scratch?: string;
 }
 
 export interface Accumulated {
@@ -118,6 +158,14 @@ export interface Accumulated {
 export interface LoopElement {
   code: Builder;
   indices: Variable[];
+  /** Each index's place among those that the rank owns along its axis. */
+  positions: Variable[];
+  /** Elements that run at the same time have different seats, below `seats`. */
+  seat: Variable;
+  seats: Variable;
+  groups: Group[];
+  /** The lengths that each scratch vector is declared with, and the subscripts that it is given. */
+  scratch: { at: number; lengths: Form[]; subscripts: (Form | undefined)[] }[];
   args: KernelArgument[];
   settings: { setting: Setting; variable: Variable }[];
   checks: Check[];

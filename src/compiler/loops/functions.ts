@@ -1,8 +1,9 @@
 // The constants and functions of the language: those of `Math`, and a few for complex numbers.
 import type { Arithmetic } from './arithmetic.js';
 import type { Builder } from './builder.js';
-import { complexExp, complexLog, complexSqrt, hypot, type Pair } from './complex.js';
-import { constant, isFloat, LIBRARY_FUNCTIONS, type Atom } from './loop-ir.js';
+import { COMPLEX_FUNCTIONS, type ComplexFunction } from './complex-trigonometry.js';
+import { complexExp, complexLog, complexSqrt, hypot, isFinite, isNan, type Pair } from './complex.js';
+import { constant, isFloat, LIBRARY_FUNCTIONS, type Atom, type Operation } from './loop-ir.js';
 import {
   boundsOf,
   exactnessOf,
@@ -11,6 +12,7 @@ import {
   literal,
   magnitudeOf,
   numberBetween,
+  partsOf,
   quantityOf,
   type Quantity,
 } from './quantities.js';
@@ -81,7 +83,7 @@ const unary = (lower: LoopFunction['lower'], complex = false): LoopFunction => (
 const binary = (lower: LoopFunction['lower'], complex = false): LoopFunction => ({ takes: [2, 2], complex, lower });
 const rounding = (ofFloat: (code: Builder, x: Atom) => Atom): LoopFunction =>
   unary((on, x) => (boundsOf(x) ? x : { re: ofFloat(on.code, on.precise(x).re) }));
-const elementary = (name: 'exp' | 'log' | 'sqrt', ofComplex: (code: Builder, pair: Pair) => Pair): LoopFunction =>
+const elementary = (name: Operation, ofComplex: ComplexFunction): LoopFunction =>
   unary(
     (on, z) => (z.im ? quantityOf(ofComplex(on.code, [z.re, z.im])) : { re: on.code.apply(name, floats(on, z)[0]) }),
     true,
@@ -94,6 +96,15 @@ const extreme = (name: 'min' | 'max'): LoopFunction => ({
     return { re, bounds: values[0].bounds, isNan: on.anyNan(...values) };
   },
 });
+const ofParts = (test: (code: Builder, part: Atom) => Atom, join: '&&' | '||'): LoopFunction =>
+  unary(
+    (on, z) => ({
+      re: partsOf(on.floats(z)[0])
+        .map((part) => test(on.code, part))
+        .reduce((a, b) => on.code.apply(join, a, b)),
+    }),
+    true,
+  );
 const int32 = (on: Arithmetic, value: Quantity): Quantity => ({ re: on.stored(value, 'i32'), bounds: INT32 });
 
 function imul(on: Arithmetic, a: Quantity, b: Quantity): Quantity {
@@ -106,7 +117,13 @@ export const FUNCTIONS = new Map<string, LoopFunction>([
     (name) => [name, unary((on, x) => ({ re: on.code.apply(name, floats(on, x)[0]) }))] as const,
   ),
   ...(['floor', 'ceil', 'trunc'] as const).map((name) => [name, rounding((code, x) => code.apply(name, x))] as const),
+  ...Object.entries<ComplexFunction>(COMPLEX_FUNCTIONS).map(
+    ([name, ofComplex]) => [name, elementary(name as Operation, ofComplex)] as const,
+  ),
   ...Object.entries<LoopFunction>({
+    isNaN: ofParts(isNan, '||'),
+    isFinite: ofParts(isFinite, '&&'),
+    erf: unary((on, x) => ({ re: on.code.apply('erf', floats(on, x)[0]) })),
     round: rounding(round),
     sign: unary(sign),
     min: extreme('min'),

@@ -23,14 +23,14 @@ export class Hazards {
 
   /** With `counter`, the two are from different turns of a `for` that has it. */
   private mayMeet(read: Access, write: Access, counter?: Atom): boolean {
-    const { operands, outside } = this.signature;
+    const { operands } = this.signature;
     if (read.slot !== write.slot) return !!operands[write.slot].overlaps?.includes(read.slot);
     const differ = (one: Quantity, other: Quantity): boolean => {
-      if (one.re === counter && other.re === counter) return true;
+      if (counter && one.re === counter && other.re === counter) return true;
       const [a, b] = [one, other].map(subscriptOf);
       return !!a && !!b && a.axis === b.axis && a.offset !== b.offset;
     };
-    const folds = outside === 'periodic' || outside === 'nearest';
+    const folds = operands[read.slot].outside.some((mode) => mode === 'periodic' || mode === 'nearest');
     return folds || !read.subscripts?.some((one, axis) => write.subscripts && differ(one, write.subscripts[axis]));
   }
 
@@ -58,7 +58,7 @@ export class Hazards {
   }
 
   /** Lowers the body of a `for` that is not unrolled. */
-  repeated(counter: Atom, lower: () => void): void {
+  repeated(counter: Atom | undefined, lower: () => void): void {
     const [firstRead, firstWrite] = [this.reads.length, this.accumulations.length];
     lower();
     const writes = this.accumulations.slice(firstWrite);

@@ -10,13 +10,17 @@ import type { KernelArguments } from './kernel-arguments.js';
 
 export class Logs {
   used = false;
+  /** Whether a read of this element was not known, so that what follows from it means nothing. */
+  readonly missed: Variable;
   /** For each array that is read, the element's next known question and the end of its questions. */
   private readonly cursors = new Map<number, Variable[]>();
 
   constructor(
     private readonly code: Builder,
     private readonly args: KernelArguments,
-  ) {}
+  ) {
+    this.missed = code.variable('bool');
+  }
 
   get commits(): Atom {
     return this.args.setting({ kind: 'commits' }, 'bool');
@@ -55,7 +59,10 @@ export class Logs {
       code.increment(next);
       code.set(answer, code.select(same, next, answer));
     });
-    code.when(code.apply('==', answer, 0), () => code.increment(misses));
+    code.when(code.apply('==', answer, 0), () => {
+      code.increment(misses);
+      code.set(this.missed, truth(true));
+    });
     this.append(slot, asked, [[this.log(slot, 'asked'), coordinates]]);
     return times(parts, (part) =>
       code.load(this.log(slot, 'answers', element), code.affine(integer(part), [answer, parts])),
@@ -74,6 +81,7 @@ export class Logs {
   open(): void {
     const { code, args } = this;
     const [element] = args.counters({ kind: 'progress' });
+    code.define(truth(false), this.missed);
     for (const [slot, cursors] of this.cursors) {
       code.store(this.log(slot, 'starts'), element, args.counters({ kind: 'logged', slot })[0]);
       cursors.forEach((cursor, i) =>

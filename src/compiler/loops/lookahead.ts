@@ -4,21 +4,21 @@ import { ELEMENT_BYTES } from '../../support/items.js';
 import type { LoopElement } from './element.js';
 import { type Atom, constant, type Instruction, type Pointer, truth } from './loop-ir.js';
 
-export const ELEMENTS_AHEAD = 8;
+export const ELEMENTS_AHEAD = 16;
 /** A smaller operand stays in the cache, where computing its subscripts twice would only cost time. */
 const LEAST_BYTES = 2 ** 22;
 
-/** The arguments that computed subscripts reach directly. */
-const scatteredArguments = ({ args }: LoopElement): { slot: number; pointer: Pointer }[] =>
+/** The arguments that subscripts from data reach directly. */
+const scatteredArguments = ({ args, groups }: LoopElement): { slot: number; pointer: Pointer }[] =>
   args.flatMap(({ use, pointer }) =>
-    use.kind === 'whole' || use.kind === 'partial' ? [{ slot: use.slot, pointer }] : [],
+    use.kind === 'origin' && groups[use.group].forms.flat().includes(undefined) ? [{ slot: use.slot, pointer }] : [],
   );
 
 /** Whether to look ahead, which depends on the operands' sizes. Nothing if there is no reason to at any size. */
 export function worthLookingAhead(element: LoopElement): Atom | undefined {
   const { code, settings, batched } = element;
   const scattered = scatteredArguments(element);
-  if (batched || scattered.length === 0) return undefined;
+  if (batched || element.scratch.length || scattered.length === 0) return undefined;
   const isLarge = ({ slot, pointer }: (typeof scattered)[0]): Atom => {
     const bytes = settings
       .filter(({ setting }) => setting.kind === 'extent' && setting.slot === slot)

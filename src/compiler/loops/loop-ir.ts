@@ -73,6 +73,9 @@ export type Operation =
       | 'convert'
       | 'toInt32'
       | 'toInt64'
+      | 'erf'
+      /** Of whole numbers, by a constant above 0. */
+      | 'floorDivide'
       | 'clz32'
       | 'imul'
       | 'min'
@@ -96,8 +99,11 @@ export type Instruction =
   /** It changes no result, so a renderer that cannot prefetch leaves it out. */
   | { kind: 'hint'; body: Instruction[] }
   | { kind: 'prefetch'; pointer: Pointer; offset: Atom }
-  /** With `independent`, the turns may run side by side, and only the variables that it lists are summed across them. */
-  | { kind: 'repeat'; counter: Variable; count: Atom; body: Instruction[]; independent?: Variable[] };
+  /** With `independent`, the turns may run side by side, and only the variables that it lists are summed across them.
+   * No turn starts once `until` is true. */
+  | { kind: 'repeat'; counter: Variable; count: Atom; body: Instruction[]; independent?: Variable[]; until?: Variable }
+  /** Stores 1 in an inspector, and is left out of the loop itself. */
+  | { kind: 'mark'; pointer: Pointer; offset: Atom };
 
 /** A function of a table of tiles, how many of them to run, and a list of memories. */
 export interface LoopKernel {
@@ -123,3 +129,20 @@ export function constant(type: ScalarType, value: Constant['value']): Constant {
     value: type === 'f32' ? Math.fround(Number(value)) : type === 'i53' ? Number(value) + 0 : Number(value),
   };
 }
+
+export const blocksOf = (one: Instruction): Instruction[] =>
+  one.kind === 'if' ? [...one.yes, ...one.no] : 'body' in one ? one.body : [];
+
+/** With those of all inner blocks. */
+export const allInstructions = (instructions: Instruction[]): Instruction[] =>
+  instructions.flatMap((one) => [one, ...allInstructions(blocksOf(one))]);
+
+/** What an element is taken to count for with each level of inner loops. */
+const INNER_TURNS = 64;
+
+/** The work on one element, as a number of plain ones. */
+export const weightOf = (instructions: Instruction[]): number =>
+  instructions.reduce(
+    (most, one) => Math.max(most, (one.kind === 'repeat' ? INNER_TURNS : 1) * weightOf(blocksOf(one))),
+    1,
+  );

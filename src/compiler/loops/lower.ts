@@ -7,8 +7,9 @@ import { Arithmetic } from './arithmetic.js';
 import { Builder } from './builder.js';
 import type { Accumulated, LoopElement, Signature } from './element.js';
 import { CONSTANTS, FUNCTIONS } from './functions.js';
-import { constant, isConstant, type Accumulation, type Atom, type Variable } from './loop-ir.js';
+import { InnerLoops, jumpsIn } from './inner-loops.js';
 import { KernelArguments } from './kernel-arguments.js';
+import { constant, isConstant, type Accumulation, type Atom, type Variable } from './loop-ir.js';
 import {
   atomsOf,
   boundsOf,
@@ -20,15 +21,22 @@ import {
   type Bounds,
   type Quantity,
 } from './quantities.js';
-import { errorAt, type Assignable, type Body, type Clause, type ClauseOf, type Declared, type Term } from './syntax.js';
+import { Scratch } from './scratch.js';
+import {
+  errorAt,
+  type Assignable,
+  type Body,
+  type Clause,
+  type ClauseOf,
+  type Declared,
+  type Term,
+  type TermOf,
+} from './syntax.js';
 import { Terms } from './terms.js';
 import { VariableTypes } from './variables.js';
 
-export const MAX_TURNS = 2 ** 24;
 const MAX_INSTRUCTIONS = 200_000;
 const MAX_ARGUMENTS = 2048;
-/** Loops of up to this many turns are unrolled, while the nest stays small, so that their subscripts are fixed. */
-const UNROLLED = { turns: 32, nest: 512 };
 
 /** What a lowering learns too late for itself. The body is lowered again until nothing is new. */
 interface Findings {
@@ -37,6 +45,8 @@ interface Findings {
   single: boolean;
   /** The integer arrays that are given fractional contributions. */
   fractional: Set<number>;
+  /** The operands whose lines are assigned. */
+  lines: Set<number>;
   batched: boolean;
   changed: boolean;
 }
@@ -67,14 +77,12 @@ class Lowering {
   private readonly args = new KernelArguments(this.code);
   private readonly accumulated = new Map<number, Accumulated>();
   private readonly assigned = new Set<number>();
-  /** The consts and counters that are the same for all elements. */
-  private readonly uniform = new Set<Declared>();
+
   private readonly indices: Variable[];
   private readonly accesses: Accesses;
   private readonly terms: Terms;
-  private copies = 1;
-  /** How often the open loops that are not unrolled run their body, at most. */
-  private turns = 1;
+  private readonly scratch: Scratch;
+  private readonly loops: InnerLoops;
 
   constructor(
     private readonly body: Body,
@@ -82,13 +90,17 @@ class Lowering {
     private readonly findings: Findings,
   ) {
     this.indices = times(signature.rank, () => this.code.variable('i53'));
-    this.accesses = new Accesses(this.on, this.args, signature, findings.batched);
-    this.terms = new Terms(body, signature, this.on, this.accesses, this.indices);
+    this.accesses = new Accesses(this.on, this.args, signature, findings.batched, findings.lines);
+    this.scratch = new Scratch(this.on, this.args, signature);
+    this.terms = new Terms(body, signature, this.on, this.accesses, this.indices, this.scratch);
+    const missed = findings.batched ? this.accesses.computed.logs.missed : undefined;
+    this.loops = new InnerLoops(this.on, this.args, this.terms, (clauses) => this.clauses(clauses), missed);
   }
 
   element(): LoopElement {
     const { code, terms, findings, indices, accumulated } = this;
-    const { logs } = this.accesses;
+    const { logs, groups, positions } = this.accesses.computed;
+    const { seat, seats, list: scratch } = this.scratch;
     const work = code.capture(() => this.clauses(this.body.clauses));
     for (const [slot, at] of terms.numbersRead) {
       if (accumulated.has(slot))
@@ -107,6 +119,11 @@ class Lowering {
     return {
       code,
       indices,
+      positions,
+      seat,
+      seats,
+      groups,
+      scratch,
       accumulated,
       batched: findings.batched,
       ...this.args.lists,
@@ -118,22 +135,11 @@ class Lowering {
     return this.signature.operands[slot].name;
   }
 
-  private isUniform(term: Term): boolean {
-    if (term.kind === 'index' || term.kind === 'subscript') return false;
-    if (term.kind === 'declared') return this.uniform.has(term.declared);
-    if (term.kind === 'name')
-      return (this.signature.operands[this.terms.slots.get(term.name) ?? -1]?.kind ?? 'number') === 'number';
-    const children = Object.values(term)
-      .flat()
-      .filter((child) => typeof child === 'object') as Term[];
-    return children.every((child) => this.isUniform(child));
-  }
-
   private declare({ declared, value: term }: ClauseOf<'declare'>): void {
     const { code, terms, findings } = this;
     const value = terms.lower(term);
     if (!declared.mutable) {
-      if (this.isUniform(term)) this.uniform.add(declared);
+      terms.forms.set(declared, terms.formOf(term));
       return void terms.declared.set(
         declared,
         withAtoms(value, (atom) => code.frozen(atom)),
@@ -152,7 +158,7 @@ class Lowering {
     const [operator, term] = stepIn(clause) ?? [];
     const step = term && terms.lower(term);
     const value = on.precise(operator && step ? on.binary(operator, variable, step) : this.newValue(clause));
-    const turns = operator === '-' ? -this.turns : this.turns;
+    const turns = operator === '-' ? -this.loops.turns : this.loops.turns;
     const each = step && boundsOf(step);
     const ends = each && [each.low * turns, each.high * turns];
     const steps: Bounds | undefined = ends && numberBetween(Math.min(...ends), Math.max(...ends));
@@ -160,6 +166,37 @@ class Lowering {
     if (!findings.variables.assign(declared, type, typeOf(value), steps)) return;
     const copies = atomsOf(on.widen(value, type)).map((atom) => code.frozen(atom));
     atomsOf(variable).forEach((atom, i) => code.set(atom as Variable, copies[i]));
+  }
+
+  private declareScratch({ declared, length: term, at }: ClauseOf<'scratch'>): void {
+    const length = this.terms.subscript(term);
+    const form =
+      length.form ??
+      this.terms.refuse(
+        term.at,
+        "the length of a scratch vector cannot depend on an array's values. Pass the most that it needs as a number.",
+      );
+    this.scratch.declare(declared, this.findings.variables.declare(declared, typeOf(literal(0))), length, form, at);
+  }
+
+  private assignCell({ declared, subscript: term, at }: TermOf<'cell'>, clause: ClauseOf<'assign'>): void {
+    const { scratch } = this;
+    const subscript = this.terms.subscript(term);
+    const value = this.on.precise(this.newValue(clause));
+    if (this.findings.variables.assign(declared, scratch.typeOf(declared), typeOf(value)))
+      scratch.write(declared, subscript, at, value);
+  }
+
+  private assignSubscripted(clause: ClauseOf<'assign'>, slot: number, subscripts: Quantity[]): void {
+    const { accesses, findings } = this;
+    if (!accesses.isOnLine(slot, subscripts)) return this.accumulate(clause, slot, subscripts);
+    if (this.accumulated.has(slot)) this.refuseMixing(slot, clause.at);
+    findings.changed ||= !findings.lines.has(slot);
+    findings.lines.add(slot);
+    this.assigned.add(slot);
+    const value = this.newValue(clause);
+    this.checkHolds(slot, value, clause.at);
+    accesses.writeLine(slot, subscripts, clause.at, value);
   }
 
   /** A contribution in the type that it is combined in. */
@@ -193,7 +230,7 @@ class Lowering {
       accumulationIn(clause) ??
       terms.refuse(
         at,
-        `${kind === 'number' ? `${name} is a number, so it` : 'a subscripted element'} can only accumulate: t += x, t = min(t, x) or t = max(t, x). Assign an array by its bare name.`,
+        `${kind === 'number' ? `${name} is a number, so it` : 'a subscripted element'} can only accumulate: t += x, t = min(t, x) or t = max(t, x). Assign an array by its bare name, or its lines with options.along.`,
       );
     const value = this.on.precise(terms.lower(term));
     this.checkHolds(slot, value, at);
@@ -241,7 +278,8 @@ class Lowering {
     const { terms } = this;
     const { target, at } = clause;
     if (target.kind === 'declared') return this.assignVariable(target.declared, clause);
-    if (target.kind === 'subscript') return this.accumulate(clause, ...terms.subscripted(target));
+    if (target.kind === 'cell') return this.assignCell(target, clause);
+    if (target.kind === 'subscript') return this.assignSubscripted(clause, ...terms.subscripted(target));
     const slot = this.slotOf(target);
     const { kind } = this.signature.operands[slot];
     if (kind === 'number') return this.accumulate(clause, slot);
@@ -260,60 +298,24 @@ class Lowering {
   private branch({ test: term, yes, no }: ClauseOf<'if'>): void {
     const test = this.on.truthOf(this.terms.lower(term));
     if (isConstant(test)) return this.clauses(test.value ? yes : no);
-    const lowerings = [yes, no].map((clauses) => () => this.terms.conditionally(() => this.clauses(clauses)));
+    const lowerings = [yes, no].map(
+      (clauses, side) => () =>
+        this.terms.conditionally(() => this.terms.assuming(term, side === 0, () => this.clauses(clauses))),
+    );
     const [first, second] = this.terms.hazards.alternatives(...lowerings);
     this.code.emit({ kind: 'if', test, yes: first, no: second });
   }
 
-  private count({ counter, start, until, bound, step, body, at }: ClauseOf<'for'>): void {
-    const { code, on, terms } = this;
-    const [first, last] = [start, bound].map((term) => {
-      if (!this.isUniform(term))
-        terms.refuse(
-          term.at,
-          'the bounds of a for must be the same for all elements. Use literals or number operands, and an if inside.',
-        );
-      return terms.real(terms.lower(term), term.at, 'a bound');
-    });
-    const steps = code.convert(on.binary('/', on.binary('-', last, first), literal(step)).re, 'f64');
-    const turns = until.endsWith('=') ? code.apply('+', code.apply('floor', steps), 1) : code.apply('ceil', steps);
-    const known = isConstant(turns) ? Math.max(0, Number(turns.value)) || 0 : undefined;
-    const turn = (number: Atom): void => {
-      const travelled = on.binary(
-        '*',
-        { re: number, bounds: numberBetween(0, known ?? MAX_TURNS) },
-        literal(Math.abs(step)),
-      );
-      const value = on.binary(step < 0 ? '-' : '+', first, travelled);
-      terms.declared.set(counter, value);
-      if (isConstant(number)) this.clauses(body);
-      else terms.hazards.repeated(value.re, () => this.clauses(body));
-    };
-    this.uniform.add(counter);
-    if (known !== undefined && known > MAX_TURNS)
-      terms.refuse(at, `this for has ${known} turns, and the limit is 2^24. Make it an axis of the loop.`);
-    const { copies } = this;
-    if (known !== undefined && known <= UNROLLED.turns && copies * known <= UNROLLED.nest) {
-      this.copies *= known;
-      for (let number = 0; number < known; number++) turn(literal(number).re);
-      this.copies = copies;
-      return;
-    }
-    const [none, tooMany] = [constant('f64', 0), code.apply('>', turns, MAX_TURNS)];
-    code.when(tooMany, () => this.args.fail({ at }, turns));
-    const count = code.convert(code.select(tooMany, none, code.select(code.apply('>', turns, 0), turns, none)), 'i53');
-    const outerTurns = this.turns;
-    this.turns *= known ?? MAX_TURNS;
-    for (const instruction of terms.conditionally(() => code.repeat(count, turn))) code.emit(instruction);
-    this.turns = outerTurns;
-  }
-
   private clauses(clauses: Clause[]): void {
-    for (const clause of clauses) {
+    for (const [place, clause] of clauses.entries()) {
       if (clause.kind === 'declare') this.declare(clause);
       else if (clause.kind === 'assign') this.assign(clause);
       else if (clause.kind === 'if') this.branch(clause);
-      else this.count(clause);
+      else if (clause.kind === 'scratch') this.declareScratch(clause);
+      else if (clause.kind === 'for') this.loops.count(clause);
+      else if (clause.kind === 'while') this.loops.repeatWhile(clause);
+      else return this.loops.jump(clause.kind);
+      if (jumpsIn([clause]) && place + 1 < clauses.length) return this.loops.unlessSkipped(clauses.slice(place + 1));
       if (this.code.size > MAX_INSTRUCTIONS || this.args.count > MAX_ARGUMENTS)
         this.terms.refuse(
           clause.at,
@@ -326,13 +328,15 @@ class Lowering {
 /** Throws unless every free name of the body is an operand, a constant or a function. */
 export function checkNames({ text, names }: Body, operands: readonly string[]): void {
   const known = [...operands, ...CONSTANTS.keys(), ...FUNCTIONS.keys()];
-  for (const { name, at } of names) {
+  for (const { name, at, calledAt } of names) {
     if (known.includes(name)) continue;
-    const meant = nearestName(name, known);
+    const meant = nearestName(name, calledAt === undefined ? known : [...FUNCTIONS.keys()]);
     const fix =
       name === 'random'
         ? 'Fill an array with its random(), and pass that'
-        : `Pass it among the operands, as in { ${name} }, or declare it first`;
+        : calledAt !== undefined
+          ? 'A body can call the functions of Math, isNaN, isFinite, erf, complex, re, im, conj and arg. Write any other out'
+          : `Pass it among the operands, as in { ${name} }, or declare it first`;
     throw errorAt(
       ArgumentError,
       text,
@@ -347,6 +351,7 @@ export function lowerBody(body: Body, signature: Signature): LoopElement {
     variables: new VariableTypes(),
     single: signature.single,
     fractional: new Set(),
+    lines: new Set(),
     batched: false,
     changed: false,
   };

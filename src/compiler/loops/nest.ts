@@ -1,15 +1,17 @@
 // Wraps the work on one element in the loops of a processor. The kernel runs tiles: boxes of the loop's indices in which
 // every argument moves by fixed strides.
 import type { Builder } from './builder.js';
-import type { LoopElement, KernelArgument } from './element.js';
+import type { Group, KernelArgument, LoopElement } from './element.js';
+import { withForwarding } from './forwarding.js';
 import { ELEMENTS_AHEAD, scoutingCopy, worthLookingAhead } from './lookahead.js';
-import { type Atom, type Instruction, integer, type LoopKernel, type Pointer, truth } from './loop-ir.js';
+import { integer, truth, type Atom, type Instruction, type LoopKernel, type Pointer } from './loop-ir.js';
 
 /**
- * A tile is a row of doubles. For each axis it has a count, the first index and the step between indices. Then for each
+ * A tile is a row of doubles. For each axis it has a count, the first index and its step, and the same two of
+ * the positions. Then for each
  * argument it has the number of a memory, an offset, and a stride for each axis. A loop of no axes is run as one of one.
  */
-export const AXIS_FIELDS = 3;
+export const AXIS_FIELDS = 5;
 export const tileAxes = (rank: number): number => Math.max(1, rank);
 export const tileWidth = (rank: number, args: number): number =>
   AXIS_FIELDS * tileAxes(rank) + args * (2 + tileAxes(rank));
@@ -31,18 +33,32 @@ function store(code: Builder, { held, pointer }: Moving, offset: Atom, commits: 
   );
 }
 
+/** Whether no element of a row writes what another one does. */
+const isApartAlongRows = ({ role, forms }: Group, rank: number): boolean =>
+  role === 'read' ||
+  forms.some(([form, ...others]) => others.length === 0 && form?.kind === 'index' && form.axis === rank - 1);
+
 /** The variables that a row only sums, if nothing else ties its elements to each other. */
-function sumsOfRow({ args }: LoopElement): NonNullable<KernelArgument['held']>['variables'] | undefined {
+function sumsOfRow({
+  args,
+  groups,
+  indices,
+}: LoopElement): NonNullable<KernelArgument['held']>['variables'] | undefined {
   const carried = args.flatMap(({ held }) => (held && !held.alongRows && held.stored !== 'never' ? [held] : []));
-  const scatters = args.some(({ use }) => use.kind === 'partial' || use.kind === 'log');
+  const scatters = args.some(
+    ({ use }) =>
+      ['log', 'scratch', 'marks', 'halt'].includes(use.kind) ||
+      (use.kind === 'origin' && !isApartAlongRows(groups[use.group], indices.length)),
+  );
   return scatters || carried.some(({ summed }) => !summed) ? undefined : carried.flatMap(({ variables }) => variables);
 }
 
 function writeTile(element: LoopElement, field: (number: number) => Atom): void {
-  const { code, indices, args, settings, instructions } = element;
+  const { code, indices, args, settings } = element;
+  const instructions = withForwarding(element);
   const axes = tileAxes(indices.length);
   const last = axes - 1;
-  const [counts, firsts, steps] = [0, 1, 2].map((kind) =>
+  const [counts, firsts, steps, firstPositions, positionSteps] = [0, 1, 2, 3, 4].map((kind) =>
     Array.from({ length: axes }, (_, axis) => field(AXIS_FIELDS * axis + kind)),
   );
   const moving = args.flatMap(({ use, pointer, held }, number): Moving[] => {
@@ -55,8 +71,15 @@ function writeTile(element: LoopElement, field: (number: number) => Atom): void 
     code.define(variable.type === 'bool' ? code.apply('!=', value, 0) : code.convert(value, variable.type), variable);
   }
   const commits = settings.find(({ setting }) => setting.kind === 'commits')?.variable ?? truth(true);
-  const defineIndex = (axis: number, position: Atom): unknown =>
-    indices[axis] && code.define(code.affine(firsts[axis], [position, steps[axis]]), indices[axis]);
+  code.define(integer(0), element.seat);
+  code.define(integer(1), element.seats);
+  function defineIndex(axis: number, position: Atom, step = steps[axis]): void {
+    if (!indices[axis]) return;
+    code.define(code.affine(firsts[axis], [position, step]), indices[axis]);
+    code.define(code.affine(firstPositions[axis], [position, positionSteps[axis]]), element.positions[axis]);
+  }
+  // Computed subscripts run along a row only if its indices are seen to be consecutive.
+  const countsByOne = element.groups.length > 0;
 
   const looksAhead = worthLookingAhead(element);
 
@@ -67,7 +90,7 @@ function writeTile(element: LoopElement, field: (number: number) => Atom): void 
     const offsetOf = ({ held, strides }: Moving, position: Atom): Atom =>
       code.apply('*', position, contiguous ? held.variables.length : strides[last]);
     const work = (position: Atom, steps: Instruction[]): void => {
-      defineIndex(last, position);
+      defineIndex(last, position, contiguous && countsByOne ? integer(1) : undefined);
       for (const arg of running) load(code, arg, offsetOf(arg, position));
       for (const instruction of steps) code.emit(instruction);
     };
@@ -81,7 +104,7 @@ function writeTile(element: LoopElement, field: (number: number) => Atom): void 
       work(position, instructions);
       for (const arg of running) store(code, arg, offsetOf(arg, position), commits);
     };
-    code.repeat(counts[last], body, contiguous ? sumsOfRow(element) : undefined);
+    code.repeat(counts[last], body, { independent: contiguous ? sumsOfRow(element) : undefined });
     for (const arg of fixed) store(code, arg, integer(0), commits);
   }
 
@@ -109,7 +132,7 @@ function writeTile(element: LoopElement, field: (number: number) => Atom): void 
     .filter(({ held }) => held.alongRows)
     .reduce(
       (all: Atom, { held, strides }) => code.apply('&&', all, code.apply('==', strides[last], held.variables.length)),
-      truth(true),
+      countsByOne ? code.apply('==', steps[last], 1) : truth(true),
     );
   code.when(
     contiguous,

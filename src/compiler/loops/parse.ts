@@ -2,18 +2,19 @@
 import { createRequire } from 'node:module';
 import type * as Js from 'acorn';
 import { ArgumentError, messageOf } from '../../support/errors.js';
+import { asCounted, markConstants } from './simplify.js';
 import {
   ARITHMETIC,
-  type Assignable,
   BINARY_OPERATORS,
+  BIT_OPERATORS,
+  errorAt,
+  type Assignable,
   type BinaryOperator,
   type Body,
   type Clause,
   type ClauseOf,
   type Declared,
-  errorAt,
   type FreeName,
-  ORDERINGS,
   type Term,
 } from './syntax.js';
 
@@ -40,7 +41,7 @@ class Reader {
     const source = this.text.slice(node.start, node.end).split('\n')[0].slice(0, 40).replace(/\p{C}/gu, ' ');
     return this.refuse(
       node,
-      `this ${what} (${source}) is not part of the language. A body has assignments, const, let, if, for and arithmetic.`,
+      `this ${what} (${source}) is not part of the language. A body has assignments, const, let, if, for, while and arithmetic.`,
     );
   }
 
@@ -80,6 +81,8 @@ class Reader {
   private identifier(node: Js.Identifier): Term {
     const [at, found] = [node.start, this.find(node.name)];
     if (typeof found === 'number') return { kind: 'index', at, axis: found };
+    if (found?.isVector)
+      this.refuse(node, `${node.name} is a scratch vector. Give it a subscript, as in ${node.name}[0].`);
     if (found) return { kind: 'declared', at, declared: found };
     this.free(node, 'bare').bareAt ??= at;
     return { kind: 'name', at, name: node.name };
@@ -93,6 +96,12 @@ class Reader {
       this.refuse(node, 'an array takes all of its subscripts at once. Write a[i, j].');
     if (object.type !== 'Identifier' || !node.computed || property.type === 'PrivateIdentifier')
       this.forbid(node, 'property');
+    const declared = this.find(object.name);
+    if (typeof declared === 'object' && declared.isVector) {
+      if (property.type === 'SequenceExpression')
+        this.refuse(node, 'a scratch vector takes one subscript. Compute it, as in c[n * j + k].');
+      return { kind: 'cell', at: node.start, declared, subscript: this.term(property) };
+    }
     const { name } = this.free(object, 'subscripted');
     const entries = property.type === 'SequenceExpression' ? property.expressions : [property];
     return { kind: 'subscript', at: node.start, name, subscripts: entries.map((entry) => this.term(entry)) };
@@ -116,18 +125,24 @@ class Reader {
           const { callee } = node;
           if (callee.type === 'MemberExpression') this.subscript(callee);
           if (callee.type !== 'Identifier') this.forbid(node);
-          return {
-            kind: 'call',
-            at,
-            name: this.free(callee, 'called').name,
-            operands: node.arguments.map((one) => this.term(one)),
-          };
+          if (callee.name === 'scratch')
+            this.refuse(node, 'a scratch vector needs a name of its own, as in const c = scratch(n).');
+          const free = this.free(callee, 'called');
+          free.calledAt ??= at;
+          return { kind: 'call', at, name: free.name, operands: node.arguments.map((one) => this.term(one)) };
         }
         case 'UnaryExpression':
+          if (node.operator === '~')
+            return {
+              kind: 'binary',
+              at,
+              operator: '^',
+              left: this.term(node.argument),
+              right: { kind: 'literal', at, value: -1 },
+            };
           if (!isOneOf(['+', '-', '!'] as const, node.operator)) this.forbid(node, 'operator');
           return { kind: 'unary', at, operator: node.operator, operand: this.term(node.argument) };
         case 'BinaryExpression':
-          if (node.operator === '^') this.refuse(node, '^ is not part of the language. A power is written **.');
           if (!isOneOf(BINARY_OPERATORS, node.operator)) this.forbid(node, 'operator');
           return {
             kind: 'binary',
@@ -165,9 +180,15 @@ class Reader {
   private target(node: Js.Pattern | Js.Expression): Assignable {
     const term = this.term(node);
     if (term.kind === 'name') (this.names.get(term.name) as FreeName).assignedAt ??= term.at;
-    if (term.kind === 'name' || term.kind === 'subscript' || (term.kind === 'declared' && term.declared.mutable))
+    if (term.kind === 'subscript') (this.names.get(term.name) as FreeName).storedAt ??= term.at;
+    if (
+      term.kind === 'name' ||
+      term.kind === 'subscript' ||
+      term.kind === 'cell' ||
+      (term.kind === 'declared' && term.declared.mutable)
+    )
       return term;
-    return this.refuse(node, 'an index, a counter or a const cannot be assigned. Declare a variable with let.');
+    return this.refuse(node, 'an index or a const cannot be assigned. Declare a variable with let.');
   }
 
   effects(node: Js.Expression): Clause[] {
@@ -185,46 +206,41 @@ class Reader {
       this.refuse(node, 'this value goes nowhere. Assign it, as in y = x + 1.');
     }
     const operator = (node.operator.slice(0, -1) || undefined) as BinaryOperator | undefined;
-    if (operator && !isOneOf(ARITHMETIC, operator)) this.forbid(node, 'operator');
+    if (operator && !isOneOf([...ARITHMETIC, ...BIT_OPERATORS], operator)) this.forbid(node, 'operator');
     return [{ kind: 'assign', at, target: this.target(node.left), operator, value: this.term(node.right) }];
   }
 
-  private declarations(node: Js.VariableDeclaration, mutable = node.kind === 'let'): ClauseOf<'declare'>[] {
+  private declarations(node: Js.VariableDeclaration, mutable = node.kind === 'let'): ClauseOf<'declare' | 'scratch'>[] {
     if (node.kind !== 'let' && node.kind !== 'const') this.forbid(node, 'declaration');
     return node.declarations.map(({ id, init, start: at }) => {
-      const value: Term = init ? this.term(init) : { kind: 'literal', at, value: 0 };
-      const declared = { name: '', mutable };
+      const isVector =
+        init?.type === 'CallExpression' &&
+        init.callee.type === 'Identifier' &&
+        init.callee.name === 'scratch' &&
+        init.arguments.length === 1;
+      const value: Term = init ? this.term(isVector ? init.arguments[0] : init) : { kind: 'literal', at, value: 0 };
+      const declared = { name: '', mutable, isVector };
       this.declare(id, (name) => Object.assign(declared, { name }));
-      return { kind: 'declare', at, declared, value };
+      return isVector ? { kind: 'scratch', at, declared, length: value } : { kind: 'declare', at, declared, value };
     });
   }
 
-  private counted(node: Js.ForStatement): Clause {
-    const refuse = (): never =>
-      this.refuse(node, 'a for must count, as in for (let k = 0; k < 8; k++), by a literal step towards its bound.');
-    const { init, test, update } = node;
-    if (init?.type !== 'VariableDeclaration' || init.declarations.length !== 1 || !test || !update) return refuse();
-    const [{ declared: counter, value: start }] = this.declarations(init, true);
-    const isCounter = (term: Term): boolean => term.kind === 'declared' && term.declared === counter;
-    const condition = this.term(test);
-    const [change, ...more] = this.effects(update);
-    counter.mutable = false;
-    if (condition.kind !== 'binary' || !isOneOf(ORDERINGS, condition.operator) || !isCounter(condition.left))
-      return refuse();
-    if (more.length || change.kind !== 'assign' || !isCounter(change.target) || change.value.kind !== 'literal')
-      return refuse();
-    const step = Number(change.value.value) * (change.operator === '+' ? 1 : change.operator === '-' ? -1 : NaN);
-    if (!Number.isFinite(step) || Math.sign(step) !== (condition.operator.startsWith('<') ? 1 : -1)) return refuse();
-    return {
-      kind: 'for',
-      at: node.start,
-      counter,
-      start,
-      until: condition.operator,
-      bound: condition.right,
-      step,
-      body: this.clauses(node.body),
+  private repeated({
+    init,
+    test,
+    update,
+    body,
+    start: at,
+  }: Pick<Js.ForStatement, 'init' | 'test' | 'update' | 'body' | 'start'>): Clause[] {
+    const first = !init ? [] : init.type === 'VariableDeclaration' ? this.declarations(init, true) : this.effects(init);
+    const loop: ClauseOf<'while'> = {
+      kind: 'while',
+      at,
+      test: test ? this.term(test) : { kind: 'literal', at, value: true },
+      next: update ? this.effects(update) : [],
+      body: this.clauses(body),
     };
+    return asCounted(first, loop) ?? [...first, loop];
   }
 
   clauses(node: Js.Statement | Js.ModuleDeclaration): Clause[] {
@@ -243,7 +259,11 @@ class Reader {
           return [{ kind: 'if', at: node.start, test, yes, no: node.alternate ? this.clauses(node.alternate) : [] }];
         }
         case 'ForStatement':
-          return [this.scoped(() => this.counted(node))];
+        case 'WhileStatement':
+          return this.scoped(() => this.repeated(node));
+        case 'BreakStatement':
+        case 'ContinueStatement':
+          return [{ kind: node.type === 'BreakStatement' ? 'break' : 'continue', at: node.start }];
         default:
           return this.forbid(node);
       }
@@ -286,6 +306,7 @@ export function parseBody(text: string): Body {
   const reader = new Reader(text);
   const opening = head ? reader.head(head) : [];
   const rest = statements.slice(head ? 1 : 0).flatMap((statement) => reader.clauses(statement));
+  markConstants([...opening, ...rest]);
   return {
     text,
     indices: head?.params.length || undefined,

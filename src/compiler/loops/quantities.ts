@@ -2,7 +2,8 @@
 //
 // A value is a number, which behaves as JavaScript's do, or an exact integer, which comes from an integer array or a
 // bigint and wraps at 64 bits. Either is computed in the IR's integers where its bounds prove that to be the same.
-import { type Atom, constant, isConstant, type ScalarType } from './loop-ir.js';
+import type { Form } from './forms.js';
+import { constant, isConstant, type Atom, type ScalarType } from './loop-ir.js';
 
 /** A loop index plus a constant, or a constant alone. */
 export interface Subscript {
@@ -26,6 +27,8 @@ export interface Quantity {
   isNan?: Atom;
   /** Set if it is a loop index plus a constant. */
   shifted?: Subscript;
+  /** Set on a subscript that depends on no data. */
+  form?: Form;
 }
 
 export interface QuantityType {

@@ -8,6 +8,7 @@ import {
   isPointer,
   type Accumulation,
   type Atom,
+  type Constant,
   type Instruction,
   type LoopKernel,
   type Operation,
@@ -96,6 +97,10 @@ function expression(dialect: Dialect, operation: Operation, operands: Atom[]): s
   switch (operation) {
     case '%':
       return float ? `modulo(${a}, ${b})` : `${a} % ${b}`;
+    case 'floorDivide': {
+      const shift = Math.log2(Number((operands[1] as Constant).value));
+      return Number.isInteger(shift) ? `${a} >> ${shift}` : `(${a} < 0 ? ${a} - ${b} + 1 : ${a}) / ${b}`;
+    }
     case 'pow':
       return `power(${a}, ${b})`;
     case 'negate':
@@ -162,15 +167,17 @@ function statement(dialect: Dialect, instruction: Instruction): string {
     }
     case 'if':
       return `if (${text(instruction.test)}) ${block(instruction.yes)} else ${block(instruction.no)}`;
+    case 'mark':
+      return '';
     case 'hint':
       return block(instruction.body);
     case 'prefetch':
       return `__builtin_prefetch(p${instruction.pointer.id} + ${text(instruction.offset)});`;
     case 'repeat': {
-      const { counter, count, body, independent } = instruction;
+      const { counter, count, body, independent, until } = instruction;
       const sums = independent?.length ? ` reduction(+: ${independent.map(text).join(', ')})` : '';
       const name = text(counter);
-      return `${independent ? `#pragma omp simd${sums}\n` : ''}for (long long ${name} = 0; ${name} < ${text(count)}; ${name}++) ${block(body)}`;
+      return `${independent ? `#pragma omp simd${sums}\n` : ''}for (long long ${name} = 0; ${name} < ${text(count)}${until ? ` && !${text(until)}` : ''}; ${name}++) ${block(body)}`;
     }
   }
 }

@@ -18,6 +18,14 @@ import {
 
 const SHORT_BODY = 64;
 
+/** By a series whose terms all have one sign. */
+const ERF = `function erf(x) {
+  if (Math.abs(x) > 6) return Math.sign(x);
+  let sum = x;
+  for (let term = x, n = 3; Math.abs(term) > 1e-18 * Math.abs(sum); n += 2) sum += term *= 2 * x * x / n;
+  return Math.max(-1, Math.min(1, 2 / Math.sqrt(Math.PI) * Math.exp(-x * x) * sum));
+}`;
+
 function text(atom: Atom): string {
   if (!isConstant(atom)) return `v${atom.id}`;
   return `(${Object.is(atom.value, -0) ? '-0' : atom.value}${isLong(atom) ? 'n' : ''})`;
@@ -72,6 +80,10 @@ function expression(operation: Operation, operands: Atom[], type: ScalarType): s
       return combination(operation, type, a, b);
     case 'convert':
       return conversion(first, type);
+    case 'floorDivide':
+      return `Math.floor(${a} / ${b})`;
+    case 'erf':
+      return `erf(${a})`;
     case 'toInt32':
       return isFloat(first) || first.type === 'i53' ? `${a} | 0` : `Number(BigInt.asIntN(32, ${a}))`;
     case 'toInt64':
@@ -120,6 +132,7 @@ function statement(instruction: Instruction): string {
     }
     case 'if':
       return `if (${text(instruction.test)}) ${block(instruction.yes)} else ${block(instruction.no)}`;
+    case 'mark':
     case 'hint':
     case 'prefetch':
       return '';
@@ -127,7 +140,7 @@ function statement(instruction: Instruction): string {
       const name = text(instruction.counter);
       const [count, body] = [text(instruction.count), block(instruction.body)];
       if (!instruction.independent || instruction.body.length > SHORT_BODY)
-        return `for (let ${name} = 0; ${name} < ${count}; ${name}++) ${body}`;
+        return `for (let ${name} = 0; ${name} < ${count}${instruction.until ? ` && !${text(instruction.until)}` : ''}; ${name}++) ${body}`;
       // V8 checks each array again on every turn, unless it has just done so.
       return `{ let ${name} = 0; while (${name} + 3 < ${count}) { ${`${body} ${name}++;`.repeat(4)} } for (; ${name} < ${count}; ${name}++) ${body} }`;
     }
@@ -136,4 +149,4 @@ function statement(instruction: Instruction): string {
 
 /** The body of a function that returns the kernel, which also takes the offset of its first tile. */
 export const renderJs = ({ tiles, count, instructions }: LoopKernel): string =>
-  `'use strict'; return (a${tiles.id}, p${tiles.id}, ${text(count)}, memories) => ${block(instructions)};`;
+  `'use strict'; ${ERF} return (a${tiles.id}, p${tiles.id}, ${text(count)}, memories) => ${block(instructions)};`;

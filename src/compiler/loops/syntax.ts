@@ -1,10 +1,11 @@
 // The tree of a loop's body, once it is known to keep to the language. `at` is a position in the body's text.
 import type { PanarrayError } from '../../support/errors.js';
 
-/** A `const`, a `let`, or the counter of a `for`. */
+/** A `const`, a `let`, a scratch vector, or the counter of a `for`. */
 export interface Declared {
   name: string;
   mutable: boolean;
+  isVector?: boolean;
 }
 
 export const ARITHMETIC = ['+', '-', '*', '/', '%', '**'] as const;
@@ -20,6 +21,7 @@ export type Term = { at: number } & (
   | { kind: 'declared'; declared: Declared }
   | { kind: 'name'; name: string }
   | { kind: 'subscript'; name: string; subscripts: Term[] }
+  | { kind: 'cell'; declared: Declared; subscript: Term }
   | { kind: 'call'; name: string; operands: Term[] }
   | { kind: 'unary'; operator: '+' | '-' | '!'; operand: Term }
   | { kind: 'binary'; operator: BinaryOperator; left: Term; right: Term }
@@ -28,10 +30,14 @@ export type Term = { at: number } & (
 );
 
 export type TermOf<Kind extends Term['kind']> = Extract<Term, { kind: Kind }>;
-export type Assignable = TermOf<'declared' | 'name' | 'subscript'>;
+export type Assignable = TermOf<'declared' | 'name' | 'subscript' | 'cell'>;
 
 export type Clause = { at: number } & (
   | { kind: 'declare'; declared: Declared; value: Term }
+  | { kind: 'scratch'; declared: Declared; length: Term }
+  | { kind: 'break' | 'continue' }
+  /** `next` runs after each turn, even one that `continue` has ended. */
+  | { kind: 'while'; test: Term; body: Clause[]; next: Clause[] }
   | { kind: 'assign'; target: Assignable; operator?: BinaryOperator; value: Term }
   | { kind: 'if'; test: Term; yes: Clause[]; no: Clause[] }
   | {
@@ -50,10 +56,12 @@ export type ClauseOf<Kind extends Clause['kind']> = Extract<Clause, { kind: Kind
 /** A name that the body does not declare: an operand, a constant or a function. */
 export interface FreeName {
   name: string;
-  /** Where it first stands, first stands bare, and is first assigned by its bare name. */
+  /** Where it first stands, first stands bare, is first assigned by its bare name or at subscripts, and is first called. */
   at: number;
   bareAt?: number;
   assignedAt?: number;
+  storedAt?: number;
+  calledAt?: number;
 }
 
 export interface Body {
@@ -64,6 +72,14 @@ export interface Body {
   clauses: Clause[];
   names: FreeName[];
 }
+
+/** The clause or the term, and all that it contains. */
+export const nodesIn = (node: Term | Clause): (Term | Clause)[] => [
+  node,
+  ...(Object.values(node).flat() as unknown[]).flatMap((child) =>
+    typeof child === 'object' && child && 'kind' in child ? nodesIn(child as Term | Clause) : [],
+  ),
+];
 
 const SHOWN_COLUMNS = 100;
 

@@ -4,13 +4,16 @@ import type { Accesses } from './accesses.js';
 import type { Arithmetic } from './arithmetic.js';
 import type { Builder } from './builder.js';
 import { sumOfSquares } from './complex.js';
-import type { Mention, Signature } from './element.js';
-import { CONSTANTS, FUNCTIONS, power } from './functions.js';
+import type { Mention, OperandType, Signature } from './element.js';
+import { formOf, narrowed, type Form } from './forms.js';
+import { CONSTANTS, FUNCTIONS, power, type LoopFunction } from './functions.js';
 import { Hazards } from './hazards.js';
 import { isConstant, type Atom, type Instruction, type Variable } from './loop-ir.js';
 import {
   atomsOf,
+  boundsOf,
   literal,
+  magnitudeOf,
   numberBetween,
   partsOf,
   typeOf,
@@ -19,6 +22,7 @@ import {
   withAtoms,
   type Quantity,
 } from './quantities.js';
+import type { Scratch } from './scratch.js';
 import {
   BIT_OPERATORS,
   errorAt,
@@ -30,8 +34,11 @@ import {
   type TermOf,
 } from './syntax.js';
 
+const OPPOSITES = { '<': '>=', '<=': '>', '>': '<=', '>=': '<' } as const;
+
 export class Terms {
   readonly declared = new Map<Declared, Quantity>();
+  readonly forms = new Map<Declared, Form | undefined>();
   /** Where each number is first read. */
   readonly numbersRead = new Map<number, number>();
   readonly hazards: Hazards;
@@ -45,6 +52,7 @@ export class Terms {
     private readonly on: Arithmetic,
     private readonly accesses: Accesses,
     private readonly indices: Variable[],
+    private readonly scratch: Scratch,
   ) {
     this.code = on.code;
     this.slots = new Map(signature.slots);
@@ -72,6 +80,22 @@ export class Terms {
     return instructions;
   }
 
+  /** Runs `write` where the test is known to be true or false, which may narrow the forms of counters. */
+  assuming<T>(test: Term, holds: boolean, write: () => T): T {
+    if (test.kind === 'logical' && (test.operator === '&&') === holds)
+      return this.assuming(test.left, holds, () => this.assuming(test.right, holds, write));
+    if (test.kind !== 'binary' || test.left.kind !== 'declared') return write();
+    const { declared } = test.left;
+    const [form, limit] = [this.forms.get(declared), this.formOf(test.right)];
+    const ordering = ORDERINGS.find((one) => one === test.operator);
+    if (!ordering || !form || form.kind === 'index' || !limit || !boundsOf(this.declared.get(declared) as Quantity))
+      return write();
+    this.forms.set(declared, narrowed(form, holds ? ordering : OPPOSITES[ordering], limit));
+    const result = write();
+    this.forms.set(declared, form);
+    return result;
+  }
+
   real(value: Quantity, at: number, who: string): Quantity {
     return value.im
       ? this.refuse(at, `${who} needs a real number, not a complex one. Take re(), im() or abs() of it.`, DtypeError)
@@ -90,7 +114,20 @@ export class Terms {
         `${name} has ${rank} ${rank === 1 ? 'axis' : 'axes'}, but is given ${subscripts.length} subscript${subscripts.length === 1 ? '' : 's'}. Give one an axis.`,
         ShapeError,
       );
-    return [slot, subscripts.map((term) => this.on.precise(this.real(this.lower(term), term.at, 'a subscript')))];
+    return [slot, subscripts.map((term) => this.subscript(term))];
+  }
+
+  subscript(term: Term): Quantity {
+    return { ...this.on.precise(this.real(this.lower(term), term.at, 'a subscript')), form: this.formOf(term) };
+  }
+
+  formOf(term: Term): Form | undefined {
+    return formOf(term, (leaf) => {
+      if (leaf.kind === 'declared') return this.forms.get(leaf.declared);
+      const slot = this.slots.get(leaf.name) ?? -1;
+      const operand = this.signature.operands[slot] as OperandType | undefined;
+      return operand?.kind === 'number' && operand.item.parts === 1 ? { kind: 'number', slot } : undefined;
+    });
   }
 
   private element(term: TermOf<'subscript'>): Quantity {
@@ -121,6 +158,8 @@ export class Terms {
         at,
         `${name} takes ${fewest === most ? fewest : `${fewest} to ${most}`} argument${most > 1 ? 's' : ''}, not ${operands.length}.`,
       );
+    if (name === 'floor' && operands[0].kind === 'binary' && operands[0].operator === '/')
+      return this.floorOfQuotient(operands[0]);
     const values = operands.map((term) =>
       known.complex ? this.lower(term) : this.real(this.lower(term), term.at, name),
     );
@@ -132,6 +171,21 @@ export class Terms {
     if (operator === '%' || ([...ORDERINGS, ...BIT_OPERATORS] as string[]).includes(operator))
       for (const side of [left, right]) this.real(side, at, operator);
     return this.on.binary(operator, left, right);
+  }
+
+  /** Whole numbers stay integers, which spares a subscript two conversions. */
+  private floorOfQuotient({ left, right, at }: TermOf<'binary'>): Quantity {
+    const [a, b] = [this.lower(left), this.lower(right)];
+    const [bounds, divisor = 0] = [boundsOf(a), wholeConstant(b)];
+    if (!bounds || a.re.type !== 'i53' || a.isNan || divisor < 1 || magnitudeOf(bounds) > 2 ** 50)
+      return (FUNCTIONS.get('floor') as LoopFunction).lower(
+        this.on,
+        this.real(this.binary('/', a, b, at), at, 'floor'),
+      );
+    return {
+      re: this.code.apply('floorDivide', a.re, divisor),
+      bounds: numberBetween(Math.floor(bounds.low / divisor), Math.floor(bounds.high / divisor)),
+    };
   }
 
   /** abs(z) ** 2 needs no root. */
@@ -179,6 +233,8 @@ export class Terms {
         return this.name(term);
       case 'subscript':
         return this.element(term);
+      case 'cell':
+        return this.scratch.read(term.declared, this.subscript(term.subscript), term.at);
       case 'call':
         return this.call(term);
       case 'unary': {
@@ -192,7 +248,10 @@ export class Terms {
         );
       case 'logical': {
         const value = this.lower(term.left);
-        const [left, right] = [(): Quantity => value, (): Quantity => this.lower(term.right)];
+        const [left, right] = [
+          (): Quantity => value,
+          (): Quantity => this.assuming(term.left, term.operator === '&&', () => this.lower(term.right)),
+        ];
         return term.operator === '&&'
           ? this.choose(on.truthOf(value), right, left)
           : this.choose(on.truthOf(value), left, right);
@@ -200,8 +259,8 @@ export class Terms {
       case 'choice':
         return this.choose(
           on.truthOf(this.lower(term.test)),
-          () => this.lower(term.yes),
-          () => this.lower(term.no),
+          () => this.assuming(term.test, true, () => this.lower(term.yes)),
+          () => this.assuming(term.test, false, () => this.lower(term.no)),
         );
     }
   }

@@ -28,7 +28,7 @@ typedef struct {
   // The element type of each argument follows.
 } program;
 
-enum { MAX_AXES = 16, SHORTEST_ROW = 16, MOST_STREAMS = 8, LINE_BYTES = 64 };
+enum { MAX_AXES = 16, AXIS_FIELDS = 5, SHORTEST_ROW = 16, MOST_STREAMS = 8, LINE_BYTES = 64 };
 
 typedef struct {
   char *at;
@@ -45,7 +45,8 @@ typedef struct {
   /** For each register, the number that all of its own buffer repeats, if any. */
   const char **repeats;
   arg *args;
-  double index[MAX_AXES], index_step[MAX_AXES];
+  /** Each axis has an index and a position. One more after those counts the lanes. */
+  double index[2 * MAX_AXES + 1], index_step[2 * MAX_AXES + 1];
   /** The lanes of this block, and the most of any in the tile. */
   long n, most;
   int streaming;
@@ -391,8 +392,8 @@ static void run_steps(machine *m, const step *steps, int first, int end) {
 /** Blocks lie along the last axis, unless that is short and another is longer. */
 static int block_axis(const program *code, const double *tile) {
   int axis = code->axes - 1;
-  for (int other = axis - 1; other >= 0 && tile[3 * axis] < SHORTEST_ROW; other--)
-    if (tile[3 * other] > tile[3 * axis]) axis = other;
+  for (int other = axis - 1; other >= 0 && tile[AXIS_FIELDS * axis] < SHORTEST_ROW; other--)
+    if (tile[AXIS_FIELDS * other] > tile[AXIS_FIELDS * axis]) axis = other;
   return code->axis < 0 ? axis : code->axis;
 }
 
@@ -401,11 +402,11 @@ static void run_tile(machine *m, const program *code, const double *tile, const 
   const int axes = code->axes, axis = block_axis(code, tile), args = code->args;
   const int32_t *types = (const int32_t *)(code->steps + code->end);
   long position[MAX_AXES] = {0}, advances[axes][args];
-  const long length = tile[3 * axis];
+  const long length = tile[AXIS_FIELDS * axis];
   // Blocks are as even as whole vectors allow.
   const long blocks = (length + code->lanes - 1) / code->lanes, even = ((length + blocks - 1) / blocks + 15) & -16;
   for (int p = 0; p < args; p++) {
-    const double *fields = tile + 3 * axes + p * (2 + axes);
+    const double *fields = tile + AXIS_FIELDS * axes + p * (2 + axes);
     const long size = size_of(types[p]);
     m->args[p] = (arg){(char *)(intptr_t)memories[(long)fields[0]] + size * (long)fields[1], fields[2 + axis], types[p]};
     // From the end of the inner axes to the next block along this one.
@@ -413,29 +414,32 @@ static void run_tile(machine *m, const program *code, const double *tile, const 
     for (int d = axes - 1; d >= 0; d--) {
       const long by = size * (long)fields[2 + d] * (d == axis ? even : 1);
       advances[d][p] = by - back;
-      back += by * (d == axis ? (length - 1) / even : (long)tile[3 * d] - 1);
+      back += by * (d == axis ? (length - 1) / even : (long)tile[AXIS_FIELDS * d] - 1);
     }
   }
   if (is_first) run_steps(m, code->steps, 0, code->first);
   m->most = length < even ? length : even;
-  choose_streams(m, code, tile + 3 * axes);
+  choose_streams(m, code, tile + AXIS_FIELDS * axes);
   for (int r = 0; r < code->registers; r++) m->repeats[r] = NULL;
-  for (int d = 0; d < axes; d++) m->index_step[d] = d == axis ? tile[3 * d + 2] : 0;
+#define FIRST_OF(k) tile[AXIS_FIELDS * ((k) / 2) + 1 + 2 * ((k) % 2)]
+#define STEP_OF(k) (&FIRST_OF(k))[1]
+  for (int k = 0; k < 2 * axes; k++) m->index_step[k] = k / 2 == axis ? STEP_OF(k) : 0;
+  m->index[2 * axes] = 0, m->index_step[2 * axes] = 1;
   for (int d = 0; d >= 0;) {
-    for (d = 0; d < axes; d++) m->index[d] = tile[3 * d + 1] + position[d] * tile[3 * d + 2];
+    for (int k = 0; k < 2 * axes; k++) m->index[k] = FIRST_OF(k) + position[k / 2] * STEP_OF(k);
     m->n = length - position[axis] < even ? length - position[axis] : even;
     run_steps(m, code->steps, code->first, code->end);
-    for (d = axes - 1; d >= 0 && (position[d] += d == axis ? even : 1) >= tile[3 * d]; d--) position[d] = 0;
+    for (d = axes - 1; d >= 0 && (position[d] += d == axis ? even : 1) >= tile[AXIS_FIELDS * d]; d--) position[d] = 0;
     for (int p = 0; p < args && d >= 0; p++) m->args[p].at += advances[d][p];
   }
 }
 
 /** Returns 0 if there is no memory for the registers. */
 int ENTRY(const double *tiles, long long count, const double *memories, const program *code) {
-  const long width = 3 * code->axes + code->args * (2 + code->axes), registers = code->registers;
+  const long width = AXIS_FIELDS * code->axes + code->args * (2 + code->axes), registers = code->registers;
   long longest = 1;
   for (const double *tile = tiles; tile < tiles + count * width; tile += width)
-    if (tile[3 * block_axis(code, tile)] > longest) longest = tile[3 * block_axis(code, tile)];
+    if (tile[AXIS_FIELDS * block_axis(code, tile)] > longest) longest = tile[AXIS_FIELDS * block_axis(code, tile)];
   // One more cache line a register keeps them out of each other's cache sets.
   const long buffer_bytes = 8 * code->lanes + LINE_BYTES;
   const long bytes = registers * (buffer_bytes + 16) + 8 + code->args * sizeof(arg) + LINE_BYTES;

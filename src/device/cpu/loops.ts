@@ -1,7 +1,7 @@
 // Chooses a loop's renderer on the processor: the C compiler, the interpreter of ready-made vector kernels, or JavaScript.
 // The choice rests on the loop and its size alone, so a program gives the same bits in every run.
 import type { LoopElement } from '../../compiler/loops/element.js';
-import type { Instruction, LoopKernel } from '../../compiler/loops/loop-ir.js';
+import { allInstructions, weightOf, type Instruction, type LoopKernel } from '../../compiler/loops/loop-ir.js';
 import { nest } from '../../compiler/loops/nest.js';
 import { renderC } from '../../compiler/loops/render-c.js';
 import { renderJs } from '../../compiler/loops/render-js.js';
@@ -12,6 +12,8 @@ import { addon } from '../../support/addon.js';
 import { remembered } from '../../support/cache.js';
 import { checkChoice } from '../../support/checks.js';
 import { messageOf, PanarrayError } from '../../support/errors.js';
+import { clamp } from '../../support/integers.js';
+import { levelTwoBytes } from '../../support/machine.js';
 import type { LoopProgram, Manner } from '../device.js';
 import { buildLoop, NoCompiler } from './loop-library.js';
 import { runLoop, type LoopCode } from './run-loop.js';
@@ -20,27 +22,14 @@ export type Renderer = 'c' | 'vector' | 'js';
 
 /** Less work than this would have to be repeated thousands of times to repay a compilation. */
 const LEAST_COMPILED_ELEMENTS = 2 ** 16;
-/** What an element is taken to count for with each level of inner loops. */
-const INNER_TURNS = 64;
-
-const bodiesOf = (one: Instruction): Instruction[] =>
-  one.kind === 'if' ? [...one.yes, ...one.no] : 'body' in one ? one.body : [];
-
-const depthOfLoops = (instructions: Instruction[]): number =>
-  instructions.reduce((most, one) => Math.max(most, Number(one.kind === 'repeat') + depthOfLoops(bodiesOf(one))), 0);
 
 const callsFunctions = (instructions: Instruction[]): boolean =>
-  instructions.some((one) =>
-    one.kind === 'compute' ? VECTORISED_FUNCTIONS.includes(one.operation) : callsFunctions(bodiesOf(one)),
-  );
+  allInstructions(instructions).some((one) => one.kind === 'compute' && VECTORISED_FUNCTIONS.includes(one.operation));
 
 /** The interpreter computes elementary functions a vector at a time, which gains more than compiling the rest would. */
 function isWorthCompiling({ instructions, batched }: LoopElement, { elements }: Manner): boolean {
-  const depth = depthOfLoops(instructions);
-  return (
-    elements * INNER_TURNS ** depth >= LEAST_COMPILED_ELEMENTS &&
-    (batched || depth > 0 || !callsFunctions(instructions))
-  );
+  const weight = weightOf(instructions);
+  return elements * weight >= LEAST_COMPILED_ELEMENTS && (batched || weight > 1 || !callsFunctions(instructions));
 }
 
 const forcedRenderer = (): Renderer | undefined =>
@@ -74,19 +63,26 @@ function compiled(kernel: LoopKernel): LoopCode | undefined {
 const kernelOf = remembered(nest);
 const compiledOnce = remembered((element: LoopElement) => compiled(kernelOf(element)) ?? null);
 
+/** The scratch vectors of a block's lanes should fit the level-2 cache. */
+const lanesFor = ({ scratchBytes = 0 }: Manner): number =>
+  clamp(2 ** Math.floor(Math.log2(levelTwoBytes() / scratchBytes)), 16, 1024);
+
 function codeFor(element: LoopElement, manner: Manner): LoopCode {
   const forced = forcedRenderer();
   const compiles = manner.mayCompile && (forced ? forced === 'c' : isWorthCompiling(element, manner));
   const code = compiles && compiledOnce(element);
   if (code) return code;
   if (forced === 'js' || element.batched || !addon()) return { kind: 'script', source: renderJs(kernelOf(element)) };
-  const program = assemble(element, manner);
+  const program = assemble(element, manner, lanesFor(manner));
   return { kind: 'program', address: addressOf(program), program };
 }
 
 export function compileLoop(element: LoopElement, manner: Manner): LoopProgram {
   const code = codeFor(element, manner);
-  return { run: (launch, firstUnit, endUnit) => runLoop(code, launch, firstUnit, endUnit) };
+  return {
+    seats: code.kind === 'program' ? lanesFor(manner) : 1,
+    run: (launch, firstUnit, endUnit) => runLoop(code, launch, firstUnit, endUnit),
+  };
 }
 
 /** What this rank's large loops become. It compiles an empty one to find out. */

@@ -1,10 +1,11 @@
 // Runs the units of a loop on a GPU, so that they leave its memories as they would on the processor.
 import type { LoopElement } from '../../compiler/loops/element.js';
 import { isOnHost, type DriverMemory } from '../../memory/memory.js';
-import type { Launch, LoopProgram } from '../device.js';
+import { clamp } from '../../support/integers.js';
+import type { Launch, LoopProgram, Manner } from '../device.js';
 import { mergeRow, mergeRows } from '../loop-results.js';
 import { transfer } from './context.js';
-import { fillingGroups } from './kernels.js';
+import { fillingGroups, usualThreads } from './kernels.js';
 import { elementsOfUnit, startUnit, type GpuRun } from './loops.js';
 import { withScratch } from './memory.js';
 
@@ -61,12 +62,20 @@ function runBatch(launch: Launch, run: GpuRun, unit: number): void {
       if (id !== undefined) memories.download(id);
 }
 
+/** Fewer work-groups run where their scratch vectors would take more than this. */
+const SCRATCH_BYTES = 2 ** 27;
+
+const groupsFor = ({ scratchBytes = 0 }: Manner): number =>
+  clamp(Math.floor(SCRATCH_BYTES / scratchBytes / usualThreads()), 1, fillingGroups());
+
 /** The driver compiles the kernel when the loop first runs. */
-export const compileForGpu = (element: LoopElement): LoopProgram => ({
+export const compileForGpu = (element: LoopElement, manner: Manner): LoopProgram => ({
+  seats: groupsFor(manner) * usualThreads(),
   run(launch, firstUnit, endUnit) {
     const run: GpuRun = {
       element,
       table: launch.tiles,
+      mostGroups: groupsFor(manner),
       memories: launch.memories.list.map(({ memory }) => (isOnHost(memory) ? null : (memory as DriverMemory))),
       resultsWidth: launch.results.width,
       countersWidth: 0,

@@ -9,7 +9,7 @@ import { digest } from '../../support/digest.js';
 import { clamp, roundUp } from '../../support/integers.js';
 import { product, times } from '../../support/lists.js';
 import type { TileTable } from '../tiles.js';
-import { fillingGroups, launch, usualThreads, type Kernel } from './kernels.js';
+import { launch, usualThreads, type Kernel } from './kernels.js';
 import { uploaded } from './memory.js';
 
 /** Neighbouring threads read neighbouring elements, if there are this many. */
@@ -38,6 +38,7 @@ function threadsAlong({ reduced, divides }: LoopShape, axes: number, keptSize: n
 export interface GpuRun {
   element: LoopElement;
   table: TileTable;
+  mostGroups: number;
   memories: (DriverMemory | null)[];
   /** The numbers that each group leaves, and those that each element of a batch counts with. */
   resultsWidth: number;
@@ -65,7 +66,7 @@ export function startUnit(run: GpuRun, unit: number, started: (groups: number) =
     const counts = countsOf(run, tile);
     const [size, reducedSize] = [product(counts), product(shape.reduced.map((axis) => counts[axis]))];
     const along = threadsAlong(shape, counts.length, size / reducedSize, reducedSize);
-    const groups = Math.min(fillingGroups(), Math.ceil(((size / reducedSize) * along) / usualThreads()));
+    const groups = Math.min(run.mostGroups, Math.ceil(((size / reducedSize) * along) / usualThreads()));
     const numbers = [tile * table.width, along, resultsWidth, firstElement, countersWidth];
     launch(kernelFor(element, memories, size), groups, [...memories, tableOnGpu(table.tiles), ...numbers]);
     started(groups);

@@ -63,8 +63,12 @@ function placeRegisters(steps: Step[]): Map<Register, number> {
 }
 
 /** In the form of `program` in src/device/cpu/interpreter.c. */
-export function assemble(element: LoopElement, { axis = -1, streaming, overwrites }: Blocking): Int32Array {
-  const written = vectorise(element);
+export function assemble(
+  element: LoopElement,
+  { axis = -1, streaming, overwrites }: Blocking,
+  seats: number,
+): Int32Array {
+  const written = vectorise(element, seats);
   const needed = withoutUnused([...written.prologue, ...written.steps]);
   const first = needed.filter(({ out }) => out?.invariant).length;
   const all = [...needed.slice(0, first), ...aimedAtArguments(fused(needed.slice(first)))];
@@ -84,11 +88,12 @@ export function assemble(element: LoopElement, { axis = -1, streaming, overwrite
     ];
   };
   const registers = new Set(places.values()).size;
-  const lanes = clamp(
+  const suited = clamp(
     2 ** Math.round(Math.log2(REGISTER_BYTES / 8 / (registers || 1))),
     FEWEST_LANES,
     streaming ? MOST_LANES_BEYOND_CACHE : MOST_LANES,
   );
+  const lanes = Math.min(suited, seats);
   const { args, indices } = element;
   return Int32Array.from([
     ...[

@@ -1,6 +1,6 @@
 // Turns the work on one element into steps on a block of elements. A branch becomes a mask of the lanes that take it, and
 // a variable that it sets is afterwards chosen from its two values.
-import type { LoopElement, KernelArgument } from '../element.js';
+import type { KernelArgument, LoopElement } from '../element.js';
 import {
   BIT_OPERATIONS,
   constant,
@@ -12,6 +12,7 @@ import {
   type ScalarType,
   type Variable,
 } from '../loop-ir.js';
+import { tileAxes } from '../nest.js';
 import { vectorOperations, type LaneType } from './operations.js';
 import type { Register, Step } from './steps.js';
 
@@ -37,6 +38,7 @@ function setBy(instructions: Instruction[], found = new Set<number>()): Set<numb
 
 function costOf(instructions: Instruction[]): number {
   const costOfOne = (one: Instruction): number => {
+    if (one.kind === 'mark') return 0;
     if (one.kind === 'compute') return isPartial(one.operation) || one.operation === '%' ? Infinity : 1;
     if (one.kind === 'if') return 1 + costOf(one.yes) + costOf(one.no);
     return one.kind === 'set' || one.kind === 'define'
@@ -57,7 +59,10 @@ class Vectoriser {
   /** The lanes that have come here. Absent for all. */
   private mask?: Register;
 
-  constructor(private readonly element: LoopElement) {
+  constructor(
+    private readonly element: LoopElement,
+    private readonly seats: number,
+  ) {
     for (const [number, { pointer, held }] of element.args.entries())
       for (const key of [pointer, ...(held?.variables ?? [])]) this.argumentNumbers.set(key, number);
   }
@@ -192,14 +197,15 @@ class Vectoriser {
     }
   }
 
-  private repeat({ counter, count, body }: Kind<'repeat'>): void {
+  private repeat({ counter, count, body, until }: Kind<'repeat'>): void {
     const [turns, carried] = [this.valueOf(count), this.carry(body)];
     const turn = this.copyOf(this.number(0));
     const [start, end]: Step[] = [0, 1].map(() => ({ name: 'label', operands: [] }));
     this.values.set(counter.id, turn);
     this.add(start);
-    const goesOn = this.apply('<', turn, turns);
-    const isUniform = !!turns.invariant;
+    const isDue = this.apply('<', turn, turns);
+    const goesOn = until ? this.apply('and not', isDue, this.valueOf(until)) : isDue;
+    const isUniform = !!turns.invariant && !until;
     const active = isUniform || !this.mask ? goesOn : this.apply('*', this.mask, goesOn);
     this.add({ name: 'skipIfNone', operands: [active], other: Number(isUniform), target: end });
     if (isUniform) this.block(body);
@@ -266,15 +272,21 @@ class Vectoriser {
   }
 
   run(): this {
-    const { settings, indices, args, instructions } = this.element;
+    const { settings, indices, positions, seat, seats, args, instructions } = this.element;
     for (const [number, { variable }] of settings.entries())
       this.values.set(
         variable.id,
         this.add({ name: 'setting', out: { type: 'f64', invariant: true }, operands: [], number }),
       );
-    for (const [number, { id }] of indices.entries())
+    // The last of the interpreter's indices counts the lanes.
+    const counters = [
+      ...indices.flatMap((index, axis) => [index, positions[axis]]).entries(),
+      [2 * tileAxes(indices.length), seat] as const,
+    ];
+    for (const [number, { id }] of counters)
       this.values.set(id, this.add({ name: 'index', out: { type: 'f64' }, operands: [], number }));
-    const elements = [...args.entries()].filter(([, { use }]) => use.kind === 'element') as [
+    this.values.set(seats.id, this.number(this.seats));
+    const elements = [...args.entries()].filter(([, { use }]) => use.kind === 'element' || use.kind === 'pitch') as [
       number,
       Required<KernelArgument>,
     ][];
@@ -295,4 +307,5 @@ class Vectoriser {
 }
 
 /** The steps that run once, and those that run for each block. The element must not run in batches. */
-export const vectorise = (element: LoopElement): { prologue: Step[]; steps: Step[] } => new Vectoriser(element).run();
+export const vectorise = (element: LoopElement, seats: number): { prologue: Step[]; steps: Step[] } =>
+  new Vectoriser(element, seats).run();
