@@ -7,7 +7,7 @@ const PATIENT = [
   'test/package/*.slow.test.ts',
   'test/{fft,linalg}/{numpy,large}.slow.test.ts',
   'test/files/!(crashes).slow.test.ts',
-  'test/{gpu,hpcc,loops}/*.slow.test.ts',
+  'test/{gpu,hpcc,loops,numpy}/*.slow.test.ts',
   'test/{examples,comm/scale}.slow.test.ts',
 ];
 
@@ -17,12 +17,14 @@ const PROPERTIES = [
   'test/loops/{random-bodies,methods,solvers}.test.ts',
   'test/linalg/model.test.ts',
   'test/fft/{distributed,real-input}.test.ts',
+  'test/numpy/functions.test.ts',
 ];
 const ON_ANY_DEVICE = [
-  'test/arrays/{moves,shadows,one-sided,arithmetic}.test.ts',
+  'test/arrays/{moves,shadows,one-sided,arithmetic,narrow-types}.test.ts',
   'test/loops/{random-bodies,methods,language,solvers}.test.ts',
   'test/linalg/model.test.ts',
   'test/fft/distributed.test.ts',
+  'test/numpy/functions.test.ts',
 ];
 const FAULTS = ['test/launch/{run,cluster,services}.slow.test.ts'];
 

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { ARRAY_CASES } from './cases/arrays.js';
 import { EXCHANGE_CASES } from './cases/exchange.js';
+import { EXPRESSION_CASES } from './cases/expressions.js';
 import { FFT_CASES } from './cases/fft.js';
 import { FILE_CASES } from './cases/files.js';
 import { GPU_CASES } from './cases/gpu.js';
@@ -30,6 +31,7 @@ const CASES: Cases = {
   ...SMALL_CASES,
   ...LOOP_CASES,
   ...SUBSCRIPT_CASES,
+  ...EXPRESSION_CASES,
   ...EXCHANGE_CASES,
   ...SCHEDULE_CASES,
   ...HPCC_CASES,

@@ -1,15 +1,16 @@
 import { statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { fftn, ifftn, irfftn, type Norm, rfftn } from '../fft/index.js';
+import { fftn, ifftn, irfftn, rfftn, type Norm } from '../fft/index.js';
 import { checkAxes } from '../fft/local/transform.js';
 import { collective, type GlobalArray } from '../pgas/index.js';
+import { isInteger } from '../pgas/layout/dtypes.js';
 import { writeAtomically } from '../src/support/atomic-file.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
 import { progressBar } from '../src/support/progress.js';
 import { printable } from '../src/support/table.js';
-import { formatByName, type InputOptions, loadInput, saveOutput } from './array-files.js';
-import { checkWritable, type JobOptions, onRanks } from './job.js';
+import { formatByName, loadInput, saveOutput, type InputOptions } from './array-files.js';
+import { checkWritable, onRanks, type JobOptions } from './job.js';
 import { plotSpectrum } from './plot.js';
 
 interface Options extends JobOptions, InputOptions {
@@ -41,7 +42,7 @@ function checkFiles(input: string, output: string, plot?: string): void {
 
 /** Integers become doubles, as in NumPy. */
 async function asFloats(x: GlobalArray): Promise<GlobalArray> {
-  if (!x.dtype.startsWith('int')) return x;
+  if (!isInteger(x.dtype)) return x;
   const floats = await x.astype('float64');
   x.free();
   return floats;

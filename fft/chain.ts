@@ -1,4 +1,5 @@
 // Runs the steps of a transform, and overlaps each exchange with the transforms beside it.
+import type { Beside } from '../pgas/graph/node.js';
 import { allocateAmong } from '../pgas/moves/storage.js';
 import { deviceOf } from '../src/device/devices.js';
 import { expectUse } from '../src/memory/arena.js';
@@ -23,7 +24,13 @@ export class Chain {
     return this.assignments.get(key) as number[];
   }
 
-  async run(context: Context, output: Memory, input: Memory, destroyInput: boolean): Promise<void> {
+  async run(
+    context: Context,
+    output: Memory,
+    input: Memory,
+    destroyInput: boolean,
+    { rows, before, after }: Partial<Beside> = {},
+  ): Promise<void> {
     const { steps } = this;
     const slots = this.slotsFor(roomIn(output, input, destroyInput));
     const memoryOf = (slot: number): Memory =>
@@ -41,14 +48,20 @@ export class Chain {
     // Of two steps that run together, the second must not write what the first has yet to read.
     const joins = (i: number): boolean => steps[i + 1]?.from === steps[i].to && slots[i + 2] !== slots[i];
     const tiles = steps.map((step, i) =>
-      joins(i) && steps[i + 1].consumesTiles ? step.tiles?.(...operands(i)) : undefined,
+      joins(i) && steps[i + 1].consumesTiles && !(i === 0 && before) ? step.tiles?.(...operands(i)) : undefined,
     );
     for (let i = 0; i < steps.length; i++) {
       if (tiles[i]) continue;
       const producer = tiles[i - 1];
-      const banded = steps[i].yieldsBands && joins(i) && !tiles[i + 1];
+      const banded = steps[i].yieldsBands && joins(i) && !tiles[i + 1] && !(i + 2 === steps.length && after);
       const consumer = banded ? steps[i + 1].bands?.(...operands(i + 1)) : undefined;
-      await steps[i].run(...operands(i), { producer, consumer });
+      await steps[i].run(...operands(i), {
+        producer,
+        consumer,
+        rows,
+        before: i === 0 ? before : undefined,
+        after: i === steps.length - 1 ? after : undefined,
+      });
       if (consumer) i++;
     }
   }

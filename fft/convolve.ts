@@ -1,5 +1,4 @@
 // Convolution by transforms. The spectra are only multiplied, so they are never put in order.
-import type { MayHold } from '../pgas/array-types.js';
 import { circularShift, gmove } from '../pgas/assignments.js';
 import { GlobalArray } from '../pgas/global-array.js';
 import { isComplex, type Dtype } from '../pgas/layout/dtypes.js';
@@ -9,6 +8,7 @@ import { allocateAmong } from '../pgas/moves/storage.js';
 import { checkOneDevice, derivedFrom, operand, operandOf, type Operand } from '../pgas/moves/view.js';
 import type { Section } from '../pgas/section.js';
 import type { Team } from '../pgas/team.js';
+import { againWithArrays, Expression, type Readable, type ReadableAs } from '../pgas/tensor.js';
 import type { Call } from '../src/comm/call.js';
 import type { Device } from '../src/device/device.js';
 import { deviceOf } from '../src/device/devices.js';
@@ -18,7 +18,6 @@ import { ArgumentError, DtypeError, ShapeError } from '../src/support/errors.js'
 import { formatShape } from '../src/support/format.js';
 import { sameList, times } from '../src/support/lists.js';
 import { Chain } from './chain.js';
-import { withArray } from './conversions.js';
 import { packingTerms, withPacking } from './fused-packing.js';
 import { checkAxes, checkTransform, type Axes, type Transform } from './local/transform.js';
 import { cachedPlan, heldBytes } from './plan-cache.js';
@@ -27,6 +26,7 @@ import { checkInput, runChain, solve } from './solve.js';
 import { Context } from './step.js';
 import { multiplyPart } from './steps.js';
 import { withDefaults, type FullTuning } from './tuning.js';
+import { withArray } from './with-array.js';
 
 export interface ConvolveOptions {
   /** By default all. Along the others, elements are multiplied. */
@@ -80,11 +80,12 @@ async function runConvolution(call: Call, plan: Convolution, result: Operand, a:
  * with zeros. Collective.
  */
 export async function convolve<D extends Dtype>(
-  a: Section<D>,
-  b: Section & MayHold<NoInfer<D>>,
+  a: Readable<D>,
+  b: ReadableAs<D>,
   options: ConvolveOptions = {},
 ): Promise<GlobalArray<D>> {
   checkArguments('convolve', arguments, 2, { known: KEYS });
+  if (a instanceof Expression || b instanceof Expression) return againWithArrays('convolve', convolve<D>, arguments);
   const { axes, dealias = false, centered = false } = options;
   for (const x of [a, b]) checkInput('convolve', x, undefined);
   if (a.dtype !== b.dtype)

@@ -16,11 +16,16 @@ import { checkWhole } from './solve.js';
 const MAX_BINS = 2 ** 31;
 const signed = (k: number, n: number): number => (2 * k < n ? k : k - n);
 
-function frequencies(call: string, n: number, spacing: number, half: boolean): Float64Array {
+/** The difference between the frequencies of neighbouring bins. */
+export function binWidth(call: string, n: number, spacing: number): number {
   checkInteger(`${call}: the length`, n, 1, MAX_BINS);
   if (!Number.isFinite(spacing) || spacing === 0)
     throw new ArgumentError(`${call}: the spacing must be a number other than 0, not ${show(spacing)}.`);
-  const unit = 1 / (n * spacing);
+  return 1 / (n * spacing);
+}
+
+function frequencies(call: string, n: number, spacing: number, half: boolean): Float64Array {
+  const unit = binWidth(call, n, spacing);
   return new Float64Array(half ? Math.floor(n / 2) + 1 : n).map((_, k) => (half ? k : signed(k, n)) * unit);
 }
 

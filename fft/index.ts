@@ -1,4 +1,7 @@
 /** @module panarray/fft */
+// It lets a program without spmd join its job.
+import '../pgas/world.js';
+
 export type { Timings } from './step.js';
 export { convolve, type ConvolveOptions } from './convolve.js';
 export {
@@ -22,8 +25,6 @@ export {
   fft,
   fft2,
   fftn,
-  type FftnOptions,
-  type FftOptions,
   hfft,
   idct,
   idctn,
@@ -39,9 +40,8 @@ export {
   rfft,
   rfft2,
   rfftn,
-  type Signal,
-  type TrigOptions,
 } from './one-shot.js';
+export type { FftnOptions, FftOptions, Signal, TrigOptions } from './expressions.js';
 export { type FftPlan, planFft, type PlanOptions, type Spectrum } from './plan.js';
 export type { Decomposition } from './problem.js';
 export type { Tuning } from './tuning.js';

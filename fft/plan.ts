@@ -8,6 +8,7 @@ import { Storage } from '../pgas/moves/storage.js';
 import { halfAxisOf, operandOf } from '../pgas/moves/view.js';
 import type { Section } from '../pgas/section.js';
 import type { Team } from '../pgas/team.js';
+import { againWithArrays, Expression, type Readable } from '../pgas/tensor.js';
 import type { Call } from '../src/comm/call.js';
 import type { Device } from '../src/device/device.js';
 import { COLLECT_BYTES, collectGarbage } from '../src/memory/pressure.js';
@@ -18,7 +19,6 @@ import { DeviceError, DtypeError, FreedError, ShapeError } from '../src/support/
 import { formatShape, formatTransport } from '../src/support/format.js';
 import { sameList } from '../src/support/lists.js';
 import { Chain } from './chain.js';
-import { withArray } from './conversions.js';
 import { packingTerms, withPacking, type PackingTerms } from './fused-packing.js';
 import { solveInPlace } from './in-place.js';
 import { PLAN_KEYS, TUNING_KEYS } from './local/option-keys.js';
@@ -31,6 +31,7 @@ import { exchange } from './steps.js';
 import type { Tuned } from './tuner/store.js';
 import { tunedSettings, type TunerOptions } from './tuner/tuner.js';
 import { withDefaults, type FullTuning, type Tuning } from './tuning.js';
+import { withArray } from './with-array.js';
 
 export interface PlanOptions extends TransformOptions, TunerOptions {
   /** Lets either direction overwrite the array that it reads, which then serves as its workspace. */
@@ -163,14 +164,16 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
   }
 
   /** Writes the spectrum of `x` to `y`. With `y` the same array as `x`, it keeps the distribution of `x`. Collective. */
-  async forward(y: GlobalArray<Out>, x: Section<In>): Promise<void> {
+  async forward(y: GlobalArray<Out>, x: Readable<In>): Promise<void> {
     checkArguments('forward', arguments, 2);
+    if (x instanceof Expression) return againWithArrays('forward', this.forward.bind(this), arguments, 1);
     await withArray('forward', x, (signal) => this.run(false, signal, y), this.fitting(x, this.problem.input));
   }
 
   /** Writes to `x` the signal whose spectrum is `y`. Collective. */
-  async inverse(x: GlobalArray<In>, y: Section<Out>): Promise<void> {
+  async inverse(x: GlobalArray<In>, y: Readable<Out>): Promise<void> {
     checkArguments('inverse', arguments, 2);
+    if (y instanceof Expression) return againWithArrays('inverse', this.inverse.bind(this), arguments, 1);
     await withArray('inverse', y, (spectrum) => this.run(true, x, spectrum), this.fitting(y, this.output));
   }
 

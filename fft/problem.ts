@@ -28,7 +28,10 @@ export interface Solution {
 export const outputOf = ({ output, steps }: Solution): Layout => output ?? steps[steps.length - 1].to;
 
 /** The type and shape of the signal, or of the spectrum. */
-export function sideOf({ input, transform }: Problem, spectrum: boolean): { dtype: Dtype; shape: readonly number[] } {
+export function sideOf(
+  { input, transform }: { input: Pick<Layout, 'dtype'>; transform: Transform },
+  spectrum: boolean,
+): { dtype: Dtype; shape: readonly number[] } {
   const complex = transform.kind === 'c2c' || (transform.kind === 'r2c' && spectrum);
   return {
     dtype: (complex ? complexOf : realOf)(input.dtype),

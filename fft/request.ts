@@ -1,31 +1,19 @@
-// Turns what NumPy and SciPy accept into transforms that the solver takes, and begins them.
-import { GlobalArray } from '../pgas/global-array.js';
-import { complexOf, isComplex, realOf } from '../pgas/layout/dtypes.js';
-import { afterAgreeing, reading } from '../pgas/moves/queue.js';
-import { operandOf } from '../pgas/moves/view.js';
-import type { Call } from '../src/comm/call.js';
+// Turns what NumPy and SciPy accept into nodes whose transforms the solver takes.
+import { converted, mapNode } from '../pgas/graph/maps.js';
+import type { Node } from '../pgas/graph/node.js';
+import { conjugated } from '../pgas/graph/operators.js';
+import { reducedNode } from '../pgas/graph/primitives.js';
+import { isWeak, promoted } from '../pgas/graph/promotion.js';
+import { broadcastNode } from '../pgas/graph/views.js';
+import { complexOf, isComplex, isInteger, realOf } from '../pgas/layout/dtypes.js';
+import { called } from '../src/compiler/loops/build.js';
 import type { TrigType } from '../src/device/fft/spec.js';
 import { checkInteger } from '../src/support/checks.js';
 import { ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
-import { Chain } from './chain.js';
-import { converted, followedBy, partByPart, type Begun } from './conversions.js';
-import { packingTerms, withPacking } from './fused-packing.js';
-import {
-  checkTransform,
-  halfAxisAfter,
-  listAxes,
-  type Axes,
-  type Kind,
-  type Norm,
-  type Transform,
-} from './local/transform.js';
-import { cachedPlan, heldBytes } from './plan-cache.js';
-import { outputOf, type Decomposition } from './problem.js';
-import { runChain, solve } from './solve.js';
-import { Context, type Timings } from './step.js';
-import { conjugate } from './steps.js';
-import { withDefaults } from './tuning.js';
+import { checkTransform, listAxes, type Axes, type Kind, type Norm, type Transform } from './local/transform.js';
+import type { Decomposition } from './problem.js';
+import { transformNode } from './transform-node.js';
 
 /** One call of a one-shot function. */
 export interface OneShot {
@@ -83,7 +71,7 @@ export function linesOf(
 const signalShape = (shape: readonly number[], lines: AxisLength[]): number[] =>
   shape.map((n, axis) => lines.findLast((line) => line.axis === axis)?.n ?? n);
 
-function transformOf({ call, kind, norm, type, hermitian }: OneShot, x: GlobalArray, lines: AxisLength[]): Transform {
+function transformOf({ call, kind, norm, type, hermitian }: OneShot, x: Node, lines: AxisLength[]): Transform {
   const checked = checkTransform(call, signalShape(x.shape, lines), {
     kind,
     norm,
@@ -93,58 +81,31 @@ function transformOf({ call, kind, norm, type, hermitian }: OneShot, x: GlobalAr
   return hermitian ? { ...checked, norm: OPPOSITE[checked.norm] } : checked;
 }
 
-function beginPlain(request: OneShot, x: GlobalArray, transform: Transform): Begun {
-  const { call, inverse, hermitian, decomposition } = request;
-  const { team } = x;
-  const key = [x.device, x.dtype, x.ownership, transform, inverse, decomposition, hermitian];
-  const { chain, output, tuning } = cachedPlan(team, key, heldBytes(x.layout, transform), () => {
-    const input = x.layout.packed();
-    const solution = solve({ input, transform, inverse, decomposition });
-    const result = outputOf(solution);
-    const before = hermitian && inverse && isComplex(x.dtype) ? [conjugate(input)] : [];
-    const after = hermitian && !inverse ? [conjugate(result)] : [];
-    const settings = withDefaults(team, result);
-    const steps = withPacking(
-      [...before, ...solution.steps, ...after],
-      packingTerms(team, settings, false, x.storage.device),
-    );
-    return { chain: new Chain(steps), output: result, tuning: settings };
-  });
-  const y = new GlobalArray(x.storage.beside(output, false));
-  y.storage.halfAxis = halfAxisAfter(transform, inverse, x.storage.halfAxis);
-  const name = `${call}(${x.dtype} ${formatShape(x.shape)}, ${JSON.stringify({ ...transform, decomposition })})`;
-  const run = (step: Call): Promise<Timings> =>
-    runChain(new Context(step, tuning), chain, operandOf(y), operandOf(x), false).finally(() => chain.trim());
-  return { result: y, done: afterAgreeing(team, name, [reading(x), y], run, chain) };
-}
-
 /** With a repeated axis the order matters. NumPy starts at the last axis, and ends there only on the way back to reals. */
-function beginInTurn(request: OneShot, x: GlobalArray, lines: AxisLength[]): Begun {
+function inTurn(request: OneShot, x: Node, lines: AxisLength[]): Node {
   const [last, rest] = [lines.slice(-1), lines.slice(0, -1)];
   const others: OneShot = { ...request, kind: request.kind === 'r2c' ? 'c2c' : request.kind };
-  if (request.kind === 'r2c' && request.inverse)
-    return followedBy(begin(others, x, rest), (y) => begin(request, y, last));
-  return followedBy(begin(request, x, last), (y) => begin(others, y, rest));
+  if (request.kind === 'r2c' && request.inverse) return transformed(request, transformed(others, x, rest), last);
+  return transformed(others, transformed(request, x, last), rest);
 }
 
-/** All of its collectives take their places in the team's order at once. */
-export function begin(request: OneShot, x: GlobalArray, lines: AxisLength[]): Begun {
-  const { call, kind } = request;
+export function transformed(request: OneShot, x: Node, lines: AxisLength[]): Node {
+  const { call, kind, inverse, hermitian, decomposition } = request;
   const isTrig = kind === 'dct' || kind === 'dst';
+  const again = (input: Node): Node => transformed(request, input, lines);
   if (lines.length === 0 && kind !== 'r2c')
     return converted(call, x, isTrig && !isComplex(x.dtype) ? realOf(x.dtype) : complexOf(x.dtype));
-  if (new Set(lines.map(({ axis }) => axis)).size < lines.length) return beginInTurn(request, x, lines);
+  if (new Set(lines.map(({ axis }) => axis)).size < lines.length) return inTurn(request, x, lines);
   const transform = transformOf(request, x, lines);
-  const again = (input: GlobalArray): Begun => begin(request, input, lines);
+  if (isInteger(x.dtype) || isWeak(x)) return again(converted(call, x, promoted(x.dtype, 'float64')));
   if (lines.some(({ axis }) => x.shape[axis] === 0)) {
-    const zeros = x.team.array(
-      x.dtype,
-      x.shape.map((n, axis) => n || Number(transform.axes.includes(axis))),
-      { device: x.device },
-    );
-    return followedBy({ result: zeros, done: Promise.resolve() }, again);
+    const shape = x.shape.map((n, axis) => n || Number(transform.axes.includes(axis)));
+    return again(broadcastNode(call, reducedNode(call, 'sum', x, [...shape.keys()]), shape));
   }
-  if (x.dtype.startsWith('int')) return followedBy(converted(call, x, 'float64'), again);
-  if (isTrig && isComplex(x.dtype)) return partByPart(call, x, again);
-  return beginPlain(request, x, transform);
+  if (isTrig && isComplex(x.dtype)) {
+    const parts = ['re', 'im'].map((part) => again(mapNode(part, realOf(x.dtype), [x], ([z]) => called(part, z))));
+    return mapNode('complex', x.dtype, parts, ([re, im]) => called('complex', re, im));
+  }
+  const y = transformNode(call, hermitian && inverse ? conjugated(x) : x, { transform, inverse, decomposition });
+  return hermitian && !inverse ? conjugated(y) : y;
 }

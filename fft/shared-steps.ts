@@ -12,8 +12,9 @@ import type { Precision } from '../src/support/items.js';
 import { product, sum, times } from '../src/support/lists.js';
 import { packedStrides } from '../src/support/strides.js';
 import { endSpan } from '../src/support/trace.js';
+import { inBands, loopsBeside } from './banding.js';
 import { Chain } from './chain.js';
-import type { Context, Step } from './step.js';
+import type { Context, LineWork, Neighbours, Step } from './step.js';
 import type { FullTuning } from './tuning.js';
 
 const MAX_PIECES = 2 ** 16;
@@ -23,7 +24,7 @@ const MAX_PREPARED = 64;
 
 /** The sweeps of a shared step, on given memory. The ranks meet between them. */
 interface Sweeps {
-  runs: (() => void)[];
+  runs: ((beside: Neighbours) => void)[];
   /** What they read and write of other ranks' memory. */
   remoteBytes: number;
 }
@@ -89,7 +90,7 @@ function sharedStep(
     return prepare(tuning, parts, { dst: scatterGather([own.dst]), src: scatterGather([own.src]) }, all[0].gatherBytes);
   }
 
-  const run: Step['run'] = async (context, dst, src) => {
+  const run: Step['run'] = async (context, dst, src, beside = {}) => {
     const { call, tuning } = context;
     const { stats } = call.team.runtime;
     const own = { dst, src };
@@ -101,11 +102,11 @@ function sharedStep(
       () => sweepsOn(context, told, own),
       () => 0,
     );
-    if (!sweeps) return plain.run(context, dst, src, false).finally(() => plain.trim());
+    if (!sweeps) return plain.run(context, dst, src, false, beside).finally(() => plain.trim());
     stats.exchanges += exchanges.length;
     stats.bytesSent += sweeps.remoteBytes;
     for (const sweep of sweeps.runs) {
-      compute(context, sweep);
+      compute(context, () => sweep(beside));
       // Until all have finished, others may still read or write this rank's memory.
       await meet(context, () => call.combine());
     }
@@ -133,47 +134,93 @@ function linesLieIn(spread: Layout, whole: Layout, axis: number): boolean {
   );
 }
 
-/** One step for an exchange and the transform on one side of it. `reached` is the transform's side towards the exchange. */
-function fusedWith(transform: Step | undefined, exchange: Step, reached: Side): Step | undefined {
-  if (transform?.work?.lines.length !== 1) return undefined;
-  const { from, to, work } = transform;
-  const [{ axis, line }] = work.lines;
-  const [spread, whole] = reached === 'src' ? [exchange.from, exchange.to] : [exchange.to, exchange.from];
-  // Lines along the last axis lie in different pieces from their neighbours, and kernels take several at once.
-  const suits = axis < whole.shape.length - 1 && sharedSweeps.takes(line);
-  if (whole !== (reached === 'src' ? from : to) || !suits || !linesLieIn(spread, whole, axis)) return undefined;
+const isExchange = (step?: Step): step is Step => !!step?.reordered && !step.work;
 
-  const strides = packedStrides(spread.own.shape.with(axis, spread.shape[axis]), spread.itemBytes);
-  const start = sum(
-    strides.map((stride, other) => (spread.ranksAlong(other) > 1 ? 0 : stride * whole.ownIndex(other))),
+/** Whether a transform can do the work of an exchange on this side of it. */
+function absorbs({ work, from, to }: Step, side: Side, exchange?: Step): exchange is Step {
+  if (work?.lines.length !== 1 || !isExchange(exchange)) return false;
+  const [{ axis, line }] = work.lines;
+  const [spread, whole] = side === 'src' ? [exchange.from, exchange.to] : [exchange.to, exchange.from];
+  // Lines along the last axis lie in different pieces from their neighbours, and kernels take several at once.
+  return (
+    axis < whole.shape.length - 1 &&
+    sharedSweeps.takes(line) &&
+    whole === (side === 'src' ? from : to) &&
+    linesLieIn(spread, whole, axis)
   );
-  const { twiddle, lines, scale = 1 } = work;
+}
+
+/** One step for a transform and the exchanges that it absorbs. */
+function fusedWith(transform: Step, exchanges: Partial<Record<Side, Step>>): Step {
+  const { from, to } = transform;
+  const { twiddle, lines, scale = 1 } = transform.work as LineWork;
+  const [{ axis }] = lines;
+  const reached = (['src', 'dst'] as const).flatMap((side) => {
+    const [spread, whole] = side === 'src' ? [exchanges.src?.from, from] : [exchanges.dst?.to, to];
+    if (!spread) return [];
+    const strides = packedStrides(spread.own.shape.with(axis, spread.shape[axis]), spread.itemBytes);
+    const start = sum(
+      strides.map((stride, other) => (spread.ranksAlong(other) > 1 ? 0 : stride * whole.ownIndex(other))),
+    );
+    return {
+      side,
+      spread,
+      strides,
+      start,
+      remoteBytes: Math.round(whole.ownBytes * (1 - spread.own.shape[axis] / spread.shape[axis])),
+    };
+  });
   const spec = {
     precision: precisionOf(to),
     shape: to.own.shape,
     src: from.ownStrides,
     dst: to.ownStrides,
-    [reached]: strides,
+    ...Object.fromEntries(reached.map(({ side, strides }) => [side, strides])),
     lines,
     scale,
     inPlace: false,
     twiddle: twiddle && { ...twiddle, turn: 1, first: (twiddle.first ?? 0) + to.ownIndex(twiddle.axis) },
     scatterGather: true,
   };
-  const verb = reached === 'src' ? 'gathered from' : 'scattered to';
-  const planFor = ({ gatherBytes }: FullTuning): AxisPlan => HOST.planStage({ ...spec, gatherBytes });
+  const how = reached.map(
+    ({ side, spread }) => `${side === 'src' ? 'gathered from' : 'scattered to'} ${spread.toString()}`,
+  );
+  const [rowAxis] = to.order;
+  const planFor = ({ gatherBytes }: FullTuning, rows = spec.shape[rowAxis]): AxisPlan =>
+    HOST.planStage({ ...spec, shape: spec.shape.with(rowAxis, rows), gatherBytes });
   const describe: Step['describe'] = (tuning) =>
-    `transform ${from.toString()}, ${verb} ${spread.toString()} in shared memory: ${planFor(tuning).description}`;
-  const steps = reached === 'src' ? [exchange, transform] : [transform, exchange];
-  return sharedStep(steps, [reached], describe, (tuning, [parts], { dst, src }) => {
-    const { run } = planFor(tuning);
-    const theirs = wholeAlong(spread, axis, parts);
-    const elsewhere = 1 - spread.own.shape[axis] / spread.shape[axis];
-    return {
-      runs: [reached === 'src' ? () => run(dst, 0, theirs, start) : () => run(theirs, start, src, 0)],
-      remoteBytes: Math.round(whole.ownBytes * elsewhere),
-    };
-  });
+    `transform ${from.toString()}, ${how.join(' and ')} in shared memory: ${planFor(tuning).description}`;
+  const steps = [exchanges.src, transform, exchanges.dst].filter((step) => step !== undefined);
+  const step = sharedStep(
+    steps,
+    reached.map(({ side }) => side),
+    describe,
+    (tuning, parts, own) => {
+      const { run } = planFor(tuning);
+      const ends: Record<Side, [Memory, number]> = { src: [own.src, 0], dst: [own.dst, 0] };
+      for (const [i, { side, spread, start }] of reached.entries())
+        ends[side] = [wholeAlong(spread, axis, parts[i]), start];
+      const plans = new Cache<AxisPlan, number>(2);
+      const runBand = (count: number, dstRow: number, srcRow: number): void =>
+        plans
+          .get(count, () => planFor(tuning, count))
+          .run(
+            ends.dst[0],
+            ends.dst[1] + dstRow * spec.dst[rowAxis],
+            ends.src[0],
+            ends.src[1] + srcRow * spec.src[rowAxis],
+          );
+      return {
+        runs: [
+          (beside) =>
+            beside.before || beside.after ? inBands(to, beside, false, runBand) : run(...ends.dst, ...ends.src),
+        ],
+        remoteBytes: sum(reached.map(({ remoteBytes }) => remoteBytes)),
+      };
+    },
+  );
+  const { before, after, fewestRows } = loopsBeside(from, to, { lines, twiddle });
+  return { ...step, takesLoops: { before: before && !exchanges.src, after: after && !exchanges.dst, fewestRows } };
 }
 
 /** A vector is transformed by the same two or three sweeps as on one rank, and the ranks share each like threads. */
@@ -212,14 +259,21 @@ export function withSharedSteps(steps: readonly Step[], inPlace: boolean): Step[
   for (let i = 0; i < steps.length; i++) {
     const step = steps[i];
     const { opens } = step;
-    const isExchange = !!step.reordered && !step.work;
+
     const vector = opens && !inPlace ? sharedVector(steps.slice(i, i + opens.steps), opens) : undefined;
-    const scattering = isExchange ? fusedWith(result.at(-1), step, 'dst') : undefined;
-    const gathering = isExchange && !scattering ? fusedWith(steps[i + 1], step, 'src') : undefined;
-    if (scattering) result.pop();
-    if (gathering) i++;
-    if (vector && opens) i += opens.steps - 1;
-    result.push(vector ?? scattering ?? gathering ?? step);
+    if (vector && opens) {
+      i += opens.steps - 1;
+      result.push(vector);
+      continue;
+    }
+    const [before, after] = [result.at(-1), steps[i + 1]];
+    const exchanges = {
+      src: absorbs(step, 'src', before) ? before : undefined,
+      dst: absorbs(step, 'dst', after) ? after : undefined,
+    };
+    if (exchanges.src) result.pop();
+    if (exchanges.dst) i++;
+    result.push(exchanges.src || exchanges.dst ? fusedWith(step, exchanges) : step);
   }
   return result;
 }

@@ -1,6 +1,6 @@
 // Picks the algorithm for a problem, and runs its chain on users' arrays.
 import type { GlobalArray } from '../pgas/global-array.js';
-import { isComplex } from '../pgas/layout/dtypes.js';
+import { isComplex, isInteger, type Dtype } from '../pgas/layout/dtypes.js';
 import { allocateAmong } from '../pgas/moves/storage.js';
 import { checkView, operand, type Operand } from '../pgas/moves/view.js';
 import type { Section } from '../pgas/section.js';
@@ -15,7 +15,7 @@ import type { Chain } from './chain.js';
 import { isCyclic, solveCyclic } from './cyclic.js';
 import type { Kind } from './local/transform.js';
 import { solvePencils } from './pencils.js';
-import type { Problem, Solution } from './problem.js';
+import type { Decomposition, Problem, Solution } from './problem.js';
 import type { Context, Timings } from './step.js';
 import { solveVector } from './vector.js';
 
@@ -27,7 +27,7 @@ export function checkWhole(call: string, x: GlobalArray): void {
   x.storage.check(call);
 }
 
-export function checkReal(call: string, { dtype }: Section): void {
+export function checkReal(call: string, { dtype }: { dtype: Dtype }): void {
   if (isComplex(dtype))
     throw new DtypeError(
       `${call}: this transform needs a real array, not ${dtype}. Use float64 or float32, or the complex transform.`,
@@ -37,15 +37,14 @@ export function checkReal(call: string, { dtype }: Section): void {
 /** Throws unless this is a live array or section that the kind of transform can both read and write back. */
 export function checkInput(call: string, x: Section, kind: Kind | undefined): void {
   checkView(call, 'input', x);
-  if (x.dtype.startsWith('int'))
+  if (isInteger(x.dtype))
     throw new DtypeError(
       `${call}: an array of ${x.dtype} cannot be transformed. Put the values in a float64 or complex128 array.`,
     );
   if (kind && kind !== 'c2c') checkReal(call, x);
 }
 
-export function solve(problem: Problem): Solution {
-  const { input, decomposition, transform } = problem;
+export function checkDecomposition(decomposition: Decomposition): void {
   if (!Array.isArray(decomposition))
     checkChoice('The decomposition, unless it is the shape of a grid,', decomposition, [
       'auto',
@@ -54,9 +53,16 @@ export function solve(problem: Problem): Solution {
       'volumetric',
       'cyclic',
     ]);
-  else if (
-    !decomposition.every((side) => Number.isInteger(side) && side > 0) ||
-    product(decomposition) !== input.members.length
+}
+
+export function solve(problem: Problem): Solution {
+  const { input, decomposition, transform } = problem;
+
+  checkDecomposition(decomposition);
+  if (
+    typeof decomposition !== 'string' &&
+    (!decomposition.every((side) => Number.isInteger(side) && side > 0) ||
+      product(decomposition) !== input.members.length)
   ) {
     throw new ShapeError(
       `The decomposition ${show(decomposition)} is not a grid of the team's ${input.members.length} ranks. Give sides whose product is ${input.members.length}.`,

@@ -1,4 +1,5 @@
 // A distributed transform is a chain of steps. Each takes the data from one layout to the next.
+import type { Beside, Pass } from '../pgas/graph/node.js';
 import type { Layout } from '../pgas/layout/layout.js';
 import { move, type MoveOptions } from '../pgas/moves/move.js';
 import type { Consumer, Producer } from '../pgas/moves/overlap.js';
@@ -19,8 +20,8 @@ export interface Timings {
   total: number;
 }
 
-/** The steps before and after an exchange, where they run during it. */
-export type Neighbours = Pick<MoveOptions, 'producer' | 'consumer'>;
+/** The steps before and after an exchange, or the loops before and after a transform, where they run during it. */
+export type Neighbours = Pick<MoveOptions, 'producer' | 'consumer'> & Partial<Beside>;
 
 export interface LineWork {
   lines: StageSpec['lines'];
@@ -68,6 +69,8 @@ export interface Step {
   opens?: { steps: number; n: number; inverse: boolean; scale: number };
   /** The same step between layouts that differ only in their memory order. */
   reordered?: (from: Layout, to: Layout) => Step;
+  /** On which sides `run` takes a loop, and the fewest rows that a band should have. */
+  takesLoops?: Pass['bands'];
   /** Whether `run` takes a producer of its source. */
   consumesTiles?: boolean;
   /** Whether `run` takes a consumer of its result. */

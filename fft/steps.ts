@@ -73,14 +73,6 @@ export function conjugatePart(layout: Layout, output: Memory, input = output): v
   applyToPart('conjugate', layout, output, input);
 }
 
-export const conjugate = (layout: Layout): Step => ({
-  from: layout,
-  to: layout,
-  inPlace: 'may',
-  run: (_, output, input) => conjugatePart(layout, output, input),
-  describe: () => 'conjugate',
-});
-
 export function multiplyPart(layout: Layout, output: Memory, input: Memory, factors: Memory): void {
   applyToPart('multiply', layout, output, input, factors);
 }

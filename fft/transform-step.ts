@@ -11,7 +11,8 @@ import { clamp, roundUp } from '../src/support/integers.js';
 import { ELEMENT_BYTES } from '../src/support/items.js';
 import { product, sameList, times } from '../src/support/lists.js';
 import { endSpan } from '../src/support/trace.js';
-import type { Context, LineWork, Step } from './step.js';
+import { inBands, loopsBeside } from './banding.js';
+import type { Context, LineWork, Neighbours, Step } from './step.js';
 import type { FullTuning } from './tuning.js';
 
 const MAX_TILES = 62;
@@ -26,12 +27,13 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
   const tileAxis = dstShape.findIndex((count, axis) => count > 1 && !lines.some((line) => line.axis === axis));
   const plans = new Map<string, AxisPlan>();
 
-  /** The plan for `count` indices of the tile axis from `first`, or for everything. */
+  /** The plan for `count` indices of an axis from `first`, or for everything. */
   const planFor = (
     { gatherBytes }: FullTuning,
     device: Device,
     inPlace: boolean,
     [first, count] = [0, dstShape[tileAxis]],
+    axis = tileAxis,
   ): AxisPlan => {
     const turning = twiddle && {
       n: twiddle.n,
@@ -39,9 +41,9 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
       turn: 1,
       first: (twiddle.first ?? 0) + to.ownIndex(twiddle.axis) + (tileAxis === twiddle.axis ? first : 0),
     };
-    const key = `${device.name} ${gatherBytes} ${inPlace} ${count} ${turning?.first}`;
+    const key = `${device.name} ${gatherBytes} ${inPlace} ${axis} ${count} ${turning?.first}`;
 
-    const shape = tileAxis < 0 ? [...dstShape] : dstShape.with(tileAxis, count);
+    const shape = axis < 0 ? [...dstShape] : dstShape.with(axis, count);
     if (!plans.has(key))
       plans.set(
         key,
@@ -57,6 +59,13 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
     deviceOf(output).wait();
     timings.fft += endSpan('FFT', started);
   };
+
+  function runInBands({ tuning }: Context, output: Memory, input: Memory, beside: Neighbours): void {
+    const [[axis], inPlace] = [to.order, output === input];
+    inBands(to, beside, inPlace, (count, dstRow, srcRow) =>
+      planFor(tuning, HOST, inPlace, [0, count], axis).run(output, dstRow * dst[axis], input, srcRow * src[axis]),
+    );
+  }
 
   const tiles = (context: Context, output: Memory, input: Memory): Producer | undefined => {
     const { tileBytes, gatherBytes } = context.tuning;
@@ -104,7 +113,11 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
     from,
     to,
     inPlace,
-    run: (context, output, input) => run(context, output, input),
+    run: (context, output, input, neighbours) =>
+      neighbours?.before || neighbours?.after
+        ? runInBands(context, output, input, neighbours)
+        : run(context, output, input),
+    takesLoops: loopsBeside(from, to, work),
     tiles,
     bands,
     work,

@@ -1,13 +1,13 @@
 // The collective assignments that users call.
 import type { ExchangeOptions } from '../src/comm/exchange/settings.js';
 import { checkArguments } from '../src/support/arguments.js';
-import type { MayHold } from './array-types.js';
 import type { Data, Dtype, Scalar } from './layout/dtypes.js';
 import { assignAny } from './moves/gmove.js';
 import { bitReverseView, reshapeView, shiftView, transposeView } from './moves/rearrange.js';
 import { GMOVE_KEYS, TRANSPOSE_KEYS } from './option-keys.js';
 import type { Section } from './section.js';
 import type { Team } from './team.js';
+import { againWithArrays, Expression, type Readable, type ReadableAs } from './tensor.js';
 
 export interface GmoveOptions extends ExchangeOptions {
   /** When the two sides are on different teams: a team that holds both, all of whose ranks call. By default the world. */
@@ -21,9 +21,6 @@ export interface TransposeOptions extends GmoveOptions {
   axes?: readonly number[];
 }
 
-/** A section that can be assigned to one of `D`. */
-type Like<D extends Dtype> = Section & MayHold<NoInfer<D>>;
-
 /**
  * dst = src, for any two sections of one shape, as if through a temporary. The source may also be a scalar, a section of
  * no axes, or a typed array of all the elements that every rank has. A typed array as the destination gets all the
@@ -31,56 +28,61 @@ type Like<D extends Dtype> = Section & MayHold<NoInfer<D>>;
  */
 export async function gmove<D extends Dtype>(
   dst: Section<D> | undefined,
-  src: Like<D> | Data<NoInfer<D>> | Scalar<NoInfer<D>> | undefined,
+  src: ReadableAs<D> | Data<NoInfer<D>> | Scalar<NoInfer<D>> | undefined,
   options?: GmoveOptions,
 ): Promise<void>;
 export async function gmove<D extends Dtype>(
   dst: Data<NoInfer<D>>,
-  src: Section<D>,
+  src: Readable<D>,
   options?: GmoveOptions,
 ): Promise<void>;
 export async function gmove(dst: unknown, src: unknown, options: GmoveOptions = {}): Promise<void> {
   checkArguments('gmove', arguments, 2, GMOVE_KEYS);
+  if (src instanceof Expression) return againWithArrays('gmove', gmove, arguments, 1);
   await assignAny(dst, src, options);
 }
 
 /** As in `gmove`, a rank outside one side's team passes `undefined` for it. */
 export async function transpose<D extends Dtype>(
   dst: Section<D> | undefined,
-  src: Like<D> | undefined,
+  src: ReadableAs<D> | undefined,
   options: TransposeOptions = {},
 ): Promise<void> {
   checkArguments('transpose', arguments, 2, TRANSPOSE_KEYS);
+  if (src instanceof Expression) return againWithArrays('transpose', transpose, arguments, 1);
   await transposeView(dst, src, options.axes, options);
 }
 
 /** Element i goes to i + shift, round the ends, as in numpy.roll. `shifts` has one entry an axis. */
 export async function circularShift<D extends Dtype>(
   dst: Section<D>,
-  src: Like<D>,
+  src: ReadableAs<D>,
   shifts: number | readonly number[],
   options: GmoveOptions = {},
 ): Promise<void> {
   checkArguments('circularShift', arguments, 3, GMOVE_KEYS);
+  if (src instanceof Expression) return againWithArrays('circularShift', circularShift, arguments, 1);
   await shiftView(dst, src, shifts, options);
 }
 
 /** Copies the elements in row-major order into another shape of the same size. */
 export async function reshape<D extends Dtype>(
   dst: Section<D>,
-  src: Like<D>,
+  src: ReadableAs<D>,
   options: GmoveOptions = {},
 ): Promise<void> {
   checkArguments('reshape', arguments, 2, GMOVE_KEYS);
+  if (src instanceof Expression) return againWithArrays('reshape', reshape, arguments, 1);
   await reshapeView(dst, src, options);
 }
 
 /** dst[i] = src[i with its bits reversed], for a length that is a power of two. */
 export async function bitReverse<D extends Dtype>(
   dst: Section<D>,
-  src: Like<D>,
+  src: ReadableAs<D>,
   options: GmoveOptions = {},
 ): Promise<void> {
   checkArguments('bitReverse', arguments, 2, GMOVE_KEYS);
+  if (src instanceof Expression) return againWithArrays('bitReverse', bitReverse, arguments, 1);
   await bitReverseView(dst, src, options);
 }

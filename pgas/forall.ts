@@ -7,6 +7,7 @@ import type { SliceEntry } from './layout/slicing.js';
 import { explainLoop, loop } from './loops/forall/loop.js';
 import type { Outside } from './loops/forall/outside.js';
 import type { Section } from './section.js';
+import { Expression, withEvaluated, type Tensor } from './tensor.js';
 
 export interface ForallOptions {
   /** The array whose indices the loop runs over. By default the first that is assigned by its bare name, or else the first named bare. */
@@ -19,7 +20,7 @@ export interface ForallOptions {
   along?: number;
 }
 
-export type ForallOperand = Section | number | boolean | bigint | readonly number[] | Table;
+export type ForallOperand = Tensor | number | boolean | bigint | readonly number[] | Table;
 
 /** The numbers that were passed, by name, with what the body has accumulated into them. */
 export type Accumulated<Operands> = {
@@ -42,7 +43,7 @@ function checkCall(call: string, given: IArguments, body: unknown, operands: unk
 
 /**
  * Runs `body` for each index of an array, on the ranks that own them, and brings over whatever it reads. The body is text
- * in JavaScript's syntax, and is compiled once. An operand is a global array or a section; a number; `[re, im]`; or a
+ * in JavaScript's syntax, and is compiled once. An operand is a global array, a section or an expression; a number; `[re, im]`; or a
  * typed array, which is a table that is equal on all ranks. Collective.
  */
 export async function forall<Operands extends { readonly [Name in keyof Operands]: ForallOperand }>(
@@ -55,7 +56,14 @@ export async function forall<Operands extends { readonly [Name in keyof Operands
   for (const [name, value] of Object.entries(operands))
     if (typeof value === 'number' || Array.isArray(value))
       numbers[name] = typeof value === 'number' ? value : [...(value as number[])];
-  return Object.assign(numbers, await loop(body, operands, options)) as Accumulated<Operands>;
+  const names = Object.keys(operands);
+  const run = (values: readonly unknown[]): Promise<unknown> =>
+    loop(body, Object.fromEntries(names.map((name, i) => [name, values[i]])), options);
+  const values = Object.values(operands);
+  const totals = await (values.some((x) => x instanceof Expression)
+    ? withEvaluated('forall', values, run)
+    : loop(body, operands, options));
+  return Object.assign(numbers, totals) as Accumulated<Operands>;
 }
 
 /** Says for each access of the body whether it is local, a halo, a copy or a gather on this rank, and why. It runs and sends nothing. */

@@ -18,6 +18,7 @@ export {
   RankFailedError,
   ShapeError,
   SingularError,
+  StaleError,
 } from '../src/support/errors.js';
 export { backend } from '../src/device/devices.js';
 export type { DeviceName, Memory } from '../src/memory/memory.js';
@@ -64,3 +65,4 @@ export type { Outside, OutsideRule } from './loops/forall/outside.js';
 export type { AxesOption, MeanType, SumType } from './array-types.js';
 export type { Histogram } from './loops/histogram.js';
 export type { RandomOptions } from './loops/random.js';
+export type { Expression, Readable, Tensor } from './tensor.js';

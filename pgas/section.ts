@@ -3,22 +3,21 @@ import type { DeviceName } from '../src/memory/memory.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { checkChoice } from '../src/support/checks.js';
 import { formatShape } from '../src/support/format.js';
-import { product } from '../src/support/lists.js';
-import type { AxesOption, ElementType, MeanType, SumType } from './array-types.js';
+import type { AxesOption, MeanType, SumType } from './array-types.js';
 import type { GlobalArray } from './global-array.js';
+import { convert, cumulativeSum, reduceAlong, sort } from './graph/methods.js';
+import { arrayNode, type Node } from './graph/node.js';
 import type { Distribution } from './layout/distribution.js';
 import { scalarData, valueAt, type Data, type Dtype, type Scalar, type Value } from './layout/dtypes.js';
 import { shapeOf, type Place } from './layout/place.js';
 import { flipped, permuted, sliced, type SliceEntry } from './layout/slicing.js';
-import { convert, reduceAlong } from './loops/along-axes.js';
-import { cumulativeSum } from './loops/cumulative.js';
 import { histogram, type Histogram } from './loops/histogram.js';
 import type { Located } from './loops/own-totals.js';
 import { random, type RandomOptions } from './loops/random.js';
 import { extreme, mean, norm, total } from './loops/reductions.js';
-import { sort } from './loops/sorting.js';
 import { withWhole } from './moves/copies.js';
 import { assign } from './moves/gmove.js';
+import { formattedHere } from './moves/looking.js';
 import {
   ACCUMULATIONS,
   fetchOne,
@@ -31,8 +30,10 @@ import {
 } from './moves/one-sided.js';
 import type { Storage } from './moves/storage.js';
 import { halfAxisOf } from './moves/view.js';
+import type { Operand } from './operand-types.js';
 import { AXES_KEYS } from './option-keys.js';
 import type { Template } from './template.js';
+import { assignAll, Tensor } from './tensor.js';
 
 export interface HistogramOptions {
   /** How many equal bins, by default 10, or their edges. */
@@ -44,13 +45,12 @@ export interface HistogramOptions {
 }
 
 /** Some elements of a global array, seen as an array. It holds no data. An array is the section of all its elements. */
-export class Section<D extends Dtype = Dtype> {
+export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
   readonly shape: readonly number[];
   readonly dtype: D;
   /** The array that the elements belong to. */
   readonly array: GlobalArray<D>;
-  /** Only for the type checker. It has no value. */
-  declare readonly elementType?: ElementType<D>;
+
   /** @internal */
   readonly place: Place;
 
@@ -59,6 +59,7 @@ export class Section<D extends Dtype = Dtype> {
 
   /** @internal */
   constructor(storage: Storage, place: Place, array?: GlobalArray<D>) {
+    super();
     this.dtype = storage.layout.dtype as D;
     this.storage = storage;
     this.place = place;
@@ -71,20 +72,15 @@ export class Section<D extends Dtype = Dtype> {
     return this.storage.device.name;
   }
 
-  /** The number of elements. */
-  get size(): number {
-    return product(this.shape);
+  /** @internal */
+  toNode(): Node {
+    return arrayNode(this);
   }
 
   /** @internal */
   protected derive(call: string, place: Place): Section<D> {
     this.storage.check(call);
     return new Section(this.storage, place, this.array);
-  }
-
-  /** @internal A new array of the same class as this one's. */
-  protected arrayOf<To extends Dtype>(storage: Storage): GlobalArray<To> {
-    return new (this.array.constructor as new (storage: Storage) => GlobalArray<To>)(storage);
   }
 
   /** One entry an axis. Missing entries take the whole axis. */
@@ -101,6 +97,12 @@ export class Section<D extends Dtype = Dtype> {
   permute(axes?: readonly number[]): Section<D> {
     checkArguments('permute', arguments, 1);
     return this.derive('permute', permuted(this.place, axes));
+  }
+
+  /** Stores `value`, broadcast and converted. It sees the values from before. Collective. */
+  async assign(value: Operand): Promise<void> {
+    checkArguments('assign', arguments, 1);
+    await assignAll('assign', [[this, value]]);
   }
 
   /** The elements, packed in row-major order. One-sided. */
@@ -167,7 +169,7 @@ export class Section<D extends Dtype = Dtype> {
   /** A new array with the same owners. Values convert as a typed array's do. Like all that follow, it is collective. */
   async astype<To extends Dtype>(dtype: To): Promise<GlobalArray<To>> {
     checkArguments('astype', arguments, 1);
-    return this.arrayOf(await convert(this, dtype));
+    return this.array.team.arrayOf(await convert(this, dtype));
   }
 
   /**
@@ -179,7 +181,7 @@ export class Section<D extends Dtype = Dtype> {
   async sum(options: Partial<AxesOption> = {}): Promise<Value | GlobalArray> {
     checkArguments('sum', arguments, 0, AXES_KEYS);
     const { axes } = options;
-    if (axes !== undefined) return this.arrayOf(await reduceAlong('sum', this, axes));
+    if (axes !== undefined) return this.array.team.arrayOf(await reduceAlong('sum', this, axes));
     return withWhole(this, (whole) => total('sum', whole, []));
   }
 
@@ -188,7 +190,7 @@ export class Section<D extends Dtype = Dtype> {
   async mean(options: Partial<AxesOption> = {}): Promise<Value | GlobalArray> {
     checkArguments('mean', arguments, 0, AXES_KEYS);
     const { axes } = options;
-    return axes === undefined ? withWhole(this, mean) : this.arrayOf(await reduceAlong('mean', this, axes));
+    return axes === undefined ? withWhole(this, mean) : this.array.team.arrayOf(await reduceAlong('mean', this, axes));
   }
 
   /** Σ conj(this) · other */
@@ -211,7 +213,7 @@ export class Section<D extends Dtype = Dtype> {
     const { axes } = options;
     return axes === undefined
       ? ((await withWhole(this, (whole) => extreme('min', whole, false))).value as Value<D>)
-      : this.arrayOf(await reduceAlong('min', this, axes));
+      : this.array.team.arrayOf(await reduceAlong('min', this, axes));
   }
 
   max(options?: { axes?: undefined }): Promise<Value<D>>;
@@ -221,7 +223,7 @@ export class Section<D extends Dtype = Dtype> {
     const { axes } = options;
     return axes === undefined
       ? ((await withWhole(this, (whole) => extreme('max', whole, false))).value as Value<D>)
-      : this.arrayOf(await reduceAlong('max', this, axes));
+      : this.array.team.arrayOf(await reduceAlong('max', this, axes));
   }
 
   /** The smallest element and its index; of equal ones, the first in row-major order. */
@@ -239,19 +241,19 @@ export class Section<D extends Dtype = Dtype> {
   async cumsum(options: { axis?: number } = {}): Promise<GlobalArray<SumType<D>>> {
     checkArguments('cumsum', arguments, 0, { known: ['axis'] });
     const { axis } = options;
-    return this.arrayOf(await cumulativeSum(this, axis));
+    return this.array.team.arrayOf(await cumulativeSum(this, axis));
   }
 
   /** A new vector of the elements in ascending order, with NaN last. */
   async sort(): Promise<GlobalArray<D>> {
     checkArguments('sort', arguments, 0);
-    return this.arrayOf(await sort('sort', this));
+    return this.array.team.arrayOf(await sort('sort', this));
   }
 
   /** The indices that sort a vector. Equal elements keep their order. */
   async argsort(): Promise<GlobalArray<'int64'>> {
     checkArguments('argsort', arguments, 0);
-    return this.arrayOf(await sort('argsort', this));
+    return this.array.team.arrayOf(await sort('argsort', this));
   }
 
   /** As numpy.histogram, on every rank. */
@@ -268,12 +270,13 @@ export class Section<D extends Dtype = Dtype> {
     return this;
   }
 
-  toString(): string {
+  override toString(): string {
     return `Section<${this.dtype}> ${formatShape(this.shape)} of ${String(this.array)}`;
   }
 
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
-    return this.toString();
+    const values = formattedHere(this);
+    return values === undefined ? this.toString() : `${this.toString()}\n${values}`;
   }
 }

@@ -59,6 +59,11 @@ export class Team extends Communicator {
   }
 
   /** @internal */
+arrayOf<D extends Dtype>(storage: Storage): GlobalArray<D> {
+return new GlobalArray(storage);
+}
+
+/** @internal */
   templateOf(owners: Layout, halfAxis?: number, device?: DeviceName): Template {
     return new Template(this, owners, halfAxis, device);
   }

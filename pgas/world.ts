@@ -7,7 +7,7 @@ import { checkArguments } from '../src/support/arguments.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
-import { setWorld } from './moves/current-world.js';
+import { setJoiner, setWorld } from './moves/current-world.js';
 import { Team } from './team.js';
 
 /** The team of all ranks. */
@@ -51,6 +51,8 @@ export async function init(): Promise<World> {
     },
   });
 }
+
+setJoiner(init);
 
 /** Runs `main` on this rank, and closes the job after it. If it throws on any rank, the whole job ends. */
 export async function spmd<T>(main: (world: Team) => T | Promise<T>): Promise<T> {

@@ -27,7 +27,15 @@ async function bundle() {
     outdir: 'dist',
     charset: 'utf8',
   };
-  const exported = ['pgas/index', 'pgas/linalg/index', 'fft/index', 'hpcc/index', 'bin/main', 'pgas/cluster/rank'];
+  const exported = [
+    'pgas/index',
+    'pgas/linalg/index',
+    'pgas/numpy/index',
+    'fft/index',
+    'hpcc/index',
+    'bin/main',
+    'pgas/cluster/rank',
+  ];
   const threadTasks = [
     'src/device/compute-thread',
     'src/device/access',

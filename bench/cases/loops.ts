@@ -114,7 +114,7 @@ async function calls(): Promise<Row[]> {
 
 async function sorting(): Promise<Row[]> {
   const t = await race({ ours: job(2)('sorting', 1e7), theirs: python('sorting', 1e7) }, { rounds: 5 });
-  return [{ title: 'sort of 10^7, 2 ranks', ...t, peer: "NumPy's stable sort", target: 1 }];
+  return [{ title: 'sort of 10^7, 2 ranks', ...t, peer: "NumPy's sort", target: 1 }];
 }
 
 async function solvers(): Promise<Row[]> {

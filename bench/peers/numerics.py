@@ -136,7 +136,7 @@ def particles(n, count):
 @case
 def sorting(count):
     values = random.random(count)
-    return lambda: np.sort(values, kind="stable")
+    return lambda: np.sort(values)
 
 
 @case

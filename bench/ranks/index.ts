@@ -4,11 +4,13 @@ import { forall, type GlobalArray, type Team } from 'panarray';
 import { proportionalBytes } from '../../src/support/machine.js';
 import * as arrays from './arrays.js';
 import { allToAll } from './blocks.js';
+import * as expressions from './expressions.js';
 import * as fft from './fft.js';
 import * as files from './files.js';
 import * as linalg from './linalg.js';
 import * as loops from './loops.js';
 import * as npm from './npm.js';
+import { program } from './programs.js';
 import * as small from './small.js';
 import * as subscripts from './subscripts.js';
 import type { Workload } from './workload.js';
@@ -16,7 +18,7 @@ import type { Workload } from './workload.js';
 export { chosenSchedule } from './blocks.js';
 export { tunerRace } from './tuner.js';
 
-const WORKLOADS = { ...arrays, ...fft, ...files, ...linalg, ...loops, ...npm, ...small, ...subscripts, allToAll };
+const WORKLOADS = { ...arrays, ...fft, ...files, ...linalg, ...loops, ...npm, ...small, ...subscripts, ...expressions, program, allToAll };
 export type Name = keyof typeof WORKLOADS;
 const prepared = new Map<string, Workload>();
 

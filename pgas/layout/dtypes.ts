@@ -2,7 +2,7 @@ import type { Memory } from '../../src/memory/memory.js';
 import { checkArguments } from '../../src/support/arguments.js';
 import { DtypeError, ShapeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
-import { type Item, itemBytesOf, VIEWS } from '../../src/support/items.js';
+import { isBig, isFloating, itemBytesOf, limitsOf, VIEWS, type Item } from '../../src/support/items.js';
 
 export type Complex = [re: number, im: number];
 
@@ -13,6 +13,13 @@ export interface Types {
   complex64: [Float32Array, Complex, Readonly<Complex> | number];
   int32: [Int32Array, number, number];
   int64: [BigInt64Array, bigint, bigint | number];
+  bool: [Uint8Array, boolean, boolean | number];
+  int8: [Int8Array, number, number];
+  int16: [Int16Array, number, number];
+  uint8: [Uint8Array, number, number];
+  uint16: [Uint16Array, number, number];
+  uint32: [Uint32Array, number, number];
+  uint64: [BigUint64Array, bigint, bigint | number];
 }
 
 export type Dtype = keyof Types;
@@ -31,6 +38,13 @@ export const ITEMS: Record<Dtype, Item> = {
   complex64: { element: 'f32', parts: 2 },
   int32: { element: 'i32', parts: 1 },
   int64: { element: 'i64', parts: 1 },
+  bool: { element: 'b8', parts: 1 },
+  int8: { element: 'i8', parts: 1 },
+  int16: { element: 'i16', parts: 1 },
+  uint8: { element: 'u8', parts: 1 },
+  uint16: { element: 'u16', parts: 1 },
+  uint32: { element: 'u32', parts: 1 },
+  uint64: { element: 'u64', parts: 1 },
 };
 
 export function bytesPerElement(dtype: Dtype): number {
@@ -43,6 +57,9 @@ export const complexOf = (dtype: Dtype): Dtype =>
   dtype === 'float32' || dtype === 'complex64' ? 'complex64' : 'complex128';
 export const realOf = (dtype: Dtype): Dtype => (complexOf(dtype) === 'complex64' ? 'float32' : 'float64');
 export const isComplex = (dtype: Dtype): boolean => dtype.startsWith('complex');
+
+/** Truth values count as integers here. */
+export const isInteger = (dtype: Dtype): boolean => !isFloating(ITEMS[dtype].element);
 
 export function checkDtype(call: string, dtype: Dtype): void {
   if (typeof dtype !== 'string' || !Object.hasOwn(ITEMS, dtype))
@@ -74,7 +91,13 @@ export function writer(call: string, dtype: Dtype, data: Data): (at: number, val
   const refuse = (value: unknown, wanted: string): never => {
     throw new DtypeError(`${call}: an element of ${dtype} must be ${wanted}, not ${show(value)}.`);
   };
-  if (dtype === 'int64') {
+  if (dtype === 'bool')
+    return (at, value) =>
+      void (data[at] =
+        typeof value === 'boolean' || typeof value === 'number'
+          ? Number(value !== 0 && value !== false)
+          : refuse(value, 'a boolean or a number'));
+  if (isBig(ITEMS[dtype].element)) {
     return (at, value) =>
       void (data[at] =
         typeof value === 'bigint'
@@ -95,14 +118,20 @@ export function writer(call: string, dtype: Dtype, data: Data): (at: number, val
 }
 
 export const valueAt = <D extends Dtype>(dtype: D, data: Data, at: number): Value<D> =>
-  (ITEMS[dtype].parts === 2 ? [data[2 * at], data[2 * at + 1]] : data[at]) as Value<D>;
+  (ITEMS[dtype].parts === 2
+    ? [data[2 * at], data[2 * at + 1]]
+    : dtype === 'bool'
+      ? data[at] !== 0
+      : data[at]) as Value<D>;
 
 /** One element's worth of data. An integer type takes only whole numbers. */
 export function scalarData<D extends Dtype>(call: string, dtype: D, value: unknown): Data<D> {
   const data = dataOf(dtype, 1);
   writer(call, dtype, data)(0, value);
-  if (dtype === 'int32' && data[0] !== value)
-    throw new DtypeError(`${call}: ${show(value)} is not an int32. Use a whole number from −2^31 to 2^31 − 1.`);
+  if (isInteger(dtype) && dtype !== 'bool' && typeof data[0] === 'number' && data[0] !== value)
+    throw new DtypeError(
+      `${call}: ${show(value)} is not ${dtype.startsWith('i') ? 'an' : 'a'} ${dtype}. Use a whole number from ${limitsOf(ITEMS[dtype].element).join(' to ')}.`,
+    );
   return data;
 }
 
@@ -134,3 +163,8 @@ export type Table =
   | Uint8ClampedArray
   | BigInt64Array
   | BigUint64Array;
+
+export function checkOrdered(call: string, { dtype }: { dtype: Dtype }): void {
+  if (isComplex(dtype))
+    throw new DtypeError(`${call}: complex numbers have no order. Use norm(), or a real array of their magnitudes.`);
+}

@@ -1,4 +1,4 @@
-import { ShapeError } from '../../src/support/errors.js';
+import { ArgumentError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
 import { product } from '../../src/support/lists.js';
 
@@ -39,4 +39,12 @@ export function checkedAxis(call: string, dimensions: number, axis: unknown): nu
   throw new ShapeError(
     `${call}: there is no axis ${show(axis)} in ${dimensions} dimensions. Axes run from 0 to ${dimensions - 1}, or back from −1.`,
   );
+}
+
+/** One axis or several, none of them twice. */
+export function checkedAxes(call: string, dimensions: number, given: unknown): number[] {
+  const axes = [given].flat().map((axis) => checkedAxis(call, dimensions, axis));
+  if (new Set(axes).size < axes.length)
+    throw new ArgumentError(`${call}: ${show(given)} names an axis twice. Name each once.`);
+  return axes;
 }

@@ -3,7 +3,7 @@ import type { Matrix } from '../../src/device/matrix.js';
 import type { Memory } from '../../src/memory/memory.js';
 import { ArgumentError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
-import { ITEMS } from '../layout/dtypes.js';
+import { isInteger, ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import type { Geometry } from '../layout/sections.js';
 import { checkView, type View } from '../moves/view.js';
@@ -14,7 +14,7 @@ export function checkMatrices(call: string, operands: Record<string, unknown>): 
   for (const [name, view] of Object.entries(operands)) {
     checkView(call, `operand ${name}`, view);
     const [firstName, { dtype, storage }] = (first ??= [name, view]);
-    if (view.dtype.startsWith('int'))
+    if (isInteger(view.dtype))
       throw new DtypeError(
         `${call}: ${name} holds ${view.dtype}, and only floating types will do. Convert it with astype('float64').`,
       );

@@ -5,12 +5,9 @@ import { checkArguments } from '../../src/support/arguments.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { sameList } from '../../src/support/lists.js';
-import type { MayHold } from '../array-types.js';
 import { GlobalArray } from '../global-array.js';
 import { isComplex, scalarData, type Dtype, type Scalar } from '../layout/dtypes.js';
-import type { Layout } from '../layout/layout.js';
 import { ownersOf } from '../layout/sections.js';
-import { blockLayout, layoutOf } from '../layout/templates.js';
 import { prepareLoop } from '../loops/forall/loop.js';
 import { layoutLike } from '../moves/copies.js';
 import { move } from '../moves/move.js';
@@ -18,7 +15,9 @@ import { afterAgreeing, reading } from '../moves/queue.js';
 import { allocateAmong, Storage } from '../moves/storage.js';
 import { checkOneDevice, operandOf, textOf, viewOf, type View } from '../moves/view.js';
 import type { Section } from '../section.js';
+import { againWithArrays, Expression, type Readable, type ReadableAs } from '../tensor.js';
 import { checkMatrices } from './operands.js';
+import { productLayout } from './product-node.js';
 import { addProduct } from './summa.js';
 
 export interface GemmOptions<D extends Dtype = Dtype> {
@@ -35,24 +34,13 @@ function productShape(call: string, a: View, b: View): number[] {
   );
 }
 
-/** A matrix goes on the most even grid, unless it is too thin for that. */
-function resultLayout(a: View, shape: number[]): Layout {
-  const { dtype, storage } = a;
-  const { team } = storage;
-  if (shape.length === 2 && Math.min(...shape) >= 16 * Math.sqrt(team.size))
-    return layoutOf(team, dtype, shape, ['block', 'block']);
-  return blockLayout(team, dtype, shape, shape[1] > shape[0] ? 1 : 0);
-}
-
 /** a·b as a new array. A vector is a row on the left and a column on the right, as in NumPy. Collective. */
-export async function matmul<D extends Dtype>(
-  a: Section<D>,
-  b: Section & MayHold<NoInfer<D>>,
-): Promise<GlobalArray<D>> {
+export async function matmul<D extends Dtype>(a: Readable<D>, b: ReadableAs<D>): Promise<GlobalArray<D>> {
   checkArguments('matmul', arguments, 2);
+  if (a instanceof Expression || b instanceof Expression) return againWithArrays('matmul', matmul<D>, arguments);
   checkMatrices('matmul', { a, b });
   checkOneDevice('matmul', [a, b]);
-  const c = new GlobalArray<D>(a.storage.beside(resultLayout(a, productShape('matmul', a, b))));
+  const c = new GlobalArray<D>(a.storage.beside(productLayout(a.storage.team, a.dtype, productShape('matmul', a, b))));
   await afterAgreeing(c.team, `matmul(${textOf(a)}, ${textOf(b)})`, [c, reading(a), reading(b)], (call) => {
     expectUse(c.storage.memory, c.layout.ownBytes);
     return addProduct(call, operandOf(c), operandOf(a), operandOf(b), [1, 0]);
@@ -76,11 +64,12 @@ async function updateProduct(call: Call, c: View, a: View, b: View, alpha: numbe
 /** c = alpha·a·b + beta·c. Any of the three may be a section, such as `a.permute()`, and they may overlap. Collective. */
 export async function gemm<D extends Dtype>(
   c: Section<D>,
-  a: Section & MayHold<NoInfer<D>>,
-  b: Section & MayHold<NoInfer<D>>,
+  a: ReadableAs<D>,
+  b: ReadableAs<D>,
   options: GemmOptions<NoInfer<D>> = {},
 ): Promise<void> {
   checkArguments('gemm', arguments, 3, { known: ['alpha', 'beta'] });
+  if (a instanceof Expression || b instanceof Expression) return againWithArrays('gemm', gemm, arguments, 1);
   checkMatrices('gemm', { c, a, b });
   checkOneDevice('gemm', [c, a, b]);
   const shape = productShape('gemm', a, b);

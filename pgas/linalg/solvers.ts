@@ -5,7 +5,6 @@ import { checkArguments } from '../../src/support/arguments.js';
 import { FreedError, ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { clamp } from '../../src/support/integers.js';
-import type { MayHold } from '../array-types.js';
 import { GlobalArray } from '../global-array.js';
 import { cyclic } from '../layout/distribution.js';
 import type { Dtype } from '../layout/dtypes.js';
@@ -17,6 +16,7 @@ import { afterAgreeing, reading } from '../moves/queue.js';
 import { Storage } from '../moves/storage.js';
 import { checkOneDevice, derivedFrom, isWhole, operandOf, textOf, viewOf, type View } from '../moves/view.js';
 import type { Section } from '../section.js';
+import { againWithArrays, Expression, type Readable, type ReadableAs } from '../tensor.js';
 import { CyclicMatrix } from './cyclic-matrix.js';
 import { factorise } from './elimination.js';
 import { checkMatrices } from './operands.js';
@@ -85,8 +85,10 @@ export class LuFactors<D extends Dtype = Dtype> {
   }
 
   /** A new x with a·x = b, for a vector or a matrix b. It is distributed like b. Collective. */
-  async solve(b: Section & MayHold<D>): Promise<GlobalArray<D>> {
+  async solve(b: ReadableAs<D>): Promise<GlobalArray<D>> {
     checkArguments('solve', arguments, 1);
+    if (b instanceof Expression)
+      return againWithArrays('solve', (given: Section) => this.solve(given as ReadableAs<D>), arguments);
     if (this.freed) throw new FreedError('solve: the factors were freed. Make new ones with lu.');
     checkSystem('solve', this.factors, b);
     const { team } = b.storage;
@@ -122,8 +124,9 @@ function checkSystem(call: string, a: View, b?: View): void {
 }
 
 /** LU with partial pivoting. A singular matrix is a `SingularError`. Collective. */
-export async function lu<D extends Dtype>(a: Section<D>, options: LuOptions = {}): Promise<LuFactors<D>> {
+export async function lu<D extends Dtype>(a: Readable<D>, options: LuOptions = {}): Promise<LuFactors<D>> {
   checkArguments('lu', arguments, 1, { known: ['destroyInput'] });
+  if (a instanceof Expression) return againWithArrays('lu', (given: Section<D>) => lu(given), arguments);
   checkSystem('lu', a);
   const factors = new LuFactors<D>('lu', a, !!options.destroyInput);
   await factors.factored.catch((error: unknown) => {
@@ -134,8 +137,9 @@ export async function lu<D extends Dtype>(a: Section<D>, options: LuOptions = {}
 }
 
 /** A new x with a·x = b, for a vector or a matrix b. Both stay as they are. Collective. */
-export async function solve<D extends Dtype>(a: Section<D>, b: Section & MayHold<NoInfer<D>>): Promise<GlobalArray<D>> {
+export async function solve<D extends Dtype>(a: Readable<D>, b: ReadableAs<D>): Promise<GlobalArray<D>> {
   checkArguments('solve', arguments, 2);
+  if (a instanceof Expression || b instanceof Expression) return againWithArrays('solve', solve<D>, arguments);
   checkSystem('solve', a, b);
   checkOneDevice('solve', [a, b]);
   const factors = new LuFactors<D>('solve', a, false);

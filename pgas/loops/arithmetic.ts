@@ -86,7 +86,7 @@ export function apply(statement: Elementwise, array: View, inputs: View[], facto
   const { storage, dtype } = array;
   checkOperands(statement, array, inputs);
   const given = statement === 'scale' || statement === 'axpy' ? scalarData(statement, dtype, factor) : undefined;
-  const numbers = given instanceof BigInt64Array ? wordsOfBigint(given[0]) : given;
+  const numbers = typeof given?.[0] === 'bigint' ? wordsOfBigint(given[0]) : (given as Float64Array | undefined);
   // A real factor scales both parts alike, which is quicker and keeps an infinity from becoming NaN.
   const asReals = statement !== 'multiply' && statement !== 'conjugate' && !given?.[1];
   return onArrays(storage.team, `${statement}(${textOf(array)})`, [array, ...inputs.map(reading)], async (call) => {

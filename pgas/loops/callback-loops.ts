@@ -1,7 +1,8 @@
 // Loops that call a user's function on a row of elements. V8 inlines a function only where one call site always calls it,
 // so each function gets a copy of the loop. The copy holds nothing of the function's text.
 import { Cache } from '../../src/support/cache.js';
-import { type Data, type Dtype, isComplex } from '../layout/dtypes.js';
+import { isBig } from '../../src/support/items.js';
+import { isComplex, ITEMS, type Data, type Dtype } from '../layout/dtypes.js';
 
 export type Callback = (...values: number[]) => unknown;
 
@@ -24,7 +25,7 @@ function sourceOf(call: 'fill' | 'map', dtype: Dtype, dimensions: number): strin
   const store = isComplex(dtype)
     ? `if (value?.length === 2 && typeof value[0] === 'number' && typeof value[1] === 'number') { data[2 * at] = value[0]; data[2 * at + 1] = value[1]; }
        else if (typeof value === 'number') { data[2 * at] = value; data[2 * at + 1] = 0; }`
-    : `if (typeof value === '${dtype === 'int64' ? 'bigint' : 'number'}') data[at] = value;`;
+    : `if (typeof value === '${dtype === 'bool' ? 'boolean' : isBig(ITEMS[dtype].element) ? 'bigint' : 'number'}') data[at] = value;`;
   // The number keeps V8 from sharing one compiled copy.
   return `'use strict'; /* ${++copies} */ return (f, data, write, at, count, index) => {
     ${indices.map((name, axis) => `let ${name} = index[${axis}];`).join(' ')}

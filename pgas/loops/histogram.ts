@@ -4,10 +4,9 @@ import { checkInteger } from '../../src/support/checks.js';
 import { ArgumentError, DtypeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { product } from '../../src/support/lists.js';
-import { isComplex } from '../layout/dtypes.js';
+import { checkOrdered, isComplex } from '../layout/dtypes.js';
 import { afterAgreeing, reading } from '../moves/queue.js';
 import { checkAssignable, checkOneDevice, checkView, textOf, type View } from '../moves/view.js';
-import { checkOrdered } from './along-axes.js';
 import { prepareLoop } from './forall/loop.js';
 
 export interface Histogram {

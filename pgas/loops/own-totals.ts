@@ -6,10 +6,10 @@ import { deviceOf } from '../../src/device/devices.js';
 import { FAULT_WIDTH, mergeRows } from '../../src/device/loop-results.js';
 import { statementsOf, type StatementSpec, type Strided } from '../../src/device/statement.js';
 import type { TileTable } from '../../src/device/tiles.js';
-import { itemBytesOf, type Item } from '../../src/support/items.js';
+import { isBig, itemBytesOf, type Item } from '../../src/support/items.js';
 import { combinations, product, sum, times } from '../../src/support/lists.js';
 import { packedStrides, unflatten } from '../../src/support/strides.js';
-import { dataOf, type Complex, type Data, type Dtype, type Value } from '../layout/dtypes.js';
+import { dataOf, valueAt, type Complex, type Data, type Dtype, type Value } from '../layout/dtypes.js';
 import type { Operand } from '../moves/view.js';
 import { runsOf } from './arithmetic.js';
 
@@ -40,7 +40,7 @@ export function floatingTotal(arrays: Operand[], asReals = false): Complex {
 function termsOf(name: 'sum' | 'dot', item: Item): { term: Formula; shift: number }[] {
   const bits = name === 'sum' ? 32 : 16;
   const limbsOf = (array: string): ReturnType<typeof termsOf> =>
-    times((8 * itemBytesOf(item)) / bits, (limb) => {
+    times(Math.ceil((8 * itemBytesOf(item)) / bits), (limb) => {
       const shift = limb * bits;
       const shifted = shift ? infix(array, '>>', shift) : array;
       return { term: shift + bits < 8 * itemBytesOf(item) ? infix(shifted, '&', 2 ** bits - 1) : shifted, shift };
@@ -143,9 +143,9 @@ export function ownExtreme(name: 'min' | 'max', array: Operand, locates: boolean
   const { results, rows, units, tiles } = extremes(name, item).run(deviceOf(memory), shape, sides);
   if (units === 0) return undefined;
   const best = mergeRows(results, rows, units)[FAULT_WIDTH];
-  const isRounded = item.element === 'i64' && !Number.isSafeInteger(best);
-  const value = item.element === 'i64' ? BigInt(best) : best;
-  if (!locates && !isRounded) return { value, index: [] };
+  const isRounded = isBig(item.element) && !Number.isSafeInteger(best);
+  const value = isBig(item.element) ? BigInt(best) : best;
+  if (!locates && !isRounded) return { value: item.element === 'b8' ? best === 1 : value, index: [] };
   let found: { value: Value; place: number } | undefined;
   for (let unit = 0; unit < units && (!found || isRounded); unit++) {
     if (beats(name, best, rows[unit * results.width + FAULT_WIDTH])) continue;
@@ -153,7 +153,8 @@ export function ownExtreme(name: 'min' | 'max', array: Operand, locates: boolean
     let at = (values as Float64Array).indexOf(value as number);
     if (at < 0 || isRounded)
       for (let i = (at = 0); i < values.length; i++) if (beats(name, values[i], values[at])) at = i;
-    if (!found || beats(name, values[at], found.value)) found = { value: values[at], place: first + at };
+    if (!found || beats(name, values[at], found.value))
+      found = { value: valueAt(layout.dtype, values, at), place: first + at };
   }
   return (
     found && {

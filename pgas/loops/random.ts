@@ -7,7 +7,7 @@ import { checkChoice, checkInteger } from '../../src/support/checks.js';
 import { DtypeError } from '../../src/support/errors.js';
 import { packedStrides } from '../../src/support/strides.js';
 import { threefry } from '../../src/support/threefry.js';
-import { ITEMS } from '../layout/dtypes.js';
+import { isInteger, ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { layoutLike } from '../moves/copies.js';
 import { move } from '../moves/move.js';
@@ -23,7 +23,7 @@ export interface RandomOptions {
   distribution?: 'uniform' | 'normal';
 }
 
-function fillRandom(layout: Layout, memory: Memory, seed: number, normal: boolean): void {
+export function fillRandom(layout: Layout, memory: Memory, seed: number, normal: boolean): void {
   const { element, parts } = ITEMS[layout.dtype];
   const data = dataIn(layout, memory) as Float64Array;
   const strides = packedStrides(layout.shape);
@@ -49,7 +49,7 @@ function fillRandom(layout: Layout, memory: Memory, seed: number, normal: boolea
 
 export function random(view: View, { seed, distribution = 'uniform' }: RandomOptions): Promise<void> {
   const { storage, dtype } = view;
-  if (dtype.startsWith('int'))
+  if (isInteger(dtype))
     throw new DtypeError(
       `random: ${dtype} holds no fractions. Fill a float64 array, and then forall('k = floor(n * x)', …).`,
     );

@@ -2,11 +2,11 @@
 import type { Call } from '../../src/comm/call.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
+import { isBig, isFloating } from '../../src/support/items.js';
 import { product } from '../../src/support/lists.js';
-import { ITEMS, type Complex, type Value } from '../layout/dtypes.js';
+import { checkOrdered, ITEMS, type Complex, type Value } from '../layout/dtypes.js';
 import { onArrays, reading } from '../moves/queue.js';
 import { operandOf, textOf, type Operand, type View } from '../moves/view.js';
-import { checkOrdered } from './along-axes.js';
 import { checkOperands, isAligned, whileAligned } from './arithmetic.js';
 import { beats, floatingTotal, integerTotal, ownExtreme, ownNorm, type Located } from './own-totals.js';
 
@@ -34,9 +34,9 @@ export function total(name: 'sum' | 'dot', array: View, others: View[]): Promise
         if (aligned) return reduceParts(call, wrote, () => own(others.map(operandOf)), merge);
         return whileAligned(call, array, others, own).then((part) => call.allreduce(part, merge));
       };
-      if (element.startsWith('i')) {
+      if (!isFloating(element)) {
         const exact = await reduce(integerTotal, 0n, (a, b) => a + b);
-        return element === 'i64' ? exact : Number(exact);
+        return isBig(element) ? exact : Number(exact);
       }
       const pair = await reduce<Complex>(floatingTotal, [0, 0], (a, b) => [a[0] + b[0], a[1] + b[1]]);
       return parts === 2 ? pair : pair[0];

@@ -3,10 +3,10 @@
 import { updateAt } from '../../src/device/access.js';
 import { dealListed } from '../../src/device/index-lists.js';
 import { valuesOf, type Update } from '../../src/device/updates.js';
-import type { Memory } from '../../src/memory/memory.js';
 import { remembered } from '../../src/support/cache.js';
 import { turnIfDue } from '../../src/support/event-loop.js';
 import { LOCATED_AT_ONCE, type Share } from '../../src/support/index-lists.js';
+import { wordsAnItem, wordsOf, type Words } from '../../src/support/items.js';
 import { product, times } from '../../src/support/lists.js';
 import { unflatten } from '../../src/support/strides.js';
 import { ITEMS } from '../layout/dtypes.js';
@@ -22,19 +22,15 @@ const NO_WORDS = new Int32Array(0);
 /** A batch of the widest values. */
 const sortedValues = new Int32Array(4 * LOCATED_AT_ONCE);
 
-/** Elements of any type, as 32-bit words. */
-export const wordsOf = ({ buffer, byteOffset, byteLength }: Memory): Int32Array =>
-  new Int32Array(buffer, byteOffset, byteLength / 4);
-
 /** Copies the elements at these positions to the start of `result`, and returns that part of it. */
-export function picked(words: Int32Array, positions: Int32Array, width: number, result: Int32Array): Int32Array {
+export function picked(words: Words, positions: Int32Array, width: number, result: Words): Words {
   const count = positions.length;
   for (let i = 0; i < count; i++)
     for (let word = 0; word < width; word++) result[i * width + word] = words[positions[i] * width + word];
   return result.subarray(0, count * width);
 }
 
-export function putBack(words: Int32Array, fetched: Int32Array, width: number, positions?: Int32Array): void {
+export function putBack(words: Words, fetched: Words, width: number, positions?: Int32Array): void {
   if (!positions) return words.set(fetched);
   for (let i = 0, at = 0; i < positions.length; i++)
     for (let word = 0, to = positions[i] * width; word < width; word++) words[to + word] = fetched[at++];
@@ -45,26 +41,35 @@ function applyShares(
   storage: Storage,
   shares: Share[],
   update: Update,
-  values: Int32Array,
-  old: Int32Array | undefined,
+  values: Words,
+  old: Words | undefined,
   pending: Promise<void>[],
 ): void {
   const { layout, team } = storage;
   const item = ITEMS[layout.dtype];
-  const width = layout.itemBytes / 4;
+  const width = wordsAnItem(layout.itemBytes);
   if (update !== 'keep') storage.usage.writes++;
   // A read goes to this rank's replica, and a write to all of them.
   const shifts = update === 'keep' ? [layout.replicaShift(team.rank)] : layout.replicaShifts;
   for (const { owner, offsets, positions, words: sorted } of shares) {
-    const words = sorted ?? (positions ? picked(values, positions, width * valuesOf(update), sortedValues) : values);
+    const words =
+      sorted ??
+      (positions
+        ? picked(
+            values,
+            positions,
+            width * valuesOf(update),
+            width * 4 === layout.itemBytes ? sortedValues : wordsOf(sortedValues, layout.itemBytes),
+          )
+        : values);
     for (const shift of shifts) {
       const rank = owner + shift;
       const part = partInReach(storage, rank, update);
       if (part) {
-        const fetched = old && positions ? new Int32Array(offsets.length * width) : old;
+        const fetched = old && positions ? old.slice(0, offsets.length * width) : old;
         updateAt(part, item, update, offsets, words, fetched, !storage.exposed);
         if (old && fetched && positions) putBack(old, fetched, width, positions);
-        if (rank !== team.rank) team.runtime.count(8 * offsets.length + 4 * words.length);
+        if (rank !== team.rank) team.runtime.count(8 * offsets.length + words.byteLength);
       } else if (old) {
         const fetching = team.job.remote.fetch(targetOn(storage, rank), item, update, offsets, words);
         const places = positions?.slice();
@@ -88,12 +93,12 @@ export function accessListed(
   list: ArrayLike<number>,
   count: number,
   update: Update,
-  values: Int32Array = NO_WORDS,
-  old?: Int32Array,
+  values: Words = NO_WORDS,
+  old?: Words,
 ): Promise<void> {
   const { layout, team } = storage;
   const pending: Promise<void>[] = [];
-  const width = layout.itemBytes / 4;
+  const width = wordsAnItem(layout.itemBytes);
   const blocks = blocksOf(layout, place);
   const valueWidth = width * valuesOf(update);
   for (let first = 0; first < count; first += LOCATED_AT_ONCE) {
@@ -129,8 +134,8 @@ const lastSection = remembered((_: Layout): { place?: Place; shares: Share[] } =
 export function accessAll(
   { storage, place }: View,
   update: Update,
-  values: Int32Array = NO_WORDS,
-  old?: Int32Array,
+  values: Words = NO_WORDS,
+  old?: Words,
 ): Promise<void> {
   const last = lastSection(storage.layout);
   if (last.place !== place) Object.assign(last, { shares: sharesOfAll(storage.layout, place), place });

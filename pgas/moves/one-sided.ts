@@ -3,7 +3,7 @@ import { copyBoxes, copyBytes, updateBox } from '../../src/device/access.js';
 import { firstOutside } from '../../src/device/index-lists.js';
 import { suits, type Update } from '../../src/device/updates.js';
 import { allocate } from '../../src/memory/allocator.js';
-import { isOnHost, overlap, type Memory } from '../../src/memory/memory.js';
+import { bytesOf, isOnHost, overlap, type Memory } from '../../src/memory/memory.js';
 import { checkFree } from '../../src/memory/pressure.js';
 import { askForHugePages } from '../../src/memory/segment.js';
 import { checkArguments } from '../../src/support/arguments.js';
@@ -12,11 +12,12 @@ import { checkChoice } from '../../src/support/checks.js';
 import { ArgumentError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { turnIfDue } from '../../src/support/event-loop.js';
 import { formatShape, show } from '../../src/support/format.js';
+import { wordsOf, type Words } from '../../src/support/items.js';
 import { product } from '../../src/support/lists.js';
 import { checkData, dataOf, ITEMS, type Data, type Dtype } from '../layout/dtypes.js';
 import { packedOn } from '../layout/place.js';
 import { planReceives, planSends } from '../layout/planner.js';
-import { accessAll, accessListed, wordsOf } from './listed.js';
+import { accessAll, accessListed } from './listed.js';
 import { afterEarlier, mustWait } from './queue.js';
 import { noteUpdate, partInReach, targetOn } from './reach.js';
 import { MAX_NUMBERS } from './storage.js';
@@ -29,6 +30,8 @@ export type IndexList = ArrayLike<number> | ArrayLike<bigint> | readonly (readon
 
 /** Up to this many, listing the elements costs less than planning boxes. */
 const FEW_ELEMENTS = 32;
+
+const wordsIn = (data: Data): Words => wordsOf(data, data.BYTES_PER_ELEMENT);
 
 function checkReachable(call: string, { storage }: View): void {
   storage.check(call);
@@ -64,7 +67,7 @@ export async function getSection(view: View): Promise<Data> {
   const data = dataOf(dtype, size);
   askForHugePages(data);
   const read = (): Promise<void> =>
-    size <= FEW_ELEMENTS ? accessAll(view, 'keep', undefined, wordsOf(data)) : getBoxes(view, data);
+    size <= FEW_ELEMENTS ? accessAll(view, 'keep', undefined, wordsIn(data)) : getBoxes(view, data);
   await inOrder(view, 'keep', read);
   return data;
 }
@@ -134,7 +137,7 @@ export function putSection(call: string, view: View, data: Data, update: Update,
     if (call === 'accumulate') checkUpdate(call, dtype, checkChoice('accumulate: the operator', update, ACCUMULATIONS));
     const values = needsCopy(view, update, data) ? data.slice() : data;
     return inOrder(view, update, () =>
-      size <= FEW_ELEMENTS ? accessAll(view, update, wordsOf(values)) : putBoxes(view, values, update),
+      size <= FEW_ELEMENTS ? accessAll(view, update, wordsIn(values)) : putBoxes(view, values, update),
     );
   } catch (error) {
     return Promise.reject(error as Error);
@@ -176,7 +179,7 @@ export async function gatherAt(view: View, indices: IndexList): Promise<Data> {
   const data = dataOf(view.dtype, count);
   askForHugePages(data);
   const kept = mustWait(view.storage, 'keep') ? numbersOf(list) : list;
-  await inOrder(view, 'keep', () => accessListed(view, kept, count, 'keep', undefined, wordsOf(data)));
+  await inOrder(view, 'keep', () => accessListed(view, kept, count, 'keep', undefined, wordsIn(data)));
   return data;
 }
 
@@ -188,7 +191,7 @@ export function scatterAt(view: View, indices: IndexList, data: Data, update: Up
   const values = needsCopy(view, update, data) ? data.slice() : data;
   const mayChange = ArrayBuffer.isView(list) ? needsCopy(view, update, list) : mustWait(view.storage, update);
   const kept = mayChange ? numbersOf(list) : list;
-  return inOrder(view, update, () => accessListed(view, kept, count, update, wordsOf(values)));
+  return inOrder(view, update, () => accessListed(view, kept, count, update, wordsIn(values)));
 }
 
 export async function fetchOne(call: string, view: View, update: Update, values: Data[]): Promise<Data> {
@@ -203,7 +206,7 @@ export async function fetchOne(call: string, view: View, update: Update, values:
       `${call}: the array is replicated, so no one rank decides. Use a distributed array or a coarray.`,
     );
   const old = dataOf(view.dtype, 1);
-  const words = Int32Array.from(values.flatMap((value) => [...wordsOf(value)]));
-  await inOrder(view, update, () => accessAll(view, update, words, wordsOf(old)));
+  const words = wordsOf(new Uint8Array(Buffer.concat(values.map((value) => bytesOf(value)))), old.BYTES_PER_ELEMENT);
+  await inOrder(view, update, () => accessAll(view, update, words, wordsIn(old)));
   return old;
 }

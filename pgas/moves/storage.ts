@@ -119,6 +119,8 @@ export class Storage {
   writesMet = 0;
   /** Set on the spectrum of a real transform: the axis that has no negative wavenumbers. */
   halfAxis?: number;
+  /** How many expressions have been built on it. */
+  expressions = 0;
   /** How many collectives on the array this rank has finished. */
   version = 0;
   /** Where other ranks of this host keep their parts. Null while that is being asked, and where it is out of reach. */
@@ -195,6 +197,15 @@ export class Storage {
     if (isOnHost(memory)) checkGiven(layout, memory);
     usageOf(memory).borrowers++;
     return new Storage(team, layout, memory);
+  }
+
+  /** Memory that one collective keeps to itself, as an array. */
+  static temporary(team: Communicator, layout: Layout, memory: Memory): Storage {
+    return new Storage(team, layout, memory);
+  }
+
+  get isFreed(): boolean {
+    return this.gone !== undefined;
   }
 
   /** Throws if the array may not be used any more. */

@@ -77,7 +77,7 @@ export function checkAssignable(
 }
 
 /** Only moves cross devices. */
-export function checkOneDevice(call: string, views: readonly View[]): void {
+export function checkOneDevice(call: string, views: readonly { storage: Pick<Storage, 'device'> }[]): void {
   if (views.every(({ storage }) => storage.device === views[0].storage.device)) return;
   throw new DeviceError(
     `${call}: some operands are on the GPU and others on the processor. Bring them onto one device with gmove.`,

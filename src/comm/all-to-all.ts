@@ -3,6 +3,7 @@ import { allocate } from '../memory/allocator.js';
 import { expectUse } from '../memory/arena.js';
 import type { Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
+import { wordBytesIn } from '../support/items.js';
 import { sum, times } from '../support/lists.js';
 import type { PeerBoxes } from '../transport/transport.js';
 import type { Call } from './call.js';
@@ -47,15 +48,16 @@ export async function allToAll(call: Call, src: Memory, counts: Counts, itemByte
   // A sender must know where its items go.
   const targets = (await exchangeCounts(call, startsOf(counts.received))).received;
   const sources = startsOf(counts.sent);
+  const word = wordBytesIn(itemBytes);
   const between = (other: number, count: number, from: number, to: number): PeerBoxes[] => {
-    const dims = [{ count: (count * itemBytes) / 4, src: 4, dst: 4 }];
+    const dims = [{ count: (count * itemBytes) / word, src: word, dst: word }];
     return count ? [{ peer: members[other], boxes: [{ src: from * itemBytes, dst: to * itemBytes, dims }] }] : [];
   };
   const others = times(size - 1, (i) => (rank + i + 1) % size);
   const arrivals = startsOf(counts.received);
   const sendTo = (other: number): PeerBoxes[] => between(other, counts.sent[other], sources[other], targets[other]);
   const exchange = {
-    item: { element: 'i32', parts: 1 } as const,
+    item: { element: word === 4 ? 'i32' : word === 2 ? 'u16' : 'u8', parts: 1 } as const,
     local: sendTo(rank).flatMap(({ boxes }) => boxes),
     sends: others.flatMap(sendTo),
     receives: others.flatMap((other) => between(other, counts.received[other], 0, arrivals[other])),

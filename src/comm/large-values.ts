@@ -85,7 +85,7 @@ function folder(
   bytes: number,
 ): (lowerAt: number, higherAt: number) => void {
   const element = (Object.keys(VIEWS) as Element[]).find((key) => value instanceof VIEWS[key]);
-  if (element && (name === 'sum' || name === 'product')) {
+  if (element && ELEMENT_BYTES[element] >= 4 && !element.startsWith('u') && (name === 'sum' || name === 'product')) {
     const kernel = name === 'sum' ? 'add' : 'multiply';
     // A product of 32-bit integers would wrap here, and round first in JavaScript.
     if (kernel === 'add' || element !== 'i32')

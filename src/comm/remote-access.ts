@@ -1,8 +1,8 @@
 // This rank's one-sided calls. Calls on single elements are gathered into one message a target.
-import { valuesOf, type Update } from '../device/updates.js';
+import type { Update } from '../device/updates.js';
 import { itemsIn } from '../support/box.js';
 import { deferred, type Deferred } from '../support/deferred.js';
-import { itemBytesOf, type Item } from '../support/items.js';
+import { itemBytesOf, WORDS, wordsOf, type Item, type Words } from '../support/items.js';
 import type { Target } from '../transport/transport.js';
 import type { BoxAccess } from '../transport/websocket/commands.js';
 import type { Endpoint } from '../transport/websocket/endpoint.js';
@@ -15,8 +15,9 @@ interface Batch {
   update: Update;
   fetch: boolean;
   offsets: number[];
-  /** The values as 32-bit words, whatever their type. */
+  /** The values as words of this size, whatever their type. */
   words: number[];
+  wordBytes: 1 | 2 | 4;
   done: Deferred<Uint8Array | undefined>;
   /** One promise serves every call of the batch that fetches nothing. */
   applied?: Promise<void>;
@@ -55,22 +56,16 @@ export class RemoteAccess {
     const batch = this.batches.get(peer);
     if (!batch) return;
     this.batches.delete(peer);
-    const { target, update, fetch, offsets, words, done } = batch;
-    const bytes = new Uint8Array(8 * offsets.length + 4 * words.length);
+    const { target, update, fetch, offsets, words, wordBytes, done } = batch;
+    const bytes = new Uint8Array(8 * offsets.length + wordBytes * words.length);
     new Float64Array(bytes.buffer, 0, offsets.length).set(offsets);
-    new Int32Array(bytes.buffer, 8 * offsets.length).set(words);
+    new WORDS[wordBytes](bytes.buffer, 8 * offsets.length).set(words);
     const updates = { target, update, count: offsets.length, fetch, bytes };
     const answer = this.track('a one-sided call', peer, bytes.length, (endpoint) => endpoint.updateElements(updates));
     answer.then(done.resolve, done.reject);
   }
 
-  private add(
-    target: Target,
-    update: Update,
-    fetch: boolean,
-    offsets: ArrayLike<number>,
-    words: ArrayLike<number>,
-  ): Batch {
+  private add(target: Target, update: Update, fetch: boolean, offsets: ArrayLike<number>, words: Words): Batch {
     const { peer } = target;
     let batch = this.batches.get(peer);
     const fits =
@@ -81,7 +76,18 @@ export class RemoteAccess {
       batch.fetch === fetch;
     if (!batch || !fits || batch.offsets.length + offsets.length > BATCH_ELEMENTS) {
       this.flush(peer);
-      this.batches.set(peer, (batch = { target, update, fetch, offsets: [], words: [], done: deferred() }));
+      this.batches.set(
+        peer,
+        (batch = {
+          target,
+          update,
+          fetch,
+          offsets: [],
+          words: [],
+          wordBytes: words.BYTES_PER_ELEMENT as 1 | 2 | 4,
+          done: deferred(),
+        }),
+      );
       queueMicrotask(() => this.flush(peer));
     }
     for (let i = 0; i < offsets.length; i++) batch.offsets.push(offsets[i]);
@@ -90,23 +96,17 @@ export class RemoteAccess {
   }
 
   /** Updates at most BATCH_ELEMENTS elements, at byte offsets. */
-  update(target: Target, update: Update, offsets: ArrayLike<number>, words: ArrayLike<number>): Promise<void> {
+  update(target: Target, update: Update, offsets: ArrayLike<number>, words: Words): Promise<void> {
     const batch = this.add(target, update, false, offsets, words);
     return (batch.applied ??= batch.done.promise.then(() => {}));
   }
 
   /** The same, and resolves with the words that the elements held before. */
-  async fetch(
-    target: Target,
-    item: Item,
-    update: Update,
-    offsets: ArrayLike<number>,
-    words: ArrayLike<number>,
-  ): Promise<Int32Array> {
-    const batch = this.add(target, update, true, offsets, valuesOf(update) ? words : []);
-    const [first, itemWords] = [batch.offsets.length - offsets.length, itemBytesOf(item) / 4];
+  async fetch(target: Target, item: Item, update: Update, offsets: ArrayLike<number>, words: Words): Promise<Words> {
+    const batch = this.add(target, update, true, offsets, words);
+    const [first, itemBytes] = [batch.offsets.length - offsets.length, itemBytesOf(item)];
     const old = (await batch.done.promise) as Uint8Array;
-    return new Int32Array(old.buffer, old.byteOffset + 4 * first * itemWords, offsets.length * itemWords);
+    return wordsOf(old.subarray(first * itemBytes, (first + offsets.length) * itemBytes), itemBytes);
   }
 
   /** Moves boxes between shared memory and the target's array. */

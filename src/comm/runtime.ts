@@ -62,7 +62,8 @@ export class Runtime {
     () => this.shared?.signals.poll(),
   );
   private readonly join?: () => Promise<RankAddress[]>;
-  private failure?: Error;
+  hasClosed = false;
+private failure?: Error;
   private readonly failures: FailureReport;
 
   constructor() {
@@ -264,7 +265,8 @@ export class Runtime {
     this.shared?.close();
     useAtomics(false);
     setThreadCount(1);
-    running = false;
+    this.hasClosed = true;
+running = false;
     if (this.endpoint) report({ type: 'closed' });
   }
 }

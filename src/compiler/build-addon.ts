@@ -18,6 +18,7 @@ const PORTABLE = [
   'device/cpu/kernel-calls',
   'device/cpu/atomics',
   'device/index-lists',
+  'device/sorting',
   'device/library-calls',
   'transport/websocket/socket-calls',
 ];

@@ -1,4 +1,4 @@
-import type { Element } from '../support/items.js';
+import type { Precision } from '../support/items.js';
 import { clear, gatherColumns, gatherRows, moveNumbers, scatterColumns, scatterRows } from './simd-batch-kernels.js';
 import { copyItems, copyRows, transpose } from './copy-kernels.js';
 import { close, leaf, mix, open, pass, roots, twiddle, untangle } from './fft-kernels.js';
@@ -10,7 +10,7 @@ import { realPass } from './real-kernels.js';
 /** Every kernel, by the name that programs call it. The order is the same for every target. */
 export function catalogue(vectorBytes: number, hasFma: boolean): Map<string, Kernel> {
   const kernels = new Map<string, Kernel>();
-  const define = (element: Element, writers: Record<string, (t: Target) => void>): void => {
+  const define = (element: Precision, writers: Record<string, (t: Target) => void>): void => {
     for (const [name, write] of Object.entries(writers))
       kernels.set(`${name}_${element}`, record(element, vectorBytes, hasFma, write));
   };

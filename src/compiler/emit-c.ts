@@ -1,9 +1,9 @@
 // Prints kernels as C with GCC's vector extensions, which Clang also accepts.
-import type { Element } from '../support/items.js';
+import type { Precision } from '../support/items.js';
 import type { Instruction, Kernel, Target, Value } from './ir.js';
 
 // Integer lanes are unsigned so that overflow wraps; comparisons go through the signed type.
-const SCALARS: Record<Element, string> = { f64: 'double', f32: 'float', i32: 'uint32_t', i64: 'uint64_t' };
+const SCALARS: Record<Precision, string> = { f64: 'double', f32: 'float' };
 const name = (value: Value): string => `t${value.id}`;
 
 /** Only arm64 has multiply-adds on vectors of 128 bits. */

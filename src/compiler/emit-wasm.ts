@@ -1,9 +1,9 @@
 // Prints kernels as WebAssembly text with 128-bit SIMD.
-import type { Element } from '../support/items.js';
+import type { Precision } from '../support/items.js';
 import { times } from '../support/lists.js';
 import type { Instruction, Kernel, Value } from './ir.js';
 
-const SHAPES: Record<Element, string> = { f64: 'f64x2', f32: 'f32x4', i32: 'i32x4', i64: 'i64x2' };
+const SHAPES: Record<Precision, string> = { f64: 'f64x2', f32: 'f32x4' };
 const PARAMETERS = '(param $args i32) (param $src i64) (param $dst i64) (param $index i64)';
 const get = (value: Value): string => `(local.get $t${value.id})`;
 

@@ -1,6 +1,6 @@
 // The vector IR. A kernel is a function that calls the operations below; running it records a list of instructions,
 // which each back end prints. There are two types: 64-bit integers, which are also addresses, and vectors.
-import type { Element } from '../support/items.js';
+import type { Precision } from '../support/items.js';
 import { times } from '../support/lists.js';
 
 export interface Int {
@@ -57,7 +57,7 @@ export interface Instruction {
 
 /** What a kernel may ask about the machine that it is generated for. */
 export interface Target {
-  element: Element;
+  element: Precision;
   elementBytes: number;
   vectorBytes: number;
   lanes: number;
@@ -78,7 +78,7 @@ let block: Instruction[];
 
 /** Runs `write` and returns the instructions that it issued. */
 export function record(
-  element: Element,
+  element: Precision,
   vectorBytes: number,
   hasFma: boolean,
   write: (target: Target) => void,

@@ -1,7 +1,7 @@
 // Copies and updates of any memory, on the device that holds it.
 import { allocate } from '../memory/allocator.js';
 import { isOnHost, STREAMING_BYTES, type Memory } from '../memory/memory.js';
-import { itemsIn, runOfWords, type Box } from '../support/box.js';
+import { itemsIn, runOfBytes, type Box } from '../support/box.js';
 import { itemBytesOf, type Item } from '../support/items.js';
 import type { Device } from './device.js';
 import { deviceOf } from './devices.js';
@@ -23,7 +23,8 @@ export function copyBoxes(
 }
 
 export function copyBytes(dst: Memory, dstAt: number, src: Memory, srcAt: number, bytes: number): void {
-  copyBoxes(dst, src, [runOfWords(dstAt, srcAt, bytes)], 4);
+  const [box, wordBytes] = runOfBytes(dst.byteOffset + dstAt, src.byteOffset + srcAt, bytes);
+  copyBoxes(dst, src, [{ ...box, dst: dstAt, src: srcAt }], wordBytes);
 }
 
 export function updateBox(dst: Memory, src: Memory, box: Box, item: Item, update: Update): void {

@@ -24,3 +24,4 @@ export function chooseDevice(call: string, given?: unknown): Device {
     checkChoice<DeviceName>(what, (given ?? (process.env.PANARRAY_DEVICE || 'cpu')) as DeviceName, ['cpu', 'gpu'])
   ];
 }
+export { loopsTakeAddresses } from './cpu/loops.js';

@@ -1,7 +1,7 @@
 // The library's elementwise statements. Each assigns `to` from `a`, and perhaps `b` and a `factor`.
 import { assignment, called, infix, type Formula } from '../compiler/loops/build.js';
 import type { Memory } from '../memory/memory.js';
-import type { Item } from '../support/items.js';
+import { isBig, isFloating, type Item } from '../support/items.js';
 import type { LoopDevice } from './device.js';
 import { runAt, statementsOf } from './statement.js';
 
@@ -9,7 +9,8 @@ export type Elementwise = 'copy' | 'scale' | 'add' | 'multiply' | 'axpy' | 'conj
 
 /** Its arrays are `to`, `a` and, for those of two inputs, `b`. The inputs have the type of `to` unless they are given. */
 export const elementwise = statementsOf((name: Elementwise, to, a = to, b = a) => {
-  const times = (x: Formula, y: Formula): Formula => (to.element === 'i32' ? called('imul', x, y) : infix(x, '*', y));
+  const times = (x: Formula, y: Formula): Formula =>
+    isFloating(to.element) || isBig(to.element) ? infix(x, '*', y) : called('imul', x, y);
   const formulas: Record<Elementwise, Formula> = {
     copy: 'a',
     scale: times('factor', 'a'),

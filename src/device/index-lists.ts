@@ -1,7 +1,8 @@
 // Checks lists of indices, and sorts them to the ranks of a vector, in kernels where there are any for the list.
 import { addressOf } from '../memory/memory.js';
 import { addon } from '../support/addon.js';
-import { type Blocks, LOCATED_AT_ONCE, type Share } from '../support/index-lists.js';
+import { LOCATED_AT_ONCE, type Blocks, type Share } from '../support/index-lists.js';
+import type { Words } from '../support/items.js';
 
 /** A shorter list does not repay finding its address. */
 const FEW_ENTRIES = 128;
@@ -33,10 +34,10 @@ export function dealListed(
   list: ArrayLike<number>,
   first: number,
   count: number,
-  values: Int32Array,
+  values: Words,
 ): Share[] | undefined {
   const native = addon();
-  if (!native || !suitsKernels(list)) return undefined;
+  if (!native || !suitsKernels(list) || blocks.itemBytes < 4) return undefined;
   const { start, step, width, ranks, origin, itemBytes } = blocks;
   const valueWords = values.length / count;
   if (ends.length <= ranks) ends = new Int32Array(ranks + 1);

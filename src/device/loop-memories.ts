@@ -1,7 +1,7 @@
 // The memories that a loop's tiles name by number: arrays, which it is lent, and buffers, which the host reads and writes.
 import type { Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
-import { runOfWords } from '../support/box.js';
+import { runOfBytes } from '../support/box.js';
 import { roundUp } from '../support/integers.js';
 import { ELEMENT_BYTES, VIEWS, type Element, type Numbers } from '../support/items.js';
 import type { LoopDevice } from './device.js';
@@ -73,7 +73,7 @@ export class LoopMemories {
   }
 
   private copyAll(dst: Memory, src: Memory, id: number): void {
-    this.device.copy(dst, src, runOfWords(0, 0, this.numbers(id).byteLength), 4);
+    this.device.copy(dst, src, ...runOfBytes(0, 0, this.numbers(id).byteLength));
   }
 
   /** For a buffer of 8-byte numbers. */

@@ -4,12 +4,21 @@ import { bodyOf } from '../compiler/loops/build.js';
 import type { KernelArgument, LoopElement, OperandType } from '../compiler/loops/element.js';
 import { lowerBody } from '../compiler/loops/lower.js';
 import { AXIS_FIELDS, tileWidth } from '../compiler/loops/nest.js';
-import { INT32, INT64, type Bounds } from '../compiler/loops/quantities.js';
+import { boundsOfElement, INT64, type Bounds } from '../compiler/loops/quantities.js';
 import type { Clause } from '../compiler/loops/syntax.js';
 import { isShared, STREAMING_BYTES, type Memory } from '../memory/memory.js';
 import { simplified, type Box } from '../support/box.js';
 import { Cache } from '../support/cache.js';
-import { ELEMENT_BYTES, itemBytesOf, type Element, type Item } from '../support/items.js';
+import {
+  ELEMENT_BYTES,
+  ELEMENTS,
+  isBig,
+  isFloating,
+  itemBytesOf,
+  signedItem,
+  type Element,
+  type Item,
+} from '../support/items.js';
 import { product, sum, times } from '../support/lists.js';
 import type { Launch, LoopDevice, LoopProgram } from './device.js';
 import { LoopMemories, NO_MEMORY } from './loop-memories.js';
@@ -50,7 +59,8 @@ export interface Outcome {
 }
 
 const [SETTINGS, ROWS, FIRST_ARRAY] = [0, 1, 2];
-const WHOLE: Partial<Record<Element, Bounds>> = { i32: { ...INT32, exact: 0 }, i64: INT64 };
+const boundsOfNumber = (element: Element): Bounds | undefined =>
+  isFloating(element) ? undefined : isBig(element) ? INT64 : { ...boundsOfElement(element), exact: 0 };
 
 function lower({ clauses, arrays, numbers = {} }: StatementSpec, rank: number): LoopElement {
   const typeOf =
@@ -58,8 +68,9 @@ function lower({ clauses, arrays, numbers = {} }: StatementSpec, rank: number): 
     ([name, item]: [string, Item]): OperandType => ({
       name,
       kind,
-      item,
-      bounds: kind === 'number' ? WHOLE[item.element] : undefined,
+      item: signedItem(item),
+      unsigned: item.element === 'u64',
+      bounds: kind === 'number' ? boundsOfNumber(item.element) : undefined,
       rank,
       alongRows: true,
       outside: [],
@@ -98,8 +109,8 @@ class Prepared {
     private readonly rank: number,
   ) {
     const element = (this.element = lower(spec, rank));
-    const elements = Object.values(spec.arrays).map((item) => item.element);
-    const lengths = Object.values(spec.numbers ?? {}).map((item) => (item.element === 'i64' ? 2 : item.parts));
+    const elements = Object.values(spec.arrays).map((item) => signedItem(item).element);
+    const lengths = Object.values(spec.numbers ?? {}).map((item) => (isBig(item.element) ? 2 : item.parts));
     this.numberBytes = elements.map((one) => ELEMENT_BYTES[one]);
     this.settings = element.settings.map(({ setting }) =>
       setting.kind === 'number' ? sum(lengths.slice(0, setting.slot - elements.length)) + setting.part : 0,
@@ -224,12 +235,12 @@ export class Statement {
 export function statementsOf<Name extends string>(
   make: (name: Name, ...items: Item[]) => StatementSpec,
 ): (name: Name, ...items: Item[]) => Statement {
-  const known = new Map<Name, Statement[]>();
-  const elements = Object.keys(ELEMENT_BYTES);
+  const known = new Map<Name, Record<number, Statement>>();
+
   return (name, ...items) => {
     let [byItems, code] = [known.get(name), 0];
-    if (!byItems) known.set(name, (byItems = []));
-    for (const { element, parts } of items) code = 2 * elements.length * code + 2 * elements.indexOf(element) + parts;
+    if (!byItems) known.set(name, (byItems = {}));
+    for (const { element, parts } of items) code = 2 * ELEMENTS.length * code + 2 * ELEMENTS.indexOf(element) + parts;
     return (byItems[code] ??= new Statement(make(name, ...items)));
   };
 }

@@ -9,6 +9,7 @@ import { threadCount } from './threads.js';
 export const UNIT_ELEMENTS = 2 ** 16;
 /** However long their inner loops are. */
 const FEWEST_ELEMENTS = 2 ** 8;
+const POSITION_FIELD = 3;
 const MAX_UNITS = 2 ** 12;
 /** Where only some axes may be divided among threads, units get smaller, to give this many. Short runs read slowly. */
 const DIVIDED = { units: 64, unitsAThread: 2, shortestRun: 2 ** 10 };
@@ -61,6 +62,8 @@ export interface Tiling {
   batched: boolean;
   /** How many plain elements one counts for. */
   weight?: number;
+  /** Set if each unit is to be so many whole rows: indices of the first axis. */
+  unitRows?: number;
   /** Whether units are as large as can be, for a device that divides them itself. */
   whole: boolean;
   /** Whether the kernel ignores the indices, so that contiguous axes can be run as one. */
@@ -103,7 +106,8 @@ function chunksOf(strides: Stride[], length: number): Stride[][] {
 }
 
 /** A unit takes whole inner axes, and as much of the next as fits. */
-function unitShape(counts: number[], { undivided, totalled, batched, whole, weight = 1 }: Tiling): number[] {
+function unitShape(counts: number[], { undivided, totalled, batched, whole, weight = 1, unitRows }: Tiling): number[] {
+  if (unitRows) return counts.with(0, unitRows);
   if (whole && !batched) return counts;
   const divisible = product(counts.filter((_, axis) => !undivided[axis]));
   const usual = Math.max(UNIT_ELEMENTS / weight, FEWEST_ELEMENTS, divisible / MAX_UNITS);
@@ -191,4 +195,20 @@ export function cutIntoTiles(tiling: Tiling): Tiles {
     firstLate: early.length,
     elements: product(counts),
   };
+}
+
+/** The runs of units that start in these rows. */
+export function unitsInRows(
+  { tiles, width, starts, units }: Tiles,
+  first: number,
+  end: number,
+): [first: number, end: number][] {
+  const runs: [number, number][] = [];
+  for (let unit = 0; unit < units; unit++) {
+    const row = tiles[starts[unit] * width + POSITION_FIELD];
+    if (row < first || row >= end) continue;
+    if (runs.at(-1)?.[1] === unit) runs[runs.length - 1][1]++;
+    else runs.push([unit, unit + 1]);
+  }
+  return runs;
 }

@@ -3,15 +3,17 @@ import { chargeBytes } from '../support/cache.js';
 import { MemoryError } from '../support/errors.js';
 import { formatBytes } from '../support/format.js';
 import { roundUp } from '../support/integers.js';
+import { freeBytes } from '../support/machine.js';
 import { openArena, type Arena } from './arena.js';
 import { addressOf, type Memory } from './memory.js';
 import { Pool, type Block } from './pool.js';
-import { COLLECT_BYTES, collectGarbage, easePressure } from './pressure.js';
+import { COLLECT_BYTES, collectGarbage, collectionHooks, easePressure } from './pressure.js';
 import {
   account,
   askForHugePages,
   canReturnPages,
   HEADER_BYTES,
+  nextStagger,
   returnPages,
   type Allocation,
   type Fate,
@@ -19,6 +21,8 @@ import {
 } from './segment.js';
 
 const POOL_BYTES = 2 ** 25;
+const MAX_EXTRA_BYTES = 2 ** 30;
+const REUSE_MILLISECONDS = 10_000;
 const LINE_BYTES = 64;
 const ZEROS = new Uint8Array(4096);
 
@@ -47,7 +51,18 @@ class Pages implements Block {
   }
 }
 
-const pool = new Pool<Pages>(() => POOL_BYTES);
+let extraBytes = 0;
+let shrinking: NodeJS.Timeout | undefined;
+const pool = new Pool<Pages>(() => POOL_BYTES + extraBytes);
+
+/** Lets the pool keep so much more for some seconds, since a program that has just needed it is likely to again. */
+export function expectReuse(bytes: number): void {
+  if (bytes <= POOL_BYTES / 2) return;
+  extraBytes = Math.max(extraBytes, Math.min(2 * bytes, MAX_EXTRA_BYTES));
+  shrinking = shrinking?.refresh() ?? setTimeout(() => ((extraBytes = 0), pool.clear()), REUSE_MILLISECONDS).unref();
+}
+
+collectionHooks.add(() => extraBytes && freeBytes() < MAX_EXTRA_BYTES && pool.clear());
 
 function forget(byteLength: number): void {
   if (canReturnPages()) easePressure(byteLength);
@@ -56,9 +71,10 @@ function forget(byteLength: number): void {
 
 function privatePages(byteLength: number): Pages {
   account(byteLength);
+  const before = HEADER_BYTES + nextStagger(byteLength);
   let buffer: SharedArrayBuffer;
   try {
-    buffer = new SharedArrayBuffer(2 * LINE_BYTES + HEADER_BYTES + byteLength);
+    buffer = new SharedArrayBuffer(2 * LINE_BYTES + before + byteLength);
   } catch (cause) {
     throw new MemoryError(
       `The system refused ${formatBytes(byteLength)} of memory. Use a smaller size or more hosts.`,
@@ -66,7 +82,7 @@ function privatePages(byteLength: number): Pages {
     );
   }
   const start = addressOf({ buffer, byteOffset: 0, byteLength });
-  const byteOffset = roundUp(start + 1, LINE_BYTES) + HEADER_BYTES - start;
+  const byteOffset = roundUp(start + 1, LINE_BYTES) + before - start;
   const memory = { buffer, byteOffset, byteLength };
   askForHugePages(memory);
   return new Pages(memory, undefined, new Int32Array(buffer, 0, 1));

@@ -9,7 +9,7 @@ import { whenCollected } from './collected.js';
 import { FreeList } from './free-list.js';
 import { addressOf, memoryAt, stretchOf, type Memory } from './memory.js';
 import { collectGarbage, collectionHooks } from './pressure.js';
-import { account, HEADER_BYTES, HUGE_PAGE_BYTES, returnPages } from './segment.js';
+import { account, HEADER_BYTES, HUGE_PAGE_BYTES, nextStagger, returnPages } from './segment.js';
 
 /** Each segment takes a few of a process's 65,530 mappings. Further ones are private. */
 const MAX_SEGMENTS = 12_000;
@@ -93,7 +93,8 @@ export class Arena {
 
   allocate(byteLength: number): { memory: Memory; holds: Int32Array } | undefined {
     const alignment = byteLength >= HUGE_PAGE_BYTES ? HUGE_PAGE_BYTES : calls().pageBytes;
-    const bytes = roundUp(HEADER_BYTES + byteLength, alignment);
+    const before = HEADER_BYTES + nextStagger(byteLength);
+    const bytes = roundUp(before + byteLength, alignment);
     const offset = this.findRoom(bytes, alignment);
     if (offset === undefined) return undefined;
     account(byteLength);
@@ -110,7 +111,7 @@ export class Arena {
     };
     slots.set(buffer, slot);
     whenCollected(buffer, retirer(slot));
-    const memory = { buffer, byteOffset: mapped.byteOffset + HEADER_BYTES, byteLength };
+    const memory = { buffer, byteOffset: mapped.byteOffset + before, byteLength };
     return { memory, holds: this.holds.subarray(slot.number, slot.number + 1) };
   }
 

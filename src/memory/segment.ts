@@ -49,3 +49,10 @@ export function account(byteLength: number): void {
   addPressure(byteLength + OVERHEAD_BYTES);
   chargeBytes(byteLength);
 }
+
+const STAGGERED = { fromBytes: 2 ** 20, places: 32, stepBytes: 25 * 64 };
+let staggered = 0;
+
+/** How far into its pages the next segment starts. Were all at one place, a loop over many would use a single set of the cache. */
+export const nextStagger = (byteLength: number): number =>
+  byteLength < STAGGERED.fromBytes ? 0 : STAGGERED.stepBytes * (staggered++ % STAGGERED.places);

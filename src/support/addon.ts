@@ -34,6 +34,7 @@ export interface Addon {
   play: (calls: number, count: number) => void;
   firstOutside: (list: number, integers: number, length: number, first: number, step: number, extent: number) => number;
   dealListed: (request: number) => void;
+  sortLines: (request: number) => void;
   loadLibrary: (path: string) => number;
   findFunction: (library: number, name: string) => number;
   unloadLibrary: (library: number) => void;

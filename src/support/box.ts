@@ -1,6 +1,8 @@
 // A box is a strided set of items with a place on two sides, a source and a destination. All data movement in
 // panarray, within a rank or between ranks, is a list of boxes.
 
+import { wordBytesIn } from './items.js';
+
 /** One loop of a box. Strides are in bytes and may be zero or negative. */
 export interface Dim {
   count: number;
@@ -147,9 +149,8 @@ export function patching(box: Box, maxItems: number): Patching {
   return { count: counts.reduce((a, b) => a * b, 1), patch };
 }
 
-/** Contiguous bytes, a multiple of four, as a box of 4-byte items. */
-export const runOfWords = (dst: number, src: number, bytes: number): Box => ({
-  src,
-  dst,
-  dims: [{ count: bytes / 4, src: 4, dst: 4 }],
-});
+/** Contiguous bytes as a box, and the size of its items. */
+export function runOfBytes(dst: number, src: number, bytes: number): [Box, number] {
+  const word = Math.min(...[dst, src, bytes].map(wordBytesIn));
+  return [{ src, dst, dims: [{ count: bytes / word, src: word, dst: word }] }, word];
+}

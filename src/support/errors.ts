@@ -22,6 +22,9 @@ export class DtypeError extends PanarrayError {}
 /** An array or a plan was used after `free()`, or a team after `close()`. */
 export class FreedError extends PanarrayError {}
 
+/** An array was written or freed after an expression that reads it was built. */
+export class StaleError extends PanarrayError {}
+
 /** More memory was asked for than is free. Nothing was allocated. */
 export class MemoryError extends PanarrayError {}
 

@@ -27,9 +27,11 @@ function compute(text: string): number {
   return joined(high, low);
 }
 
-/** Of data in whole 32-bit words. */
 export function hashWords({ buffer, byteOffset, byteLength }: ArrayBufferView): number {
-  const words = new Int32Array(buffer, byteOffset, byteLength / 4);
+  const words =
+    (byteOffset | byteLength) % 4
+      ? new Uint8Array(buffer, byteOffset, byteLength)
+      : new Int32Array(buffer, byteOffset, byteLength / 4);
   let high = 0x1b873593;
   let low = words.length;
   for (let i = 0; i < words.length; i++) {

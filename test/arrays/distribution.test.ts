@@ -67,8 +67,8 @@ test('an array shows its type and distribution, and draws its owners', async () 
     '1 | 0 0 1 1 0 0',
     '2 | 2 2 3 3 2 2',
   ]);
-  expect(await spmd((world) => inspect(world.array('float64', [4, 5])))).toBe(
-    'GlobalArray float64 4×5 (block, *) on 1 rank',
+  expect(await spmd((world) => inspect(world.array('float64', [2, 3])))).toBe(
+    'GlobalArray float64 2×3 (block, *) on 1 rank\n[[0. 0. 0.]\n [0. 0. 0.]]',
   );
 });
 

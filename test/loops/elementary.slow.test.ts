@@ -5,7 +5,7 @@ import { describeWith, folder, NUMPY, python } from '../support/processes.js';
 import { onRanks } from '../support/ranks.js';
 
 const NAMES =
-  'exp expm1 sinh cosh tanh log log2 log10 log1p cbrt sin cos tan asin acos atan asinh acosh atanh atan2 pow'.split(
+  'exp expm1 sinh cosh tanh log log2 log10 log1p cbrt sin cos tan asin acos atan asinh acosh atanh atan2 pow erf'.split(
     ' ',
   );
 
@@ -18,9 +18,17 @@ np.save('x', np.concatenate(x))
 np.save('y', r.permutation(np.concatenate(x)))`;
 
 const COMPARE = `np.seterr(all='ignore')
+def erf(x):
+    x = np.clip(x, -7, 7)
+    term = total = x
+    for n in range(1, 250):
+        term = term * 2 * x * x / (2 * n + 1)
+        total = total + term
+    return total * np.exp(-x * x) / np.sqrt(np.arctan(np.longdouble(1)))
+erf.nin = 1
 x, y = (np.load(f'{name}.npy').astype(np.longdouble) for name in 'xy')
 for name in ${JSON.stringify(NAMES)}:
-    f = np.power if name == 'pow' else getattr(np, 'arc' + name[1:] if name[0] == 'a' else name)
+    f = erf if name == 'erf' else np.power if name == 'pow' else getattr(np, 'arc' + name[1:] if name[0] == 'a' else name)
     exact, ours = f(x, y) if f.nin == 2 else f(x), np.load(f'{name}.npy')
     rounded = exact.astype(float)
     same = (ours == rounded) | (np.isnan(ours) & np.isnan(rounded))
@@ -48,8 +56,23 @@ describeWith(NUMPY, 'beside NumPy', () => {
     expect(NAMES.map((name, i) => [name, errors[i]]).filter(([, ulps]) => !(ulps <= 1))).toEqual([]);
   });
 
+  test('exp of singles is within 1 ulp, from where it vanishes to where it overflows', async () => {
+    const [worst] = await onRanks({ ranks: 1, env: { PANARRAY_LOOPS: 'vector' } }, async (world) => {
+      const x = world.array('float32', [300_000]).fill((i) => [NaN, Infinity, -Infinity][i] ?? i / 1300 - 120);
+      const y = x.template.array('float32');
+      await forall('y = exp(x)', { x, y });
+      return y.local.data.reduce((most, ours, i) => {
+        const exact = Math.exp(x.local.data[i]);
+        return Object.is(ours, Math.fround(exact))
+          ? most
+          : Math.max(most, Math.abs(ours - exact) / 2 ** Math.max(-149, Math.floor(Math.log2(exact)) - 23));
+      }, 0);
+    });
+    expect(worst).toBeLessThanOrEqual(1);
+  });
+
   test.each(['c', 'vector', 'js'])('complex functions and erf agree with NumPy and SciPy (%s)', async (renderer) => {
-    const [where, names] = [folder(), NAMES.filter((name) => !['cbrt', 'atan2', 'pow'].includes(name))];
+    const [where, names] = [folder(), NAMES.filter((name) => !['cbrt', 'atan2', 'pow', 'erf'].includes(name))];
     await python(
       `parts = np.array([0, -0.0, 1e-9, -0.3, 0.7, -1.5, 2, 30, -1e-200])
 z = np.empty(81, complex); z.real, z.imag = np.repeat(parts, 9), np.tile(parts, 9)

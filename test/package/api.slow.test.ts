@@ -4,7 +4,13 @@ import ts from 'typescript';
 import { expect, test } from 'vitest';
 import { CLI, file, output, ROOT, run } from '../support/processes.js';
 
-const ENTRIES = { panarray: 'pgas', 'panarray/fft': 'fft', 'panarray/hpcc': 'hpcc', 'panarray/linalg': 'pgas/linalg' };
+const ENTRIES = {
+  panarray: 'pgas',
+  'panarray/fft': 'fft',
+  'panarray/hpcc': 'hpcc',
+  'panarray/linalg': 'pgas/linalg',
+  'panarray/numpy': 'pgas/numpy',
+};
 const RECORD = join(ROOT, 'test/package/api.txt');
 
 /** Each export, and each member that the package declares for it. */
@@ -19,7 +25,11 @@ function exportsOf(entry, room) {
         !(ts.getCombinedModifierFlags(node) & ts.ModifierFlags.Private),
     );
   return checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(path))).flatMap((symbol) => {
-    const members = checker.getDeclaredTypeOfSymbol(checker.getAliasedSymbol(symbol)).getProperties().filter(isOurs);
+    const own = symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
+    const members =
+      own.flags & ts.SymbolFlags.Module
+        ? checker.getExportsOfModule(own)
+        : checker.getDeclaredTypeOfSymbol(own).getProperties().filter(isOurs);
     return [
       `${entry} ${symbol.name}`,
       ...members.map(({ name }) => `${entry} ${symbol.name} ${name.replace(/^__@(\w+)@\d+$/, '[$1]')}`),
@@ -101,5 +111,16 @@ test("the types carry the facts, and the examples' types are right", async () =>
   );
   const examples = ts.sys.readDirectory(join(ROOT, 'examples'), ['.ts']);
   const options = '--noEmit --strict --module nodenext --target es2023 --types node'.split(' ');
-  expect(await run(['npx', '--offline', 'tsc', ...options, typed, ...examples])).toMatchObject({ code: 0, stdout: '' });
+  expect(
+    await run([
+      'npx',
+      '--offline',
+      'tsc',
+      ...options,
+      '--skipLibCheck',
+      typed,
+      join(ROOT, 'test/numpy/types.ts'),
+      ...examples,
+    ]),
+  ).toMatchObject({ code: 0, stdout: '' });
 });

@@ -32,9 +32,22 @@ export function ownerAlong(dist, i, n, ranks) {
 /** A model's number as an element. A complex one gets a different imaginary part, so that halves cannot mix unseen. */
 export const element = (dtype, n) => (dtype === 'int64' ? BigInt(n) : dtype.startsWith('complex') ? [n, -2 * n] : n);
 
-const VIEWS = { int32: Int32Array, int64: BigInt64Array, float32: Float32Array, complex64: Float32Array };
-export const packed = (dtype, numbers) =>
-  (VIEWS[dtype] ?? Float64Array).from(numbers.flatMap((n) => element(dtype, n)));
+export const VIEWS = {
+  bool: Uint8Array,
+  int8: Int8Array,
+  int16: Int16Array,
+  int32: Int32Array,
+  int64: BigInt64Array,
+  uint8: Uint8Array,
+  uint16: Uint16Array,
+  uint32: Uint32Array,
+  uint64: BigUint64Array,
+  float32: Float32Array,
+  float64: Float64Array,
+  complex64: Float32Array,
+  complex128: Float64Array,
+};
+export const packed = (dtype, numbers) => VIEWS[dtype].from(numbers.flatMap((n) => element(dtype, n)));
 
 export function unpacked(dtype, data) {
   if (!dtype.startsWith('complex')) return Array.from(data, Number);

@@ -3,8 +3,10 @@ import * as panarray from 'panarray';
 import * as fft from 'panarray/fft';
 import * as hpcc from 'panarray/hpcc';
 import * as linalg from 'panarray/linalg';
+import * as np from 'panarray/numpy';
 import * as fs from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
+import { replay } from '../numpy/replay.js';
 import * as dft from './dft.js';
 import * as local from './local.js';
 import * as model from './model.js';
@@ -18,6 +20,8 @@ const imports = {
   ...fft,
   ...hpcc,
   ...linalg,
+  np,
+  replay,
   ...dft,
   ...model,
 };

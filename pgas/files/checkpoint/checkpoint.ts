@@ -162,6 +162,7 @@ async function readSet(
     await onFirst(call, () => checkHeader(folder, file, entry));
     const checksum = new Checksum();
     const array = await readArray(team, call, 'restore', file, () => openNpy(file, checksum), {
+      dtype: entry.dtype as Dtype,
       dist: chosen,
       owners: asBefore && layoutFrom(asBefore, entry.dtype as Dtype, team),
       shadow: entry.shadow,

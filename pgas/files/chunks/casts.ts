@@ -32,7 +32,7 @@ export function typeNameOf(descr: string): string {
   return code === 'b1' ? 'bool' : encodingOf(descr) ? `${KINDS[code[0]]}${8 * Number(code.slice(1))}` : descr;
 }
 
-export type StoredType = Dtype | 'bool' | 'int8' | 'uint8' | 'int16' | 'uint16' | 'uint32' | 'uint64' | 'float16';
+export type StoredType = Dtype | 'float16';
 
 const DESCRS_BY_NAME = new Map(
   Object.keys(VIEWS).map((code) => [typeNameOf(code), `${/^.1$/.test(code) ? '|' : '<'}${code}`]),
@@ -70,9 +70,7 @@ function halfBitsOf(value: number): number {
   return sign | ((exponent + 14) * 1024 + (nearest - steps === 0.5 ? nearest & ~1 : nearest));
 }
 
-type Numbers = Data | BigUint64Array;
-
-function toIntegers(to: { [i: number]: number | bigint }, code: Code, from: Numbers): void {
+function toIntegers(to: { [i: number]: number | bigint }, code: Code, from: Data): void {
   const bits = 8 * Number(code.slice(1));
   const [low, end] = code[0] === 'u' ? [0, 2 ** bits] : [-(2 ** (bits - 1)), 2 ** (bits - 1)];
   for (let i = 0; i < from.length; i++) {
@@ -84,7 +82,7 @@ function toIntegers(to: { [i: number]: number | bigint }, code: Code, from: Numb
   }
 }
 
-function cast({ buffer, byteOffset, length }: Uint8Array, code: Code, from: Numbers, fromComplex: boolean): void {
+function cast({ buffer, byteOffset, length }: Uint8Array, code: Code, from: Data, fromComplex: boolean): void {
   const to = new VIEWS[code](buffer as ArrayBuffer, byteOffset, length / VIEWS[code].BYTES_PER_ELEMENT) as Float64Array;
   if (code[0] === 'i' || code[0] === 'u') return toIntegers(to, code, from);
   if (code === 'b1') for (let i = 0; i < from.length; i++) to[i] = Number(Number(from[i]) !== 0);
@@ -107,11 +105,13 @@ export function encoderOf(descr: string, dtype: Dtype): Conversion {
 export function decoderOf(call: string, dtype: Dtype, descr: string): Conversion {
   checkCast(call, DESCRS[dtype], descr);
   const { dtype: natural, itemBytes, swap, widen } = encodingOf(descr) as Encoding;
-  if (natural === dtype && !swap && !widen) return undefined;
+  const isSame = codeOf(descr) === codeOf(DESCRS[dtype]) && dtype !== 'bool';
+  if (isSame && !swap) return undefined;
   return (to, from) => {
     const [stored, count] = [Buffer.from(from.buffer, from.byteOffset, from.length), from.length / itemBytes];
     swap?.(stored);
-    if (natural === dtype) return widen ? widen(dataOf(dtype, count, to), stored) : to.set(stored);
+    if (isSame) return to.set(stored);
+    if (natural === dtype && widen) return widen(dataOf(dtype, count, to), stored);
     const isLong = codeOf(descr) === 'u8';
     const values = widen && !isLong ? dataOf(natural, count) : dataOf(natural, count, stored);
     if (!isLong) widen?.(values, stored);

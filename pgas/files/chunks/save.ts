@@ -114,6 +114,7 @@ export async function save(format: Format, args: IArguments): Promise<void> {
   });
   const path = checkPath(name, args[0] as string);
   const section = args[positions - 1] as Section;
+
   checkView(name, 'data', section);
   const descr = storedDescr(name, section.dtype, (args[positions] as SaveOptions | undefined)?.dtype);
   const text = `${name}(${path}, ${textOf(section)} as ${descr}${format.details ? `, ${JSON.stringify(format.details(descr))}` : ''})`;

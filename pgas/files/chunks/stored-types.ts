@@ -9,6 +9,13 @@ export const DESCRS: Record<Dtype, string> = {
   complex64: '<c8',
   int32: '<i4',
   int64: '<i8',
+  bool: '|b1',
+  int8: '|i1',
+  int16: '<i2',
+  uint8: '|u1',
+  uint16: '<u2',
+  uint32: '<u4',
+  uint64: '<u8',
 };
 
 export interface Encoding {

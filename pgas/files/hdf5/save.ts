@@ -8,7 +8,7 @@ import { syncPath } from '../../../src/support/atomic-file.js';
 import { DtypeError } from '../../../src/support/errors.js';
 import { formatShape, show } from '../../../src/support/format.js';
 import { sameList } from '../../../src/support/lists.js';
-import type { Section } from '../../section.js';
+import { againWithArrays, Expression, type Readable } from '../../tensor.js';
 import { typeNameOf } from '../chunks/casts.js';
 import { isInteger, PACKING_ATTRIBUTES, staleAttributes, type Packing } from '../chunks/packing.js';
 import { save, writeArray, type SaveOptions } from '../chunks/save.js';
@@ -217,7 +217,9 @@ async function openDraft(
 }
 
 /** Writes an array or a section as a dataset of an HDF5 file, whose other contents stay. Until it is whole, the file is as it was. Collective. */
-export function saveHdf5(path: string | URL, dataset: string, section: Section, options?: Hdf5Options): Promise<void> {
+export function saveHdf5(path: string | URL, dataset: string, array: Readable, options?: Hdf5Options): Promise<void> {
+  if (array instanceof Expression) return againWithArrays('saveHdf5', saveHdf5, arguments);
+  const section = array;
   let attributes: Attribute[];
   const details = (descr: string): string => {
     if (descr === '<f2')

@@ -2,6 +2,7 @@
 import { open, type FileHandle } from 'node:fs/promises';
 import type { Call } from '../../../src/comm/call.js';
 import type { Section } from '../../section.js';
+import { againWithArrays, Expression, type Readable } from '../../tensor.js';
 import { save, writeArray, type SaveOptions } from '../chunks/save.js';
 import type { ChunkGrid, ChunkWriter } from '../chunks/store.js';
 import { onDiskLater, onFirst, writeAt, type FileOptions } from '../disk.js';
@@ -67,7 +68,8 @@ export async function writeNew(
 }
 
 /** Writes an array or a section as a .npy file. Until it is whole, an earlier file of that name stays as it was. Collective. */
-export function saveNpy(path: string | URL, section: Section, options?: SaveOptions): Promise<void> {
+export function saveNpy(path: string | URL, section: Readable, options?: SaveOptions): Promise<void> {
+  if (section instanceof Expression) return againWithArrays('saveNpy', saveNpy, arguments);
   const onProgress = options?.onProgress;
   const write = (call: Call, shown: string, descr: string): Promise<void> =>
     replaceFile(call, shown, ({ draft, mode }) => writeNew(call, section, draft, { shown, descr, mode, onProgress }));

@@ -9,6 +9,7 @@ import { ArgumentError, messageOf, ShapeError } from '../../../src/support/error
 import { formatBytes, formatShape, show } from '../../../src/support/format.js';
 import { product } from '../../../src/support/lists.js';
 import type { Section } from '../../section.js';
+import { againWithArrays, Expression, type Readable } from '../../tensor.js';
 import { typeNameOf } from '../chunks/casts.js';
 import { save, writeArray, type SaveOptions } from '../chunks/save.js';
 import { MAX_CHUNK_BYTES, slabsOf, USUAL_CHUNK_BYTES, type ChunkWriter } from '../chunks/store.js';
@@ -169,7 +170,9 @@ function prepare(path: string, wanted?: 2 | 3): { home: Home; format: 2 | 3; dra
  * Writes an array or a section as a Zarr array. Until it is whole, an earlier array of that name stays as it was. Folders
  * from one named *.zarr on become groups, so `'run.zarr/u'` is a variable for xarray. Collective.
  */
-export function saveZarr(path: string | URL, section: Section, options?: ZarrOptions): Promise<void> {
+export function saveZarr(path: string | URL, array: Readable, options?: ZarrOptions): Promise<void> {
+  if (array instanceof Expression) return againWithArrays('saveZarr', saveZarr, arguments);
+  const section = array;
   let request: Request;
   let attributes: Json;
   async function write(call: Call, shown: string, descr: string): Promise<void> {

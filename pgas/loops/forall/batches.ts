@@ -9,11 +9,12 @@ import { allocate } from '../../../src/memory/allocator.js';
 import type { Memory } from '../../../src/memory/memory.js';
 import type { Segment } from '../../../src/memory/segment.js';
 import { LOCATED_AT_ONCE } from '../../../src/support/index-lists.js';
+import { wordsAnItem, wordsOf } from '../../../src/support/items.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import type { Layout } from '../../layout/layout.js';
 import { locate } from '../../layout/locator.js';
 import { wholeOf } from '../../layout/place.js';
-import { picked, putBack, wordsOf } from '../../moves/listed.js';
+import { picked, putBack } from '../../moves/listed.js';
 import type { Collection, Log, LoopPlan, Settled } from './plan-types.js';
 import type { Workspace } from './workspace.js';
 
@@ -130,8 +131,13 @@ class Batches {
     if (values.byteLength)
       updateAt(workspace.list[memory].memory, ITEMS[layout.dtype], 'keep', doublesIn(offsets), values, values);
     const answers = await allToAll(call, values, reversedCounts(counts), layout.itemBytes);
-    const width = layout.itemBytes / 4;
-    putBack(wordsOf(this.list(log, 'answers')).subarray(width), wordsOf(answers), width, positions);
+    const width = wordsAnItem(layout.itemBytes);
+    putBack(
+      wordsOf(this.list(log, 'answers'), layout.itemBytes).subarray(width),
+      wordsOf(answers, layout.itemBytes),
+      width,
+      positions,
+    );
     for (const segment of [offsets, values, answers]) segment.release();
     const elements = count ? this.counters[0] : 0;
     this.list(log, 'known').set(this.list(log, 'asked').subarray(0, count * layout.shape.length));
@@ -146,7 +152,12 @@ class Batches {
     for (const shift of layout.replicaShifts) {
       const { counts, positions, offsets } = await sendOffsets(call, layout, this.list(log, 'targets'), count, shift);
       const sorted = allocate(count * layout.itemBytes);
-      picked(wordsOf(this.list(log, 'amounts')), positions, layout.itemBytes / 4, wordsOf(sorted));
+      picked(
+        wordsOf(this.list(log, 'amounts'), layout.itemBytes),
+        positions,
+        wordsAnItem(layout.itemBytes),
+        wordsOf(sorted, layout.itemBytes),
+      );
       const amounts = await allToAll(call, sorted, counts, layout.itemBytes);
       if (amounts.byteLength) updateAt(workspace.list[memory].memory, item, operation, doublesIn(offsets), amounts);
       for (const segment of [offsets, sorted, amounts]) segment.release();

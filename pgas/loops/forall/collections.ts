@@ -11,7 +11,7 @@ import { identityOf } from '../../../src/device/loop-results.js';
 import { sidesOf } from '../../../src/device/statement.js';
 import type { Memory } from '../../../src/memory/memory.js';
 import { forEachOffset, simplified } from '../../../src/support/box.js';
-import { ELEMENT_BYTES, itemBytesOf, VIEWS, type Item } from '../../../src/support/items.js';
+import { ELEMENT_BYTES, itemBytesOf, signedItem, VIEWS, type Item } from '../../../src/support/items.js';
 import { product } from '../../../src/support/lists.js';
 import { packedStrides } from '../../../src/support/strides.js';
 import { ITEMS, type Data } from '../../layout/dtypes.js';
@@ -91,14 +91,15 @@ function applier(
   if (biased) return (old, total) => operator(signless(old), signless(total, 2n ** 63n));
   if (target.element === 'i64' && item.element === 'f64')
     return (old, total) => big(operator(Number(unsigned ? signless(old) : old), total));
-  if (target.element === 'i32' && item.element === 'i64')
+  if (target.element === 'b8') return (old, total) => Number(operator(old, Number(total)) !== 0);
+  if (target.element !== 'i64' && item.element === 'i64')
     return (old, total) => Number(BigInt.asIntN(32, operator(big(old), total) as unknown as bigint));
   return operator;
 }
 
 function applyTotals(collection: Collection, totals: Numbers, memory: Memory, unsigned: boolean): void {
   const { layout, offset, strides } = collection.target;
-  const item = ITEMS[layout.dtype];
+  const item = signedItem(ITEMS[layout.dtype]);
   const { shape } = layout.own;
   const packed = packedStrides(shape);
   const dims = simplified([
@@ -169,8 +170,8 @@ export async function collect(
       foldLayers(collection, workspace, partial, workspace.launch.copies);
     if (layers?.gathering) await workspace.move(() => call.nextTag(), [layers.gathering]);
     if (layers) foldLayers(collection, workspace, layers.memory, layers.sources);
-    const isFloating = ITEMS[target.layout.dtype].element.startsWith('f') && collection.item.element === 'f64';
-    if (isFloating && (layers || call.team.size === 1)) applyInPlace(collection, plan, workspace);
+    const hasFractions = ITEMS[target.layout.dtype].element.startsWith('f') && collection.item.element === 'f64';
+    if (hasFractions && (layers || call.team.size === 1)) applyInPlace(collection, plan, workspace);
     else {
       const totals = await totalsOf(call, collection, plan, workspace);
       const { unsigned = false } = plan.signature.operands[collection.slot];

@@ -19,15 +19,16 @@ import {
   planFor,
   valuesAt,
   type Analysed,
+  type Domain,
   type LoopOptions,
   type Planned,
   type Surprises,
 } from './planning.js';
-import { runPlan, type Totals } from './run.js';
+import { runPlan, type Driver, type Totals } from './run.js';
 import { copyTable, fingerprintsOf, holdTables, takeTables } from './tables.js';
 import { Workspace } from './workspace.js';
 
-interface Parsed {
+export interface Parsed {
   body: Body;
   hash: number;
   /** How the call reads where ranks disagree. */
@@ -44,25 +45,28 @@ function parsed(text: string): Parsed {
 }
 
 function checkCall(
-  source: string,
+  source: string | Parsed,
   values: Values,
   options: LoopOptions,
 ): { text: string; team: Communicator; given: Given[]; analysed: Analysed } {
-  const { body, hash, text } = bodies.get(
-    source,
-    () => parsed(source),
-    () => 64 * source.length,
-  );
+  const { body, hash, text } =
+    typeof source !== 'string'
+      ? source
+      : bodies.get(
+          source,
+          () => parsed(source),
+          () => 64 * source.length,
+        );
   const operands = sortOperands(body, values);
   const { given } = operands;
-  if (options.on !== undefined) checkView('forall', 'option on', options.on);
+  if (options.on !== undefined && typeof source === 'string') checkView('forall', 'option on', options.on);
   const on = options.on ?? defaultTarget(body, operands, options.along !== undefined);
   if (!on)
     throw new ArgumentError(
       `forall: the body names no global array to run over${options.along === undefined ? '' : ' with one more axis than the head has indices'}. Name one, or pass it as options.on.`,
     );
   const { team } = on.storage;
-  const views = [on];
+  const views: Domain[] = [on];
   for (const one of given) if (one.kind === 'array') views.push(one.view);
   if (views.some(({ storage }) => storage.team !== team))
     throw new ArgumentError('forall: the arrays are on different teams. Bring them onto one with gmove.');
@@ -82,10 +86,10 @@ interface Prepared {
   /** Runs it as a collective of its own. */
   start: () => Promise<Totals>;
   /** Runs it as a step of a collective on the views, once the ranks have agreed. They must have passed equal numbers. */
-  run: (call: Call) => Promise<Totals>;
+  run: (call: Call, driver?: Driver) => Promise<Totals>;
 }
 
-export function prepareLoop(source: string, values: Values, options: LoopOptions = {}): Prepared {
+export function prepareLoop(source: string | Parsed, values: Values, options: LoopOptions = {}): Prepared {
   const { text, team, given, analysed } = checkCall(source, values, options);
   const outside = Array.isArray(options.outside) ? [...(options.outside as OutsideRule[])] : options.outside;
   let planned = planFor(team.runtime, analysed, given);
@@ -106,10 +110,10 @@ export function prepareLoop(source: string, values: Values, options: LoopOptions
     old.release();
   }
 
-  async function run(call: Call, numbersDiffer?: boolean): Promise<Totals> {
+  async function run(call: Call, numbersDiffer?: boolean, driver?: Driver): Promise<Totals> {
     const { body } = analysed.problem;
     if (numbersDiffer) planAgain({ numbersDiffer });
-    let totals = await runPlan(call, planned.plan, workspace, body, given, numbersDiffer ? undefined : stamp);
+    let totals = await runPlan(call, planned.plan, workspace, body, given, numbersDiffer ? undefined : stamp, driver);
     if (!totals) {
       planAgain({ numbersDiffer, inBatches: true });
       totals = (await runPlan(call, planned.plan, workspace, body, given)) as Totals;
@@ -133,7 +137,7 @@ export function prepareLoop(source: string, values: Values, options: LoopOptions
       (late ? late.taken.then(() => agree(call)) : agree(call)).then((differ) => run(call, differ));
     return holdTables(plan, given, late, onArrays(team, text, views, steps, detail));
   }
-  return { views, start, run: (call) => run(call) };
+  return { views, start, run: (call, driver) => run(call, false, driver) };
 }
 
 export const loop = (...request: Parameters<typeof prepareLoop>): Promise<Totals> => prepareLoop(...request).start();
@@ -141,4 +145,10 @@ export const loop = (...request: Parameters<typeof prepareLoop>): Promise<Totals
 export function explainLoop(source: string, values: Values, options: LoopOptions): string {
   const { team, given, analysed } = checkCall(source, values, options);
   return explanationOf(planFor(team.runtime, analysed, given).plan, analysed.problem.body);
+}
+
+/** How each access of a loop that was built by code is served. */
+export function notesOfLoop(source: Parsed, values: Values, options: LoopOptions): string[] {
+  const { team, given, analysed } = checkCall(source, values, options);
+  return planFor(team.runtime, analysed, given).plan.notes.map(([, note]) => note());
 }

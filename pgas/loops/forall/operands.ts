@@ -7,7 +7,7 @@ import { ArgumentError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { hashText, mixHashes } from '../../../src/support/hash.js';
 import { wordsOfBigint } from '../../../src/support/integers.js';
-import type { Dtype, Table } from '../../layout/dtypes.js';
+import { isInteger, ITEMS, type Dtype, type Table } from '../../layout/dtypes.js';
 import { placeHash } from '../../layout/place.js';
 import { isView, type View } from '../../moves/view.js';
 
@@ -48,9 +48,7 @@ const TABLE_TYPES: Record<string, Dtype> = {
   BigUint64Array: 'int64',
   Uint32Array: 'int64',
 };
-const DTYPE_HASHES = Object.fromEntries(
-  ['float64', 'float32', 'complex128', 'int64', 'int32'].map((dtype) => [dtype, hashText(dtype)]),
-);
+const DTYPE_HASHES = Object.fromEntries(Object.keys(ITEMS).map((dtype) => [dtype, hashText(dtype)]));
 
 /** A kernel serves all whole values in one of these. The narrower ones let it compute without 64-bit integers. */
 export const WHOLE_RANGES = [
@@ -60,7 +58,7 @@ export const WHOLE_RANGES = [
 ];
 
 export const isUnsigned = (given: Given): boolean =>
-  given.kind === 'table' && given.table[Symbol.toStringTag] === 'BigUint64Array';
+  given.kind === 'table' ? given.table[Symbol.toStringTag] === 'BigUint64Array' : given.dtype === 'uint64';
 
 function rangeOf(given: Given, _: number, all: Given[]): number {
   const value = given.kind === 'number' ? given.value : undefined;
@@ -137,7 +135,7 @@ export function sortOperands(body: Body, operands: Readonly<Record<string, unkno
     slots.push(same < 0 ? given.push(one) - 1 : same);
     hash = mixHashes(hash, same < 0 ? hashOf(one) : same + 2);
   }
-  const hasIntegers = body.hasBigints || given.some(({ dtype }) => dtype === 'int32' || dtype === 'int64');
+  const hasIntegers = body.hasBigints || given.some(({ dtype }) => isInteger(dtype));
   return { given, slots, hash, ranges: hasIntegers ? given.map(rangeOf) : [] };
 }
 

@@ -2,7 +2,7 @@
 import type { LoopElement, Signature } from '../../../src/compiler/loops/element.js';
 import type { Subscript } from '../../../src/compiler/loops/quantities.js';
 import type { Placed, Stride } from '../../../src/device/tiles.js';
-import type { Item } from '../../../src/support/items.js';
+import { signedItem, type Item } from '../../../src/support/items.js';
 import { sameList } from '../../../src/support/lists.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import { wholeOf, type Holding, type Place, type Source } from '../../layout/place.js';
@@ -43,7 +43,7 @@ export class Placements {
     this.rank = space.layout.ranks.rank;
     this.written = assignedSlots(element);
     this.homes = problem.operands.given.map((given, slot) => {
-      const { element: type } = ITEMS[given.dtype];
+      const { element: type } = signedItem(ITEMS[given.dtype]);
       if (given.kind === 'number') return -1;
       return (
         this.memories.push(
@@ -58,7 +58,7 @@ export class Placements {
   }
 
   itemOf(slot: number): Item {
-    return ITEMS[this.problem.layouts[slot].layout.dtype];
+    return signedItem(ITEMS[this.problem.layouts[slot].layout.dtype]);
   }
 
   transfer(item: Item, dst: number, to: Place, src: number, from: Place): Transfer {

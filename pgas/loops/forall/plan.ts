@@ -64,6 +64,7 @@ function tilingOf(
     ),
     totalled: results.totals.length > 0,
     batched: element.batched,
+    unitRows: problem.unitRows,
     weight: weightOf(element.instructions),
     whole: !device.isHost,
     joinable: body.indices === undefined,

@@ -6,13 +6,14 @@ import { Cache, remembered } from '../../../src/support/cache.js';
 import { ArgumentError, ShapeError } from '../../../src/support/errors.js';
 import { formatShape, show } from '../../../src/support/format.js';
 import { hashText, mixHashes } from '../../../src/support/hash.js';
+import type { Dtype } from '../../layout/dtypes.js';
 import { Layout } from '../../layout/layout.js';
-import { placeHash } from '../../layout/place.js';
+import { placeHash, type Place } from '../../layout/place.js';
 import { ownersOf } from '../../layout/sections.js';
 import { checkedAxis } from '../../layout/shape.js';
 import type { SliceEntry } from '../../layout/slicing.js';
 import { blockLayout } from '../../layout/templates.js';
-import type { View } from '../../moves/view.js';
+import type { Storage } from '../../moves/storage.js';
 import { kindOf, type Given, type Operands } from './operands.js';
 import { outsideHash, type Outside } from './outside.js';
 import type { LoopPlan } from './plan-types.js';
@@ -22,8 +23,16 @@ import { routeAll, type Routing } from './routes.js';
 import { rangesOf } from './space.js';
 import { keptBytes, type Workspace } from './workspace.js';
 
+/** The indices that a loop runs over, and who runs them. A view will do. */
+export interface Domain {
+  readonly dtype: Dtype;
+  readonly shape: readonly number[];
+  readonly place: Place;
+  readonly storage: Pick<Storage, 'team' | 'layout' | 'device'>;
+}
+
 export interface LoopOptions {
-  on?: View;
+  on?: Domain;
   range?: readonly SliceEntry[];
   outside?: Outside;
   along?: number;
@@ -32,6 +41,8 @@ export interface LoopOptions {
   double?: boolean;
   /** By default only a loop without a name may wait for a C compiler. */
   mayCompile?: boolean;
+  /** For a loop that is run in bands: the rows of which those are multiples. */
+  unitRows?: number;
 }
 
 export interface Planned {
@@ -73,7 +84,7 @@ function ownersOfLines(owners: Layout, along: number): Layout {
 function analyseCall(
   body: Body,
   operands: Operands,
-  on: View,
+  on: Domain,
   along: number | undefined,
   options: LoopOptions,
 ): Analysis {
@@ -99,6 +110,7 @@ function analyseCall(
       along,
       double,
       mayCompile,
+      unitRows: options.unitRows,
       device,
     },
     owners,
@@ -109,14 +121,14 @@ export function analysisFor(
   body: Body,
   bodyHash: number,
   operands: Operands,
-  on: View,
+  on: Domain,
   options: LoopOptions,
 ): Analysed {
   const along = options.along === undefined ? undefined : checkedAxis('forall: along', on.shape.length, options.along);
   const flags = [options.mayCompile ?? options.name === undefined, on.storage.device.isHost, options.double];
   const manner = mixHashes(
     outsideHash(options.outside, on.shape),
-    flags.reduce((all: number, flag) => 2 * all + Number(!!flag), (along ?? -1) + 1),
+    flags.reduce((all: number, flag) => 2 * all + Number(!!flag), (along ?? -1) + 1 + 2 ** 8 * (options.unitRows ?? 0)),
   );
   const key = mixHashes(
     mixHashes(mixHashes(bodyHash, operands.hash), placeHash(on.place)),

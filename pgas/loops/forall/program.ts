@@ -8,6 +8,7 @@ import type { Device } from '../../../src/device/device.js';
 import { Cache, remembered } from '../../../src/support/cache.js';
 import { ShapeError } from '../../../src/support/errors.js';
 import { formatShape } from '../../../src/support/format.js';
+import { signedItem } from '../../../src/support/items.js';
 import { sameList } from '../../../src/support/lists.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import type { Range } from '../../layout/index-sets.js';
@@ -61,6 +62,7 @@ export interface Problem {
   /** Whether to compute in double precision whatever the arrays hold. */
   double: boolean;
   mayCompile: boolean;
+  unitRows?: number;
   device: Device;
 }
 
@@ -91,7 +93,7 @@ function signatureOf(problem: Problem): Signature {
     return {
       name: body.names[slots.indexOf(slot)].name,
       kind,
-      item: ITEMS[dtype],
+      item: signedItem(ITEMS[dtype]),
       unsigned: given[slot].unsigned,
       bounds: range && { low: range.low, high: range.high, exact: dtype === 'int64' ? 64 : 0 },
       overlaps: layouts.flatMap((other, at) => (overlaps(other, at) ? at : [])),

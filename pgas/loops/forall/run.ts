@@ -5,9 +5,12 @@ import { MAX_TURNS } from '../../../src/compiler/loops/inner-loops.js';
 import { errorAt, type Body } from '../../../src/compiler/loops/syntax.js';
 import { clearRows, mergeRow, mergeRows } from '../../../src/device/loop-results.js';
 import { worthThreads } from '../../../src/device/threads.js';
+import { unitsInRows } from '../../../src/device/tiles.js';
 import { expectUse } from '../../../src/memory/arena.js';
+import { addressOf, memoryAt } from '../../../src/memory/memory.js';
 import { ArgumentError, revived, sendable, ShapeError, type Sendable } from '../../../src/support/errors.js';
 import type { Complex } from '../../layout/dtypes.js';
+import type { View } from '../../moves/view.js';
 import { runInBatches } from './batches.js';
 import { clearCollections, collect, connected } from './collections.js';
 import type { Given } from './operands.js';
@@ -76,6 +79,33 @@ function namedTotals({ results, signature }: LoopPlan, given: Given[], all: numb
   return Object.fromEntries(entries) as Totals;
 }
 
+/**
+ * Runs a loop on this rank's rows from `first` to `end`. With `isAtStart`, the operand that passes between the loop and
+ * its driver has those rows at the start of its memory, so that all bands use the same lines of the cache.
+ */
+export type Band = (first: number, end: number, isAtStart: boolean) => void;
+
+/** Runs a loop band by band between work of its own. It must run each row once. */
+export interface Driver {
+  passing: View;
+  drive: (band: Band) => Promise<unknown>;
+}
+
+function bandOf(
+  plan: LoopPlan,
+  { list }: Workspace,
+  given: Given[],
+  { storage }: View,
+  runUnits: (first: number, end: number) => void,
+): Band {
+  const entry = list[plan.homes[given.findIndex((one) => one.kind === 'array' && one.view.storage === storage)]];
+  const [{ memory }, [rowBytes]] = [storage, storage.layout.ownStrides];
+  return (first, end, isAtStart) => {
+    entry.memory = isAtStart ? memoryAt(addressOf(memory) - first * rowBytes, memory.byteLength) : memory;
+    for (const units of unitsInRows(plan.tiles, first, end)) runUnits(...units);
+  };
+}
+
 /** Gives nothing, and has written nothing, if the loop must be planned again to run in batches. */
 export async function runPlan(
   call: Call,
@@ -84,6 +114,7 @@ export async function runPlan(
   body: Body,
   given: Given[],
   stamp?: string,
+  driver?: Driver,
 ): Promise<Totals | undefined> {
   const {
     element,
@@ -125,6 +156,9 @@ export async function runPlan(
   if (element.batched) {
     await arriving;
     await runInBatches(call, plan, workspace, (unit) => runUnits(unit, unit + 1));
+  } else if (driver) {
+    await arriving;
+    await driver.drive(bandOf(plan, workspace, given, driver.passing, runUnits));
   } else {
     runUnits(0, firstLate);
     if (arriving) await arriving;

@@ -1,6 +1,7 @@
 // The values that a call passes: when its tables are read, and what of them the ranks must have in common.
 import { overlap } from '../../../src/memory/memory.js';
 import { hashText, hashWords } from '../../../src/support/hash.js';
+import { isFloating } from '../../../src/support/items.js';
 import type { Table } from '../../layout/dtypes.js';
 import { amongReplicas, type Fingerprints } from '../../moves/equal-values.js';
 import type { Given } from './operands.js';
@@ -76,7 +77,7 @@ export function fingerprintsOf(plan: LoopPlan, workspace: Workspace, given: Give
   }
   for (const [slot, { item }] of element.accumulated) {
     const { kind, name, item: own } = signature.operands[slot];
-    if (kind !== 'number' && own.element.startsWith('i'))
+    if (kind !== 'number' && !isFloating(own.element))
       all.push([`whether what is accumulated into ${name} is whole`, hashText(item.element)]);
   }
   if (typeof outside === 'number' || Array.isArray(outside)) addNumber('the option outside', String(outside));

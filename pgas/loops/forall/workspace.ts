@@ -7,8 +7,9 @@ import { LoopMemories, NO_MEMORY } from '../../../src/device/loop-memories.js';
 import { threadCount } from '../../../src/device/threads.js';
 import { expectUse } from '../../../src/memory/arena.js';
 import { clamp, roundUp } from '../../../src/support/integers.js';
-import { ELEMENT_BYTES } from '../../../src/support/items.js';
+import { ELEMENT_BYTES, isBig } from '../../../src/support/items.js';
 import { sum } from '../../../src/support/lists.js';
+import { ITEMS } from '../../layout/dtypes.js';
 import type { Given } from './operands.js';
 import { rulesFor, type Outside } from './outside.js';
 import type { LoopPlan, MemorySpec, Transfer } from './plan-types.js';
@@ -97,8 +98,12 @@ export class Workspace extends LoopMemories {
     }
     for (const { slot, axis, memory } of plan.beyond) {
       const value = this.outsideOf(outside, slot, axis);
-      this.numbers(memory)[0] =
-        given[slot].dtype === 'int64' ? BigInt(Number.isFinite(value) ? Math.trunc(value) : 0) : value;
+      const { dtype } = given[slot];
+      this.numbers(memory)[0] = isBig(ITEMS[dtype].element)
+        ? BigInt(Number.isFinite(value) ? Math.trunc(value) : 0)
+        : dtype === 'bool'
+          ? Number(value !== 0)
+          : value;
     }
   }
 

@@ -56,11 +56,11 @@ KERNEL(${threads})(GLOBAL ${word} *to, GLOBAL ${word} *from, Walk walk, i64 widt
 }`;
 }
 
-/** Copies between the words at listed byte offsets and a packed list of them. */
+/** Copies between the items at listed byte offsets and a packed list of them. */
 export const listKernel = (threads: number): string => `
-KERNEL(${threads})(GLOBAL u32 *memory, GLOBAL f64 *offsets, GLOBAL u32 *list, i64 count, i64 words, i64 writes) {
+KERNEL(${threads})(GLOBAL u8 *memory, GLOBAL f64 *offsets, GLOBAL u8 *list, i64 count, i64 bytes, i64 writes) {
   const i64 i = (i64)GROUP * ${threads} + THREAD;
-  if (i >= count * words) return;
-  GLOBAL u32 *word = memory + (i64)offsets[i / words] / 4 + i % words;
-  if (writes) *word = list[i]; else list[i] = *word;
+  if (i >= count * bytes) return;
+  GLOBAL u8 *byte = memory + (i64)offsets[i / bytes] + i % bytes;
+  if (writes) *byte = list[i]; else list[i] = *byte;
 }`;

@@ -6,6 +6,11 @@ export const OPENCL_PRELUDE = `
 #pragma OPENCL EXTENSION cl_khr_fp64 : enable
 #pragma OPENCL EXTENSION cl_khr_int64_base_atomics : enable
 #pragma OPENCL FP_CONTRACT OFF
+typedef char i8;
+typedef unsigned char u8;
+typedef unsigned char b8;
+typedef short i16;
+typedef unsigned short u16;
 typedef int i32;
 typedef unsigned u32;
 typedef long i64;

@@ -9,7 +9,7 @@ import type { Accumulated, KernelArgument, Mention, Signature, Use } from './ele
 import type { KernelArguments } from './kernel-arguments.js';
 import { isFloat, type Atom } from './loop-ir.js';
 import {
-  INT32,
+  boundsOfElement,
   INT64,
   literal,
   magnitudeOf,
@@ -51,7 +51,7 @@ export class Accesses {
       return quantityOf(parts.map((part) => this.code.convert(part, 'f64')));
     if (isFloat(parts[0])) return quantityOf(parts);
     if (unsigned) return { re: this.code.convert(parts[0], 'u64'), bounds: UINT64 };
-    return { re: parts[0], bounds: item.element === 'i32' ? INT32 : INT64 };
+    return { re: parts[0], bounds: boundsOfElement(item.element) };
   }
 
   private followsRows(subscripts: Subscript[]): boolean {

@@ -1,5 +1,5 @@
 // The operators of the language, and its conversions.
-import type { Element } from '../../support/items.js';
+import { isBig, limitsOf, type Element } from '../../support/items.js';
 import type { Builder } from './builder.js';
 import { complexProduct, complexQuotient } from './complex.js';
 import { constant, isConstant, isFloat, truth, type Atom, type ScalarType } from './loop-ir.js';
@@ -102,18 +102,31 @@ export class Arithmetic {
   stored(value: Quantity, element: Element): Atom {
     const { code } = this;
     if (element === 'f32' || element === 'f64') return this.widen(value, { scalar: element, complex: false }).re;
+    if (element === 'b8') return code.convert(this.isNonzero(value), 'i53');
     const { re, isNan } = this.precise(value);
     const given = code.convert(re, isFloat(re) ? 'f64' : re.type === 'bool' ? 'i53' : re.type);
     const kept = isNan ? code.select(isNan, constant(given.type, 0), given) : given;
     const bounds = boundsOf(value);
-    const fits = kept.type === 'i53' && !!bounds && bounds.low >= INT32.low && bounds.high <= INT32.high;
-    if (element === 'i32') return fits ? kept : code.apply('toInt32', kept);
+    if (!isBig(element)) {
+      const [low, high] = limitsOf(element);
+      if (kept.type === 'i53' && bounds && bounds.low >= low && bounds.high <= high) return kept;
+      if (element === 'i32') return code.apply('toInt32', kept);
+      const word = kept.type === 'i53' && bounds && magnitudeOf(bounds) < 2 ** 52 ? kept : code.apply('toInt32', kept);
+      return code.apply('+', code.apply('lowBits', code.apply('+', word, -low), high - low + 1), low);
+    }
     return isFloat(kept) ? code.apply('toInt64', kept) : code.convert(kept, 'i64');
   }
 
   private unlessNan(test: Atom, ...values: Quantity[]): Atom {
     const isNan = this.anyNan(...values);
     return isNan ? this.code.apply('&&', test, this.code.apply('not', isNan)) : test;
+  }
+
+  /** Unlike truth in JavaScript, this holds of NaN. */
+  isNonzero(value: Quantity): Atom {
+    const { code } = this;
+    const tests = partsOf(value).map((part) => (part.type === 'bool' ? part : code.apply('!=', part, 0)));
+    return [...tests, ...(value.isNan ? [value.isNan] : [])].reduce((a, b) => code.apply('||', a, b));
   }
 
   truthOf(value: Quantity): Atom {

@@ -1,4 +1,6 @@
 // Builds a body by code, where `parse.ts` reads one from text. Names are those of operands and of the language's functions.
+import type { Item } from '../../support/items.js';
+import { castName } from './intrinsics.js';
 import type { Accumulation } from './loop-ir.js';
 import { nodesIn, type Assignable, type BinaryOperator, type Body, type Clause, type Term } from './syntax.js';
 
@@ -50,7 +52,23 @@ export const accumulation = (operation: Accumulation, target: Formula, value: Fo
 /** `text` stands for the body in errors. `indices` is how many axes the loop has, if the clauses use its indices. */
 export function bodyOf(text: string, clauses: Clause[], indices?: number): Body {
   const nodes = clauses.flatMap(nodesIn);
-  const names = new Set(nodes.flatMap((node) => ('name' in node ? node.name : [])));
+  const names = new Set(nodes.flatMap((node) => (node.kind === 'name' || node.kind === 'subscript' ? node.name : [])));
   const hasBigints = nodes.some((node) => node.kind === 'literal' && typeof node.value === 'bigint');
   return { text, indices, hasBigints, clauses, names: [...names].map((name) => ({ name, at })) };
+}
+
+export const negated = (operand: Formula): Term => ({ kind: 'unary', at, operator: '-', operand: termOf(operand) });
+export const not = (operand: Formula): Term => ({ kind: 'unary', at, operator: '!', operand: termOf(operand) });
+
+/** Both sides are computed, so no branch stops the vectors. */
+export const select = (test: Formula, yes: Formula, no: Formula): Term => called('#select', test, yes, no);
+export const castTo = (item: Item, value: Formula): Term => called(castName(item), value);
+
+/** A `const` of the value, and the term that stands for it. */
+export function constantOf(value: Formula, name: string): [Clause, Term] {
+  const declared = { name, mutable: false };
+  return [
+    { kind: 'declare', at, declared, value: termOf(value) },
+    { kind: 'declared', at, declared },
+  ];
 }

@@ -50,6 +50,8 @@ export class Builder {
   private known = [new Map<string, unknown>()];
   /** How often each variable has been set. */
   private readonly versions = new Map<number, number>();
+  /** The singles that doubles were made of. */
+  private readonly singles = new Map<Atom, Atom>();
   private readonly results = new Set<Atom>();
 
   variable(type: ScalarType): Variable {
@@ -131,7 +133,10 @@ export class Builder {
   convert(atom: Atom, type: ScalarType): Atom {
     if (atom.type === type) return atom;
     const folds = isConstant(atom) && (isFloat({ type }) || !isFloat(atom) || Number.isInteger(atom.value));
-    return folds ? constant(type, atom.value) : this.computed(type, 'convert', [atom]);
+    if (folds) return constant(type, atom.value);
+    const result = (type === 'f32' && this.singles.get(atom)) || this.computed(type, 'convert', [atom]);
+    if (atom.type === 'f32' && type === 'f64') this.singles.set(result, this.frozen(atom));
+    return result;
   }
 
   /** start + Σ a·b over the pairs. */

@@ -1,6 +1,6 @@
 // The circular and hyperbolic functions of complex numbers, and their inverses, by Kahan's formulas. Branch cuts are C99's.
 import type { Builder } from './builder.js';
-import { complexLog, complexSqrt, isFinite, unless, type Pair } from './complex.js';
+import { complexLog, complexSqrt, isFinite, isNan, unless, type Pair } from './complex.js';
 import { constant, type Atom } from './loop-ir.js';
 
 export type ComplexFunction = (code: Builder, z: Pair) => Pair;
@@ -9,12 +9,26 @@ export type ComplexFunction = (code: Builder, z: Pair) => Pair;
 const timesUnlessZero = (code: Builder, factor: Atom, mayBeZero: Atom): Atom =>
   code.select(
     code.apply('&&', code.apply('==', mayBeZero, 0), code.apply('not', isFinite(code, factor))),
-    mayBeZero,
+    code.select(code.apply('<', factor, 0), code.apply('negate', mayBeZero), mayBeZero),
     code.apply('*', factor, mayBeZero),
   );
 
+/** cos y, or 1 where an infinite x makes the result infinite although y gives it no direction. */
+const cosineFor = (code: Builder, [x, y]: Pair): Atom =>
+  code.select(
+    code.apply('&&', code.apply('==', code.apply('abs', x), Infinity), code.apply('not', isFinite(code, y))),
+    constant(y.type, 1),
+    code.apply('cos', y),
+  );
+
+/** On the imaginary axis the real part is known even if y is NaN. */
+const onImaginaryAxis = (code: Builder, [x]: Pair, [re, im]: Pair, known = x): Pair => [
+  code.select(code.apply('==', x, 0), known, re),
+  im,
+];
+
 const sinh: ComplexFunction = (code, [x, y]) => [
-  timesUnlessZero(code, code.apply('cos', y), code.apply('sinh', x)),
+  timesUnlessZero(code, cosineFor(code, [x, y]), code.apply('sinh', x)),
   timesUnlessZero(code, code.apply('cosh', x), code.apply('sin', y)),
 ];
 
@@ -25,7 +39,7 @@ function cosh(code: Builder, [x, y]: Pair): Pair {
     timesUnlessZero(code, turn, stretch),
     timesUnlessZero(code, stretch, turn),
   );
-  return [code.apply('*', code.apply('cosh', x), code.apply('cos', y)), im];
+  return [code.apply('*', code.apply('cosh', x), cosineFor(code, [x, y])), im];
 }
 
 function tanh(code: Builder, [x, y]: Pair): Pair {
@@ -43,7 +57,7 @@ function tanh(code: Builder, [x, y]: Pair): Pair {
   };
   return unless(
     code,
-    usual,
+    onImaginaryAxis(code, [x, y], usual),
     [code.apply('>', code.apply('abs', x), 20), farOut],
     [code.apply('==', y, 0), () => [code.apply('tanh', x), y]],
   );
@@ -78,7 +92,13 @@ function asin(code: Builder, z: Pair): Pair {
     code.apply('atan2', z[0], cross(code, a, c, '-', b, d)),
     code.apply('asinh', cross(code, a, d, '-', b, c)),
   ];
-  return atInfinity(code, z, usual, () => code.apply('atan2', z[0], code.apply('abs', z[1])), 1);
+  return atInfinity(
+    code,
+    z,
+    onImaginaryAxis(code, z, usual),
+    () => code.apply('atan2', z[0], code.apply('abs', z[1])),
+    1,
+  );
 }
 
 function acos(code: Builder, z: Pair): Pair {
@@ -87,7 +107,13 @@ function acos(code: Builder, z: Pair): Pair {
     code.apply('*', code.apply('atan2', a, c), 2),
     code.apply('asinh', cross(code, c, b, '-', d, a)),
   ];
-  return atInfinity(code, z, usual, () => code.apply('atan2', code.apply('abs', z[1]), z[0]), -1);
+  return atInfinity(
+    code,
+    z,
+    onImaginaryAxis(code, z, usual, constant(z[0].type, Math.PI / 2)),
+    () => code.apply('atan2', code.apply('abs', z[1]), z[0]),
+    -1,
+  );
 }
 
 function acosh(code: Builder, z: Pair): Pair {
@@ -103,14 +129,14 @@ function atanh(code: Builder, [signed, y]: Pair): Pair {
   const length = code.apply('hypot', x, y);
   const farOut = (): Pair => [
     code.select(isFinite(code, length), code.apply('/', code.apply('/', x, length), length), constant(x.type, 0)),
-    code.apply('copysign', constant(y.type, Math.PI / 2), y),
+    code.select(isNan(code, y), y, code.apply('copysign', constant(y.type, Math.PI / 2), y)),
   ];
   const [re, im] = unless(
     code,
     [code.apply('*', code.apply('log1p', ratio), 0.25), code.apply('*', angle, 0.5)],
     [code.apply('>', length, 1e17), farOut],
   );
-  return [code.apply('copysign', re, signed), im];
+  return onImaginaryAxis(code, [signed, y], [code.apply('copysign', re, signed), im]);
 }
 
 /** z ↦ −i·f(i·z) */

@@ -10,7 +10,7 @@ const LIMITS = {
   f32: { huge: 2 ** 125, tiny: 2 ** -100, boost: 2 ** 50, leastSquare: 1e-30, largestExponent: 88 },
   f64: { huge: 2 ** 1021, tiny: 2 ** -968, boost: 2 ** 108, leastSquare: 1e-290, largestExponent: 709 },
 };
-const limitsOf = ({ type }: Atom): (typeof LIMITS)['f64'] => LIMITS[type === 'f32' ? type : 'f64'];
+const rangesOf = ({ type }: Atom): (typeof LIMITS)['f64'] => LIMITS[type === 'f32' ? type : 'f64'];
 
 export const isNan = (code: Builder, x: Atom): Atom => code.apply('!=', x, x);
 const isInfinite = (code: Builder, x: Atom): Atom => code.apply('==', code.apply('abs', x), Infinity);
@@ -34,7 +34,7 @@ export function unless(code: Builder, usual: Pair, ...cases: [test: Atom, result
 /** One of three numbers: for a value that is huge, one that is tiny, and any other. */
 function bySize(code: Builder, [re, im]: Pair, ...numbers: [number, number, number]): Atom {
   const size = code.apply('+', code.apply('abs', re), code.apply('abs', im));
-  const [{ huge, tiny }, [ifHuge, ifTiny, otherwise]] = [limitsOf(re), numbers.map((one) => constant(re.type, one))];
+  const [{ huge, tiny }, [ifHuge, ifTiny, otherwise]] = [rangesOf(re), numbers.map((one) => constant(re.type, one))];
   return code.select(code.apply('>', size, huge), ifHuge, code.select(code.apply('<', size, tiny), ifTiny, otherwise));
 }
 
@@ -46,7 +46,7 @@ export function sumOfSquares(code: Builder, parts: Atom[]): Atom {
 export function hypot(code: Builder, parts: Atom[]): Atom {
   const squares = sumOfSquares(code, parts);
   const result = code.define(code.apply('sqrt', squares));
-  const safe = code.apply('&&', code.apply('>', squares, limitsOf(squares).leastSquare), isFinite(code, squares));
+  const safe = code.apply('&&', code.apply('>', squares, rangesOf(squares).leastSquare), isFinite(code, squares));
   code.when(code.apply('not', safe), () =>
     code.set(
       result,
@@ -81,7 +81,7 @@ function smithQuotient(code: Builder, dividend: Pair, [c, d]: Pair): Pair {
 
 export function complexQuotient(code: Builder, dividend: Pair, divisor: Pair): Pair {
   const { type } = divisor[0];
-  const { boost } = limitsOf(divisor[0]);
+  const { boost } = rangesOf(divisor[0]);
   const [top, bottom] = [dividend, divisor].map((pair) => bySize(code, pair, 1 / 8, boost, 1));
   const quotient = smithQuotient(code, scaled(code, dividend, top), scaled(code, divisor, bottom));
   const usual = scaled(code, quotient, code.apply('*', bottom, bySize(code, dividend, 8, 1 / boost, 1)));
@@ -121,7 +121,7 @@ export function complexExp(code: Builder, [x, y]: Pair): Pair {
   return unless(
     code,
     scaled(code, turn, length),
-    [code.apply('>', x, limitsOf(x).largestExponent), inFourSteps],
+    [code.apply('>', x, rangesOf(x).largestExponent), inFourSteps],
     [hasNoAngle, withoutAngle],
     [code.apply('==', y, 0), () => [length, y]],
   );
@@ -129,7 +129,7 @@ export function complexExp(code: Builder, [x, y]: Pair): Pair {
 
 export function complexLog(code: Builder, pair: Pair): Pair {
   const [x, y] = pair;
-  const { boost } = limitsOf(x);
+  const { boost } = rangesOf(x);
   const length = hypot(code, scaled(code, pair, bySize(code, pair, 1 / 8, boost, 1)));
   const re = code.apply('+', code.apply('log', length), bySize(code, pair, Math.log(8), -Math.log(boost), 0));
   const angle = code.apply('atan2', y, x);
@@ -146,7 +146,7 @@ export function complexLog(code: Builder, pair: Pair): Pair {
 /** The larger part of the root comes from a sum, which cancels nothing, and the smaller one from a quotient. */
 export function complexSqrt(code: Builder, pair: Pair): Pair {
   const [x, y] = pair;
-  const { boost } = limitsOf(x);
+  const { boost } = rangesOf(x);
   const moderate = scaled(code, pair, bySize(code, pair, 1 / 16, boost, 1));
   const mean = code.apply('*', code.apply('+', hypot(code, moderate), code.apply('abs', moderate[0])), 0.5);
   const larger = code.apply('*', code.apply('sqrt', mean), bySize(code, pair, 4, boost ** -0.5, 1));

@@ -3,6 +3,7 @@ import type { Arithmetic } from './arithmetic.js';
 import type { Builder } from './builder.js';
 import { COMPLEX_FUNCTIONS, type ComplexFunction } from './complex-trigonometry.js';
 import { complexExp, complexLog, complexSqrt, hypot, isFinite, isNan, type Pair } from './complex.js';
+import { INTRINSICS } from './intrinsics.js';
 import { constant, isFloat, LIBRARY_FUNCTIONS, type Atom, type Operation } from './loop-ir.js';
 import {
   boundsOf,
@@ -113,6 +114,7 @@ function imul(on: Arithmetic, a: Quantity, b: Quantity): Quantity {
 }
 
 export const FUNCTIONS = new Map<string, LoopFunction>([
+  ...INTRINSICS,
   ...LIBRARY_FUNCTIONS.map(
     (name) => [name, unary((on, x) => ({ re: on.code.apply(name, floats(on, x)[0]) }))] as const,
   ),
@@ -145,5 +147,7 @@ export const FUNCTIONS = new Map<string, LoopFunction>([
     arg: unary((on, z) => ({ re: on.code.apply('atan2', ...(pairOf(on, z).reverse() as Pair)) }), true),
   }),
 ]);
+
+export const PUBLIC_FUNCTIONS = [...FUNCTIONS.keys()].filter((name) => !INTRINSICS.has(name));
 
 export const isBuiltIn = (name: string): boolean => CONSTANTS.has(name) || FUNCTIONS.has(name);

@@ -1,5 +1,5 @@
 // The typed IR of loops. It has real scalars only, one operation an instruction, and no names of the user's.
-import type { Element } from '../../support/items.js';
+import { isFloating, type Element } from '../../support/items.js';
 
 /** `i53` is an integer that is known to fit a double, which JavaScript computes far faster than an `i64`. */
 export type ScalarType = 'bool' | 'i53' | 'i64' | 'u64' | 'f32' | 'f64';
@@ -74,8 +74,12 @@ export type Operation =
       | 'toInt32'
       | 'toInt64'
       | 'erf'
+      /** Of unsigned 64-bit integers. */
+      | 'quotient'
       /** Of whole numbers, by a constant above 0. */
       | 'floorDivide'
+      /** What is left of a whole number by a constant power of two, from 0 up. */
+      | 'lowBits'
       | 'clz32'
       | 'imul'
       | 'min'
@@ -116,7 +120,8 @@ export const isConstant = (atom: Atom): atom is Constant => 'value' in atom;
 export const isPointer = (base: Pointer | Atom): base is Pointer => 'element' in base;
 export const isFloat = ({ type }: Pick<Atom, 'type'>): boolean => type === 'f32' || type === 'f64';
 export const isLong = ({ type }: Pick<Atom, 'type'>): boolean => type === 'i64' || type === 'u64';
-export const scalarTypeOf = (element: Element): ScalarType => (element === 'i32' ? 'i53' : element);
+export const scalarTypeOf = (element: Element): ScalarType =>
+  isFloating(element) || element === 'i64' || element === 'u64' ? element : 'i53';
 
 export const integer = (value: number): Constant => ({ type: 'i53', value });
 export const truth = (value: boolean): Constant => ({ type: 'bool', value });

@@ -1,12 +1,13 @@
 // Checks a body's statements, and lowers them to the work on one element.
 import { nearestName } from '../../support/arguments.js';
 import { ArgumentError, DtypeError } from '../../support/errors.js';
+import { isFloating } from '../../support/items.js';
 import { times } from '../../support/lists.js';
 import { Accesses } from './accesses.js';
 import { Arithmetic } from './arithmetic.js';
 import { Builder } from './builder.js';
 import type { Accumulated, LoopElement, Signature } from './element.js';
-import { CONSTANTS, FUNCTIONS } from './functions.js';
+import { CONSTANTS, PUBLIC_FUNCTIONS } from './functions.js';
 import { InnerLoops, jumpsIn } from './inner-loops.js';
 import { KernelArguments } from './kernel-arguments.js';
 import { constant, isConstant, type Accumulation, type Atom, type Variable } from './loop-ir.js';
@@ -242,7 +243,7 @@ class Lowering {
         `${name} is a bigint, which cannot accumulate. Pass a number, or a BigInt64Array of one element.`,
         DtypeError,
       );
-    const exact = own.element.startsWith('i') && !findings.fractional.has(slot);
+    const exact = !isFloating(own.element) && !findings.fractional.has(slot);
     const isOrdered = operation !== 'sum';
     if (exact && (!boundsOf(value) || (isOrdered && value.re.type === 'u64' && !unsigned))) {
       findings.fractional.add(slot);
@@ -327,10 +328,10 @@ class Lowering {
 
 /** Throws unless every free name of the body is an operand, a constant or a function. */
 export function checkNames({ text, names }: Body, operands: readonly string[]): void {
-  const known = [...operands, ...CONSTANTS.keys(), ...FUNCTIONS.keys()];
+  const known = [...operands, ...CONSTANTS.keys(), ...PUBLIC_FUNCTIONS];
   for (const { name, at, calledAt } of names) {
     if (known.includes(name)) continue;
-    const meant = nearestName(name, calledAt === undefined ? known : [...FUNCTIONS.keys()]);
+    const meant = nearestName(name, calledAt === undefined ? known : PUBLIC_FUNCTIONS);
     const fix =
       name === 'random'
         ? 'Fill an array with its random(), and pass that'

@@ -2,6 +2,7 @@
 //
 // A value is a number, which behaves as JavaScript's do, or an exact integer, which comes from an integer array or a
 // bigint and wraps at 64 bits. Either is computed in the IR's integers where its bounds prove that to be the same.
+import { limitsOf, type Element } from '../../support/items.js';
 import type { Form } from './forms.js';
 import { constant, isConstant, type Atom, type ScalarType } from './loop-ir.js';
 
@@ -41,6 +42,12 @@ export interface QuantityType {
 export const INT32: Bounds = { low: -(2 ** 31), high: 2 ** 31 - 1, exact: 32 };
 export const INT64: Bounds = { low: -(2 ** 63), high: 2 ** 63, exact: 64 };
 export const UINT64: Bounds = { low: 0, high: 2 ** 64, exact: 64 };
+/** Of the elements of an integer type. An unsigned one of 32 bits does not fit JavaScript's bit operators. */
+export function boundsOfElement(element: Element): Bounds {
+  const [low, high] = limitsOf(element);
+  return element === 'i64' ? INT64 : { low, high, exact: high >= 2 ** 31 ? 64 : 32 };
+}
+
 export const DOUBLE: QuantityType = { scalar: 'f64', complex: false };
 
 export const numberBetween = (low: number, high: number): Bounds => ({ low, high, exact: 0 });

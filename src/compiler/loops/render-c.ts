@@ -32,6 +32,12 @@ const PLAIN_C: Dialect = {
   types: {
     bool: '_Bool',
     i32: 'int',
+    i8: 'signed char',
+    u8: 'unsigned char',
+    b8: 'unsigned char',
+    i16: 'short',
+    u16: 'unsigned short',
+    u32: 'unsigned',
     i53: 'long long',
     i64: 'long long',
     u64: 'unsigned long long',
@@ -101,6 +107,10 @@ function expression(dialect: Dialect, operation: Operation, operands: Atom[]): s
       const shift = Math.log2(Number((operands[1] as Constant).value));
       return Number.isInteger(shift) ? `${a} >> ${shift}` : `(${a} < 0 ? ${a} - ${b} + 1 : ${a}) / ${b}`;
     }
+    case 'lowBits':
+      return `${a} & (${b} - 1)`;
+    case 'quotient':
+      return `${a} / ${b}`;
     case 'pow':
       return `power(${a}, ${b})`;
     case 'negate':

@@ -80,8 +80,12 @@ function expression(operation: Operation, operands: Atom[], type: ScalarType): s
       return combination(operation, type, a, b);
     case 'convert':
       return conversion(first, type);
+    case 'lowBits':
+      return `${a} - Math.floor(${a} / ${b}) * ${b}`;
     case 'floorDivide':
       return `Math.floor(${a} / ${b})`;
+    case 'quotient':
+      return `${a} / ${b}`;
     case 'erf':
       return `erf(${a})`;
     case 'toInt32':

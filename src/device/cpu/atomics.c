@@ -2,9 +2,9 @@
 #include <stdint.h>
 #include <string.h>
 
-// In the order of UPDATES in update.ts, and of KINDS there.
+// In the order of UPDATES in updates.ts, and of KINDS in update.ts.
 enum { KEEP, REPLACE, SUM, PRODUCT, MIN, MAX, AND, OR, XOR, SWAP_IF };
-enum { F32, F64, I32, I64, C64, C128 };
+enum { F32, F64, I32, I64, I8, U8, I16, U16, U32, U64, C64, C128 };
 enum { PREFETCH_AHEAD = 48 };
 
 #ifdef __x86_64__
@@ -16,8 +16,12 @@ enum { PREFETCH_AHEAD = 48 };
 typedef union {
   float f32[2];
   double f64[2];
+  int8_t i8;
+  int16_t i16;
   int32_t i32;
   int64_t i64;
+  uint8_t u8;
+  uint16_t u16;
   uint32_t u32;
   uint64_t u64;
   unsigned __int128 u128;
@@ -26,7 +30,7 @@ typedef union {
 // NaN wins in a minimum and a maximum. Integers wrap, so their arithmetic is on the unsigned member.
 #define COMBINE(ordered, wrapping)                                                            \
   if (update == SUM) x.wrapping += y.wrapping;                                                \
-  else if (update == PRODUCT) x.wrapping *= y.wrapping;                                       \
+  else if (update == PRODUCT) x.wrapping *= 1u * y.wrapping;                                  \
   else if (update == MIN) x = y.ordered < x.ordered || y.ordered != y.ordered ? y : x;        \
   else if (update == MAX) x = y.ordered > x.ordered || y.ordered != y.ordered ? y : x;        \
   else x = x.ordered == y.ordered ? z : x;                                                    \
@@ -45,6 +49,12 @@ static inline __attribute__((always_inline)) item combined(int kind, int update,
     case F64: COMBINE(f64[0], f64[0]);
     case I32: COMBINE(i32, u32);
     case I64: COMBINE(i64, u64);
+    case I8: COMBINE(i8, u8);
+    case U8: COMBINE(u8, u8);
+    case I16: COMBINE(i16, u16);
+    case U16: COMBINE(u16, u16);
+    case U32: COMBINE(u32, u32);
+    case U64: COMBINE(u64, u64);
     case C64: return x.f32[0] += y.f32[0], x.f32[1] += y.f32[1], x;
     default: return x.f64[0] += y.f64[0], x.f64[1] += y.f64[1], x;
   }
@@ -63,11 +73,13 @@ static inline __attribute__((always_inline)) item combined(int kind, int update,
     if (old) memcpy(old, &x, sizeof seen);                                                    \
   }
 
-static int bytes_of(int kind) { return kind == C128 ? 16 : kind == F32 || kind == I32 ? 4 : 8; }
+static int bytes_of(int kind) { return (const int[]){4, 8, 4, 8, 1, 1, 2, 2, 4, 8, 8, 16}[kind]; }
 
 WIDE_SWAP static void update_one(int kind, int update, char *to, const char *values, char *old) {
   item x = {.u128 = 0}, y = x, z = x;
-  if (bytes_of(kind) == 4) UPDATE_ONE(u32)
+  if (bytes_of(kind) == 1) UPDATE_ONE(u8)
+  else if (bytes_of(kind) == 2) UPDATE_ONE(u16)
+  else if (bytes_of(kind) == 4) UPDATE_ONE(u32)
   else if (bytes_of(kind) == 8) UPDATE_ONE(u64)
   else UPDATE_ONE(u128)
 }
@@ -110,7 +122,7 @@ static napi_value update_listed(napi_env env, napi_callback_info info) {
   int64_t count = n[2], bytes = bytes_of(kind), stride = bytes * (update == KEEP ? 0 : update == SWAP_IF ? 2 : 1);
   char *base = (char *)(intptr_t)n[3], *values = (char *)(intptr_t)n[5], *old = (char *)(intptr_t)n[6];
   const double *offsets = (double *)(intptr_t)n[4];
-  if (kind == I64 && !old && (update == XOR || update == SUM))
+  if ((kind == I64 || kind == U64) && !old && (update == XOR || update == SUM))
     return update_integers(update, n[7], count, base, offsets, values), NULL;
   if (update == KEEP && old && bytes == 4) return load_32(count, base, offsets, old), NULL;
   if (update == KEEP && old && bytes == 8) return load_64(count, base, offsets, old), NULL;

@@ -230,3 +230,34 @@ INLINE double log_bound(double x) {
   double k, m = mantissa(x, &k);
   return 0.7 * ABS(k) + 1.2 * ABS(m - 1);
 }
+
+/** Two polynomials that interpolate at Chebyshev's points: erf(x)/x - 1 of x^2 up to 1, and beyond erfc(x) e^(x^2) of (x - 1)/(x + 2). */
+INLINE double vector_erf(double x) {
+  double size = ABS(x) < 6 ? ABS(x) : 6;
+  pair square = exact_product(size, size);
+  double near = SERIES(square.high, 0.11283791670954879, -0.026866170645076792, 0.0052239776248180145,
+                       -0.000854832698083379, 0.0001205533111164271, -1.4925595266831182e-05, 1.6461000484121368e-06,
+                       -1.6350312701054695e-07, 1.4659775274047436e-08, -1.1372848856791674e-09, 5.957176147748911e-11);
+  double far = SERIES((size - 1) / (size + 2), 0.42758357615580705, -0.8196360443517126, 0.5697080079975657, -0.18007610117776723,
+                      -0.025632375308066672, 0.027560934959461283, 0.00642589093763548, -0.004432878050742287,
+                      -0.0025206326862176527, 0.0001600914430602885, 0.000974575207140916, -0.00019913189595461442,
+                      0.0005572296304763596, -0.0006928182831925435, 0.00021983784535390308);
+  near = FMA(square.high * square.high, near, -0.3761263890318375 * square.low) + FMA(square.high, -0.3761263890318375, 0.1283791670955126);
+  return WITH_SIGN(size < 1 ? FMA(size, near, size) : FMA(-vector_exp(-square.high), FMA(-square.low, far, far), 1), x);
+}
+
+/** For any x, and without a fused multiply-add. The power of two comes in two factors, so that the last may overflow or vanish. */
+INLINE float vector_expf(float given) {
+  float x = given > 89 ? 89 : given < -104 ? -104 : given;
+  float shifted = x * 1.44269504f + 0x1.8p23f, k = shifted - 0x1.8p23f;
+  float high = x - k * 0x1.62e4p-1f, low = k * -0x1.7f7d1cp-20f, r = high + low;
+  float tail = 0.5f + r * (1.f / 6 + r * (1.f / 24 + r * (1.f / 120 + r * (1.f / 720 + r * (1.f / 5040 + r * (1.f / 40320))))));
+  int32_t whole;
+  memcpy(&whole, &shifted, 4);
+  whole -= 0x4b400000;
+  uint32_t first = (uint32_t)((whole >> 1) + 127) << 23, second = (uint32_t)(whole - (whole >> 1) + 127) << 23;
+  float one, other;
+  memcpy(&one, &first, 4);
+  memcpy(&other, &second, 4);
+  return (1 + (high + (r * r * tail + low))) * one * other;
+}

@@ -8,7 +8,8 @@
 #endif
 
 enum { FILL, SETTING, INDEX, LOAD, AIM, STORE, ACCUMULATE, GATHER, SCATTER, COMBINE, FAIL, SKIP_IF_NONE, JUMP, FIRST_OPERATION };
-enum { F64, F32, I32, I64 };
+/** In the order of VIEWS in src/support/items.ts. */
+enum { F64, F32, I32, I64, I8, U8, I16, U16, U32, U64, B8 };
 enum { SUM, MIN, MAX };
 /** Operands beyond the cache are fetched ahead. With STREAMED, results that are only written bypass it too. */
 enum { CACHED, PREFETCHED, STREAMED };
@@ -63,12 +64,17 @@ typedef struct {
     case F64: { typedef double stored, lane; __VA_ARGS__; break; }       \
     case F32: { typedef float stored, lane; __VA_ARGS__; break; }        \
     case I32: { typedef int32_t stored; typedef double lane; __VA_ARGS__; break; } \
+    case I8: { typedef int8_t stored; typedef double lane; __VA_ARGS__; break; } \
+    case U8: case B8: { typedef uint8_t stored; typedef double lane; __VA_ARGS__; break; } \
+    case I16: { typedef int16_t stored; typedef double lane; __VA_ARGS__; break; } \
+    case U16: { typedef uint16_t stored; typedef double lane; __VA_ARGS__; break; } \
+    case U32: { typedef uint32_t stored; typedef double lane; __VA_ARGS__; break; } \
     default: { typedef int64_t stored, lane; __VA_ARGS__; }              \
   }
 
-INLINE long size_of(int type) { return type == F32 || type == I32 ? 4 : 8; }
+INLINE long size_of(int type) { return (const char[]){8, 4, 4, 8, 1, 1, 2, 2, 4, 8, 1}[type]; }
 INLINE void *own(machine *m, int reg) { return m->lanes[reg] = m->buffers + reg * m->buffer_bytes; }
-INLINE int is_direct(const arg *p) { return p->stride == 1 && p->type != I32; }
+INLINE int is_direct(const arg *p) { return p->stride == 1 && (p->type <= F32 || p->type == I64); }
 
 // Compilers take pairs of doubles apart with shuffles that cross the halves of a vector, which are slow on AMD's processors.
 // These two do the whole vectors of a block, and return how many pairs that was.

@@ -23,13 +23,18 @@ export type Renderer = 'c' | 'vector' | 'js';
 /** Less work than this would have to be repeated thousands of times to repay a compilation. */
 const LEAST_COMPILED_ELEMENTS = 2 ** 16;
 
-const callsFunctions = (instructions: Instruction[]): boolean =>
-  allInstructions(instructions).some((one) => one.kind === 'compute' && VECTORISED_FUNCTIONS.includes(one.operation));
+/** The interpreter computes elementary functions and extremes a vector at a time, which gains more than compiling the rest would. */
+const suitsInterpreter = (one: Instruction): boolean =>
+  one.kind === 'compute'
+    ? VECTORISED_FUNCTIONS.includes(one.operation)
+    : one.kind === 'accumulate' && one.operation !== 'sum' && one.total.type === 'f64';
 
-/** The interpreter computes elementary functions a vector at a time, which gains more than compiling the rest would. */
 function isWorthCompiling({ instructions, batched }: LoopElement, { elements }: Manner): boolean {
   const weight = weightOf(instructions);
-  return elements * weight >= LEAST_COMPILED_ELEMENTS && (batched || weight > 1 || !callsFunctions(instructions));
+  return (
+    elements * weight >= LEAST_COMPILED_ELEMENTS &&
+    (batched || weight > 1 || !allInstructions(instructions).some(suitsInterpreter))
+  );
 }
 
 const forcedRenderer = (): Renderer | undefined =>
@@ -92,3 +97,6 @@ export function loopRenderer(): Renderer {
   if ((forced ?? 'c') === 'c' && compiled(empty)) return 'c';
   return forced === 'js' || !addon() ? 'js' : 'vector';
 }
+
+/** Whether a loop's operand may be any address. Loops in JavaScript see only whole typed arrays. */
+export const loopsTakeAddresses = (): boolean => !!addon() && forcedRenderer() !== 'js';

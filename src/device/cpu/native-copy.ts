@@ -1,12 +1,13 @@
 // Compiles the copy of one patch into a program of vector kernels, and keeps it for patches of the same shape.
 import { addressOf, type Memory } from '../../memory/memory.js';
 import { addon } from '../../support/addon.js';
-import { type Box, type Dim, forEachOffset } from '../../support/box.js';
+import { forEachOffset, type Box, type Dim } from '../../support/box.js';
 import { Cache } from '../../support/cache.js';
 import { modulo } from '../../support/integers.js';
 import { product } from '../../support/lists.js';
-import { type Anchor, emitPlane, inBlock, type PatchCopy, planesOf, shapeKey, stageOf } from './copy-planes.js';
+import { emitPlane, inBlock, planesOf, shapeKey, stageOf, type Anchor, type PatchCopy } from './copy-planes.js';
 import { Program } from './program.js';
+import { copyInScript } from './wasm-copy.js';
 
 const MAX_PLANES = 64;
 
@@ -43,6 +44,7 @@ export function copyNatively(dst: Memory, src: Memory, patch: Box, itemBytes: nu
   // One run that may stay in the cache needs no program.
   if (!streaming && patch.dims.length === 1 && run.src === itemBytes && run.dst === itemBytes)
     return addon()?.copy(addressOf(dst) + patch.dst, addressOf(src) + patch.src, run.count * itemBytes);
+  if (itemBytes < 4) return copyInScript(dst, src, patch, itemBytes);
   const lead = streaming ? (addressOf(dst) + patch.dst) % 64 : -1;
   let known = keys.get(patch.dims);
   if (known?.itemBytes !== itemBytes) keys.set(patch.dims, (known = { itemBytes, key: shapeKey(patch, itemBytes) }));

@@ -1,34 +1,38 @@
 // Strided copies in JavaScript. WebAssembly kernels see only their own memory, so this is how data reaches them.
 import { bytesOf, type Memory } from '../../memory/memory.js';
 import type { Dim } from '../../support/box.js';
+import { wordBytesIn, WORDS, type Words } from '../../support/items.js';
 
-type Words = Int32Array | Float64Array;
+type Units = Words | Float64Array;
 /** From this length on, making a view of a row costs less than looping over it. */
 const LONG_ROW_BYTES = 512;
 
-function wordsOf(
+function unitsOf(
   memory: Memory,
   offset: number,
   rows: number,
   columns: number,
   itemBytes: number,
-  wide: boolean,
-): [Words, number] {
-  const unit = wide ? 8 : 4;
+  unit: 1 | 2 | 4 | 8,
+): [Units, number] {
   const before = Math.min(0, rows) + Math.min(0, columns);
   const length = (Math.abs(rows) + Math.abs(columns) + itemBytes) / unit;
   return [
-    new (wide ? Float64Array : Int32Array)(memory.buffer as ArrayBuffer, memory.byteOffset + offset + before, length),
+    new (unit === 8 ? Float64Array : WORDS[unit])(
+      memory.buffer as ArrayBuffer,
+      memory.byteOffset + offset + before,
+      length,
+    ),
     -before / unit,
   ];
 }
 
-// The two loops are the same, and apart so that each sees one kind of typed array and is compiled for it.
+// The three loops are the same, and apart so that each sees one kind of typed array and is compiled for it.
 function copyDoubles(
-  to: Words,
+  to: Units,
   t: number,
   toStep: number,
-  from: Words,
+  from: Units,
   f: number,
   fromStep: number,
   count: number,
@@ -37,10 +41,23 @@ function copyDoubles(
   for (let i = 0; i < count; i++, t += toStep, f += fromStep) for (let j = 0; j < run; j++) to[t + j] = from[f + j];
 }
 function copyIntegers(
-  to: Words,
+  to: Units,
   t: number,
   toStep: number,
-  from: Words,
+  from: Units,
+  f: number,
+  fromStep: number,
+  count: number,
+  run: number,
+): void {
+  for (let i = 0; i < count; i++, t += toStep, f += fromStep) for (let j = 0; j < run; j++) to[t + j] = from[f + j];
+}
+
+function copyNarrow(
+  to: Units,
+  t: number,
+  toStep: number,
+  from: Units,
   f: number,
   fromStep: number,
   count: number,
@@ -60,24 +77,21 @@ export function copyPlaneInScript(
   itemBytes: number,
   doubles = false,
 ): void {
-  const [to, t] = wordsOf(
-    dst,
-    dstAt,
-    (rows.count - 1) * rows.dst,
-    (columns.count - 1) * columns.dst,
-    itemBytes,
-    doubles,
-  );
-  const [from, f] = wordsOf(
+  const unit = doubles ? 8 : wordBytesIn(itemBytes);
+  const [to, t] = unitsOf(dst, dstAt, (rows.count - 1) * rows.dst, (columns.count - 1) * columns.dst, itemBytes, unit);
+  const [from, f] = unitsOf(
     src,
     srcAt,
     (rows.count - 1) * rows.src,
     (columns.count - 1) * columns.src,
     itemBytes,
-    doubles,
+    unit,
   );
-  const unit = doubles ? 8 : 4;
-  const [copy, toRow, fromRow] = [doubles ? copyDoubles : copyIntegers, rows.dst / unit, rows.src / unit];
+  const [copy, toRow, fromRow] = [
+    doubles ? copyDoubles : unit === 4 ? copyIntegers : copyNarrow,
+    rows.dst / unit,
+    rows.src / unit,
+  ];
   const run = (columns.count * itemBytes) / unit;
   if (columns.src !== itemBytes || columns.dst !== itemBytes) {
     for (let r = 0; r < rows.count; r++)

@@ -15,7 +15,8 @@ const OPERATIONS: Record<Update, Operation> = {
   keep: () => {},
   replace: (to, t, from, f) => void (to[t] = from[f]),
   sum: (to, t, from, f) => void (to[t] += from[f]),
-  product: (to, t, from, f) => void (to[t] = to instanceof Int32Array ? Math.imul(to[t], from[f]) : to[t] * from[f]),
+  product: (to, t, from, f) =>
+    void (to[t] = to instanceof Int32Array || to instanceof Uint32Array ? Math.imul(to[t], from[f]) : to[t] * from[f]),
   min: (to, t, from, f) => void (to[t] = from[f] < to[t] || from[f] !== from[f] ? from[f] : to[t]),
   max: (to, t, from, f) => void (to[t] = from[f] > to[t] || from[f] !== from[f] ? from[f] : to[t]),
   and: (to, t, from, f) => void (to[t] &= from[f]),
@@ -26,7 +27,7 @@ const OPERATIONS: Record<Update, Operation> = {
 
 /** Bitwise updates go by 32-bit words, which spares 64-bit integers their bigints. */
 const wordsFor = (update: Update, item: Item): { element: Element; words: number } =>
-  ['keep', 'replace', 'and', 'or', 'xor'].includes(update)
+  ['keep', 'replace', 'and', 'or', 'xor'].includes(update) && itemBytesOf(item) >= 4
     ? { element: 'i32', words: itemBytesOf(item) / 4 }
     : { element: item.element, words: item.parts };
 
@@ -37,8 +38,8 @@ const view = (element: Element, { buffer, byteOffset, byteLength }: Memory): Num
     Math.min(2 ** 32, Math.floor(byteLength / ELEMENT_BYTES[element])),
   ) as Numbers;
 
-/** The complex kinds follow these. */
-const KINDS: Element[] = ['f32', 'f64', 'i32', 'i64'];
+/** In the order of atomics.c. */
+const KINDS = ['f32', 'f64', 'i32', 'i64', 'i8', 'u8', 'i16', 'u16', 'u32', 'u64', 'complex f32', 'complex f64'];
 let sharing = false;
 
 /** Every thread that updates an array must be told so before other processes can reach it. */
@@ -50,7 +51,7 @@ export function useAtomics(wanted: boolean): void {
 const nativeFor = (memory: Memory, item: Item): Addon | null =>
   addressOf(memory) % itemBytesOf(item) === 0 ? addon() : null;
 const codesOf = ({ element, parts }: Item, update: Update): [number, number] => [
-  KINDS.indexOf(element) + (parts - 1) * KINDS.length,
+  KINDS.indexOf(parts === 2 ? `complex ${element}` : element === 'b8' ? 'u8' : element),
   UPDATES.indexOf(update),
 ];
 

@@ -1,4 +1,4 @@
-// Copies patches where kernels cannot reach the arrays.
+// Copies patches where kernels cannot reach the arrays, or have no lanes as narrow as the items.
 import type { Memory } from '../../memory/memory.js';
 import { type Box, type Dim, forEachOffset } from '../../support/box.js';
 import { Cache } from '../../support/cache.js';
@@ -12,7 +12,7 @@ function compile(dims: readonly Dim[], itemBytes: number): PatchCopy {
   const { outer, rows, columns, transposing } = planesOf(dims, itemBytes);
   let plane: PatchCopy = (dst, dstAt, src, srcAt) =>
     copyPlaneInScript(dst, dstAt, src, srcAt, rows, columns, itemBytes);
-  if (transposing) {
+  if (transposing && itemBytes >= 4) {
     const { block, loops, staged } = stageOf(rows, columns, itemBytes);
     const program = new Program('f64');
     const rowBytes = columns.count * itemBytes;

@@ -12,6 +12,7 @@ import {
   type Dim,
   type Side,
 } from '../../support/box.js';
+import { wordBytesIn } from '../../support/items.js';
 import { product } from '../../support/lists.js';
 import { currentBackend } from '../cpu/current-backend.js';
 import { transfer } from './context.js';
@@ -19,7 +20,7 @@ import { fillingGroups, launch, usualThreads } from './kernels.js';
 import { withScratch } from './memory.js';
 import { encodeWalk, type Walk } from './walks.js';
 
-const WORDS: Record<number, string> = { 16: 'uint4', 8: 'u64', 4: 'u32' };
+const WORD_TYPES: Record<number, string> = { 16: 'uint4', 8: 'u64', 4: 'u32', 2: 'u16', 1: 'u8' };
 /** What passes between the host and the GPU at once, unless it is contiguous on both. */
 const STAGED_BYTES = 2 ** 24;
 /** A transpose with a shorter side gains nothing from squares. */
@@ -27,11 +28,12 @@ const SHORTEST_SIDE = 8;
 
 /** The box in the widest words that it is made of. */
 function inWords({ src, dst, dims }: Box, itemBytes: number): { wordBytes: number; dims: Dim[] } {
-  const all = simplified([...dims, { count: itemBytes / 4, src: 4, dst: 4 }], 'dst');
-  const run = all.findIndex((dim) => dim.src === 4 && dim.dst === 4);
-  const runBytes = run < 0 ? 4 : 4 * all.splice(run, 1)[0].count;
+  const least = wordBytesIn(itemBytes);
+  const all = simplified([...dims, { count: itemBytes / least, src: least, dst: least }], 'dst');
+  const run = all.findIndex((dim) => dim.src === least && dim.dst === least);
+  const runBytes = run < 0 ? least : least * all.splice(run, 1)[0].count;
   const sizes = [runBytes, src, dst, ...all.flatMap((dim) => [dim.src, dim.dst])];
-  const wordBytes = [16, 8].find((bytes) => sizes.every((size) => size % bytes === 0)) ?? 4;
+  const wordBytes = [16, 8, 4].find((bytes) => sizes.every((size) => size % bytes === 0)) ?? least;
   const inner = runBytes > wordBytes ? [{ count: runBytes / wordBytes, src: wordBytes, dst: wordBytes }] : [];
   return { wordBytes, dims: [...all, ...inner] };
 }
@@ -56,7 +58,7 @@ function transposeWithin(dst: Memory, src: Memory, box: Box, dims: Dim[], wordBy
     {
       name: `transpose ${wordBytes} ${dimensions} ${type}`,
       threads,
-      text: () => transposeKernel(WORDS[wordBytes], side, dimensions, type, threads),
+      text: () => transposeKernel(WORD_TYPES[wordBytes], side, dimensions, type, threads),
     },
     product(all.map(({ count }) => count)),
     [dst as DriverMemory, src as DriverMemory, fields, across.count, down.count],
@@ -74,7 +76,7 @@ function copyWithin(dst: Memory, src: Memory, box: Box, itemBytes: number): void
     {
       name: `copy ${wordBytes} ${dimensions} ${type}`,
       threads,
-      text: () => copyKernel(WORDS[wordBytes], dimensions, type, threads),
+      text: () => copyKernel(WORD_TYPES[wordBytes], dimensions, type, threads),
     },
     Math.min(fillingGroups(), Math.ceil(count / threads)),
     [dst as DriverMemory, src as DriverMemory, fields, count],

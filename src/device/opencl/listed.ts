@@ -27,7 +27,7 @@ export function withListed(
   withScratch(distinct.byteLength, (list) =>
     withScratch(copy.length, (values) => {
       const run = (back: number): void =>
-        launch(kernel, Math.ceil(copy.length / 4 / threads), [memory, list, values, places.size, itemBytes / 4, back]);
+        launch(kernel, Math.ceil(copy.length / threads), [memory, list, values, places.size, itemBytes, back]);
       transfer('up', list, 0, distinct);
       run(0);
       transfer('down', values, 0, copy);

@@ -20,7 +20,7 @@ const tableOnGpu = remembered((tiles: Float64Array) => uploaded(BigInt64Array.fr
 const shapes = remembered(shapeOfLoop);
 
 function kernelFor(element: LoopElement, memories: (DriverMemory | null)[], elements: number): Kernel {
-  const largest = Math.max(elements, ...memories.map((memory) => (memory?.byteLength ?? 0) / 4));
+  const largest = Math.max(elements, ...memories.map((memory) => memory?.byteLength ?? 0));
   const variant = { memories: memories.length, type: indexTypeFor(largest), threads: usualThreads() };
   return variantsOf(element).get(JSON.stringify(variant), () => {
     const text = loopKernel(element, variant);

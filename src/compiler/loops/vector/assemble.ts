@@ -1,14 +1,13 @@
 // Makes the interpreter's program for a loop: gives each register a place, and each step its numbers.
 import { clamp } from '../../../support/integers.js';
-import type { Element } from '../../../support/items.js';
+import { ELEMENTS } from '../../../support/items.js';
 import type { LoopElement } from '../element.js';
 import { tileAxes } from '../nest.js';
 import { STEPS, vectorOperations } from './operations.js';
 import { aimedAtArguments, fused, withoutUnused } from './optimise.js';
-import { operandsOf, type Register, resultsOf, type Step } from './steps.js';
+import { operandsOf, resultsOf, type Register, type Step } from './steps.js';
 import { vectorise } from './vectorise.js';
 
-const ELEMENTS: Element[] = ['f64', 'f32', 'i32', 'i64'];
 /** What a program's registers may take of the level-1 cache. */
 const REGISTER_BYTES = 2 ** 14;
 const [FEWEST_LANES, MOST_LANES] = [64, 1024];

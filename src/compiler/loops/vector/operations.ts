@@ -62,7 +62,7 @@ const ORDINARY_PAIRS = {
 const LOOSE_IN_C = ['sinh', 'cosh', 'cbrt'];
 
 /** The functions that only the interpreter computes a vector at a time. */
-export const VECTORISED_FUNCTIONS = [...Object.keys(ORDINARY), 'atan2', 'pow'];
+export const VECTORISED_FUNCTIONS = [...Object.keys(ORDINARY), 'atan2', 'pow', 'erf'];
 
 function catalogue(): Map<string, VectorOperation> {
   const all = new Map<string, VectorOperation>();
@@ -106,9 +106,11 @@ function catalogue(): Map<string, VectorOperation> {
   }
 
   const [one, two]: LaneType[][] = [['f64'], ['f64', 'f64']];
+  define('quotient', 'u64', ['u64', 'u64'], 'a / (b ? b : 1)');
   define('%', 'u64', ['u64', 'u64'], 'a % (b ? b : 1)');
   define('%', 'f64', two, 'a - __builtin_trunc(a / b) * b');
   define('floorDivide', 'f64', two, '__builtin_floor(a / b)');
+  define('lowBits', 'f64', two, 'a - __builtin_floor(a / b) * b');
   define('not', 'f64', one, '1 - a');
   define('||', 'f64', two, 'a > b ? a : b');
   define('and not', 'f64', two, 'a - a * b');
@@ -121,7 +123,8 @@ function catalogue(): Map<string, VectorOperation> {
   });
   define('toInt32', 'f64', one, '(int32_t)a', otherwise('ABS(a) < 0x1p31', '(int32_t)to_int64(a)', false));
   define('toInt64', 'i64', one, 'a', otherwise('ABS(a) < 0x1p63', 'to_int64(a)', false));
-  define('erf', 'f64', one, '0', otherwise('0', 'erf(a)', false));
+  define('erf', 'f64', one, 'vector_erf(a)', otherwise(MODERATE, 'erf(a)'));
+  define('exp', 'f32', ['f32'], 'vector_expf(a)');
   define('hypot', 'f64', two, '0', otherwise('(a == 0) & (b == 0)', 'hypot(a, b)', false));
   for (const name of LIBRARY_FUNCTIONS.filter((one) => !all.has(`${one} f64`)))
     define(

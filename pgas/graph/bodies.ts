@@ -1,0 +1,197 @@
+// Writes the body of the loop that does a stage's tasks.
+import {
+  accumulation,
+  assignment,
+  bodyOf,
+  called,
+  castTo,
+  constantOf,
+  infix,
+  subscripted,
+  type Formula,
+} from '../../src/compiler/loops/build.js';
+import { nodesIn, type Clause } from '../../src/compiler/loops/syntax.js';
+import { identityOf } from '../../src/device/loop-results.js';
+import { Cache } from '../../src/support/cache.js';
+import { hashText, mixHashes } from '../../src/support/hash.js';
+import { combinations, times } from '../../src/support/lists.js';
+import { isComplex, ITEMS, type Complex } from '../layout/dtypes.js';
+import type { Place } from '../layout/place.js';
+import type { Parsed } from '../loops/forall/loop.js';
+import type { Vertex } from './fusion.js';
+import { formulaOf, indexAt, indexOf, keyOf, loopIndices, sumOf, type Index } from './indices.js';
+import type { Node, NodeOf } from './node.js';
+import type { Stage } from './schedule.js';
+import type { Home, Task } from './tasks.js';
+import { broadcastIndices } from './views.js';
+
+/** What a name in the body stands for. A reduction of all elements goes into its home seen as a vector of one. */
+export type Binding =
+  { home: Home; part?: Place; asVector?: boolean } | { scalar: number } | { total: Home; start: number | Complex };
+
+export interface LoopBody {
+  parsed: Parsed;
+  bindings: [name: string, Binding][];
+  outside?: 'periodic';
+  double: boolean;
+  /** The number of a gather in it, for errors. */
+  gather?: number;
+}
+
+/** Equal bodies are one object, so that they share their kernels. */
+const bodies = new Cache<Parsed, number>(1024);
+
+class BodyWriter {
+  readonly clauses: Clause[] = [];
+  readonly bindings: LoopBody['bindings'] = [];
+
+  isPeriodic = false;
+  isDouble = false;
+  gather?: number;
+  private readonly names = new Map<unknown, string>();
+  private readonly values = new Map<string, Formula>();
+  private readonly ids = new Map<Vertex, number>();
+  private readonly here: Index[];
+
+  /** What the loop has stored so far. */
+  private readonly stored = new Map<Home, Formula>();
+
+  /** With `mayWrap`, a subscript may be left to go round its axis. It rules out gathers, whose indices must be checked. */
+  constructor(
+    private readonly homes: Map<Vertex, Home>,
+    private readonly shape: readonly number[],
+    private readonly mayWrap: boolean,
+  ) {
+    this.here = loopIndices(shape.length);
+  }
+
+  private nameOf(key: unknown, binding: Binding): string {
+    if (!this.names.has(key))
+      this.names.set(key, this.bindings[this.bindings.push([`a${this.bindings.length}`, binding]) - 1][0]);
+    return this.names.get(key) as string;
+  }
+
+  private readonly bind = (value: Formula): Formula => {
+    const [clause, term] = constantOf(value, `v${this.clauses.length}`);
+    this.clauses.push(clause);
+    return term;
+  };
+
+  private load(home: Home, { shape }: Node, indices: Index[]): Formula {
+    const name = this.nameOf(home, { home });
+    const broadcast = shape.length <= this.shape.length && broadcastIndices(this.here, this.shape, shape);
+    const isBare =
+      broadcast &&
+      indices.every(
+        (index, axis) =>
+          keyOf(index) === keyOf(broadcast[axis]) && (shape[axis] === 1 || broadcast[axis].summands.length),
+      );
+    if (isBare) return name;
+    const wraps = (index: Index, axis: number): boolean => this.mayWrap && index.period === shape[axis];
+    this.isPeriodic ||= indices.some(wraps);
+    return subscripted(
+      name,
+      indices.map((index, axis) => (wraps(index, axis) ? sumOf(index) : formulaOf(index))),
+    );
+  }
+
+  private compute(vertex: Vertex, indices: Index[]): Formula {
+    const { node, inputs, number } = vertex;
+    switch (node.kind) {
+      case 'scalar':
+        return this.nameOf(vertex, { scalar: number });
+      case 'map':
+        return node.formula(
+          inputs.map((input) => this.valueOf(input, broadcastIndices(indices, node.shape, input.node.shape))),
+          this.bind,
+          indices,
+        );
+      case 'view':
+        return this.valueOf(inputs[0], node.indices(indices));
+      case 'gather': {
+        this.gather = number;
+        const [places, complete] = node.split(indices);
+        const found = this.valueOf(inputs[1], places);
+        return this.valueOf(inputs[0], complete(indexOf(`g${this.clauses.length}`, this.bind(found))));
+      }
+      default: {
+        const { operation, axes } = node as NodeOf<'reduce'>;
+        const terms = combinations(axes.map((axis) => times(inputs[0].node.shape[axis], indexAt))).map((fixed) =>
+          this.valueOf(
+            inputs[0],
+            axes.reduce((all, axis, i) => all.toSpliced(axis, 0, fixed[i]), indices),
+          ),
+        );
+        return operation === 'sum' ? terms.reduce((a, b) => infix(a, '+', b), 0) : called(operation, ...terms);
+      }
+    }
+  }
+
+  private valueOf(vertex: Vertex, indices: Index[], computes = false): Formula {
+    const home = computes ? undefined : this.homes.get(vertex);
+    const { dtype, kind } = vertex.node;
+    const stored = home && this.stored.get(home);
+    if (stored) return stored;
+    if (!this.ids.has(vertex)) this.ids.set(vertex, this.ids.size);
+    const key = `${this.ids.get(vertex)} ${indices.map(keyOf).join()}`;
+    if (this.values.has(key)) return this.values.get(key) as Formula;
+    this.isDouble ||= ITEMS[dtype].element === 'f64';
+    const value = home ? this.load(home, vertex.node, indices) : this.compute(vertex, indices);
+    const named = !home && kind === 'view' ? value : this.bind(castTo(ITEMS[dtype], value));
+    this.values.set(key, named);
+    return named;
+  }
+
+  /** Gives the statement, which must wait until all values have been read. */
+  write({ role, vertex, home, part, computes }: Task, isInner: boolean): Clause[] {
+    const { node } = vertex;
+    if (role === 'store') {
+      const value = this.valueOf(vertex, this.here, computes);
+      if (!part) this.stored.set(home, value);
+      return isInner ? [] : [assignment(this.nameOf(home, { home, part }), value)];
+    }
+    const { operation, axes, dtype } = node as NodeOf<'reduce'>;
+    const value = this.valueOf(vertex.inputs[0], this.here);
+    const start = identityOf({ operation, item: ITEMS[dtype] });
+    if (home.kind === 'total')
+      return [
+        accumulation(operation, this.nameOf(home, { total: home, start: isComplex(dtype) ? [0, 0] : start }), value),
+      ];
+    const kept = this.here.filter((_, axis) => !axes.includes(axis)).map(sumOf);
+    return [
+      accumulation(
+        operation,
+        subscripted(this.nameOf(home, { home, asVector: kept.length === 0 }), kept.length ? kept : [0]),
+        value,
+      ),
+    ];
+  }
+}
+
+const textOf = (clauses: Clause[]): string =>
+  JSON.stringify(clauses, (_, value: unknown) =>
+    typeof value === 'bigint' || typeof value === 'number'
+      ? `${typeof value} ${Object.is(value, -0) ? '-0' : value}`
+      : value,
+  );
+
+export function bodyOfStage({ tasks, inner }: Stage, homes: Map<Vertex, Home>, mayWrap = true): LoopBody {
+  const { shape } = tasks[0].domain;
+  const writer = new BodyWriter(homes, shape, mayWrap);
+  const statements = tasks.flatMap((task) => writer.write(task, inner.has(task.home)));
+  const { bindings, gather, isPeriodic, isDouble } = writer;
+  if (isPeriodic && gather !== undefined) return bodyOfStage({ tasks, inner, spent: [] }, homes, false);
+  const clauses = [...writer.clauses, ...statements];
+  const hash = hashText(textOf(clauses));
+  const usesIndices = clauses.flatMap(nodesIn).some(({ kind }) => kind === 'index');
+  const parsed = bodies.get(
+    mixHashes(hash, shape.length),
+    () => ({
+      body: bodyOf('an expression', clauses, usesIndices ? shape.length : undefined),
+      hash: mixHashes(hash, shape.length),
+      text: '',
+    }),
+    () => 2 ** 10 * clauses.length,
+  );
+  return { parsed, bindings, outside: isPeriodic ? 'periodic' : undefined, double: isDouble, gather };
+}

@@ -1,0 +1,69 @@
+// The methods of arrays that give a new array. Each checks its arguments, and evaluates a graph of a few nodes.
+import { ArgumentError, ShapeError } from '../../src/support/errors.js';
+import { formatShape } from '../../src/support/format.js';
+import { checkDtype, checkOrdered, type Dtype } from '../layout/dtypes.js';
+import { checkedAxes, checkedAxis } from '../layout/shape.js';
+import { blockLayout } from '../layout/templates.js';
+import { layoutLike } from '../moves/copies.js';
+import type { Storage } from '../moves/storage.js';
+import { textOf, type View } from '../moves/view.js';
+import { evaluate } from './evaluate.js';
+import { converted, placed } from './maps.js';
+import { arrayNode, type Node } from './node.js';
+import { meanNode, reducedNode, scannedNode, sortedNode } from './primitives.js';
+import { sumTypeOf } from './promotion.js';
+
+async function arrayOf(call: string, node: Node): Promise<Storage> {
+  const [storage] = await evaluate(call, [{ node, isArray: true }]);
+  return storage as Storage;
+}
+
+function nodeFor(call: string, view: View): Node {
+  view.storage.check(call);
+  return arrayNode(view);
+}
+
+export function convert(view: View, dtype: Dtype): Promise<Storage> {
+  const x = nodeFor('astype', view);
+  checkDtype('astype', dtype);
+  return arrayOf(`astype(${textOf(view)}, ${dtype})`, converted('astype', x, dtype));
+}
+
+/** The remaining axes keep their owners, unless that would leave the result replicated. */
+export function reduceAlong(name: 'sum' | 'mean' | 'min' | 'max', view: View, given: unknown): Promise<Storage> {
+  const x = nodeFor(name, view);
+  const axes = checkedAxes(name, x.shape.length, given);
+  if (name === 'min' || name === 'max') checkOrdered(name, x);
+  const node =
+    name === 'mean'
+      ? meanNode(name, x, axes)
+      : reducedNode(name, name, name === 'sum' ? converted(name, x, sumTypeOf(x.dtype)) : x, axes);
+  const owners = layoutLike(view);
+  const keepsOwners = axes.every((axis) => owners.ranksAlong(axis) === 1);
+  return arrayOf(`${name}(${textOf(view)}, along ${axes.join(', ')})`, keepsOwners ? node : inBlocks(node));
+}
+
+const inBlocks = (node: Node): Node =>
+  placed(node, undefined, (team) => blockLayout(team, node.dtype, node.shape), 'blocks');
+
+export function cumulativeSum(view: View, given?: number): Promise<Storage> {
+  const x = nodeFor('cumsum', view);
+  if (given === undefined && x.shape.length !== 1)
+    throw new ArgumentError(`cumsum: the array is ${formatShape(x.shape)}. Say along which axis, as in { axis: 0 }.`);
+  const axis = checkedAxis('cumsum', x.shape.length, given ?? 0);
+  return arrayOf(
+    `cumsum(${textOf(view)}, along ${axis})`,
+    scannedNode('cumsum', 'sum', converted('cumsum', x, sumTypeOf(x.dtype)), axis),
+  );
+}
+
+export function sort(name: 'sort' | 'argsort', view: View): Promise<Storage> {
+  const x = nodeFor(name, view);
+  checkOrdered(name, x);
+  if (x.shape.length !== 1)
+    throw new ShapeError(
+      `${name}: only a vector is sorted, and this is ${formatShape(x.shape)}. Use np.${name} to sort along an axis.`,
+    );
+  const isInBlocks = layoutLike(view).sameAs(blockLayout(view.storage.team, x.dtype, x.shape));
+  return arrayOf(`${name}(${textOf(view)})`, sortedNode(name, isInBlocks ? x : inBlocks(x)));
+}

@@ -1,0 +1,155 @@
+// Arithmetic, comparisons and logic, as NumPy has them.
+import { called, castTo, infix, negated, not, select, type Formula } from '../../src/compiler/loops/build.js';
+import { ArgumentError } from '../../src/support/errors.js';
+import { isBig } from '../../src/support/items.js';
+import { times } from '../../src/support/lists.js';
+import { bytesPerElement, isComplex, isInteger, ITEMS, type Dtype } from '../layout/dtypes.js';
+import { applied, converted, holds, mapNode, type Operation } from './maps.js';
+import type { Bind, Node } from './node.js';
+import { resultTypeOf } from './promotion.js';
+
+export const FUNCTION_COST = 12;
+
+export const toBool = (): Dtype => 'bool';
+export const boolAsByte = (dtype: Dtype): Dtype => (dtype === 'bool' ? 'int8' : dtype);
+export const both = (a: Formula, b: Formula): Formula => select(a, b, false);
+export const either = (a: Formula, b: Formula): Formula => select(a, true, b);
+export const copysign = (size: Formula, sign: Formula): Formula => called('#copysign', size, sign);
+
+const product = (a: Formula, b: Formula, dtype: Dtype): Formula =>
+  dtype === 'int32' ? called('imul', a, b) : infix(a, '*', b);
+
+/** JavaScript's remainder, and whether it has another sign than the divisor. */
+function truncated(a: Formula, b: Formula, bind: Bind): [rest: Formula, crosses: Formula] {
+  const rest = bind(infix(a, '%', b));
+  return [rest, bind(both(infix(rest, '!=', 0), infix(infix(rest, '<', 0), '!=', infix(b, '<', 0))))];
+}
+
+function remainder([a, b]: Formula[], dtype: Dtype, bind: Bind): Formula {
+  const [rest, crosses] = truncated(a, b, bind);
+  if (dtype === 'uint64') return rest;
+  const usual = select(crosses, infix(rest, '+', b), rest);
+  return isInteger(dtype) ? usual : select(infix(rest, '==', 0), copysign(0, b), usual);
+}
+
+function floorDivide([a, b]: Formula[], dtype: Dtype, bind: Bind): Formula {
+  const isZero = bind(infix(b, '==', 0));
+  if (isInteger(dtype) && !isBig(ITEMS[dtype].element)) return select(isZero, 0, called('floor', infix(a, '/', b)));
+  const [rest, crosses] = truncated(a, b, bind);
+  if (isInteger(dtype)) {
+    const [x, y] = [a, select(isZero, 1, b)].map((one) => castTo(ITEMS.uint64, called('abs', one)));
+    const size = bind(castTo(ITEMS[dtype], called('#quotient', x, y)));
+    if (dtype === 'uint64') return select(isZero, 0, size);
+    return select(
+      isZero,
+      0,
+      select(infix(infix(a, '<', 0), '!=', infix(b, '<', 0)), infix(negated(size), '-', crosses), size),
+    );
+  }
+  const near = bind(infix(infix(infix(a, '-', rest), '/', b), '-', crosses));
+  const whole = bind(called('floor', near));
+  const plain = bind(infix(a, '/', b));
+  return select(
+    isZero,
+    plain,
+    select(infix(near, '==', 0), copysign(0, plain), infix(whole, '+', infix(infix(near, '-', whole), '>', 0.5))),
+  );
+}
+
+/** By squaring, so that it wraps as a product does. A negative exponent gives the whole part. */
+function integerPower([base, exponent]: Formula[], dtype: Dtype, bind: Bind): Formula {
+  const step = (a: Formula, b: Formula): Formula => bind(castTo(ITEMS[dtype], product(a, b, dtype)));
+  let [result, square] = [bind(castTo(ITEMS[dtype], 1)), base];
+  for (let bit = 0; bit < 8 * bytesPerElement(dtype); bit++) {
+    result = bind(select(infix(infix(exponent, '>>', bit), '&', 1), step(result, square), result));
+    square = step(square, square);
+  }
+  return select(both(infix(exponent, '<', 0), infix(called('abs', base), '!=', 1)), 0, result);
+}
+
+function power(values: Formula[], dtype: Dtype, bind: Bind): Formula {
+  const [a, b] = values;
+  if (isInteger(dtype)) return integerPower(values, dtype, bind);
+  if (isComplex(dtype)) return select(infix(b, '==', 0), 1, infix(a, '**', b));
+  // JavaScript makes NaN of these.
+  const isOne = either(infix(a, '==', 1), both(infix(a, '==', -1), infix(called('abs', b), '==', Infinity)));
+  return select(isOne, 1, infix(a, '**', b));
+}
+
+const logical = (formula: (a: Formula, b: Formula) => Formula): Operation => ({
+  computes: toBool,
+  formula: ([a, b]) => formula(a, b),
+});
+
+export const OPERATIONS = {
+  add: { mixes: true, formula: ([a, b]) => infix(a, '+', b) },
+  subtract: { takes: 'numbers', mixes: true, formula: ([a, b]) => infix(a, '-', b) },
+  multiply: { mixes: true, formula: ([a, b], dtype) => product(a, b, dtype) },
+  divide: {
+    computes: (dtype) => (isInteger(dtype) ? 'float64' : dtype),
+    mixes: true,
+    cost: 4,
+    formula: ([a, b]) => infix(a, '/', b),
+  },
+  remainder: { takes: 'reals', computes: boolAsByte, cost: FUNCTION_COST, formula: remainder },
+  floorDivide: { takes: 'reals', computes: boolAsByte, cost: FUNCTION_COST, formula: floorDivide },
+  negative: { takes: 'numbers', formula: ([a]) => negated(a) },
+  logicalAnd: logical(both),
+  logicalOr: logical(either),
+  logicalXor: logical((a, b) => infix(a, '!=', b)),
+  logicalNot: logical(not),
+} satisfies Record<string, Operation>;
+
+export const operate = (name: keyof typeof OPERATIONS, ...operands: Node[]): Node =>
+  applied(name, OPERATIONS[name], operands);
+
+/** The exponents that are part of a plan, since products are far quicker than `pow`. */
+const MULTIPLIED_POWERS = [-2, -1, 0.5, 1, 2, 3, 4, 5, 6, 7, 8];
+
+export function powerNode(base: Node, exponent: Node): Node {
+  const known =
+    exponent.kind === 'scalar' && exponent.weak && !isComplex(exponent.dtype) ? Number(exponent.value) : NaN;
+  const dtype = boolAsByte(resultTypeOf([base, exponent]));
+  if (isInteger(dtype) && known < 0)
+    throw new ArgumentError(`pow: ${dtype} has no negative powers. Convert the base with np.astype first.`);
+  if (!MULTIPLIED_POWERS.includes(known))
+    return applied('pow', { computes: boolAsByte, cost: 3 * FUNCTION_COST, formula: power }, [base, exponent]);
+  const formula = ([x]: Formula[]): Formula =>
+    known === 0.5
+      ? called('sqrt', x)
+      : isInteger(dtype)
+        ? times(known, () => x).reduce((a, b) => product(a, b, dtype))
+        : infix(x, '**', known);
+  return mapNode('pow', dtype, [converted('pow', base, dtype)], formula, known < 1 ? 4 : 2, `${known}`);
+}
+
+export const COMPARISONS = {
+  less: '<',
+  lessEqual: '<=',
+  greater: '>',
+  greaterEqual: '>=',
+  equal: '==',
+  notEqual: '!=',
+} as const;
+
+/** Integers of any two types are compared exactly. */
+export function compared(name: keyof typeof COMPARISONS, a: Node, b: Node): Node {
+  const formula = ([x, y]: Formula[]): Formula => infix(x, COMPARISONS[name], y);
+  if (!isInteger(a.dtype) || !isInteger(b.dtype))
+    return applied(name, { takes: name === 'equal' || name === 'notEqual' ? 'any' : 'reals', gives: toBool, formula }, [
+      a,
+      b,
+    ]);
+  const typed = (x: Node): Node =>
+    x.kind === 'scalar' && x.weak ? converted(name, x, holds('int64', x.value as number) ? 'int64' : 'uint64') : x;
+  return mapNode(name, 'bool', [a, b].map(typed), formula);
+}
+
+export function whereNode(test: Node, yes: Node, no: Node): Node {
+  const dtype = resultTypeOf([yes, no]);
+  const inputs = [converted('where', test, 'bool'), converted('where', yes, dtype), converted('where', no, dtype)];
+  return mapNode('where', dtype, inputs, ([holding, a, b]) => select(holding, a, b));
+}
+
+export const conjugated = (x: Node): Node =>
+  isComplex(x.dtype) ? mapNode('conj', x.dtype, [x], ([z]) => called('conj', z)) : x;

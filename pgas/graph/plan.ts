@@ -1,0 +1,108 @@
+// The plan of an evaluation. It refers to the graph by the numbers of its nodes, and holds none of its arrays.
+import type { Communicator } from '../../src/comm/communicator.js';
+import type { Device } from '../../src/device/device.js';
+import { identityOf } from '../../src/device/loop-results.js';
+import { sum } from '../../src/support/lists.js';
+import { ITEMS } from '../layout/dtypes.js';
+import { wholeOf } from '../layout/place.js';
+import type { LoopOptions } from '../loops/forall/planning.js';
+import { capacityBytes } from '../moves/storage.js';
+import { withBands } from './bands.js';
+import { bodyOfStage, type LoopBody } from './bodies.js';
+import { verticesOf, type Vertex } from './fusion.js';
+import type { Pass } from './node.js';
+import { schedule, type Stage } from './schedule.js';
+import type { Root, Survey } from './survey.js';
+import { tasksOf, type Home } from './tasks.js';
+
+interface Lives {
+  name: string;
+  /** The temporaries that begin with the step, and those that end with it. */
+  made: Home[];
+  spent: Home[];
+}
+
+export interface LoopStep extends Lives {
+  kind: 'loop';
+  body: LoopBody;
+  options: LoopOptions;
+  /** What it accumulates into, and from which values. */
+  starts: [Home, number][];
+}
+
+export interface PassStep extends Lives {
+  kind: 'pass';
+  pass: Pass;
+  output: Home;
+  inputs: Home[];
+  /** The loops that it runs itself, on bands of so many rows. */
+  before?: LoopStep;
+  after?: LoopStep;
+  rows?: number;
+}
+
+export type Step = LoopStep | PassStep;
+
+export interface Plan {
+  steps: Step[];
+  /** Of each root. A target has none. */
+  results: (Home | undefined)[];
+  /** The most that its temporaries take on a rank at once. */
+  peakBytes: number;
+
+  resultBytes: number;
+  hasPasses: boolean;
+}
+
+export const bytesOf = (home: Home): number => (home.kind === 'new' ? capacityBytes(home.layout) : 0);
+
+const nameOf = ({ tasks }: Stage): string =>
+  [...new Set(tasks.map(({ vertex, computes }) => (computes ? vertex.node.name : 'copy')))].join(', ');
+
+function stepOf(stage: Stage, homes: Map<Vertex, Home>, made: Home[], team: Communicator, device: Device): Step {
+  const { tasks, spent } = stage;
+  const [{ vertex, home, inputs, domain: layout, role }] = tasks;
+  const common = { name: nameOf(stage), made, spent };
+  if (role === 'pass') return { ...common, kind: 'pass', pass: vertex.pass as Pass, output: home, inputs };
+  const body = bodyOfStage(stage, homes);
+  const on = { dtype: layout.dtype, shape: layout.shape, place: wholeOf(layout), storage: { team, layout, device } };
+  const starts = tasks.flatMap(({ role, home, vertex: { node } }): [Home, number][] =>
+    role === 'reduce' && node.kind === 'reduce' && home.kind !== 'total'
+      ? [[home, identityOf({ operation: node.operation, item: ITEMS[node.dtype] })]]
+      : [],
+  );
+  return { ...common, kind: 'loop', body, starts, options: { on, outside: body.outside, double: body.double } };
+}
+
+export function planOf(graph: Survey, roots: readonly Root[], team: Communicator, device: Device): Plan {
+  const vertices = verticesOf(graph, roots, team, device);
+  const ends = roots.map(({ node }) => vertices[graph.numbers.get(node) as number]);
+  const { tasks, homes, results } = tasksOf(vertices, roots, ends, team);
+  const exists = new Set<Home>();
+  const stages = schedule(tasks, results);
+  const plain = stages.map((stage) => {
+    const isNew = (home: Home): boolean =>
+      home.kind === 'new' &&
+      home.root === undefined &&
+      !stage.inner.has(home) &&
+      !exists.has(home) &&
+      !!exists.add(home);
+    const made = stage.tasks.map(({ home }) => home).filter(isNew);
+
+    return stepOf(stage, homes, made, team, device);
+  });
+  const steps = device.isHost ? withBands(plain, stages) : plain;
+  let [bytes, peakBytes] = [0, 0];
+  for (const { made, spent } of steps) {
+    peakBytes = Math.max(peakBytes, (bytes += sum(made.map(bytesOf))));
+    bytes -= sum(spent.map(bytesOf));
+  }
+  return {
+    steps,
+    results: roots.map(({ target }, root) => (target ? undefined : results[root])),
+    peakBytes,
+
+    resultBytes: sum([...new Set(results)].map(bytesOf)),
+    hasPasses: vertices.some(({ pass }) => pass),
+  };
+}

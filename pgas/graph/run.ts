@@ -1,0 +1,142 @@
+// Runs a plan, as the body of its collective.
+import type { Call } from '../../src/comm/call.js';
+import type { Communicator } from '../../src/comm/communicator.js';
+import { copyBytes, readable } from '../../src/device/access.js';
+import type { Device } from '../../src/device/device.js';
+import type { Segment } from '../../src/memory/segment.js';
+import { userFrames } from '../../src/support/call-site.js';
+import { ShapeError } from '../../src/support/errors.js';
+import { dataOf, isInteger, valueAt, type Value } from '../layout/dtypes.js';
+import { reshaped } from '../layout/reshaping.js';
+import { fillPart } from '../loops/elements.js';
+import { prepareLoop } from '../loops/forall/loop.js';
+import type { Band, Driver } from '../loops/forall/run.js';
+import { allocateAmong, capacityBytes, Storage } from '../moves/storage.js';
+import { operandOf, viewOf, type View } from '../moves/view.js';
+import type { LoopBody } from './bodies.js';
+import type { Node, NodeOf, Site } from './node.js';
+import type { LoopStep, PassStep, Plan } from './plan.js';
+import type { Home } from './tasks.js';
+
+/** The error, with the user's frames from where the node was built. */
+export function atSite<E extends Error>(error: E, { stack }: Site): E {
+  const frames = userFrames(stack);
+  if (frames.length === 0) return error;
+  error.message += ` It was built ${frames[0].trim()}.`;
+  error.stack = [`${error.name}: ${error.message}`, ...frames].join('\n');
+  return error;
+}
+
+/** As `forall` takes it. */
+function operandOfScalar({ value, dtype }: NodeOf<'scalar'>): unknown {
+  if (Array.isArray(value)) return value;
+  return isInteger(dtype) && dtype !== 'bool' ? BigInt(value) : Number(value);
+}
+
+export function operandsOf(
+  { bindings }: LoopBody,
+  nodes: Node[],
+  viewFor: (home: Home) => View,
+): Record<string, unknown> {
+  const operands: Record<string, unknown> = {};
+  for (const [name, binding] of bindings) {
+    if ('scalar' in binding) operands[name] = operandOfScalar(nodes[binding.scalar] as NodeOf<'scalar'>);
+    else if ('total' in binding) operands[name] = binding.start;
+    else {
+      const view = viewFor(binding.home);
+      const place = binding.asVector ? reshaped(view.storage.layout, [1]) : binding.part;
+      operands[name] = place ? viewOf(view.storage, place) : view;
+    }
+  }
+  return operands;
+}
+
+export class Run {
+  /** Views, and the values of totals. */
+  private readonly found = new Map<Home, unknown>();
+  private readonly segments = new Map<Home, Segment>();
+
+  /** `outputs` has the target or the new array of each root that has one. */
+  constructor(
+    private readonly call: Call,
+    private readonly team: Communicator,
+    private readonly device: Device,
+    private readonly nodes: Node[],
+    private readonly outputs: (View | undefined)[],
+  ) {}
+
+  private allocate(home: Exclude<Home, { kind: 'total' }>): View {
+    const segment = allocateAmong(this.team, capacityBytes(home.layout), this.device, false);
+    const view = viewOf(Storage.temporary(this.team, home.layout, segment));
+    this.segments.set(home, segment);
+    this.found.set(home, view);
+    return view;
+  }
+
+  private viewOf(home: Home): View {
+    if (home.kind === 'target' || (home.kind === 'new' && home.root !== undefined))
+      return this.outputs[home.root as number] as View;
+    const node = home.kind === 'given' ? this.nodes[home.number] : undefined;
+    if (node?.kind === 'array') return node.view;
+    if (node?.kind === 'constant' && home.kind === 'given' && !this.found.has(home))
+      copyBytes(this.allocate(home).storage.memory, 0, node.data, 0, node.data.byteLength);
+    return this.found.get(home) as View;
+  }
+
+  private async loop({ body, options, starts }: LoopStep, driver?: Driver): Promise<void> {
+    for (const [home, start] of starts) {
+      const { layout, memory } = this.viewOf(home).storage;
+      fillPart(layout, memory, start);
+    }
+    const operands = operandsOf(body, this.nodes, (home) => this.viewOf(home));
+    try {
+      const totals = await prepareLoop(body.parsed, operands, options).run(this.call, driver);
+      for (const [name, binding] of body.bindings) if ('total' in binding) this.found.set(binding.total, totals[name]);
+    } catch (error) {
+      const index = error instanceof ShapeError && /gets the subscript (\S+)/.exec(error.message)?.[1];
+      if (!index || body.gather === undefined) throw error;
+      const { name, site, inputs, axis } = this.nodes[body.gather] as NodeOf<'gather'>;
+      const extent = inputs[0].shape[axis];
+      throw atSite(
+        new ShapeError(
+          `${name}: an index is ${index}, but the axis has ${extent} elements. Use whole numbers from ${-extent} to ${extent - 1}.`,
+        ),
+        site,
+      );
+    }
+  }
+
+  private pass({ pass, output, inputs, spent, before, after, rows = Infinity }: PassStep): Promise<unknown> {
+    const [result, ...sources] = [output, ...inputs].map((home) => this.viewOf(home));
+    const areSpent = inputs.map((home) => spent.includes(home) && inputs.indexOf(home) === inputs.lastIndexOf(home));
+    const within = (
+      step: LoopStep | undefined,
+      passing: View,
+      drive: (band?: Band) => Promise<unknown>,
+    ): Promise<unknown> => (step ? this.loop(step, { passing, drive }) : drive());
+    return within(before, sources[0], (feed) =>
+      within(after, result, async (drain) =>
+        pass.run(this.call, operandOf(result), sources.map(operandOf), areSpent, { rows, before: feed, after: drain }),
+      ),
+    );
+  }
+
+  /** Resolves with the value of each root that has no axes. */
+  async all({ steps, results }: Plan): Promise<(Value | undefined)[]> {
+    for (const step of steps) {
+      for (const home of step.made) this.allocate(home as Extract<Home, { kind: 'new' }>);
+      if (step.kind === 'loop') await this.loop(step);
+      else await this.pass(step);
+      for (const home of step.spent) this.segments.get(home)?.release();
+    }
+    const values = results.map((home) => {
+      if (!home || home.kind === 'total') return home && (this.found.get(home) as Value);
+      const { dtype, storage } = this.viewOf(home);
+      return home.kind === 'new' && home.root !== undefined
+        ? undefined
+        : valueAt(dtype, dataOf(dtype, 1, readable(storage.memory, 0, storage.layout.itemBytes)), 0);
+    });
+    for (const segment of this.segments.values()) segment.release();
+    return values;
+  }
+}

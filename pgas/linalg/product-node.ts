@@ -1,0 +1,111 @@
+// Products of floating matrices, as nodes of an expression. A transposed factor is read where it lies.
+import type { Call } from '../../src/comm/call.js';
+import type { Communicator } from '../../src/comm/communicator.js';
+import { multiplyAdd } from '../../src/device/access.js';
+import { deviceOf } from '../../src/device/devices.js';
+import type { Matrix } from '../../src/device/matrix.js';
+import { product } from '../../src/support/lists.js';
+import type { Node, Pass } from '../graph/node.js';
+import { followed } from '../graph/owners.js';
+import { passNode } from '../graph/primitives.js';
+import { beforePermuting } from '../graph/views.js';
+import type { Dtype } from '../layout/dtypes.js';
+import type { Layout, Ranks } from '../layout/layout.js';
+import { wholeOf } from '../layout/place.js';
+import { permuted, sliced } from '../layout/slicing.js';
+import { blockLayout, layoutOf } from '../layout/templates.js';
+import { fillPart } from '../loops/elements.js';
+import { move } from '../moves/move.js';
+import { allocateAmong } from '../moves/storage.js';
+import { operand, type Operand } from '../moves/view.js';
+import { matrixIn } from './operands.js';
+import { addProduct } from './summa.js';
+
+/** A matrix goes on the most even grid, unless it is too thin for that. */
+export function productLayout(team: Ranks, dtype: Dtype, shape: readonly number[]): Layout {
+  if (shape.length === 2 && Math.min(...shape) >= 16 * Math.sqrt(team.members.length))
+    return layoutOf(team, dtype, shape, ['block', 'block']);
+  return blockLayout(team, dtype, shape, shape[1] > shape[0] ? 1 : 0);
+}
+
+/** Each rank multiplies its own stretch of the inner axis, and the products are added up. */
+async function addPartialProducts(call: Call, c: Operand, factors: Matrix[]): Promise<void> {
+  const team = call.team as Communicator;
+  const { dtype, shape } = c.layout;
+  const layout = blockLayout(team, dtype, [team.size, ...shape]);
+  const memory = allocateAmong(team, layout.ownBytes, deviceOf(c.memory));
+  fillPart(layout, memory, 0);
+  multiplyAdd(matrixIn(layout, memory, { rows: 1, columns: 2 }), factors[0], factors[1], [1, 0]);
+  for (let rank = 0; rank < team.size; rank++)
+    await move(call, c, operand(layout, memory, sliced(wholeOf(layout), [rank])), { update: 'sum' });
+  memory.release();
+}
+
+/** a·b, of one type. */
+export function matrixProductNode(a: Node, b: Node): Node {
+  const [[left, leftAxes], [right, rightAxes]] = [a, b].map(beforePermuting);
+  const [{ dtype }, shape, depth] = [a, [a.shape[0], b.shape[1]], b.shape[0]];
+  const orders = [leftAxes, rightAxes];
+
+  function plan(owners: Layout[], team: Communicator): Pass {
+    const isDeep =
+      team.size > 1 &&
+      product(shape) * team.size <= depth * Math.min(...shape) &&
+      owners[0].ranksAlong(leftAxes[1]) * owners[1].ranksAlong(rightAxes[0]) > 1;
+    const inputs = isDeep
+      ? [leftAxes[1], rightAxes[0]].map((inner, i) => blockLayout(team, dtype, owners[i].shape, inner))
+      : owners;
+    const rows =
+      owners[0].ranksAlong(leftAxes[0]) === team.size
+        ? followed(owners[0], shape, [leftAxes[0], undefined])
+        : undefined;
+    const output = rows ?? productLayout(team, dtype, shape);
+    return {
+      inputs,
+      output,
+      run(call, c, factors) {
+        fillPart(c.layout, c.memory, 0);
+        if (isDeep)
+          return addPartialProducts(
+            call,
+            c,
+            factors.map(({ layout, memory }, i) =>
+              matrixIn(layout, memory, { rows: orders[i][0], columns: orders[i][1] }),
+            ),
+          );
+        const [first, second] = factors.map((factor, i) => ({ ...factor, place: permuted(factor.place, orders[i]) }));
+        return addProduct(call, c, first, second, [1, 0]);
+      },
+      describe: () => [
+        isDeep
+          ? "each rank's stretch of the inner axis, whose products travel"
+          : 'by SUMMA, in which panels of the factors travel unless they are in place',
+      ],
+    };
+  }
+  return passNode('matmul', dtype, shape, [left, right], plan, orders.join(' '));
+}
+
+/** The same for two stacks of matrices of one length. Each rank multiplies whole matrices. */
+export function stackProductNode(a: Node, b: Node): Node {
+  const shape = a.shape.with(2, b.shape[2]);
+  function plan(_: Layout[], team: Communicator): Pass {
+    const [output, ...inputs] = [shape, a.shape, b.shape].map((extents) => blockLayout(team, a.dtype, extents));
+    return {
+      inputs,
+      output,
+      run(_call, c, factors) {
+        fillPart(c.layout, c.memory, 0);
+        for (let i = 0; i < output.own.shape[0]; i++) {
+          const [to, left, right] = [c, ...factors].map(({ layout, memory }) => ({
+            ...matrixIn(layout, memory, { rows: 1, columns: 2 }),
+            offset: i * layout.ownStrides[0],
+          }));
+          multiplyAdd(to, left, right, [1, 0]);
+        }
+      },
+      describe: () => ['each pair of matrices where it lies'],
+    };
+  }
+  return passNode('matmul', a.dtype, shape, [a, b], plan, 'stacks');
+}

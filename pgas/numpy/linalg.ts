@@ -1,0 +1,170 @@
+// np.linalg
+import { called } from '../../src/compiler/loops/build.js';
+import { checkChoice, checkInteger } from '../../src/support/checks.js';
+import { ArgumentError, ShapeError } from '../../src/support/errors.js';
+import { formatShape, show } from '../../src/support/format.js';
+import { times } from '../../src/support/lists.js';
+import type { MeanType, SumType } from '../array-types.js';
+import { combined } from '../graph/indices.js';
+import { converted } from '../graph/maps.js';
+import type { Node } from '../graph/node.js';
+import { plainNode } from '../graph/operands.js';
+import { compared, operate, powerNode } from '../graph/operators.js';
+import { reducedNode } from '../graph/primitives.js';
+import { promoted, sumTypeOf } from '../graph/promotion.js';
+import { broadcastNode, viewNode } from '../graph/views.js';
+import { realOf, type Dtype } from '../layout/dtypes.js';
+import { MAX_ELEMENTS } from '../layout/shape.js';
+import type { Operand, RealPart, TypeOf } from '../operand-types.js';
+import type { Expression } from '../tensor.js';
+import { axisOf, built, checkDimensions, expanded, flag, formed, indicesAlongAxis, typed } from './define.js';
+import { entryAt, stacked } from './manipulation.js';
+import { multiplied, type Product } from './products.js';
+import { reduction, squaredSize, type Reduction } from './statistics.js';
+
+export { matrixTranspose } from './manipulation.js';
+export { matmul, tensordot, vecdot } from './products.js';
+
+export const outer: Product = built('outer', [2, 0], [], (a: Node, b: Node) => {
+  for (const x of [a, b]) checkDimensions('outer', x, 1, 1);
+  return operate('multiply', expanded(a, [1]), b);
+});
+
+/** By default along the last axis. */
+export const cross: Product<{ axis?: number }> = built(
+  'cross',
+  [2, 0],
+  ['axis'],
+  (a: Node, b: Node, { axis = -1 }: { axis?: number }) => {
+    const [u, v] = [a, b].map((x) => {
+      const along = axisOf('cross', x, axis);
+      if (x.shape[along] !== 3)
+        throw new ShapeError(`cross: axis ${along} of ${formatShape(x.shape)} has no 3 components. Name one that has.`);
+      return times(3, (i) => entryAt(x, along, i));
+    });
+    const term = (i: number, j: number): Node => operate('multiply', u[i % 3], v[j % 3]);
+    return stacked(
+      'cross',
+      times(3, (i) => operate('subtract', term(i + 1, i + 2), term(i + 2, i + 1))),
+      axis,
+    );
+  },
+);
+
+function diagonalOf(call: string, x: Node, offset = 0): Node {
+  checkDimensions(call, x, 2);
+  const [row, column] = [Math.max(0, -checkInteger(`${call}: the offset`, offset, -MAX_ELEMENTS)), Math.max(0, offset)];
+  const last = x.shape.length - 2;
+  const shape = [...x.shape.slice(0, last), Math.max(0, Math.min(x.shape[last] - row, x.shape[last + 1] - column))];
+  return viewNode(
+    'diagonal',
+    x,
+    shape,
+    [...shape.keys()],
+    (indices) => [...indices.slice(0, last), ...[row, column].map((start) => combined(start, [indices[last], 1]))],
+    `${offset}`,
+  );
+}
+
+/** Of the last two axes. */
+export const diagonal: <X extends Operand>(x: X, options?: { offset?: number }) => Expression<TypeOf<X>> = built(
+  'diagonal',
+  [1, 0],
+  ['offset'],
+  (x: Node, { offset }: { offset?: number }) => diagonalOf('diagonal', x, offset),
+);
+
+/** Its type is that for one matrix. */
+export const trace: <X extends Operand, D extends Dtype = SumType<TypeOf<X>>>(
+  x: X,
+  options?: { offset?: number; dtype?: D },
+) => Expression<D, true> = built(
+  'trace',
+  [1, 0],
+  ['offset', 'dtype'],
+  (x: Node, { offset, dtype = sumTypeOf(x.dtype) }: { offset?: number; dtype?: Dtype }) =>
+    reducedNode('trace', 'sum', typed('trace', diagonalOf('trace', x, offset), dtype), [x.shape.length - 2]),
+);
+
+/** Of sizes, so that the greatest of none is 0. */
+const extremeAlong = (call: string, sizes: Node, axes: number[], order: number): Node =>
+  reducedNode(call, order < 0 ? 'min' : axes.some((axis) => sizes.shape[axis] === 0) ? 'sum' : 'max', sizes, axes);
+
+function normAlong(call: string, given: Node, axes: number[], order: number): Node {
+  if (typeof order !== 'number' || Number.isNaN(order))
+    throw new ArgumentError(`${call}: ord is ${show(order)}. Give a number, such as 1, 2 or Infinity.`);
+  const x = converted(call, given, promoted(given.dtype, 'float64'));
+  const size = formed('size', 'float64', [x], (z) => called('abs', z));
+  const sumOf = (terms: Node): Node => reducedNode(call, 'sum', converted(call, terms, 'float64'), axes);
+  const raised = (y: Node, exponent: number): Node => powerNode(y, plainNode(call, exponent));
+  const norm = !Number.isFinite(order)
+    ? extremeAlong(call, size, axes, order)
+    : order === 0
+      ? sumOf(converted(call, x, 'bool'))
+      : raised(sumOf(order === 2 ? squaredSize(x) : raised(size, order)), 1 / order);
+  return converted(call, norm, realOf(given.dtype));
+}
+
+/** By default the Euclidean one. */
+export const vectorNorm: Reduction<'spread', { ord?: number }> = reduction(
+  'vectorNorm',
+  ['ord'],
+  (x, axes, { ord = 2 }: { ord?: number }) => normAlong('vectorNorm', x, axes, ord),
+);
+
+export interface MatrixNormOptions {
+  /** By default `'fro'`. */
+  ord?: 'fro' | 'nuc' | number;
+  keepdims?: boolean;
+}
+
+/** Its type is that for one matrix. */
+export const matrixNorm: <X extends Operand>(
+  x: X,
+  options?: MatrixNormOptions,
+) => Expression<RealPart<MeanType<TypeOf<X>>>, true> = built(
+  'matrixNorm',
+  [1, 0],
+  ['ord', 'keepdims'],
+  (x: Node, { ord = 'fro', keepdims }: MatrixNormOptions) => {
+    checkDimensions('matrixNorm', x, 2);
+    const axes = [x.shape.length - 2, x.shape.length - 1];
+    checkChoice('matrixNorm: ord', ord, ['fro', 1, -1, Infinity, -Infinity]);
+    const norm =
+      typeof ord === 'number'
+        ? extremeAlong(
+            'matrixNorm',
+            normAlong('matrixNorm', x, [axes[Number(!Number.isFinite(ord))]], 1),
+            [axes[0]],
+            ord,
+          )
+        : normAlong('matrixNorm', x, axes, 2);
+    return flag('matrixNorm', 'keepdims', keepdims) ? expanded(norm, axes) : norm;
+  },
+);
+
+export const matrixPower: <X extends Operand>(x: X, n: number) => Expression<TypeOf<X>> = built(
+  'matrixPower',
+  [1, 1],
+  [],
+  (x: Node, n: number) => {
+    checkDimensions('matrixPower', x, 2);
+    const last = x.shape.length - 1;
+    if (x.shape[last] !== x.shape[last - 1])
+      throw new ShapeError(`matrixPower: ${formatShape(x.shape)} is not square.`);
+    if (checkInteger('matrixPower: the power', n, 0) === 0)
+      return broadcastNode(
+        'matrixPower',
+        converted(
+          'matrixPower',
+          compared('equal', indicesAlongAxis(x.shape, last), indicesAlongAxis(x.shape, last - 1)),
+          x.dtype,
+        ),
+        x.shape,
+      );
+    return [...n.toString(2).slice(1)].reduce((power, bit) => {
+      const squared = multiplied('matrixPower', power, power);
+      return bit === '1' ? multiplied('matrixPower', squared, x) : squared;
+    }, x);
+  },
+);

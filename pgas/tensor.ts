@@ -1,0 +1,262 @@
+// What arrays, sections and expressions have in common: operators that build expressions.
+import { checkArguments } from '../src/support/arguments.js';
+import { ArgumentError } from '../src/support/errors.js';
+import { formatShape } from '../src/support/format.js';
+import { product } from '../src/support/lists.js';
+import type { ElementType, MayHold, MeanType } from './array-types.js';
+import type { GlobalArray } from './global-array.js';
+import { evaluate } from './graph/evaluate.js';
+import { converted, placed } from './graph/maps.js';
+import type { Node } from './graph/node.js';
+import { plainNode } from './graph/operands.js';
+import { compared, operate, powerNode } from './graph/operators.js';
+import { broadcastNode, permutedNode, picked } from './graph/views.js';
+import type { Dtype, Value } from './layout/dtypes.js';
+import { flipped, sliced, type SliceEntry } from './layout/slicing.js';
+import { formatted, listsOf, type Lists } from './moves/looking.js';
+import { Storage } from './moves/storage.js';
+import { checkView, isView, type View } from './moves/view.js';
+import type { Common, Counted, Elementwise, Operand } from './operand-types.js';
+import type { Section } from './section.js';
+import type { Team } from './team.js';
+
+/** @internal */
+export const nodeOf = (call: string, x: unknown): Node => (x instanceof Tensor ? x.toNode() : plainNode(call, x));
+
+/** @internal */
+export const expressionOf = <E>(node: Node): E => new Expression(node) as E;
+
+/** @internal */
+export const resultOf = (found: Storage | Value | undefined): unknown =>
+  found instanceof Storage ? (found.team as Team).arrayOf(found) : found;
+
+/** An array, a section or an expression. Its operators never change it, and compute nothing until they are awaited. */
+export abstract class Tensor<D extends Dtype = Dtype, S extends boolean = boolean> {
+  abstract readonly shape: readonly number[];
+  abstract readonly dtype: D;
+  /** Only for the type checker: whether it is an expression without axes. It has no value. */
+  declare readonly isScalar?: S;
+  /** Only for the type checker. It has no value. */
+  declare readonly elementType?: ElementType<D>;
+
+  /** The number of elements. */
+  get size(): number {
+    return product(this.shape);
+  }
+
+  /** @internal */
+  abstract toNode(): Node;
+
+  /** One entry an axis. Missing entries take the whole axis. */
+  abstract slice(...entries: SliceEntry[]): Tensor<D>;
+
+  /** With these axes reversed. */
+  abstract flip(...axes: number[]): Tensor<D>;
+
+  /** Its axis i is this one's `axes[i]`. By default the order is reversed. */
+  abstract permute(axes?: readonly number[]): Tensor<D>;
+
+  private with<E>(call: string, given: IArguments, make: (a: Node, b: Node) => Node): E {
+    if (given.length !== 1) checkArguments(call, given, 1);
+    return expressionOf(make(this.toNode(), nodeOf(call, given[0])));
+  }
+
+  plus<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<Common<T, X>, T, X> {
+    return this.with('plus', arguments, (a, b) => operate('add', a, b));
+  }
+
+  minus<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<Common<T, X>, T, X> {
+    return this.with('minus', arguments, (a, b) => operate('subtract', a, b));
+  }
+
+  times<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<Common<T, X>, T, X> {
+    return this.with('times', arguments, (a, b) => operate('multiply', a, b));
+  }
+
+  div<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<MeanType<Common<T, X>>, T, X> {
+    return this.with('div', arguments, (a, b) => operate('divide', a, b));
+  }
+
+  pow<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<Counted<Common<T, X>>, T, X> {
+    return this.with('pow', arguments, powerNode);
+  }
+
+  /** As in NumPy, it has the sign of the divisor. */
+  mod<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<Counted<Common<T, X>>, T, X> {
+    return this.with('mod', arguments, (a, b) => operate('remainder', a, b));
+  }
+
+  lt<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
+    return this.with('lt', arguments, (a, b) => compared('less', a, b));
+  }
+
+  lte<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
+    return this.with('lte', arguments, (a, b) => compared('lessEqual', a, b));
+  }
+
+  gt<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
+    return this.with('gt', arguments, (a, b) => compared('greater', a, b));
+  }
+
+  gte<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
+    return this.with('gte', arguments, (a, b) => compared('greaterEqual', a, b));
+  }
+
+  eq<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
+    return this.with('eq', arguments, (a, b) => compared('equal', a, b));
+  }
+
+  neq<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
+    return this.with('neq', arguments, (a, b) => compared('notEqual', a, b));
+  }
+
+  and<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
+    return this.with('and', arguments, (a, b) => operate('logicalAnd', a, b));
+  }
+
+  or<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
+    return this.with('or', arguments, (a, b) => operate('logicalOr', a, b));
+  }
+
+  /** The elements as nested lists. Of an array or a section it is one-sided, and of an expression collective. */
+  async toArray(): Promise<Lists<Value<D>>> {
+    checkArguments('toArray', arguments, 0);
+    return (await withEvaluated('toArray', [this], ([view]) => listsOf(view as View))) as Lists<Value<D>>;
+  }
+
+  /** The values as NumPy prints them: of more than 1,000, only those near the corners. It is a call like `toArray`. */
+  async format(): Promise<string> {
+    checkArguments('format', arguments, 0);
+    return withEvaluated('format', [this], ([view]) => formatted(view as View));
+  }
+
+  neg(): Expression<D, S> {
+    checkArguments('neg', arguments, 0);
+    return expressionOf(operate('negative', this.toNode()));
+  }
+
+  not(): Expression<'bool', S> {
+    checkArguments('not', arguments, 0);
+    return expressionOf(operate('logicalNot', this.toNode()));
+  }
+}
+
+/** What an expression gives when it is awaited. */
+export type Evaluated<D extends Dtype, S extends boolean> = S extends true ? Value<D> : GlobalArray<D>;
+
+/**
+ * A value that has yet to be computed. It has a shape and a type, and no memory. Awaiting it evaluates it, once, as a
+ * collective, and so does returning it from an `async` function.
+ */
+export class Expression<D extends Dtype = Dtype, S extends boolean = false>
+  extends Tensor<D, S>
+  implements PromiseLike<Evaluated<D, S>>
+{
+  readonly shape: readonly number[];
+  readonly dtype: D;
+  private result?: Promise<Evaluated<D, S>>;
+
+  /** @internal */
+  constructor(private readonly node: Node) {
+    super();
+    this.shape = node.shape;
+    this.dtype = node.dtype as D;
+  }
+
+  /** @internal */
+  toNode(): Node {
+    return this.node;
+  }
+
+  /** If it drops every axis, the result is a plain value when awaited, which its type does not say. */
+  slice(...entries: SliceEntry[]): Expression<D> {
+    return expressionOf(picked('slice', this.node, (whole) => sliced(whole, entries)));
+  }
+
+  flip(...axes: number[]): Expression<D, S> {
+    return expressionOf(picked('flip', this.node, (whole) => flipped(whole, axes)));
+  }
+
+  permute(axes?: readonly number[]): Expression<D, S> {
+    checkArguments('permute', arguments, 1);
+    return expressionOf(permutedNode(this.node, axes));
+  }
+
+  then<A = Evaluated<D, S>, B = never>(
+    onValue?: ((value: Evaluated<D, S>) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    this.result ??= evaluate('an expression', [{ node: this.node }]).then(
+      ([found]) => resultOf(found) as Evaluated<D, S>,
+    );
+    return this.result.then(onValue, onError);
+  }
+
+  catch<B>(onError: (error: unknown) => B | PromiseLike<B>): Promise<Evaluated<D, S> | B> {
+    return this.then(undefined, onError);
+  }
+
+  override toString(): string {
+    return `Expression<${this.dtype}> ${formatShape(this.shape)}, to be awaited`;
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return this.toString();
+  }
+
+  /** @internal Arithmetic on an expression would silently give NaN. */
+  [Symbol.toPrimitive](hint: string): string {
+    if (hint === 'string') return this.toString();
+    throw new ArgumentError('An expression is no number. Await it first, or use its methods, such as plus and lt.');
+  }
+}
+
+/** @internal Each right side is broadcast and converted. */
+export async function assignAll(call: string, pairs: readonly (readonly [unknown, unknown])[]): Promise<void> {
+  const roots = pairs.map(([target, value]) => {
+    checkView(call, 'target', target);
+    return { target, node: broadcastNode(call, converted(call, nodeOf(call, value), target.dtype), target.shape) };
+  });
+  await evaluate(call, roots);
+}
+
+/** @internal Runs `use` with an array in the place of each expression. Without expressions it runs at once. */
+export async function withEvaluated<T>(
+  call: string,
+  operands: readonly unknown[],
+  use: (operands: readonly unknown[]) => Promise<T>,
+): Promise<T> {
+  const expressions = operands.filter((x) => x instanceof Expression);
+  if (expressions.length === 0) return use(operands);
+  const team = operands.find(isView)?.storage.team;
+  const storages = (await evaluate(
+    call,
+    expressions.map((x) => ({ node: team ? placed(x.toNode(), team) : x.toNode(), isArray: true })),
+  )) as Storage[];
+  try {
+    return await use(operands.map((x) => (x instanceof Expression ? resultOf(storages[expressions.indexOf(x)]) : x)));
+  } finally {
+    for (const storage of storages) storage.free();
+  }
+}
+
+/** What a call that only reads an array takes. */
+export type Readable<D extends Dtype = Dtype> = Section<D> | Expression<D>;
+
+/** The same, for a call that has another argument which fixes the type. */
+export type ReadableAs<D extends Dtype> = (Section & MayHold<NoInfer<D>>) | Expression<NoInfer<D>>;
+
+/** @internal Makes a call again, once the expressions among its arguments from the `first` on have become arrays. */
+export function againWithArrays<T>(
+  call: string,
+  again: (...args: never[]) => Promise<T>,
+  args: IArguments,
+  first = 0,
+): Promise<T> {
+  const [written, read] = [Array.from<unknown>(args).slice(0, first), Array.from<unknown>(args).slice(first)];
+  const others = written.filter(isView);
+  return withEvaluated(call, [...others, ...read], (given) =>
+    again(...([...written, ...given.slice(others.length)] as never[])),
+  );
+}

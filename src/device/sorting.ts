@@ -1,0 +1,102 @@
+// Sorts lines of host memory, by the kernel of sorting.c where there is one. NaN is last, and equal values keep their order.
+import { allocate } from '../memory/allocator.js';
+import { addressOf, type Memory } from '../memory/memory.js';
+import type { Segment } from '../memory/segment.js';
+import { addon } from '../support/addon.js';
+import { ELEMENT_BYTES, wordsOf, type Element } from '../support/items.js';
+import { RECORD_WORDS, sortRecords } from '../support/radix-sort.js';
+
+const SORTED: Element[] = ['f64', 'f32', 'i32', 'i64'];
+
+export interface Sorting {
+  /** One of `SORTED`. */
+  element: Element;
+  lines: number;
+  length: number;
+  values: Memory;
+  /** Where the sorted values go, and their indices as 64-bit integers. One at least is given. */
+  sorted?: Memory;
+  order?: Memory;
+  /** The indices of a line's values: from this one on, or for a single line these. */
+  indices: number | Memory;
+  /** Of a single line that is made of sorted runs: their lengths. */
+  runs?: number[];
+}
+
+const SIGN = 0x80000000;
+
+const unsigned = ({ buffer, byteOffset, byteLength }: Memory): Uint32Array =>
+  new Uint32Array(buffer, byteOffset, byteLength / 4);
+
+/** Records whose keys, as unsigned integers, are in the order of the values. All NaNs are equal and last, and −0 equals 0. */
+function recordsOf(element: Element, values: Memory, count: number): Segment {
+  const segment = allocate(4 * RECORD_WORDS * count);
+  const [records, words] = [unsigned(segment), wordsOf(values, 4)];
+  const isLong = element.endsWith('64');
+  const infinity = element === 'f64' ? 0x7ff00000 : element === 'f32' ? 0x7f800000 : 0;
+  for (let i = 0, at = 0; i < count; i++, at += RECORD_WORDS) {
+    let high = isLong ? words[2 * i + 1] : words[i];
+    let low = isLong ? words[2 * i] : 0;
+    const size = high & ~SIGN;
+    if (!infinity) high ^= SIGN;
+    else if (size > infinity || (size === infinity && low !== 0)) high = low = -1;
+    else if (high >= 0 || (size | low) === 0) high |= SIGN;
+    else {
+      high = ~high;
+      low = ~low;
+    }
+    records[at] = high;
+    records[at + 1] = low;
+    records[at + 2] = i;
+  }
+  return segment;
+}
+
+function sortInScript({ element, lines, length, values, sorted, order, indices }: Sorting): void {
+  const [segment, spare] = [recordsOf(element, values, lines * length), allocate(4 * RECORD_WORDS * length)];
+  const [records, room] = [segment, spare].map(unsigned);
+  for (let at = 0; at < records.length; at += room.length) sortRecords(records.subarray(at, at + room.length), room);
+  function reorder(output: Memory, input: Memory, width: number): void {
+    const [to, from] = [output, input].map(unsigned);
+    for (let i = 0; i < lines * length; i++)
+      for (let word = 0; word < width; word++)
+        to[i * width + word] = from[records[RECORD_WORDS * i + 2] * width + word];
+  }
+  if (sorted) reorder(sorted, values, ELEMENT_BYTES[element] / 4);
+  if (order && typeof indices !== 'number') reorder(order, indices, 2);
+  else if (order) {
+    const words = unsigned(order);
+    for (let i = 0; i < lines * length; i++) {
+      const index = (indices as number) + (records[RECORD_WORDS * i + 2] % length);
+      words[2 * i] = index;
+      words[2 * i + 1] = index / 2 ** 32;
+    }
+  }
+  for (const used of [segment, spare]) used.release();
+}
+
+export function sortOnHost(sorting: Sorting): void {
+  const { element, lines, length, values, sorted, order, indices, runs = [] } = sorting;
+  const native = addon();
+  if (lines * length === 0) return;
+  if (!native) return sortInScript(sorting);
+  const spare = allocate((order ? 32 : element.endsWith('64') ? 8 : 16) * length, { zeroed: false });
+  const starts = new Float64Array(runs.length + 1);
+  for (const [run, count] of runs.entries()) starts[run + 1] = starts[run] + count;
+  const at = (memory?: Memory): number => (memory ? addressOf(memory) : 0);
+  const numbering = typeof indices === 'number' ? [indices, 0] : [0, at(indices)];
+  const request = Float64Array.of(
+    SORTED.indexOf(element),
+    lines,
+    length,
+    at(values),
+    at(sorted),
+    ...numbering,
+    at(order),
+    at(starts),
+    runs.length,
+    at(spare),
+  );
+  native.sortLines(addressOf(request));
+  spare.release();
+}
