@@ -184,18 +184,22 @@ describeWith({ ...NAMESPACES, ...needs }, 'several hosts', () => {
       expect(links.map((link) => link.latencySeconds > 0 && link.bytesPerSecond > 0)).toEqual([true, true, true]);
     }));
 
-  test('a silent cut ends every rank within the heartbeat timeout', async () => {
-    const main = program(`console.log('ready'); for (;;) await world.alltoall([0, 1, 2])`);
-    const ranks = byHand(3, [process.execPath, main], { PANARRAY_HEARTBEAT_TIMEOUT: '2' });
-    await Promise.all(ranks.map(({ lines }) => lines(/ready/)));
-    await sleep(300);
-    hosts.shell(2, `nft 'table inet cut { chain output { type filter hook output priority 0; drop; }; }'`);
-    await dropping([2], '', async () => {
-      const [cut, results] = [Date.now(), await ends(ranks)];
-      expect(results).toMatchObject(Array(3).fill({ code: 1, stderr: expect.stringMatching(/rank 2 on node2/) }));
-      expect(Math.max(...results.map(({ at }) => at)) - cut).toBeLessThan(2000 + 1500);
-    }).finally(() => hosts.shell(2, 'nft delete table inet cut'));
-  });
+  // In the second program, the rank that is cut has a link to rank 0 alone.
+  test.each(['for (;;) await world.alltoall([0, 1, 2])', 'await sleep(20_000)'])(
+    'a silent cut is named by every rank within the heartbeat timeout: %s',
+    async (work) => {
+      const main = program(`console.log('ready'); ${work}`);
+      const ranks = byHand(3, [process.execPath, main], { PANARRAY_HEARTBEAT_TIMEOUT: '2' });
+      await Promise.all(ranks.map(({ lines }) => lines(/ready/)));
+      await sleep(300);
+      hosts.shell(2, `nft 'table inet cut { chain output { type filter hook output priority 0; drop; }; }'`);
+      await dropping([2], '', async () => {
+        const [cut, results] = [Date.now(), await ends(ranks)];
+        expect(results).toMatchObject(Array(3).fill({ code: 1, stderr: expect.stringMatching(/rank 2 on node2 has/) }));
+        expect(Math.max(...results.map(({ at }) => at)) - cut).toBeLessThan(2000 + 1500);
+      }).finally(() => hosts.shell(2, 'nft delete table inet cut'));
+    },
+  );
 
   test('a killed rank is named on every other host', async () => {
     const ranks = byHand(3, [

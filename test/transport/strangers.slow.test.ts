@@ -56,7 +56,30 @@ test('strangers are turned away and never disturb the job', async () => {
   ).rejects.toThrow(/secret/);
   expect(await noisy).toBeLessThan(2000);
   expect(await silent).toBeLessThan(6000);
-  for (const { ended } of ranks) expect(await ended).toMatchObject({ code: 0, stdout: 'ready\n3\n', stderr: '' });
+  const logs = [
+    '',
+    expect.stringMatching(/^panarray: warning: 127.0.0.1 was turned away: the two ends differ in secret.*\n$/),
+  ];
+  for (const [i, { ended }] of ranks.entries())
+    expect(await ended).toMatchObject({ code: 0, stdout: 'ready\n3\n', stderr: logs[i] });
+});
+
+test('a second process with the number of a living rank is refused, and the job goes on', async () => {
+  const port = await freePort();
+  const main = program(`console.log('ready'); await sleep(3500); ${summing}`);
+  const ranks = [rank(0, port, main), rank(1, port, main)];
+  await ranks[1].lines(/ready/);
+  expect(await rank(1, port, main).ended).toMatchObject({
+    code: 1,
+    stdout: '',
+    stderr: expect.stringMatching(/rank 1 is already running/),
+  });
+  expect(await ranks[0].ended).toMatchObject({
+    code: 0,
+    stdout: 'ready\n3\n',
+    stderr: expect.stringMatching(/turned away: rank 1 is already/),
+  });
+  expect(await ranks[1].ended).toMatchObject({ code: 0, stdout: 'ready\n3\n' });
 });
 
 test('a malformed frame from a rank that knows the secret ends the job by name', async () => {

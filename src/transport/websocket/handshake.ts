@@ -26,6 +26,9 @@ export class HandshakeError extends PanarrayError {
 
 const nonce = (): string => randomBytes(16).toString('base64url');
 
+/** Tells apart two processes that claim one rank. */
+const PROCESS = nonce();
+
 function proof({ secret, job, size }: Identity, ...terms: (string | number)[]): string {
   return createHmac('sha256', secret)
     .update(JSON.stringify([PROTOCOL_VERSION, job, size, ...terms]))
@@ -65,20 +68,25 @@ const WRONG_SECRET =
 /** The listener sends `challenge`, and answers the dialler's response with what `admit` returns. */
 export function listenerSide(self: Identity): {
   challenge: string;
-  admit: (response: string) => { peer: number; answer: string };
+  admit: (response: string) => { peer: number; process: string; answer: string };
 } {
   const mine = nonce();
-  const admit = (response: string): { peer: number; answer: string } => {
-    const theirs = parse<{ rank: number; nonce: string; proof: string }>(response, {
+  const admit = (response: string): { peer: number; process: string; answer: string } => {
+    const theirs = parse<{ rank: number; process: string; nonce: string; proof: string }>(response, {
       rank: count,
+      process: text,
       nonce: text,
       proof: text,
     });
-    const terms = [theirs.rank, self.rank, theirs.nonce, mine];
+    const terms = [theirs.rank, self.rank, theirs.process, theirs.nonce, mine];
     if (!proves(theirs.proof, proof(self, 'dialler', ...terms))) throw new HandshakeError(WRONG_SECRET);
     if (theirs.rank >= self.size || theirs.rank === self.rank)
       throw new HandshakeError(`rank ${theirs.rank} is not another rank of this job`);
-    return { peer: theirs.rank, answer: message({ proof: proof(self, 'listener', ...terms) }) };
+    return {
+      peer: theirs.rank,
+      process: theirs.process,
+      answer: message({ proof: proof(self, 'listener', ...terms) }),
+    };
   };
   return { challenge: message({ nonce: mine }), admit };
 }
@@ -90,10 +98,13 @@ export function diallerSide(
   challenge: string,
 ): { response: string; confirm: (answer: string) => void } {
   const mine = nonce();
-  const terms = [self.rank, peer, mine, parse<{ nonce: string }>(challenge, { nonce: text }).nonce];
+  const terms = [self.rank, peer, PROCESS, mine, parse<{ nonce: string }>(challenge, { nonce: text }).nonce];
   const confirm = (answer: string): void => {
     if (!proves(parse<{ proof: string }>(answer, { proof: text }).proof, proof(self, 'listener', ...terms)))
       throw new HandshakeError(WRONG_SECRET, true);
   };
-  return { response: message({ rank: self.rank, nonce: mine, proof: proof(self, 'dialler', ...terms) }), confirm };
+  return {
+    response: message({ rank: self.rank, process: PROCESS, nonce: mine, proof: proof(self, 'dialler', ...terms) }),
+    confirm,
+  };
 }

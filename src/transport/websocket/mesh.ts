@@ -2,9 +2,10 @@
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, withAdvice } from '../../support/errors.js';
-import { ProtocolError, type RankAddress, type Fault, type Fields, type Handlers, type Header } from '../protocol.js';
+import { ProtocolError, type Fault, type Fields, type Handlers, type Header, type RankAddress } from '../protocol.js';
 import type { Peers } from '../services/peers.js';
 import { routesTo } from './addresses.js';
+import { isCutOff, witnessesFor } from './blame.js';
 import type { NetConfig } from './commands.js';
 import type { ReceiveBuffer } from './frames.js';
 import { HandshakeError, type Identity } from './handshake.js';
@@ -14,6 +15,8 @@ import { piecesOf, type Payload } from './writer.js';
 
 /** A link is dead after this many heartbeats of silence. Counting them lets a whole job be suspended and resumed. */
 export const HEARTBEAT_TICKS = 6;
+/** From this many on, a rank asks others whether it can still be heard. */
+const SUSPECT_TICKS = 3;
 const NEXT_ADDRESS_MILLISECONDS = 250;
 const UNCOUNTED = new Set(['ping', 'poll', 'status']);
 
@@ -35,6 +38,8 @@ export class Mesh implements Peers {
   private readonly pipes = new Map<number, Link | undefined>();
   private readonly queued = new Map<number, Frame[]>();
   private readonly departed = new Set<number>();
+  /** The process that has each rank. */
+  private readonly processes = new Map<number, string>();
   private failed = false;
   private closed?: () => void;
 
@@ -141,6 +146,13 @@ export class Mesh implements Peers {
     this.queued.delete(link.peer);
   }
 
+  /** A rank stays with its first process for as long as that is linked. */
+  claim(peer: number, process: string): void {
+    if ((this.processes.get(peer) ?? process) !== process && this.outgoing.has(peer))
+      throw new HandshakeError(`rank ${peer} is already running. Give each process its own rank`);
+    this.processes.set(peer, process);
+  }
+
   accept(peer: number, socket: Socket, isPipe = false): void {
     new Link(peer, socket, false, this.events, isPipe);
   }
@@ -198,7 +210,7 @@ export class Mesh implements Peers {
         else await sleep(5);
       } catch (error) {
         if (this.queued.has(peer) && (deadline.aborted || (error as HandshakeError).lasting)) {
-          this.blame(
+          this.blameUnheard(
             peer,
             `cannot be reached from ${this.name(this.config.rank)} (${messageOf(error)}). Open the port in the firewall, or set PANARRAY_PORTS or PANARRAY_INTERFACE`,
           );
@@ -209,19 +221,35 @@ export class Mesh implements Peers {
   }
 
   private beat(): void {
-    const silent = [...this.links].filter((link) => ++link.silentTicks > HEARTBEAT_TICKS);
+    for (const link of this.links) link.silentTicks++;
     for (const link of this.links) link.beat();
-    if (silent.length === 0) return;
-    const seconds = this.config.heartbeatSeconds;
-    // When all the others fall quiet together, it is this rank that has been cut off.
-    const peers = new Set([...this.links].map(({ peer }) => peer));
-    if (peers.size > 1 && [...this.links].every((link) => link.silentTicks >= HEARTBEAT_TICKS)) {
-      return this.blame(this.config.rank, `has heard from no other rank for ${seconds} s: its network is cut`);
-    }
-    this.blame(
-      silent[0].peer,
-      `has been silent for ${seconds} s: it is frozen, or the network to it is cut. PANARRAY_HEARTBEAT_TIMEOUT sets the limit`,
+    const suspect = [...this.links].reduce<Link | undefined>(
+      (quietest, link) => (quietest && quietest.silentTicks >= link.silentTicks ? quietest : link),
+      undefined,
     );
+    if (!suspect || suspect.silentTicks < SUSPECT_TICKS) return;
+    if (suspect.silentTicks <= HEARTBEAT_TICKS) {
+      for (const witness of this.knowsAll ? witnessesFor(this.directory, this.config.rank, suspect.peer) : [])
+        this.send(witness, ['ping']);
+      return;
+    }
+    this.blameUnheard(
+      suspect.peer,
+      `has been silent for ${this.config.heartbeatSeconds} s: it is frozen, or the network to it is cut. PANARRAY_HEARTBEAT_TIMEOUT sets the limit`,
+    );
+  }
+
+  private get knowsAll(): boolean {
+    return this.directory.filter(Boolean).length === this.config.size;
+  }
+
+  /** Blames the peer, unless it is this rank that has been cut off. */
+  private blameUnheard(peer: number, what: string): void {
+    const { rank, heartbeatSeconds } = this.config;
+    const heard = [...this.links].filter(({ silentTicks }) => silentTicks <= SUSPECT_TICKS).map((link) => link.peer);
+    if (this.knowsAll && heard.length < this.links.size && isCutOff(this.directory, rank, peer, heard))
+      this.blame(rank, `has heard from no other host for up to ${heartbeatSeconds} s: its network is cut`);
+    else this.blame(peer, what);
   }
 
   hostOf(rank: number): string {

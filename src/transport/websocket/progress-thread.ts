@@ -20,9 +20,10 @@ import { ConnectionKeeper } from './connection-keeper.js';
 import { Mesh } from './mesh.js';
 import { Messages } from './messages.js';
 import { OneSided } from './one-sided.js';
+import { RefusalLog } from './refusals.js';
 import { RELAY_TAG, relayMailbox, runRelayed } from './relayed-transfers.js';
 import { Roster } from './roster.js';
-import { listen } from './sockets.js';
+import { listen, type Doorkeeper } from './sockets.js';
 import { Transfers } from './transfers.js';
 
 const PARENT_POLL_MILLISECONDS = 400;
@@ -172,28 +173,28 @@ const listing = {
   gpus: config.gpus,
 };
 mesh.directory[config.rank] = listing;
+const refusals = new RefusalLog(config.rank === 0);
+const door: Doorkeeper = {
+  identity: () => mesh.identity,
+  claim: (peer, process) => mesh.claim(peer, process),
+  refused: (reason) => refusals.add(reason),
+};
 try {
-  const listener = await listen(
-    () => mesh.identity,
-    config.listen,
-    config.tls,
-    (peer, socket, isDirect) => (isDirect ? connections.adopt(peer, socket, false) : mesh.accept(peer, socket)),
+  listing.port = await listen(door, config.listen, config.tls, (peer, socket, isDirect) =>
+    isDirect ? connections.adopt(peer, socket, false) : mesh.accept(peer, socket),
   );
-  listing.port = listener.port;
+
   if (config.pipes) {
     const pipe = `panarray-${randomUUID()}`;
-    const listening = listen(
-      () => mesh.identity,
-      { ports: [0, 0], pipe },
-      undefined,
-      (peer, socket, isDirect) => (isDirect ? connections.adopt(peer, socket, false) : mesh.accept(peer, socket, true)),
+    const listening = listen(door, { ports: [0, 0], pipe }, undefined, (peer, socket, isDirect) =>
+      isDirect ? connections.adopt(peer, socket, false) : mesh.accept(peer, socket, true),
     );
     listing.pipe = await listening.then(
       () => pipe,
       () => '',
     );
   }
-  const roster = new Roster(mesh, listener, () => post({ type: 'joined', directory: mesh.directory }));
+  const roster = new Roster(mesh, refusals, () => post({ type: 'joined', directory: mesh.directory }));
   port.on('message', (command: Command) => obey(command, roster));
   post({ type: 'listening', listing });
 } catch (error) {

@@ -8,7 +8,7 @@ import type { Contact } from './commands.js';
 import type { HandshakeError } from './handshake.js';
 import type { Mesh } from './mesh.js';
 import { ProtocolError } from '../protocol.js';
-import type { Listener } from './sockets.js';
+import type { RefusalLog } from './refusals.js';
 
 const LISTINGS_A_FRAME = 128;
 /** Rank 0 knows who is missing, so the others give it this long to say so before they give up themselves. */
@@ -24,12 +24,12 @@ export class Roster {
 
   constructor(
     private readonly mesh: Mesh,
-    listener: Listener,
+    refusals: RefusalLog,
     private readonly joined: () => void,
   ) {
     const { rank, size, startupSeconds } = mesh.config;
     this.timer = setTimeout(
-      () => (rank === 0 ? this.blameMissing(listener) : this.blameCoordinator()),
+      () => (rank === 0 ? this.blameMissing(refusals.last) : this.blameCoordinator()),
       1000 * (startupSeconds + (rank && PATIENCE_SECONDS)),
     );
     this.known.add(rank);
@@ -100,7 +100,7 @@ export class Roster {
     );
   }
 
-  private blameMissing({ lastRefusal }: Listener): void {
+  private blameMissing(lastRefusal?: string): void {
     const { size, startupSeconds } = this.mesh.config;
     const missing = times(size, (rank) => rank).filter((rank) => !this.known.has(rank));
     const message = `${formatRanks(missing)} of ${size} did not join ${this.mesh.name(0)} within ${startupSeconds} s${lastRefusal ? ` (${lastRefusal})` : ''}. ${ADVICE}`;

@@ -58,23 +58,25 @@ async function bind(server: Server, { address, ports: [low, high], pipe }: Liste
   }
 }
 
-export interface Listener {
-  port: number;
-  /** Why the last connection that spoke our protocol was turned away. */
-  lastRefusal?: string;
+/** What a listener asks of its rank, and tells it. */
+export interface Doorkeeper {
+  identity: () => Identity | undefined;
+  /** Throws if that process may not have the rank which it has proved. */
+  claim: (peer: number, process: string) => void;
+  refused: (reason: string) => void;
 }
 
-/** Calls `accept` with each socket that proves the secret. Nothing else that connects has any effect. */
+/** Calls `accept` with each socket that proves the secret. Nothing else that connects has any effect. Gives the port. */
 export async function listen(
-  self: () => Identity | undefined,
+  door: Doorkeeper,
   where: Listen,
   tls: Tls | undefined,
   accept: (peer: number, socket: Socket, isDirect: boolean) => void,
-): Promise<Listener> {
+): Promise<number> {
   const options = { maxHeaderSize: STRANGER.headerBytes };
   const server = tls ? createSecureServer({ ...options, cert: tls.cert, key: tls.key }) : createServer(options);
   const upgrades = new WebSocketServer({ ...OPTIONS, noServer: true, clientTracking: false });
-  const listener: Listener = { port: 0 };
+
   // A TLS socket is known by its two ends, which it shares with the TCP socket under it.
   type Key = string | Socket;
   const strangers = new Map<Key, { socket: Socket; timer: NodeJS.Timeout }>();
@@ -96,7 +98,7 @@ export async function listen(
   });
   server.on('request', ({ socket }: IncomingMessage) => socket.destroy());
   server.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
-    const identity = self();
+    const identity = door.identity();
     socket.on('error', () => {});
     const fromBrowser = 'origin' in request.headers || 'sec-websocket-origin' in request.headers;
     if (fromBrowser || !identity || head.length)
@@ -111,20 +113,20 @@ export async function listen(
       ws.on('error', () => socket.destroy());
       ws.once('message', (response: Buffer) => {
         try {
-          const { peer, answer } = admit(response.toString());
+          const { peer, process, answer } = admit(response.toString());
+          door.claim(peer, process);
           forget(keyOf(socket));
           ws.send(answer, (error) => (error ? socket.destroy() : accept(peer, socket, request.url === DIRECT_PATH)));
           takeOver(socket);
         } catch (error) {
-          listener.lastRefusal = `${socket.remoteAddress} was turned away: ${messageOf(error)}`;
+          door.refused(`${socket.remoteAddress ?? 'a process of this host'} was turned away: ${messageOf(error)}`);
           ws.send(refusal(messageOf(error)), () => socket.end());
         }
       });
       ws.send(challenge);
     });
   });
-  listener.port = await bind(server, where);
-  return listener;
+  return bind(server, where);
 }
 
 export interface Destination {
