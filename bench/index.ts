@@ -5,6 +5,7 @@ import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { ARRAY_CASES } from './cases/arrays.js';
+import { ENCRYPTION_CASES } from './cases/encryption.js';
 import { EXCHANGE_CASES } from './cases/exchange.js';
 import { EXPRESSION_CASES } from './cases/expressions.js';
 import { FFT_CASES } from './cases/fft.js';
@@ -33,6 +34,7 @@ const CASES: Cases = {
   ...SUBSCRIPT_CASES,
   ...EXPRESSION_CASES,
   ...EXCHANGE_CASES,
+  ...ENCRYPTION_CASES,
   ...SCHEDULE_CASES,
   ...HPCC_CASES,
   ...FILE_CASES,

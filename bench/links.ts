@@ -72,6 +72,8 @@ export async function onLink(wire: Wire, measure: (link: Link) => Promise<Row[]>
   const hosts = new Hosts(2, FOLDER);
   const shell = hosts.remoteShell((i) => onHost(hosts, i, ['sh', '-c']));
   process.env.PANARRAY_SSH = shell;
+  // The peers send in the clear.
+  process.env.PANARRAY_TLS = 'off';
   try {
     joinDirectly(hosts);
     const controls = [await slowDown(hosts, 0, wire), await slowDown(hosts, 1, wire)];
@@ -96,6 +98,21 @@ export async function onLink(wire: Wire, measure: (link: Link) => Promise<Row[]>
         'node0,node1',
       ]),
     });
+  } finally {
+    hosts.remove();
+  }
+}
+
+/** What `measure` gives for a host file of two hosts, whose link is as fast as the machine. */
+export async function onTwoHosts(measure: (hostfile: string) => Promise<Row[]>): Promise<Row[]> {
+  if (spawnSync('sh', ['-c', Object.values(NAMESPACES).join(' && ')]).status !== 0)
+    return [{ title: 'two hosts', ours: NaN, peer: 'needs root and iproute2', theirs: NaN }];
+  const hosts = new Hosts(2, FOLDER);
+  process.env.PANARRAY_SSH = hosts.remoteShell((i) => onHost(hosts, i, ['sh', '-c']));
+  try {
+    joinDirectly(hosts);
+    writeFileSync(join(FOLDER, 'hosts'), 'node0:1\nnode1:1\n');
+    return await measure(join(FOLDER, 'hosts'));
   } finally {
     hosts.remove();
   }

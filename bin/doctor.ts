@@ -3,7 +3,7 @@ import { latencyBandwidth } from '../hpcc/latency-bandwidth.js';
 import { backend, type Team } from '../pgas/index.js';
 import { chooseDevice, gpuTitle, loopRenderer } from '../src/device/devices.js';
 import { DeviceError, PanarrayError } from '../src/support/errors.js';
-import { formatRanks } from '../src/support/format.js';
+import { formatRanks, formatTransport } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
 import { version } from '../src/support/package.js';
 import { formatTable } from '../src/support/table.js';
@@ -127,10 +127,11 @@ async function examine(world: Team, json: boolean): Promise<void> {
     [
       '',
       ...warnings.map((warning) => `Warning: ${warning}`),
-      `${size > 1 ? `The ranks reach each other over ${world.transport}, and a` : 'A'} test transform is correct.`,
+      `${size > 1 ? `The ranks reach each other${formatTransport(world).slice(1)}, and a` : 'A'} test transform is correct.`,
     ].join('\n'),
   );
-  if (rank === 0 && json) console.log(JSON.stringify({ ranks, transport: world.transport, links, warnings }));
+  if (rank === 0 && json)
+    console.log(JSON.stringify({ ranks, transport: world.transport, encryption: world.encryption, links, warnings }));
 }
 
 export function doctorCommand(options: JobOptions & { json?: boolean }): Promise<void> {

@@ -25,6 +25,7 @@ function describe(
     backend,
     gpu,
     transport,
+    encryption,
     seconds,
     gflops,
     maxError,
@@ -37,7 +38,7 @@ function describe(
 ): string {
   const ms = (time: number): string => `${Number((1000 * time).toPrecision(4))} ms`;
   return [
-    `G-FFT of ${formatSize(n)} points on ${ranks} ${ranks > 1 ? 'ranks' : 'rank'} × ${threads} ${threads > 1 ? 'threads' : 'thread'}, ${gpu ? `on ${gpu}` : `${backend} kernels`}${formatTransport(transport)}`,
+    `G-FFT of ${formatSize(n)} points on ${ranks} ${ranks > 1 ? 'ranks' : 'rank'} × ${threads} ${threads > 1 ? 'threads' : 'thread'}, ${gpu ? `on ${gpu}` : `${backend} kernels`}${formatTransport({ transport, encryption })}`,
     `rate    ${Number(gflops.toPrecision(4))} Gflop/s`,
     `time    ${ms(seconds)}${repeat > 1 ? `, the median of ${repeat}` : ''}`,
     `phases  FFT ${ms(phases.fft)}, pack ${ms(phases.pack)}, exchange wait ${ms(phases.wait)}`,

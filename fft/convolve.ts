@@ -132,7 +132,7 @@ async function convolveAlike(a: GlobalArray, b: GlobalArray, along: number[], de
   const { team } = a;
   const plan = cachedPlan(
     team,
-    ['convolve', a.device, a.dtype, a.ownership, transform],
+    JSON.stringify(['convolve', a.device, a.dtype, a.ownership, transform]),
     2 * heldBytes(a.layout, transform),
     () => planConvolution(team, a.layout.packed(), transform, a.storage.device),
   );

@@ -18,8 +18,8 @@ export function heldBytes({ members }: Layout, { kind, shape, axes }: Transform)
 }
 
 /** Plans by the text of their problem. */
-export function cachedPlan<T>(team: Team, key: unknown[], bytes: number, make: () => T): T {
+export function cachedPlan<T>(team: Team, key: string, bytes: number, make: () => T): T {
   const { epoch } = team.job;
   if (caches.get(team)?.epoch !== epoch) caches.set(team, { epoch, cache: new Cache(MAX_PLANS, MAX_BYTES) });
-  return caches.get(team)?.cache.get(JSON.stringify(key), make, () => bytes) as T;
+  return caches.get(team)?.cache.get(key, make, () => bytes) as T;
 }

@@ -183,7 +183,7 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     const { name } = this.live('describe');
     const { steps } = this.chains[0] as Chain;
     return [
-      `${textOf(this.problem)}: ${name}${formatTransport(this.team.transport)}, ${this.device.isHost ? this.device.title() : `on ${this.device.title()}`}`,
+      `${textOf(this.problem)}: ${name}${formatTransport(this.team)}, ${this.device.isHost ? this.device.title() : `on ${this.device.title()}`}`,
       ...steps.map((step, i) => `  ${i + 1}. ${step.describe(this.settings, this.device)}`),
     ].join('\n');
   }

@@ -69,7 +69,15 @@ function passOf(problem: Problem, team: Team, device: Device, wanted: Wanted): P
   const tuning = withDefaults(team, output);
   const makeChain = (): Chain =>
     new Chain(withPacking(stepsOf(problem, wanted).steps, packingTerms(team, tuning, false, device)));
-  const key = [device.name, input.key, transform, inverse, decomposition, wanted.permutation, wanted.layout?.key];
+  const key = JSON.stringify([
+    device.name,
+    input.key,
+    transform,
+    inverse,
+    decomposition,
+    wanted.permutation,
+    wanted.layout?.key,
+  ]);
   const bytes = heldBytes(input, transform);
   const { steps } = makeChain();
   // Some algorithms see their memory under other shapes.

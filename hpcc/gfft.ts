@@ -1,15 +1,14 @@
 // G-FFT: one complex transform across all ranks, in natural order in and out, under HPCC's rules.
 import { nextFastLength, planFft, type Timings } from '../fft/index.js';
-import { type DeviceName, gmove, ArgumentError, backend, type Team, type TransportName } from '../pgas/index.js';
+import { ArgumentError, backend, gmove, type DeviceName, type Team, type TransportName } from '../pgas/index.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { checkInteger } from '../src/support/checks.js';
-import { show } from '../src/support/format.js';
+import { show, type Encryption } from '../src/support/format.js';
 import { median } from '../src/support/lists.js';
 import { peakResidentBytes, proportionalBytes } from '../src/support/machine.js';
 import { binError, fillInput, roundTripError, sampleBins } from './gfft-check.js';
 import {
   benchmarkKeys,
-  type Checked,
   checkRoom,
   DEFAULT_THRESHOLD,
   EPSILON,
@@ -17,6 +16,7 @@ import {
   ON_PROCESSOR,
   timed,
   warmUp,
+  type Checked,
 } from './measure.js';
 
 export interface GfftOptions extends Checked {
@@ -39,6 +39,7 @@ export interface GfftResult {
   /** The first rank's GPU, if the transform ran on GPUs. */
   gpu?: string;
   transport: TransportName;
+  encryption: Encryption;
   /** The median time of a forward transform, with all of its exchanges. */
   seconds: number;
   gflops: number;
@@ -107,6 +108,7 @@ export async function gfft(team: Team, options: GfftOptions): Promise<GfftResult
     backend: backend(),
     ...(onHost !== x && { gpu: await team.broadcast(team.gpu) }),
     transport: team.transport,
+    encryption: team.encryption,
     seconds,
     gflops,
     ...errors,

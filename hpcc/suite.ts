@@ -2,11 +2,11 @@
 import { backend, type Team, type TransportName } from '../pgas/index.js';
 import { checkArguments, checkOptions } from '../src/support/arguments.js';
 import { checkChoice } from '../src/support/checks.js';
-import { formatBytes } from '../src/support/format.js';
+import { formatBytes, type Encryption } from '../src/support/format.js';
 import { sum } from '../src/support/lists.js';
-import { type HpccInput, inputForMemory } from './input.js';
+import { inputForMemory, type HpccInput } from './input.js';
 import { checkRoom } from './measure.js';
-import { type Benchmark, BENCHMARKS, type Outcome } from './section-kinds.js';
+import { BENCHMARKS, type Benchmark, type Outcome } from './section-kinds.js';
 import { SECTIONS } from './sections.js';
 import { sizesFor } from './sizes.js';
 import { blankSummary, type Summary } from './summary.js';
@@ -35,6 +35,7 @@ export interface HpccReport {
   threads: number;
   backend: 'native' | 'wasm';
   transport: TransportName;
+  encryption: Encryption;
   hosts: string[];
   startedAt: number;
   /** Whether every benchmark that ran verified. */
@@ -97,6 +98,7 @@ export async function runHpcc(world: Team, options: HpccOptions = {}): Promise<H
     threads: world.threads,
     backend: backend(),
     transport: world.transport,
+    encryption: world.encryption,
     hosts: hosts.map(({ host }) => host),
     startedAt,
     success,

@@ -63,7 +63,7 @@ export function sweepChart(results: GfftResult[], host: string): string {
     values: sizes.map((n) => results.find((one) => one.n === n && one.ranks === ranks)?.gflops),
   }));
   return lineChart(
-    `G-FFT on ${host}, ${results[0].gpu ?? `${results[0].backend} kernels`}${formatTransport(results.at(-1)?.transport)}: Gflop/s by size`,
+    `G-FFT on ${host}, ${results[0].gpu ?? `${results[0].backend} kernels`}${formatTransport(results.at(-1))}: Gflop/s by size`,
     sizes.map(formatSize),
     series,
   );

@@ -66,3 +66,4 @@ export type { AxesOption, MeanType, SumType } from './array-types.js';
 export type { Histogram } from './loops/histogram.js';
 export type { RandomOptions } from './loops/random.js';
 export type { Expression, Readable, Tensor } from './tensor.js';
+export type { Encryption } from '../src/support/format.js';

@@ -7,6 +7,7 @@ import { chooseDevice, DEVICES } from '../src/device/devices.js';
 import { threadCount } from '../src/device/threads.js';
 import type { DeviceName } from '../src/memory/memory.js';
 import { checkArguments } from '../src/support/arguments.js';
+import type { Encryption } from '../src/support/format.js';
 import type { ArrayOptions } from './array-types.js';
 import { Coarray } from './coarray.js';
 import { GlobalArray } from './global-array.js';
@@ -42,6 +43,15 @@ export class Team extends Communicator {
     return this.runtime.topology.transportOf(this.members);
   }
 
+  /** What protects the links between the team's hosts. It is `'none'` on one host without certificates. */
+  get encryption(): Encryption {
+    const tls = this.runtime.endpoint?.config.tls;
+    if (typeof tls === 'object') return 'certificates';
+    return tls && new Set(this.members.map((member) => this.runtime.topology.directory[member].network)).size > 1
+      ? tls
+      : 'none';
+  }
+
   /** Whether the ranks are on one host, so that large transfers cross no network. */
   get isLocal(): boolean {
     return this.runtime.topology.areLocal(this.members);
@@ -59,11 +69,11 @@ export class Team extends Communicator {
   }
 
   /** @internal */
-arrayOf<D extends Dtype>(storage: Storage): GlobalArray<D> {
-return new GlobalArray(storage);
-}
+  arrayOf<D extends Dtype>(storage: Storage): GlobalArray<D> {
+    return new GlobalArray(storage);
+  }
 
-/** @internal */
+  /** @internal */
   templateOf(owners: Layout, halfAxis?: number, device?: DeviceName): Template {
     return new Template(this, owners, halfAxis, device);
   }

@@ -19,6 +19,7 @@ const PORTABLE = [
   'device/cpu/atomics',
   'device/index-lists',
   'device/sorting',
+  'transport/websocket/tls',
   'device/library-calls',
   'transport/websocket/socket-calls',
 ];

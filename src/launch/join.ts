@@ -43,8 +43,8 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
     throw new ArgumentError(
       `PANARRAY_COORDINATOR is not set. Set it on all ${size} ranks to HOST:PORT, where rank 0 is to listen.`,
     );
-  if (coordinator?.secure && !tls)
-    throw new ArgumentError('PANARRAY_COORDINATOR asks for wss://. Set PANARRAY_TLS_CERT and PANARRAY_TLS_KEY too.');
+  if (coordinator?.secure && tls === 'off')
+    throw new ArgumentError('PANARRAY_COORDINATOR asks for wss://, but PANARRAY_TLS is off. Change one of them.');
   if (coordinator && !local && !given) {
     throw new ArgumentError(
       'A job that listens beyond loopback needs a secret. Set PANARRAY_SECRET, or PANARRAY_SECRET_FILE, to the same random text on every rank.',
@@ -61,8 +61,8 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
       address: local ? loopback : chosen,
       ports: coordinator && rank === 0 ? [coordinator.port, coordinator.port] : portsSetting(env),
     },
-    pipes: process.platform === 'linux' && !tls && !chosen,
-    lends: integerSetting(env, 'PANARRAY_ZERO_COPY', 0, 1) !== 0 && !tls,
+    pipes: process.platform === 'linux' && typeof tls !== 'object' && !chosen,
+    lends: integerSetting(env, 'PANARRAY_ZERO_COPY', 0, 1) !== 0 && typeof tls !== 'object',
     eagerBytes:
       integerSetting(env, 'PANARRAY_EAGER_BYTES', 0, MAX_CONNECTION_PAYLOAD_BYTES) ?? MAX_CONNECTION_PAYLOAD_BYTES,
     gpus: visibleGpus(),

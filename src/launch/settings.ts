@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { createSecureContext } from 'node:tls';
-import { checkInteger } from '../support/checks.js';
+import { checkChoice, checkInteger } from '../support/checks.js';
 import { ArgumentError, messageOf } from '../support/errors.js';
 import { show } from '../support/format.js';
 import { hostAddresses } from '../transport/websocket/addresses.js';
@@ -43,9 +43,11 @@ export function secretSetting(env: Environment): string | undefined {
   );
 }
 
-export function tlsSetting(env: Environment): Tls | undefined {
+export function tlsSetting(env: Environment): Tls {
+  const isOff = checkChoice('PANARRAY_TLS', env.PANARRAY_TLS?.trim() || 'on', ['on', 'off']) === 'off';
   const [cert, key, ca] = ['CERT', 'KEY', 'CA'].map((part) => fileSetting(env, `PANARRAY_TLS_${part}`));
-  if ([cert, key, ca].every((text) => text === undefined)) return undefined;
+  if ([cert, key, ca].every((text) => text === undefined)) return isOff ? 'off' : 'secret';
+  if (isOff) throw new ArgumentError('PANARRAY_TLS is off, but certificates are given. Unset the one or the others.');
   if (!cert || !key)
     throw new ArgumentError(
       'wss:// needs both PANARRAY_TLS_CERT and PANARRAY_TLS_KEY. Set them to PEM files, or unset all PANARRAY_TLS_ variables.',

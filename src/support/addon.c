@@ -7,6 +7,7 @@ NAPI_MODULE_INIT() {
   define_process_calls(env, exports);
   define_socket_calls(env, exports);
   define_sorting(env, exports);
+  define_tls(env, exports);
 #ifdef WITH_LINUX_CALLS
   define_lending_calls(env, exports);
   define_mapping_calls(env, exports);

@@ -35,6 +35,8 @@ export interface Addon {
   firstOutside: (list: number, integers: number, length: number, first: number, step: number, extent: number) => number;
   dealListed: (request: number) => void;
   sortLines: (request: number) => void;
+  tlsOpen: (key: number, accepts: number) => number;
+  tlsStep: (session: number, step: number, address: number, bytes: number) => number;
   loadLibrary: (path: string) => number;
   findFunction: (library: number, name: string) => number;
   unloadLibrary: (library: number) => void;

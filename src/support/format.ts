@@ -23,4 +23,16 @@ export function formatRanks(ranks: readonly number[]): string {
 }
 
 /** The end of a report's headline. A single rank has no transport. */
-export const formatTransport = (transport = 'none'): string => (transport === 'none' ? '' : `, over ${transport}`);
+const ENCRYPTIONS = {
+  none: '',
+  off: ' without TLS',
+  secret: ' with TLS from the secret',
+  certificates: ' with TLS from certificates',
+};
+export type Encryption = keyof typeof ENCRYPTIONS;
+
+export const formatTransport = ({
+  transport = 'none',
+  encryption = 'none',
+}: { transport?: string; encryption?: Encryption } = {}): string =>
+  transport === 'none' ? '' : `, over ${transport}${ENCRYPTIONS[encryption]}`;

@@ -58,6 +58,7 @@ describeWith({ ...NAMESPACES, nginx: 'command -v nginx', nftables: 'command -v n
       PANARRAY_SIZE: '2',
       PANARRAY_COORDINATOR: 'node0:7400',
       PANARRAY_PORTS: '7400',
+      PANARRAY_TLS: 'off',
       PANARRAY_SECRET: 'sixteen or more letters',
       PANARRAY_HEARTBEAT_TIMEOUT: '2',
     };

@@ -52,7 +52,7 @@ test('strangers are turned away and never disturb the job', async () => {
   await once(talker, 'close');
   const guess = { rank: 1, size: 2, job: ' 0', secret: 'a guess at the secret' };
   await expect(
-    dial(guess, { rank: 0, host: '', address: '127.0.0.1', port }, undefined, new AbortController().signal),
+    dial(guess, { rank: 0, host: '', address: '127.0.0.1', port }, 'off', new AbortController().signal),
   ).rejects.toThrow(/secret/);
   expect(await noisy).toBeLessThan(2000);
   expect(await silent).toBeLessThan(6000);
@@ -89,7 +89,7 @@ test('a malformed frame from a rank that knows the secret ends the job by name',
     dial(
       { rank: 1, size: 2, job: ' 0', secret },
       { rank: 0, host: '', address: '127.0.0.1', port },
-      undefined,
+      'off',
       new AbortController().signal,
     ).catch(() => sleep(50).then(enter));
   const socket = await enter();

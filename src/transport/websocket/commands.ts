@@ -16,7 +16,7 @@ export interface NetConfig {
   size: number;
   job: string;
   listen: Listen;
-  tls?: Tls;
+  tls: Tls;
   /** Whether ranks of one host send large transfers over Unix sockets. */
   pipes: boolean;
   /** Whether sockets may read large transfers from the array's own pages. */
@@ -83,6 +83,8 @@ export const WRITER = { none: 0, main: 1, progress: 2 };
 
 /** A direct connection, as the main thread gets it. It starts as the writer. */
 export interface ConnectionGrant {
+  /** The address of its TLS session, if it is encrypted. */
+  session?: number;
   id: number;
   peer: number;
   fd: number;

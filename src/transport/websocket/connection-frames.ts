@@ -1,6 +1,7 @@
 // The frames of a direct connection: binary WebSocket frames that each hold one record, padded so that it starts on a multiple of 8.
-import { RECORD_HEADER_BYTES, type RecordListener, RecordSpace } from '../records.js';
 import { ProtocolError } from '../protocol.js';
+import { RECORD_HEADER_BYTES, RecordSpace, type RecordListener } from '../records.js';
+import type { TlsSession } from './tls-session.js';
 
 /** A longer message goes through the progress thread. */
 export const MAX_CONNECTION_PAYLOAD_BYTES = 2 ** 18;
@@ -101,5 +102,15 @@ export class ConnectionReader {
     if (length > MAX_FRAME_BYTES || length < this.leadAt(start) + RECORD_HEADER_BYTES)
       throw new ProtocolError(`a frame of ${bodyBytes} bytes`);
     return length;
+  }
+}
+
+/** As it goes to the socket. A session that is broken gives nothing, and its reader reports that. */
+export function markFor(mark: number, masked: boolean, session?: TlsSession): Uint8Array {
+  const frame = markFrame(mark, masked);
+  try {
+    return session?.sealed(frame) ?? frame;
+  } catch {
+    return new Uint8Array(0);
   }
 }

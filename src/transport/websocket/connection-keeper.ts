@@ -2,13 +2,15 @@
 // while user code computes: heartbeats, and the rest of a frame that a full socket did not take.
 import { Socket } from 'node:net';
 import { addon } from '../../support/addon.js';
-import { type ConnectionGrant, WRITER } from './commands.js';
-import { markFrame, PING } from './connection-frames.js';
+import { WRITER, type ConnectionGrant } from './commands.js';
+import { markFor, PING } from './connection-frames.js';
 import { HEARTBEAT_TICKS, type Mesh } from './mesh.js';
+import { SecureSocket } from './secure-socket.js';
+import type { TlsSession } from './tls-session.js';
 import { descriptorOf } from './writer.js';
 
 export class ConnectionKeeper {
-  private readonly connections = new Map<number, { grant: ConnectionGrant; socket: Socket }>();
+  private readonly connections = new Map<number, { grant: ConnectionGrant; socket: Socket; session?: TlsSession }>();
   private opened = 0;
 
   constructor(
@@ -27,16 +29,18 @@ export class ConnectionKeeper {
   }
 
   /** Each thread gets a descriptor of its own, and this one never reads. */
-  adopt(peer: number, socket: Socket, dialled: boolean): void {
+  adopt(peer: number, given: Socket, dialled: boolean): void {
+    const [socket, session] = given instanceof SecureSocket ? given.release() : [given];
     const original = descriptorOf(socket.setNoDelay(true)) ?? -1;
     const [own, fd] = [0, 1].map(() => addon()?.duplicate(original) ?? -1);
     socket.destroy();
+    if (own < 0 || fd < 0) session?.close();
     if (own < 0) return;
     const writeOnly = new Socket({ fd: own, readable: false, writable: true }).on('error', () => {});
     if (fd < 0) return void writeOnly.destroy();
     const writer = new Int32Array(new SharedArrayBuffer(4)).fill(WRITER.main);
-    const grant = { id: ++this.opened, peer, fd, dialled, writer };
-    this.connections.set(grant.id, { grant, socket: writeOnly });
+    const grant = { id: ++this.opened, peer, fd, dialled, writer, session: session?.address };
+    this.connections.set(grant.id, { grant, socket: writeOnly, session });
     this.hand(grant);
   }
 
@@ -48,13 +52,14 @@ export class ConnectionKeeper {
 
   drop(id: number): void {
     this.connections.get(id)?.socket.destroy();
+    this.connections.get(id)?.session?.close();
     this.connections.delete(id);
   }
 
   private beat(): void {
-    for (const [id, { grant }] of this.connections) {
+    for (const [id, { grant, session }] of this.connections) {
       if (Atomics.compareExchange(grant.writer, 0, WRITER.none, WRITER.progress) === WRITER.none)
-        this.write(id, markFrame(PING, grant.dialled));
+        this.write(id, markFor(PING, grant.dialled, session));
     }
   }
 }

@@ -1,18 +1,12 @@
 // A direct connection: a second authenticated WebSocket to a rank, which the calling thread writes and reads itself.
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import { addressOf } from '../../memory/memory.js';
-import { type Addon, addon } from '../../support/addon.js';
+import { addon, type Addon } from '../../support/addon.js';
 import { messageOf } from '../../support/errors.js';
-import { type MessageTag, recordBytes, type RecordListener, RecordSpace } from '../records.js';
-import { type ConnectionGrant, WRITER } from './commands.js';
-import {
-  BYE,
-  ConnectionReader,
-  markFrame,
-  MAX_CONNECTION_PAYLOAD_BYTES,
-  PING,
-  writeLead,
-} from './connection-frames.js';
+import { recordBytes, RecordSpace, type MessageTag, type RecordListener } from '../records.js';
+import { WRITER, type ConnectionGrant } from './commands.js';
+import { BYE, ConnectionReader, markFor, MAX_CONNECTION_PAYLOAD_BYTES, PING, writeLead } from './connection-frames.js';
+import { TlsSession } from './tls-session.js';
 
 export interface ConnectionEvents {
   record: RecordListener;
@@ -28,6 +22,9 @@ const outgoing = new RecordSpace(new ArrayBuffer(2 ** 14), 0, 2 ** 14);
 /** What the event loop reads for a sleeping rank. */
 const incoming = Buffer.allocUnsafeSlow(2 ** 12);
 
+const encrypted = new Uint8Array(2 ** 16);
+const PADDING = new Uint8Array(8);
+
 export class Connection {
   /** Heartbeat ticks since any byte arrived. */
   silentTicks = 0;
@@ -36,6 +33,7 @@ export class Connection {
   private readonly native = addon() as Addon;
   private readonly socket: Socket;
   private readonly reader: ConnectionReader;
+  private readonly session?: TlsSession;
   private parting = false;
   private open = true;
 
@@ -44,6 +42,7 @@ export class Connection {
     private readonly events: ConnectionEvents,
   ) {
     const { peer, fd, dialled } = grant;
+    if (grant.session) this.session = new TlsSession(grant.session);
     this.reader = new ConnectionReader(peer, !dialled, events.record, (mark) => this.marked(mark));
     const callback = (bytes: number): boolean => (this.received(bytes, incoming), this.poll(), true);
     this.socket = new Socket({
@@ -55,7 +54,7 @@ export class Connection {
     this.socket.resume().unref();
     if (!dialled) return;
     this.established = true;
-    this.writeFrame(markFrame(PING, true));
+    this.writeFrame(markFor(PING, true, this.session));
   }
 
   private marked(mark: number): void {
@@ -69,20 +68,36 @@ export class Connection {
   private received(bytes: number, from?: Uint8Array): void {
     this.silentTicks = 0;
     try {
-      if (from) this.reader.feed(from.subarray(0, bytes));
+      if (from && this.session) this.decrypt(this.session, from, bytes);
+      else if (from) this.reader.feed(from.subarray(0, bytes));
       else this.reader.advance(bytes);
     } catch (error) {
       this.close(`broke the protocol with ${messageOf(error)}`);
     }
   }
 
+  private decrypt(session: TlsSession, records: Uint8Array, count: number): void {
+    const { reader } = this;
+    session.feed(addressOf(records), count);
+    for (
+      let bytes;
+      this.open &&
+      (bytes = session.read(addressOf(reader.space) + reader.filled, reader.space.byteLength - reader.filled));
+    )
+      reader.advance(bytes);
+  }
+
   /** Delivers what has arrived. The event loop notices if the connection has ended. */
   poll(): void {
-    const { reader } = this;
+    const { reader, session } = this;
     while (this.open) {
-      const room = reader.space.byteLength - reader.filled;
-      const bytes = this.native.receive(this.grant.fd, addressOf(reader.space) + reader.filled, room);
-      if (bytes > 0) this.received(bytes);
+      const room = session ? encrypted.length : reader.space.byteLength - reader.filled;
+      const bytes = this.native.receive(
+        this.grant.fd,
+        session ? addressOf(encrypted) : addressOf(reader.space) + reader.filled,
+        room,
+      );
+      if (bytes > 0) this.received(bytes, session && encrypted);
       if (bytes < room) return;
     }
   }
@@ -103,6 +118,12 @@ export class Connection {
     const copied = payload.length <= COPIED_BYTES;
     const head = addressOf(outgoing);
     if (copied) outgoing.writePayload(payloadAt, payload);
+    if (this.session) {
+      this.session.write(head, copied ? lead + size : payloadAt);
+      if (!copied) this.session.write(addressOf(payload), payload.length);
+      if (!copied) this.session.write(addressOf(PADDING), lead + size - payloadAt - payload.length);
+      return (this.sendRecords(this.session.drain(true), more), true);
+    }
     const sent = copied
       ? this.native.send(fd, head, lead + size, 0, 0, Number(more))
       : this.native.send(fd, head, payloadAt, addressOf(payload), payload.length, Number(more));
@@ -116,6 +137,12 @@ export class Connection {
     return true;
   }
 
+  private sendRecords(records: Uint8Array, more: boolean): void {
+    const sent = this.native.send(this.grant.fd, addressOf(records), records.length, 0, 0, Number(more));
+    if (sent === records.length) Atomics.store(this.grant.writer, 0, WRITER.none);
+    else this.writeFrame(new Uint8Array(records.subarray(sent)));
+  }
+
   private writeFrame(bytes: Uint8Array): void {
     Atomics.store(this.grant.writer, 0, WRITER.progress);
     this.events.finish(this, bytes);
@@ -125,7 +152,7 @@ export class Connection {
   part(): void {
     if (!this.claim()) return;
     this.parting = true;
-    this.writeFrame(markFrame(BYE, this.grant.dialled));
+    this.writeFrame(markFor(BYE, this.grant.dialled, this.session));
   }
 
   close(trouble?: string): void {

@@ -1,4 +1,4 @@
-// A rank's direct connections: opened to the ranks that it often sends to, watched, and closed. They need the addon, and no TLS.
+// A rank's direct connections: opened to the ranks that it often sends to, watched, and closed. They need the addon, and no certificates.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { addon } from '../../support/addon.js';
 import type { MessageTag, RecordListener } from '../records.js';
@@ -78,7 +78,7 @@ export class Connections {
     const { rank, tls } = this.config;
     this.declined[peer] = (this.declined[peer] ?? 0) + 1;
     if (this.declined[peer] !== DIAL_AFTER_MESSAGES[rank < peer ? 'lower' : 'higher']) return;
-    if (addon() && !tls && this.dialled++ < MAX_DIALLED) this.post({ type: 'openConnection', peer });
+    if (addon() && typeof tls !== 'object' && this.dialled++ < MAX_DIALLED) this.post({ type: 'openConnection', peer });
   }
 
   pollPeer(peer: number): void {

@@ -99,7 +99,7 @@ export class Mesh implements Peers {
   private dialPipe(peer: number, isDirect: boolean): Promise<Socket> {
     const listing = this.directory[peer];
     const destination = { ...listing, address: 'localhost', through: listing.pipe, isDirect };
-    return dial(this.identity as Identity, destination, undefined, new AbortController().signal);
+    return dial(this.identity as Identity, destination, 'off', new AbortController().signal);
   }
 
   private adopt(link: Link): Link {

@@ -186,7 +186,7 @@ try {
 
   if (config.pipes) {
     const pipe = `panarray-${randomUUID()}`;
-    const listening = listen(door, { ports: [0, 0], pipe }, undefined, (peer, socket, isDirect) =>
+    const listening = listen(door, { ports: [0, 0], pipe }, 'off', (peer, socket, isDirect) =>
       isDirect ? connections.adopt(peer, socket, false) : mesh.accept(peer, socket, true),
     );
     listing.pipe = await listening.then(

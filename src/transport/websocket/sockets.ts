@@ -1,12 +1,14 @@
 // Listening and dialling. ws does the HTTP upgrade and carries the handshake; the socket then passes to a Link.
-import { createServer, type IncomingMessage, type Server } from 'node:http';
-import { createServer as createSecureServer } from 'node:https';
+import { createServer as createHttpServer, type IncomingMessage } from 'node:http';
 import { createRequire } from 'node:module';
-import { type AddressInfo, connect, isIPv6, type Socket } from 'node:net';
-import { checkServerIdentity, type PeerCertificate } from 'node:tls';
+import { connect, createServer, isIPv6, type AddressInfo, type Server, type Socket } from 'node:net';
+import { checkServerIdentity, createServer as createCertifiedServer, TLSSocket, type PeerCertificate } from 'node:tls';
 import type * as Ws from 'ws';
+import { addon } from '../../support/addon.js';
 import { messageOf, PanarrayError } from '../../support/errors.js';
-import { diallerSide, HandshakeError, type Identity, listenerSide, MAX_HANDSHAKE_BYTES, refusal } from './handshake.js';
+import { isLoopback } from './addresses.js';
+import { diallerSide, HandshakeError, listenerSide, MAX_HANDSHAKE_BYTES, refusal, type Identity } from './handshake.js';
+import { secureAccept, secureDial, SecureSocket } from './secure-socket.js';
 
 // As CommonJS, ws loads in half the time, and every rank's start waits for it.
 const { WebSocket, WebSocketServer } = createRequire(import.meta.url)('ws') as typeof Ws;
@@ -16,7 +18,10 @@ const STRANGER = { headerBytes: 640, totalBytes: 960, milliseconds: 5000, connec
 const DIRECT_PATH = '/connection';
 const OPTIONS = { perMessageDeflate: false, maxPayload: MAX_HANDSHAKE_BYTES };
 
-export interface Tls {
+/** With `'secret'`, the links that leave loopback are encrypted under a key from the job's secret. With certificates, all are. */
+export type Tls = 'secret' | 'off' | Certificates;
+
+export interface Certificates {
   cert: string;
   key: string;
   ca?: string;
@@ -66,22 +71,36 @@ export interface Doorkeeper {
   refused: (reason: string) => void;
 }
 
+const TLS_HANDSHAKE = 0x16;
+const WRONG_KEY = 'its TLS handshake failed; give every rank the same PANARRAY_SECRET and PANARRAY_TLS settings';
+
+function checkEncryption(tls: Tls, socket: Socket, own: number, peer: number): void {
+  const isEncrypted = socket instanceof TLSSocket || socket instanceof SecureSocket;
+  if (isEncrypted ? tls !== 'off' : tls === 'off' || isLoopback(socket.remoteAddress ?? 'localhost')) return;
+  const [off, on] = isEncrypted ? [own, peer] : [peer, own];
+  throw new HandshakeError(`rank ${off} has PANARRAY_TLS=off, and rank ${on} has not. Set it on all ranks or on none`);
+}
+
 /** Calls `accept` with each socket that proves the secret. Nothing else that connects has any effect. Gives the port. */
 export async function listen(
   door: Doorkeeper,
   where: Listen,
-  tls: Tls | undefined,
+  tls: Tls,
   accept: (peer: number, socket: Socket, isDirect: boolean) => void,
 ): Promise<number> {
-  const options = { maxHeaderSize: STRANGER.headerBytes };
-  const server = tls ? createSecureServer({ ...options, cert: tls.cert, key: tls.key }) : createServer(options);
+  const http = createHttpServer({ maxHeaderSize: STRANGER.headerBytes });
+  const certified =
+    typeof tls === 'object'
+      ? createCertifiedServer({ cert: tls.cert, key: tls.key }, (socket) => http.emit('connection', socket))
+      : undefined;
+  const mayEncrypt = !where.pipe && !isLoopback(where.address ?? '');
   const upgrades = new WebSocketServer({ ...OPTIONS, noServer: true, clientTracking: false });
 
   // A TLS socket is known by its two ends, which it shares with the TCP socket under it.
   type Key = string | Socket;
   const strangers = new Map<Key, { socket: Socket; timer: NodeJS.Timeout }>();
   const keyOf = (socket: Socket): Key =>
-    tls ? `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}` : socket;
+    !where.pipe ? `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}` : socket;
   const forget = (key: Key): Socket | undefined => {
     const stranger = strangers.get(key);
     clearTimeout(stranger?.timer);
@@ -89,15 +108,33 @@ export async function listen(
     return stranger?.socket;
   };
 
-  server.on('connection', (socket: Socket) => {
+  /** Either kind is taken as far as the handshake, so that a rank with another setting can be told so. */
+  function sortByFirstByte(raw: Socket, first: Buffer): void {
+    const [identity, { remoteAddress }] = [door.identity(), raw];
+    raw.pause().unshift(first);
+    if (first[0] !== TLS_HANDSHAKE) return void (http.emit('connection', raw), raw.resume());
+    if (!identity) return void raw.destroy();
+    secureAccept(
+      raw,
+      identity.secret,
+      (socket) => http.emit('connection', socket),
+      () => door.refused(`${remoteAddress} was turned away: ${WRONG_KEY}`),
+    );
+  }
+
+  const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
     const key = keyOf(socket);
     forget(key)?.destroy();
     strangers.set(key, { socket, timer: setTimeout(() => forget(key)?.destroy(), STRANGER.milliseconds) });
     socket.on('close', () => strangers.get(key)?.socket === socket && forget(key));
     if (strangers.size > STRANGER.connections) forget(strangers.keys().next().value as Key)?.destroy();
+    socket.on('error', () => {});
+    if (certified) certified.emit('connection', socket);
+    else if (mayEncrypt) socket.once('data', (first: Buffer) => sortByFirstByte(socket, first));
+    else http.emit('connection', socket);
   });
-  server.on('request', ({ socket }: IncomingMessage) => socket.destroy());
-  server.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
+  http.on('request', ({ socket }: IncomingMessage) => socket.destroy());
+  http.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
     const identity = door.identity();
     socket.on('error', () => {});
     const fromBrowser = 'origin' in request.headers || 'sec-websocket-origin' in request.headers;
@@ -114,6 +151,8 @@ export async function listen(
       ws.once('message', (response: Buffer) => {
         try {
           const { peer, process, answer } = admit(response.toString());
+          checkEncryption(tls, socket, identity.rank, peer);
+          if (request.url === DIRECT_PATH && (socket instanceof TLSSocket || !addon())) return void socket.destroy();
           door.claim(peer, process);
           forget(keyOf(socket));
           ws.send(answer, (error) => (error ? socket.destroy() : accept(peer, socket, request.url === DIRECT_PATH)));
@@ -146,21 +185,28 @@ export const formatAddress = (address: string, port: number): string =>
 export function dial(
   self: Identity,
   { rank, host, address, port, through, isDirect }: Destination,
-  tls: Tls | undefined,
+  tls: Tls,
   signal: AbortSignal,
 ): Promise<Socket> {
   return new Promise((resolve, reject) => {
+    const certificates = typeof tls === 'object' ? tls : undefined;
+    const isKeyed = tls === 'secret' && !isLoopback(address);
     const identify = (_: string, certificate: PeerCertificate): Error | undefined =>
-      tls?.name
-        ? checkServerIdentity(tls.name, certificate)
+      certificates?.name
+        ? checkServerIdentity(certificates.name, certificate)
         : checkServerIdentity(address, certificate) && checkServerIdentity(host, certificate);
-    const secure = tls && ({ ca: tls.ca, rejectUnauthorized: true, checkServerIdentity: identify } as object);
-    const ws = new WebSocket(`${tls ? 'wss' : 'ws'}://${formatAddress(address, port)}${isDirect ? DIRECT_PATH : '/'}`, {
-      ...OPTIONS,
-      ...secure,
-      ...(through && { createConnection: () => connect(`\0${through}`) }),
-      maxHeaderSize: STRANGER.headerBytes,
-    });
+    const secure =
+      certificates && ({ ca: certificates.ca, rejectUnauthorized: true, checkServerIdentity: identify } as object);
+    const ws = new WebSocket(
+      `${certificates ? 'wss' : 'ws'}://${formatAddress(address, port)}${isDirect ? DIRECT_PATH : '/'}`,
+      {
+        ...OPTIONS,
+        ...secure,
+        ...(isKeyed && { createConnection: () => secureDial(connect(port, address), self.secret) }),
+        ...(through && { createConnection: () => connect(`\0${through}`) }),
+        maxHeaderSize: STRANGER.headerBytes,
+      },
+    );
     let socket: Socket;
     const settle = (): void => {
       clearTimeout(timer);
@@ -168,15 +214,19 @@ export function dial(
     };
     const fail = (error: unknown): void => {
       settle();
-      const certificate = /CERT|SELF_SIGNED|UNABLE_TO_/.test((error as NodeJS.ErrnoException).code ?? '');
-      reject(
-        certificate
-          ? new HandshakeError(
-              `its certificate was not accepted (${messageOf(error)}); check PANARRAY_TLS_CA and PANARRAY_TLS_NAME`,
-              true,
-            )
-          : error,
-      );
+      const { code = '' } = error as NodeJS.ErrnoException;
+      const certificate = /CERT|SELF_SIGNED|UNABLE_TO_/.test(code);
+      if (isKeyed && (certificate || /^ERR_SSL|^EPROTO$/.test(code)))
+        reject(new HandshakeError(`${WRONG_KEY}, and behind a proxy PANARRAY_TLS=off`, true));
+      else
+        reject(
+          certificate
+            ? new HandshakeError(
+                `its certificate was not accepted (${messageOf(error)}); check PANARRAY_TLS_CA and PANARRAY_TLS_NAME`,
+                true,
+              )
+            : error,
+        );
       ws.terminate();
     };
     const abandon = (): void => fail(new Error('no answer'));
