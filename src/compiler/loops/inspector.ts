@@ -28,7 +28,7 @@ function pruned(
     if ('result' in one && !needed.has(one.result.id)) return [];
     switch (one.kind) {
       case 'mark':
-        return keep({ ...one, kind: 'store', value: constant('f64', 1) }, one.offset);
+        return keep({ ...one, kind: 'store', value: constant('f64', 1), isMark: true }, one.offset);
       case 'compute':
         return keep(one, ...one.operands);
       case 'define':

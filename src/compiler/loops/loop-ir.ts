@@ -90,7 +90,8 @@ export type Instruction =
   | { kind: 'compute'; result: Variable; operation: Operation; operands: Atom[] }
   | { kind: 'define' | 'set'; result: Variable; value: Atom }
   | { kind: 'load'; result: Variable; pointer: Pointer; offset: Atom }
-  | { kind: 'store'; pointer: Pointer; offset: Atom; value: Atom }
+  /** With `isMark`, it turns a double from 0 to the value, as other elements may at the same time. */
+  | { kind: 'store'; pointer: Pointer; offset: Atom; value: Atom; isMark?: boolean }
   /** Into a variable of an argument, which many elements combine into. */
   | { kind: 'accumulate'; operation: Accumulation; total: Variable; value: Atom }
   /** Into memory. On a GPU it is atomic. */

@@ -155,6 +155,8 @@ function statement(dialect: Dialect, instruction: Instruction): string {
     case 'load':
       return declare(instruction.result, `p${instruction.pointer.id}[${text(instruction.offset)}]`);
     case 'store':
+      if (dialect.atomic && instruction.isMark)
+        return `COMPARE_SWAP(p${instruction.pointer.id} + ${text(instruction.offset)}, 0, BITS_OF(${text(instruction.value)}));`;
       return `p${instruction.pointer.id}[${text(instruction.offset)}] = ${text(instruction.value)};`;
     case 'accumulate': {
       const { operation, total, value } = instruction;
