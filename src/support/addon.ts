@@ -45,6 +45,7 @@ export interface Addon {
   runLoop: (kernel: number, tiles: number, count: number, memories: number) => void;
   interpret: (program: number, tiles: number, count: number, memories: number) => void;
   copy: (to: number, from: number, bytes: number) => void;
+  copyNarrow: (to: number, from: number, itemBytes: number, count: number, toStep: number, fromStep: number) => void;
   address: (view: Uint8Array) => number;
   weakReference: (target: object) => number;
   isCollected: (reference: number) => boolean;

@@ -62,6 +62,18 @@ static napi_value interpret(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
+// copyNarrow(to, from, itemBytes, count, toStep, fromStep): for items of 1 or 2 bytes, which no kernel has lanes for.
+static napi_value copy_narrow(napi_env env, napi_callback_info info) {
+  double n[6];
+  read_numbers(env, info, 6, n);
+  char *to = (char *)(intptr_t)n[0], *from = (char *)(intptr_t)n[1];
+  const int64_t bytes = n[2], count = n[3], to_step = n[4], from_step = n[5];
+  if (to_step == bytes && from_step == bytes) memcpy(to, from, count * bytes);
+  else if (bytes == 1) for (int64_t i = 0; i < count; i++) to[i * to_step] = from[i * from_step];
+  else for (int64_t i = 0; i < count; i++) memcpy(to + i * to_step, from + i * from_step, 2);
+  return NULL;
+}
+
 void define_kernel_calls(napi_env env, napi_value exports) {
   int bytes = 16;
 #ifdef __x86_64__

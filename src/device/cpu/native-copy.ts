@@ -7,7 +7,6 @@ import { modulo } from '../../support/integers.js';
 import { product } from '../../support/lists.js';
 import { emitPlane, inBlock, planesOf, shapeKey, stageOf, type Anchor, type PatchCopy } from './copy-planes.js';
 import { Program } from './program.js';
-import { copyInScript } from './wasm-copy.js';
 
 const MAX_PLANES = 64;
 
@@ -35,6 +34,17 @@ function compile(dims: readonly Dim[], itemBytes: number, streaming: boolean, le
     );
 }
 
+function copyNarrow(dst: Memory, src: Memory, patch: Box, itemBytes: number): void {
+  const { outer, rows, columns } = planesOf(patch.dims, itemBytes);
+  forEachOffset(
+    [...outer, rows],
+    outer.length + 1,
+    addressOf(src) + patch.src,
+    addressOf(dst) + patch.dst,
+    (from, to) => addon()?.copyNarrow(to, from, itemBytes, columns.count, columns.dst, columns.src),
+  );
+}
+
 const copies = new Cache<PatchCopy>(512);
 /** The boxes of a plan come again and again. */
 const keys = new WeakMap<Dim[], { itemBytes: number; key: string }>();
@@ -44,7 +54,7 @@ export function copyNatively(dst: Memory, src: Memory, patch: Box, itemBytes: nu
   // One run that may stay in the cache needs no program.
   if (!streaming && patch.dims.length === 1 && run.src === itemBytes && run.dst === itemBytes)
     return addon()?.copy(addressOf(dst) + patch.dst, addressOf(src) + patch.src, run.count * itemBytes);
-  if (itemBytes < 4) return copyInScript(dst, src, patch, itemBytes);
+  if (itemBytes < 4) return copyNarrow(dst, src, patch, itemBytes);
   const lead = streaming ? (addressOf(dst) + patch.dst) % 64 : -1;
   let known = keys.get(patch.dims);
   if (known?.itemBytes !== itemBytes) keys.set(patch.dims, (known = { itemBytes, key: shapeKey(patch, itemBytes) }));

@@ -1,4 +1,4 @@
-// Copies patches where kernels cannot reach the arrays, or have no lanes as narrow as the items.
+// Copies patches where kernels cannot reach the arrays.
 import type { Memory } from '../../memory/memory.js';
 import { type Box, type Dim, forEachOffset } from '../../support/box.js';
 import { Cache } from '../../support/cache.js';
