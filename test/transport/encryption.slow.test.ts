@@ -67,11 +67,11 @@ describeWith(NAMESPACES, 'between hosts', () => {
   });
 
   test.each([[{}], [{ PANARRAY_BACKEND: 'wasm' }]])(
-    'messages of every size keep their order while a rank is busy, beside a rank with %j',
+    'messages of every size keep their order while a rank is busy for longer than a stranger may stay, beside a rank with %j',
     async (env) => {
       const body = `for (let i = 0; i < 400; i++) await world.barrier(), i % 100 || (await sleep(50));
       const sizes = Array.from({ length: 120 }, (_, i) => 1 + ((i * 7919) % 3) * 7 ** (i % 7));
-      if (world.rank) for (const end = Date.now() + 1200; Date.now() < end; );
+      if (world.rank) for (const end = Date.now() + 5500; Date.now() < end; );
       const sent = sizes.map((size, i) => world.send(new Uint8Array(size).fill(i), 1 - world.rank));
       let right = 0;
       for (const [i, size] of sizes.entries()) right += await world.recv(1 - world.rank).then((got) => got.length === size && got.every((byte) => byte === i));

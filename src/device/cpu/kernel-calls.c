@@ -93,6 +93,7 @@ void define_kernel_calls(napi_env env, napi_value exports) {
       {.utf8name = "runnerOf", .method = runner_of},
       {.utf8name = "repeat", .method = repeat},
       {.utf8name = "play", .method = play},
+      {.utf8name = "copyNarrow", .method = copy_narrow},
       {.utf8name = "runLoop", .method = run_loop},
       {.utf8name = "interpret", .method = interpret},
       {.utf8name = "vectorBytes", .value = vector_bytes},

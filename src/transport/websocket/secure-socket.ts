@@ -18,6 +18,7 @@ const keyOf = (secret: string): Buffer => createHmac('sha256', secret).update('p
 export class SecureSocket extends Duplex {
   readonly localAddress?: string;
   readonly remoteAddress?: string;
+  readonly remotePort?: number;
   /** A write that waits for the handshake. */
   private held?: () => void;
 
@@ -26,7 +27,7 @@ export class SecureSocket extends Duplex {
     private session: TlsSession | undefined,
   ) {
     super({ allowHalfOpen: true });
-    ({ localAddress: this.localAddress, remoteAddress: this.remoteAddress } = raw);
+    ({ localAddress: this.localAddress, remoteAddress: this.remoteAddress, remotePort: this.remotePort } = raw);
     raw.once('connect', () => Object.assign(this, { localAddress: raw.localAddress }));
     raw.allowHalfOpen = true;
     raw
