@@ -1,6 +1,7 @@
 // Calls the generated kernels, the interpreter and compiled loops, with the widest vectors that the processor runs well.
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 typedef void runner(const double *program, int64_t src, int64_t dst, int64_t index);
 typedef void loop_kernel(const double *tiles, long long count, const double *memories);

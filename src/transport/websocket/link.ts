@@ -1,27 +1,10 @@
-import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
-import { TLSSocket } from 'node:tls';
+import type { Socket } from 'node:net';
 import { addon } from '../../support/addon.js';
-import { FrameReader, type ReceiveBuffer } from './frames.js';
 import type { Header } from '../protocol.js';
-import { descriptorOf, type Payload, Writer } from './writer.js';
-
-/**
- * The same connection, reading into our buffer. Node offers that only when a socket is made, and an accepted socket is
- * made by its server, so the handle moves to a new one. TLS sockets, and any whose handle is hidden, stay as they are.
- */
-function readingInto(socket: Socket, onread: OnReadOpts): Socket | undefined {
-  const holder = socket as unknown as {
-    _handle: { useUserBuffer?: unknown; readStop: () => void; reading: boolean } | null;
-  };
-  const handle = holder._handle;
-  if (socket instanceof TLSSocket || typeof handle?.useUserBuffer !== 'function' || socket.readableLength > 0)
-    return undefined;
-  handle.readStop();
-  handle.reading = false;
-  holder._handle = null;
-  socket.destroy();
-  return new Socket({ handle, onread, allowHalfOpen: true } as SocketConstructorOpts);
-}
+import { FrameReader, type ReceiveBuffer } from './frames.js';
+import { readingInto } from './reading-into.js';
+import { SecureSocket } from './secure-socket.js';
+import { descriptorOf, Writer, type Payload } from './writer.js';
 
 /** A Unix socket's buffer does not grow by itself, and at first holds less than a frame. */
 const PIPE_BUFFER_BYTES = 2 ** 20;
@@ -84,7 +67,7 @@ export class Link {
     });
     const onread = { buffer: () => reader.room(), callback };
     this.socket =
-      readingInto(socket, onread) ??
+      (socket instanceof SecureSocket ? socket.readingInto(onread) : readingInto(socket, onread)) ??
       socket.on(
         'data',
         guarded((chunk: Buffer) => reader.feed(chunk)),

@@ -4,11 +4,14 @@ import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { connect, createServer, type PeerCertificate, type TLSSocket } from 'node:tls';
 import { addressOf } from '../../memory/memory.js';
+import { readingInto } from './reading-into.js';
 import { TlsSession } from './tls-session.js';
 
 type Done = (error?: Error | null) => void;
 
 const RECORD_BYTES = 2 ** 14;
+/** What all of a thread's links read into. */
+const records = Buffer.allocUnsafeSlow(2 ** 17);
 /** A key's hash must be that of the cipher. */
 const SUITE = { minVersion: 'TLSv1.3', ciphers: 'TLS_AES_128_GCM_SHA256' } as const;
 
@@ -23,20 +26,51 @@ export class SecureSocket extends Duplex {
   private held?: () => void;
 
   constructor(
-    private readonly raw: Socket,
+    private raw: Socket,
     private session: TlsSession | undefined,
   ) {
     super({ allowHalfOpen: true });
     ({ localAddress: this.localAddress, remoteAddress: this.remoteAddress, remotePort: this.remotePort } = raw);
     raw.once('connect', () => Object.assign(this, { localAddress: raw.localAddress }));
     raw.allowHalfOpen = true;
-    raw
-      .setNoDelay(true)
-      .on('data', (chunk: Buffer) => this.decrypt(chunk))
+    this.watch(raw.setNoDelay(true).on('data', (chunk: Buffer) => this.decrypt(chunk)));
+  }
+
+  private watch(raw: Socket): void {
+    this.raw = raw
       .on('end', () => this.push(null))
       .on('error', (error) => this.destroy(error))
-      .on('close', () => this.destroy())
+      .on('close', () => this.raw === raw && this.destroy())
       .resume();
+  }
+
+  /** From here on it decrypts straight into the reader's buffer. Nothing, if it has bytes that nobody has read yet. */
+  readingInto({
+    buffer,
+    callback,
+  }: {
+    buffer: () => Buffer;
+    callback: (bytes: number) => boolean;
+  }): Socket | undefined {
+    const decrypt = (count: number): boolean => {
+      try {
+        this.session?.feed(addressOf(records), count);
+        for (let bytes; (bytes = this.fill(buffer()));) callback(bytes);
+      } catch (error) {
+        this.destroy(error as Error);
+      }
+      return true;
+    };
+    const raw = this.readableLength === 0 ? readingInto(this.raw, { buffer: records, callback: decrypt }) : undefined;
+    if (raw) this.watch(raw);
+    return raw && asSocket(this);
+  }
+
+  private fill(room: Buffer): number {
+    const start = addressOf(room);
+    let filled = 0;
+    for (let bytes; (bytes = this.session?.read(start + filled, room.length - filled));) filled += bytes;
+    return filled;
   }
 
   private decrypt(chunk: Buffer): void {
@@ -47,7 +81,7 @@ export class SecureSocket extends Duplex {
     let failure: Error | undefined;
     try {
       session.feed(addressOf(chunk), chunk.length);
-      for (let bytes; (bytes = session.read(addressOf(plain) + filled, plain.length - filled));) filled += bytes;
+      filled = this.fill(plain);
     } catch (error) {
       failure = error as Error;
     }
@@ -70,7 +104,8 @@ export class SecureSocket extends Duplex {
     try {
       const isSent = pieces.every(({ chunk }) => session.write(addressOf(chunk), chunk.length));
       if (!isSent) this.held = () => this._writev(pieces, done);
-      this.raw.write(session.drain(), isSent ? done : undefined);
+      // The next write starts only once this one is done.
+      this.raw.write(session.drain(isSent), isSent ? done : undefined);
     } catch (error) {
       done(error as Error);
     }

@@ -5,11 +5,10 @@ import { ProtocolError } from '../protocol.js';
 
 const STEP = { feed: 0, read: 1, write: 2, drain: 3, pending: 4, close: 5 };
 
-/** Finding a new buffer's address costs more than a short message does. */
-const shortRecords = new Uint8Array(2 ** 15);
-
 export class TlsSession {
   private readonly native = addon() as Addon;
+  /** Finding a new buffer's address costs more than a short message does, and its pages more than a long one's cipher. */
+  private reused = new Uint8Array(0);
 
   constructor(readonly address: number) {}
 
@@ -40,10 +39,11 @@ export class TlsSession {
     return this.step(STEP.write, address, bytes) === bytes;
   }
 
-  /** What is to go to the socket. If it is `brief`, it need last only until this thread's next call. */
+  /** What is to go to the socket. If it is `brief`, it lasts only until the next such call. */
   drain(brief = false): Uint8Array {
     const bytes = this.native.tlsStep(this.address, STEP.pending, 0, 0);
-    const records = brief && bytes <= shortRecords.length ? shortRecords.subarray(0, bytes) : Buffer.allocUnsafe(bytes);
+    if (brief && this.reused.length < bytes) this.reused = new Uint8Array(2 * bytes);
+    const records = brief ? this.reused.subarray(0, bytes) : Buffer.allocUnsafe(bytes);
     this.step(STEP.drain, addressOf(records), bytes);
     return records;
   }
