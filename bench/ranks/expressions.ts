@@ -5,7 +5,10 @@ import type { Workload } from './workload.js';
 
 export async function fusedSixStep(world: Team, side: number): Promise<Workload> {
   const turns = np.linalg.outer(np.arange(side), np.arange(side)).times((-2 * Math.PI) / side ** 2);
-  const [a, twiddles] = await np.evaluate(np.random.uniform([side, side], { seed: 1, dtype: 'complex128' }), np.exp(np.complex(0, turns)));
+  const [a, twiddles] = await np.evaluate(
+    np.random.uniform([side, side], { seed: 1, dtype: 'complex128' }),
+    np.exp(np.complex(0, turns)),
+  );
   const b = world.array('complex128', [side, side]);
   return { run: () => b.assign(np.fft.fft(np.fft.fft(a.permute()).times(twiddles).permute()).permute()) };
 }
@@ -13,12 +16,19 @@ export async function fusedSixStep(world: Team, side: number): Promise<Workload>
 /** One step of the fourth-order Runge-Kutta method for the Taylor-Green vortex. */
 export async function vortexOnExpressions(_: Team, n: number): Promise<Workload> {
   type Field = np.Tensor[];
-  const cross = (a: Field, b: Field) => [1, 2, 3].map((i) => a[i % 3].times(b[(i + 1) % 3]).minus(a[(i + 1) % 3].times(b[i % 3])));
+  const cross = (a: Field, b: Field) =>
+    [1, 2, 3].map((i) => a[i % 3].times(b[(i + 1) % 3]).minus(a[(i + 1) % 3].times(b[i % 3])));
   const dot = (a: Field, b: Field) => a.map((part, i) => part.times(b[i])).reduce((x, y) => x.plus(y));
   const inSpace = (modes: Field) => modes.map((part) => np.fft.irfftn(part));
-  const k = np.meshgrid([np.fft.fftfreq(n, 1 / n), np.fft.fftfreq(n, 1 / n), np.fft.rfftfreq(n, 1 / n)], { indexing: 'ij' });
+  const k = np.meshgrid([np.fft.fftfreq(n, 1 / n), np.fft.fftfreq(n, 1 / n), np.fft.rfftfreq(n, 1 / n)], {
+    indexing: 'ij',
+  });
   const square = dot(k, k);
-  const isResolved = np.abs(k[0]).lt(n / 3).and(np.abs(k[1]).lt(n / 3)).and(k[2].lt(n / 3));
+  const isResolved = np
+    .abs(k[0])
+    .lt(n / 3)
+    .and(np.abs(k[1]).lt(n / 3))
+    .and(k[2].lt(n / 3));
 
   function slopeOf(modes: Field): Field {
     const curl = cross(k, modes).map((part) => part.times(np.complex(0, 1)));

@@ -18,7 +18,19 @@ import type { Workload } from './workload.js';
 export { chosenSchedule } from './blocks.js';
 export { tunerRace } from './tuner.js';
 
-const WORKLOADS = { ...arrays, ...fft, ...files, ...linalg, ...loops, ...npm, ...small, ...subscripts, ...expressions, program, allToAll };
+const WORKLOADS = {
+  ...arrays,
+  ...fft,
+  ...files,
+  ...linalg,
+  ...loops,
+  ...npm,
+  ...small,
+  ...subscripts,
+  ...expressions,
+  program,
+  allToAll,
+};
 export type Name = keyof typeof WORKLOADS;
 const prepared = new Map<string, Workload>();
 

@@ -18,7 +18,15 @@ const normalCdf = (x: np.Tensor) => np.erf(x.div(Math.SQRT2)).plus(1).div(2);
 export const PROGRAMS = {
   jacobi: {
     shapes: [[2048, 2048]],
-    run: (a) => [a.slice([1, -1], [1, -1]).plus(a.slice([1, -1], [0, -2])).plus(a.slice([1, -1], [2, null])).plus(a.slice([0, -2], [1, -1])).plus(a.slice([2, null], [1, -1])).times(0.2)],
+    run: (a) => [
+      a
+        .slice([1, -1], [1, -1])
+        .plus(a.slice([1, -1], [0, -2]))
+        .plus(a.slice([1, -1], [2, null]))
+        .plus(a.slice([0, -2], [1, -1]))
+        .plus(a.slice([2, null], [1, -1]))
+        .times(0.2),
+    ],
   },
   heat: {
     shapes: [[160, 160, 160]],
@@ -32,7 +40,10 @@ export const PROGRAMS = {
     prepare: (x) => np.astype(x.lt(0.3), 'uint8'),
     run(cells) {
       const column = cells.plus(np.roll(cells, 1, { axis: 0 })).plus(np.roll(cells, -1, { axis: 0 }));
-      const around = column.plus(np.roll(column, 1, { axis: 1 })).plus(np.roll(column, -1, { axis: 1 })).minus(cells);
+      const around = column
+        .plus(np.roll(column, 1, { axis: 1 }))
+        .plus(np.roll(column, -1, { axis: 1 }))
+        .minus(cells);
       return [np.astype(around.eq(3).or(around.eq(2).and(cells.eq(1))), 'uint8')];
     },
   },
@@ -55,7 +66,13 @@ export const PROGRAMS = {
   },
   layerNorm: {
     shapes: [[8192, 768], [768], [768]],
-    run: (x, gain, bias) => [x.minus(np.mean(x, alongRows)).div(np.sqrt(np.var(x, alongRows).plus(1e-5))).times(gain).plus(bias)],
+    run: (x, gain, bias) => [
+      x
+        .minus(np.mean(x, alongRows))
+        .div(np.sqrt(np.var(x, alongRows).plus(1e-5)))
+        .times(gain)
+        .plus(bias),
+    ],
   },
   correlation: {
     shapes: [[40000, 128]],
@@ -65,7 +82,10 @@ export const PROGRAMS = {
     },
   },
   kMeans: {
-    shapes: [[50000, 8], [16, 8]],
+    shapes: [
+      [50000, 8],
+      [16, 8],
+    ],
     run(points, centres) {
       const labels = np.argmin(np.sum(np.expandDims(points, 1).minus(centres).pow(2), { axis: 2 }), { axis: 1 });
       const members = np.astype(np.expandDims(labels, 1).eq(np.arange(16)), 'float64');
@@ -73,7 +93,10 @@ export const PROGRAMS = {
     },
   },
   registration: {
-    shapes: [[1024, 1024], [1024, 1024]],
+    shapes: [
+      [1024, 1024],
+      [1024, 1024],
+    ],
     run(a, b) {
       const cross = np.fft.rfft2(a).times(np.conj(np.fft.rfft2(b)));
       return [np.argmax(np.fft.irfft2(cross.div(np.abs(cross))))];
@@ -85,20 +108,36 @@ export const PROGRAMS = {
     run(price, strike, years) {
       const spread = np.sqrt(years).times(0.3);
       const d = np.log(price.div(strike)).plus(years.times(0.065)).div(spread);
-      return [price.times(normalCdf(d)).minus(strike.times(np.exp(years.times(-0.02))).times(normalCdf(d.minus(spread))))];
+      return [
+        price.times(normalCdf(d)).minus(strike.times(np.exp(years.times(-0.02))).times(normalCdf(d.minus(spread)))),
+      ];
     },
   },
   arcDistance: {
     shapes: [[2e6], [2e6], [2e6], [2e6]],
     run(theta1, phi1, theta2, phi2) {
-      const h = np.sin(theta2.minus(theta1).div(2)).pow(2).plus(np.cos(theta1).times(np.cos(theta2)).times(np.sin(phi2.minus(phi1).div(2)).pow(2)));
+      const h = np
+        .sin(theta2.minus(theta1).div(2))
+        .pow(2)
+        .plus(
+          np
+            .cos(theta1)
+            .times(np.cos(theta2))
+            .times(np.sin(phi2.minus(phi1).div(2)).pow(2)),
+        );
       return [np.atan2(np.sqrt(h), np.sqrt(np.subtract(1, h))).times(2)];
     },
   },
   mandelbrot: {
-    shapes: [[600, 600], [600, 600]],
+    shapes: [
+      [600, 600],
+      [600, 600],
+    ],
     run(re, im) {
-      const c = re.times(3).minus(2).plus(im.times(2).minus(1).times(np.complex(0, 1)));
+      const c = re
+        .times(3)
+        .minus(2)
+        .plus(im.times(2).minus(1).times(np.complex(0, 1)));
       let [z, turns]: np.Tensor[] = [c, np.zerosLike(re)];
       for (let turn = 0; turn < 20; turn++) {
         const isInside = np.abs(z).lt(2);
@@ -122,6 +161,8 @@ async function evaluateAndFree(results: np.Tensor[]): Promise<void> {
 
 export async function program(_: Team, name: keyof typeof PROGRAMS): Promise<Workload> {
   const { shapes, prepare = (x: np.Tensor) => x, run } = PROGRAMS[name] as Program;
-  const inputs = (await np.evaluate(...shapes.map((shape, seed) => prepare(np.random.uniform(shape, { seed }))))) as GlobalArray[];
+  const inputs = (await np.evaluate(
+    ...shapes.map((shape, seed) => prepare(np.random.uniform(shape, { seed }))),
+  )) as GlobalArray[];
   return { run: () => evaluateAndFree(run(...inputs)) };
 }

@@ -64,10 +64,12 @@ static napi_value number(napi_env env, double value) {
 
 // tlsOpen(key, accepts): a session, or 0 if there is no OpenSSL to use.
 static napi_value tls_open(napi_env env, napi_callback_info info) {
-  static pthread_once_t once = PTHREAD_ONCE_INIT;
+  static pthread_mutex_t making = PTHREAD_MUTEX_INITIALIZER;
   double n[2];
   read_numbers(env, info, 2, n);
-  pthread_once(&once, make_context);
+  pthread_mutex_lock(&making);
+  if (!context) make_context();
+  pthread_mutex_unlock(&making);
   session *s = context ? calloc(1, sizeof *s) : NULL;
   if (!s || !(s->ssl = SSL_new(context))) return free(s), number(env, 0);
   pthread_mutex_init(&s->lock, NULL);
