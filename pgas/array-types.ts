@@ -69,5 +69,9 @@ export interface AxesOption {
 }
 
 /** The type of a sum of elements of `D`, and of their mean. */
-export type SumType<D extends Dtype> = D extends 'bool' | `int${string}` ? 'int64' : D extends `uint${string}` ? 'uint64' : D;
+export type SumType<D extends Dtype> = D extends 'bool' | `int${string}`
+  ? 'int64'
+  : D extends `uint${string}`
+    ? 'uint64'
+    : D;
 export type MeanType<D extends Dtype> = D extends 'bool' | `${string}int${string}` ? 'float64' : D;

@@ -63,7 +63,7 @@ export class Runtime {
   );
   private readonly join?: () => Promise<RankAddress[]>;
   hasClosed = false;
-private failure?: Error;
+  private failure?: Error;
   private readonly failures: FailureReport;
 
   constructor() {
@@ -266,7 +266,7 @@ private failure?: Error;
     useAtomics(false);
     setThreadCount(1);
     this.hasClosed = true;
-running = false;
+    running = false;
     if (this.endpoint) report({ type: 'closed' });
   }
 }

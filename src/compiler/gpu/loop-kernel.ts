@@ -9,7 +9,21 @@ import { type Dialect, renderInstructions, textOf } from '../loops/render-c.js';
 import { combined, digitOf, foldAcross, type IndexType, lines, neutralOf } from './dialect.js';
 
 const DIALECT: Dialect = {
-  types: { bool: 'bool', i32: 'i32', i8: 'i8', u8: 'u8', b8: 'b8', i16: 'i16', u16: 'u16', u32: 'u32', i53: 'i64', i64: 'i64', u64: 'u64', f32: 'f32', f64: 'f64' },
+  types: {
+    bool: 'bool',
+    i32: 'i32',
+    i8: 'i8',
+    u8: 'u8',
+    b8: 'b8',
+    i16: 'i16',
+    u16: 'u16',
+    u32: 'u32',
+    i53: 'i64',
+    i64: 'i64',
+    u64: 'u64',
+    f32: 'f32',
+    f64: 'f64',
+  },
   unsigned: 'u64',
   atomic: true,
   nan: 'NAN',
