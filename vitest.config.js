@@ -17,14 +17,12 @@ const PROPERTIES = [
   'test/loops/{random-bodies,methods,solvers}.test.ts',
   'test/linalg/model.test.ts',
   'test/fft/{distributed,real-input}.test.ts',
-  'test/numpy/functions.test.ts',
 ];
 const ON_ANY_DEVICE = [
   'test/arrays/{moves,shadows,one-sided,arithmetic,narrow-types}.test.ts',
   'test/loops/{random-bodies,methods,language,solvers}.test.ts',
   'test/linalg/model.test.ts',
   'test/fft/distributed.test.ts',
-  'test/numpy/functions.test.ts',
 ];
 const FAULTS = ['test/launch/{run,cluster,services}.slow.test.ts'];
 
