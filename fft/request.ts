@@ -1,7 +1,7 @@
 // Turns what NumPy and SciPy accept into nodes whose transforms the solver takes.
 import { converted, mapNode } from '../pgas/graph/maps.js';
 import type { Node } from '../pgas/graph/node.js';
-import { conjugated } from '../pgas/graph/operators.js';
+import { conjugated, realAndImaginary } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
 import { isWeak, promoted } from '../pgas/graph/promotion.js';
 import { broadcastNode } from '../pgas/graph/views.js';
@@ -103,7 +103,7 @@ export function transformed(request: OneShot, x: Node, lines: AxisLength[]): Nod
     return again(broadcastNode(call, reducedNode(call, 'sum', x, [...shape.keys()]), shape));
   }
   if (isTrig && isComplex(x.dtype)) {
-    const parts = ['re', 'im'].map((part) => again(mapNode(part, realOf(x.dtype), [x], ([z]) => called(part, z))));
+    const parts = realAndImaginary(x).map(again);
     return mapNode('complex', x.dtype, parts, ([re, im]) => called('complex', re, im));
   }
   const y = transformNode(call, hermitian && inverse ? conjugated(x) : x, { transform, inverse, decomposition });

@@ -3,10 +3,10 @@ import { called, castTo, infix, negated, not, select, type Formula } from '../..
 import { ArgumentError } from '../../src/support/errors.js';
 import { isBig } from '../../src/support/items.js';
 import { times } from '../../src/support/lists.js';
-import { bytesPerElement, isComplex, isInteger, ITEMS, type Dtype } from '../layout/dtypes.js';
+import { bytesPerElement, isComplex, isInteger, ITEMS, realOf, type Dtype } from '../layout/dtypes.js';
 import { applied, converted, holds, mapNode, type Operation } from './maps.js';
 import type { Bind, Node } from './node.js';
-import { resultTypeOf } from './promotion.js';
+import { meanTypeOf, resultTypeOf } from './promotion.js';
 
 export const FUNCTION_COST = 12;
 
@@ -86,7 +86,7 @@ export const OPERATIONS = {
   subtract: { takes: 'numbers', mixes: true, formula: ([a, b]) => infix(a, '-', b) },
   multiply: { mixes: true, formula: ([a, b], dtype) => product(a, b, dtype) },
   divide: {
-    computes: (dtype) => (isInteger(dtype) ? 'float64' : dtype),
+    computes: meanTypeOf,
     mixes: true,
     cost: 4,
     formula: ([a, b]) => infix(a, '/', b),
@@ -153,3 +153,7 @@ export function whereNode(test: Node, yes: Node, no: Node): Node {
 
 export const conjugated = (x: Node): Node =>
   isComplex(x.dtype) ? mapNode('conj', x.dtype, [x], ([z]) => called('conj', z)) : x;
+
+/** Of complex numbers. */
+export const realAndImaginary = (x: Node): Node[] =>
+  ['re', 'im'].map((part) => mapNode(part, realOf(x.dtype), [x], ([z]) => called(part, z)));

@@ -15,7 +15,7 @@ import { checkTakes, converted, mapNode } from './maps.js';
 import { makeNode, siteHere, withHalfAxis, type Node, type NodeOf } from './node.js';
 import { both } from './operators.js';
 import { withWholeAxis } from './owners.js';
-import { promoted } from './promotion.js';
+import { meanTypeOf, promoted } from './promotion.js';
 import { reshapedNode, stretch } from './views.js';
 
 /** Loops accumulate in three types only. */
@@ -67,7 +67,7 @@ export function meanNode(call: string, x: Node, axes: readonly number[]): Node {
   const wide = promoted(x.dtype, 'float64');
   const count = product(axes.map((axis) => x.shape[axis]));
   const total = reducedNode(call, 'sum', converted(call, x, wide), axes);
-  return mapNode('mean', isInteger(x.dtype) ? wide : x.dtype, [total], ([sum]) => infix(sum, '/', count), 4, count);
+  return mapNode('mean', meanTypeOf(x.dtype), [total], ([sum]) => infix(sum, '/', count), 4, count);
 }
 
 /** Running sums or products, of the type of `x`. */

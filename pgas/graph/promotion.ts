@@ -74,3 +74,6 @@ export const floatingOf = (dtype: Dtype): Dtype => promoted(dtype, 'float32');
 /** Integers are summed in 64 bits. */
 export const sumTypeOf = (dtype: Dtype): Dtype =>
   !isInteger(dtype) ? dtype : dtype.startsWith('u') ? 'uint64' : 'int64';
+
+/** The type of a mean, and of a quotient. */
+export const meanTypeOf = (dtype: Dtype): Dtype => (isInteger(dtype) ? 'float64' : dtype);

@@ -9,9 +9,8 @@ import type { Node } from '../graph/node.js';
 import { plainNode } from '../graph/operands.js';
 import { compared, operate } from '../graph/operators.js';
 import { gatheredNode, sortedNode } from '../graph/primitives.js';
-import { resultTypeOf } from '../graph/promotion.js';
+import { meanTypeOf, resultTypeOf } from '../graph/promotion.js';
 import { broadcastIndices, movedNode, reshapedNode, stretch } from '../graph/views.js';
-import { isInteger } from '../layout/dtypes.js';
 import type { Elementwise, Operand, RealOperand, TypeOf } from '../operand-types.js';
 import { nodeOf, type Expression } from '../tensor.js';
 import {
@@ -167,7 +166,7 @@ function quantiles(
   if (!list.every((q) => typeof q === 'number' && q >= 0 && q <= 1))
     throw new ArgumentError(`${call}: ${show(fractions)} must be a fraction from 0 to 1, or a list of such.`);
   checkTakes(call, x.dtype, 'reals');
-  const dtype = isInteger(x.dtype) ? 'float64' : x.dtype;
+  const dtype = meanTypeOf(x.dtype);
   const sorted = sortedNode('sort', mergedLast(converted(call, x, dtype), axes));
   const last = sorted.shape.length - 1;
   const length = sorted.shape[last];

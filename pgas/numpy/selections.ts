@@ -8,11 +8,11 @@ import { evaluate } from '../graph/evaluate.js';
 import { quotientOf } from '../graph/indices.js';
 import { checkTakes, converted, iota, literalNode, placed } from '../graph/maps.js';
 import { arrayNode, type Node, type NodeOf } from '../graph/node.js';
-import { both, compared, operate, whereNode } from '../graph/operators.js';
+import { both, compared, operate, realAndImaginary, whereNode } from '../graph/operators.js';
 import { reducedNode, scannedNode, sortedNode } from '../graph/primitives.js';
 import { promoted } from '../graph/promotion.js';
 import { broadcastNode, reshapedNode, rolledNode, stretch } from '../graph/views.js';
-import { isComplex, isInteger, realOf, type Dtype } from '../layout/dtypes.js';
+import { isComplex, isInteger, type Dtype } from '../layout/dtypes.js';
 import { MAX_ELEMENTS } from '../layout/shape.js';
 import { blockLayout } from '../layout/templates.js';
 import { loop } from '../loops/forall/loop.js';
@@ -151,7 +151,7 @@ type Field = keyof Unique<Dtype>;
 /** Complex numbers go by their real parts, and then by the imaginary ones. */
 function orderOf(x: Node): Node {
   if (!isComplex(x.dtype)) return sortedNode('argsort', x);
-  const [re, im] = ['re', 'im'].map((part) => formed(part, realOf(x.dtype), [x], (z) => called(part, z)));
+  const [re, im] = realAndImaginary(x);
   const first = orderOf(im);
   return taken('unique', first, orderOf(taken('unique', re, first, 0)), 0);
 }

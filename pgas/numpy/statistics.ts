@@ -8,7 +8,7 @@ import { converted, iota, literalNode } from '../graph/maps.js';
 import type { Node } from '../graph/node.js';
 import { either, operate, whereNode } from '../graph/operators.js';
 import { meanNode, reducedNode, scannedNode } from '../graph/primitives.js';
-import { promoted, sumTypeOf } from '../graph/promotion.js';
+import { meanTypeOf, promoted, sumTypeOf } from '../graph/promotion.js';
 import { permutedNode, reshapedNode } from '../graph/views.js';
 import { isComplex, isInteger, realOf, type Dtype } from '../layout/dtypes.js';
 import type { Scan } from '../loops/cumulative.js';
@@ -95,7 +95,6 @@ const countAlong = ({ shape }: Node, axes: readonly number[]): number => product
 const withoutNan = (x: Node, value: number): Node =>
   isInteger(x.dtype) ? x : formed('without NaN', x.dtype, [x], (a) => select(called('isNaN', a), value, a), value);
 const wide = (call: string, x: Node): Node => converted(call, x, promoted(x.dtype, 'float64'));
-const meanTypeOf = (dtype: Dtype): Dtype => (isInteger(dtype) ? 'float64' : dtype);
 
 /** How many are not NaN, as a double. */
 export const validCount = (x: Node, axes: readonly number[]): Node =>
