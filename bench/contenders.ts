@@ -60,7 +60,7 @@ const DRIVERS = {
   fftw: ['fftw.c', '-lfftw3_mpi', '-lfftw3_threads', '-lfftw3', '-lm'],
   fftwf: ['fftw.c', '-DSINGLE', '-lfftw3f_mpi', '-lfftw3f_threads', '-lfftw3f', '-lm'],
   latency: ['latency.c'],
-  limits: ['limits.c', '-march=native', '-ffp-contract=fast'],
+  limits: ['limits.c', '-march=native', '-ffp-contract=fast', '-lcrypto'],
 };
 const built = new Map<string, boolean>();
 

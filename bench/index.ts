@@ -5,7 +5,6 @@ import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { ARRAY_CASES } from './cases/arrays.js';
-import { ENCRYPTION_CASES } from './cases/encryption.js';
 import { EXCHANGE_CASES } from './cases/exchange.js';
 import { EXPRESSION_CASES } from './cases/expressions.js';
 import { FFT_CASES } from './cases/fft.js';
@@ -18,6 +17,7 @@ import { SCHEDULE_CASES } from './cases/schedules.js';
 import { SERVICE_CASES } from './cases/services.js';
 import { SMALL_CASES } from './cases/small.js';
 import { SUBSCRIPT_CASES } from './cases/subscripts.js';
+import { WIRE_CASES } from './cases/wire.js';
 import { FOLDER, peer } from './contenders.js';
 import { benchKernels } from './kernels.js';
 import { type Cases, race } from './race.js';
@@ -34,7 +34,7 @@ const CASES: Cases = {
   ...SUBSCRIPT_CASES,
   ...EXPRESSION_CASES,
   ...EXCHANGE_CASES,
-  ...ENCRYPTION_CASES,
+  ...WIRE_CASES,
   ...SCHEDULE_CASES,
   ...HPCC_CASES,
   ...FILE_CASES,

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { median } from '../../src/support/lists.js';
-import { CLI, entryOn, fftw, FOLDER, fromRoot, job, overTcp, peer, SOCKETS, startRanks, TCP } from '../contenders.js';
+import { CLI, entryOn, FOLDER, fromRoot, job, peer, SOCKETS, startRanks } from '../contenders.js';
 import { type Cases, race, ROUNDS, type Row, timing } from '../race.js';
 
 const node = (...args: string[]): string => String(execFileSync(process.execPath, args));
@@ -12,10 +12,7 @@ async function moves(): Promise<Row[]> {
   const t = await race({
     transpose: two('transposing', 4096),
     copy: peer('limits', ['copy'], 2),
-    transposeTcp: job(2, TCP)('transposing', 4096),
-    fftw: fftw('transpose', [4096, 4096], { ranks: 2, transport: overTcp() }),
-    swap: job(2, TCP)('swap', 2 ** 26),
-    raw: peer('limits', ['tcp'], 2),
+
     cyclic: two('blockToCyclic', 2 ** 24),
     plain: two('allToAll', 2 ** 25),
   });
@@ -28,22 +25,7 @@ async function moves(): Promise<Row[]> {
       theirs: 2 * t.copy,
       target: 0.5,
     },
-    {
-      title: 'transpose 4096², 2 ranks on TCP',
-      ours: t.transposeTcp,
-      peer: 'FFTW-MPI, TCP',
-      theirs: t.fftw,
-      target: 1,
-      work: { sentBytes: 2 ** 26 },
-    },
-    {
-      title: '64 MiB each way on TCP',
-      ours: t.swap,
-      peer: 'raw TCP',
-      theirs: t.raw,
-      target: 0.85,
-      work: { sentBytes: 2 ** 26 },
-    },
+
     {
       title: 'block to cyclic, 2^24 float64',
       ours: t.cyclic,

@@ -3,7 +3,37 @@ import { entryOn, fftw, job, overTcp, peer, python, SHARED_MEMORY, startRanks, T
 import { type Cases, race, type Row } from '../race.js';
 
 /** With both cores polling, V8 takes a while to compile. */
-const WARM = { warmSeconds: 1.5, rounds: 15 };
+const WARM = { warmSeconds: 5, rounds: 15 };
+
+const CALLS = 1000;
+
+async function oneSided(cluster: Awaited<ReturnType<typeof startRanks>>): Promise<Row[]> {
+  const t = await race(
+    {
+      busy: entryOn(cluster, 'putToBusy', [CALLS]),
+      allreduce: entryOn(cluster, 'allreduce'),
+      puts: entryOn(cluster, 'manyPuts', [CALLS, 128]),
+      sends: entryOn(cluster, 'manySends', [CALLS, 128]),
+    },
+    WARM,
+  );
+  return [
+    {
+      title: 'an awaited put, owner computing, on TCP',
+      ours: t.busy / CALLS,
+      peer: 'our allreduce',
+      theirs: t.allreduce,
+      target: 1 / 4,
+    },
+    {
+      title: 'un-awaited puts of 1 KiB on TCP',
+      ours: t.puts / CALLS,
+      peer: 'our send',
+      theirs: t.sends / CALLS,
+      target: 1,
+    },
+  ];
+}
 
 async function smallSteps(onTcp: boolean): Promise<Row[]> {
   const cluster = await startRanks({ ranks: 2, ...(onTcp && TCP) });
@@ -16,12 +46,12 @@ async function smallSteps(onTcp: boolean): Promise<Row[]> {
     ['pingPong', 'ping-pong'],
   ] as const) {
     const t = await race({ ours: entryOn(cluster, name), theirs: peer('latency', [name], 2, transport) }, WARM);
-    rows.push({ title: `${title}, ${where}`, ...t, peer: 'Open MPI', target: onTcp ? 1 / 2 : 1 / 10 });
+    rows.push({ title: `${title}, ${where}`, ...t, peer: 'Open MPI', target: onTcp ? 1 / 2 : 1 / 4 });
   }
   for (const [name, title, most] of [
     ['dot', 'dot of 64×64', onTcp ? 2 : 5],
     ['reflect', 'reflect of 64×64', onTcp ? 2 : 5],
-    ['put', 'an awaited put', onTcp ? 5 : 2],
+    ['put', 'an awaited put', onTcp ? 1.5 : 2],
   ] as const) {
     const t = await race({ ours: entryOn(cluster, name), theirs: entryOn(cluster, 'allreduce') }, WARM);
     rows.push({ title: `${title}, ${where}`, ...t, peer: 'our allreduce', target: 1 / most });
@@ -36,6 +66,7 @@ async function smallSteps(onTcp: boolean): Promise<Row[]> {
     };
     rows.push({ title: `${title}, ${where}`, ...(await race(entries, WARM)), peer: 'FFTW-MPI', target });
   }
+  if (onTcp) rows.push(...(await oneSided(cluster)));
   await cluster.close();
   return rows;
 }

@@ -1,7 +1,9 @@
-// limits copy|fma|tcp: what the machine allows. A turn copies 64 MiB, does 2^27 multiply-adds in the widest vectors,
-// or has two ranks send each other 64 MiB over one TCP connection on loopback.
+// limits copy|fma|tcp|cipher: what the machine allows. A turn copies 64 MiB, does 2^27 multiply-adds in the widest vectors,
+// or has two ranks send each other 64 MiB over one TCP connection on loopback. The cipher encrypts 64 MiB
+// and as much again in place of decrypting, in records that stay in the cache.
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
+#include <openssl/evp.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
@@ -38,6 +40,18 @@ static void swap(void) {
   }
 }
 
+static void encrypt(void) {
+  static unsigned char key[16], record[1 << 14];
+  EVP_CIPHER_CTX *context = EVP_CIPHER_CTX_new();
+  EVP_EncryptInit_ex(context, EVP_aes_128_gcm(), NULL, key, key);
+  for (int i = 0, bytes; i < 2 * (BYTES / sizeof record); i++) {
+    EVP_EncryptInit_ex(context, NULL, NULL, NULL, key);
+    EVP_EncryptUpdate(context, record, &bytes, record, sizeof record);
+    EVP_EncryptFinal_ex(context, record, &bytes);
+  }
+  EVP_CIPHER_CTX_free(context);
+}
+
 static void connect_ranks(void) {
   struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
   struct sockaddr *any = (void *)&address;
@@ -56,6 +70,6 @@ int main(int argc, char **argv) {
   to = from + BYTES;
   memset(from, 1, 2 * BYTES);
   if (!strcmp(argv[1], "tcp")) connect_ranks();
-  take_turns(nothing, connection ? swap : strcmp(argv[1], "fma") ? copy : multiply_add);
+  take_turns(nothing, connection ? swap : !strcmp(argv[1], "cipher") ? encrypt : strcmp(argv[1], "fma") ? copy : multiply_add);
   MPI_Finalize();
 }

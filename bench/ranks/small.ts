@@ -10,11 +10,32 @@ export function put(world: Team): Workload {
   return { run: () => world.rank > 0 || target.put(value) };
 }
 
-export function manyPuts(world: Team, count: number): Workload {
-  const [target, value] = [world.coarray('float64', [1024]).on(1), Float64Array.of(1)];
+/** The owner computes until the last put of a turn has come. */
+export function putToBusy(world: Team, count: number): Workload {
+  const a = world.coarray('int32', [1]);
+  const target = a.on(1);
+  async function run(): Promise<void> {
+    for (let i = 1; world.rank === 0 && i <= count; i++) await target.put(Int32Array.of(i));
+    while (world.rank === 1 && Atomics.compareExchange(a.local.data, 0, count, 0) !== count);
+    await world.barrier();
+  }
+  return { run };
+}
+
+export function manyPuts(world: Team, count: number, length = 1): Workload {
+  const [target, value] = [world.coarray('float64', [1024, length]).on(1), new Float64Array(length)];
   function run(): Promise<void> {
     for (let i = 0; world.rank === 0 && i < count; i++) void target.slice(i % 1024).put(value);
     return world.syncAll();
+  }
+  return { run };
+}
+
+export function manySends(world: Team, count: number, length: number): Workload {
+  const value = new Float64Array(length);
+  async function run(): Promise<void> {
+    for (let i = 0; i < count; i++) await (world.rank === 0 ? world.send(value, 1) : world.recv(0));
+    await world.barrier();
   }
   return { run };
 }

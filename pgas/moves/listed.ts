@@ -7,8 +7,8 @@ import { remembered } from '../../src/support/cache.js';
 import { turnIfDue } from '../../src/support/event-loop.js';
 import { LOCATED_AT_ONCE, type Share } from '../../src/support/index-lists.js';
 import { wordsAnItem, wordsOf, type Words } from '../../src/support/items.js';
-import { product, times } from '../../src/support/lists.js';
-import { unflatten } from '../../src/support/strides.js';
+import { doublesFor, product } from '../../src/support/lists.js';
+
 import { ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { blocksOf, byOwner, locate } from '../layout/locator.js';
@@ -112,17 +112,37 @@ export function accessListed(
   return allOf(pending);
 }
 
+/** The offsets of a section that runs only along axes which are not distributed. */
+function shareOnOneRank(layout: Layout, { picks, fixed }: Place, count: number): Share {
+  const index: number[] = [];
+  for (const { axis, start } of picks) index[axis] = start;
+  for (const { axis, start } of fixed) index[axis] = start;
+  const owner = layout.owner(index);
+  const offsets = doublesFor(count);
+  offsets[0] = layout.offsetOf(owner, index);
+  for (let k = picks.length - 1, done = 1; k >= 0; done *= picks[k--].count) {
+    const { axis, start, step, count: length } = picks[k];
+    const stride = length > 1 ? layout.offsetOf(owner, index.with(axis, start + step)) - offsets[0] : 0;
+    for (let i = done; i < done * length; i++) offsets[i] = offsets[i - done] + stride;
+  }
+  return { owner, offsets };
+}
+
+/** The coordinates of every element, in row-major order. */
+function indicesOf(shape: number[], count: number): Float64Array {
+  const list = doublesFor(count * shape.length);
+  for (let axis = shape.length - 1, inner = 1; axis >= 0; inner *= shape[axis--])
+    for (let i = 0; i < count; i++) list[i * shape.length + axis] = Math.floor(i / inner) % shape[axis];
+  return list;
+}
+
 function sharesOfAll(layout: Layout, place: Place): Share[] {
   const shape = shapeOf(place);
   const count = product(shape);
   if (count === 0) return [];
-  if (count === 1 && place.source === layout) {
-    const index: number[] = [];
-    for (const { axis, start } of [...place.picks, ...place.fixed]) index[axis] = start;
-    const owner = layout.owner(index);
-    return [{ owner, offsets: Float64Array.of(layout.offsetOf(owner, index)) }];
-  }
-  const list = times(count, (flat) => unflatten(flat, shape)).flat();
+  if (place.source === layout && place.picks.every((pick) => pick.count === 1 || layout.ranksAlong(pick.axis) === 1))
+    return [shareOnOneRank(layout, place, count)];
+  const list = indicesOf(shape, count);
   const shares = byOwner(locate(layout, place, list, 0, count), layout.members.length);
   return shares.map((share) => ({ ...share, offsets: share.offsets.slice(), positions: share.positions?.slice() }));
 }

@@ -28,8 +28,8 @@ export type Accumulation = (typeof ACCUMULATIONS)[number];
 /** One index for each element: `[[i, j], …]`, or the same numbers in a flat list. */
 export type IndexList = ArrayLike<number> | ArrayLike<bigint> | readonly (readonly number[])[];
 
-/** Up to this many, listing the elements costs less than planning boxes. */
-const FEW_ELEMENTS = 32;
+/** Up to this many, listing the elements costs no more than planning boxes, and on a socket they wait for no grant. */
+const FEW_ELEMENTS = 2048;
 
 const wordsIn = (data: Data): Words => wordsOf(data, data.BYTES_PER_ELEMENT);
 

@@ -29,6 +29,8 @@ export interface Combining<T> {
   root?: number;
   /** Sets the call's `flagged` on every rank. Values are then not merged. */
   flag?: boolean;
+  /** The steps that a ShortCall has made. */
+  made?: number;
 }
 
 /** What must be equal on all ranks besides a call's text. Only its hash travels, unless the hashes differ. */
@@ -41,6 +43,13 @@ export const NO_DETAIL: Detail = { hash: 0, text: () => '' };
 const NOTHING = {};
 /** Tags repeat after this many steps of a call, and after as many calls of a team. */
 const TAG_PERIOD = 2 ** 26;
+
+/** The team, the sequence and the step in one number. */
+export function tagOf({ code, id }: Membership, sequence: number | string, step: number, salt: number): number {
+  const start = typeof sequence === 'number' ? (sequence & (TAG_PERIOD - 1)) * TAG_PERIOD : hashText(sequence);
+  const tag = addHashes(salt ? addHashes(code, salt) : code, start + step);
+  return id === WORLD ? -1 - tag : tag;
+}
 
 const troubled = (hash: number, what: string): Packet => ({ hash, status: TROUBLE, value: what });
 
@@ -80,12 +89,8 @@ export class Call {
     this.hash = mixHashes(hashText(text), detail.hash);
   }
 
-  /** The team, the sequence and the step in one number. */
   private tagOf(step: number, salt = 0): number {
-    const { sequence, team } = this;
-    const start = typeof sequence === 'number' ? (sequence & (TAG_PERIOD - 1)) * TAG_PERIOD : hashText(sequence);
-    const tag = addHashes(addHashes(team.code, salt), addHashes(start, step));
-    return team.id === WORLD ? -1 - tag : tag;
+    return tagOf(this.team, this.sequence, step, salt);
   }
 
   private nextStep(): number {
@@ -141,7 +146,11 @@ export class Call {
     checkCreators(this.text, all as Creators[]);
   }
 
-  private async meet<T>(tag: number, hash: number, { value, merge, root, flag }: Combining<T>): Promise<T | undefined> {
+  private async meet<T>(
+    tag: number,
+    hash: number,
+    { value, merge, root, flag, made = 0 }: Combining<T>,
+  ): Promise<T | undefined> {
     const { runtime, members, rank, size } = this.team;
     let packet: Packet = {
       hash,
@@ -149,8 +158,10 @@ export class Call {
       value: flag ? undefined : value?.[0],
       freed: this.freed?.hash ?? 0,
     };
-    for (const { partner, sends, takes, bit } of meetingsOf(this.team)) {
-      if (sends)
+    const meetings = meetingsOf(this.team);
+    for (let i = made >> 1; i < meetings.length; i++) {
+      const { partner, sends, takes, bit } = meetings[i];
+      if (sends && 2 * i >= made)
         packet = this.send(partner, tag, packet, root === undefined || leadsTo(root, size, rank, partner, bit));
       if (!takes) continue;
       const peer = members[partner];

@@ -1,4 +1,7 @@
 // A team's collectives and messages. It knows nothing of arrays; pgas/classes.ts adds those.
+import { resolvedInTurn } from '../support/event-loop.js';
+import { ShortChannel } from './short-channel.js';
+import { ShortCall } from './short-call.js';
 import { checkArguments } from '../support/arguments.js';
 import { checkInteger } from '../support/checks.js';
 import { digest } from '../support/digest.js';
@@ -42,6 +45,8 @@ interface Channel {
   name: string;
   message: string;
   signal: string;
+  /** By rank, for messages of one number. */
+  short: ShortChannel[];
 }
 
 export class Communicator {
@@ -68,6 +73,9 @@ export class Communicator {
   private creationOrder?: CreationOrder;
   private freed?: FreedArrays;
   private lastChannel?: Channel;
+  private shortBarrier?: ShortCall;
+  /** By operator, once it has been used on a number. */
+  private readonly shortReductions = new Map<unknown, ShortCall>();
   private created = { count: 0, digest: '', last: '' };
 
   /** @internal */
@@ -166,9 +174,44 @@ export class Communicator {
   }
 
   /** Resolves once every rank has called it. */
-  async barrier(): Promise<void> {
-    checkArguments('barrier', arguments, 0);
-    await this.enter('barrier()', (call) => call.combine());
+  barrier(): Promise<void> {
+    if (arguments.length > 0) return this.barrierWith(arguments);
+    return this.combineNumber(
+      (this.shortBarrier ??= new ShortCall(this, 'barrier()', 'max')),
+      0,
+      true,
+    ) as Promise<void>;
+  }
+
+  private async barrierWith(args: IArguments): Promise<void> {
+    checkArguments('barrier', args, 0);
+    await this.barrier();
+  }
+
+  /** Whether the next collective has nothing to tell but its own value, and nothing to wait for but the other ranks. */
+  private get isPlain(): boolean {
+    const hasNews = this.created.count > 0 || this.creationOrder !== undefined || this.freed !== undefined;
+    return !hasNews && this.lastCall?.agreed !== false;
+  }
+
+  private combineNumber(short: ShortCall, value: number, givesNothing: boolean): Promise<unknown> {
+    const { doubles, last } = short.exchange;
+    doubles[last] = value;
+    const made = this.isPlain ? short.run(this.entered[0] + 1) : 0;
+    if (made === 0 || made < short.stepCount) return this.finish(short, doubles[last], made, givesNothing);
+    this.entered[0]++;
+    this.fills = 0;
+    return resolvedInTurn(givesNothing ? undefined : doubles[last]);
+  }
+
+  private async finish(
+    { text, merge }: ShortCall,
+    value: number,
+    made: number,
+    givesNothing: boolean,
+  ): Promise<unknown> {
+    const result = await this.enter(text, (call) => call.combine({ value: [value], merge, made }));
+    return givesNothing ? undefined : result;
   }
 
   /** The root's value, on every rank. */
@@ -182,9 +225,17 @@ export class Communicator {
   /** The values combined in rank order, with the same bits on every rank. */
   allreduce(value: number, op: ReduceOp<number>): Promise<number>;
   allreduce<T>(value: T, op: ReduceOp<T>): Promise<T>;
-  async allreduce<T>(value: T, op: ReduceOp<T>): Promise<T> {
-    checkArguments('allreduce', arguments, 2);
+  allreduce<T>(value: T, op: ReduceOp<T>): Promise<T> {
+    const short = typeof value === 'number' && arguments.length === 2 ? this.shortReductions.get(op) : undefined;
+    if (!short) return this.allreduceAny(value, op, arguments);
+    return this.combineNumber(short, value as number, false) as Promise<T>;
+  }
+
+  private async allreduceAny<T>(value: T, op: ReduceOp<T>, args: IArguments): Promise<T> {
+    checkArguments('allreduce', args, 2);
     const { merge, own, text, name } = reducer('allreduce', op, value);
+    if (typeof value === 'number' && (op === 'sum' || op === 'product' || op === 'min' || op === 'max'))
+      this.shortReductions.set(op, new ShortCall(this, `allreduce(${text})`, op));
     const scattered = name && isLarge(own, this.size);
     return await this.enter(`allreduce(${text})`, (call) =>
       scattered ? allreduceLarge(call, own, name) : call.allreduce(own, merge),
@@ -267,8 +318,23 @@ export class Communicator {
   }
 
   /** Sends a copy of the value. It resolves without waiting for `recv`, unless that rank has 64 MiB unread. */
-  async send(value: unknown, to: number, tag: Tag = 0): Promise<void> {
-    checkArguments('send', arguments, 3);
+  send(value: unknown, to: number, tag: Tag = 0): Promise<void> {
+    const short = typeof value === 'number' && arguments.length <= 3 ? this.shortChannelTo(to, tag) : undefined;
+    if (short?.send(value as number)) return resolvedInTurn(undefined);
+    return this.sendAny(value, to, tag, arguments);
+  }
+
+  /** Only for the tag of the last message. */
+  private shortChannelTo(rank: number, tag: Tag): ShortChannel | undefined {
+    const { lastChannel: channel, job } = this;
+    if (channel === undefined || channel.tag !== tag || channel.epoch !== job.epoch || typeof rank !== 'number')
+      return undefined;
+    if (rank === this.rank || this.members[rank] === undefined) return undefined;
+    return (channel.short[rank] ??= new ShortChannel(job, this.members[rank], channel.message));
+  }
+
+  private async sendAny(value: unknown, to: number, tag: Tag, args: IArguments): Promise<void> {
+    checkArguments('send', args, 3);
     const peer = this.members[this.checkRank('send', 'destination', to)];
     const { name, message } = this.channelFor('send', tag);
     const bytes = packValue(value);
@@ -281,12 +347,25 @@ export class Communicator {
     if (lastChannel?.tag === tag && lastChannel.epoch === job.epoch) return lastChannel;
     const name = tagText(call, tag);
     const [message, signal] = (['m', 's'] as const).map((kind) => job.tagFor(kind, `${this.id} ${name}`));
-    return (this.lastChannel = { tag, epoch: job.epoch, name, message, signal });
+    return (this.lastChannel = {
+      tag,
+      epoch: job.epoch,
+      name,
+      message,
+      signal,
+      short: [],
+    });
   }
 
   /** The next value that rank `from` sent with this tag. */
-  async recv<T = unknown>(from: number, tag: Tag = 0): Promise<T> {
-    checkArguments('recv', arguments, 2);
+  recv<T = unknown>(from: number, tag: Tag = 0): Promise<T> {
+    const short = arguments.length <= 2 ? this.shortChannelTo(from, tag) : undefined;
+    if (short?.take()) return resolvedInTurn(short.value as T);
+    return this.recvAny(from, tag, arguments);
+  }
+
+  private async recvAny<T>(from: number, tag: Tag, args: IArguments): Promise<T> {
+    checkArguments('recv', args, 2);
     const peer = this.members[this.checkRank('recv', 'source', from)];
     const { name, message } = this.channelFor('recv', tag);
     return await this.job.run(

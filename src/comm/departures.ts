@@ -1,7 +1,7 @@
 // Fails the waits for messages from ranks whose programs have ended.
 
+import type { MessageTag } from '../transport/protocol.js';
 import type { Mailbox } from '../transport/mailbox.js';
-import type { MessageTag } from '../transport/records.js';
 
 /** A message can no longer come. The call that awaited it turns this into an error that names the call. */
 export class LeftError extends Error {

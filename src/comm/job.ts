@@ -80,7 +80,7 @@ export class Job {
     this.runtime.restart((peer, tag, bytes) => {
       if (typeof tag !== 'string') return false;
       const stale = /^[ms]\d/.test(tag) && parseInt(tag.slice(1)) < this.epoch;
-      if (stale && tag.startsWith('m')) this.outbox.credit(peer, bytes);
+      if (stale && tag.startsWith('m')) this.outbox.credit(peer, bytes.length);
       return stale;
     });
   }

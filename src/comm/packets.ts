@@ -20,6 +20,7 @@ export const TROUBLE = 4;
 export const FLAGGED = 8;
 
 const HEADER_BYTES = 16;
+export const NUMBER_PACKET_BYTES = HEADER_BYTES + 8;
 const [STATUS, KIND] = [8, 9];
 const [UNDEFINED, FALSE, TRUE, NUMBER, NUMBERS, CLONE, FIRST_TYPED] = [0, 1, 2, 3, 4, 5, 6];
 const MAX_NUMBERS = 16;

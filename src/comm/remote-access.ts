@@ -1,4 +1,5 @@
 // This rank's one-sided calls. Calls on single elements are gathered into one message a target.
+import { CALL_HEADER_BYTES } from '../transport/websocket/direct-calls.js';
 import type { Update } from '../device/updates.js';
 import { itemsIn } from '../support/box.js';
 import { deferred, type Deferred } from '../support/deferred.js';
@@ -9,15 +10,23 @@ import type { Endpoint } from '../transport/websocket/endpoint.js';
 import type { Runtime } from './runtime.js';
 
 export const BATCH_ELEMENTS = 8192;
+const SPARE_ROOMS = 16;
+
+/** Where a batch is gathered. An element has up to two values of 16 bytes. */
+class Room {
+  readonly offsets = new Float64Array(BATCH_ELEMENTS);
+  readonly bytes = new Uint8Array(32 * BATCH_ELEMENTS);
+  readonly words = { 1: this.bytes, 2: new WORDS[2](this.bytes.buffer), 4: new WORDS[4](this.bytes.buffer) };
+}
 
 interface Batch {
   target: Target;
   update: Update;
   fetch: boolean;
-  offsets: number[];
-  /** The values as words of this size, whatever their type. */
-  words: number[];
-  wordBytes: 1 | 2 | 4;
+  count: number;
+  /** The values as bytes, whatever their type. */
+  valueBytes: number;
+  room: Room;
   done: Deferred<Uint8Array | undefined>;
   /** One promise serves every call of the batch that fetches nothing. */
   applied?: Promise<void>;
@@ -25,6 +34,7 @@ interface Batch {
 
 export class RemoteAccess {
   private readonly batches = new Map<number, Batch>();
+  private readonly spareRooms: Room[] = [];
   private readonly pending = new Set<Promise<unknown>>();
   /** How many of those are with each rank. */
   private readonly unanswered = new Map<number, number>();
@@ -56,12 +66,16 @@ export class RemoteAccess {
     const batch = this.batches.get(peer);
     if (!batch) return;
     this.batches.delete(peer);
-    const { target, update, fetch, offsets, words, wordBytes, done } = batch;
-    const bytes = new Uint8Array(8 * offsets.length + wordBytes * words.length);
-    new Float64Array(bytes.buffer, 0, offsets.length).set(offsets);
-    new WORDS[wordBytes](bytes.buffer, 8 * offsets.length).set(words);
-    const updates = { target, update, count: offsets.length, fetch, bytes };
-    const answer = this.track('a one-sided call', peer, bytes.length, (endpoint) => endpoint.updateElements(updates));
+    const { target, update, fetch, count, valueBytes, room, done } = batch;
+    const valuesAt = CALL_HEADER_BYTES + 8 * count;
+    const bytes = Buffer.allocUnsafe(valuesAt + valueBytes);
+    new Float64Array(bytes.buffer, bytes.byteOffset + CALL_HEADER_BYTES, count).set(room.offsets.subarray(0, count));
+    bytes.set(room.bytes.subarray(0, valueBytes), valuesAt);
+    if (this.spareRooms.length < SPARE_ROOMS) this.spareRooms.push(room);
+    const updates = { target, update, count, fetch, bytes };
+    const answer = this.track('a one-sided call', peer, bytes.length - CALL_HEADER_BYTES, (endpoint) =>
+      endpoint.updateElements(updates),
+    );
     answer.then(done.resolve, done.reject);
   }
 
@@ -74,7 +88,7 @@ export class RemoteAccess {
       batch.target.fill === target.fill &&
       batch.update === update &&
       batch.fetch === fetch;
-    if (!batch || !fits || batch.offsets.length + offsets.length > BATCH_ELEMENTS) {
+    if (!batch || !fits || batch.count + offsets.length > BATCH_ELEMENTS) {
       this.flush(peer);
       this.batches.set(
         peer,
@@ -82,16 +96,19 @@ export class RemoteAccess {
           target,
           update,
           fetch,
-          offsets: [],
-          words: [],
-          wordBytes: words.BYTES_PER_ELEMENT as 1 | 2 | 4,
+          count: 0,
+          valueBytes: 0,
+          room: this.spareRooms.pop() ?? new Room(),
           done: deferred(),
         }),
       );
       queueMicrotask(() => this.flush(peer));
     }
-    for (let i = 0; i < offsets.length; i++) batch.offsets.push(offsets[i]);
-    for (let i = 0; i < words.length; i++) batch.words.push(words[i]);
+    const wordBytes = words.BYTES_PER_ELEMENT as 1 | 2 | 4;
+    batch.room.offsets.set(offsets, batch.count);
+    batch.room.words[wordBytes].set(words, batch.valueBytes / wordBytes);
+    batch.count += offsets.length;
+    batch.valueBytes += words.byteLength;
     return batch;
   }
 
@@ -104,7 +121,7 @@ export class RemoteAccess {
   /** The same, and resolves with the words that the elements held before. */
   async fetch(target: Target, item: Item, update: Update, offsets: ArrayLike<number>, words: Words): Promise<Words> {
     const batch = this.add(target, update, true, offsets, words);
-    const [first, itemBytes] = [batch.offsets.length - offsets.length, itemBytesOf(item)];
+    const [first, itemBytes] = [batch.count - offsets.length, itemBytesOf(item)];
     const old = (await batch.done.promise) as Uint8Array;
     return wordsOf(old.subarray(first * itemBytes, (first + offsets.length) * itemBytes), itemBytes);
   }

@@ -1,4 +1,5 @@
 // This process as one rank of a job: its messages, its counters, and how it ends.
+import { optimiseLater } from '../support/optimiser.js';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { backend, expectGpu, useAtomics } from '../device/devices.js';
 import { setThreadCount, threadCount } from '../device/threads.js';
@@ -12,10 +13,9 @@ import { endOnSignals } from '../support/ending.js';
 import { FreedError, MismatchError, PanarrayError } from '../support/errors.js';
 import { cores, refuseBun } from '../support/machine.js';
 import { startTracing } from '../support/trace.js';
-import { MessageLayer, type Manner } from '../transport/message-layer.js';
 import type { Mailbox, Opener } from '../transport/mailbox.js';
-import type { RankAddress } from '../transport/protocol.js';
-import type { MessageTag } from '../transport/records.js';
+import { MessageLayer, type Manner } from '../transport/message-layer.js';
+import type { MessageTag, RankAddress } from '../transport/protocol.js';
 import type { RankSide, SharedTransport } from '../transport/shared/transport.js';
 import type { Transport } from '../transport/transport.js';
 import { Endpoint } from '../transport/websocket/endpoint.js';
@@ -82,6 +82,7 @@ export class Runtime {
       const endpoint = (this.endpoint = new Endpoint(config, {
         message: (peer, number, tag, bytes) => this.messages.arrived(peer, number, tag, bytes),
         record: this.messages.record,
+        called: this.messages.expect,
         left: (peer, sent) => this.messages.left(peer, sent),
         fault: (error) => this.fail(error),
       }));
@@ -111,6 +112,8 @@ export class Runtime {
 
     this.messages.polls =
       this.size > 1 && addon() !== null && topology.rivalsOf(this.rank) * threadCount() <= cores().count;
+    if (this.size > 1 && topology.rivalsOf(this.rank) * threadCount() >= cores().count) optimiseLater();
+    if (this.endpoint) this.endpoint.calls.polls = this.messages.polls;
     this.endpoint?.hold(false);
   }
 
@@ -233,6 +236,7 @@ export class Runtime {
   private fail(error: Error): void {
     this.failure = error;
     this.watchdog.stop();
+    this.messages.polls = false;
     this.failures.heard(error);
     this.failures.endAfterGrace(error, this.endpoint?.config.graceSeconds ?? 0);
     this.endpoint?.hold(false);
@@ -256,6 +260,7 @@ export class Runtime {
   async close(): Promise<void> {
     this.watchdog.stop();
     this.failures.close();
+    this.messages.polls = false;
     this.failure ??= new FreedError(
       'The job has closed. Use its teams and arrays only inside spmd, or before world.close().',
     );

@@ -2,7 +2,7 @@
 import { execFile } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { basename, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { addonFileFor } from '../support/addon.js';
 import { compilerCommand } from '../support/machine.js';
@@ -19,11 +19,13 @@ const PORTABLE = [
   'device/cpu/atomics',
   'device/index-lists',
   'device/sorting',
-  'transport/websocket/tls',
   'device/library-calls',
-  'transport/websocket/socket-calls',
+  'transport/short-exchange',
+  'transport/websocket/stream/stream',
+  'transport/websocket/stream/tls',
+  'transport/websocket/stream/watch',
 ];
-const LINUX_ONLY = ['support/linux/lending', 'support/linux/mapping'];
+const LINUX_ONLY = ['transport/websocket/stream/lending', 'support/linux/mapping'];
 
 // The generator orders instructions so that few values are alive at once. These passes of GCC undo that, and spill.
 const KEEP_ORDER = [
@@ -42,6 +44,10 @@ const VECTORISING = ['-O3', '-fno-math-errno', '-fno-trapping-math', '-fwrapv'];
 const [program, ...options] = compilerCommand();
 const compiler = (args: string[]): Promise<{ stdout: string }> => promisify(execFile)(program, [...options, ...args]);
 const sourceOf = (path: string): string => readFileSync(packageFile(`src/${path}`), 'utf8');
+
+/** The headers beside a file become part of its text, so that a change to one compiles it again. */
+const withHeaders = (path: string): string =>
+  sourceOf(path).replace(/^#include "(.+)"$/gm, (_, name: string) => sourceOf(join(dirname(path), name)));
 
 /** Compiles one translation unit, unless the object of the same source is there. */
 async function compile(stem: string, source: string, flags: string[]): Promise<string> {
@@ -88,7 +94,7 @@ export async function buildAddon(platform: string, arch: string): Promise<void> 
   mkdirSync(folder, { recursive: true });
   const objects = await Promise.all([
     ...[...PORTABLE, ...(isLinux ? LINUX_ONLY : [])].map((path) =>
-      compile(join(folder, basename(path)), prelude + sourceOf('support/addon.h') + sourceOf(`${path}.c`), [
+      compile(join(folder, basename(path)), prelude + sourceOf('support/addon.h') + withHeaders(`${path}.c`), [
         '-I',
         headers,
       ]),

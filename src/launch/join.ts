@@ -8,7 +8,7 @@ import type { RankAddress } from '../transport/protocol.js';
 import { isLoopback } from '../transport/websocket/addresses.js';
 import type { Contact, NetConfig } from '../transport/websocket/commands.js';
 import type { Endpoint } from '../transport/websocket/endpoint.js';
-import { MAX_CONNECTION_PAYLOAD_BYTES } from '../transport/websocket/connection-frames.js';
+import { MAX_CONNECTION_PAYLOAD_BYTES } from '../transport/websocket/record-line.js';
 import { report } from './channel.js';
 import type { Placement } from './placement.js';
 import { contactFile, contactName, freshSecret, publishContact, userSecret, watchContact } from './rendezvous.js';
@@ -62,7 +62,7 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
       ports: coordinator && rank === 0 ? [coordinator.port, coordinator.port] : portsSetting(env),
     },
     pipes: process.platform === 'linux' && typeof tls !== 'object' && !chosen,
-    lends: integerSetting(env, 'PANARRAY_ZERO_COPY', 0, 1) !== 0 && typeof tls !== 'object',
+    lends: integerSetting(env, 'PANARRAY_ZERO_COPY', 0, 1) !== 0,
     eagerBytes:
       integerSetting(env, 'PANARRAY_EAGER_BYTES', 0, MAX_CONNECTION_PAYLOAD_BYTES) ?? MAX_CONNECTION_PAYLOAD_BYTES,
     gpus: visibleGpus(),

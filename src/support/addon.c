@@ -5,11 +5,12 @@ NAPI_MODULE_INIT() {
   define_kernel_calls(env, exports);
   define_library_calls(env, exports);
   define_process_calls(env, exports);
-  define_socket_calls(env, exports);
+  define_short_exchanges(env, exports);
   define_sorting(env, exports);
+  define_streams(env, exports);
   define_tls(env, exports);
+  define_watchers(env, exports);
 #ifdef WITH_LINUX_CALLS
-  define_lending_calls(env, exports);
   define_mapping_calls(env, exports);
 #endif
   return exports;

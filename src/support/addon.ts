@@ -25,7 +25,23 @@ export interface Mapping {
 
 type Updating = (kind: number, update: number, count: number, ...operands: [number, number, number, number]) => void;
 
-export interface Addon {
+/** The calls of transport/websocket/stream. A runtime may lack what the optional ones need. */
+export interface StreamCalls {
+  streamOpen: (fd: number, sendBufferBytes: number) => number;
+  streamHold: (stream: number, holds: number) => void;
+  streamSend: (stream: number, head: number, headBytes: number, body: number, bytes: number, manner: number) => number;
+  streamReceive: (stream: number, address: number, room: number) => number;
+  streamPour: (stream: number, base: number, spans: number, bytes: number, lends: number) => void;
+  streamFill: (stream: number, base: number, spans: number, bytes: number, skipped: number) => number;
+  streamTake: (stream: number) => number;
+  streamEnd: (stream: number) => void;
+  watchOpen?: (stream: number, holdsLoop: number, listener: (events: number) => void) => number;
+  watchOrder?: (watcher: number, order: number) => number;
+  tlsStart?: (stream: number, accepts: number, isKeyed: number, ...credentialsAndEarlyBytes: number[]) => number;
+  tlsPeer?: (stream: number) => Buffer | string | undefined;
+}
+
+export interface Addon extends StreamCalls {
   vectorBytes: number;
   /** Gives what runs a program. Its four operands are the doubles at this address: program, src, dst and index. */
   runnerOf: (operands: number) => () => void;
@@ -35,8 +51,7 @@ export interface Addon {
   firstOutside: (list: number, integers: number, length: number, first: number, step: number, extent: number) => number;
   dealListed: (request: number) => void;
   sortLines: (request: number) => void;
-  tlsOpen: (key: number, accepts: number) => number;
-  tlsStep: (session: number, step: number, address: number, bytes: number) => number;
+
   loadLibrary: (path: string) => number;
   findFunction: (library: number, name: string) => number;
   unloadLibrary: (library: number) => void;
@@ -51,18 +66,13 @@ export interface Addon {
   isCollected: (reference: number) => boolean;
   dropReference: (reference: number) => void;
   exitOnSignal: (signal: number) => void;
-  setSendBuffer: (fd: number, bytes: number) => void;
-  duplicate: (fd: number) => number;
-  send: (fd: number, head: number, headBytes: number, body: number, bodyBytes: number, more: number) => number;
-  receive: (fd: number, address: number, bytes: number) => number;
-  receiveRuns: (fd: number, base: number, runs: number, count: number, from: number) => number;
+
+  runShort: (exchange: number) => number;
   updateListed: (...call: [...Parameters<Updating>, alone: number]) => void;
   updateStrided: Updating;
   /** The rest exist only on Linux. */
   advise?: (address: number, bytes: number, discard: 0 | 1) => void;
   mapping?: Mapping;
-  setLowWater?: (fd: number, bytes: number) => void;
-  lend?: (fd: number, head: Uint8Array, runs: Float64Array, from: number) => number;
 }
 
 let loaded: Addon | null | undefined;

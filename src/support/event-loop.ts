@@ -8,7 +8,13 @@ let turn: { started: number; ended: Promise<void> } | undefined;
 
 /** Nothing, or a promise of the event loop's next turn if this one has grown long. */
 export function turnIfDue(): Promise<void> | undefined {
-  const now = performance.now();
+  // Unlike `performance.now`, it has no JavaScript for V8 to compile.
+  const now = Date.now();
   turn ??= { started: now, ended: nextTurn().then(() => (turn = undefined)) };
-  return now - turn.started > LONGEST_TURN_MILLISECONDS ? turn.ended : undefined;
+  return now - turn.started > LONGEST_TURN_MILLISECONDS || now < turn.started ? turn.ended : undefined;
+}
+
+/** A promise of the value, which waits for the event loop's next turn if this one has grown long. */
+export function resolvedInTurn<T>(value: T): Promise<T> {
+  return turnIfDue()?.then(() => value) ?? Promise.resolve(value);
 }

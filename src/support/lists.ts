@@ -25,3 +25,9 @@ export function sameList(a: readonly unknown[], b: readonly unknown[]): boolean 
   for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
   return a.length === b.length;
 }
+
+/** Doubles that are not yet set. A few come from Node's pool, since a buffer of their own costs a microsecond. */
+export function doublesFor(count: number): Float64Array {
+  const { buffer, byteOffset } = Buffer.allocUnsafe(8 * count);
+  return new Float64Array(buffer, byteOffset, count);
+}

@@ -1,4 +1,4 @@
-import type { MessageTag } from './records.js';
+import type { MessageTag } from './protocol.js';
 
 /** Turns a message into what its reader wants. The bytes are valid only during the call. */
 export type Opener<T> = (bytes: Uint8Array) => T;
@@ -103,6 +103,10 @@ export class Mailbox {
       if (inSpare) this.kept = undefined;
       resolve(open ? open(bytes) : ((inSpare ? copyOf(bytes) : bytes) as T));
     });
+  }
+
+  get isEmpty(): boolean {
+    return this.unread.size + this.readers.size === 0;
   }
 
   get hasReaders(): boolean {

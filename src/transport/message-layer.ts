@@ -1,9 +1,10 @@
 // A rank's messages. The calling thread sends and receives them itself where it can: through a ring within a host, and
 // on a direct connection between hosts. Either may decline a message, which the progress thread then carries. So all are numbered,
 // and are delivered in that order.
+import { Lane, RECEIVED, SENT } from './lanes.js';
+import type { MessageTag } from './protocol.js';
 import { addon } from '../support/addon.js';
 import { copyOf, Mailbox, type Opener } from './mailbox.js';
-import type { MessageTag } from './records.js';
 import type { Signals } from './shared/signals.js';
 import type { Endpoint } from './websocket/endpoint.js';
 
@@ -12,6 +13,7 @@ const BLOCK_MILLISECONDS = 0.05;
 /** Polling then goes on for this long, with a turn of the event loop after each short spin. */
 const POLL_MILLISECONDS = 2;
 const SPIN_MILLISECONDS = 0.01;
+
 /** Reading the clock costs more than polling a ring. */
 const POLLS_A_CLOCK = 8;
 
@@ -22,8 +24,7 @@ const POLLS_A_CLOCK = 8;
 export type Manner = 'confirmed' | 'more follows';
 
 interface Peer {
-  sent: number;
-  received: number;
+  lane: Lane;
   /** Messages that overtook an earlier one, by their numbers. */
   early: Map<number, [tag: MessageTag, bytes: Uint8Array]>;
   /** Once its program has ended, how many messages it had sent. */
@@ -36,6 +37,8 @@ export class MessageLayer {
   polls = false;
   signals?: Signals;
   private readonly peers: Peer[] = [];
+  /** Counts the messages that are early, and the peers whose last ones are still to come. */
+  private irregular = 0;
   /** The message that `take` is polling for, and then what it gave. */
   private wantedPeer = -1;
   private wantedTag: MessageTag = 0;
@@ -51,29 +54,56 @@ export class MessageLayer {
   ) {}
 
   private peer(rank: number): Peer {
-    return (this.peers[rank] ??= { sent: 0, received: 0, early: new Map() });
+    return (this.peers[rank] ??= { lane: new Lane(), early: new Map() });
   }
 
   /** The bytes may be reused at once. */
   send(to: number, tag: MessageTag, bytes: Uint8Array, manner?: Manner): Promise<void> | void {
-    const peer = this.peer(to);
-    const number = peer.sent;
-    peer.sent = (number + 1) | 0;
+    const number = this.peer(to).lane.numbers[SENT]++;
     const quick = this.signals?.reaches(to) ? this.signals : this.sockets().connections;
     if (quick.trySend(to, number, tag, bytes, manner === 'more follows')) return;
     return this.sockets().send(to, number, tag, bytes, manner === 'confirmed');
   }
 
+  /** It follows the direct connections as they come and go. */
+  laneTo(rank: number): Lane {
+    const { lane } = this.peer(rank);
+    if (this.signals?.reaches(rank)) this.signals.openLane(rank, lane);
+    else this.sockets().connections.openLane(rank, lane);
+    return lane;
+  }
+
+  /** Whether native code may take messages: none is waiting to be delivered or read, and no call is waiting for one. */
+  get isClear(): boolean {
+    return this.polls && this.irregular === 0 && this.mailbox.isEmpty;
+  }
+
+  /** These two follow a short exchange that stopped at a direct connection. */
+  noteBacklog(peer: number): void {
+    this.sockets().connections.laneOwner(peer)?.noteBacklog();
+  }
+
+  passOnOther(peer: number): void {
+    this.sockets().connections.laneOwner(peer)?.takeOther(this.peer(peer).lane.takeOther());
+  }
+
   /** Takes a message whose bytes are valid only during the call. */
   readonly record = (from: number, number: number, tag: MessageTag, bytes: Uint8Array, lent = true): void => {
     const peer = this.peer(from);
-    if (number !== peer.received) return void peer.early.set(number, [tag, lent ? copyOf(bytes) : bytes]);
+    const { numbers } = peer.lane;
+    if (number !== numbers[RECEIVED]) {
+      this.irregular++;
+      return void peer.early.set(number, [tag, lent ? copyOf(bytes) : bytes]);
+    }
     this.deliver(from, peer, tag, bytes, lent);
-    for (let next; peer.early.size && (next = peer.early.get(peer.received));) {
-      peer.early.delete(peer.received);
+    for (let next; peer.early.size && (next = peer.early.get(numbers[RECEIVED]));) {
+      peer.early.delete(numbers[RECEIVED]);
+      this.irregular--;
       this.deliver(from, peer, ...next, false);
     }
-    if (peer.received === peer.sentBeforeLeaving) this.onLeft(from);
+    if (numbers[RECEIVED] !== peer.sentBeforeLeaving) return;
+    this.irregular--;
+    this.onLeft(from);
   };
 
   /** Takes a message from the progress thread. */
@@ -83,7 +113,7 @@ export class MessageLayer {
   }
 
   private deliver(from: number, peer: Peer, tag: MessageTag, bytes: Uint8Array, lent: boolean): void {
-    peer.received = (peer.received + 1) | 0;
+    peer.lane.numbers[RECEIVED]++;
     if (from !== this.wantedPeer || tag !== this.wantedTag) return this.mailbox.deliver(from, tag, bytes, lent);
     this.wantedPeer = -1;
     try {
@@ -95,14 +125,15 @@ export class MessageLayer {
 
   /** How many messages each rank has been sent. */
   get sentCounts(): Map<number, number> {
-    return new Map(this.peers.flatMap(({ sent }, rank) => [[rank, sent] as const]));
+    return new Map(this.peers.flatMap(({ lane }, rank) => [[rank, lane.numbers[SENT]] as const]));
   }
 
   left(from: number, sent: number): void {
     this.signals?.poll();
     const peer = this.peer(from);
-    if (((peer.received - sent) | 0) >= 0) this.onLeft(from);
-    else peer.sentBeforeLeaving = sent;
+    if (((peer.lane.numbers[RECEIVED] - sent) | 0) >= 0) return this.onLeft(from);
+    peer.sentBeforeLeaving = sent;
+    this.irregular++;
   }
 
   /** Whether this thread can read the peer's messages itself. */
@@ -149,9 +180,17 @@ export class MessageLayer {
   /** The event loop polls the direct connections at each of its turns. */
   private readonly spin = (): void => {
     const { mailbox, signals } = this;
+    const { connections } = this.sockets();
     let now = performance.now();
-    const end = signals ? now + SPIN_MILLISECONDS : now;
-    while (mailbox.hasReaders && signals && !signals.poll() && now < end) now = performance.now();
+    let end = signals || connections.isCalled ? now + SPIN_MILLISECONDS : now;
+    const latest = now + POLL_MILLISECONDS / 4;
+    while (mailbox.hasReaders && !signals?.poll() && now < end) {
+      now = performance.now();
+      if (!connections.answerCalls()) continue;
+      // The next call often follows at once.
+      end = Math.min(latest, now + BLOCK_MILLISECONDS);
+      this.pollUntil = now + POLL_MILLISECONDS;
+    }
     if (mailbox.hasReaders && now < (this.pollUntil as number)) {
       // The sender, or one of V8's helpers, may be waiting for this very core.
       if (now >= end) addon()?.mapping?.yieldCore();

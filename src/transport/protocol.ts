@@ -4,15 +4,19 @@ import { extent, itemCount, type Box, type Side } from '../support/box.js';
 import { PanarrayError } from '../support/errors.js';
 import { show } from '../support/format.js';
 import { MAX_VALUE_BYTES } from '../support/values.js';
-import type { MessageTag } from './records.js';
 import type { Target } from './transport.js';
 
-export const PROTOCOL_VERSION = 6;
+/** Tells apart the messages of one sender. Collectives use numbers, which cost less. */
+export type MessageTag = string | number;
+
+export const PROTOCOL_VERSION = 7;
 export const MAX_RANKS = 4096;
 /** The largest value, with room for what a collective adds to it. */
 export const MAX_MESSAGE_BYTES = MAX_VALUE_BYTES + 2 ** 20;
 /** The most payload in one frame. */
-export const MAX_PAYLOAD_BYTES = 2 ** 20;
+export const MAX_PAYLOAD_BYTES = 2 ** 23;
+/** The most in a frame that a kernel packs or places, which should stay in the cache. */
+export const MAX_CHUNK_BYTES = 2 ** 20;
 export const MAX_HEADER_BYTES = 2 ** 19;
 export const MAX_BOXES_A_FRAME = 256;
 /** An array has at most 7 axes and a view twice that; each gives a box at most 3 loops. */

@@ -1,20 +1,19 @@
-// A message as it lies in a ring or in a direct connection's frame: a fixed header, a tag if that is text, and the payload. Each
-// starts on a multiple of 8 bytes.
+// A message as it lies in a ring or in a frame: a fixed header, a tag if that is text, and the payload. Each
+// starts on a multiple of 8 bytes. On a link, a header of protocol.ts stands in the tag's place.
 
 import { times } from '../support/lists.js';
-
-/** Tells apart the messages of one sender. Collectives use numbers, which cost less. */
-export type MessageTag = string | number;
+import { ProtocolError, type MessageTag } from './protocol.js';
 
 /** The header: the message's number, the bytes of its tag, those of its payload, a spare word, and a numeric tag. */
 export const RECORD_HEADER_BYTES = 24;
 const [NUMBER, TAG_BYTES, PAYLOAD_BYTES] = [0, 1, 2];
 const NUMERIC = -1;
+const MAX_TAG_BYTES = 2 ** 14;
 
 /** The payload is valid only during the call. */
 export type RecordListener = (peer: number, number: number, tag: MessageTag, payload: Uint8Array) => void;
 
-const aligned = (bytes: number): number => (bytes + 7) & -8;
+export const aligned = (bytes: number): number => (bytes + 7) & -8;
 
 /** Up to this size a loop copies faster than a call does, and than making a view. */
 const TINY_BYTES = 64;
@@ -65,6 +64,27 @@ export class RecordSpace {
     else for (let i = 0; i < payload.length; i++) bytes[at + i] = payload[i];
   }
 
+  /** Bytes stand in the tag's place. Returns where the payload belongs. */
+  writeLabelled(at: number, label: Uint8Array, payloadBytes: number): number {
+    const start = this.writeHead(at, 0, 0, payloadBytes);
+    this.words[(at >> 2) + TAG_BYTES] = label.length;
+    this.bytes.set(label, start);
+    return start + aligned(label.length);
+  }
+
+  labelAt(at: number): Uint8Array {
+    const start = at + RECORD_HEADER_BYTES;
+    return this.bytes.subarray(start, start + Math.max(0, this.words[(at >> 2) + TAG_BYTES]));
+  }
+
+  payloadStartAt(at: number): number {
+    return at + RECORD_HEADER_BYTES + aligned(Math.max(0, this.words[(at >> 2) + TAG_BYTES]));
+  }
+
+  payloadBytesAt(at: number): number {
+    return this.words[(at >> 2) + PAYLOAD_BYTES];
+  }
+
   /** A header that stands for no message. What a `mark` means is up to the carrier. */
   writeMark(at: number, mark: number): void {
     this.words[(at >> 2) + TAG_BYTES] = NUMERIC - mark;
@@ -80,7 +100,7 @@ export class RecordSpace {
   sizeAt(at: number): number {
     const tagBytes = Math.max(0, this.words[(at >> 2) + TAG_BYTES]);
     const payloadBytes = this.words[(at >> 2) + PAYLOAD_BYTES];
-    if (payloadBytes < 0 || tagBytes + payloadBytes > this.byteLength) return NaN;
+    if (payloadBytes < 0 || tagBytes + payloadBytes > 2 ** 30) return NaN;
     return RECORD_HEADER_BYTES + aligned(tagBytes) + aligned(payloadBytes);
   }
 
@@ -100,8 +120,11 @@ export class RecordSpace {
   read(at: number, peer: number, listener: RecordListener): void {
     const start = at + RECORD_HEADER_BYTES;
     const tagBytes = this.words[(at >> 2) + TAG_BYTES];
+    if (tagBytes > MAX_TAG_BYTES) throw new ProtocolError(`a tag of ${tagBytes} bytes`);
     const tag = tagBytes === NUMERIC ? this.doubles[(start >> 3) - 1] : this.textAt(start >> 1, tagBytes >> 1);
     const payload = this.payloadAt(start + aligned(tagBytes), this.words[(at >> 2) + PAYLOAD_BYTES]);
     listener(peer, this.words[(at >> 2) + NUMBER], tag, payload);
   }
 }
+
+export const spaceOf = (bytes: number): RecordSpace => new RecordSpace(new ArrayBuffer(bytes), 0, bytes);

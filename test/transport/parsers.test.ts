@@ -2,9 +2,10 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Receiver } from 'ws';
 import { recordBytes, RecordSpace } from '../../src/transport/records.js';
-import { frameEnds, FrameReader } from '../../src/transport/websocket/frames.js';
+import { FrameReader, Landing, writeLead } from '../../src/transport/websocket/frames.js';
 import { diallerSide, HandshakeError, listenerSide } from '../../src/transport/websocket/handshake.js';
-import { ConnectionReader, writeLead } from '../../src/transport/websocket/connection-frames.js';
+import { headerAt, headOf } from '../../src/transport/websocket/link.js';
+import { oneRun } from '../../src/transport/websocket/runs.js';
 import { checkBox, checkHeader, ProtocolError } from '../../src/transport/protocol.js';
 
 const holds = (numRuns, ...parts) => fc.assert(fc.property(...parts), { seed: 20261224, numRuns });
@@ -12,7 +13,12 @@ const edits = fc.array(fc.tuple(fc.nat(400), fc.nat(255)), { minLength: 1, maxLe
 const edited = (bytes, changes) =>
   changes.reduce((b, [at, value]) => b.with(at % b.length, value), new Uint8Array(bytes));
 const frame = (size, masked) =>
-  Buffer.concat(frameEnds(['message', 0, 'tag', size], size, masked).toSpliced(1, 0, Buffer.alloc(size, size)));
+  Buffer.concat([headOf(['message', 0, 'tag', size], size, masked), Buffer.alloc(size, size), Buffer.alloc(-size & 7)]);
+const payloadAt = (space, at) => space.bytes.subarray(space.payloadStartAt(at)).subarray(0, space.payloadBytesAt(at));
+const readerOf = (masked, take, land) =>
+  new FrameReader(masked, { record: (space, at) => take(headerAt(space, at), payloadAt(space, at)), land });
+const recordReader = (masked, take) =>
+  new FrameReader(masked, { record: (space, at) => space.markAt(at) || space.read(at, 1, take) });
 
 /** What `parse` returns, or nothing if it throws the expected kind of error. */
 function refusedOr(Kind, parse) {
@@ -31,7 +37,7 @@ test('frames survive any splitting, and ws reads them as binary messages', () =>
     fc.boolean(),
     (sizes, piece, masked) => {
       const [bytes, seen] = [Buffer.concat(sizes.map((size) => frame(size, masked))), []];
-      const reader = new FrameReader(masked, (header, payload) =>
+      const reader = readerOf(masked, (header, payload) =>
         seen.push(Buffer.alloc(header[3], header[3]).equals(payload) && header[3]),
       );
       for (let at = 0; at < bytes.length; at += piece) reader.feed(bytes.subarray(at, at + piece));
@@ -42,7 +48,7 @@ test('frames survive any splitting, and ws reads them as binary messages', () =>
     },
   ));
 
-test('frames whose payload has a receive buffer arrive whole, wherever the reads end', () =>
+test('frames whose payload lands in one part or two arrive whole, wherever the reads end', () =>
   holds(
     100,
     fc.array(fc.oneof(fc.nat(99), fc.nat(300_000)), { maxLength: 4 }),
@@ -51,11 +57,13 @@ test('frames whose payload has a receive buffer arrive whole, wherever the reads
       const [bytes, seen] = [Buffer.concat(sizes.map((size) => frame(size, true))), []];
       const note = (payload) =>
         seen.push(Buffer.alloc(payload.length, payload.length).equals(payload) && payload.length);
-      const land = (_, size) => {
-        const place = Buffer.alloc(size);
-        return size % 3 ? { put: (part, at) => place.set(part, at), read: null, done: () => note(place) } : undefined;
+      const land = (space, at) => {
+        const place = Buffer.alloc(space.payloadBytesAt(at));
+        const cut = place.length % 3 && place.length % 9001;
+        const last = new Landing(oneRun(place.subarray(cut)), () => note(place));
+        return cut ? new Landing(oneRun(place.subarray(0, cut)), () => {}, last) : last;
       };
-      const reader = new FrameReader(true, (_, payload) => note(payload), land);
+      const reader = readerOf(true, (_, payload) => note(payload), land);
       for (let at = 0; at < bytes.length; at += piece + 99) reader.feed(bytes.subarray(at, at + piece + 99));
       expect(seen).toEqual(sizes);
     },
@@ -78,7 +86,7 @@ test("a connection's frames survive any splitting, and ws reads them as binary m
       const [bytes, seen] = [Buffer.concat(sizes.map((size) => connectionFrame(size, masked))), []];
       const note = (_, number, tag, payload) =>
         seen.push([Buffer.alloc(number, number).equals(payload) && number, tag]);
-      const reader = new ConnectionReader(1, masked, note, null);
+      const reader = recordReader(masked, note);
       for (let at = 0; at < bytes.length; at += piece) reader.feed(bytes.subarray(at, at + piece));
       expect(seen).toEqual(sizes.map((size) => [size, size % 2 ? 'tag' : -size]));
       let messages = 0;
@@ -90,12 +98,7 @@ test("a connection's frames survive any splitting, and ws reads them as binary m
 test("a connection's damaged frames give records or a protocol error", () => {
   let refused = 0;
   holds(5000, fc.nat(40), edits, fc.boolean(), (size, changes, masked) => {
-    const reader = new ConnectionReader(
-      1,
-      masked,
-      () => {},
-      () => {},
-    );
+    const reader = recordReader(masked, () => {});
     if (!refusedOr(ProtocolError, () => reader.feed(edited(connectionFrame(size, masked), changes)) ?? true)) refused++;
   });
   expect(refused).toBeGreaterThan(500);
@@ -104,7 +107,7 @@ test("a connection's damaged frames give records or a protocol error", () => {
 test('damaged frames give checked headers or a protocol error', () => {
   let refused = 0;
   holds(20_000, fc.nat(200), edits, fc.boolean(), (size, changes, masked) => {
-    const reader = new FrameReader(masked, (header) => checkHeader(header));
+    const reader = readerOf(masked, (header) => checkHeader(header));
     if (!refusedOr(ProtocolError, () => reader.feed(edited(frame(size, masked), changes)) ?? true)) refused++;
   });
   expect(refused).toBeGreaterThan(5000);
@@ -209,9 +212,9 @@ test('both ends prove the secret without sending it, and a proof serves once', (
 });
 
 test('protocol versions refuse each other by name', () => {
-  const later = JSON.stringify({ panarray: 7, nonce: 'x' });
-  expect(() => diallerSide(identity(1), 0, later)).toThrow('protocol version 7 met protocol version 6');
-  expect(() => listenerSide(identity(0)).admit(later)).toThrow('protocol version 7 met protocol version 6');
+  const later = JSON.stringify({ panarray: 8, nonce: 'x' });
+  expect(() => diallerSide(identity(1), 0, later)).toThrow('protocol version 8 met protocol version 7');
+  expect(() => listenerSide(identity(0)).admit(later)).toThrow('protocol version 8 met protocol version 7');
 });
 
 test('no damaged or invented response is admitted', () =>

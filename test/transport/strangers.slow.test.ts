@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { WebSocket } from 'ws';
-import { frameEnds } from '../../src/transport/websocket/frames.js';
+import { headOf } from '../../src/transport/websocket/link.js';
 import { dial } from '../../src/transport/websocket/sockets.js';
 import { describeWith, folder, output, program, start } from '../support/processes.js';
 
@@ -93,7 +93,7 @@ test('a malformed frame from a rank that knows the secret ends the job by name',
       new AbortController().signal,
     ).catch(() => sleep(50).then(enter));
   const socket = await enter();
-  socket.write(Buffer.concat(frameEnds(['put', -1], 0, true)));
+  socket.write(headOf(['put', -1], 0, true));
   expect(await first.ended).toMatchObject({ code: 1, stderr: expect.stringMatching(/rank 1.*malformed/) });
   socket.destroy();
 });

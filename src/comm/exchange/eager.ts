@@ -5,7 +5,7 @@ import type { Memory } from '../../memory/memory.js';
 import { packedInTurn } from '../../support/box.js';
 import { itemBytesOf } from '../../support/items.js';
 import { bytesIn, incompleteMove, type PeerBoxes } from '../../transport/transport.js';
-import { MAX_CONNECTION_PAYLOAD_BYTES } from '../../transport/websocket/connection-frames.js';
+import { MAX_CONNECTION_PAYLOAD_BYTES } from '../../transport/websocket/record-line.js';
 import type { Runtime } from '../runtime.js';
 import type { ExchangeArguments, Exchange, EagerMessage, Prepared } from './types.js';
 

@@ -1,6 +1,6 @@
 // Choosing how an exchange runs. Every rank must make the same choice, so it rests only on what all ranks know.
 import { checkChoice, checkInteger } from '../../support/checks.js';
-import { MAX_PAYLOAD_BYTES } from '../../transport/protocol.js';
+import { MAX_CHUNK_BYTES } from '../../transport/protocol.js';
 import { DEFAULT_CHUNK_BYTES } from '../../transport/websocket/transfers.js';
 import type { Membership } from '../call.js';
 import { loadOf, type NetworkSpeeds, secondsFor } from './cost-model.js';
@@ -49,7 +49,7 @@ export function checkExchangeOptions({
     ),
     partners: checkInteger('partners', partners ?? DIRECT.partners, 1),
     chunkBytes:
-      16 * Math.floor(checkInteger('chunkBytes', chunkBytes ?? DIRECT.chunkBytes, 1024, MAX_PAYLOAD_BYTES) / 16),
+      16 * Math.floor(checkInteger('chunkBytes', chunkBytes ?? DIRECT.chunkBytes, 1024, MAX_CHUNK_BYTES) / 16),
     window: checkInteger('window', window ?? DIRECT.window, 0),
   };
 }

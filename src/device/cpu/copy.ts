@@ -36,7 +36,9 @@ export function copyBox(
 ): void {
   const bytes = itemCount(box) * itemBytes;
   if (bytes === 0) return;
-  if (bytes <= usualPatchBytes()) return currentBackend().copy(dst, src, box, itemBytes, streaming);
+  const isOneRun = box.dims.length === 1 && box.dims[0].src === itemBytes && box.dims[0].dst === itemBytes;
+  if (bytes <= usualPatchBytes() || (isOneRun && !streaming && !worthThreads(bytes)))
+    return currentBackend().copy(dst, src, box, itemBytes, streaming);
   const patchItems = claimBytes(bytes, usualPatchBytes()) / itemBytes;
   const params = { dst: stretchOf(dst), src: stretchOf(src), box, itemBytes, streaming, patchItems };
   parallel(copyTask, params, patching(box, patchItems).count, worthThreads(bytes) && isShared(dst) && isShared(src));

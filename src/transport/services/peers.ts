@@ -6,7 +6,7 @@ export interface Peers {
   /** The frames that can make a rank go on. */
   readonly counts: { sent: number; received: number };
   handle: (handlers: Handlers) => void;
-  send: (peer: number, header: Header, payload?: readonly Uint8Array[]) => void;
+  send: (peer: number, header: Header, payload?: Uint8Array) => void;
   hostOf: (rank: number) => string;
   /** These end the job. */
   blame: (peer: number, what: string) => void;

@@ -61,6 +61,10 @@ export class Registrations {
     this.post({ type: 'version', window, version });
   }
 
+  find(name: string): Window | undefined {
+    return this.open.get(name)?.window;
+  }
+
   private take(name: string): Registration | undefined {
     const registration = this.open.get(name);
     this.open.delete(name);

@@ -44,7 +44,7 @@ export class Windows {
     peers.handle({
       locate: (peer, [request, name]) =>
         this.whenOpen(name, ({ arenaOffset }) =>
-          peers.send(peer, ['reply', request, ''], [new Uint8Array(Float64Array.of(arenaOffset).buffer)]),
+          peers.send(peer, ['reply', request, ''], new Uint8Array(Float64Array.of(arenaOffset).buffer)),
         ),
       drop: (peer, [name]) =>
         this.whenOpen(name, ({ members }) => {
@@ -80,6 +80,10 @@ export class Windows {
     Atomics.sub(this.unknown, 0, 1);
     for (const serve of entry.early.splice(0)) serve(entry.window);
     return entry;
+  }
+
+  find(name: string): Window | undefined {
+    return this.entries.get(name)?.window;
   }
 
   private whenOpen(name: string, serve: (window: Window) => void): void {

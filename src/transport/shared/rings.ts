@@ -1,11 +1,15 @@
 // A rank's inbox in shared memory: one ring for each sender on its host. A sender publishes a record by moving its ring's
 // head, so one that dies while writing leaves nothing half read.
-import type { Memory } from '../../memory/memory.js';
+import { type RingPlace } from '../lanes.js';
+import { type MessageTag } from '../protocol.js';
+import { addressOf, type Memory } from '../../memory/memory.js';
 import { clamp } from '../../support/integers.js';
-import { type MessageTag, recordBytes, type RecordListener, RecordSpace } from '../records.js';
+import { recordBytes, type RecordListener, RecordSpace } from '../records.js';
 
 /** In 32-bit words. What different processes write lies in different cache lines. */
 const [BELL, ASLEEP, FIRST_RING, WORDS_A_RING, TAIL] = [0, 32, 64, 64, 32];
+/** Beside a ring's head: the tail as the sender last saw it. Reading it anew would take its cache line from the owner. */
+const KNOWN_TAIL = 1;
 /** Says that the next record is at the ring's start. */
 const WRAP = 1;
 
@@ -20,9 +24,7 @@ export class Rings {
   /** Its first word counts the records that have been written. */
   readonly words: Int32Array;
   private readonly space: RecordSpace;
-  private readonly ringBytes: number;
-  /** The tail as this process last saw it. Reading it anew would take its cache line from the owner. */
-  private knownTail = 0;
+  readonly ringBytes: number;
 
   constructor(
     { buffer, byteOffset }: Memory,
@@ -44,6 +46,12 @@ export class Rings {
     );
   }
 
+  /** For native code. */
+  placeOfRing(sender: number): RingPlace {
+    const start = addressOf(this.space);
+    return [start + 4 * (FIRST_RING + sender * WORDS_A_RING), start + this.placeOf(sender, 0)];
+  }
+
   private placeOf(sender: number, count: number): number {
     return dataStart(this.senders) + sender * this.ringBytes + (count & (this.ringBytes - 1));
   }
@@ -58,8 +66,9 @@ export class Rings {
     const toEnd = ringBytes - (head & (ringBytes - 1));
     const skipped = size > toEnd ? toEnd : 0;
     const next = (head + skipped + size) | 0;
-    if (((next - this.knownTail) | 0) > ringBytes) this.knownTail = Atomics.load(words, ring + TAIL);
-    if (((next - this.knownTail) | 0) > ringBytes) return false;
+    if (((next - words[ring + KNOWN_TAIL]) | 0) > ringBytes)
+      words[ring + KNOWN_TAIL] = Atomics.load(words, ring + TAIL);
+    if (((next - words[ring + KNOWN_TAIL]) | 0) > ringBytes) return false;
     if (skipped) space.writeMark(this.placeOf(sender, head), WRAP);
     space.writePayload(space.writeHead(this.placeOf(sender, head + skipped), number, tag, payload.length), payload);
     Atomics.store(words, ring, next);

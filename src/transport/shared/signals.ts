@@ -1,4 +1,7 @@
 // Messages between ranks of one host. They go through rings, and a pipe wakes a receiver that has stopped polling.
+import { addressOf } from '../../memory/memory.js';
+import { type Lane } from '../lanes.js';
+import { type MessageTag } from '../protocol.js';
 import { closeSync, writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { bufferOver } from '../../memory/arena.js';
@@ -6,7 +9,7 @@ import { openOffered } from '../../memory/offers.js';
 import { HEADER_BYTES } from '../../memory/segment.js';
 import { addon } from '../../support/addon.js';
 import { roundUp } from '../../support/integers.js';
-import type { MessageTag, RecordListener } from '../records.js';
+import type { RecordListener } from '../records.js';
 import type { Neighbour } from './neighbours.js';
 import { Rings, ringsBytes } from './rings.js';
 
@@ -73,6 +76,20 @@ export class Signals {
       // The pipe is full, which will wake its reader just as well.
     }
     return true;
+  }
+
+  openLane(rank: number, lane: Lane): void {
+    const peer = this.peers.get(rank) as Peer;
+    if (peer.rings === undefined) this.open(peer);
+    const [{ rings, seat, bell }, { own }] = [peer, this];
+    if (rings)
+      lane.useRings(
+        addressOf(rings.words),
+        rings.placeOfRing(this.seat),
+        own.placeOfRing(seat),
+        own.ringBytes,
+        bell as number,
+      );
   }
 
   /** Delivers what one rank has written. */

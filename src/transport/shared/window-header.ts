@@ -73,3 +73,13 @@ export function hasName(memory: Memory, hash: number): boolean {
   const header = headerOf(memory);
   return Atomics.load(header, NAME_HIGH) === ((hash / 2 ** 32) | 0) && Atomics.load(header, NAME_LOW) === (hash | 0);
 }
+
+/** Whether the array has this version, and so many fills since the team had entered so many collectives. */
+export function isAsFarAs(memory: Memory, version: number, collectives: number, fills: number): boolean {
+  const header = headerOf(memory);
+  if (!isAtLeast(Atomics.load(header, VERSION), version)) return false;
+  if (fills === 0) return true;
+  return (
+    Atomics.load(header, FILL_COLLECTIVES) === (collectives | 0) && isAtLeast(Atomics.load(header, FILL_COUNT), fills)
+  );
+}

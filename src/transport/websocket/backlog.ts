@@ -1,12 +1,14 @@
 // What a transfer has yet to send to one peer, and its cutting into frames.
 import { copyBoxes } from '../../device/access.js';
-import { isOnHost, type Memory } from '../../memory/memory.js';
-import { forEachOffset, itemCount, packed, patching, type Box } from '../../support/box.js';
-import { MAX_BOXES_A_FRAME } from '../protocol.js';
-import type { ZeroCopySend } from './writer.js';
+import { type Memory } from '../../memory/memory.js';
+import { itemCount, packed, patching, type Box, type Side } from '../../support/box.js';
+import { MAX_BOXES_A_FRAME, MAX_PAYLOAD_BYTES } from '../protocol.js';
+import { hasLongRuns } from './runs.js';
 
 interface Feed {
   band: number;
+  /** The most bytes of a frame. */
+  limit: number;
   patches: Iterator<Box, undefined>;
   next?: Box;
   written: () => void;
@@ -35,6 +37,7 @@ export class Backlog {
   constructor(
     private readonly itemBytes: number,
     private readonly chunkBytes: number,
+    private readonly isOnHost: boolean,
   ) {}
 
   get isEmpty(): boolean {
@@ -42,17 +45,22 @@ export class Backlog {
   }
 
   add(boxes: Box[], band: number, written: () => void): void {
-    const patches = patchesOf(boxes, this.chunkBytes / this.itemBytes);
+    const { itemBytes } = this;
+    const areLong = (side: Side): boolean => this.isOnHost && boxes.every((box) => hasLongRuns(box, side, itemBytes));
+    // What a kernel packs or places stays in the cache: the whole frame in the one case, and each box in the other.
+    const limit = areLong('src') ? MAX_PAYLOAD_BYTES : this.chunkBytes;
+    const patches = patchesOf(boxes, (areLong('dst') ? limit : this.chunkBytes) / itemBytes);
     const place = this.feeds.findLastIndex((feed) => feed.band <= band) + 1;
-    this.feeds.splice(place, 0, { band, patches, next: patches.next().value, written });
+    this.feeds.splice(place, 0, { band, limit, patches, next: patches.next().value, written });
   }
 
   take(): Chunk {
     const chunk: Chunk = { band: this.feeds[0].band, patches: [], bytes: 0, ends: [] };
-    for (let feed; (feed = this.feeds[0])?.band === chunk.band; this.feeds.shift()) {
+    const { limit } = this.feeds[0];
+    for (let feed; (feed = this.feeds[0])?.band === chunk.band && feed.limit === limit; this.feeds.shift()) {
       for (; feed.next; feed.next = feed.patches.next().value) {
         const bytes = chunk.bytes + itemCount(feed.next) * this.itemBytes;
-        if (bytes > this.chunkBytes || chunk.patches.length === MAX_BOXES_A_FRAME) return chunk;
+        if (bytes > limit || chunk.patches.length === MAX_BOXES_A_FRAME) return chunk;
         chunk.patches.push(feed.next);
         chunk.bytes = bytes;
       }
@@ -62,24 +70,6 @@ export class Backlog {
   }
 }
 
-/** The chunk as runs of the source itself, unless one would be under `shortest` bytes. */
-export function runsOf(
-  { patches, bytes }: Chunk,
-  memory: Memory,
-  itemBytes: number,
-  shortest: number,
-): ZeroCopySend | undefined {
-  if (!isOnHost(memory)) return undefined;
-  const runs: number[] = [];
-  for (const { dims, src } of patches) {
-    const inner = dims.at(-1);
-    const length = inner?.src === itemBytes ? inner.count * itemBytes : 0;
-    if (length < shortest) return undefined;
-    forEachOffset(dims, dims.length - 1, src, 0, (at) => runs.push(at, length));
-  }
-  return { memory, runs, bytes };
-}
-
 export function pack({ patches, bytes }: Chunk, src: Memory, itemBytes: number, buffer: Uint8Array): Uint8Array {
   let at = 0;
   for (const patch of patches) {
@@ -87,4 +77,16 @@ export function pack({ patches, bytes }: Chunk, src: Memory, itemBytes: number, 
     at += itemCount(patch) * itemBytes;
   }
   return buffer.subarray(0, bytes);
+}
+
+/** The boxes in order, so many at a time as fit in `limit` bytes, and at least one. */
+export function inGroups(boxes: Box[], itemBytes: number, limit: number): { boxes: Box[]; bytes: number }[] {
+  const groups: { boxes: Box[]; bytes: number }[] = [];
+  for (const box of boxes) {
+    const [bytes, last] = [itemCount(box) * itemBytes, groups.at(-1)];
+    if (!last || last.bytes + bytes > limit) groups.push({ boxes: [], bytes: 0 });
+    groups[groups.length - 1].boxes.push(box);
+    groups[groups.length - 1].bytes += bytes;
+  }
+  return groups;
 }

@@ -4,12 +4,11 @@ import type { Memory } from '../../memory/memory.js';
 import type { Box } from '../../support/box.js';
 import type { Item } from '../../support/items.js';
 import type { TimeSpan } from '../../support/trace.js';
-import type { Fault, RankAddress } from '../protocol.js';
-import type { MessageTag } from '../records.js';
+import type { Fault, MessageTag, RankAddress } from '../protocol.js';
 import type { Round } from '../relay.js';
 import type { WindowNotice } from '../services/registrations.js';
 import type { PeerBoxes, RequestOptions, Routes, Target, Volume } from '../transport.js';
-import type { Listen, Tls } from './sockets.js';
+import type { Listen, Purpose, Tls } from './sockets.js';
 
 export interface NetConfig {
   rank: number;
@@ -59,7 +58,7 @@ export interface RelayedTransfer extends Routes {
   dst: Memory;
 }
 
-/** Updates of single elements. `bytes` holds `count` byte offsets as doubles, then the values. */
+/** Updates of single elements. `bytes` holds room for a call's header, `count` byte offsets as doubles, then the values. */
 export interface ElementUpdates {
   target: Target;
   update: Update;
@@ -78,18 +77,18 @@ export interface BoxAccess {
   boxes: Box[];
 }
 
-/** Which thread may write to a direct connection. */
-export const WRITER = { none: 0, main: 1, progress: 2 };
-
-/** A direct connection, as the main thread gets it. It starts as the writer. */
+/** A direct connection, as the main thread gets it. */
 export interface ConnectionGrant {
-  /** The address of its TLS session, if it is encrypted. */
-  session?: number;
   id: number;
   peer: number;
-  fd: number;
+  purpose: Purpose;
+  /** What `Stream.share` gave. */
+  stream: number;
   dialled: boolean;
-  writer: Int32Array;
+  /** Set once the dialler has spoken. */
+  established: Int32Array;
+  /** At the owner's end of one for one-sided calls: what its two threads share. */
+  calls?: SharedArrayBuffer;
 }
 
 interface Message {
@@ -115,10 +114,9 @@ export type Request =
 
 export type Notice =
   | ({ type: 'send' } & Message)
-  | { type: 'openConnection'; peer: number }
-  | { type: 'finishConnection'; connection: number; bytes: Uint8Array }
-  | { type: 'dropConnection'; connection: number }
-  | { type: 'connectionCounts'; counts: Int32Array }
+  | { type: 'openConnection'; peer: number; purpose: Purpose }
+  | { type: 'flushConnection' | 'dropConnection'; connection: number }
+  | { type: 'connectionCounts'; counts: Int32Array; attended: Float64Array }
   | { type: 'meet'; contact: Contact }
   | { type: 'feed'; key: string; sends: PeerBoxes[] }
   | { type: 'cancel'; key: string }

@@ -1,164 +1,139 @@
-// A direct connection: a second authenticated WebSocket to a rank, which the calling thread writes and reads itself.
-import { Socket, type SocketConstructorOpts } from 'node:net';
-import { addressOf } from '../../memory/memory.js';
-import { addon, type Addon } from '../../support/addon.js';
+// A direct connection: a further authenticated WebSocket to a rank, which the calling thread writes and reads itself.
+import type { Lane } from '../lanes.js';
 import { messageOf } from '../../support/errors.js';
-import { recordBytes, RecordSpace, type MessageTag, type RecordListener } from '../records.js';
-import { WRITER, type ConnectionGrant } from './commands.js';
-import { BYE, ConnectionReader, markFor, MAX_CONNECTION_PAYLOAD_BYTES, PING, writeLead } from './connection-frames.js';
-import { TlsSession } from './tls-session.js';
+import type { MessageTag } from '../protocol.js';
+import type { RecordListener } from '../records.js';
+import type { ConnectionGrant } from './commands.js';
+import { FrameReader } from './frames.js';
+import { BYE, MAX_CONNECTION_FRAME_BYTES, PING, readRecords, sendMark, sendRecord } from './record-line.js';
+import { DECLINED, errorFor, MORE_FOLLOWS, ONLY_IF_IDLE, Stream } from './stream/stream.js';
 
 export interface ConnectionEvents {
   record: RecordListener;
-  /** The progress thread is to write these bytes, and then free the direct connection. */
-  finish: (connection: Connection, bytes: Uint8Array) => void;
+  /** The socket was full. The progress thread is to write the rest, since user code may now compute. */
+  backlog: (connection: Connection) => void;
   /** `trouble` says what the peer did, unless the direct connection ended as it should. */
   closed: (connection: Connection, trouble?: string) => void;
 }
-
-/** A payload up to this size is copied behind its head. The socket takes a longer one from where it lies. */
-const COPIED_BYTES = 2 ** 11;
-const outgoing = new RecordSpace(new ArrayBuffer(2 ** 14), 0, 2 ** 14);
-/** What the event loop reads for a sleeping rank. */
-const incoming = Buffer.allocUnsafeSlow(2 ** 12);
-
-const encrypted = new Uint8Array(2 ** 16);
-const PADDING = new Uint8Array(8);
 
 export class Connection {
   /** Heartbeat ticks since any byte arrived. */
   silentTicks = 0;
   /** Until the dialler has spoken, it may still be reading the handshake. */
   established = false;
-  private readonly native = addon() as Addon;
-  private readonly socket: Socket;
-  private readonly reader: ConnectionReader;
-  private readonly session?: TlsSession;
+  private readonly stream: Stream;
+  private readonly reader: FrameReader;
+  private lane?: Lane;
+  private isLent = false;
   private parting = false;
   private open = true;
 
+  /** `counts` has the messages sent and received. */
   constructor(
     readonly grant: ConnectionGrant,
     private readonly events: ConnectionEvents,
+    private readonly counts: Int32Array,
   ) {
-    const { peer, fd, dialled } = grant;
-    if (grant.session) this.session = new TlsSession(grant.session);
-    this.reader = new ConnectionReader(peer, !dialled, events.record, (mark) => this.marked(mark));
-    const callback = (bytes: number): boolean => (this.received(bytes, incoming), this.poll(), true);
-    this.socket = new Socket({
-      fd,
-      allowHalfOpen: true,
-      onread: { buffer: incoming, callback },
-    } as SocketConstructorOpts);
-    for (const event of ['end', 'error']) this.socket.on(event, () => this.close('lost its connection'));
-    this.socket.resume().unref();
-    if (!dialled) return;
-    this.established = true;
-    this.writeFrame(markFor(PING, true, this.session));
+    const { peer, dialled } = grant;
+    this.stream = new Stream(grant.stream, false);
+    this.reader = new FrameReader(
+      !dialled,
+      {
+        record: (space, at) => {
+          if (space.markAt(at)) return this.marked(space.markAt(at));
+          counts[1]++;
+          space.read(at, peer, events.record);
+        },
+      },
+      undefined,
+      MAX_CONNECTION_FRAME_BYTES,
+    );
+    this.stream.listener = { readable: () => this.poll() };
+    this.stream.watchReading(true);
+    if (dialled) this.marked(PING);
+    if (dialled) this.sent(sendMark(this.stream, true, PING));
+    // OpenSSL may hold what came with the handshake.
+    queueMicrotask(() => this.poll());
   }
 
   private marked(mark: number): void {
-    if (!this.established) Atomics.store(this.grant.writer, 0, WRITER.none);
     this.established = true;
+    Atomics.store(this.grant.established, 0, 1);
     if (mark !== BYE) return;
     this.parting = true;
     this.close();
   }
 
-  private received(bytes: number, from?: Uint8Array): void {
-    this.silentTicks = 0;
+  /** Delivers what has arrived, after any bytes that were read `earlier`. */
+  poll(earlier?: Uint8Array): void {
     try {
-      if (from && this.session) this.decrypt(this.session, from, bytes);
-      else if (from) this.reader.feed(from.subarray(0, bytes));
-      else this.reader.advance(bytes);
+      if (earlier) this.reader.feed(earlier);
+      const bytes = this.open ? readRecords(this.stream, this.reader) : 0;
+      if (bytes > 0 || earlier) this.silentTicks = 0;
+      if (bytes < 0) this.lose();
     } catch (error) {
-      this.close(`broke the protocol with ${messageOf(error)}`);
+      this.lose(error);
     }
+    this.updateLane();
   }
 
-  private decrypt(session: TlsSession, records: Uint8Array, count: number): void {
-    const { reader } = this;
-    session.feed(addressOf(records), count);
-    for (
-      let bytes;
-      this.open &&
-      (bytes = session.read(addressOf(reader.space) + reader.filled, reader.space.byteLength - reader.filled));
-    )
-      reader.advance(bytes);
+  private lose(error?: unknown): void {
+    this.close(error ? `broke the protocol with ${messageOf(error)}` : 'lost its connection');
   }
 
-  /** Delivers what has arrived. The event loop notices if the connection has ended. */
-  poll(): void {
-    const { reader, session } = this;
-    while (this.open) {
-      const room = session ? encrypted.length : reader.space.byteLength - reader.filled;
-      const bytes = this.native.receive(
-        this.grant.fd,
-        session ? addressOf(encrypted) : addressOf(reader.space) + reader.filled,
-        room,
-      );
-      if (bytes > 0) this.received(bytes, session && encrypted);
-      if (bytes < room) return;
-    }
+  private sent(unsent: number): boolean {
+    if (unsent > 0) this.events.backlog(this);
+    return unsent >= 0;
   }
 
-  private claim(): boolean {
-    if (!this.open || this.parting) return false;
-    return Atomics.compareExchange(this.grant.writer, 0, WRITER.none, WRITER.main) === WRITER.none;
-  }
-
-  /** Declines a long message, and any while the progress thread is writing. With `more`, the socket waits for the next. */
+  /** Declines a long message, and any while earlier bytes wait. With `more`, the socket waits for the next. */
   trySend(number: number, tag: MessageTag, payload: Uint8Array, more: boolean): boolean {
-    if (payload.length > MAX_CONNECTION_PAYLOAD_BYTES) return false;
-    const size = recordBytes(tag, payload.length);
-    if (size - payload.length > COPIED_BYTES || !this.claim()) return false;
-    const { fd, dialled, writer } = this.grant;
-    const lead = writeLead(outgoing, size, dialled);
-    const payloadAt = outgoing.writeHead(lead, number, tag, payload.length);
-    const copied = payload.length <= COPIED_BYTES;
-    const head = addressOf(outgoing);
-    if (copied) outgoing.writePayload(payloadAt, payload);
-    if (this.session) {
-      this.session.write(head, copied ? lead + size : payloadAt);
-      if (!copied) this.session.write(addressOf(payload), payload.length);
-      if (!copied) this.session.write(addressOf(PADDING), lead + size - payloadAt - payload.length);
-      return (this.sendRecords(this.session.drain(true), more), true);
-    }
-    const sent = copied
-      ? this.native.send(fd, head, lead + size, 0, 0, Number(more))
-      : this.native.send(fd, head, payloadAt, addressOf(payload), payload.length, Number(more));
-    if (sent === lead + size) Atomics.store(writer, 0, WRITER.none);
-    else {
-      const frame = new Uint8Array(lead + size);
-      frame.set(outgoing.bytes.subarray(0, payloadAt));
-      frame.set(payload, payloadAt);
-      this.writeFrame(frame.subarray(sent));
-    }
+    const manner = ONLY_IF_IDLE | (more ? MORE_FOLLOWS : 0);
+    if (this.parting || !this.sent(sendRecord(this.stream, this.grant.dialled, number, tag, payload, manner)))
+      return false;
+    this.counts[0]++;
     return true;
   }
 
-  private sendRecords(records: Uint8Array, more: boolean): void {
-    const sent = this.native.send(this.grant.fd, addressOf(records), records.length, 0, 0, Number(more));
-    if (sent === records.length) Atomics.store(this.grant.writer, 0, WRITER.none);
-    else this.writeFrame(new Uint8Array(records.subarray(sent)));
+  /** Lets native code use the connection whenever it is between frames. */
+  lendTo(lane: Lane | undefined): void {
+    this.lane?.useStream(0, false, this.counts);
+    this.lane = lane;
+    this.isLent = false;
+    this.updateLane();
   }
 
-  private writeFrame(bytes: Uint8Array): void {
-    Atomics.store(this.grant.writer, 0, WRITER.progress);
-    this.events.finish(this, bytes);
+  private updateLane(): void {
+    const isUsable = this.open && this.established && !this.parting && this.reader.filled === 0;
+    if (isUsable !== this.isLent)
+      this.lane?.useStream(isUsable ? this.stream.address : 0, this.grant.dialled, this.counts);
+    this.isLent = isUsable;
   }
 
-  /** Asks the peer to close the direct connection once it has read all before, unless the progress thread is still writing. */
+  /** Takes what the lane read and did not expect. */
+  takeOther(other: Uint8Array | number): void {
+    if (typeof other !== 'number') this.poll(other);
+    else if (other < 0) this.lose(errorFor(other));
+  }
+
+  noteBacklog(): void {
+    this.events.backlog(this);
+  }
+
+  /** Asks the peer to close the direct connection once it has read all before, unless earlier bytes still wait. */
   part(): void {
-    if (!this.claim()) return;
-    this.parting = true;
-    this.writeFrame(markFor(BYE, this.grant.dialled, this.session));
+    if (this.parting || !this.established) return;
+    const unsent = sendMark(this.stream, this.grant.dialled, BYE);
+    this.parting = unsent !== DECLINED;
+    this.sent(unsent);
+    this.updateLane();
   }
 
   close(trouble?: string): void {
     if (!this.open) return;
     this.open = false;
-    this.socket.destroy();
+    this.updateLane();
+    this.stream.close();
     this.events.closed(this, this.established && !this.parting ? trouble : undefined);
   }
 }

@@ -4,8 +4,7 @@ import { stretchOf } from '../../memory/memory.js';
 import { sum, times } from '../../support/lists.js';
 import type { TimeSpan } from '../../support/trace.js';
 import { copyOf } from '../mailbox.js';
-import { MAX_BOXES_A_FRAME } from '../protocol.js';
-import type { MessageTag } from '../records.js';
+import { MAX_BOXES_A_FRAME, type MessageTag } from '../protocol.js';
 import {
   bytesIn,
   type ExchangeRequest,
@@ -82,15 +81,20 @@ export class Endpoint extends ProgressPort implements Transport {
     this.post({ type: 'share', bell });
   }
 
-  async updateElements(updates: ElementUpdates): Promise<Uint8Array | undefined> {
-    return (await this.request({ type: 'update', ...updates })).result as Uint8Array | undefined;
+  updateElements(updates: ElementUpdates): Promise<Uint8Array | undefined> {
+    if (this.failure) return Promise.reject(this.failure);
+    const byLink = async (): Promise<Uint8Array | undefined> =>
+      (await this.request({ type: 'update', ...updates })).result as Uint8Array | undefined;
+    return this.calls.call(updates.target.peer, byLink, updates);
   }
 
   async accessBoxes(direction: 'put' | 'get', access: BoxAccess): Promise<void> {
     const memory = stretchOf(access.memory);
     const requests = times(Math.ceil(access.boxes.length / MAX_BOXES_A_FRAME), (i) => {
       const boxes = access.boxes.slice(i * MAX_BOXES_A_FRAME, (i + 1) * MAX_BOXES_A_FRAME);
-      return this.request({ type: direction, ...access, memory, boxes });
+      const byLink = (): Promise<undefined> =>
+        this.request({ type: direction, ...access, memory, boxes }).then(() => undefined);
+      return this.calls.call(access.target.peer, byLink);
     });
     await Promise.all(requests);
   }

@@ -1,182 +1,173 @@
-// Binary WebSocket frames (RFC 6455) between authenticated ranks. The body of each is three 32-bit lengths, a msgpack
-// header and a raw payload, padded so that payloads and frames start on multiples of 8 bytes. A dialler's frames carry
-// the mask that the RFC requires, but it is zero: masks protect proxies from web pages, and would cost a pass over the
-// data at each end.
-import { Packr } from 'msgpackr';
-import { roundUp } from '../../support/integers.js';
-import { checkHeader, type Header, MAX_HEADER_BYTES, MAX_PAYLOAD_BYTES, ProtocolError } from '../protocol.js';
+// Binary WebSocket frames (RFC 6455) between authenticated ranks. Each holds one record, padded so that records and frames
+// start on multiples of 8 bytes. A dialler's frames carry the mask that the RFC requires, but it is zero: masks protect
+// proxies from web pages, and would cost a pass over the data at each end.
+import { MAX_HEADER_BYTES, MAX_PAYLOAD_BYTES, ProtocolError } from '../protocol.js';
+import { RECORD_HEADER_BYTES, spaceOf, type RecordSpace } from '../records.js';
+import { piecesOf, type Runs } from './runs.js';
 
-// Records would have the decoder compile code from the peer's keys.
-const packr = new Packr({ useRecords: false, structuredClone: false });
 const FINAL_BINARY = 0x82;
-const LENGTHS_BYTES = 12;
-const MAX_BODY_BYTES = MAX_HEADER_BYTES + MAX_PAYLOAD_BYTES + 64;
-const ZEROS = Buffer.alloc(8);
-
-const lengthBytes = (bodyBytes: number): number => (bodyBytes < 126 ? 0 : bodyBytes < 2 ** 16 ? 2 : 8);
-
-/** What goes before a payload of this length, and its padding if it needs any. */
-export function frameEnds(header: Header, payloadBytes: number, masked: boolean): Uint8Array[] {
-  const packed = packr.pack(header);
-  const tailBytes = roundUp(payloadBytes, 8) - payloadBytes;
-  const leadBytes = (gap: number): number => 2 + lengthBytes(gap + payloadBytes + tailBytes) + (masked ? 4 : 0);
-  let gap = LENGTHS_BYTES + packed.length;
-  while ((leadBytes(gap) + gap) % 8) gap++;
-  const [bodyBytes, lead] = [gap + payloadBytes + tailBytes, leadBytes(gap)];
-  const prefix = Buffer.allocUnsafe(lead + gap).fill(0);
-  prefix[0] = FINAL_BINARY;
-  prefix[1] = (masked ? 0x80 : 0) | (bodyBytes < 126 ? bodyBytes : bodyBytes < 2 ** 16 ? 126 : 127);
-  if (bodyBytes >= 2 ** 16) prefix.writeUInt32BE(bodyBytes, 6);
-  else if (bodyBytes >= 126) prefix.writeUInt16BE(bodyBytes, 2);
-  [packed.length, gap, payloadBytes].forEach((length, i) => prefix.writeUInt32LE(length, lead + 4 * i));
-  prefix.set(packed, lead + LENGTHS_BYTES);
-  return tailBytes ? [prefix, ZEROS.subarray(0, tailBytes)] : [prefix];
-}
-
-function decodeHeader(bytes: Uint8Array): Header {
-  let value: unknown;
-  try {
-    value = packr.unpack(bytes);
-  } catch {
-    throw new ProtocolError('a header that is not msgpack');
-  }
-  return checkHeader(value);
-}
-
-const READ_BYTES = 2 ** 16;
-/** After a long frame, only this much of the next is read with it, so that little has to be moved to the front. */
+export const MAX_LEAD_BYTES = 24;
+const MAX_FRAME_BYTES = MAX_LEAD_BYTES + RECORD_HEADER_BYTES + MAX_HEADER_BYTES + MAX_PAYLOAD_BYTES;
+const FIRST_BUFFER_BYTES = 2 ** 14;
+/** A payload that lacks more than this does not pass through the reader's buffer. */
+const LANDING_BYTES = 2 ** 15;
+/** After such a frame, only this much of the next is read with it, since that much is copied again. */
 const READ_AHEAD_BYTES = 1024;
 
-/** The place of a payload that does not pass through the reader's buffer. Positions count bytes of the payload. */
-export interface ReceiveBuffer {
-  put: (bytes: Uint8Array, position: number) => void;
-  /** Reads what the socket has, and returns the position reached. */
-  read: (fd: number, position: number) => number;
-  done: () => void;
+/** Writes the start of a frame, and returns where its record belongs: at 8, 16 or 24, by the form of its length. */
+export function writeLead({ bytes, words }: RecordSpace, recordBytes: number, masked: boolean): number {
+  const maskBit = masked ? 0x80 : 0;
+  const rest = recordBytes - (masked ? 4 : 0);
+  for (let word = 0; word < 6; word++) words[word] = 0;
+  bytes[0] = FINAL_BINARY;
+  if (rest + 6 < 126) {
+    bytes[1] = maskBit | (rest + 6);
+    return 8;
+  }
+  if (rest + 12 < 2 ** 16) {
+    bytes[1] = maskBit | 126;
+    bytes[2] = (rest + 12) >> 8;
+    bytes[3] = rest + 12;
+    return 16;
+  }
+  bytes[1] = maskBit | 127;
+  for (let i = 0; i < 4; i++) bytes[9 - i] = (rest + 14) >> (8 * i);
+  return 24;
 }
 
-/** The rest of a frame whose payload has a receive buffer. */
-interface Diverted {
-  receiveBuffer: ReceiveBuffer;
-  position: number;
-  payloadBytes: number;
-  /** With the padding. */
-  endBytes: number;
+/** The place of a long payload, or of one part of it. */
+export class Landing {
+  /** How much of it has come. */
+  position = 0;
+  isWanted = true;
+  onAbandoned?: () => void;
+
+  constructor(
+    readonly runs: Runs,
+    public done: () => void,
+    readonly next?: Landing,
+  ) {}
+
+  /** The rest is read and dropped. */
+  abandon(): void {
+    this.isWanted = false;
+    this.onAbandoned?.();
+    this.next?.abandon();
+  }
+
+  put(bytes: Uint8Array): void {
+    let at = 0;
+    for (const piece of this.isWanted ? piecesOf(this.runs, this.position, this.position + bytes.length) : [])
+      piece.set(bytes.subarray(at, (at += piece.length)));
+    this.position += bytes.length;
+  }
 }
 
-/** Parses frames in the buffer that the socket reads into. A payload is valid only during its callback. */
+export interface FrameListener {
+  /** The record lasts only as long as the call. */
+  record: (space: RecordSpace, at: number) => void;
+  /** Gives a place for the long payload of a record whose header and tag have come. */
+  land?: (space: RecordSpace, at: number) => Landing;
+}
+
+/** Parses frames in the buffer that the socket is read into. */
 export class FrameReader {
-  private buffer = Buffer.allocUnsafeSlow(READ_BYTES);
-  private filled = 0;
-  private wanted = 0;
-  private diverted?: Diverted;
-  /** Whether the frame that has begun was found to have no receive buffer. */
-  private undivertible = false;
-  /** Whether the last frame had a receive buffer, so that the next one probably has too. */
-  private landsFrames = false;
+  /** The next frame starts at `start`, and the next read belongs at `filled`. */
+  start = 0;
+  filled = 0;
+  landing?: Landing;
+  private hasLanded = false;
+  private landingBytes = 0;
 
   constructor(
     private readonly masked: boolean,
-    private readonly deliver: (header: Header, payload: Uint8Array) => void,
-    private readonly divert?: (header: Header, payloadBytes: number) => ReceiveBuffer | undefined,
+    private readonly listener: FrameListener,
+    public space = spaceOf(FIRST_BUFFER_BYTES),
+    private readonly maxFrameBytes = MAX_FRAME_BYTES,
   ) {}
 
-  /** How many bytes the frame that has begun still lacks, if that is known. */
-  get missing(): number {
-    const { diverted } = this;
-    return diverted ? diverted.endBytes - diverted.position : Math.max(0, this.wanted - this.filled);
-  }
-
-  /** Where the next read belongs. */
-  room(): Buffer {
-    if (this.landsFrames && this.filled === 0) return this.buffer.subarray(0, READ_AHEAD_BYTES);
-    return this.buffer.subarray(this.filled, Math.max(READ_BYTES, this.wanted + READ_AHEAD_BYTES));
+  /** How much the next read may take. */
+  get room(): number {
+    const free = this.space.byteLength - this.filled;
+    return this.hasLanded && !this.landing ? Math.min(free, READ_AHEAD_BYTES) : free;
   }
 
   /** Takes bytes that were read elsewhere. */
   feed(chunk: Uint8Array): void {
     for (let at = 0; at < chunk.length;) {
-      const room = this.room();
-      const bytes = Math.min(room.length, chunk.length - at);
-      room.set(chunk.subarray(at, (at += bytes)));
-      this.advance(bytes);
+      const { landing } = this;
+      const piece = chunk.subarray(at, at + (landing ? landing.runs.bytes - landing.position : this.room));
+      at += piece.length;
+      if (landing) landing.put(piece);
+      else this.space.bytes.set(piece, this.filled);
+      if (!landing) this.advance(piece.length);
+      else if (landing.position === landing.runs.bytes) this.landed();
     }
   }
 
-  /** Takes `bytes` that were read into `room()`. */
+  /** Ends a landing whose runs are full. */
+  landed(): void {
+    const { next, isWanted, done } = this.landing as Landing;
+    this.landing = next;
+    // The padding is read to where it ends on a multiple of 8.
+    this.filled = next ? 0 : this.landingBytes % 8;
+    this.start = this.filled && 8;
+    if (isWanted) done();
+  }
+
+  /** Takes bytes that were read into `space`, while there is no landing. */
   advance(bytes: number): void {
+    const { space, listener } = this;
+    let length = 0;
     this.filled += bytes;
-    if (this.diverted) {
-      // The next frame must start on a multiple of 8 bytes in the buffer.
-      const completed = this.land(this.diverted, 0);
-      this.buffer.copy(this.buffer, 0, completed, this.filled);
-      this.filled -= completed;
+    while (this.filled - this.start >= 8 + RECORD_HEADER_BYTES) {
+      const at = this.start + this.leadAt(this.start);
+      length = this.lengthAt(this.start);
+      if (at + RECORD_HEADER_BYTES > this.filled) break;
+      if (space.sizeAt(at) !== this.start + length - at) throw new ProtocolError('a frame whose lengths disagree');
+      const missing = this.start + length - this.filled;
+      this.hasLanded = missing > LANDING_BYTES && !!listener.land && space.payloadBytesAt(at) > LANDING_BYTES;
+      if (this.hasLanded && space.payloadStartAt(at) <= this.filled) return this.land(at);
+      if (missing > 0) break;
+      this.start += length;
+      listener.record(space, at);
     }
-    let start = 0;
-    for (let length; (length = this.diverted ? this.land(this.diverted, start) : this.parse(start)) > 0;)
-      start += length;
-    const old = this.buffer;
-    if (this.wanted + READ_AHEAD_BYTES > old.length)
-      this.buffer = Buffer.allocUnsafeSlow(roundUp(this.wanted + READ_AHEAD_BYTES, READ_BYTES));
-    if (start > 0 || this.buffer !== old) old.copy(this.buffer, 0, start, this.filled);
-    this.filled -= start;
+    if (this.start > this.filled) return;
+    if (length > space.byteLength) this.space = spaceOf(2 * length);
+    if (this.start < this.filled && (this.start > 0 || this.space !== space))
+      this.space.bytes.set(space.bytes.subarray(this.start, this.filled));
+    this.filled -= this.start;
+    this.start = 0;
   }
 
-  /** Reads a diverted payload from the socket straight into its place. */
-  pull(fd: number): void {
-    const { diverted } = this;
-    if (!diverted || diverted.position >= diverted.payloadBytes) return;
-    diverted.position = diverted.receiveBuffer.read(fd, diverted.position);
-    this.land(diverted, this.filled);
+  private land(at: number): void {
+    const { space } = this;
+    this.landing = this.listener.land?.(space, at);
+    this.landingBytes = space.payloadBytesAt(at);
+    const come = space.bytes.subarray(space.payloadStartAt(at), this.filled);
+    this.start = this.filled = 0;
+    this.feed(come);
   }
 
-  /** Passes on what the buffer holds of a diverted frame, and returns how much that was. */
-  private land(diverted: Diverted, start: number): number {
-    const { receiveBuffer, position, payloadBytes, endBytes } = diverted;
-    const bytes = Math.min(this.filled - start, endBytes - position);
-    const useful = Math.min(bytes, payloadBytes - position);
-    if (useful > 0) receiveBuffer.put(this.buffer.subarray(start, start + useful), position);
-    diverted.position += bytes;
-    if (diverted.position < endBytes) return bytes;
-    this.diverted = undefined;
-    receiveBuffer.done();
-    return bytes;
+  private leadAt(start: number): number {
+    const short = this.space.bytes[start + 1] & 0x7f;
+    return short < 126 ? 8 : short === 126 ? 16 : 24;
   }
 
-  /** Delivers or diverts the frame at `start` and returns how much of it is used up: 0 if more must come first. */
-  private parse(start: number): number {
-    const { buffer } = this;
-    this.wanted = 0;
-    // No frame is shorter than its longest possible lead.
-    if (this.filled - start < 14) return 0;
-    if (buffer[start] !== FINAL_BINARY || buffer[start + 1] >= 0x80 !== this.masked)
+  private lengthAt(start: number): number {
+    const { bytes } = this.space;
+    if (bytes[start] !== FINAL_BINARY || bytes[start + 1] >= 0x80 !== this.masked)
       throw new ProtocolError('a frame that is not a whole binary message');
-    const short = buffer[start + 1] & 0x7f;
-    const bodyBytes =
-      short < 126 ? short : short === 126 ? buffer.readUInt16BE(start + 2) : Number(buffer.readBigUInt64BE(start + 2));
-    const body = start + 2 + (short < 126 ? 0 : short === 126 ? 2 : 8) + (this.masked ? 4 : 0);
-    if (this.masked && buffer.readUInt32BE(body - 4) !== 0) throw new ProtocolError('a frame with a mask');
-    if (bodyBytes <= LENGTHS_BYTES || bodyBytes > MAX_BODY_BYTES || (body + bodyBytes) % 8)
+    const short = bytes[start + 1] & 0x7f;
+    const lengthBytes = short < 126 ? 0 : short === 126 ? 2 : 8;
+    let bodyBytes = lengthBytes ? 0 : short;
+    for (let i = 0; i < lengthBytes; i++) bodyBytes = 256 * bodyBytes + bytes[start + 2 + i];
+    const maskBytes = this.masked ? 4 : 0;
+    for (let i = 0; i < maskBytes; i++)
+      if (bytes[start + 2 + lengthBytes + i]) throw new ProtocolError('a frame with a mask');
+    const length = 2 + lengthBytes + maskBytes + bodyBytes;
+    if (length > this.maxFrameBytes || length < this.leadAt(start) + RECORD_HEADER_BYTES)
       throw new ProtocolError(`a frame of ${bodyBytes} bytes`);
-    this.wanted = body + bodyBytes - start;
-    const missing = body + bodyBytes - this.filled;
-    const mayDivert = this.divert && missing > READ_BYTES && !this.undivertible && body + LENGTHS_BYTES <= this.filled;
-    if (missing > 0 && !mayDivert) return 0;
-    const [headerBytes, gap, payloadBytes] = [0, 4, 8].map((offset) => buffer.readUInt32LE(body + offset));
-    if (LENGTHS_BYTES + headerBytes > gap || gap + payloadBytes > bodyBytes || (body + gap) % 8)
-      throw new ProtocolError('a frame whose lengths disagree');
-    if (body + gap > this.filled) return 0;
-    const header = decodeHeader(buffer.subarray(body + LENGTHS_BYTES, body + LENGTHS_BYTES + headerBytes));
-    const receiveBuffer = missing > 0 ? this.divert?.(header, payloadBytes) : undefined;
-    this.undivertible = missing > 0 && !receiveBuffer;
-    this.landsFrames = !!receiveBuffer;
-    if (this.undivertible) return 0;
-    if (receiveBuffer) {
-      this.diverted = { receiveBuffer, position: 0, payloadBytes, endBytes: bodyBytes - gap };
-      this.wanted = 0;
-      return body + gap - start;
-    }
-    this.deliver(header, buffer.subarray(body + gap, body + gap + payloadBytes));
-    return body + bodyBytes - start;
+    return length;
   }
 }

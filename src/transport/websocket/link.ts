@@ -1,19 +1,41 @@
 import type { Socket } from 'node:net';
-import { addon } from '../../support/addon.js';
-import type { Header } from '../protocol.js';
-import { FrameReader, type ReceiveBuffer } from './frames.js';
-import { readingInto } from './reading-into.js';
-import { SecureSocket } from './secure-socket.js';
-import { descriptorOf, Writer, type Payload } from './writer.js';
+import { Packr } from 'msgpackr';
+import { checkHeader, type Header, ProtocolError } from '../protocol.js';
+import { aligned, RECORD_HEADER_BYTES, type RecordSpace, spaceOf } from '../records.js';
+import { type Carrier, lengthOf, NativeCarrier, type Payload, PortableCarrier } from './carrier.js';
+import { FrameReader, Landing, MAX_LEAD_BYTES, writeLead } from './frames.js';
+import { oneRun } from './runs.js';
+import { streamOf } from './secure-socket.js';
 
-/** A Unix socket's buffer does not grow by itself, and at first holds less than a frame. */
-const PIPE_BUFFER_BYTES = 2 ** 20;
-/** TCP wakes its reader for each packet. While a frame lacks more than this, it is told to wait for the whole. */
-const LOW_WATER_BYTES = 2 ** 16;
+// Records would have the decoder compile code from the peer's keys.
+const packr = new Packr({ useRecords: false, structuredClone: false });
+export const NO_PAYLOAD = new Uint8Array(0);
+let heads = spaceOf(2 ** 12);
+
+/** All that goes before a payload of this length. */
+export function headOf(header: Header, payloadBytes: number, masked: boolean): Uint8Array {
+  const label = packr.pack(header);
+  const headBytes = RECORD_HEADER_BYTES + aligned(label.length);
+  if (heads.byteLength < MAX_LEAD_BYTES + headBytes) heads = spaceOf(MAX_LEAD_BYTES + headBytes);
+  const lead = writeLead(heads, headBytes + aligned(payloadBytes), masked);
+  return Buffer.from(heads.bytes.subarray(0, heads.writeLabelled(lead, label, payloadBytes)));
+}
+
+export function headerAt(space: RecordSpace, at: number): Header {
+  let value: unknown;
+  try {
+    value = packr.unpack(space.labelAt(at));
+  } catch {
+    throw new ProtocolError('a header that is not msgpack');
+  }
+  return checkHeader(value);
+}
 
 export interface LinkEvents {
+  /** The payload lasts only as long as the call. */
   frame: (link: Link, header: Header, payload: Uint8Array) => void;
-  divert: (link: Link, header: Header, payloadBytes: number) => ReceiveBuffer | undefined;
+  /** Where a long payload belongs, if it can be read straight there. */
+  land: (link: Link, header: Header, payloadBytes: number) => Landing | undefined;
   /** The link can carry no more. `error` is set if the peer broke the protocol. */
   closed: (link: Link, error?: unknown) => void;
 }
@@ -23,76 +45,49 @@ export class Link {
   /** Heartbeat ticks since any byte arrived. */
   silentTicks = 0;
   readonly localAddress: string;
-  private readonly socket: Socket;
-  private readonly writer: Writer;
-  private open = true;
-  private lowWater = 1;
+  private readonly carrier: Carrier;
+  /** For long payloads that have no place of their own. */
+  private staging = NO_PAYLOAD;
 
   constructor(
     readonly peer: number,
     socket: Socket,
-    dialled: boolean,
-    events: LinkEvents,
+    private readonly dialled: boolean,
+    private readonly events: LinkEvents,
     readonly isPipe = false,
   ) {
-    const fd = descriptorOf(socket);
-    if (isPipe && fd !== undefined) addon()?.setSendBuffer(fd, PIPE_BUFFER_BYTES);
     this.localAddress = socket.localAddress ?? '';
-    const reader = new FrameReader(
-      !dialled,
-      (header, payload) => events.frame(this, header, payload),
-      fd !== undefined && addon() ? (header, bytes) => events.divert(this, header, bytes) : undefined,
-    );
-    const close = (error?: unknown): void => {
-      if (!this.open) return;
-      this.open = false;
-      events.closed(this, error);
-    };
-    const guarded =
-      <T>(take: (input: T) => void) =>
-      (input: T): boolean => {
-        this.silentTicks = 0;
-        try {
-          if (this.open) take(input);
-        } catch (error) {
-          close(error);
-        }
-        return true;
-      };
-    socket.setNoDelay(true).setTimeout(0);
-    const callback = guarded((bytes: number) => {
-      reader.advance(bytes);
-      if (fd !== undefined) reader.pull(fd);
-      if (!isPipe) this.wakeAt(reader.missing > LOW_WATER_BYTES ? reader.missing : 1);
+    const reader = new FrameReader(!dialled, {
+      record: (space, at) => {
+        const start = space.payloadStartAt(at);
+        events.frame(this, headerAt(space, at), space.bytes.subarray(start, start + space.payloadBytesAt(at)));
+      },
+      land: (space, at) => this.land(headerAt(space, at), space.payloadBytesAt(at)),
     });
-    const onread = { buffer: () => reader.room(), callback };
-    this.socket =
-      (socket instanceof SecureSocket ? socket.readingInto(onread) : readingInto(socket, onread)) ??
-      socket.on(
-        'data',
-        guarded((chunk: Buffer) => reader.feed(chunk)),
-      );
-    for (const event of ['end', 'close', 'error']) this.socket.on(event, () => close());
-    this.socket.resume();
-    this.writer = new Writer(this.socket, dialled);
+    const heed = { heard: () => (this.silentTicks = 0), closed: (error?: unknown) => events.closed(this, error) };
+    const stream = streamOf(socket, isPipe);
+    this.carrier = stream ? new NativeCarrier(stream, reader, heed) : new PortableCarrier(socket, reader, heed);
   }
 
-  private wakeAt(bytes: number): void {
-    const fd = bytes === this.lowWater ? undefined : descriptorOf(this.socket);
-    if (fd !== undefined) addon()?.setLowWater?.(fd, (this.lowWater = bytes));
+  private land(header: Header, bytes: number): Landing {
+    const landing = this.events.land(this, header, bytes);
+    if (landing) return landing;
+    if (this.staging.length < bytes) this.staging = new Uint8Array(bytes);
+    const payload = this.staging.subarray(0, bytes);
+    return new Landing(oneRun(payload), () => this.events.frame(this, header, payload));
   }
 
   /** A heartbeat. Part of a frame is a sign of life too, so whatever has come is read. */
   beat(): void {
-    this.wakeAt(1);
+    this.carrier.poll();
     this.send(['ping']);
   }
 
-  send(header: Header, payload: Payload = [], written?: () => void): void {
-    this.writer.send(header, payload, written);
+  send(header: Header, payload: Payload = NO_PAYLOAD, written?: () => void): void {
+    this.carrier.write({ head: headOf(header, lengthOf(payload), this.dialled), payload, written });
   }
 
   end(): void {
-    this.writer.end();
+    this.carrier.end();
   }
 }

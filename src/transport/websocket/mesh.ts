@@ -7,11 +7,12 @@ import type { Peers } from '../services/peers.js';
 import { routesTo } from './addresses.js';
 import { isCutOff, witnessesFor } from './blame.js';
 import type { NetConfig } from './commands.js';
-import type { ReceiveBuffer } from './frames.js';
+import type { Landing } from './frames.js';
 import { HandshakeError, type Identity } from './handshake.js';
-import { Link, type LinkEvents } from './link.js';
-import { dial, formatAddress } from './sockets.js';
-import { piecesOf, type Payload } from './writer.js';
+import { Link, NO_PAYLOAD, type LinkEvents } from './link.js';
+import { dial, formatAddress, type Purpose } from './sockets.js';
+import type { Payload } from './carrier.js';
+import { piecesOf } from './runs.js';
 
 /** A link is dead after this many heartbeats of silence. Counting them lets a whole job be suspended and resumed. */
 export const HEARTBEAT_TICKS = 6;
@@ -29,7 +30,7 @@ export class Mesh implements Peers {
   readonly counts = { sent: 0, received: 0 };
   identity?: Identity;
   /** Says where a frame's data belongs, if it can be read straight there. */
-  findReceiveBuffer?: (peer: number, fields: Fields['data'], payloadBytes: number) => ReceiveBuffer | undefined;
+  findLanding?: (peer: number, fields: Fields['data'], payloadBytes: number) => Landing | undefined;
   private readonly handlers: Handlers = {};
   private readonly links = new Set<Link>();
   /** Two ranks that dial each other at once get two links. Each sends on one only, which keeps its frames in order. */
@@ -59,11 +60,11 @@ export class Mesh implements Peers {
     Object.assign(this.handlers, handlers);
   }
 
-  send(peer: number, header: Header, payload: Payload = [], written?: () => void): void {
+  send(peer: number, header: Header, payload: Payload = NO_PAYLOAD, written?: () => void): void {
     if (this.failed || this.departed.has(peer)) return;
     if (!UNCOUNTED.has(header[0])) this.counts.sent++;
     if (peer === this.config.rank) {
-      const bytes = new Uint8Array(Buffer.concat(piecesOf(payload)));
+      const bytes = new Uint8Array('spans' in payload ? Buffer.concat(piecesOf(payload)) : payload);
       return void setImmediate(() => {
         this.dispatch(peer, header, bytes);
         written?.();
@@ -85,7 +86,7 @@ export class Mesh implements Peers {
     this.send(peer, ...frame);
     if (this.pipes.has(peer) || !this.sharesPipes(peer)) return;
     this.pipes.set(peer, undefined);
-    this.dialPipe(peer, false).then(
+    this.dialPipe(peer, 'link').then(
       (socket) => this.adopt(new Link(peer, socket, true, this.events, true)),
       () => {},
     );
@@ -96,9 +97,9 @@ export class Mesh implements Peers {
     return listing !== own && !!listing?.pipe && !!own.pipe && listing.network === own.network;
   }
 
-  private dialPipe(peer: number, isDirect: boolean): Promise<Socket> {
+  private dialPipe(peer: number, purpose: Purpose): Promise<Socket> {
     const listing = this.directory[peer];
-    const destination = { ...listing, address: 'localhost', through: listing.pipe, isDirect };
+    const destination = { ...listing, address: 'localhost', through: listing.pipe, purpose };
     return dial(this.identity as Identity, destination, 'off', new AbortController().signal);
   }
 
@@ -121,10 +122,9 @@ export class Mesh implements Peers {
       if (!this.links.has(link)) this.establish(link);
       this.dispatch(link.peer, header, payload);
     },
-    divert: (link, [kind, ...fields], payloadBytes) => {
+    land: (link, [kind, ...fields], payloadBytes) => {
       if (kind !== 'data' || this.failed || !this.links.has(link)) return undefined;
-      const receiveBuffer = this.findReceiveBuffer?.(link.peer, fields as Fields['data'], payloadBytes);
-      return receiveBuffer && { ...receiveBuffer, done: () => (this.counts.received++, receiveBuffer.done()) };
+      return this.findLanding?.(link.peer, fields as Fields['data'], payloadBytes);
     },
     closed: (link, error) => {
       const established = this.links.delete(link);
@@ -158,21 +158,21 @@ export class Mesh implements Peers {
   }
 
   async connect(listing: Whereabouts, signal?: AbortSignal): Promise<Link> {
-    return this.adopt(new Link(listing.rank, await this.reach(listing, false, signal), true, this.events));
+    return this.adopt(new Link(listing.rank, await this.reach(listing, 'link', signal), true, this.events));
   }
 
-  async dialConnection(peer: number): Promise<Socket> {
-    return this.sharesPipes(peer) ? this.dialPipe(peer, true) : this.reach(this.directory[peer], true);
+  async dialConnection(peer: number, purpose: Purpose): Promise<Socket> {
+    return this.sharesPipes(peer) ? this.dialPipe(peer, purpose) : this.reach(this.directory[peer], purpose);
   }
 
   /** One attempt at all of a rank's addresses, a little apart. Rejects with what went wrong at each. */
-  private async reach(listing: Whereabouts, isDirect: boolean, signal?: AbortSignal): Promise<Socket> {
+  private async reach(listing: Whereabouts, purpose: Purpose, signal?: AbortSignal): Promise<Socket> {
     const race = new AbortController();
     const abandon = (): void => race.abort();
     signal?.addEventListener('abort', abandon);
     const attempts = routesTo(listing, this.directory[this.config.rank].network).map(async (address, i) => {
       if (i > 0) await sleep(i * NEXT_ADDRESS_MILLISECONDS, undefined, race);
-      return dial(this.identity as Identity, { ...listing, address, isDirect }, this.config.tls, race.signal).catch(
+      return dial(this.identity as Identity, { ...listing, address, purpose }, this.config.tls, race.signal).catch(
         (error: NodeJS.ErrnoException) => {
           throw new HandshakeError(
             `${formatAddress(address, listing.port)}: ${error.code ?? error.message}`,

@@ -1,7 +1,6 @@
 // Carries serialised JavaScript values, in frames of bounded size.
-import type { MessageTag } from '../records.js';
+import { ProtocolError, type MessageTag } from '../protocol.js';
 import type { Mesh } from './mesh.js';
-import { ProtocolError } from '../protocol.js';
 import { DEFAULT_CHUNK_BYTES } from './transfers.js';
 
 export class Messages {
@@ -30,7 +29,7 @@ export class Messages {
     let at = 0;
     do {
       const piece = bytes.subarray(at, (at += DEFAULT_CHUNK_BYTES));
-      this.mesh.send(peer, ['message', number, tag, bytes.length], [piece], at >= bytes.length ? written : undefined);
+      this.mesh.send(peer, ['message', number, tag, bytes.length], piece, at >= bytes.length ? written : undefined);
     } while (at < bytes.length);
   }
 }

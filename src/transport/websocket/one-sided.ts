@@ -1,13 +1,14 @@
 // Carries puts, gets and updates of elements, as their caller and as their target.
-import { updateAt, updateBox } from '../../device/access.js';
-import { suits, valuesOf, type Update } from '../../device/updates.js';
+import { applyUpdate } from './direct-calls.js';
+import { updateBox } from '../../device/access.js';
+import { suits, type Update } from '../../device/updates.js';
 import { STREAMING_BYTES, type Memory } from '../../memory/memory.js';
 import { itemsIn } from '../../support/box.js';
 import { itemBytesOf, type Item } from '../../support/items.js';
 import { checkBox, flatten, ProtocolError, stageOf, unpackStage } from '../protocol.js';
 import type { Answer, Replies } from '../services/replies.js';
 import type { Windows } from '../services/windows.js';
-import type { Volume, Window } from '../transport.js';
+import type { Volume } from '../transport.js';
 import type { Request, Transfer } from './commands.js';
 import type { Mesh } from './mesh.js';
 import { DEFAULT_CHUNK_BYTES, type Transfers } from './transfers.js';
@@ -32,27 +33,6 @@ function transferOf(
     chunkBytes: DEFAULT_CHUNK_BYTES,
     streaming: volume.bytes >= STREAMING_BYTES,
   };
-}
-
-/** The payload is `count` byte offsets, then the values. Returns the reply's payload. */
-function applyUpdate(
-  { item, memory }: Window,
-  update: Update,
-  count: number,
-  fetch: boolean,
-  payload: Uint8Array,
-): Uint8Array[] {
-  const itemBytes = itemBytesOf(item);
-  if (!suits(update, item) || payload.length !== count * (8 + valuesOf(update) * itemBytes))
-    throw new ProtocolError(`a malformed '${update}'`);
-  const offsets = new Float64Array(payload.buffer, payload.byteOffset, count);
-  for (const offset of offsets) {
-    if (!(offset >= 0 && offset + itemBytes <= memory.byteLength && offset % itemBytes === 0))
-      throw new ProtocolError(`offset ${offset} in an array of ${memory.byteLength} bytes`);
-  }
-  const old = fetch ? new Uint8Array(count * itemBytes) : undefined;
-  updateAt(memory, item, update, offsets, payload.subarray(8 * count), old);
-  return old ? [old] : [];
 }
 
 export class OneSided {

@@ -4,9 +4,10 @@ import { collectionHooks } from '../../memory/pressure.js';
 import { deferred, type Deferred } from '../../support/deferred.js';
 import { messageOf, MismatchError, RankFailedError, withAdvice } from '../../support/errors.js';
 import { packageFile } from '../../support/package.js';
-import type { Fault, RankAddress } from '../protocol.js';
-import type { MessageTag, RecordListener } from '../records.js';
+import type { Fault, MessageTag, RankAddress } from '../protocol.js';
+import type { RecordListener } from '../records.js';
 import { Registrations } from '../services/registrations.js';
+import { CallLines } from './call-lines.js';
 import type { Event, NetConfig, Notice, Request } from './commands.js';
 import { Connections } from './connections.js';
 
@@ -16,6 +17,8 @@ export interface EndpointListener {
   message: (peer: number, number: number, tag: MessageTag, bytes: Uint8Array) => void;
   /** A message on a direct connection. */
   record: RecordListener;
+  /** This thread has answered a one-sided call. */
+  called: () => void;
   left: (peer: number, sent: number) => void;
   fault: (error: Error) => void;
 }
@@ -33,9 +36,10 @@ export class ProgressPort {
   /** Resolves once the job has failed and the other ranks have been told. */
   readonly faulted = deferred<Error>();
   readonly connections: Connections;
+  readonly calls: CallLines;
   eventsSeen = 0;
   readonly windows: Registrations;
-  private failure?: Error;
+  protected failure?: Error;
   private readonly worker: Worker;
   private readonly requests = new Map<number, Deferred<Done>>();
   private lastRequest = 0;
@@ -63,8 +67,15 @@ export class ProgressPort {
     for (const { promise } of [this.listening, this.joined]) promise.catch(() => {});
     collectionHooks.add(this.collect);
     this.windows = new Registrations((notice) => this.post(notice));
-    this.connections = new Connections(config, (notice) => this.post(notice), listener.record);
-    this.post({ type: 'connectionCounts', counts: this.connections.counts });
+    this.connections = new Connections(config, (notice) => this.post(notice), {
+      message: listener.record,
+      answer: (peer, outcome, _, payload) => this.calls.answered(peer, outcome, payload),
+      called: listener.called,
+      findWindow: (name) => this.windows.find(name),
+    });
+    this.calls = new CallLines(this.connections);
+    const { counts, attended } = this.connections;
+    this.post({ type: 'connectionCounts', counts, attended });
   }
 
   private receive(event: Event): void {
@@ -96,6 +107,7 @@ export class ProgressPort {
     this.listener.fault(error);
     for (const pending of [this.listening, this.joined, ...this.requests.values()]) pending.reject(error);
     this.requests.clear();
+    this.calls.fail(error);
     this.faulted.resolve(error);
   }
 

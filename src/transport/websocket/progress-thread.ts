@@ -1,4 +1,5 @@
 // The entry point of the progress thread. It owns every socket, so it answers other ranks while user code computes.
+import { CALL_HEADER_BYTES } from './direct-calls.js';
 import { randomUUID } from 'node:crypto';
 import { writeSync } from 'node:fs';
 import { hostname } from 'node:os';
@@ -65,14 +66,18 @@ const messages = new Messages(mesh, (peer, number, tag, bytes) =>
     ? relayMailbox.deliver(peer, tag, bytes)
     : post({ type: 'message', peer, number, tag, bytes }, bytes),
 );
-const connections = new ConnectionKeeper(mesh, (grant) => post({ type: 'connection', grant }));
+const connections = new ConnectionKeeper(
+  mesh,
+  (name) => windows.find(name),
+  (grant) => post({ type: 'connection', grant }),
+);
 serveLocks(mesh);
 
 function obey(command: Command, roster: Roster): void {
   const id = command.id ?? 0;
   const done = (result?: Extract<Event, { type: 'done' }>['result'], refusal?: string): void =>
     post({ type: 'done', id, result, refusal });
-  const ask = (peer: number, ...frame: [Parameters<Mesh['send']>[1], Uint8Array[]?]): void => {
+  const ask = (peer: number, ...frame: [Parameters<Mesh['send']>[1], Uint8Array?]): void => {
     replies.expect(id, peer, done);
     mesh.send(peer, ...frame);
   };
@@ -85,12 +90,13 @@ function obey(command: Command, roster: Roster): void {
     case 'send':
       return messages.send(command.peer, command.number, command.tag, command.bytes, id ? done : undefined);
     case 'openConnection':
-      return connections.open(command.peer);
-    case 'finishConnection':
-      return connections.write(command.connection, command.bytes);
+      return connections.open(command.peer, command.purpose);
+    case 'flushConnection':
+      return connections.flush(command.connection);
     case 'dropConnection':
       return connections.drop(command.connection);
     case 'connectionCounts':
+      connections.attended = command.attended;
       return void (deadlocks.connectionCounts = command.counts);
     case 'transfer':
       return transfers.start(command.transfer, command.first, done);
@@ -116,7 +122,11 @@ function obey(command: Command, roster: Roster): void {
       return oneSided.request(id, command, done);
     case 'update': {
       const { target, update, count, fetch, bytes } = command;
-      return ask(target.peer, ['update', id, target.window, stageOf(target), update, count, fetch], [bytes]);
+      return ask(
+        target.peer,
+        ['update', id, target.window, stageOf(target), update, count, fetch],
+        bytes.subarray(CALL_HEADER_BYTES),
+      );
     }
     case 'locate':
       return ask(command.target.peer, ['locate', id, command.target.window]);
@@ -180,14 +190,14 @@ const door: Doorkeeper = {
   refused: (reason) => refusals.add(reason),
 };
 try {
-  listing.port = await listen(door, config.listen, config.tls, (peer, socket, isDirect) =>
-    isDirect ? connections.adopt(peer, socket, false) : mesh.accept(peer, socket),
+  listing.port = await listen(door, config.listen, config.tls, (peer, socket, purpose) =>
+    purpose !== 'link' ? connections.adopt(peer, socket, purpose, false) : mesh.accept(peer, socket),
   );
 
   if (config.pipes) {
     const pipe = `panarray-${randomUUID()}`;
-    const listening = listen(door, { ports: [0, 0], pipe }, 'off', (peer, socket, isDirect) =>
-      isDirect ? connections.adopt(peer, socket, false) : mesh.accept(peer, socket, true),
+    const listening = listen(door, { ports: [0, 0], pipe }, 'off', (peer, socket, purpose) =>
+      purpose !== 'link' ? connections.adopt(peer, socket, purpose, false) : mesh.accept(peer, socket, true),
     );
     listing.pipe = await listening.then(
       () => pipe,

@@ -1,132 +1,117 @@
-// Encrypts a connection under a key that both ends derive from the job's secret.
-import { createHmac } from 'node:crypto';
+// Encrypts a connection: under a key that both ends derive from the job's secret, or with certificates.
+import { createHmac, X509Certificate } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { connect, createServer, type PeerCertificate, type TLSSocket } from 'node:tls';
 import { addressOf } from '../../memory/memory.js';
-import { readingInto } from './reading-into.js';
-import { TlsSession } from './tls-session.js';
+import { type Credentials, DECLINED, hasNativeTls, Stream, UNDECRYPTABLE } from './stream/stream.js';
 
 type Done = (error?: Error | null) => void;
+export type NameCheck = (certificate: PeerCertificate) => Error | undefined;
 
-const RECORD_BYTES = 2 ** 14;
-/** What all of a thread's links read into. */
-const records = Buffer.allocUnsafeSlow(2 ** 17);
+export interface Certificates {
+  cert: string;
+  key: string;
+  ca?: string;
+  /** The name that every certificate must carry, in place of its host's. */
+  name?: string;
+}
+
+const READ_BYTES = 2 ** 11;
 /** A key's hash must be that of the cipher. */
 const SUITE = { minVersion: 'TLSv1.3', ciphers: 'TLS_AES_128_GCM_SHA256' } as const;
 
 const keyOf = (secret: string): Buffer => createHmac('sha256', secret).update('panarray TLS key').digest();
+const failure = (message: string, code: string): Error => Object.assign(new Error(message), { code });
 
-/** A TLS socket whose session, unlike that of Node's, can go on in another thread. */
+/** An encrypted stream in the form of a socket, for as long as ws needs it. */
 export class SecureSocket extends Duplex {
-  readonly localAddress?: string;
-  readonly remoteAddress?: string;
-  readonly remotePort?: number;
-  /** A write that waits for the handshake. */
+  localAddress?: string;
+  remoteAddress?: string;
+  remotePort?: number;
+  private stream?: Stream;
+  /** A write that waits for the connection or its handshake. */
   private held?: () => void;
 
+  /** A dialler with certificates gives `checkName`. */
   constructor(
-    private raw: Socket,
-    private session: TlsSession | undefined,
+    private readonly raw: Socket,
+    credentials: Credentials,
+    accepts: boolean,
+    private checkName?: NameCheck,
   ) {
     super({ allowHalfOpen: true });
+    raw.on('error', (error) => this.destroy(error));
+    if (raw.connecting) raw.once('connect', () => this.start(credentials, accepts));
+    else this.start(credentials, accepts);
+  }
+
+  private start(credentials: Credentials, accepts: boolean): void {
+    const { raw } = this;
     ({ localAddress: this.localAddress, remoteAddress: this.remoteAddress, remotePort: this.remotePort } = raw);
-    raw.once('connect', () => Object.assign(this, { localAddress: raw.localAddress }));
-    raw.allowHalfOpen = true;
-    this.watch(raw.setNoDelay(true).on('data', (chunk: Buffer) => this.decrypt(chunk)));
+    const early = (raw.read() as Buffer | null) ?? new Uint8Array(0);
+    const stream = (this.stream = Stream.from(raw));
+    if (!stream?.encrypt(accepts, credentials, early))
+      return void this.destroy(failure('no descriptor or memory is left', 'EMFILE'));
+    stream.listener = { readable: () => this.decrypt(stream) };
+    stream.watchReading(true);
+    process.nextTick(() => this.decrypt(stream));
   }
 
-  private watch(raw: Socket): void {
-    this.raw = raw
-      .on('end', () => this.push(null))
-      .on('error', (error) => this.destroy(error))
-      .on('close', () => this.raw === raw && this.destroy())
-      .resume();
-  }
-
-  /** From here on it decrypts straight into the reader's buffer. Nothing, if it has bytes that nobody has read yet. */
-  readingInto({
-    buffer,
-    callback,
-  }: {
-    buffer: () => Buffer;
-    callback: (bytes: number) => boolean;
-  }): Socket | undefined {
-    const decrypt = (count: number): boolean => {
-      try {
-        this.session?.feed(addressOf(records), count);
-        for (let bytes; (bytes = this.fill(buffer()));) callback(bytes);
-      } catch (error) {
-        this.destroy(error as Error);
-      }
-      return true;
-    };
-    const raw = this.readableLength === 0 ? readingInto(this.raw, { buffer: records, callback: decrypt }) : undefined;
-    if (raw) this.watch(raw);
-    return raw && asSocket(this);
-  }
-
-  private fill(room: Buffer): number {
-    const start = addressOf(room);
-    let filled = 0;
-    for (let bytes; (bytes = this.session?.read(start + filled, room.length - filled));) filled += bytes;
-    return filled;
-  }
-
-  private decrypt(chunk: Buffer): void {
-    const { session, raw } = this;
-    if (!session) return;
-    const plain = Buffer.allocUnsafe(chunk.length + RECORD_BYTES);
-    let filled = 0;
-    let failure: Error | undefined;
-    try {
-      session.feed(addressOf(chunk), chunk.length);
-      filled = this.fill(plain);
-    } catch (error) {
-      failure = error as Error;
+  private decrypt(stream: Stream): void {
+    for (let bytes = READ_BYTES; bytes === READ_BYTES && this.stream === stream;) {
+      const plain = Buffer.allocUnsafe(READ_BYTES);
+      bytes = stream.receive(addressOf(plain), READ_BYTES);
+      const error = bytes === UNDECRYPTABLE ? this.refusal(stream) : bytes > 0 ? this.misnaming(stream) : undefined;
+      if (error) return void this.destroy(error);
+      if (bytes < 0) return void (stream.watchReading(false), this.push(null));
+      if (bytes > 0 && !this.push(plain.subarray(0, bytes))) stream.watchReading(false);
     }
-    // It is part of the handshake, or says why that failed.
-    const answer = session.drain();
-    if (answer.length) raw.write(answer);
-    if (failure) return void this.destroy(failure);
     this.held?.();
-    if (filled && !this.push(plain.subarray(0, filled))) raw.pause();
+    this.stream?.flush();
+  }
+
+  private refusal({ certificate }: Stream): Error {
+    return typeof certificate === 'string'
+      ? failure(certificate, 'CERT_REFUSED')
+      : failure('bytes that do not decrypt', 'ERR_SSL_SESSION');
+  }
+
+  /** It is checked before anything that the listener says is used. */
+  private misnaming(stream: Stream): Error | undefined {
+    const { checkName } = this;
+    this.checkName = undefined;
+    return checkName?.(new X509Certificate(stream.certificate as Buffer).toLegacyObject());
   }
 
   override _read(): void {
-    this.raw.resume();
+    this.stream?.watchReading(true);
   }
 
   override _writev(pieces: { chunk: Uint8Array }[], done: Done): void {
-    const { session } = this;
-    this.held = undefined;
-    if (!session) return done();
-    try {
-      const isSent = pieces.every(({ chunk }) => session.write(addressOf(chunk), chunk.length));
-      if (!isSent) this.held = () => this._writev(pieces, done);
-      // The next write starts only once this one is done.
-      this.raw.write(session.drain(isSent), isSent ? done : undefined);
-    } catch (error) {
-      done(error as Error);
-    }
+    const { stream } = this;
+    const bytes = Buffer.concat(pieces.map(({ chunk }) => chunk));
+    const unsent = stream?.send(addressOf(bytes), bytes.length, 0, 0, 0) ?? DECLINED;
+    this.held = unsent === DECLINED ? () => this._writev(pieces, done) : undefined;
+    if (unsent > 0) stream?.flush();
+    if (!this.held) done(unsent < 0 ? failure('it closed the connection', 'EPIPE') : null);
   }
 
   override _final(done: Done): void {
-    this.raw.end(done);
+    this.stream?.end();
+    done();
   }
 
   override _destroy(error: Error | null, done: Done): void {
-    this.session?.close();
-    this.session = undefined;
+    this.release()?.close();
     this.raw.destroy();
     done(error);
   }
 
-  /** Gives up the session, and the socket that carries it. */
-  release(): [raw: Socket, session?: TlsSession] {
-    const { raw, session } = this;
-    this.session = undefined;
-    return [raw, session];
+  release(): Stream | undefined {
+    const { stream } = this;
+    this.stream = undefined;
+    return stream;
   }
 
   setNoDelay(): this {
@@ -141,28 +126,47 @@ export class SecureSocket extends Duplex {
 /** It has all of a socket that ws and links use. */
 const asSocket = (secure: SecureSocket): Socket => secure as unknown as Socket;
 
-export function secureDial(raw: Socket, secret: string): Socket {
+/** The connection for native code, if that can carry it. The socket is then of no more use. */
+export function streamOf(socket: Socket, isPipe = false): Stream | undefined {
+  if (!(socket instanceof SecureSocket)) return Stream.from(socket, isPipe);
+  return socket.readableLength === 0 ? socket.release() : undefined;
+}
+
+export function keyedDial(raw: Socket, secret: string): Socket {
   const psk = keyOf(secret);
-  const session = TlsSession.open(psk, false);
-  if (session) return asSocket(new SecureSocket(raw, session));
+  if (hasNativeTls()) return asSocket(new SecureSocket(raw, { key: psk }, false));
   const checkServerIdentity = (_: string, certificate: PeerCertificate): Error | undefined =>
     certificate.raw ? new Error('it has a certificate in place of the secret') : undefined;
   return connect({ ...SUITE, socket: raw, pskCallback: () => ({ psk, identity: 'panarray' }), checkServerIdentity });
 }
 
-export function secureAccept(raw: Socket, secret: string, use: (socket: Socket) => void, failed: () => void): void {
-  const psk = keyOf(secret);
-  const session = TlsSession.open(psk, true);
-  if (session)
-    return use(
-      asSocket(
-        new SecureSocket(raw, session).on(
-          'error',
-          (error: NodeJS.ErrnoException) => error.code?.startsWith('ERR_SSL') && failed(),
-        ),
-      ),
-    );
-  createServer({ ...SUITE, pskCallback: () => psk }, (socket: TLSSocket) => use(socket))
-    .on('tlsClientError', (error: NodeJS.ErrnoException) => error.code?.startsWith('ERR_SSL') && failed())
+/** Only Node knows which authorities it trusts by default. */
+export const dialsNatively = ({ ca }: Certificates): boolean => ca !== undefined && hasNativeTls();
+
+export function certifiedDial(raw: Socket, certificates: Certificates, checkName: NameCheck): Socket {
+  const { ca } = certificates;
+  if (dialsNatively(certificates)) return asSocket(new SecureSocket(raw, { pem: ca as string }, false, checkName));
+  return connect({ socket: raw, ca, rejectUnauthorized: true, checkServerIdentity: (_, shown) => checkName(shown) });
+}
+
+/** `failed` runs if the dialler has other credentials. It gives what ends the connection. */
+export function secureAccept(
+  raw: Socket,
+  proof: string | Certificates,
+  use: (socket: Socket) => void,
+  failed: () => void,
+): Duplex {
+  const report = (error: NodeJS.ErrnoException): unknown => error.code?.startsWith('ERR_SSL') && failed();
+  if (hasNativeTls()) {
+    const credentials = typeof proof === 'string' ? { key: keyOf(proof) } : { pem: `${proof.cert}\n${proof.key}` };
+    const socket = new SecureSocket(raw, credentials, true).on('error', report);
+    use(asSocket(socket));
+    return socket;
+  }
+  const options =
+    typeof proof === 'string' ? { ...SUITE, pskCallback: () => keyOf(proof) } : { cert: proof.cert, key: proof.key };
+  createServer(options, (socket: TLSSocket) => use(socket))
+    .on('tlsClientError', report)
     .emit('connection', raw);
+  return raw;
 }

@@ -1,33 +1,32 @@
 // Listening and dialling. ws does the HTTP upgrade and carries the handshake; the socket then passes to a Link.
+import { hasStreams } from './stream/stream.js';
 import { createServer as createHttpServer, type IncomingMessage } from 'node:http';
 import { createRequire } from 'node:module';
 import { connect, createServer, isIPv6, type AddressInfo, type Server, type Socket } from 'node:net';
-import { checkServerIdentity, createServer as createCertifiedServer, TLSSocket, type PeerCertificate } from 'node:tls';
+import { checkServerIdentity, TLSSocket, type PeerCertificate } from 'node:tls';
 import type * as Ws from 'ws';
-import { addon } from '../../support/addon.js';
+import type { Duplex } from 'node:stream';
 import { messageOf, PanarrayError } from '../../support/errors.js';
 import { isLoopback } from './addresses.js';
 import { diallerSide, HandshakeError, listenerSide, MAX_HANDSHAKE_BYTES, refusal, type Identity } from './handshake.js';
-import { secureAccept, secureDial, SecureSocket } from './secure-socket.js';
+import { type Certificates, certifiedDial, keyedDial, secureAccept, SecureSocket } from './secure-socket.js';
 
 // As CommonJS, ws loads in half the time, and every rank's start waits for it.
 const { WebSocket, WebSocketServer } = createRequire(import.meta.url)('ws') as typeof Ws;
 
 /** What a connection may use before it has proved the secret. */
 const STRANGER = { headerBytes: 640, totalBytes: 960, milliseconds: 5000, connections: 512 };
-const DIRECT_PATH = '/connection';
+
 const OPTIONS = { perMessageDeflate: false, maxPayload: MAX_HANDSHAKE_BYTES };
 
 /** With `'secret'`, the links that leave loopback are encrypted under a key from the job's secret. With certificates, all are. */
 export type Tls = 'secret' | 'off' | Certificates;
 
-export interface Certificates {
-  cert: string;
-  key: string;
-  ca?: string;
-  /** The name that every certificate must carry, in place of its host's. */
-  name?: string;
-}
+/** What a connection is for, and the path that it asks for. */
+const PATHS = { link: '/', messages: '/connection', calls: '/calls' };
+export type Purpose = keyof typeof PATHS;
+const purposeOf = (path?: string): Purpose =>
+  (Object.keys(PATHS) as Purpose[]).find((purpose) => PATHS[purpose] === path) ?? 'link';
 
 export interface Listen {
   /** Every interface, if absent. */
@@ -86,22 +85,19 @@ export async function listen(
   door: Doorkeeper,
   where: Listen,
   tls: Tls,
-  accept: (peer: number, socket: Socket, isDirect: boolean) => void,
+  accept: (peer: number, socket: Socket, purpose: Purpose) => void,
 ): Promise<number> {
   const http = createHttpServer({ maxHeaderSize: STRANGER.headerBytes });
-  const certified =
-    typeof tls === 'object'
-      ? createCertifiedServer({ cert: tls.cert, key: tls.key }, (socket) => http.emit('connection', socket))
-      : undefined;
+
   const mayEncrypt = !where.pipe && !isLoopback(where.address ?? '');
   const upgrades = new WebSocketServer({ ...OPTIONS, noServer: true, clientTracking: false });
 
   // A TLS socket is known by its two ends, which it shares with the TCP socket under it.
   type Key = string | Socket;
-  const strangers = new Map<Key, { socket: Socket; timer: NodeJS.Timeout }>();
+  const strangers = new Map<Key, { socket: Duplex; timer: NodeJS.Timeout }>();
   const keyOf = (socket: Socket): Key =>
     !where.pipe ? `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}` : socket;
-  const forget = (key: Key): Socket | undefined => {
+  const forget = (key: Key): Duplex | undefined => {
     const stranger = strangers.get(key);
     clearTimeout(stranger?.timer);
     strangers.delete(key);
@@ -110,16 +106,20 @@ export async function listen(
 
   /** Either kind is taken as far as the handshake, so that a rank with another setting can be told so. */
   function sortByFirstByte(raw: Socket, first: Buffer): void {
-    const [identity, { remoteAddress }] = [door.identity(), raw];
     raw.pause().unshift(first);
-    if (first[0] !== TLS_HANDSHAKE) return void (http.emit('connection', raw), raw.resume());
-    if (!identity) return void raw.destroy();
-    secureAccept(
-      raw,
-      identity.secret,
-      (socket) => http.emit('connection', socket),
-      () => door.refused(`${remoteAddress} was turned away: ${WRONG_KEY}`),
-    );
+    if (first[0] === TLS_HANDSHAKE) return encrypt(raw, door.identity()?.secret);
+    http.emit('connection', raw);
+    raw.resume();
+  }
+
+  function encrypt(raw: Socket, proof?: string | Certificates): void {
+    if (!proof) return void raw.destroy();
+    const [key, { remoteAddress }] = [keyOf(raw), raw];
+    const failed = (): void => door.refused(`${remoteAddress} was turned away: ${WRONG_KEY}`);
+    const socket = secureAccept(raw, proof, (secure) => http.emit('connection', secure), failed);
+    const stranger = strangers.get(key);
+    if (stranger) stranger.socket = socket;
+    socket.on('close', () => strangers.get(key)?.socket === socket && forget(key));
   }
 
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
@@ -129,7 +129,7 @@ export async function listen(
     socket.on('close', () => strangers.get(key)?.socket === socket && forget(key));
     if (strangers.size > STRANGER.connections) forget(strangers.keys().next().value as Key)?.destroy();
     socket.on('error', () => {});
-    if (certified) certified.emit('connection', socket);
+    if (typeof tls === 'object') encrypt(socket, tls);
     else if (mayEncrypt) socket.once('data', (first: Buffer) => sortByFirstByte(socket, first));
     else http.emit('connection', socket);
   });
@@ -152,10 +152,11 @@ export async function listen(
         try {
           const { peer, process, answer } = admit(response.toString());
           checkEncryption(tls, socket, identity.rank, peer);
-          if (request.url === DIRECT_PATH && (socket instanceof TLSSocket || !addon())) return void socket.destroy();
+          const purpose = purposeOf(request.url);
+          if (purpose !== 'link' && (socket instanceof TLSSocket || !hasStreams())) return void socket.destroy();
           door.claim(peer, process);
           forget(keyOf(socket));
-          ws.send(answer, (error) => (error ? socket.destroy() : accept(peer, socket, request.url === DIRECT_PATH)));
+          ws.send(answer, (error) => (error ? socket.destroy() : accept(peer, socket, purpose)));
           takeOver(socket);
         } catch (error) {
           door.refused(`${socket.remoteAddress ?? 'a process of this host'} was turned away: ${messageOf(error)}`);
@@ -175,7 +176,7 @@ export interface Destination {
   port: number;
   /** A Unix socket to dial instead. */
   through?: string;
-  isDirect?: boolean;
+  purpose?: Purpose;
 }
 
 export const formatAddress = (address: string, port: number): string =>
@@ -184,29 +185,25 @@ export const formatAddress = (address: string, port: number): string =>
 /** Connects, and resolves once the other end has proved that it is that rank of this job. */
 export function dial(
   self: Identity,
-  { rank, host, address, port, through, isDirect }: Destination,
+  { rank, host, address, port, through, purpose = 'link' }: Destination,
   tls: Tls,
   signal: AbortSignal,
 ): Promise<Socket> {
   return new Promise((resolve, reject) => {
     const certificates = typeof tls === 'object' ? tls : undefined;
     const isKeyed = tls === 'secret' && !isLoopback(address);
-    const identify = (_: string, certificate: PeerCertificate): Error | undefined =>
+    const identify = (certificate: PeerCertificate): Error | undefined =>
       certificates?.name
         ? checkServerIdentity(certificates.name, certificate)
         : checkServerIdentity(address, certificate) && checkServerIdentity(host, certificate);
-    const secure =
-      certificates && ({ ca: certificates.ca, rejectUnauthorized: true, checkServerIdentity: identify } as object);
-    const ws = new WebSocket(
-      `${certificates ? 'wss' : 'ws'}://${formatAddress(address, port)}${isDirect ? DIRECT_PATH : '/'}`,
-      {
-        ...OPTIONS,
-        ...secure,
-        ...(isKeyed && { createConnection: () => secureDial(connect(port, address), self.secret) }),
-        ...(through && { createConnection: () => connect(`\0${through}`) }),
-        maxHeaderSize: STRANGER.headerBytes,
-      },
-    );
+
+    const ws = new WebSocket(`ws://${formatAddress(address, port)}${PATHS[purpose]}`, {
+      ...OPTIONS,
+      ...(certificates && { createConnection: () => certifiedDial(connect(port, address), certificates, identify) }),
+      ...(isKeyed && { createConnection: () => keyedDial(connect(port, address), self.secret) }),
+      ...(through && { createConnection: () => connect(`\0${through}`) }),
+      maxHeaderSize: STRANGER.headerBytes,
+    });
     let socket: Socket;
     const settle = (): void => {
       clearTimeout(timer);

@@ -3,28 +3,27 @@
 // socket, and from the socket to where they belong: straight there if that is in long runs.
 import { copyBoxes, updateBox } from '../../device/access.js';
 import { isOnHost, type Memory } from '../../memory/memory.js';
-import { itemCount, itemsIn, packed, type Box } from '../../support/box.js';
+import { itemsIn, packedInTurn, type Box } from '../../support/box.js';
 import { itemBytesOf } from '../../support/items.js';
 import { sum } from '../../support/lists.js';
 import { endSpan } from '../../support/trace.js';
 import { checkBox, flatten, ProtocolError, type Fields, type FlatBox } from '../protocol.js';
 import type { PeerBoxes } from '../transport.js';
-import { Backlog, pack, runsOf } from './backlog.js';
+import { Backlog, inGroups, pack } from './backlog.js';
 import type { Transfer } from './commands.js';
-import type { ReceiveBuffer } from './frames.js';
-import { receiveBufferIn } from './receive-buffer.js';
+import { Landing } from './frames.js';
+import { oneRun, runsOf } from './runs.js';
 import type { Mesh } from './mesh.js';
-import { canLend, piecesOf, type Payload } from './writer.js';
+import type { Payload } from './carrier.js';
 
 /** This much may be sent without a grant, which saves small exchanges a round trip. */
 const EAGER_BYTES = 2 ** 15;
-/** Runs of these lengths go to the socket from the array itself. Shorter ones cost more to list than to copy. */
-const SHORTEST_RUN_BYTES = { lent: 2 ** 11, copied: 2 ** 13 };
+
 /** A zero-copy send ends with a word from the receiver, which is worth waiting for in a transfer of this size. */
 const LENDING_BYTES = 2 ** 21;
 export const DEFAULT_CHUNK_BYTES = 2 ** 19;
 
-interface Stream {
+interface Outflow {
   peer: number;
   /** Whether it needs a grant. */
   large: boolean;
@@ -39,9 +38,11 @@ interface Stream {
 interface Active extends Transfer {
   itemBytes: number;
   lends: boolean;
-  streams: Stream[];
+  outflows: Outflow[];
   awaited: Map<number, { bytes: number; lent?: boolean }>;
   awaitedBands: Map<string, { bytes: number; arrived?: () => void }>;
+  /** The payloads that are being read into the destination. */
+  landings: Set<Landing>;
   packSeconds: number;
   done: (packSeconds: number) => void;
 }
@@ -62,19 +63,19 @@ export class Transfers {
   private readonly spareBuffers: Uint8Array[] = [];
 
   constructor(private readonly mesh: Mesh) {
-    mesh.findReceiveBuffer = (peer, fields, bytes) => this.findReceiveBuffer(peer, fields, bytes);
+    mesh.findLanding = (peer, fields, bytes) => this.findLanding(peer, fields, bytes);
     mesh.handle({
       ready: (peer, [key]) => {
         const transfer = this.active.get(key);
         if (!transfer) return void this.earlyFor(key)?.grants.add(peer);
-        const stream = transfer.streams.find((one) => one.peer === peer);
-        if (stream) stream.granted = true;
+        const outflow = transfer.outflows.find((one) => one.peer === peer);
+        if (outflow) outflow.granted = true;
         this.advance(transfer);
       },
       placed: (peer, [key]) => {
         const transfer = this.active.get(key);
-        const stream = transfer?.streams.find((one) => one.peer === peer);
-        if (stream) stream.lent = false;
+        const outflow = transfer?.outflows.find((one) => one.peer === peer);
+        if (outflow) outflow.lent = false;
         if (transfer) this.advance(transfer);
       },
       data: (peer, fields, payload) => {
@@ -102,19 +103,30 @@ export class Transfers {
     const early = this.early.get(key);
     this.early.delete(key);
     const itemBytes = itemBytesOf(transfer.item);
-    const streams = sends.map(({ peer, bytes }) => ({
+    const isFromHost = !!transfer.src && isOnHost(transfer.src);
+    const outflows = sends.map(({ peer, bytes }) => ({
       peer,
       large: bytes > EAGER_BYTES,
       granted: bytes <= EAGER_BYTES || !!early?.grants.has(peer),
       writing: false,
       lent: false,
       unsentBytes: bytes,
-      backlog: new Backlog(itemBytes, transfer.chunkBytes),
+      backlog: new Backlog(itemBytes, transfer.chunkBytes, isFromHost),
     }));
     const awaited = new Map(receives.map(({ peer, bytes }) => [peer, { bytes }]));
     const awaitedBands = new Map(transfer.bands?.bytes.map((bytes, band) => [bandName(transfer, band), { bytes }]));
-    const lends = sum(sends.map(({ bytes }) => bytes)) >= LENDING_BYTES && this.mesh.config.lends && canLend();
-    const active = { ...transfer, itemBytes, lends, streams, awaited, awaitedBands, packSeconds: 0, done };
+    const lends = sum(sends.map(({ bytes }) => bytes)) >= LENDING_BYTES && this.mesh.config.lends;
+    const active: Active = {
+      ...transfer,
+      itemBytes,
+      lends,
+      outflows,
+      awaited,
+      awaitedBands,
+      landings: new Set(),
+      packSeconds: 0,
+      done,
+    };
     this.active.set(key, active);
     for (const { peer, bytes } of receives) if (bytes > EAGER_BYTES) this.mesh.send(peer, ['ready', key]);
     this.feed(key, first ?? [], () => {});
@@ -133,9 +145,9 @@ export class Transfers {
     let left = sends.length;
     if (!transfer || left === 0) written();
     if (!transfer) return;
-    const streams = new Map(transfer.streams.map((stream) => [stream.peer, stream]));
+    const outflows = new Map(transfer.outflows.map((outflow) => [outflow.peer, outflow]));
     for (const { peer, boxes, band = 0 } of sends)
-      streams.get(peer)?.backlog.add(boxes, band, () => --left || written());
+      outflows.get(peer)?.backlog.add(boxes, band, () => --left || written());
     this.advance(transfer);
   }
 
@@ -153,51 +165,60 @@ export class Transfers {
     this.cancelled.add(key);
     this.early.delete(key);
     this.active.delete(key);
+    for (const landing of transfer?.landings ?? []) landing.abandon();
     transfer?.done(0);
   }
 
   private advance(transfer: Active): void {
     if (!this.active.has(transfer.key)) return;
-    transfer.streams = transfer.streams.filter((stream) => stream.unsentBytes > 0 || stream.lent);
-    if (transfer.streams.length === 0 && transfer.awaited.size === 0) {
+    transfer.outflows = transfer.outflows.filter((outflow) => outflow.unsentBytes > 0 || outflow.lent);
+    if (transfer.outflows.length === 0 && transfer.awaited.size === 0) {
       this.active.delete(transfer.key);
       return transfer.done(transfer.packSeconds);
     }
     let partners = transfer.partners;
-    for (const stream of transfer.streams) {
-      if (!stream.writing && stream.granted && !stream.backlog.isEmpty) this.writeChunk(transfer, stream);
-      if (stream.writing && --partners === 0) break;
+    for (const outflow of transfer.outflows) {
+      if (!outflow.writing && outflow.granted && !outflow.backlog.isEmpty) this.writeChunk(transfer, outflow);
+      if (outflow.writing && --partners === 0) break;
     }
   }
 
-  private writeChunk(transfer: Active, stream: Stream): void {
+  private takeBuffer(bytes: number): Uint8Array {
+    const buffer = this.spareBuffers.pop();
+    return buffer && buffer.length >= bytes ? buffer : new Uint8Array(Math.max(bytes, EAGER_BYTES));
+  }
+
+  private spare(buffer: Uint8Array): void {
+    if (this.spareBuffers.length < 8) this.spareBuffers.push(buffer);
+  }
+
+  private writeChunk(transfer: Active, outflow: Outflow): void {
     const { itemBytes, key } = transfer;
     const src = transfer.src as Memory;
     const started = performance.now();
-    const chunk = stream.backlog.take();
-    const lends = transfer.lends && stream.large;
-    const runs = runsOf(chunk, src, itemBytes, SHORTEST_RUN_BYTES[lends ? 'lent' : 'copied']);
-    let [payload, buffer]: [Payload | undefined, Uint8Array?] = [runs && (lends ? runs : piecesOf(runs))];
+    const chunk = outflow.backlog.take();
+    const runs = runsOf(src, chunk.patches, 'src', itemBytes);
+    const lent = !!runs && transfer.lends && outflow.large;
+    let [payload, buffer]: [Payload | undefined, Uint8Array?] = [runs && { ...runs, lent }];
     if (!payload) {
-      buffer = this.spareBuffers.pop();
-      if (!buffer || buffer.length < chunk.bytes) buffer = new Uint8Array(Math.max(chunk.bytes, EAGER_BYTES));
-      payload = [pack(chunk, src, itemBytes, buffer)];
+      buffer = this.takeBuffer(chunk.bytes);
+      payload = pack(chunk, src, itemBytes, buffer);
       transfer.packSeconds += endSpan('pack', started);
     }
-    stream.writing = true;
-    stream.lent ||= payload === runs;
+    outflow.writing = true;
+    outflow.lent ||= lent;
     const sending = performance.now();
-    this.mesh[stream.large ? 'sendUnordered' : 'send'](
-      stream.peer,
-      ['data', key, chunk.patches.map(flatten), bandName(transfer, chunk.band), payload === runs],
+    this.mesh[outflow.large ? 'sendUnordered' : 'send'](
+      outflow.peer,
+      ['data', key, chunk.patches.map(flatten), bandName(transfer, chunk.band), lent],
       payload,
       () => {
-        if (buffer && this.spareBuffers.length < 8) this.spareBuffers.push(buffer);
-        stream.writing = false;
-        stream.unsentBytes -= chunk.bytes;
+        if (buffer) this.spare(buffer);
+        outflow.writing = false;
+        outflow.unsentBytes -= chunk.bytes;
         for (const written of chunk.ends) written();
         // Going round the event loop lets incoming chunks be placed while they are still in the cache.
-        if (stream.backlog.isEmpty) this.advance(transfer);
+        if (outflow.backlog.isEmpty || !buffer) this.advance(transfer);
         else setImmediate(() => this.advance(transfer));
       },
     );
@@ -212,27 +233,51 @@ export class Transfers {
     return boxes;
   }
 
-  private findReceiveBuffer(peer: number, fields: Fields['data'], bytes: number): ReceiveBuffer | undefined {
-    const [key, flat] = fields;
-    const transfer = this.active.get(key);
-    if (transfer?.update !== 'replace' || (transfer.dst && !isOnHost(transfer.dst))) return undefined;
-    const boxes = this.boxesOf(transfer, peer, flat, bytes);
-    const done = (): void => this.placed(transfer, peer, fields, bytes);
-    return receiveBufferIn(transfer.dst as Memory, boxes, transfer.itemBytes, () => this.active.has(key), done);
+  /** Long runs are read straight into their place. Otherwise each few boxes are read into one buffer, and placed from there. */
+  private findLanding(peer: number, fields: Fields['data'], bytes: number): Landing | undefined {
+    const transfer = this.active.get(fields[0]);
+    if (!transfer) return undefined;
+    const { itemBytes, landings } = transfer;
+    const boxes = this.boxesOf(transfer, peer, fields[1], bytes);
+    const runs = transfer.update === 'replace' && runsOf(transfer.dst as Memory, boxes, 'dst', itemBytes);
+    const done = (): void => {
+      landings.delete(landing);
+      this.mesh.counts.received++;
+      this.placed(transfer, peer, fields, bytes);
+    };
+    const landing = runs ? new Landing(runs, done) : this.staged(transfer, boxes, done);
+    landings.add(landing);
+    return landing;
+  }
+
+  private staged(transfer: Active, boxes: Box[], done: () => void): Landing {
+    const groups = inGroups(boxes, transfer.itemBytes, transfer.chunkBytes);
+    const buffer = this.takeBuffer(Math.max(...groups.map(({ bytes }) => bytes)));
+    let next: Landing | undefined;
+    for (const group of groups.reverse()) {
+      const [part, isLast] = [buffer.subarray(0, group.bytes), !next];
+      const place = (): void => {
+        this.unpack(transfer, group.boxes, part);
+        if (!isLast) return;
+        this.spare(buffer);
+        done();
+      };
+      next = new Landing(oneRun(part), place, next);
+    }
+    return next as Landing;
+  }
+
+  private unpack(transfer: Active, boxes: Box[], bytes: Uint8Array): void {
+    const { item, itemBytes, update, streaming } = transfer;
+    const [started, dst] = [performance.now(), transfer.dst as Memory];
+    const unpacked = packedInTurn(boxes, 'src', itemBytes);
+    if (update === 'replace') copyBoxes(dst, bytes, unpacked, itemBytes, streaming);
+    else for (const box of unpacked) updateBox(dst, bytes, box, item, update);
+    transfer.packSeconds += endSpan('unpack', started);
   }
 
   private place(transfer: Active, peer: number, fields: Fields['data'], payload: Uint8Array): void {
-    const { item, itemBytes, update, streaming } = transfer;
-    const started = performance.now();
-    const boxes = this.boxesOf(transfer, peer, fields[1], payload.length);
-    const dst = transfer.dst as Memory;
-    let at = 0;
-    for (const box of boxes) {
-      if (update === 'replace') copyBoxes(dst, payload, [packed(box, 'src', at, itemBytes)], itemBytes, streaming);
-      else updateBox(dst, payload, packed(box, 'src', at, itemBytes), item, update);
-      at += itemCount(box) * itemBytes;
-    }
-    transfer.packSeconds += endSpan('unpack', started);
+    this.unpack(transfer, this.boxesOf(transfer, peer, fields[1], payload.length), payload);
     this.placed(transfer, peer, fields, payload.length);
   }
 

@@ -1,0 +1,58 @@
+// A connected socket, encrypted or not, that native code writes and reads. It moves bytes, and parses none of them.
+#include <pthread.h>
+#include <stdint.h>
+#include <sys/types.h>
+#include <sys/uio.h>
+
+enum { KEY_BYTES = 32 };
+// As in stream.ts.
+enum { ENDED = -1, UNDECRYPTABLE = -2, DECLINED = -3 };
+enum { MORE_FOLLOWS = 1, ONLY_IF_IDLE = 2 };
+
+typedef struct {
+  char *bytes;
+  size_t start, end, room;
+} queue;
+
+// A place in runs of memory. A span is four numbers: an offset, the bytes of a run, a count of runs, and their stride.
+typedef struct {
+  char *base;
+  const double *span;
+  int64_t run, at, left;
+} cursor;
+
+typedef struct {
+  // One thread may write while another reads.
+  pthread_mutex_t lock;
+  int fd, users, low_water, lends, cannot_lend, cannot_write;
+  // Bytes as they travel: those that OpenSSL has yet to take, and those that the socket has yet to.
+  queue in, out;
+  cursor pouring, filling;
+  void *tls;
+  // Whether OpenSSL may hold bytes that it has not handed over.
+  int holds_bytes;
+  unsigned char key[KEY_BYTES];
+} stream;
+
+#define ADDRESS(number) ((void *)(intptr_t)(number))
+#define LESSER(a, b) ((a) < (b) ? (a) : (b))
+
+napi_value number_of(napi_env env, double value);
+int append(queue *q, const void *bytes, size_t count);
+
+// As streamSend and streamReceive.
+int64_t send_frame(stream *s, struct iovec *pieces, int count, int manner);
+int64_t receive(stream *s, void *bytes, int64_t room);
+
+// Each takes one step, so that a stream's two directions take turns. They give the bytes left, or a negative outcome.
+int64_t give(napi_env env, stream *s);
+int64_t take(stream *s);
+void release(stream *s);
+
+// Each gives the bytes done, 0 if it needs more from the peer, or a negative outcome.
+int tls_write(stream *s, const void *bytes, int count);
+int tls_read(stream *s, void *bytes, int room);
+void tls_free(stream *s);
+
+// Has the socket refer to these pages. It gives the bytes sent, or -1 if pages cannot be lent.
+ssize_t lend(napi_env env, int fd, const struct iovec *pieces, int count);
