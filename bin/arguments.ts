@@ -43,3 +43,12 @@ export function memory(text: string): { bytes: number } | { fraction: number } {
     `--memory must be a share of up to 100%, such as 50%, or an amount such as 2GiB, not ${show(text)}.`,
   );
 }
+
+/** `NAME=VALUE`, or `NAME` for the value that it has here. */
+export function variable(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, name, value = process.env[name]] = /^([A-Za-z_]\w*)(?:=(.*))?$/s.exec(text) ?? [];
+  if (value !== undefined) return { ...earlier, [name]: value };
+  throw new ArgumentError(
+    `--env must be NAME=VALUE, or the NAME of a variable that is set, not ${show(text.split('=')[0])}.`,
+  );
+}

@@ -7,8 +7,7 @@ import { formatRanks, formatTransport } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
 import { version } from '../src/support/package.js';
 import { formatTable } from '../src/support/table.js';
-import { isLoopback } from '../src/transport/websocket/addresses.js';
-import { formatAddress } from '../src/transport/websocket/sockets.js';
+import { formatAddress, isLoopback } from '../src/transport/websocket/addresses.js';
 import { onRanks, type JobOptions } from './job.js';
 
 interface RankReport {

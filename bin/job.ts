@@ -1,10 +1,13 @@
 // How a command becomes a job: it starts its ranks, or finds that it is one.
+import { joinParts, removeParts } from '../src/support/trace-file.js';
+import { addressSetting } from '../src/launch/settings.js';
+import { Restarts } from '../src/launch/restarts.js';
 import { accessSync, constants, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import type { Team } from '../pgas/index.js';
 import { isToBePrinted } from '../src/comm/failure-report.js';
-import { isSupervised, report } from '../src/launch/channel.js';
+import { isSupervised, report } from '../src/support/channel.js';
 import { findPlacement } from '../src/launch/placement.js';
 import { Supervisor } from '../src/launch/supervisor.js';
 import type { DeviceName } from '../src/memory/memory.js';
@@ -25,6 +28,9 @@ export interface JobOptions {
   prefix?: boolean;
   trace?: string;
   device?: DeviceName;
+  env?: Record<string, string>;
+  metrics?: string;
+  maxRestarts?: number;
 }
 
 /** Refuses a file that could not be written, before the work that it is to hold. */
@@ -41,29 +47,40 @@ export function checkWritable(what: string, path: string): void {
 }
 
 /** Whether this process is a rank already. Either way, the options are now in its environment. */
-export function isRank({ ranks, threads, hostfile, trace, device }: JobOptions): boolean {
+export function isRank({ ranks, threads, hostfile, trace, device, env, metrics, maxRestarts }: JobOptions): boolean {
+  if (addressSetting('--metrics', metrics)) process.env.PANARRAY_METRICS = metrics;
   if (device) process.env.PANARRAY_DEVICE = device;
   if (threads) process.env.PANARRAY_THREADS = String(threads);
   if (trace) process.env.PANARRAY_TRACE = resolve(trace);
   const { launcher, rank, size } = findPlacement(process.env);
   if (trace && rank === 0) checkWritable('trace file', trace);
   if (isSupervised()) return true;
-  if (size === 1) return launcher !== 'none' && !ranks && !hostfile;
-  if (!hostfile && (ranks ?? size) === size) return true;
+  const isPlaced =
+    size === 1 ? launcher !== 'none' && !ranks && !hostfile && !maxRestarts : !hostfile && (ranks ?? size) === size;
+  if (isPlaced && maxRestarts)
+    throw new ArgumentError(
+      `--max-restarts works only where panarray starts the ranks. Here that is the launcher's job (${launcher}): see the manual's examples.`,
+    );
+  if (isPlaced) Object.assign(process.env, env);
+  if (isPlaced || size === 1) return isPlaced;
   throw new ArgumentError(
     `This process is already rank ${rank} of ${size} (launcher: ${launcher}). Leave out -n and --hostfile, and let the launcher place the ranks.`,
   );
 }
 
 /** Runs Node with these arguments on each rank, and takes the job's exit code. */
-export async function supervise({ ranks, hostfile, prefix }: JobOptions, args: string[]): Promise<void> {
-  const supervisor = new Supervisor({ ranks, hostfile, prefix, args });
+export async function supervise(options: JobOptions, args: string[]): Promise<void> {
+  const [{ prefix, maxRestarts = 0 }, trace] = [options, process.env.PANARRAY_TRACE];
+  const [restarts, stopping] = [new Restarts(options, maxRestarts), new AbortController()];
+  if (trace) removeParts(trace);
+  let supervisor = new Supervisor({ ...restarts.start(), prefix, args });
   let interrupted: NodeJS.Signals | undefined;
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
     process.on(signal, () => {
       // npx passes on the Ctrl-C that the terminal also sent here, so a repeat counts only a moment later.
       if (interrupted && performance.now() - interruptedAt > 500) return supervisor.signal('SIGKILL');
       if (!interrupted) supervisor.signal(signal);
+      stopping.abort();
       [interrupted, interruptedAt] = [signal, performance.now()];
     });
   }
@@ -81,15 +98,30 @@ export async function supervise({ ranks, hostfile, prefix }: JobOptions, args: s
       supervisor.terminate();
     });
   }
-  const failure = await supervisor.ended;
+  let failure = await supervisor.ended;
+  while (failure && !interrupted && restarts.areLeft) {
+    console.error(`panarray: ${failure.message}`);
+    const start = await restarts
+      .next(stopping.signal)
+      .catch((error: unknown) => (interrupted ? undefined : Promise.reject(error as Error)));
+    if (!start) break;
+    if (trace) removeParts(trace);
+    supervisor = new Supervisor({ ...start, prefix, args });
+    const without = restarts.dead.length ? `, without ${restarts.dead.map(({ name }) => name).join(', ')}` : '';
+    console.error(`panarray: restart ${restarts.count} of ${maxRestarts}, on ${supervisor.size} ranks${without}`);
+    failure = await supervisor.ended;
+  }
+  if (trace) joinParts(trace);
+  if (trace) removeParts(trace);
   if (failure && !interrupted) console.error(`panarray: ${failure.message}`);
   process.exitCode = interrupted === 'SIGPIPE' ? BROKEN_PIPE_CODE : (failure?.code ?? 0);
 }
 
 /** Runs one of our own commands on every rank. */
 export async function onRanks(options: JobOptions, main: (world: Team) => Promise<void>): Promise<void> {
-  if (!isRank(options) && (options.hostfile || options.prefix || (options.ranks ?? 1) > 1))
+  if (!isRank(options) && (options.hostfile || options.prefix || options.maxRestarts || (options.ranks ?? 1) > 1))
     return supervise(options, [packageFile('bin/panarray.js'), ...process.argv.slice(2)]);
+  Object.assign(process.env, isSupervised() ? {} : options.env);
   const { spmd } = await import('../pgas/index.js');
   await spmd(main);
 }

@@ -1,9 +1,10 @@
 // The panarray command. Each subcommand loads only when it runs, so that starting a job stays quick.
+import { MAX_RESTARTS } from '../src/launch/restarts.js';
 import { Command, Option } from 'commander';
 import { MAX_THREADS } from '../src/device/threads.js';
 import { version } from '../src/support/package.js';
 import { MAX_RANKS } from '../src/transport/protocol.js';
-import { axes, integer, memory, shape, size } from './arguments.js';
+import { axes, integer, memory, shape, size, variable } from './arguments.js';
 import { BROKEN_PIPE_CODE, isSupervising, reportFailure } from './job.js';
 
 const program = new Command('panarray')
@@ -36,7 +37,14 @@ const job = (name: string, description: string): Command =>
     )
     .option('--hostfile <file>', 'start the ranks over ssh on these hosts')
     .option('--prefix', 'start each line of output with its rank')
-    .option('--trace <file>', 'write a timeline of all ranks, for Perfetto');
+    .option('--trace <file>', 'write a timeline of all ranks, for Perfetto')
+    .option('--env <name=value>', 'set a variable on every rank; it may be repeated', variable)
+    .option('--metrics <[host:]port>', 'serve /metrics for Prometheus, and /healthz (default host: loopback)');
+
+const restartsOption = (): Option =>
+  new Option('--max-restarts <count>', 'start all ranks again after a failure, so many times').argParser(
+    integer('--max-restarts', 0, MAX_RESTARTS),
+  );
 
 const sizeOption = (): Option =>
   new Option('--size <points>', 'points of the transform, such as 2^24').argParser(size).default(2 ** 24, '2^24');
@@ -51,10 +59,28 @@ job('run', 'run a TypeScript or JavaScript program on every rank')
   .argument('<program>')
   .argument('[args...]')
   .addOption(deviceOption())
+  .addOption(restartsOption())
   .passThroughOptions()
   .action(
     async (path: string, args: string[], options) =>
       void (userProgram = await (await import('./run.js')).run(path, args, options)),
+  );
+
+job('serve', "run a module's exported functions for the applications that connect")
+  .argument('<module>')
+  .option('--listen <[host:]port>', 'where clients connect; beyond loopback it needs PANARRAY_SECRET', '7400')
+  .addOption(deviceOption())
+  .addOption(restartsOption())
+  .action(async (path: string, options) => (await import('./serve.js')).serveCommand(path, options));
+
+program
+  .command('status')
+  .description("show what each rank is doing: in this user's jobs on this host, or in a server")
+  .argument('[address]', "a server's HOST:PORT")
+  .option('--watch', 'show it anew every second')
+  .option(...JSON_OUTPUT)
+  .action(async (address: string | undefined, options) =>
+    (await import('./status.js')).statusCommand(address, options),
   );
 
 job('gfft', 'run and verify the global FFT benchmark')

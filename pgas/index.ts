@@ -8,6 +8,7 @@ export type { TransportName } from '../src/comm/topology.js';
 export type { ScheduleName } from '../src/comm/exchange/schedules.js';
 export {
   ArgumentError,
+  BusyError,
   DeviceError,
   DtypeError,
   FileError,
@@ -58,7 +59,10 @@ export { loadRaw, type RawOptions } from './files/npy/raw.js';
 export { saveNpy } from './files/npy/save.js';
 export { loadZarr } from './files/zarr/load.js';
 export { saveZarr, type ZarrOptions } from './files/zarr/save.js';
-export { type CallOptions, type Cluster, launch, type LaunchOptions, type Remote } from './cluster/cluster.js';
+export type { CallOptions, CloseOptions, Cluster } from './cluster/cluster.js';
+export { connect, type ConnectOptions, launch, type LaunchOptions } from './cluster/launch.js';
+export type { CannotTravel, Remote } from './cluster/remote-types.js';
+export type { JobStatus, RankStatus } from '../src/support/status.js';
 export type { ArrayHandle } from './cluster/handle.js';
 export { type Accumulated, forall, type ForallOperand, type ForallOptions } from './forall.js';
 export type { Outside, OutsideRule } from './loops/forall/outside.js';

@@ -1,3 +1,6 @@
+import { drawProgress } from '../src/support/progress.js';
+import { ArgumentError } from '../src/support/errors.js';
+import { board, FIELD } from '../src/support/board.js';
 import { Communicator } from '../src/comm/communicator.js';
 import type { NetworkSpeeds } from '../src/comm/exchange/cost-model.js';
 import { networkSpeeds } from '../src/comm/exchange/settings.js';
@@ -7,7 +10,7 @@ import { chooseDevice, DEVICES } from '../src/device/devices.js';
 import { threadCount } from '../src/device/threads.js';
 import type { DeviceName } from '../src/memory/memory.js';
 import { checkArguments } from '../src/support/arguments.js';
-import type { Encryption } from '../src/support/format.js';
+import { type Encryption, show } from '../src/support/format.js';
 import type { ArrayOptions } from './array-types.js';
 import { Coarray } from './coarray.js';
 import { GlobalArray } from './global-array.js';
@@ -55,6 +58,23 @@ export class Team extends Communicator {
   /** Whether the ranks are on one host, so that large transfers cross no network. */
   get isLocal(): boolean {
     return this.runtime.topology.areLocal(this.members);
+  }
+
+  /** Aborted when an application aborts the call that is running. */
+  get signal(): AbortSignal {
+    return this.runtime.aborting.signal;
+  }
+
+  /** Says how far this rank has come, for `panarray status` and for a bar on rank 0's terminal. */
+  progress(done: number, total: number): void {
+    checkArguments('progress', arguments, 2);
+    if (!(Number.isFinite(done) && Number.isFinite(total) && done >= 0 && total > 0))
+      throw new ArgumentError(
+        `progress needs the work done and the total, such as 3 and 10, not ${show(done)} and ${show(total)}.`,
+      );
+    board.numbers[FIELD.done] = done;
+    board.numbers[FIELD.total] = total;
+    if (this.runtime.rank === 0) drawProgress(done / total);
   }
 
   /** The memory of each of the team's hosts. Collective. */

@@ -21,7 +21,7 @@ async function leave(world: Team): Promise<void> {
   try {
     await job.settle();
     runtime.endpoint?.leave(runtime.messages.sentCounts);
-    const trace = process.env.PANARRAY_TRACE;
+    const trace = runtime.monitor.tracing;
     await world.enter('the end of spmd (close)', (call) => (trace ? writeTimeline(call, trace) : call.combine()));
   } catch (error) {
     await runtime.abort(error);
@@ -36,6 +36,9 @@ export async function init(): Promise<World> {
   const runtime = new Runtime();
   await runtime.start();
   await runtime.wait({ text: 'the start of the job' }, agreeOnSharing(runtime));
+  await runtime.monitor
+    .start()
+    .catch((error: unknown) => runtime.abort(error).then(() => Promise.reject(error as Error)));
   const world = new Team(
     new Job(runtime),
     times(runtime.size, (rank) => rank),

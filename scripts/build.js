@@ -34,7 +34,7 @@ async function bundle() {
     'fft/index',
     'hpcc/index',
     'bin/main',
-    'pgas/cluster/rank',
+    'pgas/cluster/launched-rank',
   ];
   const threadTasks = [
     'src/device/compute-thread',
@@ -48,6 +48,7 @@ async function bundle() {
   ];
   const apart = [
     'src/transport/websocket/progress-thread',
+    'src/transport/monitor/lone-thread',
     'src/launch/agent',
     'src/launch/pmi-port',
     'src/launch/typescript',

@@ -1,48 +1,65 @@
-// What an application pays for a call of its ranks, and for data through a handle.
-import { fork } from 'node:child_process';
+// What an application pays for its ranks: for a call, for data through a handle, for a restart, and for watching them.
+import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
+import { createInterface } from 'node:readline';
+import { type Cluster, connect } from 'panarray';
 import { WebSocket } from 'ws';
-import { fromRoot, startRanks } from '../contenders.js';
-import { type Cases, type Contender, race, type Row, timing } from '../race.js';
-
-/** The processor seconds of a repetition, in this process and in others. */
-function spending(work: () => Promise<unknown>, others: () => Promise<number>): Contender['turn'] {
-  const spent = async (): Promise<number> => {
-    const { user, system } = process.cpuUsage();
-    return (user + system) / 1e6 + (await others());
-  };
-  return async (repetitions) => {
-    const before = await spent();
-    for (let i = 0; i < repetitions; i++) await work();
-    return ((await spent()) - before) / repetitions;
-  };
-}
+import { median, sum, times } from '../../src/support/lists.js';
+import { CLI, fromRoot, peer, startRanks } from '../contenders.js';
+import { type Cases, type Contender, race, ROUNDS, type Row, timing } from '../race.js';
+import type * as Ranks from '../ranks/index.js';
 
 async function echo(): Promise<Contender> {
   const child = fork(fromRoot('bench/peers/echo.js'), { execArgv: [] });
   const socket = new WebSocket(`ws://127.0.0.1:${(await once(child, 'message'))[0]}`);
   await once(socket, 'open');
-  const ask = (text: string): Promise<unknown[]> => (socket.send(text), once(socket, 'message'));
+  const { turn } = (await timing(() => (socket.send('call'), once(socket, 'message')))()) as Contender;
+  return { turn, close: async () => (socket.terminate(), child.disconnect()) };
+}
+
+/** `next` gives a new client of the server's next start, and `again` one of the same. */
+function serve(module: string, ...options: string[]) {
+  const child = spawn(process.execPath, [
+    CLI,
+    'serve',
+    fromRoot(module),
+    '-n',
+    '2',
+    '-t',
+    '1',
+    '--listen',
+    '0',
+    ...options,
+  ]);
+  const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
+  let address = '';
+  const again = (): Promise<Cluster<typeof Ranks>> => connect(address);
   return {
-    turn: spending(
-      () => ask('call'),
-      async () => Number(String((await ask(''))[0])),
-    ),
-    close: async () => (socket.terminate(), child.disconnect()),
+    again,
+    next: async () => ((address = String((await lines.next()).value).replace(/.* on /, '')), again()),
+    stop: () => (child.kill(), once(child, 'close')),
   };
 }
 
 async function calls(): Promise<Row[]> {
-  const cluster = await startRanks({ ranks: 2 });
-  const ours = {
-    turn: spending(
-      () => cluster.call('nothing'),
-      () => cluster.call('processorSeconds'),
-    ),
-    close: () => cluster.close(),
-  };
-  const t = await race({ ours: async () => ours, theirs: echo }, { warmSeconds: 4 });
-  return [{ title: 'processor time of an empty call, 2 ranks', ...t, peer: 'a ws round trip', target: 1 / 3 }];
+  const server = serve('bench/ranks/index.ts');
+  const clusters = { launched: await startRanks({ ranks: 2 }), connected: await server.next() };
+  const [launched, connected] = Object.values(clusters).map((cluster) => timing(() => cluster.call('nothing')));
+  const t = await race({ launched, connected, theirs: echo }, { warmSeconds: 5 });
+  const handle = await clusters.connected.call('vector', 2 ** 23);
+  const bulk = await race({ ours: timing(() => handle.get()), theirs: peer('limits', ['stream'], 2) });
+  await Promise.all([clusters.launched.close(), server.stop()]);
+  return [
+    ...(['launched', 'connected'] as const).map((how) => ({
+      title: `an empty call, 2 ranks, ${how}`,
+      ours: t[how],
+      peer: 'a ws round trip',
+      theirs: t.theirs,
+      target: 1 / 2,
+    })),
+    { title: 'get of 64 MiB through a handle, on TCP', ...bulk, peer: 'raw TCP, one way', target: 0.6 },
+  ];
 }
 
 async function handles(): Promise<Row[]> {
@@ -64,4 +81,91 @@ async function handles(): Promise<Row[]> {
   }));
 }
 
-export const SERVICE_CASES: Cases = { 'service-calls': calls, 'service-handles': handles };
+async function restart(): Promise<Row[]> {
+  const server = serve('bench/idle-module.js', '--max-restarts', `${ROUNDS}`);
+  const seconds = [];
+  for (let round = 0, cluster = await server.next(); round < ROUNDS; round++) {
+    const started = performance.now();
+    process.kill((await cluster.status()).ranks[1].pid, 'SIGKILL');
+    cluster = await server.next();
+    seconds.push((performance.now() - started) / 1000);
+  }
+  await server.stop();
+  return [
+    {
+      title: 'from a killed rank to serving again, 2 ranks',
+      ours: median(seconds),
+      peer: 'the limit',
+      theirs: 3,
+      target: 1,
+    },
+  ];
+}
+
+/** Timing two runs cannot show one part in a hundred, so this takes the processor time that the answers cost an idle job. */
+async function watching(): Promise<Row[]> {
+  const cluster = await startRanks({ ranks: 2, env: { PANARRAY_METRICS: '19400' } });
+  const ask = async (): Promise<unknown> => (
+    await cluster.status(),
+    (await fetch('http://127.0.0.1:19400/metrics')).text()
+  );
+  await ask();
+  const costs = [];
+  for (let round = 0; round < ROUNDS; round++) {
+    const before = await cluster.call('processorSeconds');
+    for (let i = 0; i < 10; i++) await ask();
+    costs.push(((await cluster.call('processorSeconds')) - before) / 10);
+  }
+  await cluster.close();
+  return [
+    {
+      title: "the ranks' time for a status and a scrape",
+      ours: median(costs),
+      peer: '1% of a second',
+      theirs: 0.01,
+      target: 1,
+    },
+  ];
+}
+
+/** After a first 10^5 calls, what a second 10^5 add. Eight clients at a time make 50 each, and go. */
+async function endurance(): Promise<Row[]> {
+  const server = serve('bench/ranks/index.ts');
+  const watcher = await server.next();
+  async function visit(): Promise<void> {
+    const cluster = await server.again();
+    await cluster.call('vector', 1000);
+    for (let i = 1; i < 50; i++) await cluster.call('nothing');
+    await cluster.close();
+  }
+  async function measure(): Promise<number[]> {
+    await Promise.all(
+      times(8, async () => {
+        for (let i = 0; i < 250; i++) await visit();
+      }),
+    );
+    await watcher.call('nothing');
+    const { ranks } = await watcher.status();
+    return [
+      sum(ranks.map(({ memoryBytes }) => memoryBytes / 2 ** 20)),
+      sum(ranks.map(({ pid }) => readdirSync(`/proc/${pid}/fd`).length)),
+    ];
+  }
+  const [first, second] = [await measure(), await measure()];
+  await server.stop();
+  return ['MiB', 'descriptors'].map((unit, i) => ({
+    title: `a server's ${unit} after 2·10^5 calls`,
+    ours: second[i],
+    peer: 'after 10^5',
+    theirs: first[i],
+    unit,
+  }));
+}
+
+export const SERVICE_CASES: Cases = {
+  'service-calls': calls,
+  'service-handles': handles,
+  'service-restart': restart,
+  'service-watching': watching,
+  'service-endurance': endurance,
+};

@@ -1,11 +1,6 @@
-// Echoes WebSocket messages on loopback. To an empty one it answers with the processor seconds that it has used.
+// Echoes WebSocket messages on loopback.
 import { WebSocketServer } from 'ws';
 
 const server = new WebSocketServer({ host: '127.0.0.1', port: 0 }, () => process.send(server.address().port));
-server.on('connection', (socket) =>
-  socket.on('message', (data) => {
-    const { user, system } = data.length ? {} : process.cpuUsage();
-    socket.send(data.length ? data : String((user + system) / 1e6));
-  }),
-);
+server.on('connection', (socket) => socket.on('message', (data) => socket.send(data)));
 process.on('disconnect', () => process.exit());

@@ -1,5 +1,6 @@
-// limits copy|fma|tcp|cipher: what the machine allows. A turn copies 64 MiB, does 2^27 multiply-adds in the widest vectors,
-// or has two ranks send each other 64 MiB over one TCP connection on loopback. The cipher encrypts 64 MiB
+// limits copy|fma|tcp|stream|cipher: what the machine allows. A turn copies 64 MiB, does 2^27 multiply-adds in the widest vectors,
+// or has two ranks send each other 64 MiB over one TCP connection on loopback, or in a stream only rank 0.
+// The cipher encrypts 64 MiB
 // and as much again in place of decrypting, in records that stay in the cache.
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
@@ -17,7 +18,7 @@ typedef double vector __attribute__((vector_size(64)));
 typedef double vector __attribute__((vector_size(32)));
 #endif
 static char *from, *to;
-static int connection;
+static int connection, is_stream, own_rank;
 static volatile double factor = 0.5, sink;
 
 static void nothing(void) {}
@@ -33,7 +34,7 @@ static void multiply_add(void) {
 }
 
 static void swap(void) {
-  for (long sent = 0, received = 0, count; sent < BYTES || received < BYTES;) {
+  for (long sent = is_stream && own_rank ? BYTES : 0, received = is_stream && !own_rank ? BYTES : 0, count; sent < BYTES || received < BYTES;) {
     poll(&(struct pollfd){connection, (sent < BYTES ? POLLOUT : 0) | (received < BYTES ? POLLIN : 0)}, 1, -1);
     if ((count = send(connection, from + sent, BYTES - sent < CHUNK ? BYTES - sent : CHUNK, MSG_DONTWAIT)) > 0) sent += count;
     if ((count = recv(connection, to + received, BYTES - received, MSG_DONTWAIT)) > 0) received += count;
@@ -58,6 +59,7 @@ static void connect_ranks(void) {
   socklen_t length = sizeof address;
   int rank, own = socket(AF_INET, SOCK_STREAM, 0);
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  own_rank = rank;
   if (rank == 0 && (bind(own, any, length) || listen(own, 1) || getsockname(own, any, &length))) exit(1);
   MPI_Bcast(&address, length, MPI_BYTE, 0, MPI_COMM_WORLD);
   connection = rank == 0 ? accept(own, NULL, NULL) : connect(own, any, length) ? -1 : own;
@@ -69,7 +71,8 @@ int main(int argc, char **argv) {
   from = on_huge_pages(2 * BYTES);
   to = from + BYTES;
   memset(from, 1, 2 * BYTES);
-  if (!strcmp(argv[1], "tcp")) connect_ranks();
+  is_stream = !strcmp(argv[1], "stream");
+  if (is_stream || !strcmp(argv[1], "tcp")) connect_ranks();
   take_turns(nothing, connection ? swap : !strcmp(argv[1], "cipher") ? encrypt : strcmp(argv[1], "fma") ? copy : multiply_add);
   MPI_Finalize();
 }

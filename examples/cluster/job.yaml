@@ -19,8 +19,8 @@ spec:
   completionMode: Indexed
   completions: 4
   parallelism: 4
-  # A rank cannot rejoin a running job.
-  backoffLimit: 0
+  # When a rank fails all end, and all are made anew. That counts as four failures, so this allows two restarts.
+  backoffLimit: 8
   template:
     spec:
       subdomain: gfft

@@ -1,211 +1,218 @@
-// Ranks that an application starts and keeps.
-import { existsSync } from 'node:fs';
-import { resolve } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
-import { MAX_THREADS } from '../../src/device/threads.js';
-import { loaderArgs, Supervisor } from '../../src/launch/supervisor.js';
-import { whenCollected } from '../../src/memory/collected.js';
-import { addPressure } from '../../src/memory/pressure.js';
+// Ranks that an application calls: those that it has launched, or those of a server.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { checkArguments, checkOptions } from '../../src/support/arguments.js';
-import { checkInteger } from '../../src/support/checks.js';
-import { deferred, type Deferred } from '../../src/support/deferred.js';
-import { ArgumentError, FreedError, RankFailedError, revived } from '../../src/support/errors.js';
+import { deferred } from '../../src/support/deferred.js';
+import { ArgumentError, FreedError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
-import { packageFile } from '../../src/support/package.js';
-import type { Section } from '../section.js';
-import type { Team } from '../team.js';
-import { ArrayHandle, type Lease } from './handle.js';
-import { SharedBuffer, SharedBuffers } from './shared-buffer.js';
-import {
-  messageParser,
-  writeMessage,
-  type ArrayReference,
-  type Message,
-  type Order,
-  type Reply,
-  type Thrown,
-} from './line.js';
-import { unwrap, wrap } from './payload.js';
-
-export interface LaunchOptions {
-  /** The module whose exported functions can be called: a file URL or a path, of TypeScript or JavaScript. */
-  module: URL | string;
-  /** By default 1, or the slots of the host file. */
-  ranks?: number;
-  threads?: number;
-  /** Starts the ranks over ssh. */
-  hostfile?: string;
-  /** Aborting it kills the ranks, and rejects pending calls with its reason. */
-  signal?: AbortSignal;
-  /** More environment variables for the ranks. */
-  env?: Record<string, string>;
-}
-
-/** A value as the application sees it: with a handle in place of each global array or section. */
-export type Remote<T> =
-  T extends Section<infer D>
-    ? ArrayHandle<D>
-    : T extends ArrayBufferView | ArrayBuffer | Date | RegExp | Error
-      ? T
-      : T extends Map<infer K, infer V>
-        ? Map<K, Remote<V>>
-        : T extends Set<infer V>
-          ? Set<Remote<V>>
-          : T extends object
-            ? { [K in keyof T]: Remote<T[K]> }
-            : T;
-
-type Functions<Module> = {
-  [K in keyof Module]: Module[K] extends (world: Team, ...args: never[]) => unknown ? K : never;
-}[keyof Module] &
-  string;
-type ArgumentsOf<F> = F extends (world: Team, ...args: infer A) => unknown ? { [K in keyof A]: Remote<A[K]> } : never;
-type ResultOf<F> = F extends (...args: never[]) => infer R ? Remote<Awaited<R>> : never;
-
-/** What the function threw, with the rank and host where it did. */
-const errorOf = ({ error, rank, host }: Thrown): Error => Object.assign(revived(error), { rank, host });
-
-function unlessAborted<T>(result: Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason as Error);
-    signal.addEventListener('abort', abort);
-    void result.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-  });
-}
+import type { JobStatus } from '../../src/support/status.js';
+import type { Dtype } from '../layout/dtypes.js';
+import type { Backend } from './backend.js';
+import { ArrayHandle, pack } from './handle.js';
+import type { AnyModule, ArgumentsOf, Functions, ResultOf } from './remote-types.js';
+import { MAX_NAME_LENGTH, type Order } from './requests.js';
+import { type Scheduler, Session } from './session.js';
+import { Turns } from './turns.js';
 
 export interface CallOptions<Name extends string = string> {
   name: Name;
   /**
-   * Aborting it rejects the call at once. A call that still waits for its turn never runs. One that already runs goes on to
-   * its end on the ranks, and its result is dropped.
+   * Aborting it rejects the call at once. A call that still waits for its turn never runs. In one that runs, `world.signal` is
+   * aborted and the next collective fails.
    */
   signal?: AbortSignal;
 }
 
-/** Made apart from the lease, which it must not keep alive. */
-const dropper = (dropped: string[], id: string) => (): void => void dropped.push(id);
+export interface CloseOptions {
+  /** Rejects the pending calls at once. */
+  force?: boolean;
+  /** The milliseconds that pending calls have to finish. By default 30,000. */
+  timeout?: number;
+}
 
-export class Cluster<Module = Record<string, (world: Team, ...args: unknown[]) => unknown>> {
-  /** The number of ranks. */
-  readonly size: number;
-  private readonly supervisor: Supervisor;
-  private tail: Promise<unknown> = Promise.resolve();
-  private pending = 0;
-  private reply?: Deferred<Message<Reply>>;
-  private thrown?: Thrown;
+/** @internal Where a cluster's ranks come from. */
+export interface Source {
+  maxQueue?: number;
+  /** Starts the ranks again after a failure, or gives nothing. */
+  restart?: (signal: AbortSignal) => Promise<Backend> | undefined;
+  /** Runs before any other call on each start of the ranks. */
+  prepare?: (session: Session) => Promise<void>;
+}
+
+const CLOSE_MILLISECONDS = 30_000;
+/** How long `close` waits for a call that has been aborted. */
+const ABORTED_MILLISECONDS = 1000;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+function checkName(call: string, name: unknown): string {
+  if (typeof name === 'string' && name.length > 0 && name.length <= MAX_NAME_LENGTH) return name;
+  throw new ArgumentError(`${call}: the name must be a text of 1 to ${MAX_NAME_LENGTH} characters, not ${show(name)}.`);
+}
+
+export class Cluster<Module = AnyModule> {
+  private readonly ending = deferred<unknown>();
+  /** Resolves once the cluster has ended: with nothing after `close()`, and otherwise with the error that ended it. */
+  readonly closed = this.ending.promise as Promise<Error | undefined>;
+  private session: Session;
+  private readonly turns: Turns;
+  /** The calls that are made while the ranks are being prepared take turns of their own. */
+  private readonly preparing = new AsyncLocalStorage<Turns>();
+  private readonly stopping = new AbortController();
   private failure?: { reason: unknown };
   private closing?: Promise<void>;
-  /** @internal */
-  readonly sharedBuffers = new SharedBuffers();
-  private readonly dropped: string[] = [];
+  private statuses = 0;
+  private isStarting = false;
 
   /** @internal */
-  constructor(program: string, { ranks, threads, hostfile, signal, env }: LaunchOptions) {
-    const onCalls = messageParser<Reply>((reply) => this.reply?.resolve(reply));
-    this.supervisor = new Supervisor({
-      ranks,
-      hostfile,
-      args: [...loaderArgs(program), packageFile('dist/pgas/cluster/rank.js')],
-      env: {
-        ...env,
-        ...(threads === undefined
-          ? {}
-          : { PANARRAY_THREADS: String(checkInteger('launch: threads', threads, 1, MAX_THREADS)) }),
-      },
-      onCalls: (bytes) => onCalls(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)),
-      onThrown: (thrown) => void (this.thrown = this.reply && (this.thrown ?? thrown)),
-      onFailure: ({ message, rank, host }) => this.fail(new RankFailedError(message, rank, host)),
-    });
-    this.size = this.supervisor.size;
-    const abort = (): void => {
-      this.thrown = undefined;
-      this.fail(signal?.reason);
-      this.supervisor.signal('SIGKILL');
-    };
-    signal?.addEventListener('abort', abort);
-    void this.supervisor.ended.then(() => {
-      signal?.removeEventListener('abort', abort);
-      this.sharedBuffers.close();
-      this.fail(new RankFailedError('The ranks have exited. Launch a new cluster.', 0, ''));
-    });
+  constructor(
+    backend: Backend,
+    private readonly source: Source,
+  ) {
+    this.session = new Session(backend, this.schedule);
+    this.turns = this.newTurns(source.maxQueue);
   }
 
-  private fail(reason: unknown): void {
-    this.failure ??= { reason };
-    this.reply?.reject(this.thrown ? errorOf(this.thrown) : reason);
+  /** The number of ranks. */
+  get size(): number {
+    return this.session.backend.size;
   }
 
-  /** @internal */
-  readonly submit = async (order: Order, values: unknown[], signal?: AbortSignal): Promise<unknown> => {
-    signal?.throwIfAborted();
-    if (this.closing) throw new FreedError('The cluster is closed. Launch a new one.');
-    const payload = wrap(values, (object) => {
-      if (!(object instanceof ArrayHandle)) return undefined;
-      object.check(order.type);
-      if (object.lease.submit !== this.submit)
-        throw new ArgumentError('A handle belongs to the cluster that returned it. Copy the data with get().');
-      return object.reference;
-    });
-    // Holding the values keeps their arrays on the ranks until this call has run.
-    const result = this.inTurn(() => (void values, signal?.throwIfAborted(), this.exchange(order, payload))).then(
-      (reply) => {
-        if (reply.head.thrown) throw errorOf(reply.head.thrown);
-        return unwrap(reply.payload, (reference) => this.handleFor(reference));
-      },
-    );
-    return signal ? unlessAborted(result, signal) : result;
-  };
+  /** How many calls wait for their turn. */
+  get pending(): number {
+    return this.turns.pending;
+  }
 
-  private handleFor(reference: ArrayReference): ArrayHandle {
-    const lease: Lease = { submit: this.submit, sharedBuffers: this.sharedBuffers, freed: false };
-    whenCollected(lease, dropper(this.dropped, reference.id));
-    // Only a collection here tells the ranks of a dropped handle, and its few bytes would never cause one.
-    addPressure(reference.bytes);
-    return new ArrayHandle(lease, reference);
+  private newTurns(most = Infinity): Turns {
+    return new Turns(most, { busy: () => this.hold(), aborted: () => this.session.backend.abort() });
   }
 
   /** Only work that is pending keeps the application alive. */
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    if (this.pending++ === 0) this.supervisor.hold(true);
-    const result = this.tail.then(work).finally(() => --this.pending || this.supervisor.hold(false));
-    this.tail = result.then(
-      () => {},
-      () => {},
-    );
-    return result;
+  private hold(): void {
+    this.session.backend.hold(this.turns.isBusy || this.statuses > 0 || this.isStarting || !!this.closing);
   }
 
-  private send(order: Order, payload: Message<Reply>['payload']): void {
-    void writeMessage({ head: { ...order, dropped: this.dropped.splice(0) }, payload }, (bytes) =>
-      this.supervisor.sendCalls(bytes),
-    );
+  /** @internal Prepares the first ranks, and then starts them again after each failure. */
+  async start(): Promise<this> {
+    try {
+      await this.prepare();
+    } catch (error) {
+      this.end(error);
+      await this.session.backend.ended;
+      throw error;
+    }
+    void this.watch();
+    return this;
   }
 
-  private async exchange(order: Order, payload: Message<Reply>['payload']): Promise<Message<Reply>> {
+  private async prepare(): Promise<void> {
+    const { session, preparing } = this;
+    this.isStarting = true;
+    this.turns.pause(true);
+    this.hold();
+    try {
+      const turns = this.newTurns();
+      await preparing.run(turns, () => this.source.prepare?.(session));
+      await turns.idle();
+    } finally {
+      preparing.disable();
+      this.isStarting = false;
+    }
+    this.turns.pause(false);
+  }
+
+  private async watch(): Promise<void> {
+    const { signal } = this.stopping;
+    let reason: unknown;
+    try {
+      for (;;) {
+        reason = await this.session.backend.ended;
+        const restarting = signal.aborted ? undefined : this.source.restart?.(signal);
+        if (!restarting) break;
+        this.turns.pause(true);
+        this.session = new Session(await restarting, this.schedule);
+        await this.prepare().catch((error: unknown) => this.session.backend.close(error));
+        if (signal.aborted) this.session.backend.close(signal.reason);
+      }
+    } catch (error) {
+      reason = error;
+    }
+    this.end(reason);
+    this.ending.resolve(this.closing ? undefined : this.failure?.reason);
+  }
+
+  /** @internal Rejects all calls with this reason, and kills the ranks or disconnects. */
+  end(reason: unknown): void {
+    this.failure ??= { reason };
+    this.stopping.abort(reason);
+    this.turns.rejectAll(this.failure.reason);
+    this.session.backend.close(this.failure.reason);
+  }
+
+  private readonly schedule: Scheduler = async (prepare, signal) => {
+    const turns = this.preparing.getStore() ?? this.turns;
+    signal?.throwIfAborted();
+    if (this.closing && turns === this.turns) throw new FreedError('The cluster is closed. Launch or connect anew.');
     if (this.failure) throw this.failure.reason;
-    addPressure(0);
-    this.reply = deferred();
-    this.send(order, payload);
-    return this.reply.promise.finally(() => (this.reply = this.thrown = undefined));
+    turns.checkRoom();
+    const [work, giveUp] = prepare();
+    const run = (): ReturnType<typeof work> => work(this.session).finally(() => this.holdBackIfFailed());
+    this.holdBackIfFailed();
+    return turns.take(run, { signal, giveUp });
+  };
+
+  /** The calls that wait are for the next start of the ranks, if there is one. */
+  private holdBackIfFailed(): void {
+    if (this.session.backend.failure && this.source.restart) this.turns.pause(true);
+  }
+
+  private submit(order: Order, values: unknown[], signal?: AbortSignal): Promise<unknown> {
+    return this.schedule(() => {
+      const packed = pack(order.type, values);
+      return [(session) => session.ask(order, packed)];
+    }, signal);
   }
 
   /** Runs the exported function on every rank, with the world and these arguments, and gives rank 0's result. Calls run in order. */
-  call<Name extends Functions<Module>>(
+  async call<Name extends Functions<Module>>(
     name: Name | CallOptions<Name>,
     ...args: ArgumentsOf<Module[Name]> & unknown[]
   ): Promise<ResultOf<Module[Name]>> {
-    try {
-      const options = typeof name === 'object' && name ? name : { name };
-      checkOptions('call', options, { known: ['name', 'signal'] });
-      const { name: exported, signal } = options as CallOptions;
-      if (typeof exported !== 'string')
-        throw new ArgumentError(`call needs the name of an exported function, not ${show(exported)}.`);
-      if (signal !== undefined && !(signal instanceof AbortSignal))
-        throw new ArgumentError(`call: the signal must be an AbortSignal, not ${show(signal)}.`);
-      return this.submit({ type: 'call', name: exported }, args, signal) as Promise<ResultOf<Module[Name]>>;
-    } catch (error) {
-      return Promise.reject(error as Error);
-    }
+    const options = typeof name === 'object' && name ? name : { name };
+    checkOptions('call', options, { known: ['name', 'signal'] });
+    const { name: exported, signal } = options as CallOptions;
+    if (typeof exported !== 'string')
+      throw new ArgumentError(`call needs the name of an exported function, not ${show(exported)}.`);
+    if (signal !== undefined && !(signal instanceof AbortSignal))
+      throw new ArgumentError(`call: the signal must be an AbortSignal, not ${show(signal)}.`);
+    return this.submit({ type: 'call', name: exported }, args, signal) as Promise<ResultOf<Module[Name]>>;
+  }
+
+  /** Keeps the array under a name, in place of any other, for as long as the ranks live. It gives the handle back. */
+  async keep<D extends Dtype>(name: string, handle: ArrayHandle<D>): Promise<ArrayHandle<D>> {
+    checkArguments('keep', arguments, 2);
+    if (!(handle instanceof ArrayHandle))
+      throw new ArgumentError(`keep needs the handle of an array, which a call has returned, not ${show(handle)}.`);
+    await this.submit({ type: 'keep', name: checkName('keep', name) }, [handle]);
+    return handle;
+  }
+
+  /** The array that is kept under this name, if there is one. */
+  async find<D extends Dtype = Dtype>(name: string): Promise<ArrayHandle<D> | undefined> {
+    checkArguments('find', arguments, 1);
+    return (await this.submit({ type: 'find', name: checkName('find', name) }, [])) as ArrayHandle<D> | undefined;
+  }
+
+  /** Takes the name away. The array goes with its last handle. */
+  async drop(name: string): Promise<void> {
+    checkArguments('drop', arguments, 1);
+    await this.submit({ type: 'drop', name: checkName('drop', name) }, []);
+  }
+
+  /** What `panarray status` shows. It does not wait for any call. */
+  async status(): Promise<JobStatus> {
+    checkArguments('status', arguments, 0);
+    this.statuses++;
+    this.hold();
+    return this.session.backend.status().finally(() => (this.statuses--, this.hold()));
   }
 
   /** For `await using`. */
@@ -218,46 +225,21 @@ export class Cluster<Module = Record<string, (world: Team, ...args: unknown[]) =
     void this.close();
   }
 
-  /** Lets the pending calls finish, and resolves once every rank has ended. */
-  close(): Promise<void> {
-    return (this.closing ??= this.inTurn(async () => {
-      if (!this.failure)
-        this.send(
-          { type: 'close' },
-          wrap<ArrayReference>([], () => undefined),
-        );
-      await this.supervisor.ended;
-    }));
+  /** Lets the pending calls finish. It then ends the ranks that were launched, or disconnects from a server. */
+  async close(options: CloseOptions = {}): Promise<void> {
+    checkArguments('close', arguments, 0, { known: ['force', 'timeout'] });
+    const { force, timeout = this.turns.isAbandoned ? ABORTED_MILLISECONDS : CLOSE_MILLISECONDS } = options;
+    if (!(timeout >= 0)) throw new ArgumentError(`close: the timeout must be milliseconds, not ${show(timeout)}.`);
+    const cutShort = (): void => this.end(new FreedError('The cluster was closed before this call had ended.'));
+    const timer = setTimeout(cutShort, Math.min(timeout, LONGEST_TIMER));
+    this.closing ??= this.turns.idle().then(async () => {
+      clearTimeout(timer);
+      this.stopping.abort(new FreedError('The cluster is closed.'));
+      this.session.backend.close();
+      await this.closed;
+    });
+    this.hold();
+    if (force) cutShort();
+    await this.closing.finally(() => clearTimeout(timer));
   }
-}
-
-/** Starts ranks that load the module and wait for calls. */
-export async function launch<Module = Record<string, (world: Team, ...args: unknown[]) => unknown>>(
-  options: LaunchOptions,
-): Promise<Cluster<Module>> {
-  checkArguments('launch', arguments, 0, {
-    known: ['module', 'ranks', 'threads', 'hostfile', 'signal', 'env'],
-    required: ['module'],
-  });
-  const { module, signal } = options ?? {};
-  if (typeof module !== 'string' && !(module instanceof URL && module.protocol === 'file:'))
-    throw new ArgumentError(`launch: module must be a file URL or a path, not ${show(module)}.`);
-  const named = typeof module === 'string' && !module.startsWith('file:') ? resolve(module) : fileURLToPath(module);
-  // TypeScript names a module by what it would compile to.
-  const program = [named, named.replace(/\.(m?)js$/, '.$1ts')].find((path) => existsSync(path));
-  if (!program)
-    throw new ArgumentError(`launch: there is no module ${named}. Give the file that exports the functions.`);
-  signal?.throwIfAborted();
-  const cluster = new Cluster<Module>(program, options);
-  const trial = { ...process.env, ...options.env }.PANARRAY_SHARED_MEMORY === '0' ? undefined : SharedBuffer.create(1);
-  try {
-    const order = { type: 'load', url: pathToFileURL(program).href, sharedBuffer: trial?.offer } as const;
-    cluster.sharedBuffers.usable = (await cluster.submit(order, [])) === true;
-  } catch (error) {
-    await cluster.close();
-    throw error;
-  } finally {
-    trial?.close();
-  }
-  return cluster;
 }

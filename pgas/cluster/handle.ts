@@ -8,13 +8,13 @@ import { product } from '../../src/support/lists.js';
 import { checkData, dataOf, ITEMS, type Data, type Dtype } from '../layout/dtypes.js';
 import { packedOn, shapeOf } from '../layout/place.js';
 import { sliced, type SliceEntry } from '../layout/slicing.js';
-import type { SharedBuffers } from './shared-buffer.js';
-import type { ArrayReference, Order } from './line.js';
+import { type Payload, wrap } from './payload.js';
+import type { Session } from './session.js';
+import type { ArrayReference, Order } from './requests.js';
 
 /** @internal What a handle and its slices share. The ranks keep the array while this lives. */
 export interface Lease {
-  submit: (order: Order, values: unknown[]) => Promise<unknown>;
-  sharedBuffers: SharedBuffers;
+  session: Session;
   freed: boolean;
 }
 
@@ -54,38 +54,48 @@ export class ArrayHandle<D extends Dtype = Dtype> {
     });
   }
 
+  private submit(order: Order, ...values: unknown[]): Promise<unknown> {
+    return this.lease.session.schedule(() => {
+      const packed = pack(order.type, [this, ...values]);
+      return [(session) => session.ask(order, packed)];
+    });
+  }
+
+  private get isBulk(): boolean {
+    return this.lease.session.backend.movesBulk(this.size * itemBytesOf(ITEMS[this.dtype]));
+  }
+
   /** The elements, packed in row-major order. */
   async get(): Promise<Data<D>> {
     checkArguments('get', arguments, 0);
-    const sharedBuffer = this.lease.sharedBuffers.take(this.size * itemBytesOf(ITEMS[this.dtype]));
-    if (!sharedBuffer) return (await this.lease.submit({ type: 'get' }, [this])) as Data<D>;
-    try {
-      await this.lease.submit({ type: 'get', sharedBuffer: sharedBuffer.offer }, [this]);
+    if (!this.isBulk) return (await this.submit({ type: 'get' })) as Data<D>;
+    const packed = pack('get', [this]);
+    const read = async (session: Session): Promise<Data<D>> => {
+      session.checkOwn(packed.leases);
       const data = dataOf(this.dtype, this.size);
       askForHugePages(data);
-      sharedBuffer.read(data);
+      await session.backend.get(this.reference, data, (order) => session.ask(order, packed));
       return data;
-    } finally {
-      this.lease.sharedBuffers.giveBack(sharedBuffer);
-    }
+    };
+    return this.lease.session.schedule(() => [read]);
   }
 
   async put(data: Data<D>): Promise<void> {
     checkArguments('put', arguments, 1);
     checkData('put', this.dtype, this.size, data);
-    const sharedBuffer = this.lease.sharedBuffers.take(data.byteLength);
-    if (!sharedBuffer) return void (await this.lease.submit({ type: 'put' }, [this, data]));
-    sharedBuffer.write(data);
-    await this.lease
-      .submit({ type: 'put', sharedBuffer: sharedBuffer.offer }, [this])
-      .finally(() => this.lease.sharedBuffers.giveBack(sharedBuffer));
+    if (!this.isBulk) return void (await this.submit({ type: 'put' }, data));
+    const [packed, { backend, schedule }] = [pack('put', [this]), this.lease.session];
+    await schedule(() => {
+      const finish = backend.preparePut(this.reference, data);
+      return [(session) => finish((order) => session.ask(order, packed)), () => void finish()];
+    });
   }
 
-  /** Frees the whole array on every rank. An array whose handles are dropped goes too, but later. */
+  /** Frees the whole array on every rank, unless it has a name. An array whose handles are dropped goes too, but later. */
   async free(): Promise<void> {
     checkArguments('free', arguments, 0);
     if (this.lease.freed) return;
-    const freeing = this.lease.submit({ type: 'free' }, [this]);
+    const freeing = this.submit({ type: 'free' });
     this.lease.freed = true;
     await freeing;
   }
@@ -110,4 +120,23 @@ export class ArrayHandle<D extends Dtype = Dtype> {
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     return this.toString();
   }
+}
+
+/** @internal Arguments, as they were when the call was made. */
+export interface Packed {
+  payload: Payload<ArrayReference>;
+  /** Holding these keeps their arrays on the ranks until the call has run. */
+  leases: Lease[];
+}
+
+/** @internal */
+export function pack(call: string, values: unknown[]): Packed {
+  const leases: Lease[] = [];
+  const payload = wrap(values, (object) => {
+    if (!(object instanceof ArrayHandle)) return undefined;
+    object.check(call);
+    leases.push(object.lease);
+    return object.reference;
+  });
+  return { payload, leases };
 }

@@ -1,10 +1,12 @@
 // Arguments and results between an application and its ranks. Long typed arrays travel beside the value, as bytes in
 // pieces, and global arrays travel as references.
+import { bytesOf } from '../../src/memory/memory.js';
+import { askForHugePages } from '../../src/memory/segment.js';
+import { type Part, partOf, piecesOf } from '../../src/support/envelopes.js';
 import { ArgumentError } from '../../src/support/errors.js';
-import { decode, encode } from '../../src/support/values.js';
+import { checkTravels, decode, encode } from '../../src/support/values.js';
 
 const [INLINE_BYTES, MAX_DEPTH] = [2 ** 16, 256];
-export const PIECE_BYTES = 2 ** 22;
 
 const VIEWS = {
   Float64Array,
@@ -21,18 +23,20 @@ const VIEWS = {
 };
 type ViewName = keyof typeof VIEWS | 'Buffer' | 'ArrayBuffer';
 
-/** What goes ahead of the pieces. */
+export const VIEW_NAMES = [...Object.keys(VIEWS), 'Buffer', 'ArrayBuffer'] as ViewName[];
+
+/** What goes in an envelope's head. */
 export interface Label<Reference> {
-  /** A structured clone. It is empty if the value is `simple`, which spares the cloning. */
-  value: Uint8Array;
+  /** The value, if JSON keeps it, which spares the cloning. */
   simple?: unknown;
-  buffers: { type: ViewName; bytes: number }[];
+  types: ViewName[];
   references: Reference[];
 }
 
 export interface Payload<Reference> {
   label: Label<Reference>;
-  buffers: ArrayBuffer[];
+  /** None for a simple value. Otherwise a structured clone, and then the long typed arrays. Each has its own buffer. */
+  parts: Part[];
 }
 
 /** A copy of the containers in `value`, with what `replace` returns in place of each object that it knows. */
@@ -62,13 +66,12 @@ function replaced(
     return copy;
   }
   if (Object.prototype.toString.call(value) !== '[object Object]') return value;
+  checkTravels(value);
   const copy = keep({});
   for (const [key, item] of Object.entries(value))
     Object.defineProperty(copy, key, { value: inner(item), enumerable: true, writable: true, configurable: true });
   return copy;
 }
-
-const NO_CLONE = new Uint8Array(0);
 
 const keptByJson = (value: unknown): boolean =>
   typeof value === 'boolean' ||
@@ -88,17 +91,12 @@ export function wrap<Reference>(
 ): Payload<Reference> {
   if (value === undefined || isSimple(value))
     return {
-      label: {
-        value: NO_CLONE,
-        simple: Array.isArray(value) ? [...(value as unknown[])] : value,
-        buffers: [],
-        references: [],
-      },
-      buffers: [],
+      label: { simple: Array.isArray(value) ? [...(value as unknown[])] : value, types: [], references: [] },
+      parts: [],
     };
-  const label = { buffers: [], references: [] } as Omit<Label<Reference>, 'value'>;
+  const label: Label<Reference> = { types: [], references: [] };
   // A stand-in is known by its identity, which cloning keeps, so no data of the user's can be taken for one.
-  const [buffers, standIns]: [ArrayBuffer[], { references: object[]; buffers: object[] }] = [
+  const [buffers, standIns]: [Part[], { references: object[]; buffers: object[] }] = [
     [],
     { references: [], buffers: [] },
   ];
@@ -108,40 +106,30 @@ export function wrap<Reference>(
     if (reference) return (label.references.push(reference), standIn(standIns.references));
     const type = Buffer.isBuffer(object) ? 'Buffer' : (object as Uint8Array)[Symbol.toStringTag];
     const { byteLength: bytes, byteOffset = 0, buffer = object as ArrayBuffer } = object as Partial<Uint8Array>;
-    if (!bytes || bytes <= INLINE_BYTES || !(type in VIEWS || ['Buffer', 'ArrayBuffer'].includes(type))) return object;
-    const copy = new ArrayBuffer(bytes);
+    if (!bytes || bytes <= INLINE_BYTES || !VIEW_NAMES.includes(type as ViewName)) return object;
+    const copy = partOf(new ArrayBuffer(bytes));
+    askForHugePages(copy);
     let at = byteOffset;
     for (const piece of piecesOf([copy]))
       piece.set(new Uint8Array(buffer, (at += piece.length) - piece.length, piece.length));
     buffers.push(copy);
-    label.buffers.push({ type: type as ViewName, bytes });
+    label.types.push(type as ViewName);
     return standIn(standIns.buffers);
   });
-  return { label: { ...label, value: encode([standIns, plain]) }, buffers };
-}
-
-export const emptyPayload = <Reference>(label: Label<Reference>): Payload<Reference> => ({
-  label,
-  buffers: label.buffers.map(({ bytes }) => new ArrayBuffer(bytes)),
-});
-
-export function* piecesOf(buffers: ArrayBuffer[]): Generator<Uint8Array> {
-  for (const buffer of buffers)
-    for (let at = 0; at < buffer.byteLength; at += PIECE_BYTES)
-      yield new Uint8Array(buffer, at, Math.min(PIECE_BYTES, buffer.byteLength - at));
+  return { label, parts: [partOf(new Uint8Array(encode([standIns, plain])).buffer), ...buffers] };
 }
 
 export function unwrap<Reference>(
-  { label, buffers }: Payload<Reference>,
+  { label, parts: [clone, ...buffers] }: Payload<Reference>,
   follow: (reference: Reference) => unknown,
 ): unknown {
-  if (label.value.length === 0) return label.simple;
-  const [standIns, plain] = decode<[{ references: object[]; buffers: object[] }, unknown]>(label.value);
+  if (!clone) return label.simple;
+  const [standIns, plain] = decode<[{ references: object[]; buffers: object[] }, unknown]>(bytesOf(clone));
   const viewOf = (type: ViewName, buffer: ArrayBuffer): unknown =>
     type === 'ArrayBuffer' ? buffer : type === 'Buffer' ? Buffer.from(buffer) : new VIEWS[type](buffer);
   const actual = new Map<object, unknown>([
     ...standIns.references.map((key, i) => [key, follow(label.references[i])] as const),
-    ...standIns.buffers.map((key, i) => [key, viewOf(label.buffers[i].type, buffers[i])] as const),
+    ...standIns.buffers.map((key, i) => [key, viewOf(label.types[i], buffers[i].buffer as ArrayBuffer)] as const),
   ]);
   return actual.size ? replaced(plain, (object) => object, actual) : plain;
 }

@@ -76,7 +76,6 @@ export class SharedBuffers {
   private idle?: SharedBuffer;
 
   take(bytes: number): SharedBuffer | undefined {
-    if (!this.usable || bytes < SHARED_BUFFER_FROM_BYTES) return undefined;
     const { idle } = this;
     if (!idle || idle.offer.bytes < bytes) return SharedBuffer.create(bytes);
     this.idle = undefined;

@@ -1,4 +1,5 @@
 // An array's memory on this rank, and its life: ordering its collectives, and letting go of it.
+import { board, FIELD } from '../../src/support/board.js';
 import type { Membership } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import type { Job } from '../../src/comm/job.js';
@@ -113,6 +114,19 @@ export interface NeighbourPart {
   fill?: FillMark;
 }
 
+/** Counts an array in the rank's status, until the result is called. */
+function counted(bytes: number): () => void {
+  const change = (sign: number): void => {
+    board.numbers[FIELD.arrays] += sign;
+    board.numbers[FIELD.arrayBytes] += sign * bytes;
+  };
+  change(1);
+  return () => change(-1);
+}
+
+/** Made apart from the array, which it must not keep alive. */
+const both = (first: () => void, second?: () => void) => (): void => (first(), second?.());
+
 export class Storage {
   readonly usage: Usage;
   /** How many of the writes were made before the array's last collective. */
@@ -155,7 +169,12 @@ export class Storage {
     if (own) this.usage.version++;
     this.nameHash = hashText(name ?? '');
     this.exposed = name !== undefined && team.size > 1;
-    if (name === undefined || !this.exposed) return;
+    if (name === undefined) return;
+    const uncount = counted(memory.byteLength);
+    const leave = this.exposed ? leaver(team.job, name) : undefined;
+    const stop = whenCollected(this, both(uncount, leave));
+    this.stopWatching = both(uncount, stop);
+    if (!this.exposed) return;
     // The memory may come from another array.
     const versioned = (this.versioned = isOnHost(memory) ? this.held : allocate(0));
     publishVersion(versioned, 0);
@@ -173,7 +192,6 @@ export class Storage {
     };
     team.runtime.endpoint?.windows.register(window);
     team.job.newWindows?.set(name, layout.members);
-    this.stopWatching = whenCollected(this, leaver(team.job, name));
   }
 
   /** A new array, which every rank of the team creates. Within a collective it needs a name of the call's. */

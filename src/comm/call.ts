@@ -7,7 +7,7 @@ import { checkCreators, joinCreators, type Creators } from './creation-order.js'
 import { disagreement, joinCallers, type Callers } from './disagreement.js';
 import type { FreedArrays } from './freed-arrays.js';
 import { leadsTo, meetingsOf } from './meetings.js';
-import { DISAGREED, FLAGGED, HAS_VALUE, pack, TROUBLE, unpack, type Packet } from './packets.js';
+import { ABORTED, DISAGREED, FLAGGED, HAS_VALUE, pack, TROUBLE, unpack, type Packet } from './packets.js';
 import { WORLD, type Runtime } from './runtime.js';
 
 export interface Membership {
@@ -57,6 +57,7 @@ function merged<T>(low: Packet, high: Packet, merge: Combining<T>['merge']): Pac
   const { hash } = low;
   const status = low.status | high.status;
   if (hash !== high.hash || status & DISAGREED) return { hash, status: DISAGREED, value: undefined };
+  if (status & ABORTED) return low.status & ABORTED ? low : high;
   if (status & TROUBLE) return low.status & TROUBLE ? low : high;
   if (status & FLAGGED) return { hash, status: FLAGGED, value: undefined };
   if (!(low.status & high.status & HAS_VALUE) || !merge) return low.status & HAS_VALUE ? low : high;
@@ -133,7 +134,7 @@ export class Call {
 
   /** Waits for every rank, checks that all made this call, and merges their values in rank order. */
   combine<T>(combining: Combining<T> = NOTHING): Promise<T | undefined> {
-    const met = this.meet(this.nextTag(), this.hash, combining);
+    const met = this.meet(this.nextTag(), this.hash, combining, this.steps === 1);
     const { creators } = this;
     this.creators = undefined;
     return creators ? met.then((result) => this.compareCreators(creators).then(() => result)) : met;
@@ -150,6 +151,7 @@ export class Call {
     tag: number,
     hash: number,
     { value, merge, root, flag, made = 0 }: Combining<T>,
+    isFirst = false,
   ): Promise<T | undefined> {
     const { runtime, members, rank, size } = this.team;
     let packet: Packet = {
@@ -158,6 +160,7 @@ export class Call {
       value: flag ? undefined : value?.[0],
       freed: this.freed?.hash ?? 0,
     };
+    if (isFirst && runtime.aborting.isDue) packet = { ...packet, status: TROUBLE | ABORTED, value: '' };
     const meetings = meetingsOf(this.team);
     for (let i = made >> 1; i < meetings.length; i++) {
       const { partner, sends, takes, bit } = meetings[i];
@@ -174,6 +177,7 @@ export class Call {
     this.freed?.settle(!!packet.freed && !(packet.status & TROUBLE));
     this.freed = undefined;
     if (packet.status & DISAGREED) throw await this.explain();
+    if (packet.status & ABORTED) throw runtime.aborting.failCollective();
     if (packet.status & TROUBLE) throw new MismatchError(`${this.text} failed: ${String(packet.value)}`);
     this.agreed = true;
     this.flagged = (packet.status & FLAGGED) !== 0;

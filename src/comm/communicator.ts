@@ -1,4 +1,5 @@
 // A team's collectives and messages. It knows nothing of arrays; pgas/classes.ts adds those.
+import { board, FIELD } from '../support/board.js';
 import { resolvedInTurn } from '../support/event-loop.js';
 import { ShortChannel } from './short-channel.js';
 import { ShortCall } from './short-call.js';
@@ -191,7 +192,7 @@ export class Communicator {
   /** Whether the next collective has nothing to tell but its own value, and nothing to wait for but the other ranks. */
   private get isPlain(): boolean {
     const hasNews = this.created.count > 0 || this.creationOrder !== undefined || this.freed !== undefined;
-    return !hasNews && this.lastCall?.agreed !== false;
+    return !hasNews && this.lastCall?.agreed !== false && !board.isAborted;
   }
 
   private combineNumber(short: ShortCall, value: number, givesNothing: boolean): Promise<unknown> {
@@ -201,6 +202,7 @@ export class Communicator {
     if (made === 0 || made < short.stepCount) return this.finish(short, doubles[last], made, givesNothing);
     this.entered[0]++;
     this.fills = 0;
+    if (!board.numbers[FIELD.inCall]) board.enter(undefined, this.runtime.stats.bytesSent);
     return resolvedInTurn(givesNothing ? undefined : doubles[last]);
   }
 
@@ -390,13 +392,13 @@ export class Communicator {
     const others = [...new Set([ranks].flat())].map((rank) => this.checkRank('syncImages', 'rank', rank));
     const tag = this.job.tagFor('s', `${this.id} images`);
     const text = `syncImages(${formatRanks(others)})`;
-    await Promise.all(others.flatMap((rank) => [this.signal(text, rank, tag), this.awaitSignal(text, rank, tag)]));
+    await Promise.all(others.flatMap((rank) => [this.sendSignal(text, rank, tag), this.awaitSignal(text, rank, tag)]));
   }
 
   /** Completes this rank's earlier one-sided calls, then ends one `wait` for it on rank `to`. */
   async post(to: number, tag: Tag = 0): Promise<void> {
     checkArguments('post', arguments, 2);
-    await this.signal(
+    await this.sendSignal(
       `post(to rank ${to})`,
       this.checkRank('post', 'destination', to),
       this.channelFor('post', tag).signal,
@@ -409,7 +411,7 @@ export class Communicator {
     await this.awaitSignal(`wait(for rank ${from}, tag ${name})`, this.checkRank('wait', 'source', from), signal);
   }
 
-  private signal(text: string, to: number, tag: string): Promise<void> {
+  private sendSignal(text: string, to: number, tag: string): Promise<void> {
     return this.job.run({ text }, async () => {
       if (this.job.remote.busy) await this.job.remote.complete();
       await this.runtime.sendAndConfirm(this.members[to], tag, NO_BYTES);

@@ -1,4 +1,5 @@
 // What all the teams of a rank share.
+import { board } from '../support/board.js';
 import { throwAtCaller } from '../support/call-site.js';
 import { deferred, type Deferred } from '../support/deferred.js';
 import { MismatchError } from '../support/errors.js';
@@ -45,6 +46,7 @@ export class Job {
     if (!listening) this.open++;
     try {
       runtime.check();
+      if (listening && board.isAborted) throw runtime.aborting.error;
       const result = await work();
       const turn = turnIfDue();
       if (turn) await turn;
@@ -83,6 +85,13 @@ export class Job {
       if (stale && tag.startsWith('m')) this.outbox.credit(peer, bytes.length);
       return stale;
     });
+  }
+
+  /** Fails the program's waits for messages, since their senders may have stopped. */
+  heardOfAbort(): void {
+    const { runtime } = this;
+    runtime.aborting.notice();
+    if (board.isAborted) runtime.rejectAwaited(runtime.aborting.error, (tag) => /^[ms]\d/.test(String(tag)));
   }
 
   /** Resolves once nothing that this rank began is under way. */

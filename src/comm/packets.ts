@@ -18,6 +18,8 @@ export const HAS_VALUE = 1;
 export const DISAGREED = 2;
 export const TROUBLE = 4;
 export const FLAGGED = 8;
+/** With TROUBLE: the application has aborted its call. */
+export const ABORTED = 16;
 
 const HEADER_BYTES = 16;
 export const NUMBER_PACKET_BYTES = HEADER_BYTES + 8;

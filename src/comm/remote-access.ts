@@ -45,7 +45,7 @@ export class RemoteAccess {
   private track<T>(text: string, peer: number, bytes: number, ask: (endpoint: Endpoint) => Promise<T>): Promise<T> {
     const { runtime } = this;
     if (peer !== runtime.rank) runtime.count(bytes);
-    const answer = runtime.wait({ text: `${text} on rank ${peer}` }, ask(runtime.endpoint as Endpoint));
+    const answer = runtime.wait({ text: `${text} on rank ${peer}`, peer }, ask(runtime.endpoint as Endpoint));
     const change = (by: number): unknown => this.unanswered.set(peer, (this.unanswered.get(peer) ?? 0) + by);
     const forget = (): boolean => (change(-1), this.pending.delete(answer));
     change(1);

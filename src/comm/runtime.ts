@@ -1,9 +1,11 @@
 // This process as one rank of a job: its messages, its counters, and how it ends.
+import { drawProgress } from '../support/progress.js';
+import { Aborting } from './aborting.js';
 import { optimiseLater } from '../support/optimiser.js';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { backend, expectGpu, useAtomics } from '../device/devices.js';
 import { setThreadCount, threadCount } from '../device/threads.js';
-import { report } from '../launch/channel.js';
+import { report } from '../support/channel.js';
 import { leastThreadedBytes, prepareJoin, threadsFor } from '../launch/join.js';
 import { findPlacement, type Placement } from '../launch/placement.js';
 import { integerSetting, secondsSetting } from '../launch/settings.js';
@@ -12,7 +14,8 @@ import { addon, keepFallbackQuiet } from '../support/addon.js';
 import { endOnSignals } from '../support/ending.js';
 import { FreedError, MismatchError, PanarrayError } from '../support/errors.js';
 import { cores, refuseBun } from '../support/machine.js';
-import { startTracing } from '../support/trace.js';
+import { board } from '../support/board.js';
+import { MonitorPort } from './monitor-port.js';
 import type { Mailbox, Opener } from '../transport/mailbox.js';
 import { MessageLayer, type Manner } from '../transport/message-layer.js';
 import type { MessageTag, RankAddress } from '../transport/protocol.js';
@@ -55,6 +58,8 @@ export class Runtime {
   );
   private readonly mailbox = this.messages.mailbox;
   readonly watchdog: Watchdog;
+  readonly monitor: MonitorPort;
+  readonly aborting = new Aborting();
   private readonly departures: Departures = new Departures(
     this.rank,
     this.mailbox,
@@ -76,22 +81,26 @@ export class Runtime {
     backend();
     endOnSignals();
     threadsFor(process.env, this.placement, []);
-    if (process.env.PANARRAY_TRACE) startTracing();
+    this.monitor = new MonitorPort(this.rank, this.size);
     if (this.size > 1) {
       const { config, join } = prepareJoin(process.env, this.placement, generation++);
-      const endpoint = (this.endpoint = new Endpoint(config, {
-        message: (peer, number, tag, bytes) => this.messages.arrived(peer, number, tag, bytes),
-        record: this.messages.record,
-        called: this.messages.expect,
-        left: (peer, sent) => this.messages.left(peer, sent),
-        fault: (error) => this.fail(error),
-      }));
+      const endpoint = (this.endpoint = new Endpoint(
+        config,
+        {
+          message: (peer, number, tag, bytes) => this.messages.arrived(peer, number, tag, bytes),
+          record: this.messages.record,
+          called: this.messages.expect,
+          left: (peer, sent) => this.messages.left(peer, sent),
+          fault: (error) => this.fail(error),
+        },
+        this.monitor.setup,
+      ));
       this.join = () => join(endpoint);
       process.env.PANARRAY_RANK_PID = String(process.pid);
     }
     this.failures = new FailureReport(this.placement);
     running = true;
-    this.watchdog = new Watchdog(this.endpoint, this.warnSeconds, {
+    this.watchdog = new Watchdog(this.endpoint, this.warnSeconds, this.stats, {
       events: () =>
         (this.endpoint?.eventsSeen ?? 0) +
         (this.endpoint?.connections.counts[1] ?? 0) +
@@ -170,7 +179,7 @@ export class Runtime {
   async wait<T>(wait: Wait, work: Promise<T>): Promise<T> {
     this.watchdog.begin(wait);
     try {
-      return await work;
+      return await board.waitingFor(wait.peer ?? -1, work);
     } finally {
       this.watchdog.end(wait);
     }
@@ -208,13 +217,14 @@ export class Runtime {
     const message = this.mailbox.receive(peer, tag, open);
     if (this.messages.isQuick(peer)) this.messages.expect();
     if (this.departures.hasLeft(peer)) this.departures.check();
-    return message;
+    return board.waitingFor(peer, message);
   }
 
   /** Gives up all waits, and drops the messages that `discards` takes. */
   restart(discards: Parameters<Mailbox['restart']>[0]): void {
     this.mailbox.restart(discards);
     this.watchdog.clear();
+    board.endWaiting();
   }
 
   private idle(waitingIn: string): void {
@@ -228,8 +238,8 @@ export class Runtime {
     setImmediate(() => this.rejectAwaited(error));
   }
 
-  private rejectAwaited(error: Error): void {
-    for (const [peer, tag] of this.mailbox.awaited()) this.mailbox.reject(peer, tag, error);
+  rejectAwaited(error: Error, which = (_: MessageTag) => true): void {
+    for (const [peer, tag] of this.mailbox.awaited()) if (which(tag)) this.mailbox.reject(peer, tag, error);
   }
 
   /** The program may catch the error and tidy up, but the process ends after the grace, and never with success. */
@@ -249,7 +259,7 @@ export class Runtime {
     if (endpoint && !this.failure && failures.defersToOthers)
       await Promise.race([endpoint.faulted.promise, sleep(DEFER_MILLISECONDS)]);
     if (this.failure) return failures.followed(error);
-    if (!endpoint) return (failures.mayEscape(error), this.close());
+    if (!endpoint) return (failures.mayEscape(error), this.close(false));
     failures.threw(error);
     this.watchdog.stop();
     endpoint.hold(true);
@@ -257,7 +267,7 @@ export class Runtime {
     await endpoint.faulted.promise;
   }
 
-  async close(): Promise<void> {
+  async close(isWhole = true): Promise<void> {
     this.watchdog.stop();
     this.failures.close();
     this.messages.polls = false;
@@ -265,6 +275,8 @@ export class Runtime {
       'The job has closed. Use its teams and arrays only inside spmd, or before world.close().',
     );
     this.endpoint?.hold(true);
+    drawProgress(1);
+    await this.monitor.close(isWhole);
     await this.endpoint?.close();
     this.messages.close();
     this.shared?.close();

@@ -1,9 +1,16 @@
 // Knows what this rank is waiting for, and notices when it can do nothing else. Node itself is the judge of that: with
 // the progress thread let go, 'beforeExit' fires only if no timer, file or socket of the program is pending.
+import { type Stats } from './stats.js';
+import { endSpan, isTracing } from '../support/trace.js';
+import { board, FIELD } from '../support/board.js';
 import type { Endpoint } from '../transport/websocket/endpoint.js';
 
 export interface Wait {
   text: string;
+  /** The world rank that it waits for, if it is just one. */
+  peer?: number;
+  /** For the timeline. */
+  started?: number;
   /** Runs once if the wait grows long. */
   onLong?: () => void;
 }
@@ -33,12 +40,15 @@ export class Watchdog {
   constructor(
     private readonly endpoint: Endpoint | undefined,
     private readonly longSeconds: number,
+    private readonly stats: Stats,
     private readonly listener: WatchdogListener,
   ) {
     process.on('beforeExit', this.onIdle);
   }
 
   begin(wait: Wait): void {
+    if (this.waits.size === 0) board.enter(wait.text, this.stats.bytesSent);
+    if (isTracing()) wait.started = performance.now();
     this.waits.set(wait, this.ticks);
     if (this.reviewDue) return;
     this.reviewDue = true;
@@ -47,6 +57,9 @@ export class Watchdog {
 
   end(wait: Wait): void {
     this.waits.delete(wait);
+    if (wait.started && !board.numbers[FIELD.idleSince]) endSpan(wait.text, wait.started);
+    if (this.waits.size === 0) board.enter(undefined, this.stats.bytesSent);
+    else board.call.set((this.waits.keys().next().value as Wait).text);
     if (this.holding && this.waits.size === 0) this.hold(false);
   }
 

@@ -1,6 +1,6 @@
 // The program that ssh starts on each host. When its input ends it exits, and its ranks end with it.
 import { messageOf } from '../support/errors.js';
-import { framed, onFrames } from './channel.js';
+import { framed, onFrames } from '../support/channel.js';
 import { type Group, type GroupOrder, startLocalGroup } from './group.js';
 import { AGENT_MARK, type AgentSpec } from './ssh.js';
 
@@ -11,6 +11,7 @@ function start(spec: AgentSpec): Group {
     console.error(`the working folder is missing there: ${messageOf(error)}`);
     process.exit(1);
   }
+  if (spec.calls) process.on('SIGTERM', () => {});
   let running = spec.ranks.length;
   process.stdout.write(AGENT_MARK);
   return startLocalGroup(spec, (event) => {

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import type { Duplex, Readable } from 'node:stream';
 import { PanarrayError, withAdvice } from '../support/errors.js';
 import { show } from '../support/format.js';
-import { CALLS_FD, onFrames, type Report, REPORT_FD } from './channel.js';
+import { type LineName, LINES, onFrames, type Report, REPORT_FD } from '../support/channel.js';
 import { publishContact } from './rendezvous.js';
 import { graceSeconds } from './settings.js';
 
@@ -25,13 +25,13 @@ export interface GroupSpec {
 export type GroupEvent =
   | { type: 'output'; rank: number; stream: 'stdout' | 'stderr'; lines: Uint8Array }
   | { type: 'report'; rank: number; report: Report }
-  | { type: 'calls'; bytes: Uint8Array }
+  | { type: 'line'; line: LineName; bytes: Uint8Array }
   | { type: 'exit'; rank: number; host: string; code: number | null; signal: NodeJS.Signals | null; trouble?: string };
 
 export type GroupOrder =
   | { type: 'signal'; signal: NodeJS.Signals }
   | { type: 'contact'; name: string; text: string }
-  | { type: 'calls'; bytes: Uint8Array };
+  | { type: 'line'; line: LineName; bytes: Uint8Array };
 
 export interface Group {
   /** `written` runs once the order has left this process. */
@@ -43,7 +43,7 @@ export interface Group {
 const MAX_LINE_BYTES = 2 ** 20;
 // Outlives a supervisor that is killed, and clears up after it. Each line that it reads lists the live process groups.
 const REAPER =
-  'while read -r line; do groups=$line; done; [ -z "$groups" ] || { sleep "$2"; kill -9 $groups; }; rm -rf "$1"';
+  'trap "" TERM; while read -r line; do groups=$line; done; [ -z "$groups" ] || { sleep "$2"; kill -9 $groups; }; rm -rf "$1"';
 
 function onLines(stream: Readable, deliver: (lines: Buffer) => void): void {
   let rest: Buffer = Buffer.alloc(0);
@@ -69,6 +69,9 @@ function makeMeetingPlace(): string {
     );
   }
 }
+
+const lineOf = (child: ChildProcess | undefined, name: LineName): Duplex | undefined =>
+  child?.stdio.at(LINES[name]) as Duplex | undefined;
 
 export function holdProcess(child: ChildProcess, alive: boolean): void {
   for (const handle of [child, ...(child.stdio ?? [])] as unknown as (Record<'ref' | 'unref', () => void> | null)[])
@@ -119,7 +122,7 @@ export function startLocalGroup(
         output,
         output,
         'pipe',
-        ...(calls && rank === 0 ? ['pipe' as const] : []),
+        ...(calls && rank === 0 ? (['pipe', 'pipe'] as const) : []),
       ],
       detached: true,
     });
@@ -139,15 +142,18 @@ export function startLocalGroup(
     });
     if (!child.pid) continue;
     onFrames<Report>(child.stdio[REPORT_FD] as Readable, (report) => emit({ type: 'report', rank, report }));
-    child.stdio[CALLS_FD]?.on('data', (bytes: Buffer) => emit({ type: 'calls', bytes })).on('error', () => {});
+    for (const line of ['calls', 'control'] as const)
+      lineOf(child, line)
+        ?.on('data', (bytes: Buffer) => emit({ type: 'line', line, bytes }))
+        .on('error', () => {});
     for (const stream of capture ? (['stdout', 'stderr'] as const) : [])
       onLines(child[stream] as Readable, (lines) => emit({ type: 'output', rank, stream, lines }));
   }
 
   return {
     order(order, written) {
-      const line = live.get(0)?.stdio[CALLS_FD] as Duplex | undefined;
-      if (order.type === 'calls' && line) return void line.write(order.bytes, () => written?.());
+      const line = order.type === 'line' && lineOf(live.get(0), order.line);
+      if (line) return void line.write(order.bytes, () => written?.());
       if (order.type === 'signal') for (const child of live.values()) kill(child, order.signal);
       if (order.type === 'contact' && live.size > 0 && !ranks.includes(0))
         publishContact(join(folder, order.name), order.text);

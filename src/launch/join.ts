@@ -9,7 +9,7 @@ import { isLoopback } from '../transport/websocket/addresses.js';
 import type { Contact, NetConfig } from '../transport/websocket/commands.js';
 import type { Endpoint } from '../transport/websocket/endpoint.js';
 import { MAX_CONNECTION_PAYLOAD_BYTES } from '../transport/websocket/record-line.js';
-import { report } from './channel.js';
+import { report } from '../support/channel.js';
 import type { Placement } from './placement.js';
 import { contactFile, contactName, freshSecret, publishContact, userSecret, watchContact } from './rendezvous.js';
 import {
@@ -70,7 +70,6 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
     startupSeconds: secondsSetting(env, 'PANARRAY_STARTUP_TIMEOUT', 120),
     graceSeconds: graceSeconds(env),
     watchParent: launcher !== 'environment' && launcher !== 'kubernetes',
-    trace: !!env.PANARRAY_TRACE,
   };
   const fixed: Contact | undefined = coordinator && {
     host: coordinator.host,

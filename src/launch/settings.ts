@@ -1,4 +1,5 @@
 // The PANARRAY_* environment variables that say how ranks connect.
+import { type Address } from '../transport/monitor/messages.js';
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
@@ -90,4 +91,23 @@ export function coordinatorSetting({
   throw new ArgumentError(
     `PANARRAY_COORDINATOR must be rank 0's HOST:PORT, such as node1:7400 or [fd00::1]:7400, not ${show(text)}.`,
   );
+}
+
+/** `PORT`, which is on loopback, or `HOST:PORT`. */
+export function addressSetting(what: string, text: string | undefined): Address | undefined {
+  if (!text) return undefined;
+  const [, bracketed, plain, port] =
+    /^\s*(?:wss?:\/\/)?(?:(?:\[([\da-f:.]+)\]|([\w.-]+)):)?(\d+)\/?\s*$/i.exec(text) ?? [];
+  const host = bracketed ?? plain ?? 'localhost';
+  if (Number(port) <= 65535) return { host: host === 'localhost' ? '127.0.0.1' : host, port: Number(port) };
+  throw new ArgumentError(
+    `${what} must be PORT or HOST:PORT, such as 7400, node1:7400 or [fd00::1]:7400, not ${show(text)}.`,
+  );
+}
+
+/** A client shows no certificate, so it needs only the authorities that it trusts. */
+export function clientTlsSetting(env: Environment): Tls {
+  const ca =
+    env.PANARRAY_TLS_CERT || env.PANARRAY_TLS?.trim() === 'off' ? undefined : fileSetting(env, 'PANARRAY_TLS_CA');
+  return ca === undefined ? tlsSetting(env) : { cert: '', key: '', ca, name: env.PANARRAY_TLS_NAME || undefined };
 }

@@ -1,9 +1,9 @@
 // The ranks of a job on another host. ssh starts one agent there. The program's arguments and the job's secret go
 // through the agent's standard input, so no shell sees them.
-import { spawn } from 'node:child_process';
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { packageFile } from '../support/package.js';
 import { decode } from '../support/values.js';
-import { framed, frameParser } from './channel.js';
+import { framed, frameParser } from '../support/channel.js';
 import { type Group, type GroupEvent, type GroupSpec, holdProcess } from './group.js';
 import type { Host } from './hostfile.js';
 
@@ -18,18 +18,38 @@ export interface AgentSpec extends GroupSpec {
 
 export const quoted = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;
 
-export function startSshGroup(host: Host, spec: GroupSpec, emit: (event: GroupEvent) => void): Group {
-  const [program, ...options] = (process.env.PANARRAY_SSH || 'ssh').trim().split(/\s+/);
-  const command = `exec ${quoted(process.env.PANARRAY_NODE || process.execPath)} ${quoted(packageFile('dist/src/launch/agent.js'))}`;
+/** These describe a host or a login, so each host keeps its own. Whatever else is set goes to every rank. */
+const OF_THE_HOST =
+  /^(HOME|USER|LOGNAME|SHELL|HOSTNAME|PWD|OLDPWD|TMPDIR|DISPLAY|XAUTHORITY|KRB5CCNAME|(SSH|XDG_SESSION|DBUS)_.*|XDG_RUNTIME_DIR|.*_VISIBLE_DEVICES)$/;
+
+/** ssh goes on ignoring a SIGTERM that was ignored when it started. */
+function startSsh(host: Host, command: string, outlastsTerm: boolean): ChildProcessWithoutNullStreams {
   const settings = ['BatchMode=yes', 'ConnectTimeout=20', 'ServerAliveInterval=15'].flatMap((setting) => [
     '-o',
     setting,
   ]);
-  const ssh = spawn(
-    program,
-    [...options, ...settings, '-T', ...(host.port ? ['-p', String(host.port)] : []), '--', host.login, command],
-    { detached: true },
-  );
+  const [program, ...words] = [
+    ...(outlastsTerm ? ['sh', '-c', 'trap "" TERM; exec "$@"', 'sh'] : []),
+    ...(process.env.PANARRAY_SSH || 'ssh').trim().split(/\s+/),
+    ...[...settings, '-T', ...(host.port ? ['-p', String(host.port)] : []), '--', host.login, command],
+  ];
+  return spawn(program, words, { detached: true });
+}
+
+/** Whether a command runs there within so long. */
+export function answers(host: Host, seconds: number): Promise<boolean> {
+  const child = startSsh(host, 'true', false);
+  const timer = setTimeout(() => child.kill('SIGKILL'), 1000 * seconds);
+  child.stdin.on('error', () => {}).end();
+  for (const stream of [child.stdout, child.stderr]) stream.resume();
+  return new Promise<boolean>((resolve) =>
+    child.on('error', () => resolve(false)).on('exit', (code) => resolve(code === 0)),
+  ).finally(() => clearTimeout(timer));
+}
+
+export function startSshGroup(host: Host, spec: GroupSpec, emit: (event: GroupEvent) => void): Group {
+  const command = `exec ${quoted(process.env.PANARRAY_NODE || process.execPath)} ${quoted(packageFile('dist/src/launch/agent.js'))}`;
+  const ssh = startSsh(host, command, spec.calls);
   const live = new Set(spec.ranks);
   const parse = frameParser((frame) => {
     const event = decode<GroupEvent>(frame);
@@ -55,7 +75,7 @@ export function startSshGroup(host: Host, spec: GroupSpec, emit: (event: GroupEv
     for (const rank of live) emit({ type: 'exit', rank, host: host.name, code: code || 1, signal: null, trouble });
   });
   ssh.stdin.on('error', () => {});
-  const forwarded = Object.entries(process.env).filter(([name]) => /^(PANARRAY_|NODE_OPTIONS$)/.test(name));
+  const forwarded = Object.entries(process.env).filter(([name]) => !OF_THE_HOST.test(name));
   ssh.stdin.write(
     framed({ ...spec, env: { ...Object.fromEntries(forwarded), ...spec.env }, capture: true, folder: process.cwd() }),
   );

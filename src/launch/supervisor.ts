@@ -9,22 +9,22 @@ import { refuseBun } from '../support/machine.js';
 import { packageFile } from '../support/package.js';
 import { isLoopback } from '../transport/websocket/addresses.js';
 import { MAX_RANKS } from '../transport/protocol.js';
-import type { Report } from './channel.js';
+import type { LineName, Report } from '../support/channel.js';
 import { type Group, type GroupEvent, type GroupOrder, startLocalGroup } from './group.js';
-import { assignRanks, readHostfile } from './hostfile.js';
+import { assignRanks, type Host } from './hostfile.js';
 import { graceSeconds } from './settings.js';
 import { startSshGroup } from './ssh.js';
 
 export interface JobSpec {
-  /** With a host file, the default is its number of slots. */
+  /** With hosts, the default is its number of slots. */
   ranks?: number;
-  hostfile?: string;
+  hosts?: Host[];
   args: string[];
   env?: Record<string, string>;
   /** Whether to start each line of output with its rank. */
   prefix?: boolean;
   /** Takes what rank 0 sends to an application. */
-  onCalls?: (bytes: Uint8Array) => void;
+  onLine?: (line: LineName, bytes: Uint8Array) => void;
   onThrown?: (thrown: Extract<Report, { type: 'thrown' }>) => void;
   /** Runs at the first sign of a failure. */
   onFailure?: (failure: Failure) => void;
@@ -46,7 +46,10 @@ export const loaderArgs = (program: string): string[] =>
     ? ['--import', pathToFileURL(packageFile('dist/src/launch/typescript.js')).href]
     : [];
 
-const isThisHost = (name: string): boolean => isLoopback(name) || name === hostname().toLowerCase();
+export function isRemote({ name, login, port }: Host): boolean {
+  const lower = name.toLowerCase();
+  return !!port || login !== name || !(isLoopback(lower) || lower === hostname().toLowerCase());
+}
 
 export class Supervisor {
   readonly size: number;
@@ -68,17 +71,18 @@ export class Supervisor {
   constructor(private readonly spec: JobSpec) {
     refuseBun();
     if (spec.ranks !== undefined) checkInteger('The number of ranks', spec.ranks, 1, MAX_RANKS);
-    const hosts = spec.hostfile === undefined ? undefined : readHostfile(spec.hostfile);
+    const { hosts } = spec;
     const assigned = hosts ? assignRanks(hosts, spec.ranks) : [times(spec.ranks ?? 1, (rank) => rank)];
     this.size = assigned.flat().length;
     this.joins = times(this.size, () => ({ begun: 0, closed: 0 }));
     const env = { ...spec.env, PANARRAY_JOB: randomUUID() };
     const emit = (event: GroupEvent): void => this.receive(event);
     this.groups = assigned.flatMap((ranks, i) => {
-      const group = { ranks, size: this.size, args: spec.args, env, capture: !!spec.prefix, calls: !!spec.onCalls };
+      const group = { ranks, size: this.size, args: spec.args, env, capture: !!spec.prefix, calls: !!spec.onLine };
       const host = hosts?.[i];
-      const remote = host && (host.port || host.login !== host.name || !isThisHost(host.name.toLowerCase()));
-      return ranks.length === 0 ? [] : [remote ? startSshGroup(host, group, emit) : startLocalGroup(group, emit)];
+      return ranks.length === 0
+        ? []
+        : [host && isRemote(host) ? startSshGroup(host, group, emit) : startLocalGroup(group, emit)];
     });
   }
 
@@ -98,8 +102,8 @@ export class Supervisor {
     this.killer = setTimeout(() => this.signal('SIGKILL'), 1000 * this.grace + KILL_AFTER_MILLISECONDS);
   }
 
-  sendCalls(bytes: Uint8Array): Promise<void> {
-    return new Promise((resolve) => this.groups[0].order({ type: 'calls', bytes }, resolve));
+  send(line: LineName, bytes: Uint8Array): Promise<void> {
+    return new Promise((resolve) => this.groups[0].order({ type: 'line', line, bytes }, resolve));
   }
 
   hold(alive: boolean): void {
@@ -111,7 +115,7 @@ export class Supervisor {
   }
 
   private receive(event: GroupEvent): void {
-    if (event.type === 'calls') return this.spec.onCalls?.(event.bytes);
+    if (event.type === 'line') return this.spec.onLine?.(event.line, event.bytes);
     if (event.type === 'output') {
       const text = Buffer.from(event.lines).toString('latin1');
       return void process[event.stream].write(

@@ -47,6 +47,9 @@ export class FileError extends PanarrayError {}
 /** Ranks disagree about which call comes next, or wait for something that cannot come. */
 export class MismatchError extends PanarrayError {}
 
+/** A cluster's queue is full. The call was not made. */
+export class BusyError extends PanarrayError {}
+
 /** A rank threw, died, froze or never joined. The job cannot go on. */
 export class RankFailedError extends PanarrayError {
   constructor(
@@ -74,31 +77,60 @@ export interface Sendable {
   name: string;
   message: string;
   stack?: string;
-  code?: string;
+  /** Its own fields that can travel. */
+  fields?: Record<string, unknown>;
+  /** Those of them that are errors, such as its cause. */
+  inner?: Record<string, Sendable | Sendable[]>;
+}
+
+const [MAX_CAUSES, MAX_INNER_ERRORS] = [8, 16];
+
+function cloned(value: unknown): [unknown] | [] {
+  try {
+    return [value instanceof URL ? value.href : structuredClone(value)];
+  } catch {
+    return [];
+  }
 }
 
 /** @internal */
-export function sendable(error: unknown): Sendable {
-  const { name = 'Error', stack, code } = error instanceof Error ? (error as NodeJS.ErrnoException) : {};
-  return { name, message: messageOf(error), stack, code: typeof code === 'string' ? code : undefined };
+export function sendable(error: unknown, depth = 0): Sendable {
+  if (!(error instanceof Error)) return { name: 'Error', message: messageOf(error) };
+  const [fields, inner]: [Record<string, unknown>, Sendable['inner'] & object] = [{}, {}];
+  for (const key of Object.getOwnPropertyNames(error)) {
+    if (['name', 'message', 'stack', '__proto__'].includes(key)) continue;
+    const value: unknown = Object.getOwnPropertyDescriptor(error, key)?.value;
+    const areErrors = Array.isArray(value) && value.length > 0 && value.every((one) => one instanceof Error);
+    if (!areErrors && !(value instanceof Error)) for (const copy of cloned(value)) fields[key] = copy;
+    else if (depth >= MAX_CAUSES) continue;
+    else if (areErrors)
+      inner[key] = value.slice(0, MAX_INNER_ERRORS).map((one) => sendable(one, Math.max(depth + 1, MAX_CAUSES - 1)));
+    else inner[key] = sendable(value, depth + 1);
+  }
+  return { name: error.name, message: error.message, stack: error.stack, fields, inner };
 }
 
 /** @internal */
-export function revived({ name, message, stack, code }: Sendable): Error {
-  const classes: (new (message: string) => Error)[] = [
+export function revived({ name, message, stack, fields, inner = {} }: Sendable): Error {
+  const ours = [
     PanarrayError,
     ArgumentError,
     ShapeError,
     DtypeError,
     FreedError,
+    StaleError,
     MemoryError,
     DeviceError,
     MismatchError,
     FileError,
     SingularError,
-    TypeError,
-    RangeError,
+    RankFailedError,
   ];
+  const classes = [...ours, TypeError, RangeError, SyntaxError, ReferenceError] as (new (message: string) => Error)[];
   const error = new (classes.find((one) => one.name === name) ?? Error)(message);
-  return Object.assign(error, { name }, stack && { stack }, code && { code });
+  const errors = Object.entries(inner).map(
+    ([key, one]) => [key, Array.isArray(one) ? one.map((each) => revived(each)) : revived(one)] as const,
+  );
+  Object.assign(error, fields, Object.fromEntries(errors), { name }, stack && { stack });
+  return error;
 }

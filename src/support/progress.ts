@@ -39,3 +39,12 @@ export function progressBar(label: string): ProgressBar {
     finish: () => bar.stop(),
   };
 }
+
+let programBar: ProgressBar | undefined;
+
+/** The bar of `world.progress`, which shows only on a terminal, and ends at 1. */
+export function drawProgress(fraction: number): void {
+  if (process.stderr.isTTY && fraction < 1) return (programBar ??= progressBar('progress')).update(fraction);
+  programBar?.finish();
+  programBar = undefined;
+}

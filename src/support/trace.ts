@@ -1,18 +1,66 @@
-// Spans of time on this thread, for the timeline that `--trace` writes.
+// Spans of time on each thread, for the timeline that `--trace` writes. They lie in shared memory, so that another thread can
+// still write them out when this one is stuck.
 
 /** A name, then the start and the duration in microseconds of wall-clock time. */
 export type TimeSpan = [name: string, start: number, duration: number];
 
 /** Later spans are dropped, so that tracing a long run cannot exhaust memory. */
 export const MAX_SPANS = 500_000;
-let spans: TimeSpan[] | undefined;
+const [NAMES_BYTES, MAX_NAME_LENGTH] = [2 ** 20, 120];
+/** The log's counts of spans and of the bytes of their names. */
+const [SPANS, NAMES, COUNTS_BYTES] = [0, 1, 8];
 
-export const startTracing = (): void => void (spans ??= []);
-export const takeSpans = (): TimeSpan[] => spans?.splice(0) ?? [];
+export class SpanLog {
+  private readonly counts: Int32Array;
+  /** For each span: where its name starts, its start and its duration. */
+  private readonly numbers: Float64Array;
+  /** A line for each. */
+  private readonly names: Buffer;
+  private readonly places = new Map<string, number>();
+
+  constructor(readonly buffer = new SharedArrayBuffer(COUNTS_BYTES + 24 * MAX_SPANS + NAMES_BYTES)) {
+    this.counts = new Int32Array(buffer, 0, 2);
+    this.numbers = new Float64Array(buffer, COUNTS_BYTES, 3 * MAX_SPANS);
+    this.names = Buffer.from(buffer, COUNTS_BYTES + 24 * MAX_SPANS);
+  }
+
+  private placeOf(name: string): number | undefined {
+    const known = this.places.get(name);
+    const end = this.counts[NAMES];
+    if (known !== undefined || end + 8 * MAX_NAME_LENGTH > NAMES_BYTES) return known;
+    this.counts[NAMES] += this.names.write(`${JSON.stringify(name.slice(0, MAX_NAME_LENGTH))}\n`, end);
+    this.places.set(name, end);
+    return end;
+  }
+
+  add(name: string, start: number, duration: number): void {
+    const [count, place] = [this.counts[SPANS], this.placeOf(name)];
+    if (count === MAX_SPANS || place === undefined) return;
+    this.numbers.set([place, start, duration], 3 * count);
+    Atomics.store(this.counts, SPANS, count + 1);
+  }
+
+  read(): TimeSpan[] {
+    const { numbers, names } = this;
+    const texts: Record<number, string> = {};
+    return Array.from({ length: Atomics.load(this.counts, SPANS) }, (_, i) => {
+      const place = numbers[3 * i];
+      texts[place] ??= JSON.parse(names.toString('utf8', place, names.indexOf(10, place))) as string;
+      return [texts[place], numbers[3 * i + 1], numbers[3 * i + 2]];
+    });
+  }
+}
+
+let log: SpanLog | undefined;
+
+/** This thread's spans go there from now on. */
+export const traceTo = (wanted: SpanLog | undefined): void => void (log = wanted);
+export const isTracing = (): boolean => log !== undefined;
+export const wallMicroseconds = (time = performance.now()): number => 1000 * (performance.timeOrigin + time);
 
 /** Records a span from `started`, a value of `performance.now()`, until now. Returns its length in seconds. */
 export function endSpan(name: string, started: number): number {
   const elapsed = performance.now() - started;
-  if (spans && spans.length < MAX_SPANS) spans.push([name, 1000 * (performance.timeOrigin + started), 1000 * elapsed]);
+  log?.add(name, wallMicroseconds(started), 1000 * elapsed);
   return elapsed / 1000;
 }

@@ -18,8 +18,38 @@ class Reader extends DefaultDeserializer {
   }
 }
 
+const CLONED_KINDS =
+  /^\[object (Object|Array|Map|Set|Date|RegExp|Error|ArrayBuffer|SharedArrayBuffer|Boolean|Number|String|BigInt|Module)\]$/;
+
+/** Throws if a clone would be an empty object: that of a URL, or of a class with only private fields. */
+export function checkTravels(object: object): void {
+  const prototype = Object.getPrototypeOf(object) as object | null;
+  if (prototype === Object.prototype || prototype === null || Array.isArray(object) || ArrayBuffer.isView(object))
+    return;
+  const kind = Object.prototype.toString.call(object);
+  if (
+    CLONED_KINDS.test(kind) &&
+    (kind !== '[object Object]' || Object.keys(object).length > 0 || !Object.getPrototypeOf(prototype))
+  )
+    return;
+  throw new ArgumentError(
+    `A value cannot be sent (a ${object.constructor?.name ?? 'object'} would arrive empty). Send plain data, such as a URL's href.`,
+  );
+}
+
+function checkAllTravel(value: unknown): void {
+  const objects = new Set<unknown>([value]);
+  for (const object of objects) {
+    if (typeof object !== 'object' || object === null || ArrayBuffer.isView(object)) continue;
+    checkTravels(object);
+    const inner = object instanceof Map ? [...object].flat() : object instanceof Set ? object : Object.values(object);
+    for (const item of inner) if (typeof item === 'object') objects.add(item);
+  }
+}
+
 export function encode(value: unknown): Uint8Array {
   let bytes: Uint8Array;
+  checkAllTravel(value);
   try {
     bytes = serialize(value);
   } catch (cause) {

@@ -52,6 +52,10 @@ class Queues<T> {
     return item;
   }
 
+  has(peer: number, tag: MessageTag): boolean {
+    return !!this.byPeer[peer]?.has(tag);
+  }
+
   entries(): [peer: number, tag: MessageTag, items: Iterable<T>][] {
     return this.byPeer.flatMap((queues, peer) =>
       [...queues].map(([tag, { first }]): [number, MessageTag, Iterable<T>] => [peer, tag, itemsFrom(first)]),
@@ -105,8 +109,12 @@ export class Mailbox {
     });
   }
 
-  get isEmpty(): boolean {
-    return this.unread.size + this.readers.size === 0;
+  get hasUnread(): boolean {
+    return this.unread.size > 0;
+  }
+
+  holds(peer: number, tag: MessageTag): boolean {
+    return this.unread.has(peer, tag);
   }
 
   get hasReaders(): boolean {

@@ -1,7 +1,8 @@
 // A rank's messages. The calling thread sends and receives them itself where it can: through a ring within a host, and
 // on a direct connection between hosts. Either may decline a message, which the progress thread then carries. So all are numbered,
 // and are delivered in that order.
-import { Lane, RECEIVED, SENT } from './lanes.js';
+import { isTracing } from '../support/trace.js';
+import { ShortRoute, RECEIVED, SENT } from './short-route.js';
 import type { MessageTag } from './protocol.js';
 import { addon } from '../support/addon.js';
 import { copyOf, Mailbox, type Opener } from './mailbox.js';
@@ -24,7 +25,7 @@ const POLLS_A_CLOCK = 8;
 export type Manner = 'confirmed' | 'more follows';
 
 interface Peer {
-  lane: Lane;
+  route: ShortRoute;
   /** Messages that overtook an earlier one, by their numbers. */
   early: Map<number, [tag: MessageTag, bytes: Uint8Array]>;
   /** Once its program has ended, how many messages it had sent. */
@@ -54,43 +55,43 @@ export class MessageLayer {
   ) {}
 
   private peer(rank: number): Peer {
-    return (this.peers[rank] ??= { lane: new Lane(), early: new Map() });
+    return (this.peers[rank] ??= { route: new ShortRoute(), early: new Map() });
   }
 
   /** The bytes may be reused at once. */
   send(to: number, tag: MessageTag, bytes: Uint8Array, manner?: Manner): Promise<void> | void {
-    const number = this.peer(to).lane.numbers[SENT]++;
+    const number = this.peer(to).route.numbers[SENT]++;
     const quick = this.signals?.reaches(to) ? this.signals : this.sockets().connections;
     if (quick.trySend(to, number, tag, bytes, manner === 'more follows')) return;
     return this.sockets().send(to, number, tag, bytes, manner === 'confirmed');
   }
 
   /** It follows the direct connections as they come and go. */
-  laneTo(rank: number): Lane {
-    const { lane } = this.peer(rank);
-    if (this.signals?.reaches(rank)) this.signals.openLane(rank, lane);
-    else this.sockets().connections.openLane(rank, lane);
-    return lane;
+  routeTo(rank: number): ShortRoute {
+    const { route } = this.peer(rank);
+    if (this.signals?.reaches(rank)) this.signals.openRoute(rank, route);
+    else this.sockets().connections.openRoute(rank, route);
+    return route;
   }
 
-  /** Whether native code may take messages: none is waiting to be delivered or read, and no call is waiting for one. */
+  /** Whether native code may take messages: none is waiting to be delivered, and no call is waiting for one. */
   get isClear(): boolean {
-    return this.polls && this.irregular === 0 && this.mailbox.isEmpty;
+    return this.polls && this.irregular === 0 && !this.mailbox.hasReaders && !isTracing();
   }
 
   /** These two follow a short exchange that stopped at a direct connection. */
   noteBacklog(peer: number): void {
-    this.sockets().connections.laneOwner(peer)?.noteBacklog();
+    this.sockets().connections.routeOwner(peer)?.noteBacklog();
   }
 
   passOnOther(peer: number): void {
-    this.sockets().connections.laneOwner(peer)?.takeOther(this.peer(peer).lane.takeOther());
+    this.sockets().connections.routeOwner(peer)?.takeOther(this.peer(peer).route.takeOther());
   }
 
   /** Takes a message whose bytes are valid only during the call. */
   readonly record = (from: number, number: number, tag: MessageTag, bytes: Uint8Array, lent = true): void => {
     const peer = this.peer(from);
-    const { numbers } = peer.lane;
+    const { numbers } = peer.route;
     if (number !== numbers[RECEIVED]) {
       this.irregular++;
       return void peer.early.set(number, [tag, lent ? copyOf(bytes) : bytes]);
@@ -113,7 +114,7 @@ export class MessageLayer {
   }
 
   private deliver(from: number, peer: Peer, tag: MessageTag, bytes: Uint8Array, lent: boolean): void {
-    peer.lane.numbers[RECEIVED]++;
+    peer.route.numbers[RECEIVED]++;
     if (from !== this.wantedPeer || tag !== this.wantedTag) return this.mailbox.deliver(from, tag, bytes, lent);
     this.wantedPeer = -1;
     try {
@@ -125,13 +126,13 @@ export class MessageLayer {
 
   /** How many messages each rank has been sent. */
   get sentCounts(): Map<number, number> {
-    return new Map(this.peers.flatMap(({ lane }, rank) => [[rank, lane.numbers[SENT]] as const]));
+    return new Map(this.peers.flatMap(({ route }, rank) => [[rank, route.numbers[SENT]] as const]));
   }
 
   left(from: number, sent: number): void {
     this.signals?.poll();
     const peer = this.peer(from);
-    if (((peer.lane.numbers[RECEIVED] - sent) | 0) >= 0) return this.onLeft(from);
+    if (((peer.route.numbers[RECEIVED] - sent) | 0) >= 0) return this.onLeft(from);
     peer.sentBeforeLeaving = sent;
     this.irregular++;
   }

@@ -1,7 +1,7 @@
 // The headers that ranks send each other, and their checks. A header is a msgpack array: a name, then its fields.
 import { UPDATES, type Update } from '../device/updates.js';
 import { extent, itemCount, type Box, type Side } from '../support/box.js';
-import { PanarrayError } from '../support/errors.js';
+import { MismatchError, PanarrayError, RankFailedError } from '../support/errors.js';
 import { show } from '../support/format.js';
 import { MAX_VALUE_BYTES } from '../support/values.js';
 import type { Target } from './transport.js';
@@ -83,6 +83,12 @@ export interface Fields {
   drop: [window: string];
   unregister: [window: string];
   watch: [];
+  /** To rank 0, for the status of the job; from it, for that of one rank. The answer is JSON. */
+  survey: [request: number];
+  surveyed: [request: number];
+  cancel: [call: number];
+  /** Between an application and a rank: a frame of an envelope. */
+  piece: [];
   /** `sent` counts the messages before it, some of which may come another way. */
   left: [sent: number];
   poll: [wave: number];
@@ -150,6 +156,10 @@ const CHECKS: Record<Kind, Check[]> = {
   drop: [text],
   unregister: [text],
   watch: [],
+  survey: [count],
+  surveyed: [count],
+  cancel: [count],
+  piece: [],
   left: [int32],
   poll: [count],
   status: [count, text, count, count],
@@ -177,4 +187,11 @@ export function checkBox(flat: FlatBox, side: Side, itemBytes: number, limitByte
   const whole = box[side] % itemBytes === 0 && box.dims.every((dim) => dim.count > 0 && dim[side] % itemBytes === 0);
   if (whole && low >= 0 && high <= limitBytes && Number.isSafeInteger(itemCount(box) * itemBytes)) return box;
   throw new ProtocolError(`a box of bytes ${low} to ${high} for an array of ${limitBytes}`);
+}
+
+export function errorOf({ kind, rank, host, message }: Fault): Error {
+  const error = kind === 'rank' ? new RankFailedError(message, rank, host) : new MismatchError(message);
+  // The fault is elsewhere, so this thread's stack would only mislead.
+  error.stack = `${error.name}: ${message}`;
+  return error;
 }

@@ -18,11 +18,11 @@ typedef struct {
   // What a stream gave that is not the expected record, or its outcome.
   double other_bytes;
   char other[MOST_BYTES];
-} lane;
+} route;
 
 typedef struct {
-  double record, record_bytes, operator, patience_seconds, step_count;
-  struct { double action, lane; } steps[];
+  double record, record_bytes, operator, patience_seconds, waited_seconds, step_count;
+  struct { double action, way; } steps[];
 } exchange;
 
 enum { SKIP, SEND, TAKE, MERGE_LOWER, MERGE_HIGHER };
@@ -40,17 +40,17 @@ static int is_like(const char *found, const char *record, size_t bytes) {
 }
 
 // It leaves the end of the ring to the usual way.
-static int put_in_ring(lane *l, const char *record, size_t bytes) {
-  uint32_t *ring = ADDRESS(l->ring_out), *inbox = ADDRESS(l->inbox);
-  const uint32_t ring_bytes = l->ring_bytes, at = *ring & (ring_bytes - 1), next = *ring + ((bytes + LINE_BYTES - 1) & -LINE_BYTES);
+static int put_in_ring(route *r, const char *record, size_t bytes) {
+  uint32_t *ring = ADDRESS(r->ring_out), *inbox = ADDRESS(r->inbox);
+  const uint32_t ring_bytes = r->ring_bytes, at = *ring & (ring_bytes - 1), next = *ring + ((bytes + LINE_BYTES - 1) & -LINE_BYTES);
   if (next - ring[KNOWN_TAIL] > ring_bytes) ring[KNOWN_TAIL] = __atomic_load_n(ring + TAIL, __ATOMIC_ACQUIRE);
   if (next - ring[KNOWN_TAIL] > ring_bytes || at + bytes > ring_bytes) return 0;
-  memcpy((char *)ADDRESS(l->records_out) + at, record, bytes);
+  memcpy((char *)ADDRESS(r->records_out) + at, record, bytes);
   __atomic_store_n(ring, next, __ATOMIC_RELEASE);
   __atomic_add_fetch(inbox + BELL, 1, __ATOMIC_SEQ_CST);
   // A pipe that is full will wake its reader just as well.
   if (__atomic_load_n(inbox + ASLEEP, __ATOMIC_SEQ_CST) && __atomic_exchange_n(inbox + ASLEEP, 0, __ATOMIC_SEQ_CST))
-    (void)!write(l->bell_fd, "", 1);
+    (void)!write(r->bell_fd, "", 1);
   return 1;
 }
 
@@ -59,38 +59,38 @@ static void write_lead(char *frame, size_t record_bytes, int is_masked) {
   frame[0] = 0x82, frame[1] = is_masked ? 0x80 | (record_bytes + 2) : record_bytes + 6;
 }
 
-static int put_on_stream(lane *l, const char *record, size_t bytes) {
+static int put_on_stream(route *r, const char *record, size_t bytes) {
   char frame[MOST_BYTES];
-  write_lead(frame, bytes, l->is_masked);
+  write_lead(frame, bytes, r->is_masked);
   memcpy(frame + LEAD_BYTES, record, bytes);
-  const int64_t unsent = send_frame(ADDRESS(l->stream), &(struct iovec){frame, LEAD_BYTES + bytes}, 1, ONLY_IF_IDLE);
-  if (unsent >= 0) ++*(int32_t *)ADDRESS(l->counts);
+  const int64_t unsent = send_frame(ADDRESS(r->stream), &(struct iovec){frame, LEAD_BYTES + bytes}, 1, ONLY_IF_IDLE);
+  if (unsent >= 0) ++*(int32_t *)ADDRESS(r->counts);
   return unsent < 0 ? 0 : unsent > 0 ? 2 : 1;
 }
 
 // These two give 1 for the record, -1 for anything else, and 0 if nothing has come.
-static int find_in_ring(lane *l, const char *record, size_t bytes, double *number) {
-  uint32_t *ring = ADDRESS(l->ring_in);
-  const uint32_t tail = ring[TAIL], at = tail & ((uint32_t)l->ring_bytes - 1);
-  const char *found = (char *)ADDRESS(l->records_in) + at;
+static int find_in_ring(route *r, const char *record, size_t bytes, double *number) {
+  uint32_t *ring = ADDRESS(r->ring_in);
+  const uint32_t tail = ring[TAIL], at = tail & ((uint32_t)r->ring_bytes - 1);
+  const char *found = (char *)ADDRESS(r->records_in) + at;
   // The record's line and the head's then travel at the same time.
   __builtin_prefetch(found);
   if (__atomic_load_n(ring, __ATOMIC_ACQUIRE) == tail) return 0;
-  if (at + bytes > l->ring_bytes || !is_like(found, record, bytes)) return -1;
+  if (at + bytes > r->ring_bytes || !is_like(found, record, bytes)) return -1;
   memcpy(number, found + bytes - sizeof *number, sizeof *number);
   __atomic_store_n(ring + TAIL, tail + ((bytes + LINE_BYTES - 1) & -LINE_BYTES), __ATOMIC_RELEASE);
   return 1;
 }
 
-static int find_on_stream(lane *l, const char *record, size_t bytes, double *number) {
+static int find_on_stream(route *r, const char *record, size_t bytes, double *number) {
   char lead[LEAD_BYTES];
-  const int64_t count = receive(ADDRESS(l->stream), l->other, MOST_BYTES);
+  const int64_t count = receive(ADDRESS(r->stream), r->other, MOST_BYTES);
   if (count == 0) return 0;
-  write_lead(lead, bytes, !l->is_masked);
-  if (count != (int64_t)(LEAD_BYTES + bytes) || memcmp(l->other, lead, LEAD_BYTES) || !is_like(l->other + LEAD_BYTES, record, bytes))
-    return l->other_bytes = count, -1;
-  memcpy(number, l->other + count - sizeof *number, sizeof *number);
-  return ++((int32_t *)ADDRESS(l->counts))[1], 1;
+  write_lead(lead, bytes, !r->is_masked);
+  if (count != (int64_t)(LEAD_BYTES + bytes) || memcmp(r->other, lead, LEAD_BYTES) || !is_like(r->other + LEAD_BYTES, record, bytes))
+    return r->other_bytes = count, -1;
+  memcpy(number, r->other + count - sizeof *number, sizeof *number);
+  return ++((int32_t *)ADDRESS(r->counts))[1], 1;
 }
 
 static double seconds(void) {
@@ -99,16 +99,17 @@ static double seconds(void) {
   return time.tv_sec + 1e-9 * time.tv_nsec;
 }
 
-static int await_record(lane *l, const exchange *x, double *number) {
-  if (!l->ring_in && !l->stream) return 0;
+static int await_record(route *r, const exchange *x, double *number) {
+  if (!r->ring_in && !r->stream) return 0;
   double started = 0;
   for (int polls = 1;; polls++) {
-    const int found = (l->ring_in ? find_in_ring : find_on_stream)(l, ADDRESS(x->record), x->record_bytes, number);
+    const int found = (r->ring_in ? find_in_ring : find_on_stream)(r, ADDRESS(x->record), x->record_bytes, number);
+    if (found && started) *(double *)ADDRESS(x->waited_seconds) += seconds() - started;
     if (found) return found > 0;
-    if (l->ring_in && polls % POLLS_A_CLOCK) continue;
+    if (r->ring_in && polls % POLLS_A_CLOCK) continue;
     const double now = seconds();
     if (!started) started = now;
-    if (now - started > x->patience_seconds) return 0;
+    if (now - started > x->patience_seconds) return *(double *)ADDRESS(x->waited_seconds) += now - started, 0;
     // The sender, or one of V8's helpers, may be waiting for this very core.
     if (now - started > 2e-5) sched_yield();
   }
@@ -125,18 +126,18 @@ static napi_value run_short(napi_env env, napi_callback_info info) {
   int step = 0;
   for (; step < x->step_count; step++) {
     const int action = x->steps[step].action;
-    lane *l = ADDRESS(x->steps[step].lane);
+    route *r = ADDRESS(x->steps[step].way);
     if (action == SKIP) continue;
-    *(uint32_t *)record = action == SEND ? l->sent : l->received;
+    *(uint32_t *)record = action == SEND ? r->sent : r->received;
     if (action == SEND) {
-      const int put = l->ring_out ? put_in_ring(l, record, bytes) : l->stream ? put_on_stream(l, record, bytes) : 0;
+      const int put = r->ring_out ? put_in_ring(r, record, bytes) : r->stream ? put_on_stream(r, record, bytes) : 0;
       if (!put) break;
-      l->sent++;
+      r->sent++;
       if (put > 1) return number_of(env, step + 1.5);
       continue;
     }
-    if (!await_record(l, x, &found)) break;
-    l->received++;
+    if (!await_record(r, x, &found)) break;
+    r->received++;
     *value = action == TAKE ? found : action == MERGE_LOWER ? merged(x->operator, found, *value) : merged(x->operator, *value, found);
   }
   return number_of(env, step);

@@ -1,5 +1,6 @@
 // A few messages of one number each, laid out once and then run by short-exchange.c. They are the messages that the usual
 // way would send, so that way takes over wherever this stops. V8 has little to compile here, which keeps short jobs quick.
+import { board, FIELD } from '../support/board.js';
 import { addressOf } from '../memory/memory.js';
 import { addon, type Addon } from '../support/addon.js';
 import type { MessageLayer } from './message-layer.js';
@@ -38,7 +39,7 @@ export class ShortExchange {
   /** The payload ends in a double. */
   constructor(
     private readonly messages: MessageLayer,
-    tag: MessageTag,
+    private readonly tag: MessageTag,
     payload: Uint8Array,
     private readonly steps: ShortStep[],
     { operator = 'sum', patienceSeconds }: ShortOptions,
@@ -48,16 +49,28 @@ export class ShortExchange {
     this.doubles = new Float64Array(space.buffer);
     this.last = this.doubles.length - 1;
     this.fits = space.byteLength <= MAX_RECORD_BYTES;
-    const head = [addressOf(space), space.byteLength, SHORT_OPERATORS.indexOf(operator), patienceSeconds, steps.length];
-    const rest = steps.flatMap(({ action, peer }) => [ACTIONS.indexOf(action), messages.laneTo(peer).address]);
+    const head = [
+      addressOf(space),
+      space.byteLength,
+      SHORT_OPERATORS.indexOf(operator),
+      patienceSeconds,
+      addressOf(board.numbers) + 8 * FIELD.waitedSeconds,
+      steps.length,
+    ];
+    const rest = steps.flatMap(({ action, peer }) => [ACTIONS.indexOf(action), messages.routeTo(peer).address]);
     this.address = addressOf((this.layout = Float64Array.from([...head, ...rest])));
   }
 
   /** Gives the steps made. */
   run(): number {
-    if (!this.fits || !this.messages.isClear) return 0;
+    if (!this.fits || !this.messages.isClear || (this.messages.mailbox.hasUnread && this.hasComeEarly())) return 0;
     const made = this.native.runShort(this.address);
     return made === this.steps.length ? made : this.stopped(made);
+  }
+
+  private hasComeEarly(): boolean {
+    const tag = typeof this.tag === 'number' ? this.doubles[NUMERIC_TAG] : this.tag;
+    return this.steps.some(({ action, peer }) => action !== 'send' && this.messages.mailbox.holds(peer, tag));
   }
 
   private stopped(made: number): number {

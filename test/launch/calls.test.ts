@@ -20,7 +20,7 @@ const SERVICE = `import { setTimeout as sleep } from 'node:timers/promises';
     return kept.map((use) => { try { use(); } catch (error) { return error.name; } });
   }`;
 
-test('an aborted call rejects at once; one that waits never runs, and one that runs goes on', async () => {
+test('an aborted call rejects at once; one that waits never runs, and one that ignores it goes on', async () => {
   const cluster = await launch({ ranks: 2, module: file('service.ts', SERVICE) });
   const controller = new AbortController();
   const { signal } = controller;

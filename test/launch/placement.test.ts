@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { threadEvents } from '../../src/comm/timeline.js';
+import { threadEvents } from '../../src/support/trace-file.js';
 import { parseHostfile } from '../../src/launch/hostfile.js';
 import { findPlacement } from '../../src/launch/placement.js';
 import { reclaimableBytes } from '../../src/support/machine.js';

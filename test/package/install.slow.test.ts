@@ -55,9 +55,25 @@ test('so it does with --ignore-scripts and no compiler; with a broken addon it r
   expect((await expectToRun(cwd, 'wasm')).match(/using WebAssembly/g)).toHaveLength(1);
 });
 
+test('its types resolve from CommonJS, and refuse a value that cannot travel', async () => {
+  file('ranks.ts', "export const open = (_: import('panarray').Team, where: URL | string) => String(where);", project);
+  const main = `import { launch } from 'panarray'; import { fft } from 'panarray/fft';
+    void launch<typeof import('./ranks')>({ module: 'ranks.ts' }).then((cluster) => {
+      // @ts-expect-error
+      void cluster.call('open', new URL('file:///'));
+      return [fft, cluster.call('open', 'text')];
+    });`;
+  const types = ['--typeRoots', join(ROOT, 'node_modules/@types'), '--types', 'node'];
+  const flags = ['--noEmit', '--strict', '--skipLibCheck', '--target', 'es2022', '--module', 'commonjs', ...types];
+  const tsc = [join(ROOT, 'node_modules/.bin/tsc'), ...flags, file('old.ts', main, project)];
+  expect(await run(tsc, { cwd: project })).toMatchObject({ code: 0, stdout: '' });
+});
+
 test('its exports and types pass publint and attw', async () => {
   expect(await run(['npx', '--offline', 'publint', '--strict', tarball])).toMatchObject({ code: 0 });
-  expect(await run(['npx', '--offline', 'attw', '--profile', 'esm-only', tarball])).toMatchObject({ code: 0 });
+  expect(await run(['npx', '--offline', 'attw', '--ignore-rules', 'cjs-resolves-to-esm', '--', tarball])).toMatchObject(
+    { code: 0 },
+  );
 });
 
 describeWith({ git: 'command -v git' }, 'from a git URL', () => {

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { addon } from '../../src/support/addon.js';
 import { ProtocolError } from '../../src/transport/protocol.js';
-import { Landing } from '../../src/transport/websocket/frames.js';
+import { ReceiveBuffer } from '../../src/transport/websocket/frames.js';
 import { Link } from '../../src/transport/websocket/link.js';
 import { keyedDial, secureAccept } from '../../src/transport/websocket/secure-socket.js';
 import { forAll } from '../support/draw.js';
@@ -51,15 +51,15 @@ async function connected(kind, alter) {
   return [near, far.pause()];
 }
 
-const quiet = { frame() {}, land() {}, closed() {} };
+const quiet = { frame() {}, divert() {}, closed() {} };
 
 /** The frames that come until the link closes, and its error. */
-const read = (socket, land = quiet.land) =>
+const read = (socket, divert = quiet.divert) =>
   new Promise((resolve) => {
     const frames = [];
     const link = new Link(0, socket, false, {
       frame: (_, header, payload) => frames.push([header[1], Buffer.from(payload)]),
-      land: (_, header, bytes) => land(header[1], bytes, frames),
+      divert: (_, header, bytes) => divert(header[1], bytes, frames),
       closed: (_, error) => (link.end(), resolve({ frames, error })),
     });
   });
@@ -75,7 +75,7 @@ const gathered = (memory, spans) =>
 describe.each(['TCP', 'a Unix socket', 'TLS'])('on %s', (kind) => {
   const memory = new Uint8Array(2 ** 21).map((_, i) => i % 251);
 
-  test('frames arrive whole and in order, whether lent, copied, landed in runs or given up', () =>
+  test('frames arrive whole and in order, whether lent, copied, received in runs or given up', () =>
     forAll(3, async (draw) => {
       const [near, far] = await connected(kind);
       const link = new Link(1, near, true, quiet);
@@ -99,7 +99,7 @@ describe.each(['TCP', 'a Unix socket', 'TLS'])('on %s', (kind) => {
       }
       link.end();
       await sleep(kind === 'TLS' ? 0 : 10);
-      const land = (name, bytes, frames) => {
+      const divert = (name, bytes, frames) => {
         if (name % 3 === 0) return undefined;
         const spans = [
           [7, 1000, Math.floor(bytes / 1000), 1009],
@@ -107,12 +107,13 @@ describe.each(['TCP', 'a Unix socket', 'TLS'])('on %s', (kind) => {
         ];
         const place = new Uint8Array(3 * bytes);
         const runs = { memory: place, spans: Float64Array.from(spans.flat()), bytes };
-        const landing = new Landing(runs, () => frames.push([name, gathered(place, spans)]));
-        const giveUp = () => frames.some(([other]) => other === name) || (landing.abandon(), (expected[name] = null));
+        const receiveBuffer = new ReceiveBuffer(runs, () => frames.push([name, gathered(place, spans)]));
+        const giveUp = () =>
+          frames.some(([other]) => other === name) || (receiveBuffer.abandon(), (expected[name] = null));
         if (name % 7 === 0) queueMicrotask(giveUp);
-        return landing;
+        return receiveBuffer;
       };
-      const { frames, error } = await read(far, land);
+      const { frames, error } = await read(far, divert);
       expect([error, frames.map(([name, payload]) => [name, payload.equals(expected[name])])]).toEqual([
         undefined,
         expected.flatMap((payload, i) => (payload ? [[`${i}`, true]] : [])),

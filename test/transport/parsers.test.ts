@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Receiver } from 'ws';
 import { recordBytes, RecordSpace } from '../../src/transport/records.js';
-import { FrameReader, Landing, writeLead } from '../../src/transport/websocket/frames.js';
+import { FrameReader, ReceiveBuffer, writeLead } from '../../src/transport/websocket/frames.js';
 import { diallerSide, HandshakeError, listenerSide } from '../../src/transport/websocket/handshake.js';
 import { headerAt, headOf } from '../../src/transport/websocket/link.js';
 import { oneRun } from '../../src/transport/websocket/runs.js';
@@ -15,8 +15,8 @@ const edited = (bytes, changes) =>
 const frame = (size, masked) =>
   Buffer.concat([headOf(['message', 0, 'tag', size], size, masked), Buffer.alloc(size, size), Buffer.alloc(-size & 7)]);
 const payloadAt = (space, at) => space.bytes.subarray(space.payloadStartAt(at)).subarray(0, space.payloadBytesAt(at));
-const readerOf = (masked, take, land) =>
-  new FrameReader(masked, { record: (space, at) => take(headerAt(space, at), payloadAt(space, at)), land });
+const readerOf = (masked, take, divert) =>
+  new FrameReader(masked, { record: (space, at) => take(headerAt(space, at), payloadAt(space, at)), divert });
 const recordReader = (masked, take) =>
   new FrameReader(masked, { record: (space, at) => space.markAt(at) || space.read(at, 1, take) });
 
@@ -48,7 +48,7 @@ test('frames survive any splitting, and ws reads them as binary messages', () =>
     },
   ));
 
-test('frames whose payload lands in one part or two arrive whole, wherever the reads end', () =>
+test('frames whose payload is diverted to one buffer or two arrive whole, wherever the reads end', () =>
   holds(
     100,
     fc.array(fc.oneof(fc.nat(99), fc.nat(300_000)), { maxLength: 4 }),
@@ -57,13 +57,13 @@ test('frames whose payload lands in one part or two arrive whole, wherever the r
       const [bytes, seen] = [Buffer.concat(sizes.map((size) => frame(size, true))), []];
       const note = (payload) =>
         seen.push(Buffer.alloc(payload.length, payload.length).equals(payload) && payload.length);
-      const land = (space, at) => {
+      const divert = (space, at) => {
         const place = Buffer.alloc(space.payloadBytesAt(at));
         const cut = place.length % 3 && place.length % 9001;
-        const last = new Landing(oneRun(place.subarray(cut)), () => note(place));
-        return cut ? new Landing(oneRun(place.subarray(0, cut)), () => {}, last) : last;
+        const last = new ReceiveBuffer(oneRun(place.subarray(cut)), () => note(place));
+        return cut ? new ReceiveBuffer(oneRun(place.subarray(0, cut)), () => {}, last) : last;
       };
-      const reader = readerOf(true, (_, payload) => note(payload), land);
+      const reader = readerOf(true, (_, payload) => note(payload), divert);
       for (let at = 0; at < bytes.length; at += piece + 99) reader.feed(bytes.subarray(at, at + piece + 99));
       expect(seen).toEqual(sizes);
     },

@@ -1,4 +1,5 @@
 // Where an exchange's time goes.
+import { board } from '../../support/board.js';
 import { endSpan } from '../../support/trace.js';
 
 export interface ExchangeTimes {
@@ -18,7 +19,7 @@ export class ExchangeClock implements ExchangeTimes {
   }
 
   async waitingFor<T>(work: Promise<T>, started = performance.now()): Promise<T> {
-    const result = await work;
+    const result = await board.waitingFor(-1, work);
     this.wait += endSpan('wait', started);
     return result;
   }

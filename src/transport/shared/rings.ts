@@ -1,6 +1,6 @@
 // A rank's inbox in shared memory: one ring for each sender on its host. A sender publishes a record by moving its ring's
 // head, so one that dies while writing leaves nothing half read.
-import { type RingPlace } from '../lanes.js';
+import { type RingPlace } from '../short-route.js';
 import { type MessageTag } from '../protocol.js';
 import { addressOf, type Memory } from '../../memory/memory.js';
 import { clamp } from '../../support/integers.js';

@@ -1,6 +1,6 @@
 // Messages between ranks of one host. They go through rings, and a pipe wakes a receiver that has stopped polling.
 import { addressOf } from '../../memory/memory.js';
-import { type Lane } from '../lanes.js';
+import { type ShortRoute } from '../short-route.js';
 import { type MessageTag } from '../protocol.js';
 import { closeSync, writeSync } from 'node:fs';
 import { Socket } from 'node:net';
@@ -78,12 +78,12 @@ export class Signals {
     return true;
   }
 
-  openLane(rank: number, lane: Lane): void {
+  openRoute(rank: number, route: ShortRoute): void {
     const peer = this.peers.get(rank) as Peer;
     if (peer.rings === undefined) this.open(peer);
     const [{ rings, seat, bell }, { own }] = [peer, this];
     if (rings)
-      lane.useRings(
+      route.useRings(
         addressOf(rings.words),
         rings.placeOfRing(this.seat),
         own.placeOfRing(seat),

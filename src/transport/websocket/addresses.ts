@@ -1,4 +1,5 @@
 // This host's addresses, and the order in which to try a peer's.
+import { isIPv6 } from 'node:net';
 import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname, networkInterfaces } from 'node:os';
 import type { RankAddress } from '../protocol.js';
@@ -35,3 +36,6 @@ export function routesTo(
   const fitting = addresses.filter((address) => isLoopback(address) === (network === ownNetwork));
   return fitting.length ? fitting : addresses;
 }
+
+export const formatAddress = (address: string, port: number): string =>
+  `${isIPv6(address) ? `[${address}]` : address}:${port}`;

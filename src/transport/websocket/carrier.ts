@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net';
 import { addressOf } from '../../memory/memory.js';
 import { aligned } from '../records.js';
-import type { FrameReader, Landing } from './frames.js';
+import type { FrameReader, ReceiveBuffer } from './frames.js';
 import { readingInto } from './reading-into.js';
 import { oneRun, piecesOf, type Runs } from './runs.js';
 import { errorFor, MORE_FOLLOWS, type Stream } from './stream/stream.js';
@@ -31,6 +31,8 @@ export interface Carrier {
   poll: () => void;
   /** Tells the peer, once all is written, that no more will come. */
   end: () => void;
+  destroy: () => void;
+  hold: (alive: boolean) => void;
 }
 
 const PADDING = new Uint8Array(8);
@@ -43,7 +45,7 @@ export class NativeCarrier implements Carrier {
   private next = 0;
   /** The frame that native code is writing, and what keeps its memory alive. */
   private writing?: { frame: Frame; runs?: Runs };
-  private filling?: Landing;
+  private filling?: ReceiveBuffer;
   private state = { isEnding: false, hasEnded: false, isRead: false };
 
   constructor(
@@ -111,47 +113,62 @@ export class NativeCarrier implements Carrier {
     if (!this.writing) this.rest();
   }
 
+  destroy(): void {
+    this.state = { isEnding: true, hasEnded: true, isRead: true };
+    this.stream.close();
+    this.queue = [];
+  }
+
+  hold(alive: boolean): void {
+    this.stream.hold(alive);
+  }
+
   poll(): void {
     try {
-      while (!this.state.isRead && (this.reader.landing?.isWanted ? this.fill(this.reader.landing) : this.read()));
+      while (
+        !this.state.isRead &&
+        (this.reader.receiveBuffer?.isWanted ? this.fill(this.reader.receiveBuffer) : this.read())
+      );
     } catch (error) {
       this.stopReading(error);
     }
   }
 
   /** These two give whether more may have come. */
-  private fill(landing: Landing): boolean {
+  private fill(receiveBuffer: ReceiveBuffer): boolean {
     const { stream } = this;
-    if (this.filling !== landing) {
-      stream.fill(landing.runs, landing.position);
-      this.filling = landing;
-      landing.onAbandoned = () => {
-        if (this.filling !== landing) return;
+    if (this.filling !== receiveBuffer) {
+      stream.fill(receiveBuffer.runs, receiveBuffer.position);
+      this.filling = receiveBuffer;
+      receiveBuffer.onAbandoned = () => {
+        if (this.filling !== receiveBuffer) return;
         this.filling = undefined;
-        landing.position = landing.runs.bytes - stream.stopFilling();
+        receiveBuffer.position = receiveBuffer.runs.bytes - stream.stopFilling();
       };
     }
     const left = stream.take();
     if (left < 0) return this.stopReading(errorFor(left));
-    if (landing.runs.bytes - left > landing.position) this.events.heard();
-    landing.position = landing.runs.bytes - left;
+    if (receiveBuffer.runs.bytes - left > receiveBuffer.position) this.events.heard();
+    receiveBuffer.position = receiveBuffer.runs.bytes - left;
     if (left > 0) return false;
     this.filling = undefined;
-    this.reader.landed();
+    this.reader.completeBuffer();
     return true;
   }
 
   private read(): boolean {
     const { reader } = this;
-    const { landing, space, filled } = reader;
-    const room = landing ? Math.min(space.byteLength, landing.runs.bytes - landing.position) : reader.room;
+    const { receiveBuffer, space, filled } = reader;
+    const room = receiveBuffer
+      ? Math.min(space.byteLength, receiveBuffer.runs.bytes - receiveBuffer.position)
+      : reader.room;
     const bytes = this.stream.receive(addressOf(space) + filled, room);
     if (bytes < 0) return this.stopReading(errorFor(bytes));
     if (bytes === 0) return false;
     this.events.heard();
-    if (landing) reader.feed(space.bytes.subarray(0, bytes));
+    if (receiveBuffer) reader.feed(space.bytes.subarray(0, bytes));
     else reader.advance(bytes);
-    return bytes === room || !!reader.landing;
+    return bytes === room || !!reader.receiveBuffer;
   }
 
   private stopReading(error?: unknown): false {
@@ -211,5 +228,13 @@ export class PortableCarrier implements Carrier {
 
   end(): void {
     this.socket.end();
+  }
+
+  destroy(): void {
+    this.socket.destroy();
+  }
+
+  hold(alive: boolean): void {
+    this.socket[alive ? 'ref' : 'unref']();
   }
 }

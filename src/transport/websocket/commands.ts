@@ -3,7 +3,7 @@ import type { Update } from '../../device/updates.js';
 import type { Memory } from '../../memory/memory.js';
 import type { Box } from '../../support/box.js';
 import type { Item } from '../../support/items.js';
-import type { TimeSpan } from '../../support/trace.js';
+
 import type { Fault, MessageTag, RankAddress } from '../protocol.js';
 import type { Round } from '../relay.js';
 import type { WindowNotice } from '../services/registrations.js';
@@ -29,7 +29,6 @@ export interface NetConfig {
   graceSeconds: number;
   /** Whether the death of the parent process ends the job. */
   watchParent: boolean;
-  trace: boolean;
 }
 
 /** Where rank 0 listens, and the secret to prove there. */
@@ -110,7 +109,7 @@ export type Request =
   | { type: 'locate'; target: Target }
   | { type: 'lock'; peer: number; name: string }
   | { type: 'arrived'; peer: number; counter: string; count: number }
-  | { type: 'spans' | 'close' };
+  | { type: 'close' };
 
 export type Notice =
   | ({ type: 'send' } & Message)
@@ -135,7 +134,7 @@ export type Command = (Request & { id: number }) | (Notice & { id?: undefined })
 export type Event =
   | { type: 'listening'; listing: RankAddress }
   | { type: 'joined'; directory: RankAddress[] }
-  | { type: 'done'; id: number; result?: Uint8Array | TimeSpan[] | number; refusal?: string }
+  | { type: 'done'; id: number; result?: Uint8Array | number; refusal?: string }
   | ({ type: 'message' } & Message)
   | { type: 'connection'; grant: ConnectionGrant }
   | { type: 'closed'; window: string }

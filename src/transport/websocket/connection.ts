@@ -1,5 +1,5 @@
 // A direct connection: a further authenticated WebSocket to a rank, which the calling thread writes and reads itself.
-import type { Lane } from '../lanes.js';
+import type { ShortRoute } from '../short-route.js';
 import { messageOf } from '../../support/errors.js';
 import type { MessageTag } from '../protocol.js';
 import type { RecordListener } from '../records.js';
@@ -23,7 +23,7 @@ export class Connection {
   established = false;
   private readonly stream: Stream;
   private readonly reader: FrameReader;
-  private lane?: Lane;
+  private route?: ShortRoute;
   private isLent = false;
   private parting = false;
   private open = true;
@@ -74,7 +74,7 @@ export class Connection {
     } catch (error) {
       this.lose(error);
     }
-    this.updateLane();
+    this.updateRoute();
   }
 
   private lose(error?: unknown): void {
@@ -96,21 +96,21 @@ export class Connection {
   }
 
   /** Lets native code use the connection whenever it is between frames. */
-  lendTo(lane: Lane | undefined): void {
-    this.lane?.useStream(0, false, this.counts);
-    this.lane = lane;
+  lendTo(route: ShortRoute | undefined): void {
+    this.route?.useStream(0, false, this.counts);
+    this.route = route;
     this.isLent = false;
-    this.updateLane();
+    this.updateRoute();
   }
 
-  private updateLane(): void {
+  private updateRoute(): void {
     const isUsable = this.open && this.established && !this.parting && this.reader.filled === 0;
     if (isUsable !== this.isLent)
-      this.lane?.useStream(isUsable ? this.stream.address : 0, this.grant.dialled, this.counts);
+      this.route?.useStream(isUsable ? this.stream.address : 0, this.grant.dialled, this.counts);
     this.isLent = isUsable;
   }
 
-  /** Takes what the lane read and did not expect. */
+  /** Takes what the route read and did not expect. */
   takeOther(other: Uint8Array | number): void {
     if (typeof other !== 'number') this.poll(other);
     else if (other < 0) this.lose(errorFor(other));
@@ -126,13 +126,13 @@ export class Connection {
     const unsent = sendMark(this.stream, this.grant.dialled, BYE);
     this.parting = unsent !== DECLINED;
     this.sent(unsent);
-    this.updateLane();
+    this.updateRoute();
   }
 
   close(trouble?: string): void {
     if (!this.open) return;
     this.open = false;
-    this.updateLane();
+    this.updateRoute();
     this.stream.close();
     this.events.closed(this, this.established && !this.parting ? trouble : undefined);
   }

@@ -1,5 +1,5 @@
 // A rank's direct connections: opened to the ranks that it often sends to or calls, watched, and closed. They need the addon.
-import { type Lane } from '../lanes.js';
+import { type ShortRoute } from '../short-route.js';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { useAtomics } from '../../device/devices.js';
 import type { MessageTag } from '../protocol.js';
@@ -36,7 +36,7 @@ export class Connections {
   readonly attended = new Float64Array(new SharedArrayBuffer(8));
   private readonly all = new Set<Connection>();
   private readonly byPeer = { messages: [] as Connection[][], calls: [] as Connection[][] };
-  private readonly lanes: (Lane | undefined)[] = [];
+  private readonly routes: (ShortRoute | undefined)[] = [];
   private readonly wanted = { messages: [] as number[], calls: [] as number[] };
   private readonly dialled = { messages: 0, calls: 0 };
   private readonly servers = new Map<CallServer, Stream>();
@@ -76,7 +76,7 @@ export class Connections {
     );
     this.all.add(connection);
     (byPeer[peer] ??= []).push(connection);
-    this.openLane(peer);
+    this.openRoute(peer);
     if (this.closed) connection.close();
     else this.timer ??= setInterval(() => this.tick(), 1000 * this.config.heartbeatSeconds).unref();
   }
@@ -127,15 +127,15 @@ export class Connections {
   }
 
   /** The connection for messages, if there is just one. */
-  laneOwner(peer: number): Connection | undefined {
+  routeOwner(peer: number): Connection | undefined {
     const connections = this.byPeer.messages[peer];
     return connections?.length === 1 ? connections[0] : undefined;
   }
 
-  openLane(peer: number, lane = this.lanes[peer]): void {
-    this.lanes[peer] = lane;
+  openRoute(peer: number, route = this.routes[peer]): void {
+    this.routes[peer] = route;
     for (const connection of this.byPeer.messages[peer] ?? []) connection.lendTo(undefined);
-    this.laneOwner(peer)?.lendTo(lane);
+    this.routeOwner(peer)?.lendTo(route);
   }
 
   trySend(peer: number, number: number, tag: MessageTag, bytes: Uint8Array, more: boolean): boolean {

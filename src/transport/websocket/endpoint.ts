@@ -2,7 +2,7 @@
 // handshake, heartbeats, faults, locks, and one-sided calls that a peer's progress thread serves.
 import { stretchOf } from '../../memory/memory.js';
 import { sum, times } from '../../support/lists.js';
-import type { TimeSpan } from '../../support/trace.js';
+
 import { copyOf } from '../mailbox.js';
 import { MAX_BOXES_A_FRAME, type MessageTag } from '../protocol.js';
 import {
@@ -141,10 +141,5 @@ export class Endpoint extends ProgressPort implements Transport {
   /** Ends the job, and blames this rank. */
   abort(what: string): void {
     this.post({ type: 'abort', peer: this.config.rank, what });
-  }
-
-  /** What the progress thread has traced. */
-  async takeSpans(): Promise<TimeSpan[]> {
-    return (await this.request({ type: 'spans' })).result as TimeSpan[];
   }
 }

@@ -10,7 +10,7 @@ export const MAX_LEAD_BYTES = 24;
 const MAX_FRAME_BYTES = MAX_LEAD_BYTES + RECORD_HEADER_BYTES + MAX_HEADER_BYTES + MAX_PAYLOAD_BYTES;
 const FIRST_BUFFER_BYTES = 2 ** 14;
 /** A payload that lacks more than this does not pass through the reader's buffer. */
-const LANDING_BYTES = 2 ** 15;
+const DIVERTED_BYTES = 2 ** 15;
 /** After such a frame, only this much of the next is read with it, since that much is copied again. */
 const READ_AHEAD_BYTES = 1024;
 
@@ -36,7 +36,7 @@ export function writeLead({ bytes, words }: RecordSpace, recordBytes: number, ma
 }
 
 /** The place of a long payload, or of one part of it. */
-export class Landing {
+export class ReceiveBuffer {
   /** How much of it has come. */
   position = 0;
   isWanted = true;
@@ -45,7 +45,7 @@ export class Landing {
   constructor(
     readonly runs: Runs,
     public done: () => void,
-    readonly next?: Landing,
+    readonly next?: ReceiveBuffer,
   ) {}
 
   /** The rest is read and dropped. */
@@ -67,7 +67,7 @@ export interface FrameListener {
   /** The record lasts only as long as the call. */
   record: (space: RecordSpace, at: number) => void;
   /** Gives a place for the long payload of a record whose header and tag have come. */
-  land?: (space: RecordSpace, at: number) => Landing;
+  divert?: (space: RecordSpace, at: number) => ReceiveBuffer;
 }
 
 /** Parses frames in the buffer that the socket is read into. */
@@ -75,9 +75,9 @@ export class FrameReader {
   /** The next frame starts at `start`, and the next read belongs at `filled`. */
   start = 0;
   filled = 0;
-  landing?: Landing;
-  private hasLanded = false;
-  private landingBytes = 0;
+  receiveBuffer?: ReceiveBuffer;
+  private hasDiverted = false;
+  private divertedBytes = 0;
 
   constructor(
     private readonly masked: boolean,
@@ -89,33 +89,36 @@ export class FrameReader {
   /** How much the next read may take. */
   get room(): number {
     const free = this.space.byteLength - this.filled;
-    return this.hasLanded && !this.landing ? Math.min(free, READ_AHEAD_BYTES) : free;
+    return this.hasDiverted && !this.receiveBuffer ? Math.min(free, READ_AHEAD_BYTES) : free;
   }
 
   /** Takes bytes that were read elsewhere. */
   feed(chunk: Uint8Array): void {
     for (let at = 0; at < chunk.length;) {
-      const { landing } = this;
-      const piece = chunk.subarray(at, at + (landing ? landing.runs.bytes - landing.position : this.room));
+      const { receiveBuffer } = this;
+      const piece = chunk.subarray(
+        at,
+        at + (receiveBuffer ? receiveBuffer.runs.bytes - receiveBuffer.position : this.room),
+      );
       at += piece.length;
-      if (landing) landing.put(piece);
+      if (receiveBuffer) receiveBuffer.put(piece);
       else this.space.bytes.set(piece, this.filled);
-      if (!landing) this.advance(piece.length);
-      else if (landing.position === landing.runs.bytes) this.landed();
+      if (!receiveBuffer) this.advance(piece.length);
+      else if (receiveBuffer.position === receiveBuffer.runs.bytes) this.completeBuffer();
     }
   }
 
-  /** Ends a landing whose runs are full. */
-  landed(): void {
-    const { next, isWanted, done } = this.landing as Landing;
-    this.landing = next;
+  /** Ends a receive buffer whose runs are full. */
+  completeBuffer(): void {
+    const { next, isWanted, done } = this.receiveBuffer as ReceiveBuffer;
+    this.receiveBuffer = next;
     // The padding is read to where it ends on a multiple of 8.
-    this.filled = next ? 0 : this.landingBytes % 8;
+    this.filled = next ? 0 : this.divertedBytes % 8;
     this.start = this.filled && 8;
     if (isWanted) done();
   }
 
-  /** Takes bytes that were read into `space`, while there is no landing. */
+  /** Takes bytes that were read into `space`, while there is no receive buffer. */
   advance(bytes: number): void {
     const { space, listener } = this;
     let length = 0;
@@ -126,8 +129,8 @@ export class FrameReader {
       if (at + RECORD_HEADER_BYTES > this.filled) break;
       if (space.sizeAt(at) !== this.start + length - at) throw new ProtocolError('a frame whose lengths disagree');
       const missing = this.start + length - this.filled;
-      this.hasLanded = missing > LANDING_BYTES && !!listener.land && space.payloadBytesAt(at) > LANDING_BYTES;
-      if (this.hasLanded && space.payloadStartAt(at) <= this.filled) return this.land(at);
+      this.hasDiverted = missing > DIVERTED_BYTES && !!listener.divert && space.payloadBytesAt(at) > DIVERTED_BYTES;
+      if (this.hasDiverted && space.payloadStartAt(at) <= this.filled) return this.divert(at);
       if (missing > 0) break;
       this.start += length;
       listener.record(space, at);
@@ -140,10 +143,10 @@ export class FrameReader {
     this.start = 0;
   }
 
-  private land(at: number): void {
+  private divert(at: number): void {
     const { space } = this;
-    this.landing = this.listener.land?.(space, at);
-    this.landingBytes = space.payloadBytesAt(at);
+    this.receiveBuffer = this.listener.divert?.(space, at);
+    this.divertedBytes = space.payloadBytesAt(at);
     const come = space.bytes.subarray(space.payloadStartAt(at), this.filled);
     this.start = this.filled = 0;
     this.feed(come);

@@ -3,7 +3,7 @@ import { Packr } from 'msgpackr';
 import { checkHeader, type Header, ProtocolError } from '../protocol.js';
 import { aligned, RECORD_HEADER_BYTES, type RecordSpace, spaceOf } from '../records.js';
 import { type Carrier, lengthOf, NativeCarrier, type Payload, PortableCarrier } from './carrier.js';
-import { FrameReader, Landing, MAX_LEAD_BYTES, writeLead } from './frames.js';
+import { FrameReader, ReceiveBuffer, MAX_LEAD_BYTES, writeLead } from './frames.js';
 import { oneRun } from './runs.js';
 import { streamOf } from './secure-socket.js';
 
@@ -35,7 +35,7 @@ export interface LinkEvents {
   /** The payload lasts only as long as the call. */
   frame: (link: Link, header: Header, payload: Uint8Array) => void;
   /** Where a long payload belongs, if it can be read straight there. */
-  land: (link: Link, header: Header, payloadBytes: number) => Landing | undefined;
+  divert: (link: Link, header: Header, payloadBytes: number) => ReceiveBuffer | undefined;
   /** The link can carry no more. `error` is set if the peer broke the protocol. */
   closed: (link: Link, error?: unknown) => void;
 }
@@ -62,24 +62,28 @@ export class Link {
         const start = space.payloadStartAt(at);
         events.frame(this, headerAt(space, at), space.bytes.subarray(start, start + space.payloadBytesAt(at)));
       },
-      land: (space, at) => this.land(headerAt(space, at), space.payloadBytesAt(at)),
+      divert: (space, at) => this.divert(headerAt(space, at), space.payloadBytesAt(at)),
     });
     const heed = { heard: () => (this.silentTicks = 0), closed: (error?: unknown) => events.closed(this, error) };
     const stream = streamOf(socket, isPipe);
     this.carrier = stream ? new NativeCarrier(stream, reader, heed) : new PortableCarrier(socket, reader, heed);
   }
 
-  private land(header: Header, bytes: number): Landing {
-    const landing = this.events.land(this, header, bytes);
-    if (landing) return landing;
+  private divert(header: Header, bytes: number): ReceiveBuffer {
+    const receiveBuffer = this.events.divert(this, header, bytes);
+    if (receiveBuffer) return receiveBuffer;
     if (this.staging.length < bytes) this.staging = new Uint8Array(bytes);
     const payload = this.staging.subarray(0, bytes);
-    return new Landing(oneRun(payload), () => this.events.frame(this, header, payload));
+    return new ReceiveBuffer(oneRun(payload), () => this.events.frame(this, header, payload));
   }
 
-  /** A heartbeat. Part of a frame is a sign of life too, so whatever has come is read. */
-  beat(): void {
+  /** Part of a frame is a sign of life too, so whatever has come is read. */
+  poll(): void {
     this.carrier.poll();
+  }
+
+  beat(): void {
+    this.poll();
     this.send(['ping']);
   }
 
@@ -89,5 +93,15 @@ export class Link {
 
   end(): void {
     this.carrier.end();
+  }
+
+  /** Closes it at once, and drops what is unwritten. */
+  destroy(): void {
+    this.carrier.destroy();
+  }
+
+  /** Whether it keeps the process alive. */
+  hold(alive: boolean): void {
+    this.carrier.hold(alive);
   }
 }

@@ -4,13 +4,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, withAdvice } from '../../support/errors.js';
 import { ProtocolError, type Fault, type Fields, type Handlers, type Header, type RankAddress } from '../protocol.js';
 import type { Peers } from '../services/peers.js';
-import { routesTo } from './addresses.js';
+import { formatAddress, routesTo } from './addresses.js';
 import { isCutOff, witnessesFor } from './blame.js';
 import type { NetConfig } from './commands.js';
-import type { Landing } from './frames.js';
+import type { ReceiveBuffer } from './frames.js';
 import { HandshakeError, type Identity } from './handshake.js';
 import { Link, NO_PAYLOAD, type LinkEvents } from './link.js';
-import { dial, formatAddress, type Purpose } from './sockets.js';
+import { dial, type Purpose } from './sockets.js';
 import type { Payload } from './carrier.js';
 import { piecesOf } from './runs.js';
 
@@ -19,7 +19,7 @@ export const HEARTBEAT_TICKS = 6;
 /** From this many on, a rank asks others whether it can still be heard. */
 const SUSPECT_TICKS = 3;
 const NEXT_ADDRESS_MILLISECONDS = 250;
-const UNCOUNTED = new Set(['ping', 'poll', 'status']);
+const UNCOUNTED = new Set(['ping', 'poll', 'status', 'survey', 'surveyed']);
 
 type Whereabouts = Pick<RankAddress, 'rank' | 'host' | 'network' | 'addresses' | 'port'>;
 type Frame = [header: Header, payload: Payload, written?: () => void];
@@ -30,7 +30,7 @@ export class Mesh implements Peers {
   readonly counts = { sent: 0, received: 0 };
   identity?: Identity;
   /** Says where a frame's data belongs, if it can be read straight there. */
-  findLanding?: (peer: number, fields: Fields['data'], payloadBytes: number) => Landing | undefined;
+  findReceiveBuffer?: (peer: number, fields: Fields['data'], payloadBytes: number) => ReceiveBuffer | undefined;
   private readonly handlers: Handlers = {};
   private readonly links = new Set<Link>();
   /** Two ranks that dial each other at once get two links. Each sends on one only, which keeps its frames in order. */
@@ -122,9 +122,9 @@ export class Mesh implements Peers {
       if (!this.links.has(link)) this.establish(link);
       this.dispatch(link.peer, header, payload);
     },
-    land: (link, [kind, ...fields], payloadBytes) => {
+    divert: (link, [kind, ...fields], payloadBytes) => {
       if (kind !== 'data' || this.failed || !this.links.has(link)) return undefined;
-      return this.findLanding?.(link.peer, fields as Fields['data'], payloadBytes);
+      return this.findReceiveBuffer?.(link.peer, fields as Fields['data'], payloadBytes);
     },
     closed: (link, error) => {
       const established = this.links.delete(link);

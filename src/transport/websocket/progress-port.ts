@@ -1,10 +1,11 @@
 // The main thread's line to the progress thread: commands go down it, and events come up.
+import { type MonitorSetup } from '../monitor/messages.js';
 import { Worker } from 'node:worker_threads';
 import { collectionHooks } from '../../memory/pressure.js';
 import { deferred, type Deferred } from '../../support/deferred.js';
-import { messageOf, MismatchError, RankFailedError, withAdvice } from '../../support/errors.js';
+import { messageOf, RankFailedError, withAdvice } from '../../support/errors.js';
 import { packageFile } from '../../support/package.js';
-import type { Fault, MessageTag, RankAddress } from '../protocol.js';
+import { errorOf, type MessageTag, type RankAddress } from '../protocol.js';
 import type { RecordListener } from '../records.js';
 import { Registrations } from '../services/registrations.js';
 import { CallLines } from './call-lines.js';
@@ -21,13 +22,6 @@ export interface EndpointListener {
   called: () => void;
   left: (peer: number, sent: number) => void;
   fault: (error: Error) => void;
-}
-
-export function errorOf({ kind, rank, host, message }: Fault): Error {
-  const error = kind === 'rank' ? new RankFailedError(message, rank, host) : new MismatchError(message);
-  // The fault is elsewhere, so this thread's stack would only mislead.
-  error.stack = `${error.name}: ${message}`;
-  return error;
 }
 
 export class ProgressPort {
@@ -48,9 +42,11 @@ export class ProgressPort {
   constructor(
     readonly config: NetConfig,
     private readonly listener: EndpointListener,
+    setup: MonitorSetup,
   ) {
     this.worker = new Worker(packageFile('dist/src/transport/websocket/progress-thread.js'), {
-      workerData: { config, parent: process.ppid },
+      workerData: { config, parent: process.ppid, setup },
+      transferList: [setup.port],
       execArgv: [],
       resourceLimits: { maxYoungGenerationSizeMb: 4 },
     });

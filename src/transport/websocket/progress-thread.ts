@@ -1,4 +1,7 @@
 // The entry point of the progress thread. It owns every socket, so it answers other ranks while user code computes.
+import { isSupervised } from '../../support/channel.js';
+import { type MonitorSetup, STATUS_AFTER_MILLISECONDS } from '../monitor/messages.js';
+import { Monitor } from '../monitor/monitor.js';
 import { CALL_HEADER_BYTES } from './direct-calls.js';
 import { randomUUID } from 'node:crypto';
 import { writeSync } from 'node:fs';
@@ -9,8 +12,8 @@ import { collectGarbage } from '../../memory/pressure.js';
 import { endProcess } from '../../support/ending.js';
 import { messageOf } from '../../support/errors.js';
 import { cores } from '../../support/machine.js';
-import { startTracing, takeSpans } from '../../support/trace.js';
-import { stageOf } from '../protocol.js';
+import { SpanLog, traceTo } from '../../support/trace.js';
+import { errorOf, stageOf } from '../protocol.js';
 import { DeadlockDetector } from '../services/deadlock.js';
 import { serveLocks } from '../services/locks.js';
 import { Replies } from '../services/replies.js';
@@ -32,7 +35,8 @@ const PARENT_POLL_MILLISECONDS = 400;
 const KILL_AFTER_MILLISECONDS = 250;
 
 const port = parentPort as MessagePort;
-const { config, parent } = workerData as { config: NetConfig; parent: number };
+const { config, parent, setup } = workerData as { config: NetConfig; parent: number; setup: MonitorSetup };
+if (setup.tracing) traceTo(new SpanLog(setup.tracing.logs[1]));
 let eventsPosted = 0;
 
 function post(event: Event, owned?: Uint8Array): void {
@@ -41,21 +45,23 @@ function post(event: Event, owned?: Uint8Array): void {
   port.postMessage(event, owned && owned.length > 4096 ? [owned.buffer as ArrayBuffer] : []);
 }
 
-const mesh = new Mesh(config, (fault) => {
+const mesh: Mesh = new Mesh(config, (fault) => {
   post({ type: 'fault', fault });
   setTimeout(
     () => {
       try {
         // Our own launcher has printed the cause, unless it is gone.
-        if (process.env.PANARRAY_SUPERVISED !== String(process.ppid))
-          writeSync(2, `panarray: rank ${config.rank} ends: ${fault.message}\n`);
+        if (!isSupervised()) writeSync(2, `panarray: rank ${config.rank} ends: ${fault.message}\n`);
       } finally {
         endProcess();
       }
     },
     1000 * config.graceSeconds + KILL_AFTER_MILLISECONDS,
   );
+  // The other ranks are told first.
+  setImmediate(() => monitor.failed(errorOf(fault)));
 });
+const monitor = new Monitor(setup, (what) => mesh.blame(config.rank, what), mesh);
 const deadlocks = new DeadlockDetector(mesh, (peer, sent) => post({ type: 'left', peer, sent }));
 const replies = new Replies(mesh);
 const transfers = new Transfers(mesh);
@@ -155,14 +161,12 @@ function obey(command: Command, roster: Roster): void {
       return mesh.blame(command.peer, command.what);
     case 'collect':
       return collectGarbage();
-    case 'spans':
-      return done(takeSpans());
+
     case 'close':
       return void mesh.close().then(() => done());
   }
 }
 
-if (config.trace) startTracing();
 if (config.watchParent)
   setInterval(
     () => process.ppid !== parent && mesh.blame(config.rank, 'lost its launcher, which was killed'),
@@ -204,7 +208,11 @@ try {
       () => '',
     );
   }
-  const roster = new Roster(mesh, refusals, () => post({ type: 'joined', directory: mesh.directory }));
+  const roster = new Roster(mesh, refusals, () => {
+    post({ type: 'joined', directory: mesh.directory });
+    const isFirstOnHost = mesh.directory.find(({ network }) => network === listing.network)?.rank === config.rank;
+    if (isFirstOnHost) setTimeout(() => monitor.offerStatus(), STATUS_AFTER_MILLISECONDS);
+  });
   port.on('message', (command: Command) => obey(command, roster));
   post({ type: 'listening', listing });
 } catch (error) {

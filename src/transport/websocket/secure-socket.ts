@@ -114,6 +114,14 @@ export class SecureSocket extends Duplex {
     return stream;
   }
 
+  ref(): void {
+    this.stream?.hold(true);
+  }
+
+  unref(): void {
+    this.stream?.hold(false);
+  }
+
   setNoDelay(): this {
     return this;
   }

@@ -2,12 +2,12 @@
 import { hasStreams } from './stream/stream.js';
 import { createServer as createHttpServer, type IncomingMessage } from 'node:http';
 import { createRequire } from 'node:module';
-import { connect, createServer, isIPv6, type AddressInfo, type Server, type Socket } from 'node:net';
+import { connect, createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { checkServerIdentity, TLSSocket, type PeerCertificate } from 'node:tls';
 import type * as Ws from 'ws';
 import type { Duplex } from 'node:stream';
 import { messageOf, PanarrayError } from '../../support/errors.js';
-import { isLoopback } from './addresses.js';
+import { formatAddress, isLoopback } from './addresses.js';
 import { diallerSide, HandshakeError, listenerSide, MAX_HANDSHAKE_BYTES, refusal, type Identity } from './handshake.js';
 import { type Certificates, certifiedDial, keyedDial, secureAccept, SecureSocket } from './secure-socket.js';
 
@@ -55,9 +55,10 @@ async function bind(server: Server, { address, ports: [low, high], pipe }: Liste
     if (!error) return (server.address() as AddressInfo).port;
     if (error.code !== 'EADDRINUSE' || port >= high) {
       const where = `${address ?? 'any address'}, port ${low === high ? low : `${low} to ${high}`}`;
-      throw new PanarrayError(
-        `cannot listen on ${where} (${error.code}). Free the port, or change PANARRAY_PORTS, PANARRAY_COORDINATOR or PANARRAY_INTERFACE`,
-      );
+      const advice = 'Free the port, or change PANARRAY_PORTS, PANARRAY_COORDINATOR or PANARRAY_INTERFACE';
+      throw Object.assign(new PanarrayError(`cannot listen on ${where} (${error.code}). ${advice}`), {
+        code: error.code,
+      });
     }
   }
 }
@@ -178,9 +179,6 @@ export interface Destination {
   through?: string;
   purpose?: Purpose;
 }
-
-export const formatAddress = (address: string, port: number): string =>
-  `${isIPv6(address) ? `[${address}]` : address}:${port}`;
 
 /** Connects, and resolves once the other end has proved that it is that rank of this job. */
 export function dial(

@@ -11,7 +11,7 @@ import { checkBox, flatten, ProtocolError, type Fields, type FlatBox } from '../
 import type { PeerBoxes } from '../transport.js';
 import { Backlog, inGroups, pack } from './backlog.js';
 import type { Transfer } from './commands.js';
-import { Landing } from './frames.js';
+import { ReceiveBuffer } from './frames.js';
 import { oneRun, runsOf } from './runs.js';
 import type { Mesh } from './mesh.js';
 import type { Payload } from './carrier.js';
@@ -42,7 +42,7 @@ interface Active extends Transfer {
   awaited: Map<number, { bytes: number; lent?: boolean }>;
   awaitedBands: Map<string, { bytes: number; arrived?: () => void }>;
   /** The payloads that are being read into the destination. */
-  landings: Set<Landing>;
+  receiveBuffers: Set<ReceiveBuffer>;
   packSeconds: number;
   done: (packSeconds: number) => void;
 }
@@ -63,7 +63,7 @@ export class Transfers {
   private readonly spareBuffers: Uint8Array[] = [];
 
   constructor(private readonly mesh: Mesh) {
-    mesh.findLanding = (peer, fields, bytes) => this.findLanding(peer, fields, bytes);
+    mesh.findReceiveBuffer = (peer, fields, bytes) => this.findReceiveBuffer(peer, fields, bytes);
     mesh.handle({
       ready: (peer, [key]) => {
         const transfer = this.active.get(key);
@@ -123,7 +123,7 @@ export class Transfers {
       outflows,
       awaited,
       awaitedBands,
-      landings: new Set(),
+      receiveBuffers: new Set(),
       packSeconds: 0,
       done,
     };
@@ -165,7 +165,7 @@ export class Transfers {
     this.cancelled.add(key);
     this.early.delete(key);
     this.active.delete(key);
-    for (const landing of transfer?.landings ?? []) landing.abandon();
+    for (const receiveBuffer of transfer?.receiveBuffers ?? []) receiveBuffer.abandon();
     transfer?.done(0);
   }
 
@@ -234,26 +234,26 @@ export class Transfers {
   }
 
   /** Long runs are read straight into their place. Otherwise each few boxes are read into one buffer, and placed from there. */
-  private findLanding(peer: number, fields: Fields['data'], bytes: number): Landing | undefined {
+  private findReceiveBuffer(peer: number, fields: Fields['data'], bytes: number): ReceiveBuffer | undefined {
     const transfer = this.active.get(fields[0]);
     if (!transfer) return undefined;
-    const { itemBytes, landings } = transfer;
+    const { itemBytes, receiveBuffers } = transfer;
     const boxes = this.boxesOf(transfer, peer, fields[1], bytes);
     const runs = transfer.update === 'replace' && runsOf(transfer.dst as Memory, boxes, 'dst', itemBytes);
     const done = (): void => {
-      landings.delete(landing);
+      receiveBuffers.delete(receiveBuffer);
       this.mesh.counts.received++;
       this.placed(transfer, peer, fields, bytes);
     };
-    const landing = runs ? new Landing(runs, done) : this.staged(transfer, boxes, done);
-    landings.add(landing);
-    return landing;
+    const receiveBuffer = runs ? new ReceiveBuffer(runs, done) : this.staged(transfer, boxes, done);
+    receiveBuffers.add(receiveBuffer);
+    return receiveBuffer;
   }
 
-  private staged(transfer: Active, boxes: Box[], done: () => void): Landing {
+  private staged(transfer: Active, boxes: Box[], done: () => void): ReceiveBuffer {
     const groups = inGroups(boxes, transfer.itemBytes, transfer.chunkBytes);
     const buffer = this.takeBuffer(Math.max(...groups.map(({ bytes }) => bytes)));
-    let next: Landing | undefined;
+    let next: ReceiveBuffer | undefined;
     for (const group of groups.reverse()) {
       const [part, isLast] = [buffer.subarray(0, group.bytes), !next];
       const place = (): void => {
@@ -262,9 +262,9 @@ export class Transfers {
         this.spare(buffer);
         done();
       };
-      next = new Landing(oneRun(part), place, next);
+      next = new ReceiveBuffer(oneRun(part), place, next);
     }
-    return next as Landing;
+    return next as ReceiveBuffer;
   }
 
   private unpack(transfer: Active, boxes: Box[], bytes: Uint8Array): void {

@@ -10,7 +10,7 @@ import type { Runs } from '../runs.js';
 export const [ENDED, UNDECRYPTABLE, DECLINED] = [-1, -2, -3];
 export const [MORE_FOLLOWS, ONLY_IF_IDLE] = [1, 2];
 const [READABLE, WRITTEN] = [1, 2];
-const ORDER = { stopReading: 0, read: 1, write: 2, close: 3 };
+const ORDER = { stopReading: 0, read: 1, write: 2, close: 3, hold: 4, letGo: 5 };
 /** A Unix socket's buffer does not grow by itself, and at first holds less than a frame. */
 const PIPE_BUFFER_BYTES = 2 ** 20;
 
@@ -113,6 +113,11 @@ export class Stream {
 
   watchReading(wanted: boolean): void {
     this.order(wanted ? ORDER.read : ORDER.stopReading);
+  }
+
+  /** Whether it keeps the event loop alive. */
+  hold(alive: boolean): void {
+    this.order(alive ? ORDER.hold : ORDER.letGo);
   }
 
   /** Whether all is written. If not, the event loop goes on with it. */

@@ -6,7 +6,7 @@
 
 // OpenSSL's own numbers.
 enum { TLS_1_2 = 0x303, TLS_1_3 = 0x304, SET_MIN_VERSION = 123, ADD_CHAIN_CERTIFICATE = 89, VERIFY_PEER = 1 };
-enum { READING = 3, ZERO_RETURN = 6, SOURCE_AND_SINK = 0x400, BIO_FLUSH = 11, RETRY_READING = 9 };
+enum { WANT_READ = 2, ZERO_RETURN = 6, SOURCE_AND_SINK = 0x400, BIO_FLUSH = 11, RETRY_READING = 9 };
 
 typedef unsigned key_giver(void *, const char *, char *, unsigned, unsigned char *, unsigned);
 typedef unsigned key_finder(void *, const char *, unsigned char *, unsigned);
@@ -27,7 +27,7 @@ typedef unsigned key_finder(void *, const char *, unsigned char *, unsigned);
   F(int, BIO_meth_set_write, void *, void *) F(int, BIO_meth_set_ctrl, void *, void *) F(void *, BIO_new, void *)       \
   F(void *, BIO_new_mem_buf, const void *, int) F(int, BIO_free, void *) F(void, BIO_set_data, void *, void *)          \
   F(void *, BIO_get_data, void *) F(void, BIO_set_flags, void *, int) F(void, BIO_clear_flags, void *, int)             \
-  F(void, ERR_clear_error, void) F(int, SSL_want, void *)
+  F(void, ERR_clear_error, void) 
 FUNCTIONS(DECLARE_FUNCTION)
 
 // OpenSSL reads and writes the stream's queues.
@@ -124,14 +124,15 @@ static napi_value tls_peer(napi_env env, napi_callback_info info) {
 // Node shares this thread's queue of errors, so it is left empty.
 static int outcome_of(stream *s, int done) {
   if (done > 0) return done;
-  if (SSL_want(s->tls) == READING) return 0;
+  const int error = SSL_get_error(s->tls, done);
+  if (error == WANT_READ) return 0;
   ERR_clear_error();
-  return SSL_get_error(s->tls, done) == ZERO_RETURN ? ENDED : UNDECRYPTABLE;
+  return error == ZERO_RETURN ? ENDED : UNDECRYPTABLE;
 }
 
-int tls_write(stream *s, const void *bytes, int count) { return outcome_of(s, SSL_write(s->tls, bytes, count)); }
+int tls_write(stream *s, const void *bytes, int count) { return ERR_clear_error(), outcome_of(s, SSL_write(s->tls, bytes, count)); }
 
-int tls_read(stream *s, void *bytes, int room) { return outcome_of(s, SSL_read(s->tls, bytes, room)); }
+int tls_read(stream *s, void *bytes, int room) { return ERR_clear_error(), outcome_of(s, SSL_read(s->tls, bytes, room)); }
 
 void tls_free(stream *s) { SSL_free(s->tls); }
 

@@ -9,7 +9,7 @@ enum { READABLE = 1, WRITABLE = 2, UV_POLL = 8 };
 typedef void poll_callback(void *handle, int status, int events);
 #define FUNCTIONS(F)                                                                                     \
   F(size_t, uv_handle_size, int) F(int, uv_poll_init_socket, void *, void *, int) F(void, uv_unref, void *) \
-  F(int, uv_poll_start, void *, int, poll_callback *) F(void, uv_close, void *, void (*)(void *))
+  F(void, uv_ref, void *) F(int, uv_poll_start, void *, int, poll_callback *) F(void, uv_close, void *, void (*)(void *))
 FUNCTIONS(DECLARE_FUNCTION)
 
 typedef struct {
@@ -93,7 +93,7 @@ static napi_value watch_open(napi_env env, napi_callback_info info) {
 }
 
 // In the order of ORDER in stream.ts.
-enum { STOP_READING, READ, WRITE, CLOSE };
+enum { STOP_READING, READ, WRITE, CLOSE, HOLD, LET_GO };
 
 // watchOrder(watcher, order). After WRITE it gives 1 if all is written. Otherwise the listener hears when that is so.
 static napi_value watch_order(napi_env env, napi_callback_info info) {
@@ -102,6 +102,7 @@ static napi_value watch_order(napi_env env, napi_callback_info info) {
   watcher *w = ADDRESS(n[0]);
   if (n[1] == WRITE) return number_of(env, write_some(w));
   if (n[1] == CLOSE) close_watcher(NULL, w);
+  else if (n[1] >= HOLD) (n[1] == HOLD ? uv_ref : uv_unref)(w->handle);
   else watch_for(w, READABLE, n[1] == READ);
   return NULL;
 }

@@ -1,8 +1,9 @@
 // The private line between a supervisor and its ranks, and between a supervisor and its agents over ssh.
-import type { Sendable } from '../support/errors.js';
+import { type Envelope, EnvelopeReader, framesOf } from './envelopes.js';
+import type { Sendable } from './errors.js';
 import { writeSync } from 'node:fs';
 import type { Readable } from 'node:stream';
-import { decode, encode, MAX_VALUE_BYTES } from '../support/values.js';
+import { decode, encode, MAX_VALUE_BYTES } from './values.js';
 
 /** What a rank tells the `panarray run` or `launch` that started it. */
 export type Report =
@@ -18,6 +19,10 @@ const NO_LENGTH = new Uint8Array(4);
 export const REPORT_FD = 3;
 /** The line between an application and its rank 0. */
 export const CALLS_FD = 4;
+/** The same, for what cannot wait its turn. The rank's monitor reads it. */
+export const CONTROL_FD = 5;
+export const LINES = { calls: CALLS_FD, control: CONTROL_FD };
+export type LineName = keyof typeof LINES;
 
 /** The parts as one frame, which starts with their length. */
 export function frameOf(...parts: Uint8Array[]): Buffer {
@@ -53,6 +58,16 @@ export const onFrames = <T>(stream: Readable, deliver: (message: T) => void): vo
       frameParser((frame) => deliver(decode<T>(frame))),
     )
     .on('error', () => {});
+
+export async function writeEnvelope(envelope: Envelope, write: (bytes: Uint8Array) => Promise<void>): Promise<void> {
+  for (const frame of framesOf(envelope)) await write(frameOf(frame));
+}
+
+/** Returns the function that takes a stream's chunks. */
+export function envelopeParser<Head>(deliver: (envelope: Envelope<Head>) => void): (chunk: Buffer) => void {
+  const reader = new EnvelopeReader(deliver);
+  return frameParser((frame) => reader.take(frame));
+}
 
 export const isSupervised = (): boolean => process.env.PANARRAY_SUPERVISED === String(process.ppid);
 

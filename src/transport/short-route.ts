@@ -1,14 +1,14 @@
 // What short-exchange.c knows of the way to one rank.
 import { addressOf } from '../memory/memory.js';
 
-/** Among a lane's doubles. The first holds its two counts. */
+/** Among a route's doubles. The first holds its two counts. */
 const [RING, STREAM, OTHER_BYTES, OTHER, DOUBLES] = [1, 8, 11, 12, 28];
 export const [SENT, RECEIVED] = [0, 1];
 
 /** The addresses of a ring's counters and of its records. */
 export type RingPlace = [ring: number, records: number];
 
-export class Lane {
+export class ShortRoute {
   private readonly doubles = new Float64Array(DOUBLES);
   /** The messages sent and received, by whatever way. */
   readonly numbers = new Int32Array(this.doubles.buffer, 0, 2);
@@ -18,7 +18,7 @@ export class Lane {
     this.doubles.set([inbox, ...out, ...into, ringBytes, bellFd], RING);
   }
 
-  /** A stream of 0 closes the lane. */
+  /** A stream of 0 closes the route. */
   useStream(stream: number, isMasked: boolean, counts: Int32Array): void {
     this.doubles.set([stream, Number(isMasked), addressOf(counts)], STREAM);
   }

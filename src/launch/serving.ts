@@ -1,0 +1,80 @@
+// Where a server listens, and how its clients dial it.
+import { hostname } from 'node:os';
+import { ArgumentError, messageOf, RankFailedError } from '../support/errors.js';
+import { ClientLink, identityOf, type ClientLinkEvents } from '../transport/monitor/client-link.js';
+import type { Address, Door, FrontSpec, ServerHead } from '../transport/monitor/messages.js';
+import { formatAddress, hostAddresses, isLoopback, networkName, routesTo } from '../transport/websocket/addresses.js';
+import { dial, type Tls } from '../transport/websocket/sockets.js';
+import { userSecret } from './rendezvous.js';
+import { interfaceSetting, portsSetting, secretSetting, tlsSetting } from './settings.js';
+
+export { formatAddress } from '../transport/websocket/addresses.js';
+export type { Address, ClientHead, Door, ServerHead } from '../transport/monitor/messages.js';
+export type ServerLink = ClientLink<ServerHead>;
+
+/** On loopback, this user's own secret serves if none is given. */
+export function secretFor({ host }: Address, advice: string): string {
+  const secret = secretSetting(process.env) ?? (isLoopback(host) ? userSecret(process.env) : undefined);
+  if (secret) return secret;
+  throw new ArgumentError(`A server beyond loopback needs a secret. ${advice}`);
+}
+
+/** The other ranks listen as far as rank 0 does, on a port of their own. */
+export function frontSpecFor(rank: number, { host, port }: Address, secret: string): FrontSpec {
+  const { env } = process;
+  const own = rank === 0 || isLoopback(host) ? host : interfaceSetting(env);
+  const ports: [number, number] = rank === 0 ? [port, port] : portsSetting(env);
+  return { listen: { address: own, ports }, tls: tlsSetting(env), secret };
+}
+
+export function doorOf(rank: number, { listen: { address } }: FrontSpec, port: number): Door {
+  return {
+    rank,
+    host: hostname(),
+    network: networkName(),
+    addresses: address ? [address] : ['127.0.0.1', ...hostAddresses()],
+    port,
+  };
+}
+
+/** The addresses of a door that may lead to it from here. */
+export const addressesOf = (door: Door): string[] =>
+  routesTo(door, networkName()).filter((address) => !isLoopback(address) || door.network === networkName());
+
+export interface Dialling {
+  /** `name` is what a certificate may carry in place of the address. */
+  address: Address & { name?: string };
+  secret: string;
+  tls: Tls;
+  signal: AbortSignal;
+}
+
+/** The handshake's words are those of ranks. */
+function causeOf(error: NodeJS.ErrnoException): string {
+  const message = messageOf(error);
+  if (/differ in secret|TLS handshake failed/.test(message))
+    return 'its secret or its PANARRAY_TLS settings are others';
+  return (
+    error.code ??
+    message
+      .replace('rank 0', 'the server')
+      .replace('rank 1', 'the client')
+      .replace('all ranks or on none', 'both or on neither')
+  );
+}
+
+export async function dialServer(
+  { address: { host, port, name = host }, secret, tls, signal }: Dialling,
+  events: ClientLinkEvents<ServerHead>,
+): Promise<ServerLink> {
+  try {
+    return new ClientLink(
+      await dial(identityOf('client', secret), { rank: 0, host: name, address: host, port }, tls, signal),
+      true,
+      events,
+    );
+  } catch (cause) {
+    const message = `The server at ${formatAddress(host, port)} cannot be reached (${causeOf(cause as Error)}). Check that panarray serve listens there, with this secret.`;
+    throw Object.assign(new RankFailedError(message, 0, host), { code: (cause as NodeJS.ErrnoException).code });
+  }
+}

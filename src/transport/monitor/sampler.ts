@@ -1,0 +1,87 @@
+// Reads a rank's board into its status. Shares and rates come from samples of the last few seconds.
+import { hostname } from 'node:os';
+import { type Board, FIELD } from '../../support/board.js';
+import { clamp } from '../../support/integers.js';
+import type { RankStatus } from '../../support/status.js';
+
+const [SAMPLE_MILLISECONDS, SAMPLES] = [1000, 5];
+
+interface Sample {
+  time: number;
+  waited: number;
+  idle: number;
+  bytes: number;
+}
+
+export class Sampler {
+  private readonly first: Sample;
+  private readonly samples: Sample[];
+
+  constructor(
+    private readonly rank: number,
+    private readonly board: Board,
+  ) {
+    this.samples = [(this.first = this.sample())];
+    setInterval(() => this.samples.push(this.sample()) > SAMPLES && this.samples.shift(), SAMPLE_MILLISECONDS);
+  }
+
+  private sample(): Sample {
+    const [{ numbers }, time] = [this.board, process.uptime()];
+    const spent = (seconds: number, since: number): number =>
+      numbers[seconds] + (numbers[since] && time - numbers[since]);
+    return {
+      time,
+      waited: spent(FIELD.waitedSeconds, FIELD.waitingSince),
+      idle: spent(FIELD.idleSeconds, FIELD.idleSince),
+      bytes: numbers[FIELD.bytesSent],
+    };
+  }
+
+  status(): RankStatus {
+    const { numbers, call, task } = this.board;
+    const [{ first }, [old], now] = [this, this.samples, this.sample()];
+    const elapsed = Math.max(1e-6, now.time - old.time);
+    const [waiting, idle] = [now.waited - old.waited, now.idle - old.idle].map((seconds) =>
+      clamp(seconds / elapsed, 0, 1),
+    );
+    const state = numbers[FIELD.idleSince] ? 'idle' : numbers[FIELD.waitingSince] ? 'waiting' : 'computing';
+    const waitingSeconds = now.waited - first.waited;
+    return {
+      rank: this.rank,
+      host: hostname(),
+      state,
+      pid: process.pid,
+      task: numbers[FIELD.running] ? task.get() : undefined,
+      call: numbers[FIELD.inCall] && state !== 'idle' ? call.get() : undefined,
+      seconds: now.time - (numbers[FIELD.idleSince] || numbers[FIELD.since]),
+      waitingFor: state === 'waiting' && numbers[FIELD.waitingFor] >= 0 ? numbers[FIELD.waitingFor] : undefined,
+      computing: Math.max(0, 1 - waiting - idle),
+      waiting,
+      bytesPerSecond: Math.max(0, now.bytes - old.bytes) / elapsed,
+      totals: {
+        computingSeconds: Math.max(0, now.time - first.time - waitingSeconds - (now.idle - first.idle)),
+        waitingSeconds,
+        bytesSent: now.bytes,
+      },
+      memoryBytes: process.memoryUsage.rss(),
+      arrays: numbers[FIELD.arrays],
+      arrayBytes: numbers[FIELD.arrayBytes],
+      progress: numbers[FIELD.total] ? { done: numbers[FIELD.done], total: numbers[FIELD.total] } : undefined,
+    };
+  }
+}
+
+export const silentStatus = (rank: number, host: string): RankStatus => ({
+  rank,
+  host,
+  state: 'silent',
+  pid: 0,
+  seconds: 0,
+  computing: 0,
+  waiting: 0,
+  bytesPerSecond: 0,
+  totals: { computingSeconds: 0, waitingSeconds: 0, bytesSent: 0 },
+  memoryBytes: 0,
+  arrays: 0,
+  arrayBytes: 0,
+});
