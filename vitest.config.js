@@ -5,9 +5,9 @@ const SLOW = ['test/**/*.slow.test.ts'];
 /** The slow tests that hold no process to a deadline, and so may run beside others. */
 const PATIENT = [
   'test/package/*.slow.test.ts',
-  'test/{fft,linalg}/{numpy,large}.slow.test.ts',
+  'test/fft/{numpy,large}.slow.test.ts',
   'test/files/!(crashes).slow.test.ts',
-  'test/{gpu,hpcc,loops,numpy}/*.slow.test.ts',
+  'test/{gpu,hpcc,linalg,loops,numpy}/*.slow.test.ts',
   'test/{examples,comm/scale}.slow.test.ts',
 ];
 

@@ -2,7 +2,7 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { type Cluster, launch, type LaunchOptions } from 'panarray';
@@ -110,11 +110,18 @@ export function peer(
 
 /** The cases of a script in peers/. By default its Python is conda-forge's, in build/bench/python. */
 export const pythonScript =
-  (script: string) =>
+  (script: string, ranks = 1) =>
   (name: string, ...args: (number | string)[]): Entry => {
     const program = process.env.BENCH_PYTHON ?? join(FOLDER, 'python/bin/python');
     const words = ['-B', fromRoot(`bench/peers/${script}.py`), name, ...args.map(String)];
-    return async () => (existsSync(program) ? takingTurns(program, words) : undefined);
+    const [command, ...rest] = [
+      ...(ranks > 1
+        ? [join(dirname(program), 'mpirun'), ...'--mca pml ob1 --mca btl sm,self -n'.split(' '), `${ranks}`]
+        : []),
+      program,
+      ...words,
+    ];
+    return async () => (existsSync(command) ? takingTurns(command, rest) : undefined);
   };
 
 export const python = pythonScript('numerics');

@@ -4,6 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { ALGEBRA_CASES } from './cases/algebra.js';
 import { ARRAY_CASES } from './cases/arrays.js';
 import { EXCHANGE_CASES } from './cases/exchange.js';
 import { EXPRESSION_CASES } from './cases/expressions.js';
@@ -37,6 +38,7 @@ const CASES: Cases = {
   ...WIRE_CASES,
   ...SCHEDULE_CASES,
   ...HPCC_CASES,
+  ...ALGEBRA_CASES,
   ...FILE_CASES,
   ...SERVICE_CASES,
   ...GPU_CASES,

@@ -2,9 +2,12 @@
 
 export type GeneratorName = 'shift' | 'lcg';
 
+/** Integers, unless the table is too long for them. */
+export type Indices = Int32Array | Float64Array;
+
 export interface Stream {
   /** Fills `words` with the next numbers, and `indices` with the table entry that each one updates. */
-  draw: (words: Int32Array, indices: Float64Array) => void;
+  draw: (words: Int32Array, indices: Indices) => void;
 }
 
 const MULTIPLIER = 6364136223846793005n;
@@ -39,7 +42,7 @@ function lcgStateAt(position: number): bigint {
   return factor + increment;
 }
 
-function drawShift(state: Int32Array, size: number, words: Int32Array, indices: Float64Array): void {
+function drawShift(state: Int32Array, size: number, words: Int32Array, indices: Indices): void {
   const lowMask = (size - 1) | 0;
   const highMask = ((size - 1) / 2 ** 32) | 0;
   let low = state[0];
@@ -48,7 +51,7 @@ function drawShift(state: Int32Array, size: number, words: Int32Array, indices: 
     const feedback = (high >> 31) & 7;
     words[2 * i + 1] = high = (high << 1) | (low >>> 31);
     words[2 * i] = low = (low << 1) ^ feedback;
-    indices[i] = (high & highMask) * 2 ** 32 + ((low & lowMask) >>> 0);
+    indices[i] = lowMask >= 0 ? low & lowMask : (high & highMask) * 2 ** 32 + (low >>> 0);
   }
   state[0] = low;
   state[1] = high;
@@ -65,7 +68,7 @@ function upperHalf(a: number, b: number): number {
 }
 
 /** The low bits of a congruential generator have short periods, so the top ones choose the entry. */
-function drawLcg(state: Int32Array, size: number, words: Int32Array, indices: Float64Array): void {
+function drawLcg(state: Int32Array, size: number, words: Int32Array, indices: Indices): void {
   const shift = (32 - Math.round(Math.log2(size))) | 0;
   let low = state[0];
   let high = state[1];

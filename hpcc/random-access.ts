@@ -5,7 +5,7 @@ import { checkChoice } from '../src/support/checks.js';
 import { show } from '../src/support/format.js';
 import { isPowerOfTwo } from '../src/support/integers.js';
 import { times } from '../src/support/lists.js';
-import { type GeneratorName, type Stream, streamAt } from './generators.js';
+import { type GeneratorName, type Indices, type Stream, streamAt } from './generators.js';
 import { benchmarkKeys, type Checked, checkRoom, ON_PROCESSOR, timed } from './measure.js';
 
 export interface RandomAccessOptions extends Checked {
@@ -46,9 +46,9 @@ export async function randomAccess(team: Team, options: RandomAccessOptions): Pr
   let done = 0;
   const seconds = await timed(team, async () => {
     const [stream, deadline] = [ownStream(), performance.now() + 1000 * boundSeconds];
-    let batch = batchOf(LOOK_AHEAD);
+    let batch = batchOf(LOOK_AHEAD, size);
     for (const wanted = 4 * own.entries; done < wanted && performance.now() < deadline; done += batch.indices.length) {
-      if (wanted - done < LOOK_AHEAD) batch = batchOf(wanted - done);
+      if (wanted - done < LOOK_AHEAD) batch = batchOf(wanted - done, size);
       stream.draw(batch.words, batch.indices);
       await table.scatter(batch.indices, batch.values, 'xor');
     }
@@ -69,12 +69,16 @@ interface Batch {
   values: BigInt64Array;
   /** The same as 32-bit halves. */
   words: Int32Array;
-  indices: Float64Array;
+  indices: Indices;
 }
 
-function batchOf(count: number): Batch {
+function batchOf(count: number, size: number): Batch {
   const values = new BigInt64Array(count);
-  return { values, words: new Int32Array(values.buffer), indices: new Float64Array(count) };
+  return {
+    values,
+    words: new Int32Array(values.buffer),
+    indices: new (size > 2 ** 31 ? Float64Array : Int32Array)(count),
+  };
 }
 
 interface OwnEntries {
@@ -133,9 +137,9 @@ async function replay(table: Table, stream: Stream, count: number): Promise<numb
   const step = REPLAYED_AT_ONCE * Math.min(team.size, 16);
   const room = new Int32Array(3 * step);
   const most = await team.allreduce(count, 'max');
-  let [batch, parity] = [batchOf(step), 0];
+  let [batch, parity] = [batchOf(step, table.size), 0];
   for (let done = 0; done < most; done += step) {
-    if (count - done < step) batch = batchOf(Math.max(0, count - done));
+    if (count - done < step) batch = batchOf(Math.max(0, count - done), table.size);
     stream.draw(batch.words, batch.indices);
     parity ^= parityOf(batch.words);
     if (team.size === 1) await own.scatter(batch.indices, batch.values, 'xor');

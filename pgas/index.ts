@@ -9,6 +9,7 @@ export type { ScheduleName } from '../src/comm/exchange/schedules.js';
 export {
   ArgumentError,
   BusyError,
+  ConvergenceError,
   DeviceError,
   DtypeError,
   FileError,

@@ -39,6 +39,7 @@ async function bundle() {
   const threadTasks = [
     'src/device/compute-thread',
     'src/device/access',
+    'src/device/algebra',
     'src/device/cpu/copy',
 
     'src/device/cpu/gemm',

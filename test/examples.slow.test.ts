@@ -136,3 +136,10 @@ test('the HTTP service returns a spectrum', async () => {
   expect(magnitudes).toEqual(range(16).map((k) => expect.closeTo({ 0: 1, 4: 0.5 }[k] ?? 0, 13)));
   server.child.kill();
 });
+
+test.each([
+  ['S', 3, 8.5971775078648],
+  ['W', 2, 10.362595087124],
+])("NPB CG of class %s on %i ranks gives NASA's value", async (name, ranks, zeta) =>
+  expect(numbersIn(await example('npb-cg', ranks, name))[0]).toBeCloseTo(zeta, 10),
+);

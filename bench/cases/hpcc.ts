@@ -12,7 +12,7 @@ const ORDER = Number(process.env.BENCH_HPCC_N ?? 8000);
 const WALL_TIME = 'the whole suite';
 const KEYS: [key: string, unit: string, target?: number][] = [
   ['HPL_Tflops', 'Tflop/s', 1],
-  ['StarDGEMM_Gflops', 'Gflop/s', 0.95],
+  ['StarDGEMM_Gflops', 'Gflop/s', 1],
   ['MPIFFT_Gflops', 'Gflop/s', 2],
   ['StarFFT_Gflops', 'Gflop/s', 2],
   ['StarSTREAM_Triad', 'GB/s', 1],

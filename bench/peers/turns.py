@@ -11,14 +11,25 @@ def case(prepare):
     return prepare
 
 
-def take_turns(wait=lambda: None):
-    """`wait` returns once the work of a repetition is done."""
+def take_turns(wait=lambda: None, ranks=None):
+    """`wait` returns once the work of a repetition is done. Of several `ranks`, the first reads and answers."""
     run = CASES[sys.argv[1]](*[int(word) if word.isdigit() else word for word in sys.argv[2:]])
-    print("ready", flush=True)
-    for line in sys.stdin:
-        repetitions = int(line)
+    answer = "ready"
+    while True:
+        line = None
+        if not ranks or ranks.rank == 0:
+            print(answer, flush=True)
+            line = sys.stdin.readline()
+        if ranks:
+            # MPI's own waiting would spin through the other contenders' turns.
+            arrived = ranks.Ibarrier()
+            while not arrived.Test():
+                time.sleep(0.005)
+            line = ranks.bcast(line)
+        if not line:
+            return
         started = time.perf_counter()
-        for _ in range(repetitions):
+        for _ in range(int(line)):
             run()
             wait()
-        print((time.perf_counter() - started) / repetitions, flush=True)
+        answer = (time.perf_counter() - started) / int(line)

@@ -102,7 +102,7 @@ export function planOf(graph: Survey, roots: readonly Root[], team: Communicator
     results: roots.map(({ target }, root) => (target ? undefined : results[root])),
     peakBytes,
 
-    resultBytes: sum([...new Set(results)].map(bytesOf)),
+    resultBytes: sum([...new Set(results)].map((home) => (home ? bytesOf(home) : 0))),
     hasPasses: vertices.some(({ pass }) => pass),
   };
 }

@@ -1,5 +1,8 @@
 // A matrix in square blocks that are dealt round a grid of ranks, and the moves of its rows and panels that elimination
 // needs. Rows and columns are global indices unless they are called local.
+import { balancedGrid, distributeAxes } from '../layout/templates.js';
+import { cyclic } from '../layout/distribution.js';
+import { clamp } from '../../src/support/integers.js';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Call } from '../../src/comm/call.js';
 import { runExchange } from '../../src/comm/exchange/run.js';
@@ -12,8 +15,8 @@ import type { Segment } from '../../src/memory/segment.js';
 import type { Box } from '../../src/support/box.js';
 import { times } from '../../src/support/lists.js';
 import { packedStrides } from '../../src/support/strides.js';
-import { ITEMS } from '../layout/dtypes.js';
-import type { Layout } from '../layout/layout.js';
+import { type Dtype, ITEMS } from '../layout/dtypes.js';
+import { Layout, type Ranks } from '../layout/layout.js';
 import { wholeOf } from '../layout/place.js';
 import { sliced } from '../layout/slicing.js';
 import { allocateAmong } from '../moves/storage.js';
@@ -62,7 +65,7 @@ export class CyclicMatrix {
     return [gridRow, over?.distribution.below(gridRow, row) ?? row];
   }
 
-  private get gridRow(): number {
+  get gridRow(): number {
     const { over } = this.layout.axes[0];
     return over ? this.layout.own.coordinates[over.gridAxis] : 0;
   }
@@ -157,4 +160,15 @@ export async function subtractProduct({ team }: Call, block: Matrix, left: Matri
     }
     multiplyAdd(blockOf(block, row, 0, rows), blockOf(left, row, 0, rows), right, MINUS_ONE);
   }
+}
+
+/** Wider blocks multiply faster, and narrower ones share the work more evenly. */
+export const blockSizeFor = (n: number, ranks: number): number => 24 * clamp(Math.floor(n / ranks / 192), 1, 8);
+
+/** Where a square matrix is factored, and the side of its blocks. */
+export function cyclicLayoutFor(team: Ranks, dtype: Dtype, n: number): [layout: Layout, blockSize: number] {
+  // Rows of the grid swap rows with each other, so it has fewer of them than columns.
+  const grid = balancedGrid(team.members.length, 2).reverse();
+  const blocks = cyclic(blockSizeFor(n, grid[1]));
+  return [new Layout(dtype, team, grid, distributeAxes(grid, [n, n], [blocks, blocks])), blockSizeFor(n, grid[1])];
 }

@@ -1,19 +1,22 @@
 // Brings the panels of a block-cyclic matrix to the ranks that multiply by them. A panel is one block of columns.
-import type { Call } from '../../src/comm/call.js';
+import { Call } from '../../src/comm/call.js';
 import { pack, unpackValue } from '../../src/comm/packets.js';
 import { copyMatrix } from '../../src/device/access.js';
-import { blockOf, type Matrix } from '../../src/device/matrix.js';
+import { blockOf, type Matrix, transposed } from '../../src/device/matrix.js';
 import type { Segment } from '../../src/memory/segment.js';
 import { times } from '../../src/support/lists.js';
-import { gblock } from '../layout/distribution.js';
+import { HOST } from '../../src/device/devices.js';
+import { applyToRun } from '../../src/device/elementwise.js';
+import type { Memory } from '../../src/memory/memory.js';
+import { packedStrides } from '../../src/support/strides.js';
 import { Layout, NO_SHADOW } from '../layout/layout.js';
 import { wholeOf } from '../layout/place.js';
 import { sliced } from '../layout/slicing.js';
-import { layoutOf, replicatedLayout } from '../layout/templates.js';
+import { replicatedLayout } from '../layout/templates.js';
 import { move } from '../moves/move.js';
 import { operand, type Operand } from '../moves/view.js';
 import { UPRIGHT, workspaceFor, type CyclicMatrix } from './cyclic-matrix.js';
-import { factorPanel } from './local-solvers.js';
+import type { SharedPanel } from './pivoting.js';
 import { matrixIn } from './operands.js';
 
 export interface Panel {
@@ -31,13 +34,19 @@ export interface FactoredPanel extends Panel {
   pivots: number[];
 }
 
+/** Factors a panel, and gives its pivots. */
+export type PanelMethod = (panel: SharedPanel) => Promise<number[]>;
+
 const DIRECTLY = { schedule: 'direct' } as const;
 
 /** Two panels in a row use different memory, so that one can travel while the other is used. */
 export class PanelCarrier {
   private readonly squares: Segment[];
   private readonly rests: Segment[];
-  private gathered?: Segment;
+  /** Where a panel and its square are factored. */
+  private copies?: Segment[];
+  private turned?: Segment;
+  private lastRest?: Operand;
 
   constructor(
     private readonly call: Call,
@@ -52,11 +61,12 @@ export class PanelCarrier {
     return Math.min(first + this.a.blockSize, this.a.layout.shape[1]);
   }
 
-  /** Sends the square and the rows from `low` to `high` round. `from` gives the source of any of the panel's rows. */
+  /** Sends the square and the rows from `low` to `high` round.  */
   private async spread(
     first: number,
     [low, high]: number[],
-    from: (low: number, high: number) => Operand,
+    fromSquare: Operand,
+    fromRest: Operand,
     order: number[],
   ): Promise<Panel> {
     const { dtype, ranks, grid, axes } = this.a.layout;
@@ -72,10 +82,8 @@ export class PanelCarrier {
       new Layout(dtype, ranks, grid, [rows, { extent: end - first, shadow: NO_SHADOW }], order),
       this.rests[turn],
     );
-    await Promise.all([
-      move(this.call, square, from(first, end), DIRECTLY),
-      move(this.call, rest, from(low, high), DIRECTLY),
-    ]);
+    await Promise.all([move(this.call, square, fromSquare, DIRECTLY), move(this.call, rest, fromRest, DIRECTLY)]);
+    this.lastRest = rest;
     return {
       first,
       end,
@@ -88,12 +96,8 @@ export class PanelCarrier {
   bring(first: number, side: 'below' | 'above'): Promise<Panel> {
     const { a } = this;
     const end = this.endOf(first);
-    return this.spread(
-      first,
-      side === 'below' ? [end, a.layout.shape[0]] : [0, first],
-      (...rows) => a.section(rows, [first, end]),
-      [0, 1],
-    );
+    const rows = side === 'below' ? [end, a.layout.shape[0]] : [0, first];
+    return this.spread(first, rows, a.section([first, end], [first, end]), a.section(rows, [first, end]), [0, 1]);
   }
 
   /** The same for the ranks that own it, to which only its square has to travel. */
@@ -108,36 +112,74 @@ export class PanelCarrier {
     return { first, end, square: matrixIn(square.layout, square.memory, UPRIGHT), rest };
   }
 
-  /** Gathers a panel on the owner of its diagonal, which factors it. Resolves once it is on its way from there. */
-  async factor(first: number): Promise<{ arriving: Promise<FactoredPanel> }> {
+  /** The ranks of this one's column of the grid, for the reductions of one panel. */
+  private columnCall(tag: number): Call {
+    const { team } = this.call;
+    const { axes, grid, own, ranks } = this.a.layout;
+    const gridAxis = axes[0].over?.gridAxis ?? 0;
+    const [rank, step] = [own.coordinates[gridAxis], packedStrides(grid)[gridAxis]];
+    const members = times(grid[gridAxis], (row) => ranks.members[ranks.rank + (row - rank) * step]);
+    return new Call(
+      { runtime: team.runtime, id: team.id, code: team.code, size: members.length, members, rank },
+      `panel ${tag}`,
+      'a pivot',
+    );
+  }
+
+  /** The column of the grid that holds a panel factors it, in a copy. Resolves once that is on its way to the others. */
+  async factor(first: number, method: PanelMethod): Promise<{ arriving: Promise<FactoredPanel> }> {
     const { call, a } = this;
     const { runtime, rank, members } = call.team;
-    const { dtype, ranks, shape, itemBytes } = a.layout;
-    const [n] = shape;
-    const end = this.endOf(first);
+    const { dtype, ranks, grid, axes, shape, itemBytes } = a.layout;
+    const [[n], end, tag] = [shape, this.endOf(first), call.nextTag()];
+    const [down, across] = axes.map(({ over }) => over);
+    const columns = { extent: end - first, shadow: NO_SHADOW, over: across && { ...across, offset: first } };
+    const rows = { extent: n - first, shadow: NO_SHADOW, over: down && { ...down, offset: first } };
+    this.copies ??= [a.own.rows, a.blockSize].map((height) => workspaceFor(call, height * a.blockSize * itemBytes));
+    const [copy, top] = [rows, { extent: end - first, shadow: NO_SHADOW }].map((along, i) =>
+      operand(new Layout(dtype, ranks, grid, [along, columns], [1, 0]), (this.copies as Segment[])[i]),
+    );
+    const [own, square] = [copy, top].map(({ layout, memory }) => matrixIn(layout, memory, UPRIGHT));
     const owner = a.layout.owner([first, first]);
-    const sizes = members.map((_, other) => (other === owner ? n - first : 0));
-    const layout = layoutOf(ranks, dtype, [n - first, end - first], [gblock(sizes), '*']).inOrder([1, 0]);
-    const memory = (this.gathered ??= workspaceFor(call, n * a.blockSize * itemBytes));
-    await move(call, operand(layout, memory), a.section([first, n], [first, end]), DIRECTLY);
-
-    const tag = call.nextTag();
-    if (rank === owner) {
-      const pivots = Float64Array.from(factorPanel(matrixIn(layout, memory, UPRIGHT)), (row) =>
-        row < 0 ? row : first + row,
-      );
-      const bytes = pack(0, 0, pivots);
-      for (const member of members) runtime.send(member, tag, bytes);
+    if (square.columns > 0) {
+      copyMatrix(own, a.block([first, n], [first, end]));
+      const [column, firstRow] = [a.layout.ranksAlong(0) > 1 ? this.columnCall(tag) : undefined, a.local(0, first)];
+      const pivots = await method({
+        own,
+        square,
+        hasTop: rank === owner,
+        indexOf: (row) => down?.distribution.index(a.gridRow, firstRow + row) ?? first + row,
+        agree: column && ((value, merge) => column.allreduce(value, merge)),
+      });
+      const bytes = pack(0, 0, Float64Array.from(pivots));
+      for (const member of rank === owner ? members : []) runtime.send(member, tag, bytes);
     }
-    const from = (low: number, high: number): Operand =>
-      operand(layout, memory, sliced(wholeOf(layout), [[low - first, high - first]]));
+    const below = operand(copy.layout, copy.memory, sliced(wholeOf(copy.layout), [[end - first, n - first]]));
     const parts = [
-      this.spread(first, [end, n], from, [1, 0]),
+      this.spread(first, [end, n], top, below, [1, 0]),
       runtime.receive(members[owner], tag, unpackValue<Float64Array>),
     ] as const;
     const arriving = Promise.all(parts).then(([panel, pivots]) => ({ ...panel, pivots: [...pivots] }));
     arriving.catch(() => {});
     return { arriving };
+  }
+
+  /** The conjugate transpose of what lies below the panel's square, with this rank's columns. */
+  async adjointOf({ first, end }: Panel): Promise<Matrix> {
+    const { dtype, ranks, grid, axes, shape, itemBytes } = this.a.layout;
+    const { over } = axes[1];
+    const [rows, columns] = [
+      { extent: shape[0] - end, shadow: NO_SHADOW, over: over && { ...over, offset: end } },
+      { extent: end - first, shadow: NO_SHADOW },
+    ];
+    this.turned ??= workspaceFor(this.call, this.a.own.columns * this.a.blockSize * itemBytes);
+    const turned = operand(new Layout(dtype, ranks, grid, [rows, columns], [1, 0]), this.turned);
+    await move(this.call, turned, this.lastRest as Operand, DIRECTLY);
+    const matrix = matrixIn(turned.layout, turned.memory, UPRIGHT);
+    const whole: [Memory, number] = [turned.memory, 0];
+    if (matrix.item.parts === 2)
+      applyToRun(HOST, 'conjugate', matrix.item, matrix.rows * matrix.columns, [whole, whole]);
+    return transposed(matrix);
   }
 
   /** Puts a factored panel back into the matrix. */
@@ -149,6 +191,6 @@ export class PanelCarrier {
   }
 
   release(): void {
-    for (const segment of [...this.squares, ...this.rests, this.gathered]) segment?.release();
+    for (const segment of [...this.squares, ...this.rests, ...(this.copies ?? []), this.turned]) segment?.release();
   }
 }

@@ -5,12 +5,12 @@ import type { Segment } from '../../src/memory/segment.js';
 import { times } from '../../src/support/lists.js';
 import { deal, type Distribution, gblock } from '../layout/distribution.js';
 import { Layout, NO_SHADOW } from '../layout/layout.js';
-import { wholeOf } from '../layout/place.js';
+import { shapeOf, wholeOf } from '../layout/place.js';
 import { sliced } from '../layout/slicing.js';
 import { move } from '../moves/move.js';
-import { type Operand, operand, operandOf, type View } from '../moves/view.js';
+import { type Operand, operand } from '../moves/view.js';
 import { CyclicMatrix, workspaceFor } from './cyclic-matrix.js';
-import { substitute } from './elimination.js';
+import { substitute, type Substitution } from './elimination.js';
 import { PanelCarrier } from './panels.js';
 
 /** The right-hand sides under one distribution of their columns. */
@@ -39,28 +39,29 @@ function seatFor(call: Call, factors: CyclicMatrix, shape: readonly number[], di
 export async function solveWith(
   call: Call,
   factors: CyclicMatrix,
-  pivots: readonly number[],
-  x: View,
-  b: View,
+  steps: Substitution,
+  x: Operand,
+  b: Operand,
 ): Promise<void> {
   const { layout, blockSize } = factors;
-  const [columns, gridColumns] = [b.shape[1] ?? 1, layout.ranksAlong(1)];
+  const shape = shapeOf(b.place);
+  const [columns, gridColumns] = [shape[1] ?? 1, layout.ranksAlong(1)];
   const few = 2 * columns <= blockSize || gridColumns === 1;
   const onlyOn = (owner: number): Distribution => gblock(times(gridColumns, (one) => (one === owner ? columns : 0)));
   const seats = (few ? times(gridColumns, onlyOn) : ['block' as const]).map((one) =>
-    seatFor(call, factors, b.shape, one),
+    seatFor(call, factors, shape, one),
   );
   const panels = new PanelCarrier(call, factors);
 
   let seat = seats[0];
-  await move(call, seat.all, operandOf(b));
-  await substitute(call, pivots, blockSize, async (first, side) => {
+  await move(call, seat.all, b);
+  await substitute(call, factors, steps, async (first, side) => {
     if (!few) return { panel: await panels.bring(first, side), x: seat.x };
     const beside = seats[layout.axes[1].over?.distribution.owner(first) ?? 0];
     if (beside !== seat) await move(call, beside.all, seat.all, { schedule: 'direct' });
     seat = beside;
     return { panel: await panels.inPlace(first, side), x: seat.x };
   });
-  await move(call, operandOf(x), seat.all);
+  await move(call, x, seat.all);
   for (const one of [panels, ...seats.flatMap(({ x, memory }) => [x, memory])]) one.release();
 }

@@ -4,12 +4,11 @@ import { HOST } from '../../src/device/devices.js';
 import { checkArguments } from '../../src/support/arguments.js';
 import { FreedError, ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
-import { clamp } from '../../src/support/integers.js';
+
 import { GlobalArray } from '../global-array.js';
-import { cyclic } from '../layout/distribution.js';
+
 import type { Dtype } from '../layout/dtypes.js';
-import { Layout } from '../layout/layout.js';
-import { balancedGrid, distributeAxes } from '../layout/templates.js';
+
 import { layoutLike } from '../moves/copies.js';
 import { move } from '../moves/move.js';
 import { afterAgreeing, reading } from '../moves/queue.js';
@@ -17,7 +16,7 @@ import { Storage } from '../moves/storage.js';
 import { checkOneDevice, derivedFrom, isWhole, operandOf, textOf, viewOf, type View } from '../moves/view.js';
 import type { Section } from '../section.js';
 import { againWithArrays, Expression, type Readable, type ReadableAs } from '../tensor.js';
-import { CyclicMatrix } from './cyclic-matrix.js';
+import { blockSizeFor, cyclicLayoutFor, CyclicMatrix } from './cyclic-matrix.js';
 import { factorise } from './elimination.js';
 import { checkMatrices } from './operands.js';
 import { solveWith } from './right-hand-sides.js';
@@ -29,9 +28,6 @@ export interface LuOptions {
    */
   destroyInput?: boolean;
 }
-
-/** Wider blocks multiply faster, and narrower ones share the work more evenly. */
-const blockSizeFor = (n: number, ranks: number): number => 24 * clamp(Math.floor(n / ranks / 192), 1, 8);
 
 /** The width of the array's square blocks, if it can be factored where it lies. */
 function ownBlockSize(a: View): number | undefined {
@@ -63,15 +59,10 @@ export class LuFactors<D extends Dtype = Dtype> {
   constructor(name: string, a: View, destroyInput: boolean) {
     const { team } = a.storage;
     const own = destroyInput ? ownBlockSize(a) : undefined;
-    // Rows of the grid swap rows with each other, so it has fewer of them than columns.
-    const grid = balancedGrid(team.size, 2).reverse();
-    const blocks = cyclic((this.blockSize = own ?? blockSizeFor(a.shape[0], grid[1])));
+    const [layout, blockSize] = cyclicLayoutFor(team, a.dtype, a.shape[0]);
+    this.blockSize = own ?? blockSize;
     this.borrowed = own !== undefined;
-    this.factors = own
-      ? a
-      : viewOf(
-          Storage.create(team, new Layout(a.dtype, team, grid, distributeAxes(grid, a.shape, [blocks, blocks])), HOST),
-        );
+    this.factors = own ? a : viewOf(Storage.create(team, layout, HOST));
     this.factored = afterAgreeing(team, `${name}(${textOf(a)})`, [reading(a), this.factors], async (call) => {
       if (!own) await move(call, operandOf(this.factors), operandOf(a));
       const matrix = this.matrixFor(call);
@@ -95,7 +86,13 @@ export class LuFactors<D extends Dtype = Dtype> {
     const x = new GlobalArray<D>(derivedFrom(b, layoutLike(b)));
     await afterAgreeing(team, `solve(factors, ${textOf(b)})`, [this.factors, reading(b), x], async (call) => {
       await this.factored;
-      await solveWith(call, this.matrixFor(call), this.pivots, x, b);
+      await solveWith(
+        call,
+        this.matrixFor(call),
+        { triangles: ['unit lower', 'upper'], pivots: this.pivots },
+        operandOf(x),
+        operandOf(b),
+      );
     });
     return x;
   }

@@ -1,4 +1,5 @@
 // np.linalg
+import { identityLike, inverseOf, singularValuesNode } from './factorizations.js';
 import { called } from '../../src/compiler/loops/build.js';
 import { checkChoice, checkInteger } from '../../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../../src/support/errors.js';
@@ -9,19 +10,37 @@ import { combined } from '../graph/indices.js';
 import { converted } from '../graph/maps.js';
 import type { Node } from '../graph/node.js';
 import { plainNode } from '../graph/operands.js';
-import { compared, operate, powerNode } from '../graph/operators.js';
+import { operate, powerNode } from '../graph/operators.js';
 import { reducedNode } from '../graph/primitives.js';
 import { promoted, sumTypeOf } from '../graph/promotion.js';
-import { broadcastNode, viewNode } from '../graph/views.js';
+import { viewNode } from '../graph/views.js';
 import { realOf, type Dtype } from '../layout/dtypes.js';
 import { MAX_ELEMENTS } from '../layout/shape.js';
 import type { Operand, RealPart, TypeOf } from '../operand-types.js';
 import type { Expression } from '../tensor.js';
-import { axisOf, built, checkDimensions, expanded, flag, formed, indicesAlongAxis, typed } from './define.js';
+import { axisOf, built, checkDimensions, expanded, flag, formed, typed } from './define.js';
 import { entryAt, stacked } from './manipulation.js';
 import { multiplied, type Product } from './products.js';
 import { reduction, squaredSize, type Reduction } from './statistics.js';
 
+export {
+  cholesky,
+  det,
+  eigh,
+  eigvalsh,
+  inv,
+  type LeastSquares,
+  lstsq,
+  matrixRank,
+  pinv,
+  qr,
+  slogdet,
+  solve,
+  solveTriangular,
+  svd,
+  svdvals,
+  type ToleranceOptions,
+} from './factorizations.js';
 export { matrixTranspose } from './manipulation.js';
 export { matmul, tensordot, vecdot } from './products.js';
 
@@ -129,16 +148,17 @@ export const matrixNorm: <X extends Operand>(
   (x: Node, { ord = 'fro', keepdims }: MatrixNormOptions) => {
     checkDimensions('matrixNorm', x, 2);
     const axes = [x.shape.length - 2, x.shape.length - 1];
-    checkChoice('matrixNorm: ord', ord, ['fro', 1, -1, Infinity, -Infinity]);
+    checkChoice('matrixNorm: ord', ord, ['fro', 'nuc', 1, -1, 2, -2, Infinity, -Infinity]);
+    const sizes = (): Node =>
+      ord === 'nuc' || ord === 2 || ord === -2
+        ? singularValuesNode('matrixNorm', x)
+        : normAlong('matrixNorm', x, [axes[Number(!Number.isFinite(ord))]], 1);
     const norm =
       typeof ord === 'number'
-        ? extremeAlong(
-            'matrixNorm',
-            normAlong('matrixNorm', x, [axes[Number(!Number.isFinite(ord))]], 1),
-            [axes[0]],
-            ord,
-          )
-        : normAlong('matrixNorm', x, axes, 2);
+        ? extremeAlong('matrixNorm', sizes(), [axes[0]], ord)
+        : ord === 'nuc'
+          ? normAlong('matrixNorm', sizes(), [axes[0]], 1)
+          : normAlong('matrixNorm', x, axes, 2);
     return flag('matrixNorm', 'keepdims', keepdims) ? expanded(norm, axes) : norm;
   },
 );
@@ -152,19 +172,12 @@ export const matrixPower: <X extends Operand>(x: X, n: number) => Expression<Typ
     const last = x.shape.length - 1;
     if (x.shape[last] !== x.shape[last - 1])
       throw new ShapeError(`matrixPower: ${formatShape(x.shape)} is not square.`);
-    if (checkInteger('matrixPower: the power', n, 0) === 0)
-      return broadcastNode(
-        'matrixPower',
-        converted(
-          'matrixPower',
-          compared('equal', indicesAlongAxis(x.shape, last), indicesAlongAxis(x.shape, last - 1)),
-          x.dtype,
-        ),
-        x.shape,
-      );
-    return [...n.toString(2).slice(1)].reduce((power, bit) => {
+    if (checkInteger('matrixPower: the power', n, -Number.MAX_SAFE_INTEGER) === 0)
+      return identityLike('matrixPower', x);
+    const base = n < 0 ? inverseOf('matrixPower', x) : x;
+    return [...Math.abs(n).toString(2).slice(1)].reduce((power, bit) => {
       const squared = multiplied('matrixPower', power, power);
-      return bit === '1' ? multiplied('matrixPower', squared, x) : squared;
-    }, x);
+      return bit === '1' ? multiplied('matrixPower', squared, base) : squared;
+    }, base);
   },
 );

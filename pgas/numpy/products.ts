@@ -1,6 +1,7 @@
 // Products of arrays.
+import { SparseMatrix } from '../linalg/sparse/matrix.js';
 import { checkInteger } from '../../src/support/checks.js';
-import { ShapeError } from '../../src/support/errors.js';
+import { ArgumentError, ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { product, sameList, times } from '../../src/support/lists.js';
 import { broadcastShape, converted } from '../graph/maps.js';
@@ -9,12 +10,12 @@ import { conjugated, operate } from '../graph/operators.js';
 import { reducedNode } from '../graph/primitives.js';
 import { resultTypeOf } from '../graph/promotion.js';
 import { broadcastNode, movedNode, permutedNode, reshapedNode } from '../graph/views.js';
-import { isInteger } from '../layout/dtypes.js';
+import { type Dtype, isInteger } from '../layout/dtypes.js';
 import { checkedAxes } from '../layout/shape.js';
 import { matrixProductNode, stackProductNode } from '../linalg/product-node.js';
 import type { Common, Operand } from '../operand-types.js';
-import type { Expression } from '../tensor.js';
-import { axisOf, built, checkDimensions, expanded, type Axis } from './define.js';
+import { type Expression, expressionOf, nodeOf } from '../tensor.js';
+import { axisOf, built, checkDimensions, defined, expanded, type Axis } from './define.js';
 import { mergedLast } from './statistics.js';
 
 /** Whether a product is a plain value depends on shapes, which types do not know. Its type says that it is not. */
@@ -23,6 +24,11 @@ export type Product<Options = never> = <A extends Operand, B extends Operand>(
   b: B,
   ...options: [Options] extends [never] ? [] : [options?: Options]
 ) => Expression<Common<A, B>>;
+
+type SparseProduct = <D extends Dtype, B extends Operand>(
+  a: SparseMatrix<D>,
+  b: B,
+) => Expression<Common<Expression<D>, B>>;
 
 /** The product's kernel gains nothing on fewer multiplications for each element that it packs or stores. */
 const THINNEST = 4;
@@ -86,8 +92,13 @@ function contracted(call: string, a: Node, b: Node, left: number[], right: numbe
   ]);
 }
 
-/** Stacks of matrices are broadcast. A vector is a row on the left and a column on the right. */
-export const matmul: Product = built('matmul', [2, 0], [], (a: Node, b: Node) => multiplied('matmul', a, b));
+/** Stacks of matrices are broadcast. A vector is a row on the left and a column on the right. A sparse matrix may be on the left. */
+export const matmul: Product & SparseProduct = defined('matmul', 2, [], (a: unknown, b: unknown) => {
+  if (b instanceof SparseMatrix)
+    throw new ArgumentError('matmul: a sparse matrix goes on the left. For x·a, multiply a.transposed() by x.');
+  const x = nodeOf('matmul', b);
+  return expressionOf(a instanceof SparseMatrix ? a.times('matmul', x) : multiplied('matmul', nodeOf('matmul', a), x));
+});
 
 export const dot: Product = built('dot', [2, 0], [], (a: Node, b: Node) =>
   a.shape.length && b.shape.length

@@ -134,7 +134,7 @@ export class Call {
 
   /** Waits for every rank, checks that all made this call, and merges their values in rank order. */
   combine<T>(combining: Combining<T> = NOTHING): Promise<T | undefined> {
-    const met = this.meet(this.nextTag(), this.hash, combining, this.steps === 1);
+    const met = this.meet(this.nextTag(), this.hash, combining, this.steps === 1 && typeof this.sequence === 'number');
     const { creators } = this;
     this.creators = undefined;
     return creators ? met.then((result) => this.compareCreators(creators).then(() => result)) : met;

@@ -84,6 +84,9 @@ const interpreterFor = ({ name, vectorBytes, hasFma }: KernelSet): string => `#i
 #define VECTOR_BYTES ${vectorBytes}
 ${sourceOf('device/cpu/elementary.h')}${emitOperations(hasFma)}${sourceOf('device/cpu/interpreter.c')}`;
 
+const algebraFor = ({ name, vectorBytes }: KernelSet): string =>
+  `#define ENTRY algebra_${name}\n#define VECTOR_BYTES ${vectorBytes}\n${sourceOf('device/cpu/algebra.c')}`;
+
 export async function buildAddon(platform: string, arch: string): Promise<void> {
   const folder = packageFile(`build/${platform}-${arch}`);
   const isLinux = platform === 'linux';
@@ -105,6 +108,11 @@ export async function buildAddon(platform: string, arch: string): Promise<void> 
         ...set.flags,
       ]),
       compile(join(folder, `interpreter-${set.name}`), prelude + interpreterFor(set), [...VECTORISING, ...set.flags]),
+      compile(join(folder, `algebra-${set.name}`), algebraFor(set), [
+        ...VECTORISING,
+        '-ffp-contract=fast',
+        ...set.flags,
+      ]),
     ]),
   ]);
   const file = addonFileFor(platform, arch);

@@ -14,6 +14,9 @@ static napi_value first_outside(napi_env env, napi_callback_info info) {
   const int integers = n[1];
   const double extent = n[5];
   int64_t i = n[3], length = n[2], step = n[4];
+  // A negative integer is a large unsigned one.
+  const uint32_t end = extent < 0x1p31 ? extent : 0x1p31;
+  while (integers && i < length && ((const uint32_t *)list)[i] < end) i += step;
   for (; i < length; i += step) {
     double index = entry(list, integers, i);
     if (!(index >= 0 && index < extent) || (int64_t)index != index) break;
@@ -39,7 +42,11 @@ static napi_value deal_listed(napi_env env, napi_callback_info info) {
   const int integers = r.integers, count = r.count, ranks = r.ranks, bytes = r.value_bytes;
   double *offsets = (double *)(intptr_t)r.offsets;
   if (ranks == 1) {
-    for (int i = 0; i < count; i++) offsets[i] = r.origin + (r.start + entry(list, integers, i) * r.step) * r.item_bytes;
+    const double first = r.origin + r.start * r.item_bytes, stride = r.step * r.item_bytes;
+    if (integers)
+      for (int i = 0; i < count; i++) offsets[i] = first + ((const int32_t *)list)[i] * stride;
+    else
+      for (int i = 0; i < count; i++) offsets[i] = first + ((const double *)list)[i] * stride;
     return NULL;
   }
   int32_t *owners = (int32_t *)(intptr_t)r.owners, *ends = (int32_t *)(intptr_t)r.ends, *positions = (int32_t *)(intptr_t)r.positions;

@@ -50,6 +50,7 @@ export interface Addon extends StreamCalls {
   play: (calls: number, count: number) => void;
   firstOutside: (list: number, integers: number, length: number, first: number, step: number, extent: number) => number;
   dealListed: (request: number) => void;
+  algebra: (request: number) => void;
   sortLines: (request: number) => void;
 
   loadLibrary: (path: string) => number;

@@ -41,6 +41,9 @@ export class SingularError extends PanarrayError {
   }
 }
 
+/** An iteration did not reach its tolerance. */
+export class ConvergenceError extends PanarrayError {}
+
 /** A file cannot be read or written, or is not what it should be. */
 export class FileError extends PanarrayError {}
 
@@ -124,6 +127,7 @@ export function revived({ name, message, stack, fields, inner = {} }: Sendable):
     MismatchError,
     FileError,
     SingularError,
+    ConvergenceError,
     RankFailedError,
   ];
   const classes = [...ours, TypeError, RangeError, SyntaxError, ReferenceError] as (new (message: string) => Error)[];

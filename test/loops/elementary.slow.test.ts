@@ -107,3 +107,25 @@ for name in ${JSON.stringify([...names, 'erf'])}:
     expect(wrong).toBe('');
   });
 });
+
+test('a long loop on 64-bit variables outlives being optimised as JavaScript', async () => {
+  const [count, first] = [400_000, 12345678912345n];
+  const expected = new BigInt64Array(64);
+  for (let k = 0, x = first; k < count; k++) {
+    x = BigInt.asIntN(64, x << 1n) ^ (x < 0n ? 7n : 0n);
+    expected[Number(x & 63n)] ^= x;
+  }
+  const [found] = await onRanks(
+    { ranks: 1, env: { PANARRAY_LOOPS: 'js' } },
+    async (world, count, first) => {
+      const t = world.array('int64', [1, 64]);
+      const body =
+        '(i) => { let x = first; for (let k = 0; k < count; k++) { x = (x << 1) ^ ((x >> 63) & 7); t[i, x & mask] ^= x; } }';
+      await forall(body, { t, first, count, mask: 63 }, { along: 1 });
+      return t.get();
+    },
+    count,
+    first,
+  );
+  expect([...found]).toEqual([...expected]);
+});

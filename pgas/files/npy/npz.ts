@@ -77,6 +77,14 @@ export async function listNpz(file: OpenFile, path: string): Promise<Listing[]> 
   return listings;
 }
 
+/** The text of a short entry that holds one string, if there is such an entry. */
+export async function textInNpz(file: OpenFile, path: string, name: string): Promise<string | undefined> {
+  const { zip, entries } = await entriesOf(file, path);
+  const entry = entries.get(name);
+  const start = entry && (await startOf(zip, entry, path));
+  return start?.toString('latin1', start.indexOf(10, 10) + 1).replaceAll('\0', '');
+}
+
 function inTurn(plain: ChunkReader, spool: Spool, header: NpyHeader, checksum: Checksum): ChunkReader {
   let last: Promise<unknown> = Promise.resolve();
   return {

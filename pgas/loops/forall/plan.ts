@@ -1,7 +1,7 @@
 // Plans a loop: where each argument of its kernel is, for each tile.
-import { weightOf } from '../../../src/compiler/loops/loop-ir.js';
 import type { KernelArgument, LoopElement } from '../../../src/compiler/loops/element.js';
 import { inspectorOf } from '../../../src/compiler/loops/inspector.js';
+import { weightOf } from '../../../src/compiler/loops/loop-ir.js';
 import { tileAxes } from '../../../src/compiler/loops/nest.js';
 import type { Device, Manner } from '../../../src/device/device.js';
 import { offsetInRow, resultsOf, type Results } from '../../../src/device/loop-results.js';
@@ -10,12 +10,11 @@ import { STREAMING_BYTES } from '../../../src/memory/memory.js';
 import { remembered } from '../../../src/support/cache.js';
 import type { Item } from '../../../src/support/items.js';
 import { product, sameList, sum, times } from '../../../src/support/lists.js';
-import {} from '../../moves/overlap.js';
 import { ComputedPlacements } from './computed-placement.js';
 import { Contributions } from './contributions.js';
 import { PAIR, Placements, type Placer } from './placement.js';
 import type { LoopPlan, Marking } from './plan-types.js';
-import { elementFor, fixedUses, type Analysis } from './program.js';
+import { elementFor, fixedUses, type Analysis, type OperandLayout } from './program.js';
 import { hasLines, type Routing } from './routes.js';
 import { stridesOf } from './space.js';
 
@@ -27,7 +26,7 @@ const DOUBLE: Item = { element: 'f64', parts: 1 };
 const BYTES_AN_ARGUMENT = 16;
 
 function mannerOf(
-  { problem: { ranges, layouts, mayCompile }, space: { layout } }: Analysis,
+  { problem: { ranges, layouts, mayCompile, along }, space: { layout } }: Analysis,
   element: LoopElement,
   scratchBytes: number,
 ): Manner {
@@ -37,8 +36,10 @@ function mannerOf(
   // Threads cut the axes that contributions keep, and the order of a sum must not follow the cut.
   const longest = (counts.at(-1) ?? 1) < SHORTEST_ROW ? counts.lastIndexOf(Math.max(...counts)) : counts.length - 1;
   const axis = fixedUses(element).some(({ kind }) => kind === 'contribution') ? Math.max(0, longest) : undefined;
+  const lineOf = (one?: OperandLayout): number =>
+    along !== undefined && one?.shape.length === counts.length + 1 ? one.shape[along] : 1;
   return {
-    elements,
+    elements: elements * Math.max(1, ...layouts.map(lineOf)),
     mayCompile,
     axis,
     scratchBytes,

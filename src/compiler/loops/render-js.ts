@@ -1,6 +1,7 @@
 // Prints a loop kernel as JavaScript, for what the interpreter cannot run: loops in batches, and all loops where the
 // addon is missing. A pointer is a typed array and an offset.
 import {
+  allInstructions,
   BIT_OPERATIONS,
   INFIX,
   isConstant,
@@ -151,6 +152,20 @@ function statement(instruction: Instruction): string {
   }
 }
 
+/** Node 20's optimiser aborts the process where two 64-bit values meet in a variable, so those live in typed arrays. */
+function withCells(instructions: Instruction[]): { cells: string; body: string } {
+  const longs = allInstructions(instructions).flatMap((one) =>
+    one.kind === 'define' && isLong(one.result) ? [one.result] : [],
+  );
+  const places = new Map(longs.map((variable, i) => [text(variable), `${variable.type}[${i}]`]));
+  return {
+    cells: `const i64 = new BigInt64Array(${longs.length}), u64 = new BigUint64Array(${longs.length});`,
+    body: block(instructions).replace(/(?:let )?\b(v\d+)\b/g, (all, name: string) => places.get(name) ?? all),
+  };
+}
+
 /** The body of a function that returns the kernel, which also takes the offset of its first tile. */
-export const renderJs = ({ tiles, count, instructions }: LoopKernel): string =>
-  `'use strict'; ${ERF} return (a${tiles.id}, p${tiles.id}, ${text(count)}, memories) => ${block(instructions)};`;
+export function renderJs({ tiles, count, instructions }: LoopKernel): string {
+  const { cells, body } = withCells(instructions);
+  return `'use strict'; ${ERF} ${cells} return (a${tiles.id}, p${tiles.id}, ${text(count)}, memories) => ${body};`;
+}

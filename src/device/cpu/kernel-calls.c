@@ -6,8 +6,11 @@
 typedef void runner(const double *program, int64_t src, int64_t dst, int64_t index);
 typedef void loop_kernel(const double *tiles, long long count, const double *memories);
 typedef int interpreter(const double *tiles, long long count, const double *memories, const void *program);
+typedef int algebra_loops(const double *request);
+algebra_loops algebra_plain, algebra_avx2, algebra_avx512;
 runner run_plain, run_avx2, run_avx512;
 interpreter interpret_plain, interpret_avx2, interpret_avx512;
+static algebra_loops *chosen_algebra = algebra_plain;
 static runner *chosen = run_plain;
 static interpreter *chosen_interpreter = interpret_plain;
 
@@ -63,6 +66,14 @@ static napi_value interpret(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
+// algebra(request)
+static napi_value algebra(napi_env env, napi_callback_info info) {
+  double request;
+  read_numbers(env, info, 1, &request);
+  if (!chosen_algebra((const double *)(intptr_t)request)) napi_throw_error(env, "ENOMEM", "out of memory");
+  return NULL;
+}
+
 // copyNarrow(to, from, itemBytes, count, toStep, fromStep): for items of 1 or 2 bytes, which no kernel has lanes for.
 static napi_value copy_narrow(napi_env env, napi_callback_info info) {
   double n[6];
@@ -83,16 +94,17 @@ void define_kernel_calls(napi_env env, napi_value exports) {
   unsigned most = vectors && *vectors ? 0 : 512;
   for (; vectors && *vectors >= '0' && *vectors <= '9'; vectors++) most = 10 * most + (*vectors - '0');
   if (most >= 256 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-    chosen = run_avx2, chosen_interpreter = interpret_avx2, bytes = 32;
+    chosen = run_avx2, chosen_interpreter = interpret_avx2, chosen_algebra = algebra_avx2, bytes = 32;
   // Processors from before VBMI2 lower their clock for 512-bit vectors.
   if (most >= 512 && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vbmi2"))
-    chosen = run_avx512, chosen_interpreter = interpret_avx512, bytes = 64;
+    chosen = run_avx512, chosen_interpreter = interpret_avx512, chosen_algebra = algebra_avx512, bytes = 64;
 #endif
   napi_value vector_bytes;
   napi_create_int32(env, bytes, &vector_bytes);
   napi_property_descriptor members[] = {
       {.utf8name = "runnerOf", .method = runner_of},
       {.utf8name = "repeat", .method = repeat},
+      {.utf8name = "algebra", .method = algebra},
       {.utf8name = "play", .method = play},
       {.utf8name = "copyNarrow", .method = copy_narrow},
       {.utf8name = "runLoop", .method = run_loop},

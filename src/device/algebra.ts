@@ -1,0 +1,171 @@
+// The loops of linear algebra that are no matrix products, on the host: those of cpu/algebra.c, or the same in JavaScript.
+import { addressOf, isShared } from '../memory/memory.js';
+import { addon } from '../support/addon.js';
+import { roundUp } from '../support/integers.js';
+import { parallel, type Task, threadCount, worthThreads } from './threads.js';
+
+const LOOP = { combine: 0, dots: 1, rotate: 2, sparse64: 3, sparse32: 4 };
+const request = new Float64Array(12);
+/** A call of the addon costs as much as this many multiplications in JavaScript. */
+const FEW_PRODUCTS = 200;
+
+function ranNatively(...numbers: number[]): boolean {
+  const native = addon();
+  request.set(numbers);
+  native?.algebra(addressOf(request));
+  return !!native;
+}
+
+/** Doubles from `offset` on. */
+export interface Doubles {
+  data: Float64Array;
+  offset: number;
+}
+
+/** A real matrix whose columns are contiguous. */
+export interface Columns extends Doubles {
+  length: number;
+  columns: number;
+  stride: number;
+}
+
+const placeOf = ({ data, offset }: Doubles): number => addressOf(data) + 8 * offset;
+
+/** y += alpha·a·x, where x has every `step`-th double. */
+export function addColumns(y: Doubles, a: Columns, x: Doubles, step: number, alpha: number): void {
+  const { data, offset, length, columns, stride } = a;
+  if (
+    length * columns > FEW_PRODUCTS &&
+    ranNatively(LOOP.combine, placeOf(a), stride, length, columns, placeOf(x), placeOf(y), step, alpha)
+  )
+    return;
+  for (let j = 0; j < columns; j++) {
+    const factor = alpha * x.data[x.offset + j * step];
+    for (let i = 0, from = offset + j * stride; i < length; i++) y.data[y.offset + i] += factor * data[from + i];
+  }
+}
+
+/** y += alpha·aᵀ·x, where y has every `step`-th double. */
+export function addDots(y: Doubles, a: Columns, x: Doubles, step: number, alpha: number): void {
+  const { data, offset, length, columns, stride } = a;
+  if (
+    length * columns > FEW_PRODUCTS &&
+    ranNatively(LOOP.dots, placeOf(a), stride, length, columns, placeOf(x), placeOf(y), step, alpha)
+  )
+    return;
+  for (let j = 0; j < columns; j++) {
+    let sum = 0;
+    for (let i = 0, from = offset + j * stride; i < length; i++) sum += data[from + i] * x.data[x.offset + i];
+    y.data[y.offset + j * step] += alpha * sum;
+  }
+}
+
+interface Rotating {
+  a: Columns;
+  rotations: Float64Array;
+  /** The rows of a unit. */
+  height: number;
+}
+
+export const rotateTask: Task<Rotating> = {
+  module: 'src/device/algebra.js',
+  name: 'rotateTask',
+  prepare:
+    ({ a, rotations, height }) =>
+    (unit) => {
+      const { data, stride, columns } = a;
+      const [offset, length] = [a.offset + unit * height, Math.min(height, a.length - unit * height)];
+      const isLarge = length * rotations.length > 4 * FEW_PRODUCTS;
+      if (
+        isLarge &&
+        ranNatively(
+          LOOP.rotate,
+          placeOf({ data, offset }),
+          stride,
+          length,
+          columns,
+          addressOf(rotations),
+          rotations.length / 4,
+        )
+      )
+        return;
+      for (let k = 0; k < rotations.length; k += 4) {
+        const [first, second] = [offset + rotations[k] * stride, offset + rotations[k + 1] * stride];
+        const [c, s] = [rotations[k + 2], rotations[k + 3]];
+        for (let i = 0; i < length; i++) {
+          const x = data[first + i];
+          data[first + i] = c * x + s * data[second + i];
+          data[second + i] = c * data[second + i] - s * x;
+        }
+      }
+    },
+};
+
+/** Each rotation is four numbers: two columns, c and s. It makes them c·first + s·second and c·second − s·first. */
+export function rotateColumns(a: Columns, rotations: Float64Array): void {
+  const threaded = worthThreads(a.length * rotations.length) && isShared(a.data) && isShared(rotations);
+  const height = roundUp(Math.ceil(a.length / (threaded ? threadCount() : 1)), 32);
+  if (a.length > 0) parallel(rotateTask, { a, rotations, height }, Math.ceil(a.length / height), threaded);
+}
+
+export type Reals = Float64Array | Float32Array;
+
+/** Compressed rows. With `rows` it has only those, and a product is added to what they hold. */
+export interface CompressedRows {
+  starts: Int32Array;
+  columns: Int32Array;
+  rows?: Int32Array;
+}
+
+export interface SparseProduct extends CompressedRows {
+  values: Reals;
+  isComplex: boolean;
+  /** These two have `width` numbers for each row. */
+  x: Reals;
+  y: Reals;
+  width: number;
+}
+
+const ROWS_A_UNIT = 2 ** 12;
+
+function multiplyRows(
+  { starts, columns, rows, values, isComplex, x, y, width }: SparseProduct,
+  first: number,
+  end: number,
+): void {
+  for (let i = first; i < end; i++) {
+    for (let j = 0, to = width * (rows ? rows[i] : i); j < width; j++, to++) {
+      // The other part of a complex number lies beside this one.
+      const [other, sign] = j % 2 ? [j - 1, 1] : [j + 1, -1];
+      let sum = rows ? y[to] : 0;
+      for (let k = starts[i]; k < starts[i + 1]; k++) {
+        const from = width * columns[k];
+        sum += isComplex
+          ? values[2 * k] * x[from + j] + sign * values[2 * k + 1] * x[from + other]
+          : values[k] * x[from + j];
+      }
+      y[to] = sum;
+    }
+  }
+}
+
+export const sparseTask: Task<SparseProduct> = {
+  module: 'src/device/algebra.js',
+  name: 'sparseTask',
+  prepare(product) {
+    const { starts, columns, rows, values, isComplex, x, y, width } = product;
+    const loop = values instanceof Float64Array ? LOOP.sparse64 : LOOP.sparse32;
+    const places = [starts, columns, rows, values, x, y].map((list) => (list ? addressOf(list) : 0));
+    return (unit) => {
+      const [first, end] = [unit * ROWS_A_UNIT, Math.min(starts.length - 1, (unit + 1) * ROWS_A_UNIT)];
+      if (!ranNatively(loop, ...places, first, end, width, Number(isComplex))) multiplyRows(product, first, end);
+    };
+  },
+};
+
+/** y = matrix·x */
+export function multiplySparse(product: SparseProduct): void {
+  const { starts, values, x, y, width } = product;
+  const threaded = worthThreads(values.byteLength * width) && [values, x, y].every(isShared);
+  parallel(sparseTask, product, Math.ceil((starts.length - 1) / ROWS_A_UNIT), threaded);
+}

@@ -1,0 +1,123 @@
+// The loops of linear algebra that are no matrix products. The build compiles them for each width of vectors, as ENTRY.
+// src/device/algebra.ts describes each, and has the same in JavaScript.
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { LANES = VECTOR_BYTES / 8, STRIP = 4 * LANES };
+typedef double vector __attribute__((vector_size(VECTOR_BYTES), aligned(8)));
+#define AT(address) (*(vector *)(address))
+#define ADDRESS(number) ((void *)(intptr_t)(number))
+#define INLINE static inline __attribute__((always_inline))
+
+INLINE void dot_columns(int count, const double *a, int64_t stride, int64_t length, const double *x, double alpha, double *y, int64_t step) {
+  vector sums[4][2] = {0};
+  int64_t i = 0;
+  for (; i + 2 * LANES <= length; i += 2 * LANES)
+    for (int j = 0; j < count; j++)
+      for (int half = 0; half < 2; half++) sums[j][half] += AT(a + j * stride + i + half * LANES) * AT(x + i + half * LANES);
+  for (int j = 0; j < count; j++) {
+    const vector both = sums[j][0] + sums[j][1];
+    double sum = 0;
+    for (int lane = 0; lane < LANES; lane++) sum += both[lane];
+    for (int64_t k = i; k < length; k++) sum += a[j * stride + k] * x[k];
+    y[j * step] += alpha * sum;
+  }
+}
+
+INLINE void add_columns(int count, const double *a, int64_t stride, int64_t length, const double *x, int64_t step, double alpha, double *restrict y) {
+  double factors[4];
+  for (int j = 0; j < count; j++) factors[j] = alpha * x[j * step];
+  for (int64_t i = 0; i < length; i++) {
+    double sum = y[i];
+    for (int j = 0; j < count; j++) sum += factors[j] * a[j * stride + i];
+    y[i] = sum;
+  }
+}
+
+static void multiply_vector(int is_transposed, const double *n) {
+  const double *a = ADDRESS(n[0]), *x = ADDRESS(n[4]), alpha = n[7];
+  const int64_t stride = n[1], length = n[2], columns = n[3], step = n[6];
+  double *y = ADDRESS(n[5]);
+#define SOME(count) \
+  is_transposed ? dot_columns(count, a + j * stride, stride, length, x, alpha, y + j * step, step) \
+                : add_columns(count, a + j * stride, stride, length, x + j * step, step, alpha, y)
+  int64_t j = 0;
+  for (; j + 4 <= columns; j += 4) SOME(4);
+  for (; j < columns; j++) SOME(1);
+}
+
+// A strip of rows takes all rotations while it is in the cache. The second column of each stays in registers for the next.
+static int rotate_columns(const double *n) {
+  double *a = ADDRESS(n[0]);
+  const int64_t stride = n[1], length = n[2], columns = n[3], count = n[5];
+  const struct { double first, second, c, s; } *rotations = ADDRESS(n[4]);
+  char *room = calloc(columns + 1, sizeof(double[STRIP]));
+  if (!room) return 0;
+  vector(*strip)[4] = (void *)(room + -(uintptr_t)room % VECTOR_BYTES);
+  for (int64_t row = 0; row < length; row += STRIP) {
+    const size_t bytes = 8 * (length - row < STRIP ? length - row : STRIP);
+    for (int64_t j = 0; j < columns; j++) memcpy(strip[j], a + j * stride + row, bytes);
+    for (int64_t k = 0; k < count;) {
+      int64_t held = rotations[k].first;
+      vector x[4];
+      for (int v = 0; v < 4; v++) x[v] = strip[held][v];
+      do {
+        const int64_t next = rotations[k].second;
+        const double c = rotations[k].c, s = rotations[k].s;
+        for (int v = 0; v < 4; v++) {
+          const vector y = strip[next][v];
+          strip[held][v] = c * x[v] + s * y;
+          x[v] = c * y - s * x[v];
+        }
+        held = next;
+      } while (++k < count && rotations[k].first == rotations[k - 1].second);
+      for (int v = 0; v < 4; v++) strip[held][v] = x[v];
+    }
+    for (int64_t j = 0; j < columns; j++) memcpy(a + j * stride + row, strip[j], bytes);
+  }
+  return free(room), 1;
+}
+
+// Rows are short and uneven, so the processor cannot run far ahead by itself.
+#define SPARSE_ROWS(name, real)                                                                                  \
+  static void name(const double *n) {                                                                            \
+    const int32_t *starts = ADDRESS(n[0]), *columns = ADDRESS(n[1]), *rows = ADDRESS(n[2]);                      \
+    const real *values = ADDRESS(n[3]), *x = ADDRESS(n[4]);                                                      \
+    const int64_t end = n[7], width = n[8], is_complex = n[9];                                                   \
+    for (int64_t i = n[6]; i < end; i++) {                                                                       \
+      real *restrict y = (real *)ADDRESS(n[5]) + width * (rows ? rows[i] : i);                                   \
+      if (width == 1) {                                                                                          \
+        real even = rows ? *y : 0, odd = 0;                                                                      \
+        int64_t k = starts[i];                                                                                   \
+        __builtin_prefetch(values + k + 256), __builtin_prefetch(values + k + 264);                              \
+        __builtin_prefetch(columns + k + 256);                                                               \
+        for (; k + 1 < starts[i + 1]; k += 2) even += values[k] * x[columns[k]], odd += values[k + 1] * x[columns[k + 1]]; \
+        *y = k < starts[i + 1] ? even + odd + values[k] * x[columns[k]] : even + odd;                            \
+        continue;                                                                                                \
+      }                                                                                                          \
+      for (int64_t j = 0; j < width && !rows; j++) y[j] = 0;                                                     \
+      for (int64_t k = starts[i]; k < starts[i + 1]; k++) {                                                      \
+        const real *from = x + width * columns[k];                                                               \
+        for (int64_t j = 0; j < width && !is_complex; j++) y[j] += values[k] * from[j];                          \
+        for (int64_t j = 0; j < width && is_complex; j += 2) {                                                   \
+          y[j] += values[2 * k] * from[j] - values[2 * k + 1] * from[j + 1];                                     \
+          y[j + 1] += values[2 * k] * from[j + 1] + values[2 * k + 1] * from[j];                                 \
+        }                                                                                                        \
+      }                                                                                                          \
+    }                                                                                                            \
+  }
+SPARSE_ROWS(sparse_rows_f64, double)
+SPARSE_ROWS(sparse_rows_f32, float)
+
+// In the order of LOOP in algebra.ts.
+enum { COMBINE, DOTS, ROTATE, SPARSE_F64, SPARSE_F32 };
+
+// It gives 0 if memory ran out.
+int ENTRY(const double *request) {
+  const int loop = request[0];
+  if (loop == ROTATE) return rotate_columns(request + 1);
+  if (loop <= DOTS) multiply_vector(loop == DOTS, request + 1);
+  else (loop == SPARSE_F64 ? sparse_rows_f64 : sparse_rows_f32)(request + 1);
+  return 1;
+}
