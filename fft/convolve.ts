@@ -1,11 +1,12 @@
 // Convolution by transforms. The spectra are only multiplied, so they are never put in order.
+import type { MeanType } from '../pgas/array-types.js';
 import { circularShift, gmove } from '../pgas/assignments.js';
 import { GlobalArray } from '../pgas/global-array.js';
 import { isComplex, type Dtype } from '../pgas/layout/dtypes.js';
 import type { Layout } from '../pgas/layout/layout.js';
 import { afterAgreeing, reading } from '../pgas/moves/queue.js';
 import { allocateAmong } from '../pgas/moves/storage.js';
-import { checkOneDevice, derivedFrom, operand, operandOf, type Operand } from '../pgas/moves/view.js';
+import { checkOneDevice, checkView, derivedFrom, operand, operandOf, type Operand } from '../pgas/moves/view.js';
 import type { Section } from '../pgas/section.js';
 import type { Team } from '../pgas/team.js';
 import { againWithArrays, Expression, type Readable, type ReadableAs } from '../pgas/tensor.js';
@@ -18,11 +19,12 @@ import { ArgumentError, DtypeError, ShapeError } from '../src/support/errors.js'
 import { formatShape } from '../src/support/format.js';
 import { sameList, times } from '../src/support/lists.js';
 import { Chain } from './chain.js';
+import { floating, holdsIntegers, type IntegerType } from './floating.js';
 import { packingTerms, withPacking } from './fused-packing.js';
 import { checkAxes, checkTransform, type Axes, type Transform } from './local/transform.js';
 import { cachedPlan, heldBytes } from './plan-cache.js';
 import { outputOf } from './problem.js';
-import { checkInput, runChain, solve } from './solve.js';
+import { runChain, solve } from './solve.js';
 import { Context } from './step.js';
 import { multiplyPart } from './steps.js';
 import { withDefaults, type FullTuning } from './tuning.js';
@@ -77,17 +79,27 @@ async function runConvolution(call: Call, plan: Convolution, result: Operand, a:
 
 /**
  * The circular or dealiased convolution of an array with a kernel, distributed like the array. A smaller kernel is padded
- * with zeros. Collective.
+ * with zeros. Integers take the other operand's type, or else float64. Collective.
  */
-export async function convolve<D extends Dtype>(
+export function convolve<D extends Dtype>(
   a: Readable<D>,
-  b: ReadableAs<D>,
-  options: ConvolveOptions = {},
-): Promise<GlobalArray<D>> {
+  b: ReadableAs<D> | Readable<IntegerType>,
+  options?: ConvolveOptions,
+): Promise<GlobalArray<MeanType<D>>>;
+export function convolve<D extends Dtype>(
+  a: Readable<IntegerType>,
+  b: Readable<D>,
+  options?: ConvolveOptions,
+): Promise<GlobalArray<MeanType<D>>>;
+export async function convolve(a: Readable, b: Readable, options: ConvolveOptions = {}): Promise<GlobalArray> {
   checkArguments('convolve', arguments, 2, { known: KEYS });
-  if (a instanceof Expression || b instanceof Expression) return againWithArrays('convolve', convolve<D>, arguments);
+  if ([a, b].some(holdsIntegers)) {
+    const dtype = [a, b].find((x) => !holdsIntegers(x))?.dtype ?? 'float64';
+    return convolve(floating('convolve', a, dtype), floating('convolve', b, dtype), options);
+  }
+  if (a instanceof Expression || b instanceof Expression) return againWithArrays('convolve', convolve, arguments);
   const { axes, dealias = false, centered = false } = options;
-  for (const x of [a, b]) checkInput('convolve', x, undefined);
+  for (const x of [a, b]) checkView('convolve', 'input', x);
   if (a.dtype !== b.dtype)
     throw new DtypeError(`convolve: the arrays hold ${a.dtype} and ${b.dtype}. Give both one element type.`);
   checkOneDevice('convolve', [a, b]);
@@ -104,7 +116,7 @@ export async function convolve<D extends Dtype>(
   const shifts = b.shape.map((n, axis) => (centered && along.includes(axis) ? -Math.floor(n / 2) : 0));
   return withArray('convolve', a, (image) =>
     withKernel(image, b, shifts, (kernel) => convolveAlike(image, kernel, along, dealias)),
-  ) as Promise<GlobalArray<D>>;
+  );
 }
 
 /** Runs `use` on the kernel in the image's shape, padded and then shifted. */

@@ -48,7 +48,8 @@ export function solveCyclic(problem: Problem): Solution | undefined {
   const { ranks: team, members } = input;
   const { dtype, shape } = sideOf(problem, false);
   const spread = isCyclic(problem) ? input.spread : spreadFor(problem);
-  if (transform.kind !== 'c2c' || !spread || members.length === 1 || !sameList(input.shape, shape)) return undefined;
+  if (transform.kind !== 'c2c' || transform.trig || !spread || members.length === 1 || !sameList(input.shape, shape))
+    return undefined;
   const given = spreadLayout(team, input.dtype, shape, spread, 'cyclic');
   const cyclic = given.with(dtype);
   const split = transform.axes.filter((axis) => cyclic.ranksAlong(axis) > 1);

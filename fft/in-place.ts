@@ -114,7 +114,9 @@ export function solveInPlace(problem: Problem): Step[] | undefined {
     axes.map((axis) => ({ axis, line: lineOf(transform, axis, inverse) }));
   if (spread.length === 0) return undefined;
   return [
-    ...(whole.length ? [inPlace(transformStep(input, input, { lines: linesOf(whole) }))] : []),
+    ...(transform.trig ? whole.map((axis) => [axis]) : whole.length ? [whole] : []).map((axes) =>
+      inPlace(transformStep(input, input, { lines: linesOf(axes) })),
+    ),
     ...spread.map((axis, i) => {
       const across = input.shape.indexOf(Math.max(...input.shape.filter((_, other) => other !== axis)));
       const other = across === axis ? input.shape.indexOf(input.shape[axis], axis + 1) : across;

@@ -45,3 +45,5 @@ export type { FftnOptions, FftOptions, Signal, TrigOptions } from './expressions
 export { type FftPlan, planFft, type PlanOptions, type Spectrum } from './plan.js';
 export type { Decomposition } from './problem.js';
 export type { Tuning } from './tuning.js';
+export type { IntegerType } from './floating.js';
+export type { AxisKind } from './kinds.js';

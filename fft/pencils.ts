@@ -151,9 +151,10 @@ export function solvePencils(problem: Problem): Solution {
       advance(spreadLayout(input.ranks, layout.dtype, layout.shape, spread), (from, to) => [exchange(from, to)]);
     // Neighbouring axes share a sweep, unless one changes the size or the type.
     const groups: number[][] = [];
+    const isMixed = (axis?: number): boolean => transform.kind.endsWith('2c') && !!transform.trig?.[axis ?? -1];
     for (const axis of axisOrder(transform, axes, inverse)) {
       const alone = input.shape[axis] !== near.shape[axis] || (axis === realAxis(transform) && inverse);
-      if (alone || !groups.length) groups.push([axis]);
+      if (alone || !groups.length || isMixed(axis) || isMixed(groups.at(-1)?.[0])) groups.push([axis]);
       else groups[groups.length - 1].push(axis);
     }
     for (const group of groups) {

@@ -1,31 +1,35 @@
-import type { NotComplex } from '../pgas/array-types.js';
+import type { MeanType, NotComplex } from '../pgas/array-types.js';
 import { GlobalArray } from '../pgas/global-array.js';
-import { isComplex, type Dtype } from '../pgas/layout/dtypes.js';
+import { isComplex, isInteger, type Dtype } from '../pgas/layout/dtypes.js';
 import type { Layout } from '../pgas/layout/layout.js';
 import { layoutLike } from '../pgas/moves/copies.js';
 import { afterAgreeing, reading } from '../pgas/moves/queue.js';
 import { Storage } from '../pgas/moves/storage.js';
-import { halfAxisOf, operandOf } from '../pgas/moves/view.js';
+import { checkView, halfAxisOf, operandOf } from '../pgas/moves/view.js';
 import type { Section } from '../pgas/section.js';
 import type { Team } from '../pgas/team.js';
 import { againWithArrays, Expression, type Readable } from '../pgas/tensor.js';
 import type { Call } from '../src/comm/call.js';
 import type { Device } from '../src/device/device.js';
+import { overlap } from '../src/memory/memory.js';
 import { COLLECT_BYTES, collectGarbage } from '../src/memory/pressure.js';
 import { checkArguments, checkOptions } from '../src/support/arguments.js';
 import { remembered } from '../src/support/cache.js';
 import { checkChoice } from '../src/support/checks.js';
-import { DeviceError, DtypeError, FreedError, ShapeError } from '../src/support/errors.js';
+import { ArgumentError, DeviceError, DtypeError, FreedError, ShapeError } from '../src/support/errors.js';
 import { formatShape, formatTransport } from '../src/support/format.js';
 import { sameList } from '../src/support/lists.js';
 import { Chain } from './chain.js';
+import { floating, holdsIntegers, type IntegerType } from './floating.js';
 import { packingTerms, withPacking, type PackingTerms } from './fused-packing.js';
 import { solveInPlace } from './in-place.js';
+import { type AxisKind, checkKinds, kindsText } from './kinds.js';
 import { PLAN_KEYS, TUNING_KEYS } from './local/option-keys.js';
 import { checkTransform, halfAxisAfter, type Kind, type TransformOptions } from './local/transform.js';
+import { unpaddedShape } from './padded.js';
 import { heldBytes } from './plan-cache.js';
 import { outputOf, type Decomposition, type Problem, type Solution } from './problem.js';
-import { checkInput, checkWhole, runChain, solve } from './solve.js';
+import { checkReal, checkWhole, runChain, solve } from './solve.js';
 import { Context, type Step, type Timings } from './step.js';
 import { exchange } from './steps.js';
 import type { Tuned } from './tuner/store.js';
@@ -34,6 +38,10 @@ import { withDefaults, type FullTuning, type Tuning } from './tuning.js';
 import { withArray } from './with-array.js';
 
 export interface PlanOptions extends TransformOptions, TunerOptions {
+  /** In place of `kind`, one for each of `axes`, such as `['c2c', 'r2c', 'dct2']`. */
+  kinds?: readonly AxisKind[];
+  /** For a real transform in place: the values in a row, which the array pads to 2·(⌊n/2⌋ + 1). See `spectrumIn`. */
+  padded?: number;
   /** Lets either direction overwrite the array that it reads, which then serves as its workspace. */
   destroyInput?: boolean;
   /** By default a latency-bandwidth model chooses. One that the shape or the kind does not allow gives way to that. */
@@ -96,11 +104,23 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     return new GlobalArray(storage);
   }
 
+  /** For a padded plan, the memory of `x` as the complex array that its spectrum will be. */
+  spectrumIn(x: GlobalArray<In>): GlobalArray<Out> {
+    checkArguments('spectrumIn', arguments, 1);
+    this.live('spectrumIn');
+    if (!this.problem.padded)
+      throw new ArgumentError('spectrumIn needs a plan that was made with { padded }. Use allocateOutput.');
+    this.check('spectrumIn', 'signal', x, this.problem.input);
+    const storage = Storage.over(this.team, this.output, x.storage.memory);
+    storage.halfAxis = this.output.shape.length - 1;
+    return new GlobalArray(storage);
+  }
+
   private check(call: string, role: 'signal' | 'spectrum', array: GlobalArray, layout: Layout): void {
     const fix =
       role === 'signal' ? 'Pass an array like the one that was planned for.' : 'Create it with plan.allocateOutput().';
     checkWhole(call, array);
-    checkInput(call, array, undefined);
+
     if (array.device !== this.device.name)
       throw new DeviceError(
         `${call}: the ${role} is on the ${array.device}, but the plan is for the ${this.device.name}. ${fix}`,
@@ -143,9 +163,17 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
       withPacking(this.stepsFor(solution, inverse, inPlace), { ...this.terms, inPlace }),
     ));
     const [dst, src] = (inverse ? [signal, spectrum] : [spectrum, signal]).map(operandOf);
+    if (problem.padded && !overlap(dst.memory, src.memory) && output.ownBytes > 0)
+      throw new ArgumentError(`${call}: a padded plan works in place. Pass plan.spectrumIn(x) as the spectrum.`);
     const name = `plan.${call}(${textOf(problem)}, ${solution.name}${inPlace ? ', in place' : ''})`;
     const transform = (step: Call): Promise<Timings> =>
-      runChain(new Context(step, this.settings), chain, dst, src, this.destroyInput);
+      runChain(
+        new Context(step, this.settings),
+        chain,
+        dst,
+        problem.padded ? { ...src, memory: dst.memory } : src,
+        this.destroyInput,
+      );
     const [result, given] = inverse ? [signal, spectrum] : [spectrum, signal];
     result.storage.halfAxis = halfAxisAfter(problem.transform, inverse, given.storage.halfAxis ?? this.inputHalfAxis);
     this.running++;
@@ -164,8 +192,9 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
   }
 
   /** Writes the spectrum of `x` to `y`. With `y` the same array as `x`, it keeps the distribution of `x`. Collective. */
-  async forward(y: GlobalArray<Out>, x: Readable<In>): Promise<void> {
+  async forward(y: GlobalArray<Out>, x: Readable<In> | Readable<IntegerType>): Promise<void> {
     checkArguments('forward', arguments, 2);
+    if (holdsIntegers(x)) return this.forward(y, floating('forward', x, this.problem.input.dtype) as Readable<In>);
     if (x instanceof Expression) return againWithArrays('forward', this.forward.bind(this), arguments, 1);
     await withArray('forward', x, (signal) => this.run(false, signal, y), this.fitting(x, this.problem.input));
   }
@@ -216,36 +245,44 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
 }
 
 const textOf = remembered(
-  ({ input, transform: { kind, axes, norm, type } }: Problem): string =>
-    `${kind}${kind.startsWith('d') ? type : ''} of ${input.dtype} ${formatShape(input.shape)} along ${axes.join(', ')}, norm ${norm}`,
+  ({ input, transform }: Problem): string =>
+    `${kindsText(transform)} of ${input.dtype} ${formatShape(transform.shape)} along ${transform.axes.join(', ')}, norm ${transform.norm}`,
 );
+
+function problemOf(x: Section, { kinds, padded, decomposition = 'auto', ...options }: PlanOptions): Problem {
+  const shape = padded === undefined ? x.shape : unpaddedShape(x.shape, padded);
+  const kind: Kind = options.kind ?? (isComplex(x.dtype) ? 'c2c' : 'r2c');
+  const transform = kinds ? checkKinds(shape, kinds, options) : checkTransform('planFft', shape, { ...options, kind });
+  if (transform.kind !== 'c2c') checkReal('planFft', x);
+  const like = layoutLike(x);
+  const input = isInteger(x.dtype) ? like.with('float64', like.shape) : like;
+  return { input, transform, inverse: false, decomposition, padded: padded !== undefined };
+}
 
 /** Plans a transform for arrays like `x`, whose values it neither reads nor changes. Collective. */
 export function planFft<D extends Dtype>(
   x: Section<D> & NotComplex,
-  options: PlanOptions & { kind: 'dct' | 'dst' },
-): Promise<FftPlan<D, D>>;
-export function planFft<D extends Dtype>(x: Section<D>, options?: PlanOptions): Promise<FftPlan<D, Spectrum<D>>>;
+  options: PlanOptions & ({ kind: 'dct' | 'dst' } | { kinds: readonly Exclude<AxisKind, 'c2c' | 'r2c'>[] }),
+): Promise<FftPlan<MeanType<D>, MeanType<D>>>;
+export function planFft<D extends Dtype>(
+  x: Section<D>,
+  options?: PlanOptions,
+): Promise<FftPlan<MeanType<D>, Spectrum<D>>>;
 export async function planFft(x: Section, options: PlanOptions = {}): Promise<FftPlan> {
   checkArguments('planFft', arguments, 1, { known: PLAN_KEYS });
-  checkInput('planFft', x, options.kind);
+  checkView('planFft', 'input', x);
   const { destroyInput = false, decomposition = 'auto', effort = 'estimate', tuning } = options;
-  const kind: Kind = options.kind ?? (isComplex(x.dtype) ? 'c2c' : 'r2c');
-  const problem: Problem = {
-    input: layoutLike(x),
-    transform: checkTransform('planFft', x.shape, { ...options, kind }),
-    inverse: false,
-    decomposition,
-  };
+  const problem = problemOf(x, options);
   checkOptions('planFft: tuning', tuning, { known: TUNING_KEYS });
   checkChoice('planFft: the effort', effort, ['estimate', 'measure']);
   const { team } = x.array;
   withDefaults(team, problem.input, tuning);
   const name = `planFft(${textOf(problem)}, ${JSON.stringify({ decomposition, effort, schedule: tuning?.schedule, packing: tuning?.packing })})`;
   return afterAgreeing(team, name, [], async (call) => {
-    const tuned: Tuned = !x.storage.device.isHost
-      ? {}
-      : await tunedSettings(team, call, problem, { ...options, destroyInput, measure: effort === 'measure' });
+    const tuned: Tuned =
+      !x.storage.device.isHost || problem.padded
+        ? {}
+        : await tunedSettings(team, call, problem, { ...options, destroyInput, measure: effort === 'measure' });
     const settings = withDefaults(team, problem.input, { ...tuned.tuning, ...tuning });
     // Ranks may differ in their settings, but not in how they pack: rank 0's terms hold for every run.
     const terms = (await call.combine({

@@ -14,6 +14,8 @@ export interface Problem {
   decomposition: Decomposition;
   /** Whether the result may stay in any order that the way back accepts. */
   unordered?: boolean;
+  /** Whether the spectrum takes the place of a real array, whose rows are padded for it. */
+  padded?: boolean;
 }
 
 export interface Solution {

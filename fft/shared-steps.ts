@@ -15,6 +15,7 @@ import { endSpan } from '../src/support/trace.js';
 import { inBands, loopsBeside } from './banding.js';
 import { Chain } from './chain.js';
 import type { Context, LineWork, Neighbours, Step } from './step.js';
+import { takesParts } from './transform-step.js';
 import type { FullTuning } from './tuning.js';
 
 const MAX_PIECES = 2 ** 16;
@@ -138,7 +139,7 @@ const isExchange = (step?: Step): step is Step => !!step?.reordered && !step.wor
 
 /** Whether a transform can do the work of an exchange on this side of it. */
 function absorbs({ work, from, to }: Step, side: Side, exchange?: Step): exchange is Step {
-  if (work?.lines.length !== 1 || !isExchange(exchange)) return false;
+  if (work?.lines.length !== 1 || takesParts(to, work) || !isExchange(exchange)) return false;
   const [{ axis, line }] = work.lines;
   const [spread, whole] = side === 'src' ? [exchange.from, exchange.to] : [exchange.to, exchange.from];
   // Lines along the last axis lie in different pieces from their neighbours, and kernels take several at once.

@@ -1,9 +1,9 @@
 // Picks the algorithm for a problem, and runs its chain on users' arrays.
 import type { GlobalArray } from '../pgas/global-array.js';
-import { isComplex, isInteger, type Dtype } from '../pgas/layout/dtypes.js';
+import { isComplex, type Dtype } from '../pgas/layout/dtypes.js';
 import { allocateAmong } from '../pgas/moves/storage.js';
-import { checkView, operand, type Operand } from '../pgas/moves/view.js';
-import type { Section } from '../pgas/section.js';
+import { operand, type Operand } from '../pgas/moves/view.js';
+
 import { deviceOf } from '../src/device/devices.js';
 import { overlap } from '../src/memory/memory.js';
 import type { Segment } from '../src/memory/segment.js';
@@ -13,7 +13,8 @@ import { show } from '../src/support/format.js';
 import { product } from '../src/support/lists.js';
 import type { Chain } from './chain.js';
 import { isCyclic, solveCyclic } from './cyclic.js';
-import type { Kind } from './local/transform.js';
+
+import { solvePadded } from './padded.js';
 import { solvePencils } from './pencils.js';
 import type { Decomposition, Problem, Solution } from './problem.js';
 import type { Context, Timings } from './step.js';
@@ -34,16 +35,6 @@ export function checkReal(call: string, { dtype }: { dtype: Dtype }): void {
     );
 }
 
-/** Throws unless this is a live array or section that the kind of transform can both read and write back. */
-export function checkInput(call: string, x: Section, kind: Kind | undefined): void {
-  checkView(call, 'input', x);
-  if (isInteger(x.dtype))
-    throw new DtypeError(
-      `${call}: an array of ${x.dtype} cannot be transformed. Put the values in a float64 or complex128 array.`,
-    );
-  if (kind && kind !== 'c2c') checkReal(call, x);
-}
-
 export function checkDecomposition(decomposition: Decomposition): void {
   if (!Array.isArray(decomposition))
     checkChoice('The decomposition, unless it is the shape of a grid,', decomposition, [
@@ -59,6 +50,7 @@ export function solve(problem: Problem): Solution {
   const { input, decomposition, transform } = problem;
 
   checkDecomposition(decomposition);
+  if (problem.padded) return solvePadded(problem);
   if (
     typeof decomposition !== 'string' &&
     (!decomposition.every((side) => Number.isInteger(side) && side > 0) ||

@@ -1,5 +1,5 @@
 // The step that transforms along axes which each rank holds whole.
-import { complexOf } from '../pgas/layout/dtypes.js';
+import { complexOf, isComplex } from '../pgas/layout/dtypes.js';
 import type { Layout } from '../pgas/layout/layout.js';
 import type { Consumer, Producer } from '../pgas/moves/overlap.js';
 import type { Device } from '../src/device/device.js';
@@ -19,12 +19,17 @@ const MAX_TILES = 62;
 /** The last band is computed with nothing to hide behind, so it is narrow. Each band cuts messages into shorter runs. */
 const BANDS = { most: 8, last: 0.4, shortestRunBytes: 2 ** 13 };
 
+/** A DCT or DST of complex numbers is one of their real parts and one of their imaginary parts. It is alone in its step. */
+export const takesParts = ({ dtype }: Layout, { lines }: LineWork): boolean =>
+  isComplex(dtype) && 'type' in lines[0].line;
+
 export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
   const { lines, scale = 1, twiddle } = work;
   const precision = complexOf(to.dtype) === 'complex128' ? 'f64' : 'f32';
   const dstShape = to.own.shape;
   const [src, dst] = [from.ownStrides, to.ownStrides];
   const tileAxis = dstShape.findIndex((count, axis) => count > 1 && !lines.some((line) => line.axis === axis));
+  const bothParts = takesParts(to, work) ? [ELEMENT_BYTES[precision]] : [];
   const plans = new Map<string, AxisPlan>();
 
   /** The plan for `count` indices of an axis from `first`, or for everything. */
@@ -47,7 +52,17 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
     if (!plans.has(key))
       plans.set(
         key,
-        device.planStage({ precision, shape, src, dst, lines, scale, inPlace, twiddle: turning, gatherBytes }),
+        device.planStage({
+          precision,
+          shape: [...shape, ...bothParts.map(() => 2)],
+          src: [...src, ...bothParts],
+          dst: [...dst, ...bothParts],
+          lines,
+          scale,
+          inPlace,
+          twiddle: turning,
+          gatherBytes,
+        }),
       );
     return plans.get(key) as AxisPlan;
   };

@@ -24,6 +24,8 @@ export interface Transform extends Required<TransformOptions> {
   axes: readonly number[];
   /** The extents of the signal: the side that `forward` reads. */
   shape: readonly number[];
+  /** Where axes differ in their kind, those with a DCT or a DST. `kind` is then that of the others, if there are any. */
+  trig?: Record<number, { kind: 'dct' | 'dst'; type: TrigType } | undefined>;
 }
 
 /** Twiddle indices then stay exact. */
@@ -76,20 +78,20 @@ export function checkTransform(
   return { kind, axes: list, norm, type, shape: [...shape] };
 }
 
-/** The axis that an `'r2c'` transform halves. */
 /** The half axis of a transform's result. That of its input lasts, unless it is transformed. */
 export function halfAxisAfter(transform: Transform, inverse: boolean, before?: number): number | undefined {
   const lasting = before !== undefined && transform.axes.includes(before) ? undefined : before;
   return (inverse ? undefined : realAxis(transform)) ?? lasting;
 }
 
+/** The axis that an `'r2c'` transform halves. */
 export const realAxis = ({ kind, axes }: Transform): number | undefined => (kind === 'r2c' ? axes.at(-1) : undefined);
 
 export const spectrumShape = (transform: Transform): number[] =>
   transform.shape.map((n, axis) => (axis === realAxis(transform) ? Math.floor(n / 2) + 1 : n));
 
 export function lineOf(transform: Transform, axis: number, inverse: boolean): Line {
-  const { kind, type, norm } = transform;
+  const { kind, type, norm } = { ...transform, ...transform.trig?.[axis] };
   const n = transform.shape[axis];
   if (kind === 'c2c' || kind === 'r2c') return { kind: axis === realAxis(transform) ? 'real' : 'c2c', n, inverse };
   // Types 2 and 3 undo each other; 1 and 4 undo themselves.

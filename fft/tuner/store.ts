@@ -9,6 +9,7 @@ import { messageOf } from '../../src/support/errors.js';
 import { product } from '../../src/support/lists.js';
 import { cacheFolder } from '../../src/support/machine.js';
 import { schemas } from '../../src/support/schemas.js';
+import { kindsText } from '../kinds.js';
 import type { Problem } from '../problem.js';
 import { PACKINGS, type Tuning } from '../tuning.js';
 
@@ -25,7 +26,7 @@ export const tuningFile = (): string => process.env.PANARRAY_TUNING_FILE || join
 export function keyOf(team: Team, { input, transform, decomposition }: Problem): string {
   const machine = `${cpus()[0]?.model.trim()} ${process.arch} ${backend()}`;
   const job = `${team.size} ranks on ${new Set(team.hosts).size} hosts, ${team.threads} threads`;
-  return `${machine} | ${job} | ${transform.kind} of ${input.toString()} along ${transform.axes.join()}, ${String(decomposition)}`;
+  return `${machine} | ${job} | ${transform.trig ? kindsText(transform) : transform.kind} of ${input.toString()} along ${transform.axes.join()}, ${String(decomposition)}`;
 }
 
 const warned = new Set<string>();
