@@ -1,11 +1,8 @@
-// The array files that commands take: telling their formats apart, and `panarray info`.
-import { existsSync, statSync } from 'node:fs';
+// The array files that commands take, and `panarray info`.
 import { join } from 'node:path';
-import type { Listing } from '../pgas/files/chunks/store.js';
+import { inspect } from 'node:util';
+import { descriptionOf, type FileFormat, formatByName, formatOf } from '../pgas/files/describe.js';
 import { chooseAmong, onDiskLater } from '../pgas/files/disk.js';
-import { checkSignature, listHdf5 } from '../pgas/files/hdf5/load.js';
-import { listNpy } from '../pgas/files/npy/load.js';
-import { listZarr } from '../pgas/files/zarr/load.js';
 import {
   collective,
   type GlobalArray,
@@ -22,25 +19,7 @@ import {
 } from '../pgas/index.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
-import { formatTable } from '../src/support/table.js';
-
-type Format = 'zarr' | 'hdf5' | 'npy';
-
-export function formatByName(path: string): Format {
-  if (/\.zarr(\/|$)/i.test(path)) return 'zarr';
-  return /\.(h5|hdf5?|he5|nc4?)$/i.test(path) ? 'hdf5' : 'npy';
-}
-
-/** By the content, or by the name where that does not tell. */
-async function formatOf(path: string): Promise<Format> {
-  if (!existsSync(path)) return formatByName(path);
-  if (statSync(path).isDirectory()) return 'zarr';
-  const isHdf5 = await checkSignature(path).then(Boolean, () => false);
-  return isHdf5 || formatByName(path) === 'hdf5' ? 'hdf5' : 'npy';
-}
-
-const list = (path: string): Promise<Listing[]> =>
-  onDiskLater('read', path, async () => ({ zarr: listZarr, hdf5: listHdf5, npy: listNpy })[await formatOf(path)](path));
+import { formatTable, printable } from '../src/support/table.js';
 
 export interface InputOptions {
   dataset?: string;
@@ -60,21 +39,21 @@ export async function loadInput(
     throw new ArgumentError(
       'A raw file needs both --stored and --stored-shape, such as --stored uint16 --stored-shape 512x512.',
     );
-  const look = async (): Promise<[Format, string?]> => {
-    const format = await formatOf(path);
+  const look = async (): Promise<[FileFormat, string?]> => {
+    const format = await onDiskLater('read', path, () => formatOf(path));
     if (format !== 'hdf5' || dataset !== undefined) return [format, dataset];
     return [
       format,
       chooseAmong(
         path,
-        (await list(path)).map(({ name }) => name),
+        (await descriptionOf(path)).arrays.map(({ name }) => name),
       ),
     ];
   };
   const [found] = await collective(world, 'looking at the input', [], (steps) =>
     steps.everywhere(() => (world.rank ? undefined : look())),
   );
-  const [format, name] = found as [Format, string?];
+  const [format, name] = found as [FileFormat, string?];
   if (format === 'hdf5') return loadHdf5(world, path, name as string, options);
   return format === 'zarr'
     ? loadZarr(world, name ? join(path, name) : path, options)
@@ -88,14 +67,26 @@ export function saveOutput(path: string, dataset: string, array: GlobalArray, op
     : (format === 'zarr' ? saveZarr : saveNpy)(path, array, options);
 }
 
+/** JSON has no bigints, NaN or infinities. */
+const asText = (_: string, value: unknown): unknown =>
+  typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value)) ? String(value) : value;
+
+const BRIEFLY = { breakLength: Infinity, compact: true, maxArrayLength: 8, maxStringLength: 200 };
+
 export async function infoCommand(path: string, { json }: { json?: boolean }): Promise<void> {
-  const arrays = await list(path);
-  const rows = arrays.map(({ name, type, shape, chunks, codecs }) => [
+  const { arrays, groups } = await descriptionOf(path);
+  if (json) return console.log(JSON.stringify(arrays, asText));
+  const rows = arrays.map(({ name, type, shape, chunks, codecs, dimensionNames }) => [
     name || '-',
     type,
     formatShape(shape),
     chunks ? formatShape(chunks) : '-',
     codecs.join(', ') || '-',
+    dimensionNames?.map((one) => one ?? '-').join(', ') || '-',
   ]);
-  console.log(json ? JSON.stringify(arrays) : formatTable(['array', 'type', 'shape', 'chunks', 'codecs'], rows));
+  console.log(formatTable(['array', 'type', 'shape', 'chunks', 'codecs', 'dimensions'], rows));
+  for (const { name, attributes } of [...groups, ...arrays]) {
+    const lines = Object.entries(attributes).map(([key, value]) => `  ${key} = ${inspect(value, BRIEFLY)}`);
+    if (lines.length) console.log(['', `${name || path}:`, ...lines].map(printable).join('\n'));
+  }
 }

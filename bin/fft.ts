@@ -9,7 +9,8 @@ import { ArgumentError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
 import { progressBar } from '../src/support/progress.js';
 import { printable } from '../src/support/table.js';
-import { formatByName, loadInput, saveOutput, type InputOptions } from './array-files.js';
+import { formatByName } from '../pgas/files/describe.js';
+import { loadInput, saveOutput, type InputOptions } from './array-files.js';
 import { checkWritable, onRanks, type JobOptions } from './job.js';
 import { plotSpectrum } from './plot.js';
 

@@ -1,8 +1,9 @@
-"""zarr-python and h5py as peers, each with all cores."""
+"""zarr-python, h5py and xarray as peers, each with all cores."""
 import os
 
 import h5py
 import numpy as np
+import xarray
 import zarr
 from turns import case, take_turns
 
@@ -29,6 +30,8 @@ def prepare(folder):
     for name, options in {"contiguous": {}, "gzip": dict(chunks=CHUNKS, compression="gzip", compression_opts=1, shuffle=True)}.items():
         with h5py.File(f"{folder}/{name}.h5", "w") as file:
             file.create_dataset("u", data=u, **options)
+    packing = dict(dtype="int16", scale_factor=0.1, add_offset=5.0, _FillValue=-32767)
+    xarray.Dataset({"u": (("z", "y", "x"), u)}).to_netcdf(f"{folder}/packed.nc", encoding={"u": packing})
     os.sync()
     return lambda: None
 
@@ -39,6 +42,8 @@ def loading(path):
         with h5py.File(path) as file:
             return file["u"][...]
 
+    if path.endswith(".nc"):
+        return lambda: xarray.load_dataset(path)
     return load_hdf5 if path.endswith(".h5") else lambda: zarr.open_array(path)[...]
 
 

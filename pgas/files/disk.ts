@@ -119,3 +119,8 @@ export function readFully(fd: number, bytes: Uint8Array, position: number): void
 /** Runs `work` on rank 0, and gives every rank its result or its error. */
 export const onFirst = async <T>(call: Call, work: () => Promise<T> | T): Promise<T> =>
   (await call.everywhere(() => (call.team.rank ? undefined : work())))[0] as T;
+
+export async function startsWith({ handle }: OpenFile, signature: string): Promise<boolean> {
+  const { buffer } = await handle.read(Buffer.alloc(signature.length), 0, signature.length, 0);
+  return buffer.toString('latin1') === signature;
+}

@@ -3,7 +3,7 @@ import { readFileSync, renameSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadHdf5, loadNpy, loadZarr, saveHdf5, saveNpy, saveZarr } from 'panarray';
 import { expect, test } from 'vitest';
-import { failure } from '../support/model.js';
+
 import {
   CLI,
   describeWith,
@@ -16,75 +16,7 @@ import {
   start,
 } from '../support/processes.js';
 import { each, onRanks } from '../support/ranks.js';
-
-/** Each writer calls `keep` with where it put an array. NumPy's own file of it is the oracle. */
-const PRELUDE = `
-import json, h5py, netCDF4, numcodecs, xarray as xr, zarr
-from zarr import codecs
-kept = []
-def sample(dtype, shape=(13, 9, 5)):
-    values = np.random.default_rng(len(kept)).random((2, *shape)) * 100
-    return np.asarray(values[0] + 1j * values[1] if np.dtype(dtype).kind == 'c' else values[0] - 40 * (np.dtype(dtype).kind in 'if')).astype(dtype)
-def keep(values, path, name=None):
-    np.save(f'{len(kept)}.npy', values)
-    kept.append([path, name])
-`;
-
-async function expectLoaded(code: string, count: number) {
-  const cwd = folder();
-  const kept = JSON.parse(await formatsPython(`${PRELUDE}${code}\nprint(json.dumps(kept))`, cwd));
-  const [wrong] = await onRanks(
-    3,
-    async (world, cwd, kept) => {
-      const wrong = [];
-      for (const [i, [path, name]] of kept.entries()) {
-        const oracle = await loadNpy(world, `${cwd}/${i}.npy`);
-        const options = {
-          dist: oracle.shape.map((_, axis) => (axis === i % oracle.shape.length ? (i % 2 ? 'cyclic' : 'block') : '*')),
-        };
-        const [file, text] = [`${cwd}/${path}`, async (a) => `${a.dtype} ${a.shape} ${await a.get()}`];
-        const array = await (path.includes('.zarr')
-          ? loadZarr(world, file, options)
-          : path.endsWith('.npz')
-            ? loadNpy(world, file, { ...options, name: name ?? undefined })
-            : loadHdf5(world, file, name, options));
-        if ((await text(array)) !== (await text(oracle))) wrong.push([path, name]);
-      }
-      return wrong;
-    },
-    cwd,
-    kept,
-  );
-  expect([kept.length, wrong]).toEqual([count, []]);
-  return cwd;
-}
-
-const errorsOf = async (cwd: string, loads: string[][]) => {
-  const [first, second] = await onRanks(
-    2,
-    async (world, cwd, loads) => {
-      const errors = [];
-      for (const [path, name] of loads) {
-        const file = `${cwd}/${path}`;
-        errors.push(
-          await failure(() =>
-            path.includes('.zarr')
-              ? loadZarr(world, file)
-              : path.endsWith('.npz')
-                ? loadNpy(world, file, { name })
-                : loadHdf5(world, file, name),
-          ),
-        );
-      }
-      return errors;
-    },
-    cwd,
-    loads,
-  );
-  expect(second).toEqual(first);
-  return first;
-};
-const matching = (...patterns: RegExp[]) => patterns.map((pattern) => expect.stringMatching(pattern));
+import { errorsOf, expectLoaded, matching } from './oracle.js';
 
 describeWith(FORMATS, 'beside the Python libraries', () => {
   test('Zarr 2 and 3 load as zarr-python and xarray write them', async () => {
@@ -115,17 +47,17 @@ for version in 2, 3:
     keep(data.t.values, f'x{version}.zarr/run/1/t')
 image = zarr.open_group('image.zarr', zarr_format=2, attributes={'multiscales': [{'datasets': [{'path': '0'}]}]})
 keep(image.create_array('0', data=sample('u2', (1, 2, 3, 10, 10)), chunks=(1, 1, 1, 8, 8), chunk_key_encoding={'name': 'v2', 'separator': '/'})[...], 'image.zarr/0')
-zarr.create_array('delta.zarr', data=sample('i4'), zarr_format=2, filters=[numcodecs.Delta('i4')])
+zarr.create_array('lzma.zarr', data=sample('i4'), zarr_format=2, compressors=numcodecs.LZMA())
 zarr.create_array('shard.zarr', data=sample('f8'), chunks=(4, 4, 3), shards=(16, 12, 6))`,
       62,
     );
     truncateSync(join(cwd, 'shard.zarr/c/0/0/0'), 2000);
-    expect(await errorsOf(cwd, [['delta.zarr'], ['shard.zarr'], ['x3.zarr/run/1/u'], ['x2.zarr/run/1/y']])).toEqual(
+    expect(await errorsOf(cwd, [['lzma.zarr'], ['shard.zarr'], ['x3.zarr/run/1/u'], ['x2.zarr/run/1/y']])).toEqual(
       matching(
-        /codec 'delta'/,
+        /codec 'lzma'/,
         /chunk c\/0\/0\/0 is truncated or damaged/,
         /It holds 't', 'x', 'y'/,
-        /holds '<U1', not numbers/,
+        /holds text of the type '<U1', not numbers/,
       ),
     );
     expect(await output([...CLI, 'info', join(cwd, 'x2.zarr')])).toMatch(/run\/1\/t +float32 +13×9×5 +13×9×5 +\w+/);
@@ -148,7 +80,7 @@ with h5py.File('a ü.h5', 'w', userblock_size=512) as f:
     f['alias'] = h5py.SoftLink('/g/d2')
     keep(f['alias'][()], 'a ü.h5', 'alias')
     f['words'] = 'text'
-    f.create_dataset('lzf', data=sample('f8'), compression='lzf')
+    f.create_dataset('foreign', (4,), 'f8', compression=33333, allow_unknown_filter=True)
 data = xr.Dataset({'t': (('x', 'y', 'z'), sample('f4'))}, {'x': np.arange(13.)})
 data.to_netcdf('a.nc', engine='netcdf4', encoding={'t': {'zlib': True}}, unlimited_dims=['x'])
 data.to_netcdf('old.nc', format='NETCDF3_64BIT')
@@ -167,9 +99,9 @@ keep(arrays['a'], 'one.npz')`,
     spoiled('packed.npz', 'cut.npz', (bytes) => bytes.subarray(0, 2 ** 22));
     const loads = [
       ['a ü.h5', 'words'],
-      ['a ü.h5', 'lzf'],
+      ['a ü.h5', 'foreign'],
       ['a.nc', 'y'],
-      ['old.nc', 't'],
+      ['old.nc', 'q'],
       ['cut.nc', 't'],
       ['plain.npz', 'c'],
       ['plain.npz'],
@@ -179,9 +111,9 @@ keep(arrays['a'], 'one.npz')`,
     expect(await errorsOf(cwd, loads)).toEqual(
       matching(
         /holds text/,
-        /filter 'lzf'/,
+        /filter 33333/,
         /It holds 't', 'x'\.$/,
-        /NetCDF-3/,
+        /no array 'q'/,
         /truncated/,
         /It holds 'a', 'b', 'long'/,
         /Name the one/,
@@ -201,6 +133,7 @@ keep(arrays['a'], 'one.npz')`,
       shape: [13, 9, 5],
       type: 'complex64',
       codecs: ['deflate'],
+      attributes: {},
     });
   });
 

@@ -97,6 +97,8 @@ export const NUMPY = { 'python3-numpy': `${PYTHON} -c 'import numpy'` };
 export const python = (code: string, cwd: string) => output([PYTHON, '-c', `import numpy as np\n${code}`], { cwd });
 
 export const FORMATS_PYTHON = join(ROOT, 'build/python/bin/python');
-export const FORMATS = { "conda-forge's zarr, xarray, h5py and netcdf4 in build/python": `test -x ${FORMATS_PYTHON}` };
+export const FORMATS = {
+  "conda-forge's zarr, xarray, h5py, hdf5plugin and netcdf4 in build/python": `test -x ${FORMATS_PYTHON}`,
+};
 export const formatsPython = (code: string, cwd: string) =>
   output([FORMATS_PYTHON, '-W', 'ignore', '-c', `import numpy as np\n${code}`], { cwd });

@@ -5,7 +5,7 @@ import { show } from '../../../src/support/format.js';
 import { type Data, dataOf, type Dtype, isComplex } from '../../layout/dtypes.js';
 import { DESCRS, type Encoding, encodingOf, itemBytesIn } from './stored-types.js';
 
-const VIEWS = {
+export const VIEWS = {
   b1: Uint8Array,
   i1: Int8Array,
   u1: Uint8Array,
@@ -24,7 +24,7 @@ const VIEWS = {
 type Code = keyof typeof VIEWS;
 
 const KINDS: Record<string, string> = { i: 'int', u: 'uint', f: 'float', c: 'complex' };
-const codeOf = (descr: string): string => descr.replace(/^[<>|=]/, '');
+export const codeOf = (descr: string): string => descr.replace(/^[<>|=]/, '');
 
 /** Such as `'uint16'` for `'<u2'`. */
 export function typeNameOf(descr: string): string {

@@ -27,6 +27,7 @@ import { savesOf } from '../path-queue.js';
 import { decoderOf } from './casts.js';
 import { unpackedType, unpackerOf, type Packing } from './packing.js';
 import { allEnded, Rounds, type Staging } from './rounds.js';
+import { withSpareBytes } from './spare.js';
 import { MAX_CHUNK_BYTES, type ChunkGrid, type ChunkReader } from './store.js';
 import { encodingOf, itemBytesIn, type Encoding } from './stored-types.js';
 
@@ -55,7 +56,8 @@ export function checkTeam(call: string, team: Team): void {
     throw new ArgumentError(`${call} needs a team first, such as the world, not ${show(team)}.`);
 }
 
-function checkGrid(path: string, { shape, descr, chunkShape }: ChunkGrid): void {
+/** @internal */
+export function checkGrid(path: string, { shape, descr, chunkShape }: ChunkGrid): void {
   const chunkBytes = product(chunkShape) * itemBytesIn(descr);
   if (shape.length > MAX_DIMENSIONS)
     throw new FileError(
@@ -167,9 +169,11 @@ export function readArray(
     });
     const read = ({ chunk, items }: Staging, to: Uint8Array): Promise<void> =>
       onDiskLater('read', path, async () => {
-        const bytes = decode ? new Uint8Array(items * stored.itemBytes) : to;
-        await (reader as ChunkReader).read(chunk, bytes);
-        decode?.(to, bytes);
+        const { read: readChunk } = reader as ChunkReader;
+        if (!decode) return readChunk(chunk, to);
+        await withSpareBytes(items * stored.itemBytes, (bytes) =>
+          readChunk(chunk, bytes).then(() => decode(to, bytes)),
+        );
       });
     try {
       const rounds = new Rounds(team, grid, region, array, workers);

@@ -22,7 +22,7 @@ export interface Packing {
 
 const kindOf = (descr: string): string => descr.replace(/^[<>|=]/, '')[0];
 export const isInteger = (descr: string): boolean => 'iu'.includes(kindOf(descr));
-const isScaled = ({ scale, offset }: Packing): boolean => scale !== undefined || offset !== undefined;
+export const isScaled = ({ scale, offset }: Packing): boolean => scale !== undefined || offset !== undefined;
 
 /** The attributes that describe the stored numbers, and so must go when other numbers are stored. */
 export const staleAttributes = (names: string[]): string[] => [
@@ -92,6 +92,19 @@ function fillsIn(descr: string, packing: Packing): Scalar[] {
 const bytesOf = ({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array =>
   new Uint8Array(buffer, byteOffset, byteLength);
 
+/** Integers of up to 16 bits have so few values that all are unpacked once, and then looked up. */
+function throughTable(dtype: 'float32' | 'float64', itemBytes: number, unpack: NonNullable<Conversion>): Conversion {
+  const Codes = itemBytes === 1 ? Uint8Array : Uint16Array;
+  const codes = new Codes(256 ** itemBytes).map((_, code) => code);
+  const table = dataOf(dtype, codes.length);
+  unpack(bytesOf(table), bytesOf(codes));
+  return (to, { buffer, byteOffset, length }) => {
+    const from = new Codes(buffer as ArrayBuffer, byteOffset, length / itemBytes);
+    const values = dataOf(dtype, from.length, to);
+    for (let i = 0; i < from.length; i++) values[i] = table[from[i]];
+  };
+}
+
 /** The same as `decoderOf`, to the values that the stored ones stand for. */
 export function unpackerOf(call: string, dtype: Dtype, stored: string, packing: Packing): Conversion {
   const descr = meantDescr(stored, packing);
@@ -101,7 +114,7 @@ export function unpackerOf(call: string, dtype: Dtype, stored: string, packing: 
   const [fills, { scale, offset }, parts] = [fillsIn(descr, packing), packing, isComplex(unpacked) ? 2 : 1];
   const Longs =
     isInteger(descr) && itemBytes === 8 ? (kindOf(descr) === 'u' ? BigUint64Array : BigInt64Array) : undefined;
-  return (to, from) => {
+  const unpack: Conversion = (to, from) => {
     const count = from.length / itemBytes;
     const values = dataOf(unpacked, count, narrow ? undefined : to) as Float64Array;
     if (widen) widen(bytesOf(values), from);
@@ -117,6 +130,9 @@ export function unpackerOf(call: string, dtype: Dtype, stored: string, packing: 
     if (offset !== undefined) for (let i = 0; i < values.length; i += parts) values[i] += offset;
     narrow?.(to, bytesOf(values));
   };
+  return itemBytes <= 2 && (dtype === 'float32' || dtype === 'float64')
+    ? throughTable(dtype, itemBytes, unpack)
+    : unpack;
 }
 
 /** The same as `encoderOf`, to an integer type. A value that would load as missing or as another is refused. */

@@ -28,7 +28,7 @@ export interface Round {
   place?: Place;
 }
 
-function stridesIn(extents: readonly number[], order: readonly number[], itemBytes: number): number[] {
+export function stridesIn(extents: readonly number[], order: readonly number[], itemBytes: number): number[] {
   const strides: number[] = [];
   for (const axis of order.toReversed()) [strides[axis], itemBytes] = [itemBytes, itemBytes * extents[axis]];
   return strides;
@@ -95,7 +95,10 @@ export class Rounds {
       this.touched.map(({ length }) => length),
     );
     order.forEach((axis, i) => (start[axis] = this.touched[i].at(positions[i]) * chunkShape[axis]));
-    return { start, shape: start.map((first, axis) => Math.min(chunkShape[axis], shape[axis] - first)) };
+    const ends = start.map((first, axis) => Math.min(first + chunkShape[axis], shape[axis]));
+    for (const { axis, start: first, count } of this.grid.clipped ? [...this.region.picks, ...this.region.fixed] : [])
+      [start[axis], ends[axis]] = [Math.max(start[axis], first), Math.min(ends[axis], first + count)];
+    return { start, shape: ends.map((end, axis) => end - start[axis]) };
   }
 
   /** A chunk goes to the owner of its middle, unless that rank already has its share. */

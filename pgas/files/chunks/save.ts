@@ -5,6 +5,7 @@ import { bytesOf } from '../../../src/memory/memory.js';
 import { checkArguments } from '../../../src/support/arguments.js';
 import { product, times } from '../../../src/support/lists.js';
 import { packedOn } from '../../layout/place.js';
+import { sliced, type SliceEntry } from '../../layout/slicing.js';
 import { moveAll } from '../../moves/move.js';
 import { afterAgreeing, reading } from '../../moves/queue.js';
 import { allocateAmong } from '../../moves/storage.js';
@@ -16,7 +17,7 @@ import { encoderOf, storedDescr, type StoredType } from './casts.js';
 import { packerOf, type Packing } from './packing.js';
 import { allEnded, Rounds, type Staging } from './rounds.js';
 import type { ChunkGrid, ChunkWriter } from './store.js';
-import { itemBytesIn } from './stored-types.js';
+import { type Encoding, encodingOf } from './stored-types.js';
 
 export interface SaveOptions extends FileOptions {
   /** The type in the file. By default the array's. A value that an integer type cannot hold is refused. */
@@ -30,6 +31,8 @@ export interface Destination {
   grid: ChunkGrid;
   /** Set if values are to be packed into an integer type. */
   packing?: Packing;
+  /** The part of the grid that the section fills. By default all. */
+  region?: SliceEntry[];
   /** Gives nothing on a rank that cannot write there. Rank 0 then writes for all. */
   open: () => Promise<ChunkWriter | undefined> | ChunkWriter | undefined;
 }
@@ -72,22 +75,29 @@ async function drain(
 export async function writeArray(
   call: Call,
   section: Section,
-  { path, grid, packing, open }: Destination,
+  { path, grid, packing, region = [], open }: Destination,
   onProgress?: FileOptions['onProgress'],
 ): Promise<void> {
-  const { team } = call;
-  const encode = packing ? packerOf(grid.descr, section.dtype, packing) : encoderOf(grid.descr, section.dtype);
-  const itemBytes = itemBytesIn(grid.descr);
+  const [{ team }, descr] = [call, grid.descr.replace('>', '<')];
+  const encode = packing ? packerOf(descr, section.dtype, packing) : encoderOf(descr, section.dtype);
+  const { itemBytes, swap } = encodingOf(grid.descr) as Encoding;
   let writer: ChunkWriter | undefined;
   const write = ({ chunk, items }: Staging, from: Uint8Array): Promise<void> =>
     onDiskLater('written', path, () => {
-      const bytes = encode ? new Uint8Array(items * itemBytes) : from;
+      const bytes = encode ? new Uint8Array(items * itemBytes) : swap ? new Uint8Array(from) : from;
       encode?.(bytes, from);
+      swap?.(Buffer.from(bytes.buffer));
       return (writer as ChunkWriter).write(chunk, bytes);
     });
   try {
     const opened = await call.everywhere(async () => !!(writer = await onDiskLater('written', path, open)));
-    const rounds = new Rounds(team, grid, packedOn(0, grid.shape, 1), section, opened.includes(false) ? 1 : team.size);
+    const rounds = new Rounds(
+      team,
+      grid,
+      sliced(packedOn(0, grid.shape, 1), region),
+      section,
+      opened.includes(false) ? 1 : team.size,
+    );
     await drain(call, section, rounds, write, onProgress);
     await call.everywhere(() => onDiskLater('written', path, () => writer?.finish()));
   } finally {

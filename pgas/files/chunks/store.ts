@@ -18,6 +18,8 @@ export interface ChunkGrid {
   order: readonly number[];
   /** Whether a chunk at an edge is stored whole. If not, it is packed without what lies outside the array. */
   padded: boolean;
+  /** Whether a chunk is cut down to the region that is saved, which then has no steps. */
+  clipped?: boolean;
 }
 
 /** Several calls of `read` or `write` may be under way at once. */
@@ -40,14 +42,31 @@ export interface ChunkWriter {
   close: () => unknown;
 }
 
-/** What `panarray info` shows of an array in a file. */
+/** Numbers, texts, and lists and objects of them. An integer that no double holds is a bigint. */
+export type Attributes = Record<string, unknown>;
+
+/** An array in a file. */
 export interface Listing {
+  /** Its path within the file, which is empty if the file is one array. */
   name: string;
   shape: readonly number[];
+  /** As it is stored, such as `'uint16'`. */
   type: string;
   chunks?: readonly number[];
   codecs: string[];
+  /** One an axis, if any has a name. */
+  dimensionNames?: (string | null)[];
+  attributes: Attributes;
 }
+
+export interface FileDescription {
+  arrays: Listing[];
+  /** The root comes first, and has an empty name. */
+  groups: { name: string; attributes: Attributes }[];
+}
+
+export const plainInteger = (value: bigint): number | bigint =>
+  Number.isSafeInteger(Number(value)) ? Number(value) : value;
 
 /** Large enough that a chunk outweighs its calls, and small enough to stay in the cache. */
 export const USUAL_CHUNK_BYTES = 2 ** 22;

@@ -1,5 +1,5 @@
 // The attributes that a saved dataset gets: the caller's, and those of the dataset that it replaces.
-import type { Dataset, GuessableDataTypes } from 'h5wasm/node';
+import type { Dataset, GuessableDataTypes } from 'hdf5/node';
 import { ArgumentError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { fillBytesOf } from '../chunks/fill-value.js';
@@ -13,7 +13,7 @@ const MAX_ATTRIBUTE_ENTRIES = 4000;
 
 export type Attribute = [name: string, values: GuessableDataTypes, shape: number[]];
 
-export function attributeOf([name, value]: [string, Hdf5Attribute]): Attribute {
+export function attributeOf(call: string, [name, value]: [string, Hdf5Attribute]): Attribute {
   const isList = Array.isArray(value) || ArrayBuffer.isView(value);
   const entries: unknown[] = isList ? Array.from(value as ArrayLike<unknown>) : [value];
   const all = (type: string): boolean => entries.every((entry) => typeof entry === type);
@@ -26,7 +26,7 @@ export function attributeOf([name, value]: [string, Hdf5Attribute]): Attribute {
     if (all('boolean')) return [name, Uint8Array.from(entries, Number), shape];
   }
   throw new ArgumentError(
-    `saveHdf5: the attribute ${show(name)} is ${show(value)}. Give a number or a text, or a list of up to ${MAX_ATTRIBUTE_ENTRIES} of one kind.`,
+    `${call}: the attribute ${show(name)} is ${show(value)}. Give a number or a text, or a list of up to ${MAX_ATTRIBUTE_ENTRIES} of one kind.`,
   );
 }
 

@@ -1,20 +1,37 @@
 // The HDF5 library, which is WebAssembly and is loaded when it is first needed, and its types as NumPy's.
-import type * as H5 from 'h5wasm/node';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import type * as H5 from 'hdf5/node';
 import { ArgumentError, messageOf, PanarrayError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { type Chunk, slabsOf } from '../chunks/store.js';
 
 export type Library = typeof H5;
 export const CLASSES = { integer: 0, float: 1, text: 3, compound: 6, enumeration: 8 };
+const OTHER_CONTENTS: Record<number, string | undefined> = {
+  ...{ 2: 'times', 3: 'text', 4: 'bit fields', 5: 'opaque bytes', 6: 'records', 7: 'references to other objects' },
+  ...{ 9: 'lists of varying length', 10: 'a small array in each element', 11: "complex numbers of HDF5 2's own type" },
+};
 const MAX_NAME_LENGTH = 4096;
 /** What HDF5's readers cache by default. */
 const STORED_CHUNK_BYTES = 2 ** 20;
 
-export async function library(): Promise<Library> {
-  const h5 = await import('h5wasm/node');
-  (await h5.ready).activate_throwing_error_handler();
+let loading: Promise<Library> | undefined;
+
+/** Its package has another name here, since that of its plugins asks for an older one. It loads a plugin once a dataset needs it. */
+async function loadLibrary(): Promise<Library> {
+  const h5 = await import('hdf5/node');
+  const module = await h5.ready;
+  module.activate_throwing_error_handler();
+  while (module.get_plugin_search_paths().length) module.remove_plugin_search_path(0);
+  module.insert_plugin_search_path(
+    join(dirname(createRequire(import.meta.url).resolve('h5wasm-plugins')), 'plugins'),
+    0,
+  );
   return h5;
 }
+
+export const library = (): Promise<Library> => (loading ??= loadLibrary());
 
 /** An error of the library is a whole stack of calls. The innermost cause is enough. */
 export function plainly<T>(work: () => T): T {
@@ -47,7 +64,7 @@ export function descrOfType({ type, size, signed, littleEndian, compound_type, e
     size === 1
   )
     return '|b1';
-  if (type === CLASSES.integer) return `${order}${signed ? 'i' : 'u'}${size}`;
+  if (type === CLASSES.integer || type === CLASSES.enumeration) return `${order}${signed ? 'i' : 'u'}${size}`;
   const [re, im, ...more] = compound_type?.members ?? [];
   const isPair =
     im && more.length === 0 && ['r,i', 're,im', 'real,imag'].includes(`${re.name},${im.name}`.toLowerCase());
@@ -59,7 +76,7 @@ export function descrOfType({ type, size, signed, littleEndian, compound_type, e
     size === 2 * re.size
   )
     return `${descrOfType(re)[0]}c${size}`;
-  return type === CLASSES.text ? 'text' : type === CLASSES.compound ? 'records' : `HDF5's class ${type}`;
+  return OTHER_CONTENTS[type] ?? 'values of an unknown kind';
 }
 
 /** The library cannot make h5py's booleans, so they become bytes. */

@@ -1,28 +1,20 @@
 // Reading HDF5 and NetCDF-4 datasets.
 import { resolve } from 'node:path';
-import type { Dataset, File } from 'h5wasm/node';
+import type { Dataset, File } from 'hdf5/node';
 import { FileError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { product, sameList } from '../../../src/support/lists.js';
 import { packedStrides, unflatten } from '../../../src/support/strides.js';
-import type { Team } from '../../team.js';
-import { typeNameOf } from '../chunks/casts.js';
+
 import { fillBytesOf } from '../chunks/fill-value.js';
-import { load, type Loaded, type LoadOptions } from '../chunks/load.js';
+
 import { PACKING_ATTRIBUTES, packingOf, type Packing } from '../chunks/packing.js';
-import {
-  rowMajorOrder,
-  slabsOf,
-  USUAL_CHUNK_BYTES,
-  type Chunk,
-  type ChunkReader,
-  type Listing,
-} from '../chunks/store.js';
+import { rowMajorOrder, slabsOf, USUAL_CHUNK_BYTES, type Chunk, type ChunkReader } from '../chunks/store.js';
 import { encodingOf } from '../chunks/stored-types.js';
 import { chooseAmong, readAt, withOpenFile } from '../disk.js';
 import { bitLayoutOf } from './bit-layout.js';
 import {
-  checkDatasetName,
+  CLASSES,
   descrOfType,
   library,
   plainly,
@@ -34,8 +26,11 @@ import {
 import { attributesOf, entryOf, fillValueOf, isVariable, shapeOf, variablesIn } from './netcdf.js';
 import { objectHeaderOf, SIGNATURE, type ObjectHeader } from './object-header.js';
 
-/** By their numbers. */
-const FILTERS = [undefined, 'gzip', 'shuffle', 'fletcher32', 'szip', 'nbit', 'scaleoffset'];
+/** @internal By their numbers. Those from 307 on are plugins. */
+export const FILTERS: Record<number, string | undefined> = {
+  ...{ 1: 'gzip', 2: 'shuffle', 3: 'fletcher32', 4: 'szip', 5: 'nbit', 6: 'scaleoffset', 307: 'bzip2' },
+  ...{ 32000: 'lzf', 32001: 'blosc', 32004: 'lz4', 32008: 'bitshuffle', 32015: 'zstd', 32026: 'blosc2' },
+};
 
 /** @internal Throws unless the file is HDF5, whose signature may follow a block of the user's. Gives its identity. */
 export function checkSignature(path: string): Promise<string> {
@@ -45,9 +40,9 @@ export function checkSignature(path: string): Promise<string> {
       await readAt(handle, found, at);
       if (found.toString('latin1') === SIGNATURE) return handle.close().then(() => identity);
       if (at === 0 && found.toString('latin1').startsWith('CDF'))
-        throw new FileError(`${path} is NetCDF-3, and only NetCDF-4 is HDF5. Convert it with nccopy -k nc4.`);
+        throw new FileError(`${path} is NetCDF-3, which can only be read. Convert it with nccopy -k nc4.`);
     }
-    throw new FileError(`${path} is not an HDF5 or NetCDF-4 file. Check that it is the right one.`);
+    throw new FileError(`${path} is not an HDF5 or NetCDF file. Check that it is the right one.`);
   });
 }
 
@@ -102,6 +97,10 @@ function readerOf(h5: Library, file: File, path: string, name: string, identity:
   const unknown = filters.find(({ id }) => !FILTERS[id]);
   if (!metadata.shape || !encodingOf(seen))
     throw new FileError(`${path}: the dataset ${show(name)} holds ${seen}, not numbers.`);
+  if (metadata.type === CLASSES.enumeration && !metadata.littleEndian && metadata.size > 1)
+    throw new FileError(
+      `${path}: the dataset ${show(name)} is a big-endian enumeration, which cannot be read. Save it as integers.`,
+    );
   if (unknown)
     throw new FileError(
       `${path}: the dataset ${show(name)} needs the filter ${show(unknown.name || unknown.id)}, which is unknown. Save it with gzip.`,
@@ -133,8 +132,8 @@ function readerOf(h5: Library, file: File, path: string, name: string, identity:
   };
 }
 
-/** The file stays open unless `use` throws. */
-async function withFile<T>(path: string, use: (h5: Library, file: File, identity: string) => T): Promise<T> {
+/** @internal The file stays open unless `use` throws. */
+export async function withFile<T>(path: string, use: (h5: Library, file: File, identity: string) => T): Promise<T> {
   const [identity, h5] = [await checkSignature(path), await library()];
   const file = plainly(() => new h5.File(resolve(path), 'r'));
   try {
@@ -146,33 +145,5 @@ async function withFile<T>(path: string, use: (h5: Library, file: File, identity
 }
 
 /** @internal */
-export const listHdf5 = (path: string): Promise<Listing[]> =>
-  withFile(path, (h5, file) => {
-    const listings = [...variablesIn(h5, file)].map(([name, dataset]) => {
-      const descr = descrOfType(dataset.metadata);
-      const unusual = encodingOf(descr) && bitLayoutOf(objectHeaderOf(path, dataset).datatype).unusual;
-      return {
-        name,
-        shape: shapeOf(h5, file, dataset),
-        type: unusual ?? typeNameOf(descr),
-        chunks: dataset.metadata.chunks ?? undefined,
-        codecs: dataset.filters.map((filter) => FILTERS[filter.id] ?? filter.name),
-      };
-    });
-    file.close();
-    return listings;
-  });
-
-/** A new array with the contents of a dataset of an HDF5 or NetCDF-4 file. Collective. */
-export function loadHdf5<const Options extends LoadOptions = LoadOptions>(
-  team: Team,
-  path: string | URL,
-  dataset: string,
-  options?: Options,
-): Promise<Loaded<Options>>;
-export function loadHdf5(_team: Team, _path: string | URL, dataset: string): Promise<unknown> {
-  const details = (): string => checkDatasetName('loadHdf5', dataset);
-  const open = (path: string): Promise<ChunkReader> =>
-    withFile(path, (h5, file, identity) => readerOf(h5, file, path, details(), identity));
-  return load({ name: 'loadHdf5', positions: 3, details, load: (path, read) => read(() => open(path)) }, arguments);
-}
+export const hdf5Reader = (path: string, name: string): Promise<ChunkReader> =>
+  withFile(path, (h5, file, identity) => readerOf(h5, file, path, name, identity));

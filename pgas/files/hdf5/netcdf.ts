@@ -1,5 +1,5 @@
 // How NetCDF-4 keeps its variables and dimensions in HDF5.
-import type { Dataset, File } from 'h5wasm/node';
+import type { Dataset, File } from 'hdf5/node';
 import { CLASSES, type Library } from './library.js';
 
 /** Marks a variable that has the name of a dimension, but is not its coordinate. */
@@ -11,11 +11,13 @@ const DEFAULT_FILLS: Record<string, number | bigint> = {
   ...{ i8: -(2n ** 63n) + 2n, u8: 2n ** 64n - 2n, f4: 15 * 2 ** 119, f8: 15 * 2 ** 119 },
 };
 
-/** NetCDF keeps each dimension as a dataset, which holds nothing unless it is also a variable. */
-const isBareDimension = (dataset: Dataset): boolean =>
-  dataset.get_scale_name()?.startsWith('This is a netCDF dimension but not') ?? false;
+export const BARE_DIMENSION = 'This is a netCDF dimension but not a netCDF variable.';
 
-function datasetsIn(h5: Library, file: File): Dataset[] {
+/** NetCDF keeps each dimension as a dataset, which holds nothing unless it is also a variable. */
+export const isBareDimension = (dataset: Dataset): boolean =>
+  dataset.get_scale_name()?.startsWith(BARE_DIMENSION) ?? false;
+
+export function datasetsIn(h5: Library, file: File): Dataset[] {
   return file
     .paths()
     .map((name) => file.get(name))
@@ -48,12 +50,12 @@ export const entryOf = (h5: Library, file: File, name: string): Entry =>
 export const isVariable = (h5: Library, entry: Entry): entry is Dataset =>
   entry instanceof h5.Dataset && !isBareDimension(entry);
 
-function dimensionOf(dataset: Dataset, axis: number): string | undefined {
+export function dimensionOf(dataset: Dataset, axis: number): string | undefined {
   if (Object.hasOwn(dataset.attrs, 'DIMENSION_LIST')) return dataset.get_attached_scales(axis)[0];
   return axis === 0 && dataset.get_scale_name() !== null ? dataset.path : undefined;
 }
 
-const isUnlimited = ({ metadata }: Dataset, axis: number): boolean => (metadata.maxshape?.[axis] ?? 0) > 2 ** 62;
+export const isUnlimited = ({ metadata }: Dataset, axis: number): boolean => (metadata.maxshape?.[axis] ?? 0) > 2 ** 62;
 
 export interface Dimension {
   name: string;

@@ -1,7 +1,7 @@
 // Reads a dataset's object header from the file itself, for what the library does not tell: the bit layout of its type.
 // The layout of the messages is that of "HDF5 File Format Specification", version 3.
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
-import type { Dataset } from 'h5wasm/node';
+import type { Dataset } from 'hdf5/node';
 
 export const SIGNATURE = '\x89HDF\r\n\x1a\n';
 const MESSAGES = { datatype: 3, continuation: 16, modified: 18 };

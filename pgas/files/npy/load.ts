@@ -39,7 +39,7 @@ export function listNpy(path: string): Promise<Listing[]> {
     if (isZip(start)) return (await import('./npz.js')).listNpz(file, path).finally(() => file.handle.close());
     await file.handle.close();
     const { shape, descr } = parseHeader(start, file.size, path);
-    return [{ name: '', shape, type: typeNameOf(descr), codecs: [] }];
+    return [{ name: '', shape, type: typeNameOf(descr), codecs: [], attributes: {} }];
   });
 }
 

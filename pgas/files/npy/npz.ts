@@ -1,17 +1,14 @@
 // The arrays of a .npz file, which is a zip archive of .npy files. A compressed one can only be read from its start.
 import type { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
-import yauzl, { type Entry, type ZipFile } from 'yauzl';
-import { FileError } from '../../../src/support/errors.js';
+import type { Entry, ZipFile } from 'yauzl';
 import { typeNameOf } from '../chunks/casts.js';
 import type { ChunkReader, Listing } from '../chunks/store.js';
 import { chooseAmong, type OpenFile } from '../disk.js';
+import { checkReadable, entriesIn } from '../zip.js';
 import { crcShare } from './checksum.js';
 import { type Checksum, contiguousReader, dataBytesOf, positionOf } from './contiguous.js';
 import { MAX_HEADER_BYTES, type NpyHeader, parseHeader } from './header.js';
-
-const MAX_ENTRIES = 2 ** 20;
-const [STORED, DEFLATED] = [0, 8];
 
 /** Gives a stream's bytes in the lengths that are asked for. */
 class Spool {
@@ -40,21 +37,14 @@ class Spool {
   }
 }
 
-async function entriesOf({ handle }: OpenFile, path: string): Promise<{ zip: ZipFile; entries: Map<string, Entry> }> {
-  const zip = await yauzl.fromFdPromise(handle.fd, { autoClose: false });
-  if (zip.entryCount > MAX_ENTRIES)
-    throw new FileError(`${path} has ${zip.entryCount} entries, over the limit of 2^20.`);
-  const entries = new Map<string, Entry>();
-  for await (const entry of zip.eachEntry())
-    if (entry.fileName.endsWith('.npy')) entries.set(entry.fileName.slice(0, -4), entry);
-  return { zip, entries };
+async function entriesOf(file: OpenFile, path: string): Promise<{ zip: ZipFile; entries: Map<string, Entry> }> {
+  const { zip, entries } = await entriesIn(file, path);
+  const arrays = [...entries].filter(([name]) => name.endsWith('.npy'));
+  return { zip, entries: new Map(arrays.map(([name, entry]) => [name.slice(0, -4), entry])) };
 }
 
 async function startOf(zip: ZipFile, entry: Entry, shown: string): Promise<Buffer> {
-  if (entry.isEncrypted() || ![STORED, DEFLATED].includes(entry.compressionMethod))
-    throw new FileError(
-      `${shown} is encrypted, or compressed by another method than deflate. Write it with numpy.savez.`,
-    );
+  checkReadable(entry, shown, 'Write it with numpy.savez');
   const start = Buffer.alloc(Math.min(entry.uncompressedSize, MAX_HEADER_BYTES + 12));
   const spool = new Spool(await zip.openReadStreamPromise(entry));
   await spool.read(start, 0).finally(() => spool.stream.destroy());
@@ -69,9 +59,9 @@ export async function listNpz(file: OpenFile, path: string): Promise<Listing[]> 
     const codecs = entry.isCompressed() ? ['deflate'] : [];
     try {
       const { shape, descr } = parseHeader(start, entry.uncompressedSize, path);
-      listings.push({ name, shape, type: typeNameOf(descr), codecs });
+      listings.push({ name, shape, type: typeNameOf(descr), codecs, attributes: {} });
     } catch {
-      listings.push({ name, shape: [], type: 'not numbers', codecs });
+      listings.push({ name, shape: [], type: 'not numbers', codecs, attributes: {} });
     }
   }
   return listings;

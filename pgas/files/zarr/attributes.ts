@@ -1,8 +1,8 @@
 // An array's attributes and dimension names, in the forms that xarray reads and writes.
-import { readFileSync } from 'node:fs';
+
 import { dirname, join } from 'node:path';
 import { FILL_ATTRIBUTES, isInteger, type Packing, packingOf, staleAttributes } from '../chunks/packing.js';
-import { formatJson, type Json, literalOf, readJson } from './json.js';
+import { formatJson, type Json, literalOf, readJson, withNumbers } from './json.js';
 import type { Node } from './metadata.js';
 
 export const DIMENSIONS = '_ARRAY_DIMENSIONS';
@@ -13,8 +13,8 @@ const UNPACKED_OPENINGS = [
   /^{\n {2}"zarr_format": 3,\n {2}"node_type": "array",\n {2}"shape": /,
 ];
 
-const attributesOf = ({ format, file, json }: Node): Json => ({
-  ...((format === 2 ? readJson(join(dirname(file), '.zattrs')) : json.attributes) as Json | undefined),
+export const attributesOf = ({ format, file, json, store }: Node): Json => ({
+  ...((format === 2 ? readJson(join(dirname(file), '.zattrs'), store) : json.attributes) as Json | undefined),
 });
 
 /** A number may be a literal or, for a fill value, the eight bytes of a double in base 64. */
@@ -26,8 +26,8 @@ function numberOf(given: unknown): unknown {
   return /^-?\d+$/.test(value) ? BigInt(value) : /^-?(NaN|Infinity|[\d.]+)$/.test(value) ? Number(value) : value;
 }
 
-function isOfFirstRelease({ file, json, format }: Node): boolean {
-  const text = readFileSync(file, 'utf8');
+function isOfFirstRelease({ file, json, format, store }: Node): boolean {
+  const text = new TextDecoder().decode(store.metadataAt(file));
   return UNPACKED_OPENINGS[format - 2].test(text) && text === formatJson(json);
 }
 
@@ -41,6 +41,17 @@ export function packingAt(node: Node, descr: string): Packing | undefined {
     descr,
     Object.fromEntries(Object.entries(attributes).map(([name, value]) => [name, numberOf(value)])),
   );
+}
+
+/** As a program is to see them. */
+export function describedBy(node: Node): { attributes: Json; dimensionNames?: (string | null)[] } {
+  const { [DIMENSIONS]: listed, ...attributes } = withNumbers(attributesOf(node)) as Json;
+  if ('_FillValue' in attributes) attributes._FillValue = numberOf(attributes._FillValue);
+  const names = node.json.dimension_names ?? listed;
+  const dimensionNames = Array.isArray(names)
+    ? names.map((name) => (typeof name === 'string' ? name : null))
+    : undefined;
+  return { attributes, dimensionNames };
 }
 
 /** What an array that is replaced hands on. */

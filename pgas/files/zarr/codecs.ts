@@ -1,8 +1,12 @@
 // Zarr's codecs from bytes to bytes.
+import { writeFile } from 'node:fs/promises';
 import { promisify } from 'node:util';
-import { deflate, gunzip, gzip, inflate } from 'node:zlib';
+import { crc32, deflate, gunzip, gzip, inflate } from 'node:zlib';
 import { clamp } from '../../../src/support/integers.js';
-import { fromBlosc, fromLz4, fromZstd, toBlosc, toZstd, wordAt } from './compressors.js';
+import { withSpareBytes } from '../chunks/spare.js';
+import { adler32, crc32c, fletcher32, lookup3 } from './checksums.js';
+import { fromBlosc, fromBzip2, fromLz4, fromZstd, toBlosc, toZstd, wordAt } from './compressors.js';
+import { FILTERS } from './filters.js';
 import type { Json } from './json.js';
 
 export interface CodecSpec {
@@ -13,19 +17,22 @@ export interface CodecSpec {
 interface Codec {
   /** The result is at most as long as `room`, and may lie there. */
   decode: (bytes: Uint8Array, room: Uint8Array, configuration: Json) => Promise<Uint8Array> | Uint8Array;
-  encode?: (bytes: Uint8Array, configuration: Json, itemBytes: number) => Promise<Uint8Array>;
+  encode?: (bytes: Uint8Array, room: Uint8Array, configuration: Json, itemBytes: number) => Promise<Uint8Array>;
 }
 
-const CRC_TABLE = new Int32Array(256).map((_, byte) => {
-  for (let bit = 0; bit < 8; bit++) byte = (byte >>> 1) ^ (byte & 1 ? 0x82f63b78 : 0);
-  return byte;
-});
-
-function withoutChecksum(bytes: Uint8Array): Uint8Array {
-  let crc = -1;
-  for (let i = 0; i < bytes.length - 4; i++) crc = (crc >>> 8) ^ CRC_TABLE[(crc ^ bytes[i]) & 255];
-  if (~crc >>> 0 !== wordAt(bytes, bytes.length - 4)) throw new Error('its checksum does not match');
-  return bytes.subarray(0, -4);
+function checked(checksumOf: (bytes: Uint8Array, configuration: Json) => number, usualPlace: 'start' | 'end'): Codec {
+  const isFirst = ({ location }: Json): boolean => (location ?? usualPlace) === 'start';
+  return {
+    decode(bytes, _, configuration) {
+      const [data, at] = isFirst(configuration) ? [bytes.subarray(4), 0] : [bytes.subarray(0, -4), bytes.length - 4];
+      if (checksumOf(data, configuration) !== wordAt(bytes, at)) throw new Error('its checksum does not match');
+      return data;
+    },
+    async encode(bytes, _, configuration) {
+      const word = new Uint8Array(Uint32Array.of(checksumOf(bytes, configuration)).buffer);
+      return Buffer.concat(isFirst(configuration) ? [word, bytes] : [bytes, word]);
+    },
+  };
 }
 
 function unshuffled(bytes: Uint8Array, _: Uint8Array, { elementsize = 4 }: Json): Uint8Array {
@@ -39,17 +46,26 @@ function unshuffled(bytes: Uint8Array, _: Uint8Array, { elementsize = 4 }: Json)
 const byZlib = (unpack: typeof gunzip, pack: typeof gzip): Codec => ({
   decode: (bytes, { length }) =>
     promisify(unpack)(bytes, { maxOutputLength: length, chunkSize: clamp(length + 1, 64, 2 ** 24) }),
-  encode: (bytes, { level }) => promisify(pack)(bytes, { level: level as number, chunkSize: 2 ** 20 }),
+  encode: (bytes, _, { level }) => promisify(pack)(bytes, { level: level as number, chunkSize: 2 ** 20 }),
 });
 
 export const CODECS = new Map<string, Codec>(
   Object.entries<Codec>({
-    blosc: { decode: fromBlosc, encode: (bytes, { clevel }, itemBytes) => toBlosc(bytes, clevel as number, itemBytes) },
-    zstd: { decode: fromZstd, encode: (bytes, { level }) => toZstd(bytes, level as number) },
+    blosc: {
+      decode: fromBlosc,
+      encode: (bytes, room, { clevel }, itemBytes) => toBlosc(bytes, room, clevel as number, itemBytes),
+    },
+    zstd: { decode: fromZstd, encode: (bytes, room, { level }) => toZstd(bytes, room, level as number) },
     lz4: { decode: fromLz4 },
     gzip: byZlib(gunzip, gzip),
     zlib: byZlib(inflate, deflate),
-    crc32c: { decode: withoutChecksum },
+    bz2: { decode: fromBzip2 },
+    crc32c: checked(crc32c, 'end'),
+    crc32: checked((bytes) => crc32(bytes), 'start'),
+    adler32: checked(adler32, 'start'),
+    fletcher32: checked(fletcher32, 'end'),
+    jenkins_lookup3: checked((bytes, { initval }) => lookup3(bytes, Number(initval ?? 0)), 'end'),
+    ...Object.fromEntries([...FILTERS].map(([name, decode]) => [name, { decode }])),
     shuffle: { decode: unshuffled },
     // Rounding happened when the data was written.
     bitround: { decode: (bytes) => bytes },
@@ -70,6 +86,12 @@ export async function decode(plain: Uint8Array, stored: Uint8Array, codecs: Code
   if (bytes.buffer !== plain.buffer) plain.set(bytes);
 }
 
-export async function encoded(plain: Uint8Array, itemBytes: number, codec?: CodecSpec): Promise<Uint8Array> {
-  return codec ? (CODECS.get(codec.name) as Required<Codec>).encode(plain, codec.configuration, itemBytes) : plain;
+/** Writes a new file, which is on the disk when this resolves. */
+export function writeEncoded(path: string, bytes: Uint8Array, itemBytes: number, codecs: CodecSpec[]): Promise<void> {
+  if (codecs.length === 0) return writeFile(path, bytes, { flag: 'wx', flush: true });
+  const [{ name, configuration }, ...later] = codecs;
+  const { encode } = CODECS.get(name) as Required<Codec>;
+  return withSpareBytes(mostStoredBytes(bytes.length), async (room) =>
+    writeEncoded(path, await encode(bytes, room, configuration, itemBytes), itemBytes, later),
+  );
 }

@@ -1,6 +1,7 @@
-// Zstandard, Blosc and LZ4. The system's own libraries are several times as fast as those in WebAssembly, and leave this
+// Zstandard, Blosc, LZ4 and bzip2. The system's own libraries are several times as fast as those in WebAssembly, and leave this
 // thread free, so they run where they are installed.
 import { addressOf } from '../../../src/memory/memory.js';
+import { library } from '../../../src/support/package.js';
 import { type SystemFunction, systemFunction } from '../../../src/support/system-library.js';
 
 const ZSTD = ['libzstd.so.1', 'libzstd.1.dylib'];
@@ -48,10 +49,10 @@ export async function fromZstd(bytes: Uint8Array, room: Uint8Array): Promise<Uin
   return (await portable('zstd')).decode(bytes);
 }
 
-export async function toZstd(bytes: Uint8Array, level: number): Promise<Uint8Array> {
+export async function toZstd(bytes: Uint8Array, room: Uint8Array, level: number): Promise<Uint8Array> {
   const run = own(ZSTD, 'ZSTD_compress');
   if (!run) return (await portable('zstd', { level })).encode(bytes);
-  const room = Buffer.allocUnsafeSlow(bytes.length + (bytes.length >> 7) + 512);
+
   return filled(room, bytes, run(addressOf(room), room.length, addressOf(bytes), bytes.length, level));
 }
 
@@ -73,10 +74,15 @@ export async function fromBlosc(bytes: Uint8Array, room: Uint8Array): Promise<Ui
 }
 
 /** LZ4 after a shuffle. A reader finds the width of the shuffle in the header, so the two libraries may differ in it. */
-export async function toBlosc(bytes: Uint8Array, clevel: number, itemBytes: number): Promise<Uint8Array> {
+export async function toBlosc(
+  bytes: Uint8Array,
+  room: Uint8Array,
+  clevel: number,
+  itemBytes: number,
+): Promise<Uint8Array> {
   const run = own(BLOSC, 'blosc_compress_ctx');
   if (!run) return (await portable('blosc', { cname: 'lz4', clevel, shuffle: 1 })).encode(bytes);
-  const room = Buffer.allocUnsafeSlow(bytes.length + BLOSC_HEADER_BYTES);
+
   const length = run(
     clevel,
     1,
@@ -84,7 +90,7 @@ export async function toBlosc(bytes: Uint8Array, clevel: number, itemBytes: numb
     bytes.length,
     addressOf(bytes),
     addressOf(room),
-    room.length,
+    bytes.length + BLOSC_HEADER_BYTES,
     addressOf(LZ4),
     0,
     1,
@@ -94,4 +100,18 @@ export async function toBlosc(bytes: Uint8Array, clevel: number, itemBytes: numb
     bytes,
     length.then((value) => value | 0),
   );
+}
+
+interface Bunzip {
+  decode: (bytes: Uint8Array, to: { writeByte: (byte: number) => void }, severalStreams: boolean) => void;
+}
+
+export function fromBzip2(bytes: Uint8Array, room: Uint8Array): Uint8Array {
+  let length = 0;
+  const writeByte = (byte: number): void => {
+    checkClaim(length < room.length);
+    room[length++] = byte;
+  };
+  library<Bunzip>('seek-bzip').decode(bytes, { writeByte }, true);
+  return room.subarray(0, length);
 }

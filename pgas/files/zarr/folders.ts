@@ -5,6 +5,7 @@ import { behindLinks, syncPath, writeAtomically } from '../../../src/support/ato
 import { show } from '../../../src/support/format.js';
 import { formatJson, type Json, readJson } from './json.js';
 import { nodeAt } from './metadata.js';
+import { pendingOf, settle } from './pending.js';
 
 /** What an array's folder holds, and what desktops put in any folder. */
 const OF_AN_ARRAY = /^(zarr\.json|\.zarray|\.zattrs|c(\.\d+)*|\d+(\.\d+)*|\.DS_Store|Thumbs\.db)$/;
@@ -82,7 +83,7 @@ export function makeGroups({ groups }: Home, format: 2 | 3): void {
 }
 
 /** A group may keep a copy of all metadata below it, and xarray then reads only that. */
-function updateCopies({ target, groups }: Home, format: 2 | 3, files: Record<string, Json>): void {
+export function updateCopies({ target, groups }: Home, format: 2 | 3, files: Record<string, Json>): void {
   for (const [depth, group] of groups.entries()) {
     const name = format === 2 ? '.zmetadata' : 'zarr.json';
     const json = readJson(join(group, name));
@@ -106,6 +107,8 @@ export function commit(home: Home, draft: string, format: 2 | 3, files: Record<s
   writeFiles(draft, files);
   syncPath(draft);
   for (const folder of [target, previous]) checkReplaceable(folder);
+  if (existsSync(target)) settle(target);
+  else rmSync(pendingOf(target), { recursive: true, force: true });
   if (existsSync(target)) {
     rmSync(previous, { recursive: true, force: true });
     renameSync(target, previous);

@@ -1,12 +1,14 @@
 // What an array's metadata says, in one form for Zarr 2 and Zarr 3.
-import { readdirSync } from 'node:fs';
+
 import { join } from 'node:path';
 import { FileError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { descrOf } from '../chunks/casts.js';
 import { type ChunkGrid, rowMajorOrder } from '../chunks/store.js';
 import { CODECS, type CodecSpec } from './codecs.js';
+import { FILTERS } from './filters.js';
 import { type Json, literalOf, readJson } from './json.js';
+import { FOLDERS, type Store } from './store.js';
 
 export interface ZarrArray extends ChunkGrid {
   /** From bytes to bytes, in the order of encoding. */
@@ -23,18 +25,20 @@ export interface Node {
   /** The metadata's file, and what it holds. */
   file: string;
   json: Json;
+  store: Store;
 }
 
-export function nodeAt(folder: string): Node | undefined {
+export function nodeAt(folder: string, store: Store = FOLDERS): Node | undefined {
   for (const name of ['zarr.json', '.zarray', '.zgroup']) {
     const file = join(folder, name);
-    const json = readJson(file);
+    const json = readJson(file, store);
     if (json)
       return {
         format: name === 'zarr.json' ? 3 : 2,
         isArray: name === '.zarray' || json.node_type === 'array',
         file,
         json,
+        store,
       };
   }
   return undefined;
@@ -43,16 +47,16 @@ export function nodeAt(folder: string): Node | undefined {
 const MAX_DEPTH = 32;
 const LAYOUT_CODECS = ['bytes', 'transpose', 'sharding_indexed'];
 
-/** The arrays in a group and in its groups, by their paths within it. */
-export function arraysIn(folder: string, depth = 0): [name: string, node: Node][] {
-  const children = depth < MAX_DEPTH ? readdirSync(folder, { withFileTypes: true }) : [];
-  return children
-    .filter((child) => child.isDirectory() && !child.name.startsWith('.'))
-    .sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }))
-    .flatMap(({ name }): [string, Node][] => {
-      const node = nodeAt(join(folder, name));
-      if (!node || node.isArray) return node ? [[name, node]] : [];
-      return arraysIn(join(folder, name), depth + 1).map(([inner, array]) => [`${name}/${inner}`, array]);
+/** The arrays and the groups within a group, by their paths there. */
+export function nodesIn(folder: string, store: Store, depth = 0): [name: string, node: Node][] {
+  return (depth < MAX_DEPTH ? store.foldersIn(folder) : [])
+    .filter((name) => !name.startsWith('.'))
+    .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }))
+    .flatMap((name): [string, Node][] => {
+      const node = nodeAt(join(folder, name), store);
+      if (!node) return [];
+      const within = node.isArray ? [] : nodesIn(join(folder, name), store, depth + 1);
+      return [[name, node], ...within.map(([inner, one]): [string, Node] => [`${name}/${inner}`, one])];
     });
 }
 
@@ -152,6 +156,9 @@ function withLayout(array: ZarrArray, all: CodecSpec[], fields: Fields): ZarrArr
     if (!order.every((axis) => axes.includes(axis))) fields.refuse('the order of its axes', axes);
     order = axes.map((axis) => order[axis]);
   }
+  const filter = all.find(({ name }) => FILTERS.has(name));
+  if (filter && (descr !== array.descr || order !== array.order))
+    fields.refuse('a codec beside a transpose or big-endian bytes', filter.name);
   return { ...array, order, descr, codecs: all.filter(({ name }) => name !== 'bytes' && name !== 'transpose') };
 }
 
@@ -200,7 +207,7 @@ function ofFormat3(json: Json, fields: Fields, shape: number[]): ZarrArray {
 }
 
 /** Its type and its codecs may yet be unknown ones. */
-export function arrayOf({ format, file, json }: Node): ZarrArray {
+export function arrayOf({ format, file, json }: Pick<Node, 'format' | 'file' | 'json'>): ZarrArray {
   const fields = new Fields(file);
   if (json.zarr_format !== format) fields.refuse('its Zarr format', json.zarr_format);
   return (format === 2 ? ofFormat2 : ofFormat3)(json, fields, fields.extents('its shape', json.shape, 0));

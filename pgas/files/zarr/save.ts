@@ -1,6 +1,6 @@
 // Writing a Zarr array from every rank.
 import { existsSync, mkdirSync, rmSync } from 'node:fs';
-import { mkdir, writeFile } from 'node:fs/promises';
+import { mkdir } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import type { Call } from '../../../src/comm/call.js';
 import { draftOf, removeOldDrafts, syncPath } from '../../../src/support/atomic-file.js';
@@ -11,17 +11,19 @@ import { product } from '../../../src/support/lists.js';
 import type { Section } from '../../section.js';
 import { againWithArrays, Expression, type Readable } from '../../tensor.js';
 import { typeNameOf } from '../chunks/casts.js';
+import { checkPart, PART_KEYS, type PartOptions } from '../chunks/parts.js';
 import { save, writeArray, type SaveOptions } from '../chunks/save.js';
 import { MAX_CHUNK_BYTES, slabsOf, USUAL_CHUNK_BYTES, type ChunkWriter } from '../chunks/store.js';
 import { itemBytesIn } from '../chunks/stored-types.js';
 import { onDisk, onFirst } from '../disk.js';
 import { DIMENSIONS, inheritance, withStoredFills } from './attributes.js';
-import { encoded, type CodecSpec } from './codecs.js';
+import { type CodecSpec, writeEncoded } from './codecs.js';
 import { checkReplaceable, commit, homeOf, makeGroups, previousOf, type Home } from './folders.js';
 import { formatJson, type Json } from './json.js';
 import { arrayOf, nodeAt, type Node, type ZarrArray } from './metadata.js';
+import { savedPart } from './save-part.js';
 
-export interface ZarrOptions extends SaveOptions {
+export interface ZarrOptions extends SaveOptions, PartOptions {
   /** By default slabs of about 4 MiB. */
   chunks?: readonly number[];
   /** By default `'zstd'`. `'blosc'` is LZ4 after a shuffle. */
@@ -141,10 +143,10 @@ function writerIn(folder: string, { chunkShape, keyOf, codecs, descr }: ZarrArra
   return {
     async write({ start }, bytes) {
       const path = join(folder, keyOf(start.map((first, axis) => first / chunkShape[axis])));
-      const stored = await encoded(bytes, itemBytesIn(descr), codecs.at(0));
+
       await mkdir(dirname(path), { recursive: true });
       for (let above = dirname(path); above !== folder; above = dirname(above)) folders.add(above);
-      await writeFile(path, stored, { flag: 'wx', flush: true });
+      await writeEncoded(path, bytes, itemBytesIn(descr), codecs);
     },
     finish: async () => folders.forEach(syncPath),
     close: () => {},
@@ -175,7 +177,11 @@ export function saveZarr(path: string | URL, array: Readable, options?: ZarrOpti
   const section = array;
   let request: Request;
   let attributes: Json;
+  let part: PartOptions | undefined;
   async function write(call: Call, shown: string, descr: string): Promise<void> {
+    const wanted = options?.dtype && descr;
+    if (part && (await savedPart(call, shown, section, { part, attributes, wanted, onProgress: options?.onProgress })))
+      return;
     const onRankZero = <T>(work: () => T): Promise<T> => onFirst(call, () => onDisk('written', shown, work));
     const { home, format, draft } = await onRankZero(() => prepare(shown, request.format));
     try {
@@ -186,7 +192,7 @@ export function saveZarr(path: string | URL, array: Readable, options?: ZarrOpti
         const all = { ...kept.attributes, ...withStoredFills(attributes, descr, format) };
         return filesOf(section.shape, descr, { ...request, format }, all, names);
       };
-      const grid = arrayOf({ format, isArray: true, file: shown, json: Object.values(filesAfter())[0] });
+      const grid = arrayOf({ format, file: shown, json: Object.values(filesAfter())[0] });
       const open = (): ChunkWriter | undefined =>
         call.team.rank === 0 || existsSync(draft) ? writerIn(draft, grid) : undefined;
       await writeArray(call, section, { path: shown, grid, open }, options?.onProgress);
@@ -197,10 +203,10 @@ export function saveZarr(path: string | URL, array: Readable, options?: ZarrOpti
       if (call.team.rank === 0) rmSync(draft, { recursive: true, force: true });
     }
   }
-  const details = (descr: string): Request => {
+  const details = (descr: string): unknown => {
     attributes = checkedAttributes(options?.attributes);
-    return (request = requestOf(section, descr, options ?? {}));
+    return [(request = requestOf(section, descr, options ?? {})), (part = checkPart('saveZarr', options))];
   };
-  const keys = ['chunks', 'compressor', 'attributes', 'dimensionNames', 'format'];
+  const keys = ['chunks', 'compressor', 'attributes', 'dimensionNames', 'format', ...PART_KEYS];
   return save({ name: 'saveZarr', positions: 2, keys, details, save: write }, arguments);
 }

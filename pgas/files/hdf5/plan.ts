@@ -1,0 +1,153 @@
+// How a dataset can be saved into a file that is there.
+import { resolve } from 'node:path';
+import type { Dataset, File } from 'hdf5/node';
+import { formatShape, show } from '../../../src/support/format.js';
+import { sameList } from '../../../src/support/lists.js';
+import type { Dtype } from '../../layout/dtypes.js';
+import type { SliceEntry } from '../../layout/slicing.js';
+import { storedDescr, typeNameOf } from '../chunks/casts.js';
+import { isInteger, type Packing, staleAttributes } from '../chunks/packing.js';
+import { checkFirstPart, packingOfPart, type PartOptions, placeOfPart } from '../chunks/parts.js';
+import { encodingOf } from '../chunks/stored-types.js';
+import { type Attribute, copiesOf } from './attributes.js';
+import { bitLayoutOf } from './bit-layout.js';
+import { CLASSES, descrOfType, type Library } from './library.js';
+import { isOfFirstRelease, packingIn } from './load.js';
+import { dimensionsOf, entryOf, isBareDimension, isVariable } from './netcdf.js';
+import { objectHeaderOf } from './object-header.js';
+
+/** What is to be saved. */
+export interface Request {
+  call: string;
+  name: string;
+  dtype: Dtype;
+  shape: readonly number[];
+  descr: string;
+  /** Whether the caller named that type, and whether the attributes say what the values mean. */
+  isTypeGiven: boolean;
+  describesValues: boolean;
+  part?: PartOptions;
+  /** Set for a NetCDF variable. */
+  netcdf?: { dimensionNames?: string[] };
+  attributes: Attribute[];
+}
+
+/** How it is saved into the file that is there. */
+export interface Plan {
+  /** Whether the draft starts as a copy of that file. */
+  keepsFile: boolean;
+  /** The dataset's shape afterwards, and the part of it that is written. */
+  shape: readonly number[];
+  region?: SliceEntry[];
+  descr: string;
+  packing?: Packing;
+  /** The attributes to take from a dataset that stays, and those to give one that is made anew. */
+  stale: string[];
+  copies: Attribute[];
+}
+
+/** Whether the file holds anything but this dataset and the bare groups around it. */
+function holdsMore(h5: Library, file: File, name: string): boolean {
+  let entry: ReturnType<File['get']> = file;
+  for (const part of name.split('/')) {
+    if (!(entry instanceof h5.Group) || entry.keys().join('/') !== part || Object.keys(entry.attrs).length) return true;
+    entry = entry.get(part);
+  }
+  return !(entry instanceof h5.Dataset);
+}
+
+function canTake({ metadata }: Dataset, shape: readonly number[]): boolean {
+  const { shape: own, chunks, maxshape } = metadata;
+  if (own?.length !== shape.length) return false;
+  return sameList(own, shape) || (!!chunks && shape.every((extent, axis) => extent <= (maxshape?.[axis] ?? 0)));
+}
+
+function checkDimensions(h5: Library, file: File, dataset: Dataset, { name, shape }: Request): void {
+  for (const [axis, dimension] of dimensionsOf(h5, file, dataset).entries()) {
+    if (!dimension || shape[axis] === dimension.length || (dimension.unlimited && shape[axis] > dimension.length))
+      continue;
+    throw new Error(
+      `its variable ${show(name)} has the dimension ${show(dimension.name.slice(1))} of length ${dimension.length}, and cannot become ${formatShape(shape)}. Choose another name for the dataset`,
+    );
+  }
+}
+
+export function planForNew({ call, shape, descr, part }: Request, keepsFile: boolean): Plan {
+  checkFirstPart(call, shape, part);
+  return { keepsFile, shape, descr, stale: [], copies: [] };
+}
+
+function planForPart(
+  dataset: Dataset,
+  own: string,
+  packing: Packing | undefined,
+  request: Request,
+  part: PartOptions,
+): Plan {
+  const { call, name, dtype, isTypeGiven } = request;
+  const { shape, region } = placeOfPart(call, dataset.shape ?? [], request.shape, part);
+  if (!canTake(dataset, shape))
+    throw new Error(
+      `its dataset ${show(name)} cannot grow to ${formatShape(shape)}, since it was made with a fixed size. Make it with append, or choose another name`,
+    );
+  const wanted = isTypeGiven ? request.descr : undefined;
+  return {
+    keepsFile: true,
+    shape,
+    region,
+    descr: own,
+    packing: packingOfPart(call, own, packing, { dtype, wanted }),
+    stale: [],
+    copies: [],
+  };
+}
+
+/** The library cannot remove a dataset, so one that is not alone in its file must be able to take the new data. */
+function planFor(h5: Library, file: File, request: Request): Plan {
+  const { name, shape, descr, part, describesValues } = request;
+  const dataset = entryOf(h5, file, name);
+  if (!dataset) return planForNew(request, true);
+  if (request.netcdf && dataset instanceof h5.Dataset && isBareDimension(dataset) && dataset.metadata.size === 8)
+    return { ...planForNew(request, true), descr: storedDescr(request.call, request.dtype, 'float64') };
+  if (!isVariable(h5, dataset))
+    throw new Error(`${show(name)} is a group, a link or a dimension in it. Choose another name for the dataset`);
+  const header = objectHeaderOf(file.filename, dataset);
+  const own = descrOfType(dataset.metadata).replace('>', '<');
+  const isEnumeration = dataset.metadata.type === CLASSES.enumeration && own !== '|b1';
+  const unusual = isEnumeration ? 'an enumeration' : encodingOf(own) && bitLayoutOf(header.datatype).unusual;
+  if (part && (unusual || !encodingOf(own) || own === '<f2'))
+    throw new Error(
+      `its dataset ${show(name)} holds ${unusual ?? typeNameOf(own)}, which can only be read. Choose another name for the dataset`,
+    );
+  if (part)
+    return planForPart(dataset, own, describesValues ? undefined : packingIn(dataset, header, own), request, part);
+  const hasType = !unusual && (own === descr || (own === '|u1' && descr === '|b1'));
+  const names = Object.keys(dataset.attrs);
+  const stale = staleAttributes(names).filter((one) => names.includes(one));
+  const isAlone = !holdsMore(h5, file, name);
+  const fits = canTake(dataset, shape);
+  if (isAlone && !(hasType && fits && names.length > 0 && !isOfFirstRelease(dataset, header))) {
+    const isKept = (one: string): boolean =>
+      !stale.includes(one) &&
+      !(request.netcdf && /^(CLASS|NAME|_Netcdf4.*)$/.test(one)) &&
+      (one !== 'DIMENSION_LABELS' || dataset.shape?.length === shape.length);
+    return { keepsFile: false, shape, descr, stale: [], copies: copiesOf(dataset, names.filter(isKept)) };
+  }
+  const mayPack = !request.isTypeGiven && !describesValues && !request.dtype.startsWith('complex');
+  const packing = !hasType && !unusual && mayPack && isInteger(own) ? packingIn(dataset, header, own) : undefined;
+  if (!fits || !(hasType || packing))
+    throw new Error(
+      `its dataset ${show(name)} is ${unusual ?? typeNameOf(own)} ${formatShape(dataset.shape ?? [])}, and cannot become ${typeNameOf(descr)} ${formatShape(shape)}. Choose another name for the dataset`,
+    );
+  checkDimensions(h5, file, dataset, request);
+  return { keepsFile: true, shape, descr: packing ? own : descr, packing, stale: packing ? [] : stale, copies: [] };
+}
+
+export function planAt(h5: Library, path: string, request: Request): Plan {
+  const file = new h5.File(resolve(path), 'r');
+  try {
+    return planFor(h5, file, request);
+  } finally {
+    file.close();
+  }
+}
