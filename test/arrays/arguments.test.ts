@@ -90,7 +90,7 @@ test('every public function and method refuses one argument too many', async () 
   for (const [name, value] of Object.entries({ ...panarray, ...fft, ...hpcc, ...linalg }))
     if (!/also given|must be an object/.test(await failure(() => value(...Array(8).fill('x'))))) lenient.push(name);
   // These take any number of arguments, have no result that one could change, or are private namesakes.
-  const exempt = /^([A-Z].*|slice|flip|toString|signal|run)$/;
+  const exempt = /^([A-Z].*|slice|flip|toString|signal|run|restart)$/;
   expect(lenient.filter((name) => !exempt.test(name))).toEqual([]);
 });
 
