@@ -81,10 +81,14 @@ describeWith({ hpcc: 'command -v hpcc', 'openmpi-bin': 'command -v mpirun.openmp
     );
     expect(ourMarks).toEqual(theirMarks);
     expect(Object.keys(ours)).toEqual(expect.arrayContaining(Object.keys(theirs)));
-    for (const key of Object.keys(theirs).filter((name) =>
-      /^(Success|(CommWorld|MPIFFT_)Procs|HPLM..Procs|HPL_(eps|order|.MACH_\w+|[AXB]norm.)|\w+_(N|VectorSize))$/.test(
-        name,
-      ),
+    // A summary has the fastest of HPL's cases, which need not be the same one for both.
+    const isComparable = (name) => ours.HPL_N === theirs.HPL_N || !/^HPL_(N|.norm.)$/.test(name);
+    for (const key of Object.keys(theirs).filter(
+      (name) =>
+        isComparable(name) &&
+        /^(Success|(CommWorld|MPIFFT_)Procs|HPLM..Procs|HPL_(eps|order|.MACH_\w+|[AXB]norm.)|\w+_(N|VectorSize))$/.test(
+          name,
+        ),
     ))
       expect(ours[key], key).toEqual(
         /MACH/.test(key) ? expect.toSatisfy((value) => Math.abs(value / Number(theirs[key]) - 1) < 1e-5) : theirs[key],
