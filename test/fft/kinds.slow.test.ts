@@ -91,7 +91,8 @@ test('each axis has its own kind, with no more exchanges than a plain transform'
 test.each([
   [1, [9]],
   [1, [6, 5, 8]],
-  [1, [13, 13, 12, 12, 11]], [2, [5, 1, 401]],
+  [1, [13, 13, 12, 12, 11]],
+  [2, [5, 1, 401]],
   [3, [2, 12]],
   [4, [7, 6, 10]],
 ])('a padded real transform in place, on %i ranks, of %j', async (ranks, shape) => {
