@@ -14,7 +14,7 @@ import { solveInPlace } from './in-place.js';
 import { axisOrder, lineOf, realAxis, scaleOf, spectrumShape, type Transform } from './local/transform.js';
 import type { Problem, Solution } from './problem.js';
 import type { Step } from './step.js';
-import { transformStep } from './transform-step.js';
+import { precisionOf, transformStep } from './transform-step.js';
 
 /** The rows that are copied aside at a time, for all of a rank's threads. */
 const BAND_BYTES = 2 ** 21;
@@ -34,7 +34,7 @@ function realStep(signal: Layout, spectrum: Layout, transform: Transform, invers
   const [rows, rowBytes] = [product(signal.own.shape.slice(0, -1)), signal.shape[axis] * signal.itemBytes];
   const atOnce = Math.min(rows, Math.ceil(BAND_BYTES / rowBytes));
   const spec = {
-    precision: spectrum.dtype === 'complex128' ? ('f64' as const) : ('f32' as const),
+    precision: precisionOf(spectrum),
     ...{ src: [rowBytes, from.itemBytes], dst: [rowBytes, to.itemBytes] },
     lines: [{ axis: 1, line: lineOf(transform, axis, inverse) }],
     scale: scaleOf({ ...transform, axes: [axis] }, inverse),

@@ -1,6 +1,5 @@
 // Where a team shares memory, an exchange is no pass of its own. The transform before it scatters its lines into the
 // other ranks' memory, or the one after it gathers them from there.
-import { complexOf } from '../pgas/layout/dtypes.js';
 import { isRowMajor, type Layout } from '../pgas/layout/layout.js';
 import { HOST, sharedSweeps } from '../src/device/devices.js';
 import { contiguousSpec, type AxisPlan } from '../src/device/fft/spec.js';
@@ -8,14 +7,13 @@ import { arenaOffsetOf } from '../src/memory/arena.js';
 import { addressOf, memoryAt, scatterGather, type Memory, type ScatterGather } from '../src/memory/memory.js';
 import type { Side } from '../src/support/box.js';
 import { Cache } from '../src/support/cache.js';
-import type { Precision } from '../src/support/items.js';
 import { product, sum, times } from '../src/support/lists.js';
 import { packedStrides } from '../src/support/strides.js';
 import { endSpan } from '../src/support/trace.js';
 import { inBands, loopsBeside } from './banding.js';
 import { Chain } from './chain.js';
 import type { Context, LineWork, Neighbours, Step } from './step.js';
-import { takesParts } from './transform-step.js';
+import { precisionOf, takesParts } from './transform-step.js';
 import type { FullTuning } from './tuning.js';
 
 const MAX_PIECES = 2 ** 16;
@@ -115,7 +113,6 @@ function sharedStep(
   return { from, to, inPlace: 'never', run, describe };
 }
 
-const precisionOf = ({ dtype }: Layout): Precision => (complexOf(dtype) === 'complex128' ? 'f64' : 'f32');
 const isPlain = ({ replicated, order, axes }: Layout): boolean =>
   replicated.length === 0 && isRowMajor(order) && axes.every(({ over }) => !over?.distribution.width);
 

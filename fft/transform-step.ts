@@ -8,7 +8,7 @@ import type { AxisPlan } from '../src/device/fft/spec.js';
 import { threadCount } from '../src/device/threads.js';
 import { isOnHost, type Memory } from '../src/memory/memory.js';
 import { clamp, roundUp } from '../src/support/integers.js';
-import { ELEMENT_BYTES } from '../src/support/items.js';
+import { ELEMENT_BYTES, type Precision } from '../src/support/items.js';
 import { product, sameList, times } from '../src/support/lists.js';
 import { endSpan } from '../src/support/trace.js';
 import { inBands, loopsBeside } from './banding.js';
@@ -19,13 +19,15 @@ const MAX_TILES = 62;
 /** The last band is computed with nothing to hide behind, so it is narrow. Each band cuts messages into shorter runs. */
 const BANDS = { most: 8, last: 0.4, shortestRunBytes: 2 ** 13 };
 
+export const precisionOf = ({ dtype }: Layout): Precision => (complexOf(dtype) === 'complex128' ? 'f64' : 'f32');
+
 /** A DCT or DST of complex numbers is one of their real parts and one of their imaginary parts. It is alone in its step. */
 export const takesParts = ({ dtype }: Layout, { lines }: LineWork): boolean =>
   isComplex(dtype) && 'type' in lines[0].line;
 
 export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
   const { lines, scale = 1, twiddle } = work;
-  const precision = complexOf(to.dtype) === 'complex128' ? 'f64' : 'f32';
+  const precision = precisionOf(to);
   const dstShape = to.own.shape;
   const [src, dst] = [from.ownStrides, to.ownStrides];
   const tileAxis = dstShape.findIndex((count, axis) => count > 1 && !lines.some((line) => line.axis === axis));

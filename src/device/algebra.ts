@@ -31,14 +31,18 @@ export interface Columns extends Doubles {
 
 const placeOf = ({ data, offset }: Doubles): number => addressOf(data) + 8 * offset;
 
+function multipliedNatively(loop: number, y: Doubles, a: Columns, x: Doubles, step: number, alpha: number): boolean {
+  const { length, columns, stride } = a;
+  return (
+    length * columns > FEW_PRODUCTS &&
+    ranNatively(loop, placeOf(a), stride, length, columns, placeOf(x), placeOf(y), step, alpha)
+  );
+}
+
 /** y += alpha·a·x, where x has every `step`-th double. */
 export function addColumns(y: Doubles, a: Columns, x: Doubles, step: number, alpha: number): void {
   const { data, offset, length, columns, stride } = a;
-  if (
-    length * columns > FEW_PRODUCTS &&
-    ranNatively(LOOP.combine, placeOf(a), stride, length, columns, placeOf(x), placeOf(y), step, alpha)
-  )
-    return;
+  if (multipliedNatively(LOOP.combine, y, a, x, step, alpha)) return;
   for (let j = 0; j < columns; j++) {
     const factor = alpha * x.data[x.offset + j * step];
     for (let i = 0, from = offset + j * stride; i < length; i++) y.data[y.offset + i] += factor * data[from + i];
@@ -48,11 +52,7 @@ export function addColumns(y: Doubles, a: Columns, x: Doubles, step: number, alp
 /** y += alpha·aᵀ·x, where y has every `step`-th double. */
 export function addDots(y: Doubles, a: Columns, x: Doubles, step: number, alpha: number): void {
   const { data, offset, length, columns, stride } = a;
-  if (
-    length * columns > FEW_PRODUCTS &&
-    ranNatively(LOOP.dots, placeOf(a), stride, length, columns, placeOf(x), placeOf(y), step, alpha)
-  )
-    return;
+  if (multipliedNatively(LOOP.dots, y, a, x, step, alpha)) return;
   for (let j = 0; j < columns; j++) {
     let sum = 0;
     for (let i = 0, from = offset + j * stride; i < length; i++) sum += data[from + i] * x.data[x.offset + i];

@@ -4,11 +4,11 @@ import type { Dataset, File } from 'hdf5/node';
 import { FileError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { product, sameList } from '../../../src/support/lists.js';
-import { packedStrides, unflatten } from '../../../src/support/strides.js';
 
 import { fillBytesOf } from '../chunks/fill-value.js';
 
 import { PACKING_ATTRIBUTES, packingOf, type Packing } from '../chunks/packing.js';
+import { paste } from '../chunks/paste.js';
 import { rowMajorOrder, slabsOf, USUAL_CHUNK_BYTES, type Chunk, type ChunkReader } from '../chunks/store.js';
 import { encodingOf } from '../chunks/stored-types.js';
 import { chooseAmong, readAt, withOpenFile } from '../disk.js';
@@ -76,11 +76,7 @@ function readPadded(
   if (product(shape) === 0) return;
   const part = new Uint8Array(product(shape) * fill.length);
   read({ start: chunk.start, shape }, part);
-  const [strides, rowBytes] = [packedStrides(chunk.shape, fill.length), shape[shape.length - 1] * fill.length];
-  for (let row = 0; row * rowBytes < part.length; row++) {
-    const at = unflatten(row, shape.slice(0, -1)).reduce((offset, index, axis) => offset + index * strides[axis], 0);
-    bytes.set(part.subarray(row * rowBytes, (row + 1) * rowBytes), at);
-  }
+  paste(bytes, { chunkShape: chunk.shape, order: rowMajorOrder(shape) }, { start: shape.map(() => 0), shape }, part);
 }
 
 function readerOf(h5: Library, file: File, path: string, name: string, identity: string): ChunkReader {

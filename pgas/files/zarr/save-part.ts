@@ -5,11 +5,10 @@ import { basename, join } from 'node:path';
 import type { Call } from '../../../src/comm/call.js';
 import { draftOf, removeOldDrafts, syncPath } from '../../../src/support/atomic-file.js';
 import { product, sameList } from '../../../src/support/lists.js';
-import { unflatten } from '../../../src/support/strides.js';
 import type { Section } from '../../section.js';
 import { PACKING_ATTRIBUTES } from '../chunks/packing.js';
 import { checkFirstPart, packingOfPart, type PartOptions, placeOfPart } from '../chunks/parts.js';
-import { stridesIn } from '../chunks/rounds.js';
+import { paste } from '../chunks/paste.js';
 import { writeArray } from '../chunks/save.js';
 import { checkGrid } from '../chunks/load.js';
 import type { Chunk, ChunkWriter } from '../chunks/store.js';
@@ -32,25 +31,6 @@ export interface PartRequest extends FileOptions {
   wanted?: string;
 }
 
-/** Copies a packed piece of a chunk into the whole. */
-function paste(
-  whole: Uint8Array,
-  { chunkShape, order, descr }: ZarrArray,
-  { start, shape }: Chunk,
-  piece: Uint8Array,
-): void {
-  const strides = stridesIn(chunkShape, order, itemBytesIn(descr));
-  const corner = start.reduce((at, first, axis) => at + (first % chunkShape[axis]) * strides[axis], 0);
-  const outer = order.slice(0, -1);
-  const extents = outer.map((axis) => shape[axis]);
-  const rowBytes = piece.length / product(extents);
-  for (let row = 0; row * rowBytes < piece.length; row++)
-    whole.set(
-      piece.subarray(row * rowBytes, (row + 1) * rowBytes),
-      unflatten(row, extents).reduce((at, index, i) => at + index * strides[outer[i]], corner),
-    );
-}
-
 function writerIn(draft: string, folder: string, array: ZarrArray): ChunkWriter {
   const { chunkShape, keyOf, codecs, descr } = array;
   const earlier = new Chunks(FOLDERS, folder, array);
@@ -58,7 +38,8 @@ function writerIn(draft: string, folder: string, array: ZarrArray): ChunkWriter 
     if (sameList(chunk.shape, chunkShape)) return piece;
     const whole = new Uint8Array(product(chunkShape) * itemBytesIn(descr));
     await earlier.read(chunk, whole);
-    paste(whole, array, chunk, piece);
+    const start = chunk.start.map((first, axis) => first % chunkShape[axis]);
+    paste(whole, array, { ...chunk, start }, piece);
     return whole;
   }
   return {
