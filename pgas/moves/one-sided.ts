@@ -1,4 +1,5 @@
 // Calls in which the owners of the elements take no part. Few elements travel as offsets, many as boxes.
+import type { Runtime } from '../../src/comm/runtime.js';
 import { copyBoxes, copyBytes, updateBox } from '../../src/device/access.js';
 import { firstOutside } from '../../src/device/index-lists.js';
 import { suits, type Update } from '../../src/device/updates.js';
@@ -7,20 +8,21 @@ import { bytesOf, isOnHost, overlap, type Memory } from '../../src/memory/memory
 import { checkFree } from '../../src/memory/pressure.js';
 import { askForHugePages } from '../../src/memory/segment.js';
 import { checkArguments } from '../../src/support/arguments.js';
-import { itemsIn } from '../../src/support/box.js';
+import { BOX_BYTES, itemsIn, type Box } from '../../src/support/box.js';
+import { Cache, remembered } from '../../src/support/cache.js';
 import { checkChoice } from '../../src/support/checks.js';
 import { ArgumentError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { turnIfDue } from '../../src/support/event-loop.js';
 import { formatShape, show } from '../../src/support/format.js';
 import { wordsOf, type Words } from '../../src/support/items.js';
-import { product } from '../../src/support/lists.js';
+import { product, sum } from '../../src/support/lists.js';
 import { checkData, dataOf, ITEMS, type Data, type Dtype } from '../layout/dtypes.js';
-import { packedOn } from '../layout/place.js';
+import { packedOn, placeKey, shapeOf, type Place } from '../layout/place.js';
 import { planReceives, planSends } from '../layout/planner.js';
 import { accessAll, accessListed } from './listed.js';
 import { afterEarlier, mustWait } from './queue.js';
 import { noteUpdate, partInReach, targetOn } from './reach.js';
-import { MAX_NUMBERS } from './storage.js';
+import { MAX_NUMBERS, type Storage } from './storage.js';
 import type { View } from './view.js';
 
 export const ACCUMULATIONS = ['sum', 'product', 'min', 'max', 'and', 'or', 'xor'] as const;
@@ -72,16 +74,38 @@ export async function getSection(view: View): Promise<Data> {
   return data;
 }
 
-/** Fills `data` with the view's elements. */
-export async function getBoxes({ storage, shape, place }: View, data: Memory): Promise<void> {
-  const { layout, team } = storage;
-  const me = team.runtime.rank;
-  const parts = planReceives([{ dst: packedOn(me, shape, layout.itemBytes), src: place }], me).map(
-    ({ peer, boxes }) => {
-      const rank = layout.rankOf(peer) as number;
-      return { rank, boxes, part: partInReach(storage, rank, 'keep') };
-    },
+interface Part {
+  rank: number;
+  boxes: Box[];
+}
+
+const plansOf = remembered((_: Runtime) => new Cache<Part[]>(256));
+
+/** The boxes between a section's packed elements and each of its owners. Planning costs as much as copying a megabyte. */
+function partsOf({ layout, team: { runtime } }: Storage, place: Place, direction: 'get' | 'put'): Part[] {
+  const plan = (): Part[] => {
+    const packed = packedOn(runtime.rank, shapeOf(place), layout.itemBytes);
+    const parts =
+      direction === 'get'
+        ? planReceives([{ dst: packed, src: place }], runtime.rank)
+        : planSends([{ dst: place, src: packed }], runtime.rank);
+    return parts.map(({ peer, boxes }) => ({ rank: layout.rankOf(peer) as number, boxes }));
+  };
+  return plansOf(runtime).get(
+    `${direction} ${placeKey(place)}`,
+    plan,
+    (parts) => BOX_BYTES * sum(parts.map(({ boxes }) => boxes.length)),
   );
+}
+
+/** Fills `data` with the view's elements. */
+export async function getBoxes({ storage, place }: View, data: Memory): Promise<void> {
+  const { layout, team } = storage;
+  const parts = partsOf(storage, place, 'get').map(({ rank, boxes }) => ({
+    rank,
+    boxes,
+    part: partInReach(storage, rank, 'keep'),
+  }));
   // The progress thread needs shared memory, but callers expect an ordinary buffer.
   const copy = parts.some(({ part }) => !part || !isOnHost(part)) ? allocate(data.byteLength) : undefined;
   const memory = copy ?? data;
@@ -101,15 +125,15 @@ export async function getBoxes({ storage, shape, place }: View, data: Memory): P
   copy?.release();
 }
 
-export async function putBoxes({ storage, shape, place }: View, data: Memory, update: Update): Promise<void> {
+export async function putBoxes({ storage, place }: View, data: Memory, update: Update): Promise<void> {
   const { layout, team } = storage;
-  const me = team.runtime.rank;
   const item = ITEMS[layout.dtype];
   storage.usage.writes++;
-  const parts = planSends([{ dst: place, src: packedOn(me, shape, layout.itemBytes) }], me).map(({ peer, boxes }) => {
-    const rank = layout.rankOf(peer) as number;
-    return { rank, boxes, part: partInReach(storage, rank, update) };
-  });
+  const parts = partsOf(storage, place, 'put').map(({ rank, boxes }) => ({
+    rank,
+    boxes,
+    part: partInReach(storage, rank, update),
+  }));
   const copy = parts.some(({ part }) => !part || !isOnHost(part)) ? allocate(data.byteLength) : undefined;
   if (copy) copyBytes(copy, 0, data, 0, data.byteLength);
   const memory = copy ?? data;

@@ -1,13 +1,13 @@
 // Cuts a move into tiles of its source and bands of its destination, so that computing goes on while data travels.
 import type { Bands, Exchange, Tiles, Traffic } from '../../src/comm/exchange/types.js';
-import { itemsIn } from '../../src/support/box.js';
+import { BOX_BYTES, itemsIn } from '../../src/support/box.js';
 import type { Cache } from '../../src/support/cache.js';
 import { checkInteger } from '../../src/support/checks.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { sum, times } from '../../src/support/lists.js';
 import { bytesIn, type Volume } from '../../src/transport/transport.js';
 import { banded, narrowed, rangeOf } from '../layout/place.js';
-import { type Assignment, planReceives, planTraffic } from '../layout/planner.js';
+import { planReceives, planTraffic, type Assignment } from '../layout/planner.js';
 
 /** Splits this rank's part of a source into tiles along one axis of its array. */
 export interface Producer {
@@ -37,7 +37,7 @@ export type Cuts = Cache<{ traffic: Traffic[]; bandParts: Volume[][] }>;
 
 /** Roughly what the boxes of a plan take in memory. */
 export const weightOf = (traffic: Traffic[]): number =>
-  256 * sum(traffic.map(({ local, sends }) => local.length + 2 * sum(sends.map(({ boxes }) => boxes.length))));
+  BOX_BYTES * sum(traffic.map(({ local, sends }) => local.length + 2 * sum(sends.map(({ boxes }) => boxes.length))));
 
 const items = ({ local, sends }: Traffic): number => itemsIn(local) + sum(sends.map(({ boxes }) => itemsIn(boxes)));
 

@@ -18,6 +18,9 @@ export interface Box {
   dims: Dim[];
 }
 
+/** What a box is taken to weigh in a cache. */
+export const BOX_BYTES = 256;
+
 export type Side = 'src' | 'dst';
 
 export function itemCount({ dims }: Pick<Box, 'dims'>): number {
