@@ -42,19 +42,24 @@ function lcgStateAt(position: number): bigint {
   return factor + increment;
 }
 
-function drawShift(state: Int32Array, size: number, words: Int32Array, indices: Indices): void {
-  const lowMask = (size - 1) | 0;
-  const highMask = ((size - 1) / 2 ** 32) | 0;
+function drawShift(state: Int32Array, words: Int32Array): void {
   let low = state[0];
   let high = state[1];
-  for (let i = 0; i < indices.length; i++) {
+  for (let i = 0; i < words.length; i += 2) {
     const feedback = (high >> 31) & 7;
-    words[2 * i + 1] = high = (high << 1) | (low >>> 31);
-    words[2 * i] = low = (low << 1) ^ feedback;
-    indices[i] = lowMask >= 0 ? low & lowMask : (high & highMask) * 2 ** 32 + (low >>> 0);
+    words[i + 1] = high = (high << 1) | (low >>> 31);
+    words[i] = low = (low << 1) ^ feedback;
   }
   state[0] = low;
   state[1] = high;
+}
+
+function lowBitsOf(words: Int32Array, size: number, indices: Indices): void {
+  const mask = (size - 1) | 0;
+  if (size <= 2 ** 31) for (let i = 0; i < indices.length; i++) indices[i] = words[2 * i] & mask;
+  else
+    for (let i = 0; i < indices.length; i++)
+      indices[i] = (words[2 * i + 1] & (size / 2 ** 32 - 1)) * 2 ** 32 + (words[2 * i] >>> 0);
 }
 
 const MULTIPLIER_LOW = 0x4c957f2d;
@@ -67,26 +72,38 @@ function upperHalf(a: number, b: number): number {
   return (Math.imul(a >>> 16, b >>> 16) + (first >>> 16) + (second >>> 16)) | 0;
 }
 
-/** The low bits of a congruential generator have short periods, so the top ones choose the entry. */
-function drawLcg(state: Int32Array, size: number, words: Int32Array, indices: Indices): void {
-  const shift = (32 - Math.round(Math.log2(size))) | 0;
+function drawLcg(state: Int32Array, words: Int32Array): void {
   let low = state[0];
   let high = state[1];
-  for (let i = 0; i < indices.length; i++) {
+  for (let i = 0; i < words.length; i += 2) {
     const next = (Math.imul(low, MULTIPLIER_LOW) + 1) | 0;
-    const carry = (upperHalf(low, MULTIPLIER_LOW) + Number(next === 0)) | 0;
-    words[2 * i + 1] = high = (Math.imul(high, MULTIPLIER_LOW) + Math.imul(low, MULTIPLIER_HIGH) + carry) | 0;
-    words[2 * i] = low = next;
-    indices[i] =
-      shift > 0 && shift < 32 ? high >>> shift : Math.floor(((high >>> 0) * 2 ** 21 + (low >>> 11)) * (size / 2 ** 53));
+    const carry = (upperHalf(low, MULTIPLIER_LOW) + (next === 0 ? 1 : 0)) | 0;
+    words[i + 1] = high = (Math.imul(high, MULTIPLIER_LOW) + Math.imul(low, MULTIPLIER_HIGH) + carry) | 0;
+    words[i] = low = next;
   }
   state[0] = low;
   state[1] = high;
 }
 
+/** The low bits of a congruential generator have short periods, so the top ones choose the entry. */
+function highBitsOf(words: Int32Array, size: number, indices: Indices): void {
+  const shift = Math.clz32(size);
+  if (size <= 2 ** 31) for (let i = 0; i < indices.length; i++) indices[i] = (words[2 * i + 1] >>> 1) >> shift;
+  else
+    for (let i = 0; i < indices.length; i++)
+      indices[i] = Math.floor(((words[2 * i + 1] >>> 0) * 2 ** 21 + (words[2 * i] >>> 11)) * (size / 2 ** 53));
+}
+
 /** The stream after `position` draws, for a table whose size is a power of two. */
 export function streamAt(name: GeneratorName, position: number, tableSize: number): Stream {
-  const [state, draw] =
-    name === 'shift' ? [halves(shiftStateAt(position)), drawShift] : [halves(lcgStateAt(position)), drawLcg];
-  return { draw: (words, indices) => draw(state, tableSize, words, indices) };
+  const [state, advance, choose] =
+    name === 'shift'
+      ? [halves(shiftStateAt(position)), drawShift, lowBitsOf]
+      : [halves(lcgStateAt(position)), drawLcg, highBitsOf];
+  return {
+    draw(words, indices) {
+      advance(state, words);
+      choose(words, tableSize, indices);
+    },
+  };
 }

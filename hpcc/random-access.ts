@@ -4,9 +4,8 @@ import { checkArguments } from '../src/support/arguments.js';
 import { checkChoice } from '../src/support/checks.js';
 import { show } from '../src/support/format.js';
 import { isPowerOfTwo } from '../src/support/integers.js';
-import { times } from '../src/support/lists.js';
-import { type GeneratorName, type Indices, type Stream, streamAt } from './generators.js';
-import { benchmarkKeys, type Checked, checkRoom, ON_PROCESSOR, timed } from './measure.js';
+import { streamAt, type GeneratorName, type Indices, type Stream } from './generators.js';
+import { benchmarkKeys, checkRoom, ON_PROCESSOR, timed, type Checked } from './measure.js';
 
 export interface RandomAccessOptions extends Checked {
   /** The entries of the table, a power of two. */
@@ -28,7 +27,7 @@ export interface RandomAccessResult {
 }
 
 type Table = GlobalArray<'int64'>;
-const LOOK_AHEAD = 1024;
+const [LOOK_AHEAD, REPLAYED_AT_ONCE] = [1024, 8192];
 
 export async function randomAccess(team: Team, options: RandomAccessOptions): Promise<RandomAccessResult> {
   checkArguments('randomAccess', arguments, 1, benchmarkKeys(['size'], ['generator', 'boundSeconds']));
@@ -40,7 +39,7 @@ export async function randomAccess(team: Team, options: RandomAccessOptions): Pr
   const table = team.array('int64', [size], ON_PROCESSOR);
   const own = partOf(table);
   xorIndices(own);
-  const firstParity = parityOf(own.words);
+  const firstFingerprint = fingerprintOfTable(own);
   const ownStream = (): Stream => streamAt(generator, 4 * own.first, size);
 
   let done = 0;
@@ -55,11 +54,12 @@ export async function randomAccess(team: Team, options: RandomAccessOptions): Pr
   });
 
   beforeCheck?.(table);
-  // A replay cannot tell updates that were never made, but the table's parity can.
-  let parity = firstParity ^ parityOf(own.words);
-  const checkSeconds = await timed(team, async () => (parity ^= await replay(table, ownStream(), done)));
+  // A replay cannot tell updates that were never made, or that went twice to the wrong entry. The fingerprint can.
+  let fingerprint = firstFingerprint ^ fingerprintOfTable(own);
+  // No rank may replay into a part that is still being read, which the clock's barrier ensures.
+  const checkSeconds = await timed(team, async () => (fingerprint ^= await replay(table, ownStream(), done)));
   const [updates, wrong] = await team.allreduce([done, xorIndices(own)], 'sum');
-  const errors = Math.max(wrong, Number((await team.allreduce(parity, 'xor')) !== 0));
+  const errors = Math.max(wrong, Number((await team.allreduce(fingerprint, 'xor')) !== 0));
   table.free();
   // HPCC allows 1% of wrong entries, for updates that race. Ours are atomic, so any wrong entry is a fault.
   return { seconds, checkSeconds, updates, gups: updates / seconds / 1e9, errors, passed: errors === 0 };
@@ -104,52 +104,36 @@ function xorIndices({ words, first, entries }: OwnEntries): number {
   return count;
 }
 
-const REPLAYED_AT_ONCE = 2 ** 11;
-
-/** The xor of 64-bit numbers, as that of all their halves. */
-function parityOf(words: Int32Array): number {
-  let parity = 0;
-  for (let i = 0; i < words.length; i++) parity ^= words[i];
-  return parity;
+/**
+ * What a 64-bit number adds to the table's fingerprint at an entry: the xor of its halves, rotated by a hash of the entry.
+ * The fingerprint is linear, so the updates must change it by their own.
+ */
+function markOf(words: Int32Array, at: number, entry: number): number {
+  const both = words[2 * at] ^ words[2 * at + 1];
+  const turn = Math.imul(entry, 0x9e3779b1) >>> 27;
+  return (both << turn) | (both >>> (32 - turn));
 }
 
-/** Sorts a batch's updates to their owners, within `room`. A share is its values, and then its entries' places there. */
-function byOwner({ words, indices }: Batch, block: number, ranks: number, room: Int32Array): Int32Array[] {
-  const counts = new Int32Array(ranks);
-  for (let i = 0; i < indices.length; i++) counts[(indices[i] / block) | 0]++;
-  const starts = new Int32Array(ranks);
-  for (let rank = 1; rank < ranks; rank++) starts[rank] = starts[rank - 1] + 3 * counts[rank - 1];
-  const filled = new Int32Array(ranks);
-  for (let i = 0; i < indices.length; i++) {
-    const owner = (indices[i] / block) | 0;
-    const at = filled[owner]++;
-    room[starts[owner] + 2 * at] = words[2 * i];
-    room[starts[owner] + 2 * at + 1] = words[2 * i + 1];
-    room[starts[owner] + 2 * counts[owner] + at] = indices[i] - owner * block;
-  }
-  return times(ranks, (rank) => room.subarray(starts[rank], starts[rank] + 3 * counts[rank]));
+function fingerprintOfTable({ words, first, entries }: OwnEntries): number {
+  let fingerprint = 0;
+  for (let i = 0; i < entries; i++) fingerprint ^= markOf(words, i, first + i);
+  return fingerprint;
 }
 
-/** Makes the same updates again, each by the owner of its entry, who gets it in a message. Returns their parity. */
+function fingerprintOfBatch({ words, indices }: Batch): number {
+  let fingerprint = 0;
+  for (let i = 0; i < indices.length; i++) fingerprint ^= markOf(words, i, indices[i]);
+  return fingerprint;
+}
+
+/** Makes the same updates again, which undoes them, and gives their fingerprint. */
 async function replay(table: Table, stream: Stream, count: number): Promise<number> {
-  const { team, memory, local } = table;
-  const own = ((await team.subset([team.rank])) as Team).array('int64', local.shape, { memory });
-  const step = REPLAYED_AT_ONCE * Math.min(team.size, 16);
-  const room = new Int32Array(3 * step);
-  const most = await team.allreduce(count, 'max');
-  let [batch, parity] = [batchOf(step, table.size), 0];
-  for (let done = 0; done < most; done += step) {
-    if (count - done < step) batch = batchOf(Math.max(0, count - done), table.size);
+  let [batch, fingerprint] = [batchOf(REPLAYED_AT_ONCE, table.size), 0];
+  for (let done = 0; done < count; done += REPLAYED_AT_ONCE) {
+    if (count - done < REPLAYED_AT_ONCE) batch = batchOf(count - done, table.size);
     stream.draw(batch.words, batch.indices);
-    parity ^= parityOf(batch.words);
-    if (team.size === 1) await own.scatter(batch.indices, batch.values, 'xor');
-    for (const share of team.size > 1
-      ? await team.alltoall(byOwner(batch, Math.ceil(table.size / team.size), team.size, room))
-      : []) {
-      const updates = share.length / 3;
-      await own.scatter(share.subarray(2 * updates), new BigInt64Array(share.buffer, 0, updates), 'xor');
-    }
+    fingerprint ^= fingerprintOfBatch(batch);
+    await table.scatter(batch.indices, batch.values, 'xor');
   }
-  own.free();
-  return parity;
+  return fingerprint;
 }

@@ -98,6 +98,7 @@ export async function buildAddon(platform: string, arch: string): Promise<void> 
   const objects = await Promise.all([
     ...[...PORTABLE, ...(isLinux ? LINUX_ONLY : [])].map((path) =>
       compile(join(folder, basename(path)), prelude + sourceOf('support/addon.h') + withHeaders(`${path}.c`), [
+        '-O3',
         '-I',
         headers,
       ]),

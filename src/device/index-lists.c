@@ -2,6 +2,8 @@
 #include <stdint.h>
 #include <string.h>
 
+enum { BLOCK = 64 };
+
 static inline double entry(const void *list, int integers, int64_t i) {
   return integers ? ((const int32_t *)list)[i] : ((const double *)list)[i];
 }
@@ -16,7 +18,12 @@ static napi_value first_outside(napi_env env, napi_callback_info info) {
   int64_t i = n[3], length = n[2], step = n[4];
   // A negative integer is a large unsigned one.
   const uint32_t end = extent < 0x1p31 ? extent : 0x1p31;
-  while (integers && i < length && ((const uint32_t *)list)[i] < end) i += step;
+  // Blocks with no branch inside are checked by vectors.
+  for (; integers && step == 1 && i + BLOCK <= length; i += BLOCK) {
+    int outside = 0;
+    for (int k = 0; k < BLOCK; k++) outside |= ((const uint32_t *)list)[i + k] >= end;
+    if (outside) break;
+  }
   for (; i < length; i += step) {
     double index = entry(list, integers, i);
     if (!(index >= 0 && index < extent) || (int64_t)index != index) break;

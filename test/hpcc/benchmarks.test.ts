@@ -47,8 +47,13 @@ test.each([
   const expected = Array.from({ length: 3000 }, () => (x = BigInt.asUintN(64, next(x))));
   for (const position of [0, 1234]) {
     const drawn = new BigUint64Array(3000 - position);
-    streamAt(name, position, 2 ** 20).draw(new Int32Array(drawn.buffer), new Float64Array(drawn.length));
-    expect([...drawn]).toEqual(expected.slice(position));
+    for (const bits of [0, 20, 31, 32, 40]) {
+      const indices = new (bits > 31 ? Float64Array : Int32Array)(drawn.length);
+      streamAt(name, position, 2 ** bits).draw(new Int32Array(drawn.buffer), indices);
+      expect([...drawn]).toEqual(expected.slice(position));
+      const entryOf = (value) => Number(name === 'shift' ? BigInt.asUintN(bits, value) : value >> BigInt(64 - bits));
+      expect([...indices]).toEqual([...drawn].map(entryOf));
+    }
   }
 });
 
@@ -82,4 +87,20 @@ test('keys that were not measured read −1', async () => {
   const [summary] = await onRanks(1, async (world) => (await hpcc.runHpcc(world, { only: [] })).summary);
   expect(Object.keys(summary).filter((key) => summary[key] === 0 && !/^(CPS_|Version)/.test(key))).toEqual([]);
   expect([summary.MPIFFT_time1, summary.omp_get_num_procs, summary.STREAM_Threads]).toEqual([-1, -1, -1]);
+});
+
+test('RandomAccess fails if every update goes to the wrong entry, although a replay undoes them', async () => {
+  const results = await onRanks(2, async (world) => {
+    const prototype = Object.getPrototypeOf(world.array('int64', [1]));
+    const { scatter } = prototype;
+    prototype.scatter = function (indices, ...rest) {
+      return scatter.call(
+        this,
+        indices.map((index) => index ^ 1),
+        ...rest,
+      );
+    };
+    return hpcc.randomAccess(world, { size: 2 ** 10 }).finally(() => delete prototype.scatter);
+  });
+  expect(results.map(({ passed }) => passed)).toEqual([false, false]);
 });
