@@ -4,7 +4,7 @@ import { addon } from '../support/addon.js';
 import { roundUp } from '../support/integers.js';
 import { parallel, type Task, threadCount, worthThreads } from './threads.js';
 
-const LOOP = { combine: 0, dots: 1, rotate: 2, sparse64: 3, sparse32: 4 };
+const LOOP = { combine: 0, dots: 1, rotate: 2, sparse64: 3, sparse32: 4, symmetric: 5 };
 const request = new Float64Array(12);
 /** A call of the addon costs as much as this many multiplications in JavaScript. */
 const FEW_PRODUCTS = 200;
@@ -57,6 +57,22 @@ export function addDots(y: Doubles, a: Columns, x: Doubles, step: number, alpha:
     let sum = 0;
     for (let i = 0, from = offset + j * stride; i < length; i++) sum += data[from + i] * x.data[x.offset + i];
     y.data[y.offset + j * step] += alpha * sum;
+  }
+}
+
+/** y += a·x, for a symmetric matrix of which it reads the lower triangle. */
+export function addSymmetricProduct(y: Doubles, a: Columns, x: Doubles): void {
+  const { data, offset, columns: side, stride } = a;
+  if (side * side > FEW_PRODUCTS && ranNatively(LOOP.symmetric, placeOf(a), stride, side, placeOf(x), placeOf(y)))
+    return;
+  for (let j = 0; j < side; j++) {
+    const [from, factor] = [offset + j * stride, x.data[x.offset + j]];
+    let sum = data[from + j] * factor;
+    for (let i = j + 1; i < side; i++) {
+      sum += data[from + i] * x.data[x.offset + i];
+      y.data[y.offset + i] += data[from + i] * factor;
+    }
+    y.data[y.offset + j] += sum;
   }
 }
 

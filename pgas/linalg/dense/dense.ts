@@ -8,6 +8,8 @@ import { doublesFor } from '../../../src/support/lists.js';
 
 /** Below this many numbers, JavaScript's own loops are quicker than any kernel, and threads are of no use. */
 const FEW_NUMBERS = 512;
+/** A column of this length repays a view of it. */
+const LONG_COLUMN = 64;
 const SHARED_NUMBERS = 2 ** 12;
 
 export type Parts = 1 | 2;
@@ -116,7 +118,10 @@ export class Dense implements Columns {
     if (from.length * from.columns > 64 * FEW_NUMBERS) return this.load(from.matrix);
     const { data, length } = this;
     for (let j = 0; j < this.columns; j++)
-      for (let i = 0, to = this.place(0, j), at = from.place(0, j); i < length; i++) data[to + i] = from.data[at + i];
+      if (length >= LONG_COLUMN)
+        data.set(from.data.subarray(from.place(0, j), from.place(from.rows, j)), this.place(0, j));
+      else
+        for (let i = 0, to = this.place(0, j), at = from.place(0, j); i < length; i++) data[to + i] = from.data[at + i];
     return this;
   }
 

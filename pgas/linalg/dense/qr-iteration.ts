@@ -61,7 +61,8 @@ function shiftOf(a: number, b: number, d: number): number {
 /** Runs `sweep` on the last block that has no negligible element beside its diagonal, until none is left. */
 function iterate({ main, beside }: Diagonals, sweep: (low: number, high: number, size: number) => void): void {
   for (let high = main.length - 1, sweeps = 0; high > 0;) {
-    let [low, size] = [high, Math.abs(main[high])];
+    let low = high;
+    let size = Math.abs(main[high]);
     for (; low > 0 && Math.abs(beside[low - 1]) > EPSILON * (Math.abs(main[low - 1]) + Math.abs(main[low])); low--)
       size = Math.max(size, Math.abs(main[low - 1]), Math.abs(beside[low - 1]));
     if (low > 0) beside[low - 1] = 0;

@@ -1,9 +1,12 @@
 // Reduces a square matrix to a real tridiagonal or bidiagonal one, by reflectors from both sides.
+import { addSymmetricProduct } from '../../../src/device/algebra.js';
 import type { Dense } from './dense.js';
 import { reflect, type Reflectors } from './householder.js';
 
 /** So many updates of rank one are put off, and then made as one product. */
 const DELAYED = 32;
+/** A triangle is updated in strips of this width. */
+const STRIP_COLUMNS = 120;
 
 /** The matrix a − p·qᴴ. Its methods take the block from a row and a column on. */
 class Updated {
@@ -11,7 +14,11 @@ class Updated {
   private readonly q: Dense;
   private count = 0;
 
-  constructor(private readonly a: Dense) {
+  /** Of a symmetric one it keeps only the lower triangle, which halves the work. */
+  constructor(
+    private readonly a: Dense,
+    private readonly isSymmetric = false,
+  ) {
     [this.p, this.q] = [a, a].map(() => a.like(a.rows, Math.min(DELAYED, 2 * a.rows)));
   }
 
@@ -43,7 +50,10 @@ class Updated {
 
   adjointTimes(row: number, column: number, x: Dense): Dense {
     const [p, q] = this.factors(row, column);
-    return this.a.block(row, column).adjointTimes(x).addProduct(q, p.adjointTimes(x), -1);
+    const [block, y] = [this.a.block(row, column), x.like(q.rows)];
+    if (this.isSymmetric) addSymmetricProduct(y, block, x);
+    else y.addAdjointProduct(block, x);
+    return y.addProduct(q, p.adjointTimes(x), -1);
   }
 
   /** Subtracts x·yᴴ. What lies before the block is of no more use. */
@@ -51,7 +61,14 @@ class Updated {
     this.p.column(this.count, row).set(x);
     this.q.column(this.count, column).set(y);
     if (++this.count < this.p.columns) return;
-    this.a.block(row, column).addProductWithAdjoint(...this.factors(row, column), -1);
+    const [block, [p, q]] = [this.a.block(row, column), this.factors(row, column)];
+    const width = this.isSymmetric ? STRIP_COLUMNS : block.columns;
+    for (let first = 0; first < block.columns; first += width) {
+      const count = Math.min(width, block.columns - first);
+      block
+        .block(first, first, undefined, count)
+        .addProductWithAdjoint(p.block(first, 0), q.block(first, 0, count), -1);
+    }
     this.count = 0;
   }
 }
@@ -78,7 +95,7 @@ function addReflector({ vectors, taus, shift }: Reflectors, x: Dense): number {
 
 /** a = Q·T·Qᴴ, for a Hermitian matrix, which it overwrites. */
 export function tridiagonalise(a: Dense): Diagonals & { q: Reflectors } {
-  const [rest, q, { main, beside }] = [new Updated(a), reflectorsFor(a, 1), diagonalsFor(a)];
+  const [rest, q, { main, beside }] = [new Updated(a, a.parts === 1), reflectorsFor(a, 1), diagonalsFor(a)];
   for (let j = 0; j < a.rows; j++) {
     const column = rest.firstColumn(j, j);
     main[j] = column.data[column.offset];

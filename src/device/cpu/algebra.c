@@ -47,6 +47,37 @@ static void multiply_vector(int is_transposed, const double *n) {
   for (; j < columns; j++) SOME(1);
 }
 
+// Columns from `first` on, each of which is read once for its own sum and for those of the rows below.
+INLINE void symmetric_columns(int count, const double *a, int64_t stride, int64_t first, int64_t side, const double *x, double *restrict y) {
+  vector sums[4] = {0};
+  double factors[4];
+  const int64_t vectors_from = side - (side - first - count) / LANES * LANES;
+  for (int j = 0; j < count; j++) {
+    const double *column = a + (first + j) * stride;
+    factors[j] = x[first + j];
+    y[first + j] += column[first + j] * factors[j];
+    for (int64_t i = first + j + 1; i < vectors_from; i++) y[i] += column[i] * factors[j], y[first + j] += column[i] * x[i];
+  }
+  for (int64_t i = vectors_from; i < side; i += LANES) {
+    vector sum = AT(y + i);
+    for (int j = 0; j < count; j++) {
+      const vector element = AT(a + (first + j) * stride + i);
+      sums[j] += element * AT(x + i);
+      sum += element * factors[j];
+    }
+    AT(y + i) = sum;
+  }
+  for (int j = 0; j < count; j++)
+    for (int lane = 0; lane < LANES; lane++) y[first + j] += sums[j][lane];
+}
+
+static void multiply_symmetric(const double *n) {
+  const int64_t stride = n[1], side = n[2];
+  int64_t j = 0;
+  for (; j + 4 <= side; j += 4) symmetric_columns(4, ADDRESS(n[0]), stride, j, side, ADDRESS(n[3]), ADDRESS(n[4]));
+  for (; j < side; j++) symmetric_columns(1, ADDRESS(n[0]), stride, j, side, ADDRESS(n[3]), ADDRESS(n[4]));
+}
+
 // A strip of rows takes all rotations while it is in the cache. The second column of each stays in registers for the next.
 static int rotate_columns(const double *n) {
   double *a = ADDRESS(n[0]);
@@ -111,13 +142,14 @@ SPARSE_ROWS(sparse_rows_f64, double)
 SPARSE_ROWS(sparse_rows_f32, float)
 
 // In the order of LOOP in algebra.ts.
-enum { COMBINE, DOTS, ROTATE, SPARSE_F64, SPARSE_F32 };
+enum { COMBINE, DOTS, ROTATE, SPARSE_F64, SPARSE_F32, SYMMETRIC };
 
 // It gives 0 if memory ran out.
 int ENTRY(const double *request) {
   const int loop = request[0];
   if (loop == ROTATE) return rotate_columns(request + 1);
   if (loop <= DOTS) multiply_vector(loop == DOTS, request + 1);
+  else if (loop == SYMMETRIC) multiply_symmetric(request + 1);
   else (loop == SPARSE_F64 ? sparse_rows_f64 : sparse_rows_f32)(request + 1);
   return 1;
 }
