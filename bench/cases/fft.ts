@@ -243,7 +243,7 @@ export const FFT_CASES: Cases = {
       `odd-${n}`,
       () => long(title, n, 1),
     ]),
-    ...[8, 10, 12, 14, 16, 20, 24].map((bits) => [`short-${bits}`, () => short(bits)]),
+    ...[6, 8, 10, 12, 16, 20].map((bits) => [`short-${bits}`, () => short(bits)]),
     ...SHAPES.map((entry) => [`shape-${entry[2].length}d-${entry[1]}`, () => multidimensional(...entry)]),
   ]),
   'gfft-tcp': gfftOnTcp,

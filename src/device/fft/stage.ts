@@ -19,6 +19,8 @@ export interface StageSpec {
   /** A twiddle on the last line, whose index runs along `axis`. */
   twiddle?: { n: number; first: number; axis: number; turn: number };
   gatherBytes: number;
+  /** Whether the output bypasses the cache. By default if it is large, and not in place. */
+  streaming?: boolean;
   /** Whether either side may be scatter-gather memory. There must then be one line. */
   scatterGather?: boolean;
 }
@@ -41,7 +43,7 @@ function planLine(spec: StageSpec, planAxis: AxisPlanner): AxisPlan {
   const batch = shape
     .map((count, d) => ({ count, src: spec.src[d], dst: spec.dst[d], turn: d === twiddle?.axis ? twiddle.turn : 0 }))
     .filter((_, d) => d !== axis);
-  const streaming = !inPlace && stageBytes(spec) >= STREAMING_BYTES;
+  const streaming = spec.streaming ?? (!inPlace && stageBytes(spec) >= STREAMING_BYTES);
   const plan = planAxis({
     precision,
     line,
