@@ -1,11 +1,12 @@
 import type { Precision } from '../support/items.js';
-import { clear, gatherColumns, gatherRows, moveNumbers, scatterColumns, scatterRows } from './simd-batch-kernels.js';
 import { copyItems, copyRows, transpose } from './copy-kernels.js';
-import { close, leaf, mix, open, pass, roots, twiddle, untangle } from './fft-kernels.js';
+import { leaf, mix, pass, roots, twiddle, untangle } from './fft-kernels.js';
 import { record, type Kernel, type Target } from './ir.js';
 import { MATRIX_KERNELS } from './matrix-kernels.js';
-import { CLOSING_RADICES, LEAF_RADICES, PASS_RADICES } from './radices.js';
+import { CLOSING_RADICES, FETCHING_RADICES, LEAF_RADICES, PASS_RADICES, STRAIGHT_LENGTHS } from './radices.js';
 import { realPass } from './real-kernels.js';
+import { close, open, straightRow } from './row-kernels.js';
+import { clear, gatherColumns, gatherRows, moveNumbers, scatterColumns, scatterRows } from './simd-batch-kernels.js';
 
 /** Every kernel, by the name that programs call it. The order is the same for every target. */
 export function catalogue(vectorBytes: number, hasFma: boolean): Map<string, Kernel> {
@@ -26,17 +27,27 @@ export function catalogue(vectorBytes: number, hasFma: boolean): Map<string, Ker
       mix2: mix(2),
       mix4: mix(4),
     });
-    define(element, { openForward: open(false), openInverse: open(true) });
+
     for (const radix of LEAF_RADICES) define(element, { [`leaf${radix}`]: leaf(radix) });
     for (const radix of PASS_RADICES) define(element, { [`pass${radix}`]: pass(radix) });
+    for (const radix of FETCHING_RADICES) {
+      define(element, { [`leaf${radix}Fetching`]: leaf(radix, true) });
+      if (PASS_RADICES.includes(radix)) define(element, { [`pass${radix}Fetching`]: pass(radix, true) });
+    }
     for (const radix of PASS_RADICES.filter((r) => r % 2)) {
       define(element, {
         [`realForward${radix}`]: realPass(radix, false),
         [`realInverse${radix}`]: realPass(radix, true),
       });
     }
-    for (const radix of CLOSING_RADICES) {
-      define(element, { [`closeForward${radix}`]: close(radix, false), [`closeInverse${radix}`]: close(radix, true) });
+    for (const [direction, inverse] of [
+      ['Forward', false],
+      ['Inverse', true],
+    ] as const) {
+      define(element, { [`open${direction}`]: open(inverse) });
+      for (const radix of [1, ...CLOSING_RADICES])
+        define(element, { [`close${direction}${radix}`]: close(radix, inverse) });
+      for (const n of STRAIGHT_LENGTHS) define(element, { [`row${direction}${n}`]: straightRow(n, inverse) });
     }
     for (const parts of [1, 2]) {
       define(element, {

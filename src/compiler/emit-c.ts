@@ -65,6 +65,8 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
       return isAvx(target)
         ? `${prefix}_stream_pd(&${place('double')}, (__m${8 * vectorBytes}d)${b})`
         : `${place(vector)} = ${b}`;
+    case 'fence':
+      return isAvx(target) ? '_mm_sfence()' : '';
     case 'storeFirst':
       return `${place(`s${element}`)} = ${b}[0]`;
     case 'prefetch':
@@ -126,7 +128,7 @@ export function emitC(entry: string, kernels: Map<string, Kernel>): string {
     `static void (*const kernels[])(${parameters}) = {${[...kernels.keys()].join()}};`,
     `void ${entry}(${parameters}) {`,
     'for (; args[0] >= 0; args += (int64_t)args[1]) kernels[(int64_t)args[0]](args + 2, src, dst, index);',
-    isAvx(target) ? '_mm_sfence();' : '',
+
     '}',
   ].join('\n');
 }

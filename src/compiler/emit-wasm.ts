@@ -53,6 +53,7 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
       return `(v128.store offset=${literal} ${address} ${b})`;
     case 'storeFirst':
       return `(v128.store${bits}_lane offset=${literal} 0 ${address} ${b})`;
+    case 'fence':
     case 'prefetch':
       return '';
     case 'add':

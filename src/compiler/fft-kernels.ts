@@ -4,7 +4,6 @@ import { times } from '../support/lists.js';
 import {
   cadd,
   cmul,
-  type Complex,
   complex,
   conjugated,
   cscale,
@@ -12,7 +11,7 @@ import {
   loadComplexSplat,
   loadSlot,
   storeSlot,
-  swapped,
+  type Complex,
 } from './complex.js';
 import { dft, fmaRadix8, twiddledDft } from './dft.js';
 import {
@@ -20,7 +19,6 @@ import {
   bitAnd,
   branch,
   fma,
-  type Int,
   integerArguments,
   load,
   loadInt,
@@ -35,26 +33,52 @@ import {
   scaled,
   shiftRight,
   store,
+  type Int,
+  type IntLike,
   type Target,
   type Vec,
   type Writer,
 } from './ir.js';
-import { loadInterleaved, reversed, storeInterleaved, transposed } from './lanes.js';
+import { loadInterleaved, reversed, storeInterleaved } from './lanes.js';
 
-/** (SIMD batch, blocks): the first pass, whose twiddles are all 1. */
+/**
+ * (offset, firstLine, pointBytes, bits, mask): what asks for a butterfly's share of the next unit's cache lines, which is one
+ * for every four slots. Line i is number `i & mask` of point `i >> bits`.
+ */
+function fetcher(radix: number, [offset, firstLine, pointBytes, bits, mask]: Int[]): (butterfly: Int) => void {
+  const unit = plus(register('src'), offset);
+  return (butterfly) => {
+    const line = at(firstLine, butterfly, radix / 4);
+    const address = at(at(unit, shiftRight(line, bits), pointBytes), bitAnd(line, mask), 64);
+    times(radix / 4, (i) => prefetch(address, 64 * i));
+  };
+}
+
+export function leafPass(
+  t: Target,
+  radix: number,
+  simdBatch: Int,
+  blocks: IntLike,
+  fetch?: (butterfly: Int) => void,
+): void {
+  const slot = 2 * t.vectorBytes;
+  loop(blocks, (block) => {
+    const base = at(simdBatch, block, radix * slot);
+    fetch?.(block);
+    dft(radix, (j) => loadSlot(t, base, j * slot)).forEach((y, k) => storeSlot(t, base, y, k * slot));
+  });
+}
+
+/** (SIMD batch, blocks), and if `fetching` the arguments of `fetcher`: the first pass, whose twiddles are all 1. */
 export const leaf =
-  (radix: number): Writer =>
+  (radix: number, fetching = false): Writer =>
   (t) => {
-    const [simdBatch, blocks] = integerArguments(2);
-    const slot = 2 * t.vectorBytes;
-    loop(blocks, (block) => {
-      const base = at(simdBatch, block, radix * slot);
-      dft(radix, (j) => loadSlot(t, base, j * slot)).forEach((y, k) => storeSlot(t, base, y, k * slot));
-    });
+    const [simdBatch, blocks, ...ahead] = integerArguments(fetching ? 7 : 2);
+    leafPass(t, radix, simdBatch, blocks, fetching ? fetcher(radix, ahead) : undefined);
   };
 
 /** One twiddled butterfly. A row of the table has 2·radix entries. */
-function twiddled(
+export function twiddled(
   t: Target,
   radix: number,
   row: Int,
@@ -73,66 +97,19 @@ function twiddled(
 
 /** (SIMD batch, blocks, span, table, legBytes): joins `radix` transforms of `span` points, in each of `blocks` places. */
 export const pass =
-  (radix: number): Writer =>
+  (radix: number, fetching = false): Writer =>
   (t) => {
-    const [simdBatch, blocks, span, table, legBytes] = integerArguments(5);
+    const [simdBatch, blocks, span, table, legBytes, ...ahead] = integerArguments(fetching ? 10 : 5);
+    const fetch = fetching ? fetcher(radix, ahead) : undefined;
     loop(blocks, (block) => {
       const first = at(simdBatch, block, scaled(legBytes, radix));
       loop(span, (j) => {
         const base = at(first, j, 2 * t.vectorBytes);
+        fetch?.(at(j, block, span));
         twiddled(t, radix, at(table, j, 2 * radix * t.elementBytes), base, legBytes, (k, y) =>
           storeSlot(t, at(base, k, legBytes), y),
         );
       });
-    });
-  };
-
-// Swapping the real and imaginary parts before and after a forward transform gives the inverse.
-const directed = (inverse: boolean, z: Complex): Complex => (inverse ? swapped(z) : z);
-
-/**
- * (SIMD batch, order, steps, table, scale): starts one contiguous line at `src`. A decimation-in-frequency step whose radix
- * is the number of lanes leaves that many independent shorter lines, which go into the SIMD batch.
- */
-export const open =
-  (inverse: boolean): Writer =>
-  (t) => {
-    const [simdBatch, order, steps, table] = integerArguments(4);
-    const [scale, src, slot] = [realArgument(4), register('src'), 2 * t.vectorBytes];
-    const legBytes = scaled(steps, slot);
-    loop(steps, (j) => {
-      const [from, row, places] = [at(src, j, slot), at(table, j, (t.lanes - 1) * slot), at(order, j, 4 * t.lanes)];
-      const y = dft(t.lanes, (r) => directed(inverse, loadInterleaved(t, at(from, r, legBytes)))).map((z, k) =>
-        k === 0 ? cscale(scale, z) : cmul(z, loadSlot(t, row, (k - 1) * slot)),
-      );
-      const [re, im] = [
-        transposed(
-          t,
-          y.map((z) => z.re),
-        ),
-        transposed(
-          t,
-          y.map((z) => z.im),
-        ),
-      ];
-      times(t.lanes, (i) => storeSlot(t, plus(simdBatch, loadInt(places, 4 * i)), complex(re[i], im[i])));
-    });
-  };
-
-/** (SIMD batch, span, table, legBytes, aheadBytes): the last pass of a line that `open` began, stored at `dst`. */
-export const close =
-  (radix: number, inverse: boolean): Writer =>
-  (t) => {
-    const [simdBatch, span, table, legBytes, aheadBytes] = integerArguments(5);
-    const [dst, slot] = [register('dst'), 2 * t.vectorBytes];
-    const [outLegBytes, next] = [scaled(span, slot), plus(register('src'), aheadBytes)];
-    loop(span, (j) => {
-      const to = at(dst, j, slot);
-      // The next line arrives from memory while this one computes.
-      times((radix * slot) / 64, (line) => prefetch(at(next, j, radix * slot), 64 * line));
-      twiddled(t, radix, at(table, j, 2 * radix * t.elementBytes), at(simdBatch, j, slot), legBytes, (k, y) =>
-        storeInterleaved(t, at(to, k, outLegBytes), directed(inverse, y)),
-      );
     });
   };
 

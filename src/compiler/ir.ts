@@ -31,6 +31,7 @@ export type Op =
   | 'loadHalves'
   | 'store'
   | 'stream'
+  | 'fence'
   | 'storeFirst'
   | 'prefetch'
   | 'add'
@@ -186,11 +187,11 @@ export function branch(condition: Int, ifNonZero: () => void, ifZero: () => void
   issue('branch', [condition], [], undefined, [nested(ifNonZero), nested(ifZero)]);
 }
 
-/** Writes `body` twice, and runs the copy that bypasses the cache when `streaming` is not zero. */
+/** Writes `body` twice, and runs the copy that bypasses the cache when `streaming` is not zero. A fence then orders its stores. */
 export function withStores(streaming: Int, body: (put: Store) => void): void {
   branch(
     streaming,
-    () => body(stream),
+    () => (body(stream), issue('fence', [])),
     () => body(store),
   );
 }

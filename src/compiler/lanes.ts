@@ -49,6 +49,16 @@ export function storeInterleaved(t: Target, address: Int, z: Complex, put: Store
   swapHalves(t, a, b).forEach((vector, i) => put(address, vector, i * t.vectorBytes));
 }
 
+/** The same two at less cost, with the numbers in the order of `unzippedPoint`. */
+export function loadUnzipped(t: Target, address: Int): Complex {
+  const [re, im] = unzip(t, load(address), load(address, t.vectorBytes));
+  return complex(re, im);
+}
+
+export function storeZipped(t: Target, address: Int, z: Complex): void {
+  zip(t, z.re, z.im).forEach((vector, i) => store(address, vector, i * t.vectorBytes));
+}
+
 export const reversed = (t: Target, v: Vec): Vec => shuffle(v, v, (lane) => t.lanes - 1 - lane);
 
 /** Transposes the square that the vectors form in each half. */

@@ -1,11 +1,12 @@
 // The passes of an in-place decimation-in-time transform on a SIMD batch.
-import { currentBackend } from '../current-backend.js';
-import type { Block } from '../engine.js';
-import { type Program, table } from '../program.js';
 import { Cache } from '../../../support/cache.js';
 import type { Precision } from '../../../support/items.js';
 import { product } from '../../../support/lists.js';
 import { fmaRadix8Factors, plainFactors } from '../../fft/roots.js';
+import { currentBackend } from '../current-backend.js';
+import type { Block } from '../engine.js';
+import { table, type Program } from '../program.js';
+import type { Lookahead } from './lookahead.js';
 
 /** Early passes finish one block of this size before they start the next, so they run in the level-1 cache. */
 const INNER_BYTES = 2 ** 14;
@@ -17,17 +18,27 @@ export const factorTable = (precision: Precision, radix: number, span: number): 
   );
 
 /** Adds the calls that transform `blocks` neighbouring runs of slots, each in digit-reversed order, at `simdBatch`. */
-export function emitButterflies(program: Program, simdBatch: number, radices: readonly number[], blocks = 1): void {
+export function emitButterflies(
+  program: Program,
+  simdBatch: number,
+  radices: readonly number[],
+  blocks = 1,
+  lookahead?: Lookahead,
+): void {
   const radix = radices.at(-1);
   if (!radix) return;
   const slotBytes = 2 * currentBackend().vectorBytes;
   const bytes = product(radices) * slotBytes;
-  if (radices.length === 1) return program.call(`leaf${radix}`, simdBatch, blocks);
+  const call = (kernel: string, butterflies: number, ...args: (number | Block)[]): void => {
+    const ahead = lookahead?.share(radix, butterflies);
+    program.call(`${kernel}${radix}${ahead ? 'Fetching' : ''}`, ...args, ...(ahead ?? []));
+  };
+  if (radices.length === 1) return call('leaf', blocks, simdBatch, blocks);
   const together = Math.max(1, Math.floor(INNER_BYTES / bytes));
   const span = product(radices) / radix;
   for (let block = 0; block < blocks; block += together) {
     const [start, count] = [simdBatch + block * bytes, Math.min(together, blocks - block)];
-    emitButterflies(program, start, radices.slice(0, -1), count * radix);
-    program.call(`pass${radix}`, start, count, span, factorTable(program.precision, radix, span), span * slotBytes);
+    emitButterflies(program, start, radices.slice(0, -1), count * radix, lookahead);
+    call('pass', count * span, start, count, span, factorTable(program.precision, radix, span), span * slotBytes);
   }
 }

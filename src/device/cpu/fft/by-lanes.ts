@@ -1,17 +1,19 @@
 // Lines side by side, one a lane: gather a few into padded SIMD batches, transform, twiddle, scatter (Takahashi, Boku and
 // Sato). It serves every kind of line and every stride, and needs at least a vector's worth of lines to be quick.
-import { currentBackend } from '../current-backend.js';
-import type { Phases, Strides } from '../backend.js';
-import { type Block, scratch } from '../engine.js';
-import { Program, table } from '../program.js';
+import { STREAMING_BYTES } from '../../../memory/memory.js';
 import { tightest } from '../../../support/box.js';
-import { roundUp } from '../../../support/integers.js';
+import { isPowerOfTwo, roundUp } from '../../../support/integers.js';
 import { ELEMENT_BYTES } from '../../../support/items.js';
 import { times } from '../../../support/lists.js';
+import { ends, type AxisSpec } from '../../fft/spec.js';
+import type { Phases, Strides } from '../backend.js';
+import { currentBackend } from '../current-backend.js';
+import { scratch, type Block } from '../engine.js';
+import { Program, table } from '../program.js';
+import { Lookahead } from './lookahead.js';
 import type { Recipe } from './simd-line.js';
 import { simdBatchTwiddle } from './simd-twiddle.js';
-import { type AxisSpec, ends } from '../../fft/spec.js';
-import { type Method, NO_BATCH } from './sweep.js';
+import { NO_BATCH, type Method } from './sweep.js';
 
 /** How many cache lines ahead a gather asks for: enough to cover the latency of memory. */
 const PREFETCH_LINES = 64;
@@ -19,6 +21,9 @@ const PREFETCH_LINES = 64;
 const MAX_UNIT_BYTES = 2 ** 21;
 /** Short lines are taken in greater numbers, up to this, so that a unit outweighs its call. */
 const MIN_UNIT_BYTES = 2 ** 14;
+
+/** Shorter columns have too little arithmetic to hide the next unit's gather behind. */
+const LONG_COLUMN = 512;
 
 type Verb = 'gather' | 'scatter';
 type PointRange = [start: number, points: number];
@@ -109,10 +114,17 @@ export function byLanes(spec: AxisSpec, recipe: Recipe): Method {
     }
   }
 
-  function emitTransform(program: Program, block: Block, lines: number): void {
+  function lookaheadFor(lines: number, { point, line }: Strides): Lookahead | undefined {
+    const { points, pointBytes } = end.src;
+    const rowBytes = lines * pointBytes;
+    const isWorthIt = line === pointBytes && points >= LONG_COLUMN && points * point >= STREAMING_BYTES;
+    return isWorthIt && rowBytes >= 256 && isPowerOfTwo(rowBytes) ? new Lookahead(rowBytes, points, point) : undefined;
+  }
+
+  function emitTransform(program: Program, block: Block, lines: number, lookahead?: Lookahead): void {
     const simdBatches = program.keep(block);
     times(Math.ceil(lines / lanes), (group) => {
-      recipe.emit(program, simdBatches + group * simdBatchBytes);
+      recipe.emit(program, simdBatches + group * simdBatchBytes, lookahead);
       emitTwiddle?.(program, simdBatches + group * simdBatchBytes, group * lanes * across.turn);
     });
   }
@@ -127,7 +139,7 @@ export function byLanes(spec: AxisSpec, recipe: Recipe): Method {
     written((program) => {
       const block = simdBatchesFor(lines);
       emitMove(program, block, lines, 'gather', [0, end.src.points], src);
-      emitTransform(program, block, lines);
+      emitTransform(program, block, lines, lookaheadFor(lines, src));
       emitMove(program, block, lines, 'scatter', [0, end.dst.points], dst, streaming);
     });
 

@@ -1,8 +1,7 @@
 // One contiguous complex line at a time. A first step splits it into one shorter line a lane, so a single line fills
 // the vectors, the SIMD batch is no larger than the line, and memory is read and written in order.
-import { CLOSING_RADICES } from '../../../compiler/radices.js';
+import { CLOSING_RADICES, straightRadices, unzippedPoint } from '../../../compiler/radices.js';
 import { ELEMENT_BYTES } from '../../../support/items.js';
-import { times } from '../../../support/lists.js';
 import { isSmooth } from '../../fft/lengths.js';
 import { root, slots } from '../../fft/roots.js';
 import type { AxisSpec } from '../../fft/spec.js';
@@ -30,57 +29,39 @@ export function suitsRows({ precision, line, src, dst, twiddle, scatterGather }:
 }
 
 export function byRows({ precision, line: { n, inverse }, batch, scale }: AxisSpec): Method {
-  const { vectorBytes } = currentBackend();
+  const { vectorBytes, hasFma } = currentBackend();
   const [lanes, slotBytes] = [vectorBytes / ELEMENT_BYTES[precision], 2 * vectorBytes];
-  const m = n / lanes;
-  const radices = radicesOf(m, true);
+  const vectors = { vectorBytes, lanes, hasFma };
+  const straight = straightRadices(n, vectors);
+  const [radix, ...radices] = straight ?? [lanes, ...radicesOf(n / lanes, true)];
+  const m = n / radix;
   const direction = inverse ? 'Inverse' : 'Forward';
   const compile: Method['compile'] = (_lines, src) => {
     const program = new Program(precision);
-    const simdBatch = program.keep(scratch('simdBatches', m * slotBytes));
-    const factors = slots((m / lanes) * (lanes - 1), lanes, (slot, lane) => {
-      const [re, im] = root((Math.floor(slot / (lanes - 1)) * lanes + lane) * ((slot % (lanes - 1)) + 1), n);
+    const simdBatch = program.keep(scratch('simdBatches', (n / lanes) * slotBytes));
+    const factors = slots((m / lanes) * (radix - 1), lanes, (slot, lane) => {
+      const point = Math.floor(slot / (radix - 1)) * lanes + unzippedPoint(vectors, lane);
+      const [re, im] = root(point * ((slot % (radix - 1)) + 1), n);
       return [scale * re, scale * im];
     });
-    program.call(
-      `open${direction}`,
-      simdBatch,
-      table(
-        'i32',
-        digitReversal(radices).map((slot) => slot * slotBytes),
-      ),
-      m / lanes,
-      table(precision, factors),
-      scale,
-    );
     const last = radices[radices.length - 1];
-    if (radices.length > 1 && CLOSING_RADICES.includes(last)) {
+    const places = table(
+      'i32',
+      digitReversal(radices).map((slot) => slot * slotBytes),
+    );
+    const opening = [simdBatch, places, table(precision, factors)];
+    const closing = radices.length > 1 && CLOSING_RADICES.includes(last) ? factorTable(precision, last, m / last) : 0;
+    if (straight) {
+      program.call(`row${direction}${n}`, ...opening, closing, src.line, scale);
+      return program;
+    }
+    program.call(`open${direction}`, ...opening, m / lanes, scale);
+    if (closing) {
       emitButterflies(program, simdBatch, radices.slice(0, -1), last);
-      program.call(
-        `close${direction}${last}`,
-        simdBatch,
-        m / last,
-        factorTable(precision, last, m / last),
-        (m / last) * slotBytes,
-        src.line,
-      );
+      program.call(`close${direction}${last}`, simdBatch, m / last, src.line, closing);
     } else {
       emitButterflies(program, simdBatch, radices);
-      program.call(
-        'scatterColumns2',
-        simdBatch,
-        table(
-          'i32',
-          times(2 * m, (cell) => (cell ^ Number(inverse)) * vectorBytes),
-        ),
-        m,
-        1,
-        0,
-        slotBytes,
-        0,
-        0,
-        1,
-      );
+      program.call(`close${direction}1`, simdBatch, m, src.line);
     }
     return program;
   };
@@ -88,6 +69,6 @@ export function byRows({ precision, line: { n, inverse }, batch, scale }: AxisSp
     across: batch.at(-1) ?? NO_BATCH,
     width: 1,
     compile,
-    description: `${n} points by rows, radices ${[lanes, ...radices].join('·')}`,
+    description: `${n} points by rows, radices ${[radix, ...radices].join('·')}`,
   };
 }

@@ -10,13 +10,14 @@ import { currentBackend } from '../current-backend.js';
 import { table, type Program } from '../program.js';
 import { emitButterflies, factorTable } from './butterflies.js';
 import { digitReversal, primesOf, radicesOf } from './factors.js';
+import type { Lookahead } from './lookahead.js';
 
 export interface Recipe {
   /** The cell of each real number of the input, and of the output. */
   input: Int32Array;
   output: Int32Array;
   cells: number;
-  emit: (program: Program, simdBatch: number) => void;
+  emit: (program: Program, simdBatch: number, lookahead?: Lookahead) => void;
 }
 
 /** What building a recipe needs: its precision, and a double-precision DFT for Bluestein's filter. */
@@ -36,8 +37,8 @@ const cellsFrom = (first: number, count: number): Int32Array => cellList(count, 
 const point = (cells: Int32Array, j: number): number[] => [cells[2 * j], cells[2 * j + 1]];
 const inTurn =
   (...emitters: Emitter[]): Emitter =>
-  (program, simdBatch) =>
-    emitters.forEach((emit) => emit(program, simdBatch));
+  (...args) =>
+    emitters.forEach((emit) => emit(...args));
 const clear =
   (first: number, count: number): Emitter =>
   (program, simdBatch) =>
@@ -77,7 +78,8 @@ function smoothRecipe(n: number, inverse: boolean, first: number): Recipe {
     input: cellList(2 * n, (i) => first + 2 * order[i >> 1] + ((i & 1) ^ swap)),
     output: cellList(2 * n, (i) => first + (i ^ swap)),
     cells: 2 * n,
-    emit: (program, simdBatch) => emitButterflies(program, simdBatch + first * currentBackend().vectorBytes, radices),
+    emit: (program, simdBatch, lookahead) =>
+      emitButterflies(program, simdBatch + first * currentBackend().vectorBytes, radices, 1, lookahead),
   };
 }
 

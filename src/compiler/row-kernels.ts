@@ -1,0 +1,118 @@
+// The first and the last pass of one contiguous complex line, which read it at `src` and write it at `dst`. The first is a step
+// of decimation in frequency. Its radix is a multiple of the lanes, and it leaves that many shorter lines in SIMD batches.
+import { times } from '../support/lists.js';
+import { cmul, type Complex, complex, cscale, loadSlot, storeSlot, swapped } from './complex.js';
+import { dft } from './dft.js';
+import { leafPass, twiddled } from './fft-kernels.js';
+import {
+  at,
+  type Int,
+  integerArguments,
+  type IntLike,
+  loadInt,
+  loop,
+  plus,
+  prefetch,
+  realArgument,
+  register,
+  scaled,
+  type Target,
+  type Vec,
+  type Writer,
+} from './ir.js';
+import { loadUnzipped, storeZipped, transposed } from './lanes.js';
+import { straightRadices, unzippedPoint } from './radices.js';
+
+// Swapping the real and imaginary parts before and after a forward transform gives the inverse.
+const directed = (inverse: boolean, z: Complex): Complex => (inverse ? swapped(z) : z);
+
+interface RowPass {
+  radix: number;
+  inverse: boolean;
+  /** The first of `groups`, which lie one after another. */
+  simdBatch: Int;
+  groups: number;
+  /** How many butterflies of whole vectors each has. */
+  steps: IntLike;
+}
+
+function firstPass(
+  t: Target,
+  { radix, inverse, simdBatch, groups, steps }: RowPass,
+  order: Int,
+  table: Int,
+  scale: Vec,
+): void {
+  const [src, slot] = [register('src'), 2 * t.vectorBytes];
+  const [legBytes, simdBatchBytes] = [scaled(steps, slot), scaled(steps, t.lanes * slot)];
+  loop(steps, (j) => {
+    const [from, row, places] = [at(src, j, slot), at(table, j, (radix - 1) * slot), at(order, j, 4 * t.lanes)];
+    const y = dft(radix, (r) => directed(inverse, loadUnzipped(t, at(from, r, legBytes))));
+    for (let group = 0; group < groups; group++) {
+      const lines = times(t.lanes, (lane) => {
+        const k = group * t.lanes + unzippedPoint(t, lane);
+        return k === 0 ? cscale(scale, y[0]) : cmul(y[k], loadSlot(t, row, (k - 1) * slot));
+      });
+      const [re, im] = (['re', 'im'] as const).map((part) =>
+        transposed(
+          t,
+          lines.map((z) => z[part]),
+        ),
+      );
+      const base = at(simdBatch, group, simdBatchBytes);
+      times(t.lanes, (i) => storeSlot(t, plus(base, loadInt(places, 4 * unzippedPoint(t, i))), complex(re[i], im[i])));
+    }
+  });
+}
+
+/** Without a table it has no twiddles. */
+function lastPass(
+  t: Target,
+  { radix, inverse, simdBatch, groups, steps }: RowPass,
+  aheadBytes: Int,
+  table?: Int,
+): void {
+  const [dst, next, slot] = [register('dst'), plus(register('src'), aheadBytes), 2 * t.vectorBytes];
+  const [legBytes, outLegBytes] = [scaled(steps, slot), scaled(steps, groups * slot)];
+  loop(steps, (j) =>
+    loop(groups, (group) => {
+      const step = at(group, j, groups);
+      const [from, to] = [at(at(simdBatch, j, slot), group, scaled(legBytes, radix)), at(dst, step, slot)];
+      const output = (k: number, y: Complex): void => storeZipped(t, at(to, k, outLegBytes), directed(inverse, y));
+      // The next line arrives from memory while this one computes.
+      times(Math.ceil((radix * slot) / 64), (line) => prefetch(at(next, step, radix * slot), 64 * line));
+      if (table) twiddled(t, radix, at(table, j, 2 * radix * t.elementBytes), from, legBytes, output);
+      else dft(radix, (r) => loadSlot(t, at(from, r, legBytes))).forEach((y, k) => output(k, y));
+    }),
+  );
+}
+
+/** (SIMD batch, order, table, steps, scale) */
+export const open =
+  (inverse: boolean): Writer =>
+  (t) => {
+    const [simdBatch, order, table, steps] = integerArguments(4);
+    firstPass(t, { radix: t.lanes, inverse, simdBatch, groups: 1, steps }, order, table, realArgument(4));
+  };
+
+/** (SIMD batch, span, aheadBytes, table): that of radix 1 only stores the line. */
+export const close =
+  (radix: number, inverse: boolean): Writer =>
+  (t) => {
+    const [simdBatch, steps, aheadBytes, table] = integerArguments(radix > 1 ? 4 : 3);
+    lastPass(t, { radix, inverse, simdBatch, groups: 1, steps }, aheadBytes, table);
+  };
+
+/** (SIMD batch, order, first table, last table, aheadBytes, scale): all passes of a short line, with constant strides. */
+export const straightRow =
+  (n: number, inverse: boolean): Writer =>
+  (t) => {
+    const [first, ...later] = straightRadices(n, t) ?? [];
+    if (!first) return;
+    const [simdBatch, order, firstTable, lastTable, aheadBytes] = integerArguments(5);
+    const [groups, last, hasLeaf] = [first / t.lanes, later[later.length - 1], later.length > 1];
+    const both = { inverse, simdBatch, groups };
+    firstPass(t, { ...both, radix: first, steps: n / first / t.lanes }, order, firstTable, realArgument(5));
+    if (hasLeaf) leafPass(t, later[0], simdBatch, groups * last);
+    lastPass(t, { ...both, radix: last, steps: n / first / last }, aheadBytes, hasLeaf ? lastTable : undefined);
+  };
