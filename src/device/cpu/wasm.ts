@@ -85,7 +85,7 @@ export const wasmBackend = ({ vectorBytes, hasFma }: Engine): Backend => ({
   vectorBytes,
   hasFma,
   // Staging columns costs more than outgrowing the caches does, for a while.
-  longestRowBytes: 2 ** 22,
+  longestRowBytes: 2 ** 24,
   copy: copyInScript,
   fft: compileSweep,
   addressIn: () => undefined,
