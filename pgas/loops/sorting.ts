@@ -3,9 +3,10 @@
 import { allToAll, exchangeCounts } from '../../src/comm/all-to-all.js';
 import type { Call } from '../../src/comm/call.js';
 import { onHost, readable } from '../../src/device/access.js';
-import { sortOnHost } from '../../src/device/sorting.js';
+import { mergeOnHost, sortOnHost } from '../../src/device/sorting.js';
 import type { Memory } from '../../src/memory/memory.js';
 import type { Segment } from '../../src/memory/segment.js';
+import { clamp } from '../../src/support/integers.js';
 import { product, sum, times } from '../../src/support/lists.js';
 import { unflatten } from '../../src/support/strides.js';
 import { gblock } from '../layout/distribution.js';
@@ -17,7 +18,8 @@ import { move } from '../moves/move.js';
 import { allocateAmong } from '../moves/storage.js';
 import { operand, type Operand } from '../moves/view.js';
 
-const SAMPLES_A_RANK = 256;
+/** Every rank gets all samples, so the more ranks there are, the fewer each gives. */
+const samplesARank = (ranks: number): number => clamp(Math.floor(4096 / ranks), 32, 256);
 
 /** Equal elements are told apart by their places among all sorted blocks, which keeps the intervals even. */
 type Sample = [value: number | bigint, place: number];
@@ -27,12 +29,12 @@ const compare = ([a, aPlace]: Sample, [b, bPlace]: Sample): number =>
 
 /** How many of this rank's sorted values belong to each rank. */
 async function intervalsOf(call: Call, sorted: Data, first: number): Promise<number[]> {
-  const [{ size }, { length }] = [call.team, sorted];
+  const [{ size, rank: me }, { length }] = [call.team, sorted];
   const sampleAt = (i: number): Sample => [sorted[i], first + i];
-  const count = Math.min(length, SAMPLES_A_RANK);
-  const all = (await call.allgather(times(count, (sample) => sampleAt(Math.floor(((sample + 0.5) * length) / count)))))
-    .flat()
-    .sort(compare);
+  const count = Math.min(length, samplesARank(size));
+  // Ranks with like data would give like samples, so each starts at another place.
+  const placeOf = (sample: number): number => Math.floor(((sample + (me + 0.5) / size) * length) / count);
+  const all = (await call.allgather(times(count, (sample) => sampleAt(placeOf(sample))))).flat().sort(compare);
   const ends = times(size, (rank) => {
     const splitter = all.at(Math.floor(((rank + 1) * all.length) / size));
     let low = splitter ? 0 : length;
@@ -64,18 +66,10 @@ async function sortSpreadLine(
 
   const counts = await exchangeCounts(call, await intervalsOf(call, dataOf(dtype, length, sorted), first));
   const runs = kept(await allToAll(call, sorted, counts, itemBytes));
-  const indices = order ? kept(await allToAll(call, order, counts, 8)) : 0;
+  const indices = order ? kept(await allToAll(call, order, counts, 8)) : undefined;
   const count = sum(counts.received);
   const merged = room(count * result.layout.itemBytes);
-  sortOnHost({
-    element,
-    lines: 1,
-    length: count,
-    values: runs,
-    [wantsIndices ? 'order' : 'sorted']: merged,
-    indices,
-    runs: counts.received,
-  });
+  mergeOnHost({ element, values: runs, [wantsIndices ? 'order' : 'sorted']: merged, indices }, counts.received);
   await move(
     call,
     result,

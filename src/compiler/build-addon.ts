@@ -19,6 +19,7 @@ const PORTABLE = [
   'device/cpu/atomics',
   'device/index-lists',
   'device/sorting',
+  'device/merging',
   'device/library-calls',
   'transport/short-exchange',
   'transport/websocket/stream/stream',

@@ -108,47 +108,38 @@ static void sort_pairs(word *from, word *spare, word *result, int64_t count, int
   sort_range(from, spare, result, count, by_value, 2, sort_pairs);
 }
 
-/** Merges the sorted runs that start at `starts[0]` to `starts[runs - 1]`, from one of the two memories into `result`. */
-static void merge(word *records, word *spare, word *result, const double *starts, int runs, int width) {
-  const int64_t first = starts[0], middle = starts[runs / 2], end = starts[runs];
-  if (runs == 1) {
-    if (result != records) memcpy(result + first * width, records + first * width, 8 * width * (end - first));
-    return;
-  }
-  word *other = result == records ? spare : records, *to = result + first * width;
-  merge(records, spare, other, starts, runs / 2, width);
-  merge(records, spare, other, starts + runs / 2, runs - runs / 2, width);
-  const word *a = other + first * width, *b = other + middle * width, *a_end = b, *b_end = other + end * width;
-  for (; a < a_end && b < b_end; to += width) {
-    const int64_t step = -(int64_t)(*b < *a) & width;
-    to[width - 1] = (step ? b : a)[width - 1], to[0] = *b < *a ? *b : *a;
-    b += step, a += width - step;
-  }
-  memcpy(to, a, 8 * (a_end - a));
-  memcpy(to + (a_end - a), b, 8 * (b_end - b));
-}
-
 // In the order of the numbers that sorting.ts writes.
 typedef struct {
-  double type, lines, length, values, sorted, first, indices, order, starts, runs, spare;
+  double type, lines, length, values, sorted, first, order, spare;
 } request;
 
 #define ADDRESS(number) ((void *)(intptr_t)(number))
+
+INLINE int64_t keys_below(word key, const word *sorted, int64_t count, int width) {
+  int64_t low = 0;
+  while (low < count) {
+    const int64_t middle = (low + count) / 2;
+    if (sorted[middle * width] < key) low = middle + 1;
+    else count = middle;
+  }
+  return low;
+}
 
 /** Zeros and NaNs have lost their signs and payloads, which they get back in their first order. */
 #define FLOATING(type)                                                                               \
   {                                                                                                  \
     const type *from = (type *)ADDRESS(r->values) + offset;                                          \
     type *to = (type *)ADDRESS(r->sorted) + offset;                                                  \
-    int64_t zeros = 0, nans = 0, negatives = 0;                                                      \
-    for (int64_t i = 0; i < n; i++) to[i] = value_of(result[i * width]), zeros += to[i] == 0, nans += to[i] != to[i], negatives += to[i] < 0; \
+    const int64_t negatives = keys_below(SIGN, result, n, width), nans = n - keys_below(~0ull, result, n, width); \
+    const int64_t zeros = keys_below(SIGN + 1, result, n, width) - negatives;                        \
+    for (int64_t i = 0; i < n; i++) to[i] = value_of(result[i * width]);                             \
     for (int64_t i = 0, zero = negatives, nan = n - nans; i < n && zeros + nans; i++)                \
       if (from[i] == 0) to[zero++] = from[i];                                                        \
       else if (from[i] != from[i]) to[nan++] = from[i];                                              \
   }
 
 INLINE void sort_line(const request *r, int64_t offset, int width) {
-  const int64_t n = r->length, first = r->first, *indices = ADDRESS(r->indices);
+  const int64_t n = r->length, first = r->first;
   const int type = r->type;
   const void *values = ADDRESS(r->values);
   // Keys as wide as the values can be sorted where those will be.
@@ -156,9 +147,8 @@ INLINE void sort_line(const request *r, int64_t offset, int width) {
   if (type == F64) for (int64_t i = 0; i < n; i++) result[i * width] = key_of(((double *)values)[offset + i]);
   else if (type == F32) for (int64_t i = 0; i < n; i++) result[i * width] = key_of(((float *)values)[offset + i]);
   else for (int64_t i = 0; i < n; i++) result[i * width] = (type == I32 ? ((int32_t *)values)[offset + i] : ((int64_t *)values)[offset + i]) ^ SIGN;
-  for (int64_t i = 0; width == 2 && i < n; i++) result[2 * i + 1] = indices ? indices[i] : first + i;
-  if (r->runs) merge(result, spare, result, ADDRESS(r->starts), r->runs, width);
-  else (width == 1 ? sort_keys : sort_pairs)(result, spare, result, n, type <= F32);
+  for (int64_t i = 0; width == 2 && i < n; i++) result[2 * i + 1] = first + i;
+  (width == 1 ? sort_keys : sort_pairs)(result, spare, result, n, type <= F32);
   for (int64_t i = 0; width == 2 && i < n; i++) ((int64_t *)ADDRESS(r->order))[offset + i] = result[2 * i + 1];
   if (!r->sorted) return;
   if (type == F64) FLOATING(double)

@@ -4,6 +4,7 @@ import { addressOf, type Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
 import { addon } from '../support/addon.js';
 import { ELEMENT_BYTES, wordsOf, type Element } from '../support/items.js';
+import { sum } from '../support/lists.js';
 import { RECORD_WORDS, sortRecords } from '../support/radix-sort.js';
 
 const SORTED: Element[] = ['f64', 'f32', 'i32', 'i64'];
@@ -19,8 +20,6 @@ export interface Sorting {
   order?: Memory;
   /** The indices of a line's values: from this one on, or for a single line these. */
   indices: number | Memory;
-  /** Of a single line that is made of sorted runs: their lengths. */
-  runs?: number[];
 }
 
 const SIGN = 0x80000000;
@@ -75,28 +74,43 @@ function sortInScript({ element, lines, length, values, sorted, order, indices }
   for (const used of [segment, spare]) used.release();
 }
 
-export function sortOnHost(sorting: Sorting): void {
-  const { element, lines, length, values, sorted, order, indices, runs = [] } = sorting;
+const at = (memory?: Memory): number => (memory ? addressOf(memory) : 0);
+
+export function sortOnHost(sorting: Sorting & { indices: number }): void {
+  const { element, lines, length, values, sorted, order, indices } = sorting;
   const native = addon();
   if (lines * length === 0) return;
   if (!native) return sortInScript(sorting);
   const spare = allocate((order ? 32 : element.endsWith('64') ? 8 : 16) * length, { zeroed: false });
-  const starts = new Float64Array(runs.length + 1);
-  for (const [run, count] of runs.entries()) starts[run + 1] = starts[run] + count;
-  const at = (memory?: Memory): number => (memory ? addressOf(memory) : 0);
-  const numbering = typeof indices === 'number' ? [indices, 0] : [0, at(indices)];
   const request = Float64Array.of(
     SORTED.indexOf(element),
     lines,
     length,
     at(values),
     at(sorted),
-    ...numbering,
+    indices,
     at(order),
-    at(starts),
-    runs.length,
     at(spare),
   );
   native.sortLines(addressOf(request));
   spare.release();
+}
+
+/** Sorts one line that is made of sorted runs of these lengths. For an `order`, it needs the `indices` of its values. */
+export function mergeOnHost(
+  line: Pick<Sorting, 'element' | 'values' | 'sorted' | 'order'> & { indices?: Memory },
+  runs: number[],
+): void {
+  const { element, values, sorted, order, indices } = line;
+  const [native, length] = [addon(), sum(runs)];
+  if (length === 0) return;
+  if (!native) return sortInScript({ ...line, lines: 1, length, indices: indices ?? 0 });
+  const starts = new Float64Array(runs.length + 1);
+  for (const [run, count] of runs.entries()) starts[run + 1] = starts[run] + count;
+  const roomIf = (isNeeded: boolean): Segment | undefined =>
+    isNeeded ? allocate(8 * length, { zeroed: false }) : undefined;
+  const [merged, spare, spareIndices] = [!sorted, runs.length > 2, runs.length > 2 && !!order].map(roomIf);
+  const memories = [values, indices, sorted ?? merged, order, spare, spareIndices];
+  native.mergeRuns(SORTED.indexOf(element), addressOf(starts), runs.length, ...memories.map(at));
+  for (const used of [merged, spare, spareIndices]) used?.release();
 }

@@ -4,6 +4,7 @@ NAPI_MODULE_INIT() {
   define_index_lists(env, exports);
   define_kernel_calls(env, exports);
   define_library_calls(env, exports);
+  define_merging(env, exports);
   define_process_calls(env, exports);
   define_short_exchanges(env, exports);
   define_sorting(env, exports);

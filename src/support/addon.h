@@ -3,13 +3,13 @@
 #define NAPI_VERSION 8
 #include <node_api.h>
 
-/** Reads the first `count` arguments of a call, up to 8. */
+/** Reads the first `count` arguments of a call, up to 10. */
 void read_numbers(napi_env env, napi_callback_info info, size_t count, double *numbers);
 
 /** Each file adds its functions to the addon's exports. */
 typedef void definer(napi_env env, napi_value exports);
 definer define_atomics, define_index_lists, define_kernel_calls, define_library_calls, define_mapping_calls,
-    define_process_calls, define_short_exchanges, define_sorting, define_streams, define_tls, define_watchers;
+    define_merging, define_process_calls, define_short_exchanges, define_sorting, define_streams, define_tls, define_watchers;
 
 /** For functions that a runtime may lack. A definer that misses one returns. */
 #define DECLARE_FUNCTION(result, name, ...) static result (*name)(__VA_ARGS__);

@@ -52,6 +52,7 @@ export interface Addon extends StreamCalls {
   dealListed: (request: number) => void;
   algebra: (request: number) => void;
   sortLines: (request: number) => void;
+  mergeRuns: (type: number, starts: number, runs: number, ...memories: number[]) => void;
 
   loadLibrary: (path: string) => number;
   findFunction: (library: number, name: string) => number;
