@@ -110,19 +110,8 @@ async function npy(): Promise<Row[]> {
 }
 
 async function startUp(): Promise<Row[]> {
-  const t = await race({
-    ours: timing(() => node(CLI, 'run', '-n', '2', fromRoot('bench/empty.js'))),
-    plain: timing(() => node('-e', '')),
-  });
-  return [
-    {
-      title: 'starting and ending 2 ranks',
-      ours: t.ours,
-      peer: 'plain Node + 0.5 s',
-      theirs: t.plain + 0.5,
-      target: 1,
-    },
-  ];
+  const t = await race({ ours: timing(() => node(CLI, 'run', '-n', '2', fromRoot('bench/empty.js'))) });
+  return [{ title: 'starting and ending 2 ranks', ours: t.ours, peer: 'half a second', theirs: 0.5, target: 1 }];
 }
 
 export const ARRAY_CASES: Cases = { moves, crowd, halos, planner, npy, 'start-up': startUp };

@@ -1,7 +1,7 @@
 // The compute threads. A dispatch is a number of independent units, which the caller and the workers claim one at a time,
 // so the caller never waits for a worker that is still starting or has no core.
 import { pathToFileURL } from 'node:url';
-import { isMainThread, Worker } from 'node:worker_threads';
+import { isMainThread, MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
 import { collectionHooks } from '../memory/pressure.js';
 import { PanarrayError } from '../support/errors.js';
 import { clamp } from '../support/integers.js';
@@ -24,13 +24,15 @@ export interface Dispatch {
 }
 
 export const MAX_THREADS = 1024;
-const [NEXT, DONE, ERROR_LENGTH, ERROR_TEXT] = [0, 1, 2, 3];
-const STATE_WORDS = 128;
+/** In words. Every claim writes NEXT, so it has its cache line to itself. */
+const [NEXT, DONE, ERROR_LENGTH, ERROR_TEXT, STATE_WORDS] = [0, 32, 33, 34, 160];
+/** Waking a thread takes about 10 µs, so each thread wakes only so many. The caller is thread 0. */
+const FAN_OUT = 8;
 /** In a smaller pass, waking a thread costs more than it saves. */
 const USUAL_LEAST_BYTES = 2 ** 22;
 const [LEAST_CLAIM_BYTES, USUAL_CLAIM_BYTES] = [2 ** 16, 2 ** 19];
 
-let workers: Worker[] = [];
+const workers: Worker[] = [];
 let threads = 1;
 let leastBytes = USUAL_LEAST_BYTES;
 let inDispatch = !isMainThread;
@@ -46,12 +48,22 @@ export function setThreadCount(count: number, leastPassBytes = USUAL_LEAST_BYTES
 
 collectionHooks.add(() => workers.forEach((worker) => worker.postMessage('collect')));
 
+/** A thread that this one wakes. */
+export interface Child {
+  thread: number;
+  port: MessagePort;
+}
+
 function startWorkers(): void {
-  while (workers.length < threads - 1) {
-    const worker = new Worker(packageFile('dist/src/device/compute-thread.js'), { execArgv: [] });
+  for (let thread = workers.length + 1; thread < threads; thread++) {
+    const parent = workers[Math.floor((thread - 1) / FAN_OUT) - 1] as Worker | undefined;
+    const channel = parent && new MessageChannel();
+    const options = channel && { workerData: channel.port2, transferList: [channel.port2] };
+    const worker = new Worker(packageFile('dist/src/device/compute-thread.js'), { execArgv: [], ...options });
+    if (channel) parent.postMessage({ thread, port: channel.port1 } satisfies Child, [channel.port1]);
     worker.unref();
     // A worker that cannot start has claimed nothing; the others do its share.
-    worker.on('error', () => (workers = workers.filter((other) => other !== worker)));
+    worker.on('error', () => {});
     workers.push(worker);
   }
 }
@@ -59,7 +71,8 @@ function startWorkers(): void {
 /** Does units until none is left. A failure is left in the dispatch's state for the caller. */
 export function work({ state, units }: Pick<Dispatch, 'state' | 'units'>, prepare: () => (unit: number) => void): void {
   let run: ((unit: number) => void) | undefined;
-  for (let unit; (unit = Atomics.add(state, NEXT, 1)) < units;) {
+  let claimed = 0;
+  for (let unit; (unit = Atomics.add(state, NEXT, 1)) < units; claimed++) {
     try {
       (run ??= prepare())(unit);
     } catch (error) {
@@ -67,8 +80,8 @@ export function work({ state, units }: Pick<Dispatch, 'state' | 'units'>, prepar
       state.set(text, ERROR_TEXT);
       Atomics.store(state, ERROR_LENGTH, text.length);
     }
-    if (Atomics.add(state, DONE, 1) === units - 1) Atomics.notify(state, DONE);
   }
+  if (claimed > 0 && Atomics.add(state, DONE, claimed) + claimed === units) Atomics.notify(state, DONE);
 }
 
 /** Whether a dispatch of this size on shared memory would use other threads. */
@@ -96,7 +109,7 @@ export function parallel<Params>(task: Task<Params>, params: Params, units: numb
     units,
     state,
   };
-  for (const worker of workers.slice(0, units - 1)) worker.postMessage(dispatch);
+  for (const worker of workers.slice(0, Math.min(FAN_OUT, units - 1))) worker.postMessage(dispatch);
   inDispatch = true;
   work(dispatch, () => task.prepare(params));
   inDispatch = false;

@@ -14,6 +14,8 @@ export type Round = Hop[];
 export interface MessageLayer {
   send: (peer: number, round: number, bytes: Uint8Array) => void;
   receive: (peer: number, round: number) => Promise<Uint8Array>;
+  /** Hears the length of each eager message that came here on its way to another rank. */
+  onPassing?: (bytes: number) => void;
 }
 
 type EagerMessage = [source: number, destination: number, bytes: Uint8Array];
@@ -68,8 +70,11 @@ export async function relay(
       for (const key of keys) held.delete(key);
     }
     for (const bytes of await Promise.all(round.map(({ from }) => messages.receive(from, number)))) {
-      for (const eagerMessage of splitEagerMessages(bytes))
-        held.set(keyOf(eagerMessage[0], eagerMessage[1]), eagerMessage);
+      for (const eagerMessage of splitEagerMessages(bytes)) {
+        const [source, destination, content] = eagerMessage;
+        held.set(keyOf(source, destination), eagerMessage);
+        if (destination !== rank) messages.onPassing?.(content.length);
+      }
     }
   }
   return new Map([...held.values()].map(([source, , bytes]) => [source, bytes]));

@@ -1,4 +1,5 @@
 // Counts, since a small machine cannot time them: the work that many threads get, and the messages of many ranks.
+import { meetingTask } from '../support/meeting-task.js';
 import { expect, test } from 'vitest';
 import { CLI, output, program } from '../support/processes.js';
 
@@ -48,27 +49,53 @@ test('each pass over a large array has work for 64 threads, and the result of on
   }
 });
 
-test('repeated calls that need no all-to-all send about log P messages a rank', async () => {
+test('a dispatch reaches threads that the caller does not wake itself', async () => {
+  const threads = 20;
+  const { setThreadCount, parallel } = await import('../../build/js/src/device/threads.js');
+  const arrived = new Int32Array(new SharedArrayBuffer(4));
+  setThreadCount(threads);
+  // No unit ends before all have begun, so each needs a thread of its own.
+  expect(() => parallel(meetingTask, { arrived, threads }, threads, true)).not.toThrow();
+  setThreadCount(1);
+  expect(arrived[0]).toBe(threads);
+});
+
+test('the messages and bytes of 64 ranks follow the model', async () => {
   const counting = program(
-    `const [a, b] = [0, 1].map(() => world.array('float64', [256, 256], { shadow: [1, 0] }));
-    const sent = () => [...world.runtime.messages.sentCounts.values()].reduce((x, y) => x + y, 0);
-    const counts = [];
-    for (const call of [
-      () => world.barrier(),
-      () => a.dot(b),
-      () => a.reflect(),
-      () => forall('(i, j) => a = b[i - 1, j] + b[i + 1, j]', { a, b }, { outside: 'periodic' }),
-    ]) {
+    `const [a, b] = [0, 1].map(() => world.array('float64', [512, 512], { shadow: [1, 0] }));
+    const calls = {
+      barrier: () => world.barrier(),
+      dot: () => a.dot(b),
+      reflect: () => a.reflect(),
+      stencil: () => forall('(i, j) => a = b[i - 1, j] + b[i + 1, j]', { a, b }, { outside: 'periodic' }),
+    };
+    for (const schedule of ['direct', 'two-stage', 'hypercube']) calls[schedule] = () => transpose(a, b, { schedule });
+    const counts = {};
+    for (const [name, call] of Object.entries(calls)) {
       await call();
-      const before = sent();
+      const before = world.stats();
       await call();
-      counts.push(await world.allreduce(sent() - before, 'max'));
+      const after = world.stats();
+      counts[name] = await world.allreduce([after.messagesSent - before.messagesSent, after.bytesSent - before.bytesSent], 'max');
     }
     if (world.rank === 0) console.log(JSON.stringify(counts));`,
-    "import { forall } from 'panarray';",
+    "import { forall, transpose } from 'panarray';",
   );
-  const counts = JSON.parse(await output([...CLI, 'run', '-n', '16', counting]));
-  expect(counts).toHaveLength(4);
-  expect(Math.min(...counts)).toBeGreaterThanOrEqual(4);
-  expect(Math.max(...counts)).toBeLessThanOrEqual(2 * 4 + 2);
-});
+  const counts = JSON.parse(await output([...CLI, 'run', '-n', '64', counting]));
+  const [steps, row, block] = [6, 512 * 8, 8 * 8 * 8];
+  // The ranks agree on each call in log P steps. A hypercube carries half of the blocks along each dimension, one a message.
+  const model = {
+    barrier: [0, 0],
+    dot: [0, 0],
+    reflect: [2, 2 * row],
+    stencil: [2, 2 * row],
+    direct: [63, 63 * block],
+    'two-stage': [7 + 7, 2 * 56 * block],
+    hypercube: [steps * 32, steps * 32 * block],
+  };
+  for (const [name, [messages, bytes]] of Object.entries(model)) {
+    expect(counts[name][0], name).toBe(steps + messages);
+    expect(counts[name][1] - bytes, name).toBeGreaterThanOrEqual(0);
+    expect(counts[name][1] - bytes, name).toBeLessThanOrEqual(steps * 32);
+  }
+}, 180_000);

@@ -38,6 +38,7 @@ export async function exchangeByRelay(
   stats.messagesSent += rounds.flat().length;
   const relayed = (endpoint as Endpoint).relay({ key, rounds, item, dst, src, sends, receives });
   localCopier(team, exchange, args, clock)(local);
-  await clock.waitingFor(relayed);
+  const passedOn = await clock.waitingFor(relayed);
+  stats.bytesSent += passedOn;
   for (const consume of bands?.consume ?? []) consume();
 }

@@ -66,8 +66,15 @@ export class Endpoint extends ProgressPort implements Transport {
     };
   }
 
-  async relay(transfer: RelayedTransfer): Promise<void> {
-    await this.request({ type: 'relay', ...transfer, dst: stretchOf(transfer.dst), src: stretchOf(transfer.src) });
+  /** Gives the bytes that this rank passed on for others. */
+  async relay(transfer: RelayedTransfer): Promise<number> {
+    const { result } = await this.request({
+      type: 'relay',
+      ...transfer,
+      dst: stretchOf(transfer.dst),
+      src: stretchOf(transfer.src),
+    });
+    return result as number;
   }
 
   /** Where the array lies in its owner's arena, or −1. */

@@ -107,9 +107,8 @@ function obey(command: Command, roster: Roster): void {
     case 'transfer':
       return transfers.start(command.transfer, command.first, done);
     case 'relay':
-      return void runRelayed(config.rank, messages, command).then(
-        () => done(0),
-        (error) => mesh.blame(config.rank, `received ${messageOf(error)}`),
+      return void runRelayed(config.rank, messages, command).then(done, (error) =>
+        mesh.blame(config.rank, `received ${messageOf(error)}`),
       );
     case 'feed':
       return transfers.feed(command.key, command.sends, id ? done : () => {});

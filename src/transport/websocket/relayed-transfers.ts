@@ -12,11 +12,12 @@ import type { Messages } from './messages.js';
 export const RELAY_TAG = '>';
 export const relayMailbox = new Mailbox();
 
+/** Gives the bytes that it passed on for other ranks. */
 export async function runRelayed(
   rank: number,
   messages: Messages,
   { key, rounds, item, src, dst, sends, receives }: RelayedTransfer,
-): Promise<void> {
+): Promise<number> {
   const itemBytes = itemBytesOf(item);
   const bytesIn = (boxes: Box[]): number => itemsIn(boxes) * itemBytes;
   const all = new Uint8Array(sends.reduce((total, { boxes }) => total + bytesIn(boxes), 0));
@@ -34,7 +35,9 @@ export async function runRelayed(
     false,
   );
   const written: Promise<void>[] = [];
+  let passedOn = 0;
   const incoming = await relay(rank, rounds, outgoing, {
+    onPassing: (bytes) => (passedOn += bytes),
     send: (peer, round, bytes) =>
       void written.push(
         new Promise((resolve) => messages.send(peer, 0, `${RELAY_TAG}${key} ${round}`, bytes, resolve)),
@@ -44,8 +47,9 @@ export async function runRelayed(
   for (const { peer, boxes } of receives) {
     const eagerMessage = incoming.get(peer);
     if (eagerMessage?.length !== bytesIn(boxes))
-      throw new ProtocolError(`a eagerMessage of the wrong length from rank ${peer}`);
+      throw new ProtocolError(`an eager message of the wrong length from rank ${peer}`);
     copyBoxes(dst, eagerMessage, packedInTurn(boxes, 'src', itemBytes), itemBytes);
   }
   await Promise.all(written);
+  return passedOn;
 }
