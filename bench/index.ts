@@ -59,6 +59,8 @@ const rows: Measured[] = [];
 for (const name of names) {
   const started = performance.now();
   rows.push(...(await CASES[name]()).map((row) => ({ ...row, limits })));
+  // A later case may fail, and this one's rows should outlast that.
+  writeFileSync(join(FOLDER, 'table.md'), markdownTable(rows));
   console.error(`${name} took ${((performance.now() - started) / 1000).toFixed(0)} s`);
 }
 

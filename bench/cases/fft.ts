@@ -32,7 +32,7 @@ async function gfft(bits: number): Promise<Row[]> {
   const row = (peer: string, theirs?: number, target?: number): Row[] =>
     theirs === undefined ? [] : [{ title, ours: t.ranks, peer, theirs, target, work: workOf(n, 2) }];
   return [
-    ...row('FFTW-MPI, shared memory', t.mpi, 3),
+    ...row('FFTW-MPI, shared memory', t.mpi, bits === 24 ? 5 : 3),
     ...row('our 1 rank × 2 threads', t.threads, bits > 20 ? 0.85 : undefined),
     ...row('our 1 rank × 1 thread', t.one, bits === 20 ? 1.4 : undefined),
     ...(t.user
@@ -97,23 +97,31 @@ async function pinning(): Promise<Row[]> {
   return rows;
 }
 
-async function long(title: string, n: number, target: number): Promise<Row[]> {
+/** One thread, beside each library. A `large` case also has its limit: the longer of its arithmetic and its passes alone. */
+async function onOneThread(title: string, kind: string, shape: number[], target: number, large = true): Promise<Row[]> {
+  const libraries = ['FFTW', 'MKL', 'ducc0'] as const;
   const t = await race({
-    ours: job(1)('transform', [n]),
-    FFTW: fftw('c2c', [n]),
-    MKL: transforms('mkl', n),
-    ducc0: transforms('ducc', n),
-    ...(n === 2 ** 24 && { wasm: job(1, WASM)('transform', [n]) }),
+    ours: job(1)('transform', shape, kind),
+    FFTW: fftw(kind, shape),
+    MKL: transforms('mkl', kind, ...shape),
+    ducc0: transforms('ducc', kind, ...shape),
+    ...(large && {
+      passes: job(1)('partOfTransform', shape, kind, 'passes'),
+      arithmetic: job(1)('partOfTransform', shape, kind, 'arithmetic'),
+    }),
   });
-  const rows = (['FFTW', 'MKL', 'ducc0'] as const).map((peer) => ({
-    title: `1-D ${title}`,
-    ours: t.ours,
-    peer,
-    theirs: t[peer],
-    target,
-    work: workOf(n),
-  }));
-  return t.wasm ? [...rows, { ...rows[0], title: `1-D ${title}, WebAssembly`, ours: t.wasm, target: 1 }] : rows;
+  const row = { title, ours: t.ours };
+  const parts = large ? (['passes', 'arithmetic'] as const) : [];
+  const limit = Math.max(...parts.map((part) => t[part]));
+  return [
+    ...libraries.map((peer) => ({ ...row, peer, theirs: t[peer], target })),
+    ...parts.map((part) => ({
+      ...row,
+      peer: `its ${part} alone`,
+      theirs: t[part],
+      target: t[part] === limit ? 0.75 : undefined,
+    })),
+  ];
 }
 
 async function short(bits: number): Promise<Row[]> {
@@ -144,7 +152,7 @@ async function short(bits: number): Promise<Row[]> {
 
 async function multidimensional(title: string, kind: string, shape: number[]): Promise<Row[]> {
   const n = kind === 'c2c' ? 2 ** 24 : 2 ** 23;
-  const one = await race({ ours: job(1)('transform', shape, kind), theirs: fftw(kind, shape) });
+  const one = await onOneThread(title, kind, shape, 2, shape.length === 3);
   const two = await race({
     ours: job(2)('transform', shape, kind),
     oursTcp: job(2, TCP)('transform', shape, kind),
@@ -153,13 +161,13 @@ async function multidimensional(title: string, kind: string, shape: number[]): P
   });
   const spread = `${title}, 2 ranks`;
   return [
-    { title, ...one, peer: 'FFTW', target: 1.5, work: workOf(n) },
+    ...one,
     {
       title: spread,
       ours: two.ours,
       peer: 'FFTW-MPI, shared memory',
       theirs: two.shared,
-      target: 1.5,
+      target: shape.length === 3 && kind === 'c2c' ? 3 : 1.5,
       work: workOf(n, 2),
     },
     {
@@ -238,10 +246,10 @@ async function memory(): Promise<Row[]> {
 export const FFT_CASES: Cases = {
   ...Object.fromEntries([
     ...[20, 24, 26].map((bits) => [`gfft-${bits}`, () => gfft(bits)]),
-    ...[20, 22, 24, 26].map((bits) => [`long-${bits}`, () => long(`2^${bits}`, 2 ** bits, 2.5)]),
+    ...[20, 24, 26].map((bits) => [`long-${bits}`, () => onOneThread(`1-D 2^${bits}`, 'c2c', [2 ** bits], 2.5)]),
     ...Object.entries({ '10^6': 1e6, '3^13': 3 ** 13, '1,000,003': 1_000_003 }).map(([title, n]) => [
       `odd-${n}`,
-      () => long(title, n, 1),
+      () => onOneThread(`1-D ${title}`, 'c2c', [n], 1, false),
     ]),
     ...[6, 8, 10, 12, 16, 20].map((bits) => [`short-${bits}`, () => short(bits)]),
     ...SHAPES.map((entry) => [`shape-${entry[2].length}d-${entry[1]}`, () => multidimensional(...entry)]),

@@ -7,6 +7,7 @@ import { allToAll } from './blocks.js';
 import * as expressions from './expressions.js';
 import * as fft from './fft.js';
 import * as files from './files.js';
+import { partOfTransform } from './limits.js';
 import * as linalg from './linalg.js';
 import * as loops from './loops.js';
 import * as npm from './npm.js';
@@ -22,6 +23,7 @@ const WORKLOADS = {
   ...arrays,
   ...fft,
   ...files,
+  partOfTransform,
   ...linalg,
   ...loops,
   ...npm,
