@@ -1,6 +1,7 @@
+import { untangle, untangleRow } from './untangle-kernels.js';
 import type { Precision } from '../support/items.js';
 import { copyItems, copyRows, transpose } from './copy-kernels.js';
-import { leaf, mix, pass, roots, twiddle, untangle } from './fft-kernels.js';
+import { leaf, mix, pass, roots, twiddle } from './fft-kernels.js';
 import { record, type Kernel, type Target } from './ir.js';
 import { MATRIX_KERNELS } from './matrix-kernels.js';
 import { CLOSING_RADICES, FETCHING_RADICES, LEAF_RADICES, PASS_RADICES, STRAIGHT_LENGTHS } from './radices.js';
@@ -44,7 +45,7 @@ export function catalogue(vectorBytes: number, hasFma: boolean): Map<string, Ker
       ['Forward', false],
       ['Inverse', true],
     ] as const) {
-      define(element, { [`open${direction}`]: open(inverse) });
+      define(element, { [`open${direction}`]: open(inverse), [`untangle${direction}`]: untangleRow(inverse) });
       for (const radix of [1, ...CLOSING_RADICES])
         define(element, { [`close${direction}${radix}`]: close(radix, inverse) });
       for (const n of STRAIGHT_LENGTHS) define(element, { [`row${direction}${n}`]: straightRow(n, inverse) });

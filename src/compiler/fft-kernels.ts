@@ -1,18 +1,7 @@
 // The arithmetic of a transform. It works in a SIMD batch: a run of slots, each one point of as many independent lines as a
 // vector has lanes. Every lane takes the same twiddle, so no butterfly needs a shuffle.
 import { times } from '../support/lists.js';
-import {
-  cadd,
-  cmul,
-  complex,
-  conjugated,
-  cscale,
-  csub,
-  loadComplexSplat,
-  loadSlot,
-  storeSlot,
-  type Complex,
-} from './complex.js';
+import { cmul, complex, loadComplexSplat, loadSlot, storeSlot, type Complex } from './complex.js';
 import { dft, fmaRadix8, twiddledDft } from './dft.js';
 import {
   at,
@@ -24,11 +13,9 @@ import {
   loadInt,
   loadSplat,
   loop,
-  minus,
   mul,
   plus,
   prefetch,
-  realArgument,
   register,
   scaled,
   shiftRight,
@@ -39,7 +26,6 @@ import {
   type Vec,
   type Writer,
 } from './ir.js';
-import { loadInterleaved, reversed, storeInterleaved } from './lanes.js';
 
 /**
  * (offset, firstLine, pointBytes, bits, mask): what asks for a butterfly's share of the next unit's cache lines, which is one
@@ -157,21 +143,3 @@ export const mix =
       y.forEach((value, row) => store(plus(simdBatch, loadInt(entry, 4 * (inputs + row))), value));
     });
   };
-
-/**
- * (steps, lowOut, highOut, lowIn, highIn, table, re, im, scale): between the spectrum of a real line and that of its
- * samples paired as complex numbers. With a ascending from lowIn, b the conjugates descending from highIn and
- * w = (re + i·im)·table[k], it writes scale·(a + b) + w·(a − b) and, descending, conj(scale·(a + b) − w·(a − b)).
- */
-export const untangle: Writer = (t) => {
-  const [steps, lowOut, highOut, lowIn, highIn, table] = integerArguments(6);
-  const [base, scale, slot] = [complex(realArgument(6), realArgument(7)), realArgument(8), 2 * t.vectorBytes];
-  const mirrored = (z: Complex): Complex => conjugated(complex(reversed(t, z.re), reversed(t, z.im)));
-  loop(steps, (i) => {
-    const offset = scaled(i, slot);
-    const [a, b] = [loadInterleaved(t, plus(lowIn, offset)), mirrored(loadInterleaved(t, minus(highIn, offset)))];
-    const [even, odd] = [cscale(scale, cadd(a, b)), cmul(cmul(base, loadSlot(t, plus(table, offset))), csub(a, b))];
-    storeInterleaved(t, plus(lowOut, offset), cadd(even, odd));
-    storeInterleaved(t, minus(highOut, offset), mirrored(csub(even, odd)));
-  });
-};

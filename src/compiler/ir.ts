@@ -126,8 +126,9 @@ function nested(write: () => void): Instruction[] {
   return inner;
 }
 
-/** The first `count` arguments of the call, as integers. */
-export const integerArguments = (count: number): Int[] => times(count, (i) => int('argument', [], [i]));
+/** So many arguments of the call, as integers. */
+export const integerArguments = (count: number, first = 0): Int[] =>
+  times(count, (i) => int('argument', [], [first + i]));
 /** One argument of the call, in every lane. */
 export const realArgument = (position: number): Vec => vec('realArgument', [], [position]);
 /** The three values that change between runs of one program: two addresses and a twiddle index. */

@@ -1,23 +1,24 @@
 // The first and the last pass of one contiguous complex line, which read it at `src` and write it at `dst`. The first is a step
 // of decimation in frequency. Its radix is a multiple of the lanes, and it leaves that many shorter lines in SIMD batches.
 import { times } from '../support/lists.js';
-import { cmul, type Complex, complex, cscale, loadSlot, storeSlot, swapped } from './complex.js';
+import { cmul, complex, cscale, loadSlot, storeSlot, swapped, type Complex } from './complex.js';
 import { dft } from './dft.js';
 import { leafPass, twiddled } from './fft-kernels.js';
 import {
   at,
-  type Int,
+  bitAnd,
   integerArguments,
-  type IntLike,
   loadInt,
   loop,
+  minus,
   plus,
   prefetch,
   realArgument,
   register,
   scaled,
+  type Int,
+  type IntLike,
   type Target,
-  type Vec,
   type Writer,
 } from './ir.js';
 import { loadUnzipped, storeZipped, transposed } from './lanes.js';
@@ -36,14 +37,11 @@ interface RowPass {
   steps: IntLike;
 }
 
-function firstPass(
-  t: Target,
-  { radix, inverse, simdBatch, groups, steps }: RowPass,
-  order: Int,
-  table: Int,
-  scale: Vec,
-): void {
-  const [src, slot] = [register('src'), 2 * t.vectorBytes];
+/** Its arguments, which come first, are (SIMD batch, order, table, fromDst, scale). If `fromDst` is −1, the line is at `dst`. */
+function firstPass(t: Target, { radix, inverse, simdBatch, groups, steps }: RowPass): void {
+  const [order, table, fromDst] = integerArguments(3, 1);
+  const [scale, slot] = [realArgument(4), 2 * t.vectorBytes];
+  const src = plus(register('src'), bitAnd(fromDst, minus(register('dst'), register('src'))));
   const [legBytes, simdBatchBytes] = [scaled(steps, slot), scaled(steps, t.lanes * slot)];
   loop(steps, (j) => {
     const [from, row, places] = [at(src, j, slot), at(table, j, (radix - 1) * slot), at(order, j, 4 * t.lanes)];
@@ -87,12 +85,12 @@ function lastPass(
   );
 }
 
-/** (SIMD batch, order, table, steps, scale) */
+/** (SIMD batch, order, table, fromDst, scale, steps) */
 export const open =
   (inverse: boolean): Writer =>
   (t) => {
-    const [simdBatch, order, table, steps] = integerArguments(4);
-    firstPass(t, { radix: t.lanes, inverse, simdBatch, groups: 1, steps }, order, table, realArgument(4));
+    const [[simdBatch], [steps]] = [integerArguments(1), integerArguments(1, 5)];
+    firstPass(t, { radix: t.lanes, inverse, simdBatch, groups: 1, steps });
   };
 
 /** (SIMD batch, span, aheadBytes, table): that of radix 1 only stores the line. */
@@ -103,16 +101,16 @@ export const close =
     lastPass(t, { radix, inverse, simdBatch, groups: 1, steps }, aheadBytes, table);
   };
 
-/** (SIMD batch, order, first table, last table, aheadBytes, scale): all passes of a short line, with constant strides. */
+/** (SIMD batch, order, table, fromDst, scale, last table, aheadBytes): all passes of a short line, with constant strides. */
 export const straightRow =
   (n: number, inverse: boolean): Writer =>
   (t) => {
     const [first, ...later] = straightRadices(n, t) ?? [];
     if (!first) return;
-    const [simdBatch, order, firstTable, lastTable, aheadBytes] = integerArguments(5);
+    const [[simdBatch], [lastTable, aheadBytes]] = [integerArguments(1), integerArguments(2, 5)];
     const [groups, last, hasLeaf] = [first / t.lanes, later[later.length - 1], later.length > 1];
     const both = { inverse, simdBatch, groups };
-    firstPass(t, { ...both, radix: first, steps: n / first / t.lanes }, order, firstTable, realArgument(5));
+    firstPass(t, { ...both, radix: first, steps: n / first / t.lanes });
     if (hasLeaf) leafPass(t, later[0], simdBatch, groups * last);
     lastPass(t, { ...both, radix: last, steps: n / first / last }, aheadBytes, hasLeaf ? lastTable : undefined);
   };

@@ -10,6 +10,38 @@ describe.each(BACKENDS)('%s', (backend) => {
   test.each([1_000_003, 2 ** 24])('%d points, in place too', (n) => expectLongLine({ ranks: 1, backend }, n));
 });
 
+// Its slabs stay in a buffer until their last axis. The spectrum of an outer product is the outer product of the spectra.
+test.each(BACKENDS.flatMap((backend) => [1, 2].map((threads) => [backend, threads])))(
+  'a large block out of place, on %s with %d threads',
+  async (backend, threads) => {
+    const factors = [45, 100, 128].map((n) => noise(2 * n, n));
+    const [error] = await onRanks(
+      { ranks: 1, backend, threads },
+      async (world, factors, spectra) => {
+        const times = ([a, b], [c, d]) => [a * c - b * d, a * d + b * c];
+        const outer = (lines) =>
+          world
+            .array(
+              'complex128',
+              lines.map(({ length }) => length / 2),
+            )
+            .fill((...index) =>
+              lines.map((line, axis) => [line[2 * index[axis]], line[2 * index[axis] + 1]]).reduce(times),
+            );
+        const [x, spectrum] = [outer(factors), outer(spectra)];
+        const plan = await fft.planFft(x);
+        const [y, back] = [plan.allocateOutput(), world.array('complex128', x.shape)];
+        await plan.forward(y, x);
+        await plan.inverse(back, spectrum);
+        return Math.max(relativeError(y.local.data, spectrum.local.data), relativeError(back.local.data, x.local.data));
+      },
+      factors,
+      factors.map((factor) => plainDft(factor)),
+    );
+    expect(error).toBeLessThanOrEqual(1e-15);
+  },
+);
+
 // A part of over 16 MiB goes through its work array in several pieces.
 test.each([2, 3])('a matrix is transformed in place in several pieces, on %d ranks', async (ranks) => {
   const factors = [noise(2 * 2016, 1), noise(2 * 1625, 2)];

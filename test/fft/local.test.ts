@@ -63,6 +63,15 @@ describe.each([['native', { backend: 'native' }], ...narrower, ['wasm', { backen
     check(range(512).map((i) => caseOf([i + 1], { kind }))),
   );
 
+  test('several rows whose length fills whole vectors, with each norm', () =>
+    check(
+      [512, 1024, 1536, 2048].flatMap((n, i) =>
+        ['c2c', 'r2c'].map((kind) =>
+          caseOf([3, n], { kind, axes: [1], norm: ['ortho', 'forward', 'backward'][i % 3] }),
+        ),
+      ),
+    ));
+
   test('DCT and DST of each type', async () => {
     for (const kind of ['dct', 'dst']) {
       for (const type of [1, 2, 3, 4]) {

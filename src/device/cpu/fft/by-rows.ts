@@ -1,74 +1,106 @@
-// One contiguous complex line at a time. A first step splits it into one shorter line a lane, so a single line fills
-// the vectors, the SIMD batch is no larger than the line, and memory is read and written in order.
+// One contiguous line at a time. A first step splits it into shorter lines, one a lane, so a single line fills the vectors,
+// the SIMD batch is no larger than the line, and memory is read and written in order. Real samples are paired as complex ones.
 import { CLOSING_RADICES, straightRadices, unzippedPoint } from '../../../compiler/radices.js';
-import { ELEMENT_BYTES } from '../../../support/items.js';
+import { ELEMENT_BYTES, type Precision } from '../../../support/items.js';
 import { isSmooth } from '../../fft/lengths.js';
 import { root, slots } from '../../fft/roots.js';
-import type { AxisSpec } from '../../fft/spec.js';
+import { type AxisSpec, ends } from '../../fft/spec.js';
 import { currentBackend } from '../current-backend.js';
 import { scratch } from '../engine.js';
 import { Program, table } from '../program.js';
 import { emitButterflies, factorTable } from './butterflies.js';
 import { digitReversal, radicesOf } from './factors.js';
 import { NO_BATCH, type Method } from './sweep.js';
+import { emitUntangle } from './untangle.js';
 
-export function suitsRows({ precision, line, src, dst, twiddle, scatterGather }: AxisSpec): boolean {
-  const pointBytes = 2 * ELEMENT_BYTES[precision];
-  const lanes = currentBackend().vectorBytes / ELEMENT_BYTES[precision];
-  const contiguous = src === pointBytes && dst === pointBytes;
+const complexPoints = ({ line }: AxisSpec): number => (line.kind === 'real' ? line.n / 2 : line.n);
+
+function vectorsFor(precision: Precision): { vectorBytes: number; lanes: number; hasFma: boolean } {
+  const { vectorBytes, hasFma } = currentBackend();
+  return { vectorBytes, hasFma, lanes: vectorBytes / ELEMENT_BYTES[precision] };
+}
+
+export function suitsRows(spec: AxisSpec): boolean {
+  const { precision, line, twiddle, scatterGather } = spec;
+  const [n, { src, dst }] = [complexPoints(spec), ends(spec)];
   return (
-    line.kind === 'c2c' &&
-    contiguous &&
+    !('type' in line) &&
+    spec.src === src.pointBytes &&
+    spec.dst === dst.pointBytes &&
     !twiddle &&
     !scatterGather &&
-    line.n % lanes ** 2 === 0 &&
-    line.n >= 64 &&
-    line.n * pointBytes <= currentBackend().longestRowBytes &&
-    isSmooth(line.n)
+    n % vectorsFor(precision).lanes ** 2 === 0 &&
+    n >= 64 &&
+    n * 2 * ELEMENT_BYTES[precision] <= currentBackend().longestRowBytes &&
+    isSmooth(n)
   );
 }
 
-export function byRows({ precision, line: { n, inverse }, batch, scale }: AxisSpec): Method {
-  const { vectorBytes, hasFma } = currentBackend();
-  const [lanes, slotBytes] = [vectorBytes / ELEMENT_BYTES[precision], 2 * vectorBytes];
-  const vectors = { vectorBytes, lanes, hasFma };
-  const straight = straightRadices(n, vectors);
-  const [radix, ...radices] = straight ?? [lanes, ...radicesOf(n / lanes, true)];
-  const m = n / radix;
-  const direction = inverse ? 'Inverse' : 'Forward';
+/** The first splits the line. */
+function radicesFor(precision: Precision, n: number): number[] {
+  const vectors = vectorsFor(precision);
+  return straightRadices(n, vectors) ?? [vectors.lanes, ...radicesOf(n / vectors.lanes, true)];
+}
+
+interface ComplexRow {
+  n: number;
+  inverse: boolean;
+  scale: number;
+  /** Whether the line has been put at the destination. */
+  fromDst: boolean;
+  /** From its source to the next line's. */
+  aheadBytes: number;
+}
+
+function emitComplexRow(program: Program, { n, inverse, scale, fromDst, aheadBytes }: ComplexRow): void {
+  const { precision } = program;
+  const vectors = vectorsFor(precision);
+  const { lanes, vectorBytes } = vectors;
+  const [radix, ...radices] = radicesFor(precision, n);
+  const [m, last, direction] = [n / radix, radices[radices.length - 1], inverse ? 'Inverse' : 'Forward'];
+  const simdBatch = program.keep(scratch('simdBatches', (n / lanes) * 2 * vectorBytes));
+  const factors = slots((m / lanes) * (radix - 1), lanes, (slot, lane) => {
+    const point = Math.floor(slot / (radix - 1)) * lanes + unzippedPoint(vectors, lane);
+    const [re, im] = root(point * ((slot % (radix - 1)) + 1), n);
+    return [scale * re, scale * im];
+  });
+  const places = table(
+    'i32',
+    digitReversal(radices).map((slot) => slot * 2 * vectorBytes),
+  );
+  const opening = [simdBatch, places, table(precision, factors), fromDst ? -1 : 0, scale];
+  const closing = radices.length > 1 && CLOSING_RADICES.includes(last) ? factorTable(precision, last, m / last) : 0;
+  if (straightRadices(n, vectors)) return program.call(`row${direction}${n}`, ...opening, closing, aheadBytes);
+  program.call(`open${direction}`, ...opening, m / lanes);
+  if (closing) {
+    emitButterflies(program, simdBatch, radices.slice(0, -1), last);
+    program.call(`close${direction}${last}`, simdBatch, m / last, aheadBytes, closing);
+  } else {
+    emitButterflies(program, simdBatch, radices);
+    program.call(`close${direction}1`, simdBatch, m, aheadBytes);
+  }
+}
+
+export function byRows(spec: AxisSpec): Method {
+  const { precision, line, batch, scale } = spec;
+  const [{ inverse }, n, isReal] = [line, complexPoints(spec), line.kind === 'real'];
   const compile: Method['compile'] = (_lines, src) => {
     const program = new Program(precision);
-    const simdBatch = program.keep(scratch('simdBatches', (n / lanes) * slotBytes));
-    const factors = slots((m / lanes) * (radix - 1), lanes, (slot, lane) => {
-      const point = Math.floor(slot / (radix - 1)) * lanes + unzippedPoint(vectors, lane);
-      const [re, im] = root(point * ((slot % (radix - 1)) + 1), n);
-      return [scale * re, scale * im];
+    if (isReal && inverse) emitUntangle(program, line.n, true, scale);
+    emitComplexRow(program, {
+      n,
+      inverse,
+      scale: isReal ? 1 : scale,
+      fromDst: isReal && inverse,
+      aheadBytes: src.line,
     });
-    const last = radices[radices.length - 1];
-    const places = table(
-      'i32',
-      digitReversal(radices).map((slot) => slot * slotBytes),
-    );
-    const opening = [simdBatch, places, table(precision, factors)];
-    const closing = radices.length > 1 && CLOSING_RADICES.includes(last) ? factorTable(precision, last, m / last) : 0;
-    if (straight) {
-      program.call(`row${direction}${n}`, ...opening, closing, src.line, scale);
-      return program;
-    }
-    program.call(`open${direction}`, ...opening, m / lanes, scale);
-    if (closing) {
-      emitButterflies(program, simdBatch, radices.slice(0, -1), last);
-      program.call(`close${direction}${last}`, simdBatch, m / last, src.line, closing);
-    } else {
-      emitButterflies(program, simdBatch, radices);
-      program.call(`close${direction}1`, simdBatch, m, src.line);
-    }
+    if (isReal && !inverse) emitUntangle(program, line.n, false, scale);
     return program;
   };
   return {
     across: batch.at(-1) ?? NO_BATCH,
     width: 1,
     compile,
-    description: `${n} points by rows, radices ${[radix, ...radices].join('·')}`,
+    description: `${line.n} points by rows, radices ${radicesFor(precision, n).join('·')}`,
   };
 }

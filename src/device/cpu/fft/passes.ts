@@ -66,7 +66,7 @@ export function passSpecs(spec: AxisSpec, lengths: number[]): AxisSpec[] {
       batch: [...lines, ...lengths.map((_, i) => digit(i)).filter((_, i) => i !== pass)],
       scale: last ? spec.scale : 1,
       inPlace: pass > 0,
-      streaming: large && pass === 0,
+      streaming: large,
       // The caller's own twiddle factorises over the digits of the output, so each sweep takes its share.
       twiddle: last && !spec.twiddle ? undefined : { n: outer.n / before(pass), first: outer.first },
     };

@@ -67,7 +67,7 @@ function mix({ precision }: Kitchen, entries: Mix[]): Emitter {
     program.call(`mix${entries[0].from.length}`, simdBatch, entries.length, places, weights);
 }
 
-export const bluesteinLength = (n: number): number => nextFastLength(2 * n - 1);
+const bluesteinLength = (n: number): number => nextFastLength(2 * n - 1);
 
 /** Swapping the real and imaginary cells on both sides turns the forward transform into the inverse. */
 function smoothRecipe(n: number, inverse: boolean, first: number): Recipe {

@@ -1,26 +1,47 @@
 // Between the half spectrum of n real samples and the spectrum of the same samples paired as n/2 complex numbers.
-import { currentBackend } from '../current-backend.js';
-import type { ByteRange } from '../backend.js';
-import { invoke, table } from '../program.js';
 import type { Memory } from '../../../memory/memory.js';
-import { ELEMENT_BYTES, type Precision, REALS } from '../../../support/items.js';
-import { multiplied, type Pair, root, slots } from '../../fft/roots.js';
+import { ELEMENT_BYTES, REALS, type Precision } from '../../../support/items.js';
+import { multiplied, root, slots, type Pair } from '../../fft/roots.js';
 import type { Transformer } from '../../fft/spec.js';
+import type { ByteRange } from '../backend.js';
+import { currentBackend } from '../current-backend.js';
+import type { Block } from '../engine.js';
+import { invoke, table, type Program } from '../program.js';
 
 const CHUNK = 2048;
 
+function factorsFor(n: number, inverse: boolean, scale: number): { s: number; weight: (k: number) => Pair } {
+  const s = inverse ? scale : scale / 2;
+  return { s, weight: (k) => multiplied([0, inverse ? s : -s], root(k, n, inverse)) };
+}
+
+const lanesOf = (precision: Precision): number => currentBackend().vectorBytes / ELEMENT_BYTES[precision];
+
+/** The first `count` roots, a vector's worth a slot. */
+function rootTable(precision: Precision, count: number, n: number, inverse: boolean): Block {
+  const lanes = lanesOf(precision);
+  return table(
+    precision,
+    slots(count / lanes, lanes, (slot, lane) => root(slot * lanes + lane, n, inverse)),
+  );
+}
+
+/** Adds the call for the program's own line. A quarter of its length must fill whole vectors. */
+export function emitUntangle(program: Program, n: number, inverse: boolean, scale: number): void {
+  const { precision } = program;
+  const { s, weight } = factorsFor(n, inverse, scale);
+  const roots = rootTable(precision, n / 4, n, inverse);
+  program.call(inverse ? 'untangleInverse' : 'untangleForward', ...weight(1), s, n / 4 / lanesOf(precision), roots);
+}
+
 /** The forward direction may run in place. */
 export function untangler(precision: Precision, n: number, inverse: boolean, scale: number): Transformer {
-  const { vectorBytes, reach } = currentBackend();
-  const [half, lanes, point] = [n / 2, vectorBytes / ELEMENT_BYTES[precision], 2 * ELEMENT_BYTES[precision]];
-  const s = inverse ? scale : scale / 2;
-  const weight = (k: number): Pair => multiplied([0, inverse ? s : -s], root(k, n, inverse));
+  const { reach } = currentBackend();
+  const [half, lanes, point] = [n / 2, lanesOf(precision), 2 * ELEMENT_BYTES[precision]];
+  const { s, weight } = factorsFor(n, inverse, scale);
   // Bins 1 to `vectorised` and their mirror images fill whole vectors that do not meet in the middle.
   const vectorised = Math.floor((half - 1) / 2 / lanes) * lanes;
-  const steps = table(
-    precision,
-    slots(Math.min(CHUNK, vectorised) / lanes, lanes, (slot, lane) => root(slot * lanes + lane, n, inverse)),
-  );
+  const steps = rootTable(precision, Math.min(CHUNK, vectorised), n, inverse);
 
   return (dst, dstAt, src, srcAt) => {
     for (let k = 1; k <= vectorised; k += CHUNK) {
@@ -32,12 +53,12 @@ export function untangler(precision: Precision, n: number, inverse: boolean, sca
       const starts = ([low, high]: number[]): number[] => [low, high + bytes - lanes * point];
       reach(mirrored(dst, dstAt), mirrored(src, srcAt), (to, from) =>
         invoke(`untangle_${precision}`, [
-          count / lanes,
-          ...starts(to),
-          ...starts(from),
-          steps.address,
           ...weight(k),
           s,
+          count / lanes,
+          steps.address,
+          ...starts(to),
+          ...starts(from),
         ]),
       );
     }
