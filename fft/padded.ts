@@ -4,7 +4,8 @@ import type { Layout } from '../pgas/layout/layout.js';
 import { allocateAmong } from '../pgas/moves/storage.js';
 import { copyBytes } from '../src/device/access.js';
 import { deviceOf } from '../src/device/devices.js';
-import { DEFAULT_GATHER_BYTES } from '../src/device/fft/spec.js';
+import { DEFAULT_GATHER_BYTES, type AxisPlan } from '../src/device/fft/spec.js';
+import { Cache } from '../src/support/cache.js';
 import { checkInteger } from '../src/support/checks.js';
 import { ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
@@ -41,13 +42,15 @@ function realStep(signal: Layout, spectrum: Layout, transform: Transform, invers
     ...{ inPlace: false, gatherBytes: DEFAULT_GATHER_BYTES },
   };
   const points = (inverse ? transform.shape : spectrum.shape)[axis];
+  const plans = new Cache<AxisPlan>(4);
   const run: Step['run'] = ({ call, timings }, memory) => {
     const [started, device] = [performance.now(), deviceOf(memory)];
     const band = allocateAmong(call.team, atOnce * rowBytes, device, false);
     for (let first = 0; first < rows; first += atOnce) {
       const count = Math.min(atOnce, rows - first);
       copyBytes(band, 0, memory, first * rowBytes, count * rowBytes);
-      device.planStage({ ...spec, shape: [count, points] }).run(memory, first * rowBytes, band, 0);
+      const plan = plans.get(`${device.name} ${count}`, () => device.planStage({ ...spec, shape: [count, points] }));
+      plan.run(memory, first * rowBytes, band, 0);
     }
     device.wait();
     band.release();

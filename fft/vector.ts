@@ -20,7 +20,7 @@ import type { Step } from './step.js';
 import { convert, exchange, exchangeIfNeeded, exchangeText, multiply, weigh } from './steps.js';
 
 /** n as n1×n2: columns short enough for the cache, and both sides shared evenly among the ranks. */
-export function splitFor(n: number, ranks: number): [n1: number, n2: number] {
+function splitFor(n: number, ranks: number): [n1: number, n2: number] {
   const waste = (m: number): number => (Math.ceil(m / ranks) * ranks) / m;
   const ideal = Math.min(Math.sqrt(n), Math.max(MAX_COLUMN / 4, 4 * ranks));
   const cost = (n1: number): number => waste(n1) + waste(n / n1) + Math.abs(Math.log2(n1 / ideal)) / 16;

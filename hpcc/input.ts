@@ -22,7 +22,7 @@ const [MAX_FILE_BYTES, MAX_LIST, MAX_VALUE] = [2 ** 20, 20, 2 ** 31 - 1];
 /** Lines 14 to 31 are HPL's: six lists, each after its count, among single values. */
 const [HPL_LISTS, HPL_VALUES, LAST_HPL_LINE] = [[14, 16, 18, 20, 22, 24], [26, 27, 28, 29, 30, 31], 31];
 
-export function parseHpccInput(lines: readonly string[], path: string): HpccInput {
+function parseHpccInput(lines: readonly string[], path: string): HpccInput {
   const wordsOn = (line: number): string[] =>
     (lines[line - 1] ?? '')
       .replace(/(?<=\d)(?=[#!])/, ' ')

@@ -5,7 +5,7 @@ import { afterAgreeing } from '../moves/queue.js';
 import type { Team } from '../team.js';
 import { checkTeam } from './chunks/load.js';
 import type { FileDescription } from './chunks/store.js';
-import { checkPath, onDiskLater, onFirst, type OpenFile, startsWith, withOpenFile } from './disk.js';
+import { checkPath, isZip, onDiskLater, onFirst, startsWith, withOpenFile, type OpenFile } from './disk.js';
 import { checkSignature } from './hdf5/load.js';
 import { describeVariables } from './netcdf/load.js';
 import { listNpy } from './npy/load.js';
@@ -23,7 +23,7 @@ export function formatByName(path: string): FileFormat {
 
 async function formatByStart(file: OpenFile, path: string): Promise<FileFormat | undefined> {
   if (await startsWith(file, 'CDF')) return 'hdf5';
-  if (!(await startsWith(file, 'PK'))) return undefined;
+  if (!(await isZip(file))) return undefined;
   const { entries } = await (await import('./zip.js')).entriesIn(file, path);
   return [...entries.keys()].some((name) => /(^|\/)(zarr\.json|\.zarray|\.zgroup)$/.test(name)) ? 'zarr' : 'npy';
 }

@@ -120,6 +120,8 @@ export function readFully(fd: number, bytes: Uint8Array, position: number): void
 export const onFirst = async <T>(call: Call, work: () => Promise<T> | T): Promise<T> =>
   (await call.everywhere(() => (call.team.rank ? undefined : work())))[0] as T;
 
+export const isZip = (file: OpenFile): Promise<boolean> => startsWith(file, 'PK');
+
 export async function startsWith({ handle }: OpenFile, signature: string): Promise<boolean> {
   const { buffer } = await handle.read(Buffer.alloc(signature.length), 0, signature.length, 0);
   return buffer.toString('latin1') === signature;

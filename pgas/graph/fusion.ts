@@ -34,8 +34,7 @@ export interface Vertex {
   fused: number;
 }
 
-export const reducedCount = (node: NodeOf<'reduce'>): number =>
-  product(node.axes.map((axis) => node.inputs[0].shape[axis]));
+const reducedCount = (node: NodeOf<'reduce'>): number => product(node.axes.map((axis) => node.inputs[0].shape[axis]));
 
 export const isWrittenOut = (node: Node): boolean =>
   node.kind === 'reduce' &&

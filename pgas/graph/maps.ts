@@ -80,7 +80,7 @@ export const iota = (length: number): Node =>
   makeNode('arange', 'int64', [length], [], { kind: 'map', formula: (_, __, [index]) => formulaOf(index), cost: 0 });
 
 /** The kinds of number that an operation takes, by their `levelOf`. */
-export const TAKES = { any: [0, 3], numbers: [1, 3], reals: [0, 2], integers: [0, 1] } as const;
+const TAKES = { any: [0, 3], numbers: [1, 3], reals: [0, 2], integers: [0, 1] } as const;
 
 export interface Operation {
   takes?: keyof typeof TAKES;

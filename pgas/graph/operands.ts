@@ -20,7 +20,7 @@ const DTYPES_OF_TABLES: Record<string, Dtype> = {
 };
 
 /** It takes over the data. */
-export const constantNode = (dtype: Dtype, shape: readonly number[], data: Data): Node =>
+const constantNode = (dtype: Dtype, shape: readonly number[], data: Data): Node =>
   makeNode('constant', dtype, shape, [], { kind: 'constant', data });
 
 function listNode(call: string, list: readonly unknown[]): Node {

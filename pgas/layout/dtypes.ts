@@ -78,7 +78,7 @@ export function dataOf<D extends Dtype>(dtype: D, count: number, memory?: Memory
   ) as Data<D>;
 }
 
-export function checkDataType(call: string, dtype: Dtype, data: unknown): asserts data is Data {
+function checkDataType(call: string, dtype: Dtype, data: unknown): asserts data is Data {
   const View = VIEWS[ITEMS[dtype].element];
   if (ArrayBuffer.isView(data) && (data as Data)[Symbol.toStringTag] === View.name) return;
   throw new DtypeError(

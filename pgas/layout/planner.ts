@@ -14,7 +14,7 @@ export interface Assignment {
 }
 
 /** Each axis is solved alone, and the answers are multiplied out. */
-export function boxesBetween(from: Region[], to: Region[]): Box[] {
+function boxesBetween(from: Region[], to: Region[]): Box[] {
   const boxes: Box[] = [];
   for (const src of from) {
     for (const dst of to) {

@@ -16,7 +16,7 @@ export const notPositive = (call: string, column: number): Error =>
   );
 
 /** Its one pivot is the column of the square that failed, or −1. */
-export const factorPositivePanel: PanelMethod = async ({ own, square, hasTop, agree }) => {
+const factorPositivePanel: PanelMethod = async ({ own, square, hasTop, agree }) => {
   const top = hasTop ? Dense.from(blockOf(own, 0, 0, square.rows)).data : new Float64Array(0);
   const { parts, stride } = Dense.zeros(square.rows, square.rows, own.item.parts as 1 | 2);
   const numbers = agree ? await agree(top, (a, b) => (a.length > 0 ? a : b)) : top;

@@ -8,7 +8,7 @@ import { Rows } from './rows.js';
 
 export const MINUS_ONE = [-1, 0];
 /** Up to this many rows are done one at a time. */
-export const LEAF_ROWS = 12;
+const LEAF_ROWS = 12;
 
 /** Where to halve a width: at a multiple of the tiles' heights if it is wide enough. */
 export function halfOf(width: number): number {

@@ -9,7 +9,7 @@ import { checkFinite, eigenpairsOf, reduceHermitian, type Singular, singularValu
 import type { Piece, Routine } from './routine.js';
 import { factorTall, type Ranks, type SpreadFactors } from './tall-qr.js';
 
-export const MAX_CORE_SIDE = 8000;
+const MAX_CORE_SIDE = 8000;
 /** A matrix is spread only if it is at least this much longer than its core. */
 const SPREAD_ASPECT = 2;
 

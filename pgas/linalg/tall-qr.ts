@@ -39,7 +39,7 @@ function expanded(factors: TallFactors, c: Dense, rows: number): Dense {
 }
 
 /** Of this rank's rows. Without `needsQ`, one block of memory serves all. */
-export function factorRows(sides: Matrix[], needsQ: boolean, isOneBlock = false): TallFactors {
+function factorRows(sides: Matrix[], needsQ: boolean, isOneBlock = false): TallFactors {
   const [[{ rows, item }], columns] = [sides, sum(sides.map((side) => side.columns))];
   const height = isOneBlock
     ? rows

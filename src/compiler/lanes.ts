@@ -17,8 +17,7 @@ function withinHalves(t: Target, a: Vec, b: Vec, pick: (lane: number, width: num
 }
 
 /** The even lanes and the odd ones, in some order that is the same for both. */
-export const unzip = (t: Target, a: Vec, b: Vec): Vec[] =>
-  times(2, (odd) => withinHalves(t, a, b, (lane) => 2 * lane + odd));
+const unzip = (t: Target, a: Vec, b: Vec): Vec[] => times(2, (odd) => withinHalves(t, a, b, (lane) => 2 * lane + odd));
 /** Takes items of `size` lanes from a and b in turn. */
 const zip = (t: Target, a: Vec, b: Vec, size = 1): Vec[] =>
   times(2, (high) =>

@@ -40,7 +40,7 @@ export function identityOf({ operation, item }: Pick<Accumulated, 'operation' | 
   return operation === 'sum' ? 0 : operation === 'min' ? Infinity : -Infinity;
 }
 
-export function emptyRow({ totals }: Results): number[] {
+function emptyRow({ totals }: Results): number[] {
   const row = [0, 0];
   for (const { how } of totals) for (let part = 0; part < how.item.parts; part++) row.push(identityOf(how));
   return row;

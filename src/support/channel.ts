@@ -25,7 +25,7 @@ export const LINES = { calls: CALLS_FD, control: CONTROL_FD };
 export type LineName = keyof typeof LINES;
 
 /** The parts as one frame, which starts with their length. */
-export function frameOf(...parts: Uint8Array[]): Buffer {
+function frameOf(...parts: Uint8Array[]): Buffer {
   const frame = Buffer.concat([NO_LENGTH, ...parts]);
   frame.writeUInt32LE(frame.length - NO_LENGTH.length);
   return frame;

@@ -5,7 +5,7 @@ import { formatBytes } from './format.js';
 import { sum } from './lists.js';
 import { freeBytes } from './machine.js';
 
-export const PIECE_BYTES = 2 ** 22;
+const PIECE_BYTES = 2 ** 22;
 export const [MAX_HEAD_BYTES, MAX_PARTS] = [2 ** 22, 2 ** 16];
 const INLINE_BYTES = 2 ** 16;
 /** Less than this is taken without asking the system what is free. */

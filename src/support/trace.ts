@@ -5,7 +5,7 @@
 export type TimeSpan = [name: string, start: number, duration: number];
 
 /** Later spans are dropped, so that tracing a long run cannot exhaust memory. */
-export const MAX_SPANS = 500_000;
+const MAX_SPANS = 500_000;
 const [NAMES_BYTES, MAX_NAME_LENGTH] = [2 ** 20, 120];
 /** The log's counts of spans and of the bytes of their names. */
 const [SPANS, NAMES, COUNTS_BYTES] = [0, 1, 8];

@@ -12,7 +12,7 @@ export type MessageTag = string | number;
 export const PROTOCOL_VERSION = 7;
 export const MAX_RANKS = 4096;
 /** The largest value, with room for what a collective adds to it. */
-export const MAX_MESSAGE_BYTES = MAX_VALUE_BYTES + 2 ** 20;
+const MAX_MESSAGE_BYTES = MAX_VALUE_BYTES + 2 ** 20;
 /** The most payload in one frame. */
 export const MAX_PAYLOAD_BYTES = 2 ** 23;
 /** The most in a frame that a kernel packs or places, which should stay in the cache. */

@@ -8,7 +8,7 @@ import type { MessageTag } from './protocol.js';
 import { recordBytes, spaceOf } from './records.js';
 
 const ACTIONS = ['skip', 'send', 'take', 'merge lower', 'merge higher'] as const;
-export const SHORT_OPERATORS = ['sum', 'product', 'min', 'max'] as const;
+const SHORT_OPERATORS = ['sum', 'product', 'min', 'max'] as const;
 export type ShortOperator = (typeof SHORT_OPERATORS)[number];
 /** A frame with a record up to this size has the shortest form of lead. */
 const MAX_RECORD_BYTES = 112;

@@ -6,7 +6,7 @@ import type { Team } from '../../team.js';
 import { typeNameOf } from '../chunks/casts.js';
 import { load, type Loaded, type LoadOptions } from '../chunks/load.js';
 import type { ChunkReader, Listing } from '../chunks/store.js';
-import { readAt, withOpenFile, type OpenFile } from '../disk.js';
+import { isZip, readAt, withOpenFile, type OpenFile } from '../disk.js';
 import { Checksum, contiguousReader } from './contiguous.js';
 import { MAX_HEADER_BYTES, parseHeader } from './header.js';
 
@@ -21,8 +21,6 @@ async function startOf({ handle, size }: { handle: FileHandle; size: number }): 
   return start;
 }
 
-const isZip = (start: Buffer): boolean => start.subarray(0, 2).toString() === 'PK';
-
 async function plainReader(file: OpenFile, path: string, start: Buffer, checksum?: Checksum): Promise<ChunkReader> {
   const header = parseHeader(start, file.size, path);
   return contiguousReader(file, header, header.dataOffset, checksum);
@@ -35,8 +33,8 @@ export const openNpy = (path: string, checksum: Checksum): Promise<ChunkReader> 
 /** @internal */
 export function listNpy(path: string): Promise<Listing[]> {
   return withOpenFile(path, async (file) => {
+    if (await isZip(file)) return (await import('./npz.js')).listNpz(file, path).finally(() => file.handle.close());
     const start = await startOf(file);
-    if (isZip(start)) return (await import('./npz.js')).listNpz(file, path).finally(() => file.handle.close());
     await file.handle.close();
     const { shape, descr } = parseHeader(start, file.size, path);
     return [{ name: '', shape, type: typeNameOf(descr), codecs: [], attributes: {} }];
@@ -54,10 +52,10 @@ export function loadNpy<const Options extends NpyOptions = NpyOptions>(
   let expected: { crc: number; bytes: number } | undefined;
   const open = (file: string): Promise<ChunkReader> =>
     withOpenFile(file, async (opened) => {
-      const start = await startOf(opened);
-      if (!isZip(start) && name !== undefined)
+      const isPlain = !(await isZip(opened));
+      if (isPlain && name !== undefined)
         throw new FileError(`${file} is not a .npz file, so it has no array ${show(name)}. Leave out the name.`);
-      if (!isZip(start)) return plainReader(opened, file, start);
+      if (isPlain) return plainReader(opened, file, await startOf(opened));
       const entry = await (await import('./npz.js')).openNpz(opened, file, name, checksum);
       expected = entry.expected;
       return entry.reader;

@@ -7,14 +7,14 @@ import { product } from '../../../src/support/lists.js';
 import type { Team } from '../../team.js';
 import { typeNameOf } from '../chunks/casts.js';
 import { load, type Loaded, type LoadOptions } from '../chunks/load.js';
-import { type ChunkReader, type FileDescription, type Listing, MAX_CHUNKS } from '../chunks/store.js';
+import { MAX_CHUNKS, type ChunkReader, type FileDescription, type Listing } from '../chunks/store.js';
 import { encodingOf } from '../chunks/stored-types.js';
-import { chooseAmong, startsWith, withOpenFile } from '../disk.js';
+import { chooseAmong, isZip, withOpenFile } from '../disk.js';
 import { describedBy, packingAt } from './attributes.js';
 import { Chunks } from './chunks.js';
 import { CODECS } from './codecs.js';
 import { previousOf } from './folders.js';
-import { arrayOf, checkUnderstood, type Node, nodeAt, nodesIn, type ZarrArray } from './metadata.js';
+import { arrayOf, checkUnderstood, nodeAt, nodesIn, type Node, type ZarrArray } from './metadata.js';
 import { pendingOf } from './pending.js';
 import { FOLDERS, type Store } from './store.js';
 
@@ -27,7 +27,7 @@ function withStore<T>(path: string, use: (store: Store) => T): Promise<T> | T {
   const nearest = nearestOf(path);
   if (!statSync(nearest).isFile()) return use(FOLDERS);
   return withOpenFile(nearest, async (file) => {
-    if (!(await startsWith(file, 'PK')))
+    if (!(await isZip(file)))
       throw new FileError(
         `${nearest} is not a Zarr array or group, which is a folder or a zip archive of one. Use the loader of its format.`,
       );

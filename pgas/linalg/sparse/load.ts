@@ -1,9 +1,9 @@
 // Sparse matrices from files.
-import { checkTeam } from '../../files/chunks/load.js';
 import { checkArguments } from '../../../src/support/arguments.js';
 import { FileError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
-import { checkPath, onDiskLater, onFirst, readAt, withOpenFile } from '../../files/disk.js';
+import { checkTeam } from '../../files/chunks/load.js';
+import { checkPath, isZip, onDiskLater, onFirst, withOpenFile } from '../../files/disk.js';
 import { loadNpy } from '../../files/npy/load.js';
 import { textInNpz } from '../../files/npy/npz.js';
 import type { GlobalArray } from '../../global-array.js';
@@ -16,9 +16,7 @@ import { sparseFromVectors, SparseMatrix } from './matrix.js';
 /** SciPy's name of the format, or nothing if the file is no zip archive. */
 const scipyFormatOf = (path: string): Promise<string | undefined> =>
   withOpenFile(path, async (file) => {
-    const start = Buffer.alloc(Math.min(2, file.size));
-    await readAt(file.handle, start, 0);
-    const format = start.toString() === 'PK' ? ((await textInNpz(file, path, 'format')) ?? '') : undefined;
+    const format = (await isZip(file)) ? ((await textInNpz(file, path, 'format')) ?? '') : undefined;
     await file.handle.close();
     return format;
   });

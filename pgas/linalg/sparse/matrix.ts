@@ -31,7 +31,7 @@ import { type Entries, ownRowsOf, sharedDoubles } from './entries.js';
 import { RowProduct } from './product.js';
 
 /** A side's share on one rank must fit 32 bits. */
-export const MAX_SIDE_A_RANK = 2 ** 29;
+const MAX_SIDE_A_RANK = 2 ** 29;
 
 export type Shape = readonly [rows: number, columns: number];
 

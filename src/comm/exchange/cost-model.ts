@@ -15,7 +15,7 @@ export interface NetworkSpeeds {
   bandwidth: number;
 }
 
-export const MAX_MODEL_RANKS = 2 ** 17;
+const MAX_MODEL_RANKS = 2 ** 17;
 /** Bytes a second of the copies that a relaying rank makes: into an eager message, into a message and out of it. */
 const RELAY_BYTES_A_SECOND = 2e9;
 /** A relayed message passes through the progress thread at each end, and costs about this many direct ones. */

@@ -2,7 +2,7 @@
 import { digitOf, lines, type IndexType } from './dialect.js';
 
 /** Each operand's offset, and then for each dimension, innermost first, its count and each operand's stride. */
-export const walkLength = (operands: number, dimensions: number): number => operands + dimensions * (1 + operands);
+const walkLength = (operands: number, dimensions: number): number => operands + dimensions * (1 + operands);
 
 /** Declares `at0`, `at1`, … as the operands' offsets at a flat position of the walk. */
 function locate(position: string, operands: number, dimensions: number, type: IndexType): string {

@@ -188,7 +188,7 @@ function applied(kind: FormOperation, all: Interval[]): Interval | undefined {
 }
 
 /** All values that the form can take. Nothing, if they may be NaN, or too large to be exact. */
-export function intervalOf(form: Form | undefined, valuation: Valuation): Interval | undefined {
+function intervalOf(form: Form | undefined, valuation: Valuation): Interval | undefined {
   let result: Interval | undefined;
   if (!form) return undefined;
   if (form.kind === 'index') result = spanning([...valuation.indices[form.axis]], true);

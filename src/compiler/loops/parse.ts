@@ -18,8 +18,8 @@ import {
   type Term,
 } from './syntax.js';
 
-export const MAX_BODY_CHARACTERS = 2 ** 16;
-export const MAX_NESTING = 256;
+const MAX_BODY_CHARACTERS = 2 ** 16;
+const MAX_NESTING = 256;
 
 const isOneOf = <T>(choices: readonly T[], value: unknown): value is T => choices.includes(value as T);
 const inWords = (type: string): string => type.replace(/(?<=.)[A-Z]/g, ' $&').toLowerCase();

@@ -6,7 +6,7 @@ import type { FillMark, Window } from '../transport.js';
 import type { DeadlockDetector } from './deadlock.js';
 
 /** How long a target may show no sign either way. */
-export const PATIENCE_MILLISECONDS = 2000;
+const PATIENCE_MILLISECONDS = 2000;
 
 /** One caller's wait for the fills of one array. */
 export class FillWait {
