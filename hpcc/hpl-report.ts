@@ -6,7 +6,7 @@ import type { Summary } from './summary.js';
 export type HplRun = HplOptions & HplResult;
 
 /** Our one variant. HPL numbers its broadcasts 0 to 5, and ours is none of them. */
-const VARIANT = { depth: 1, ctop: 6, crfact: 'R', nbdiv: 2, cpfact: 'R', nbmin: 4 };
+const VARIANT = { depth: 1, ctop: 6, crfact: 'R', nbdiv: 2, cpfact: 'C', nbmin: 6 };
 const [THICK, THIN] = ['=', '-'].map((mark) => mark.repeat(80));
 
 /** What LAPACK says of IEEE 754's two formats. */
