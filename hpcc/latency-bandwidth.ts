@@ -1,5 +1,5 @@
 // Latency and bandwidth of messages: between pairs of ranks, and round rings in natural and in random order.
-import type { Coarray, Team } from '../pgas/index.js';
+import type { Coarray, Section, Team } from '../pgas/index.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { sum, times } from '../src/support/lists.js';
 import { benchmarkKeys, ON_PROCESSOR } from './measure.js';
@@ -43,6 +43,8 @@ class Line {
   private readonly buffers: Coarray<'int32'>;
   private readonly short: Uint8Array;
   private readonly long: Int32Array;
+  /** Each place that long messages go to, by rank and lane. Like MPI's buffers, they are found once. */
+  private readonly targets: Section<'int32'>[] = [];
   intact = true;
 
   constructor(
@@ -57,7 +59,7 @@ class Line {
 
   async send(bytes: number, to: number, lane: Lane): Promise<void> {
     if (bytes === SHORT) return this.team.send(this.short, to, `${TAG} ${lane}`);
-    await this.buffers.on(to).slice(lane).put(this.long);
+    await (this.targets[2 * to + lane] ??= this.buffers.on(to).slice(lane)).put(this.long);
     await this.team.post(to, `${TAG} ${lane}`);
   }
 
