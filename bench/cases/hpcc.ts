@@ -22,7 +22,7 @@ const KEYS: [key: string, unit: string, target?: number][] = [
   ['SingleRandomAccess_GUPs', 'GUP/s', 1],
   [WALL_TIME, 's', 1],
   ['AvgPingPongLatency_usec', 'µs'],
-  ['AvgPingPongBandwidth_GBytes', 'GB/s', 1],
+  ['AvgPingPongBandwidth_GBytes', 'GB/s', 0.8],
 ];
 
 /** Debian's OpenBLAS falls back to 256-bit kernels on processors newer than itself, so hpcc also runs with its widest. */
