@@ -4,7 +4,7 @@ import { expectUse } from '../memory/arena.js';
 import type { Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
 import { wordBytesIn } from '../support/items.js';
-import { sum, times } from '../support/lists.js';
+import { startsOf, sum, times } from '../support/lists.js';
 import type { PeerBoxes } from '../transport/transport.js';
 import type { Call } from './call.js';
 import { runExchange } from './exchange/run.js';
@@ -30,15 +30,6 @@ export async function exchangeCounts(call: Call, sent: number[]): Promise<Counts
 /** The counts of the answers. */
 export const reversedCounts = ({ sent, received }: Counts): Counts => ({ sent: received, received: sent });
 
-function startsOf(counts: number[]): number[] {
-  let end = 0;
-  return counts.map((count) => {
-    const start = end;
-    end += count;
-    return start;
-  });
-}
-
 /** The source and the result hold their items in the order of the ranks. The source must be a segment. */
 export async function allToAll(call: Call, src: Memory, counts: Counts, itemBytes: number): Promise<Segment> {
   const { team } = call;
@@ -46,7 +37,7 @@ export async function allToAll(call: Call, src: Memory, counts: Counts, itemByte
   const dst = allocate(sum(counts.received) * itemBytes, { shared: size > 1 });
   expectUse(dst, dst.byteLength);
   // A sender must know where its items go.
-  const targets = (await exchangeCounts(call, startsOf(counts.received))).received;
+  const targets = (await exchangeCounts(call, startsOf(counts.received).slice(0, size))).received;
   const sources = startsOf(counts.sent);
   const word = wordBytesIn(itemBytes);
   const between = (other: number, count: number, from: number, to: number): PeerBoxes[] => {

@@ -8,7 +8,7 @@ export const CLOSING_RADICES = [4, 8];
 /** Radices with a second kernel for each pass, which also asks for the next unit's source. */
 export const FETCHING_RADICES = [4, 8, 16];
 
-interface Vectors {
+export interface Vectors {
   hasFma: boolean;
   vectorBytes: number;
   lanes: number;

@@ -4,7 +4,7 @@ import { addressOf, type Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
 import { addon } from '../support/addon.js';
 import { ELEMENT_BYTES, wordsOf, type Element } from '../support/items.js';
-import { sum } from '../support/lists.js';
+import { startsOf, sum } from '../support/lists.js';
 import { RECORD_WORDS, sortRecords } from '../support/radix-sort.js';
 
 const SORTED: Element[] = ['f64', 'f32', 'i32', 'i64'];
@@ -105,8 +105,7 @@ export function mergeOnHost(
   const [native, length] = [addon(), sum(runs)];
   if (length === 0) return;
   if (!native) return sortInScript({ ...line, lines: 1, length, indices: indices ?? 0 });
-  const starts = new Float64Array(runs.length + 1);
-  for (const [run, count] of runs.entries()) starts[run + 1] = starts[run] + count;
+  const starts = Float64Array.from(startsOf(runs));
   const roomIf = (isNeeded: boolean): Segment | undefined =>
     isNeeded ? allocate(8 * length, { zeroed: false }) : undefined;
   const [merged, spare, spareIndices] = [!sorted, runs.length > 2, runs.length > 2 && !!order].map(roomIf);

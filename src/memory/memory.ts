@@ -1,5 +1,6 @@
 // Stretches of memory, and their addresses.
 import { addon } from '../support/addon.js';
+import { startsOf } from '../support/lists.js';
 
 /** A stretch of a buffer. Any typed array is one; unlike a Uint8Array, it may be longer than 4 GiB. */
 export interface Memory {
@@ -59,8 +60,7 @@ export interface ScatterGather extends Memory {
 }
 
 export function scatterGather(pieces: readonly Memory[]): ScatterGather {
-  const starts = new Float64Array(pieces.length + 1);
-  for (const [i, { byteLength }] of pieces.entries()) starts[i + 1] = starts[i] + byteLength;
+  const starts = Float64Array.from(startsOf(pieces.map(({ byteLength }) => byteLength)));
   return { ...memoryAt(0, starts[pieces.length]), starts, addresses: Float64Array.from(pieces, addressOf) };
 }
 

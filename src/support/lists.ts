@@ -31,3 +31,10 @@ export function doublesFor(count: number): Float64Array {
   const { buffer, byteOffset } = Buffer.allocUnsafe(8 * count);
   return new Float64Array(buffer, byteOffset, count);
 }
+
+/** Where each of these lengths starts if they lie end to end, and then where the last one ends. */
+export function startsOf(lengths: readonly number[]): number[] {
+  const starts = [0];
+  for (const [i, length] of lengths.entries()) starts.push(starts[i] + length);
+  return starts;
+}

@@ -1,6 +1,7 @@
 // Chooses the back end of this process.
-import { checkArguments } from '../../support/arguments.js';
 import { addon } from '../../support/addon.js';
+import { checkArguments } from '../../support/arguments.js';
+import { ELEMENT_BYTES, type Precision } from '../../support/items.js';
 import type { Backend } from './backend.js';
 import { engine } from './engine.js';
 import { nativeBackend } from './native.js';
@@ -16,3 +17,5 @@ export function backend(): 'native' | 'wasm' {
   checkArguments('backend', arguments, 0);
   return addon() ? 'native' : 'wasm';
 }
+
+export const lanesOf = (precision: Precision): number => currentBackend().vectorBytes / ELEMENT_BYTES[precision];

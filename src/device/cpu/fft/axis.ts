@@ -1,19 +1,18 @@
 // Plans the transform along one axis: one sweep where a line fits the cache, and otherwise a composition.
-import { isShared, isScatterGather, stretchOf, type Memory } from '../../../memory/memory.js';
+import { isScatterGather, isShared, stretchOf, type Memory } from '../../../memory/memory.js';
 import { simplified, type Side } from '../../../support/box.js';
 import { Cache } from '../../../support/cache.js';
-import { ELEMENT_BYTES } from '../../../support/items.js';
 import { product } from '../../../support/lists.js';
 import { isSmooth } from '../../fft/lengths.js';
 import { contiguousSpec, ends, type AxisPlan, type AxisSpec, type Transformer } from '../../fft/spec.js';
 import { claimBytes, parallel, worthThreads, type Task } from '../../threads.js';
-import { currentBackend } from '../current-backend.js';
-import { recipeFor, workingLength } from './simd-line.js';
+import { lanesOf } from '../current-backend.js';
 import { byLanes } from './by-lanes.js';
 import { byRows, suitsRows } from './by-rows.js';
 import { lineByLine } from './line-by-line.js';
 import { longLine } from './long-lines.js';
 import { MAX_SIMD_BATCH_POINTS, passSpecs, splitLength } from './passes.js';
+import { recipeFor, workingLength } from './simd-line.js';
 import { sweep, type Sweep } from './sweep.js';
 
 export interface SweepPlan extends AxisPlan {
@@ -95,7 +94,7 @@ export function planAxis(untidy: AxisSpec): AxisPlan {
   const { precision, line, scale } = spec;
   const lines = lineCount(spec);
   if (lines === 0) return { run: () => {}, description: 'no lines here' };
-  const fillsLanes = 2 * lines > currentBackend().vectorBytes / ELEMENT_BYTES[precision];
+  const fillsLanes = 2 * lines > lanesOf(precision);
   if (spec.scatterGather || suitsRows(spec) || workingLength(line) <= (fillsLanes ? MAX_SIMD_BATCH_POINTS : 64))
     return planSweep(spec);
 

@@ -3,11 +3,10 @@
 import { STREAMING_BYTES } from '../../../memory/memory.js';
 import { tightest } from '../../../support/box.js';
 import { isPowerOfTwo, roundUp } from '../../../support/integers.js';
-import { ELEMENT_BYTES } from '../../../support/items.js';
 import { times } from '../../../support/lists.js';
 import { ends, type AxisSpec } from '../../fft/spec.js';
 import type { Phases, Strides } from '../backend.js';
-import { currentBackend } from '../current-backend.js';
+import { currentBackend, lanesOf } from '../current-backend.js';
 import { scratch, type Block } from '../engine.js';
 import { Program, table } from '../program.js';
 import { Lookahead } from './lookahead.js';
@@ -31,7 +30,7 @@ type PointRange = [start: number, points: number];
 export function byLanes(spec: AxisSpec, recipe: Recipe): Method {
   const { precision, batch, twiddle, scale } = spec;
   const { vectorBytes } = currentBackend();
-  const lanes = vectorBytes / ELEMENT_BYTES[precision];
+  const lanes = lanesOf(precision);
   const end = ends(spec);
   const strided = spec.src === end.src.pointBytes && spec.dst !== end.dst.pointBytes ? 'dst' : 'src';
   const full = batch.filter(({ count }) => count >= lanes);

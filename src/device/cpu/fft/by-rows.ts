@@ -1,11 +1,11 @@
 // One contiguous line at a time. A first step splits it into shorter lines, one a lane, so a single line fills the vectors,
 // the SIMD batch is no larger than the line, and memory is read and written in order. Real samples are paired as complex ones.
-import { CLOSING_RADICES, straightRadices, unzippedPoint } from '../../../compiler/radices.js';
+import { CLOSING_RADICES, straightRadices, unzippedPoint, type Vectors } from '../../../compiler/radices.js';
 import { ELEMENT_BYTES, type Precision } from '../../../support/items.js';
 import { isSmooth } from '../../fft/lengths.js';
 import { root, slots } from '../../fft/roots.js';
-import { type AxisSpec, ends } from '../../fft/spec.js';
-import { currentBackend } from '../current-backend.js';
+import { ends, type AxisSpec } from '../../fft/spec.js';
+import { currentBackend, lanesOf } from '../current-backend.js';
 import { scratch } from '../engine.js';
 import { Program, table } from '../program.js';
 import { emitButterflies, factorTable } from './butterflies.js';
@@ -15,9 +15,9 @@ import { emitUntangle } from './untangle.js';
 
 const complexPoints = ({ line }: AxisSpec): number => (line.kind === 'real' ? line.n / 2 : line.n);
 
-function vectorsFor(precision: Precision): { vectorBytes: number; lanes: number; hasFma: boolean } {
+function vectorsFor(precision: Precision): Vectors {
   const { vectorBytes, hasFma } = currentBackend();
-  return { vectorBytes, hasFma, lanes: vectorBytes / ELEMENT_BYTES[precision] };
+  return { vectorBytes, hasFma, lanes: lanesOf(precision) };
 }
 
 export function suitsRows(spec: AxisSpec): boolean {
@@ -29,7 +29,7 @@ export function suitsRows(spec: AxisSpec): boolean {
     spec.dst === dst.pointBytes &&
     !twiddle &&
     !scatterGather &&
-    n % vectorsFor(precision).lanes ** 2 === 0 &&
+    n % lanesOf(precision) ** 2 === 0 &&
     n >= 64 &&
     n * 2 * ELEMENT_BYTES[precision] <= currentBackend().longestRowBytes &&
     isSmooth(n)

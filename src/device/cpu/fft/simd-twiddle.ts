@@ -1,11 +1,11 @@
 // The twiddles between the passes of a long transform, applied while the lines are still in their SIMD batch. All tables
 // have O(√n) entries: point k = r·columns + c of line number i takes ω^(r·columns·i) · ω^(c·i).
-import { currentBackend } from '../current-backend.js';
-import { type Block, scratch } from '../engine.js';
-import { type Program, table } from '../program.js';
 import { Cache } from '../../../support/cache.js';
-import { ELEMENT_BYTES, type Precision } from '../../../support/items.js';
+import type { Precision } from '../../../support/items.js';
 import { pairs, root, slots } from '../../fft/roots.js';
+import { currentBackend, lanesOf } from '../current-backend.js';
+import { scratch, type Block } from '../engine.js';
+import { table, type Program } from '../program.js';
 
 const rootTables = new Cache<Block[]>(32);
 
@@ -38,7 +38,7 @@ export function simdBatchTwiddle(
     step,
     laneRoots: table(
       precision,
-      slots(count, vectorBytes / ELEMENT_BYTES[precision], (e, lane) => root(e * step * lane * laneTurn, n, inverse)),
+      slots(count, lanesOf(precision), (e, lane) => root(e * step * lane * laneTurn, n, inverse)),
     ),
   }));
   return (program, simdBatch, firstIndex) => {

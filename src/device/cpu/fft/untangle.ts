@@ -4,7 +4,7 @@ import { ELEMENT_BYTES, REALS, type Precision } from '../../../support/items.js'
 import { multiplied, root, slots, type Pair } from '../../fft/roots.js';
 import type { Transformer } from '../../fft/spec.js';
 import type { ByteRange } from '../backend.js';
-import { currentBackend } from '../current-backend.js';
+import { currentBackend, lanesOf } from '../current-backend.js';
 import type { Block } from '../engine.js';
 import { invoke, table, type Program } from '../program.js';
 
@@ -14,8 +14,6 @@ function factorsFor(n: number, inverse: boolean, scale: number): { s: number; we
   const s = inverse ? scale : scale / 2;
   return { s, weight: (k) => multiplied([0, inverse ? s : -s], root(k, n, inverse)) };
 }
-
-const lanesOf = (precision: Precision): number => currentBackend().vectorBytes / ELEMENT_BYTES[precision];
 
 /** The first `count` roots, a vector's worth a slot. */
 function rootTable(precision: Precision, count: number, n: number, inverse: boolean): Block {
