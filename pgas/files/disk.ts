@@ -120,6 +120,12 @@ export function readFully(fd: number, bytes: Uint8Array, position: number): void
 export const onFirst = async <T>(call: Call, work: () => Promise<T> | T): Promise<T> =>
   (await call.everywhere(() => (call.team.rank ? undefined : work())))[0] as T;
 
+/** Gives what runs a step of writing `path` on rank 0, and fails on every rank if that does. */
+export const writingOnFirst =
+  (call: Call, path: string) =>
+  <T>(work: () => T): Promise<T> =>
+    onFirst(call, () => onDisk('written', path, work));
+
 export const isZip = (file: OpenFile): Promise<boolean> => startsWith(file, 'PK');
 
 export async function startsWith({ handle }: OpenFile, signature: string): Promise<boolean> {

@@ -3,7 +3,7 @@ import { renameSync, rmSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { Call } from '../../src/comm/call.js';
 import { behindLinks, draftOf, removeOldDrafts, syncPath } from '../../src/support/atomic-file.js';
-import { onDisk, onFirst } from './disk.js';
+import { writingOnFirst } from './disk.js';
 
 export interface Draft {
   draft: string;
@@ -21,7 +21,7 @@ function targetOf(path: string): Omit<Draft, 'draft'> {
 
 /** `fill` makes the draft, and has it on the disk when it resolves. */
 export async function replaceFile(call: Call, path: string, fill: (draft: Draft) => Promise<unknown>): Promise<void> {
-  const write = <T>(work: () => T): Promise<T> => onFirst(call, () => onDisk('written', path, work));
+  const write = writingOnFirst(call, path);
   const { target, mode, draftName } = await write(() => {
     const found = targetOf(path);
     removeOldDrafts(found.target);

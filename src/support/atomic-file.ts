@@ -3,6 +3,7 @@ import {
   closeSync,
   fsyncSync,
   lstatSync,
+  mkdirSync,
   openSync,
   readdirSync,
   readlinkSync,
@@ -41,6 +42,14 @@ export function removeOldDrafts(path: string): void {
     if ((writer.space === ownSpace() && hasEnded(Number(writer.pid))) || untouched > ABANDONED_MILLISECONDS)
       rmSync(draft, { force: true, recursive: true });
   }
+}
+
+/** Makes an empty folder as the draft of `path`. */
+export function newDraftFolder(path: string): string {
+  removeOldDrafts(path);
+  const draft = draftOf(path);
+  mkdirSync(draft);
+  return draft;
 }
 
 /** Flushes a file or a folder to its disk. */

@@ -17,7 +17,7 @@ import { checkView } from '../../moves/view.js';
 import type { Team } from '../../team.js';
 import { checkTeam, readArray } from '../chunks/load.js';
 import { DESCRS } from '../chunks/stored-types.js';
-import { checkPath, onDisk, onFirst, readFully } from '../disk.js';
+import { checkPath, onDisk, onFirst, readFully, writingOnFirst } from '../disk.js';
 import { Checksum } from '../npy/contiguous.js';
 import { formatHeader } from '../npy/header.js';
 import { openNpy } from '../npy/load.js';
@@ -88,7 +88,7 @@ export async function checkpoint(folder: string | URL, state: Partial<Checkpoint
       Object.values(arrays).map(reading),
       async (call) => {
         await earlier;
-        const write = <T>(work: () => T): Promise<T> => onFirst(call, () => onDisk('written', path, work));
+        const write = writingOnFirst(call, path);
         const set = await write(() => beginSet(path));
         const entries: Entry[] = [];
         try {

@@ -1,5 +1,6 @@
+import { copyBoxes } from '../../../src/device/access.js';
+import { packed, simplified } from '../../../src/support/box.js';
 import { product } from '../../../src/support/lists.js';
-import { unflatten } from '../../../src/support/strides.js';
 import { stridesIn } from './rounds.js';
 import type { Chunk, ChunkGrid } from './store.js';
 
@@ -10,14 +11,11 @@ export function paste(
   { start, shape }: Chunk,
   piece: Uint8Array,
 ): void {
-  const strides = stridesIn(chunkShape, order, piece.length / product(shape));
+  const itemBytes = piece.length / product(shape);
+  const strides = stridesIn(chunkShape, order, itemBytes);
   const corner = start.reduce((at, first, axis) => at + first * strides[axis], 0);
-  const outer = order.slice(0, -1);
-  const extents = outer.map((axis) => shape[axis]);
-  const rowBytes = piece.length / product(extents);
-  for (let row = 0; row * rowBytes < piece.length; row++)
-    whole.set(
-      piece.subarray(row * rowBytes, (row + 1) * rowBytes),
-      unflatten(row, extents).reduce((at, index, i) => at + index * strides[outer[i]], corner),
-    );
+  const loops = order.map((axis) => ({ count: shape[axis], src: 0, dst: strides[axis] }));
+  // It goes as bytes, since neither side need be aligned to its items.
+  const box = packed({ src: 0, dst: corner, dims: [...loops, { count: itemBytes, src: 1, dst: 1 }] }, 'src', 0, 1);
+  copyBoxes(whole, piece, [{ ...box, dims: simplified(box.dims) }], 1);
 }

@@ -6,15 +6,14 @@ import { sameList } from '../../../src/support/lists.js';
 import { create } from './create.js';
 import { dimensionNamesOf } from './describe.js';
 import type { Library } from './library.js';
-import { BARE_DIMENSION, datasetsIn, dimensionsOf, entryOf, isBareDimension, isUnlimited } from './netcdf.js';
+import { BARE_DIMENSION, datasetsIn, dimensionsOf, entryAt, entryOf, isBareDimension, isUnlimited } from './netcdf.js';
 import type { Request } from './plan.js';
 
 const isScale = (dataset: Dataset): boolean => dataset.get_scale_name() !== null;
 
 /** A variable sees the dimensions of its group, and of those around it. */
 function scaleOf(h5: Library, file: File, group: string, name: string): Dataset | undefined {
-  const path = posix.join(group, name);
-  const entry = file.paths().includes(path) ? file.get(path) : null;
+  const entry = entryAt(h5, file, posix.join(group, name));
   if (entry instanceof h5.Dataset && isScale(entry)) return entry;
   return group === '.' ? undefined : scaleOf(h5, file, posix.dirname(group), name);
 }

@@ -32,7 +32,7 @@ export function variablesIn(h5: Library, file: File): Map<string, Dataset> {
 
 type Entry = ReturnType<File['get']>;
 
-function entryAt(h5: Library, file: File, name: string): Entry {
+export function entryAt(h5: Library, file: File, name: string): Entry {
   let entry: Entry = file;
   for (const part of name.split('/'))
     entry = entry instanceof h5.Group && entry.keys().includes(part) ? entry.get(part) : null;

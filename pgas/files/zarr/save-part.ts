@@ -1,9 +1,8 @@
 // Writing a region of a Zarr array, or extending it. Only the chunks that the data touches are read or written.
-import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
-
+import { existsSync, renameSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Call } from '../../../src/comm/call.js';
-import { draftOf, removeOldDrafts, syncPath } from '../../../src/support/atomic-file.js';
+import { newDraftFolder, syncPath } from '../../../src/support/atomic-file.js';
 import { product, sameList } from '../../../src/support/lists.js';
 import type { Section } from '../../section.js';
 import { PACKING_ATTRIBUTES } from '../chunks/packing.js';
@@ -13,7 +12,7 @@ import { writeArray } from '../chunks/save.js';
 import { checkGrid } from '../chunks/load.js';
 import type { Chunk, ChunkWriter } from '../chunks/store.js';
 import { itemBytesIn } from '../chunks/stored-types.js';
-import { type FileOptions, onDisk, onFirst } from '../disk.js';
+import { type FileOptions, writingOnFirst } from '../disk.js';
 import { attributesOf, packingAt, withStoredFills } from './attributes.js';
 import { Chunks } from './chunks.js';
 import { CODECS, writeEncoded } from './codecs.js';
@@ -72,7 +71,7 @@ function filesAfter(node: Node, shape: number[], descr: string, given: Json): Re
 /** Gives false, and does nothing, if there is no array yet to append to. */
 export async function savedPart(call: Call, path: string, section: Section, request: PartRequest): Promise<boolean> {
   const { part, attributes, wanted, onProgress } = request;
-  const onRankZero = <T>(work: () => T): Promise<T> => onFirst(call, () => onDisk('written', path, work));
+  const onRankZero = writingOnFirst(call, path);
   const plan = await onRankZero(() => {
     const home = homeOf(path);
     const { target } = home;
@@ -90,12 +89,9 @@ export async function savedPart(call: Call, path: string, section: Section, requ
     const isChanged = !sameList(shape, stored) || Object.keys(attributes).length > 0;
     const files = isChanged ? filesAfter(node, shape, descr, attributes) : undefined;
     settle(target);
-    removeOldDrafts(target);
-    const draft = draftOf(target);
-    mkdirSync(draft);
     return {
       home,
-      draft,
+      draft: newDraftFolder(target),
       region,
       packing,
       files,

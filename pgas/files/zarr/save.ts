@@ -1,9 +1,9 @@
 // Writing a Zarr array from every rank.
-import { existsSync, mkdirSync, rmSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import type { Call } from '../../../src/comm/call.js';
-import { draftOf, removeOldDrafts, syncPath } from '../../../src/support/atomic-file.js';
+import { newDraftFolder, syncPath } from '../../../src/support/atomic-file.js';
 import { checkChoice } from '../../../src/support/checks.js';
 import { ArgumentError, messageOf, ShapeError } from '../../../src/support/errors.js';
 import { formatBytes, formatShape, show } from '../../../src/support/format.js';
@@ -15,7 +15,7 @@ import { checkPart, PART_KEYS, type PartOptions } from '../chunks/parts.js';
 import { save, writeArray, type SaveOptions } from '../chunks/save.js';
 import { MAX_CHUNK_BYTES, slabsOf, USUAL_CHUNK_BYTES, type ChunkWriter } from '../chunks/store.js';
 import { itemBytesIn } from '../chunks/stored-types.js';
-import { onDisk, onFirst } from '../disk.js';
+import { writingOnFirst } from '../disk.js';
 import { DIMENSIONS, inheritance, withStoredFills } from './attributes.js';
 import { type CodecSpec, writeEncoded } from './codecs.js';
 import { checkReplaceable, commit, homeOf, makeGroups, previousOf, type Home } from './folders.js';
@@ -162,10 +162,7 @@ function prepare(path: string, wanted?: 2 | 3): { home: Home; format: 2 | 3; dra
       `its group is Zarr ${home.format}, and cannot hold an array of Zarr ${format}. Leave out the format`,
     );
   makeGroups(home, format);
-  removeOldDrafts(home.target);
-  const draft = draftOf(home.target);
-  mkdirSync(draft);
-  return { home, format, draft };
+  return { home, format, draft: newDraftFolder(home.target) };
 }
 
 /**
@@ -182,7 +179,7 @@ export function saveZarr(path: string | URL, array: Readable, options?: ZarrOpti
     const wanted = options?.dtype && descr;
     if (part && (await savedPart(call, shown, section, { part, attributes, wanted, onProgress: options?.onProgress })))
       return;
-    const onRankZero = <T>(work: () => T): Promise<T> => onFirst(call, () => onDisk('written', shown, work));
+    const onRankZero = writingOnFirst(call, shown);
     const { home, format, draft } = await onRankZero(() => prepare(shown, request.format));
     try {
       const stem = basename(home.target).replace(/\.zarr$/, '');
