@@ -11,8 +11,8 @@ const pages = [
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
-/** What has already run when these tests do, or has a test of its own. */
-const ELSEWHERE = /^npm (install|test)$/;
+/** What has already run when these tests do, has a test of its own, or only installs the benchmarks' peers. */
+const ELSEWHERE = /^(npm (install|test)$|micromamba create )/;
 
 test.each(pages)('the samples and links of %s', async (page) => {
   const [text, cwd] = [readFileSync(join(ROOT, page), 'utf8'), folder()];

@@ -16,6 +16,8 @@ import { hasStreams, Stream } from './stream/stream.js';
 const MAX_DIALLED = 48;
 /** The lower rank dials first, so that one connection usually serves both ways and TCP's acknowledgements ride along. */
 const DIAL_AFTER = { lower: 2, higher: 256, calls: 8 };
+/** A handshake costs as much as dozens of messages save. Past the partners of a collective, a pair must first have shown its need. */
+const FURTHER_PEERS = { from: 8, dialAfter: 32 };
 /** A broken direct connection is reported this late, since the peer's link usually knows more of the cause. */
 const BLAME_MILLISECONDS = 1000;
 const SILENT_TICKS = 3;
@@ -37,6 +39,7 @@ export class Connections {
   private readonly all = new Set<Connection>();
   private readonly byPeer = { messages: [] as Connection[][], calls: [] as Connection[][] };
   private readonly routes: (ShortRoute | undefined)[] = [];
+  /** How often each peer would have been served by one. Infinity, once that has been acted on. */
   private readonly wanted = { messages: [] as number[], calls: [] as number[] };
   private readonly dialled = { messages: 0, calls: 0 };
   private readonly servers = new Map<CallServer, Stream>();
@@ -154,7 +157,10 @@ export class Connections {
   private want(peer: number, purpose: Exclude<Purpose, 'link'>, enough: number): void {
     const [{ tls }, wanted] = [this.config, this.wanted[purpose]];
     wanted[peer] = (wanted[peer] ?? 0) + 1;
-    if (wanted[peer] !== enough || !hasStreams() || (typeof tls === 'object' && !dialsNatively(tls))) return;
+    const due = this.dialled[purpose] < FURTHER_PEERS.from ? enough : Math.max(enough, FURTHER_PEERS.dialAfter);
+    if (wanted[peer] < due || wanted[peer] === Infinity) return;
+    wanted[peer] = Infinity;
+    if (!hasStreams() || (typeof tls === 'object' && !dialsNatively(tls))) return;
     if (this.dialled[purpose]++ < MAX_DIALLED) this.post({ type: 'openConnection', peer, purpose });
   }
 

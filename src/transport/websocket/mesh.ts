@@ -7,6 +7,7 @@ import type { Peers } from '../services/peers.js';
 import { formatAddress, routesTo } from './addresses.js';
 import { isCutOff, witnessesFor } from './blame.js';
 import type { NetConfig } from './commands.js';
+import { DialQueue } from './dial-queue.js';
 import type { ReceiveBuffer } from './frames.js';
 import { HandshakeError, type Identity } from './handshake.js';
 import { Link, NO_PAYLOAD, type LinkEvents } from './link.js';
@@ -41,6 +42,9 @@ export class Mesh implements Peers {
   private readonly departed = new Set<number>();
   /** The process that has each rank. */
   private readonly processes = new Map<number, string>();
+  private readonly dials: DialQueue;
+  /** The address at which each network was last reached. */
+  private readonly proven = new Map<string, string>();
   private failed = false;
   private closed?: () => void;
 
@@ -48,7 +52,9 @@ export class Mesh implements Peers {
     readonly config: NetConfig,
     private readonly onFault: (fault: Fault) => void,
   ) {
-    setInterval(() => this.beat(), (1000 * config.heartbeatSeconds) / HEARTBEAT_TICKS);
+    const tickMilliseconds = (1000 * config.heartbeatSeconds) / HEARTBEAT_TICKS;
+    setInterval(() => this.beat(), tickMilliseconds);
+    this.dials = new DialQueue(tickMilliseconds);
     this.handle({
       ping: () => {},
       abort: (_, [fault]) => this.fail(fault),
@@ -74,7 +80,7 @@ export class Mesh implements Peers {
     if (link) return link.send(header, payload, written);
     if (!this.queued.has(peer)) {
       this.queued.set(peer, []);
-      void this.open(peer);
+      void this.dials.inTurn('urgent', () => this.open(peer));
     }
     this.queued.get(peer)?.push([header, payload, written]);
   }
@@ -86,10 +92,12 @@ export class Mesh implements Peers {
     this.send(peer, ...frame);
     if (this.pipes.has(peer) || !this.sharesPipes(peer)) return;
     this.pipes.set(peer, undefined);
-    this.dialPipe(peer, 'link').then(
-      (socket) => this.adopt(new Link(peer, socket, true, this.events, true)),
-      () => {},
-    );
+    this.dials
+      .inTurn('other', () => this.dialPipe(peer, 'link'))
+      .then(
+        (socket) => this.adopt(new Link(peer, socket, true, this.events, true)),
+        () => {},
+      );
   }
 
   private sharesPipes(peer: number): boolean {
@@ -161,8 +169,17 @@ export class Mesh implements Peers {
     return this.adopt(new Link(listing.rank, await this.reach(listing, 'link', signal), true, this.events));
   }
 
-  async dialConnection(peer: number, purpose: Purpose): Promise<Socket> {
-    return this.sharesPipes(peer) ? this.dialPipe(peer, purpose) : this.reach(this.directory[peer], purpose);
+  dialConnection(peer: number, purpose: Purpose): Promise<Socket> {
+    return this.dials.inTurn('other', () =>
+      this.sharesPipes(peer) ? this.dialPipe(peer, purpose) : this.reach(this.directory[peer], purpose),
+    );
+  }
+
+  /** A busy peer answers late at any address, so one that has worked is not raced against the others. */
+  private routesTo(listing: Whereabouts): string[] {
+    const routes = routesTo(listing, this.directory[this.config.rank].network);
+    const proven = this.proven.get(listing.network);
+    return proven && routes.includes(proven) ? [proven] : routes;
   }
 
   /** One attempt at all of a rank's addresses, a little apart. Rejects with what went wrong at each. */
@@ -170,9 +187,10 @@ export class Mesh implements Peers {
     const race = new AbortController();
     const abandon = (): void => race.abort();
     signal?.addEventListener('abort', abandon);
-    const attempts = routesTo(listing, this.directory[this.config.rank].network).map(async (address, i) => {
+    const attempts = this.routesTo(listing).map(async (address, i) => {
       if (i > 0) await sleep(i * NEXT_ADDRESS_MILLISECONDS, undefined, race);
-      return dial(this.identity as Identity, { ...listing, address, purpose }, this.config.tls, race.signal).catch(
+      return dial(this.identity as Identity, { ...listing, address, purpose }, this.config.tls, race.signal).then(
+        (socket) => (this.proven.set(listing.network, address), socket),
         (error: NodeJS.ErrnoException) => {
           throw new HandshakeError(
             `${formatAddress(address, listing.port)}: ${error.code ?? error.message}`,
@@ -190,6 +208,7 @@ export class Mesh implements Peers {
         );
       return socket;
     } catch (error) {
+      this.proven.delete(listing.network);
       const errors = (error as AggregateError).errors.filter((one) => one instanceof HandshakeError);
       throw new HandshakeError(
         errors.map(messageOf).join('; ') || 'it has no address',
@@ -201,6 +220,7 @@ export class Mesh implements Peers {
     }
   }
 
+  /** It has nothing to do if the peer has dialled first. */
   private async open(peer: number): Promise<void> {
     const deadline = AbortSignal.timeout(Math.ceil(1000 * this.config.heartbeatSeconds));
     while (this.queued.has(peer) && !this.closed && !this.failed) {
