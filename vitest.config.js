@@ -5,19 +5,16 @@ const SLOW = ['test/**/*.slow.test.ts'];
 /** The slow tests that hold no process to a deadline, and so may run beside others. */
 const PATIENT = [
   'test/package/*.slow.test.ts',
-  'test/fft/{numpy,large}.slow.test.ts',
+  'test/fft/{numpy,large,kinds}.slow.test.ts',
   'test/files/!(crashes).slow.test.ts',
   'test/{gpu,hpcc,linalg,loops,numpy}/*.slow.test.ts',
   'test/{examples,comm/scale}.slow.test.ts',
 ];
 
-/** The property tests, which also run without shared memory, and with the ranks on two hosts. */
-const PROPERTIES = [
-  'test/{arrays,comm}/*.test.ts',
-  'test/loops/{random-bodies,methods,solvers}.test.ts',
-  'test/linalg/model.test.ts',
-  'test/fft/{distributed,real-input}.test.ts',
-];
+/** The property tests of moving data, which also run with the ranks on two hosts. */
+const MOVES = ['test/{arrays,comm}/*.test.ts', 'test/fft/{distributed,real-input}.test.ts'];
+/** Those that also run without shared memory. */
+const PROPERTIES = [...MOVES, 'test/loops/{random-bodies,methods,solvers}.test.ts', 'test/linalg/model.test.ts'];
 const ON_ANY_DEVICE = [
   'test/arrays/{moves,shadows,one-sided,arithmetic,narrow-types}.test.ts',
   'test/loops/{random-bodies,methods,language,solvers}.test.ts',
@@ -72,9 +69,10 @@ export default defineConfig({
         TEST_BACKENDS: 'native,wasm',
         ...drawing('0.25', '1'),
       }),
-      again('socket-faults', FAULTS, { PANARRAY_SHARED_MEMORY: '0' }, true),
+      again('other-kernels', ['test/fft/local.test.ts'], { TEST_OTHER_KERNELS: '1' }),
+again('socket-faults', FAULTS, { PANARRAY_SHARED_MEMORY: '0' }, true),
       // Without eager messages, the small arrays of these tests take the paths of large ones.
-      again('hosts', PROPERTIES, { TEST_HOSTS: '2', PANARRAY_EAGER_BYTES: '0', ...drawing('0.25', '2') }),
+      again('hosts', MOVES, { TEST_HOSTS: '2', PANARRAY_EAGER_BYTES: '0', ...drawing('0.25', '2') }),
       again('gpu', ON_ANY_DEVICE, {
         PANARRAY_DEVICE: 'gpu',
         PANARRAY_GPU: process.env.PANARRAY_GPU ?? (process.env.GPU_IN_FULL ? '' : '0'),

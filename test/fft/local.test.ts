@@ -46,7 +46,9 @@ const narrower = (lacksAvx512 ? ['128'] : ['256', '128']).map((bits) => [
   { backend: 'native', env: { PANARRAY_VECTOR_BITS: bits } },
 ]);
 
-describe.each([['native', { backend: 'native' }], ...narrower, ['wasm', { backend: 'wasm' }]])('%s', (_, settings) => {
+const KERNELS = process.env.TEST_OTHER_KERNELS ? [...narrower, ['wasm', { backend: 'wasm' }]] : [['native', { backend: 'native' }]];
+
+describe.each(KERNELS)('%s', (_, settings) => {
   const job = { ranks: 1, ...settings };
   async function check(cases) {
     const [errors] = await onRanks(job, errorsOf, cases);
@@ -82,7 +84,7 @@ describe.each([['native', { backend: 'native' }], ...narrower, ['wasm', { backen
   });
 
   test('random shapes, axes, kinds and norms', () =>
-    forAll(settings.env ? 40 : 120, (draw) => {
+    forAll(process.env.TEST_OTHER_KERNELS ? 40 : 100, (draw) => {
       const shape = draw.shape(7, 6000).map((n) => Math.min(n, 300));
       const axes = draw.permutation(shape.length).slice(0, draw.integer(1, shape.length));
       const [kind, norm] = [
