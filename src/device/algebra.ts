@@ -4,8 +4,8 @@ import { addon } from '../support/addon.js';
 import { roundUp } from '../support/integers.js';
 import { parallel, type Task, threadCount, worthThreads } from './threads.js';
 
-const LOOP = { combine: 0, dots: 1, rotate: 2, sparse64: 3, sparse32: 4, symmetric: 5 };
-const request = new Float64Array(12);
+const LOOP = { combine: 0, dots: 1, rotate: 2, sparse64: 3, sparse32: 4, symmetric: 5, pick: 6 };
+const request = new Float64Array(16);
 /** A call of the addon costs as much as this many multiplications in JavaScript. */
 const FEW_PRODUCTS = 200;
 
@@ -126,11 +126,18 @@ export function rotateColumns(a: Columns, rotations: Float64Array): void {
 
 export type Reals = Float64Array | Float32Array;
 
-/** Compressed rows. With `rows` it has only those, and a product is added to what they hold. */
+/** The kernel reads so far past the last entry's column. */
+export const SPARE_COLUMNS = 48;
+
+/** Compressed rows, in any order. */
 export interface CompressedRows {
+  rows: Int32Array;
   starts: Int32Array;
   columns: Int32Array;
-  rows?: Int32Array;
+  /** Whether a product is added to what the rows hold. */
+  adds: boolean;
+  /** Whether the elements of x that it reads are far enough apart to be worth asking for early. */
+  isScattered: boolean;
 }
 
 export interface SparseProduct extends CompressedRows {
@@ -142,18 +149,18 @@ export interface SparseProduct extends CompressedRows {
   width: number;
 }
 
-const ROWS_A_UNIT = 2 ** 12;
+export const ROWS_A_UNIT = 2 ** 12;
 
 function multiplyRows(
-  { starts, columns, rows, values, isComplex, x, y, width }: SparseProduct,
+  { starts, columns, rows, adds, values, isComplex, x, y, width }: SparseProduct,
   first: number,
   end: number,
 ): void {
   for (let i = first; i < end; i++) {
-    for (let j = 0, to = width * (rows ? rows[i] : i); j < width; j++, to++) {
+    for (let j = 0, to = width * rows[i]; j < width; j++, to++) {
       // The other part of a complex number lies beside this one.
       const [other, sign] = j % 2 ? [j - 1, 1] : [j + 1, -1];
-      let sum = rows ? y[to] : 0;
+      let sum = adds ? y[to] : 0;
       for (let k = starts[i]; k < starts[i + 1]; k++) {
         const from = width * columns[k];
         sum += isComplex
@@ -169,12 +176,13 @@ export const sparseTask: Task<SparseProduct> = {
   module: 'src/device/algebra.js',
   name: 'sparseTask',
   prepare(product) {
-    const { starts, columns, rows, values, isComplex, x, y, width } = product;
+    const { starts, columns, rows, adds, isScattered, values, isComplex, x, y, width } = product;
     const loop = values instanceof Float64Array ? LOOP.sparse64 : LOOP.sparse32;
-    const places = [starts, columns, rows, values, x, y].map((list) => (list ? addressOf(list) : 0));
+    const places = [starts, columns, rows, values, x, y].map(addressOf);
+    const flags = [isComplex, adds, isScattered].map(Number);
     return (unit) => {
       const [first, end] = [unit * ROWS_A_UNIT, Math.min(starts.length - 1, (unit + 1) * ROWS_A_UNIT)];
-      if (!ranNatively(loop, ...places, first, end, width, Number(isComplex))) multiplyRows(product, first, end);
+      if (!ranNatively(loop, ...places, first, end, width, ...flags)) multiplyRows(product, first, end);
     };
   },
 };
@@ -184,4 +192,12 @@ export function multiplySparse(product: SparseProduct): void {
   const { starts, values, x, y, width } = product;
   const threaded = worthThreads(values.byteLength * width) && [values, x, y].every(isShared);
   parallel(sparseTask, product, Math.ceil((starts.length - 1) / ROWS_A_UNIT), threaded);
+}
+
+/** Copies these rows of x, of `width` numbers each, one after another. */
+export function pickRows(to: Reals, x: Reals, rows: Int32Array, width: number): void {
+  const isLarge = rows.length * width > FEW_PRODUCTS;
+  if (isLarge && ranNatively(LOOP.pick, ...[to, x, rows].map(addressOf), rows.length, width * x.BYTES_PER_ELEMENT))
+    return;
+  for (let i = 0; i < rows.length; i++) for (let j = 0; j < width; j++) to[i * width + j] = x[rows[i] * width + j];
 }

@@ -2,68 +2,18 @@
 // ghosts. It multiplies the first while the elements for the second travel.
 import type { Call } from '../../../src/comm/call.js';
 import type { Exchange } from '../../../src/comm/exchange/types.js';
-import { type CompressedRows, multiplySparse, type Reals } from '../../../src/device/algebra.js';
+import { multiplySparse, pickRows, type Reals } from '../../../src/device/algebra.js';
 import { expectUse } from '../../../src/memory/arena.js';
-import { allocate } from '../../../src/memory/allocator.js';
+
 import type { Memory } from '../../../src/memory/memory.js';
 import { type Precision, REALS } from '../../../src/support/items.js';
 import { times } from '../../../src/support/lists.js';
 import { allocateAmong } from '../../moves/storage.js';
+import { type Block, blockOf, realsOf } from './blocks.js';
 import { deal, exchangeOfStretches, type OwnRows, runStretches, sharedDoubles, stretchWith } from './entries.js';
 
-interface Block extends CompressedRows {
-  /** In the matrix's own precision, and in the other once a product has needed that. */
-  values: Partial<Record<Precision, Reals>>;
-}
-
-/** Lists that all threads can read. */
-function shared<List extends Reals | Int32Array>(
-  Kind: { new (buffer: ArrayBuffer, offset: number, length: number): List; BYTES_PER_ELEMENT: number },
-  length: number,
-): List {
-  const { buffer, byteOffset } = allocate(Kind.BYTES_PER_ELEMENT * length);
-  return new Kind(buffer as ArrayBuffer, byteOffset, length);
-}
-
-const realsOf = (precision: Precision, length: number): Reals => shared(REALS[precision as 'f64'], length);
 const realsOver = (precision: Precision, { buffer, byteOffset }: Memory, length: number): Reals =>
   new REALS[precision as 'f64'](buffer as ArrayBuffer, byteOffset, length);
-
-/** The entries to which `placeOf` gives a column. With `listsRows`, it leaves out the rows that have none. */
-function blockOf(
-  { starts, columns, values }: OwnRows,
-  parts: number,
-  precision: Precision,
-  placeOf: (column: number) => number,
-  count: number,
-  listsRows: boolean,
-): Block {
-  const most = listsRows ? Math.min(count, starts.length - 1) : starts.length - 1;
-  const [firsts, rows, places] = [most + 1, listsRows ? most : 0, count].map((length) => shared(Int32Array, length));
-  const kept = realsOf(precision, count * parts);
-  let [listed, filled] = [0, 0];
-  for (let row = 0; row + 1 < starts.length; row++) {
-    for (let k = starts[row]; k < starts[row + 1]; k++) {
-      const place = placeOf(columns[k]);
-      if (place < 0) continue;
-      for (let part = 0; part < parts; part++) kept[filled * parts + part] = values[k * parts + part];
-      places[filled++] = place;
-    }
-    if (listsRows && filled === firsts[listed]) continue;
-    if (listsRows) rows[listed] = row;
-    firsts[++listed] = filled;
-  }
-  return {
-    starts: firsts.subarray(0, listed + 1),
-    columns: places,
-    rows: listsRows ? rows : undefined,
-    values: { [precision]: kept },
-  };
-}
-
-function pack(to: Reals, x: Reals, rows: Int32Array, width: number): void {
-  for (let j = 0; j < width; j++) for (let i = 0; i < rows.length; i++) to[i * width + j] = x[rows[i] * width + j];
-}
 
 export class RowProduct {
   private readonly exchanges = new Map<string, Exchange>();
@@ -97,22 +47,12 @@ export class RowProduct {
     const { received, counts } = await deal(call, ghosts, asked, 1);
     const isOwn = (column: number): boolean => column >= low && column < high;
     const blocks: [Block, Block] = [
-      blockOf(
-        rows,
-        parts,
-        precision,
-        (column) => (isOwn(column) ? column - low : -1),
-        rows.columns.length - foreign.length,
-        false,
-      ),
-      blockOf(
-        rows,
-        parts,
-        precision,
-        (column) => (isOwn(column) ? -1 : stretchWith(ghosts, column)),
-        foreign.length,
-        true,
-      ),
+      blockOf(rows, parts, precision, { takes: isOwn, placeOf: (column) => column - low, adds: false }),
+      blockOf(rows, parts, precision, {
+        takes: (column) => !isOwn(column),
+        placeOf: (column) => stretchWith(ghosts, column),
+        adds: true,
+      }),
     ];
     const wanted = new Int32Array(received.length).map((_, i) => received[i] - low);
     return new RowProduct(
@@ -128,15 +68,10 @@ export class RowProduct {
 
   /** Calls `visit` with each entry's own row and its column, and the place of its value. */
   forEach(visit: (row: number, column: number, values: Reals, at: number) => void): void {
-    for (const { starts, columns, rows, values } of this.blocks)
+    for (const { starts, columns, rows, adds, values } of this.blocks)
       for (let i = 0, own = values[this.precision] as Reals; i + 1 < starts.length; i++)
         for (let k = starts[i]; k < starts[i + 1]; k++)
-          visit(
-            rows ? rows[i] : i,
-            rows ? this.ghosts[columns[k]] : this.firstColumn + columns[k],
-            own,
-            k * this.parts,
-          );
+          visit(rows[i], adds ? this.ghosts[columns[k]] : this.firstColumn + columns[k], own, k * this.parts);
   }
 
   private multiplyBlock({ values, ...rows }: Block, precision: Precision, y: Reals, x: Reals, width: number): void {
@@ -155,7 +90,7 @@ export class RowProduct {
     const segments = lengths.map((length) => allocateAmong(call.team, length * x.BYTES_PER_ELEMENT, undefined, false));
     for (const segment of segments) expectUse(segment, segment.byteLength);
     const [outgoing, incoming] = segments.map((segment, i) => realsOver(precision, segment, lengths[i]));
-    pack(outgoing, x, wanted, width);
+    pickRows(outgoing, x, wanted, width);
     const travelling = runStretches(call, exchanges.get(key) as Exchange, segments[1], segments[0]);
     this.multiplyBlock(blocks[0], precision, y, x, width);
     await travelling;

@@ -110,39 +110,69 @@ static int rotate_columns(const double *n) {
   return free(room), 1;
 }
 
-// Rows are short and uneven, so the processor cannot run far ahead by itself.
-#define SPARSE_ROWS(name, real)                                                                                  \
-  static void name(const double *n) {                                                                            \
-    const int32_t *starts = ADDRESS(n[0]), *columns = ADDRESS(n[1]), *rows = ADDRESS(n[2]);                      \
-    const real *values = ADDRESS(n[3]), *x = ADDRESS(n[4]);                                                      \
-    const int64_t end = n[7], width = n[8], is_complex = n[9];                                                   \
-    for (int64_t i = n[6]; i < end; i++) {                                                                       \
-      real *restrict y = (real *)ADDRESS(n[5]) + width * (rows ? rows[i] : i);                                   \
-      if (width == 1) {                                                                                          \
-        real even = rows ? *y : 0, odd = 0;                                                                      \
-        int64_t k = starts[i];                                                                                   \
-        __builtin_prefetch(values + k + 256), __builtin_prefetch(values + k + 264);                              \
-        __builtin_prefetch(columns + k + 256);                                                               \
-        for (; k + 1 < starts[i + 1]; k += 2) even += values[k] * x[columns[k]], odd += values[k + 1] * x[columns[k + 1]]; \
-        *y = k < starts[i + 1] ? even + odd + values[k] * x[columns[k]] : even + odd;                            \
-        continue;                                                                                                \
-      }                                                                                                          \
-      for (int64_t j = 0; j < width && !rows; j++) y[j] = 0;                                                     \
-      for (int64_t k = starts[i]; k < starts[i + 1]; k++) {                                                      \
-        const real *from = x + width * columns[k];                                                               \
-        for (int64_t j = 0; j < width && !is_complex; j++) y[j] += values[k] * from[j];                          \
-        for (int64_t j = 0; j < width && is_complex; j += 2) {                                                   \
-          y[j] += values[2 * k] * from[j] - values[2 * k + 1] * from[j + 1];                                     \
-          y[j + 1] += values[2 * k] * from[j + 1] + values[2 * k + 1] * from[j];                                 \
-        }                                                                                                        \
-      }                                                                                                          \
-    }                                                                                                            \
+// In the order of the numbers that algebra.ts writes.
+typedef struct {
+  double starts, columns, rows, values, x, y, first, end, width, is_complex, adds, is_scattered;
+} sparse_request;
+
+// The list of columns has so many spare entries: SPARE_COLUMNS in algebra.ts.
+enum { X_AHEAD = 48, ENTRIES_AHEAD = 256 };
+
+// Rows are short, so the processor cannot run far ahead by itself. The entries are read once, and should not push x out of the cache.
+#define SPARSE_ROWS(name, real)                                                                                       \
+  INLINE void name##_by_vector(const sparse_request *r, const int is_scattered) {                                     \
+    const int32_t *starts = ADDRESS(r->starts), *columns = ADDRESS(r->columns), *rows = ADDRESS(r->rows);             \
+    const real *values = ADDRESS(r->values), *x = ADDRESS(r->x);                                                      \
+    real *restrict y = ADDRESS(r->y);                                                                                 \
+    const int64_t end = r->end, adds = r->adds;                                                                       \
+    for (int64_t i = r->first, k = starts[i]; i < end; i++) {                                                         \
+      const int64_t stop = starts[i + 1];                                                                             \
+      real even = adds ? y[rows[i]] : 0, odd = 0;                                                                     \
+      __builtin_prefetch(values + k + ENTRIES_AHEAD, 0, 0), __builtin_prefetch(values + k + ENTRIES_AHEAD + 8, 0, 0); \
+      __builtin_prefetch(columns + k + ENTRIES_AHEAD, 0, 0);                                                          \
+      for (; !is_scattered && k + 1 < stop; k += 2) even += values[k] * x[columns[k]], odd += values[k + 1] * x[columns[k + 1]]; \
+      for (; k < stop; k++) {                                                                                         \
+        if (is_scattered) __builtin_prefetch(x + columns[k + X_AHEAD]);                                               \
+        even += values[k] * x[columns[k]];                                                                            \
+      }                                                                                                               \
+      y[rows[i]] = even + odd;                                                                                        \
+    }                                                                                                                 \
+  }                                                                                                                   \
+  static void name(const sparse_request *r) {                                                                         \
+    if (r->width == 1) return r->is_scattered ? name##_by_vector(r, 1) : name##_by_vector(r, 0);                      \
+    const int32_t *starts = ADDRESS(r->starts), *columns = ADDRESS(r->columns), *rows = ADDRESS(r->rows);             \
+    const real *values = ADDRESS(r->values), *x = ADDRESS(r->x);                                                      \
+    const int64_t end = r->end, width = r->width, is_complex = r->is_complex, adds = r->adds;                         \
+    for (int64_t i = r->first; i < end; i++) {                                                                        \
+      real *restrict y = (real *)ADDRESS(r->y) + width * rows[i];                                                     \
+      for (int64_t j = 0; j < width && !adds; j++) y[j] = 0;                                                          \
+      for (int64_t k = starts[i]; k < starts[i + 1]; k++) {                                                           \
+        const real *from = x + width * columns[k];                                                                    \
+        for (int64_t j = 0; j < width && !is_complex; j++) y[j] += values[k] * from[j];                               \
+        for (int64_t j = 0; j < width && is_complex; j += 2) {                                                        \
+          y[j] += values[2 * k] * from[j] - values[2 * k + 1] * from[j + 1];                                          \
+          y[j + 1] += values[2 * k] * from[j + 1] + values[2 * k + 1] * from[j];                                      \
+        }                                                                                                             \
+      }                                                                                                               \
+    }                                                                                                                 \
   }
 SPARSE_ROWS(sparse_rows_f64, double)
 SPARSE_ROWS(sparse_rows_f32, float)
 
+static void pick_rows(const double *n) {
+  char *restrict to = ADDRESS(n[0]);
+  const char *from = ADDRESS(n[1]);
+  const int32_t *rows = ADDRESS(n[2]);
+  const int64_t count = n[3], bytes = n[4];
+#define EACH(size) for (int64_t i = 0; i < count; i++) memcpy(to + i * size, from + rows[i] * (int64_t)size, size)
+  if (bytes == 4) EACH(4);
+  else if (bytes == 8) EACH(8);
+  else if (bytes == 16) EACH(16);
+  else EACH(bytes);
+}
+
 // In the order of LOOP in algebra.ts.
-enum { COMBINE, DOTS, ROTATE, SPARSE_F64, SPARSE_F32, SYMMETRIC };
+enum { COMBINE, DOTS, ROTATE, SPARSE_F64, SPARSE_F32, SYMMETRIC, PICK };
 
 // It gives 0 if memory ran out.
 int ENTRY(const double *request) {
@@ -150,6 +180,7 @@ int ENTRY(const double *request) {
   if (loop == ROTATE) return rotate_columns(request + 1);
   if (loop <= DOTS) multiply_vector(loop == DOTS, request + 1);
   else if (loop == SYMMETRIC) multiply_symmetric(request + 1);
-  else (loop == SPARSE_F64 ? sparse_rows_f64 : sparse_rows_f32)(request + 1);
+  else if (loop == PICK) pick_rows(request + 1);
+  else (loop == SPARSE_F64 ? sparse_rows_f64 : sparse_rows_f32)((const sparse_request *)(request + 1));
   return 1;
 }
