@@ -65,6 +65,42 @@ test('products, diagonals and transposes of any entries and types', () =>
     ).toEqual([0, 0, 0]);
   }));
 
+test.each([
+  [1, 'float64', 1],
+  [3, 'float64', 1],
+  [2, 'float32', 1],
+  [2, 'float64', 2],
+  [3, 'float32', 3],
+])('%d ranks multiply many scattered rows of uneven length, in %s by %d columns', async (ranks, dtype, width) => {
+  const n = 150_001;
+  const lengthOf = (row) => (row % 1000 === 0 ? 50 : (row * row) % 7);
+  const rows = Int32Array.from(range(n).flatMap((row) => Array(lengthOf(row)).fill(row)));
+  const [columns, values] = [rows.map((row, k) => (row * 7919 + k * 104_729) % n), rows.map((_, k) => (k % 9) - 4)];
+  const expected = new Float64Array(n * width);
+  rows.forEach((row, k) =>
+    range(width).forEach((j) => (expected[row * width + j] += values[k] * ((columns[k] + j) % 11))),
+  );
+  const [found] = await onRanks(
+    { ranks, threads: ranks === 3 ? 1 : 2 },
+    async (world, n, width, dtype, rows, columns, values) => {
+      const a = await sparseMatrix(rows, columns, np.astype(values, dtype), { shape: [n, n] });
+      const y = await np.matmul(
+        a,
+        world.array(dtype, [n, width]).fill((i, j) => (i + j) % 11),
+      );
+      const all = world.rank === 0 ? await y.get() : [];
+      return (await world.barrier(), all);
+    },
+    n,
+    width,
+    dtype,
+    rows,
+    columns,
+    values,
+  );
+  expect([found.length, expected.findIndex((value, i) => value !== found[i])]).toEqual([n * width, -1]);
+});
+
 test('a product sends only the elements that others need, and the ranks have about equal entries', async () => {
   const found = await onRanks(3, async (world) => {
     const i = np.arange(3000);
