@@ -111,7 +111,7 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     if (!this.problem.padded)
       throw new ArgumentError('spectrumIn needs a plan that was made with { padded }. Use allocateOutput.');
     this.check('spectrumIn', 'signal', x, this.problem.input);
-    const storage = Storage.over(this.team, this.output, x.storage.memory);
+    const storage = x.storage.twin(this.output);
     storage.halfAxis = this.output.shape.length - 1;
     return new GlobalArray(storage);
   }

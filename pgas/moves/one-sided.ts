@@ -40,7 +40,7 @@ function checkReachable(call: string, { storage }: View): void {
   storage.team.runtime.check();
   if (storage.exposed || storage.team.size === 1) return;
   throw new ArgumentError(
-    `${call}: this array lies over memory that it was given, which other ranks cannot reach. Use gmove, or create it without \`memory\`.`,
+    `${call}: this array lies over memory that it was given, which other ranks cannot reach. Use gmove, or read a copy, such as \`await a.plus(0)\`.`,
   );
 }
 

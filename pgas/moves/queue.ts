@@ -45,9 +45,10 @@ export function onArrays<T>(
   const storages: Storage[] = [];
   const writes: number[] = [];
   const earlier: Promise<void>[] = [];
-  for (const { storage } of views) {
+  for (const use of views) {
+    const storage = use.storage.queued;
     if (storages.includes(storage)) continue;
-    const changes = views.some((view) => view.storage === storage && !view.isOnlyRead);
+    const changes = views.some((view) => view.storage.queued === storage && !view.isOnlyRead);
     if (storage.calls.blocks(changes)) for (const ended of storage.calls.list(changes)) earlier.push(ended);
     storage.calls.enter(pending, changes);
     if (changes) storage.usage.version++;
@@ -84,10 +85,10 @@ const awaitsOwnUpdates = ({ ownUpdates }: Storage, update: Update): boolean =>
 
 /** Whether a one-sided call must go through `afterEarlier`, with a copy of what it was given. */
 export const mustWait = (storage: Storage, update: Update): boolean =>
-  awaitsCalls(storage, update) || awaitsOwnUpdates(storage, update);
+  awaitsCalls(storage.queued, update) || awaitsOwnUpdates(storage, update);
 
 /** Starts a one-sided call once the calls before it on the array allow. */
-export function afterEarlier<T>(storage: Storage, update: Update, start: () => Promise<T>): Promise<T> {
+export function afterEarlier<T>({ queued: storage }: Storage, update: Update, start: () => Promise<T>): Promise<T> {
   const [pending, writes] = [new PendingCall(), update !== 'keep'];
   const earlier = storage.openBodies === 0 ? storage.calls.list(true) : [];
   // It counts as a write, so that one-sided calls start in their order.
@@ -117,11 +118,11 @@ export function checkIdle(call: string, storage: Storage): void {
 
 /** Runs the user's body of a collective, whose own calls on the arrays are part of it. */
 export async function asOpenBody<T>(views: readonly View[], body: () => Promise<T> | T): Promise<T> {
-  for (const { storage } of views) storage.openBodies++;
+  for (const { storage } of views) storage.queued.openBodies++;
   try {
     return await body();
   } finally {
-    for (const { storage } of views) storage.openBodies--;
+    for (const { storage } of views) storage.queued.openBodies--;
   }
 }
 

@@ -140,6 +140,8 @@ export class Storage {
   /** Where other ranks of this host keep their parts. Null while that is being asked, and where it is out of reach. */
   neighbours?: { epoch: number; parts: Map<number, NeighbourPart | null> };
   readonly calls = new Dependencies();
+  /** The array in whose queue the calls on this one wait: itself, unless it is a second array over that one's memory. */
+  queued: Storage = this;
   /** How many bodies of the user's own collectives on the array are running. */
   openBodies = 0;
   /** The last update of this rank's own part that its progress thread has yet to make. */
@@ -217,6 +219,13 @@ export class Storage {
     return new Storage(team, layout, memory);
   }
 
+  /** The same memory as an array of another layout. The calls on both keep one order. */
+  twin(layout: Layout): Storage {
+    const twin = Storage.over(this.team, layout, this.memory);
+    twin.queued = this.queued;
+    return twin;
+  }
+
   /** Memory that one collective keeps to itself, as an array. */
   static temporary(team: Communicator, layout: Layout, memory: Memory): Storage {
     return new Storage(team, layout, memory);
@@ -288,7 +297,8 @@ export class Storage {
       ? `gave its memory to the result of ${heir}. Use that result.`
       : 'was freed. Call free() only after its last use.';
     this.stopWatching?.();
-    if (this.calls.blocks(true)) void Promise.all(this.calls.list(true)).then(() => this.letGo(!heir));
+    const { calls } = this.queued;
+    if (calls.blocks(true)) void Promise.all(calls.list(true)).then(() => this.letGo(!heir));
     else this.letGo(!heir);
   }
 

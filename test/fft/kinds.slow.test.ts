@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { relativeError } from '../support/dft.js';
 import { forAll } from '../support/draw.js';
 import { range } from '../support/model.js';
+import { np } from '../support/np.js';
 import { onRanks } from '../support/ranks.js';
 import { arrayOf } from '../support/runner.js';
 
@@ -129,6 +130,18 @@ test.each([
   expect(relativeError(found.spectrum, expected)).toBeLessThan(1e-12);
   expect(found.mean[0]).toBeCloseTo(expected[0], 8);
   expect(relativeError(found.back, values)).toBeLessThan(1e-14);
+});
+
+test.each([1, 3])('calls on a padded array and on its spectrum keep one order, on %i ranks', async (ranks) => {
+  const found = await onRanks(ranks, async (world) => {
+    const x = world.template([300, 66], ['block', '*']).array('float64');
+    const y = (await fft.planFft(x, { padded: 64 })).spectrumIn(x);
+    const [, total, , [re]] = await Promise.all([y.assign(np.complex(1, 2)), x.sum(), x.assign(5), y.sum()]);
+    const [, last] = await Promise.all([y.assign(np.complex(3, 4)), x.slice(299, [64, 66]).get()]);
+    await world.barrier();
+    return [total, re, ...last];
+  });
+  expect(found).toEqual(Array(ranks).fill([3 * 300 * 33, 5 * 300 * 33, 3, 4]));
 });
 
 test('convolve takes integers', async () => {
