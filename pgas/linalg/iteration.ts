@@ -2,8 +2,9 @@
 import type { Communicator } from '../../src/comm/communicator.js';
 import { called, infix } from '../../src/compiler/loops/build.js';
 import { checkInteger } from '../../src/support/checks.js';
-import { ArgumentError, ConvergenceError, ShapeError } from '../../src/support/errors.js';
+import { ArgumentError, ConvergenceError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
+import { clamp } from '../../src/support/integers.js';
 import { sameList } from '../../src/support/lists.js';
 import type { GlobalArray } from '../global-array.js';
 import { evaluate } from '../graph/evaluate.js';
@@ -55,7 +56,7 @@ export const ITERATION_KEYS = ['rtol', 'maxIterations', 'preconditioner', 'start
 export class Iteration {
   iterations = 0;
   readonly dtype: Dtype;
-  /** b's norm. */
+  /** b's norm, once it has been normalised. */
   private scale = 1;
   private readonly rtol: number;
   private readonly most: number;
@@ -125,10 +126,18 @@ export class Iteration {
       return [reducedNode(name, 'sum', operate('multiply', operator.toNode(), x.toNode()), [1])];
     const result = operator(x);
     const node = nodeOf(name, result instanceof Tensor ? result : await result);
+    if (isComplex(node.dtype) && !isComplex(x.dtype))
+      throw new DtypeError(
+        `${name}: the function gives ${node.dtype} for ${x.dtype}. Give b a complex type, with np.astype.`,
+      );
     if (sameList(node.shape, x.shape)) return [node];
     throw new ShapeError(
       `${name}: the function gives ${formatShape(node.shape)} for an array of ${formatShape(x.shape)}. Keep the shape.`,
     );
+  }
+
+  private widened(x: Node): Node {
+    return converted(this.name, x, promoted(this.dtype, 'float64'));
   }
 
   /** Re Σ conj(x)·y, in double precision. */
@@ -136,16 +145,33 @@ export class Iteration {
     const terms = mapNode(
       'inner',
       'float64',
-      [x, y].map((one) => converted(this.name, one, promoted(this.dtype, 'float64'))),
+      [x, y].map((one) => this.widened(one)),
       ([u, v]) => (isComplex(this.dtype) ? called('re', infix(called('conj', u), '*', v)) : infix(u, '*', v)),
       1,
     );
     return reducedNode(this.name, 'sum', terms, [...x.shape.keys()]);
   }
 
+  private scaled(factor: number, x: Node): Node {
+    return operate('multiply', scalarNode(factor, 'float64', true), x);
+  }
+
   /** x + factor·y */
   plus(x: Node, factor: number, y: Node): Node {
-    return operate('add', x, operate('multiply', scalarNode(factor, 'float64', true), y));
+    return operate('add', x, this.scaled(factor, y));
+  }
+
+  /** Divides b by a power of two near its greatest element, so that no square overflows or vanishes. It gives that power. */
+  private async normalise(b: GlobalArray): Promise<number> {
+    const sizes = mapNode('abs', 'float64', [this.widened(b.toNode())], ([value]) => called('abs', value), 1);
+    const [largest] = b.size ? await this.step([], reducedNode(this.name, 'max', sizes, [...b.shape.keys()])) : [0];
+    if (!Number.isFinite(largest))
+      throw new ArgumentError(`${this.name}: b holds NaN or an infinity. Find them with np.isfinite.`);
+    const most = ITEMS[this.dtype].element === 'f32' ? 126 : 1022;
+    const unit = largest ? 2 ** clamp(Math.floor(Math.log2(largest)), -most, most) : 1;
+    const normal = this.scaled(1 / unit, b.toNode());
+    this.scale = Math.sqrt((await this.step([[b, normal]], this.inner(normal, normal)))[0]);
+    return unit;
   }
 
   isDone(norm: number): boolean {
@@ -169,16 +195,18 @@ export class Iteration {
     try {
       const b = await this.array(this.b);
       const [r, cycle] = [await this.zeros(), await prepare()];
-      this.scale = Math.sqrt((await this.step([], this.inner(b.toNode(), b.toNode())))[0]);
-      if (!Number.isFinite(this.scale))
-        throw new ArgumentError(`${name}: b holds NaN or an infinity, or its norm overflows.`);
+      const unit = await this.normalise(b);
       const x = await (options.start === undefined || this.scale === 0
         ? this.zeros()
-        : this.array(nodeOf(name, options.start)));
+        : this.array(this.scaled(1 / unit, converted(name, nodeOf(name, options.start), this.dtype))));
       for (let last = Infinity; ;) {
         const rest = operate('subtract', b.toNode(), ...(await this.apply(a, x)));
         const norm = Math.sqrt((await this.step([[r, rest]], this.inner(rest, rest)))[0]);
-        if (this.isDone(norm) || norm >= last) return ((solution = this.checked(x, norm)), this.resultOf(x, norm));
+        if (this.isDone(norm) || norm >= last) {
+          await this.step([[x, this.scaled(unit, x.toNode())]]);
+          solution = this.checked(x, norm);
+          return this.resultOf(x, norm);
+        }
         await cycle(x, r, (last = norm));
       }
     } finally {

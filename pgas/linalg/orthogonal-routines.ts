@@ -116,7 +116,7 @@ export function svdRoutine(a: Matrices, isFull: boolean): Routine {
       const [u, vh] = ordered(vectors).map((one) => upright.turned(one));
       const factors = await factorUpright(ranks, upright, matrix, true);
       const core = await ranks.onFirst(() => {
-        const { values, u: left, v } = singularValuesOf(checkFinite('svd', factors.r), true);
+        const { values, u: left, v } = singularValuesOf('svd', factors.r, true);
         vectorOf(values).store(s);
         v.adjoint().store(vh);
         return left;
@@ -134,7 +134,11 @@ export function singularValuesRoutine(name: string, a: Matrices): Routine {
     outputs: [upright.values],
     async run(ranks, [s], [matrix]) {
       const { r } = await factorUpright(ranks, upright, matrix, false);
-      await ranks.onFirst(() => vectorOf(singularValuesOf(checkFinite(name, r), false).values).store(s));
+      await ranks.onFirst(() => {
+        vectorOf(singularValuesOf(name, r, false).values).store(s);
+        // They may overflow only now, in single precision.
+        checkFinite(name, Dense.from(s));
+      });
     },
   };
 }
@@ -156,7 +160,7 @@ export function pseudoInverseRoutine(name: string, a: Matrices): Routine {
     async run(ranks, [inverse], [matrix, tolerance]) {
       const factors = await factorUpright(ranks, upright, matrix, true);
       const core = await ranks.onFirst(() => {
-        const singular = singularValuesOf(checkFinite(name, factors.r), true);
+        const singular = singularValuesOf(name, factors.r, true);
         invertValues(singular, numbersOf(tolerance)[tolerance.offset / 8]);
         return singular.u.like().addProductWithAdjoint(singular.u, singular.v);
       });
@@ -179,7 +183,7 @@ export function leastSquaresRoutine(a: Matrices, count: number, rtol: number): R
     async run(ranks, [solution, residuals, rank], sides) {
       const { r } = await factorTall(ranks, sides, false);
       await ranks.onFirst(() => {
-        const singular = singularValuesOf(checkFinite('lstsq', r).block(0, 0, n, n), true);
+        const singular = singularValuesOf('lstsq', checkFinite('lstsq', r).block(0, 0, n, n), true);
         vectorOf(Float64Array.of(invertValues(singular, rtol))).store(rank);
         singular.v.times(singular.u.adjointTimes(r.block(0, n, n))).store(solution);
         const squareOf = (x: Dense): number => x.adjointTimes(x).data[0];

@@ -63,6 +63,8 @@ export async function factorPanel({ own, hasTop, square, indexOf, agree }: Share
       const row = propose(j);
       const chosen = agree ? await agree(candidate, better) : candidate;
       top.write(j, chosen, ROWS);
+      // Dividing by a pivot that has overflowed would give zeros, and a wrong solution that looks sound.
+      if (!top.at(j, j).every(Number.isFinite)) top.set(j, j, [NaN, NaN]);
       if (chosen[INDEX] === candidate[INDEX]) rows.write(row, chosen, ROWS + rowNumbers);
       pivots[j] = chosen[SIZE] === 0 ? NO_PIVOT : chosen[INDEX];
       if (chosen[SIZE] !== 0) columns.divide(j, top.at(j, j), firstBelow(j + 1));

@@ -203,6 +203,31 @@ describe.each([
     }));
 });
 
+test('an elimination that overflows gives NaN, and never a finite wrong inverse', async () => {
+  const [inverses] = await onRanks(2, async () => {
+    const found = [];
+    for (const [dtype, size] of [
+      ['float64', 1.5e308],
+      ['float32', 3e38],
+    ])
+      found.push(
+        await np.linalg
+          .inv(
+            np.astype(
+              [
+                [size, size],
+                [-size, size],
+              ],
+              dtype,
+            ),
+          )
+          .toArray(),
+      );
+    return found;
+  });
+  expect(inverses.flat(2)).toEqual(Array(8).fill(NaN));
+});
+
 test('what cannot be factored is refused by name on every rank, and the job goes on', async () => {
   const found = await onRanks(3, async () => {
     const { linalg } = np;
@@ -223,6 +248,9 @@ test('what cannot be factored is refused by name on every rank, and the job goes
         ].map((shape) => () => linalg[name](spoilt(shape, NaN))),
       ),
       () => linalg.lstsq(np.ones([40, 3]), spoilt([40, 1], NaN)),
+      ...['pinv', 'matrixRank'].map((name) => () => linalg[name](np.eye(2).plus(1).times(6.5e307))),
+      () => linalg.lstsq(np.eye(2).plus(1).times(6.5e307), [1, 1]),
+      () => linalg.matrixRank(np.astype(np.eye(2).plus(1).times(1.5e38), 'float32')),
     ];
     const errors = [];
     for (const call of calls) errors.push(await failure(call));

@@ -174,6 +174,7 @@ test.each([1, 4])('cg and gmres solve with each kind of operator, on %i ranks', 
       () => cg(a, b, { rtol: 0 }),
       () => cg(a, b.div(0)),
       () => gmres(a, np.ones([5])),
+      () => gmres((v) => v.times(turn), b),
       () => sparseMatrix([0, 5], [0, 0], [1, 1], { shape: [5, 5] }),
     ])
       refusals.push(await failure(call));
@@ -189,10 +190,44 @@ test.each([1, 4])('cg and gmres solve with each kind of operator, on %i ranks', 
       /^ConvergenceError/,
       /NaN or an inf/,
       /200×200 and b is 5/,
+      /Give b a complex type/,
       /entry 1 has the row 5/,
     ].map((text) => expect.stringMatching(text)),
   );
   expect(partial).toEqual([false, 3]);
+});
+
+test.each([
+  ['float64', 1, 1e-170],
+  ['float64', 1, 1e170],
+  ['float64', 1e-120, 1e-120],
+  ['complex128', 1e120, 1e120],
+  ['float32', 1e-25, 1e-25],
+  ['complex64', 1, 1e30],
+])('the solvers do not depend on units: %s, with a near %d and b near %d', async (dtype, aUnit, bUnit) => {
+  const [solutions] = await onRanks(
+    2,
+    async (_, dtype, aUnit, bUnit) => {
+      const inUnits = (values, unit) => np.astype(np.multiply(values, unit), dtype);
+      const a = await sparseMatrix([0, 1, 2, 0, 1], [0, 1, 2, 1, 0], inUnits([2, 3, 4, 1, 1], aUnit));
+      const found = [];
+      for (const solve of [cg, gmres])
+        for (const start of [undefined, inUnits([1, 0, 1], bUnit / aUnit)]) {
+          const { solution } = await solve(a, inUnits([4, 7, 12], bUnit), { start });
+          found.push(
+            await np
+              .real(solution)
+              .div(bUnit / aUnit)
+              .toArray(),
+          );
+        }
+      return found;
+    },
+    dtype,
+    aUnit,
+    bUnit,
+  );
+  expect(solutions).toEqual(Array(4).fill([1, 2, 3].map((value) => expect.closeTo(value, 3))));
 });
 
 /** The matrix in a file as numbers, or why it is refused. */
@@ -240,6 +275,9 @@ test.each([1, 3])(
       '',
       gzipSync(text).subarray(0, 60),
       'x'.repeat(2 ** 17),
+      text.replace('2 2 2', '2 2 1'),
+      text.replace('1 1 1.5D0', '1 2 -2'),
+      text.replace('symmetric', 'skew-symmetric'),
     ];
     const found = await loaded(
       ranks,
@@ -257,6 +295,9 @@ test.each([1, 3])(
         /ends before/,
         /cannot be read/,
         /line of over/,
+        /announces 1 entries, but 2 follow. Correct/,
+        /both sides of the diagonal/,
+        /line 5: a skew-symmetric matrix has only zeros/,
       ].map((pattern) => expect.stringMatching(pattern)),
     ]);
   },

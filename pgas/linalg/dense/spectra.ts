@@ -51,13 +51,16 @@ export interface Singular {
 }
 
 /** a = u·diag(values)·vᴴ. It overwrites the matrix. */
-export function singularValuesOf(a: Dense, needsVectors: boolean): Singular {
-  const scale = a.normalise();
+export function singularValuesOf(call: string, a: Dense, needsVectors: boolean): Singular {
+  const scale = checkFinite(call, a).normalise();
   const reduced = bidiagonalise(a);
   const { main, left, right } = reduced;
   const [u, v] = [left, right].map((reflectors) => (needsVectors ? rowsOfProduct(reflectors) : a.like(0)));
   diagonaliseBidiagonal(reduced, ...(needsVectors ? [u, v] : []));
   main.forEach((value, j) => value < 0 && v.column(j).scale(-1));
   const order = [...main.keys()].sort((i, j) => Math.abs(main[j]) - Math.abs(main[i]));
-  return { values: Float64Array.from(order, (i) => scale * Math.abs(main[i])), u: u.pick(order), v: v.pick(order) };
+  const values = Float64Array.from(order, (i) => scale * Math.abs(main[i]));
+  // Beside an infinite one, all others would count as zero.
+  if (values[0] === Infinity) throw notFinite(call);
+  return { values, u: u.pick(order), v: v.pick(order) };
 }

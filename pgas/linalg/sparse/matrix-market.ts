@@ -121,6 +121,8 @@ async function readHeader(source: Source, ranks: number): Promise<Header> {
 class EntryList {
   /** The lines that held an entry. */
   count = 0;
+  /** Whether an entry that stands for two has been listed below the diagonal, and above it. */
+  readonly sides = { below: false, above: false };
   private numbers = new Float64Array(2 ** 12);
   private filled = 0;
   private readonly parts: number;
@@ -159,9 +161,13 @@ class EntryList {
         `the position (${words[0]}, ${words[1]}) is not in a matrix of ${formatShape(shape)}. Indices count from 1`,
       );
     const mirror = MIRRORS[symmetry];
+    if (row === column && mirror?.[0] === -1 && (re !== 0 || im !== 0))
+      throw new LineError('a skew-symmetric matrix has only zeros on its diagonal');
     this.count++;
     this.push(row, column, re, im);
-    if (mirror && row !== column) this.push(column, row, mirror[0] * re, mirror[1] * im);
+    if (!mirror || row === column) return;
+    this.push(column, row, mirror[0] * re, mirror[1] * im);
+    this.sides[row > column ? 'below' : 'above'] = true;
   }
 }
 
@@ -231,7 +237,7 @@ export async function readMatrixMarket(call: Call, path: string): Promise<{ shap
             return { lines, count: 0, trouble: error.message };
           }
         }
-      return { lines, count: list.count };
+      return { lines, count: list.count, sides: list.sides };
     }),
   );
   const failed = read.findIndex(({ trouble }) => trouble);
@@ -242,7 +248,11 @@ export async function readMatrixMarket(call: Call, path: string): Promise<{ shap
     throw atLine(
       path,
       header.lines,
-      `it announces ${header.count} entries, but ${count} follow. The file may be cut short`,
+      `it announces ${header.count} entries, but ${count} follow. ${count < header.count ? 'The file may be cut short' : 'Correct the count'}`,
+    );
+  if (read.some(({ sides }) => sides?.below) && read.some(({ sides }) => sides?.above))
+    throw new FileError(
+      `${path} is ${header.symmetry}, so each entry stands for its mirror image too, but it has entries on both sides of the diagonal. List one triangle, or call it "general".`,
     );
   return { shape: header.shape, entries: list.entries };
 }
