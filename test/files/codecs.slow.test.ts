@@ -1,7 +1,7 @@
 // NetCDF-3, HDF5's plugins, and Zarr's filters and zip archives, as Python's libraries write them.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describeFile, loadNetcdf, loadZarr } from 'panarray';
+import { describeFile, loadHdf5, loadNetcdf, loadZarr, saveHdf5 } from 'panarray';
 import { expect, test } from 'vitest';
 import { forAll } from '../support/draw.js';
 import { failure } from '../support/model.js';
@@ -50,6 +50,51 @@ with h5py.File('a.h5', 'w') as f:
         ['a.h5', 'big'],
       ]),
     ).toEqual([/lists of varying length/, /big-endian enumeration/].map((text) => expect.stringMatching(text)));
+  });
+
+  test("HDF5's links into other files load, are listed, and are never saved through", async () => {
+    const cwd = await expectLoaded(
+      `
+import os
+with h5py.File('far.h5', 'w') as f:
+    f['pad'], f['g/u'], f['round'] = np.ones(999), sample('f4'), h5py.ExternalLink('a.h5', '/round')
+with h5py.File('a.h5', 'w') as f:
+    f['u'], f['group'] = h5py.ExternalLink('far.h5', '/g/u'), h5py.ExternalLink('/moved/far.h5', '/g')
+    f['in/soft'], f['loop'], f['in/broken'] = h5py.SoftLink('/group/u'), h5py.SoftLink('/loop'), h5py.SoftLink('no/thing')
+    f['gone'], f['round'] = h5py.ExternalLink('gone.h5', '/u'), h5py.ExternalLink('far.h5', '/round')
+    layout = h5py.VirtualLayout(f['u'].shape, 'f4'); layout[...] = h5py.VirtualSource('far.h5', 'g/u', f['u'].shape)
+    f.create_virtual_dataset('virtual', layout)
+    f.create_dataset('raw', data=sample('f4'), external=os.path.abspath('raw.bin'))
+    for name in 'u', 'group/u', 'in/soft', 'raw': keep(f[name][...], 'a.h5', name)`,
+      4,
+    );
+    expect(
+      await errorsOf(
+        cwd,
+        ['gone', 'loop', 'round'].map((name) => ['a.h5', name]),
+      ),
+    ).toEqual(
+      [/link into .*gone.h5', which is not there/, /over 16 links/, /over 16 links/].map((text) =>
+        expect.stringMatching(text),
+      ),
+    );
+    const [{ names, refusals }] = await onRanks(
+      2,
+      async (world, path) => {
+        const [u, refusals] = [await loadHdf5(world, path, 'u'), []];
+        for (const name of ['u', 'group/new', 'in/soft', 'virtual', 'raw'])
+          refusals.push(await failure(() => saveHdf5(path, name, u)));
+        return { names: (await describeFile(world, path)).arrays.map(({ name }) => name), refusals };
+      },
+      `${cwd}/a.h5`,
+    );
+    expect(names).toEqual(['in/soft', 'raw', 'u', 'virtual']);
+    expect(refusals).toEqual(
+      [
+        ...Array(3).fill(/is a link to 'g\/\w+' in .*far.h5'. Save it there/),
+        ...Array(2).fill(/virtual or external/),
+      ].map((text) => expect.stringMatching(text)),
+    );
   });
 
   test("Zarr's filters, checksums and zip archives", async () => {

@@ -7,8 +7,9 @@ import { encodingOf } from '../chunks/stored-types.js';
 import { plainAttribute } from '../netcdf/attributes.js';
 import { bitLayoutOf } from './bit-layout.js';
 import { CLASSES, descrOfType } from './library.js';
+import { externalPlaceOf } from './links.js';
 import { FILTERS, withFile } from './load.js';
-import { dimensionOf, shapeOf, variablesIn } from './netcdf.js';
+import { dimensionOf, entriesIn, shapeOf, variablesIn } from './netcdf.js';
 import { objectHeaderOf } from './object-header.js';
 
 /** How the two libraries keep their books. */
@@ -36,13 +37,16 @@ export function dimensionNamesOf(dataset: Dataset): Listing['dimensionNames'] {
 
 export const describeHdf5 = (path: string): Promise<FileDescription> =>
   withFile(path, (h5, file) => {
-    const entries = [file, ...file.paths().map((name) => file.get(name))];
+    const entries = [file, ...entriesIn(file)];
     const isNetcdf = entries.some(
       (one) => one && 'attrs' in one && ('_NCProperties' in one.attrs || '_Netcdf4Dimid' in one.attrs),
     );
     const arrays = [...variablesIn(h5, file)].map(([name, dataset]): Listing => {
       const descr = descrOfType(dataset.metadata);
-      const unusual = encodingOf(descr) && bitLayoutOf(objectHeaderOf(path, dataset).datatype).unusual;
+      const isHere = !externalPlaceOf(h5, file, dataset.path);
+      const unusual = !isHere
+        ? undefined
+        : encodingOf(descr) && bitLayoutOf(objectHeaderOf(path, dataset).datatype).unusual;
       return {
         name,
         shape: shapeOf(h5, file, dataset),

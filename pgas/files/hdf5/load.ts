@@ -1,4 +1,5 @@
 // Reading HDF5 and NetCDF-4 datasets.
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Dataset, File } from 'hdf5/node';
 import { FileError } from '../../../src/support/errors.js';
@@ -23,6 +24,7 @@ import {
   withHeap,
   type Library,
 } from './library.js';
+import { externalPlaceOf } from './links.js';
 import { attributesOf, entryOf, fillValueOf, isVariable, shapeOf, variablesIn } from './netcdf.js';
 import { objectHeaderOf, SIGNATURE, type ObjectHeader } from './object-header.js';
 
@@ -81,10 +83,7 @@ function readPadded(
 
 function readerOf(h5: Library, file: File, path: string, name: string, identity: string): ChunkReader {
   const dataset = entryOf(h5, file, name);
-  if (dataset instanceof h5.ExternalLink)
-    throw new FileError(
-      `${path}: ${show(name)} is a link to ${show(dataset.obj_path)} in ${show(dataset.filename)}. Load that.`,
-    );
+
   if (!isVariable(h5, dataset))
     return readerOf(h5, file, path, chooseAmong(path, [...variablesIn(h5, file).keys()], name), identity);
   const { metadata, filters } = dataset;
@@ -141,5 +140,16 @@ export async function withFile<T>(path: string, use: (h5: Library, file: File, i
 }
 
 /** @internal */
-export const hdf5Reader = (path: string, name: string): Promise<ChunkReader> =>
-  withFile(path, (h5, file, identity) => readerOf(h5, file, path, name, identity));
+export async function hdf5Reader(path: string, name: string, links = 0): Promise<ChunkReader> {
+  const found = await withFile(path, (h5, file, identity) => {
+    const place = externalPlaceOf(h5, file, name, links);
+    if (!place) return readerOf(h5, file, path, name, identity);
+    if (!existsSync(place.path))
+      throw new FileError(
+        `${path}: ${show(name)} is a link into ${show(place.path)}, which is not there. Put that file back.`,
+      );
+    file.close();
+    return place;
+  });
+  return 'links' in found ? hdf5Reader(found.path, found.name, found.links) : found;
+}

@@ -17,20 +17,28 @@ export const BARE_DIMENSION = 'This is a netCDF dimension but not a netCDF varia
 export const isBareDimension = (dataset: Dataset): boolean =>
   dataset.get_scale_name()?.startsWith(BARE_DIMENSION) ?? false;
 
-export function datasetsIn(h5: Library, file: File): Dataset[] {
-  return file
-    .paths()
-    .map((name) => file.get(name))
-    .filter((entry) => entry instanceof h5.Dataset);
+type Entry = ReturnType<File['get']>;
+
+/** A soft link that leads nowhere gives null. */
+export function entriesIn(file: File): Entry[] {
+  return file.paths().map((name) => {
+    try {
+      return file.get(name);
+    } catch (error) {
+      if (file.get_link(name)) return null;
+      throw error;
+    }
+  });
 }
+
+export const datasetsIn = (h5: Library, file: File): Dataset[] =>
+  entriesIn(file).filter((entry) => entry instanceof h5.Dataset);
 
 /** The file's arrays, by the names that their readers know. */
 export function variablesIn(h5: Library, file: File): Map<string, Dataset> {
   const variables = datasetsIn(h5, file).filter((dataset) => !isBareDimension(dataset));
   return new Map(variables.map((dataset) => [dataset.path.replace(`/${NOT_A_COORDINATE}`, '/').slice(1), dataset]));
 }
-
-type Entry = ReturnType<File['get']>;
 
 export function entryAt(h5: Library, file: File, name: string): Entry {
   let entry: Entry = file;

@@ -4,7 +4,9 @@ import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import type { Dataset } from 'hdf5/node';
 
 export const SIGNATURE = '\x89HDF\r\n\x1a\n';
-const MESSAGES = { datatype: 3, continuation: 16, modified: 18 };
+const MESSAGES = { externalFiles: 7, layout: 8, datatype: 3, continuation: 16, modified: 18 };
+/** A class of layout, from version 4 of that message on. */
+const VIRTUAL_LAYOUT = 3;
 const SHARED = 2;
 const MAX_BLOCKS = 2 ** 16;
 const MAX_BLOCK_BYTES = 2 ** 26;
@@ -15,6 +17,8 @@ export interface ObjectHeader {
   /** Whether it keeps the time of its last change, and the order in which its attributes were made. */
   hasTimes: boolean;
   tracksOrder: boolean;
+  /** Whether its values are kept in other files, or other datasets. */
+  liesElsewhere: boolean;
 }
 
 interface Message {
@@ -88,6 +92,10 @@ class HeaderReader {
       datatype: type.flags & SHARED && mayBeShared ? this.sharedType(type.data) : type.data,
       hasTimes: !!((flags ?? 0) & 32) || messages.some((message) => message.type === MESSAGES.modified),
       tracksOrder: !!((flags ?? 0) & 4),
+      liesElsewhere: messages.some(
+        ({ type, data }) =>
+          type === MESSAGES.externalFiles || (type === MESSAGES.layout && data[0] >= 4 && data[1] === VIRTUAL_LAYOUT),
+      ),
     };
   }
 

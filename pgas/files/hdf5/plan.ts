@@ -14,6 +14,7 @@ import { bitLayoutOf } from './bit-layout.js';
 import { CLASSES, descrOfType, type Library } from './library.js';
 import { isOfFirstRelease, packingIn } from './load.js';
 import { dimensionsOf, entryOf, isBareDimension, isVariable } from './netcdf.js';
+import { externalPlaceOf } from './links.js';
 import { objectHeaderOf } from './object-header.js';
 
 /** What is to be saved. */
@@ -105,6 +106,8 @@ function planForPart(
 /** The library cannot remove a dataset, so one that is not alone in its file must be able to take the new data. */
 function planFor(h5: Library, file: File, request: Request): Plan {
   const { name, shape, descr, part, describesValues } = request;
+  const place = externalPlaceOf(h5, file, name);
+  if (place) throw new Error(`${show(name)} is a link to ${show(place.name)} in ${show(place.path)}. Save it there`);
   const dataset = entryOf(h5, file, name);
   if (!dataset) return planForNew(request, true);
   if (request.netcdf && dataset instanceof h5.Dataset && isBareDimension(dataset) && dataset.metadata.size === 8)
@@ -112,6 +115,10 @@ function planFor(h5: Library, file: File, request: Request): Plan {
   if (!isVariable(h5, dataset))
     throw new Error(`${show(name)} is a group, a link or a dimension in it. Choose another name for the dataset`);
   const header = objectHeaderOf(file.filename, dataset);
+  if (header.liesElsewhere)
+    throw new Error(
+      `its dataset ${show(name)} is virtual or external, so a save would change data that lies elsewhere. Choose another name for the dataset`,
+    );
   const own = descrOfType(dataset.metadata).replace('>', '<');
   const isEnumeration = dataset.metadata.type === CLASSES.enumeration && own !== '|b1';
   const unusual = isEnumeration ? 'an enumeration' : encodingOf(own) && bitLayoutOf(header.datatype).unusual;
