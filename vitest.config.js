@@ -70,7 +70,7 @@ export default defineConfig({
         ...drawing('0.25', '1'),
       }),
       again('other-kernels', ['test/fft/local.test.ts'], { TEST_OTHER_KERNELS: '1' }),
-again('socket-faults', FAULTS, { PANARRAY_SHARED_MEMORY: '0' }, true),
+      again('socket-faults', FAULTS, { PANARRAY_SHARED_MEMORY: '0' }, true),
       // Without eager messages, the small arrays of these tests take the paths of large ones.
       again('hosts', MOVES, { TEST_HOSTS: '2', PANARRAY_EAGER_BYTES: '0', ...drawing('0.25', '2') }),
       again('gpu', ON_ANY_DEVICE, {

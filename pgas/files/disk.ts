@@ -8,6 +8,7 @@ import { fileURLToPath } from 'node:url';
 
 const ADVICE: Record<string, string> = {
   ENOENT: 'Check the path',
+  ENOTDIR: 'A folder in the path is really a file, such as a zip archive, which can only be read',
   ENOSPC: 'Free some space',
   EDQUOT: 'Free some space',
   EACCES: 'Check the permissions',

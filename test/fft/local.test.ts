@@ -46,7 +46,9 @@ const narrower = (lacksAvx512 ? ['128'] : ['256', '128']).map((bits) => [
   { backend: 'native', env: { PANARRAY_VECTOR_BITS: bits } },
 ]);
 
-const KERNELS = process.env.TEST_OTHER_KERNELS ? [...narrower, ['wasm', { backend: 'wasm' }]] : [['native', { backend: 'native' }]];
+const KERNELS = process.env.TEST_OTHER_KERNELS
+  ? [...narrower, ['wasm', { backend: 'wasm' }]]
+  : [['native', { backend: 'native' }]];
 
 describe.each(KERNELS)('%s', (_, settings) => {
   const job = { ranks: 1, ...settings };
