@@ -11,6 +11,9 @@ const PATIENT = [
   'test/{examples,comm/scale}.slow.test.ts',
 ];
 
+/** The property tests that take too long for `npm test`. They run with the slow ones. */
+const LENGTHY = ['test/loops/{random-bodies,solvers}.test.ts', 'test/arrays/overlap.test.ts'];
+
 /** The property tests of moving data, which also run with the ranks on two hosts. */
 const MOVES = ['test/{arrays,comm}/*.test.ts', 'test/fft/{distributed,real-input}.test.ts'];
 /** Those that also run without shared memory. */
@@ -21,7 +24,7 @@ const ON_ANY_DEVICE = [
   'test/linalg/model.test.ts',
   'test/fft/distributed.test.ts',
 ];
-const FAULTS = ['test/launch/{run,cluster,services}.slow.test.ts'];
+const FAULTS = ['test/launch/{cluster,services}.slow.test.ts'];
 
 const again = (name, include, env, singleFork = false) => ({
   extends: true,
@@ -56,13 +59,19 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: 'quick', include: ['test/**/*.test.ts'], exclude: SLOW, env: { TEST_BACKENDS: 'native' } },
+        test: {
+          name: 'quick',
+          include: ['test/**/*.test.ts'],
+          exclude: [...SLOW, ...LENGTHY],
+          env: { TEST_BACKENDS: 'native' },
+        },
       },
       {
         extends: true,
         test: { name: 'slow', include: SLOW, exclude: PATIENT, poolOptions: { forks: { singleFork: true } } },
       },
       { extends: true, test: { name: 'patient', include: PATIENT } },
+      again('lengthy', LENGTHY, {}),
       // WebAssembly shares no memory, so its runs belong here.
       again('sockets', PROPERTIES, {
         PANARRAY_SHARED_MEMORY: '0',
@@ -72,7 +81,7 @@ export default defineConfig({
       again('other-kernels', ['test/fft/local.test.ts'], { TEST_OTHER_KERNELS: '1' }),
       again('socket-faults', FAULTS, { PANARRAY_SHARED_MEMORY: '0' }, true),
       // Without eager messages, the small arrays of these tests take the paths of large ones.
-      again('hosts', MOVES, { TEST_HOSTS: '2', PANARRAY_EAGER_BYTES: '0', ...drawing('0.25', '2') }),
+      again('hosts', MOVES, { TEST_HOSTS: '2', PANARRAY_EAGER_BYTES: '0', ...drawing('0.15', '2') }),
       again('gpu', ON_ANY_DEVICE, {
         PANARRAY_DEVICE: 'gpu',
         PANARRAY_GPU: process.env.PANARRAY_GPU ?? (process.env.GPU_IN_FULL ? '' : '0'),

@@ -1,5 +1,5 @@
 // A cluster that applications connect to, that shows what it does, and whose calls can be aborted.
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BusyError, connect, FreedError, launch, RankFailedError } from 'panarray';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -196,6 +196,11 @@ test('a server is on loopback unless told, needs a secret beyond it, and comes b
   );
   const pids = await cluster.call('pids', held);
   process.kill(pids[1], 'SIGSTOP');
+  // Until the signal has reached each thread, the rank can still answer.
+  const threads = `/proc/${pids[1]}/task`;
+  await until(() =>
+    readdirSync(threads).forEach((id) => expect(readFileSync(`${threads}/${id}/stat`, 'utf8')).toMatch(/\) T /)),
+  );
   expect((await fetch(`${metrics}/healthz`)).status).toBe(503);
   process.kill(pids[1], 'SIGCONT');
   expect((await fetch(`${metrics}/healthz`)).status).toBe(200);

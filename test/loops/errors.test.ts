@@ -109,7 +109,7 @@ test('any text runs, or gives an error of ours', async () => {
   ];
   const edits = fc.array(fc.tuple(fc.nat(), fc.nat(1), fc.constantFrom('', ...words)), { minLength: 1, maxLength: 2 });
   const bodies = fc
-    .sample(fc.tuple(fc.constantFrom(...seeds), edits), { seed: 20261224, numRuns: 3000 })
+    .sample(fc.tuple(fc.constantFrom(...seeds), edits), { seed: 20261224, numRuns: 5000 })
     .map(([seed, changes]) =>
       changes
         .reduce((tokens, [at, dropped, word]) => tokens.toSpliced(at % tokens.length, dropped, word), seed)
