@@ -7,7 +7,7 @@ import { encodingOf } from '../chunks/stored-types.js';
 import { plainAttribute } from '../netcdf/attributes.js';
 import { bitLayoutOf } from './bit-layout.js';
 import { CLASSES, descrOfType } from './library.js';
-import { externalPlaceOf } from './links.js';
+import { leadsOutside } from './links.js';
 import { FILTERS, withFile } from './load.js';
 import { dimensionOf, entriesIn, shapeOf, variablesIn } from './netcdf.js';
 import { objectHeaderOf } from './object-header.js';
@@ -43,10 +43,8 @@ export const describeHdf5 = (path: string): Promise<FileDescription> =>
     );
     const arrays = [...variablesIn(h5, file)].map(([name, dataset]): Listing => {
       const descr = descrOfType(dataset.metadata);
-      const isHere = !externalPlaceOf(h5, file, dataset.path);
-      const unusual = !isHere
-        ? undefined
-        : encodingOf(descr) && bitLayoutOf(objectHeaderOf(path, dataset).datatype).unusual;
+      const hasHeader = encodingOf(descr) && !leadsOutside(h5, file, dataset.path);
+      const unusual = hasHeader ? bitLayoutOf(objectHeaderOf(path, dataset).datatype).unusual : undefined;
       return {
         name,
         shape: shapeOf(h5, file, dataset),

@@ -42,3 +42,9 @@ export function externalPlaceOf(h5: Library, file: File, name: string, links = 0
   }
   return undefined;
 }
+
+/** For one of `file.paths()`, whose groups are no links. Few are links themselves, and a walk lists each group on its way. */
+export function leadsOutside(h5: Library, file: File, path: string): boolean {
+  const isLink = !!(file.get_link(path) || file.get_external_link(path).filename);
+  return isLink && externalPlaceOf(h5, file, path) !== undefined;
+}

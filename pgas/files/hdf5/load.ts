@@ -83,7 +83,6 @@ function readPadded(
 
 function readerOf(h5: Library, file: File, path: string, name: string, identity: string): ChunkReader {
   const dataset = entryOf(h5, file, name);
-
   if (!isVariable(h5, dataset))
     return readerOf(h5, file, path, chooseAmong(path, [...variablesIn(h5, file).keys()], name), identity);
   const { metadata, filters } = dataset;
