@@ -5,7 +5,7 @@ import { dealListed } from '../../src/device/index-lists.js';
 import { valuesOf, type Update } from '../../src/device/updates.js';
 import { remembered } from '../../src/support/cache.js';
 import { turnIfDue } from '../../src/support/event-loop.js';
-import { LOCATED_AT_ONCE, type Share } from '../../src/support/index-lists.js';
+import { LOCATED_AT_ONCE, picked, type Share } from '../../src/support/index-lists.js';
 import { wordsAnItem, wordsOf, type Words } from '../../src/support/items.js';
 import { doublesFor, product } from '../../src/support/lists.js';
 
@@ -21,14 +21,6 @@ const DONE = Promise.resolve();
 const NO_WORDS = new Int32Array(0);
 /** A batch of the widest values. */
 const sortedValues = new Int32Array(4 * LOCATED_AT_ONCE);
-
-/** Copies the elements at these positions to the start of `result`, and returns that part of it. */
-export function picked(words: Words, positions: Int32Array, width: number, result: Words): Words {
-  const count = positions.length;
-  for (let i = 0; i < count; i++)
-    for (let word = 0; word < width; word++) result[i * width + word] = words[positions[i] * width + word];
-  return result.subarray(0, count * width);
-}
 
 export function putBack(words: Words, fetched: Words, width: number, positions?: Int32Array): void {
   if (!positions) return words.set(fetched);

@@ -1,6 +1,7 @@
 // The loops of linear algebra that are no matrix products, on the host: those of cpu/algebra.c, or the same in JavaScript.
 import { addressOf, isShared } from '../memory/memory.js';
 import { addon } from '../support/addon.js';
+import { picked } from '../support/index-lists.js';
 import { roundUp } from '../support/integers.js';
 import { parallel, type Task, threadCount, worthThreads } from './threads.js';
 
@@ -199,5 +200,5 @@ export function pickRows(to: Reals, x: Reals, rows: Int32Array, width: number): 
   const isLarge = rows.length * width > FEW_PRODUCTS;
   if (isLarge && ranNatively(LOOP.pick, ...[to, x, rows].map(addressOf), rows.length, width * x.BYTES_PER_ELEMENT))
     return;
-  for (let i = 0; i < rows.length; i++) for (let j = 0; j < width; j++) to[i * width + j] = x[rows[i] * width + j];
+  picked(x, rows, width, to);
 }

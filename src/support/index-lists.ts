@@ -24,3 +24,16 @@ export interface Blocks {
   origin: number;
   itemBytes: number;
 }
+
+/** Copies the elements at these positions, of `width` numbers each, to the start of `result`, and returns that part of it. */
+export function picked<List extends Words | Float32Array | Float64Array>(
+  from: List,
+  positions: Int32Array,
+  width: number,
+  result: List,
+): List {
+  const count = positions.length;
+  for (let i = 0; i < count; i++)
+    for (let word = 0; word < width; word++) result[i * width + word] = from[positions[i] * width + word];
+  return result.subarray(0, count * width) as List;
+}

@@ -2,6 +2,7 @@
 import { type CompressedRows, type Reals, ROWS_A_UNIT, SPARE_COLUMNS } from '../../../src/device/algebra.js';
 import { allocate } from '../../../src/memory/allocator.js';
 import { type Precision, REALS } from '../../../src/support/items.js';
+import { startsOf, times } from '../../../src/support/lists.js';
 import type { OwnRows } from './entries.js';
 
 export interface Block extends CompressedRows {
@@ -29,9 +30,9 @@ const [LINE_BITS, RECENT_ENTRIES] = [3, 2 ** 12];
 function sortByLength(rows: Int32Array, lengths: Int32Array): void {
   const keyOf = (row: number): number => Math.min(lengths[row], LONG_ROW);
   for (let first = 0; first < rows.length; first += ROWS_A_UNIT) {
-    const [unit, places] = [rows.slice(first, first + ROWS_A_UNIT), new Int32Array(LONG_ROW + 2)];
-    for (const row of unit) places[keyOf(row) + 1]++;
-    for (let key = 1; key <= LONG_ROW; key++) places[key] += places[key - 1];
+    const [unit, counts] = [rows.slice(first, first + ROWS_A_UNIT), times(LONG_ROW + 1, () => 0)];
+    for (const row of unit) counts[keyOf(row)]++;
+    const places = startsOf(counts);
     for (const row of unit) rows[first + places[keyOf(row)]++] = row;
   }
 }

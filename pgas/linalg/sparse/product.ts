@@ -4,7 +4,6 @@ import type { Call } from '../../../src/comm/call.js';
 import type { Exchange } from '../../../src/comm/exchange/types.js';
 import { multiplySparse, pickRows, type Reals } from '../../../src/device/algebra.js';
 import { expectUse } from '../../../src/memory/arena.js';
-
 import type { Memory } from '../../../src/memory/memory.js';
 import { type Precision, REALS } from '../../../src/support/items.js';
 import { times } from '../../../src/support/lists.js';

@@ -8,13 +8,13 @@ import { BATCH_ELEMENTS } from '../../../src/device/tiles.js';
 import { allocate } from '../../../src/memory/allocator.js';
 import type { Memory } from '../../../src/memory/memory.js';
 import type { Segment } from '../../../src/memory/segment.js';
-import { LOCATED_AT_ONCE } from '../../../src/support/index-lists.js';
+import { LOCATED_AT_ONCE, picked } from '../../../src/support/index-lists.js';
 import { wordsAnItem, wordsOf } from '../../../src/support/items.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import type { Layout } from '../../layout/layout.js';
 import { locate } from '../../layout/locator.js';
 import { wholeOf } from '../../layout/place.js';
-import { picked, putBack } from '../../moves/listed.js';
+import { putBack } from '../../moves/listed.js';
 import type { Collection, Log, LoopPlan, Settled } from './plan-types.js';
 import type { Workspace } from './workspace.js';
 
