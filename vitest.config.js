@@ -14,17 +14,22 @@ const PATIENT = [
 /** The property tests that take too long for `npm test`. They run with the slow ones. */
 const LENGTHY = ['test/loops/{random-bodies,solvers}.test.ts', 'test/arrays/overlap.test.ts'];
 
-/** The property tests of moving data, which also run with the ranks on two hosts. */
-const MOVES = ['test/{arrays,comm}/*.test.ts', 'test/fft/{distributed,real-input}.test.ts'];
-/** Those that also run without shared memory. */
-const PROPERTIES = [...MOVES, 'test/loops/{random-bodies,methods,solvers}.test.ts', 'test/linalg/model.test.ts'];
+/** The property tests, which also run without shared memory, and with the ranks on two hosts. */
+const PROPERTIES = [
+  'test/{arrays,comm}/*.test.ts',
+  'test/loops/{random-bodies,methods,solvers}.test.ts',
+  'test/linalg/model.test.ts',
+  'test/fft/{distributed,real-input}.test.ts',
+  'test/numpy/functions.test.ts',
+];
 const ON_ANY_DEVICE = [
+  'test/numpy/functions.test.ts',
   'test/arrays/{moves,shadows,one-sided,arithmetic,narrow-types}.test.ts',
   'test/loops/{random-bodies,methods,language,solvers}.test.ts',
   'test/linalg/model.test.ts',
   'test/fft/distributed.test.ts',
 ];
-const FAULTS = ['test/launch/{cluster,services}.slow.test.ts'];
+const FAULTS = ['test/launch/{run,cluster,services}.slow.test.ts'];
 
 const again = (name, include, env, singleFork = false) => ({
   extends: true,
@@ -81,7 +86,7 @@ export default defineConfig({
       again('other-kernels', ['test/fft/local.test.ts'], { TEST_OTHER_KERNELS: '1' }),
       again('socket-faults', FAULTS, { PANARRAY_SHARED_MEMORY: '0' }, true),
       // Without eager messages, the small arrays of these tests take the paths of large ones.
-      again('hosts', MOVES, { TEST_HOSTS: '2', PANARRAY_EAGER_BYTES: '0', ...drawing('0.15', '2') }),
+      again('hosts', PROPERTIES, { TEST_HOSTS: '2', PANARRAY_EAGER_BYTES: '0', ...drawing('0.25', '2') }),
       again('gpu', ON_ANY_DEVICE, {
         PANARRAY_DEVICE: 'gpu',
         PANARRAY_GPU: process.env.PANARRAY_GPU ?? (process.env.GPU_IN_FULL ? '' : '0'),

@@ -29,7 +29,7 @@ function assigned(dst, to, src, from) {
 }
 
 test.each(BACKENDS)('gmove between any two sections equals the serial assignment, on %s', (backend) =>
-  forAll(70, async (draw) => {
+  forAll(150, async (draw) => {
     const ranks = draw.integer(1, backend === 'native' ? MOST_RANKS : 3);
     const [dtype, shape] = [draw.oneOf(DTYPES), draw.shape(4, 200, draw.oneOf([0, 1, 1]))];
     const [to, from] = [draw.around(shape), draw.around(shape)];

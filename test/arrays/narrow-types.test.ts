@@ -25,7 +25,7 @@ const valuesOf = (dtype, count) =>
   );
 
 test('moves and one-sided calls keep each element', () =>
-  forAll(24, async (draw) => {
+  forAll(35, async (draw) => {
     const [ranks, dtype, shape] = [
       draw.integer(1, 4),
       draw.oneOf(NARROW),

@@ -10,7 +10,7 @@ import { each, onRanks, BULK } from '../support/ranks.js';
 const TCP = { PANARRAY_INTERFACE: 'lo', ...BULK };
 
 test('each band is whole when it is consumed, and the bands cover the part once', () =>
-  forAll(28, async (draw) => {
+  forAll(40, async (draw) => {
     const ranks = draw.oneOf([1, 2, 3, 4]);
     const shape = draw.oneOf([draw.shape(3, 400), [draw.integer(90, 170), draw.integer(90, 170)]]);
     const cut = () => ({

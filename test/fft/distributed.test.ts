@@ -62,7 +62,7 @@ async function check(job, layout, options, how = 'plan', single = false) {
 
 describe.each(BACKENDS)('%s', (backend) => {
   test('random shapes, axes, kinds, distributions, decompositions and rank counts', () =>
-    forAll(backend === 'native' ? 90 : 40, (draw) => {
+    forAll(backend === 'native' ? 250 : 80, (draw) => {
       const ranks = draw.oneOf(ON_GPU ? [1, 2, 3] : backend === 'native' ? [1, 2, 3, 4, 6] : [3]);
       const shape = draw.shape(draw.oneOf([1, 3, 7]), 1500).map((n) => 1 + (n % 150));
       const axes = draw.permutation(shape.length).slice(0, draw.oneOf([shape.length, draw.integer(1, shape.length)]));

@@ -8,7 +8,7 @@ import { describeWith, folder, NUMPY, python } from '../support/processes.js';
 import { each, onRanks } from '../support/ranks.js';
 
 test('convolution equals the sum that defines it', () =>
-  forAll(40, async (draw) => {
+  forAll(60, async (draw) => {
     const [ranks, shape] = [draw.integer(1, 4), draw.shape(3, 150)];
     const axes = draw.permutation(shape.length).slice(0, draw.integer(1, shape.length));
     const [error] = await onRanks(

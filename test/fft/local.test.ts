@@ -86,7 +86,7 @@ describe.each(KERNELS)('%s', (_, settings) => {
   });
 
   test('random shapes, axes, kinds and norms', () =>
-    forAll(process.env.TEST_OTHER_KERNELS ? 40 : 100, (draw) => {
+    forAll(120, (draw) => {
       const shape = draw.shape(7, 6000).map((n) => Math.min(n, 300));
       const axes = draw.permutation(shape.length).slice(0, draw.integer(1, shape.length));
       const [kind, norm] = [

@@ -9,7 +9,7 @@ import { file, folder } from '../support/processes.js';
 import { each, onRanks } from '../support/ranks.js';
 
 test('a section that any ranks save is loaded in part by any others, in any type and format', () =>
-  forAll(32, async (draw) => {
+  forAll(45, async (draw) => {
     const [format, dtype] = [draw.oneOf(['zarr', 'zarr', 'h5', 'npy']), draw.oneOf(DTYPES)];
     const wanted = draw.shape(3, 60, draw.oneOf([0, 1, 1, 1]));
     const region = draw.around(wanted);

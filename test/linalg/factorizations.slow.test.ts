@@ -75,7 +75,7 @@ describe.each([
   ['wasm', 0.25],
 ])('%s', (backend, share) => {
   test('qr, svd, pinv and lstsq of tall, wide and square matrices', () =>
-    forAll(14 * share, async (draw) => {
+    forAll(20 * share, async (draw) => {
       const [long, short] = draw.oneOf([
         [1, 1],
         [5, 0],
@@ -139,7 +139,7 @@ describe.each([
     }));
 
   test('eigh, cholesky, inv, solve and det of square matrices', () =>
-    forAll(14 * share, async (draw) => {
+    forAll(20 * share, async (draw) => {
       const n = draw.oneOf([0, 1, 2, 3, 13, 50, 73, 130]);
       const { dtype, count, run, expectNear, scale } = problem(draw, backend, n);
       const [kind, sign] = [draw.oneOf(Object.keys(SPECTRA)), draw.oneOf([1, -1])];

@@ -48,7 +48,7 @@ async function callOn(world, call, dtype, described, options) {
 
 describe.each(BACKENDS)('%s', (backend) => {
   test('products of any shapes, types and distributions', () =>
-    forAll(35, async (draw) => {
+    forAll(50, async (draw) => {
       const [ranks, dtype, call] = [draw.integer(1, 5), draw.oneOf(DTYPES), draw.oneOf(['matmul', 'gemm'])];
       const [rows, columns] = range(2).map(() => (draw.integer(0, 4) ? [draw.oneOf(SIZES)] : []));
       const [m, k, n] = [sizeOf(rows), draw.oneOf([...SIZES, 530]), sizeOf(columns)];

@@ -115,7 +115,7 @@ test('a product sends only the elements that others need, and the ranks have abo
   for (const [, bytes] of found) expect(bytes).toBeLessThan(100);
 });
 
-test.each([1, 3])('cg and gmres solve with each kind of operator, on %i ranks', async (ranks) => {
+test.each([1, 3, 4])('cg and gmres solve with each kind of operator, on %i ranks', async (ranks) => {
   const [{ errors, counts, refusals, partial }] = await onRanks(ranks, async (world) => {
     const [n, errors, counts] = [200, [], []];
     const i = np.arange(n);

@@ -32,8 +32,8 @@ async function runOnRanks(world, body, described, options, renderer) {
 }
 
 const ON_PROCESSORS = [
-  ['c', 24, [1, 2, 2, 3]],
-  ['vector', 70, [1, 1, 2, 3, 4, 5]],
+  ['c', 40, [1, 2, 2, 3]],
+  ['vector', 100, [1, 1, 2, 3, 4, 5]],
   ['js', 30, [2, 3, 4, 5]],
   ['mixed', 4, [3]],
 ];
@@ -59,8 +59,8 @@ test.each(
   ON_GPU
     ? [['a GPU', 16]]
     : [
-        ['c', 10],
-        ['vector', 20],
+        ['c', 20],
+        ['vector', 30],
         ['js', 20],
       ],
 )('random arithmetic on large, tiny and special values is that of JavaScript (%s)', (renderer, runs) =>

@@ -10,7 +10,7 @@ describe.each(ON_GPU ? ['a GPU'] : ['c', 'vector', 'js'])('on %s', (renderer) =>
   const on = (ranks, threads = 1) => ({ ranks, threads, env: ON_GPU ? {} : { PANARRAY_LOOPS: renderer } });
 
   test('a turn sees its own line as it changes, and all else as it was', () =>
-    forAll(renderer === 'vector' ? 28 : 5, async (draw) => {
+    forAll(renderer === 'vector' ? 40 : 5, async (draw) => {
       const ranks = renderer === 'vector' ? draw.integer(1, 4) : 2;
       const shape = draw.shape(3, 120);
       const along = draw.integer(0, shape.length - 1);

@@ -84,7 +84,7 @@ test('creation', async () => {
 });
 
 test('shapes from data', () =>
-  forAll(5, async (draw) => {
+  forAll(12, async (draw) => {
     const [ranks, shape] = [draw.integer(1, 4), [draw.integer(0, 5), draw.integer(1, 7)]];
     const values = range(shape[0] * shape[1]).map(() => draw.integer(0, 5));
     const [found] = await onRanks(
@@ -127,7 +127,7 @@ test('shapes from data', () =>
   }));
 
 test('products that are large enough for the kernel, transposed, deep and in stacks', () =>
-  forAll(6, async (draw) => {
+  forAll(10, async (draw) => {
     const [ranks, m, n, k, batch] = [
       draw.integer(1, 4),
       draw.integer(8, 20),

@@ -11,12 +11,12 @@ const oracle = async (...args: unknown[]) =>
   );
 
 const JOBS = [
-  { ranks: 1, runs: 80 },
-  { ranks: 3, runs: 70 },
+  { ranks: 1, runs: 120 },
+  { ranks: 3, runs: 120 },
   { ranks: 4, runs: 40, env: { PANARRAY_SHARED_MEMORY: '0', PANARRAY_EAGER_BYTES: '0' } },
-  { ranks: 2, runs: 8, env: { PANARRAY_LOOPS: 'c' } },
+  { ranks: 2, runs: 20, env: { PANARRAY_LOOPS: 'c' } },
   { ranks: 2, runs: 40, backend: 'wasm' },
-  { ranks: 2, runs: 3, env: { PANARRAY_DEVICE: 'gpu', PANARRAY_GPU: '0', POCL_WORK_GROUP_METHOD: 'loops' } },
+  { ranks: 2, runs: 4, env: { PANARRAY_DEVICE: 'gpu', PANARRAY_GPU: '0', POCL_WORK_GROUP_METHOD: 'loops' } },
 ];
 
 describeWith(FORMATS, 'beside NumPy 2', () => {
