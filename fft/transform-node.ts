@@ -1,5 +1,5 @@
 // A transform as a node of an expression. A permutation on either side of it becomes its strides.
-import { withHalfAxis, type Node, type Pass, type Wanted } from '../pgas/graph/node.js';
+import { type Node, type Pass, type Planner, type Wanted, withHalfAxis } from '../pgas/graph/node.js';
 import { passNode } from '../pgas/graph/primitives.js';
 import { beforePermuting, permutedNode } from '../pgas/graph/views.js';
 import { Layout } from '../pgas/layout/layout.js';
@@ -10,7 +10,7 @@ import { Chain } from './chain.js';
 import { packingTerms, withPacking } from './fused-packing.js';
 import { halfAxisAfter } from './local/transform.js';
 import { cachedPlan, heldBytes } from './plan-cache.js';
-import { outputOf, sideOf, type Problem } from './problem.js';
+import { outputOf, type Problem, sideOf } from './problem.js';
 import { solve } from './solve.js';
 import { Context, type Step } from './step.js';
 import { exchange } from './steps.js';
@@ -107,6 +107,11 @@ function passOf(problem: Problem, team: Team, device: Device, wanted: Wanted): P
   };
 }
 
+const transformPlanner =
+  (request: Request): Planner =>
+  ([input], team, device, wanted) =>
+    passOf({ input: input.packed(), ...request }, team as Team, device, wanted);
+
 /** `x` holds floating numbers. */
 export function transformNode(call: string, x: Node, { transform: given, inverse, decomposition }: Request): Node {
   const [inner, axes] = beforePermuting(x);
@@ -117,13 +122,6 @@ export function transformNode(call: string, x: Node, { transform: given, inverse
   };
   const request = { transform, inverse, decomposition };
   const { dtype, shape } = sideOf({ input: inner, transform }, !inverse);
-  const node = passNode(
-    call,
-    dtype,
-    shape,
-    [inner],
-    ([input], team, device, wanted) => passOf({ input: input.packed(), ...request }, team as Team, device, wanted),
-    JSON.stringify(request),
-  );
+  const node = passNode(call, dtype, shape, [inner], transformPlanner(request), JSON.stringify(request));
   return permutedNode(withHalfAxis(node, halfAxisAfter(transform, inverse, inner.halfAxis)), axes);
 }

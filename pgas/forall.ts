@@ -1,13 +1,14 @@
 // XcalableMP's `loop on`, `reflect` and `reduction` in one call.
 import { checkArguments } from '../src/support/arguments.js';
+import { type ComplexValue, markComplex } from '../src/support/complex.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
-import type { Complex, Table } from './layout/dtypes.js';
+import type { Table } from './layout/dtypes.js';
 import type { SliceEntry } from './layout/slicing.js';
 import { explainLoop, loop } from './loops/forall/loop.js';
 import type { Outside } from './loops/forall/outside.js';
 import type { Section } from './section.js';
-import { Expression, withEvaluated, type Tensor } from './tensor.js';
+import { Expression, type Tensor, withEvaluated } from './tensor.js';
 
 export interface ForallOptions {
   /** The array whose indices the loop runs over. By default the first that is assigned by its bare name, or else the first named bare. */
@@ -26,7 +27,7 @@ export type ForallOperand = Tensor | number | boolean | bigint | readonly number
 export type Accumulated<Operands> = {
   [
     Name in keyof Operands as Operands[Name] extends number | readonly number[] ? Name : never
-  ]: Operands[Name] extends number ? number : Complex;
+  ]: Operands[Name] extends number ? number : ComplexValue;
 };
 
 const KEYS = { known: ['on', 'range', 'outside', 'along'] };
@@ -55,7 +56,7 @@ export async function forall<Operands extends { readonly [Name in keyof Operands
   const numbers: Record<string, unknown> = {};
   for (const [name, value] of Object.entries(operands))
     if (typeof value === 'number' || Array.isArray(value))
-      numbers[name] = typeof value === 'number' ? value : [...(value as number[])];
+      numbers[name] = typeof value === 'number' ? value : markComplex([...(value as number[])]);
   const names = Object.keys(operands);
   const run = (values: readonly unknown[]): Promise<unknown> =>
     loop(body, Object.fromEntries(names.map((name, i) => [name, values[i]])), options);

@@ -32,6 +32,7 @@ export { collective, type Steps } from './collective.js';
 export { type MoveOptions } from './moves/move.js';
 export { block, cyclic, type Distribution, gblock } from './layout/distribution.js';
 export { bytesPerElement, type Complex, type Data, type Dtype, type Scalar, type Value } from './layout/dtypes.js';
+export type { ComplexValue } from '../src/support/complex.js';
 export { gmove, type GmoveOptions } from './assignments.js';
 export type { Grid } from './grid.js';
 export type { MoveReport } from './moves/move.js';

@@ -23,12 +23,21 @@ type TypeOfTable<X> = { [D in Exclude<Dtype, 'bool' | `complex${string}`>]: X ex
   Dtype,
   'bool' | `complex${string}`
 >];
+type IsComplexValue<X> = 'isComplex' extends keyof X ? true : false;
 type Innermost<X, Depth extends unknown[] = []> = Depth['length'] extends 7
   ? number
-  : X extends readonly (infer Entry)[]
-    ? Innermost<Entry, [...Depth, 0]>
-    : X;
-type TypeOfList<Entry> = [Entry] extends [boolean] ? 'bool' : [Entry] extends [bigint | boolean] ? 'int64' : 'float64';
+  : IsComplexValue<X> extends true
+    ? X
+    : X extends readonly (infer Entry)[]
+      ? Innermost<Entry, [...Depth, 0]>
+      : X;
+type TypeOfList<Entry> = [Entry] extends [boolean]
+  ? 'bool'
+  : [Entry] extends [bigint | boolean]
+    ? 'int64'
+    : [Entry] extends [number | bigint | boolean]
+      ? 'float64'
+      : 'complex128';
 
 /** The element type of an operand. That of a number whose value is not known may be either of two. */
 export type TypeOf<X> = X extends { dtype: infer D extends Dtype }
@@ -48,22 +57,29 @@ export type TypeOf<X> = X extends { dtype: infer D extends Dtype }
           : TypeOfList<Innermost<X>>;
 
 type Plain = number | bigint | boolean;
+/** Whether it takes the precision of what it meets. */
+type IsWeak<X> = [X] extends [Plain] ? true : IsComplexValue<X>;
 type WithWeak<D extends Dtype, Weak> = Weak extends 'bool'
   ? D
   : Weak extends 'int64'
     ? D extends 'bool'
       ? 'int64'
       : D
-    : D extends Integer
-      ? 'float64'
-      : D;
+    : Weak extends 'complex128'
+      ? D extends 'float32' | 'complex64'
+        ? 'complex64'
+        : 'complex128'
+      : D extends Integer
+        ? 'float64'
+        : D;
 
 /** The type in which two operands meet. */
-export type Common<A, B> = [B] extends [Plain]
-  ? WithWeak<TypeOf<A>, TypeOf<B>>
-  : [A] extends [Plain]
-    ? WithWeak<TypeOf<B>, TypeOf<A>>
-    : Promoted<TypeOf<A>, TypeOf<B>>;
+export type Common<A, B> =
+  IsWeak<B> extends true
+    ? WithWeak<TypeOf<A>, TypeOf<B>>
+    : IsWeak<A> extends true
+      ? WithWeak<TypeOf<B>, TypeOf<A>>
+      : Promoted<TypeOf<A>, TypeOf<B>>;
 
 export type Floating<D extends Dtype> = D extends Short ? 'float32' : D extends Integer ? 'float64' : D;
 export type RealPart<D extends Dtype> = D extends 'complex128' ? 'float64' : D extends 'complex64' ? 'float32' : D;
@@ -72,11 +88,13 @@ export type Counted<D extends Dtype> = D extends 'bool' ? 'int8' : D;
 /** Whether an operand has no axes. */
 export type IsScalar<X> = X extends Plain
   ? true
-  : X extends { readonly isScalar?: infer S extends boolean }
-    ? X extends Expression<Dtype, boolean>
-      ? S
-      : false
-    : false;
+  : IsComplexValue<X> extends true
+    ? true
+    : X extends { readonly isScalar?: infer S extends boolean }
+      ? X extends Expression<Dtype, boolean>
+        ? S
+        : false
+      : false;
 export type AreScalars<A, B> = [IsScalar<A>] extends [false]
   ? false
   : [IsScalar<B>] extends [false]

@@ -5,28 +5,28 @@ import { checkChoice } from '../src/support/checks.js';
 import { formatShape } from '../src/support/format.js';
 import type { AxesOption, MeanType, SumType } from './array-types.js';
 import type { GlobalArray } from './global-array.js';
-import { convert, cumulativeSum, reduceAlong, sort } from './graph/methods.js';
+import { convert, cumulativeSum, meanOfAll, reduceAlong, sort } from './graph/methods.js';
 import { arrayNode, type Node } from './graph/node.js';
 import type { Distribution } from './layout/distribution.js';
-import { scalarData, valueAt, type Data, type Dtype, type Scalar, type Value } from './layout/dtypes.js';
-import { shapeOf, type Place } from './layout/place.js';
+import { type Data, type Dtype, type Scalar, scalarData, type Value, valueAt } from './layout/dtypes.js';
+import { type Place, shapeOf } from './layout/place.js';
 import { flipped, permuted, sliced, type SliceEntry } from './layout/slicing.js';
 import { histogram, type Histogram } from './loops/histogram.js';
 import type { Located } from './loops/own-totals.js';
 import { random, type RandomOptions } from './loops/random.js';
-import { extreme, mean, norm, total } from './loops/reductions.js';
+import { extreme, norm, total } from './loops/reductions.js';
 import { withWhole } from './moves/copies.js';
 import { assign } from './moves/gmove.js';
 import { formattedHere } from './moves/looking.js';
 import {
+  type Accumulation,
   ACCUMULATIONS,
   fetchOne,
   gatherAt,
   getSection,
+  type IndexList,
   putSection,
   scatterAt,
-  type Accumulation,
-  type IndexList,
 } from './moves/one-sided.js';
 import type { Storage } from './moves/storage.js';
 import { halfAxisOf } from './moves/view.js';
@@ -190,7 +190,7 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
   async mean(options: Partial<AxesOption> = {}): Promise<Value | GlobalArray> {
     checkArguments('mean', arguments, 0, AXES_KEYS);
     const { axes } = options;
-    return axes === undefined ? withWhole(this, mean) : this.array.team.arrayOf(await reduceAlong('mean', this, axes));
+    return axes === undefined ? meanOfAll(this) : this.array.team.arrayOf(await reduceAlong('mean', this, axes));
   }
 
   /** Σ conj(this) · other */

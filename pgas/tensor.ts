@@ -5,7 +5,7 @@ import { formatShape } from '../src/support/format.js';
 import { product } from '../src/support/lists.js';
 import type { ElementType, MayHold, MeanType } from './array-types.js';
 import type { GlobalArray } from './global-array.js';
-import { evaluate } from './graph/evaluate.js';
+import { evaluate, withArraysFor } from './graph/evaluate.js';
 import { converted, placed } from './graph/maps.js';
 import type { Node } from './graph/node.js';
 import { plainNode } from './graph/operands.js';
@@ -13,11 +13,12 @@ import { compared, operate, powerNode } from './graph/operators.js';
 import { broadcastNode, permutedNode, picked } from './graph/views.js';
 import type { Dtype, Value } from './layout/dtypes.js';
 import { flipped, sliced, type SliceEntry } from './layout/slicing.js';
-import { formatted, listsOf, type Lists } from './moves/looking.js';
+import { formatted, type Lists, listsOf } from './moves/looking.js';
 import { Storage } from './moves/storage.js';
-import { checkView, isView, type View } from './moves/view.js';
+import { checkView, isView, type View, viewOf } from './moves/view.js';
 import type { Common, Counted, Elementwise, Operand } from './operand-types.js';
 import type { Section } from './section.js';
+import { refuseSubscripts } from './subscripts.js';
 import type { Team } from './team.js';
 
 /** @internal */
@@ -121,13 +122,13 @@ export abstract class Tensor<D extends Dtype = Dtype, S extends boolean = boolea
   /** The elements as nested lists. Of an array or a section it is one-sided, and of an expression collective. */
   async toArray(): Promise<Lists<Value<D>>> {
     checkArguments('toArray', arguments, 0);
-    return (await withEvaluated('toArray', [this], ([view]) => listsOf(view as View))) as Lists<Value<D>>;
+    return (await lookAt('toArray', this, listsOf)) as Lists<Value<D>>;
   }
 
   /** The values as NumPy prints them: of more than 1,000, only those near the corners. It is a call like `toArray`. */
   async format(): Promise<string> {
     checkArguments('format', arguments, 0);
-    return withEvaluated('format', [this], ([view]) => formatted(view as View));
+    return lookAt('format', this, formatted);
   }
 
   neg(): Expression<D, S> {
@@ -139,7 +140,19 @@ export abstract class Tensor<D extends Dtype = Dtype, S extends boolean = boolea
     checkArguments('not', arguments, 0);
     return expressionOf(operate('logicalNot', this.toNode()));
   }
+
+  /** @internal JavaScript's arithmetic would silently give NaN. */
+  [Symbol.toPrimitive](hint: string): string {
+    if (hint === 'string') return this.toString();
+    throw new ArgumentError(
+      this instanceof Expression
+        ? 'An expression is no number. Await it first, or use its methods, such as plus and lt.'
+        : 'An array is no number. Use its methods, such as plus and lt, or read its elements with get(). For text, use String(a).',
+    );
+  }
 }
+
+refuseSubscripts(Tensor.prototype);
 
 /** What an expression gives when it is awaited. */
 export type Evaluated<D extends Dtype, S extends boolean> = S extends true ? Value<D> : GlobalArray<D>;
@@ -204,12 +217,6 @@ export class Expression<D extends Dtype = Dtype, S extends boolean = false>
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     return this.toString();
   }
-
-  /** @internal Arithmetic on an expression would silently give NaN. */
-  [Symbol.toPrimitive](hint: string): string {
-    if (hint === 'string') return this.toString();
-    throw new ArgumentError('An expression is no number. Await it first, or use its methods, such as plus and lt.');
-  }
 }
 
 /** @internal Each right side is broadcast and converted. */
@@ -221,24 +228,25 @@ export async function assignAll(call: string, pairs: readonly (readonly [unknown
   await evaluate(call, roots);
 }
 
-/** @internal Runs `use` with an array in the place of each expression. Without expressions it runs at once. */
-export async function withEvaluated<T>(
+/** @internal Runs `use`, which must begin its collectives at once, with an array in the place of each expression. */
+export function withEvaluated<T>(
   call: string,
   operands: readonly unknown[],
   use: (operands: readonly unknown[]) => Promise<T>,
 ): Promise<T> {
   const expressions = operands.filter((x) => x instanceof Expression);
-  if (expressions.length === 0) return use(operands);
   const team = operands.find(isView)?.storage.team;
-  const storages = (await evaluate(
-    call,
-    expressions.map((x) => ({ node: team ? placed(x.toNode(), team) : x.toNode(), isArray: true })),
-  )) as Storage[];
-  try {
-    return await use(operands.map((x) => (x instanceof Expression ? resultOf(storages[expressions.indexOf(x)]) : x)));
-  } finally {
-    for (const storage of storages) storage.free();
-  }
+  const nodes = expressions.map((x) => (team ? placed(x.toNode(), team) : x.toNode()));
+  return withArraysFor(call, nodes, (arrays) =>
+    use(operands.map((x) => (x instanceof Expression ? resultOf(arrays[expressions.indexOf(x)]) : x))),
+  );
+}
+
+/** Reads an array or a section as it is, and an expression once it has been evaluated. */
+async function lookAt<T>(call: string, x: Tensor, read: (view: View) => Promise<T>): Promise<T> {
+  if (isView(x)) return read(x);
+  const [storage] = (await evaluate(call, [{ node: x.toNode(), isArray: true }])) as Storage[];
+  return read(viewOf(storage)).finally(() => storage.free());
 }
 
 /** What a call that only reads an array takes. */

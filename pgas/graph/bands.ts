@@ -16,7 +16,8 @@ const familiesOf = (homes: Home[]): unknown[] => homes.map(familyOf).filter(Bool
 /** Whether the loop only stores, and has the temporary's owners. */
 const runsOn = ({ tasks }: Stage, step: Step, home: Home): step is LoopStep =>
   step.kind === 'loop' &&
-  step.body.gather === undefined &&
+  !step.body.gathers &&
+  !step.body.mayFail &&
   home.kind === 'new' &&
   tasks.every(({ role, part, domain }) => role === 'store' && !part && domain.ownership === home.layout.ownership);
 

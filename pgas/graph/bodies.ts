@@ -5,21 +5,22 @@ import {
   bodyOf,
   called,
   castTo,
+  checked,
   constantOf,
+  type Formula,
   infix,
   subscripted,
-  type Formula,
 } from '../../src/compiler/loops/build.js';
-import { nodesIn, type Clause } from '../../src/compiler/loops/syntax.js';
+import { type Clause, nodesIn } from '../../src/compiler/loops/syntax.js';
 import { identityOf } from '../../src/device/loop-results.js';
 import { Cache } from '../../src/support/cache.js';
 import { hashText, mixHashes } from '../../src/support/hash.js';
 import { combinations, times } from '../../src/support/lists.js';
-import { isComplex, ITEMS, type Complex } from '../layout/dtypes.js';
+import { type Complex, isComplex, ITEMS } from '../layout/dtypes.js';
 import type { Place } from '../layout/place.js';
 import type { Parsed } from '../loops/forall/loop.js';
 import type { Vertex } from './fusion.js';
-import { formulaOf, indexAt, indexOf, keyOf, loopIndices, sumOf, type Index } from './indices.js';
+import { formulaOf, type Index, indexAt, indexOf, keyOf, loopIndices, sumOf, withLongTermsNamed } from './indices.js';
 import type { Node, NodeOf } from './node.js';
 import type { Stage } from './schedule.js';
 import type { Home, Task } from './tasks.js';
@@ -34,8 +35,9 @@ export interface LoopBody {
   bindings: [name: string, Binding][];
   outside?: 'periodic';
   double: boolean;
-  /** The number of a gather in it, for errors. */
-  gather?: number;
+  /** Whether it has subscripts from data, and whether it has checks. */
+  gathers: boolean;
+  mayFail: boolean;
 }
 
 /** Equal bodies are one object, so that they share their kernels. */
@@ -47,16 +49,18 @@ class BodyWriter {
 
   isPeriodic = false;
   isDouble = false;
-  gather?: number;
+  gathers = false;
+  mayFail = false;
   private readonly names = new Map<unknown, string>();
   private readonly values = new Map<string, Formula>();
+  private readonly namedIndices = new Map<string, Index>();
   private readonly ids = new Map<Vertex, number>();
   private readonly here: Index[];
 
   /** What the loop has stored so far. */
   private readonly stored = new Map<Home, Formula>();
 
-  /** With `mayWrap`, a subscript may be left to go round its axis. It rules out gathers, whose indices must be checked. */
+  /** With `mayWrap`, a subscript may be left to go round its axis. It rules out gathers. */
   constructor(
     private readonly homes: Map<Vertex, Home>,
     private readonly shape: readonly number[],
@@ -75,6 +79,13 @@ class BodyWriter {
     const [clause, term] = constantOf(value, `v${this.clauses.length}`);
     this.clauses.push(clause);
     return term;
+  };
+
+  /** Equal terms get one name, so that what is read through them is read once. */
+  private readonly nameIndex = (key: string, formula: Formula): Index => {
+    if (!this.namedIndices.has(key))
+      this.namedIndices.set(key, indexOf(`n${this.namedIndices.size}`, this.bind(formula)));
+    return this.namedIndices.get(key) as Index;
   };
 
   private load(home: Home, { shape }: Node, indices: Index[]): Formula {
@@ -100,16 +111,23 @@ class BodyWriter {
     switch (node.kind) {
       case 'scalar':
         return this.nameOf(vertex, { scalar: number });
-      case 'map':
-        return node.formula(
-          inputs.map((input) => this.valueOf(input, broadcastIndices(indices, node.shape, input.node.shape))),
-          this.bind,
-          indices,
+      case 'map': {
+        const values = inputs.map((input) =>
+          this.valueOf(input, broadcastIndices(indices, node.shape, input.node.shape)),
         );
+        if (node.requirement) {
+          this.mayFail = true;
+          this.bind(checked(node.requirement.holds(values[0]), values[0], number));
+        }
+        return node.formula(values, this.bind, indices);
+      }
       case 'view':
-        return this.valueOf(inputs[0], node.indices(indices));
+        return this.valueOf(
+          inputs[0],
+          node.indices(indices).map((index) => withLongTermsNamed(index, this.nameIndex)),
+        );
       case 'gather': {
-        this.gather = number;
+        this.gathers = true;
         const [places, complete] = node.split(indices);
         const found = this.valueOf(inputs[1], places);
         return this.valueOf(inputs[0], complete(indexOf(`g${this.clauses.length}`, this.bind(found))));
@@ -179,8 +197,8 @@ export function bodyOfStage({ tasks, inner }: Stage, homes: Map<Vertex, Home>, m
   const { shape } = tasks[0].domain;
   const writer = new BodyWriter(homes, shape, mayWrap);
   const statements = tasks.flatMap((task) => writer.write(task, inner.has(task.home)));
-  const { bindings, gather, isPeriodic, isDouble } = writer;
-  if (isPeriodic && gather !== undefined) return bodyOfStage({ tasks, inner, spent: [] }, homes, false);
+  const { bindings, gathers, mayFail, isPeriodic, isDouble } = writer;
+  if (isPeriodic && gathers) return bodyOfStage({ tasks, inner, spent: [] }, homes, false);
   const clauses = [...writer.clauses, ...statements];
   const hash = hashText(textOf(clauses));
   const usesIndices = clauses.flatMap(nodesIn).some(({ kind }) => kind === 'index');
@@ -193,5 +211,5 @@ export function bodyOfStage({ tasks, inner }: Stage, homes: Map<Vertex, Home>, m
     }),
     () => 2 ** 10 * clauses.length,
   );
-  return { parsed, bindings, outside: isPeriodic ? 'periodic' : undefined, double: isDouble, gather };
+  return { parsed, bindings, outside: isPeriodic ? 'periodic' : undefined, double: isDouble, gathers, mayFail };
 }

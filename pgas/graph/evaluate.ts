@@ -4,24 +4,24 @@ import type { Communicator } from '../../src/comm/communicator.js';
 import type { Device } from '../../src/device/device.js';
 import { chooseDevice } from '../../src/device/devices.js';
 import { expectReuse } from '../../src/memory/allocator.js';
-import { Cache } from '../../src/support/cache.js';
+import { Cache, remembered } from '../../src/support/cache.js';
 import { StaleError } from '../../src/support/errors.js';
 import { mixHashes } from '../../src/support/hash.js';
 import type { Value } from '../layout/dtypes.js';
 import { worldOnceJoined } from '../moves/current-world.js';
-import { identityOfViews, onArrays, reading, type Use } from '../moves/queue.js';
+import { identityOfViews, onArrays, type Prologue, reading, type Use } from '../moves/queue.js';
 import { allocateFor, Storage } from '../moves/storage.js';
 import { checkOneDevice, textOf, viewOf } from '../moves/view.js';
-import { versionOf, type NodeOf } from './node.js';
-import { planOf, type Plan } from './plan.js';
+import { type Node, type NodeOf, versionOf } from './node.js';
+import { type Plan, planOf } from './plan.js';
 import { atSite, Run } from './run.js';
-import { survey, type Root, type Survey } from './survey.js';
+import { type Root, survey, type Survey } from './survey.js';
 
 const MAX_PLANS = 256;
 
-/** Passes keep workspaces, so evaluations that have any run one at a time. */
-const passesUnderWay = new WeakMap<Communicator, Promise<unknown>>();
 const plans = new WeakMap<Communicator, { epoch: number; cache: Cache<Plan, number> }>();
+
+const workspacesOf = remembered((_: Communicator) => ({}));
 
 function planFor(graph: Survey, roots: readonly Root[], team: Communicator, device: Device): Plan {
   const { epoch } = team.job;
@@ -55,12 +55,14 @@ async function staleError(call: Call, { arrays }: Survey, own: number): Promise<
   );
 }
 
-async function start(
-  name: string,
-  graph: Survey,
-  roots: readonly Root[],
-  team: Communicator,
-): Promise<(Storage | Value | undefined)[]> {
+/** An evaluation whose operands have been read as they are now. */
+interface Evaluation extends Prologue {
+  /** The new array of each root that gets one. */
+  made: (Storage | undefined)[];
+  run: (call: Call) => Promise<(Value | undefined)[]>;
+}
+
+function prepare(name: string, graph: Survey, roots: readonly Root[], team: Communicator): Evaluation {
   const uses = usesOf(graph, roots);
   const device = deviceFor(name, uses);
   const plan = planFor(graph, roots, team, device);
@@ -80,28 +82,52 @@ async function start(
   }
   const hash = mixHashes(mixHashes(graph.key, graph.contents), identityOfViews(uses).hash);
   const detail = { hash, text: () => `with graph, arrays and values #${hash.toString(36).slice(0, 8)}` };
-  const earlier = plan.hasPasses ? passesUnderWay.get(team) : undefined;
-  const done = onArrays(
-    team,
-    name,
-    all,
-    async (call) => {
-      await call.combine({ flag: stale >= 0 });
-      if (call.flagged) throw await staleError(call, graph, stale);
-      if (earlier) await earlier;
-      return new Run(call, team, device, graph.nodes, outputs).all(plan);
-    },
-    detail,
-  );
-  if (plan.hasPasses)
-    passesUnderWay.set(
-      team,
-      done.then(
-        () => earlier,
-        () => earlier,
-      ),
-    );
-  return (await done).map((value, root) => made[root] ?? value);
+  async function run(call: Call): Promise<(Value | undefined)[]> {
+    await call.combine({ flag: stale >= 0 });
+    if (call.flagged) throw await staleError(call, graph, stale);
+    return new Run(call, team, device, graph.nodes, outputs).all(plan);
+  }
+  // Passes keep workspaces, so a team's evaluations that have any run one at a time.
+  return { team, uses: all, detail, made, run, exclusive: plan.hasPasses ? [workspacesOf(team)] : [] };
+}
+
+async function start(
+  name: string,
+  graph: Survey,
+  roots: readonly Root[],
+  team: Communicator,
+): Promise<(Storage | Value | undefined)[]> {
+  const { uses, detail, made, run, exclusive } = prepare(name, graph, roots, team);
+  try {
+    const values = await onArrays(team, name, uses, run, detail, exclusive);
+    return values.map((value, root) => made[root] ?? value);
+  } catch (error) {
+    for (const storage of made) storage?.free();
+    throw error;
+  }
+}
+
+/**
+ * Runs `use` at once, on arrays that stand for the nodes. The first collective that it begins on any of them computes them
+ * all before its own work. So the call keeps its place among the others, and writes nothing if a node fails.
+ */
+export async function withArraysFor<T>(
+  name: string,
+  nodes: readonly Node[],
+  use: (arrays: Storage[]) => Promise<T>,
+): Promise<T> {
+  if (nodes.length === 0) return use([]);
+  const roots = nodes.map((node) => ({ node, isArray: true }));
+  const graph = survey(roots);
+  const team = graph.team ?? worldOnceJoined();
+  const evaluation = prepare(name, graph, roots, team instanceof Promise ? await team : team);
+  const arrays = evaluation.made as Storage[];
+  for (const storage of arrays) storage.prologue = evaluation;
+  try {
+    return await use(arrays);
+  } finally {
+    for (const storage of arrays) storage.free();
+  }
 }
 
 /** Resolves with a new array's storage or a plain value for each root, and with nothing for one that has a target. */

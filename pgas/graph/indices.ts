@@ -82,6 +82,16 @@ export function combined(offset: number, ...pairs: [Index, number][]): Index {
   };
 }
 
+/** A key is about as long as its formula. */
+const LONGEST_KEY = 48;
+
+/** A reshape uses each index several times, so formulas would double with each unless the long ones were named. */
+export function withLongTermsNamed(index: Index, name: (key: string, formula: Formula) => Index): Index {
+  if (keyOf(index).length <= LONGEST_KEY) return index;
+  const terms = { summands: index.summands, offset: 0 };
+  return { ...index, summands: name(keyOf(terms), sumOf(terms)).summands };
+}
+
 /** The index, moved round an axis by the shorter way. */
 export function rotated(index: Index, shift: number, period: number): Index {
   const given = index.period === period ? index : settled(index);

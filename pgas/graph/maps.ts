@@ -1,14 +1,23 @@
 // Elementwise nodes: broadcasting, conversions, and the checks that all operations share.
 import type { Communicator } from '../../src/comm/communicator.js';
-import type { Formula } from '../../src/compiler/loops/build.js';
+import { type Formula, select } from '../../src/compiler/loops/build.js';
 import { DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
 import { isBig, limitsOf } from '../../src/support/items.js';
 import { sameList, times } from '../../src/support/lists.js';
-import { isComplex, ITEMS, realOf, type Dtype } from '../layout/dtypes.js';
+import { type Dtype, isComplex, ITEMS, realOf } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { formulaOf } from './indices.js';
-import { makeNode, NO_AXES, scalarNode, type Bind, type Node, type NodeOf } from './node.js';
+import {
+  type Bind,
+  makeNode,
+  NO_AXES,
+  type Node,
+  type NodeOf,
+  type Requirement,
+  scalarNode,
+  siteHere,
+} from './node.js';
 import { levelOf, resultTypeOf } from './promotion.js';
 
 export function broadcastShape(call: string, shapes: readonly (readonly number[])[]): readonly number[] {
@@ -74,6 +83,13 @@ export function converted(call: string, x: Node, dtype: Dtype): Node {
 /** The same values, with a team or owners of their own. */
 export const placed = (x: Node, team?: Communicator, owners?: (team: Communicator) => Layout, details = ''): Node =>
   makeNode('place', x.dtype, x.shape, [x], { kind: 'map', formula: itself, cost: 0, team, owners }, details);
+
+/** The same values. Evaluating one for which `holds` is false is an error on every rank, and gives 0 meanwhile. */
+export function checkedNode(name: string, x: Node, requirement: Omit<Requirement, 'site'>, details?: number): Node {
+  const formula = ([value]: Formula[]): Formula => select(requirement.holds(value), value, 0);
+  const kind = { kind: 'map', formula, cost: 2, requirement: { ...requirement, site: siteHere() } } as const;
+  return makeNode(name, x.dtype, x.shape, [x], kind, details);
+}
 
 /** The indices of a vector. */
 export const iota = (length: number): Node =>

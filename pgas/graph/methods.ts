@@ -1,7 +1,7 @@
 // The methods of arrays that give a new array. Each checks its arguments, and evaluates a graph of a few nodes.
 import { ArgumentError, ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
-import { checkDtype, checkOrdered, type Dtype } from '../layout/dtypes.js';
+import { checkDtype, checkOrdered, type Dtype, type Value } from '../layout/dtypes.js';
 import { checkedAxes, checkedAxis } from '../layout/shape.js';
 import { blockLayout } from '../layout/templates.js';
 import { layoutLike } from '../moves/copies.js';
@@ -9,8 +9,8 @@ import type { Storage } from '../moves/storage.js';
 import { textOf, type View } from '../moves/view.js';
 import { evaluate } from './evaluate.js';
 import { converted, placed } from './maps.js';
-import { arrayNode, type Node } from './node.js';
-import { meanNode, reducedNode, scannedNode, sortedNode } from './primitives.js';
+import { arrayNode, type Node, scalarNode, sizeOf } from './node.js';
+import { averageNode, meanNode, reducedNode, scannedNode, sortedNode } from './primitives.js';
 import { sumTypeOf } from './promotion.js';
 
 async function arrayOf(call: string, node: Node): Promise<Storage> {
@@ -27,6 +27,13 @@ export function convert(view: View, dtype: Dtype): Promise<Storage> {
   const x = nodeFor('astype', view);
   checkDtype('astype', dtype);
   return arrayOf(`astype(${textOf(view)}, ${dtype})`, converted('astype', x, dtype));
+}
+
+/** It is in double precision, whatever the elements are. */
+export async function meanOfAll(view: View): Promise<Value> {
+  const x = nodeFor('mean', view);
+  const node = averageNode('mean', x, [...x.shape.keys()], scalarNode(sizeOf(x), 'float64'));
+  return (await evaluate(`mean(${textOf(view)})`, [{ node }]))[0] as Value;
 }
 
 /** The remaining axes keep their owners, unless that would leave the result replicated. */
@@ -48,7 +55,7 @@ const inBlocks = (node: Node): Node =>
 
 export function cumulativeSum(view: View, given?: number): Promise<Storage> {
   const x = nodeFor('cumsum', view);
-  if (given === undefined && x.shape.length !== 1)
+  if ((given === undefined || given === null) && x.shape.length !== 1)
     throw new ArgumentError(`cumsum: the array is ${formatShape(x.shape)}. Say along which axis, as in { axis: 0 }.`);
   const axis = checkedAxis('cumsum', x.shape.length, given ?? 0);
   return arrayOf(

@@ -55,17 +55,30 @@ export interface Wanted {
   layout?: Layout;
 }
 
+/**
+ * Cached plans hold what it makes, and so all that its scope holds. It must therefore come from a function that was given
+ * no node, since a node holds its arrays.
+ */
+export type Planner = (inputs: Layout[], team: Communicator, device: Device, wanted: Wanted) => Pass;
+
 /** Where the user's program built a node. */
 export interface Site {
   stack?: string;
+}
+
+/** What each element of a node's first input must satisfy. */
+export interface Requirement {
+  holds: (value: Formula) => Formula;
+  errorOf: (value: number) => Error;
+  site: Site;
 }
 
 export type Kind =
   | { kind: 'array'; view: View; version: number; site: Site }
   /** Data that is equal on all ranks. */
   | { kind: 'constant'; data: Data }
-  /** A number of JavaScript's is `weak`: it takes the type of what it meets. */
-  | { kind: 'scalar'; value: ScalarValue; weak: boolean }
+  /** A number of JavaScript's is `weak`: it takes the type of what it meets. Ranks compare it, unless it `mayDiffer`. */
+  | { kind: 'scalar'; value: ScalarValue; weak: boolean; mayDiffer?: boolean }
   /** Inputs are broadcast. Only a node without inputs looks at `indices`. */
   | {
       kind: 'map';
@@ -73,6 +86,7 @@ export type Kind =
       cost: number;
       team?: Communicator;
       owners?: (team: Communicator) => Layout;
+      requirement?: Requirement;
     }
   | {
       kind: 'view';
@@ -81,11 +95,11 @@ export type Kind =
       permutation?: readonly number[];
     }
   /** The first input at the indices that the second holds. `split` gives the indices of the second, and then of the first. */
-  | { kind: 'gather'; split: (outer: Index[]) => [Index[], (found: Index) => Index[]]; axis: number; site: Site }
+  | { kind: 'gather'; split: (outer: Index[]) => [Index[], (found: Index) => Index[]]; axis: number }
   | { kind: 'reduce'; operation: Accumulation; axes: readonly number[] }
   /** The inputs tile it. Each starts at its corner. */
   | { kind: 'join'; corners: readonly number[][] }
-  | { kind: 'pass'; plan: (inputs: Layout[], team: Communicator, device: Device, wanted: Wanted) => Pass };
+  | { kind: 'pass'; plan: Planner };
 
 export type Node = Kind & {
   /** What `explain` calls it. */

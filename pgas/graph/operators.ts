@@ -1,10 +1,10 @@
 // Arithmetic, comparisons and logic, as NumPy has them.
-import { called, castTo, infix, negated, not, select, type Formula } from '../../src/compiler/loops/build.js';
+import { called, castTo, type Formula, infix, negated, not, select } from '../../src/compiler/loops/build.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { isBig } from '../../src/support/items.js';
 import { times } from '../../src/support/lists.js';
-import { bytesPerElement, isComplex, isInteger, ITEMS, realOf, type Dtype } from '../layout/dtypes.js';
-import { applied, converted, holds, mapNode, type Operation } from './maps.js';
+import { bytesPerElement, type Dtype, isComplex, isInteger, ITEMS, realOf } from '../layout/dtypes.js';
+import { applied, checkedNode, converted, holds, mapNode, type Operation } from './maps.js';
 import type { Bind, Node } from './node.js';
 import { meanTypeOf, resultTypeOf } from './promotion.js';
 
@@ -56,7 +56,7 @@ function floorDivide([a, b]: Formula[], dtype: Dtype, bind: Bind): Formula {
   );
 }
 
-/** By squaring, so that it wraps as a product does. A negative exponent gives the whole part. */
+/** By squaring, so that it wraps as a product does. */
 function integerPower([base, exponent]: Formula[], dtype: Dtype, bind: Bind): Formula {
   const step = (a: Formula, b: Formula): Formula => bind(castTo(ITEMS[dtype], product(a, b, dtype)));
   let [result, square] = [bind(castTo(ITEMS[dtype], 1)), base];
@@ -64,7 +64,7 @@ function integerPower([base, exponent]: Formula[], dtype: Dtype, bind: Bind): Fo
     result = bind(select(infix(infix(exponent, '>>', bit), '&', 1), step(result, square), result));
     square = step(square, square);
   }
-  return select(both(infix(exponent, '<', 0), infix(called('abs', base), '!=', 1)), 0, result);
+  return result;
 }
 
 function power(values: Formula[], dtype: Dtype, bind: Bind): Formula {
@@ -110,10 +110,18 @@ export function powerNode(base: Node, exponent: Node): Node {
   const known =
     exponent.kind === 'scalar' && exponent.weak && !isComplex(exponent.dtype) ? Number(exponent.value) : NaN;
   const dtype = boolAsByte(resultTypeOf([base, exponent]));
-  if (isInteger(dtype) && known < 0)
-    throw new ArgumentError(`pow: ${dtype} has no negative powers. Convert the base with np.astype first.`);
-  if (!MULTIPLIED_POWERS.includes(known))
-    return applied('pow', { computes: boolAsByte, cost: 3 * FUNCTION_COST, formula: power }, [base, exponent]);
+  const errorOf = (negative: number): Error =>
+    new ArgumentError(
+      `pow: ${dtype} has no negative powers, such as ${negative}. Convert the base with np.astype first.`,
+    );
+  if (isInteger(dtype) && known < 0) throw errorOf(known);
+  if (!MULTIPLIED_POWERS.includes(known)) {
+    const mayBeNegative = isInteger(dtype) && Number.isNaN(known) && exponent.dtype.startsWith('int');
+    const usable = mayBeNegative
+      ? checkedNode('check exponent', exponent, { holds: (n) => infix(n, '>=', 0), errorOf })
+      : exponent;
+    return applied('pow', { computes: boolAsByte, cost: 3 * FUNCTION_COST, formula: power }, [base, usable]);
+  }
   const formula = ([x]: Formula[]): Formula =>
     known === 0.5
       ? called('sqrt', x)

@@ -1,18 +1,18 @@
 // Reductions, scans, sorts, gathers and joins as nodes.
-import { castTo, infix, select } from '../../src/compiler/loops/build.js';
+import { called, castTo, type Formula, infix, select } from '../../src/compiler/loops/build.js';
 import type { Accumulation } from '../../src/compiler/loops/loop-ir.js';
 import { expectReuse } from '../../src/memory/allocator.js';
 import { DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
-import { isBig } from '../../src/support/items.js';
+import { ELEMENT_BYTES, isBig } from '../../src/support/items.js';
 import { product } from '../../src/support/lists.js';
-import { isComplex, isInteger, ITEMS, type Dtype } from '../layout/dtypes.js';
+import { type Dtype, isComplex, isInteger, ITEMS } from '../layout/dtypes.js';
 import { blockLayout } from '../layout/templates.js';
-import { scanLines, type Scan } from '../loops/cumulative.js';
+import { type Scan, scanLines } from '../loops/cumulative.js';
 import { sortLines } from '../loops/sorting.js';
 import { placeAmong } from '../moves/view.js';
-import { checkTakes, converted, mapNode } from './maps.js';
-import { makeNode, siteHere, withHalfAxis, type Node, type NodeOf } from './node.js';
+import { checkedNode, checkTakes, converted, mapNode } from './maps.js';
+import { makeNode, type Node, type NodeOf, type Planner, scalarNode, withHalfAxis } from './node.js';
 import { both } from './operators.js';
 import { withWholeAxis } from './owners.js';
 import { meanTypeOf, promoted } from './promotion.js';
@@ -62,18 +62,40 @@ export function reducedNode(call: string, operation: Accumulation, x: Node, axes
   );
 }
 
-/** Integers are summed in 64 bits, and floating numbers in double precision. */
-export function meanNode(call: string, x: Node, axes: readonly number[]): Node {
-  const wide = promoted(x.dtype, 'float64');
-  const count = product(axes.map((axis) => x.shape[axis]));
-  const total = reducedNode(call, 'sum', converted(call, x, wide), axes);
-  return mapNode('mean', meanTypeOf(x.dtype), [total], ([sum]) => infix(sum, '/', count), 4, count);
+/** The largest number of single precision. */
+const MAX_SINGLE = (2 - 2 ** -23) * 2 ** 127;
+
+/**
+ * Two doubles that add up to `x`, of which the first has only 24 bits. Those of like size add up exactly, and what the
+ * sum of the second loses no longer counts. So a mean far from zero keeps its digits, in one pass.
+ */
+function splitForSumming(x: Node): Node[] {
+  const rounded = (part: Formula): Formula =>
+    select(infix(called('abs', part), '<', MAX_SINGLE), called('fround', part), 0);
+  const leading = mapNode('leading bits', x.dtype, [x], ([z]) =>
+    isComplex(x.dtype) ? called('complex', rounded(called('re', z)), rounded(called('im', z))) : rounded(z),
+  );
+  return [leading, mapNode('trailing bits', x.dtype, [x, leading], ([z, first]) => infix(z, '-', first))];
 }
 
-/** Running sums or products, of the type of `x`. */
-export function scannedNode(call: string, operation: Scan, x: Node, axis: number): Node {
-  const input = converted(call, x, isInteger(x.dtype) ? 'int64' : x.dtype);
-  const plan: NodeOf<'pass'>['plan'] = ([owners]) => {
+/** The sum over `count`, in double precision. `count` has the result's shape, or none. */
+export function averageNode(call: string, x: Node, axes: readonly number[], count: Node): Node {
+  const wide = converted(call, x, promoted(x.dtype, 'float64'));
+  const isNarrow = ELEMENT_BYTES[ITEMS[x.dtype].element] < 8;
+  const totals = (isNarrow ? [wide] : splitForSumming(wide)).map((part) => reducedNode(call, 'sum', part, axes));
+  const formula = ([n, ...sums]: Formula[]): Formula =>
+    sums.map((total): Formula => infix(total, '/', n)).reduce((a, b) => infix(a, '+', b));
+  return mapNode('mean', wide.dtype, [count, ...totals], formula, 4);
+}
+
+export function meanNode(call: string, x: Node, axes: readonly number[]): Node {
+  const count = scalarNode(product(axes.map((axis) => x.shape[axis])), 'float64');
+  return converted(call, averageNode(call, x, axes, count), meanTypeOf(x.dtype));
+}
+
+const scanPlanner =
+  (operation: Scan, axis: number): Planner =>
+  ([owners]) => {
     const layout = owners.ranksAlong(axis) === 1 ? owners : blockLayout(owners.ranks, owners.dtype, owners.shape, axis);
     return {
       inputs: [layout],
@@ -84,12 +106,38 @@ export function scannedNode(call: string, operation: Scan, x: Node, axis: number
       ],
     };
   };
-  return converted(
-    call,
-    withHalfAxis(passNode(`running ${operation}`, input.dtype, x.shape, [input], plan, `${axis}`), x.halfAxis),
-    x.dtype,
+
+/** Running sums or products, of the type of `x`. */
+export function scannedNode(call: string, operation: Scan, x: Node, axis: number): Node {
+  const input = converted(call, x, isInteger(x.dtype) ? 'int64' : x.dtype);
+  const totals = passNode(
+    `running ${operation}`,
+    input.dtype,
+    x.shape,
+    [input],
+    scanPlanner(operation, axis),
+    `${axis}`,
   );
+  return converted(call, withHalfAxis(totals, x.halfAxis), x.dtype);
 }
+
+const sortPlanner =
+  (wantsIndices: boolean): Planner =>
+  ([owners], team) => {
+    const { dtype, shape } = owners;
+    const axis = shape.length - 1;
+    const areFew = Math.max(1, ...shape.slice(0, -1)) < team.size && owners.ranksAlong(axis) > 1;
+    const layout = areFew ? blockLayout(team, dtype, shape, axis) : withWholeAxis(owners, axis);
+    return {
+      inputs: [layout],
+      output: layout.with(wantsIndices ? 'int64' : dtype),
+      run(call, output, [source]) {
+        if (areFew) expectReuse(4 * output.layout.ownBytes);
+        return sortLines(call, output, source, wantsIndices);
+      },
+      describe: () => [areFew ? 'a sample sort, in which all elements travel' : 'each line where it lies'],
+    };
+  };
 
 /** Sorts along the last axis, or gives the indices that do. Equal elements keep their order, and NaN comes last. */
 export function sortedNode(name: 'sort' | 'argsort', x: Node): Node {
@@ -98,21 +146,8 @@ export function sortedNode(name: 'sort' | 'argsort', x: Node): Node {
     x.dtype === 'uint64'
       ? signFlipped(x, 'int64')
       : converted(name, x, isInteger(x.dtype) ? promoted(x.dtype, 'int32') : x.dtype);
-  const [axis, dtype] = [x.shape.length - 1, name === 'sort' ? keys.dtype : 'int64'];
-  const plan: NodeOf<'pass'>['plan'] = ([owners], team) => {
-    const areFew = Math.max(1, ...x.shape.slice(0, -1)) < team.size && owners.ranksAlong(axis) > 1;
-    const layout = areFew ? blockLayout(team, keys.dtype, x.shape, axis) : withWholeAxis(owners, axis);
-    return {
-      inputs: [layout],
-      output: layout.with(dtype),
-      run(call, output, [source]) {
-        if (areFew) expectReuse(4 * output.layout.ownBytes);
-        return sortLines(call, output, source, name === 'argsort');
-      },
-      describe: () => [areFew ? 'a sample sort, in which all elements travel' : 'each line where it lies'],
-    };
-  };
-  const sorted = passNode(name, dtype, x.shape, [keys], plan, '');
+  const dtype = name === 'sort' ? keys.dtype : 'int64';
+  const sorted = passNode(name, dtype, x.shape, [keys], sortPlanner(name === 'argsort'), '');
   return name === 'argsort'
     ? sorted
     : x.dtype === 'uint64'
@@ -120,7 +155,19 @@ export function sortedNode(name: 'sort' | 'argsort', x: Node): Node {
       : converted(name, sorted, x.dtype);
 }
 
-/** Negative indices count from the end. One that is still below 0 then is left as it was, for the error. */
+/** The indices, which must be whole and within the axis. They are checked here, since `x` need be no array. */
+function checkedIndices(call: string, indices: Node, extent: number): Node {
+  const isInside = (i: Formula): Formula => both(infix(i, '>=', -extent), infix(i, '<', extent));
+  const holds = (i: Formula): Formula =>
+    isInteger(indices.dtype) ? isInside(i) : both(isInside(i), infix(i, '==', called('floor', i)));
+  const errorOf = (index: number): Error =>
+    new ShapeError(
+      `${call}: an index is ${index}, but the axis has ${extent} elements. Use whole numbers from ${-extent} to ${extent - 1}.`,
+    );
+  return checkedNode('check index', indices, { holds, errorOf }, extent);
+}
+
+/** Negative indices count from the end. */
 export function gatheredNode(
   call: string,
   x: Node,
@@ -133,6 +180,8 @@ export function gatheredNode(
   if (indices.dtype === 'bool')
     throw new DtypeError(`${call}: the indices hold bool. For a mask, use np.extract or np.where.`);
   const extent = x.shape[axis];
+  if (extent === 0 && product(shape) > 0)
+    throw new ShapeError(`${call}: axis ${axis} of ${formatShape(x.shape)} has no elements to take.`);
   const dtype =
     isInteger(indices.dtype) && indices.dtype !== 'uint64'
       ? promoted(indices.dtype, extent < 2 ** 31 ? 'int32' : 'int64')
@@ -140,12 +189,12 @@ export function gatheredNode(
   const wrapped = mapNode(
     'index',
     dtype,
-    [converted(call, indices, dtype)],
-    ([i]) => select(both(infix(i, '<', 0), infix(i, '>=', -extent)), infix(i, '+', extent), i),
+    [checkedIndices(call, converted(call, indices, dtype), extent)],
+    ([i]) => select(infix(i, '<', 0), infix(i, '+', extent), i),
     1,
     extent,
   );
-  return makeNode(call, x.dtype, shape, [x, wrapped], { kind: 'gather', split, axis, site: siteHere() }, `${axis}`);
+  return makeNode(call, x.dtype, shape, [x, wrapped], { kind: 'gather', split, axis }, `${axis}`);
 }
 
 /** The parts have one type, and tile the shape. */
@@ -164,6 +213,6 @@ export const passNode = (
   dtype: Dtype,
   shape: readonly number[],
   inputs: readonly Node[],
-  plan: NodeOf<'pass'>['plan'],
+  plan: Planner,
   details: string,
 ): Node => makeNode(name, dtype, shape, inputs, { kind: 'pass', plan }, details);

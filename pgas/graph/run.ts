@@ -5,16 +5,15 @@ import { copyBytes, readable } from '../../src/device/access.js';
 import type { Device } from '../../src/device/device.js';
 import type { Segment } from '../../src/memory/segment.js';
 import { userFrames } from '../../src/support/call-site.js';
-import { ShapeError } from '../../src/support/errors.js';
-import { dataOf, isInteger, valueAt, type Value } from '../layout/dtypes.js';
+import { dataOf, isInteger, type Value, valueAt } from '../layout/dtypes.js';
 import { reshaped } from '../layout/reshaping.js';
 import { fillPart } from '../loops/elements.js';
 import { prepareLoop } from '../loops/forall/loop.js';
-import type { Band, Driver } from '../loops/forall/run.js';
+import { type Band, type Driver, FailedCheck } from '../loops/forall/run.js';
 import { allocateAmong, capacityBytes, Storage } from '../moves/storage.js';
-import { operandOf, viewOf, type View } from '../moves/view.js';
+import { operandOf, type View, viewOf } from '../moves/view.js';
 import type { LoopBody } from './bodies.js';
-import type { Node, NodeOf, Site } from './node.js';
+import type { Node, NodeOf, Requirement, Site } from './node.js';
 import type { LoopStep, PassStep, Plan } from './plan.js';
 import type { Home } from './tasks.js';
 
@@ -93,16 +92,9 @@ export class Run {
       const totals = await prepareLoop(body.parsed, operands, options).run(this.call, driver);
       for (const [name, binding] of body.bindings) if ('total' in binding) this.found.set(binding.total, totals[name]);
     } catch (error) {
-      const index = error instanceof ShapeError && /gets the subscript (\S+)/.exec(error.message)?.[1];
-      if (!index || body.gather === undefined) throw error;
-      const { name, site, inputs, axis } = this.nodes[body.gather] as NodeOf<'gather'>;
-      const extent = inputs[0].shape[axis];
-      throw atSite(
-        new ShapeError(
-          `${name}: an index is ${index}, but the axis has ${extent} elements. Use whole numbers from ${-extent} to ${extent - 1}.`,
-        ),
-        site,
-      );
+      if (!(error instanceof FailedCheck)) throw error;
+      const { errorOf, site } = (this.nodes[error.at] as NodeOf<'map'>).requirement as Requirement;
+      throw atSite(errorOf(error.value), site);
     }
   }
 

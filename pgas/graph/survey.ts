@@ -60,7 +60,8 @@ export function survey(roots: readonly Root[]): Survey {
     let { hash } = node;
     for (const input of node.inputs) hash = mixHashes(hash, numbers.get(input) as number);
     if (node.kind === 'constant') result.contents = mixHashes(result.contents, hashWords(node.data));
-    else if (node.kind === 'scalar') result.contents = mixHashes(result.contents, hashOfValue(node.value));
+    else if (node.kind === 'scalar')
+      result.contents = mixHashes(result.contents, node.mayDiffer ? 0 : hashOfValue(node.value));
     else {
       if (node.kind === 'map') noteTeam(node.team);
       if (node.kind === 'array') {

@@ -1,16 +1,17 @@
 import type { Memory } from '../../src/memory/memory.js';
 import { checkArguments } from '../../src/support/arguments.js';
+import { type ComplexValue, complexValue } from '../../src/support/complex.js';
 import { DtypeError, ShapeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
-import { isBig, isFloating, itemBytesOf, limitsOf, VIEWS, type Item } from '../../src/support/items.js';
+import { isBig, isFloating, type Item, itemBytesOf, limitsOf, VIEWS } from '../../src/support/items.js';
 
 export type Complex = [re: number, im: number];
 
 export interface Types {
   float64: [Float64Array, number, number];
   float32: [Float32Array, number, number];
-  complex128: [Float64Array, Complex, Readonly<Complex> | number];
-  complex64: [Float32Array, Complex, Readonly<Complex> | number];
+  complex128: [Float64Array, ComplexValue, Readonly<Complex> | number];
+  complex64: [Float32Array, ComplexValue, Readonly<Complex> | number];
   int32: [Int32Array, number, number];
   int64: [BigInt64Array, bigint, bigint | number];
   bool: [Uint8Array, boolean, boolean | number];
@@ -119,7 +120,7 @@ export function writer(call: string, dtype: Dtype, data: Data): (at: number, val
 
 export const valueAt = <D extends Dtype>(dtype: D, data: Data, at: number): Value<D> =>
   (ITEMS[dtype].parts === 2
-    ? [data[2 * at], data[2 * at + 1]]
+    ? complexValue(data[2 * at] as number, data[2 * at + 1] as number)
     : dtype === 'bool'
       ? data[at] !== 0
       : data[at]) as Value<D>;

@@ -174,6 +174,18 @@ export class Iteration {
     return unit;
   }
 
+  /**
+   * Stores the residual, and gives its norm, or NaN unless x is finite. It first loses of x what scaling it by `unit` will, so
+   * that the norm is that of the solution which the caller gets.
+   */
+  private async measure(x: GlobalArray, b: GlobalArray, r: GlobalArray, unit: number): Promise<number> {
+    const kept = this.scaled(1 / unit, this.scaled(unit, x.toNode()));
+    const [nanOrZero] = await this.step([[x, kept]], this.inner(kept, this.scaled(0, kept)));
+    const rest = operate('subtract', b.toNode(), ...(await this.apply(this.a, x)));
+    const [squares] = await this.step([[r, rest]], this.inner(rest, rest));
+    return Math.sqrt(squares + nanOrZero);
+  }
+
   isDone(norm: number): boolean {
     return !(norm > this.rtol * this.scale) || this.iterations >= this.most;
   }
@@ -185,12 +197,12 @@ export class Iteration {
 
   /**
    * `cycle` improves x from its residual r, until that seems small enough or it must start again. The true residual then decides.
-   * It stops early if a cycle gains nothing.
+   * It stops early if a cycle gains nothing, and then gives what it had before that cycle.
    */
   async run(
     prepare: () => Promise<(x: GlobalArray, r: GlobalArray, norm: number) => Promise<void>>,
   ): Promise<Iterated> {
-    const { name, a, options } = this;
+    const { name, options } = this;
     let solution: GlobalArray | undefined;
     try {
       const b = await this.array(this.b);
@@ -199,16 +211,20 @@ export class Iteration {
       const x = await (options.start === undefined || this.scale === 0
         ? this.zeros()
         : this.array(this.scaled(1 / unit, converted(name, nodeOf(name, options.start), this.dtype))));
-      for (let last = Infinity; ;) {
-        const rest = operate('subtract', b.toNode(), ...(await this.apply(a, x)));
-        const norm = Math.sqrt((await this.step([[r, rest]], this.inner(rest, rest)))[0]);
-        if (this.isDone(norm) || norm >= last) {
-          await this.step([[x, this.scaled(unit, x.toNode())]]);
-          solution = this.checked(x, norm);
-          return this.resultOf(x, norm);
-        }
-        await cycle(x, r, (last = norm));
+      const before = await this.zeros();
+      let norm = await this.measure(x, b, r, unit);
+      for (let last = Infinity; norm < last && !this.isDone(norm);) {
+        last = norm;
+        await this.step([[before, x.toNode()]]);
+        await cycle(x, r, last);
+        norm = await this.measure(x, b, r, unit);
+        if (norm < last) continue;
+        await this.step([[x, before.toNode()]]);
+        norm = last;
       }
+      await this.step([[x, this.scaled(unit, x.toNode())]]);
+      solution = this.checked(x, norm);
+      return this.resultOf(x, norm);
     } finally {
       for (const array of this.arrays) if (array !== solution) array.free();
     }
@@ -231,7 +247,7 @@ export class Iteration {
       ? 'The matrix or the start is not finite'
       : iterations >= this.most
         ? 'Raise maxIterations, or give a preconditioner'
-        : `It gains no more: rtol may be below what rounding allows${name === 'cg' ? ', or the matrix not Hermitian and definite' : ', or restart too low'}`;
+        : `It gains no more: rtol may be below what rounding allows, the solution too large or small for ${this.dtype}${name === 'cg' ? ', or the matrix not Hermitian and definite' : ', or restart too low'}`;
     throw new ConvergenceError(
       `${name}: the residual is ${residual.toPrecision(3)} after ${iterations} iterations, and rtol is ${rtol}. ${advice}. { partial: true } gives the result so far.`,
     );

@@ -5,7 +5,7 @@ import { multiplyAdd } from '../../src/device/access.js';
 import { deviceOf } from '../../src/device/devices.js';
 import type { Matrix } from '../../src/device/matrix.js';
 import { product } from '../../src/support/lists.js';
-import type { Node, Pass } from '../graph/node.js';
+import type { Node, Pass, Planner } from '../graph/node.js';
 import { followed } from '../graph/owners.js';
 import { passNode } from '../graph/primitives.js';
 import { beforePermuting } from '../graph/views.js';
@@ -41,13 +41,13 @@ async function addPartialProducts(call: Call, c: Operand, factors: Matrix[]): Pr
   memory.release();
 }
 
-/** a·b, of one type. */
-export function matrixProductNode(a: Node, b: Node): Node {
-  const [[left, leftAxes], [right, rightAxes]] = [a, b].map(beforePermuting);
-  const [{ dtype }, shape, depth] = [a, [a.shape[0], b.shape[1]], b.shape[0]];
-  const orders = [leftAxes, rightAxes];
-
-  function plan(owners: Layout[], team: Communicator): Pass {
+/** Each factor is its input with the axes in its order. */
+function productPlanner(orders: (readonly number[])[]): Planner {
+  const [leftAxes, rightAxes] = orders;
+  return (owners, team) => {
+    const [{ dtype }] = owners;
+    const shape = [owners[0].shape[leftAxes[0]], owners[1].shape[rightAxes[1]]];
+    const depth = owners[1].shape[rightAxes[0]];
     const isDeep =
       team.size > 1 &&
       product(shape) * team.size <= depth * Math.min(...shape) &&
@@ -82,30 +82,36 @@ export function matrixProductNode(a: Node, b: Node): Node {
           : 'by SUMMA, in which panels of the factors travel unless they are in place',
       ],
     };
-  }
-  return passNode('matmul', dtype, shape, [left, right], plan, orders.join(' '));
+  };
+}
+
+/** a·b, of one type. */
+export function matrixProductNode(a: Node, b: Node): Node {
+  const [[left, leftAxes], [right, rightAxes]] = [a, b].map(beforePermuting);
+  const orders = [leftAxes, rightAxes];
+  return passNode('matmul', a.dtype, [a.shape[0], b.shape[1]], [left, right], productPlanner(orders), orders.join(' '));
+}
+
+function planStackProduct([a, b]: Layout[], team: Communicator): Pass {
+  const shapes = [a.shape.with(2, b.shape[2]), a.shape, b.shape];
+  const [output, ...inputs] = shapes.map((extents) => blockLayout(team, a.dtype, extents));
+  return {
+    inputs,
+    output,
+    run(_call, c, factors) {
+      fillPart(c.layout, c.memory, 0);
+      for (let i = 0; i < output.own.shape[0]; i++) {
+        const [to, left, right] = [c, ...factors].map(({ layout, memory }) => ({
+          ...matrixIn(layout, memory, { rows: 1, columns: 2 }),
+          offset: i * layout.ownStrides[0],
+        }));
+        multiplyAdd(to, left, right, [1, 0]);
+      }
+    },
+    describe: () => ['each pair of matrices where it lies'],
+  };
 }
 
 /** The same for two stacks of matrices of one length. Each rank multiplies whole matrices. */
-export function stackProductNode(a: Node, b: Node): Node {
-  const shape = a.shape.with(2, b.shape[2]);
-  function plan(_: Layout[], team: Communicator): Pass {
-    const [output, ...inputs] = [shape, a.shape, b.shape].map((extents) => blockLayout(team, a.dtype, extents));
-    return {
-      inputs,
-      output,
-      run(_call, c, factors) {
-        fillPart(c.layout, c.memory, 0);
-        for (let i = 0; i < output.own.shape[0]; i++) {
-          const [to, left, right] = [c, ...factors].map(({ layout, memory }) => ({
-            ...matrixIn(layout, memory, { rows: 1, columns: 2 }),
-            offset: i * layout.ownStrides[0],
-          }));
-          multiplyAdd(to, left, right, [1, 0]);
-        }
-      },
-      describe: () => ['each pair of matrices where it lies'],
-    };
-  }
-  return passNode('matmul', a.dtype, shape, [a, b], plan, 'stacks');
-}
+export const stackProductNode = (a: Node, b: Node): Node =>
+  passNode('matmul', a.dtype, a.shape.with(2, b.shape[2]), [a, b], planStackProduct, 'stacks');

@@ -9,8 +9,8 @@ import { isOnHost } from '../../src/memory/memory.js';
 import type { Segment } from '../../src/memory/segment.js';
 import { product } from '../../src/support/lists.js';
 import { GlobalArray } from '../global-array.js';
-import { evaluate } from '../graph/evaluate.js';
-import type { Node } from '../graph/node.js';
+import { withArraysFor } from '../graph/evaluate.js';
+import type { Node, Planner } from '../graph/node.js';
 import { defaultLayout } from '../graph/owners.js';
 import { passNode } from '../graph/primitives.js';
 import { reshapedNode } from '../graph/views.js';
@@ -21,8 +21,8 @@ import { placeKey, wholeOf } from '../layout/place.js';
 import { blockLayout, layoutOf } from '../layout/templates.js';
 import { move } from '../moves/move.js';
 import { afterAgreeing, reading } from '../moves/queue.js';
-import { allocateAmong, type Storage } from '../moves/storage.js';
-import { operand, type Operand, operandOf, textOf, viewOf, type View } from '../moves/view.js';
+import { allocateAmong } from '../moves/storage.js';
+import { operand, type Operand, operandOf, textOf, type View, viewOf } from '../moves/view.js';
 import { expressionOf } from '../tensor.js';
 import { matrixIn } from './operands.js';
 import { Ranks } from './tall-qr.js';
@@ -138,6 +138,15 @@ function stackOf(
   ];
 }
 
+const routinePlanner =
+  (routine: Routine, count?: number): Planner =>
+  (owners, team) => ({
+    inputs: owners,
+    output: resultLayout(team, routine.outputs[0], count),
+    run: (call, output, inputs) => runOn(call, routine, [output], inputs, count),
+    describe: () => [count === undefined ? 'a factorization, whose factors travel' : 'each matrix on one rank'],
+  });
+
 /** For a routine with one output. The inputs have the same leading axes. */
 export function routineNode(routine: Routine, nodes: Node[]): Node {
   const [
@@ -149,24 +158,11 @@ export function routineNode(routine: Routine, nodes: Node[]): Node {
     [batch, count, flat],
   ] = [routine, stackOf(routine, nodes)];
   const shape = count !== undefined ? [count, ...piece.shape] : piece.shape.length > 0 ? piece.shape : [1];
-  const plan = (owners: Layout[], team: Communicator) => ({
-    inputs: owners,
-    output: resultLayout(team, piece, count),
-    run: (call: Call, output: Operand, inputs: Operand[]) => runOn(call, routine, [output], inputs, count),
-    describe: () => [count === undefined ? 'a factorization, whose factors travel' : 'each matrix on one rank'],
-  });
-  return reshapedNode(passNode(name, piece.dtype, shape, flat, plan, details), [...batch, ...piece.shape]);
+  const results = passNode(name, piece.dtype, shape, flat, routinePlanner(routine, count), details);
+  return reshapedNode(results, [...batch, ...piece.shape]);
 }
 
-/** An output without axes is a plain value. Collective. */
-export async function routineResults(routine: Routine, nodes: Node[]): Promise<unknown[]> {
-  const [batch, count, flat] = stackOf(routine, nodes);
-  const computed = flat.filter(({ kind }) => kind !== 'array');
-  const roots = computed.map((node) => ({ node, isArray: true }));
-  const temporaries = (roots.length > 0 ? await evaluate(routine.name, roots) : []) as Storage[];
-  const views: View[] = flat.map((node) =>
-    node.kind === 'array' ? node.view : viewOf(temporaries[computed.indexOf(node)]),
-  );
+async function runOnViews(routine: Routine, views: View[], count?: number): Promise<GlobalArray[]> {
   const [{ storage }] = views;
   const results = routine.outputs.map(
     (piece) => new GlobalArray(storage.beside(resultLayout(storage.team, piece, count), false)),
@@ -179,9 +175,18 @@ export async function routineResults(routine: Routine, nodes: Node[]): Promise<u
   } catch (error) {
     for (const result of results) result.free();
     throw error;
-  } finally {
-    for (const temporary of temporaries) temporary.free();
   }
+  return results;
+}
+
+/** An output without axes is a plain value. Collective. */
+export async function routineResults(routine: Routine, nodes: Node[]): Promise<unknown[]> {
+  const [batch, count, flat] = stackOf(routine, nodes);
+  const computed = flat.filter(({ kind }) => kind !== 'array');
+  const results = await withArraysFor(routine.name, computed, (arrays) => {
+    const views = flat.map((node) => (node.kind === 'array' ? node.view : viewOf(arrays[computed.indexOf(node)])));
+    return runOnViews(routine, views, count);
+  });
   const shaped: unknown[] = [];
   for (const [i, result] of results.entries()) {
     const shape = [...batch, ...routine.outputs[i].shape];

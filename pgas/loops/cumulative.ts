@@ -4,9 +4,10 @@ import { scanValues } from '../../src/comm/scan.js';
 import { onHost, readable } from '../../src/device/access.js';
 import type { Memory } from '../../src/memory/memory.js';
 import { product } from '../../src/support/lists.js';
-import { dataOf, ITEMS } from '../layout/dtypes.js';
+import { dataOf, type Dtype, ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { dataIn } from './elements.js';
+import { scaledProducts } from './scaled-products.js';
 
 export type Scan = 'sum' | 'product';
 
@@ -15,6 +16,15 @@ type Numbers = Float64Array;
 
 /** Takes each of `count` numbers from `at` on into a total from `first` on, and leaves the totals in `to` if there is one. */
 type Step = (totals: Numbers, first: number, from: Numbers, at: number, count: number, to?: Numbers) => void;
+
+/** How totals are kept: so many numbers for each of the array's. */
+export interface Accumulator {
+  width: number;
+  identities: (count: number) => Numbers;
+  step: Step;
+  /** Takes the totals of a later stretch into `totals`. */
+  join: (totals: Numbers, later: Numbers) => void;
+}
 
 const add: Step = (totals, first, from, at, count, to) => {
   for (let i = 0; i < count; i++) {
@@ -30,14 +40,19 @@ const multiply: Step = (totals, first, from, at, count, to) => {
   }
 };
 
-const multiplyComplex: Step = (totals, first, from, at, count, to) => {
-  for (let i = first, j = at; j < at + count; i += 2, j += 2) {
-    const [re, im] = [totals[i], totals[i + 1]];
-    totals[i] = re * from[j] - im * from[j + 1];
-    totals[i + 1] = re * from[j + 1] + im * from[j];
-    if (to) [to[j], to[j + 1]] = [totals[i], totals[i + 1]];
-  }
-};
+const plainly = (step: Step, identities: Accumulator['identities']): Accumulator => ({
+  width: 1,
+  identities,
+  step,
+  join: (totals, later) => step(totals, 0, later, 0, totals.length),
+});
+
+function accumulatorFor(operation: Scan, dtype: Dtype): Accumulator {
+  if (operation === 'sum')
+    return plainly(add, (count) => dataOf(dtype === 'int64' ? dtype : 'float64', count) as Numbers);
+  if (dtype === 'int64') return plainly(multiply, (count) => dataOf(dtype, count).fill(1n) as unknown as Numbers);
+  return scaledProducts(ITEMS[dtype].parts);
+}
 
 /** The axis is whole on each rank, or it alone is spread, in blocks. Integers are int64. */
 export async function scanLines(
@@ -55,24 +70,19 @@ export async function scanLines(
   } = layout;
   const { parts } = ITEMS[dtype];
   const inner = product(shape.slice(axis + 1)) * parts;
-  const step = operation === 'sum' ? add : parts === 2 ? multiplyComplex : multiply;
+  const { width, step, join, identities: identitiesFor } = accumulatorFor(operation, dtype);
   const from = dataIn(layout, readable(input, 0, ownBytes)) as Numbers;
-
-  function identities(): Numbers {
-    const totals = dataOf(dtype === 'int64' ? dtype : 'float64', product(shape.slice(0, axis)) * inner);
-    for (let i = 0; operation === 'product' && i < totals.length; i += parts) totals[i] = dtype === 'int64' ? 1n : 1;
-    return totals as Numbers;
-  }
+  const identities = (): Numbers => identitiesFor(product(shape.slice(0, axis)) * inner);
 
   function scan(totals: Numbers, to?: Numbers): Numbers {
-    for (let first = 0, at = 0; first < totals.length; first += inner)
+    for (let first = 0, at = 0; first < totals.length; first += width * inner)
       for (let k = 0; k < shape[axis]; k++, at += inner) step(totals, first, from, at, inner, to);
     return totals;
   }
 
   function joined(lower: Numbers, higher: Numbers): Numbers {
     const totals = lower.slice();
-    step(totals, 0, higher, 0, totals.length);
+    join(totals, higher);
     return totals;
   }
 

@@ -5,9 +5,9 @@ import { isOnHost, type Memory } from '../../src/memory/memory.js';
 import { simplified } from '../../src/support/box.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
-import { dataOf, scalarData, valueAt, writer, type Data } from '../layout/dtypes.js';
+import { type Data, dataOf, isComplex, scalarData, valueAt, writer } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
-import { rowLoopFor, type Callback } from './callback-loops.js';
+import { type Callback, rowLoopFor } from './callback-loops.js';
 
 /** Fewer do not repay a loop of their own. */
 const FEW_ELEMENTS = 2 ** 12;
@@ -77,7 +77,9 @@ function callOnEach(call: 'fill' | 'map', layout: Layout, memory: Memory, f: Cal
   const write = writer(call, dtype, data);
   const row = own.elements < FEW_ELEMENTS ? undefined : rowLoopFor(call, dtype, shape.length, f);
   if (row) return forEachRow(layout, (at, count, index) => row(f, data, write, at, count, index));
+  const elementAt = (at: number): unknown =>
+    isComplex(dtype) ? [data[2 * at], data[2 * at + 1]] : valueAt(dtype, data, at);
   forEachLocal(layout, (at, index) =>
-    write(at, call === 'fill' ? applied(f, index) : f(valueAt(dtype, data, at) as number, ...index)),
+    write(at, call === 'fill' ? applied(f, index) : f(elementAt(at) as number, ...index)),
   );
 }

@@ -1,14 +1,14 @@
 // Reductions of whole arrays. Each rank folds fixed units in a fixed order, and ranks are combined in rank order.
 import type { Call } from '../../src/comm/call.js';
+import { complexValue } from '../../src/support/complex.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { isBig, isFloating } from '../../src/support/items.js';
-import { product } from '../../src/support/lists.js';
-import { checkOrdered, ITEMS, type Complex, type Value } from '../layout/dtypes.js';
+import { checkOrdered, type Complex, ITEMS, type Value } from '../layout/dtypes.js';
 import { onArrays, reading } from '../moves/queue.js';
-import { operandOf, textOf, type Operand, type View } from '../moves/view.js';
+import { type Operand, operandOf, textOf, type View } from '../moves/view.js';
 import { checkOperands, isAligned, whileAligned } from './arithmetic.js';
-import { beats, floatingTotal, integerTotal, ownExtreme, ownNorm, type Located } from './own-totals.js';
+import { beats, floatingTotal, integerTotal, type Located, ownExtreme, ownNorm } from './own-totals.js';
 
 /** Each element counts once, on the first of its replicas. */
 const counts = ({ storage: { layout, team } }: View): boolean => layout.replicaShift(team.rank) === 0;
@@ -39,7 +39,7 @@ export function total(name: 'sum' | 'dot', array: View, others: View[]): Promise
         return isBig(element) ? exact : Number(exact);
       }
       const pair = await reduce<Complex>(floatingTotal, [0, 0], (a, b) => [a[0] + b[0], a[1] + b[1]]);
-      return parts === 2 ? pair : pair[0];
+      return parts === 2 ? complexValue(...pair) : pair[0];
     },
   );
 }
@@ -76,10 +76,4 @@ export function extreme(name: 'min' | 'max', array: View, locates: boolean): Pro
     [reading(array)],
     async (call, wrote) => (await reduceParts(call, wrote, own, better)) as Located,
   );
-}
-
-export async function mean(array: View): Promise<Value> {
-  const sum = await total('sum', array, []);
-  const size = product(array.shape);
-  return Array.isArray(sum) ? [sum[0] / size, sum[1] / size] : Number(sum) / size;
 }

@@ -3,10 +3,11 @@
 import type { Call, Detail } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import type { Update } from '../../src/device/updates.js';
+import { remembered } from '../../src/support/cache.js';
 import { PanarrayError } from '../../src/support/errors.js';
 import { mixHashes } from '../../src/support/hash.js';
 import { placeHash } from '../layout/place.js';
-import { PendingCall } from './dependencies.js';
+import { Dependencies, PendingCall } from './dependencies.js';
 import type { Storage } from './storage.js';
 import type { View } from './view.js';
 
@@ -28,19 +29,59 @@ export function identityOfViews(views: readonly View[]): Detail {
   return { hash, text: () => `on arrays #${hash.toString(36).slice(0, 8)}` };
 }
 
+/** Work that computes some arrays, as the start of the first collective on any of them. */
+export interface Prologue {
+  team: Communicator;
+  uses: Use[];
+  detail: Detail;
+  exclusive: object[];
+  run: (call: Call) => Promise<unknown>;
+}
+
+type Body<T> = (call: Call, wrote: boolean) => Promise<T>;
+
+function afterPrologue<T>(
+  prologue: Prologue,
+  team: Communicator,
+  text: string,
+  views: readonly Use[],
+  body: Body<T>,
+  detail: Detail,
+  exclusive: readonly object[],
+): Promise<T> {
+  for (const { storage } of prologue.uses) if (storage.prologue === prologue) storage.prologue = undefined;
+  const own = prologue.exclusive;
+  if (prologue.team !== team) {
+    const computed = onArrays(prologue.team, text, prologue.uses, prologue.run, prologue.detail, own);
+    computed.catch(() => {});
+    return onArrays(team, text, views, (call, wrote) => computed.then(() => body(call, wrote)), detail, exclusive);
+  }
+  const both: Detail = {
+    hash: mixHashes(prologue.detail.hash, detail.hash),
+    text: () => `${prologue.detail.text()} ${detail.text()}`,
+  };
+  const steps: Body<T> = (call, wrote) => prologue.run(call).then(() => body(call, wrote));
+  return onArrays(team, text, [...views, ...prologue.uses], steps, both, [...own, ...exclusive]);
+}
+
+const callsOn = remembered((_: object) => new Dependencies());
+
 /**
  * Runs `body` once earlier collectives on the views' arrays, and this rank's one-sided calls, are done. It is told whether
  * this rank has made a one-sided write to the arrays since their last collective. What any rank reads of them before the
- * ranks agree holds only if none has.
+ * ranks agree holds only if none has. Bodies that name the same `exclusive` object, such as a workspace, run one at a time.
  */
 export function onArrays<T>(
   team: Communicator,
   text: string,
   views: readonly Use[],
-  body: (call: Call, wrote: boolean) => Promise<T>,
+  body: Body<T>,
   detail = identityOfViews(views),
+  exclusive: readonly object[] = [],
 ): Promise<T> {
   for (const { storage } of views) storage.check(text);
+  const prologue = views.find(({ storage }) => storage.prologue)?.storage.prologue;
+  if (prologue) return afterPrologue(prologue, team, text, views, body, detail, exclusive);
   const pending = new PendingCall();
   const storages: Storage[] = [];
   const writes: number[] = [];
@@ -54,6 +95,11 @@ export function onArrays<T>(
     if (changes) storage.usage.version++;
     storages.push(storage);
     writes.push(storage.usage.writes);
+  }
+  const turns = [...new Set(exclusive)].map(callsOn);
+  for (const calls of turns) {
+    earlier.push(...calls.list(true));
+    calls.enter(pending, true);
   }
   const run = async (call: Call): Promise<T> => {
     try {
@@ -70,6 +116,7 @@ export function onArrays<T>(
         if (call.agreed) storages[i].finished(writes[i]);
         storages[i].calls.leave(pending);
       }
+      for (const calls of turns) calls.leave(pending);
       pending.finish();
     }
   };
@@ -126,8 +173,6 @@ export async function asOpenBody<T>(views: readonly View[], body: () => Promise<
   }
 }
 
-const lastBodies = new WeakMap<object, Promise<unknown>>();
-
 /** Runs `body` once the ranks have agreed on the call. Bodies that name the same `shared` object run one at a time. */
 export function afterAgreeing<T>(
   team: Communicator,
@@ -136,15 +181,9 @@ export function afterAgreeing<T>(
   body: (call: Call) => Promise<T> | T,
   shared?: object,
 ): Promise<T> {
-  const earlier = shared && lastBodies.get(shared);
-  const done = onArrays(team, text, views, async (call) => {
+  const steps = async (call: Call): Promise<T> => {
     await call.combine();
-    if (earlier) await earlier;
     return await body(call);
-  });
-  if (shared) {
-    const ended = (): Promise<unknown> | undefined => earlier;
-    lastBodies.set(shared, done.then(ended, ended));
-  }
-  return done;
+  };
+  return onArrays(team, text, views, steps, undefined, shared && [shared]);
 }

@@ -1,5 +1,4 @@
 // An array's memory on this rank, and its life: ordering its collectives, and letting go of it.
-import { board, FIELD } from '../../src/support/board.js';
 import type { Membership } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import type { Job } from '../../src/comm/job.js';
@@ -8,9 +7,10 @@ import { deviceOf, HOST } from '../../src/device/devices.js';
 import { allocate } from '../../src/memory/allocator.js';
 import { arenaOffsetOf } from '../../src/memory/arena.js';
 import { whenCollected } from '../../src/memory/collected.js';
-import { isOnHost, stretchOf, type Memory } from '../../src/memory/memory.js';
+import { isOnHost, type Memory, stretchOf } from '../../src/memory/memory.js';
 import { checkFree, COLLECT_BYTES, expectGarbage } from '../../src/memory/pressure.js';
 import type { Fate, Segment } from '../../src/memory/segment.js';
+import { board, FIELD } from '../../src/support/board.js';
 import { ArgumentError, DeviceError, FreedError, ShapeError } from '../../src/support/errors.js';
 import { formatBytes } from '../../src/support/format.js';
 import { hashText } from '../../src/support/hash.js';
@@ -20,6 +20,7 @@ import type { FillMark } from '../../src/transport/transport.js';
 import { ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { Dependencies } from './dependencies.js';
+import type { Prologue } from './queue.js';
 
 /** From this size on, memory has room to spare, so that it can hold the array under another distribution. */
 const ROOMY_BYTES = 2 ** 20;
@@ -88,8 +89,6 @@ const leaver = (job: Job, window: string) => (): void => leaveWindow(job, window
 interface Usage {
   /** The one-sided writes that this rank has made to any rank's part. */
   writes: number;
-  /** No other has the same. */
-  id: number;
   /** The collectives and fills that this rank has begun which write it. */
   version: number;
   /** The arrays that were given this memory, and are not freed. */
@@ -98,11 +97,10 @@ interface Usage {
   shown: boolean;
 }
 
-let lastUsage = 0;
 const usages = new WeakMap<ArrayBufferLike, Usage>();
 
 function usageOf({ buffer }: Memory): Usage {
-  if (!usages.has(buffer)) usages.set(buffer, { id: ++lastUsage, writes: 0, version: 0, borrowers: 0, shown: false });
+  if (!usages.has(buffer)) usages.set(buffer, { writes: 0, version: 0, borrowers: 0, shown: false });
   return usages.get(buffer) as Usage;
 }
 
@@ -147,6 +145,8 @@ export class Storage {
   /** The last update of this rank's own part that its progress thread has yet to make. */
   ownUpdates?: Promise<void>;
   lastFill?: FillMark;
+  /** What computes the array, if that is left to the first collective on it. */
+  prologue?: Prologue;
   readonly nameHash: number;
   /** Whether other ranks can reach the memory. */
   readonly exposed: boolean;
@@ -258,12 +258,6 @@ export class Storage {
   show(): Memory {
     this.usage.shown = true;
     return this.memory;
-  }
-
-  /** It changes whenever this rank begins to write the array. There is none if the program can write the memory unseen. */
-  get stamp(): string | undefined {
-    const { id, version, writes, shown } = this.usage;
-    return shown || !this.own || this.openBodies ? undefined : `${id}.${version}.${writes}`;
   }
 
   get segment(): Segment | undefined {

@@ -2,11 +2,11 @@
 import { called, infix, select } from '../../src/compiler/loops/build.js';
 import { checkArguments } from '../../src/support/arguments.js';
 import { checkChoice, checkInteger } from '../../src/support/checks.js';
-import { ArgumentError } from '../../src/support/errors.js';
+import { ArgumentError, DtypeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { times } from '../../src/support/lists.js';
-import { iota, literalNode, placed } from '../graph/maps.js';
-import { scalarNode, type Node } from '../graph/node.js';
+import { holds, iota, literalNode, placed } from '../graph/maps.js';
+import { type Node, scalarNode } from '../graph/node.js';
 import { compared, whereNode } from '../graph/operators.js';
 import { levelOf } from '../graph/promotion.js';
 import { broadcastNode, reshapedNode } from '../graph/views.js';
@@ -17,7 +17,7 @@ import { countSpread, layoutOf } from '../layout/templates.js';
 import { layoutLike } from '../moves/copies.js';
 import type { Elementwise, Operand, TypeOf } from '../operand-types.js';
 import { Team } from '../team.js';
-import { expressionOf, nodeOf, type Expression } from '../tensor.js';
+import { type Expression, expressionOf, nodeOf } from '../tensor.js';
 import {
   built,
   checkDimensions,
@@ -68,6 +68,29 @@ const ramp = (count: number, start: number, step: number): Node =>
     infix(first, '+', infix(i, '*', by)),
   );
 
+/** The same in integers, which no rounding touches. */
+function wholeRamp(start: bigint, stop: bigint, step: bigint): Node {
+  const [span, stride] = step > 0n ? [stop - start, step] : [start - stop, -step];
+  const count = span > 0n ? (span + stride - 1n) / stride : 0n;
+  const outside = [start, start + (count - 1n) * step].find((end) => count > 0n && !holds('int64', end));
+  if (outside !== undefined) throw new DtypeError(`arange: ${outside} does not fit int64. Pass numbers, for float64.`);
+  const numbers = [start, step].map((value) => scalarNode(BigInt.asIntN(64, value), 'int64'));
+  return formed('whole ramp', 'int64', [iota(Number(count)), ...numbers], (i, first, by) =>
+    infix(first, '+', infix(i, '*', by)),
+  );
+}
+
+function rangeNode(start: number | bigint, stop: number | bigint, step: number | bigint, dtype?: Dtype): Node {
+  const all = [start, stop, step];
+  const hasBigints = all.some((value) => typeof value === 'bigint');
+  const areWhole = all.every((value) => typeof value === 'bigint' || Number.isInteger(value));
+  if (Number(step) === 0) throw new ArgumentError('arange: the step is 0. Give another.');
+  if (areWhole && (hasBigints || dtype === 'int64')) return wholeRamp(BigInt(start), BigInt(stop), BigInt(step));
+  if (hasBigints) throw new ArgumentError(`arange: ${show(all)} mixes bigints and fractions. Pass numbers.`);
+  const span = finite('arange', 'stop', stop) - finite('arange', 'start', start);
+  return ramp(Math.max(0, Math.ceil(span / finite('arange', 'step', step))), start as number, step as number);
+}
+
 /** A function whose later numbers may be left out before its options. */
 const ofNumbers = <F>(
   name: string,
@@ -84,16 +107,30 @@ const ofNumbers = <F>(
 
 type OrOptions<Options> = [options?: Options] | [second: number, options?: Options];
 
-/** From 0 with one number. By default float64. */
-export const arange: <D extends Dtype = 'float64'>(
-  start: number,
-  ...rest: OrOptions<CreationOptions<D>> | [stop: number, step: number, options?: CreationOptions<D>]
-) => Expression<D> = ofNumbers('arange', 3, CREATION_KEYS, ([first, second, step = 1], options: CreationOptions) => {
-  const [start, stop] = second === undefined ? [0, first] : [first, second];
-  const span = finite('arange', 'stop', stop) - finite('arange', 'start', start);
-  if (finite('arange', 'step', step) === 0) throw new ArgumentError('arange: the step is 0. Give another.');
-  return created('arange', ramp(Math.max(0, Math.ceil(span / step)), start as number, step), options);
-});
+type RangeArguments<N, D extends Dtype> = [
+  start: N,
+  ...(
+    | [options?: CreationOptions<D>]
+    | [stop: N, options?: CreationOptions<D>]
+    | [stop: N, step: N, options?: CreationOptions<D>]
+  ),
+];
+
+export interface Arange {
+  <D extends Dtype = 'float64'>(...args: RangeArguments<number, D>): Expression<D>;
+  <D extends Dtype = 'int64'>(...args: RangeArguments<number | bigint, D>): Expression<D>;
+}
+
+/** From 0 with one number. By default float64, or int64 if any is a bigint. */
+export const arange: Arange = ofNumbers(
+  'arange',
+  3,
+  CREATION_KEYS,
+  ([first, second, step = 1], options: CreationOptions) => {
+    const [start, stop] = second === undefined ? [0, first as number] : [first as number, second];
+    return created('arange', rangeNode(start, stop, step, options.dtype), options);
+  },
+);
 
 export const linspace: <D extends Dtype = 'float64'>(
   start: number,

@@ -54,8 +54,8 @@ export const axesOf = (call: string, { shape }: Node, axis?: Axis | null): numbe
 export const axisOf = (call: string, { shape }: Node, axis: unknown): number => checkedAxis(call, shape.length, axis);
 
 /** Only a vector need not name its axis. */
-export function neededAxis(call: string, x: Node, axis?: number): number {
-  if (axis === undefined && x.shape.length !== 1)
+export function neededAxis(call: string, x: Node, axis?: number | null): number {
+  if ((axis === undefined || axis === null) && x.shape.length !== 1)
     throw new ArgumentError(`${call}: the array is ${formatShape(x.shape)}. Say along which axis, as in { axis: 0 }.`);
   return axisOf(call, x, axis ?? 0);
 }

@@ -3,9 +3,10 @@ import { ArgumentError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { evaluate as evaluateRoots } from '../graph/evaluate.js';
 import { explanationOfRoots } from '../graph/explain.js';
+import { isView } from '../moves/view.js';
 import type { IsScalar, Operand, TypeOf } from '../operand-types.js';
 import type { Section } from '../section.js';
-import { assignAll, nodeOf, resultOf, type Evaluated } from '../tensor.js';
+import { assignAll, type Evaluated, nodeOf, resultOf } from '../tensor.js';
 
 /** The results as a list. Work that they share is done once. Collective. */
 export async function evaluate<const List extends readonly Operand[]>(
@@ -21,9 +22,11 @@ export async function evaluate<const List extends readonly Operand[]>(
 
 /** Stores each value into its array or section. Every right side sees the values from before. Collective. */
 export async function assign(...pairs: (readonly [target: Section, value: Operand])[]): Promise<void> {
-  const odd = pairs.findIndex((pair) => !Array.isArray(pair) || pair.length !== 2);
+  const odd = pairs.findIndex((pair) => !Array.isArray(pair) || pair.length !== 2 || !isView(pair[0]));
   if (odd >= 0)
-    throw new ArgumentError(`assign takes pairs, as in np.assign([a, x], [b, y]), not ${show(pairs[odd])}.`);
+    throw new ArgumentError(
+      `assign takes one [target, value] pair for each array or section, as in np.assign([u, newU], [v, newV]), and not a list of targets and a list of values. Argument ${odd + 1} is no such pair: ${show(pairs[odd])}.`,
+    );
   await assignAll('assign', pairs);
 }
 

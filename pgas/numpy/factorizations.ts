@@ -41,7 +41,7 @@ type Solving<Options = never> = <A extends Operand, B extends Operand>(
 ) => Expression<MeanType<Common<A, B>>>;
 
 export interface ToleranceOptions {
-  /** Singular values up to this share of the greatest count as 0. By default the longer side times the type's epsilon. */
+  /** Singular values up to this share of the greatest count as 0. By default that is what rounding could make of 0. */
   rtol?: Operand;
 }
 
@@ -248,11 +248,19 @@ export const eigvalsh: <X extends Operand>(x: X) => Expression<Real<X>> = built(
   },
 );
 
-const usualTolerance = ({ dtype, rows, columns }: Matrices): number =>
-  Math.max(rows, columns) * 2 ** (ITEMS[dtype].element === 'f32' ? -23 : -52);
+const epsilonOf = (dtype: Dtype): number => 2 ** (ITEMS[dtype].element === 'f32' ? -23 : -52);
+
+/** NumPy's, for `matrixRank`. */
+const rankTolerance = ({ dtype, rows, columns }: Matrices): number => Math.max(rows, columns) * epsilonOf(dtype);
+
+/** What the rounding of the elements, and that of the factorization in double precision, can add. More rows add nothing. */
+function solvingTolerance({ dtype, rows, columns }: Matrices): number {
+  const side = Math.min(rows, columns);
+  return Math.sqrt(side) * epsilonOf(dtype) + (64 + side) * Number.EPSILON;
+}
 
 /** With an axis of extent 1 after those of the stack. */
-function toleranceFor(call: string, x: Node, a: Matrices, rtol: Operand = usualTolerance(a)): Node {
+function toleranceFor(call: string, x: Node, rtol: Operand): Node {
   if (typeof rtol === 'number' && !(rtol >= 0))
     throw new ArgumentError(`${call}: rtol must be 0 or more, not ${show(rtol)}.`);
   const batch = x.shape.slice(0, -2);
@@ -261,7 +269,7 @@ function toleranceFor(call: string, x: Node, a: Matrices, rtol: Operand = usualT
 
 function pseudoInverseOf(call: string, given: Node, rtol?: Operand): Node {
   const [x, a] = matricesOf(call, given);
-  return routineNode(pseudoInverseRoutine(call, a), [x, toleranceFor(call, x, a, rtol)]);
+  return routineNode(pseudoInverseRoutine(call, a), [x, toleranceFor(call, x, rtol ?? solvingTolerance(a))]);
 }
 
 export const pinv: <X extends Operand>(x: X, options?: ToleranceOptions) => Expression<Floating<X>> = built(
@@ -277,7 +285,7 @@ function rankOf(call: string, given: Node, rtol?: Operand): Node {
   const least = operate(
     'multiply',
     stretch(values, last, 0, Math.min(1, values.shape[last])),
-    toleranceFor(call, x, a, rtol),
+    toleranceFor(call, x, rtol ?? rankTolerance(a)),
   );
   return reducedNode(call, 'sum', converted(call, compared('greater', values, least), 'int64'), [last]);
 }
@@ -302,7 +310,7 @@ async function leastSquaresOf(left: Node, right: Node, given?: number): Promise<
   const [x, a] = matricesOf('lstsq', left, floatingOf([left, right]));
   checkSides('lstsq', x, right, a.rows);
   checkDimensions('lstsq', right, 1, 2);
-  const [b, rtol] = [converted('lstsq', right, a.dtype), given ?? usualTolerance(a)];
+  const [b, rtol] = [converted('lstsq', right, a.dtype), given ?? solvingTolerance(a)];
   if (typeof rtol !== 'number' || !(rtol >= 0))
     throw new ArgumentError(`lstsq: rtol must be a number of 0 or more, not ${show(rtol)}.`);
   const none = (like: GlobalArray): PromiseLike<GlobalArray> =>

@@ -1,6 +1,5 @@
 // np.linalg
-import { identityLike, inverseOf, singularValuesNode } from './factorizations.js';
-import { called } from '../../src/compiler/loops/build.js';
+import { called, type Formula, infix, select } from '../../src/compiler/loops/build.js';
 import { checkChoice, checkInteger } from '../../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
@@ -10,18 +9,19 @@ import { combined } from '../graph/indices.js';
 import { converted } from '../graph/maps.js';
 import type { Node } from '../graph/node.js';
 import { plainNode } from '../graph/operands.js';
-import { operate, powerNode } from '../graph/operators.js';
+import { both, operate, powerNode } from '../graph/operators.js';
 import { reducedNode } from '../graph/primitives.js';
 import { promoted, sumTypeOf } from '../graph/promotion.js';
 import { viewNode } from '../graph/views.js';
-import { realOf, type Dtype } from '../layout/dtypes.js';
+import { type Dtype, isComplex, ITEMS, realOf } from '../layout/dtypes.js';
 import { MAX_ELEMENTS } from '../layout/shape.js';
 import type { Operand, RealPart, TypeOf } from '../operand-types.js';
 import type { Expression } from '../tensor.js';
 import { axisOf, built, checkDimensions, expanded, flag, formed, typed } from './define.js';
+import { identityLike, inverseOf, singularValuesNode } from './factorizations.js';
 import { entryAt, stacked } from './manipulation.js';
 import { multiplied, type Product } from './products.js';
-import { reduction, squaredSize, type Reduction } from './statistics.js';
+import { reduction, type Reduction, squaredSize } from './statistics.js';
 
 export {
   cholesky,
@@ -109,19 +109,62 @@ export const trace: <X extends Operand, D extends Dtype = SumType<TypeOf<X>>>(
 const extremeAlong = (call: string, sizes: Node, axes: number[], order: number): Node =>
   reducedNode(call, order < 0 ? 'min' : axes.some((axis) => sizes.shape[axis] === 0) ? 'sum' : 'max', sizes, axes);
 
-function normAlong(call: string, given: Node, axes: number[], order: number): Node {
+/** A norm beyond `large` or `small` comes from squares that are scaled by `shift`. Sizes on the other side of `margin`, or of its inverse, are left out of those. */
+const EUCLIDEAN = { large: 2 ** 480, small: 2 ** -480, shift: 2 ** 600, margin: 2 ** 120 };
+
+/** In one pass, with Blue's three sums. */
+function euclideanNorm(call: string, x: Node, axes: number[]): Node {
+  const { large, small, shift, margin } = EUCLIDEAN;
+  const parts = isComplex(x.dtype) ? ['re', 'im'] : ['re'];
+  const sumOfSquares = (name: string, scaled: (part: Formula, size: Formula) => Formula): Node => {
+    const squares = formed(name, 'float64', [x], (z) =>
+      parts
+        .map((part): Formula => infix(scaled(called(part, z), called('abs', called(part, z))), '**', 2))
+        .reduce((a, b) => infix(a, '+', b)),
+    );
+    return reducedNode(call, 'sum', squares, axes);
+  };
+  const sums = [
+    sumOfSquares('squares', (part) => part),
+    sumOfSquares('large squares', (part, size) => infix(select(infix(size, '>', margin), part, 0), '*', 1 / shift)),
+    sumOfSquares('small squares', (part, size) => infix(select(infix(size, '<', 1 / margin), part, 0), '*', shift)),
+  ];
+  return formed('norm', 'float64', sums, (plain, ofLarge, ofSmall) =>
+    select(
+      infix(plain, '>', large * large),
+      infix(called('sqrt', ofLarge), '*', shift),
+      select(infix(plain, '<', small * small), infix(called('sqrt', ofSmall), '/', shift), called('sqrt', plain)),
+    ),
+  );
+}
+
+/** The sizes are divided by the one that counts most, so that no power overflows. */
+function scaledNorm(call: string, sizes: Node, axes: number[], order: number): Node {
+  const raised = (y: Node, exponent: number): Node => powerNode(y, plainNode(call, exponent));
+  const isEmpty = axes.some((axis) => sizes.shape[axis] === 0);
+  const unit = formed('unit', 'float64', [extremeAlong(call, sizes, axes, isEmpty ? 1 : order)], (size) =>
+    select(both(infix(size, '>', 0), infix(size, '<', Infinity)), size, 1),
+  );
+  const powers = raised(operate('divide', sizes, expanded(unit, axes)), order);
+  return operate('multiply', raised(reducedNode(call, 'sum', powers, axes), 1 / order), unit);
+}
+
+function wideNorm(call: string, given: Node, axes: number[], order: number): Node {
+  const x = converted(call, given, promoted(given.dtype, 'float64'));
+  const sizes = formed('size', 'float64', [x], (z) => called('abs', z));
+  const sumOf = (terms: Node): Node => reducedNode(call, 'sum', converted(call, terms, 'float64'), axes);
+  if (!Number.isFinite(order)) return extremeAlong(call, sizes, axes, order);
+  if (order === 0) return sumOf(converted(call, x, 'bool'));
+  if (order === 1) return sumOf(sizes);
+  if (order !== 2) return scaledNorm(call, sizes, axes, order);
+  if (ITEMS[given.dtype].element === 'f64') return euclideanNorm(call, x, axes);
+  return formed('root', 'float64', [sumOf(squaredSize(x))], (squares) => called('sqrt', squares));
+}
+
+function normAlong(call: string, x: Node, axes: number[], order: number): Node {
   if (typeof order !== 'number' || Number.isNaN(order))
     throw new ArgumentError(`${call}: ord is ${show(order)}. Give a number, such as 1, 2 or Infinity.`);
-  const x = converted(call, given, promoted(given.dtype, 'float64'));
-  const size = formed('size', 'float64', [x], (z) => called('abs', z));
-  const sumOf = (terms: Node): Node => reducedNode(call, 'sum', converted(call, terms, 'float64'), axes);
-  const raised = (y: Node, exponent: number): Node => powerNode(y, plainNode(call, exponent));
-  const norm = !Number.isFinite(order)
-    ? extremeAlong(call, size, axes, order)
-    : order === 0
-      ? sumOf(converted(call, x, 'bool'))
-      : raised(sumOf(order === 2 ? squaredSize(x) : raised(size, order)), 1 / order);
-  return converted(call, norm, realOf(given.dtype));
+  return converted(call, wideNorm(call, x, axes, order), realOf(x.dtype));
 }
 
 /** By default the Euclidean one. */

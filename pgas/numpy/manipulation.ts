@@ -6,13 +6,13 @@ import { ArgumentError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
 import { modulo } from '../../src/support/integers.js';
 import { product, sameList, times } from '../../src/support/lists.js';
-import { combined, indexAt, mapped, remainderOf, type Index } from '../graph/indices.js';
+import { combined, type Index, indexAt, mapped, remainderOf } from '../graph/indices.js';
 import { broadcastShape, converted } from '../graph/maps.js';
-import { MAX_NODES, sizeOf, type Node } from '../graph/node.js';
+import { MAX_NODES, type Node, sizeOf } from '../graph/node.js';
 import { plainNode } from '../graph/operands.js';
 import { operate } from '../graph/operators.js';
 import { joinedNode } from '../graph/primitives.js';
-import { resultTypeOf, type Promoted } from '../graph/promotion.js';
+import { type Promoted, resultTypeOf } from '../graph/promotion.js';
 import {
   broadcastNode,
   movedNode,
@@ -28,9 +28,20 @@ import { checkedAxes, checkedAxis, MAX_ELEMENTS } from '../layout/shape.js';
 import { flipped, sliced } from '../layout/slicing.js';
 import { checkSides } from '../layout/templates.js';
 import type { Operand, TypeOf } from '../operand-types.js';
-import { expressionOf, nodeOf, type Expression } from '../tensor.js';
-import { shapeFrom, type Shape } from './creation.js';
-import { axesOf, axisOf, built, checkDimensions, defined, expanded, flattened, nodesOf, type Axis } from './define.js';
+import { type Expression, expressionOf, nodeOf } from '../tensor.js';
+import { type Shape, shapeFrom } from './creation.js';
+import {
+  axesOf,
+  type Axis,
+  axisOf,
+  built,
+  checkDimensions,
+  defined,
+  expanded,
+  flattened,
+  nodesOf,
+  typed,
+} from './define.js';
 
 type Same<Rest extends unknown[]> = <X extends Operand>(x: X, ...rest: Rest) => Expression<TypeOf<X>>;
 
@@ -104,14 +115,16 @@ export const expandDims: Same<[axis?: Axis | { axis?: Axis }]> = built(
   (x: Node, given: Axis | { axis?: Axis } = 0) => {
     const isOptions = typeof given === 'object' && !Array.isArray(given);
     if (isOptions) checkOptions('expandDims', given, { known: ['axis'] });
-    const axes = [isOptions ? ((given as { axis?: Axis }).axis ?? 0) : given].flat();
+    const { axis = 0 } = isOptions ? (given as { axis?: Axis }) : { axis: given };
+    const axes = [axis].flat();
     return expanded(x, checkedAxes('expandDims', x.shape.length + axes.length, axes));
   },
 );
 
 /** By default all axes of extent 1. */
-export const squeeze: Same<[axis?: Axis]> = built('squeeze', [1, 1], [], (x: Node, given?: Axis) => {
-  const axes = axesOf('squeeze', x, given).filter((axis) => given !== undefined || x.shape[axis] === 1);
+export const squeeze: Same<[axis?: Axis]> = built('squeeze', [1, 1], [], (x: Node, given?: Axis | null) => {
+  const isNamed = given !== undefined && given !== null;
+  const axes = axesOf('squeeze', x, given).filter((axis) => isNamed || x.shape[axis] === 1);
   const long = axes.find((axis) => x.shape[axis] !== 1);
   if (long !== undefined)
     throw new ShapeError(`squeeze: axis ${long} of ${formatShape(x.shape)} is not of extent 1. Slice it instead.`);
@@ -146,12 +159,12 @@ export const flip: Same<[options?: { axis?: Axis }]> = built(
 );
 
 /** Without an axis, the elements move in row-major order. */
-export const roll: Same<[shift: number | readonly number[], options?: { axis?: Axis }]> = built(
+export const roll: Same<[shift: number | readonly number[], options?: { axis?: Axis | null }]> = built(
   'roll',
   [1, 1],
   ['axis'],
-  (x: Node, shift: Axis, { axis }: { axis?: Axis }) => {
-    const source = axis === undefined ? flattened(x) : x;
+  (x: Node, shift: Axis, { axis }: { axis?: Axis | null }) => {
+    const source = axis === undefined || axis === null ? flattened(x) : x;
     const [shifts, axes] = [[shift].flat(), [axis ?? 0].flat()];
     const [count] = broadcastShape('roll', [[shifts.length], [axes.length]]);
     const rolled = times(count, (i) => i).reduce(
@@ -387,24 +400,24 @@ export interface DiffOptions {
   append?: Operand;
 }
 
-export const diff: Same<[options?: DiffOptions]> = built(
+/** As in NumPy, a number to prepend or append has a type of its own here, and widens the result. */
+export const diff: <X extends Operand, Before extends Operand = false, After extends Operand = false>(
+  x: X,
+  options?: DiffOptions & { prepend?: Before; append?: After },
+) => Expression<Promoted<TypeOf<X>, Promoted<TypeOf<Before>, TypeOf<After>>>> = built(
   'diff',
   [1, 0],
   ['axis', 'n', 'prepend', 'append'],
   (x: Node, { axis: given = -1, n = 1, prepend, append }: DiffOptions) => {
     const axis = axisOf('diff', x, given);
+    if (checkInteger('diff: n', n, 0) === 0) return x;
     const [before, after] = [prepend, append].map((end) => {
-      const node = end === undefined ? undefined : nodeOf('diff', end);
-      return !node
-        ? []
-        : [
-            node.shape.length
-              ? node
-              : broadcastNode('diff', converted('diff', node, resultTypeOf([x, node])), x.shape.with(axis, 1)),
-          ];
+      if (end === undefined) return [];
+      const node = nodeOf('diff', end);
+      return [node.shape.length ? node : broadcastNode('diff', typed('diff', node), x.shape.with(axis, 1))];
     });
     let y = before.length + after.length ? concatenated('diff', [...before, x, ...after], axis) : x;
-    for (let left = checkInteger('diff: n', n, 0); left > 0 && y.shape[axis] > 0; left--)
+    for (let left = n; left > 0 && y.shape[axis] > 0; left--)
       y = operate(
         y.dtype === 'bool' ? 'logicalXor' : 'subtract',
         stretch(y, axis, 1, y.shape[axis]),

@@ -196,7 +196,10 @@ function quantiles(
         infix(a, '+', infix(gap, '*', share)),
         infix(b, '-', infix(gap, '*', infix(1, '-', share))),
       );
-      return select(called('isNaN', top), NaN, select(infix(a, '==', b), a, between));
+      // The gap to an infinity, or one that overflows, is of no use.
+      const weighted = infix(infix(a, '*', infix(1, '-', share)), '+', infix(b, '*', share));
+      const value = select(called('isFinite', gap), between, weighted);
+      return select(called('isNaN', top), NaN, select(infix(a, '==', b), a, value));
     });
   }
   return typeof fractions === 'number' ? entryAt(result, last, 0) : movedNode(result, last, 0);

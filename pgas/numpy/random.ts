@@ -1,19 +1,17 @@
 // Random numbers. An expression has the same values whenever it is evaluated, on any number of ranks.
 import { randomInt } from 'node:crypto';
-import type { Call } from '../../src/comm/call.js';
 import { onHost, readable } from '../../src/device/access.js';
 import { checkInteger } from '../../src/support/checks.js';
 import { DtypeError } from '../../src/support/errors.js';
-import { mixHashes } from '../../src/support/hash.js';
-import { scalarNode, type Node, type NodeOf } from '../graph/node.js';
+import { makeNode, NO_AXES, type Node, type Planner } from '../graph/node.js';
 import { defaultLayout } from '../graph/owners.js';
 import { passNode } from '../graph/primitives.js';
-import { checkDtype, dataOf, isInteger, type Dtype } from '../layout/dtypes.js';
+import { checkDtype, dataOf, type Dtype, isInteger } from '../layout/dtypes.js';
 import { layoutOf } from '../layout/templates.js';
 import { fillRandom } from '../loops/random.js';
 import type { Integer } from '../operand-types.js';
 import type { Expression } from '../tensor.js';
-import { created, CREATION_KEYS, shapeFrom, type CreationOptions, type Shape } from './creation.js';
+import { created, CREATION_KEYS, type CreationOptions, type Shape, shapeFrom } from './creation.js';
 import { built } from './define.js';
 
 export interface DrawOptions<D extends Dtype = Dtype> extends CreationOptions<D> {
@@ -24,14 +22,25 @@ export interface DrawOptions<D extends Dtype = Dtype> extends CreationOptions<D>
 type FloatingType = Exclude<Dtype, Integer>;
 type Draw = <D extends FloatingType = 'float64'>(shape: Shape, options?: DrawOptions<D>) => Expression<D>;
 
-/** Calls without a seed are told apart by their number, and runs by a key that each team draws once. */
-let unseeded = 0;
-const teamKeys = new WeakMap<object, number>();
+/** The input is the seed. */
+const drawPlanner =
+  (isNormal: boolean, isSeeded: boolean, dtype: Dtype, shape: readonly number[], dist: DrawOptions['dist']): Planner =>
+  (inputs, team) => ({
+    inputs,
+    output: dist ? layoutOf(team, dtype, shape, dist) : defaultLayout(team, { dtype, shape }),
+    async run(call, { layout, memory }, [number]) {
+      const [own] = dataOf('float64', 1, readable(number.memory, 0, 8));
+      const seed = isSeeded ? own : await call.allreduce(own, (lowest) => lowest);
+      onHost(memory, layout.ownBytes, (host) => fillRandom(layout, host, seed, isNormal));
+    },
+    describe: () => [],
+  });
 
-async function keyOfTeam(call: Call): Promise<number> {
-  if (!teamKeys.has(call.team))
-    teamKeys.set(call.team, await call.allreduce(randomInt(2 ** 48 - 1), (lowest) => lowest));
-  return teamKeys.get(call.team) as number;
+/** Without a seed each rank draws one, and the first rank's holds. So no draw depends on any other. */
+function seedNode(call: string, seed?: number): Node {
+  const mayDiffer = seed === undefined;
+  const value = mayDiffer ? randomInt(2 ** 48 - 1) : checkInteger(`${call}: the seed`, seed, -Number.MAX_SAFE_INTEGER);
+  return makeNode('seed', 'float64', NO_AXES, [], { kind: 'scalar', value, weak: false, mayDiffer });
 }
 
 const drawing = (name: 'uniform' | 'normal'): Draw =>
@@ -41,20 +50,8 @@ const drawing = (name: 'uniform' | 'normal'): Draw =>
     checkDtype(name, dtype);
     if (isInteger(dtype))
       throw new DtypeError(`${name}: ${dtype} holds no fractions. Draw float64, scale it, and take np.floor.`);
-    const key = scalarNode(
-      seed === undefined ? unseeded++ : checkInteger(`${name}: the seed`, seed, -Number.MAX_SAFE_INTEGER),
-      'float64',
-    );
-    const plan: NodeOf<'pass'>['plan'] = (inputs, team) => ({
-      inputs,
-      output: dist ? layoutOf(team, dtype, shape, dist) : defaultLayout(team, { dtype, shape }),
-      async run(call, { layout, memory }, [number]) {
-        const [value] = dataOf('float64', 1, readable(number.memory, 0, 8));
-        const full = seed === undefined ? mixHashes(await keyOfTeam(call), value) : value;
-        onHost(memory, layout.ownBytes, (host) => fillRandom(layout, host, full, name === 'normal'));
-      },
-      describe: () => [],
-    });
+    const key = seedNode(name, seed);
+    const plan = drawPlanner(name === 'normal', seed !== undefined, dtype, shape, structuredClone(dist));
     return created(
       name,
       passNode(name, dtype, shape, [key], plan, JSON.stringify([seed === undefined, dist])),

@@ -1,25 +1,26 @@
 // The functions whose results have shapes that depend on data. They are evaluated at once, and give promises of arrays.
 import { called, infix, select } from '../../src/compiler/loops/build.js';
 import { checkInteger } from '../../src/support/checks.js';
-import { ArgumentError } from '../../src/support/errors.js';
+import { ArgumentError, ShapeError } from '../../src/support/errors.js';
+import { formatShape } from '../../src/support/format.js';
 import { packedStrides } from '../../src/support/strides.js';
 import type { GlobalArray } from '../global-array.js';
 import { evaluate } from '../graph/evaluate.js';
 import { quotientOf } from '../graph/indices.js';
 import { checkTakes, converted, iota, literalNode, placed } from '../graph/maps.js';
-import { arrayNode, type Node, type NodeOf } from '../graph/node.js';
+import { arrayNode, type Node, type NodeOf, sizeOf } from '../graph/node.js';
 import { both, compared, operate, realAndImaginary, whereNode } from '../graph/operators.js';
 import { reducedNode, scannedNode, sortedNode } from '../graph/primitives.js';
 import { promoted } from '../graph/promotion.js';
 import { broadcastNode, reshapedNode, rolledNode, stretch } from '../graph/views.js';
-import { isComplex, isInteger, type Dtype } from '../layout/dtypes.js';
+import { type Dtype, isComplex, isInteger } from '../layout/dtypes.js';
 import { MAX_ELEMENTS } from '../layout/shape.js';
 import { blockLayout } from '../layout/templates.js';
 import { loop } from '../loops/forall/loop.js';
 import type { Storage } from '../moves/storage.js';
-import { viewOf, type View } from '../moves/view.js';
+import { type View, viewOf } from '../moves/view.js';
 import type { Operand, TypeOf } from '../operand-types.js';
-import { expressionOf, nodeOf, resultOf, type Expression } from '../tensor.js';
+import { type Expression, expressionOf, nodeOf, resultOf } from '../tensor.js';
 import { axisOf, checkDimensions, defined, filled, flattened, formed } from './define.js';
 import { concatenated, remapped } from './manipulation.js';
 import { searched, taken } from './ordering.js';
@@ -131,7 +132,11 @@ export const extract: <X extends Operand>(condition: Operand, x: X) => Promise<G
   2,
   [],
   async (steps, condition: Node, x: Node) => {
-    const indices = await steps.nonzero(flattened(broadcastNode('extract', condition, x.shape)));
+    if (sizeOf(condition) !== sizeOf(x))
+      throw new ShapeError(
+        `extract: the condition is ${formatShape(condition.shape)}, but the array is ${formatShape(x.shape)}. Give one for each element, with np.broadcastTo if need be. For whole rows, take at np.nonzero of it.`,
+      );
+    const indices = await steps.nonzero(flattened(condition));
     return (await steps.results(taken('extract', flattened(x), indices, 0)))[0];
   },
 );
@@ -248,8 +253,8 @@ export const repeat: Repeat = defined(
   'repeat',
   2,
   ['axis'],
-  (operand: Operand, repeats: Operand, { axis: given }: { axis?: number }) => {
-    const x = given === undefined ? flattened(nodeOf('repeat', operand)) : nodeOf('repeat', operand);
+  (operand: Operand, repeats: Operand, { axis: given }: { axis?: number | null }) => {
+    const x = given === undefined || given === null ? flattened(nodeOf('repeat', operand)) : nodeOf('repeat', operand);
     const axis = axisOf('repeat', x, given ?? 0);
     if (typeof repeats === 'number')
       return expressionOf(

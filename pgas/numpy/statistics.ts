@@ -1,21 +1,22 @@
 // Reductions and running totals.
-import { called, infix, select, type Formula } from '../../src/compiler/loops/build.js';
+import { called, type Formula, infix, select } from '../../src/compiler/loops/build.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { product } from '../../src/support/lists.js';
 import type { MeanType, SumType } from '../array-types.js';
 import { converted, iota, literalNode } from '../graph/maps.js';
-import type { Node } from '../graph/node.js';
+import { type Node, scalarNode } from '../graph/node.js';
 import { either, operate, whereNode } from '../graph/operators.js';
-import { meanNode, reducedNode, scannedNode } from '../graph/primitives.js';
+import { averageNode, meanNode, reducedNode, scannedNode } from '../graph/primitives.js';
 import { meanTypeOf, promoted, sumTypeOf } from '../graph/promotion.js';
 import { permutedNode, reshapedNode } from '../graph/views.js';
-import { isComplex, isInteger, realOf, type Dtype } from '../layout/dtypes.js';
+import { type Dtype, isComplex, isInteger, realOf } from '../layout/dtypes.js';
 import type { Scan } from '../loops/cumulative.js';
 import type { Operand, RealOperand, RealPart, TypeOf } from '../operand-types.js';
 import type { Expression } from '../tensor.js';
 import {
   axesOf,
+  type Axis,
   built,
   expanded,
   filled,
@@ -25,7 +26,6 @@ import {
   isNanNode,
   neededAxis,
   typed,
-  type Axis,
 } from './define.js';
 import { concatenated, entryAt } from './manipulation.js';
 
@@ -113,22 +113,19 @@ export const nansum: Total = reduction('nansum', ['dtype'], (x, axes, { dtype }:
   summed('nansum', withoutNan(x, 0), axes, dtype),
 );
 
-export const productAlong = (call: string, x: Node, axes: readonly number[]): Node =>
-  axes
-    .toSorted((a, b) => b - a)
-    .reduce(
-      (y, axis) =>
-        y.shape[axis]
-          ? entryAt(scannedNode(call, 'product', y, axis), axis, -1)
-          : filled(y.shape.toSpliced(axis, 1), 1, y.dtype),
-      x,
-    );
+/** One scan takes all factors, since it alone keeps a partial product from overflowing. */
+function productAlong(call: string, x: Node, axes: readonly number[]): Node {
+  const [factors, axis] = axes.length === 1 ? [x, axes[0]] : [mergedLast(x, axes), x.shape.length - axes.length];
+  if (factors.shape[axis] === 0) return filled(factors.shape.toSpliced(axis, 1), 1, x.dtype);
+  return entryAt(scannedNode(call, 'product', factors, axis), axis, -1);
+}
+
 export const prod: Total = reduction('prod', ['dtype'], (x, axes, { dtype = sumTypeOf(x.dtype) }: Options) =>
   productAlong('prod', typed('prod', x, dtype), axes),
 );
 
 const wideNanmean = (call: string, x: Node, axes: number[]): Node =>
-  operate('divide', summed(call, wide(call, withoutNan(x, 0)), axes), validCount(x, axes));
+  averageNode(call, withoutNan(x, 0), axes, validCount(x, axes));
 
 export const mean: Reduction<'mean'> = reduction('mean', [], (x, axes) => meanNode('mean', x, axes));
 export const nanmean: Reduction<'mean'> = reduction('nanmean', [], (x, axes) =>
@@ -150,7 +147,16 @@ const spread = (name: string, skipsNan: boolean, takesRoot: boolean): Reduction<
       throw new ArgumentError(`${name}: the correction must be a number, not ${show(correction)}.`);
     const x = wide(name, given);
     const squares = squaredSize(
-      operate('subtract', x, expanded(skipsNan ? wideNanmean(name, given, axes) : meanNode(name, x, axes), axes)),
+      operate(
+        'subtract',
+        x,
+        expanded(
+          skipsNan
+            ? wideNanmean(name, given, axes)
+            : averageNode(name, given, axes, scalarNode(countAlong(x, axes), 'float64')),
+          axes,
+        ),
+      ),
     );
     const total = summed(
       name,

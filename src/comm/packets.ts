@@ -1,6 +1,7 @@
 // What collectives and `send` put in a message: a fixed header, and then a value. Numbers, short lists of them and typed
 // arrays travel as their bytes, and any other value as a structured clone.
-import { checkValueBytes, decode, encode, typedArrayKind, TYPED_ARRAYS } from '../support/values.js';
+import { isComplexValue } from '../support/complex.js';
+import { checkValueBytes, decode, encode, TYPED_ARRAYS, typedArrayKind } from '../support/values.js';
 
 /** What a range of ranks has to say in one step of a collective. */
 export interface Packet<T = unknown> {
@@ -34,7 +35,7 @@ const small = new Uint8Array(doubles.buffer);
 const starts = Array.from({ length: MAX_NUMBERS + 1 }, (_, count) => small.subarray(0, HEADER_BYTES + 8 * count));
 
 function isShortList(value: unknown): value is number[] {
-  if (!Array.isArray(value) || value.length > MAX_NUMBERS) return false;
+  if (!Array.isArray(value) || value.length > MAX_NUMBERS || isComplexValue(value)) return false;
   for (const item of value) if (typeof item !== 'number') return false;
   // A list may have other properties too, which a clone keeps.
   return Object.values(value).length === value.length;

@@ -1,5 +1,6 @@
 // The operators of `reduce` and `allreduce`.
 import { checkChoice } from '../support/checks.js';
+import { type ComplexValue, complexValue, isComplexValue } from '../support/complex.js';
 import { ArgumentError } from '../support/errors.js';
 import { show } from '../support/format.js';
 import { snapshot } from '../support/values.js';
@@ -42,6 +43,14 @@ function operandFor(call: string, op: ReduceName, value: unknown): unknown {
   throw new ArgumentError(`${call}: '${op}' needs whole numbers below 2^53, not ${show(value)}. Use bigints.`);
 }
 
+function complexReducer(call: string, op: ReduceName, value: ComplexValue): unknown {
+  if (op !== 'sum' && op !== 'product')
+    throw new ArgumentError(`${call}: complex numbers take only 'sum' and 'product', not '${op}'. Reduce their parts.`);
+  const merge = ([a, b]: ComplexValue, [c, d]: ComplexValue): ComplexValue =>
+    op === 'sum' ? complexValue(a + c, b + d) : complexValue(a * c - b * d, a * d + b * c);
+  return { merge, own: complexValue(value[0], value[1]), text: `a complex number, '${op}'` };
+}
+
 /** The operator as a function, a copy of the value, and how the call reads: ranks must agree on the operator and the kind of value. */
 export function reducer<T>(
   call: string,
@@ -61,6 +70,7 @@ export function reducer<T>(
       `${call}: '${op}' needs a number, a bigint, a boolean or an array of them, not ${show(value)}. Pass a function for other values.`,
     );
   }
+  if (isComplexValue(value)) return complexReducer(call, op, value) as ReturnType<typeof reducer<T>>;
   const merge = (a: T, b: T): T => (a as number[]).map((x, i) => operator(x, (b as number[])[i])) as T;
   const isBitwise = op === 'and' || op === 'or' || op === 'xor';
   const own = snapshot(
@@ -82,6 +92,7 @@ const IDENTITIES: Record<ReduceName, number> = {
 /** What a named operator gives for no values at all, in the form of `like`. Integers have no least or greatest. */
 export function emptyReduction<T>(op: ReduceName, like: T): T | undefined {
   const ordered = op === 'min' || op === 'max';
+  if (isComplexValue(like)) return complexValue(IDENTITIES[op], 0) as T;
   if (isList(like)) {
     const holdsInfinity =
       Array.isArray(like) || (like as unknown) instanceof Float64Array || (like as unknown) instanceof Float32Array;

@@ -1,6 +1,7 @@
 // JavaScript values as bytes, by the structured clone algorithm. Unlike msgpack it keeps every value exact: −0, big
 // integers, maps, sets and typed arrays. It carries no functions.
 import { DefaultDeserializer, serialize } from 'node:v8';
+import { type ComplexValue, isComplexValue, markComplex } from './complex.js';
 import { ArgumentError, messageOf } from './errors.js';
 import { formatBytes } from './format.js';
 
@@ -37,7 +38,8 @@ export function checkTravels(object: object): void {
   );
 }
 
-function checkAllTravel(value: unknown): void {
+/** Gives the complex values within it, whose marks a clone would lose. */
+function checkAllTravel(value: unknown): ComplexValue[] {
   const objects = new Set<unknown>([value]);
   for (const object of objects) {
     if (typeof object !== 'object' || object === null || ArrayBuffer.isView(object)) continue;
@@ -45,13 +47,17 @@ function checkAllTravel(value: unknown): void {
     const inner = object instanceof Map ? [...object].flat() : object instanceof Set ? object : Object.values(object);
     for (const item of inner) if (typeof item === 'object') objects.add(item);
   }
+  return [...objects].filter(isComplexValue);
 }
+
+const WITH_PAIRS = '\0complex values';
 
 export function encode(value: unknown): Uint8Array {
   let bytes: Uint8Array;
-  checkAllTravel(value);
+  const pairs = checkAllTravel(value);
   try {
-    bytes = serialize(value);
+    // A clone keeps which objects are the same, so the list leads to the pairs within the value.
+    bytes = serialize(pairs.length ? { [WITH_PAIRS]: pairs, value } : value);
   } catch (cause) {
     const reason =
       cause instanceof RangeError
@@ -76,7 +82,11 @@ export function checkValueBytes(bytes: number): void {
 export function decode<T>(bytes: Uint8Array): T {
   const reader = new Reader(bytes);
   reader.readHeader();
-  return reader.readValue() as T;
+  const read = reader.readValue() as { [WITH_PAIRS]?: number[][]; value: T } | null | undefined;
+  const pairs = read?.[WITH_PAIRS];
+  if (!pairs) return read as T;
+  for (const pair of pairs) markComplex(pair);
+  return read.value;
 }
 
 export const TYPED_ARRAYS = [

@@ -92,7 +92,10 @@ export interface Fields {
   /** `sent` counts the messages before it, some of which may come another way. */
   left: [sent: number];
   poll: [wave: number];
-  status: [wave: number, waitingIn: string, sent: number, received: number];
+  /** `holds` is 1 if the rank holds back calls until it has made a fill. */
+  status: [wave: number, waitingIn: string, sent: number, received: number, holds: number];
+  /** No rank can go on, so the fills that calls wait for will not come first. */
+  proceed: [];
 }
 export type Kind = keyof Fields;
 export type Header = { [K in Kind]: [K, ...Fields[K]] }[Kind];
@@ -162,7 +165,8 @@ const CHECKS: Record<Kind, Check[]> = {
   piece: [],
   left: [int32],
   poll: [count],
-  status: [count, text, count, count],
+  status: [count, text, count, count, count],
+  proceed: [],
 };
 
 export function checkHeader(value: unknown): Header {

@@ -89,17 +89,11 @@ export class SparseMatrix<D extends Dtype = Dtype> {
     return layoutFor(this.team, dtype, this.bounds[0]);
   }
 
-  /** @internal */
-  times(call: string, given: Node): Node {
-    const { team, shape, bounds } = this;
-    this.live(call);
-    if (given.shape.length < 1 || given.shape.length > 2 || given.shape[0] !== shape[1])
-      throw new ShapeError(
-        `${call}: the sparse matrix is ${formatShape(shape)}, and x is ${formatShape(given.shape)}. Give a vector or a matrix of ${shape[1]} rows.`,
-      );
-    const [dtype, rest] = [promoted(this.dtype, given.dtype), given.shape.slice(1)];
+  /** A cached plan holds the pass, and must not keep the matrix. The node does that. */
+  private static passOf(matrix: WeakRef<SparseMatrix>, call: string, dtype: Dtype, rest: number[]): Pass {
+    const { team, bounds } = matrix.deref() as SparseMatrix;
     const item = ITEMS[dtype];
-    const plan = (): Pass => ({
+    return {
       inputs: [layoutFor(team, dtype, bounds[1], rest)],
       output: layoutFor(team, dtype, bounds[0], rest),
       run: (running, output, [input]) => {
@@ -108,17 +102,30 @@ export class SparseMatrix<D extends Dtype = Dtype> {
             `${call}: a sparse matrix multiplies only arrays on the CPU. Make x with { device: 'cpu' }.`,
           );
         const [y, x] = [output, input].map(({ memory }) => numbersOf({ memory, item }));
-        return this.live(call).multiply(running, item.element as Precision, y, x, item.parts * product(rest));
+        return (matrix.deref() as SparseMatrix)
+          .live(call)
+          .multiply(running, item.element as Precision, y, x, item.parts * product(rest));
       },
       describe: () => ['a sparse product, for which the elements of x that other ranks need travel'],
-    });
+    };
+  }
+
+  /** @internal */
+  times(call: string, given: Node): Node {
+    const { team, shape } = this;
+    this.live(call);
+    if (given.shape.length < 1 || given.shape.length > 2 || given.shape[0] !== shape[1])
+      throw new ShapeError(
+        `${call}: the sparse matrix is ${formatShape(shape)}, and x is ${formatShape(given.shape)}. Give a vector or a matrix of ${shape[1]} rows.`,
+      );
+    const [dtype, rest] = [promoted(this.dtype, given.dtype), given.shape.slice(1)];
     const x = converted(call, given, dtype);
     return passNode(
       'sparse matmul',
       dtype,
       [shape[0], ...rest],
       [x.kind === 'array' && x.view.storage.team === team ? x : placed(x, team)],
-      plan,
+      () => SparseMatrix.passOf(new WeakRef(this), call, dtype, rest),
       String(this.name),
     );
   }

@@ -11,20 +11,19 @@ import { agreeOn, MAY_DIFFER } from '../../moves/equal-values.js';
 import { identityOfViews, onArrays, reading, type Use } from '../../moves/queue.js';
 import { checkOneDevice, checkView } from '../../moves/view.js';
 import { explanationOf } from './explain.js';
-import { defaultTarget, sortOperands, type Given } from './operands.js';
+import { defaultTarget, type Given, sortOperands } from './operands.js';
 import type { Outside, OutsideRule } from './outside.js';
-import { stampOf } from './patterns.js';
 import {
-  analysisFor,
-  planFor,
-  valuesAt,
   type Analysed,
+  analysisFor,
   type Domain,
   type LoopOptions,
+  planFor,
   type Planned,
   type Surprises,
+  valuesAt,
 } from './planning.js';
-import { runPlan, type Driver, type Totals } from './run.js';
+import { type Driver, runPlan, type Totals } from './run.js';
 import { copyTable, fingerprintsOf, holdTables, takeTables } from './tables.js';
 import { Workspace } from './workspace.js';
 
@@ -96,7 +95,6 @@ export function prepareLoop(source: string | Parsed, values: Values, options: Lo
   let workspace = workspaceFor(team, planned, given, outside);
   const { plan } = planned;
   const late = takeTables(plan, workspace, given);
-  const stamp = plan.markings.length && !late ? stampOf(plan, workspace, given) : undefined;
   const views: Use[] = [];
   for (const [slot, one] of given.entries())
     if (one.kind === 'array') views.push(plan.written.includes(slot) ? one.view : reading(one.view));
@@ -113,7 +111,7 @@ export function prepareLoop(source: string | Parsed, values: Values, options: Lo
   async function run(call: Call, numbersDiffer?: boolean, driver?: Driver): Promise<Totals> {
     const { body } = analysed.problem;
     if (numbersDiffer) planAgain({ numbersDiffer });
-    let totals = await runPlan(call, planned.plan, workspace, body, given, numbersDiffer ? undefined : stamp, driver);
+    let totals = await runPlan(call, planned.plan, workspace, body, given, driver);
     if (!totals) {
       planAgain({ numbersDiffer, inBatches: true });
       totals = (await runPlan(call, planned.plan, workspace, body, given)) as Totals;

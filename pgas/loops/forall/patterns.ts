@@ -1,10 +1,9 @@
-// The pattern of a loop's gathers and scatters: which granules each rank needs. An inspector finds it, and it is used
-// again for as long as what the subscripts come from is unchanged on every rank.
+// The pattern of a loop's gathers and scatters: which granules each rank needs. An inspector finds it in every run, so no
+// run can read a granule that was not fetched. Only the transfers that follow from a pattern are kept.
 import type { Call } from '../../../src/comm/call.js';
-import { hashText, hashWords } from '../../../src/support/hash.js';
+import { hashText } from '../../../src/support/hash.js';
 import { times } from '../../../src/support/lists.js';
 import type { Extent } from './hulls.js';
-import type { Given } from './operands.js';
 import type { Connection, LoopPlan, Marking } from './plan-types.js';
 import { hasLines } from './routes.js';
 import type { Workspace } from './workspace.js';
@@ -17,7 +16,7 @@ const STALE = -1;
 type Marks = Uint8Array[][];
 
 interface Pattern {
-  stamp?: string;
+  marks: Marks;
   hash: number;
   /** Whether every rank needs everything, so that no change can need more. */
   isFull: boolean;
@@ -26,16 +25,6 @@ interface Pattern {
 }
 
 const lastPatterns = new WeakMap<LoopPlan, Pattern>();
-
-/** Equal only if the inspector would find the same. Nothing, where the program may have written an array unseen. */
-export function stampOf({ inspector, homes }: LoopPlan, workspace: Workspace, given: Given[]): string | undefined {
-  const parts = (inspector?.slots ?? []).map((slot) => {
-    const one = given[slot];
-    if (one.kind === 'array') return one.view.storage.stamp;
-    return one.kind === 'number' ? one.parts.join() : hashWords(workspace.numbers(homes[slot]));
-  });
-  return parts.includes(undefined) ? undefined : parts.join(' ');
-}
 
 function rangesOf(marks: Uint8Array, { granule, extent }: Marking): Extent[] {
   const ranges: Extent[] = [];
@@ -58,12 +47,13 @@ function patternOf(plan: LoopPlan, all: Marks): Pattern {
       .join(),
   );
   const last = lastPatterns.get(plan);
-  if (last?.hash === hash) return { ...last };
+  if (last?.hash === hash) return last;
   const ranges = plan.markings.map((marking, i) => all.map((marks) => rangesOf(marks[i], marking)));
   const fits =
     hasLines(plan.element) ||
     plan.markings.every((marking, i) => ranges[i].every((own, rank) => marking.fits(rank, own)));
   return {
+    marks: all,
     hash,
     isFull: fits && all.flat().every((marks) => !marks.includes(0)),
     connections: fits ? plan.markings.map((marking, i) => marking.connect((rank) => ranges[i][rank])) : undefined,
@@ -84,21 +74,38 @@ const fetch = (
 const allGranules = (call: Call, { markings, memories }: LoopPlan): Marks =>
   times(call.team.size, () => markings.map(({ marks }) => new Uint8Array(memories[marks].length).fill(1)));
 
-/** It leaves the granules that are read fetched. What it reads before they have come is arbitrary, and so may mark too much. */
-async function inspect(call: Call, plan: LoopPlan, workspace: Workspace): Promise<Pattern> {
-  const { inspector, markings, tiles, halt } = plan;
+/** What an inspector reads before the granules have come is arbitrary, and so may mark too much. */
+function markOwn({ inspector, markings, tiles, halt }: LoopPlan, workspace: Workspace): Uint8Array[] {
+  if (halt !== undefined) workspace.fill(halt, 0);
+  inspector?.program.run(workspace.launch, 0, tiles.units);
+  return markings.map(({ marks }) => new Uint8Array(workspace.download(marks) as Float64Array));
+}
+
+function clearMarks({ markings }: LoopPlan, workspace: Workspace): void {
   for (const { marks } of markings) workspace.fill(marks, 0);
+}
+
+/** It leaves the granules that are read fetched. */
+async function inspect(call: Call, plan: LoopPlan, workspace: Workspace): Promise<Pattern> {
+  const { inspector } = plan;
+  clearMarks(plan, workspace);
   let pattern: Pattern | undefined;
   for (let round = 0; ; round++) {
     const givesUp = !inspector || round === MAX_ROUNDS;
-    if (halt !== undefined) workspace.fill(halt, 0);
-    if (!givesUp) inspector.program.run(workspace.launch, 0, tiles.units);
-    const own = markings.map(({ marks }) => new Uint8Array(workspace.download(marks) as Float64Array));
-    const next = patternOf(plan, givesUp ? allGranules(call, plan) : await call.allgather(own));
+    const next = patternOf(plan, givesUp ? allGranules(call, plan) : await call.allgather(markOwn(plan, workspace)));
     if (next.hash === pattern?.hash) return next;
     await fetch(call, plan, workspace, (pattern = next));
     if (givesUp || !inspector.isChained || !next.connections) return next;
   }
+}
+
+/** Whether this rank needs just what it did in the pattern. Where subscripts are gathered themselves, that takes a full inspection. */
+function needsTheSame(call: Call, plan: LoopPlan, workspace: Workspace, pattern: Pattern): boolean {
+  if (pattern.isFull) return true;
+  if (!plan.inspector || plan.inspector.isChained) return false;
+  clearMarks(plan, workspace);
+  const before = pattern.marks[call.team.rank];
+  return markOwn(plan, workspace).every((marks, i) => Buffer.compare(marks, before[i]) === 0);
 }
 
 /** Fetches what the loop gathers. Gives what moves each marking, or nothing if the loop must run in batches. */
@@ -106,12 +113,11 @@ export async function followPattern(
   call: Call,
   plan: LoopPlan,
   workspace: Workspace,
-  stamp?: string,
 ): Promise<Connection[] | undefined> {
   let pattern = lastPatterns.get(plan);
-  const own = pattern && (pattern.isFull || (stamp !== undefined && pattern.stamp === stamp)) ? pattern.hash : STALE;
+  const own = pattern && needsTheSame(call, plan, workspace, pattern) ? pattern.hash : STALE;
   const agreed = await call.allreduce(own, (a, b) => (a === b ? a : STALE));
   if (pattern && agreed !== STALE) await fetch(call, plan, workspace, pattern);
-  else lastPatterns.set(plan, (pattern = { ...(await inspect(call, plan, workspace)), stamp }));
+  else lastPatterns.set(plan, (pattern = await inspect(call, plan, workspace)));
   return pattern.connections;
 }

@@ -1,14 +1,16 @@
 // Runs a planned loop, as the body of its collective.
 import type { Call } from '../../../src/comm/call.js';
 import { OPERATORS } from '../../../src/comm/reductions.js';
+import type { Check } from '../../../src/compiler/loops/element.js';
 import { MAX_TURNS } from '../../../src/compiler/loops/inner-loops.js';
-import { errorAt, type Body } from '../../../src/compiler/loops/syntax.js';
+import { type Body, errorAt } from '../../../src/compiler/loops/syntax.js';
 import { clearRows, mergeRow, mergeRows } from '../../../src/device/loop-results.js';
 import { worthThreads } from '../../../src/device/threads.js';
 import { unitsInRows } from '../../../src/device/tiles.js';
 import { expectUse } from '../../../src/memory/arena.js';
 import { addressOf, memoryAt } from '../../../src/memory/memory.js';
-import { ArgumentError, revived, sendable, ShapeError, type Sendable } from '../../../src/support/errors.js';
+import { complexValue } from '../../../src/support/complex.js';
+import { ArgumentError, ShapeError } from '../../../src/support/errors.js';
 import type { Complex } from '../../layout/dtypes.js';
 import type { View } from '../../moves/view.js';
 import { runInBatches } from './batches.js';
@@ -20,8 +22,19 @@ import { outOfRange } from './program.js';
 import { copyTable } from './tables.js';
 import type { Workspace } from './workspace.js';
 
-function faultError({ element, signature, shapes }: LoopPlan, { text }: Body, number: number, value: number): Error {
-  const { at, subscript, scratch } = element.checks[number - 1];
+/** A `#check` in a body that was built by code has failed. Only its builder knows what that means. */
+export class FailedCheck extends Error {
+  constructor(
+    readonly at: number,
+    readonly value: number,
+  ) {
+    super(`The check at ${at} failed on ${value}.`);
+  }
+}
+
+function faultError({ signature, shapes }: LoopPlan, { text }: Body, check: Check, value: number): Error {
+  const { at, subscript, scratch, isExplicit } = check;
+  if (isExplicit) return new FailedCheck(at, value);
   if (scratch !== undefined)
     return errorAt(
       ShapeError,
@@ -58,14 +71,12 @@ function faultError({ element, signature, shapes }: LoopPlan, { text }: Body, nu
 async function gatherResults(call: Call, plan: LoopPlan, body: Body, results: Float64Array): Promise<number[]> {
   const own = mergeRows(plan.results, results, plan.counts ? undefined : 0);
   const all = await call.allreduce(own, (lower, higher) => mergeRow(plan.results, [...lower], higher));
-  // Ranks whose numbers differ may number their checks differently, so the one that found it words it.
-  if (all[0])
-    throw revived(
-      (await call.combine({
-        value: own[0] ? [sendable(faultError(plan, body, own[0], own[1]))] : undefined,
-      })) as Sendable,
-    );
-  return all;
+  if (!all[0]) return all;
+  // Ranks whose numbers differ may number their checks differently, so the one that found it says which it is.
+  const failed = await call.combine<[Check, number]>({
+    value: own[0] ? [[plan.element.checks[own[0] - 1], own[1]]] : undefined,
+  });
+  throw faultError(plan, body, ...(failed as [Check, number]));
 }
 
 export type Totals = Record<string, number | Complex>;
@@ -74,7 +85,7 @@ function namedTotals({ results, signature }: LoopPlan, given: Given[], all: numb
   const entries = results.totals.map(({ slot, offset, how }) => {
     const { parts } = given[slot] as Extract<Given, { kind: 'number' }>;
     const total = parts.map((first, part) => OPERATORS[how.operation](first, all[offset + part]));
-    return [signature.operands[slot].name, total.length === 1 ? total[0] : total];
+    return [signature.operands[slot].name, total.length === 1 ? total[0] : complexValue(total[0], total[1])];
   });
   return Object.fromEntries(entries) as Totals;
 }
@@ -113,7 +124,6 @@ export async function runPlan(
   workspace: Workspace,
   body: Body,
   given: Given[],
-  stamp?: string,
   driver?: Driver,
 ): Promise<Totals | undefined> {
   const {
@@ -146,7 +156,7 @@ export async function runPlan(
   let connections: Connection[] | undefined = [];
   if (plan.markings.length) {
     await arriving;
-    connections = await followPattern(call, plan, workspace, stamp);
+    connections = await followPattern(call, plan, workspace);
     if (!connections) return undefined;
   }
   const collections = connected(plan, workspace, connections);

@@ -92,6 +92,12 @@ export class Accesses {
     held.variables.forEach((variable, part) => this.code.set(variable, copies[part]));
   }
 
+  /** Raises a fault with the value unless the test holds. */
+  require(holds: Atom, value: Quantity, at: number): void {
+    const { code } = this;
+    code.when(code.apply('not', holds), () => this.args.fail({ at, isExplicit: true }, value.re));
+  }
+
   /** Whether the subscripts lie on the line that the element has to itself. */
   isOnLine(slot: number, subscripts: Quantity[]): boolean {
     const { along, rank, operands } = this.signature;

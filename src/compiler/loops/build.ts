@@ -62,6 +62,12 @@ export const not = (operand: Formula): Term => ({ kind: 'unary', at, operator: '
 
 /** Both sides are computed, so no branch stops the vectors. */
 export const select = (test: Formula, yes: Formula, no: Formula): Term => called('#select', test, yes, no);
+/** The value. Unless the test holds, the loop fails with that value and `place`. */
+export const checked = (test: Formula, value: Formula, place: number): Term => ({
+  ...called('#check', test, value),
+  at: place,
+});
+
 export const castTo = (item: Item, value: Formula): Term => called(castName(item), value);
 
 /** A `const` of the value, and the term that stands for it. */

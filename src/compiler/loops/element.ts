@@ -140,7 +140,9 @@ export type Setting =
 
 export interface Check {
   at: number;
-  /** Without either, it is the limit on the turns of a loop. */
+  /** Set for a `#check`. */
+  isExplicit?: boolean;
+  /** With none of the three, it is the limit on the turns of a loop. */
   subscript?: { slot: number; axis: number };
   scratch?: string;
 }

@@ -5,9 +5,7 @@ import { allInstructions, constant, type Atom, type Instruction, type Pointer } 
 
 export interface Inspector {
   element: LoopElement;
-  /** The operands that its marks depend on. */
-  slots: number[];
-  /** Whether they depend on values that were themselves marked, so that it must run again once those have come. */
+  /** Whether its marks depend on values that were themselves marked, so that it must run again once those have come. */
   isChained: boolean;
   /** Whether it has a loop that might not end on values that have yet to come. */
   maySpin: boolean;
@@ -54,7 +52,7 @@ function pruned(
 }
 
 export function inspectorOf(element: LoopElement): Inspector {
-  const { args, settings } = element;
+  const { args } = element;
   const scratch = new Set(args.flatMap(({ use, pointer }) => (use.kind === 'scratch' ? pointer : [])));
   const needed = new Set<number>();
   let instructions: Instruction[] = [];
@@ -66,9 +64,6 @@ export function inspectorOf(element: LoopElement): Inspector {
   const used = args
     .filter(({ pointer, held }) => [pointer, ...(held?.variables ?? [])].some(({ id }) => needed.has(id)))
     .map(({ use }) => use);
-  const numbers = settings.flatMap(({ setting, variable }) =>
-    setting.kind === 'number' && needed.has(variable.id) ? setting.slot : [],
-  );
   const marked = args.flatMap(({ use }) => (use.kind === 'marks' ? use.group : []));
   return {
     element: {
@@ -76,12 +71,6 @@ export function inspectorOf(element: LoopElement): Inspector {
       instructions,
       args: args.map((arg) => (arg.held ? { ...arg, held: { ...arg.held, stored: 'never' } } : arg)),
     },
-    slots: [
-      ...new Set([
-        ...numbers,
-        ...used.flatMap((use) => (use.kind === 'element' || use.kind === 'origin' ? use.slot : [])),
-      ]),
-    ],
     isChained: used.some((use) => use.kind === 'origin' && marked.includes(use.group)),
     maySpin: allInstructions(instructions).some((one) => one.kind === 'repeat' && one.until),
   };

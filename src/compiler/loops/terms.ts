@@ -146,6 +146,11 @@ export class Terms {
   }
 
   private call({ name, operands, at }: TermOf<'call'>): Quantity {
+    if (name === '#check') {
+      const [test, value] = operands.map((term) => this.lower(term));
+      this.accesses.require(this.on.truthOf(test), value, at);
+      return value;
+    }
     const known = FUNCTIONS.get(name);
     if (this.slots.has(name) || !known)
       return this.refuse(

@@ -12,7 +12,7 @@ export interface QueuedCall {
 }
 
 export class CallQueue {
-  /** Whether the first call waits for a fill, which only time may settle. */
+  /** Whether the first call waits for a fill, and must be looked at again. */
   awaitsFill = false;
   private waiting: QueuedCall[] = [];
   private readonly running = { reads: 0, writes: 0 };

@@ -16,8 +16,10 @@ export class DeadlockDetector {
   connectionCounts: Int32Array = new Int32Array(2);
   /** How many of each it had read when it got stuck, and the ranks whose messages it awaited. */
   heard = { bell: 0, connectionMessages: 0, senders: [] as number[] };
-  /** How many calls of other ranks this thread holds back for a limited time. */
-  timedWaits = 0;
+  /** How many ranks' calls this thread holds back until the main thread has made a fill. */
+  heldForFills = 0;
+  /** How often it has been told to let those go ahead. */
+  releases = 0;
   private sentBeforeLeaving = new Map<number, number>();
   private waitingIn = '';
   private timer?: NodeJS.Timeout;
@@ -37,9 +39,17 @@ export class DeadlockDetector {
         const [connectionSent, connectionReceived] = [0, 1].map((i) => Atomics.load(this.connectionCounts, i));
         const sent = peers.counts.sent + (rung >>> 0) + (connectionSent >>> 0);
         const received = peers.counts.received + (rung >>> 0) + (connectionReceived >>> 0);
-        const stillStuck = this.timedWaits === 0 && this.hasHeard(rung, connectionReceived);
-        peers.send(peer, ['status', wave, stillStuck ? this.waitingIn : '', sent, received]);
+        const stillStuck = this.hasHeard(rung, connectionReceived);
+        peers.send(peer, [
+          'status',
+          wave,
+          stillStuck ? this.waitingIn : '',
+          sent,
+          received,
+          Math.sign(this.heldForFills),
+        ]);
       },
+      proceed: () => void this.releases++,
       status: (peer, status) => {
         if (status[0] === this.wave && this.statuses.set(peer, status).size === peers.config.size) this.judge();
       },
@@ -94,7 +104,9 @@ export class DeadlockDetector {
     const inFlight = sum(statuses.map(({ sent, received }) => sent - received)) | 0;
     const stuck = statuses.every(({ waitingIn }) => waitingIn) && inFlight === 0;
     const state = stuck ? JSON.stringify(statuses) : '';
-    if (stuck && state === this.previous) {
+    const holder = [...this.statuses].find(([, [, , , , holds]]) => holds)?.[0];
+    if (stuck && state === this.previous && holder !== undefined) this.peers.send(holder, ['proceed']);
+    else if (stuck && state === this.previous) {
       const calls = [...new Set(statuses.map(({ waitingIn }) => waitingIn))].slice(0, 8);
       const parts = calls.map(
         (call) =>

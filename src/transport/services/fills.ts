@@ -5,12 +5,11 @@ import { fillsSince } from '../shared/window-header.js';
 import type { FillMark, Window } from '../transport.js';
 import type { DeadlockDetector } from './deadlock.js';
 
-/** How long a target may show no sign either way. */
-const PATIENCE_MILLISECONDS = 2000;
+const WARNING_MILLISECONDS = 2000;
 
-/** One caller's wait for the fills of one array. */
+/** One caller's wait for the fills of one array. It ends without the fill only once that cannot come first. */
 export class FillWait {
-  private since?: number;
+  private wait?: { since: number; releases: number; hasWarned: boolean };
   /** The target's fills when the last wait was given up. Until it makes another, there is no new wait. */
   private givenUpAt = '';
 
@@ -25,22 +24,29 @@ export class FillWait {
     const made = fillsSince(versioned, fill.collectives);
     const state = `${fill.collectives} ${made}`;
     if (made < fill.count && entered <= fill.collectives) {
+      const { releases } = this.deadlocks;
       const now = performance.now();
-      if (filling > 0 && filling <= fill.ordinal) return ((this.since = now), (this.givenUpAt = ''), false);
-      if (state !== this.givenUpAt && !this.deadlocks.isStuckOn(this.caller)) {
-        if (now - (this.since ??= now) < PATIENCE_MILLISECONDS) return false;
-        this.warn();
+      const wait = (this.wait ??= { since: now, releases, hasWarned: false });
+      if (filling > 0 && filling <= fill.ordinal) {
+        wait.since = now;
+        this.givenUpAt = '';
+        return false;
+      }
+      if (state !== this.givenUpAt && releases === wait.releases && !this.deadlocks.isStuckOn(this.caller)) {
+        if (!wait.hasWarned && now - wait.since >= WARNING_MILLISECONDS) wait.hasWarned = this.warn();
+        return false;
       }
       this.givenUpAt = state;
     }
-    this.since = undefined;
+    this.wait = undefined;
     return true;
   }
 
-  private warn(): void {
+  private warn(): true {
     writeSync(
       2,
-      `panarray: warning: rank ${this.caller} filled an array and then reached rank ${this.rank}'s part, which that rank had not filled ${PATIENCE_MILLISECONDS / 1000} s later. The call goes ahead. A barrier after the fill makes the order certain, and avoids the wait.\n`,
+      `panarray: warning: rank ${this.caller} has waited ${WARNING_MILLISECONDS / 1000} s for rank ${this.rank} to fill its part of an array that rank ${this.caller} has filled. If only some ranks fill it, put a barrier after the fill.\n`,
     );
+    return true;
   }
 }

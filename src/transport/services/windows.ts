@@ -127,10 +127,10 @@ export class Windows {
 
   private pollIfNeeded(queue: CallQueue): void {
     if (!queue.awaitsFill || this.awaitingFills.has(queue)) return;
-    this.deadlocks.timedWaits = this.awaitingFills.add(queue).size;
+    this.deadlocks.heldForFills = this.awaitingFills.add(queue).size;
     setTimeout(() => {
       this.awaitingFills.delete(queue);
-      this.deadlocks.timedWaits = this.awaitingFills.size;
+      this.deadlocks.heldForFills = this.awaitingFills.size;
       queue.advance();
       this.pollIfNeeded(queue);
     }, FILL_POLL_MILLISECONDS);
