@@ -21,6 +21,9 @@ spec:
   replicas: 4
   # The ranks wait for each other, so none may wait for another to be ready.
   podManagementPolicy: Parallel
+  # Ranks of different versions refuse to join, so a rolling update would never end. After changing the image:
+  # kubectl delete pod --selector app=solver
+  updateStrategy: { type: OnDelete }
   selector:
     matchLabels: { app: solver }
   template:

@@ -18,6 +18,8 @@ export class KeptArrays {
   /** What each client has sent for its next put. */
   readonly uploads = new Map<string, Part>();
   private readonly byId = new Map<string, Section>();
+  /** The client of each handle that has not been freed. A launched cluster has one, without a name. */
+  private readonly holders = new Map<string, string>();
   private readonly byName = new Map<string, Section>();
   private results = 0;
   private sharedBuffer?: SharedBuffer;
@@ -34,7 +36,10 @@ export class KeptArrays {
   /** Only a collection shows whether the module still holds an array. */
   forget(ids: string[]): void {
     const mayFree = ids.some((id) => this.isOnlyHandled(id));
-    for (const id of ids) this.byId.delete(id);
+    for (const id of ids) {
+      this.byId.delete(id);
+      this.holders.delete(id);
+    }
     if (mayFree) collectGarbage();
   }
 
@@ -64,12 +69,24 @@ export class KeptArrays {
   }
 
   /** Ends a request. These of the arrays that were found went to the application. */
-  keep(found: Map<string, Section>, ids: string[]): void {
-    for (const id of ids) if (found.has(id)) this.byId.set(id, found.get(id) as Section);
+  keep(found: Map<string, Section>, ids: string[], client = ''): void {
+    for (const id of ids.filter((one) => found.has(one))) {
+      this.byId.set(id, found.get(id) as Section);
+      this.holders.set(id, client);
+    }
     this.results++;
   }
 
-  async obey({ order, client = '' }: RequestHead, [section, data]: [Section?, Data?]): Promise<unknown> {
+  /** The array goes only if it has no name, and no other client has a handle to it. */
+  private free({ storage, array }: Section, handle: string, client: string): void {
+    this.holders.delete(handle);
+    const isShared = [...this.holders].some(
+      ([id, holder]) => holder !== client && this.byId.get(id)?.storage === storage,
+    );
+    if (!isShared && !this.isNamed(storage)) array.free();
+  }
+
+  async obey({ order, label, client = '' }: RequestHead, [section, data]: [Section?, Data?]): Promise<unknown> {
     switch (order.type) {
       case 'keep':
         section?.storage.check('keep');
@@ -80,7 +97,7 @@ export class KeptArrays {
         if (this.byName.get(order.name)?.storage.isFreed) this.byName.delete(order.name);
         return this.byName.get(order.name);
       case 'free':
-        return section && !this.isNamed(section.storage) ? section.array.free() : undefined;
+        return section && this.free(section, label.references[0].id, client);
       case 'get':
       case 'put':
         section?.storage.check(order.type);

@@ -1,8 +1,8 @@
 // A rank of a cluster: it runs the requests of applications, one after another.
 import { hostname } from 'node:os';
 import type { MonitorEvent } from '../../src/comm/monitor-port.js';
-import { report } from '../../src/support/channel.js';
 import { board, FIELD } from '../../src/support/board.js';
+import { report } from '../../src/support/channel.js';
 import { partOf, piecesOf } from '../../src/support/envelopes.js';
 import { ArgumentError, PanarrayError, sendable } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
@@ -12,7 +12,7 @@ import type { Team } from '../team.js';
 import { endCall } from './call-ending.js';
 import type { Desk } from './desks.js';
 import { KeptArrays } from './kept-arrays.js';
-import { type Exports, loadModule } from './module.js';
+import { checkOneVersion, type Exports, loadModule } from './module.js';
 import { unwrap } from './payload.js';
 import {
   payloadOf,
@@ -90,6 +90,7 @@ export class ClusterRank {
     const { order } = request.head;
     const values = unwrap(payloadOf(request), arrays.sectionOf) as unknown[];
     if (order.type === 'load') {
+      await checkOneVersion(world, order.url);
       this.exported = await loadModule(order.url, world.rank);
       return world.rank === 0 && !!order.sharedBuffer && !!arrays.sharedBufferFor(order.sharedBuffer);
     }
@@ -154,7 +155,7 @@ export class ClusterRank {
     world.runtime.aborting.begin(0);
     drawProgress(1);
     const { thrown, ids } = await endCall(world, { thrown: own, ids: world.rank ? [] : [...found.keys()] });
-    arrays.keep(found, ids);
+    arrays.keep(found, ids, request.head.client);
     return thrown ? replyOf(plainPayload(thrown), true) : replyOf(payload);
   }
 }

@@ -1,12 +1,12 @@
 // Where a server listens, and how its clients dial it.
 import { hostname } from 'node:os';
 import { ArgumentError, messageOf, RankFailedError } from '../support/errors.js';
-import { ClientLink, identityOf, type ClientLinkEvents } from '../transport/monitor/client-link.js';
+import { ClientLink, type ClientLinkEvents, identityOf } from '../transport/monitor/client-link.js';
 import type { Address, Door, FrontSpec, ServerHead } from '../transport/monitor/messages.js';
 import { formatAddress, hostAddresses, isLoopback, networkName, routesTo } from '../transport/websocket/addresses.js';
 import { dial, type Tls } from '../transport/websocket/sockets.js';
 import { userSecret } from './rendezvous.js';
-import { interfaceSetting, portsSetting, secretSetting, tlsSetting } from './settings.js';
+import { interfaceSetting, portsSetting, secondsSetting, secretSetting, tlsSetting } from './settings.js';
 
 export { formatAddress } from '../transport/websocket/addresses.js';
 export type { Address, ClientHead, Door, ServerHead } from '../transport/monitor/messages.js';
@@ -24,7 +24,12 @@ export function frontSpecFor(rank: number, { host, port }: Address, secret: stri
   const { env } = process;
   const own = rank === 0 || isLoopback(host) ? host : interfaceSetting(env);
   const ports: [number, number] = rank === 0 ? [port, port] : portsSetting(env);
-  return { listen: { address: own, ports }, tls: tlsSetting(env), secret };
+  return {
+    listen: { address: own, ports },
+    tls: tlsSetting(env),
+    secret,
+    patienceSeconds: secondsSetting(env, 'PANARRAY_HEARTBEAT_TIMEOUT', 30),
+  };
 }
 
 export function doorOf(rank: number, { listen: { address } }: FrontSpec, port: number): Door {

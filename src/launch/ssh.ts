@@ -18,9 +18,8 @@ export interface AgentSpec extends GroupSpec {
 
 export const quoted = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;
 
-/** These describe a host or a login, so each host keeps its own. Whatever else is set goes to every rank. */
-const OF_THE_HOST =
-  /^(HOME|USER|LOGNAME|SHELL|HOSTNAME|PWD|OLDPWD|TMPDIR|DISPLAY|XAUTHORITY|KRB5CCNAME|(SSH|XDG_SESSION|DBUS)_.*|XDG_RUNTIME_DIR|.*_VISIBLE_DEVICES)$/;
+/** What another host gets besides the variables that `--env` names. The rest may hold credentials. */
+const FORWARDED = /^(PANARRAY_.*|NODE_OPTIONS)$/;
 
 /** ssh goes on ignoring a SIGTERM that was ignored when it started. */
 function startSsh(host: Host, command: string, outlastsTerm: boolean): ChildProcessWithoutNullStreams {
@@ -75,7 +74,7 @@ export function startSshGroup(host: Host, spec: GroupSpec, emit: (event: GroupEv
     for (const rank of live) emit({ type: 'exit', rank, host: host.name, code: code || 1, signal: null, trouble });
   });
   ssh.stdin.on('error', () => {});
-  const forwarded = Object.entries(process.env).filter(([name]) => !OF_THE_HOST.test(name));
+  const forwarded = Object.entries(process.env).filter(([name]) => FORWARDED.test(name));
   ssh.stdin.write(
     framed({ ...spec, env: { ...Object.fromEntries(forwarded), ...spec.env }, capture: true, folder: process.cwd() }),
   );

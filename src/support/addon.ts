@@ -35,6 +35,7 @@ export interface StreamCalls {
   streamFill: (stream: number, base: number, spans: number, bytes: number, skipped: number) => number;
   streamTake: (stream: number) => number;
   streamEnd: (stream: number) => void;
+  streamGiveUpAfter: (stream: number, milliseconds: number) => void;
   watchOpen?: (stream: number, holdsLoop: number, listener: (events: number) => void) => number;
   watchOrder?: (watcher: number, order: number) => number;
   tlsStart?: (stream: number, accepts: number, isKeyed: number, ...credentialsAndEarlyBytes: number[]) => number;

@@ -6,6 +6,7 @@ export const FIELD = {
   /** When the current call began, or else the last one ended. */
   since: 0,
   waitingSince: 1,
+  /** A clock: see `readClock`. */
   waitedSeconds: 2,
   /** A world rank, or −1 if that is not known. */
   waitingFor: 3,
@@ -23,6 +24,12 @@ export const FIELD = {
   inCall: 13,
 };
 const [FIELDS, TEXT_UNITS] = [16, 128];
+
+/**
+ * The seconds on a clock that can be stopped. It is one number, so that no reader finds it half changed: its seconds while it
+ * stands, and while it runs, those less the uptime and less 1.
+ */
+export const readClock = (clock: number, uptime: number): number => (clock < 0 ? clock + 1 + uptime : clock);
 
 /** A reader may see a text while it changes, which does no harm. */
 class SharedText {
@@ -70,7 +77,7 @@ export class Board {
     const { numbers } = this;
     const started = isTracing() ? performance.now() : 0;
     if (peer >= 0 || this.waits === 0) numbers[FIELD.waitingFor] = peer;
-    if (this.waits++ === 0 && !numbers[FIELD.idleSince]) numbers[FIELD.waitingSince] = process.uptime();
+    if (this.waits++ === 0 && !numbers[FIELD.idleSince]) this.start(FIELD.waitingSince, FIELD.waitedSeconds);
     try {
       return await work;
     } finally {
@@ -87,13 +94,20 @@ export class Board {
 
   setIdle(isIdle: boolean): void {
     this.accrue(FIELD.idleSince, FIELD.idleSeconds);
-    if (isIdle) this.numbers[FIELD.idleSince] = process.uptime();
+    if (!isIdle) return;
+    this.accrue(FIELD.waitingSince, FIELD.waitedSeconds);
+    this.start(FIELD.idleSince, FIELD.idleSeconds);
   }
 
-  private accrue(since: number, seconds: number): void {
-    const started = this.numbers[since];
+  private start(since: number, clock: number): void {
+    const now = process.uptime();
+    this.numbers[clock] = readClock(this.numbers[clock], now) - 1 - now;
+    this.numbers[since] = now;
+  }
+
+  private accrue(since: number, clock: number): void {
     this.numbers[since] = 0;
-    if (started) this.numbers[seconds] += process.uptime() - started;
+    this.numbers[clock] = Math.max(0, readClock(this.numbers[clock], process.uptime()));
   }
 
   get isAborted(): boolean {

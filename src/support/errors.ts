@@ -75,7 +75,7 @@ export function withAdvice(message: string): string {
   return `${message}. There are too few file descriptors: raise the limit with ulimit -n`;
 }
 
-/** @internal An error as plain data, to be thrown again in another process. */
+/** An error as plain data, to be thrown again in another process. */
 export interface Sendable {
   name: string;
   message: string;

@@ -1,6 +1,6 @@
 // What becomes of arrays that are freed or dropped, in programs that never let the event loop turn.
 import { expect, test } from 'vitest';
-import { CLI, output, panarray, program } from '../support/processes.js';
+import { CLI, file, folder, output, panarray, program } from '../support/processes.js';
 
 const onTwo = (body: string) => [...CLI, 'run', '-n', '2', program(body)];
 
@@ -40,4 +40,38 @@ test('dropped arrays do not pile up', async () => {
   );
   // Without reclaiming, the two ranks would hold 3,200 MiB.
   for (const peak of peaks.trim().split('\n')) expect(Number(peak)).toBeLessThan(1200);
+});
+
+test('no cached plan keeps an array or a sparse matrix', async () => {
+  const body = `const np = await import('panarray/numpy'), { sparseMatrix } = await import('panarray/linalg');
+    const uses = [np.median, np.sort, (x) => np.cumulativeSum(x, { axis: 0 }), np.prod, np.fft.fft2, np.linalg.inv, np.linalg.svdvals,
+      (x) => np.matmul(x, x), (x) => np.matmul(np.stack([x, x]), np.stack([x, x])), (x) => np.take(x, [1], { axis: 0 }),
+      (x) => np.zerosLike(x).plus(x), (x) => np.random.uniform([64]).plus(x), (x) => panarray.forall('x = 2 * x', { x })];
+    const references = [];
+    await (async () => {
+      for (const use of uses) {
+        const x = await np.eye(64);
+        await use(x);
+        references.push(new WeakRef(x));
+      }
+      const matrix = await sparseMatrix(world, { shape: [2, 2], rows: [0], columns: [0], values: [1] });
+      await np.matmul(matrix, [1, 2]);
+      references.push(new WeakRef(matrix));
+    })();
+    await world.barrier();
+    for (let i = 0; i < 3; i++) await sleep(20, gc());
+    console.log(JSON.stringify(references.flatMap((one, i) => (one.deref() ? i : []))), references.length);`;
+  expect(await output([CLI[0], '--expose-gc', program(body)])).toBe('[] 14\n');
+});
+
+test('HDF5 costs a TypeScript program no more memory than it needs', async () => {
+  const source = `import { loadHdf5, saveHdf5, spmd } from 'panarray';
+    await spmd(async (world) => {
+      const before: number = process.memoryUsage().rss;
+      await saveHdf5('small.h5', 'u', [1, 2]);
+      await loadHdf5(world, 'small.h5', 'u');
+      console.log((process.memoryUsage().rss - before) / 2 ** 20);
+    });`;
+  const cwd = folder();
+  expect(Number(await output([...CLI, 'run', '-n', '1', file('small.ts', source, cwd)], { cwd }))).toBeLessThan(150);
 });

@@ -199,8 +199,14 @@ with h5py.File('types.h5', 'w', libver='${libver}', userblock_size=512) as file:
   });
 });
 
-test('what release 0.1 saved loads as it did then, zeros and all', async () => {
-  const loads = [['2.zarr'], ['3.zarr'], ['u.h5', 'u']];
+test('what release 0.1 saved is decoded like any file, and loads as it did then without that', async () => {
+  const files = [
+    ['2.zarr', undefined],
+    ['3.zarr', undefined],
+    ['u.h5', 'u'],
+  ];
+  expect(await loaded(join(ROOT, 'test/files/saved-by-0.1'), files)).toEqual(each(3, 'float64 3: NaN,2,4'));
+  const loads = files.map((names) => [...names, { decode: false }]);
   expect(await loaded(join(ROOT, 'test/files/saved-by-0.1'), loads)).toEqual(each(3, 'int32 3: 0,1,2'));
 });
 

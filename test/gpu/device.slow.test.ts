@@ -5,6 +5,7 @@ import { forall, gmove } from 'panarray';
 import { planFft } from 'panarray/fft';
 import { expect, test } from 'vitest';
 import { failure, range } from '../support/model.js';
+import { np } from '../support/np.js';
 import { CLI, describeWith, file, folder, output, panarray, program, ROOT } from '../support/processes.js';
 import { each, onRanks, SOCKETS } from '../support/ranks.js';
 
@@ -29,6 +30,27 @@ describeWith(
       const { stdout, stderr } = await panarray(['run', '-n', '2', join(ROOT, 'test/gpu/every-kernel.js')], { env });
       expect(stderr).toBe('');
       expect(JSON.parse(stdout)).toEqual({ card: expect.stringMatching(/Oclgrind/), cases: 22, wrong: [] });
+    });
+
+    test('a long reduced axis is shared among work-groups, with the same sums', async () => {
+      const [results] = await onRanks({ ranks: 1, env: { ...POCL, PANARRAY_DEVICE: 'gpu' } }, async () => {
+        const a = await np.reshape(np.arange(2 ** 20), [2 ** 18, 4]);
+        const totals = [
+          np.sum(a, { axis: 0 }),
+          np.max(a.permute(), { axis: 1 }),
+          np.sum(np.astype(a, 'int32'), { axis: 0 }),
+        ];
+        return Promise.all(totals.map(async (total) => (await total.toArray()).map(Number)));
+      });
+      const sums = range(4).map((j) => 2 ** 18 * (j + 2 * (2 ** 18 - 1)));
+      expect(results).toEqual([sums, range(4).map((j) => 2 ** 20 - 4 + j), sums]);
+    });
+
+    test("a job on the processor does not load a GPU's driver", async () => {
+      const body = `await world.array('float64', [4]).sum();
+        console.log(/OpenCL|pocl/.test((await import('node:fs')).readFileSync('/proc/self/maps', 'utf8')));`;
+      const env = { CUDA_VISIBLE_DEVICES: '0' };
+      expect(await output([...CLI, 'run', '-n', '2', program(body)], { env })).toBe('false\nfalse\n');
     });
 
     test.each([{}, SOCKETS])('gmove crosses devices in many pieces, and other calls do not (%j)', async (sharing) => {

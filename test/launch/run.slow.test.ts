@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { chmodSync, readFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { findPlacement } from '../../src/launch/placement.js';
 import { CLI, file, output, panarray, processesWith, program, start } from '../support/processes.js';
@@ -150,4 +150,37 @@ test.each([
 test('a command whose reader has gone ends without a trace', async () => {
   const { stderr } = await start(['sh', '-c', `${CLI.join(' ')} doctor | true`]).ended;
   expect(stderr).toBe('');
+});
+
+test("a get waits for a slow rank's fill and says so, and goes ahead where no fill can come first", async () => {
+  const body = `const a = world.array('float64', [3]);
+    await world.barrier();
+    if (world.rank === 1) await sleep(2600);
+    const seen = [...(await a.fill(1).get())];
+    await world.barrier();
+    // Rank 0 fills alone, while the others wait for each other and for it.
+    if (world.rank === 0) seen.push(...(await a.fill(2).get())), await world.send(0, 2);
+    if (world.rank === 2) await world.send(await world.recv(0), 1);
+    if (world.rank === 1) await world.recv(2);
+    if (world.rank === 0) console.log(seen.join());`;
+  const { stdout, stderr } = await panarray(['run', '-n', '3', program(body)]);
+  expect(stdout).toBe('1,1,1,2,1,1\n');
+  expect(stderr).toMatch(/rank 0 has waited 2 s for rank 1 to fill/);
+});
+
+test('ssh carries only our settings, and the variables that are named', async () => {
+  const ssh = file('ssh', '#!/bin/sh\nfor last; do :; done\nexec env -i PATH="$PATH" sh -c "$last"\n');
+  chmodSync(ssh, 0o755);
+  const names = ['CLOUD_TOKEN', 'NAMED', 'GIVEN', 'PANARRAY_WARN_AFTER', 'NODE_OPTIONS'];
+  const body = `console.log(JSON.stringify(${JSON.stringify(names)}.map((name) => process.env[name])))`;
+  const env = {
+    PANARRAY_SSH: ssh,
+    CLOUD_TOKEN: 'secret',
+    NAMED: 'a',
+    PANARRAY_WARN_AFTER: '9',
+    NODE_OPTIONS: '--no-warnings',
+  };
+  const flags = ['--hostfile', file('hosts', 'someone@localhost:1\n'), '--env', 'NAMED', '--env', 'GIVEN=b'];
+  const { stdout, stderr } = await panarray(['run', ...flags, program(body)], { env });
+  expect(JSON.parse(stdout || '0'), stderr).toEqual([null, 'a', 'b', '9', '--no-warnings']);
 });

@@ -6,7 +6,8 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ClientLink, identityOf } from '../../src/transport/monitor/client-link.js';
 import { dial } from '../../src/transport/websocket/sockets.js';
 import { forAll } from '../support/draw.js';
-import { CLI, file, folder, output, panarray, program, run, start } from '../support/processes.js';
+import { Hosts, NAMESPACES } from '../support/hosts.js';
+import { CLI, describeWith, file, folder, output, panarray, program, run, start } from '../support/processes.js';
 import { SECRET, servedModule, serving } from '../support/served.js';
 
 const closing = (cluster) => (onTestFinished(() => cluster.close({ force: true })), cluster);
@@ -312,4 +313,62 @@ test.each([
     true,
     'trace.json\n',
   ]);
+});
+
+test("one client's free leaves another's handle, also once the name is gone", async () => {
+  const { address } = await serving(['-n', '2']);
+  const [first, second] = [await client(address), await client(address)];
+  const own = await first.keep('field', await first.call('ramp', 2));
+  const other = await second.find('field');
+  await first.drop('field');
+  await own.free();
+  expect(await second.call('total', other)).toBe((602 * 601) / 2);
+  await other.free();
+  expect(await arraysOf(first)).toEqual([0, 0]);
+});
+
+test('the counters of the status never fall', async () => {
+  const cluster = await launched({});
+  const running = (async () => {
+    for (let i = 0; i < 300; i++) await cluster.call('pids');
+  })();
+  const readings = [];
+  for (let i = 0; i < 300; i++) readings.push((await cluster.status()).ranks[1].totals);
+  await running;
+  for (const name of ['computingSeconds', 'waitingSeconds'])
+    expect(readings.filter((one, i) => one[name] < readings[i - 1]?.[name])).toEqual([]);
+});
+
+test('ranks that hold different versions of an imported file refuse to serve', async () => {
+  const port = 20_000 + (process.pid % 10_000);
+  const ranks = [1, 2].map((answer, rank) => {
+    const where = folder();
+    file('answer.js', `export const answer = ${answer};`, where);
+    const module = file('solver.js', "import { answer } from './answer.js'; export const ask = () => answer;", where);
+    const env = { PANARRAY_RANK: `${rank}`, PANARRAY_SIZE: '2', PANARRAY_COORDINATOR: `127.0.0.1:${port}` };
+    return panarray(['serve', module, '--listen', '0'], { env: { ...env, PANARRAY_SECRET: SECRET } });
+  });
+  const ended = await Promise.all(ranks);
+  expect(ended.map(({ code }) => code)).not.toContain(0);
+  expect(ended[0].stderr).toMatch(/Rank 0 and rank 1 hold different versions of solver.js/);
+});
+
+describeWith(NAMESPACES, 'on two hosts', () => {
+  test('a client whose network vanishes during its call soon lets the next one in', async () => {
+    const hosts = new Hosts(2, folder());
+    onTestFinished(() => hosts.remove());
+    const env = { PANARRAY_SECRET: SECRET, PANARRAY_HEARTBEAT_TIMEOUT: '2' };
+    await serving(['-n', '1', '--listen', '0.0.0.0:7400'], { before: hosts.on(0, []), env });
+    const calling = (host, call) => {
+      const source = `import { connect } from 'panarray'; const cluster = await connect('${hosts.address(0)}:7400');
+        const done = cluster.call(${call}); await cluster.status(); console.log('called'); console.log(await done); await cluster.close();`;
+      return start(hosts.on(host, [CLI[0], file('client.mjs', source)]), { env });
+    };
+    await calling(1, "'runaway', 'listening'").lines(/called/);
+    await sleep(200);
+    hosts.shell(1, 'ip address flush dev eth0');
+    const started = Date.now();
+    expect((await calling(0, "'echo', 7").ended).stdout).toBe('called\n7\n');
+    expect(Date.now() - started).toBeLessThan(30_000);
+  });
 });

@@ -332,3 +332,46 @@ print(json.dumps(found))`,
     ]);
   });
 });
+
+test.each([
+  [
+    'array real general\n2 2\n1\n2\n3\n0',
+    [
+      [1, 3],
+      [2, 0],
+    ],
+  ],
+  [
+    'array integer symmetric\n2 2\n1\n2\n3',
+    [
+      [1, 2],
+      [2, 3],
+    ],
+  ],
+  [
+    'array real skew-symmetric\n2 2\n5',
+    [
+      [0, -5],
+      [5, 0],
+    ],
+  ],
+  [
+    'coordinate pattern general\n2 2 1\n1 2 7',
+    [
+      [0, 1],
+      [0, 0],
+    ],
+  ],
+])('Matrix Market: %j', async (text, expected) => {
+  const path = file('a.mtx', `%%MatrixMarket matrix ${text}\n`);
+  const [dense] = await onRanks(
+    2,
+    async (world, path) =>
+      np
+        .matmul(await loadSparse(world, path), np.eye(2))
+        .plus(0)
+        .toArray(),
+    path,
+  );
+  expect(dense).toEqual(expected);
+});

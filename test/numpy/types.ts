@@ -40,3 +40,6 @@ np.zeros([2], { dtype: 'float' });
 Math.sqrt(np.sum(real));
 // @ts-expect-error So must a promise of an array.
 np.sum(np.uniqueValues(real));
+expectTypeOf(single.minus(await np.mean(complex)).dtype).toEqualTypeOf<'complex64'>();
+expectTypeOf(np.arange(5n).dtype).toEqualTypeOf<'int64'>();
+expectTypeOf(np.diff(bytes, { prepend: 0 }).dtype).toEqualTypeOf<'int64'>();

@@ -58,13 +58,14 @@ test('so it does with --ignore-scripts and no compiler; with a broken addon it r
 test('its types resolve from CommonJS, and refuse a value that cannot travel', async () => {
   file('ranks.ts', "export const open = (_: import('panarray').Team, where: URL | string) => String(where);", project);
   const main = `import { launch } from 'panarray'; import { fft } from 'panarray/fft';
+    import 'panarray/hpcc'; import 'panarray/linalg'; import 'panarray/numpy';
     void launch<typeof import('./ranks')>({ module: 'ranks.ts' }).then((cluster) => {
       // @ts-expect-error
       void cluster.call('open', new URL('file:///'));
       return [fft, cluster.call('open', 'text')];
     });`;
   const types = ['--typeRoots', join(ROOT, 'node_modules/@types'), '--types', 'node'];
-  const flags = ['--noEmit', '--strict', '--skipLibCheck', '--target', 'es2022', '--module', 'commonjs', ...types];
+  const flags = ['--noEmit', '--strict', '--target', 'es2022', '--module', 'commonjs', ...types];
   const tsc = [join(ROOT, 'node_modules/.bin/tsc'), ...flags, file('old.ts', main, project)];
   expect(await run(tsc, { cwd: project })).toMatchObject({ code: 0, stdout: '' });
 });

@@ -4,11 +4,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
+import { addressOf } from '../../src/memory/memory.js';
 import { addon } from '../../src/support/addon.js';
 import { ProtocolError } from '../../src/transport/protocol.js';
 import { ReceiveBuffer } from '../../src/transport/websocket/frames.js';
 import { Link } from '../../src/transport/websocket/link.js';
 import { keyedDial, secureAccept } from '../../src/transport/websocket/secure-socket.js';
+import { Stream } from '../../src/transport/websocket/stream/stream.js';
 import { forAll } from '../support/draw.js';
 import { folder } from '../support/processes.js';
 
@@ -151,4 +153,30 @@ describe.each(['TCP', 'a Unix socket', 'TLS'])('on %s', (kind) => {
     link.end();
     expect(new Set((await read(far)).frames[0][1])).toEqual(new Set([2]));
   });
+});
+
+test.runIf(addon()?.tlsStart)('an encrypted stream renews its key, and its bytes still arrive', async () => {
+  const [count, wireBytes] = [40, []];
+  for (const recordsAKey of [4, undefined]) {
+    let travelled = 0;
+    const [near, far] = await connected('TCP', (chunk) => ((travelled += chunk.length), chunk));
+    const [writer, reader] = [near, far].map((socket) => Stream.from(socket));
+    [writer, reader].forEach((stream, i) =>
+      stream.encrypt(i > 0, { key: Buffer.alloc(32, 7) }, Buffer.alloc(0), recordsAKey),
+    );
+    const [sent, room, received] = [new Float64Array(1), new Float64Array(count), []];
+    while (received.length < count) {
+      writer.receive(addressOf(room), room.byteLength);
+      if (sent[0] < count && writer.send(addressOf(sent), 8, 0, 0, 0) >= 0) sent[0]++;
+      writer.flush();
+      await sleep(1);
+      received.push(...room.subarray(0, reader.receive(addressOf(room), room.byteLength) / 8));
+      reader.flush();
+    }
+    expect(received).toEqual([...Array(count).keys()]);
+    wireBytes.push(travelled);
+    for (const stream of [writer, reader]) stream.close();
+  }
+  // A KeyUpdate is a record of 27 bytes.
+  expect(wireBytes[0] - wireBytes[1]).toBe(27 * (count / 4 - 1));
 });

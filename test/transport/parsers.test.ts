@@ -142,7 +142,7 @@ const SOUND_HEADERS = [
   ['drop', 'array'],
   ['unregister', 'array'],
   ['poll', 1],
-  ['status', 1, 'barrier()', 4, 4],
+  ['status', 1, 'barrier()', 4, 4, 0],
 ];
 
 /** The way to each value within a header, at any depth. */

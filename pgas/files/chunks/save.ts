@@ -4,14 +4,18 @@ import type { Call } from '../../../src/comm/call.js';
 import { bytesOf } from '../../../src/memory/memory.js';
 import { checkArguments } from '../../../src/support/arguments.js';
 import { product, times } from '../../../src/support/lists.js';
+import { withArraysFor } from '../../graph/evaluate.js';
+import { type Node, scalarNode } from '../../graph/node.js';
+import { reshapedNode } from '../../graph/views.js';
 import { packedOn } from '../../layout/place.js';
 import { sliced, type SliceEntry } from '../../layout/slicing.js';
 import { moveAll } from '../../moves/move.js';
 import { afterAgreeing, reading } from '../../moves/queue.js';
 import { allocateAmong } from '../../moves/storage.js';
-import { checkView, textOf } from '../../moves/view.js';
+import { checkView, isView, textOf } from '../../moves/view.js';
 import type { Section } from '../../section.js';
-import { checkPath, onDiskLater, type FileOptions } from '../disk.js';
+import { nodeOf, resultOf } from '../../tensor.js';
+import { checkPath, type FileOptions, onDiskLater } from '../disk.js';
 import { inTurnOn } from '../path-queue.js';
 import { encoderOf, storedDescr, type StoredType } from './casts.js';
 import { packerOf, type Packing } from './packing.js';
@@ -116,8 +120,35 @@ export interface Format {
   save: (call: Call, path: string, descr: string) => Promise<void>;
 }
 
+/** Data that has a dimension name to spare, or no axes, is one step of an appended array. This gives the axis that it lacks. */
+function missingAxis({ shape }: Node, options: unknown): number | undefined {
+  const { append, dimensionNames } = (options ?? {}) as { append?: number; dimensionNames?: unknown[] };
+  const isStep = shape.length === 0 || dimensionNames?.length === shape.length + 1;
+  return isStep && append !== undefined && Number.isInteger(append) && append >= 0 && append <= shape.length
+    ? append
+    : undefined;
+}
+
+/** @internal Runs a saver at once, with an array or a section as its argument number `place`. The options follow that. */
+export async function withSavedData(
+  name: string,
+  given: IArguments,
+  place: number,
+  run: (args: unknown[]) => Promise<void>,
+): Promise<void> {
+  checkArguments(name, given, place + 2);
+  const args = Array.from<unknown>(given);
+  const data = args[place];
+  if (isView(data)) data.storage.check(name);
+  const node = typeof data === 'number' ? scalarNode(data, 'float64') : nodeOf(name, data);
+  const axis = missingAxis(node, args[place + 1]);
+  if (axis === undefined && isView(data)) return run(args);
+  const shaped = axis === undefined ? node : reshapedNode(node, node.shape.toSpliced(axis, 0, 1));
+  return withArraysFor(name, [shaped], ([array]) => run(args.with(place, resultOf(array))));
+}
+
 /** @internal What all savers do. */
-export async function save(format: Format, args: IArguments): Promise<void> {
+export async function save(format: Format, args: unknown[]): Promise<void> {
   const { name, positions, keys = [] } = format;
   checkArguments(name, args, positions, {
     known: [...keys, 'dtype', 'onProgress'],

@@ -100,7 +100,7 @@ const longDoubles =
 
 const TYPES = new Map<string, [Dtype, Widen?]>(
   Object.entries<[Dtype, Widen?]>({
-    b1: ['int32', booleans],
+    b1: ['bool', booleans],
     i1: ['int32', through(Int8Array)],
     u1: ['int32', through(Uint8Array)],
     i2: ['int32', through(Int16Array)],

@@ -5,6 +5,7 @@ import { show } from '../../../src/support/format.js';
 import { fillBytesOf } from '../chunks/fill-value.js';
 import { FILL_ATTRIBUTES, isInteger } from '../chunks/packing.js';
 import { CLASSES, type Library, typeOfDescr, withHeap } from './library.js';
+import { DEFAULT_FILLS } from './netcdf.js';
 
 export type Hdf5Attribute = string | number | bigint | boolean | readonly string[] | ArrayLike<number> | BigInt64Array;
 
@@ -75,13 +76,42 @@ function fits(descr: string, value: number | bigint): boolean {
   return Number.isInteger(Number(value)) && BigInt[wrap](8 * Number(descr.slice(2)), BigInt(value)) === BigInt(value);
 }
 
-export function writeAttributes(h5: Library, dataset: Dataset, attributes: Attribute[], descr: string): void {
+/** The fill value that a new NetCDF variable gets. */
+export function fillFor(attributes: Attribute[], descr: string): number | bigint {
+  const values = attributes.find(([name]) => name === '_FillValue')?.[1];
+  const given = ArrayBuffer.isView(values) ? (values as Float64Array).at(0) : undefined;
+  return given !== undefined && fits(descr, given) ? given : DEFAULT_FILLS[descr.slice(1)];
+}
+
+const MAX_CHARACTER_BYTES = 60_000;
+const CHARACTER_SETS = { ascii: 0, utf8: 1 };
+
+/** A text of fixed length is NetCDF's `NC_CHAR`, which is all that many programs in C and Fortran read. */
+function writeCharacters(h5: Library, dataset: Dataset, name: string, text: string): void {
+  const bytes = Buffer.from(text || '\0');
+  const cset = bytes.length === (text.length || 1) ? CHARACTER_SETS.ascii : CHARACTER_SETS.utf8;
+  const type = { ...typeOfDescr('|u1'), type: CLASSES.text, size: bytes.length, cset, shape: [], maxshape: [] };
+  withHeap(h5, bytes.length, (pointer, heap) => {
+    heap().set(bytes);
+    h5.Module.create_attribute(dataset.file_id, dataset.path, name, pointer, type);
+  });
+}
+
+export function writeAttributes(
+  h5: Library,
+  dataset: Dataset,
+  attributes: Attribute[],
+  descr: string,
+  isNetcdf: boolean,
+): void {
   for (const attribute of attributes) {
     const [name, values, shape] = attribute;
     if (Object.hasOwn(dataset.attrs, name)) dataset.delete_attribute(name);
     const isFill = FILL_ATTRIBUTES.includes(name) && ArrayBuffer.isView(values);
     if (isFill && Array.from(values as Float64Array).every((value) => fits(descr, value)))
       writeFill(h5, dataset, attribute, descr);
+    else if (isNetcdf && typeof values === 'string' && Buffer.byteLength(values) <= MAX_CHARACTER_BYTES)
+      writeCharacters(h5, dataset, name, values);
     else dataset.create_attribute(name, values, shape);
   }
 }

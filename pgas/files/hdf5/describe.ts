@@ -9,7 +9,7 @@ import { bitLayoutOf } from './bit-layout.js';
 import { CLASSES, descrOfType } from './library.js';
 import { leadsOutside } from './links.js';
 import { FILTERS, withFile } from './load.js';
-import { dimensionOf, entriesIn, shapeOf, variablesIn } from './netcdf.js';
+import { descrOfDataset, dimensionOf, entriesIn, shapeOf, variablesIn } from './netcdf.js';
 import { objectHeaderOf } from './object-header.js';
 
 /** How the two libraries keep their books. */
@@ -42,7 +42,7 @@ export const describeHdf5 = (path: string): Promise<FileDescription> =>
       (one) => one && 'attrs' in one && ('_NCProperties' in one.attrs || '_Netcdf4Dimid' in one.attrs),
     );
     const arrays = [...variablesIn(h5, file)].map(([name, dataset]): Listing => {
-      const descr = descrOfType(dataset.metadata);
+      const descr = descrOfDataset(dataset);
       const hasHeader = encodingOf(descr) && !leadsOutside(h5, file, dataset.path);
       const unusual = hasHeader ? bitLayoutOf(objectHeaderOf(path, dataset).datatype).unusual : undefined;
       return {

@@ -71,7 +71,6 @@ export function variableFor(h5: Library, file: File, { name, shape, part, netcdf
     if (found) return (checkLength(h5, file, found, shape[axis], axis === part?.append), found);
     if (entryOf(h5, file, path))
       throw new Error(`${show(dimension)} is in it, and is no dimension. Name another dimension`);
-    // The library cannot replace a dataset, so this one has a type that can take the coordinates later.
     const bare = create(h5, file, path, [isGrowing(axis) ? 0 : shape[axis]], '<f8', [isGrowing(axis)]);
     return makeScale(h5, file, bare, BARE_DIMENSION + String(shape[axis]).padStart(10));
   });

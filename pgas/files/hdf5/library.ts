@@ -79,7 +79,7 @@ export function descrOfType({ type, size, signed, littleEndian, compound_type, e
   return OTHER_CONTENTS[type] ?? 'values of an unknown kind';
 }
 
-/** The library cannot make h5py's booleans, so they become bytes. */
+/** The library cannot make h5py's booleans, so they start as bytes. */
 export function typeOfDescr(descr: string): H5.Metadata {
   const [kind, size] = [descr[1], Number(descr.slice(2))];
   const common = { size, littleEndian: true, vlen: false, shape: null, maxshape: null, chunks: null, total_size: 0 };

@@ -4,29 +4,18 @@ import { resolve } from 'node:path';
 import type { Dataset, File } from 'hdf5/node';
 import { FileError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
-import { product, sameList } from '../../../src/support/lists.js';
-
+import { product } from '../../../src/support/lists.js';
 import { fillBytesOf } from '../chunks/fill-value.js';
-
-import { PACKING_ATTRIBUTES, packingOf, type Packing } from '../chunks/packing.js';
+import { type Packing, PACKING_ATTRIBUTES, packingOf } from '../chunks/packing.js';
 import { paste } from '../chunks/paste.js';
-import { rowMajorOrder, slabsOf, USUAL_CHUNK_BYTES, type Chunk, type ChunkReader } from '../chunks/store.js';
+import { type Chunk, type ChunkReader, rowMajorOrder, slabsOf, USUAL_CHUNK_BYTES } from '../chunks/store.js';
 import { encodingOf } from '../chunks/stored-types.js';
 import { chooseAmong, readAt, withOpenFile } from '../disk.js';
 import { bitLayoutOf } from './bit-layout.js';
-import {
-  CLASSES,
-  descrOfType,
-  library,
-  plainly,
-  selectionOf,
-  storedChunks,
-  withHeap,
-  type Library,
-} from './library.js';
+import { CLASSES, library, type Library, plainly, selectionOf, withHeap } from './library.js';
 import { externalPlaceOf } from './links.js';
-import { attributesOf, entryOf, fillValueOf, isVariable, shapeOf, variablesIn } from './netcdf.js';
-import { objectHeaderOf, SIGNATURE, type ObjectHeader } from './object-header.js';
+import { attributesOf, descrOfDataset, entryOf, fillValueOf, isVariable, shapeOf, variablesIn } from './netcdf.js';
+import { objectHeaderOf, SIGNATURE } from './object-header.js';
 
 /** @internal By their numbers. Those from 307 on are plugins. */
 export const FILTERS: Record<number, string | undefined> = {
@@ -48,22 +37,9 @@ export function checkSignature(path: string): Promise<string> {
   });
 }
 
-/** @internal Whether panarray 0.1 made the dataset. It loaded such datasets as they were stored, so they still load so. */
-export function isOfFirstRelease(
-  { metadata, filters, attrs }: Dataset,
-  { hasTimes, tracksOrder }: ObjectHeader,
-): boolean {
-  const { shape, maxshape, chunks, size } = metadata;
-  const hasOurChunks =
-    !!shape && !!chunks && sameList(chunks, storedChunks(shape, size)) && !!maxshape?.every((most) => most > 2 ** 62);
-  return (
-    hasOurChunks && hasTimes && !tracksOrder && filters.length === 0 && !('DIMENSION_LIST' in attrs || 'CLASS' in attrs)
-  );
-}
-
 /** @internal */
-export const packingIn = (dataset: Dataset, header: ObjectHeader, descr: string): Packing | undefined =>
-  isOfFirstRelease(dataset, header) ? undefined : packingOf(descr, attributesOf(dataset, PACKING_ATTRIBUTES));
+export const packingIn = (dataset: Dataset, descr: string): Packing | undefined =>
+  packingOf(descr, attributesOf(dataset, PACKING_ATTRIBUTES));
 
 /** Reads a chunk that reaches beyond what has been written. */
 function readPadded(
@@ -87,7 +63,7 @@ function readerOf(h5: Library, file: File, path: string, name: string, identity:
     return readerOf(h5, file, path, chooseAmong(path, [...variablesIn(h5, file).keys()], name), identity);
   const { metadata, filters } = dataset;
   // The library reads in this machine's byte order.
-  const seen = metadata.shape ? descrOfType(metadata).replace('>', '<') : 'nothing';
+  const seen = metadata.shape ? descrOfDataset(dataset) : 'nothing';
   const unknown = filters.find(({ id }) => !FILTERS[id]);
   if (!metadata.shape || !encodingOf(seen))
     throw new FileError(`${path}: the dataset ${show(name)} holds ${seen}, not numbers.`);
@@ -117,7 +93,7 @@ function readerOf(h5: Library, file: File, path: string, name: string, identity:
   return {
     ...{ shape, descr, order, identity, padded: false },
     chunkShape: slabsOf(shape, USUAL_CHUNK_BYTES / Math.max(8, size), order, chunks ?? undefined),
-    packing: () => plainly(() => packingIn(dataset, header, descr)),
+    packing: () => plainly(() => packingIn(dataset, descr)),
     read: async (chunk, bytes) =>
       chunk.start.every((first, axis) => first + chunk.shape[axis] <= written[axis])
         ? read(chunk, bytes)

@@ -1,12 +1,12 @@
 // How NetCDF-4 keeps its variables and dimensions in HDF5.
 import type { Dataset, File } from 'hdf5/node';
-import { CLASSES, type Library } from './library.js';
+import { CLASSES, descrOfType, type Library } from './library.js';
 
 /** Marks a variable that has the name of a dimension, but is not its coordinate. */
 const NOT_A_COORDINATE = '_nc4_non_coord_';
 
 /** What NetCDF reads where nothing was written, unless `_FillValue` says. */
-const DEFAULT_FILLS: Record<string, number | bigint> = {
+export const DEFAULT_FILLS: Record<string, number | bigint> = {
   ...{ i1: -127, u1: 255, i2: -32767, u2: 65535, i4: -2147483647, u4: 4294967295 },
   ...{ i8: -(2n ** 63n) + 2n, u8: 2n ** 64n - 2n, f4: 15 * 2 ** 119, f8: 15 * 2 ** 119 },
 };
@@ -106,6 +106,12 @@ export function attributesOf({ attrs }: Dataset, names: string[]): Record<string
     return isSingle && typeof value === 'number' ? Float32Array.of(value) : value;
   };
   return Object.fromEntries(names.filter((name) => name in attrs).map((name) => [name, valueOf(name)]));
+}
+
+/** The type of the values, in this machine's byte order. xarray marks bytes that stand for booleans. */
+export function descrOfDataset({ metadata, attrs }: Dataset): string {
+  const descr = descrOfType(metadata).replace('>', '<');
+  return descr === '|i1' && Object.hasOwn(attrs, 'dtype') && attrs.dtype.value === 'bool' ? '|b1' : descr;
 }
 
 export function fillValueOf(dataset: Dataset, descr: string): unknown {

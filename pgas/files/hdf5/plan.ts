@@ -2,19 +2,20 @@
 import { resolve } from 'node:path';
 import type { Dataset, File } from 'hdf5/node';
 import { formatShape, show } from '../../../src/support/format.js';
-import { sameList } from '../../../src/support/lists.js';
+import { product, sameList } from '../../../src/support/lists.js';
 import type { Dtype } from '../../layout/dtypes.js';
-import type { SliceEntry } from '../../layout/slicing.js';
-import { storedDescr, typeNameOf } from '../chunks/casts.js';
+import { packedOn } from '../../layout/place.js';
+import { sliced, type SliceEntry } from '../../layout/slicing.js';
+import { typeNameOf } from '../chunks/casts.js';
 import { isInteger, type Packing, staleAttributes } from '../chunks/packing.js';
 import { checkFirstPart, packingOfPart, type PartOptions, placeOfPart } from '../chunks/parts.js';
 import { encodingOf } from '../chunks/stored-types.js';
 import { type Attribute, copiesOf } from './attributes.js';
 import { bitLayoutOf } from './bit-layout.js';
-import { CLASSES, descrOfType, type Library } from './library.js';
-import { isOfFirstRelease, packingIn } from './load.js';
-import { dimensionsOf, entryOf, isBareDimension, isVariable } from './netcdf.js';
+import { CLASSES, type Library } from './library.js';
 import { externalPlaceOf } from './links.js';
+import { packingIn } from './load.js';
+import { descrOfDataset, dimensionsOf, entryOf, isBareDimension, isVariable, shapeOf } from './netcdf.js';
 import { objectHeaderOf } from './object-header.js';
 
 /** What is to be saved. */
@@ -37,6 +38,8 @@ export interface Request {
 export interface Plan {
   /** Whether the draft starts as a copy of that file. */
   keepsFile: boolean;
+  /** Whether the dataset is made, or is a dimension that becomes a variable. */
+  isNew?: boolean;
   /** The dataset's shape afterwards, and the part of it that is written. */
   shape: readonly number[];
   region?: SliceEntry[];
@@ -75,7 +78,36 @@ function checkDimensions(h5: Library, file: File, dataset: Dataset, { name, shap
 
 export function planForNew({ call, shape, descr, part }: Request, keepsFile: boolean): Plan {
   checkFirstPart(call, shape, part);
-  return { keepsFile, shape, descr, stale: [], copies: [] };
+  return { keepsFile, isNew: true, shape, descr, stale: [], copies: [] };
+}
+
+/** A region may lie in records that a NetCDF variable has yet to get. The dataset then grows just far enough. */
+function placeInVariable(
+  { call, name, shape: given }: Request,
+  part: PartOptions,
+  written: number[],
+  whole: number[],
+  hasFill: boolean,
+): ReturnType<typeof placeOfPart> {
+  if (!part.region) return placeOfPart(call, written, given, part);
+  const { picks, fixed } = sliced(packedOn(0, whole, 1), placeOfPart(call, whole, given, part).region);
+  const ranges = [...picks, ...fixed].sort((a, b) => a.axis - b.axis);
+  const shape = ranges.map(({ start, count }, axis) => Math.max(written[axis], start + count));
+  const isAllWritten =
+    product(shape) - product(written) ===
+    product(
+      ranges.map(({ start, count }, axis) =>
+        shape[axis] > written[axis] ? start + count - Math.max(start, written[axis]) : count,
+      ),
+    );
+  if (!hasFill && !sameList(shape, written) && !isAllWritten)
+    throw new Error(
+      `its variable ${show(name)} has only ${formatShape(written)} written, and no fill value for a gap. Append whole records`,
+    );
+  return {
+    shape,
+    region: ranges.map((range) => (fixed.includes(range) ? range.start : [range.start, range.start + range.count])),
+  };
 }
 
 function planForPart(
@@ -83,10 +115,9 @@ function planForPart(
   own: string,
   packing: Packing | undefined,
   request: Request,
-  part: PartOptions,
+  { shape, region }: ReturnType<typeof placeOfPart>,
 ): Plan {
   const { call, name, dtype, isTypeGiven } = request;
-  const { shape, region } = placeOfPart(call, dataset.shape ?? [], request.shape, part);
   if (!canTake(dataset, shape))
     throw new Error(
       `its dataset ${show(name)} cannot grow to ${formatShape(shape)}, since it was made with a fixed size. Make it with append, or choose another name`,
@@ -110,8 +141,7 @@ function planFor(h5: Library, file: File, request: Request): Plan {
   if (place) throw new Error(`${show(name)} is a link to ${show(place.name)} in ${show(place.path)}. Save it there`);
   const dataset = entryOf(h5, file, name);
   if (!dataset) return planForNew(request, true);
-  if (request.netcdf && dataset instanceof h5.Dataset && isBareDimension(dataset) && dataset.metadata.size === 8)
-    return { ...planForNew(request, true), descr: storedDescr(request.call, request.dtype, 'float64') };
+  if (request.netcdf && dataset instanceof h5.Dataset && isBareDimension(dataset)) return planForNew(request, true);
   if (!isVariable(h5, dataset))
     throw new Error(`${show(name)} is a group, a link or a dimension in it. Choose another name for the dataset`);
   const header = objectHeaderOf(file.filename, dataset);
@@ -119,29 +149,32 @@ function planFor(h5: Library, file: File, request: Request): Plan {
     throw new Error(
       `its dataset ${show(name)} is virtual or external, so a save would change data that lies elsewhere. Choose another name for the dataset`,
     );
-  const own = descrOfType(dataset.metadata).replace('>', '<');
+  const own = descrOfDataset(dataset);
   const isEnumeration = dataset.metadata.type === CLASSES.enumeration && own !== '|b1';
   const unusual = isEnumeration ? 'an enumeration' : encodingOf(own) && bitLayoutOf(header.datatype).unusual;
   if (part && (unusual || !encodingOf(own) || own === '<f2'))
     throw new Error(
       `its dataset ${show(name)} holds ${unusual ?? typeNameOf(own)}, which can only be read. Choose another name for the dataset`,
     );
-  if (part)
-    return planForPart(dataset, own, describesValues ? undefined : packingIn(dataset, header, own), request, part);
+  if (part) {
+    const place = placeInVariable(request, part, dataset.shape ?? [], shapeOf(h5, file, dataset), header.hasFill);
+    return planForPart(dataset, own, describesValues ? undefined : packingIn(dataset, own), request, place);
+  }
   const hasType = !unusual && (own === descr || (own === '|u1' && descr === '|b1'));
   const names = Object.keys(dataset.attrs);
   const stale = staleAttributes(names).filter((one) => names.includes(one));
   const isAlone = !holdsMore(h5, file, name);
   const fits = canTake(dataset, shape);
-  if (isAlone && !(hasType && fits && names.length > 0 && !isOfFirstRelease(dataset, header))) {
+  if (isAlone && !(hasType && fits && names.length > 0)) {
     const isKept = (one: string): boolean =>
       !stale.includes(one) &&
+      !(one === 'dtype' && own === '|b1') &&
       !(request.netcdf && /^(CLASS|NAME|_Netcdf4.*)$/.test(one)) &&
       (one !== 'DIMENSION_LABELS' || dataset.shape?.length === shape.length);
-    return { keepsFile: false, shape, descr, stale: [], copies: copiesOf(dataset, names.filter(isKept)) };
+    return { keepsFile: false, isNew: true, shape, descr, stale: [], copies: copiesOf(dataset, names.filter(isKept)) };
   }
   const mayPack = !request.isTypeGiven && !describesValues && !request.dtype.startsWith('complex');
-  const packing = !hasType && !unusual && mayPack && isInteger(own) ? packingIn(dataset, header, own) : undefined;
+  const packing = !hasType && !unusual && mayPack && isInteger(own) ? packingIn(dataset, own) : undefined;
   if (!fits || !(hasType || packing))
     throw new Error(
       `its dataset ${show(name)} is ${unusual ?? typeNameOf(own)} ${formatShape(dataset.shape ?? [])}, and cannot become ${typeNameOf(descr)} ${formatShape(shape)}. Choose another name for the dataset`,

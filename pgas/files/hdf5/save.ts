@@ -8,30 +8,32 @@ import { syncPath } from '../../../src/support/atomic-file.js';
 import { ArgumentError, DtypeError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { sameList } from '../../../src/support/lists.js';
+import type { Operand } from '../../operand-types.js';
 import type { Section } from '../../section.js';
-import { againWithArrays, Expression, type Readable } from '../../tensor.js';
+import { fillBytesOf } from '../chunks/fill-value.js';
 import { PACKING_ATTRIBUTES } from '../chunks/packing.js';
 import { checkPart, PART_KEYS, type PartOptions } from '../chunks/parts.js';
-import { save, writeArray, type SaveOptions } from '../chunks/save.js';
-import { rowMajorOrder, slabsOf, USUAL_CHUNK_BYTES, type ChunkWriter } from '../chunks/store.js';
+import { save, type SaveOptions, withSavedData, writeArray } from '../chunks/save.js';
+import { type ChunkWriter, rowMajorOrder, slabsOf, USUAL_CHUNK_BYTES } from '../chunks/store.js';
 import { identityOf, onDiskLater, onFirst } from '../disk.js';
-import { replaceFile, type Draft } from '../replace-file.js';
-import { attributeOf, writeAttributes, type Hdf5Attribute } from './attributes.js';
+import { type Draft, replaceFile } from '../replace-file.js';
+import { amendHeader, type Amendments, reserveRoom } from './amend-header.js';
+import { attributeOf, fillFor, type Hdf5Attribute, writeAttributes } from './attributes.js';
 import { create } from './create.js';
 import { variableFor } from './dimensions.js';
 import {
   checkDatasetName,
   library,
+  type Library,
   plainly,
   selectionOf,
   storedChunks,
   typeOfDescr,
   withHeap,
-  type Library,
 } from './library.js';
 import { checkSignature } from './load.js';
 import { entryOf } from './netcdf.js';
-import { planAt, planForNew, type Plan, type Request } from './plan.js';
+import { type Plan, planAt, planForNew, type Request } from './plan.js';
 
 export interface Hdf5Options extends SaveOptions, PartOptions {
   /** They join those of a dataset that is replaced. */
@@ -43,15 +45,28 @@ export interface NetcdfOptions extends Hdf5Options {
   dimensionNames?: readonly string[];
 }
 
-function prepareDataset(h5: Library, file: File, request: Request, { shape, descr, stale, copies }: Plan): Dataset {
-  const { name, attributes, netcdf } = request;
-  const dataset = netcdf
-    ? variableFor(h5, file, request, descr)
-    : ((entryOf(h5, file, name) as Dataset | null) ?? create(h5, file, name, shape, descr));
+/** Makes the dataset if it is new, and gives what the library cannot write of its header. */
+function prepareDataset(h5: Library, file: File, request: Request, { shape, descr, isNew }: Plan): Amendments {
+  const { name, netcdf, attributes } = request;
+  const isBool = descr === '|b1';
+  if (!netcdf) {
+    if (isNew) create(h5, file, name, shape, descr);
+    return isNew && isBool ? { descr } : {};
+  }
+  const wasDimension = isNew && !!entryOf(h5, file, name);
+  // NetCDF has no booleans. xarray stores them as bytes, with an attribute.
+  const stored = isBool ? '|i1' : descr;
+  const variable = variableFor(h5, file, request, stored);
+  if (!isNew) return {};
+  if (isBool) writeAttributes(h5, variable, [['dtype', 'bool', []]], stored, true);
+  const fill = shape.length > 0 ? fillBytesOf(stored, fillFor(attributes, stored)) : undefined;
+  return { descr: wasDimension ? stored : undefined, fill };
+}
+
+function describeDataset(h5: Library, dataset: Dataset, request: Request, { shape, descr, stale, copies }: Plan): void {
   if (!sameList(dataset.shape ?? [], shape)) dataset.resize([...shape]);
   for (const one of stale) dataset.delete_attribute(one);
-  writeAttributes(h5, dataset, [...copies, ...attributes], descr);
-  return dataset;
+  writeAttributes(h5, dataset, [...copies, ...request.attributes], descr, !!request.netcdf);
 }
 
 async function openDraft(
@@ -85,7 +100,16 @@ async function openDraft(
     }
   };
   try {
-    const dataset = plainly(() => prepareDataset(h5, file as File, request, plan));
+    const datasetNow = (): Dataset => entryOf(h5, file as File, request.name) as Dataset;
+    const amendments = plainly(() => prepareDataset(h5, file as File, request, plan));
+    if (amendments.descr || amendments.fill) {
+      const address = plainly(() => reserveRoom(datasetNow(), amendments));
+      close();
+      amendHeader(draft, address, amendments);
+      file = plainly(() => new h5.File(resolve(draft), 'a'));
+    }
+    const dataset = datasetNow();
+    plainly(() => describeDataset(h5, dataset, request, plan));
     const writer: ChunkWriter = {
       write: async (chunk, bytes) =>
         withHeap(h5, bytes.length, (pointer, heap) => {
@@ -107,7 +131,7 @@ async function openDraft(
   }
 }
 
-function saveDataset(name: 'saveHdf5' | 'saveNetcdf', args: IArguments): Promise<void> {
+function saveDataset(name: 'saveHdf5' | 'saveNetcdf', args: unknown[]): Promise<void> {
   const [section, options] = [args[2] as Section, (args[3] ?? {}) as NetcdfOptions];
   const isNetcdf = name === 'saveNetcdf';
   let request: Request;
@@ -157,22 +181,18 @@ function checkDimensionNames(names: unknown): string[] | undefined {
 }
 
 /** Writes an array or a section as a dataset of an HDF5 file, whose other contents stay. Until it is whole, the file is as it was. Collective. */
-export function saveHdf5(path: string | URL, dataset: string, array: Readable, options?: Hdf5Options): Promise<void>;
-export function saveHdf5(_path: string | URL, _dataset: string, array: Readable): Promise<void> {
-  return array instanceof Expression
-    ? againWithArrays('saveHdf5', saveHdf5, arguments)
-    : saveDataset('saveHdf5', arguments);
+export function saveHdf5(path: string | URL, dataset: string, array: Operand, options?: Hdf5Options): Promise<void>;
+export function saveHdf5(): Promise<void> {
+  return withSavedData('saveHdf5', arguments, 2, (args) => saveDataset('saveHdf5', args));
 }
 
 /** The same as a variable of a NetCDF-4 file. A vector that is named like its dimension is that dimension's coordinate. Collective. */
 export function saveNetcdf(
   path: string | URL,
   variable: string,
-  array: Readable,
+  array: Operand,
   options?: NetcdfOptions,
 ): Promise<void>;
-export function saveNetcdf(_path: string | URL, _variable: string, array: Readable): Promise<void> {
-  return array instanceof Expression
-    ? againWithArrays('saveNetcdf', saveNetcdf, arguments)
-    : saveDataset('saveNetcdf', arguments);
+export function saveNetcdf(): Promise<void> {
+  return withSavedData('saveNetcdf', arguments, 2, (args) => saveDataset('saveNetcdf', args));
 }

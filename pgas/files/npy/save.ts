@@ -1,13 +1,13 @@
 // Writing a .npy file from every rank.
-import { open, type FileHandle } from 'node:fs/promises';
+import { type FileHandle, open } from 'node:fs/promises';
 import type { Call } from '../../../src/comm/call.js';
+import type { Operand } from '../../operand-types.js';
 import type { Section } from '../../section.js';
-import { againWithArrays, Expression, type Readable } from '../../tensor.js';
-import { save, writeArray, type SaveOptions } from '../chunks/save.js';
+import { save, type SaveOptions, withSavedData, writeArray } from '../chunks/save.js';
 import type { ChunkGrid, ChunkWriter } from '../chunks/store.js';
-import { onDiskLater, onFirst, writeAt, type FileOptions } from '../disk.js';
+import { type FileOptions, onDiskLater, onFirst, writeAt } from '../disk.js';
 import { replaceFile } from '../replace-file.js';
-import { dataBytesOf, gridOf, positionOf, type Checksum } from './contiguous.js';
+import { type Checksum, dataBytesOf, gridOf, positionOf } from './contiguous.js';
 import { formatHeader } from './header.js';
 
 const FLUSH_BYTES = 2 ** 25;
@@ -68,10 +68,15 @@ export async function writeNew(
 }
 
 /** Writes an array or a section as a .npy file. Until it is whole, an earlier file of that name stays as it was. Collective. */
-export function saveNpy(path: string | URL, section: Readable, options?: SaveOptions): Promise<void> {
-  if (section instanceof Expression) return againWithArrays('saveNpy', saveNpy, arguments);
-  const onProgress = options?.onProgress;
+export function saveNpy(path: string | URL, array: Operand, options?: SaveOptions): Promise<void>;
+export function saveNpy(): Promise<void> {
+  return withSavedData('saveNpy', arguments, 1, saveSection);
+}
+
+function saveSection(args: unknown[]): Promise<void> {
+  const section = args[1] as Section;
+  const onProgress = (args[2] as SaveOptions | undefined)?.onProgress;
   const write = (call: Call, shown: string, descr: string): Promise<void> =>
     replaceFile(call, shown, ({ draft, mode }) => writeNew(call, section, draft, { shown, descr, mode, onProgress }));
-  return save({ name: 'saveNpy', positions: 2, save: write }, arguments);
+  return save({ name: 'saveNpy', positions: 2, save: write }, args);
 }

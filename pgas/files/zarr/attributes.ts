@@ -2,16 +2,10 @@
 
 import { dirname, join } from 'node:path';
 import { FILL_ATTRIBUTES, isInteger, type Packing, packingOf, staleAttributes } from '../chunks/packing.js';
-import { formatJson, type Json, literalOf, readJson, withNumbers } from './json.js';
+import { type Json, literalOf, readJson, withNumbers } from './json.js';
 import type { Node } from './metadata.js';
 
 export const DIMENSIONS = '_ARRAY_DIMENSIONS';
-
-/** How panarray 0.1 began an array's metadata. It loaded such arrays as they were stored, so they still load so. */
-const UNPACKED_OPENINGS = [
-  /^{\n {2}"zarr_format": 2,\n {2}"shape": [^}]*"chunks": [^}]*"dtype": [^]*"fill_value": null,\n {2}"order": "C",\n {2}"filters": null\n}\n$/,
-  /^{\n {2}"zarr_format": 3,\n {2}"node_type": "array",\n {2}"shape": /,
-];
 
 export const attributesOf = ({ format, file, json, store }: Node): Json => ({
   ...((format === 2 ? readJson(join(dirname(file), '.zattrs'), store) : json.attributes) as Json | undefined),
@@ -26,14 +20,8 @@ function numberOf(given: unknown): unknown {
   return /^-?\d+$/.test(value) ? BigInt(value) : /^-?(NaN|Infinity|[\d.]+)$/.test(value) ? Number(value) : value;
 }
 
-function isOfFirstRelease({ file, json, format, store }: Node): boolean {
-  const text = new TextDecoder().decode(store.metadataAt(file));
-  return UNPACKED_OPENINGS[format - 2].test(text) && text === formatJson(json);
-}
-
 /** xarray keeps `_FillValue` as the fill value of Zarr 2. Any other writer means only what a missing chunk holds. */
 export function packingAt(node: Node, descr: string): Packing | undefined {
-  if (isOfFirstRelease(node)) return undefined;
   const attributes = attributesOf(node);
   if (node.format === 2 && DIMENSIONS in attributes)
     attributes._FillValue = node.json.fill_value ?? attributes._FillValue;

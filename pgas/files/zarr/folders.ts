@@ -82,6 +82,14 @@ export function makeGroups({ groups }: Home, format: 2 | 3): void {
   }
 }
 
+/** zarr-python 3.1 loses members of a group whose keys are not adjacent. Outer groups come first. */
+function groupedByParent(copies: Json): Json {
+  const depthOf = (key: string): number => key.split('/').length;
+  const compare = (a: string, b: string): number => Number(a > b) - Number(a < b);
+  const sorted = Object.entries(copies).sort(([a], [b]) => depthOf(a) - depthOf(b) || compare(dirname(a), dirname(b)));
+  return Object.fromEntries(sorted);
+}
+
 /** A group may keep a copy of all metadata below it, and xarray then reads only that. */
 export function updateCopies({ target, groups }: Home, format: 2 | 3, files: Record<string, Json>): void {
   for (const [depth, group] of groups.entries()) {
@@ -96,6 +104,7 @@ export function updateCopies({ target, groups }: Home, format: 2 | 3, files: Rec
           Object.defineProperty(copies, key, { value: content, enumerable: true });
       }
     }
+    if (format === 3) (json.consolidated_metadata as Json).metadata = groupedByParent(copies);
     writeFiles(group, { [name]: json });
   }
 }

@@ -3,17 +3,18 @@ import { existsSync, renameSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Call } from '../../../src/comm/call.js';
 import { newDraftFolder, syncPath } from '../../../src/support/atomic-file.js';
+import { show } from '../../../src/support/format.js';
 import { product, sameList } from '../../../src/support/lists.js';
 import type { Section } from '../../section.js';
+import { checkGrid } from '../chunks/load.js';
 import { PACKING_ATTRIBUTES } from '../chunks/packing.js';
 import { checkFirstPart, packingOfPart, type PartOptions, placeOfPart } from '../chunks/parts.js';
 import { paste } from '../chunks/paste.js';
 import { writeArray } from '../chunks/save.js';
-import { checkGrid } from '../chunks/load.js';
 import type { Chunk, ChunkWriter } from '../chunks/store.js';
 import { itemBytesIn } from '../chunks/stored-types.js';
 import { type FileOptions, writingOnFirst } from '../disk.js';
-import { attributesOf, packingAt, withStoredFills } from './attributes.js';
+import { attributesOf, describedBy, packingAt, withStoredFills } from './attributes.js';
 import { Chunks } from './chunks.js';
 import { CODECS, writeEncoded } from './codecs.js';
 import { homeOf, previousOf, updateCopies, writeFiles } from './folders.js';
@@ -26,6 +27,7 @@ import { FOLDERS } from './store.js';
 export interface PartRequest extends FileOptions {
   part: PartOptions;
   attributes: Json;
+  dimensionNames?: readonly string[];
   /** The type to store, if the caller named one. */
   wanted?: string;
 }
@@ -68,6 +70,14 @@ function filesAfter(node: Node, shape: number[], descr: string, given: Json): Re
   return node.format === 2 ? { '.zattrs': attributes, ...own } : { 'zarr.json': { ...node.json, shape, attributes } };
 }
 
+function checkDimensionNames(stored?: (string | null)[], given?: readonly string[]): void {
+  if (!stored || !given) return;
+  if (stored.length === given.length && stored.every((name, axis) => name === null || name === given[axis])) return;
+  throw new Error(
+    `its dimensions are ${show(stored)}, and those of the data ${show(given)}. Permute the data into that order, or choose another name`,
+  );
+}
+
 /** Gives false, and does nothing, if there is no array yet to append to. */
 export async function savedPart(call: Call, path: string, section: Section, request: PartRequest): Promise<boolean> {
   const { part, attributes, wanted, onProgress } = request;
@@ -79,6 +89,7 @@ export async function savedPart(call: Call, path: string, section: Section, requ
     const node = FOLDERS.isFolder(target) ? nodeAt(target) : undefined;
     if (!node?.isArray) return checkFirstPart('saveZarr', section.shape, part);
     const { shape: stored, descr } = writableArrayOf(path, node);
+    checkDimensionNames(describedBy(node).dimensionNames, request.dimensionNames);
     const { shape, region } = placeOfPart('saveZarr', stored, section.shape, part);
     const describesValues = PACKING_ATTRIBUTES.some((name) => name in attributes);
     const packing = packingOfPart('saveZarr', descr, describesValues ? undefined : packingAt(node, descr), {

@@ -8,19 +8,19 @@ import { checkChoice } from '../../../src/support/checks.js';
 import { ArgumentError, messageOf, ShapeError } from '../../../src/support/errors.js';
 import { formatBytes, formatShape, show } from '../../../src/support/format.js';
 import { product } from '../../../src/support/lists.js';
+import type { Operand } from '../../operand-types.js';
 import type { Section } from '../../section.js';
-import { againWithArrays, Expression, type Readable } from '../../tensor.js';
 import { typeNameOf } from '../chunks/casts.js';
 import { checkPart, PART_KEYS, type PartOptions } from '../chunks/parts.js';
-import { save, writeArray, type SaveOptions } from '../chunks/save.js';
-import { MAX_CHUNK_BYTES, slabsOf, USUAL_CHUNK_BYTES, type ChunkWriter } from '../chunks/store.js';
+import { save, type SaveOptions, withSavedData, writeArray } from '../chunks/save.js';
+import { type ChunkWriter, MAX_CHUNK_BYTES, slabsOf, USUAL_CHUNK_BYTES } from '../chunks/store.js';
 import { itemBytesIn } from '../chunks/stored-types.js';
 import { writingOnFirst } from '../disk.js';
 import { DIMENSIONS, inheritance, withStoredFills } from './attributes.js';
 import { type CodecSpec, writeEncoded } from './codecs.js';
-import { checkReplaceable, commit, homeOf, makeGroups, previousOf, type Home } from './folders.js';
+import { checkReplaceable, commit, type Home, homeOf, makeGroups, previousOf } from './folders.js';
 import { formatJson, type Json } from './json.js';
-import { arrayOf, nodeAt, type Node, type ZarrArray } from './metadata.js';
+import { arrayOf, type Node, nodeAt, type ZarrArray } from './metadata.js';
 import { savedPart } from './save-part.js';
 
 export interface ZarrOptions extends SaveOptions, PartOptions {
@@ -61,7 +61,9 @@ function requestOf({ shape }: Section, descr: string, options: ZarrOptions): Req
     throw new ShapeError(
       `saveZarr: chunks must have one positive length for each axis of ${formatShape(shape)}, and at most ${formatBytes(MAX_CHUNK_BYTES)}, not ${show(chunks)}.`,
     );
-  if (dimensionNames !== undefined && !hasOneAnAxis(dimensionNames, (name) => typeof name === 'string'))
+  // A region may drop axes, and its names are compared with the stored ones.
+  const areNames = Array.isArray(dimensionNames) && dimensionNames.every((name) => typeof name === 'string');
+  if (dimensionNames !== undefined && !(areNames && (options.region || dimensionNames.length === shape.length)))
     throw new ArgumentError(
       `saveZarr: dimensionNames must have one name for each axis of ${formatShape(shape)}, not ${show(dimensionNames)}.`,
     );
@@ -94,7 +96,7 @@ function compressorOf({ compressor: name }: Request, format: 2 | 3, descr: strin
   return { name, configuration: { level: 1, ...(name === 'zstd' && format === 3 && { checksum: false }) } };
 }
 
-/** The array's metadata, by the names of its files. The order of the fields tells it from the first release's. */
+/** The array's metadata, by the names of its files. */
 function filesOf(
   shape: readonly number[],
   descr: string,
@@ -169,16 +171,22 @@ function prepare(path: string, wanted?: 2 | 3): { home: Home; format: 2 | 3; dra
  * Writes an array or a section as a Zarr array. Until it is whole, an earlier array of that name stays as it was. Folders
  * from one named *.zarr on become groups, so `'run.zarr/u'` is a variable for xarray. Collective.
  */
-export function saveZarr(path: string | URL, array: Readable, options?: ZarrOptions): Promise<void> {
-  if (array instanceof Expression) return againWithArrays('saveZarr', saveZarr, arguments);
-  const section = array;
+export function saveZarr(path: string | URL, array: Operand, options?: ZarrOptions): Promise<void>;
+export function saveZarr(): Promise<void> {
+  return withSavedData('saveZarr', arguments, 1, (args) =>
+    saveSection(args[1] as Section, args[2] as ZarrOptions, args),
+  );
+}
+
+function saveSection(section: Section, options: ZarrOptions | undefined, args: unknown[]): Promise<void> {
   let request: Request;
   let attributes: Json;
   let part: PartOptions | undefined;
   async function write(call: Call, shown: string, descr: string): Promise<void> {
     const wanted = options?.dtype && descr;
-    if (part && (await savedPart(call, shown, section, { part, attributes, wanted, onProgress: options?.onProgress })))
-      return;
+    const { dimensionNames } = request;
+    const more = { attributes, wanted, dimensionNames, onProgress: options?.onProgress };
+    if (part && (await savedPart(call, shown, section, { part, ...more }))) return;
     const onRankZero = writingOnFirst(call, shown);
     const { home, format, draft } = await onRankZero(() => prepare(shown, request.format));
     try {
@@ -205,5 +213,5 @@ export function saveZarr(path: string | URL, array: Readable, options?: ZarrOpti
     return [(request = requestOf(section, descr, options ?? {})), (part = checkPart('saveZarr', options))];
   };
   const keys = ['chunks', 'compressor', 'attributes', 'dimensionNames', 'format', ...PART_KEYS];
-  return save({ name: 'saveZarr', positions: 2, keys, details, save: write }, arguments);
+  return save({ name: 'saveZarr', positions: 2, keys, details, save: write }, args);
 }

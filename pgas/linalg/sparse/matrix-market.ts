@@ -1,4 +1,4 @@
-// Reads Matrix Market files of coordinates (Boisvert, Pozo and Remington). Each rank parses a stretch of the lines.
+// Reads Matrix Market files (Boisvert, Pozo and Remington). Each rank parses a stretch of the lines.
 import { clamp } from '../../../src/support/integers.js';
 import { createReadStream } from 'node:fs';
 import { pipeline } from 'node:stream';
@@ -35,6 +35,8 @@ interface Header {
   /** The numbers of a value. */
   numbers: number;
   symmetry: string;
+  /** Whether it lists all values, column by column, and no positions. */
+  isDense: boolean;
   /** Up to and with that of the sizes, and at least as many bytes as those take. */
   lines: number;
   bytes: number;
@@ -77,18 +79,27 @@ function numberOf(word: string): number {
   throw new LineError(`${show(word)} is not a number`);
 }
 
-function parseBanner(line: string): Pick<Header, 'numbers' | 'symmetry'> {
+function parseBanner(line: string): Pick<Header, 'numbers' | 'symmetry' | 'isDense'> {
   const [, kind, format, field, symmetry = 'general'] = line.trim().toLowerCase().split(/\s+/);
   if (line.includes('\0')) throw new LineError('it is UTF-16, or no text at all. Save it as UTF-8');
   if (!/^\s*%%?matrixmarket\s/i.test(line) || kind !== 'matrix')
     throw new LineError('it does not start with "%%MatrixMarket matrix", and is no .npz either');
-  if (format !== 'coordinate') throw new LineError(`its format is ${show(format)}. Only "coordinate" is sparse`);
+  const isDense = format === 'array' && field !== 'pattern';
+  if (format !== 'coordinate' && !isDense)
+    throw new LineError(`its format is ${show(format)}, and not "coordinate", or "array" with values`);
   if (!Object.hasOwn(FIELDS, field))
     throw new LineError(`its field is ${show(field)}, and not real, integer, complex or pattern`);
   if (!Object.hasOwn(MIRRORS, symmetry))
     throw new LineError(`its symmetry is ${show(symmetry)}, and not ${Object.keys(MIRRORS).join(', ')}`);
-  return { numbers: FIELDS[field], symmetry };
+  return { numbers: FIELDS[field], symmetry, isDense };
 }
+
+/** The first row that a dense file lists of a column. */
+const firstRowOf = (symmetry: string, column: number): number =>
+  symmetry === 'general' ? 1 : column + Number(symmetry === 'skew-symmetric');
+
+const denseCount = (symmetry: string, rows: number, columns: number): number =>
+  symmetry === 'general' ? rows * columns : (rows * (rows + (symmetry === 'skew-symmetric' ? -1 : 1))) / 2;
 
 const atLine = (path: string, line: number, what: string): FileError =>
   new FileError(`${path}, line ${line}: ${what}.`);
@@ -104,9 +115,11 @@ async function readHeader(source: Source, ranks: number): Promise<Header> {
       try {
         if (!banner && line.trim()) banner = parseBanner(line);
         if (!banner || words.length === 0) continue;
-        if (words.length !== 3 || !words.every((word) => /^\d+$/.test(word)))
-          throw new LineError(`expected the counts of rows, columns and entries, found ${show(line)}`);
-        const [rows, columns, count] = words.map(Number);
+        if (words.length !== (banner.isDense ? 2 : 3) || !words.every((word) => /^\d+$/.test(word)))
+          throw new LineError(
+            `expected the counts of ${banner.isDense ? 'rows and columns' : 'rows, columns and entries'}, found ${show(line)}`,
+          );
+        const [rows, columns, count = denseCount(banner.symmetry, rows, columns)] = words.map(Number);
         if (MIRRORS[banner.symmetry] && rows !== columns)
           throw new LineError(`a ${banner.symmetry} matrix must be square`);
         if (count > MAX_OWN_ENTRIES * ranks) throw new LineError(`${count} entries are over the limit of 2^29 a rank`);
@@ -126,9 +139,19 @@ class EntryList {
   private numbers = new Float64Array(2 ** 12);
   private filled = 0;
   private readonly parts: number;
+  /** Where the next value of a dense file goes. */
+  private next: [row: number, column: number];
 
   constructor(private readonly header: Header) {
     this.parts = Math.max(1, header.numbers);
+    this.next = [firstRowOf(header.symmetry, 1), 1];
+  }
+
+  private takePosition(): number[] {
+    const { shape, symmetry } = this.header;
+    const [row, column] = this.next;
+    this.next = row < shape[0] ? [row + 1, column] : [firstRowOf(symmetry, column + 1), column + 1];
+    return [row, column];
   }
 
   get entries(): Entries {
@@ -145,10 +168,14 @@ class EntryList {
   }
 
   add(line: string): void {
-    const [words, { shape, numbers, symmetry }] = [wordsOf(line), this.header];
+    const [words, { shape, numbers, symmetry, isDense }] = [wordsOf(line), this.header];
     if (words.length === 0) return;
-    if (words.length !== 2 + numbers) throw new LineError(`expected ${2 + numbers} numbers, found ${show(line)}`);
-    const [row, column, re = 1, im = 0] = words.map(numberOf);
+    const expected = numbers + (isDense ? 0 : 2);
+    // Some pattern files have a column of weights, which SciPy ignores too.
+    if (words.length !== expected && !(numbers === 0 && words.length === 3))
+      throw new LineError(`expected ${expected} ${expected > 1 ? 'numbers' : 'number'}, found ${show(line)}`);
+    const given = words.map(numberOf).slice(0, expected);
+    const [row, column, re = 1, im = 0] = isDense ? [...this.takePosition(), ...given] : given;
     if (!(
       Number.isInteger(row) &&
       Number.isInteger(column) &&
@@ -158,12 +185,13 @@ class EntryList {
       column <= shape[1]
     ))
       throw new LineError(
-        `the position (${words[0]}, ${words[1]}) is not in a matrix of ${formatShape(shape)}. Indices count from 1`,
+        `the position (${row}, ${column}) is not in a matrix of ${formatShape(shape)}. Indices count from 1`,
       );
     const mirror = MIRRORS[symmetry];
     if (row === column && mirror?.[0] === -1 && (re !== 0 || im !== 0))
       throw new LineError('a skew-symmetric matrix has only zeros on its diagonal');
     this.count++;
+    if (isDense && re === 0 && im === 0) return;
     this.push(row, column, re, im);
     if (!mirror || row === column) return;
     this.push(column, row, mirror[0] * re, mirror[1] * im);
@@ -190,7 +218,7 @@ async function lineAfter({ path, size }: Source, place: number): Promise<number>
   });
 }
 
-/** The first rank's stretch holds the header. It holds everything, unless all ranks see the file and it is plain. */
+/** The first rank's stretch holds the header. It holds everything, unless all ranks see the file and it is plain and lists positions. */
 async function stretchesOf(call: Call, source: Source, header: Header): Promise<number[]> {
   const { size: ranks } = call.team;
   const seen = await call.everywhere(() =>
@@ -199,7 +227,7 @@ async function stretchesOf(call: Call, source: Source, header: Header): Promise<
       () => '',
     ),
   );
-  const isSplit = !source.isCompressed && seen.every((identity) => identity === source.identity);
+  const isSplit = !source.isCompressed && !header.isDense && seen.every((identity) => identity === source.identity);
   return onFirst(call, async () => {
     const starts = [0];
     for (let rank = 1; rank < ranks; rank++)

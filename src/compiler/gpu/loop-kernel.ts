@@ -1,7 +1,9 @@
 // Prints a loop for a GPU, where each element gets a thread. A launch runs one tile (see loops/nest.ts).
 //
 // The loop's axes are `kept` or `reduced`: along the reduced ones, elements add to the same contributions. A group's
-// threads form a grid of `across` kept places by `along` reduced ones, and are combined in a fixed order.
+// threads form a grid of `across` kept places by `along` reduced ones, and are combined in a fixed order. Where the kept
+// places are too few to fill the GPU, the reduced ones are also dealt to several `slices` of groups. Each leaves its
+// partial sums, which a second launch `combines` in their order.
 import type { Element } from '../../support/items.js';
 import type { Accumulated, LoopElement, KernelArgument } from '../loops/element.js';
 import { AXIS_FIELDS, tileAxes, tileWidth } from '../loops/nest.js';
@@ -73,6 +75,10 @@ export function shapeOfLoop({ args, indices }: LoopElement): LoopShape {
   const reduced = [...new Set(each.flat())].sort();
   return { reduced, divides: reduced.length > 0 && each.every((axes) => axes.length === reduced.length) };
 }
+
+/** The numbers that a slice leaves for each kept place. */
+export const partialsAPlace = ({ args }: LoopElement): number =>
+  args.reduce((count, { use, held }) => count + (use.kind === 'contribution' ? (held?.variables.length ?? 0) : 0), 0);
 
 export interface LoopVariant {
   memories: number;
@@ -214,9 +220,21 @@ class LoopWriter {
       const target = `${this.strided(kept)(arg)}[${part}]`;
       return `${target} = ${combined(this.howOf(arg).operation, numberType as Element)(target, name)};`;
     });
+    const names = sums.flatMap(({ held }) => held.variables.map((one) => textOf(DIALECT, one)));
+    const partialOf = (name: string, numberType: string, slice: string): string =>
+      `((GLOBAL ${numberType} *)partials)[((i64)${slice} * keptSize + kept) * ${names.length} + ${names.indexOf(name)}]`;
+    const leavePartials = this.eachPart(
+      sums,
+      (name, _, __, numberType) => `${partialOf(name, numberType, 'slice')} = ${name};`,
+    );
+    const takePartials = this.eachPart(
+      sums,
+      (name, _, arg, numberType) =>
+        `${name} = ${combined(this.howOf(arg).operation, numberType as Element)(name, partialOf(name, numberType, 'other'))};`,
+    );
     return `${HELPERS}${[...updaters].join('')}
 KERNEL(${threads})(${lines(memories, (i) => `GLOBAL char *m${i},`)} GLOBAL i64 *tiles, i64 start, i64 divided,
-    i64 resultsWidth, i64 firstElement, i64 countersWidth) {
+    i64 resultsWidth, i64 firstElement, i64 countersWidth, GLOBAL char *partials, i64 slices, i64 combines) {
   LOCAL f64 cells[${threads}];
   GLOBAL i64 *tile = tiles + start;
   ${this.preamble()}
@@ -226,16 +244,20 @@ KERNEL(${threads})(${lines(memories, (i) => `GLOBAL char *m${i},`)} GLOBAL i64 *
   const u32 x = ${rowsFirst ? 'THREAD / along' : 'THREAD % across'}, y = ${rowsFirst ? 'THREAD % along' : 'THREAD / across'};
   ${this.start(this.ofKind('total'))}
   ${this.eachPart(this.ofKind('fault'), (name) => `f64 ${name} = 0;`)}
-  for (${type} row = (${type})GROUP * across; row < keptSize; row += (${type})GROUPS * across) {
+  const ${type} slice = GROUP % slices;
+  for (${type} row = (${type})(GROUP / slices) * across; row < keptSize; row += (${type})(GROUPS / slices) * across) {
     const ${type} kept = row + x;
     ${this.positions('kept', kept)}
     ${this.start(sums)}
-    for (${type} reduced = y; kept < keptSize && reduced < reducedSize; reduced += along) {
+    for (i64 other = y; other < combines && kept < keptSize; other += along) { ${takePartials} }
+    for (${type} reduced = slice * along + y; !combines && kept < keptSize && reduced < reducedSize; reduced += slices * along) {
       ${this.positions('reduced', shape.reduced)}
       ${this.onElement(inMemory)}
     }
     ${this.fold(sums, { place: 'y', count: 'along', stride: rowsFirst ? '1' : 'across' })}
-    if (y == 0 && kept < keptSize && commits) { ${addSums} }
+    if (y == 0 && kept < keptSize && commits) {
+      if (slices > 1) { ${leavePartials} } else { ${addSums} }
+    }
   }
   ${this.results()}
 }`;

@@ -110,6 +110,7 @@ function usableGpus(): GpuFacts[] {
 const identitiesOf = (gpus: GpuFacts[]): string[] => gpus.map(({ identity }, place) => identity || String(place));
 
 /** Launchers set these to give each rank GPUs of its own. */
+const MAX_VISIBLE = 256;
 const VISIBILITY = [
   'CUDA_VISIBLE_DEVICES',
   'ROCR_VISIBLE_DEVICES',
@@ -119,10 +120,16 @@ const VISIBILITY = [
   'PANARRAY_GPU',
 ];
 
-/** What a rank tells the others when it joins. It loads the driver only where ranks may see different GPUs. */
+/**
+ * What a rank tells the others when it joins, where ranks may see different GPUs. Only a job on GPUs asks the driver. In any
+ * other, which may never use one, the entries of the variable stand for them.
+ */
 export function visibleGpus(): string[] {
+  const listed = VISIBILITY.map((name) => process.env[name]).find(Boolean);
+  if (!listed) return [];
+  if (process.env.PANARRAY_DEVICE !== 'gpu') return listed.split(',', MAX_VISIBLE);
   try {
-    return VISIBILITY.some((name) => process.env[name]) ? identitiesOf(usableGpus()) : [];
+    return identitiesOf(usableGpus());
   } catch (error) {
     // A rank that goes on to use a GPU gets the error then.
     if (error instanceof DeviceError) return [];

@@ -1,6 +1,6 @@
 // Runs the tiles of a loop on the GPU.
 import { indexTypeFor } from '../../compiler/gpu/dialect.js';
-import { loopKernel, shapeOfLoop, type LoopShape } from '../../compiler/gpu/loop-kernel.js';
+import { loopKernel, type LoopShape, partialsAPlace, shapeOfLoop } from '../../compiler/gpu/loop-kernel.js';
 import type { LoopElement } from '../../compiler/loops/element.js';
 import { AXIS_FIELDS, tileAxes } from '../../compiler/loops/nest.js';
 import type { DriverMemory } from '../../memory/memory.js';
@@ -9,8 +9,8 @@ import { digest } from '../../support/digest.js';
 import { clamp, roundUp } from '../../support/integers.js';
 import { product, times } from '../../support/lists.js';
 import type { TileTable } from '../tiles.js';
-import { launch, usualThreads, type Kernel } from './kernels.js';
-import { uploaded } from './memory.js';
+import { type Kernel, launch, usualThreads } from './kernels.js';
+import { uploaded, withScratch } from './memory.js';
 
 /** Neighbouring threads read neighbouring elements, if there are this many. */
 const COALESCED_THREADS = 32;
@@ -55,6 +55,9 @@ const tilesOf = ({ table: { starts } }: GpuRun, unit: number): number[] =>
 export const elementsOfUnit = (run: GpuRun, unit: number): number =>
   tilesOf(run, unit).reduce((total, tile) => total + product(countsOf(run, tile)), 0);
 
+/** A thread that shares a reduced axis takes at least so many of its elements. */
+const LEAST_TURNS = 16;
+
 /** Starts each tile of the unit, and then calls `started` with how many groups leave results. */
 export function startUnit(run: GpuRun, unit: number, started: (groups: number) => void): void {
   const { element, table, resultsWidth, countersWidth } = run;
@@ -67,9 +70,19 @@ export function startUnit(run: GpuRun, unit: number, started: (groups: number) =
     const [size, reducedSize] = [product(counts), product(shape.reduced.map((axis) => counts[axis]))];
     const along = threadsAlong(shape, counts.length, size / reducedSize, reducedSize);
     const groups = Math.min(run.mostGroups, Math.ceil(((size / reducedSize) * along) / usualThreads()));
+    const wanted =
+      shape.divides && !element.batched ? Math.min(run.mostGroups / groups, reducedSize / along / LEAST_TURNS) : 1;
+    const slices = Math.max(1, Math.floor(wanted));
     const numbers = [tile * table.width, along, resultsWidth, firstElement, countersWidth];
-    launch(kernelFor(element, memories, size), groups, [...memories, tableOnGpu(table.tiles), ...numbers]);
-    started(groups);
+    const args = [...memories, tableOnGpu(table.tiles), ...numbers];
+    const kernel = kernelFor(element, memories, size);
+    const start = (partials: DriverMemory | null): void => {
+      launch(kernel, groups * slices, [...args, partials, slices, 0]);
+      started(groups * slices);
+      if (partials) launch(kernel, groups, [...args, partials, 1, slices]);
+    };
+    if (slices === 1) start(null);
+    else withScratch(8 * slices * (size / reducedSize) * partialsAPlace(element), start);
     firstElement += size;
   }
 }

@@ -54,8 +54,14 @@ function refusal(purpose: string, bytes: number, limit: string): MemoryError {
   );
 }
 
+/** NVIDIA's drivers are reported to hang on a fill of 2 GiB or more. */
+const FILL_BYTES = 2 ** 30;
+
 function clear(handle: number, bytes: number): void {
-  call('clEnqueueFillBuffer', gpu().queues.kernels, handle, ZEROS, ZEROS.byteLength, 0, bytes, 0, 0, 0);
+  for (let at = 0; at < bytes; at += FILL_BYTES) {
+    const count = Math.min(FILL_BYTES, bytes - at);
+    call('clEnqueueFillBuffer', gpu().queues.kernels, handle, ZEROS, ZEROS.byteLength, at, count, 0, 0, 0);
+  }
 }
 
 /** Drivers allocate when a buffer is first used, so it is cleared at once. Only they know how large one may be. */

@@ -42,11 +42,13 @@ export class Front {
   private readonly waiting = new Map<Client, Envelope>();
   private running?: Client;
   private calls = 0;
+  private patienceSeconds = 0;
 
   constructor(private readonly host: FrontHost) {}
 
   /** Gives the port. */
-  listen({ listen: where, tls, secret }: FrontSpec, isFirst: boolean): Promise<number> {
+  listen({ listen: where, tls, secret, patienceSeconds }: FrontSpec, isFirst: boolean): Promise<number> {
+    this.patienceSeconds = patienceSeconds;
     const refusals = new RefusalLog(isFirst);
     const door = {
       identity: () => (this.clients.size < MAX_LINKS ? identityOf('server', secret) : undefined),
@@ -125,10 +127,13 @@ export class Front {
     const [client, envelope] = next;
     this.waiting.delete(client);
     this.running = client;
+    // A client that computes is silent too, but its host still acknowledges. One that is slow to read a reply must stay.
+    client.line.link.giveUpAfter(this.patienceSeconds);
     this.host.post({ type: 'request', client: client.name, number: ++this.calls, envelope }, envelope.parts);
   }
 
   reply({ head, parts }: Envelope): void {
+    this.running?.line.link.giveUpAfter(0);
     if (this.running) this.send(this.running, { type: 'reply', reply: head }, parts);
     this.running = undefined;
     this.startNext();

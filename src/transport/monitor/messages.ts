@@ -33,6 +33,8 @@ export interface FrontSpec {
   listen: Listen;
   tls: Tls;
   secret: string;
+  /** For how long the host of a client whose call runs may leave our pings unacknowledged. */
+  patienceSeconds: number;
 }
 
 export type MonitorOrder =

@@ -1,6 +1,6 @@
 // Reads a rank's board into its status. Shares and rates come from samples of the last few seconds.
 import { hostname } from 'node:os';
-import { type Board, FIELD } from '../../support/board.js';
+import { type Board, FIELD, readClock } from '../../support/board.js';
 import { clamp } from '../../support/integers.js';
 import type { RankStatus } from '../../support/status.js';
 
@@ -16,6 +16,8 @@ interface Sample {
 export class Sampler {
   private readonly first: Sample;
   private readonly samples: Sample[];
+  /** A reading can be some microseconds early, and Prometheus takes any fall of a counter for a restart. */
+  private readonly totals = { computingSeconds: 0, waitingSeconds: 0 };
 
   constructor(
     private readonly rank: number,
@@ -27,12 +29,10 @@ export class Sampler {
 
   private sample(): Sample {
     const [{ numbers }, time] = [this.board, process.uptime()];
-    const spent = (seconds: number, since: number): number =>
-      numbers[seconds] + (numbers[since] && time - numbers[since]);
     return {
       time,
-      waited: spent(FIELD.waitedSeconds, FIELD.waitingSince),
-      idle: spent(FIELD.idleSeconds, FIELD.idleSince),
+      waited: readClock(numbers[FIELD.waitedSeconds], time),
+      idle: readClock(numbers[FIELD.idleSeconds], time),
       bytes: numbers[FIELD.bytesSent],
     };
   }
@@ -45,7 +45,13 @@ export class Sampler {
       clamp(seconds / elapsed, 0, 1),
     );
     const state = numbers[FIELD.idleSince] ? 'idle' : numbers[FIELD.waitingSince] ? 'waiting' : 'computing';
-    const waitingSeconds = now.waited - first.waited;
+    const { totals } = this;
+    const waited = now.waited - first.waited;
+    totals.waitingSeconds = Math.max(totals.waitingSeconds, waited);
+    totals.computingSeconds = Math.max(
+      totals.computingSeconds,
+      now.time - first.time - waited - (now.idle - first.idle),
+    );
     return {
       rank: this.rank,
       host: hostname(),
@@ -58,11 +64,7 @@ export class Sampler {
       computing: Math.max(0, 1 - waiting - idle),
       waiting,
       bytesPerSecond: Math.max(0, now.bytes - old.bytes) / elapsed,
-      totals: {
-        computingSeconds: Math.max(0, now.time - first.time - waitingSeconds - (now.idle - first.idle)),
-        waitingSeconds,
-        bytesSent: now.bytes,
-      },
+      totals: { ...totals, bytesSent: now.bytes },
       memoryBytes: process.memoryUsage.rss(),
       arrays: numbers[FIELD.arrays],
       arrayBytes: numbers[FIELD.arrayBytes],

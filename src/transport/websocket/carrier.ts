@@ -33,6 +33,7 @@ export interface Carrier {
   end: () => void;
   destroy: () => void;
   hold: (alive: boolean) => void;
+  giveUpAfter?: (seconds: number) => void;
 }
 
 const PADDING = new Uint8Array(8);
@@ -121,6 +122,10 @@ export class NativeCarrier implements Carrier {
 
   hold(alive: boolean): void {
     this.stream.hold(alive);
+  }
+
+  giveUpAfter(seconds: number): void {
+    this.stream.giveUpAfter(seconds);
   }
 
   poll(): void {

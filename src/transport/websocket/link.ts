@@ -100,6 +100,11 @@ export class Link {
     this.carrier.destroy();
   }
 
+  /** Has the system close it once bytes have gone unacknowledged for so long, or with 0 after its usual time. It needs the addon. */
+  giveUpAfter(seconds: number): void {
+    this.carrier.giveUpAfter?.(seconds);
+  }
+
   /** Whether it keeps the process alive. */
   hold(alive: boolean): void {
     this.carrier.hold(alive);

@@ -2,7 +2,7 @@
 import { createHmac, X509Certificate } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
-import { connect, createServer, type PeerCertificate, type TLSSocket } from 'node:tls';
+import { connect, createServer, DEFAULT_CIPHERS, type PeerCertificate, type TLSSocket } from 'node:tls';
 import { addressOf } from '../../memory/memory.js';
 import { type Credentials, DECLINED, hasNativeTls, Stream, UNDECRYPTABLE } from './stream/stream.js';
 
@@ -18,8 +18,11 @@ export interface Certificates {
 }
 
 const READ_BYTES = 2 ** 11;
+/** Node cannot renew a key, which AES-GCM needs after some 390 GB. This cipher has no such limit, so it comes first. */
+const LASTING_CIPHER = 'TLS_CHACHA20_POLY1305_SHA256';
 /** A key's hash must be that of the cipher. */
-const SUITE = { minVersion: 'TLSv1.3', ciphers: 'TLS_AES_128_GCM_SHA256' } as const;
+const SUITE = { minVersion: 'TLSv1.3', ciphers: `${LASTING_CIPHER}:TLS_AES_128_GCM_SHA256` } as const;
+const CERTIFIED_SUITE = { ciphers: `${LASTING_CIPHER}:${DEFAULT_CIPHERS}` };
 
 const keyOf = (secret: string): Buffer => createHmac('sha256', secret).update('panarray TLS key').digest();
 const failure = (message: string, code: string): Error => Object.assign(new Error(message), { code });
@@ -154,7 +157,13 @@ export const dialsNatively = ({ ca }: Certificates): boolean => ca !== undefined
 export function certifiedDial(raw: Socket, certificates: Certificates, checkName: NameCheck): Socket {
   const { ca } = certificates;
   if (dialsNatively(certificates)) return asSocket(new SecureSocket(raw, { pem: ca as string }, false, checkName));
-  return connect({ socket: raw, ca, rejectUnauthorized: true, checkServerIdentity: (_, shown) => checkName(shown) });
+  return connect({
+    ...CERTIFIED_SUITE,
+    socket: raw,
+    ca,
+    rejectUnauthorized: true,
+    checkServerIdentity: (_, shown) => checkName(shown),
+  });
 }
 
 /** `failed` runs if the dialler has other credentials. It gives what ends the connection. */
@@ -172,7 +181,9 @@ export function secureAccept(
     return socket;
   }
   const options =
-    typeof proof === 'string' ? { ...SUITE, pskCallback: () => keyOf(proof) } : { cert: proof.cert, key: proof.key };
+    typeof proof === 'string'
+      ? { ...SUITE, pskCallback: () => keyOf(proof) }
+      : { ...CERTIFIED_SUITE, cert: proof.cert, key: proof.key };
   createServer(options, (socket: TLSSocket) => use(socket))
     .on('tlsClientError', report)
     .emit('connection', raw);

@@ -2,6 +2,8 @@
 #include "stream.h"
 #include <errno.h>
 #include <fcntl.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -287,12 +289,22 @@ static napi_value stream_end(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
+// streamGiveUpAfter(stream, milliseconds): for how long sent bytes may stay unacknowledged.
+static napi_value stream_give_up_after(napi_env env, napi_callback_info info) {
+  STREAM_CALL(2);
+#ifdef TCP_USER_TIMEOUT
+  setsockopt(s->fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &(unsigned){n[1]}, sizeof(unsigned));
+#endif
+  return NULL;
+}
+
 void define_streams(napi_env env, napi_value exports) {
   napi_property_descriptor members[] = {
       {.utf8name = "streamOpen", .method = stream_open}, {.utf8name = "streamHold", .method = stream_hold},
       {.utf8name = "streamSend", .method = stream_send}, {.utf8name = "streamReceive", .method = stream_receive},
       {.utf8name = "streamPour", .method = stream_pour}, {.utf8name = "streamFill", .method = stream_fill},
       {.utf8name = "streamTake", .method = stream_take}, {.utf8name = "streamEnd", .method = stream_end},
+      {.utf8name = "streamGiveUpAfter", .method = stream_give_up_after},
   };
   napi_define_properties(env, exports, sizeof members / sizeof *members, members);
 }

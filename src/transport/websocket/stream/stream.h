@@ -31,6 +31,8 @@ typedef struct {
   void *tls;
   // Whether OpenSSL may hold bytes that it has not handed over.
   int holds_bytes;
+  // The records that one key may encrypt, and those that the present one has.
+  int64_t records_a_key, records;
   unsigned char key[KEY_BYTES];
 } stream;
 

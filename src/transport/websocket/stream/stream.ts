@@ -30,6 +30,9 @@ export const hasNativeTls = (): boolean => hasStreams() && !!addon()?.tlsStart;
 export const errorFor = (outcome: number): ProtocolError | undefined =>
   outcome === UNDECRYPTABLE ? new ProtocolError('bytes that do not decrypt') : undefined;
 
+/** RFC 8446, section 5.5, allows AES-GCM 2^24.5 records under one key. */
+const RECORDS_A_KEY = 2 ** 22;
+
 export class Stream {
   listener: StreamListener = {};
   private readonly calls = addon() as Required<StreamCalls>;
@@ -65,11 +68,11 @@ export class Stream {
   }
 
   /** `early` has been read from the socket already. */
-  encrypt(accepts: boolean, credentials: Credentials, early: Uint8Array): boolean {
+  encrypt(accepts: boolean, credentials: Credentials, early: Uint8Array, recordsAKey = RECORDS_A_KEY): boolean {
     const isKeyed = 'key' in credentials;
     const bytes = isKeyed ? credentials.key : Buffer.from(credentials.pem);
     const places = [bytes, early].flatMap((part) => [addressOf(part), part.length]);
-    return this.calls.tlsStart(this.address, Number(accepts), Number(isKeyed), ...places) === 1;
+    return this.calls.tlsStart(this.address, Number(accepts), Number(isKeyed), ...places, recordsAKey) === 1;
   }
 
   /** The listener's certificate as DER, or why it was refused. */
@@ -123,6 +126,10 @@ export class Stream {
   /** Whether all is written. If not, the event loop goes on with it. */
   flush(): boolean {
     return this.order(ORDER.write) === 1;
+  }
+
+  giveUpAfter(seconds: number): void {
+    if (this.watcher) this.calls.streamGiveUpAfter(this.address, Math.min(2 ** 31 - 1, Math.ceil(1000 * seconds)));
   }
 
   /** Tells the peer that no more will come. */

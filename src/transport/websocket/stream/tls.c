@@ -7,6 +7,7 @@
 // OpenSSL's own numbers.
 enum { TLS_1_2 = 0x303, TLS_1_3 = 0x304, SET_MIN_VERSION = 123, ADD_CHAIN_CERTIFICATE = 89, VERIFY_PEER = 1 };
 enum { WANT_READ = 2, ZERO_RETURN = 6, SOURCE_AND_SINK = 0x400, BIO_FLUSH = 11, RETRY_READING = 9 };
+enum { UPDATE_NOT_REQUESTED = 0, TLS_RECORD_BYTES = 1 << 14 };
 
 typedef unsigned key_giver(void *, const char *, char *, unsigned, unsigned char *, unsigned);
 typedef unsigned key_finder(void *, const char *, unsigned char *, unsigned);
@@ -27,7 +28,7 @@ typedef unsigned key_finder(void *, const char *, unsigned char *, unsigned);
   F(int, BIO_meth_set_write, void *, void *) F(int, BIO_meth_set_ctrl, void *, void *) F(void *, BIO_new, void *)       \
   F(void *, BIO_new_mem_buf, const void *, int) F(int, BIO_free, void *) F(void, BIO_set_data, void *, void *)          \
   F(void *, BIO_get_data, void *) F(void, BIO_set_flags, void *, int) F(void, BIO_clear_flags, void *, int)             \
-  F(void, ERR_clear_error, void) 
+  F(void, ERR_clear_error, void) F(int, SSL_key_update, void *, int)
 FUNCTIONS(DECLARE_FUNCTION)
 
 // OpenSSL reads and writes the stream's queues.
@@ -82,17 +83,18 @@ static void *session_for(int accepts, int is_keyed, const char *credentials, int
   if (!is_keyed) use_certificates(context, credentials, bytes, accepts);
   // A key's hash must be that of the cipher. A proxy with certificates may know only TLS 1.2.
   if (SSL_CTX_ctrl(context, SET_MIN_VERSION, is_keyed ? TLS_1_3 : TLS_1_2, NULL) && SSL_CTX_set_num_tickets(context, 0) &&
-      (!is_keyed || SSL_CTX_set_ciphersuites(context, "TLS_AES_128_GCM_SHA256")))
+      (!is_keyed || SSL_CTX_set_ciphersuites(context, "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256")))
     tls = SSL_new(context);
   SSL_CTX_free(context);
   return tls;
 }
 
-// tlsStart(stream, accepts, isKeyed, credentials, bytes, early, earlyBytes): whether it has begun. `early` was read before.
+// tlsStart(stream, accepts, isKeyed, credentials, bytes, early, earlyBytes, recordsAKey): whether it has begun. `early` was read before.
 static napi_value tls_start(napi_env env, napi_callback_info info) {
-  double n[7];
-  read_numbers(env, info, 7, n);
+  double n[8];
+  read_numbers(env, info, 8, n);
   stream *s = ADDRESS(n[0]);
+  s->records_a_key = n[7];
   void *tls = s->tls = session_for(n[1], n[2], ADDRESS(n[3]), n[4]), *bio = tls ? BIO_new(queues) : NULL;
   ERR_clear_error();
   if (!bio || (n[6] && !append(&s->in, ADDRESS(n[5]), n[6]))) return number_of(env, 0);
@@ -130,7 +132,15 @@ static int outcome_of(stream *s, int done) {
   return error == ZERO_RETURN ? ENDED : UNDECRYPTABLE;
 }
 
-int tls_write(stream *s, const void *bytes, int count) { return ERR_clear_error(), outcome_of(s, SSL_write(s->tls, bytes, count)); }
+// Each side renews the key that it writes with. TLS 1.2, which only a proxy speaks, cannot.
+int tls_write(stream *s, const void *bytes, int count) {
+  if (s->records >= s->records_a_key) SSL_key_update(s->tls, UPDATE_NOT_REQUESTED), s->records = 0;
+  ERR_clear_error();
+  const int done = outcome_of(s, SSL_write(s->tls, bytes, count));
+  if (done > 0) s->records += (done + TLS_RECORD_BYTES - 1) / TLS_RECORD_BYTES;
+  return done;
+}
+
 
 int tls_read(stream *s, void *bytes, int room) { return ERR_clear_error(), outcome_of(s, SSL_read(s->tls, bytes, room)); }
 

@@ -1,4 +1,4 @@
-// The checksums of Zarr's codecs, as unsigned 32-bit numbers.
+// The checksums of Zarr's codecs and of HDF5's headers, as unsigned 32-bit numbers.
 
 const CRC_TABLE = new Int32Array(256).map((_, byte) => {
   for (let bit = 0; bit < 8; bit++) byte = (byte >>> 1) ^ (byte & 1 ? 0x82f63b78 : 0);
