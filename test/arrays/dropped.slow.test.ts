@@ -54,7 +54,7 @@ test('no cached plan keeps an array or a sparse matrix', async () => {
         await use(x);
         references.push(new WeakRef(x));
       }
-      const matrix = await sparseMatrix(world, { shape: [2, 2], rows: [0], columns: [0], values: [1] });
+      const matrix = await sparseMatrix([0], [0], [1], { shape: [2, 2] });
       await np.matmul(matrix, [1, 2]);
       references.push(new WeakRef(matrix));
     })();
