@@ -1,25 +1,18 @@
-// The rooms of docs/architecture.md, from the top down. A file imports only from its own room and those below it.
-const ROOMS = [
-  'bin/',
-  'hpcc/',
-  'pgas/numpy/',
-  'fft/(?!local/)',
-  'fft/local/',
-  'pgas/index\\.ts',
-  'pgas/(cluster|files|linalg)/',
-  'pgas/(?!index\\.ts)[^/]+$',
-  'pgas/graph/',
-  'pgas/loops/',
-  'pgas/moves/',
-  'pgas/layout/',
-  'src/comm/',
-  'src/launch/',
-  'src/transport/',
-  'src/device/',
-  'src/compiler/',
-  'src/memory/',
-  'src/support/',
+// The layers of docs/architecture.md, from the top down. A file imports only from its own folder and from the layers below.
+const LAYERS = [
+  ['bin/'],
+  ['hpcc/'],
+  ['index\\.ts'],
+  ['numpy/', 'service/'],
+  ['fft/', 'linalg/'],
+  ['io/'],
+  ['pgas/'],
+  ['src/'],
 ];
+const MODEL = ['pgas/[^/]+$', 'pgas/graph/', 'pgas/loops/', 'pgas/moves/', 'pgas/layout/'];
+const RUNTIME = ['comm', 'launch', 'monitor', 'transport', 'device', 'compiler', 'memory', 'support'].map(
+  (name) => `src/${name}/`,
+);
 
 const anyOf = (patterns) => patterns.map((pattern) => `^${pattern}`);
 const forbid = (name, from, to, except = []) => ({
@@ -29,6 +22,15 @@ const forbid = (name, from, to, except = []) => ({
   to: { path: anyOf(to) },
 });
 
+const pointingDown = (layers) =>
+  layers.flatMap((layer, depth) =>
+    layer.flatMap((folder) => {
+      const notBelow = layers.slice(0, depth + 1).flat();
+      const others = notBelow.filter((other) => other !== folder);
+      return others.length ? forbid('imports-point-down', [folder], others) : [];
+    }),
+  );
+
 export default {
   forbidden: [
     {
@@ -37,20 +39,20 @@ export default {
       from: {},
       to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } },
     },
-    { name: 'every-file-has-a-room', severity: 'error', from: { pathNot: anyOf(ROOMS) }, to: {} },
-    ...ROOMS.slice(1).map((room, above) => forbid('imports-point-down', [room], ROOMS.slice(0, above + 1))),
-    forbid('hpcc-uses-the-public-api', ['hpcc/'], ['(fft|pgas)/(?!(linalg/)?index\\.ts)', 'src/(?!support/)']),
-    forbid('transforms-and-files-know-no-transport', ['fft/', 'pgas/(cluster|files|linalg)/'], ['src/transport/']),
+    ...[LAYERS, MODEL.map((one) => [one]), RUNTIME.map((one) => [one])].flatMap(pointingDown),
+    forbid('hpcc-uses-the-public-api', ['hpcc/'], ['(?!hpcc/|((fft|linalg|numpy)/)?index\\.ts|src/support/)']),
+    forbid('libraries-know-no-transport', ['(numpy|fft|linalg|io)/'], ['src/transport/']),
+    forbid('transports-stay-behind-their-door', [''], ['src/transport/[^/]+/'], ['src/transport/']),
     {
       name: 'layouts-are-pure',
       severity: 'error',
       from: { path: '^pgas/layout/' },
-      to: { path: '^src/(?!support/)', dependencyTypesNot: ['type-only'] },
+      to: { path: '^src/(?!support/|memory/(box|index-lists|items|strides))', dependencyTypesNot: ['type-only'] },
     },
     forbid('back-ends-stay-in-the-device', [''], ['src/device/(cpu|opencl)/'], ['src/device/']),
   ],
   options: {
-    includeOnly: '^(bin|hpcc|fft|pgas|src)/',
+    includeOnly: anyOf(LAYERS.flat()),
     tsPreCompilationDeps: true,
   },
 };

@@ -6,30 +6,30 @@ const SLOW = ['test/**/*.slow.test.ts'];
 const PATIENT = [
   'test/package/*.slow.test.ts',
   'test/fft/{numpy,large,kinds}.slow.test.ts',
-  'test/files/!(crashes).slow.test.ts',
-  'test/{gpu,hpcc,linalg,loops,numpy}/*.slow.test.ts',
-  'test/{examples,comm/scale}.slow.test.ts',
+  'test/io/!(crashes).slow.test.ts',
+  'test/{src/device,hpcc,linalg,pgas/loops,numpy}/*.slow.test.ts',
+  'test/{examples,src/comm/scale}.slow.test.ts',
 ];
 
 /** The property tests that take too long for `npm test`. They run with the slow ones. */
-const LENGTHY = ['test/loops/{random-bodies,solvers}.test.ts', 'test/arrays/overlap.test.ts'];
+const LENGTHY = ['test/pgas/loops/{random-bodies,solvers}.test.ts', 'test/pgas/overlap.test.ts'];
 
 /** The property tests, which also run without shared memory, and with the ranks on two hosts. */
 const PROPERTIES = [
-  'test/{arrays,comm}/*.test.ts',
-  'test/loops/{random-bodies,methods,solvers}.test.ts',
+  'test/{pgas,src/comm}/*.test.ts',
+  'test/pgas/loops/{random-bodies,methods,solvers}.test.ts',
   'test/linalg/model.test.ts',
   'test/fft/{distributed,real-input}.test.ts',
   'test/numpy/functions.test.ts',
 ];
 const ON_ANY_DEVICE = [
   'test/numpy/functions.test.ts',
-  'test/arrays/{moves,shadows,one-sided,arithmetic,narrow-types}.test.ts',
-  'test/loops/{random-bodies,methods,language,solvers}.test.ts',
+  'test/pgas/{moves,shadows,one-sided,arithmetic,narrow-types}.test.ts',
+  'test/pgas/loops/{random-bodies,methods,language,solvers}.test.ts',
   'test/linalg/model.test.ts',
   'test/fft/distributed.test.ts',
 ];
-const FAULTS = ['test/launch/{run,cluster,services}.slow.test.ts'];
+const FAULTS = ['test/src/launch/run.slow.test.ts', 'test/service/{cluster,services}.slow.test.ts'];
 
 const again = (name, include, env, singleFork = false) => ({
   extends: true,

@@ -1,5 +1,5 @@
 // The table and the chart.
-import { COLOURS, label, svg } from '../src/support/chart.js';
+import { COLOURS, label, svg } from '../hpcc/chart.js';
 import type { Row, Work } from './race.js';
 
 /** What one core can do in a second. */

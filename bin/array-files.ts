@@ -1,8 +1,8 @@
 // The array files that commands take, and `panarray info`.
 import { join } from 'node:path';
 import { inspect } from 'node:util';
-import { descriptionOf, type FileFormat, formatByName, formatOf } from '../pgas/files/describe.js';
-import { chooseAmong, onDiskLater } from '../pgas/files/disk.js';
+import { descriptionOf, type FileFormat, formatByName, formatOf } from '../io/describe.js';
+import { chooseAmong, onDiskLater } from '../io/disk.js';
 import {
   collective,
   type GlobalArray,
@@ -16,7 +16,7 @@ import {
   type SaveOptions,
   saveZarr,
   type Team,
-} from '../pgas/index.js';
+} from '../index.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
 import { formatTable, printable } from '../src/support/table.js';

@@ -1,13 +1,13 @@
 import { gfft } from '../hpcc/gfft.js';
 import { latencyBandwidth } from '../hpcc/latency-bandwidth.js';
-import { backend, type Team } from '../pgas/index.js';
+import { backend, type Team } from '../index.js';
 import { chooseDevice, gpuTitle, loopRenderer } from '../src/device/devices.js';
 import { DeviceError, PanarrayError } from '../src/support/errors.js';
 import { formatRanks, formatTransport } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
 import { version } from '../src/support/package.js';
 import { formatTable } from '../src/support/table.js';
-import { formatAddress, isLoopback } from '../src/transport/websocket/addresses.js';
+import { formatAddress, isLoopback } from '../src/transport/addresses.js';
 import { onRanks, type JobOptions } from './job.js';
 
 interface RankReport {

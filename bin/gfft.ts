@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { checkGfftSize, gfft, type GfftResult } from '../hpcc/gfft.js';
 import { formatSize, sweepChart, sweepGfft, sweepTable } from '../hpcc/sweep.js';
-import type { Team } from '../pgas/index.js';
+import type { Team } from '../index.js';
 import { chooseDevice } from '../src/device/devices.js';
 import { writeAtomically } from '../src/support/atomic-file.js';
 import { PanarrayError } from '../src/support/errors.js';

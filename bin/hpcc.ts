@@ -4,7 +4,7 @@ import { type HpccInput, readHpccInput } from '../hpcc/input.js';
 import { formatHpccOutput, formatHpccTable } from '../hpcc/output.js';
 import { type Benchmark, BENCHMARKS } from '../hpcc/section-kinds.js';
 import { type HpccOptions, runHpcc } from '../hpcc/suite.js';
-import { collective } from '../pgas/index.js';
+import { collective } from '../index.js';
 import { checkChoice } from '../src/support/checks.js';
 import { ArgumentError, FileError, messageOf, PanarrayError } from '../src/support/errors.js';
 import { progressBar } from '../src/support/progress.js';

@@ -1,13 +1,13 @@
 // How a command becomes a job: it starts its ranks, or finds that it is one.
-import { joinParts, removeParts } from '../src/support/trace-file.js';
+import { joinParts, removeParts } from '../src/monitor/trace-file.js';
 import { addressSetting } from '../src/launch/settings.js';
 import { Restarts } from '../src/launch/restarts.js';
 import { accessSync, constants, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { dirname, resolve } from 'node:path';
-import type { Team } from '../pgas/index.js';
+import type { Team } from '../index.js';
 import { isToBePrinted } from '../src/comm/failure-report.js';
-import { isSupervised, report } from '../src/support/channel.js';
+import { isSupervised, report } from '../src/transport/channel.js';
 import { findPlacement } from '../src/launch/placement.js';
 import { Supervisor } from '../src/launch/supervisor.js';
 import type { DeviceName } from '../src/memory/memory.js';
@@ -122,7 +122,7 @@ export async function onRanks(options: JobOptions, main: (world: Team) => Promis
   if (!isRank(options) && (options.hostfile || options.prefix || options.maxRestarts || (options.ranks ?? 1) > 1))
     return supervise(options, [packageFile('bin/panarray.js'), ...process.argv.slice(2)]);
   Object.assign(process.env, isSupervised() ? {} : options.env);
-  const { spmd } = await import('../pgas/index.js');
+  const { spmd } = await import('../index.js');
   await spmd(main);
 }
 

@@ -1,6 +1,6 @@
 // A picture of a spectrum's magnitude. Each pixel shows the largest of its bins, so that no peak is lost.
 import { PNG } from 'pngjs';
-import type { GlobalArray } from '../pgas/index.js';
+import type { GlobalArray } from '../index.js';
 import { clamp } from '../src/support/integers.js';
 
 const [WIDTH, HEIGHT, DECADES] = [768, 384, 8];

@@ -1,6 +1,6 @@
 import { relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { isSupervised } from '../src/support/channel.js';
+import { isSupervised } from '../src/transport/channel.js';
 import { type Address, secretFor } from '../src/launch/serving.js';
 import { addressSetting } from '../src/launch/settings.js';
 import { loaderArgs } from '../src/launch/supervisor.js';
@@ -25,9 +25,6 @@ export async function serveCommand(module: string, options: JobOptions & { liste
   process.env.PANARRAY_PROGRAM = `serve ${relative('', path)}`;
   const [, loader] = loaderArgs(path);
   if (loader) await import(loader);
-  const [{ spmd }, { serveClients }] = await Promise.all([
-    import('../pgas/index.js'),
-    import('../pgas/cluster/server.js'),
-  ]);
+  const [{ spmd }, { serveClients }] = await Promise.all([import('../index.js'), import('../service/server.js')]);
   await spmd((world) => serveClients(world, { url: pathToFileURL(path).href, address, secret }));
 }

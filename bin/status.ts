@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { formatBytes } from '../src/support/format.js';
-import type { JobStatus, RankStatus } from '../src/support/status.js';
-import { localJobs } from '../src/support/status-sockets.js';
+import type { JobStatus, RankStatus } from '../src/monitor/status.js';
+import { localJobs } from '../src/monitor/status-sockets.js';
 import { formatTable, printable } from '../src/support/table.js';
 
 const WATCH_MILLISECONDS = 1000;
@@ -61,7 +61,7 @@ export async function statusCommand(
   address: string | undefined,
   { watch, json }: { watch?: boolean; json?: boolean },
 ): Promise<void> {
-  const cluster = address === undefined ? undefined : await (await import('../pgas/index.js')).connect(address);
+  const cluster = address === undefined ? undefined : await (await import('../index.js')).connect(address);
   for (;;) {
     const jobs = cluster ? [await cluster.status()] : await localJobs();
     const text = jobs.map(textOf).join('\n\n') || 'This user has no job running on this host.';

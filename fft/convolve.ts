@@ -18,17 +18,17 @@ import { checkArguments } from '../src/support/arguments.js';
 import { ArgumentError, DtypeError, ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
 import { sameList, times } from '../src/support/lists.js';
-import { Chain } from './chain.js';
-import { floating, holdsIntegers, type IntegerType } from './floating.js';
-import { packingTerms, withPacking } from './fused-packing.js';
+import { Chain } from './steps/chain.js';
+import { floating, holdsIntegers, type IntegerType } from './requests/floating.js';
+import { packingTerms, withPacking } from './steps/fused-packing.js';
 import { checkAxes, checkTransform, type Axes, type Transform } from './local/transform.js';
-import { cachedPlan, heldBytes } from './plan-cache.js';
-import { outputOf } from './problem.js';
-import { runChain, solve } from './solve.js';
-import { Context } from './step.js';
-import { multiplyPart } from './steps.js';
-import { withDefaults, type FullTuning } from './tuning.js';
-import { withArray } from './with-array.js';
+import { cachedPlan, heldBytes } from './requests/plan-cache.js';
+import { outputOf } from './algorithms/problem.js';
+import { runChain, solve } from './algorithms/solve.js';
+import { Context } from './steps/step.js';
+import { multiplyPart } from './steps/steps.js';
+import { withDefaults, type FullTuning } from './tuner/tuning.js';
+import { withArray } from './requests/with-array.js';
 
 export interface ConvolveOptions {
   /** By default all. Along the others, elements are multiplied. */

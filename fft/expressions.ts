@@ -7,9 +7,9 @@ import type { TrigType } from '../src/device/fft/spec.js';
 import { checkArguments } from '../src/support/arguments.js';
 import type { Axes, Kind, Norm } from './local/transform.js';
 import type { Spectrum } from './plan.js';
-import type { Decomposition } from './problem.js';
-import { linesOf, transformed, type Lengths } from './request.js';
-import { checkDecomposition, checkReal } from './solve.js';
+import type { Decomposition } from './algorithms/problem.js';
+import { linesOf, transformed, type Lengths } from './requests/request.js';
+import { checkDecomposition, checkReal } from './algorithms/solve.js';
 
 export interface FftnOptions {
   /** By default all. Negative axes count from the end. */

@@ -11,7 +11,7 @@ import { ArgumentError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { modulo } from '../src/support/integers.js';
 import { checkAxes, listAxes, type Axes } from './local/transform.js';
-import { checkWhole } from './solve.js';
+import { checkWhole } from './algorithms/solve.js';
 
 const MAX_BINS = 2 ** 31;
 const signed = (k: number, n: number): number => (2 * k < n ? k : k - n);

@@ -2,7 +2,7 @@
 // It lets a program without spmd join its job.
 import '../pgas/world.js';
 
-export type { Timings } from './step.js';
+export type { Timings } from './steps/step.js';
 export { convolve, type ConvolveOptions } from './convolve.js';
 export {
   fftfreq,
@@ -43,7 +43,7 @@ export {
 } from './one-shot.js';
 export type { FftnOptions, FftOptions, Signal, TrigOptions } from './expressions.js';
 export { type FftPlan, planFft, type PlanOptions, type Spectrum } from './plan.js';
-export type { Decomposition } from './problem.js';
-export type { Tuning } from './tuning.js';
-export type { IntegerType } from './floating.js';
-export type { AxisKind } from './kinds.js';
+export type { Decomposition } from './algorithms/problem.js';
+export type { Tuning } from './tuner/tuning.js';
+export type { IntegerType } from './requests/floating.js';
+export type { AxisKind } from './requests/kinds.js';

@@ -19,23 +19,23 @@ import { checkChoice } from '../src/support/checks.js';
 import { ArgumentError, DeviceError, DtypeError, FreedError, ShapeError } from '../src/support/errors.js';
 import { formatShape, formatTransport } from '../src/support/format.js';
 import { sameList } from '../src/support/lists.js';
-import { Chain } from './chain.js';
-import { floating, holdsIntegers, type IntegerType } from './floating.js';
-import { packingTerms, withPacking, type PackingTerms } from './fused-packing.js';
-import { solveInPlace } from './in-place.js';
-import { type AxisKind, checkKinds, kindsText } from './kinds.js';
+import { Chain } from './steps/chain.js';
+import { floating, holdsIntegers, type IntegerType } from './requests/floating.js';
+import { packingTerms, withPacking, type PackingTerms } from './steps/fused-packing.js';
+import { solveInPlace } from './algorithms/in-place.js';
+import { type AxisKind, checkKinds, kindsText } from './requests/kinds.js';
 import { PLAN_KEYS, TUNING_KEYS } from './local/option-keys.js';
 import { checkTransform, halfAxisAfter, type Kind, type TransformOptions } from './local/transform.js';
-import { unpaddedShape } from './padded.js';
-import { heldBytes } from './plan-cache.js';
-import { outputOf, type Decomposition, type Problem, type Solution } from './problem.js';
-import { checkReal, checkWhole, runChain, solve } from './solve.js';
-import { Context, type Step, type Timings } from './step.js';
-import { exchange } from './steps.js';
+import { unpaddedShape } from './algorithms/padded.js';
+import { heldBytes } from './requests/plan-cache.js';
+import { outputOf, type Decomposition, type Problem, type Solution } from './algorithms/problem.js';
+import { checkReal, checkWhole, runChain, solve } from './algorithms/solve.js';
+import { Context, type Step, type Timings } from './steps/step.js';
+import { exchange } from './steps/steps.js';
 import type { Tuned } from './tuner/store.js';
 import { tunedSettings, type TunerOptions } from './tuner/tuner.js';
-import { withDefaults, type FullTuning, type Tuning } from './tuning.js';
-import { withArray } from './with-array.js';
+import { withDefaults, type FullTuning, type Tuning } from './tuner/tuning.js';
+import { withArray } from './requests/with-array.js';
 
 export interface PlanOptions extends TransformOptions, TunerOptions {
   /** In place of `kind`, one for each of `axes`, such as `['c2c', 'r2c', 'dct2']`. */

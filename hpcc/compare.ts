@@ -1,5 +1,5 @@
 // Two output files, ours or HPCC's, side by side.
-import { ArgumentError } from '../pgas/index.js';
+import { ArgumentError } from '../index.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { formatTable } from '../src/support/table.js';
 import { readLines } from '../src/support/text-file.js';

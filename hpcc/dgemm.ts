@@ -1,6 +1,6 @@
 // DGEMM: one product C ← αAB + βC.
-import type { Team } from '../pgas/index.js';
-import { gemm } from '../pgas/linalg/index.js';
+import type { Team } from '../index.js';
+import { gemm } from '../linalg/index.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { checkInteger } from '../src/support/checks.js';
 import { fillLikeHpl } from './hpl-matrix.js';

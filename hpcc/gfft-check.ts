@@ -1,5 +1,5 @@
 // G-FFT's input and its two checks. A round trip cannot see a wrong permutation, so a few bins are also summed directly.
-import type { Complex, GlobalArray } from '../pgas/index.js';
+import type { Complex, GlobalArray } from '../index.js';
 import { randomAt } from './random.js';
 
 type Vector = GlobalArray<'complex128'>;

@@ -1,6 +1,6 @@
 // G-FFT: one complex transform across all ranks, in natural order in and out, under HPCC's rules.
 import { nextFastLength, planFft, type Timings } from '../fft/index.js';
-import { ArgumentError, backend, gmove, type DeviceName, type Team, type TransportName } from '../pgas/index.js';
+import { ArgumentError, backend, gmove, type DeviceName, type Team, type TransportName } from '../index.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { checkInteger } from '../src/support/checks.js';
 import { show, type Encryption } from '../src/support/format.js';

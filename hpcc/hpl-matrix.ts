@@ -1,5 +1,5 @@
 // HPL's pseudo-random matrix. Its generator runs down the columns, and any element is two jumps from the seed.
-import { forall, type GlobalArray } from '../pgas/index.js';
+import { forall, type GlobalArray } from '../index.js';
 import { lcgJump } from './generators.js';
 
 const SEED = 100n;

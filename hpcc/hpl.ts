@@ -1,6 +1,6 @@
 // HPL: solves a dense system by LU with partial pivoting, on a block-cyclic grid.
-import { cyclic, type Team } from '../pgas/index.js';
-import { lu } from '../pgas/linalg/index.js';
+import { cyclic, type Team } from '../index.js';
+import { lu } from '../linalg/index.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { checkInteger } from '../src/support/checks.js';
 import { fillLikeHpl } from './hpl-matrix.js';

@@ -1,5 +1,5 @@
 // hpccinf.txt, read as HPCC reads it: by line position, values first and the rest of a line a comment.
-import { ArgumentError } from '../pgas/index.js';
+import { ArgumentError } from '../index.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { show } from '../src/support/format.js';
 import { divisors } from '../src/support/integers.js';

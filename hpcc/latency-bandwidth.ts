@@ -1,5 +1,5 @@
 // Latency and bandwidth of messages: between pairs of ranks, and round rings in natural and in random order.
-import type { Coarray, Section, Team } from '../pgas/index.js';
+import type { Coarray, Section, Team } from '../index.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { sum, times } from '../src/support/lists.js';
 import { benchmarkKeys, ON_PROCESSOR } from './measure.js';

@@ -1,5 +1,5 @@
 // What the benchmarks share: their clock, their constants, and the check that they fit.
-import { type GlobalArray, MemoryError, type Team } from '../pgas/index.js';
+import { type GlobalArray, MemoryError, type Team } from '../index.js';
 import type { OptionKeys } from '../src/support/arguments.js';
 import { formatBytes } from '../src/support/format.js';
 

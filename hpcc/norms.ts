@@ -1,5 +1,5 @@
 // The products and norms that verify HPL and DGEMM. They are loops, and so share no code with what they verify.
-import { forall, type GlobalArray, gmove } from '../pgas/index.js';
+import { forall, type GlobalArray, gmove } from '../index.js';
 
 type Reals = GlobalArray<'float64'>;
 

@@ -1,5 +1,5 @@
 // PTRANS: A ← Aᵀ + B on a block-cyclic grid.
-import { cyclic, type GlobalArray, type Team, transpose } from '../pgas/index.js';
+import { cyclic, type GlobalArray, type Team, transpose } from '../index.js';
 import { checkArguments } from '../src/support/arguments.js';
 import {
   benchmarkKeys,

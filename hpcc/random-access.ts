@@ -1,5 +1,5 @@
 // RandomAccess: table[x mod size] ^= x for a stream of random x, at most 1,024 updates ahead.
-import { ArgumentError, type GlobalArray, type Team } from '../pgas/index.js';
+import { ArgumentError, type GlobalArray, type Team } from '../index.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { checkChoice } from '../src/support/checks.js';
 import { show } from '../src/support/format.js';

@@ -1,5 +1,5 @@
 // What the sections of an HPCC run have in common: what they take and give, and which ranks they run on.
-import type { Team } from '../pgas/index.js';
+import type { Team } from '../index.js';
 import { sum, times } from '../src/support/lists.js';
 import type { HpccInput } from './input.js';
 import type { Sizes } from './sizes.js';

@@ -1,5 +1,5 @@
 // The sections of an HPCC run, in its order: which benchmark each runs, on which ranks, and under which keys.
-import type { Team } from '../pgas/index.js';
+import type { Team } from '../index.js';
 import { sum, times } from '../src/support/lists.js';
 import { dgemm } from './dgemm.js';
 import type { GeneratorName } from './generators.js';

@@ -1,5 +1,5 @@
 // The size of each benchmark, by HPCC's formulas.
-import { ArgumentError } from '../pgas/index.js';
+import { ArgumentError } from '../index.js';
 import { gridFor, type HpccInput } from './input.js';
 
 export interface Sizes {

@@ -1,5 +1,5 @@
 // STREAM: the bandwidth of four array statements.
-import type { Team } from '../pgas/index.js';
+import type { Team } from '../index.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { benchmarkKeys, type Checked, checkRoom, ON_PROCESSOR, timed } from './measure.js';
 

@@ -1,5 +1,5 @@
 // One run of the HPC Challenge suite.
-import { backend, type Team, type TransportName } from '../pgas/index.js';
+import { backend, type Team, type TransportName } from '../index.js';
 import { checkArguments, checkOptions } from '../src/support/arguments.js';
 import { checkChoice } from '../src/support/checks.js';
 import { formatBytes, type Encryption } from '../src/support/format.js';

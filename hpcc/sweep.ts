@@ -1,6 +1,6 @@
 // G-FFT over sizes and rank counts.
-import type { DeviceName, Team } from '../pgas/index.js';
-import { lineChart } from '../src/support/chart.js';
+import type { DeviceName, Team } from '../index.js';
+import { lineChart } from './chart.js';
 import { formatTransport } from '../src/support/format.js';
 import { isPowerOfTwo } from '../src/support/integers.js';
 import { times } from '../src/support/lists.js';

@@ -1,7 +1,7 @@
 import { checkArguments } from '../src/support/arguments.js';
 import { ShapeError } from '../src/support/errors.js';
 import { product, times } from '../src/support/lists.js';
-import { packedStrides, unflatten } from '../src/support/strides.js';
+import { packedStrides, unflatten } from '../src/memory/strides.js';
 import type { Distribution } from './layout/distribution.js';
 import { Layout } from './layout/layout.js';
 import { checkAxis, checkShape, MAX_DIMENSIONS } from './layout/shape.js';

@@ -17,7 +17,7 @@ import { random, type RandomOptions } from './loops/random.js';
 import { extreme, norm, total } from './loops/reductions.js';
 import { withWhole } from './moves/copies.js';
 import { assign } from './moves/gmove.js';
-import { formattedHere } from './moves/looking.js';
+import { formattedHere } from './moves/printing.js';
 import {
   type Accumulation,
   ACCUMULATIONS,

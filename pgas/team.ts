@@ -1,6 +1,6 @@
 import { drawProgress } from '../src/support/progress.js';
 import { ArgumentError } from '../src/support/errors.js';
-import { board, FIELD } from '../src/support/board.js';
+import { board, FIELD } from '../src/memory/status-block.js';
 import { Communicator } from '../src/comm/communicator.js';
 import type { NetworkSpeeds } from '../src/comm/exchange/cost-model.js';
 import { networkSpeeds } from '../src/comm/exchange/settings.js';

@@ -13,7 +13,7 @@ import { compared, operate, powerNode } from './graph/operators.js';
 import { broadcastNode, permutedNode, picked } from './graph/views.js';
 import type { Dtype, Value } from './layout/dtypes.js';
 import { flipped, sliced, type SliceEntry } from './layout/slicing.js';
-import { formatted, type Lists, listsOf } from './moves/looking.js';
+import { formatted, type Lists, listsOf } from './moves/printing.js';
 import { Storage } from './moves/storage.js';
 import { checkView, isView, type View, viewOf } from './moves/view.js';
 import type { Common, Counted, Elementwise, Operand } from './operand-types.js';

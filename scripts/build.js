@@ -9,10 +9,12 @@ import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const filesUnder = (folder) =>
-  readdirSync(folder, { recursive: true })
-    .map((name) => join(folder, name))
-    .filter((path) => statSync(path).isFile())
-    .sort();
+  statSync(folder).isFile()
+    ? [folder]
+    : readdirSync(folder, { recursive: true })
+        .map((name) => join(folder, name))
+        .filter((path) => statSync(path).isFile())
+        .sort();
 
 /** Node takes over a millisecond to load each module, on every rank, so the package is a few large ones. */
 async function bundle() {
@@ -28,13 +30,13 @@ async function bundle() {
     charset: 'utf8',
   };
   const exported = [
-    'pgas/index',
-    'pgas/linalg/index',
-    'pgas/numpy/index',
+    'index',
+    'linalg/index',
+    'numpy/index',
     'fft/index',
     'hpcc/index',
     'bin/main',
-    'pgas/cluster/launched-rank',
+    'service/launched-rank',
   ];
   const threadTasks = [
     'src/device/compute-thread',
@@ -48,8 +50,8 @@ async function bundle() {
     'src/device/cpu/fft/stage',
   ];
   const apart = [
-    'src/transport/websocket/progress-thread',
-    'src/transport/monitor/lone-thread',
+    'src/monitor/progress-thread',
+    'src/monitor/lone-thread',
     'src/launch/agent',
     'src/launch/pmi-port',
     'src/launch/typescript',
@@ -69,7 +71,7 @@ const hash = createHash('sha256');
 for (const path of [
   'tsconfig.json',
   'scripts/build.js',
-  ...['bin', 'src', 'pgas', 'fft', 'hpcc'].flatMap(filesUnder),
+  ...JSON.parse(readFileSync('tsconfig.json', 'utf8')).include.flatMap(filesUnder),
 ]) {
   hash.update(path).update(readFileSync(path));
 }

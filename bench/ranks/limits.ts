@@ -4,7 +4,7 @@ import { scratch } from '../../build/js/src/device/cpu/engine.js';
 import { planHostStage } from '../../build/js/src/device/cpu/fft/stage.js';
 import { Program } from '../../build/js/src/device/cpu/program.js';
 import { DEFAULT_GATHER_BYTES } from '../../build/js/src/device/fft/spec.js';
-import { packedStrides } from '../../build/js/src/support/strides.js';
+import { packedStrides } from '../../build/js/src/memory/strides.js';
 import type { Workload } from './workload.js';
 
 const MOVES = /^(gather|scatter|clear)/;

@@ -5,9 +5,9 @@ import { overlap } from '../../src/memory/memory.js';
 import { checkArguments } from '../../src/support/arguments.js';
 import { ArgumentError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
-import { ELEMENT_BYTES, REALS, type Precision } from '../../src/support/items.js';
+import { ELEMENT_BYTES, REALS, type Precision } from '../../src/memory/items.js';
 import { product } from '../../src/support/lists.js';
-import { packedStrides } from '../../src/support/strides.js';
+import { packedStrides } from '../../src/memory/strides.js';
 import {
   axisOrder,
   checkTransform,

@@ -1,9 +1,9 @@
 // The settings that the tuner searches. Sizes go in powers of two, so equal steps are equal ratios.
 import type { Team } from '../../pgas/team.js';
 import { times } from '../../src/support/lists.js';
-import { gridsOf } from '../pencils.js';
-import type { Problem } from '../problem.js';
-import { PACKINGS, roughPartBytes, withDefaults } from '../tuning.js';
+import { gridsOf } from '../algorithms/pencils.js';
+import type { Problem } from '../algorithms/problem.js';
+import { PACKINGS, roughPartBytes, withDefaults } from './tuning.js';
 import type { Tuned } from './store.js';
 
 export interface Space {

@@ -6,12 +6,12 @@ import { operand } from '../../pgas/moves/view.js';
 import type { Team } from '../../pgas/team.js';
 import type { Call } from '../../src/comm/call.js';
 import type { Segment } from '../../src/memory/segment.js';
-import { Chain } from '../chain.js';
-import { packingTerms, withPacking, type PackingTerms } from '../fused-packing.js';
-import { outputOf, type Problem } from '../problem.js';
-import { runChain, solve } from '../solve.js';
-import { Context } from '../step.js';
-import { withDefaults } from '../tuning.js';
+import { Chain } from '../steps/chain.js';
+import { packingTerms, withPacking, type PackingTerms } from '../steps/fused-packing.js';
+import { outputOf, type Problem } from '../algorithms/problem.js';
+import { runChain, solve } from '../algorithms/solve.js';
+import { Context } from '../steps/step.js';
+import { withDefaults } from './tuning.js';
 import type { Tuned } from './store.js';
 
 /** What one grid and one packing need. Only one has memory at a time. */

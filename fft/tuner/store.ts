@@ -9,9 +9,9 @@ import { messageOf } from '../../src/support/errors.js';
 import { product } from '../../src/support/lists.js';
 import { cacheFolder } from '../../src/support/machine.js';
 import { schemas } from '../../src/support/schemas.js';
-import { kindsText } from '../kinds.js';
-import type { Problem } from '../problem.js';
-import { PACKINGS, type Tuning } from '../tuning.js';
+import { kindsText } from '../requests/kinds.js';
+import type { Problem } from '../algorithms/problem.js';
+import { PACKINGS, type Tuning } from './tuning.js';
 
 export interface Tuned {
   tuning?: Tuning;

@@ -6,7 +6,7 @@ import { checkInteger } from '../../src/support/checks.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { progressBar } from '../../src/support/progress.js';
-import type { Problem } from '../problem.js';
+import type { Problem } from '../algorithms/problem.js';
 import { fastestPoint } from './contest.js';
 import { spaceOf } from './space.js';
 import { Stopwatch } from './stopwatch.js';

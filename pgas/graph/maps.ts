@@ -3,7 +3,7 @@ import type { Communicator } from '../../src/comm/communicator.js';
 import { type Formula, select } from '../../src/compiler/loops/build.js';
 import { DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
-import { isBig, limitsOf } from '../../src/support/items.js';
+import { isBig, limitsOf } from '../../src/memory/items.js';
 import { sameList, times } from '../../src/support/lists.js';
 import { type Dtype, isComplex, ITEMS, realOf } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';

@@ -2,7 +2,7 @@
 import { isComplexValue } from '../../src/support/complex.js';
 import { ArgumentError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
-import { isBig } from '../../src/support/items.js';
+import { isBig } from '../../src/memory/items.js';
 import { type Data, dataOf, type Dtype, ITEMS, type Table, writer } from '../layout/dtypes.js';
 import { MAX_DIMENSIONS } from '../layout/shape.js';
 import { holds } from './maps.js';

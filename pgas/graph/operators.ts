@@ -1,7 +1,7 @@
 // Arithmetic, comparisons and logic, as NumPy has them.
 import { called, castTo, type Formula, infix, negated, not, select } from '../../src/compiler/loops/build.js';
 import { ArgumentError } from '../../src/support/errors.js';
-import { isBig } from '../../src/support/items.js';
+import { isBig } from '../../src/memory/items.js';
 import { times } from '../../src/support/lists.js';
 import { bytesPerElement, type Dtype, isComplex, isInteger, ITEMS, realOf } from '../layout/dtypes.js';
 import { applied, checkedNode, converted, holds, mapNode, type Operation } from './maps.js';

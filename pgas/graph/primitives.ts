@@ -4,7 +4,7 @@ import type { Accumulation } from '../../src/compiler/loops/loop-ir.js';
 import { expectReuse } from '../../src/memory/allocator.js';
 import { DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
-import { ELEMENT_BYTES, isBig } from '../../src/support/items.js';
+import { ELEMENT_BYTES, isBig } from '../../src/memory/items.js';
 import { product } from '../../src/support/lists.js';
 import { type Dtype, isComplex, isInteger, ITEMS } from '../layout/dtypes.js';
 import { blockLayout } from '../layout/templates.js';

@@ -2,7 +2,7 @@
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { product, sameList, times } from '../../src/support/lists.js';
-import { packedStrides } from '../../src/support/strides.js';
+import { packedStrides } from '../../src/memory/strides.js';
 import { isRowMajor } from '../layout/layout.js';
 import { wholeOf, type Place, type Source } from '../layout/place.js';
 import { permuted, sliced } from '../layout/slicing.js';

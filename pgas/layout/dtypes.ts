@@ -3,7 +3,7 @@ import { checkArguments } from '../../src/support/arguments.js';
 import { type ComplexValue, complexValue } from '../../src/support/complex.js';
 import { DtypeError, ShapeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
-import { isBig, isFloating, type Item, itemBytesOf, limitsOf, VIEWS } from '../../src/support/items.js';
+import { isBig, isFloating, type Item, itemBytesOf, limitsOf, VIEWS } from '../../src/memory/items.js';
 
 export type Complex = [re: number, im: number];
 

@@ -1,5 +1,5 @@
 // The indices of one axis that a rank holds, as periodic stretches, and their intersections in closed form.
-import type { Box } from '../../src/support/box.js';
+import type { Box } from '../../src/memory/box.js';
 import { gcd, modulo } from '../../src/support/integers.js';
 
 /** Global indices from `low` to `high`, `stride` bytes apart in memory, the first at offset 0. */

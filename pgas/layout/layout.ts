@@ -3,7 +3,7 @@ import { digest } from '../../src/support/digest.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { product } from '../../src/support/lists.js';
-import { packedStrides, unflatten } from '../../src/support/strides.js';
+import { packedStrides, unflatten } from '../../src/memory/strides.js';
 import type { AxisDistribution } from './distribution.js';
 import { bytesPerElement, type Dtype } from './dtypes.js';
 import type { Span } from './index-sets.js';

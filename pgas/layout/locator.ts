@@ -1,7 +1,7 @@
 // Finds the owners and the offsets of listed elements, one axis at a time over the whole list.
 import { remembered } from '../../src/support/cache.js';
-import { type Blocks, LOCATED_AT_ONCE, type Share } from '../../src/support/index-lists.js';
-import { packedStrides } from '../../src/support/strides.js';
+import { type Blocks, LOCATED_AT_ONCE, type Share } from '../../src/memory/index-lists.js';
+import { packedStrides } from '../../src/memory/strides.js';
 import type { Layout } from './layout.js';
 import type { Place } from './place.js';
 

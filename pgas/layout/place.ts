@@ -2,7 +2,7 @@
 import { remembered } from '../../src/support/cache.js';
 import { formatShape } from '../../src/support/format.js';
 import { hashText } from '../../src/support/hash.js';
-import { packedStrides } from '../../src/support/strides.js';
+import { packedStrides } from '../../src/memory/strides.js';
 import { type IndexSet, positionsIn, type Range, type Span } from './index-sets.js';
 
 /** A product of spans that a rank stores, `offset` bytes into its memory. */

@@ -1,7 +1,7 @@
 // The one redistribution planner: which strided boxes of my memory go to which strided boxes of yours?
 import type { Exchange, Traffic } from '../../src/comm/exchange/types.js';
-import { type Box, simplified } from '../../src/support/box.js';
-import type { Item } from '../../src/support/items.js';
+import { type Box, simplified } from '../../src/memory/box.js';
+import type { Item } from '../../src/memory/items.js';
 import { combinations, sum } from '../../src/support/lists.js';
 import type { PeerBoxes } from '../../src/transport/transport.js';
 import { intersect } from './index-sets.js';

@@ -2,7 +2,7 @@
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { product, times } from '../../src/support/lists.js';
-import { packedStrides } from '../../src/support/strides.js';
+import { packedStrides } from '../../src/memory/strides.js';
 import type { Layout } from './layout.js';
 import { derived, type Holding, type Place, type Source, wholeOf } from './place.js';
 import { checkShape } from './shape.js';

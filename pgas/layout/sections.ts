@@ -1,5 +1,5 @@
 // A section seen as an array of its own: who owns its elements, and where they lie in its array's memory.
-import { packedStrides } from '../../src/support/strides.js';
+import { packedStrides } from '../../src/memory/strides.js';
 import { Layout, NO_SHADOW } from './layout.js';
 import type { Place } from './place.js';
 

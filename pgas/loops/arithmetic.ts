@@ -7,7 +7,7 @@ import type { Segment } from '../../src/memory/segment.js';
 import { remembered } from '../../src/support/cache.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { wordsOfBigint } from '../../src/support/integers.js';
-import { itemBytesOf, type Item } from '../../src/support/items.js';
+import { itemBytesOf, type Item } from '../../src/memory/items.js';
 import { product } from '../../src/support/lists.js';
 import { ITEMS, scalarData } from '../layout/dtypes.js';
 import { widthOf, type Layout } from '../layout/layout.js';

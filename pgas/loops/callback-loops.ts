@@ -1,7 +1,7 @@
 // Loops that call a user's function on a row of elements. V8 inlines a function only where one call site always calls it,
 // so each function gets a copy of the loop. The copy holds nothing of the function's text.
 import { Cache } from '../../src/support/cache.js';
-import { isBig } from '../../src/support/items.js';
+import { isBig } from '../../src/memory/items.js';
 import { isComplex, ITEMS, type Data, type Dtype } from '../layout/dtypes.js';
 
 export type Callback = (...values: number[]) => unknown;

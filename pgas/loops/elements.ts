@@ -2,7 +2,7 @@
 import { copyBoxes, onHost } from '../../src/device/access.js';
 import { expectUse } from '../../src/memory/arena.js';
 import { isOnHost, type Memory } from '../../src/memory/memory.js';
-import { simplified } from '../../src/support/box.js';
+import { simplified } from '../../src/memory/box.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { type Data, dataOf, isComplex, scalarData, valueAt, writer } from '../layout/dtypes.js';

@@ -3,7 +3,7 @@ import type { Call } from '../../src/comm/call.js';
 import { complexValue } from '../../src/support/complex.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
-import { isBig, isFloating } from '../../src/support/items.js';
+import { isBig, isFloating } from '../../src/memory/items.js';
 import { checkOrdered, type Complex, ITEMS, type Value } from '../layout/dtypes.js';
 import { onArrays, reading } from '../moves/queue.js';
 import { type Operand, operandOf, textOf, type View } from '../moves/view.js';

@@ -8,7 +8,7 @@ import type { Memory } from '../../src/memory/memory.js';
 import type { Segment } from '../../src/memory/segment.js';
 import { clamp } from '../../src/support/integers.js';
 import { product, sum, times } from '../../src/support/lists.js';
-import { unflatten } from '../../src/support/strides.js';
+import { unflatten } from '../../src/memory/strides.js';
 import { gblock } from '../layout/distribution.js';
 import { dataOf, ITEMS, type Data } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';

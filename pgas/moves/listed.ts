@@ -5,8 +5,8 @@ import { dealListed } from '../../src/device/index-lists.js';
 import { valuesOf, type Update } from '../../src/device/updates.js';
 import { remembered } from '../../src/support/cache.js';
 import { turnIfDue } from '../../src/support/event-loop.js';
-import { LOCATED_AT_ONCE, picked, type Share } from '../../src/support/index-lists.js';
-import { wordsAnItem, wordsOf, type Words } from '../../src/support/items.js';
+import { LOCATED_AT_ONCE, picked, type Share } from '../../src/memory/index-lists.js';
+import { wordsAnItem, wordsOf, type Words } from '../../src/memory/items.js';
 import { doublesFor, product } from '../../src/support/lists.js';
 
 import { ITEMS } from '../layout/dtypes.js';

@@ -8,13 +8,13 @@ import { bytesOf, isOnHost, overlap, type Memory } from '../../src/memory/memory
 import { checkFree } from '../../src/memory/pressure.js';
 import { askForHugePages } from '../../src/memory/segment.js';
 import { checkArguments } from '../../src/support/arguments.js';
-import { BOX_BYTES, itemsIn, type Box } from '../../src/support/box.js';
+import { BOX_BYTES, itemsIn, type Box } from '../../src/memory/box.js';
 import { Cache, remembered } from '../../src/support/cache.js';
 import { checkChoice } from '../../src/support/checks.js';
 import { ArgumentError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { turnIfDue } from '../../src/support/event-loop.js';
 import { formatShape, show } from '../../src/support/format.js';
-import { wordsOf, type Words } from '../../src/support/items.js';
+import { wordsOf, type Words } from '../../src/memory/items.js';
 import { product, sum } from '../../src/support/lists.js';
 import { checkData, dataOf, ITEMS, type Data, type Dtype } from '../layout/dtypes.js';
 import { packedOn, placeKey, shapeOf, type Place } from '../layout/place.js';

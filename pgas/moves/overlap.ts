@@ -1,6 +1,6 @@
 // Cuts a move into tiles of its source and bands of its destination, so that computing goes on while data travels.
 import type { Bands, Exchange, Tiles, Traffic } from '../../src/comm/exchange/types.js';
-import { BOX_BYTES, itemsIn } from '../../src/support/box.js';
+import { BOX_BYTES, itemsIn } from '../../src/memory/box.js';
 import type { Cache } from '../../src/support/cache.js';
 import { checkInteger } from '../../src/support/checks.js';
 import { ShapeError } from '../../src/support/errors.js';

@@ -1,8 +1,7 @@
 // Which ranks' parts of an array a one-sided call can load from and store to itself.
 import type { Update } from '../../src/device/updates.js';
 import type { Memory } from '../../src/memory/memory.js';
-import type { SharedTransport } from '../../src/transport/shared/transport.js';
-import { neighbourHasFilled, neighbourHasReached } from '../../src/transport/shared/window-header.js';
+import { type SharedTransport, neighbourHasFilled, neighbourHasReached } from '../../src/transport/index.js';
 import type { FillMark, Target } from '../../src/transport/transport.js';
 import type { NeighbourPart, Storage } from './storage.js';
 

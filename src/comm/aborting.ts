@@ -1,7 +1,7 @@
 // What becomes of an application's call once it is aborted. The monitor marks it on the board, so a rank that never lets the
 // event loop turn learns of it too.
 import { getEventListeners } from 'node:events';
-import { board, FIELD } from '../support/board.js';
+import { board, FIELD } from '../memory/status-block.js';
 
 const abortError = (): Error => new DOMException('The application aborted this call.', 'AbortError');
 

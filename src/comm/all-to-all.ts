@@ -3,7 +3,7 @@ import { allocate } from '../memory/allocator.js';
 import { expectUse } from '../memory/arena.js';
 import type { Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
-import { wordBytesIn } from '../support/items.js';
+import { wordBytesIn } from '../memory/items.js';
 import { startsOf, sum, times } from '../support/lists.js';
 import type { PeerBoxes } from '../transport/transport.js';
 import type { Call } from './call.js';

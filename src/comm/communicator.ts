@@ -1,5 +1,5 @@
 // A team's collectives and messages. It knows nothing of arrays; pgas/classes.ts adds those.
-import { board, FIELD } from '../support/board.js';
+import { board, FIELD } from '../memory/status-block.js';
 import { resolvedInTurn } from '../support/event-loop.js';
 import { ShortChannel } from './short-channel.js';
 import { ShortCall } from './short-call.js';

@@ -1,7 +1,7 @@
 // Says why a job failed, once. Our own launcher prints the cause itself. Under another, the rank at fault does.
 import { writeSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { isSupervised, report } from '../support/channel.js';
+import { isSupervised, report } from '../transport/channel.js';
 import type { Placement } from '../launch/placement.js';
 import { describeFailure } from '../support/call-site.js';
 import { RankFailedError } from '../support/errors.js';

@@ -1,7 +1,7 @@
 // Ranks usually free the same arrays between the same two collectives. The second carries a hash of them, and if that is
 // equal on all ranks, their memory can be used again with no message of its own. Otherwise each is given up by messages.
 import { addHashes, hashText } from '../support/hash.js';
-import type { Registrations } from '../transport/services/registrations.js';
+import type { Registrations } from '../transport/index.js';
 
 const MAX_WAITING = 32;
 /** As much as a packet's header has room for. */

@@ -1,5 +1,5 @@
 // What all the teams of a rank share.
-import { board } from '../support/board.js';
+import { board } from '../memory/status-block.js';
 import { throwAtCaller } from '../support/call-site.js';
 import { deferred, type Deferred } from '../support/deferred.js';
 import { MismatchError } from '../support/errors.js';

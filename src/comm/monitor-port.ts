@@ -1,25 +1,25 @@
 // The main thread's line to its rank's monitor.
 import { relative } from 'node:path';
 import { MessageChannel, receiveMessageOnPort, Worker } from 'node:worker_threads';
-import { isSupervised } from '../support/channel.js';
+import { isSupervised } from '../transport/channel.js';
 import { addressSetting, secondsSetting } from '../launch/settings.js';
-import { board } from '../support/board.js';
-import type { Part } from '../support/envelopes.js';
+import { board } from '../memory/status-block.js';
+import type { Part } from '../transport/envelopes.js';
 import { ArgumentError } from '../support/errors.js';
 import { packageFile } from '../support/package.js';
-import { statusFolder } from '../support/status-sockets.js';
+import { statusFolder } from '../monitor/status-sockets.js';
 import { SpanLog, traceTo } from '../support/trace.js';
-import type { Tracing } from '../support/trace-file.js';
+import type { Tracing } from '../monitor/trace-file.js';
 import {
   type MonitorEvent,
   type MonitorOrder,
   type MonitorSetup,
   STATUS_AFTER_MILLISECONDS,
-} from '../transport/monitor/messages.js';
-import { formatAddress } from '../transport/websocket/addresses.js';
+} from '../monitor/messages.js';
+import { formatAddress } from '../transport/addresses.js';
 import { guardTimeline } from './timeline.js';
 
-export type { Door, FrontSpec, MonitorEvent } from '../transport/monitor/messages.js';
+export type { Door, FrontSpec, MonitorEvent } from '../monitor/messages.js';
 
 type Listening = Extract<MonitorEvent, { type: 'listening' }>;
 
@@ -84,7 +84,7 @@ export class MonitorPort {
     if (this.size > 1 || this.thread) return;
     const { setup } = this;
     const options = { workerData: setup, transferList: [setup.port], execArgv: [] };
-    this.thread = new Worker(packageFile('dist/src/transport/monitor/lone-thread.js'), options);
+    this.thread = new Worker(packageFile('dist/src/monitor/lone-thread.js'), options);
     // A program that does not need the monitor goes on without it.
     this.thread.on('error', (error) => {
       if (this.listener || this.metrics) throw error;

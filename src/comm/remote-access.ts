@@ -1,12 +1,10 @@
 // This rank's one-sided calls. Calls on single elements are gathered into one message a target.
-import { CALL_HEADER_BYTES } from '../transport/websocket/direct-calls.js';
+import { CALL_HEADER_BYTES, type BoxAccess, type Endpoint } from '../transport/index.js';
 import type { Update } from '../device/updates.js';
-import { itemsIn } from '../support/box.js';
+import { itemsIn } from '../memory/box.js';
 import { deferred, type Deferred } from '../support/deferred.js';
-import { itemBytesOf, WORDS, wordsOf, type Item, type Words } from '../support/items.js';
+import { itemBytesOf, WORDS, wordsOf, type Item, type Words } from '../memory/items.js';
 import type { Target } from '../transport/transport.js';
-import type { BoxAccess } from '../transport/websocket/commands.js';
-import type { Endpoint } from '../transport/websocket/endpoint.js';
 import type { Runtime } from './runtime.js';
 
 export const BATCH_ELEMENTS = 8192;

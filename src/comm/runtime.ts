@@ -1,32 +1,32 @@
 // This process as one rank of a job: its messages, its counters, and how it ends.
-import { drawProgress } from '../support/progress.js';
-import { Aborting } from './aborting.js';
-import { optimiseLater } from '../support/optimiser.js';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { backend, expectGpu, useAtomics } from '../device/devices.js';
 import { setThreadCount, threadCount } from '../device/threads.js';
-import { report } from '../support/channel.js';
 import { leastThreadedBytes, prepareJoin, threadsFor } from '../launch/join.js';
 import { findPlacement, type Placement } from '../launch/placement.js';
 import { integerSetting, secondsSetting } from '../launch/settings.js';
 import type { Memory } from '../memory/memory.js';
+import { board } from '../memory/status-block.js';
 import { addon, keepFallbackQuiet } from '../support/addon.js';
 import { endOnSignals } from '../support/ending.js';
 import { FreedError, MismatchError, PanarrayError } from '../support/errors.js';
 import { cores, refuseBun } from '../support/machine.js';
-import { board } from '../support/board.js';
-import { MonitorPort } from './monitor-port.js';
+import { optimiseLater } from '../support/optimiser.js';
+import { packageFile } from '../support/package.js';
+import { drawProgress } from '../support/progress.js';
+import { report } from '../transport/channel.js';
 import type { Mailbox, Opener } from '../transport/mailbox.js';
-import { MessageLayer, type Manner } from '../transport/message-layer.js';
+import { type Manner, MessageLayer } from '../transport/message-layer.js';
 import type { MessageTag, RankAddress } from '../transport/protocol.js';
-import type { RankSide, SharedTransport } from '../transport/shared/transport.js';
+import { type RankSide, type SharedTransport, Endpoint } from '../transport/index.js';
 import type { Transport } from '../transport/transport.js';
-import { Endpoint } from '../transport/websocket/endpoint.js';
+import { Aborting } from './aborting.js';
 import { Departures } from './departures.js';
 import { FailureReport } from './failure-report.js';
+import { MonitorPort } from './monitor-port.js';
 import type { Stats } from './stats.js';
 import { Topology } from './topology.js';
-import { Watchdog, type Wait } from './watchdog.js';
+import { type Wait, Watchdog } from './watchdog.js';
 
 /** The id of the team of all ranks. */
 export const WORLD = 'w';
@@ -93,7 +93,7 @@ export class Runtime {
           left: (peer, sent) => this.messages.left(peer, sent),
           fault: (error) => this.fail(error),
         },
-        this.monitor.setup,
+        { entryPoint: packageFile('dist/src/monitor/progress-thread.js'), setup: this.monitor.setup },
       ));
       this.join = () => join(endpoint);
       process.env.PANARRAY_RANK_PID = String(process.pid);

@@ -2,8 +2,14 @@
 import { closeSync } from 'node:fs';
 import { digest } from '../support/digest.js';
 import { times } from '../support/lists.js';
-import { mapNeighbour, type Neighbour, unmapNeighbour } from '../transport/shared/neighbours.js';
-import { makeOffering, SharedTransport, withdraw } from '../transport/shared/transport.js';
+import {
+  mapNeighbour,
+  type Neighbour,
+  unmapNeighbour,
+  makeOffering,
+  SharedTransport,
+  withdraw,
+} from '../transport/index.js';
 import { Call } from './call.js';
 import { type Runtime, WORLD } from './runtime.js';
 

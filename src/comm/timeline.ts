@@ -1,8 +1,8 @@
 // Gathers every rank's spans into one file, at the end of a job. A job that breaks leaves them in parts.
 import { appendFileSync, writeFileSync } from 'node:fs';
-import { board } from '../support/board.js';
+import { board } from '../memory/status-block.js';
 import { SpanLog, type TimeSpan, wallMicroseconds } from '../support/trace.js';
-import { appendEvents, leavePart, rankEvents, TRACE_END, TRACE_START, type Tracing } from '../support/trace-file.js';
+import { appendEvents, leavePart, rankEvents, TRACE_END, TRACE_START, type Tracing } from '../monitor/trace-file.js';
 import { decode, encode } from '../support/values.js';
 import type { Call } from './call.js';
 

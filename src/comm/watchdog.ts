@@ -2,8 +2,8 @@
 // the progress thread let go, 'beforeExit' fires only if no timer, file or socket of the program is pending.
 import { type Stats } from './stats.js';
 import { endSpan, isTracing } from '../support/trace.js';
-import { board, FIELD } from '../support/board.js';
-import type { Endpoint } from '../transport/websocket/endpoint.js';
+import { board, FIELD } from '../memory/status-block.js';
+import type { Endpoint } from '../transport/index.js';
 
 export interface Wait {
   text: string;

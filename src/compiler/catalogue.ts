@@ -1,5 +1,5 @@
 import { untangle, untangleRow } from './untangle-kernels.js';
-import type { Precision } from '../support/items.js';
+import type { Precision } from '../memory/items.js';
 import { copyItems, copyRows, transpose } from './copy-kernels.js';
 import { leaf, mix, pass, roots, twiddle } from './fft-kernels.js';
 import { record, type Kernel, type Target } from './ir.js';

@@ -1,5 +1,5 @@
 // Prints kernels as C with GCC's vector extensions, which Clang also accepts.
-import type { Precision } from '../support/items.js';
+import type { Precision } from '../memory/items.js';
 import type { Instruction, Kernel, Target, Value } from './ir.js';
 
 // Integer lanes are unsigned so that overflow wraps; comparisons go through the signed type.

@@ -1,5 +1,5 @@
 // Prints kernels as WebAssembly text with 128-bit SIMD.
-import type { Precision } from '../support/items.js';
+import type { Precision } from '../memory/items.js';
 import { times } from '../support/lists.js';
 import type { Instruction, Kernel, Value } from './ir.js';
 

@@ -1,6 +1,6 @@
 // The vector IR. A kernel is a function that calls the operations below; running it records a list of instructions,
 // which each back end prints. There are two types: 64-bit integers, which are also addresses, and vectors.
-import type { Precision } from '../support/items.js';
+import type { Precision } from '../memory/items.js';
 import { times } from '../support/lists.js';
 
 export interface Int {

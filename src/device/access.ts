@@ -1,8 +1,8 @@
 // Copies and updates of any memory, on the device that holds it.
 import { allocate } from '../memory/allocator.js';
 import { isOnHost, STREAMING_BYTES, type Memory } from '../memory/memory.js';
-import { itemsIn, runOfBytes, type Box } from '../support/box.js';
-import { itemBytesOf, type Item } from '../support/items.js';
+import { itemsIn, runOfBytes, type Box } from '../memory/box.js';
+import { itemBytesOf, type Item } from '../memory/items.js';
 import type { Device } from './device.js';
 import { deviceOf } from './devices.js';
 import { boxBetween, type Matrix } from './matrix.js';

@@ -1,7 +1,7 @@
 // The loops of linear algebra that are no matrix products, on the host: those of cpu/algebra.c, or the same in JavaScript.
 import { addressOf, isShared } from '../memory/memory.js';
 import { addon } from '../support/addon.js';
-import { picked } from '../support/index-lists.js';
+import { picked } from '../memory/index-lists.js';
 import { roundUp } from '../support/integers.js';
 import { parallel, type Task, threadCount, worthThreads } from './threads.js';
 

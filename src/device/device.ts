@@ -2,8 +2,8 @@
 import type { LogPart, LoopElement } from '../compiler/loops/element.js';
 import type { DeviceName, Memory } from '../memory/memory.js';
 import type { Allocation, Segment } from '../memory/segment.js';
-import type { Box } from '../support/box.js';
-import type { Item } from '../support/items.js';
+import type { Box } from '../memory/box.js';
+import type { Item } from '../memory/items.js';
 import type { AxisPlan } from './fft/spec.js';
 import type { StageSpec } from './fft/stage.js';
 import type { LoopMemories } from './loop-memories.js';

@@ -1,7 +1,7 @@
 // The library's elementwise statements. Each assigns `to` from `a`, and perhaps `b` and a `factor`.
 import { assignment, called, infix, type Formula } from '../compiler/loops/build.js';
 import type { Memory } from '../memory/memory.js';
-import { isBig, isFloating, type Item } from '../support/items.js';
+import { isBig, isFloating, type Item } from '../memory/items.js';
 import type { LoopDevice } from './device.js';
 import { runAt, statementsOf } from './statement.js';
 

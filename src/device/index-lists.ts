@@ -1,8 +1,8 @@
 // Checks lists of indices, and sorts them to the ranks of a vector, in kernels where there are any for the list.
 import { addressOf } from '../memory/memory.js';
 import { addon } from '../support/addon.js';
-import { LOCATED_AT_ONCE, type Blocks, type Share } from '../support/index-lists.js';
-import type { Words } from '../support/items.js';
+import { LOCATED_AT_ONCE, type Blocks, type Share } from '../memory/index-lists.js';
+import type { Words } from '../memory/items.js';
 
 /** A shorter list does not repay finding its address. */
 const FEW_ENTRIES = 128;

@@ -1,9 +1,9 @@
 // The memories that a loop's tiles name by number: arrays, which it is lent, and buffers, which the host reads and writes.
 import type { Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
-import { runOfBytes } from '../support/box.js';
+import { runOfBytes } from '../memory/box.js';
 import { roundUp } from '../support/integers.js';
-import { ELEMENT_BYTES, VIEWS, type Element, type Numbers } from '../support/items.js';
+import { ELEMENT_BYTES, VIEWS, type Element, type Numbers } from '../memory/items.js';
 import type { LoopDevice } from './device.js';
 
 export interface LoopMemory {

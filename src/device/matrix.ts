@@ -1,7 +1,7 @@
 // A strided matrix in this rank's memory.
 import type { Memory } from '../memory/memory.js';
-import { simplified, type Box } from '../support/box.js';
-import { itemBytesOf, type Item } from '../support/items.js';
+import { simplified, type Box } from '../memory/box.js';
+import { itemBytesOf, type Item } from '../memory/items.js';
 
 /** The offset and the strides are in bytes. */
 export interface Matrix {

@@ -3,9 +3,9 @@ import { allocate } from '../memory/allocator.js';
 import { addressOf, type Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
 import { addon } from '../support/addon.js';
-import { ELEMENT_BYTES, wordsOf, type Element } from '../support/items.js';
+import { ELEMENT_BYTES, wordsOf, type Element } from '../memory/items.js';
 import { startsOf, sum } from '../support/lists.js';
-import { RECORD_WORDS, sortRecords } from '../support/radix-sort.js';
+import { RECORD_WORDS, sortRecords } from './radix-sort.js';
 
 const SORTED: Element[] = ['f64', 'f32', 'i32', 'i64'];
 

@@ -7,7 +7,7 @@ import { AXIS_FIELDS, tileWidth } from '../compiler/loops/nest.js';
 import { boundsOfElement, INT64, type Bounds } from '../compiler/loops/quantities.js';
 import type { Clause } from '../compiler/loops/syntax.js';
 import { isShared, STREAMING_BYTES, type Memory } from '../memory/memory.js';
-import { simplified, type Box } from '../support/box.js';
+import { simplified, type Box } from '../memory/box.js';
 import { Cache } from '../support/cache.js';
 import {
   ELEMENT_BYTES,
@@ -18,7 +18,7 @@ import {
   signedItem,
   type Element,
   type Item,
-} from '../support/items.js';
+} from '../memory/items.js';
 import { product, sum, times } from '../support/lists.js';
 import type { Launch, LoopDevice, LoopProgram } from './device.js';
 import { LoopMemories, NO_MEMORY } from './loop-memories.js';

@@ -1,6 +1,6 @@
 // The ways in which one-sided calls and exchanges change an element.
 
-import { isFloating, type Item } from '../support/items.js';
+import { isFloating, type Item } from '../memory/items.js';
 
 /** `swapIf` takes two values an element, the expected one and the new one. `keep` takes none. */
 export const UPDATES = ['keep', 'replace', 'sum', 'product', 'min', 'max', 'and', 'or', 'xor', 'swapIf'] as const;

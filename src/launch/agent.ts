@@ -1,6 +1,6 @@
 // The program that ssh starts on each host. When its input ends it exits, and its ranks end with it.
 import { messageOf } from '../support/errors.js';
-import { framed, onFrames } from '../support/channel.js';
+import { framed, onFrames } from '../transport/channel.js';
 import { type Group, type GroupOrder, startLocalGroup } from './group.js';
 import { AGENT_MARK, type AgentSpec } from './ssh.js';
 

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import type { Duplex, Readable } from 'node:stream';
 import { PanarrayError, withAdvice } from '../support/errors.js';
 import { show } from '../support/format.js';
-import { type LineName, LINES, onFrames, type Report, REPORT_FD } from '../support/channel.js';
+import { type LineName, LINES, onFrames, type Report, REPORT_FD } from '../transport/channel.js';
 import { publishContact } from './rendezvous.js';
 import { graceSeconds } from './settings.js';
 

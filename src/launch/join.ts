@@ -5,11 +5,9 @@ import { MAX_THREADS } from '../device/threads.js';
 import { ArgumentError } from '../support/errors.js';
 import { cores } from '../support/machine.js';
 import type { RankAddress } from '../transport/protocol.js';
-import { isLoopback } from '../transport/websocket/addresses.js';
-import type { Contact, NetConfig } from '../transport/websocket/commands.js';
-import type { Endpoint } from '../transport/websocket/endpoint.js';
-import { MAX_CONNECTION_PAYLOAD_BYTES } from '../transport/websocket/record-line.js';
-import { report } from '../support/channel.js';
+import { isLoopback } from '../transport/addresses.js';
+import { type Contact, type NetConfig, type Endpoint, MAX_CONNECTION_PAYLOAD_BYTES } from '../transport/index.js';
+import { report } from '../transport/channel.js';
 import type { Placement } from './placement.js';
 import { contactFile, contactName, freshSecret, publishContact, userSecret, watchContact } from './rendezvous.js';
 import {

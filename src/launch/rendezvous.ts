@@ -15,7 +15,7 @@ import {
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { messageOf, PanarrayError } from '../support/errors.js';
-import type { Contact } from '../transport/websocket/commands.js';
+import type { Contact } from '../transport/index.js';
 import type { Environment } from './settings.js';
 
 export const freshSecret = (): string => randomBytes(32).toString('hex');

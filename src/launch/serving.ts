@@ -1,15 +1,15 @@
 // Where a server listens, and how its clients dial it.
 import { hostname } from 'node:os';
 import { ArgumentError, messageOf, RankFailedError } from '../support/errors.js';
-import { ClientLink, type ClientLinkEvents, identityOf } from '../transport/monitor/client-link.js';
-import type { Address, Door, FrontSpec, ServerHead } from '../transport/monitor/messages.js';
-import { formatAddress, hostAddresses, isLoopback, networkName, routesTo } from '../transport/websocket/addresses.js';
-import { dial, type Tls } from '../transport/websocket/sockets.js';
+import { ClientLink, type ClientLinkEvents, identityOf } from '../monitor/client-link.js';
+import type { Address, Door, FrontSpec, ServerHead } from '../monitor/messages.js';
+import { formatAddress, hostAddresses, isLoopback, networkName, routesTo } from '../transport/addresses.js';
+import { dial, type Tls } from '../transport/links.js';
 import { userSecret } from './rendezvous.js';
 import { interfaceSetting, portsSetting, secondsSetting, secretSetting, tlsSetting } from './settings.js';
 
-export { formatAddress } from '../transport/websocket/addresses.js';
-export type { Address, ClientHead, Door, ServerHead } from '../transport/monitor/messages.js';
+export { formatAddress } from '../transport/addresses.js';
+export type { Address, ClientHead, Door, ServerHead } from '../monitor/messages.js';
 export type ServerLink = ClientLink<ServerHead>;
 
 /** On loopback, this user's own secret serves if none is given. */

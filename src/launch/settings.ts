@@ -1,5 +1,5 @@
 // The PANARRAY_* environment variables that say how ranks connect.
-import { type Address } from '../transport/monitor/messages.js';
+import { type Address } from '../monitor/messages.js';
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
@@ -7,8 +7,8 @@ import { createSecureContext } from 'node:tls';
 import { checkChoice, checkInteger } from '../support/checks.js';
 import { ArgumentError, messageOf } from '../support/errors.js';
 import { show } from '../support/format.js';
-import { hostAddresses } from '../transport/websocket/addresses.js';
-import type { Tls } from '../transport/websocket/sockets.js';
+import { hostAddresses } from '../transport/addresses.js';
+import type { Tls } from '../transport/links.js';
 
 export type Environment = Record<string, string | undefined>;
 

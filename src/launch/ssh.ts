@@ -3,7 +3,7 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { packageFile } from '../support/package.js';
 import { decode } from '../support/values.js';
-import { framed, frameParser } from '../support/channel.js';
+import { framed, frameParser } from '../transport/channel.js';
 import { type Group, type GroupEvent, type GroupSpec, holdProcess } from './group.js';
 import type { Host } from './hostfile.js';
 

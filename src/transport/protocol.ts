@@ -1,6 +1,6 @@
 // The headers that ranks send each other, and their checks. A header is a msgpack array: a name, then its fields.
 import { UPDATES, type Update } from '../device/updates.js';
-import { extent, itemCount, type Box, type Side } from '../support/box.js';
+import { extent, itemCount, type Box, type Side } from '../memory/box.js';
 import { MismatchError, PanarrayError, RankFailedError } from '../support/errors.js';
 import { show } from '../support/format.js';
 import { MAX_VALUE_BYTES } from '../support/values.js';

@@ -1,6 +1,6 @@
 // A few messages of one number each, laid out once and then run by short-exchange.c. They are the messages that the usual
 // way would send, so that way takes over wherever this stops. V8 has little to compile here, which keeps short jobs quick.
-import { board, FIELD } from '../support/board.js';
+import { board, FIELD } from '../memory/status-block.js';
 import { addressOf } from '../memory/memory.js';
 import { addon, type Addon } from '../support/addon.js';
 import type { MessageLayer } from './message-layer.js';

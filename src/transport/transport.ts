@@ -1,9 +1,9 @@
 // What moves bytes between ranks. Peers are world ranks.
 import type { Update } from '../device/updates.js';
 import type { Memory } from '../memory/memory.js';
-import { itemsIn, type Box } from '../support/box.js';
+import { itemsIn, type Box } from '../memory/box.js';
 import { MismatchError } from '../support/errors.js';
-import { itemBytesOf, type Item } from '../support/items.js';
+import { itemBytesOf, type Item } from '../memory/items.js';
 import { sum } from '../support/lists.js';
 
 export interface PeerBoxes {

@@ -5,17 +5,17 @@ import { expect, test } from 'vitest';
 import { CLI, file, output, ROOT, run } from '../support/processes.js';
 
 const ENTRIES = {
-  panarray: 'pgas',
+  panarray: '.',
   'panarray/fft': 'fft',
   'panarray/hpcc': 'hpcc',
-  'panarray/linalg': 'pgas/linalg',
-  'panarray/numpy': 'pgas/numpy',
+  'panarray/linalg': 'linalg',
+  'panarray/numpy': 'numpy',
 };
 const RECORD = join(ROOT, 'test/package/api.txt');
 
 /** Each export, and each member that the package declares for it. */
-function exportsOf(entry, room) {
-  const path = join(ROOT, `dist/${room}/index.d.ts`);
+function exportsOf(entry, folder) {
+  const path = join(ROOT, `dist/${folder}/index.d.ts`);
   const program = ts.createProgram([path], { module: ts.ModuleKind.NodeNext, types: [] });
   const checker = program.getTypeChecker();
   const isOurs = (member) =>
@@ -45,7 +45,10 @@ async function flagsOf(command) {
 // The record has one line for each export or command, with its members or flags.
 test('all that is public is recorded, so that no change to it goes unseen', async () => {
   const commands = await Promise.all(['run', 'gfft', 'hpcc', 'hpcc compare', 'fft', 'tune', 'doctor'].map(flagsOf));
-  const present = [...Object.entries(ENTRIES).flatMap(([entry, room]) => exportsOf(entry, room)), ...commands.flat()];
+  const present = [
+    ...Object.entries(ENTRIES).flatMap(([entry, folder]) => exportsOf(entry, folder)),
+    ...commands.flat(),
+  ];
   const read = () =>
     readFileSync(RECORD, 'utf8')
       .split('\n')

@@ -86,12 +86,8 @@ describeWith({ git: 'command -v git' }, 'from a git URL', () => {
       'tsconfig.json',
       'typedoc.json',
       '.gitignore',
-      'bin',
       'scripts',
-      'src',
-      'pgas',
-      'fft',
-      'hpcc',
+      ...JSON.parse(readFileSync(join(ROOT, 'tsconfig.json'), 'utf8')).include,
     ])
       cpSync(join(ROOT, name), join(cwd, name), { recursive: true });
     await output(['sh', '-c', 'git init -q && git add . && git -c user.name=test -c user.email=test commit -qm test'], {

@@ -2,9 +2,9 @@
 import type { Use } from '../../../src/compiler/loops/element.js';
 import type { Stride } from '../../../src/device/tiles.js';
 import { HUGE_PAGE_BYTES } from '../../../src/memory/segment.js';
-import { itemBytesOf, type Item } from '../../../src/support/items.js';
+import { itemBytesOf, type Item } from '../../../src/memory/items.js';
 import { sum } from '../../../src/support/lists.js';
-import { packedStrides } from '../../../src/support/strides.js';
+import { packedStrides } from '../../../src/memory/strides.js';
 import type { Holding, Place } from '../../layout/place.js';
 import type { Geometry } from '../../layout/sections.js';
 import type { Contributions } from './contributions.js';

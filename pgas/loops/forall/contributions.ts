@@ -1,8 +1,8 @@
 // Decides which memory a loop accumulates in, and how that reaches the owners of its target.
 import type { Accumulated } from '../../../src/compiler/loops/element.js';
-import { itemBytesOf } from '../../../src/support/items.js';
+import { itemBytesOf } from '../../../src/memory/items.js';
 import { product } from '../../../src/support/lists.js';
-import { packedStrides } from '../../../src/support/strides.js';
+import { packedStrides } from '../../../src/memory/strides.js';
 import { dtypeOf } from '../../layout/dtypes.js';
 import { wholeOf, type Holding } from '../../layout/place.js';
 import { isSpread } from '../../layout/sections.js';

@@ -6,7 +6,7 @@ import { axesIn, unionOf, type Valuation } from '../../../src/compiler/loops/for
 import type { Stride } from '../../../src/device/tiles.js';
 import { clamp, modulo } from '../../../src/support/integers.js';
 import { combinations, product, sum } from '../../../src/support/lists.js';
-import { packedStrides } from '../../../src/support/strides.js';
+import { packedStrides } from '../../../src/memory/strides.js';
 import type { Span } from '../../layout/index-sets.js';
 import type { Holding } from '../../layout/place.js';
 import { distributionAlong, isCyclic, type Geometry } from '../../layout/sections.js';

@@ -2,7 +2,7 @@
 import type { LoopElement, Signature } from '../../../src/compiler/loops/element.js';
 import type { Subscript } from '../../../src/compiler/loops/quantities.js';
 import type { Placed, Stride } from '../../../src/device/tiles.js';
-import { signedItem, type Item } from '../../../src/support/items.js';
+import { signedItem, type Item } from '../../../src/memory/items.js';
 import { sameList } from '../../../src/support/lists.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import { wholeOf, type Holding, type Place, type Source } from '../../layout/place.js';

@@ -5,7 +5,7 @@ import type { Inspector } from '../../../src/compiler/loops/inspector.js';
 import type { Device, LoopProgram } from '../../../src/device/device.js';
 import type { Results } from '../../../src/device/loop-results.js';
 import type { Tiles } from '../../../src/device/tiles.js';
-import type { Element } from '../../../src/support/items.js';
+import type { Element } from '../../../src/memory/items.js';
 import type { Layout } from '../../layout/layout.js';
 import type { Geometry } from '../../layout/sections.js';
 import type { Extent } from './hulls.js';

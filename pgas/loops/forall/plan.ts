@@ -8,7 +8,7 @@ import { offsetInRow, resultsOf, type Results } from '../../../src/device/loop-r
 import { cutIntoTiles, strideOver, type Tiling } from '../../../src/device/tiles.js';
 import { STREAMING_BYTES } from '../../../src/memory/memory.js';
 import { remembered } from '../../../src/support/cache.js';
-import type { Item } from '../../../src/support/items.js';
+import type { Item } from '../../../src/memory/items.js';
 import { product, sameList, sum, times } from '../../../src/support/lists.js';
 import { ComputedPlacements } from './computed-placement.js';
 import { Contributions } from './contributions.js';

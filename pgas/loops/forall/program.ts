@@ -8,7 +8,7 @@ import type { Device } from '../../../src/device/device.js';
 import { Cache, remembered } from '../../../src/support/cache.js';
 import { ShapeError } from '../../../src/support/errors.js';
 import { formatShape } from '../../../src/support/format.js';
-import { signedItem } from '../../../src/support/items.js';
+import { signedItem } from '../../../src/memory/items.js';
 import { sameList } from '../../../src/support/lists.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import type { Range } from '../../layout/index-sets.js';

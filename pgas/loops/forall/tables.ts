@@ -1,7 +1,7 @@
 // The values that a call passes: when its tables are read, and what of them the ranks must have in common.
 import { overlap } from '../../../src/memory/memory.js';
 import { hashText, hashWords } from '../../../src/support/hash.js';
-import { isFloating } from '../../../src/support/items.js';
+import { isFloating } from '../../../src/memory/items.js';
 import type { Table } from '../../layout/dtypes.js';
 import { amongReplicas, type Fingerprints } from '../../moves/equal-values.js';
 import type { Given } from './operands.js';

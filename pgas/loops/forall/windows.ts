@@ -6,7 +6,7 @@ import type { Subscript } from '../../../src/compiler/loops/quantities.js';
 import type { Stride } from '../../../src/device/tiles.js';
 import { clamp, modulo } from '../../../src/support/integers.js';
 import { combinations, product } from '../../../src/support/lists.js';
-import { packedStrides } from '../../../src/support/strides.js';
+import { packedStrides } from '../../../src/memory/strides.js';
 import type { Span } from '../../layout/index-sets.js';
 import type { Layout } from '../../layout/layout.js';
 import type { Holding } from '../../layout/place.js';

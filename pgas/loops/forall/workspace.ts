@@ -7,7 +7,7 @@ import { LoopMemories, NO_MEMORY } from '../../../src/device/loop-memories.js';
 import { threadCount } from '../../../src/device/threads.js';
 import { expectUse } from '../../../src/memory/arena.js';
 import { clamp, roundUp } from '../../../src/support/integers.js';
-import { ELEMENT_BYTES, isBig } from '../../../src/support/items.js';
+import { ELEMENT_BYTES, isBig } from '../../../src/memory/items.js';
 import { sum } from '../../../src/support/lists.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import type { Given } from './operands.js';

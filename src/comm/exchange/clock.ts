@@ -1,5 +1,5 @@
 // Where an exchange's time goes.
-import { board } from '../../support/board.js';
+import { board } from '../../memory/status-block.js';
 import { endSpan } from '../../support/trace.js';
 
 export interface ExchangeTimes {

@@ -1,6 +1,6 @@
 // An exchange in which each box goes straight to its owner. Tiles are computed and bands are taken while it runs.
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Box } from '../../support/box.js';
+import type { Box } from '../../memory/box.js';
 import { bytesIn, type ExchangeRequest } from '../../transport/transport.js';
 import type { Membership } from '../call.js';
 import type { ExchangeClock } from './clock.js';

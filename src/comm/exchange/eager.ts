@@ -2,10 +2,10 @@
 // eager message holds only data, and the calling threads send and place it themselves.
 import { copyBoxes, updateBox } from '../../device/access.js';
 import type { Memory } from '../../memory/memory.js';
-import { packedInTurn } from '../../support/box.js';
-import { itemBytesOf } from '../../support/items.js';
+import { packedInTurn } from '../../memory/box.js';
+import { itemBytesOf } from '../../memory/items.js';
 import { bytesIn, incompleteMove, type PeerBoxes } from '../../transport/transport.js';
-import { MAX_CONNECTION_PAYLOAD_BYTES } from '../../transport/websocket/record-line.js';
+import { MAX_CONNECTION_PAYLOAD_BYTES } from '../../transport/index.js';
 import type { Runtime } from '../runtime.js';
 import type { ExchangeArguments, Exchange, EagerMessage, Prepared } from './types.js';
 

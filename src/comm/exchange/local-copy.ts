@@ -2,8 +2,8 @@
 import { copyBoxes, updateBox } from '../../device/access.js';
 import { expectUse } from '../../memory/arena.js';
 import { STREAMING_BYTES, type Memory } from '../../memory/memory.js';
-import type { Box } from '../../support/box.js';
-import { itemBytesOf } from '../../support/items.js';
+import type { Box } from '../../memory/box.js';
+import { itemBytesOf } from '../../memory/items.js';
 import type { Membership } from '../call.js';
 import type { ExchangeClock } from './clock.js';
 import { prepared } from './eager.js';

@@ -1,7 +1,7 @@
 // An exchange through intermediate ranks. Eager messages leave whole, so no computing overlaps it.
 import type { Round } from '../../transport/relay.js';
 import { bytesIn } from '../../transport/transport.js';
-import type { Endpoint } from '../../transport/websocket/endpoint.js';
+import type { Endpoint } from '../../transport/index.js';
 import type { Membership } from '../call.js';
 import type { ExchangeClock } from './clock.js';
 import { localCopier } from './local-copy.js';

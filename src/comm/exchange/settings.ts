@@ -1,7 +1,7 @@
 // Choosing how an exchange runs. Every rank must make the same choice, so it rests only on what all ranks know.
 import { checkChoice, checkInteger } from '../../support/checks.js';
 import { MAX_CHUNK_BYTES } from '../../transport/protocol.js';
-import { DEFAULT_CHUNK_BYTES } from '../../transport/websocket/transfers.js';
+import { DEFAULT_CHUNK_BYTES } from '../../transport/index.js';
 import type { Membership } from '../call.js';
 import { loadOf, type NetworkSpeeds, secondsFor } from './cost-model.js';
 import { type Cost, measureNetwork, measureSchedules } from './probes.js';

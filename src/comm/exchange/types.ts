@@ -1,7 +1,7 @@
 // An exchange: one redistribution's boxes between the ranks of a team.
 import type { Update } from '../../device/updates.js';
 import type { Memory } from '../../memory/memory.js';
-import type { Box } from '../../support/box.js';
+import type { Box } from '../../memory/box.js';
 import type { PeerBoxes, PreparedRoutes, Routes, Volume } from '../../transport/transport.js';
 import type { RankGrid, ScheduleName } from './schedules.js';
 

@@ -1,6 +1,6 @@
 // The kernels of a GPU are written in what OpenCL C and CUDA C share. All that differs is in this prelude. Every kernel
 // is named `run`, and has one dimension of work-groups.
-import type { Element } from '../../support/items.js';
+import type { Element } from '../../memory/items.js';
 
 export const OPENCL_PRELUDE = `
 #pragma OPENCL EXTENSION cl_khr_fp64 : enable

@@ -1,7 +1,7 @@
 // One pass of a transform on a GPU. A work-group takes several lines through Stockham's stages. Each thread holds its
 // butterflies in registers, and the threads exchange them through local memory between stages. So the GPU's memory is
 // read once and written once.
-import type { Precision } from '../../support/items.js';
+import type { Precision } from '../../memory/items.js';
 import { product } from '../../support/lists.js';
 import { butterflyFunction } from './butterflies.js';
 import { digitOf, type IndexType, lines, pairOf } from './dialect.js';

@@ -1,6 +1,6 @@
 // c += alpha·a·b on a GPU. A group computes a square of c. It takes the inner index a slice at a time, with the slices of
 // both factors in local memory, and each thread holds a small square of sums in registers.
-import type { Item } from '../../support/items.js';
+import type { Item } from '../../memory/items.js';
 import { lines, pairOf } from './dialect.js';
 
 export interface GemmShape {

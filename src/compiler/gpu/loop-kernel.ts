@@ -4,7 +4,7 @@
 // threads form a grid of `across` kept places by `along` reduced ones, and are combined in a fixed order. Where the kept
 // places are too few to fill the GPU, the reduced ones are also dealt to several `slices` of groups. Each leaves its
 // partial sums, which a second launch `combines` in their order.
-import type { Element } from '../../support/items.js';
+import type { Element } from '../../memory/items.js';
 import type { Accumulated, LoopElement, KernelArgument } from '../loops/element.js';
 import { AXIS_FIELDS, tileAxes, tileWidth } from '../loops/nest.js';
 import { type Dialect, renderInstructions, textOf } from '../loops/render-c.js';

@@ -1,6 +1,6 @@
 // Reads, writes and accumulations of operands. Fixed subscripts become arguments that move with the loop. The others are
 // computed.
-import type { Element } from '../../support/items.js';
+import type { Element } from '../../memory/items.js';
 import { times } from '../../support/lists.js';
 import type { Arithmetic } from './arithmetic.js';
 import type { Builder } from './builder.js';

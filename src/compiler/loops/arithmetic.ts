@@ -1,5 +1,5 @@
 // The operators of the language, and its conversions.
-import { isBig, limitsOf, type Element } from '../../support/items.js';
+import { isBig, limitsOf, type Element } from '../../memory/items.js';
 import type { Builder } from './builder.js';
 import { complexProduct, complexQuotient } from './complex.js';
 import { constant, isConstant, isFloat, truth, type Atom, type ScalarType } from './loop-ir.js';

@@ -1,5 +1,5 @@
 // Builds a body by code, where `parse.ts` reads one from text. Names are those of operands and of the language's functions.
-import type { Item } from '../../support/items.js';
+import type { Item } from '../../memory/items.js';
 import { castName } from './intrinsics.js';
 import type { Accumulation } from './loop-ir.js';
 import { nodesIn, type Assignable, type BinaryOperator, type Body, type Clause, type Term } from './syntax.js';

@@ -1,5 +1,5 @@
 // Writes instructions, folds those on constants, and computes nothing twice.
-import type { Element } from '../../support/items.js';
+import type { Element } from '../../memory/items.js';
 import {
   type Atom,
   constant,

@@ -1,6 +1,6 @@
 // Accesses at computed subscripts. Each is checked as far as its route asks, one axis at a time. It then reaches memory
 // that the planner has chosen for the tile, or else goes through a log.
-import type { Item } from '../../support/items.js';
+import type { Item } from '../../memory/items.js';
 import { times } from '../../support/lists.js';
 import type { Arithmetic } from './arithmetic.js';
 import type { Builder } from './builder.js';

@@ -1,6 +1,6 @@
 // What a body is compiled for, and what lowering makes of it: the work on one element, and the memory that it needs.
 // A renderer for a processor wraps that in loops (nest.ts); that for a GPU gives each element a thread.
-import type { Item } from '../../support/items.js';
+import type { Item } from '../../memory/items.js';
 import type { Builder } from './builder.js';
 import type { Form } from './forms.js';
 import type { Accumulation, Instruction, Pointer, Variable } from './loop-ir.js';

@@ -1,6 +1,6 @@
 // Functions that only bodies built by code can call, since no text can spell their names. Array expressions need them for
 // NumPy's types, which are stricter than the language's.
-import { ELEMENTS, isFloating, type Item } from '../../support/items.js';
+import { ELEMENTS, isFloating, type Item } from '../../memory/items.js';
 import type { Arithmetic } from './arithmetic.js';
 import type { LoopFunction } from './functions.js';
 import { constant, isConstant, type Atom } from './loop-ir.js';

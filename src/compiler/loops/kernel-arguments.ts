@@ -1,5 +1,5 @@
 // Keeps the list of the memories and the settings that a kernel needs, each once.
-import type { Element, Item } from '../../support/items.js';
+import type { Element, Item } from '../../memory/items.js';
 import { times } from '../../support/lists.js';
 import type { Builder } from './builder.js';
 import type { Check, LoopElement, KernelArgument, Setting, Use } from './element.js';

@@ -1,7 +1,7 @@
 // Computed subscripts of a spread array. The kernel cannot wait for another rank, so a batch of elements runs several
 // times. Each run lists what it reads, and is given the answers to the last run's list. Once a run finds all of its reads
 // answered, the next one commits.
-import type { Element, Item } from '../../support/items.js';
+import type { Element, Item } from '../../memory/items.js';
 import { times } from '../../support/lists.js';
 import type { Builder } from './builder.js';
 import type { LogPart } from './element.js';

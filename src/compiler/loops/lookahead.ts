@@ -1,6 +1,6 @@
 // Computed subscripts into a large operand miss the cache, and one element's checks fill the processor's window, so the
 // misses would come one after the other. A copy of the body therefore runs some elements ahead, and only prefetches.
-import { ELEMENT_BYTES } from '../../support/items.js';
+import { ELEMENT_BYTES } from '../../memory/items.js';
 import type { LoopElement } from './element.js';
 import { type Atom, constant, type Instruction, type Pointer, truth } from './loop-ir.js';
 

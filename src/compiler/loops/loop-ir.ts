@@ -1,5 +1,5 @@
 // The typed IR of loops. It has real scalars only, one operation an instruction, and no names of the user's.
-import { isFloating, type Element } from '../../support/items.js';
+import { isFloating, type Element } from '../../memory/items.js';
 
 /** `i53` is an integer that is known to fit a double, which JavaScript computes far faster than an `i64`. */
 export type ScalarType = 'bool' | 'i53' | 'i64' | 'u64' | 'f32' | 'f64';

@@ -1,7 +1,7 @@
 // Checks a body's statements, and lowers them to the work on one element.
 import { nearestName } from '../../support/arguments.js';
 import { ArgumentError, DtypeError } from '../../support/errors.js';
-import { isFloating } from '../../support/items.js';
+import { isFloating } from '../../memory/items.js';
 import { times } from '../../support/lists.js';
 import { Accesses } from './accesses.js';
 import { Arithmetic } from './arithmetic.js';

@@ -2,7 +2,7 @@
 //
 // A value is a number, which behaves as JavaScript's do, or an exact integer, which comes from an integer array or a
 // bigint and wraps at 64 bits. Either is computed in the IR's integers where its bounds prove that to be the same.
-import { limitsOf, type Element } from '../../support/items.js';
+import { limitsOf, type Element } from '../../memory/items.js';
 import type { Form } from './forms.js';
 import { constant, isConstant, type Atom, type ScalarType } from './loop-ir.js';
 

@@ -1,5 +1,5 @@
 // Prints a loop kernel as C, and its instructions in a GPU's dialect of C. A kernel includes no header, so that it compiles quickly, and where only the compiler is installed.
-import type { Element } from '../../support/items.js';
+import type { Element } from '../../memory/items.js';
 import {
   BIT_OPERATIONS,
   INFIX,

@@ -1,7 +1,7 @@
 // What runs the processor's ready-made kernels: the addon, or WebAssembly.
 import type { Memory } from '../../memory/memory.js';
-import type { Box } from '../../support/box.js';
-import type { Precision } from '../../support/items.js';
+import type { Box } from '../../memory/box.js';
+import type { Precision } from '../../memory/items.js';
 import type { Program } from './program.js';
 
 /** Bytes between the points of a line, and between the lines of a unit. */

@@ -1,6 +1,6 @@
 // The copy of a patch as planes, and of a plane as calls of vector kernels.
 import type { Memory } from '../../memory/memory.js';
-import { type Box, type Dim, tightest } from '../../support/box.js';
+import { type Box, type Dim, tightest } from '../../memory/box.js';
 import { type Block, scratch } from './engine.js';
 import type { Program } from './program.js';
 

@@ -1,6 +1,6 @@
 // Copies boxes within one process, cut into patches that the compute threads share.
 import { isShared, STREAMING_BYTES, stretchOf, type Memory } from '../../memory/memory.js';
-import { itemCount, patching, type Box } from '../../support/box.js';
+import { itemCount, patching, type Box } from '../../memory/box.js';
 import { levelTwoBytes } from '../../support/machine.js';
 import { claimBytes, parallel, worthThreads, type Task } from '../threads.js';
 import { currentBackend } from './current-backend.js';

@@ -1,7 +1,7 @@
 // Chooses the back end of this process.
 import { addon } from '../../support/addon.js';
 import { checkArguments } from '../../support/arguments.js';
-import { ELEMENT_BYTES, type Precision } from '../../support/items.js';
+import { ELEMENT_BYTES, type Precision } from '../../memory/items.js';
 import type { Backend } from './backend.js';
 import { engine } from './engine.js';
 import { nativeBackend } from './native.js';

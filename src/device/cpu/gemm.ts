@@ -3,7 +3,7 @@
 import { registerTile } from '../../compiler/matrix-shape.js';
 import { bytesOf, isShared, stretchOf } from '../../memory/memory.js';
 import { divisors, roundUp } from '../../support/integers.js';
-import { ELEMENT_BYTES, itemBytesOf } from '../../support/items.js';
+import { ELEMENT_BYTES, itemBytesOf } from '../../memory/items.js';
 import { levelTwoBytes } from '../../support/machine.js';
 import { blockOf, boxBetween, rowMajor, transposed, type Matrix } from '../matrix.js';
 import { parallel, threadCount, worthThreads, type Task } from '../threads.js';

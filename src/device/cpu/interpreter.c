@@ -8,7 +8,7 @@
 #endif
 
 enum { FILL, SETTING, INDEX, LOAD, AIM, STORE, ACCUMULATE, GATHER, SCATTER, COMBINE, FAIL, SKIP_IF_NONE, JUMP, FIRST_OPERATION };
-/** In the order of VIEWS in src/support/items.ts. */
+/** In the order of VIEWS in src/memory/items.ts. */
 enum { F64, F32, I32, I64, I8, U8, I16, U16, U32, U64, B8 };
 enum { SUM, MIN, MAX };
 /** Operands beyond the cache are fetched ahead. With STREAMED, results that are only written bypass it too. */

@@ -1,7 +1,7 @@
 // Compiles the copy of one patch into a program of vector kernels, and keeps it for patches of the same shape.
 import { addressOf, type Memory } from '../../memory/memory.js';
 import { addon } from '../../support/addon.js';
-import { forEachOffset, type Box, type Dim } from '../../support/box.js';
+import { forEachOffset, type Box, type Dim } from '../../memory/box.js';
 import { Cache } from '../../support/cache.js';
 import { modulo } from '../../support/integers.js';
 import { product } from '../../support/lists.js';

@@ -1,7 +1,7 @@
 // A program is a list of kernel calls that runs in one crossing from JavaScript.
 import { readFileSync } from 'node:fs';
 import { addon, type Addon, type Increments } from '../../support/addon.js';
-import { ELEMENT_BYTES, type Precision, REALS } from '../../support/items.js';
+import { ELEMENT_BYTES, type Precision, REALS } from '../../memory/items.js';
 import { packageFile } from '../../support/package.js';
 import { type Block, engine } from './engine.js';
 

@@ -2,7 +2,7 @@
 import { addressOf, stretchOf } from '../../memory/memory.js';
 import { addon, type Addon } from '../../support/addon.js';
 import { Cache } from '../../support/cache.js';
-import { ELEMENT_BYTES, VIEWS } from '../../support/items.js';
+import { ELEMENT_BYTES, VIEWS } from '../../memory/items.js';
 import type { Launch } from '../device.js';
 import type { LoopMemory } from '../loop-memories.js';
 import { parallel, type Task } from '../threads.js';

@@ -1,7 +1,7 @@
 // A sweep over memory that lies in pieces. A unit gathers its points from each piece in turn, or scatters them there, so
 // the lines are never assembled anywhere but in the cache.
 import { isScatterGather, memoryAt, type ScatterGather, scatterGather } from '../../memory/memory.js';
-import { reversedBox, type Side } from '../../support/box.js';
+import { reversedBox, type Side } from '../../memory/box.js';
 import { Cache, remembered } from '../../support/cache.js';
 import type { CompiledSweep, Lines, Phases, Strides, SweepKernels } from './backend.js';
 import { type Block, scratch } from './engine.js';

@@ -1,7 +1,7 @@
 // Strided copies in JavaScript. WebAssembly kernels see only their own memory, so this is how data reaches them.
 import { bytesOf, type Memory } from '../../memory/memory.js';
-import type { Dim } from '../../support/box.js';
-import { wordBytesIn, WORDS, type Words } from '../../support/items.js';
+import type { Dim } from '../../memory/box.js';
+import { wordBytesIn, WORDS, type Words } from '../../memory/items.js';
 
 type Units = Words | Float64Array;
 /** From this length on, making a view of a row costs less than looping over it. */

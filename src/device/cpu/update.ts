@@ -2,8 +2,8 @@
 // does all of an array's updates, which makes them atomic too.
 import { addressOf, type Memory } from '../../memory/memory.js';
 import { addon, type Addon } from '../../support/addon.js';
-import { forEachOffset, tightest, type Box } from '../../support/box.js';
-import { ELEMENT_BYTES, itemBytesOf, VIEWS, type Element, type Item } from '../../support/items.js';
+import { forEachOffset, tightest, type Box } from '../../memory/box.js';
+import { ELEMENT_BYTES, itemBytesOf, VIEWS, type Element, type Item } from '../../memory/items.js';
 import { UPDATES, valuesOf, type Update } from '../updates.js';
 import { ONCE } from './copy-planes.js';
 

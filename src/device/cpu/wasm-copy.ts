@@ -1,6 +1,6 @@
 // Copies patches where kernels cannot reach the arrays.
 import type { Memory } from '../../memory/memory.js';
-import { type Box, type Dim, forEachOffset } from '../../support/box.js';
+import { type Box, type Dim, forEachOffset } from '../../memory/box.js';
 import { Cache } from '../../support/cache.js';
 import { emitPlane, inBlock, type PatchCopy, planesOf, shapeKey, stageOf } from './copy-planes.js';
 import { scratch } from './engine.js';

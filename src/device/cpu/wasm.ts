@@ -1,6 +1,6 @@
 // The processor, through WebAssembly. Its kernels see only their own memory, so data is staged through blocks.
 import { bytesOf, type Memory } from '../../memory/memory.js';
-import type { Dim, Side } from '../../support/box.js';
+import type { Dim, Side } from '../../memory/box.js';
 import type { ByteRange, CompiledSweep, Backend, Lines, Strides, SweepKernels } from './backend.js';
 import { type Block, type Engine, scratch } from './engine.js';
 import type { Program } from './program.js';

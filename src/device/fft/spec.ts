@@ -1,7 +1,7 @@
 // What a transform along one axis is. Specs are plain data: they are cache keys, and they travel to compute threads.
 import type { Memory } from '../../memory/memory.js';
-import type { Dim } from '../../support/box.js';
-import { ELEMENT_BYTES, type Precision } from '../../support/items.js';
+import type { Dim } from '../../memory/box.js';
+import { ELEMENT_BYTES, type Precision } from '../../memory/items.js';
 
 export type TrigType = 1 | 2 | 3 | 4;
 

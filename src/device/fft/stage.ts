@@ -1,7 +1,7 @@
 // A stage transforms along several axes of one strided block of memory.
 
 import { STREAMING_BYTES } from '../../memory/memory.js';
-import type { Precision } from '../../support/items.js';
+import type { Precision } from '../../memory/items.js';
 import { product } from '../../support/lists.js';
 import { ends, type AxisPlan, type AxisSpec, type Line, type Transformer } from './spec.js';
 

@@ -11,8 +11,8 @@ import {
   type Box,
   type Dim,
   type Side,
-} from '../../support/box.js';
-import { wordBytesIn } from '../../support/items.js';
+} from '../../memory/box.js';
+import { wordBytesIn } from '../../memory/items.js';
 import { product } from '../../support/lists.js';
 import { currentBackend } from '../cpu/current-backend.js';
 import { transfer } from './context.js';

@@ -1,7 +1,7 @@
 // A GPU as a device, through OpenCL.
 import { isOnHost, type DriverMemory, type Memory } from '../../memory/memory.js';
-import { itemCount, packed, reversedBox, type Box } from '../../support/box.js';
-import { itemBytesOf, type Item } from '../../support/items.js';
+import { itemCount, packed, reversedBox, type Box } from '../../memory/box.js';
+import { itemBytesOf, type Item } from '../../memory/items.js';
 import { updateHostBox, updateListed } from '../cpu/update.js';
 import type { Device, StagingBuffer } from '../device.js';
 import { elementwise } from '../elementwise.js';

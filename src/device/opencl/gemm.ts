@@ -1,7 +1,7 @@
 // The matrix product on the GPU.
 import { gemmKernel, type GemmShape } from '../../compiler/gpu/gemm-kernel.js';
 import type { DriverMemory } from '../../memory/memory.js';
-import { itemBytesOf, REALS, type Precision } from '../../support/items.js';
+import { itemBytesOf, REALS, type Precision } from '../../memory/items.js';
 import { type Matrix, transposed } from '../matrix.js';
 import { gpu } from './context.js';
 import { launch, usualThreads } from './kernels.js';

@@ -3,9 +3,9 @@
 import { copyBoxes } from '../../device/access.js';
 import { arenaOffsetOf } from '../../memory/arena.js';
 import type { Memory } from '../../memory/memory.js';
-import { itemsIn, type Box } from '../../support/box.js';
+import { itemsIn, type Box } from '../../memory/box.js';
 import { deferred, type Deferred } from '../../support/deferred.js';
-import { itemBytesOf } from '../../support/items.js';
+import { itemBytesOf } from '../../memory/items.js';
 import { endSpan } from '../../support/trace.js';
 import {
   incompleteMove,

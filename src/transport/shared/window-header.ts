@@ -5,7 +5,7 @@ import { updateAt } from '../../device/access.js';
 import type { Memory } from '../../memory/memory.js';
 import { HEADER_BYTES } from '../../memory/segment.js';
 import { remembered } from '../../support/cache.js';
-import type { Item } from '../../support/items.js';
+import type { Item } from '../../memory/items.js';
 import type { FillMark } from '../transport.js';
 
 const [VERSION, AWAITED, FILL_COLLECTIVES, FILL_COUNT, NAME_LOW, NAME_HIGH] = [0, 1, 2, 3, 4, 5];

@@ -15,8 +15,8 @@ import {
   type Transport,
   type Volume,
 } from '../transport.js';
-import type { BoxAccess, Contact, ElementUpdates, RelayedTransfer, Request, Transfer } from './commands.js';
-import { ProgressPort } from './progress-port.js';
+import type { BoxAccess, Contact, ElementUpdates, RelayedTransfer, Request, Transfer } from './progress/commands.js';
+import { ProgressPort } from './progress/progress-port.js';
 
 const ignore = (): void => {};
 

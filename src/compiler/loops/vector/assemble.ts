@@ -1,6 +1,6 @@
 // Makes the interpreter's program for a loop: gives each register a place, and each step its numbers.
 import { clamp } from '../../../support/integers.js';
-import { ELEMENTS } from '../../../support/items.js';
+import { ELEMENTS } from '../../../memory/items.js';
 import type { LoopElement } from '../element.js';
 import { tileAxes } from '../nest.js';
 import { STEPS, vectorOperations } from './operations.js';

@@ -1,6 +1,6 @@
 // Plans the transform along one axis: one sweep where a line fits the cache, and otherwise a composition.
 import { isScatterGather, isShared, stretchOf, type Memory } from '../../../memory/memory.js';
-import { simplified, type Side } from '../../../support/box.js';
+import { simplified, type Side } from '../../../memory/box.js';
 import { Cache } from '../../../support/cache.js';
 import { product } from '../../../support/lists.js';
 import { isSmooth } from '../../fft/lengths.js';

@@ -1,6 +1,6 @@
 // The passes of an in-place decimation-in-time transform on a SIMD batch.
 import { Cache } from '../../../support/cache.js';
-import type { Precision } from '../../../support/items.js';
+import type { Precision } from '../../../memory/items.js';
 import { product } from '../../../support/lists.js';
 import { fmaRadix8Factors, plainFactors } from '../../fft/roots.js';
 import { currentBackend } from '../current-backend.js';

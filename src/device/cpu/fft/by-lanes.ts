@@ -1,7 +1,7 @@
 // Lines side by side, one a lane: gather a few into padded SIMD batches, transform, twiddle, scatter (Takahashi, Boku and
 // Sato). It serves every kind of line and every stride, and needs at least a vector's worth of lines to be quick.
 import { STREAMING_BYTES } from '../../../memory/memory.js';
-import { tightest } from '../../../support/box.js';
+import { tightest } from '../../../memory/box.js';
 import { isPowerOfTwo, roundUp } from '../../../support/integers.js';
 import { times } from '../../../support/lists.js';
 import { ends, type AxisSpec } from '../../fft/spec.js';

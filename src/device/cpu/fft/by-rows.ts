@@ -1,7 +1,7 @@
 // One contiguous line at a time. A first step splits it into shorter lines, one a lane, so a single line fills the vectors,
 // the SIMD batch is no larger than the line, and memory is read and written in order. Real samples are paired as complex ones.
 import { CLOSING_RADICES, straightRadices, unzippedPoint, type Vectors } from '../../../compiler/radices.js';
-import { ELEMENT_BYTES, type Precision } from '../../../support/items.js';
+import { ELEMENT_BYTES, type Precision } from '../../../memory/items.js';
 import { isSmooth } from '../../fft/lengths.js';
 import { root, slots } from '../../fft/roots.js';
 import { ends, type AxisSpec } from '../../fft/spec.js';

@@ -2,9 +2,9 @@
 // buffer several at a time, by the blocked transpose, so that whole cache lines are used.
 import { allocate } from '../../../memory/allocator.js';
 import type { Memory } from '../../../memory/memory.js';
-import { simplified, tightest } from '../../../support/box.js';
+import { simplified, tightest } from '../../../memory/box.js';
 import { product } from '../../../support/lists.js';
-import { unflatten } from '../../../support/strides.js';
+import { unflatten } from '../../../memory/strides.js';
 import { multiplied, multiplyModulo, pairs, root } from '../../fft/roots.js';
 import { ends, type AxisSpec, type Transformer } from '../../fft/spec.js';
 import { copyBox } from '../copy.js';

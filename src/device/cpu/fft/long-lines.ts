@@ -1,9 +1,9 @@
 // One contiguous line that is too long for a SIMD batch, out of place, in terms of complex transforms and passes over memory.
 import { allocate } from '../../../memory/allocator.js';
 import type { Memory } from '../../../memory/memory.js';
-import { reversedBox, type Box } from '../../../support/box.js';
+import { reversedBox, type Box } from '../../../memory/box.js';
 import { divisors } from '../../../support/integers.js';
-import { ELEMENT_BYTES, REALS, type Precision } from '../../../support/items.js';
+import { ELEMENT_BYTES, REALS, type Precision } from '../../../memory/items.js';
 import type { LoopDevice } from '../../device.js';
 import { applyToRun, type Elementwise } from '../../elementwise.js';
 import { isSmooth, MAX_COLUMN, nextFastLength } from '../../fft/lengths.js';

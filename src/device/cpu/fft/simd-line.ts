@@ -1,6 +1,6 @@
 // Any line transform as arithmetic on a SIMD batch. A SIMD batch is an array of cells, each one vector: one real number of every
 // line in the group. A recipe says which cells the inputs go to, what to run, and where the outputs then are.
-import type { Precision } from '../../../support/items.js';
+import type { Precision } from '../../../memory/items.js';
 import { product, times } from '../../../support/lists.js';
 import { isSmooth, nextFastLength } from '../../fft/lengths.js';
 import { chirp, chirpFilter, pairs, root, type Pair } from '../../fft/roots.js';

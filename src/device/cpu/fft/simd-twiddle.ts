@@ -1,7 +1,7 @@
 // The twiddles between the passes of a long transform, applied while the lines are still in their SIMD batch. All tables
 // have O(√n) entries: point k = r·columns + c of line number i takes ω^(r·columns·i) · ω^(c·i).
 import { Cache } from '../../../support/cache.js';
-import type { Precision } from '../../../support/items.js';
+import type { Precision } from '../../../memory/items.js';
 import { pairs, root, slots } from '../../fft/roots.js';
 import { currentBackend, lanesOf } from '../current-backend.js';
 import { scratch, type Block } from '../engine.js';

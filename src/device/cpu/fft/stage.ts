@@ -4,7 +4,7 @@ import { isShared, STREAMING_BYTES, stretchOf } from '../../../memory/memory.js'
 import { Cache } from '../../../support/cache.js';
 import { product } from '../../../support/lists.js';
 import { levelTwoBytes } from '../../../support/machine.js';
-import { packedStrides } from '../../../support/strides.js';
+import { packedStrides } from '../../../memory/strides.js';
 import type { AxisPlan, Transformer } from '../../fft/spec.js';
 import { composeStage, stageBytes, type StageSpec } from '../../fft/stage.js';
 import { parallel, threadCount, worthThreads, type Task } from '../../threads.js';

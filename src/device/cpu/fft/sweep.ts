@@ -1,6 +1,6 @@
 // One sweep over an array: units of a few lines each, which any thread can run.
 import type { Memory } from '../../../memory/memory.js';
-import type { Side } from '../../../support/box.js';
+import type { Side } from '../../../memory/box.js';
 import { clamp } from '../../../support/integers.js';
 import { product } from '../../../support/lists.js';
 import { ends, type AxisSpec, type BatchDim } from '../../fft/spec.js';

@@ -1,6 +1,6 @@
 // Between the half spectrum of n real samples and the spectrum of the same samples paired as n/2 complex numbers.
 import type { Memory } from '../../../memory/memory.js';
-import { ELEMENT_BYTES, REALS, type Precision } from '../../../support/items.js';
+import { ELEMENT_BYTES, REALS, type Precision } from '../../../memory/items.js';
 import { multiplied, root, slots, type Pair } from '../../fft/roots.js';
 import type { Transformer } from '../../fft/spec.js';
 import type { ByteRange } from '../backend.js';

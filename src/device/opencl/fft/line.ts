@@ -2,7 +2,7 @@
 // work-group takes one pass. A longer one takes a pass for each of its factors, and any other length is a convolution.
 import type { SINKS, SOURCES } from '../../../compiler/gpu/fft-ends.js';
 import type { DriverMemory } from '../../../memory/memory.js';
-import { ELEMENT_BYTES } from '../../../support/items.js';
+import { ELEMENT_BYTES } from '../../../memory/items.js';
 import { product } from '../../../support/lists.js';
 import { isSmooth, nextFastLength } from '../../fft/lengths.js';
 import { ends, type AxisPlan, type AxisSpec } from '../../fft/spec.js';

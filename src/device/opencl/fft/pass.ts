@@ -12,7 +12,7 @@ import { gpu } from '../context.js';
 import { launch, usualThreads } from '../kernels.js';
 import type { DriverMemory } from '../../../memory/memory.js';
 import { divisors } from '../../../support/integers.js';
-import { ELEMENT_BYTES, type Precision, REALS } from '../../../support/items.js';
+import { ELEMENT_BYTES, type Precision, REALS } from '../../../memory/items.js';
 import { product } from '../../../support/lists.js';
 import { stageFactors } from './tables.js';
 

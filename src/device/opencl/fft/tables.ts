@@ -2,7 +2,7 @@
 import { uploaded } from '../memory.js';
 import type { DriverMemory } from '../../../memory/memory.js';
 import { Cache } from '../../../support/cache.js';
-import { type Precision, REALS } from '../../../support/items.js';
+import { type Precision, REALS } from '../../../memory/items.js';
 import { product } from '../../../support/lists.js';
 import { spectrumOf } from '../../cpu/fft/axis.js';
 import { chirp, chirpFilter, type Pair, pairs, root } from '../../fft/roots.js';

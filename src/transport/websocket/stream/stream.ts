@@ -4,7 +4,7 @@ import { TLSSocket } from 'node:tls';
 import { addressOf } from '../../../memory/memory.js';
 import { addon, type StreamCalls } from '../../../support/addon.js';
 import { ProtocolError } from '../../protocol.js';
-import type { Runs } from '../runs.js';
+import type { Runs } from '../links/runs.js';
 
 /** What a call gives in place of a count. */
 export const [ENDED, UNDECRYPTABLE, DECLINED] = [-1, -2, -3];

@@ -1,0 +1,130 @@
+// Householder reflectors H = I − τ·v·vᴴ, and QR by them. Several make up I − V·T·Vᴴ, where T is upper triangular (Schreiber and
+// Van Loan), so that nearly all the work is matrix products.
+import { addDots } from '../../src/device/algebra.js';
+import { Dense } from './dense.js';
+
+/** So many columns are factored one at a time. */
+const LEAF_COLUMNS = 12;
+/** So many reflectors are applied at once. */
+const BLOCK_COLUMNS = 64;
+/** Within these bounds a sum of squares has lost nothing. */
+const [LEAST_SQUARE, GREATEST_SQUARE] = [1e-280, 1e280];
+
+export interface Reflection {
+  /** Hᴴ takes the vector to this real multiple of the first unit vector. */
+  beta: number;
+  tau: [re: number, im: number];
+}
+
+const sum = { data: new Float64Array(1), offset: 0 };
+
+function squaredNorm(x: Dense): number {
+  sum.data[0] = 0;
+  addDots(sum, x, x, 1, 1);
+  return sum.data[0];
+}
+
+/** Overwrites the vector with v, whose first element is 1. */
+export function reflect(x: Dense): Reflection {
+  const { data, offset, parts } = x;
+  const rest = x.column(0, 1);
+  let [square, scale] = [squaredNorm(rest), 1];
+  const whole = square + squaredNorm(x.block(0, 0, 1));
+  if (!(whole > LEAST_SQUARE && whole < GREATEST_SQUARE)) {
+    scale = x.normalise();
+    square = squaredNorm(rest);
+  }
+  const [re, im] = [data[offset], parts === 2 ? data[offset + 1] : 0];
+  data.fill(0, offset, offset + parts)[offset] = 1;
+  if (square === 0 && im === 0) return { beta: scale * re, tau: [0, 0] };
+  const beta = (re < 0 ? 1 : -1) * Math.sqrt(re * re + im * im + square);
+  const size = (re - beta) ** 2 + im * im;
+  rest.scale((re - beta) / size, -im / size);
+  return { beta: scale * beta, tau: [(beta - re) / beta, -im / beta] };
+}
+
+/** Completes column j of T, from the products of the earlier vectors with the j-th. */
+function extend(t: Dense, j: number, products: Dense, [re, im]: Reflection['tau']): void {
+  t.block(0, j, j, 1).addProduct(t.block(0, 0, j, j), products, -1);
+  t.data[t.place(j, j)] = 1;
+  t.block(0, j, j + 1, 1).scale(re, im);
+}
+
+/** x ← (I − V·T·Vᴴ)ᴴ·x */
+function undo(v: Dense, t: Dense, x: Dense): void {
+  x.addProduct(v, t.adjointTimes(v.adjointTimes(x)), -1);
+}
+
+/** Overwrites `a`, which is not wide, with V. It halves the columns (Elmroth and Gustavson). */
+function factor(a: Dense, r: Dense, t: Dense, needsT: boolean): void {
+  const { rows, columns } = a;
+  const moveTop = (x: Dense, count: number, column: number): void => {
+    r.block(0, column, count, x.columns).set(x.block(0, 0, count));
+    x.block(0, 0, count).clear();
+  };
+  for (let j = 0; j < columns && columns <= LEAF_COLUMNS; j++) {
+    const [earlier, x] = [a.block(0, 0, rows, j), a.column(j)];
+    if (j > 0) undo(earlier, t.block(0, 0, j, j), x);
+    moveTop(x, j, j);
+    const { beta, tau } = reflect(x.column(0, j));
+    r.data[r.place(j, j)] = beta;
+    extend(t, j, earlier.adjointTimes(x), tau);
+  }
+  if (columns <= LEAF_COLUMNS) return;
+  const half = Math.min(4 * BLOCK_COLUMNS, LEAF_COLUMNS * Math.ceil(Math.floor(columns / LEAF_COLUMNS) / 2));
+  const [left, right, first, second] = [
+    a.block(0, 0, rows, half),
+    a.block(0, half),
+    t.block(0, 0, half, half),
+    t.block(half, half),
+  ];
+  factor(left, r.block(0, 0, half, half), first, true);
+  undo(left, first, right);
+  moveTop(right, half, half);
+  factor(right.block(half, 0), r.block(half, half), second, needsT);
+  if (needsT)
+    t.block(0, half, half).addProduct(first, left.block(half, 0).adjointTimes(right.block(half, 0)).times(second), -1);
+}
+
+export interface Factored {
+  /** It has no more rows than columns. */
+  r: Dense;
+  /** Sets `product` to Q·c, where c has the first rows and the others are zero. */
+  expand: (c: Dense, product: Dense) => void;
+}
+
+/** QR of any matrix, which it overwrites. */
+export function factorDense(a: Dense, needsQ: boolean): Factored {
+  const count = Math.min(a.rows, a.columns);
+  const [v, r, t] = [a.block(0, 0, a.rows, count), a.like(count), a.like(count, count)];
+  factor(v, r.block(0, 0, count, count), t, needsQ || a.columns > count);
+  if (a.columns > count) undo(v, t, r.block(0, count).set(a.block(0, count)));
+  return {
+    r,
+    expand(c, product) {
+      product.block(0, 0, c.rows).set(c);
+      product.block(c.rows, 0).clear();
+      product.addProduct(v, t.times(v.block(0, 0, c.rows).adjointTimes(c)), -1);
+    },
+  };
+}
+
+/** A product of reflectors. Column j of `vectors` is zero above row j + `shift`. */
+export interface Reflectors {
+  vectors: Dense;
+  taus: Reflection['tau'][];
+  shift: number;
+}
+
+/** So many rows of their product, from `first` on. */
+export function rowsOfProduct({ vectors, taus, shift }: Reflectors, first = 0, count = vectors.rows): Dense {
+  const z = Dense.identity(count, vectors.rows, vectors.parts, first);
+  for (let start = 0; start < taus.length; start += BLOCK_COLUMNS) {
+    const width = Math.min(BLOCK_COLUMNS, taus.length - start);
+    const [v, part] = [vectors.block(start + shift, start, undefined, width), z.block(0, start + shift)];
+    const [products, t] = [v.adjointTimes(v), v.like(width, width)];
+    for (let j = 0; j < width; j++) extend(t, j, products.block(0, j, j, 1), taus[start + j]);
+    part.addProductWithAdjoint(part.times(v).times(t), v, -1);
+  }
+  return z;
+}

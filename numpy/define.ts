@@ -1,0 +1,112 @@
+// What the library's functions share: the check of their arguments, and short names for the nodes that they are made of.
+import { called, type Formula } from '../src/compiler/loops/build.js';
+import { checkArguments } from '../src/support/arguments.js';
+import { ArgumentError, ShapeError } from '../src/support/errors.js';
+import { formatShape, show } from '../src/support/format.js';
+import { converted, iota, literalNode, mapNode } from '../pgas/graph/maps.js';
+import { sizeOf, type Node } from '../pgas/graph/node.js';
+import { broadcastNode, reshapedNode } from '../pgas/graph/views.js';
+import { checkDtype, isInteger, type Dtype } from '../pgas/layout/dtypes.js';
+import { checkedAxes, checkedAxis } from '../pgas/layout/shape.js';
+import type { Operand } from '../pgas/operand-types.js';
+import { expressionOf, nodeOf } from '../pgas/tensor.js';
+
+export type Axis = number | readonly number[];
+
+/** A function of `count` values, and then these options, whose signature is `F`. `make` gets what the user passed. */
+export function defined<F>(
+  name: string,
+  count: number,
+  known: readonly string[],
+  make: (...args: never[]) => unknown,
+): F {
+  const keys = known.length ? { known } : undefined;
+  const run = make as (...args: unknown[]) => unknown;
+  return function (...args: unknown[]) {
+    checkArguments(name, args, count, keys);
+    if (typeof args[count] !== 'object') args[count] = {};
+    return run(...args);
+  } as F;
+}
+
+/** The same for a function that gives an expression, and whose first `operands` values are operands. */
+export const built = <F>(
+  name: string,
+  [operands, others]: [operands: number, others: number],
+  known: readonly string[],
+  make: (...args: never[]) => Node,
+): F =>
+  defined<F>(name, operands + others, known, (...args: unknown[]) => {
+    for (let i = 0; i < operands; i++) args[i] = nodeOf(name, args[i]);
+    return expressionOf(make(...(args as never[])));
+  });
+
+export function nodesOf(call: string, list: readonly Operand[]): Node[] {
+  if (!Array.isArray(list) || list.length === 0)
+    throw new ArgumentError(`${call} needs a list of at least one array, as in ${call}([a, b]), not ${show(list)}.`);
+  return list.map((x) => nodeOf(call, x));
+}
+
+/** By default all. */
+export const axesOf = (call: string, { shape }: Node, axis?: Axis | null): number[] =>
+  axis === undefined || axis === null ? [...shape.keys()] : checkedAxes(call, shape.length, axis);
+
+export const axisOf = (call: string, { shape }: Node, axis: unknown): number => checkedAxis(call, shape.length, axis);
+
+/** Only a vector need not name its axis. */
+export function neededAxis(call: string, x: Node, axis?: number | null): number {
+  if ((axis === undefined || axis === null) && x.shape.length !== 1)
+    throw new ArgumentError(`${call}: the array is ${formatShape(x.shape)}. Say along which axis, as in { axis: 0 }.`);
+  return axisOf(call, x, axis ?? 0);
+}
+
+export function flag(call: string, name: string, value: unknown = false): boolean {
+  if (typeof value === 'boolean') return value;
+  throw new ArgumentError(`${call}: ${name} must be true or false, not ${show(value)}.`);
+}
+
+/** As `converted`, for a type that the user has named. */
+export function typed(call: string, x: Node, dtype: Dtype = x.dtype): Node {
+  checkDtype(call, dtype);
+  return converted(call, x, dtype);
+}
+
+/** An elementwise node that is particular to one function. The numbers in its formula are its `details`. */
+export const formed = (
+  name: string,
+  dtype: Dtype,
+  inputs: Node[],
+  formula: (...values: Formula[]) => Formula,
+  ...details: (number | string)[]
+): Node => mapNode(name, dtype, inputs, (values) => formula(...values), 1, details.join());
+
+export const flattened = (x: Node): Node => reshapedNode(x, [sizeOf(x)]);
+
+/** With axes of extent 1 at these places of the result. */
+export const expanded = (x: Node, axes: readonly number[]): Node =>
+  reshapedNode(
+    x,
+    axes.toSorted((a, b) => a - b).reduce((shape, axis) => shape.toSpliced(axis, 0, 1), x.shape),
+  );
+
+/** The indices along one axis of a shape, ready to be broadcast to it. */
+export const indicesAlongAxis = (shape: readonly number[], axis: number): Node =>
+  reshapedNode(
+    iota(shape[axis]),
+    shape.slice(axis).map((extent, i) => (i ? 1 : extent)),
+  );
+
+export const filled = (shape: readonly number[], value: number | boolean, dtype: Dtype): Node =>
+  broadcastNode('full', literalNode(value, dtype), shape);
+
+export const isNanNode = (x: Node): Node =>
+  isInteger(x.dtype)
+    ? formed('false', 'bool', [x], () => false)
+    : formed('isnan', 'bool', [x], (a) => called('isNaN', a));
+
+export function checkDimensions(call: string, { shape }: Node, fewest: number, most = Infinity): void {
+  if (shape.length >= fewest && shape.length <= most) return;
+  throw new ShapeError(
+    `${call}: an operand is ${formatShape(shape)}, but it needs ${most === fewest ? '' : 'at least '}${fewest} ${fewest === 1 ? 'axis' : 'axes'}. Reshape it.`,
+  );
+}

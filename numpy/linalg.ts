@@ -1,0 +1,226 @@
+// np.linalg
+import { called, type Formula, infix, select } from '../src/compiler/loops/build.js';
+import { checkChoice, checkInteger } from '../src/support/checks.js';
+import { ArgumentError, ShapeError } from '../src/support/errors.js';
+import { formatShape, show } from '../src/support/format.js';
+import { times } from '../src/support/lists.js';
+import type { MeanType, SumType } from '../pgas/array-types.js';
+import { combined } from '../pgas/graph/indices.js';
+import { converted } from '../pgas/graph/maps.js';
+import type { Node } from '../pgas/graph/node.js';
+import { plainNode } from '../pgas/graph/operands.js';
+import { both, operate, powerNode } from '../pgas/graph/operators.js';
+import { reducedNode } from '../pgas/graph/primitives.js';
+import { promoted, sumTypeOf } from '../pgas/graph/promotion.js';
+import { viewNode } from '../pgas/graph/views.js';
+import { type Dtype, isComplex, ITEMS, realOf } from '../pgas/layout/dtypes.js';
+import { MAX_ELEMENTS } from '../pgas/layout/shape.js';
+import type { Operand, RealPart, TypeOf } from '../pgas/operand-types.js';
+import type { Expression } from '../pgas/tensor.js';
+import { axisOf, built, checkDimensions, expanded, flag, formed, typed } from './define.js';
+import { identityLike, inverseOf, singularValuesNode } from './factorizations.js';
+import { entryAt, stacked } from './manipulation.js';
+import { multiplied, type Product } from './products.js';
+import { reduction, type Reduction, squaredSize } from './statistics.js';
+
+export {
+  cholesky,
+  det,
+  eigh,
+  eigvalsh,
+  inv,
+  type LeastSquares,
+  lstsq,
+  matrixRank,
+  pinv,
+  qr,
+  slogdet,
+  solve,
+  solveTriangular,
+  svd,
+  svdvals,
+  type ToleranceOptions,
+} from './factorizations.js';
+export { matrixTranspose } from './manipulation.js';
+export { matmul, tensordot, vecdot } from './products.js';
+
+export const outer: Product = built('outer', [2, 0], [], (a: Node, b: Node) => {
+  for (const x of [a, b]) checkDimensions('outer', x, 1, 1);
+  return operate('multiply', expanded(a, [1]), b);
+});
+
+/** By default along the last axis. */
+export const cross: Product<{ axis?: number }> = built(
+  'cross',
+  [2, 0],
+  ['axis'],
+  (a: Node, b: Node, { axis = -1 }: { axis?: number }) => {
+    const [u, v] = [a, b].map((x) => {
+      const along = axisOf('cross', x, axis);
+      if (x.shape[along] !== 3)
+        throw new ShapeError(`cross: axis ${along} of ${formatShape(x.shape)} has no 3 components. Name one that has.`);
+      return times(3, (i) => entryAt(x, along, i));
+    });
+    const term = (i: number, j: number): Node => operate('multiply', u[i % 3], v[j % 3]);
+    return stacked(
+      'cross',
+      times(3, (i) => operate('subtract', term(i + 1, i + 2), term(i + 2, i + 1))),
+      axis,
+    );
+  },
+);
+
+function diagonalOf(call: string, x: Node, offset = 0): Node {
+  checkDimensions(call, x, 2);
+  const [row, column] = [Math.max(0, -checkInteger(`${call}: the offset`, offset, -MAX_ELEMENTS)), Math.max(0, offset)];
+  const last = x.shape.length - 2;
+  const shape = [...x.shape.slice(0, last), Math.max(0, Math.min(x.shape[last] - row, x.shape[last + 1] - column))];
+  return viewNode(
+    'diagonal',
+    x,
+    shape,
+    [...shape.keys()],
+    (indices) => [...indices.slice(0, last), ...[row, column].map((start) => combined(start, [indices[last], 1]))],
+    `${offset}`,
+  );
+}
+
+/** Of the last two axes. */
+export const diagonal: <X extends Operand>(x: X, options?: { offset?: number }) => Expression<TypeOf<X>> = built(
+  'diagonal',
+  [1, 0],
+  ['offset'],
+  (x: Node, { offset }: { offset?: number }) => diagonalOf('diagonal', x, offset),
+);
+
+/** Its type is that for one matrix. */
+export const trace: <X extends Operand, D extends Dtype = SumType<TypeOf<X>>>(
+  x: X,
+  options?: { offset?: number; dtype?: D },
+) => Expression<D, true> = built(
+  'trace',
+  [1, 0],
+  ['offset', 'dtype'],
+  (x: Node, { offset, dtype = sumTypeOf(x.dtype) }: { offset?: number; dtype?: Dtype }) =>
+    reducedNode('trace', 'sum', typed('trace', diagonalOf('trace', x, offset), dtype), [x.shape.length - 2]),
+);
+
+/** Of sizes, so that the greatest of none is 0. */
+const extremeAlong = (call: string, sizes: Node, axes: number[], order: number): Node =>
+  reducedNode(call, order < 0 ? 'min' : axes.some((axis) => sizes.shape[axis] === 0) ? 'sum' : 'max', sizes, axes);
+
+/** A norm beyond `large` or `small` comes from squares that are scaled by `shift`. Sizes on the other side of `margin`, or of its inverse, are left out of those. */
+const EUCLIDEAN = { large: 2 ** 480, small: 2 ** -480, shift: 2 ** 600, margin: 2 ** 120 };
+
+/** In one pass, with Blue's three sums. */
+function euclideanNorm(call: string, x: Node, axes: number[]): Node {
+  const { large, small, shift, margin } = EUCLIDEAN;
+  const parts = isComplex(x.dtype) ? ['re', 'im'] : ['re'];
+  const sumOfSquares = (name: string, scaled: (part: Formula, size: Formula) => Formula): Node => {
+    const squares = formed(name, 'float64', [x], (z) =>
+      parts
+        .map((part): Formula => infix(scaled(called(part, z), called('abs', called(part, z))), '**', 2))
+        .reduce((a, b) => infix(a, '+', b)),
+    );
+    return reducedNode(call, 'sum', squares, axes);
+  };
+  const sums = [
+    sumOfSquares('squares', (part) => part),
+    sumOfSquares('large squares', (part, size) => infix(select(infix(size, '>', margin), part, 0), '*', 1 / shift)),
+    sumOfSquares('small squares', (part, size) => infix(select(infix(size, '<', 1 / margin), part, 0), '*', shift)),
+  ];
+  return formed('norm', 'float64', sums, (plain, ofLarge, ofSmall) =>
+    select(
+      infix(plain, '>', large * large),
+      infix(called('sqrt', ofLarge), '*', shift),
+      select(infix(plain, '<', small * small), infix(called('sqrt', ofSmall), '/', shift), called('sqrt', plain)),
+    ),
+  );
+}
+
+/** The sizes are divided by the one that counts most, so that no power overflows. */
+function scaledNorm(call: string, sizes: Node, axes: number[], order: number): Node {
+  const raised = (y: Node, exponent: number): Node => powerNode(y, plainNode(call, exponent));
+  const isEmpty = axes.some((axis) => sizes.shape[axis] === 0);
+  const unit = formed('unit', 'float64', [extremeAlong(call, sizes, axes, isEmpty ? 1 : order)], (size) =>
+    select(both(infix(size, '>', 0), infix(size, '<', Infinity)), size, 1),
+  );
+  const powers = raised(operate('divide', sizes, expanded(unit, axes)), order);
+  return operate('multiply', raised(reducedNode(call, 'sum', powers, axes), 1 / order), unit);
+}
+
+function wideNorm(call: string, given: Node, axes: number[], order: number): Node {
+  const x = converted(call, given, promoted(given.dtype, 'float64'));
+  const sizes = formed('size', 'float64', [x], (z) => called('abs', z));
+  const sumOf = (terms: Node): Node => reducedNode(call, 'sum', converted(call, terms, 'float64'), axes);
+  if (!Number.isFinite(order)) return extremeAlong(call, sizes, axes, order);
+  if (order === 0) return sumOf(converted(call, x, 'bool'));
+  if (order === 1) return sumOf(sizes);
+  if (order !== 2) return scaledNorm(call, sizes, axes, order);
+  if (ITEMS[given.dtype].element === 'f64') return euclideanNorm(call, x, axes);
+  return formed('root', 'float64', [sumOf(squaredSize(x))], (squares) => called('sqrt', squares));
+}
+
+function normAlong(call: string, x: Node, axes: number[], order: number): Node {
+  if (typeof order !== 'number' || Number.isNaN(order))
+    throw new ArgumentError(`${call}: ord is ${show(order)}. Give a number, such as 1, 2 or Infinity.`);
+  return converted(call, wideNorm(call, x, axes, order), realOf(x.dtype));
+}
+
+/** By default the Euclidean one. */
+export const vectorNorm: Reduction<'spread', { ord?: number }> = reduction(
+  'vectorNorm',
+  ['ord'],
+  (x, axes, { ord = 2 }: { ord?: number }) => normAlong('vectorNorm', x, axes, ord),
+);
+
+export interface MatrixNormOptions {
+  /** By default `'fro'`. */
+  ord?: 'fro' | 'nuc' | number;
+  keepdims?: boolean;
+}
+
+/** Its type is that for one matrix. */
+export const matrixNorm: <X extends Operand>(
+  x: X,
+  options?: MatrixNormOptions,
+) => Expression<RealPart<MeanType<TypeOf<X>>>, true> = built(
+  'matrixNorm',
+  [1, 0],
+  ['ord', 'keepdims'],
+  (x: Node, { ord = 'fro', keepdims }: MatrixNormOptions) => {
+    checkDimensions('matrixNorm', x, 2);
+    const axes = [x.shape.length - 2, x.shape.length - 1];
+    checkChoice('matrixNorm: ord', ord, ['fro', 'nuc', 1, -1, 2, -2, Infinity, -Infinity]);
+    const sizes = (): Node =>
+      ord === 'nuc' || ord === 2 || ord === -2
+        ? singularValuesNode('matrixNorm', x)
+        : normAlong('matrixNorm', x, [axes[Number(!Number.isFinite(ord))]], 1);
+    const norm =
+      typeof ord === 'number'
+        ? extremeAlong('matrixNorm', sizes(), [axes[0]], ord)
+        : ord === 'nuc'
+          ? normAlong('matrixNorm', sizes(), [axes[0]], 1)
+          : normAlong('matrixNorm', x, axes, 2);
+    return flag('matrixNorm', 'keepdims', keepdims) ? expanded(norm, axes) : norm;
+  },
+);
+
+export const matrixPower: <X extends Operand>(x: X, n: number) => Expression<TypeOf<X>> = built(
+  'matrixPower',
+  [1, 1],
+  [],
+  (x: Node, n: number) => {
+    checkDimensions('matrixPower', x, 2);
+    const last = x.shape.length - 1;
+    if (x.shape[last] !== x.shape[last - 1])
+      throw new ShapeError(`matrixPower: ${formatShape(x.shape)} is not square.`);
+    if (checkInteger('matrixPower: the power', n, -Number.MAX_SAFE_INTEGER) === 0)
+      return identityLike('matrixPower', x);
+    const base = n < 0 ? inverseOf('matrixPower', x) : x;
+    return [...Math.abs(n).toString(2).slice(1)].reduce((power, bit) => {
+      const squared = multiplied('matrixPower', power, power);
+      return bit === '1' ? multiplied('matrixPower', squared, base) : squared;
+    }, base);
+  },
+);

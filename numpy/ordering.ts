@@ -1,0 +1,233 @@
+// Sorting, and the functions that pick elements by their indices.
+import { called, infix, select } from '../src/compiler/loops/build.js';
+import { checkChoice } from '../src/support/checks.js';
+import { ArgumentError, ShapeError } from '../src/support/errors.js';
+import { formatShape, show } from '../src/support/format.js';
+import type { MeanType } from '../pgas/array-types.js';
+import { broadcastShape, checkTakes, converted, literalNode } from '../pgas/graph/maps.js';
+import type { Node } from '../pgas/graph/node.js';
+import { plainNode } from '../pgas/graph/operands.js';
+import { compared, operate } from '../pgas/graph/operators.js';
+import { gatheredNode, sortedNode } from '../pgas/graph/primitives.js';
+import { meanTypeOf, resultTypeOf } from '../pgas/graph/promotion.js';
+import { broadcastIndices, movedNode, reshapedNode, stretch } from '../pgas/graph/views.js';
+import type { Elementwise, Operand, RealOperand, TypeOf } from '../pgas/operand-types.js';
+import { nodeOf, type Expression } from '../pgas/tensor.js';
+import {
+  axesOf,
+  axisOf,
+  built,
+  checkDimensions,
+  expanded,
+  filled,
+  flag,
+  formed,
+  isNanNode,
+  neededAxis,
+} from './define.js';
+import { entryAt, flippedNode } from './manipulation.js';
+import { mergedLast, reduction, validCount, type OfAll, type Reduction, type ReductionOptions } from './statistics.js';
+
+export function taken(call: string, x: Node, indices: Node, axis: number): Node {
+  const end = axis + indices.shape.length;
+  const shape = x.shape.toSpliced(axis, 1, ...indices.shape);
+  return gatheredNode(call, x, indices, axis, shape, (outer) => [
+    outer.slice(axis, end),
+    (found) => outer.toSpliced(axis, end - axis, found),
+  ]);
+}
+
+function takenAlong(call: string, x: Node, indices: Node, axis: number): Node {
+  if (indices.shape.length !== x.shape.length)
+    throw new ShapeError(
+      `${call}: the array is ${formatShape(x.shape)}, and the indices are ${formatShape(indices.shape)}. Give both the same number of axes.`,
+    );
+  const shape = broadcastShape(call, [x.shape.with(axis, 1), indices.shape]);
+  return gatheredNode(`${call} along`, x, indices, axis, shape, (outer) => [
+    broadcastIndices(outer, shape, indices.shape),
+    (found) => broadcastIndices(outer, shape, x.shape).with(axis, found),
+  ]);
+}
+
+type Taking = <X extends Operand, I extends Operand>(
+  x: X,
+  indices: RealOperand<I>,
+  options?: { axis?: number },
+) => Expression<TypeOf<X>>;
+
+/** Negative indices count from the end. A vector need not name its axis. */
+export const take: Taking = built('take', [2, 0], ['axis'], (x: Node, indices: Node, { axis }: { axis?: number }) =>
+  taken('take', x, indices, neededAxis('take', x, axis)),
+);
+/** By default along the last axis. */
+export const takeAlongAxis: Taking = built(
+  'takeAlongAxis',
+  [2, 0],
+  ['axis'],
+  (x: Node, indices: Node, { axis = -1 }: { axis?: number }) =>
+    takenAlong('takeAlongAxis', x, indices, axisOf('takeAlongAxis', x, axis)),
+);
+
+export interface SortOptions {
+  /** By default the last. */
+  axis?: number;
+  descending?: boolean;
+  /** Equal elements keep their order, whatever this says. */
+  stable?: boolean;
+}
+
+const sorting = <F>(name: 'sort' | 'argsort'): F =>
+  built(name, [1, 0], ['axis', 'descending', 'stable'], (x: Node, { axis: given = -1, descending }: SortOptions) => {
+    const [axis, last] = [axisOf(name, x, given), x.shape.length - 1];
+    const reversed = flag(name, 'descending', descending) ? [last] : [];
+    const sorted = flippedNode(sortedNode(name, flippedNode(movedNode(x, axis, last), reversed)), reversed);
+    return movedNode(
+      name === 'argsort' && descending ? operate('subtract', literalNode(x.shape[axis] - 1, 'int64'), sorted) : sorted,
+      last,
+      axis,
+    );
+  });
+
+/** NaN is the greatest. */
+export const sort: <X extends Operand>(x: RealOperand<X>, options?: SortOptions) => Expression<TypeOf<X>> =
+  sorting('sort');
+export const argsort: <X extends Operand>(x: RealOperand<X>, options?: SortOptions) => Expression<'int64'> =
+  sorting('argsort');
+
+export interface SearchOptions {
+  /** On which side of equal elements. By default `'left'`. */
+  side?: 'left' | 'right';
+  /** The indices that sort the vector. */
+  sorter?: Operand;
+}
+
+/** Bisects, a bit of the result at a time. */
+export function searched(call: string, sorted: Node, values: Node, side: 'left' | 'right'): Node {
+  const [length] = sorted.shape;
+  const comesBefore = (a: Node, b: Node): Node =>
+    operate('logicalOr', compared('less', a, b), compared('less', isNanNode(a), isNanNode(b)));
+  let found = formed('start', 'float64', [values], () => 0);
+  for (let step = 2 ** Math.floor(Math.log2(length)); step >= 1; step /= 2) {
+    const entry = taken(
+      call,
+      sorted,
+      formed(
+        'probe',
+        'float64',
+        [found],
+        (at) => infix(called('min', infix(at, '+', step), length), '-', 1),
+        step,
+        length,
+      ),
+      0,
+    );
+    const passes = side === 'left' ? comesBefore(entry, values) : operate('logicalNot', comesBefore(values, entry));
+    found = formed(
+      'bisect',
+      'float64',
+      [found, passes],
+      (at, goesOn) => select(goesOn, called('min', infix(at, '+', step), length), at),
+      step,
+      length,
+    );
+  }
+  return converted(call, found, 'int64');
+}
+
+export const searchsorted: <A extends Operand, B extends Operand>(
+  sorted: RealOperand<A>,
+  values: RealOperand<B>,
+  options?: SearchOptions,
+) => Elementwise<'int64', B> = built(
+  'searchsorted',
+  [2, 0],
+  ['side', 'sorter'],
+  (x: Node, values: Node, { side = 'left', sorter }: SearchOptions) => {
+    checkDimensions('searchsorted', x, 1, 1);
+    checkTakes('searchsorted', resultTypeOf([x, values]), 'reals');
+    return searched(
+      'searchsorted',
+      sorter === undefined ? x : taken('searchsorted', x, nodeOf('searchsorted', sorter), 0),
+      values,
+      checkChoice('searchsorted: the side', side, ['left', 'right'] as const),
+    );
+  },
+);
+
+/** NumPy's linear interpolation. The axis of the fractions, if they have one, comes first. */
+function quantiles(
+  call: string,
+  x: Node,
+  axes: number[],
+  fractions: number | readonly number[],
+  skipsNan: boolean,
+): Node {
+  const list = ArrayBuffer.isView(fractions) ? Array.from(fractions as unknown as number[]) : [fractions].flat();
+  if (!list.every((q) => typeof q === 'number' && q >= 0 && q <= 1))
+    throw new ArgumentError(`${call}: ${show(fractions)} must be a fraction from 0 to 1, or a list of such.`);
+  checkTakes(call, x.dtype, 'reals');
+  const dtype = meanTypeOf(x.dtype);
+  const sorted = sortedNode('sort', mergedLast(converted(call, x, dtype), axes));
+  const last = sorted.shape.length - 1;
+  const length = sorted.shape[last];
+  let result = filled(sorted.shape.with(last, list.length), NaN, dtype);
+  if (length > 0) {
+    const count = skipsNan ? expanded(validCount(sorted, [last]), [last]) : literalNode(length, 'float64');
+    const shares = reshapedNode(
+      plainNode(call, list),
+      sorted.shape.map((_, axis) => (axis === last ? list.length : 1)),
+    );
+    const position = formed('position', 'float64', [shares, count], (q, n) =>
+      infix(q, '*', called('max', infix(n, '-', 1), 0)),
+    );
+    const [low, high] = ['floor', 'ceil'].map((name) =>
+      takenAlong(
+        call,
+        sorted,
+        formed(name, 'float64', [position], (at) => called(name, at)),
+        last,
+      ),
+    );
+    const largest = skipsNan ? low : stretch(sorted, last, length - 1, length);
+    result = formed('interpolate', dtype, [low, high, position, largest], (a, b, at, top) => {
+      const [share, gap] = [infix(at, '-', called('floor', at)), infix(b, '-', a)];
+      const between = select(
+        infix(share, '<', 0.5),
+        infix(a, '+', infix(gap, '*', share)),
+        infix(b, '-', infix(gap, '*', infix(1, '-', share))),
+      );
+      // The gap to an infinity, or one that overflows, is of no use.
+      const weighted = infix(infix(a, '*', infix(1, '-', share)), '+', infix(b, '*', share));
+      const value = select(called('isFinite', gap), between, weighted);
+      return select(called('isNaN', top), NaN, select(infix(a, '==', b), a, value));
+    });
+  }
+  return typeof fractions === 'number' ? entryAt(result, last, 0) : movedNode(result, last, 0);
+}
+
+export interface Quantile {
+  <X extends Operand>(x: RealOperand<X>, q: number, options?: OfAll): Expression<MeanType<TypeOf<X>>, true>;
+  <X extends Operand>(
+    x: RealOperand<X>,
+    q: number | readonly number[] | Float64Array,
+    options?: ReductionOptions,
+  ): Expression<MeanType<TypeOf<X>>>;
+}
+
+const quantileOf = (name: string, skipsNan: boolean): Quantile =>
+  built(name, [1, 1], ['axis', 'keepdims'], (x: Node, q: number | number[], { axis, keepdims }: ReductionOptions) => {
+    const axes = axesOf(name, x, axis);
+    const result = quantiles(name, x, axes, q, skipsNan);
+    return flag(name, 'keepdims', keepdims)
+      ? expanded(
+          result,
+          axes.map((one) => one + Number(typeof q !== 'number')),
+        )
+      : result;
+  });
+
+export const quantile = quantileOf('quantile', false);
+export const nanquantile = quantileOf('nanquantile', true);
+export const median: Reduction<'mean', object, true> = reduction('median', [], (x, axes) =>
+  quantiles('median', x, axes, 0.5, false),
+);

@@ -1,0 +1,280 @@
+// The functions whose results have shapes that depend on data. They are evaluated at once, and give promises of arrays.
+import { called, infix, select } from '../src/compiler/loops/build.js';
+import { checkInteger } from '../src/support/checks.js';
+import { ArgumentError, ShapeError } from '../src/support/errors.js';
+import { formatShape } from '../src/support/format.js';
+import { packedStrides } from '../src/memory/strides.js';
+import type { GlobalArray } from '../pgas/global-array.js';
+import { evaluate } from '../pgas/graph/evaluate.js';
+import { quotientOf } from '../pgas/graph/indices.js';
+import { checkTakes, converted, iota, literalNode, placed } from '../pgas/graph/maps.js';
+import { arrayNode, type Node, type NodeOf, sizeOf } from '../pgas/graph/node.js';
+import { both, compared, operate, realAndImaginary, whereNode } from '../pgas/graph/operators.js';
+import { reducedNode, scannedNode, sortedNode } from '../pgas/graph/primitives.js';
+import { promoted } from '../pgas/graph/promotion.js';
+import { broadcastNode, reshapedNode, rolledNode, stretch } from '../pgas/graph/views.js';
+import { type Dtype, isComplex, isInteger } from '../pgas/layout/dtypes.js';
+import { MAX_ELEMENTS } from '../pgas/layout/shape.js';
+import { blockLayout } from '../pgas/layout/templates.js';
+import { loop } from '../pgas/loops/forall/loop.js';
+import type { Storage } from '../pgas/moves/storage.js';
+import { type View, viewOf } from '../pgas/moves/view.js';
+import type { Operand, TypeOf } from '../pgas/operand-types.js';
+import { type Expression, expressionOf, nodeOf, resultOf } from '../pgas/tensor.js';
+import { axisOf, checkDimensions, defined, filled, flattened, formed } from './define.js';
+import { concatenated, remapped } from './manipulation.js';
+import { searched, taken } from './ordering.js';
+
+/** The arrays that one call makes on its way. They are freed when it ends. */
+class Steps {
+  private readonly made: Storage[] = [];
+
+  constructor(readonly call: string) {}
+
+  private async storagesOf(nodes: Node[]): Promise<Storage[]> {
+    return (await evaluate(
+      this.call,
+      nodes.map((node) => ({ node, isArray: true })),
+    )) as Storage[];
+  }
+
+  async results(...nodes: Node[]): Promise<unknown[]> {
+    return (await this.storagesOf(nodes)).map(resultOf);
+  }
+
+  async kept(...nodes: Node[]): Promise<NodeOf<'array'>[]> {
+    const storages = await this.storagesOf(nodes);
+    this.made.push(...storages);
+    return storages.map((storage) => arrayNode(viewOf(storage)) as NodeOf<'array'>);
+  }
+
+  async numbers(...nodes: Node[]): Promise<number[]> {
+    return (
+      await evaluate(
+        this.call,
+        nodes.map((node) => ({ node })),
+      )
+    ).map(Number);
+  }
+
+  /** A vector with the weights added up at their places. Those at −1 are dropped. */
+  async summedAt(
+    length: number,
+    { view: at }: NodeOf<'array'>,
+    dtype: Dtype,
+    weights: View | 1 | 'index',
+  ): Promise<Node> {
+    const sums = at.storage.beside(blockLayout(at.storage.team, dtype, [length]));
+    this.made.push(sums);
+    const body = `(i) => { if (at >= 0) sums[at] += ${weights === 'index' ? 'i' : 'weights'} }`;
+    if (length > 0) await loop(body, { sums: viewOf(sums), at, weights }, { on: at, name: this.call, double: true });
+    return arrayNode(viewOf(sums));
+  }
+
+  /** The indices at which a vector is not 0. */
+  async nonzero(x: Node): Promise<Node> {
+    const mask = converted(this.call, x, 'bool');
+    const totals = scannedNode(this.call, 'sum', converted(this.call, mask, 'float64'), 0);
+    const [at] = await this.kept(
+      whereNode(mask, operate('subtract', totals, literalNode(1, 'float64')), literalNode(-1, 'float64')),
+    );
+    const [last] = x.shape[0] ? await this.numbers(reducedNode(this.call, 'max', at, [0])) : [-1];
+    return this.summedAt(last + 1, at, 'int64', 'index');
+  }
+
+  free(): void {
+    for (const storage of this.made) storage.free();
+  }
+}
+
+async function inSteps<T>(call: string, run: (steps: Steps) => Promise<T>): Promise<T> {
+  const steps = new Steps(call);
+  try {
+    return await run(steps);
+  } finally {
+    steps.free();
+  }
+}
+
+function selection<F>(
+  name: string,
+  operands: number,
+  known: string[],
+  run: (steps: Steps, ...args: never[]) => Promise<unknown>,
+): F {
+  const start = defined<(...args: unknown[]) => Promise<unknown>>(name, operands, known, (...args: unknown[]) =>
+    inSteps(name, (steps) =>
+      run(steps, ...(args.map((arg, i) => (i < operands ? nodeOf(name, arg) : arg)) as never[])),
+    ),
+  );
+  return (async (...args: unknown[]) => start(...args)) as F;
+}
+
+type Indices = GlobalArray<'int64'>;
+
+/** One vector of indices for each axis. */
+export const nonzero: (x: Operand) => Promise<Indices[]> = selection('nonzero', 1, [], async (steps, x: Node) => {
+  checkDimensions('nonzero', x, 1);
+  const flat = await steps.nonzero(flattened(x));
+  const along = packedStrides(x.shape).map((stride, axis) =>
+    operate(
+      'remainder',
+      operate('floorDivide', flat, literalNode(stride, 'int64')),
+      literalNode(x.shape[axis], 'int64'),
+    ),
+  );
+  return steps.results(...along);
+});
+
+/** The elements at which the condition holds, in row-major order: NumPy's `x[condition]`. */
+export const extract: <X extends Operand>(condition: Operand, x: X) => Promise<GlobalArray<TypeOf<X>>> = selection(
+  'extract',
+  2,
+  [],
+  async (steps, condition: Node, x: Node) => {
+    if (sizeOf(condition) !== sizeOf(x))
+      throw new ShapeError(
+        `extract: the condition is ${formatShape(condition.shape)}, but the array is ${formatShape(x.shape)}. Give one for each element, with np.broadcastTo if need be. For whole rows, take at np.nonzero of it.`,
+      );
+    const indices = await steps.nonzero(flattened(condition));
+    return (await steps.results(taken('extract', flattened(x), indices, 0)))[0];
+  },
+);
+
+export interface Unique<D extends Dtype> {
+  /** In ascending order. Each NaN is a value of its own. */
+  values: GlobalArray<D>;
+  /** Where each first occurs, in row-major order. */
+  indices: Indices;
+  /** For each element, the place of its value. */
+  inverseIndices: Indices;
+  counts: Indices;
+}
+
+type Field = keyof Unique<Dtype>;
+
+/** Complex numbers go by their real parts, and then by the imaginary ones. */
+function orderOf(x: Node): Node {
+  if (!isComplex(x.dtype)) return sortedNode('argsort', x);
+  const [re, im] = realAndImaginary(x);
+  const first = orderOf(im);
+  return taken('unique', first, orderOf(taken('unique', re, first, 0)), 0);
+}
+
+async function uniqueOf(steps: Steps, x: Node, fields: Field[]): Promise<Record<string, unknown>> {
+  const { call } = steps;
+  const flat = flattened(x);
+  const [length] = flat.shape;
+  const needsOrder = isComplex(x.dtype) || fields.includes('inverseIndices');
+  const [sorted, order] = await steps.kept(
+    ...(needsOrder ? [taken(call, flat, orderOf(flat), 0), orderOf(flat)] : [sortedNode('sort', flat)]),
+  );
+  const isFirst = operate(
+    'logicalOr',
+    compared('equal', iota(length), literalNode(0, 'int64')),
+    compared('notEqual', sorted, rolledNode(sorted, 0, 1)),
+  );
+  const starts = await steps.nonzero(isFirst);
+  const ends = (): Node =>
+    stretch(concatenated(call, [starts, filled([1], length, 'int64')], 0), 0, 1, starts.shape[0] + 1);
+  const places = (): Node =>
+    operate('subtract', scannedNode(call, 'sum', converted(call, isFirst, 'int64'), 0), literalNode(1, 'int64'));
+  const nodes: Record<Field, () => Node> = {
+    values: () => taken(call, sorted, starts, 0),
+    indices: () => taken(call, order, starts, 0),
+    inverseIndices: () => reshapedNode(taken(call, places(), sortedNode('argsort', order), 0), x.shape),
+    counts: () => operate('subtract', ends(), starts),
+  };
+  const results = await steps.results(...fields.map((field) => nodes[field]()));
+  return Object.fromEntries(fields.map((field, i) => [field, results[i]]));
+}
+
+const unique = <F extends Field>(
+  name: string,
+  ...fields: F[]
+): (<X extends Operand>(x: X) => Promise<Pick<Unique<TypeOf<X>>, F>>) =>
+  selection(name, 1, [], (steps, x: Node) => uniqueOf(steps, x, fields));
+
+export const uniqueAll = unique('uniqueAll', 'values', 'indices', 'inverseIndices', 'counts');
+export const uniqueCounts = unique('uniqueCounts', 'values', 'counts');
+export const uniqueInverse = unique('uniqueInverse', 'values', 'inverseIndices');
+export const uniqueValues: <X extends Operand>(x: X) => Promise<GlobalArray<TypeOf<X>>> = selection(
+  'uniqueValues',
+  1,
+  [],
+  async (steps, x: Node) => (await uniqueOf(steps, x, ['values'])).values,
+);
+
+/** Keeps a vector that must hold whole numbers from 0 up, and finds its greatest. */
+async function checkedCounts(steps: Steps, x: Node, what: string): Promise<[kept: NodeOf<'array'>, greatest: number]> {
+  const { call } = steps;
+  checkDimensions(call, x, 1, 1);
+  checkTakes(call, x.dtype, 'reals');
+  const [kept] = await steps.kept(isInteger(x.dtype) ? converted(call, x, promoted(x.dtype, 'int32')) : x);
+  const marked = formed('if a count', 'float64', [kept], (n) =>
+    select(both(infix(n, '>=', 0), infix(n, '==', called('floor', n))), n, Infinity),
+  );
+  const [greatest] = x.shape[0] ? await steps.numbers(reducedNode(call, 'max', marked, [0])) : [-1];
+  if (greatest >= MAX_ELEMENTS)
+    throw new ArgumentError(`${call}: the ${what} must be whole numbers from 0 to below 2^48, and some are not.`);
+  return [kept, greatest];
+}
+
+export interface Bincount {
+  (x: Operand, options?: { minlength?: number; weights?: undefined }): Promise<Indices>;
+  (x: Operand, options: { minlength?: number; weights: Operand }): Promise<GlobalArray<'float64'>>;
+}
+
+export const bincount: Bincount = selection(
+  'bincount',
+  1,
+  ['weights', 'minlength'],
+  async (steps, x: Node, { weights, minlength = 0 }: { weights?: Operand; minlength?: number }) => {
+    checkInteger('bincount: minlength', minlength, 0);
+    const amounts =
+      weights === undefined
+        ? undefined
+        : broadcastNode('bincount', converted('bincount', nodeOf('bincount', weights), 'float64'), x.shape);
+    const [at, greatest] = await checkedCounts(steps, x, 'values');
+    const view = amounts && (await steps.kept(placed(amounts, at.view.storage.team)))[0].view;
+    const sums = await steps.summedAt(Math.max(minlength, greatest + 1), at, view ? 'float64' : 'int64', view ?? 1);
+    return (await steps.results(sums))[0];
+  },
+);
+
+export interface Repeat {
+  <X extends Operand>(x: X, repeats: number, options?: { axis?: number }): Expression<TypeOf<X>>;
+  /** With a count for each element, the shape depends on data. */
+  <X extends Operand>(x: X, repeats: Operand, options?: { axis?: number }): Promise<GlobalArray<TypeOf<X>>>;
+}
+
+/** Without an axis, the array is flattened first. */
+export const repeat: Repeat = defined(
+  'repeat',
+  2,
+  ['axis'],
+  (operand: Operand, repeats: Operand, { axis: given }: { axis?: number | null }) => {
+    const x = given === undefined || given === null ? flattened(nodeOf('repeat', operand)) : nodeOf('repeat', operand);
+    const axis = axisOf('repeat', x, given ?? 0);
+    if (typeof repeats === 'number')
+      return expressionOf(
+        remapped('repeat', x, axis, checkInteger('repeat: the count', repeats, 0) * x.shape[axis], (index) =>
+          quotientOf(index, repeats || 1),
+        ),
+      );
+    return inSteps('repeat', async (steps) => {
+      const [counts] = await checkedCounts(
+        steps,
+        broadcastNode('repeat', nodeOf('repeat', repeats), [x.shape[axis]]),
+        'counts',
+      );
+      const wide = converted('repeat', counts, 'float64');
+      const [length] = await steps.numbers(reducedNode('repeat', 'sum', wide, [0]));
+      return (
+        await steps.results(
+          taken('repeat', x, searched('repeat', scannedNode('repeat', 'sum', wide, 0), iota(length), 'right'), axis),
+        )
+      )[0];
+    });
+  },
+);

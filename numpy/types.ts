@@ -1,0 +1,116 @@
+// Questions about element types.
+import { checkChoice } from '../src/support/checks.js';
+import { DtypeError } from '../src/support/errors.js';
+import { scalarNode, type Node } from '../pgas/graph/node.js';
+import { levelOf, promoted, resultTypeOf } from '../pgas/graph/promotion.js';
+import {
+  bytesPerElement,
+  checkDtype,
+  isInteger,
+  ITEMS,
+  realOf,
+  type Dtype,
+  type Value,
+} from '../pgas/layout/dtypes.js';
+import type { Elementwise, Operand } from '../pgas/operand-types.js';
+import { expressionOf, Tensor } from '../pgas/tensor.js';
+import { built, defined, nodesOf, typed } from './define.js';
+
+export interface FloatInfo {
+  bits: number;
+  eps: number;
+  max: number;
+  min: number;
+  smallestNormal: number;
+  dtype: 'float32' | 'float64';
+}
+
+export interface IntegerInfo<D extends Dtype = Dtype> {
+  bits: number;
+  max: Value<D>;
+  min: Value<D>;
+  dtype: D;
+}
+
+export const FLOAT_LIMITS = {
+  float32: { bits: 32, eps: 2 ** -23, max: (2 - 2 ** -23) * 2 ** 127, smallestNormal: 2 ** -126 },
+  float64: { bits: 64, eps: Number.EPSILON, max: Number.MAX_VALUE, smallestNormal: 2 ** -1022 },
+};
+
+function typeOf(call: string, x: Dtype | Tensor): Dtype {
+  const dtype = x instanceof Tensor ? x.dtype : x;
+  checkDtype(call, dtype);
+  return dtype;
+}
+
+/** Values convert as a typed array's do. */
+export const astype: <X extends Operand, D extends Dtype>(
+  x: X,
+  dtype: D,
+  options?: { copy?: boolean },
+) => Elementwise<D, X> = built('astype', [1, 1], ['copy'], (x: Node, dtype: Dtype) => {
+  checkDtype('astype', dtype);
+  return typed('astype', typed('astype', x), dtype);
+});
+
+/** Whether the second type holds all values of the first. */
+export const canCast: (from: Dtype | Tensor, to: Dtype) => boolean = defined(
+  'canCast',
+  2,
+  [],
+  (from: Dtype, to: Dtype) => promoted(typeOf('canCast', from), typeOf('canCast', to)) === to,
+);
+
+export function resultType(...operands: (Dtype | Operand)[]): Dtype {
+  return resultTypeOf(
+    nodesOf(
+      'resultType',
+      operands.map((x) => (typeof x === 'string' ? expressionOf(scalarNode(0, typeOf('resultType', x))) : x)),
+    ),
+  );
+}
+
+export const finfo: (type: Dtype | Tensor) => FloatInfo = defined('finfo', 1, [], (type: Dtype): FloatInfo => {
+  const given = typeOf('finfo', type);
+  if (isInteger(given)) throw new DtypeError(`finfo: ${given} is not a floating type. Use iinfo.`);
+  const dtype = realOf(given) as FloatInfo['dtype'];
+  return { ...FLOAT_LIMITS[dtype], min: -FLOAT_LIMITS[dtype].max, dtype };
+});
+
+export const iinfo: <D extends Dtype>(type: D | Tensor<D>) => IntegerInfo<D> = defined(
+  'iinfo',
+  1,
+  [],
+  (type: Dtype): IntegerInfo => {
+    const dtype = typeOf('iinfo', type);
+    if (levelOf(dtype) !== 1)
+      throw new DtypeError(`iinfo: ${dtype} is not an integer type. For a floating one use finfo.`);
+    const bits = 8 * bytesPerElement(dtype);
+    const low = dtype.startsWith('u') ? 0n : -(2n ** BigInt(bits - 1));
+    const [min, max] = [low, low + 2n ** BigInt(bits) - 1n].map((limit) => (bits === 64 ? limit : Number(limit)));
+    return { bits, min, max, dtype };
+  },
+);
+
+const KINDS = {
+  'signed integer': /^int/,
+  'unsigned integer': /^uint/,
+  integral: /int/,
+  'real floating': /^float/,
+  'complex floating': /^complex/,
+  numeric: /^(?!bool)/,
+};
+export type TypeKind = Dtype | keyof typeof KINDS;
+
+export const isdtype: (dtype: Dtype, kind: TypeKind | readonly TypeKind[]) => boolean = defined(
+  'isdtype',
+  2,
+  [],
+  (dtype: Dtype, kinds: TypeKind[]) => {
+    checkDtype('isdtype', dtype);
+    const names = [kinds]
+      .flat()
+      .map((kind) => checkChoice('isdtype: the kind', kind, [...Object.keys(KINDS), ...Object.keys(ITEMS)]));
+    return names.some((kind) => (kind in KINDS ? KINDS[kind as keyof typeof KINDS].test(dtype) : kind === dtype));
+  },
+);

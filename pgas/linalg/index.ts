@@ -1,9 +1,0 @@
-/** @module panarray/linalg */
-export { ConvergenceError, SingularError } from '../../src/support/errors.js';
-export { gemm, type GemmOptions, matmul } from './products.js';
-export { lu, type LuFactors, type LuOptions, solve } from './solvers.js';
-export { cg } from './cg.js';
-export { gmres, type GmresOptions } from './gmres.js';
-export type { Iterated, IterationOptions, LinearOperator } from './iteration.js';
-export { loadSparse } from './sparse/load.js';
-export { type SparseMatrix, sparseMatrix } from './sparse/matrix.js';

@@ -1,0 +1,245 @@
+// Ranks that an application calls: those that it has launched, or those of a server.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { checkArguments, checkOptions } from '../src/support/arguments.js';
+import { deferred } from '../src/support/deferred.js';
+import { ArgumentError, FreedError } from '../src/support/errors.js';
+import { show } from '../src/support/format.js';
+import type { JobStatus } from '../src/monitor/status.js';
+import type { Dtype } from '../pgas/layout/dtypes.js';
+import type { Backend } from './backend.js';
+import { ArrayHandle, pack } from './handle.js';
+import type { AnyModule, ArgumentsOf, Functions, ResultOf } from './remote-types.js';
+import { MAX_NAME_LENGTH, type Order } from './requests.js';
+import { type Scheduler, Session } from './session.js';
+import { Turns } from './turns.js';
+
+export interface CallOptions<Name extends string = string> {
+  name: Name;
+  /**
+   * Aborting it rejects the call at once. A call that still waits for its turn never runs. In one that runs, `world.signal` is
+   * aborted and the next collective fails.
+   */
+  signal?: AbortSignal;
+}
+
+export interface CloseOptions {
+  /** Rejects the pending calls at once. */
+  force?: boolean;
+  /** The milliseconds that pending calls have to finish. By default 30,000. */
+  timeout?: number;
+}
+
+/** @internal Where a cluster's ranks come from. */
+export interface Source {
+  maxQueue?: number;
+  /** Starts the ranks again after a failure, or gives nothing. */
+  restart?: (signal: AbortSignal) => Promise<Backend> | undefined;
+  /** Runs before any other call on each start of the ranks. */
+  prepare?: (session: Session) => Promise<void>;
+}
+
+const CLOSE_MILLISECONDS = 30_000;
+/** How long `close` waits for a call that has been aborted. */
+const ABORTED_MILLISECONDS = 1000;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+function checkName(call: string, name: unknown): string {
+  if (typeof name === 'string' && name.length > 0 && name.length <= MAX_NAME_LENGTH) return name;
+  throw new ArgumentError(`${call}: the name must be a text of 1 to ${MAX_NAME_LENGTH} characters, not ${show(name)}.`);
+}
+
+export class Cluster<Module = AnyModule> {
+  private readonly ending = deferred<unknown>();
+  /** Resolves once the cluster has ended: with nothing after `close()`, and otherwise with the error that ended it. */
+  readonly closed = this.ending.promise as Promise<Error | undefined>;
+  private session: Session;
+  private readonly turns: Turns;
+  /** The calls that are made while the ranks are being prepared take turns of their own. */
+  private readonly preparing = new AsyncLocalStorage<Turns>();
+  private readonly stopping = new AbortController();
+  private failure?: { reason: unknown };
+  private closing?: Promise<void>;
+  private statuses = 0;
+  private isStarting = false;
+
+  /** @internal */
+  constructor(
+    backend: Backend,
+    private readonly source: Source,
+  ) {
+    this.session = new Session(backend, this.schedule);
+    this.turns = this.newTurns(source.maxQueue);
+  }
+
+  /** The number of ranks. */
+  get size(): number {
+    return this.session.backend.size;
+  }
+
+  /** How many calls wait for their turn. */
+  get pending(): number {
+    return this.turns.pending;
+  }
+
+  private newTurns(most = Infinity): Turns {
+    return new Turns(most, { busy: () => this.hold(), aborted: () => this.session.backend.abort() });
+  }
+
+  /** Only work that is pending keeps the application alive. */
+  private hold(): void {
+    this.session.backend.hold(this.turns.isBusy || this.statuses > 0 || this.isStarting || !!this.closing);
+  }
+
+  /** @internal Prepares the first ranks, and then starts them again after each failure. */
+  async start(): Promise<this> {
+    try {
+      await this.prepare();
+    } catch (error) {
+      this.end(error);
+      await this.session.backend.ended;
+      throw error;
+    }
+    void this.watch();
+    return this;
+  }
+
+  private async prepare(): Promise<void> {
+    const { session, preparing } = this;
+    this.isStarting = true;
+    this.turns.pause(true);
+    this.hold();
+    try {
+      const turns = this.newTurns();
+      await preparing.run(turns, () => this.source.prepare?.(session));
+      await turns.idle();
+    } finally {
+      preparing.disable();
+      this.isStarting = false;
+    }
+    this.turns.pause(false);
+  }
+
+  private async watch(): Promise<void> {
+    const { signal } = this.stopping;
+    let reason: unknown;
+    try {
+      for (;;) {
+        reason = await this.session.backend.ended;
+        const restarting = signal.aborted ? undefined : this.source.restart?.(signal);
+        if (!restarting) break;
+        this.turns.pause(true);
+        this.session = new Session(await restarting, this.schedule);
+        await this.prepare().catch((error: unknown) => this.session.backend.close(error));
+        if (signal.aborted) this.session.backend.close(signal.reason);
+      }
+    } catch (error) {
+      reason = error;
+    }
+    this.end(reason);
+    this.ending.resolve(this.closing ? undefined : this.failure?.reason);
+  }
+
+  /** @internal Rejects all calls with this reason, and kills the ranks or disconnects. */
+  end(reason: unknown): void {
+    this.failure ??= { reason };
+    this.stopping.abort(reason);
+    this.turns.rejectAll(this.failure.reason);
+    this.session.backend.close(this.failure.reason);
+  }
+
+  private readonly schedule: Scheduler = async (prepare, signal) => {
+    const turns = this.preparing.getStore() ?? this.turns;
+    signal?.throwIfAborted();
+    if (this.closing && turns === this.turns) throw new FreedError('The cluster is closed. Launch or connect anew.');
+    if (this.failure) throw this.failure.reason;
+    turns.checkRoom();
+    const [work, giveUp] = prepare();
+    const run = (): ReturnType<typeof work> => work(this.session).finally(() => this.holdBackIfFailed());
+    this.holdBackIfFailed();
+    return turns.take(run, { signal, giveUp });
+  };
+
+  /** The calls that wait are for the next start of the ranks, if there is one. */
+  private holdBackIfFailed(): void {
+    if (this.session.backend.failure && this.source.restart) this.turns.pause(true);
+  }
+
+  private submit(order: Order, values: unknown[], signal?: AbortSignal): Promise<unknown> {
+    return this.schedule(() => {
+      const packed = pack(order.type, values);
+      return [(session) => session.ask(order, packed)];
+    }, signal);
+  }
+
+  /** Runs the exported function on every rank, with the world and these arguments, and gives rank 0's result. Calls run in order. */
+  async call<Name extends Functions<Module>>(
+    name: Name | CallOptions<Name>,
+    ...args: ArgumentsOf<Module[Name]> & unknown[]
+  ): Promise<ResultOf<Module[Name]>> {
+    const options = typeof name === 'object' && name ? name : { name };
+    checkOptions('call', options, { known: ['name', 'signal'] });
+    const { name: exported, signal } = options as CallOptions;
+    if (typeof exported !== 'string')
+      throw new ArgumentError(`call needs the name of an exported function, not ${show(exported)}.`);
+    if (signal !== undefined && !(signal instanceof AbortSignal))
+      throw new ArgumentError(`call: the signal must be an AbortSignal, not ${show(signal)}.`);
+    return this.submit({ type: 'call', name: exported }, args, signal) as Promise<ResultOf<Module[Name]>>;
+  }
+
+  /** Keeps the array under a name, in place of any other, for as long as the ranks live. It gives the handle back. */
+  async keep<D extends Dtype>(name: string, handle: ArrayHandle<D>): Promise<ArrayHandle<D>> {
+    checkArguments('keep', arguments, 2);
+    if (!(handle instanceof ArrayHandle))
+      throw new ArgumentError(`keep needs the handle of an array, which a call has returned, not ${show(handle)}.`);
+    await this.submit({ type: 'keep', name: checkName('keep', name) }, [handle]);
+    return handle;
+  }
+
+  /** The array that is kept under this name, if there is one. */
+  async find<D extends Dtype = Dtype>(name: string): Promise<ArrayHandle<D> | undefined> {
+    checkArguments('find', arguments, 1);
+    return (await this.submit({ type: 'find', name: checkName('find', name) }, [])) as ArrayHandle<D> | undefined;
+  }
+
+  /** Takes the name away. The array goes with its last handle. */
+  async drop(name: string): Promise<void> {
+    checkArguments('drop', arguments, 1);
+    await this.submit({ type: 'drop', name: checkName('drop', name) }, []);
+  }
+
+  /** What `panarray status` shows. It does not wait for any call. */
+  async status(): Promise<JobStatus> {
+    checkArguments('status', arguments, 0);
+    this.statuses++;
+    this.hold();
+    return this.session.backend.status().finally(() => (this.statuses--, this.hold()));
+  }
+
+  /** For `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** For `using`, which does not wait for the ranks to end. */
+  [Symbol.dispose](): void {
+    void this.close();
+  }
+
+  /** Lets the pending calls finish. It then ends the ranks that were launched, or disconnects from a server. */
+  async close(options: CloseOptions = {}): Promise<void> {
+    checkArguments('close', arguments, 0, { known: ['force', 'timeout'] });
+    const { force, timeout = this.turns.isAbandoned ? ABORTED_MILLISECONDS : CLOSE_MILLISECONDS } = options;
+    if (!(timeout >= 0)) throw new ArgumentError(`close: the timeout must be milliseconds, not ${show(timeout)}.`);
+    const cutShort = (): void => this.end(new FreedError('The cluster was closed before this call had ended.'));
+    const timer = setTimeout(cutShort, Math.min(timeout, LONGEST_TIMER));
+    this.closing ??= this.turns.idle().then(async () => {
+      clearTimeout(timer);
+      this.stopping.abort(new FreedError('The cluster is closed.'));
+      this.session.backend.close();
+      await this.closed;
+    });
+    this.hold();
+    if (force) cutShort();
+    await this.closing.finally(() => clearTimeout(timer));
+  }
+}

@@ -1,0 +1,150 @@
+// The ranks of a server. Requests go to rank 0. The bulk data of a handle goes in slabs, straight to each rank that can be reached.
+import { addressesOf, type Dialling, type Door, type ServerHead } from '../src/launch/serving.js';
+import { askForHugePages } from '../src/memory/segment.js';
+import { type Part, partOf, piecesOf } from '../src/transport/envelopes.js';
+import { FreedError } from '../src/support/errors.js';
+import type { JobStatus } from '../src/monitor/status.js';
+import type { Ask, Backend } from './backend.js';
+import { type ArrayReference, type Reply, type Request, slabOf } from './requests.js';
+import { ServerLine } from './server-line.js';
+
+/** Less goes in the reply as quickly. */
+const BULK_BYTES = 2 ** 20;
+/** A rank that does not answer within this long is taken to be out of reach. */
+const DIAL_MILLISECONDS = 1000;
+/** More would add connections, and no speed. */
+const MAX_DATA_LINES = 16;
+
+type Welcome = Extract<ServerHead, { type: 'welcome' }>;
+
+export class ConnectedRanks implements Backend {
+  readonly size: number;
+  readonly ended: Promise<unknown>;
+  /** By rank. Nothing stands for one that is out of reach. */
+  private readonly dataLines = new Map<number, ServerLine | undefined>();
+
+  private constructor(
+    private readonly line: ServerLine,
+    private readonly welcome: Welcome,
+    private readonly dialling: Dialling,
+  ) {
+    this.size = welcome.size;
+    this.ended = line.ended.promise.then((reason) => (this.closeDataLines(reason), reason));
+  }
+
+  static async open(dialling: Dialling): Promise<ConnectedRanks> {
+    const line = await ServerLine.open(dialling);
+    const { signal } = dialling;
+    const abort = (): void => line.close(signal.reason);
+    signal.addEventListener('abort', abort);
+    const { head } = await line
+      .ask({ type: 'hello' }, 'welcome')
+      .finally(() => signal.removeEventListener('abort', abort));
+    return new ConnectedRanks(line, head, dialling);
+  }
+
+  get failure(): Backend['failure'] {
+    return this.line.failure;
+  }
+
+  async exchange({ head, parts }: Request): Promise<Reply | undefined> {
+    const answer = await this.line.ask({ type: 'request', request: head }, 'reply', parts);
+    return answer.head.reply ? { head: answer.head.reply as Reply['head'], parts: answer.parts } : undefined;
+  }
+
+  abort(): void {
+    this.line.send({ type: 'cancel' });
+  }
+
+  async status(): Promise<JobStatus> {
+    return (await this.line.ask({ type: 'status' }, 'status')).head.status;
+  }
+
+  hold(alive: boolean): void {
+    this.line.hold(alive);
+  }
+
+  movesBulk(bytes: number): boolean {
+    return bytes >= BULK_BYTES;
+  }
+
+  private async dial(dialling: Dialling): Promise<ServerLine> {
+    const line = await ServerLine.open(dialling);
+    await line.ask({ type: 'data', client: this.welcome.client }, 'ready');
+    line.hold(false);
+    if (this.failure) line.close(this.failure.reason);
+    return line;
+  }
+
+  /** Rank 0 is where the requests go, whatever addresses it knows of itself. */
+  private async dialRank(door: Door): Promise<ServerLine | undefined> {
+    if (door.rank === 0) return this.dial({ ...this.dialling, signal: new AbortController().signal });
+    for (const host of addressesOf(door).slice(0, 3)) {
+      const address = { host, port: door.port, name: door.host };
+      const line = await this.dial({ ...this.dialling, address, signal: AbortSignal.timeout(DIAL_MILLISECONDS) }).catch(
+        () => undefined,
+      );
+      if (line) return line;
+    }
+    return undefined;
+  }
+
+  private async slabsOf(
+    { members, shape: [rows] }: ArrayReference,
+    data: Part,
+  ): Promise<{ via: number[]; slabs: [ServerLine, Part][] }> {
+    const { dataLines } = this;
+    const doors = this.welcome.doors.filter(({ rank }) => members.includes(rank));
+    const spread = doors.filter((_, i) => i % Math.ceil(doors.length / MAX_DATA_LINES) === 0);
+    const unknown = spread.filter(({ rank }) => !dataLines.has(rank) || dataLines.get(rank)?.failure);
+    await Promise.all(unknown.map(async (door) => dataLines.set(door.rank, await this.dialRank(door))));
+    const via = members.filter((rank) => dataLines.get(rank));
+    const rowBytes = data.byteLength / rows;
+    const slabs = via.map((rank, i): [ServerLine, Part] => {
+      const [low, high] = slabOf(rows, i, via.length);
+      const slab = {
+        buffer: data.buffer,
+        byteOffset: data.byteOffset + low * rowBytes,
+        byteLength: (high - low) * rowBytes,
+      };
+      return [dataLines.get(rank) as ServerLine, slab];
+    });
+    return { via, slabs };
+  }
+
+  async get(reference: ArrayReference, data: Part, ask: Ask): Promise<void> {
+    const { via, slabs } = await this.slabsOf(reference, data);
+    const downloads = slabs.map(([line, slab]) => ((line.destination = slab), line.expect('download')));
+    try {
+      await Promise.all([ask({ type: 'get', via }), ...downloads]);
+    } catch (error) {
+      // Some ranks may yet send, and that must not pass for the next download.
+      this.closeDataLines(error);
+      throw error;
+    } finally {
+      for (const [line] of slabs) line.destination = undefined;
+    }
+  }
+
+  preparePut(reference: ArrayReference, data: Part): (ask?: Ask) => Promise<void> {
+    const copy = partOf(new ArrayBuffer(data.byteLength));
+    askForHugePages(copy);
+    const pieces = [...piecesOf([data])];
+    [...piecesOf([copy])].forEach((piece, i) => piece.set(pieces[i]));
+    pieces.length = 0;
+    return async (ask) => {
+      if (!ask) return;
+      const { via, slabs } = await this.slabsOf(reference, copy);
+      await Promise.all(slabs.map(([line, slab]) => line.ask({ type: 'upload' }, 'ready', [slab])));
+      await ask({ type: 'put', via });
+    };
+  }
+
+  private closeDataLines(reason: unknown): void {
+    for (const line of this.dataLines.values()) line?.close(reason);
+  }
+
+  close(reason: unknown = new FreedError('The cluster is closed.')): void {
+    this.line.close(reason);
+  }
+}
