@@ -45,7 +45,7 @@ interface Convolution {
   input: Layout;
   spectrum: Layout;
   there: Chain;
-  home: Chain;
+  back: Chain;
   tuning: FullTuning;
 }
 
@@ -56,13 +56,13 @@ function planConvolution(team: Team, input: Layout, transform: Transform, device
     input,
     spectrum: outputOf(solution),
     there: new Chain(withPacking(solution.steps, packingTerms(team, tuning, false, device))),
-    home: new Chain(withPacking(solution.back(), packingTerms(team, tuning, true, device))),
+    back: new Chain(withPacking(solution.back(), packingTerms(team, tuning, true, device))),
     tuning,
   };
 }
 
 async function runConvolution(call: Call, plan: Convolution, result: Operand, a: Operand, b: Operand): Promise<void> {
-  const { input, spectrum, there, home, tuning } = plan;
+  const { input, spectrum, there, back, tuning } = plan;
   const context = new Context(call, tuning);
   const [first, second] = times(2, () => allocateAmong(call.team, spectrum.ownBytes, deviceOf(a.memory)));
   const aligned = input.sameAs(b.layout);
@@ -72,8 +72,8 @@ async function runConvolution(call: Call, plan: Convolution, result: Operand, a:
   there.trim();
   multiplyPart(spectrum, first, first, second);
   second.release();
-  await runChain(context, home, result, operand(spectrum, first), true);
-  home.trim();
+  await runChain(context, back, result, operand(spectrum, first), true);
+  back.trim();
   first.release();
 }
 

@@ -8,7 +8,7 @@ import { checkArguments } from '../src/support/arguments.js';
 import type { Axes, Kind, Norm } from './local/transform.js';
 import type { Spectrum } from './plan.js';
 import type { Decomposition } from './algorithms/problem.js';
-import { linesOf, transformed, type Lengths } from './requests/request.js';
+import { linesOf, transformLines, type Lengths } from './requests/request.js';
 import { checkDecomposition, checkReal } from './algorithms/solve.js';
 
 export interface FftnOptions {
@@ -62,7 +62,7 @@ function transformer<F>(call: string, kind: Kind, direction: Direction, dimensio
       dimensions === 1
         ? linesOf(request, x.shape, [axis], [n ?? null])
         : linesOf(request, x.shape, dimensions === 2 ? (axes ?? [-2, -1]) : axes, shape);
-    return expressionOf(transformed(request, x, lines));
+    return expressionOf(transformLines(request, x, lines));
   } as F;
 }
 

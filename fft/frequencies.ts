@@ -14,7 +14,7 @@ import { checkAxes, listAxes, type Axes } from './local/transform.js';
 import { checkWhole } from './algorithms/solve.js';
 
 const MAX_BINS = 2 ** 31;
-const signed = (k: number, n: number): number => (2 * k < n ? k : k - n);
+const signedFrequency = (k: number, n: number): number => (2 * k < n ? k : k - n);
 
 /** The difference between the frequencies of neighbouring bins. */
 export function binWidth(call: string, n: number, spacing: number): number {
@@ -26,7 +26,7 @@ export function binWidth(call: string, n: number, spacing: number): number {
 
 function frequencies(call: string, n: number, spacing: number, half: boolean): Float64Array {
   const unit = binWidth(call, n, spacing);
-  return new Float64Array(half ? Math.floor(n / 2) + 1 : n).map((_, k) => (half ? k : signed(k, n)) * unit);
+  return new Float64Array(half ? Math.floor(n / 2) + 1 : n).map((_, k) => (half ? k : signedFrequency(k, n)) * unit);
 }
 
 /** The frequencies of `fft`'s bins, for samples `spacing` apart. */
@@ -61,7 +61,7 @@ export function localWavenumbers(spectrum: GlobalArray, axis: number, options: W
     throw new ArgumentError(`localWavenumbers: the period must be a positive number, not ${show(period)}.`);
   return Float64Array.from(
     spectrum.localIndices(along),
-    (k) => (half ? k : signed(k, spectrum.shape[along])) * ((2 * Math.PI) / period),
+    (k) => (half ? k : signedFrequency(k, spectrum.shape[along])) * ((2 * Math.PI) / period),
   );
 }
 

@@ -14,7 +14,7 @@ import type { Device } from '../src/device/device.js';
 import { overlap } from '../src/memory/memory.js';
 import { COLLECT_BYTES, collectGarbage } from '../src/memory/pressure.js';
 import { checkArguments, checkOptions } from '../src/support/arguments.js';
-import { remembered } from '../src/support/cache.js';
+import { memoize } from '../src/support/cache.js';
 import { checkChoice } from '../src/support/checks.js';
 import { ArgumentError, DeviceError, DtypeError, FreedError, ShapeError } from '../src/support/errors.js';
 import { formatShape, formatTransport } from '../src/support/format.js';
@@ -244,7 +244,7 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
   }
 }
 
-const textOf = remembered(
+const textOf = memoize(
   ({ input, transform }: Problem): string =>
     `${kindsText(transform)} of ${input.dtype} ${formatShape(transform.shape)} along ${transform.axes.join(', ')}, norm ${transform.norm}`,
 );

@@ -12,7 +12,7 @@ import {
   EPSILON,
   isWithin,
   ON_PROCESSOR,
-  timed,
+  secondsFor,
 } from './measure.js';
 import { largestOf, matrixNorms, timesVector } from './norms.js';
 import { randomAt } from './random.js';
@@ -41,7 +41,7 @@ export async function dgemm(team: Team, options: DgemmOptions): Promise<DgemmRes
   const x = new Float64Array(n).map((_, i) => randomAt(i) - 0.5);
   const [abx, before] = [await timesVector(a, await timesVector(b, x)), await timesVector(c, x)];
 
-  const seconds = await timed(team, () => gemm(c, a, b, { alpha: ALPHA, beta: BETA }));
+  const seconds = await secondsFor(team, () => gemm(c, a, b, { alpha: ALPHA, beta: BETA }));
 
   beforeCheck?.(c);
   const error = largestOf((await timesVector(c, x)).map((value, i) => value - ALPHA * abx[i] - BETA * before[i]));

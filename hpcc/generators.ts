@@ -13,15 +13,15 @@ export interface Stream {
 const MULTIPLIER = 6364136223846793005n;
 const halves = (x: bigint): Int32Array =>
   Int32Array.of(Number(BigInt.asIntN(32, x)), Number(BigInt.asIntN(32, x >> 32n)));
-const shifted = (x: bigint): bigint => BigInt.asUintN(64, x << 1n) ^ (x >> 63n ? 7n : 0n);
+const timesX = (x: bigint): bigint => BigInt.asUintN(64, x << 1n) ^ (x >> 63n ? 7n : 0n);
 
 /** The shift register multiplies by x in a field of polynomials, so it jumps by a power of x. */
 function shiftStateAt(position: number): bigint {
   let state = 1n;
   for (const digit of position.toString(2)) {
     let square = 0n;
-    for (let bit = 63n; bit >= 0n; bit--) square = shifted(square) ^ ((state >> bit) & 1n ? state : 0n);
-    state = digit === '1' ? shifted(square) : square;
+    for (let bit = 63n; bit >= 0n; bit--) square = timesX(square) ^ ((state >> bit) & 1n ? state : 0n);
+    state = digit === '1' ? timesX(square) : square;
   }
   return state;
 }

@@ -14,7 +14,7 @@ import {
   EPSILON,
   isWithin,
   ON_PROCESSOR,
-  timed,
+  secondsFor,
   warmUp,
   type Checked,
 } from './measure.js';
@@ -81,7 +81,7 @@ export async function gfft(team: Team, options: GfftOptions): Promise<GfftResult
   for (let run = 0; run < repeat; run++) {
     fillInput(onHost);
     if (onHost !== x) await gmove(x, onHost);
-    runs.push({ seconds: await timed(team, () => plan.forward(y, x)), ...plan.timings() });
+    runs.push({ seconds: await secondsFor(team, () => plan.forward(y, x)), ...plan.timings() });
   }
   const seconds = median(runs.map((run) => run.seconds));
   const middle = runs.filter((run) => run.seconds === seconds)[0];

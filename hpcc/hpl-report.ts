@@ -24,10 +24,10 @@ function machineKeys(prefix: string, bits: number, maxExponent: number): Summary
     EMAX: maxExponent,
     RMAX: (2 - 2 ** (1 - bits)) * 2 ** (maxExponent - 1),
   };
-  return prefixed(prefix, values);
+  return prefixKeys(prefix, values);
 }
 
-const prefixed = (prefix: string, values: Summary): Summary =>
+const prefixKeys = (prefix: string, values: Summary): Summary =>
   Object.fromEntries(Object.entries(values).map(([key, value]) => [prefix + key, value]));
 
 export function hplKeys(runs: HplRun[], byColumns: boolean): Summary {
@@ -44,7 +44,7 @@ export function hplKeys(runs: HplRun[], byColumns: boolean): Summary {
     npcol: grid[1],
   };
   return {
-    ...prefixed('HPL_', { ...best, ...VARIANT, order: byColumns ? 'C' : 'R' }),
+    ...prefixKeys('HPL_', { ...best, ...VARIANT, order: byColumns ? 'C' : 'R' }),
     ...machineKeys('HPL_dMACH_', 53, 1024),
     ...machineKeys('HPL_sMACH_', 24, 128),
     HPLMaxProcs: Math.max(...ranks),

@@ -12,7 +12,7 @@ import {
   EPSILON,
   isWithin,
   ON_PROCESSOR,
-  timed,
+  secondsFor,
 } from './measure.js';
 import { largestOf, matrixNorms, timesVector, valuesOf } from './norms.js';
 
@@ -48,7 +48,7 @@ export async function hpl(team: Team, options: HplOptions): Promise<HplResult> {
   await fillLikeHpl(b, n);
 
   let x = b;
-  const seconds = await timed(team, async () => {
+  const seconds = await secondsFor(team, async () => {
     const factors = await lu(a, { destroyInput: true });
     x = await factors.solve(b);
   });

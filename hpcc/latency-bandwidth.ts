@@ -131,7 +131,7 @@ function ring(team: Team, line: Line, order: number[]): Promise<LinkSpeed> {
   );
 }
 
-const shuffled = <T>(items: T[], seed: number): T[] =>
+const shuffle = <T>(items: T[], seed: number): T[] =>
   items
     .map((item, i) => ({ item, key: randomAt(i, seed) }))
     .sort((a, b) => a.key - b.key)
@@ -143,7 +143,7 @@ const geometricMean = (values: number[]): number => Math.exp(sum(values.map(Math
 function pairsOf(size: number): [number, number][] {
   if ((size * (size - 1)) / 2 <= MAX_PAIRS)
     return times(size, (a) => times(size - a - 1, (i): [number, number] => [a, a + i + 1])).flat();
-  const order = shuffled(
+  const order = shuffle(
     times(size, (rank) => rank),
     4,
   );
@@ -160,7 +160,7 @@ export async function latencyBandwidth(
   const [line, natural] = [new Line(team, options), times(team.size, (rank) => rank)];
   const [pingPongs, rings]: [LatencyBandwidthResult['pingPongs'], LinkSpeed[]] = [[], []];
   const naturalRing = await ring(team, line, natural);
-  for (let i = 0; i < RANDOM_RINGS; i++) rings.push(await ring(team, line, shuffled(natural, 5 + i)));
+  for (let i = 0; i < RANDOM_RINGS; i++) rings.push(await ring(team, line, shuffle(natural, 5 + i)));
   for (const ranks of pairsOf(team.size)) pingPongs.push({ ranks, ...(await pingPong(team, line, ranks)) });
   const randomRing = {
     latencySeconds: geometricMean(rings.map(({ latencySeconds }) => latencySeconds)),

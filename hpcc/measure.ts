@@ -24,7 +24,7 @@ export interface Checked {
  * The seconds from one barrier to the next, which no rank passes before the slowest has finished. A rank that has no
  * core starts its clock late, so the longest of the ranks' times counts.
  */
-export async function timed(team: Team, work: () => unknown): Promise<number> {
+export async function secondsFor(team: Team, work: () => unknown): Promise<number> {
   await team.barrier();
   const started = performance.now();
   await work();
@@ -34,7 +34,7 @@ export async function timed(team: Team, work: () => unknown): Promise<number> {
 
 /** Repeats work for about this long. V8 compiles the paths that it takes meanwhile, as a C compiler would beforehand. */
 export async function warmUp(team: Team, seconds: number, work: () => unknown): Promise<void> {
-  for (let [spent, runs] = [0, 0]; spent < seconds && runs < 100; runs++) spent += await timed(team, work);
+  for (let [spent, runs] = [0, 0]; spent < seconds && runs < 100; runs++) spent += await secondsFor(team, work);
 }
 
 /** Throws on every rank unless each host has room for `bytes` on each of its ranks. */

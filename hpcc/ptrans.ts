@@ -9,7 +9,7 @@ import {
   EPSILON,
   isWithin,
   ON_PROCESSOR,
-  timed,
+  secondsFor,
   warmUp,
 } from './measure.js';
 import { randomAt } from './random.js';
@@ -52,7 +52,7 @@ export async function ptrans(team: Team, options: PtransOptions): Promise<Ptrans
   let [seconds, residual] = [0, 0];
   for (let run = 0; run < RUNS; run++) {
     a.fill(entryOfA);
-    const time = await timed(team, step);
+    const time = await secondsFor(team, step);
     beforeCheck?.(a);
     seconds = Math.max(seconds, time);
     residual = Math.max(residual, (await relativeError(a, (i, j) => entryOfA(j, i) + entryOfB(i, j))) / (EPSILON * n));

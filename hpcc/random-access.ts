@@ -5,7 +5,7 @@ import { checkChoice } from '../src/support/checks.js';
 import { show } from '../src/support/format.js';
 import { isPowerOfTwo } from '../src/support/integers.js';
 import { streamAt, type GeneratorName, type Indices, type Stream } from './generators.js';
-import { benchmarkKeys, checkRoom, ON_PROCESSOR, timed, type Checked } from './measure.js';
+import { benchmarkKeys, checkRoom, ON_PROCESSOR, secondsFor, type Checked } from './measure.js';
 
 export interface RandomAccessOptions extends Checked {
   /** The entries of the table, a power of two. */
@@ -43,7 +43,7 @@ export async function randomAccess(team: Team, options: RandomAccessOptions): Pr
   const ownStream = (): Stream => streamAt(generator, 4 * own.first, size);
 
   let done = 0;
-  const seconds = await timed(team, async () => {
+  const seconds = await secondsFor(team, async () => {
     const [stream, deadline] = [ownStream(), performance.now() + 1000 * boundSeconds];
     let batch = batchOf(LOOK_AHEAD, size);
     for (const wanted = 4 * own.entries; done < wanted && performance.now() < deadline; done += batch.indices.length) {
@@ -57,7 +57,7 @@ export async function randomAccess(team: Team, options: RandomAccessOptions): Pr
   // A replay cannot tell updates that were never made, or that went twice to the wrong entry. The fingerprint can.
   let fingerprint = firstFingerprint ^ fingerprintOfTable(own);
   // No rank may replay into a part that is still being read, which the clock's barrier ensures.
-  const checkSeconds = await timed(team, async () => (fingerprint ^= await replay(table, ownStream(), done)));
+  const checkSeconds = await secondsFor(team, async () => (fingerprint ^= await replay(table, ownStream(), done)));
   const [updates, wrong] = await team.allreduce([done, xorIndices(own)], 'sum');
   const errors = Math.max(wrong, Number((await team.allreduce(fingerprint, 'xor')) !== 0));
   table.free();

@@ -1,7 +1,7 @@
 // STREAM: the bandwidth of four array statements.
 import type { Team } from '../index.js';
 import { checkArguments } from '../src/support/arguments.js';
-import { benchmarkKeys, type Checked, checkRoom, ON_PROCESSOR, timed } from './measure.js';
+import { benchmarkKeys, type Checked, checkRoom, ON_PROCESSOR, secondsFor } from './measure.js';
 
 export interface StreamOptions extends Checked {
   /** The elements of each of the three vectors, on each rank. */
@@ -37,7 +37,7 @@ export async function stream(team: Team, options: StreamOptions): Promise<Stream
   const rates = kernels.map(() => 0);
   for (let round = 0; round < RUNS; round++) {
     for (const [i, { bytes, run }] of kernels.entries()) {
-      const seconds = await timed(team, run);
+      const seconds = await secondsFor(team, run);
       if (round > 0) rates[i] = Math.max(rates[i], (bytes * size) / seconds / 1e9);
     }
     expected.b = SCALAR * expected.a;

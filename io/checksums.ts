@@ -26,7 +26,7 @@ export function fletcher32(bytes: Uint8Array): number {
   return high * 65536 + low;
 }
 
-const rotated = (word: number, bits: number): number => (word << bits) | (word >>> (32 - bits));
+const rotateLeft = (word: number, bits: number): number => (word << bits) | (word >>> (32 - bits));
 
 /** Jenkins's lookup3, which takes three words at a time. */
 export function lookup3(bytes: Uint8Array, seed: number): number {
@@ -38,13 +38,13 @@ export function lookup3(bytes: Uint8Array, seed: number): number {
     if (at + 3 < words.length)
       [4, 6, 8, 16, 19, 4].forEach((bits, i) => {
         const last = (i + 2) % 3;
-        state[i % 3] = (state[i % 3] - state[last]) ^ rotated(state[last], bits);
+        state[i % 3] = (state[i % 3] - state[last]) ^ rotateLeft(state[last], bits);
         state[last] += state[(i + 1) % 3];
       });
     else
       [14, 11, 25, 16, 4, 14, 24].forEach((bits, i) => {
         const [own, last] = [(i + 2) % 3, state[(i + 1) % 3]];
-        state[own] = (state[own] ^ last) - rotated(last, bits);
+        state[own] = (state[own] ^ last) - rotateLeft(last, bits);
       });
   }
   return state[2] >>> 0;

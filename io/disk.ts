@@ -30,7 +30,7 @@ export interface FileOptions {
 
 type Verb = 'read' | 'written';
 
-function explained(verb: Verb, path: string, error: unknown): unknown {
+function explainError(verb: Verb, path: string, error: unknown): unknown {
   if (error instanceof PanarrayError && error.message.endsWith('.')) return error;
   const { code } = error as NodeJS.ErrnoException;
   const advice = ADVICE[code ?? ''];
@@ -43,7 +43,7 @@ export function onDisk<T>(verb: Verb, path: string, work: () => T): T {
   try {
     return work();
   } catch (error) {
-    throw explained(verb, path, error);
+    throw explainError(verb, path, error);
   }
 }
 
@@ -51,7 +51,7 @@ export async function onDiskLater<T>(verb: Verb, path: string, work: () => Promi
   try {
     return await work();
   } catch (error) {
-    throw explained(verb, path, error);
+    throw explainError(verb, path, error);
   }
 }
 

@@ -18,7 +18,7 @@ import { packedStrides } from '../src/memory/strides.js';
 import { type Dtype, ITEMS } from '../pgas/layout/dtypes.js';
 import { Layout, type Ranks } from '../pgas/layout/layout.js';
 import { wholeOf } from '../pgas/layout/place.js';
-import { sliced } from '../pgas/layout/slicing.js';
+import { slicePlace } from '../pgas/layout/slicing.js';
 import { allocateAmong } from '../pgas/moves/storage.js';
 import { operand, type Operand } from '../pgas/moves/view.js';
 import { MINUS_ONE } from './local-solvers.js';
@@ -56,7 +56,7 @@ export class CyclicMatrix {
   }
 
   section(rows: number[], columns: number[]): Operand {
-    return operand(this.layout, this.memory, sliced(wholeOf(this.layout), [rows, columns]));
+    return operand(this.layout, this.memory, slicePlace(wholeOf(this.layout), [rows, columns]));
   }
 
   private placeOf(row: number): RowPlace {

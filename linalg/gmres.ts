@@ -4,9 +4,9 @@ import { checkInteger } from '../src/support/checks.js';
 import type { MeanType } from '../pgas/array-types.js';
 import type { GlobalArray } from '../pgas/global-array.js';
 import { evaluate } from '../pgas/graph/evaluate.js';
-import { converted, placed } from '../pgas/graph/maps.js';
+import { convertNode, assignOwners } from '../pgas/graph/maps.js';
 import { makeNode, scalarNode, sizeOf, type Node } from '../pgas/graph/node.js';
-import { conjugated, operate } from '../pgas/graph/operators.js';
+import { conjugateNode, operate } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
 import { reshapedNode } from '../pgas/graph/views.js';
 import { isComplex, type Complex, type Dtype } from '../pgas/layout/dtypes.js';
@@ -111,13 +111,13 @@ export async function gmres<B extends Operand, D extends Dtype = MeanType<TypeOf
       const total = Dense.zeros(count, 1, parts);
       let square = 0;
       for (let pass = 0; pass < 2; pass++) {
-        const node = converted(
+        const node = convertNode(
           'gmres',
-          reducedNode('gmres', 'sum', operate('multiply', conjugated(first(count)), w.toNode()), axes),
+          reducedNode('gmres', 'sum', operate('multiply', conjugateNode(first(count)), w.toNode()), axes),
           wide,
         );
         const [storage] = await evaluate('gmres', [
-          { node: placed(node, w.team, (team) => replicatedLayout(team, wide, [count]), 'on all') },
+          { node: assignOwners(node, w.team, (team) => replicatedLayout(team, wide, [count]), 'on all') },
         ]);
         const found = resultOf(storage as Storage) as GlobalArray<'float64'>;
         const products = new Dense(await found.get(), count, 1, parts);

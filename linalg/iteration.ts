@@ -1,6 +1,6 @@
 // What the iterative solvers share. Their vectors are arrays, and their steps are expressions.
 import type { Communicator } from '../src/comm/communicator.js';
-import { called, infix } from '../src/compiler/loops/build.js';
+import { callTerm, infix } from '../src/compiler/loops/build.js';
 import { checkInteger } from '../src/support/checks.js';
 import { ArgumentError, ConvergenceError, DtypeError, ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
@@ -8,12 +8,12 @@ import { clamp } from '../src/support/integers.js';
 import { sameList } from '../src/support/lists.js';
 import type { GlobalArray } from '../pgas/global-array.js';
 import { evaluate } from '../pgas/graph/evaluate.js';
-import { converted, literalNode, mapNode, placed } from '../pgas/graph/maps.js';
+import { convertNode, literalNode, mapNode, assignOwners } from '../pgas/graph/maps.js';
 import { scalarNode, sizeOf, type Node } from '../pgas/graph/node.js';
 import { operate } from '../pgas/graph/operators.js';
-import { followed } from '../pgas/graph/owners.js';
+import { followOwners } from '../pgas/graph/owners.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
-import { promoted } from '../pgas/graph/promotion.js';
+import { promoteTypes } from '../pgas/graph/promotion.js';
 import { broadcastNode } from '../pgas/graph/views.js';
 import { isComplex, isInteger, ITEMS, type Dtype } from '../pgas/layout/dtypes.js';
 import type { Storage } from '../pgas/moves/storage.js';
@@ -73,7 +73,7 @@ export class Iteration {
       ['the preconditioner', options.preconditioner],
     ] as const)
       this.checkOperator(what, operator);
-    const dtype = typeof a === 'function' ? b.dtype : promoted(a.dtype, b.dtype);
+    const dtype = typeof a === 'function' ? b.dtype : promoteTypes(a.dtype, b.dtype);
     this.dtype = isInteger(dtype) ? 'float64' : dtype;
     const { rtol = ITEMS[this.dtype].element === 'f32' ? 1e-5 : 1e-8, maxIterations = 10 * sizeOf(b) } = options;
     if (typeof rtol !== 'number' || !(rtol >= 0))
@@ -100,9 +100,10 @@ export class Iteration {
     const { name, a, b, dtype } = this;
     const owners = a instanceof SparseMatrix ? a.rowLayout(dtype) : this.arrays.at(0)?.layout;
     const shape = count === undefined ? b.shape : [count, ...b.shape];
-    const layout = owners && (count === undefined ? owners : followed(owners, shape, [undefined, ...b.shape.keys()]));
-    const whole = broadcastNode(name, converted(name, value, dtype), shape);
-    const node = layout ? placed(whole, layout.ranks as Communicator, () => layout, layout.key) : whole;
+    const layout =
+      owners && (count === undefined ? owners : followOwners(owners, shape, [undefined, ...b.shape.keys()]));
+    const whole = broadcastNode(name, convertNode(name, value, dtype), shape);
+    const node = layout ? assignOwners(whole, layout.ranks as Communicator, () => layout, layout.key) : whole;
     const [storage] = await evaluate(name, [{ node }]);
     return this.arrays[this.arrays.push(resultOf(storage as Storage) as GlobalArray) - 1];
   }
@@ -113,7 +114,7 @@ export class Iteration {
 
   /** Stores values, and gives some totals, in one evaluation. */
   async step(pairs: [Section, Node][], ...totals: Node[]): Promise<number[]> {
-    const roots = pairs.map(([target, node]) => ({ target, node: converted(this.name, node, this.dtype) }));
+    const roots = pairs.map(([target, node]) => ({ target, node: convertNode(this.name, node, this.dtype) }));
     return (await evaluate(this.name, [...roots, ...totals.map((node) => ({ node }))])).slice(pairs.length) as number[];
   }
 
@@ -137,7 +138,7 @@ export class Iteration {
   }
 
   private widened(x: Node): Node {
-    return converted(this.name, x, promoted(this.dtype, 'float64'));
+    return convertNode(this.name, x, promoteTypes(this.dtype, 'float64'));
   }
 
   /** Re Σ conj(x)·y, in double precision. */
@@ -146,7 +147,7 @@ export class Iteration {
       'inner',
       'float64',
       [x, y].map((one) => this.widened(one)),
-      ([u, v]) => (isComplex(this.dtype) ? called('re', infix(called('conj', u), '*', v)) : infix(u, '*', v)),
+      ([u, v]) => (isComplex(this.dtype) ? callTerm('re', infix(callTerm('conj', u), '*', v)) : infix(u, '*', v)),
       1,
     );
     return reducedNode(this.name, 'sum', terms, [...x.shape.keys()]);
@@ -163,7 +164,7 @@ export class Iteration {
 
   /** Divides b by a power of two near its greatest element, so that no square overflows or vanishes. It gives that power. */
   private async normalise(b: GlobalArray): Promise<number> {
-    const sizes = mapNode('abs', 'float64', [this.widened(b.toNode())], ([value]) => called('abs', value), 1);
+    const sizes = mapNode('abs', 'float64', [this.widened(b.toNode())], ([value]) => callTerm('abs', value), 1);
     const [largest] = b.size ? await this.step([], reducedNode(this.name, 'max', sizes, [...b.shape.keys()])) : [0];
     if (!Number.isFinite(largest))
       throw new ArgumentError(`${this.name}: b holds NaN or an infinity. Find them with np.isfinite.`);
@@ -210,7 +211,7 @@ export class Iteration {
       const unit = await this.normalise(b);
       const x = await (options.start === undefined || this.scale === 0
         ? this.zeros()
-        : this.array(this.scaled(1 / unit, converted(name, nodeOf(name, options.start), this.dtype))));
+        : this.array(this.scaled(1 / unit, convertNode(name, nodeOf(name, options.start), this.dtype))));
       const before = await this.zeros();
       let norm = await this.measure(x, b, r, unit);
       for (let last = Infinity; norm < last && !this.isDone(norm);) {

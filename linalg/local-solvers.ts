@@ -1,7 +1,7 @@
 // Triangular solves and Cholesky's method, within a rank. They halve their problem until it is tiny, so that nearly all of the
 // work is matrix products.
 import { multiplyAdd } from '../src/device/access.js';
-import { blockOf, rowMajor, transposed, type Matrix } from '../src/device/matrix.js';
+import { blockOf, rowMajor, transposeOf, type Matrix } from '../src/device/matrix.js';
 import { itemBytesOf } from '../src/memory/items.js';
 import { Dense } from './dense/dense.js';
 import { Rows } from './rows.js';
@@ -46,7 +46,7 @@ export function solveTriangle(triangle: Triangle, square: Matrix, x: Matrix): vo
 
 /** x ← x·L⁻ᴴ, for the lower triangle of a square. */
 export function solveByAdjoint(square: Matrix, x: Matrix): void {
-  if (square.item.parts === 1) return solveTriangle('lower', square, transposed(x));
+  if (square.item.parts === 1) return solveTriangle('lower', square, transposeOf(x));
   const conjugate = rowMajor(
     new Uint8Array(square.rows ** 2 * itemBytesOf(square.item)),
     square.item,
@@ -54,7 +54,7 @@ export function solveByAdjoint(square: Matrix, x: Matrix): void {
     square.rows,
   );
   Dense.from(square).conjugate().store(conjugate);
-  solveTriangle('lower', conjugate, transposed(x));
+  solveTriangle('lower', conjugate, transposeOf(x));
 }
 
 /** Overwrites the lower triangle with its Cholesky factor. It gives the first column without a positive pivot, or −1. */

@@ -1,6 +1,6 @@
 // QR, the singular values and eigenvalues, and what is solved by them. The long side of a matrix is spread over the ranks, and the
 // square core that is left is solved on the first.
-import { blockOf, type Matrix, transposed } from '../src/device/matrix.js';
+import { blockOf, type Matrix, transposeOf } from '../src/device/matrix.js';
 import { ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
 import { type Dtype, realOf } from '../pgas/layout/dtypes.js';
@@ -67,7 +67,7 @@ class Upright {
   }
 
   turned(matrix: Matrix): Matrix {
-    return this.isWide ? transposed(matrix) : matrix;
+    return this.isWide ? transposeOf(matrix) : matrix;
   }
 
   /** Sets q to Q times the core, which goes on as the identity if Q is square. */
@@ -164,7 +164,7 @@ export function pseudoInverseRoutine(name: string, a: Matrices): Routine {
         invertValues(singular, numbersOf(tolerance)[tolerance.offset / 8]);
         return singular.u.like().addProductWithAdjoint(singular.u, singular.v);
       });
-      const target = transposed(upright.turned(inverse));
+      const target = transposeOf(upright.turned(inverse));
       await factors.expand(core, (block, first) => block.conjugate().store(blockOf(target, first, 0, block.rows)));
     },
   };

@@ -2,7 +2,7 @@
 import { Call } from '../src/comm/call.js';
 import { pack, unpackValue } from '../src/comm/packets.js';
 import { copyMatrix } from '../src/device/access.js';
-import { blockOf, type Matrix, transposed } from '../src/device/matrix.js';
+import { blockOf, type Matrix, transposeOf } from '../src/device/matrix.js';
 import type { Segment } from '../src/memory/segment.js';
 import { times } from '../src/support/lists.js';
 import { HOST } from '../src/device/devices.js';
@@ -11,7 +11,7 @@ import type { Memory } from '../src/memory/memory.js';
 import { packedStrides } from '../src/memory/strides.js';
 import { Layout, NO_SHADOW } from '../pgas/layout/layout.js';
 import { wholeOf } from '../pgas/layout/place.js';
-import { sliced } from '../pgas/layout/slicing.js';
+import { slicePlace } from '../pgas/layout/slicing.js';
 import { replicatedLayout } from '../pgas/layout/templates.js';
 import { move } from '../pgas/moves/move.js';
 import { operand, type Operand } from '../pgas/moves/view.js';
@@ -154,7 +154,7 @@ export class PanelCarrier {
       const bytes = pack(0, 0, Float64Array.from(pivots));
       for (const member of rank === owner ? members : []) runtime.send(member, tag, bytes);
     }
-    const below = operand(copy.layout, copy.memory, sliced(wholeOf(copy.layout), [[end - first, n - first]]));
+    const below = operand(copy.layout, copy.memory, slicePlace(wholeOf(copy.layout), [[end - first, n - first]]));
     const parts = [
       this.spread(first, [end, n], top, below, [1, 0]),
       runtime.receive(members[owner], tag, unpackValue<Float64Array>),
@@ -179,7 +179,7 @@ export class PanelCarrier {
     const whole: [Memory, number] = [turned.memory, 0];
     if (matrix.item.parts === 2)
       applyToRun(HOST, 'conjugate', matrix.item, matrix.rows * matrix.columns, [whole, whole]);
-    return transposed(matrix);
+    return transposeOf(matrix);
   }
 
   /** Puts a factored panel back into the matrix. */

@@ -1,7 +1,7 @@
 // LU of a tall panel with partial pivoting, by the ranks that hold its rows. For each column they agree on the pivot in one
 // reduction, which also brings its row to all of them. So each builds the whole square at the top, and updates only its own rows.
 import { multiplyAdd } from '../src/device/access.js';
-import { blockOf, type Matrix, transposed } from '../src/device/matrix.js';
+import { blockOf, type Matrix, transposeOf } from '../src/device/matrix.js';
 import { halfOf, MINUS_ONE, solveTriangle } from './local-solvers.js';
 import { Rows } from './rows.js';
 
@@ -37,7 +37,7 @@ function better(a: Float64Array, b: Float64Array): Float64Array {
 
 /** Gives, for each column, the index of the row that was swapped with its own. */
 export async function factorPanel({ own, hasTop, square, indexOf, agree }: SharedPanel): Promise<number[]> {
-  const [rows, columns, top, topColumns] = [own, transposed(own), square, transposed(square)].map(
+  const [rows, columns, top, topColumns] = [own, transposeOf(own), square, transposeOf(square)].map(
     (one) => new Rows(one),
   );
   const rowNumbers = own.columns * own.item.parts;

@@ -6,13 +6,13 @@ import { deviceOf } from '../src/device/devices.js';
 import type { Matrix } from '../src/device/matrix.js';
 import { product } from '../src/support/lists.js';
 import type { Node, Pass, Planner } from '../pgas/graph/node.js';
-import { followed } from '../pgas/graph/owners.js';
+import { followOwners } from '../pgas/graph/owners.js';
 import { passNode } from '../pgas/graph/primitives.js';
 import { beforePermuting } from '../pgas/graph/views.js';
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import type { Layout, Ranks } from '../pgas/layout/layout.js';
 import { wholeOf } from '../pgas/layout/place.js';
-import { permuted, sliced } from '../pgas/layout/slicing.js';
+import { permutePlace, slicePlace } from '../pgas/layout/slicing.js';
 import { blockLayout, layoutOf } from '../pgas/layout/templates.js';
 import { fillPart } from '../pgas/loops/elements.js';
 import { move } from '../pgas/moves/move.js';
@@ -37,7 +37,7 @@ async function addPartialProducts(call: Call, c: Operand, factors: Matrix[]): Pr
   fillPart(layout, memory, 0);
   multiplyAdd(matrixIn(layout, memory, { rows: 1, columns: 2 }), factors[0], factors[1], [1, 0]);
   for (let rank = 0; rank < team.size; rank++)
-    await move(call, c, operand(layout, memory, sliced(wholeOf(layout), [rank])), { update: 'sum' });
+    await move(call, c, operand(layout, memory, slicePlace(wholeOf(layout), [rank])), { update: 'sum' });
   memory.release();
 }
 
@@ -57,7 +57,7 @@ function productPlanner(orders: (readonly number[])[]): Planner {
       : owners;
     const rows =
       owners[0].ranksAlong(leftAxes[0]) === team.size
-        ? followed(owners[0], shape, [leftAxes[0], undefined])
+        ? followOwners(owners[0], shape, [leftAxes[0], undefined])
         : undefined;
     const output = rows ?? productLayout(team, dtype, shape);
     return {
@@ -73,7 +73,10 @@ function productPlanner(orders: (readonly number[])[]): Planner {
               matrixIn(layout, memory, { rows: orders[i][0], columns: orders[i][1] }),
             ),
           );
-        const [first, second] = factors.map((factor, i) => ({ ...factor, place: permuted(factor.place, orders[i]) }));
+        const [first, second] = factors.map((factor, i) => ({
+          ...factor,
+          place: permutePlace(factor.place, orders[i]),
+        }));
         return addProduct(call, c, first, second, [1, 0]);
       },
       describe: () => [

@@ -6,7 +6,7 @@ import { times } from '../src/support/lists.js';
 import { deal, type Distribution, gblock } from '../pgas/layout/distribution.js';
 import { Layout, NO_SHADOW } from '../pgas/layout/layout.js';
 import { shapeOf, wholeOf } from '../pgas/layout/place.js';
-import { sliced } from '../pgas/layout/slicing.js';
+import { slicePlace } from '../pgas/layout/slicing.js';
 import { move } from '../pgas/moves/move.js';
 import { type Operand, operand } from '../pgas/moves/view.js';
 import { CyclicMatrix, workspaceFor } from './cyclic-matrix.js';
@@ -14,14 +14,14 @@ import { substitute, type Substitution } from './elimination.js';
 import { PanelCarrier } from './panels.js';
 
 /** The right-hand sides under one distribution of their columns. */
-interface Seat {
+interface Arrangement {
   x: CyclicMatrix;
   memory: Segment;
   /** All of them, in the shape that they were given in. */
   all: Operand;
 }
 
-function seatFor(call: Call, factors: CyclicMatrix, shape: readonly number[], distribution: Distribution): Seat {
+function seatFor(call: Call, factors: CyclicMatrix, shape: readonly number[], distribution: Distribution): Arrangement {
   const { dtype, ranks, grid, axes } = factors.layout;
   const { over } = axes[1];
   const columns = shape[1] ?? 1;
@@ -31,7 +31,7 @@ function seatFor(call: Call, factors: CyclicMatrix, shape: readonly number[], di
   return {
     x: new CyclicMatrix(call, layout, memory, factors.blockSize),
     memory,
-    all: operand(layout, memory, sliced(wholeOf(layout), shape.length === 1 ? [null, 0] : [])),
+    all: operand(layout, memory, slicePlace(wholeOf(layout), shape.length === 1 ? [null, 0] : [])),
   };
 }
 

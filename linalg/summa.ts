@@ -11,7 +11,7 @@ import { clamp } from '../src/support/integers.js';
 import { Layout, NO_SHADOW, type AxisMap } from '../pgas/layout/layout.js';
 import type { Place } from '../pgas/layout/place.js';
 import { distributionAlong, geometryOf, ownersOf } from '../pgas/layout/sections.js';
-import { sliced } from '../pgas/layout/slicing.js';
+import { slicePlace } from '../pgas/layout/slicing.js';
 import { move } from '../pgas/moves/move.js';
 import { allocateAmong } from '../pgas/moves/storage.js';
 import { operand, type Operand } from '../pgas/moves/view.js';
@@ -67,7 +67,7 @@ class Panels {
   /** Two turns in a row use different memory. */
   async bring(first: number, depth: number, turn: number): Promise<Matrix> {
     const { call, factor, axes, inner } = this;
-    const place: Place = sliced(factor.place, inner ? [null, [first, first + depth]] : [[first, first + depth]]);
+    const place: Place = slicePlace(factor.place, inner ? [null, [first, first + depth]] : [[first, first + depth]]);
     if (this.inPlace)
       return matrixIn(
         ownersOf(factor.layout, place) as Layout,

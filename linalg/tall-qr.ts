@@ -17,7 +17,7 @@ export interface TallFactors {
 }
 
 /** The matrices lie side by side. */
-function loaded(sides: Matrix[], first: number, into: Dense): Dense {
+function loadSides(sides: Matrix[], first: number, into: Dense): Dense {
   let column = 0;
   for (const side of sides) {
     into.block(0, column, into.rows, side.columns).load(blockOf(side, first, 0, into.rows));
@@ -26,13 +26,13 @@ function loaded(sides: Matrix[], first: number, into: Dense): Dense {
   return into;
 }
 
-function stacked(factors: Dense[]): Dense {
+function stackFactors(factors: Dense[]): Dense {
   const stack = factors[0].like(sum(factors.map(({ rows }) => rows)));
   factors.reduce((row, r) => (stack.block(row, 0, r.rows).set(r), row + r.rows), 0);
   return stack;
 }
 
-function expanded(factors: TallFactors, c: Dense, rows: number): Dense {
+function applyQ(factors: TallFactors, c: Dense, rows: number): Dense {
   const product = c.like(rows);
   factors.expand(c, (block, first) => product.block(first, 0, block.rows).set(block));
   return product;
@@ -48,13 +48,13 @@ function factorRows(sides: Matrix[], needsQ: boolean, isOneBlock = false): TallF
   const room = Dense.zeros(height, columns * (needsQ ? count : 1), item.parts as Parts);
   const heightOf = (i: number): number => Math.min(height, rows - i * height);
   const blocks: Factored[] = times(count, (i) =>
-    factorDense(loaded(sides, i * height, room.block(0, needsQ ? i * columns : 0, heightOf(i), columns)), needsQ),
+    factorDense(loadSides(sides, i * height, room.block(0, needsQ ? i * columns : 0, heightOf(i), columns)), needsQ),
   );
-  const above = count > 1 ? factorRows([stacked(blocks.map(({ r }) => r)).matrix], needsQ) : undefined;
+  const above = count > 1 ? factorRows([stackFactors(blocks.map(({ r }) => r)).matrix], needsQ) : undefined;
   return {
     r: above?.r ?? blocks[0].r,
     expand(c, take) {
-      const tops = above ? expanded(above, c, sum(blocks.map(({ r }) => r.rows))) : c;
+      const tops = above ? applyQ(above, c, sum(blocks.map(({ r }) => r.rows))) : c;
       const buffer = c.like(height);
       blocks.forEach(({ r, expand }, i) => {
         const block = buffer.block(0, 0, heightOf(i));
@@ -127,7 +127,7 @@ export async function factorTall(
   let { r } = own;
   for (let bit = 1; !(rank & bit) && rank + bit < size; bit *= 2) {
     const theirs = await up.receive(rank + bit);
-    const factors = factorRows([stacked([r, theirs]).matrix], needsQ);
+    const factors = factorRows([stackFactors([r, theirs]).matrix], needsQ);
     merges.unshift({ child: rank + bit, rows: [r.rows, theirs.rows], factors });
     ({ r } = factors);
   }
@@ -141,7 +141,7 @@ export async function factorTall(
         rows: [mine, theirs],
         factors,
       } of merges) {
-        const both = expanded(factors, c, mine + theirs);
+        const both = applyQ(factors, c, mine + theirs);
         down.send(child, both.block(mine, 0));
         c = both.block(0, 0, mine);
       }

@@ -1,13 +1,13 @@
 // Expressions that read no array. They have no owners until something uses them, unless they are given some.
-import { called, infix, select } from '../src/compiler/loops/build.js';
+import { callTerm, infix, select } from '../src/compiler/loops/build.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { checkChoice, checkInteger } from '../src/support/checks.js';
 import { ArgumentError, DtypeError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
-import { holds, iota, literalNode, placed } from '../pgas/graph/maps.js';
+import { holds, iota, literalNode, assignOwners } from '../pgas/graph/maps.js';
 import { type Node, scalarNode } from '../pgas/graph/node.js';
-import { compared, whereNode } from '../pgas/graph/operators.js';
+import { comparisonNode, whereNode } from '../pgas/graph/operators.js';
 import { levelOf } from '../pgas/graph/promotion.js';
 import { broadcastNode, reshapedNode } from '../pgas/graph/views.js';
 import type { Distribution } from '../pgas/layout/distribution.js';
@@ -19,15 +19,15 @@ import type { Elementwise, Operand, TypeOf } from '../pgas/operand-types.js';
 import { Team } from '../pgas/team.js';
 import { type Expression, expressionOf, nodeOf } from '../pgas/tensor.js';
 import {
-  built,
+  defineExpression,
   checkDimensions,
-  defined,
+  defineFunction,
   flag,
-  flattened,
-  formed,
+  flattenNode,
+  formulaNode,
   indicesAlongAxis,
   nodesOf,
-  typed,
+  convertOperand,
 } from './define.js';
 
 export interface CreationOptions<D extends Dtype = Dtype> {
@@ -47,14 +47,19 @@ export const shapeFrom = (call: string, shape: Shape): readonly number[] => [
   ...checkShape(call, typeof shape === 'number' ? [shape] : shape, 0, MAX_DIMENSIONS),
 ];
 
-export function created(call: string, x: Node, { dtype, dist, team }: CreationOptions, usual = x.dtype): Node {
-  const node = typed(call, x, dtype ?? usual);
+export function applyCreationOptions(
+  call: string,
+  x: Node,
+  { dtype, dist, team }: CreationOptions,
+  usual = x.dtype,
+): Node {
+  const node = convertOperand(call, x, dtype ?? usual);
   if (team !== undefined && !(team instanceof Team))
     throw new ArgumentError(`${call}: the option team must be a team, such as the world, not ${show(team)}.`);
-  if (!dist) return team ? placed(node, team) : node;
+  if (!dist) return team ? assignOwners(node, team) : node;
   countSpread(x.shape, dist);
   const kept = structuredClone(dist);
-  return placed(node, team, (ranks) => layoutOf(ranks, node.dtype, node.shape, kept), JSON.stringify(dist));
+  return assignOwners(node, team, (ranks) => layoutOf(ranks, node.dtype, node.shape, kept), JSON.stringify(dist));
 }
 
 function finite(call: string, role: string, value: unknown): number {
@@ -64,8 +69,11 @@ function finite(call: string, role: string, value: unknown): number {
 
 /** start + i·step */
 const ramp = (count: number, start: number, step: number): Node =>
-  formed('ramp', 'float64', [iota(count), scalarNode(start, 'float64'), scalarNode(step, 'float64')], (i, first, by) =>
-    infix(first, '+', infix(i, '*', by)),
+  formulaNode(
+    'ramp',
+    'float64',
+    [iota(count), scalarNode(start, 'float64'), scalarNode(step, 'float64')],
+    (i, first, by) => infix(first, '+', infix(i, '*', by)),
   );
 
 /** The same in integers, which no rounding touches. */
@@ -75,7 +83,7 @@ function wholeRamp(start: bigint, stop: bigint, step: bigint): Node {
   const outside = [start, start + (count - 1n) * step].find((end) => count > 0n && !holds('int64', end));
   if (outside !== undefined) throw new DtypeError(`arange: ${outside} does not fit int64. Pass numbers, for float64.`);
   const numbers = [start, step].map((value) => scalarNode(BigInt.asIntN(64, value), 'int64'));
-  return formed('whole ramp', 'int64', [iota(Number(count)), ...numbers], (i, first, by) =>
+  return formulaNode('whole ramp', 'int64', [iota(Number(count)), ...numbers], (i, first, by) =>
     infix(first, '+', infix(i, '*', by)),
   );
 }
@@ -128,7 +136,7 @@ export const arange: Arange = ofNumbers(
   CREATION_KEYS,
   ([first, second, step = 1], options: CreationOptions) => {
     const [start, stop] = second === undefined ? [0, first as number] : [first as number, second];
-    return created('arange', rangeNode(start, stop, step, options.dtype), options);
+    return applyCreationOptions('arange', rangeNode(start, stop, step, options.dtype), options);
   },
 );
 
@@ -137,7 +145,7 @@ export const linspace: <D extends Dtype = 'float64'>(
   stop: number,
   num: number,
   options?: CreationOptions<D> & { endpoint?: boolean },
-) => Expression<D> = built(
+) => Expression<D> = defineExpression(
   'linspace',
   [0, 3],
   [...CREATION_KEYS, 'endpoint'],
@@ -150,17 +158,17 @@ export const linspace: <D extends Dtype = 'float64'>(
       finite('linspace', 'start', start),
       (finite('linspace', 'stop', stop) - start) / Math.max(1, steps),
     );
-    const exact = formed(
+    const exact = formulaNode(
       'linspace',
       'float64',
       [points, iota(num), scalarNode(stop, 'float64')],
       (point, i, end) => select(infix(i, '==', steps || 1), end, point),
       steps,
     );
-    return created(
+    return applyCreationOptions(
       'linspace',
       levelOf(options.dtype ?? 'float64') === 1
-        ? formed('floor', 'float64', [exact], (x) => called('floor', x))
+        ? formulaNode('floor', 'float64', [exact], (x) => callTerm('floor', x))
         : exact,
       options,
     );
@@ -170,7 +178,7 @@ export const linspace: <D extends Dtype = 'float64'>(
 /** How far right of the diagonal each element of a matrix is. */
 function rightOfDiagonal(call: string, shape: readonly number[], k = 0): Node {
   const [row, column] = [2, 1].map((back) => indicesAlongAxis(shape, shape.length - back));
-  return formed(
+  return formulaNode(
     'diagonal',
     'int64',
     [row, column],
@@ -187,9 +195,9 @@ export const eye: <D extends Dtype = 'float64'>(
   2,
   [...CREATION_KEYS, 'k'],
   ([rows, columns = rows], options: CreationOptions & { k?: number }) =>
-    created(
+    applyCreationOptions(
       'eye',
-      compared(
+      comparisonNode(
         'equal',
         rightOfDiagonal('eye', shapeFrom('eye', [rows, columns] as number[]), options.k),
         literalNode(0, 'int64'),
@@ -203,10 +211,10 @@ const triangle = (
   name: string,
   test: 'lessEqual' | 'greaterEqual',
 ): (<X extends Operand>(x: X, options?: { k?: number }) => Expression<TypeOf<X>>) =>
-  built(name, [1, 0], ['k'], (x: Node, { k }: { k?: number }) => {
+  defineExpression(name, [1, 0], ['k'], (x: Node, { k }: { k?: number }) => {
     checkDimensions(name, x, 2);
     return whereNode(
-      compared(test, rightOfDiagonal(name, x.shape, k), literalNode(0, 'int64')),
+      comparisonNode(test, rightOfDiagonal(name, x.shape, k), literalNode(0, 'int64')),
       x,
       literalNode(0, x.dtype),
     );
@@ -221,9 +229,9 @@ const usualTypeOf = (x: Node): Dtype =>
 
 function fullNode(call: string, shape: Shape, value: Operand, options: CreationOptions): Node {
   const x = nodeOf(call, value);
-  return created(
+  return applyCreationOptions(
     call,
-    broadcastNode(call, typed(call, x, options.dtype ?? usualTypeOf(x)), shapeFrom(call, shape)),
+    broadcastNode(call, convertOperand(call, x, options.dtype ?? usualTypeOf(x)), shapeFrom(call, shape)),
     options,
   );
 }
@@ -232,15 +240,20 @@ export const full: <X extends Operand, D extends Dtype = FillType<X>>(
   shape: Shape,
   value: X,
   options?: CreationOptions<D>,
-) => Expression<D> = built('full', [0, 2], CREATION_KEYS, (shape: Shape, value: Operand, options: CreationOptions) =>
-  fullNode('full', shape, value, options),
+) => Expression<D> = defineExpression(
+  'full',
+  [0, 2],
+  CREATION_KEYS,
+  (shape: Shape, value: Operand, options: CreationOptions) => fullNode('full', shape, value, options),
 );
 
 const uniformly = (
   name: string,
   value: number,
 ): (<D extends Dtype = 'float64'>(shape: Shape, options?: CreationOptions<D>) => Expression<D>) =>
-  built(name, [0, 1], CREATION_KEYS, (shape: Shape, options: CreationOptions) => fullNode(name, shape, value, options));
+  defineExpression(name, [0, 1], CREATION_KEYS, (shape: Shape, options: CreationOptions) =>
+    fullNode(name, shape, value, options),
+  );
 export const zeros = uniformly('zeros', 0);
 export const ones = uniformly('ones', 1);
 /** It holds zeros. */
@@ -252,14 +265,16 @@ function likeNode(call: string, like: Operand, value: Operand, options: Creation
   const node = fullNode(call, x.shape, value, { ...options, dtype: options.dtype ?? usualTypeOf(x) });
   if (x.kind !== 'array' || options.dist || options.team) return node;
   const owners = layoutLike(x.view);
-  return placed(node, x.view.storage.team, () => owners, owners.ownership);
+  return assignOwners(node, x.view.storage.team, () => owners, owners.ownership);
 }
 
 const uniformlyLike = (
   name: string,
   value: number,
 ): (<X extends Operand, D extends Dtype = FillType<X>>(x: X, options?: CreationOptions<D>) => Elementwise<D, X>) =>
-  built(name, [0, 1], CREATION_KEYS, (x: Operand, options: CreationOptions) => likeNode(name, x, value, options));
+  defineExpression(name, [0, 1], CREATION_KEYS, (x: Operand, options: CreationOptions) =>
+    likeNode(name, x, value, options),
+  );
 export const zerosLike = uniformlyLike('zerosLike', 0);
 export const onesLike = uniformlyLike('onesLike', 1);
 export const emptyLike = uniformlyLike('emptyLike', 0);
@@ -267,7 +282,7 @@ export const fullLike: <X extends Operand, D extends Dtype = FillType<X>>(
   x: X,
   value: Operand,
   options?: CreationOptions<D>,
-) => Elementwise<D, X> = built(
+) => Elementwise<D, X> = defineExpression(
   'fullLike',
   [0, 2],
   CREATION_KEYS,
@@ -280,8 +295,8 @@ const copying = (
   x: X,
   options?: CreationOptions<D> & { copy?: boolean },
 ) => Elementwise<D, X>) =>
-  built(name, [1, 0], [...CREATION_KEYS, 'copy'], (x: Node, options: CreationOptions) =>
-    created(name, x, options, usualTypeOf(x)),
+  defineExpression(name, [1, 0], [...CREATION_KEYS, 'copy'], (x: Node, options: CreationOptions) =>
+    applyCreationOptions(name, x, options, usualTypeOf(x)),
   );
 /** Awaited, it is always a new array. */
 export const asarray = copying('asarray');
@@ -291,12 +306,12 @@ export const array = copying('array');
 export const meshgrid: <X extends Operand>(
   vectors: readonly X[],
   options?: { indexing?: 'xy' | 'ij' },
-) => Expression<TypeOf<X>>[] = defined(
+) => Expression<TypeOf<X>>[] = defineFunction(
   'meshgrid',
   1,
   ['indexing'],
   (vectors: Operand[], { indexing = 'xy' }: { indexing?: string }) => {
-    const lines = nodesOf('meshgrid', vectors).map(flattened);
+    const lines = nodesOf('meshgrid', vectors).map(flattenNode);
     const swaps = checkChoice('meshgrid: the indexing', indexing, ['xy', 'ij']) === 'xy' && lines.length > 1;
     const axisFor = (i: number): number => (swaps && i < 2 ? 1 - i : i);
     const shape = lines.map((_, axis) => lines[axisFor(axis)].shape[0]);

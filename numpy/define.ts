@@ -1,9 +1,9 @@
 // What the library's functions share: the check of their arguments, and short names for the nodes that they are made of.
-import { called, type Formula } from '../src/compiler/loops/build.js';
+import { callTerm, type Formula } from '../src/compiler/loops/build.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
-import { converted, iota, literalNode, mapNode } from '../pgas/graph/maps.js';
+import { convertNode, iota, literalNode, mapNode } from '../pgas/graph/maps.js';
 import { sizeOf, type Node } from '../pgas/graph/node.js';
 import { broadcastNode, reshapedNode } from '../pgas/graph/views.js';
 import { checkDtype, isInteger, type Dtype } from '../pgas/layout/dtypes.js';
@@ -14,7 +14,7 @@ import { expressionOf, nodeOf } from '../pgas/tensor.js';
 export type Axis = number | readonly number[];
 
 /** A function of `count` values, and then these options, whose signature is `F`. `make` gets what the user passed. */
-export function defined<F>(
+export function defineFunction<F>(
   name: string,
   count: number,
   known: readonly string[],
@@ -30,13 +30,13 @@ export function defined<F>(
 }
 
 /** The same for a function that gives an expression, and whose first `operands` values are operands. */
-export const built = <F>(
+export const defineExpression = <F>(
   name: string,
   [operands, others]: [operands: number, others: number],
   known: readonly string[],
   make: (...args: never[]) => Node,
 ): F =>
-  defined<F>(name, operands + others, known, (...args: unknown[]) => {
+  defineFunction<F>(name, operands + others, known, (...args: unknown[]) => {
     for (let i = 0; i < operands; i++) args[i] = nodeOf(name, args[i]);
     return expressionOf(make(...(args as never[])));
   });
@@ -66,13 +66,13 @@ export function flag(call: string, name: string, value: unknown = false): boolea
 }
 
 /** As `converted`, for a type that the user has named. */
-export function typed(call: string, x: Node, dtype: Dtype = x.dtype): Node {
+export function convertOperand(call: string, x: Node, dtype: Dtype = x.dtype): Node {
   checkDtype(call, dtype);
-  return converted(call, x, dtype);
+  return convertNode(call, x, dtype);
 }
 
 /** An elementwise node that is particular to one function. The numbers in its formula are its `details`. */
-export const formed = (
+export const formulaNode = (
   name: string,
   dtype: Dtype,
   inputs: Node[],
@@ -80,10 +80,10 @@ export const formed = (
   ...details: (number | string)[]
 ): Node => mapNode(name, dtype, inputs, (values) => formula(...values), 1, details.join());
 
-export const flattened = (x: Node): Node => reshapedNode(x, [sizeOf(x)]);
+export const flattenNode = (x: Node): Node => reshapedNode(x, [sizeOf(x)]);
 
 /** With axes of extent 1 at these places of the result. */
-export const expanded = (x: Node, axes: readonly number[]): Node =>
+export const insertAxes = (x: Node, axes: readonly number[]): Node =>
   reshapedNode(
     x,
     axes.toSorted((a, b) => a - b).reduce((shape, axis) => shape.toSpliced(axis, 0, 1), x.shape),
@@ -96,13 +96,13 @@ export const indicesAlongAxis = (shape: readonly number[], axis: number): Node =
     shape.slice(axis).map((extent, i) => (i ? 1 : extent)),
   );
 
-export const filled = (shape: readonly number[], value: number | boolean, dtype: Dtype): Node =>
+export const fullNode = (shape: readonly number[], value: number | boolean, dtype: Dtype): Node =>
   broadcastNode('full', literalNode(value, dtype), shape);
 
 export const isNanNode = (x: Node): Node =>
   isInteger(x.dtype)
-    ? formed('false', 'bool', [x], () => false)
-    : formed('isnan', 'bool', [x], (a) => called('isNaN', a));
+    ? formulaNode('false', 'bool', [x], () => false)
+    : formulaNode('isnan', 'bool', [x], (a) => callTerm('isNaN', a));
 
 export function checkDimensions(call: string, { shape }: Node, fewest: number, most = Infinity): void {
   if (shape.length >= fewest && shape.length <= most) return;

@@ -1,13 +1,13 @@
 // The functions that work element by element.
-import { called, castTo, infix, negated, not, select, type Formula } from '../src/compiler/loops/build.js';
+import { callTerm, castTo, infix, negationTerm, not, select, type Formula } from '../src/compiler/loops/build.js';
 import type { MeanType } from '../pgas/array-types.js';
-import { applied, converted, mapNode, type Operation } from '../pgas/graph/maps.js';
+import { applyFormula, convertNode, mapNode, type Operation } from '../pgas/graph/maps.js';
 import { scalarNode, type Bind, type Node } from '../pgas/graph/node.js';
 import { plainNode } from '../pgas/graph/operands.js';
 import {
   boolAsByte,
   both,
-  compared,
+  comparisonNode,
   either,
   FUNCTION_COST,
   operate,
@@ -33,7 +33,7 @@ import type {
   TypeOf,
 } from '../pgas/operand-types.js';
 import { nodeOf, type Expression, type Tensor } from '../pgas/tensor.js';
-import { built, isNanNode } from './define.js';
+import { defineExpression, isNanNode } from './define.js';
 import { FLOAT_LIMITS } from './types.js';
 
 /** The type of each kind of result, from that of the operands together. */
@@ -65,18 +65,18 @@ export type Binary<R extends Result, T extends Takes = 'any'> = <A extends Opera
 ) => Elementwise<Results<Common<A, B>>[R], A, B>;
 
 const ofOperation = <F>(name: string, count: number, operation: Operation): F =>
-  built(name, [count, 0], [], (...args: Node[]) => applied(name, operation, args.slice(0, count)));
+  defineExpression(name, [count, 0], [], (...args: Node[]) => applyFormula(name, operation, args.slice(0, count)));
 const unary = <F>(name: string, operation: Operation): F => ofOperation(name, 1, operation);
 const binary = <F>(name: string, operation: Operation): F => ofOperation(name, 2, operation);
 const operator = <F>(name: keyof typeof OPERATIONS, count = 2): F => ofOperation(name, count, OPERATIONS[name]);
 const comparison = <F>(name: keyof typeof COMPARISONS): F =>
-  built(name, [2, 0], [], (a: Node, b: Node) => compared(name, a, b));
+  defineExpression(name, [2, 0], [], (a: Node, b: Node) => comparisonNode(name, a, b));
 
 const calling = (name: string, takes?: Operation['takes'], cost = FUNCTION_COST): Operation => ({
   takes,
   computes: floatingOf,
   cost,
-  formula: (values) => called(name, ...values),
+  formula: (values) => callTerm(name, ...values),
 });
 const elementary = (name: string): Unary<'floating'> => unary(name, calling(name));
 const realPartOf = (dtype: Dtype): Dtype => (isComplex(dtype) ? realOf(dtype) : dtype);
@@ -88,13 +88,13 @@ export const divide: Binary<'quotient'> = operator('divide');
 export const floorDivide: Binary<'counted', 'reals'> = operator('floorDivide');
 /** It has the sign of the divisor. */
 export const remainder: Binary<'counted', 'reals'> = operator('remainder');
-export const pow: Binary<'counted'> = built('pow', [2, 0], [], powerNode);
+export const pow: Binary<'counted'> = defineExpression('pow', [2, 0], [], powerNode);
 export const negative: Unary<'same'> = operator('negative', 1);
 export const positive: Unary<'same'> = unary('positive', { takes: 'numbers', cost: 0, formula: ([x]) => x });
-export const square: Unary<'counted'> = built('square', [1, 0], [], (x: Node) =>
-  powerNode(converted('square', x, boolAsByte(x.dtype)), plainNode('square', 2)),
+export const square: Unary<'counted'> = defineExpression('square', [1, 0], [], (x: Node) =>
+  powerNode(convertNode('square', x, boolAsByte(x.dtype)), plainNode('square', 2)),
 );
-export const reciprocal: Unary<'quotient'> = built('reciprocal', [1, 0], [], (x: Node) =>
+export const reciprocal: Unary<'quotient'> = defineExpression('reciprocal', [1, 0], [], (x: Node) =>
   operate('divide', plainNode('reciprocal', 1), x),
 );
 
@@ -138,16 +138,20 @@ export const logaddexp: Binary<'floating', 'reals'> = binary('logaddexp', {
     select(
       infix(a, '==', b),
       infix(a, '+', Math.LN2),
-      infix(called('max', a, b), '+', called('log1p', called('exp', negated(called('abs', infix(a, '-', b)))))),
+      infix(
+        callTerm('max', a, b),
+        '+',
+        callTerm('log1p', callTerm('exp', negationTerm(callTerm('abs', infix(a, '-', b))))),
+      ),
     ),
 });
 
 /** By Rump, Zimmermann, Boldo and Melquiond's predecessor and successor in rounding to nearest. */
 function neighbour([x, towards]: Formula[], dtype: Dtype, bind: Bind): Formula {
   const { eps, max, smallestNormal } = FLOAT_LIMITS[dtype === 'float32' ? dtype : 'float64'];
-  const [unit, size, sign] = [eps / 2, bind(called('abs', x)), bind(select(infix(towards, '>', x), 1, -1))];
+  const [unit, size, sign] = [eps / 2, bind(callTerm('abs', x)), bind(select(infix(towards, '>', x), 1, -1))];
   const stepped = (value: Formula): Formula =>
-    castTo(ITEMS[dtype], infix(value, '+', infix(infix(called('abs', value), '*', unit * (1 + eps)), '*', sign)));
+    castTo(ITEMS[dtype], infix(value, '+', infix(infix(callTerm('abs', value), '*', unit * (1 + eps)), '*', sign)));
   const tiny = withSign(infix(x, '+', infix(sign, '*', smallestNormal * eps)), select(infix(x, '==', 0), sign, x));
   const small = select(
     infix(size, '<', 2 * smallestNormal),
@@ -159,7 +163,7 @@ function neighbour([x, towards]: Formula[], dtype: Dtype, bind: Bind): Formula {
     withSign(max, x),
     select(infix(size, '<', smallestNormal / unit), small, stepped(x)),
   );
-  return select(either(infix(x, '==', towards), called('isNaN', towards)), towards, next);
+  return select(either(infix(x, '==', towards), callTerm('isNaN', towards)), towards, next);
 }
 export const nextafter: Binary<'floating', 'reals'> = binary('nextafter', {
   ...calling('', 'reals'),
@@ -172,15 +176,15 @@ const byParts =
     isInteger(dtype)
       ? x
       : isComplex(dtype)
-        ? called('complex', ...['re', 'im'].map((part) => ofReal(bind(called(part, x)), bind)))
+        ? callTerm('complex', ...['re', 'im'].map((part) => ofReal(bind(callTerm(part, x)), bind)))
         : ofReal(x, bind);
 const rounding = (name: string): Unary<'same', 'reals'> =>
-  unary(name, { takes: 'reals', formula: byParts((x) => called(name, x)) });
+  unary(name, { takes: 'reals', formula: byParts((x) => callTerm(name, x)) });
 
 function nearestEven(x: Formula, bind: Bind): Formula {
-  const up = bind(called('round', x));
+  const up = bind(callTerm('round', x));
   return withSign(
-    select(infix(infix(up, '-', x), '==', 0.5), infix(2, '*', called('floor', infix(up, '*', 0.5))), up),
+    select(infix(infix(up, '-', x), '==', 0.5), infix(2, '*', callTerm('floor', infix(up, '*', 0.5))), up),
     x,
   );
 }
@@ -190,11 +194,11 @@ export const floor = rounding('floor');
 export const trunc = rounding('trunc');
 /** Halves go to the even number. */
 export const round: Unary<'same'> = unary('round', { cost: 4, formula: byParts(nearestEven) });
-export const abs: Unary<'real'> = unary('abs', { gives: realPartOf, cost: 2, formula: ([x]) => called('abs', x) });
+export const abs: Unary<'real'> = unary('abs', { gives: realPartOf, cost: 2, formula: ([x]) => callTerm('abs', x) });
 export const sign: Unary<'same'> = unary('sign', {
   takes: 'numbers',
   formula: ([x], dtype) =>
-    select(infix(x, '==', 0), 0, isComplex(dtype) ? infix(x, '/', called('abs', x)) : called('sign', x)),
+    select(infix(x, '==', 0), 0, isComplex(dtype) ? infix(x, '/', callTerm('abs', x)) : callTerm('sign', x)),
 });
 export const signbit: Unary<'bool', 'reals'> = unary('signbit', {
   takes: 'reals',
@@ -203,33 +207,33 @@ export const signbit: Unary<'bool', 'reals'> = unary('signbit', {
   formula: ([x]) => infix(withSign(1, x), '<', 0),
 });
 
-export const real: Unary<'real'> = unary('real', { gives: realPartOf, cost: 0, formula: ([z]) => called('re', z) });
-export const imag: Unary<'real'> = unary('imag', { gives: realPartOf, cost: 0, formula: ([z]) => called('im', z) });
-export const conj: Unary<'same'> = unary('conj', { formula: ([z]) => called('conj', z) });
+export const real: Unary<'real'> = unary('real', { gives: realPartOf, cost: 0, formula: ([z]) => callTerm('re', z) });
+export const imag: Unary<'real'> = unary('imag', { gives: realPartOf, cost: 0, formula: ([z]) => callTerm('im', z) });
+export const conj: Unary<'same'> = unary('conj', { formula: ([z]) => callTerm('conj', z) });
 export const angle: Unary<'angle'> = unary('angle', { ...calling('arg'), gives: realPartOf });
 
 /** Of two numbers it is like a number: it takes the precision of what it meets. */
-export const complex: Binary<'complex', 'reals'> = built('complex', [2, 0], [], (re: Node, im: Node) =>
+export const complex: Binary<'complex', 'reals'> = defineExpression('complex', [2, 0], [], (re: Node, im: Node) =>
   re.kind === 'scalar' && im.kind === 'scalar' && re.weak && im.weak && !isComplex(re.dtype) && !isComplex(im.dtype)
     ? scalarNode([Number(re.value), Number(im.value)], 'complex128', true)
-    : applied('complex', { ...calling('complex', 'reals', 0), gives: complexOf }, [re, im]),
+    : applyFormula('complex', { ...calling('complex', 'reals', 0), gives: complexOf }, [re, im]),
 );
 
-const isInfinite = (x: Formula): Formula => infix(called('abs', x), '==', Infinity);
+const isInfinite = (x: Formula): Formula => infix(callTerm('abs', x), '==', Infinity);
 
-export const isnan: Unary<'bool'> = built('isnan', [1, 0], [], isNanNode);
+export const isnan: Unary<'bool'> = defineExpression('isnan', [1, 0], [], isNanNode);
 export const isfinite: Unary<'bool'> = unary('isfinite', {
   gives: toBool,
-  formula: ([x], dtype) => isInteger(dtype) || called('isFinite', x),
+  formula: ([x], dtype) => isInteger(dtype) || callTerm('isFinite', x),
 });
 export const isinf: Unary<'bool'> = unary('isinf', {
   gives: toBool,
   formula: ([x], dtype) =>
     !isInteger(dtype) &&
-    (isComplex(dtype) ? either(isInfinite(called('re', x)), isInfinite(called('im', x))) : isInfinite(x)),
+    (isComplex(dtype) ? either(isInfinite(callTerm('re', x)), isInfinite(callTerm('im', x))) : isInfinite(x)),
 });
 
-const extreme = (name: string): Operation => ({ takes: 'reals', formula: (values) => called(name, ...values) });
+const extreme = (name: string): Operation => ({ takes: 'reals', formula: (values) => callTerm(name, ...values) });
 
 /** NaN wins, here and in `minimum`. */
 export const maximum: Binary<'same', 'reals'> = binary('maximum', extreme('max'));
@@ -240,7 +244,7 @@ export const clip: <X extends Operand, Low extends Operand = false, High extends
   x: RealOperand<X>,
   min?: Low | null,
   max?: High | null,
-) => Expression<Common<Tensor<Common<X, Low>>, High>, AreScalars<X, Low | High>> = built(
+) => Expression<Common<Tensor<Common<X, Low>>, High>, AreScalars<X, Low | High>> = defineExpression(
   'clip',
   [1, 2],
   [],
@@ -249,7 +253,7 @@ export const clip: <X extends Operand, Low extends Operand = false, High extends
       (y, name, i) =>
         bounds[i] === undefined || bounds[i] === null
           ? y
-          : applied(`clip by ${name}`, extreme(name), [y, nodeOf('clip', bounds[i])]),
+          : applyFormula(`clip by ${name}`, extreme(name), [y, nodeOf('clip', bounds[i])]),
       x,
     ),
 );
@@ -258,7 +262,12 @@ export const where: <C extends Operand, A extends Operand, B extends Operand>(
   condition: C,
   yes: A,
   no: B,
-) => Expression<Common<A, B>, AreScalars<C, Elementwise<Dtype, A, B>>> = built('where', [3, 0], [], whereNode);
+) => Expression<Common<A, B>, AreScalars<C, Elementwise<Dtype, A, B>>> = defineExpression(
+  'where',
+  [3, 0],
+  [],
+  whereNode,
+);
 
 export interface NanToNumOptions {
   /** By default 0. */
@@ -268,17 +277,14 @@ export interface NanToNumOptions {
   neginf?: number;
 }
 
-export const nanToNum: <X extends Operand>(x: X, options?: NanToNumOptions) => Elementwise<TypeOf<X>, X> = built(
-  'nanToNum',
-  [1, 0],
-  ['nan', 'posinf', 'neginf'],
-  (x: Node, options: NanToNumOptions) => {
+export const nanToNum: <X extends Operand>(x: X, options?: NanToNumOptions) => Elementwise<TypeOf<X>, X> =
+  defineExpression('nanToNum', [1, 0], ['nan', 'posinf', 'neginf'], (x: Node, options: NanToNumOptions) => {
     if (isInteger(x.dtype)) return x;
     const dtype = realOf(x.dtype) as 'float32' | 'float64';
     const { nan = 0, posinf = FLOAT_LIMITS[dtype].max, neginf = -FLOAT_LIMITS[dtype].max } = options;
     const inputs = [
       x,
-      ...[nan, posinf, neginf].map((value) => converted('nanToNum', plainNode('nanToNum', value), dtype)),
+      ...[nan, posinf, neginf].map((value) => convertNode('nanToNum', plainNode('nanToNum', value), dtype)),
     ];
     return mapNode(
       'nanToNum',
@@ -287,15 +293,14 @@ export const nanToNum: <X extends Operand>(x: X, options?: NanToNumOptions) => E
       ([z, gap, high, low], bind) =>
         byParts((a) =>
           select(
-            called('isNaN', a),
+            callTerm('isNaN', a),
             gap,
             select(infix(a, '==', Infinity), high, select(infix(a, '==', -Infinity), low, a)),
           ),
         )([z], x.dtype, bind),
       4,
     );
-  },
-);
+  });
 
 const bitwise = (name: string, sign: '&' | '|' | '^'): Binary<'same', 'integers'> =>
   binary(name, { takes: 'integers', formula: ([a, b]) => infix(a, sign, b) });

@@ -1,5 +1,5 @@
 // The functions of np.linalg that factor a matrix. Each takes a stack of matrices too, in the last two axes, except `lstsq`.
-import { called, select, infix } from '../src/compiler/loops/build.js';
+import { callTerm, select, infix } from '../src/compiler/loops/build.js';
 import { checkChoice } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
@@ -7,9 +7,9 @@ import type { MeanType } from '../pgas/array-types.js';
 import type { GlobalArray } from '../pgas/global-array.js';
 import { evaluate } from '../pgas/graph/evaluate.js';
 import { notFinite } from '../linalg/dense/spectra.js';
-import { broadcastShape, converted, literalNode, placed } from '../pgas/graph/maps.js';
+import { broadcastShape, convertNode, literalNode, assignOwners } from '../pgas/graph/maps.js';
 import type { Node } from '../pgas/graph/node.js';
-import { compared, conjugated, operate, whereNode } from '../pgas/graph/operators.js';
+import { comparisonNode, conjugateNode, operate, whereNode } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
 import { resultTypeOf } from '../pgas/graph/promotion.js';
 import { broadcastNode, movedNode, reshapedNode, stretch } from '../pgas/graph/views.js';
@@ -28,9 +28,18 @@ import { choleskyRoutine, determinantRoutine, solveRoutine } from '../linalg/squ
 import type { Triangle } from '../linalg/local-solvers.js';
 import type { Common, Operand, RealPart, TypeOf } from '../pgas/operand-types.js';
 import { type Expression, expressionOf, nodeOf, resultOf } from '../pgas/tensor.js';
-import { built, checkDimensions, defined, expanded, filled, flag, formed, indicesAlongAxis } from './define.js';
+import {
+  defineExpression,
+  checkDimensions,
+  defineFunction,
+  insertAxes,
+  fullNode,
+  flag,
+  formulaNode,
+  indicesAlongAxis,
+} from './define.js';
 import { entryAt } from './manipulation.js';
-import { multiplied } from './products.js';
+import { matmulNode } from './products.js';
 
 type Floating<X> = MeanType<TypeOf<X>>;
 type Real<X> = RealPart<Floating<X>>;
@@ -46,15 +55,15 @@ export interface ToleranceOptions {
 }
 
 const floatingOf = (nodes: Node[]): Dtype => (isInteger(resultTypeOf(nodes)) ? 'float64' : resultTypeOf(nodes));
-const evaluated = <T>(node: Node): PromiseLike<T> => expressionOf(node);
-const swapped = (x: Node): Node => movedNode(x, x.shape.length - 1, x.shape.length - 2);
-const adjoint = (x: Node): Node => conjugated(swapped(x));
+const evaluationOf = <T>(node: Node): PromiseLike<T> => expressionOf(node);
+const matrixTransposeOf = (x: Node): Node => movedNode(x, x.shape.length - 1, x.shape.length - 2);
+const adjoint = (x: Node): Node => conjugateNode(matrixTransposeOf(x));
 
 /** Integers become float64. */
 function matricesOf(call: string, given: Node, dtype = floatingOf([given])): [Node, Matrices] {
   checkDimensions(call, given, 2);
   const [rows, columns] = given.shape.slice(-2);
-  return [converted(call, given, dtype), { dtype, rows, columns }];
+  return [convertNode(call, given, dtype), { dtype, rows, columns }];
 }
 
 function squaresOf(call: string, given: Node, dtype?: Dtype): [Node, Matrices] {
@@ -64,15 +73,15 @@ function squaresOf(call: string, given: Node, dtype?: Dtype): [Node, Matrices] {
 }
 
 /** How the row compares with the column, for each element. */
-function comparing(call: Parameters<typeof compared>[0], shape: readonly number[]): Node {
-  return compared(call, indicesAlongAxis(shape, shape.length - 2), indicesAlongAxis(shape, shape.length - 1));
+function comparing(call: Parameters<typeof comparisonNode>[0], shape: readonly number[]): Node {
+  return comparisonNode(call, indicesAlongAxis(shape, shape.length - 2), indicesAlongAxis(shape, shape.length - 1));
 }
 
 const triangleOf = (x: Node, isUpper: boolean): Node =>
   whereNode(comparing(isUpper ? 'lessEqual' : 'greaterEqual', x.shape), x, literalNode(0, x.dtype));
 
 export const identityLike = (call: string, x: Node): Node =>
-  broadcastNode(call, converted(call, comparing('equal', x.shape), x.dtype), x.shape);
+  broadcastNode(call, convertNode(call, comparing('equal', x.shape), x.dtype), x.shape);
 
 function checkSides(call: string, a: Node, b: Node, rows: number): void {
   checkDimensions(call, b, 1);
@@ -82,11 +91,11 @@ function checkSides(call: string, a: Node, b: Node, rows: number): void {
   );
 }
 
-function solved(call: string, left: Node, right: Node, triangle?: Triangle): Node {
+function solutionNode(call: string, left: Node, right: Node, triangle?: Triangle): Node {
   const [a, { dtype, rows }] = squaresOf(call, left, floatingOf([left, right]));
   checkSides(call, a, right, rows);
   const isVector = right.shape.length === 1;
-  const b = converted(call, isVector ? expanded(right, [1]) : right, dtype);
+  const b = convertNode(call, isVector ? insertAxes(right, [1]) : right, dtype);
   const batch = broadcastShape(call, [a.shape.slice(0, -2), b.shape.slice(0, -2)]);
   const operands = [triangle ? triangleOf(a, triangle === 'upper') : a, b].map((x) =>
     broadcastNode(call, x, [...batch, ...x.shape.slice(-2)]),
@@ -96,60 +105,64 @@ function solved(call: string, left: Node, right: Node, triangle?: Triangle): Nod
 }
 
 /** The x with a·x = b. A b of one axis is a vector, and any other a stack of matrices. */
-export const solve: Solving = built('solve', [2, 0], [], (a: Node, b: Node) => solved('solve', a, b));
+export const solve: Solving = defineExpression('solve', [2, 0], [], (a: Node, b: Node) => solutionNode('solve', a, b));
 
 /** The same with only the lower triangle of a, or the upper one. */
-export const solveTriangular: Solving<{ upper?: boolean }> = built(
+export const solveTriangular: Solving<{ upper?: boolean }> = defineExpression(
   'solveTriangular',
   [2, 0],
   ['upper'],
   (a: Node, b: Node, { upper }: { upper?: boolean }) =>
-    solved('solveTriangular', a, b, flag('solveTriangular', 'upper', upper) ? 'upper' : 'lower'),
+    solutionNode('solveTriangular', a, b, flag('solveTriangular', 'upper', upper) ? 'upper' : 'lower'),
 );
 
-export const inverseOf = (call: string, x: Node): Node => solved(call, x, identityLike(call, squaresOf(call, x)[0]));
+export const inverseOf = (call: string, x: Node): Node =>
+  solutionNode(call, x, identityLike(call, squaresOf(call, x)[0]));
 
-export const inv: <X extends Operand>(x: X) => Expression<Floating<X>> = built('inv', [1, 0], [], (x: Node) =>
-  inverseOf('inv', x),
+export const inv: <X extends Operand>(x: X) => Expression<Floating<X>> = defineExpression(
+  'inv',
+  [1, 0],
+  [],
+  (x: Node) => inverseOf('inv', x),
 );
 
 /** The L with L·Lᴴ = x, from the lower triangle of x. With `upper` it is Lᴴ, from the upper one. */
-export const cholesky: <X extends Operand>(x: X, options?: { upper?: boolean }) => Expression<Floating<X>> = built(
-  'cholesky',
-  [1, 0],
-  ['upper'],
-  (given: Node, { upper }: { upper?: boolean }) => {
+export const cholesky: <X extends Operand>(x: X, options?: { upper?: boolean }) => Expression<Floating<X>> =
+  defineExpression('cholesky', [1, 0], ['upper'], (given: Node, { upper }: { upper?: boolean }) => {
     const [x, { dtype, rows }] = squaresOf('cholesky', given);
-    const turned = flag('cholesky', 'upper', upper) ? swapped : (same: Node) => same;
+    const turned = flag('cholesky', 'upper', upper) ? matrixTransposeOf : (same: Node) => same;
     return turned(triangleOf(routineNode(choleskyRoutine(dtype, rows), [turned(x)]), false));
-  },
-);
+  });
 
 /** A number near 1, and a power of two. */
 function determinantOf(call: string, given: Node): [Node, Node] {
   const [x, { dtype, rows }] = squaresOf(call, given);
   const both = routineNode(determinantRoutine(call, dtype, rows), [x]);
   const [near, exponent] = [0, 1].map((i) => entryAt(both, both.shape.length - 1, i));
-  return [near, isComplex(dtype) ? formed('real', realOf(dtype), [exponent], (z) => called('re', z)) : exponent];
+  return [near, isComplex(dtype) ? formulaNode('real', realOf(dtype), [exponent], (z) => callTerm('re', z)) : exponent];
 }
 
 /** Its type is that for one matrix. */
-export const det: <X extends Operand>(x: X) => Expression<Floating<X>, true> = built('det', [1, 0], [], (x: Node) => {
-  const [near, exponent] = determinantOf('det', x);
-  return formed('scale', near.dtype, [near, exponent], (value, power) => infix(value, '*', called('pow', 2, power)));
-});
+export const det: <X extends Operand>(x: X) => Expression<Floating<X>, true> = defineExpression(
+  'det',
+  [1, 0],
+  [],
+  (x: Node) => {
+    const [near, exponent] = determinantOf('det', x);
+    return formulaNode('scale', near.dtype, [near, exponent], (value, power) =>
+      infix(value, '*', callTerm('pow', 2, power)),
+    );
+  },
+);
 
 /** Its type is that for one matrix. */
-export const slogdet: <X extends Operand>(x: X) => Promise<{ sign: Value<Floating<X>>; logabsdet: number }> = defined(
-  'slogdet',
-  1,
-  [],
-  async (x: Operand) => {
+export const slogdet: <X extends Operand>(x: X) => Promise<{ sign: Value<Floating<X>>; logabsdet: number }> =
+  defineFunction('slogdet', 1, [], async (x: Operand) => {
     const [near, exponent] = determinantOf('slogdet', nodeOf('slogdet', x));
     const roots = [
-      formed('sign', near.dtype, [near], (z) => infix(z, '/', called('max', called('abs', z), 0.5))),
-      formed('logabsdet', exponent.dtype, [near, exponent], (z, power) =>
-        infix(called('log', called('abs', z)), '+', infix(power, '*', Math.LN2)),
+      formulaNode('sign', near.dtype, [near], (z) => infix(z, '/', callTerm('max', callTerm('abs', z), 0.5))),
+      formulaNode('logabsdet', exponent.dtype, [near, exponent], (z, power) =>
+        infix(callTerm('log', callTerm('abs', z)), '+', infix(power, '*', Math.LN2)),
       ),
     ];
     const [sign, logabsdet] = (
@@ -159,26 +172,25 @@ export const slogdet: <X extends Operand>(x: X) => Promise<{ sign: Value<Floatin
       )
     ).map(resultOf);
     return { sign, logabsdet };
-  },
-);
+  });
 
 async function qrOf(given: Node, isComplete: boolean): Promise<unknown[]> {
   const [x, a] = matricesOf('qr', given);
   if (a.rows >= a.columns) return routineResults(qrRoutine(a, isComplete), [x]);
   const [q, square] = (await qrOf(stretch(x, x.shape.length - 1, 0, a.rows), false)) as GlobalArray[];
   square.free();
-  const r = await evaluated<GlobalArray>(triangleOf(multiplied('qr', adjoint(q.toNode()), x), true));
-  if (await evaluated<boolean>(hasAnyInfinite(r.toNode()))) throw (q.free(), r.free(), notFinite('qr'));
+  const r = await evaluationOf<GlobalArray>(triangleOf(matmulNode('qr', adjoint(q.toNode()), x), true));
+  if (await evaluationOf<boolean>(hasAnyInfinite(r.toNode()))) throw (q.free(), r.free(), notFinite('qr'));
   return [q, r];
 }
 
 const hasAnyInfinite = (x: Node): Node =>
-  compared(
+  comparisonNode(
     'greater',
     reducedNode(
       'qr',
       'sum',
-      formed('infinite', 'float64', [x], (z) => select(called('isFinite', z), 0, 1)),
+      formulaNode('infinite', 'float64', [x], (z) => select(callTerm('isFinite', z), 0, 1)),
       [...x.shape.keys()],
     ),
     literalNode(0, 'float64'),
@@ -187,7 +199,7 @@ const hasAnyInfinite = (x: Node): Node =>
 export const qr: <X extends Operand>(
   x: X,
   options?: { mode?: 'reduced' | 'complete' },
-) => Promise<Record<'Q' | 'R', GlobalArray<Floating<X>>>> = defined(
+) => Promise<Record<'Q' | 'R', GlobalArray<Floating<X>>>> = defineFunction(
   'qr',
   1,
   ['mode'],
@@ -204,7 +216,7 @@ export const qr: <X extends Operand>(
 export const svd: <X extends Operand>(
   x: X,
   options?: { fullMatrices?: boolean },
-) => Promise<Record<'U' | 'Vh', GlobalArray<Floating<X>>> & { S: GlobalArray<Real<X>> }> = defined(
+) => Promise<Record<'U' | 'Vh', GlobalArray<Floating<X>>> & { S: GlobalArray<Real<X>> }> = defineFunction(
   'svd',
   1,
   ['fullMatrices'],
@@ -220,14 +232,17 @@ export function singularValuesNode(call: string, given: Node): Node {
   return routineNode(singularValuesRoutine(call, a), [x]);
 }
 
-export const svdvals: <X extends Operand>(x: X) => Expression<Real<X>> = built('svdvals', [1, 0], [], (x: Node) =>
-  singularValuesNode('svdvals', x),
+export const svdvals: <X extends Operand>(x: X) => Expression<Real<X>> = defineExpression(
+  'svdvals',
+  [1, 0],
+  [],
+  (x: Node) => singularValuesNode('svdvals', x),
 );
 
 /** Of a Hermitian matrix, of which it reads the lower triangle. The eigenvalues rise, and each has a column. */
 export const eigh: <X extends Operand>(
   x: X,
-) => Promise<{ eigenvalues: GlobalArray<Real<X>>; eigenvectors: GlobalArray<Floating<X>> }> = defined(
+) => Promise<{ eigenvalues: GlobalArray<Real<X>>; eigenvectors: GlobalArray<Floating<X>> }> = defineFunction(
   'eigh',
   1,
   [],
@@ -238,7 +253,7 @@ export const eigh: <X extends Operand>(
   },
 );
 
-export const eigvalsh: <X extends Operand>(x: X) => Expression<Real<X>> = built(
+export const eigvalsh: <X extends Operand>(x: X) => Expression<Real<X>> = defineExpression(
   'eigvalsh',
   [1, 0],
   [],
@@ -264,7 +279,7 @@ function toleranceFor(call: string, x: Node, rtol: Operand): Node {
   if (typeof rtol === 'number' && !(rtol >= 0))
     throw new ArgumentError(`${call}: rtol must be 0 or more, not ${show(rtol)}.`);
   const batch = x.shape.slice(0, -2);
-  return expanded(broadcastNode(call, converted(call, nodeOf(call, rtol), 'float64'), batch), [batch.length]);
+  return insertAxes(broadcastNode(call, convertNode(call, nodeOf(call, rtol), 'float64'), batch), [batch.length]);
 }
 
 function pseudoInverseOf(call: string, given: Node, rtol?: Operand): Node {
@@ -272,7 +287,7 @@ function pseudoInverseOf(call: string, given: Node, rtol?: Operand): Node {
   return routineNode(pseudoInverseRoutine(call, a), [x, toleranceFor(call, x, rtol ?? solvingTolerance(a))]);
 }
 
-export const pinv: <X extends Operand>(x: X, options?: ToleranceOptions) => Expression<Floating<X>> = built(
+export const pinv: <X extends Operand>(x: X, options?: ToleranceOptions) => Expression<Floating<X>> = defineExpression(
   'pinv',
   [1, 0],
   ['rtol'],
@@ -287,11 +302,11 @@ function rankOf(call: string, given: Node, rtol?: Operand): Node {
     stretch(values, last, 0, Math.min(1, values.shape[last])),
     toleranceFor(call, x, rtol ?? rankTolerance(a)),
   );
-  return reducedNode(call, 'sum', converted(call, compared('greater', values, least), 'int64'), [last]);
+  return reducedNode(call, 'sum', convertNode(call, comparisonNode('greater', values, least), 'int64'), [last]);
 }
 
 /** Its type is that for one matrix. */
-export const matrixRank: (x: Operand, options?: ToleranceOptions) => Expression<'int64', true> = built(
+export const matrixRank: (x: Operand, options?: ToleranceOptions) => Expression<'int64', true> = defineExpression(
   'matrixRank',
   [1, 0],
   ['rtol'],
@@ -310,13 +325,13 @@ async function leastSquaresOf(left: Node, right: Node, given?: number): Promise<
   const [x, a] = matricesOf('lstsq', left, floatingOf([left, right]));
   checkSides('lstsq', x, right, a.rows);
   checkDimensions('lstsq', right, 1, 2);
-  const [b, rtol] = [converted('lstsq', right, a.dtype), given ?? solvingTolerance(a)];
+  const [b, rtol] = [convertNode('lstsq', right, a.dtype), given ?? solvingTolerance(a)];
   if (typeof rtol !== 'number' || !(rtol >= 0))
     throw new ArgumentError(`lstsq: rtol must be a number of 0 or more, not ${show(rtol)}.`);
   const none = (like: GlobalArray): PromiseLike<GlobalArray> =>
-    evaluated(placed(filled([0], 0, realOf(a.dtype)), like.team));
+    evaluationOf(assignOwners(fullNode([0], 0, realOf(a.dtype)), like.team));
   if (a.rows < a.columns) {
-    const roots = [multiplied('lstsq', pseudoInverseOf('lstsq', x, rtol), b), rankOf('lstsq', x, rtol)].map((node) => ({
+    const roots = [matmulNode('lstsq', pseudoInverseOf('lstsq', x, rtol), b), rankOf('lstsq', x, rtol)].map((node) => ({
       node,
     }));
     const [solution, rank] = (await evaluate('lstsq', roots)).map(resultOf) as [GlobalArray, bigint];
@@ -325,10 +340,10 @@ async function leastSquaresOf(left: Node, right: Node, given?: number): Promise<
   const routine = leastSquaresRoutine(a, b.shape[1] ?? 1, rtol);
   const [columns, residuals, rank] = (await routineResults(routine, [
     x,
-    b.shape.length > 1 ? b : expanded(b, [1]),
+    b.shape.length > 1 ? b : insertAxes(b, [1]),
   ])) as [GlobalArray, GlobalArray, number];
   const solution =
-    b.shape.length > 1 ? columns : await evaluated<GlobalArray>(reshapedNode(columns.toNode(), [a.columns]));
+    b.shape.length > 1 ? columns : await evaluationOf<GlobalArray>(reshapedNode(columns.toNode(), [a.columns]));
   const areKnown = rank === a.columns && a.rows > a.columns;
   if (solution !== columns) columns.free();
   if (!areKnown) residuals.free();
@@ -340,7 +355,7 @@ export const lstsq: <A extends Operand, B extends Operand>(
   a: A,
   b: B,
   options?: { rtol?: number },
-) => Promise<LeastSquares<MeanType<Common<A, B>>>> = defined(
+) => Promise<LeastSquares<MeanType<Common<A, B>>>> = defineFunction(
   'lstsq',
   2,
   ['rtol'],

@@ -9,8 +9,8 @@ import { rolledNode } from '../pgas/graph/views.js';
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import type { Operand, TypeOf } from '../pgas/operand-types.js';
 import type { Expression } from '../pgas/tensor.js';
-import { created, CREATION_KEYS, type CreationOptions } from './creation.js';
-import { built, formed } from './define.js';
+import { applyCreationOptions, CREATION_KEYS, type CreationOptions } from './creation.js';
+import { defineExpression, formulaNode } from './define.js';
 
 export * from '../fft/expressions.js';
 
@@ -26,14 +26,14 @@ const frequencies = (
   n: number,
   spacing?: number | FrequencyOptions<D>,
 ) => Expression<D>) =>
-  built(name, [0, 2], [], (n: number, given: number | FrequencyOptions = {}) => {
+  defineExpression(name, [0, 2], [], (n: number, given: number | FrequencyOptions = {}) => {
     const options = typeof given === 'object' ? given : { d: given };
     checkOptions(name, options, { known: ['d', ...CREATION_KEYS] });
     const unit = scalarNode(binWidth(name, n, options.d ?? 1), 'float64');
     const bins = iota(isHalf ? Math.floor(n / 2) + 1 : n);
-    return created(
+    return applyCreationOptions(
       name,
-      formed(
+      formulaNode(
         name,
         'float64',
         [bins, unit],
@@ -51,7 +51,7 @@ const shifting = (
   name: string,
   sign: number,
 ): (<X extends Operand>(x: X, options?: { axes?: Axes }) => Expression<TypeOf<X>>) =>
-  built(name, [1, 0], ['axes'], (x: Node, { axes }: { axes?: Axes }) =>
+  defineExpression(name, [1, 0], ['axes'], (x: Node, { axes }: { axes?: Axes }) =>
     listAxes(name, x.shape.length, axes).reduce(
       (y, axis) => rolledNode(y, axis, sign * Math.floor(x.shape[axis] / 2)),
       x,

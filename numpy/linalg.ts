@@ -1,26 +1,26 @@
 // np.linalg
-import { called, type Formula, infix, select } from '../src/compiler/loops/build.js';
+import { callTerm, type Formula, infix, select } from '../src/compiler/loops/build.js';
 import { checkChoice, checkInteger } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
 import type { MeanType, SumType } from '../pgas/array-types.js';
-import { combined } from '../pgas/graph/indices.js';
-import { converted } from '../pgas/graph/maps.js';
+import { combineIndices } from '../pgas/graph/indices.js';
+import { convertNode } from '../pgas/graph/maps.js';
 import type { Node } from '../pgas/graph/node.js';
 import { plainNode } from '../pgas/graph/operands.js';
 import { both, operate, powerNode } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
-import { promoted, sumTypeOf } from '../pgas/graph/promotion.js';
+import { promoteTypes, sumTypeOf } from '../pgas/graph/promotion.js';
 import { viewNode } from '../pgas/graph/views.js';
 import { type Dtype, isComplex, ITEMS, realOf } from '../pgas/layout/dtypes.js';
 import { MAX_ELEMENTS } from '../pgas/layout/shape.js';
 import type { Operand, RealPart, TypeOf } from '../pgas/operand-types.js';
 import type { Expression } from '../pgas/tensor.js';
-import { axisOf, built, checkDimensions, expanded, flag, formed, typed } from './define.js';
+import { axisOf, defineExpression, checkDimensions, insertAxes, flag, formulaNode, convertOperand } from './define.js';
 import { identityLike, inverseOf, singularValuesNode } from './factorizations.js';
-import { entryAt, stacked } from './manipulation.js';
-import { multiplied, type Product } from './products.js';
+import { entryAt, stackNodes } from './manipulation.js';
+import { matmulNode, type Product } from './products.js';
 import { reduction, type Reduction, squaredSize } from './statistics.js';
 
 export {
@@ -44,13 +44,13 @@ export {
 export { matrixTranspose } from './manipulation.js';
 export { matmul, tensordot, vecdot } from './products.js';
 
-export const outer: Product = built('outer', [2, 0], [], (a: Node, b: Node) => {
+export const outer: Product = defineExpression('outer', [2, 0], [], (a: Node, b: Node) => {
   for (const x of [a, b]) checkDimensions('outer', x, 1, 1);
-  return operate('multiply', expanded(a, [1]), b);
+  return operate('multiply', insertAxes(a, [1]), b);
 });
 
 /** By default along the last axis. */
-export const cross: Product<{ axis?: number }> = built(
+export const cross: Product<{ axis?: number }> = defineExpression(
   'cross',
   [2, 0],
   ['axis'],
@@ -62,7 +62,7 @@ export const cross: Product<{ axis?: number }> = built(
       return times(3, (i) => entryAt(x, along, i));
     });
     const term = (i: number, j: number): Node => operate('multiply', u[i % 3], v[j % 3]);
-    return stacked(
+    return stackNodes(
       'cross',
       times(3, (i) => operate('subtract', term(i + 1, i + 2), term(i + 2, i + 1))),
       axis,
@@ -80,29 +80,30 @@ function diagonalOf(call: string, x: Node, offset = 0): Node {
     x,
     shape,
     [...shape.keys()],
-    (indices) => [...indices.slice(0, last), ...[row, column].map((start) => combined(start, [indices[last], 1]))],
+    (indices) => [
+      ...indices.slice(0, last),
+      ...[row, column].map((start) => combineIndices(start, [indices[last], 1])),
+    ],
     `${offset}`,
   );
 }
 
 /** Of the last two axes. */
-export const diagonal: <X extends Operand>(x: X, options?: { offset?: number }) => Expression<TypeOf<X>> = built(
-  'diagonal',
-  [1, 0],
-  ['offset'],
-  (x: Node, { offset }: { offset?: number }) => diagonalOf('diagonal', x, offset),
-);
+export const diagonal: <X extends Operand>(x: X, options?: { offset?: number }) => Expression<TypeOf<X>> =
+  defineExpression('diagonal', [1, 0], ['offset'], (x: Node, { offset }: { offset?: number }) =>
+    diagonalOf('diagonal', x, offset),
+  );
 
 /** Its type is that for one matrix. */
 export const trace: <X extends Operand, D extends Dtype = SumType<TypeOf<X>>>(
   x: X,
   options?: { offset?: number; dtype?: D },
-) => Expression<D, true> = built(
+) => Expression<D, true> = defineExpression(
   'trace',
   [1, 0],
   ['offset', 'dtype'],
   (x: Node, { offset, dtype = sumTypeOf(x.dtype) }: { offset?: number; dtype?: Dtype }) =>
-    reducedNode('trace', 'sum', typed('trace', diagonalOf('trace', x, offset), dtype), [x.shape.length - 2]),
+    reducedNode('trace', 'sum', convertOperand('trace', diagonalOf('trace', x, offset), dtype), [x.shape.length - 2]),
 );
 
 /** Of sizes, so that the greatest of none is 0. */
@@ -117,9 +118,9 @@ function euclideanNorm(call: string, x: Node, axes: number[]): Node {
   const { large, small, shift, margin } = EUCLIDEAN;
   const parts = isComplex(x.dtype) ? ['re', 'im'] : ['re'];
   const sumOfSquares = (name: string, scaled: (part: Formula, size: Formula) => Formula): Node => {
-    const squares = formed(name, 'float64', [x], (z) =>
+    const squares = formulaNode(name, 'float64', [x], (z) =>
       parts
-        .map((part): Formula => infix(scaled(called(part, z), called('abs', called(part, z))), '**', 2))
+        .map((part): Formula => infix(scaled(callTerm(part, z), callTerm('abs', callTerm(part, z))), '**', 2))
         .reduce((a, b) => infix(a, '+', b)),
     );
     return reducedNode(call, 'sum', squares, axes);
@@ -129,11 +130,11 @@ function euclideanNorm(call: string, x: Node, axes: number[]): Node {
     sumOfSquares('large squares', (part, size) => infix(select(infix(size, '>', margin), part, 0), '*', 1 / shift)),
     sumOfSquares('small squares', (part, size) => infix(select(infix(size, '<', 1 / margin), part, 0), '*', shift)),
   ];
-  return formed('norm', 'float64', sums, (plain, ofLarge, ofSmall) =>
+  return formulaNode('norm', 'float64', sums, (plain, ofLarge, ofSmall) =>
     select(
       infix(plain, '>', large * large),
-      infix(called('sqrt', ofLarge), '*', shift),
-      select(infix(plain, '<', small * small), infix(called('sqrt', ofSmall), '/', shift), called('sqrt', plain)),
+      infix(callTerm('sqrt', ofLarge), '*', shift),
+      select(infix(plain, '<', small * small), infix(callTerm('sqrt', ofSmall), '/', shift), callTerm('sqrt', plain)),
     ),
   );
 }
@@ -142,29 +143,29 @@ function euclideanNorm(call: string, x: Node, axes: number[]): Node {
 function scaledNorm(call: string, sizes: Node, axes: number[], order: number): Node {
   const raised = (y: Node, exponent: number): Node => powerNode(y, plainNode(call, exponent));
   const isEmpty = axes.some((axis) => sizes.shape[axis] === 0);
-  const unit = formed('unit', 'float64', [extremeAlong(call, sizes, axes, isEmpty ? 1 : order)], (size) =>
+  const unit = formulaNode('unit', 'float64', [extremeAlong(call, sizes, axes, isEmpty ? 1 : order)], (size) =>
     select(both(infix(size, '>', 0), infix(size, '<', Infinity)), size, 1),
   );
-  const powers = raised(operate('divide', sizes, expanded(unit, axes)), order);
+  const powers = raised(operate('divide', sizes, insertAxes(unit, axes)), order);
   return operate('multiply', raised(reducedNode(call, 'sum', powers, axes), 1 / order), unit);
 }
 
 function wideNorm(call: string, given: Node, axes: number[], order: number): Node {
-  const x = converted(call, given, promoted(given.dtype, 'float64'));
-  const sizes = formed('size', 'float64', [x], (z) => called('abs', z));
-  const sumOf = (terms: Node): Node => reducedNode(call, 'sum', converted(call, terms, 'float64'), axes);
+  const x = convertNode(call, given, promoteTypes(given.dtype, 'float64'));
+  const sizes = formulaNode('size', 'float64', [x], (z) => callTerm('abs', z));
+  const sumOf = (terms: Node): Node => reducedNode(call, 'sum', convertNode(call, terms, 'float64'), axes);
   if (!Number.isFinite(order)) return extremeAlong(call, sizes, axes, order);
-  if (order === 0) return sumOf(converted(call, x, 'bool'));
+  if (order === 0) return sumOf(convertNode(call, x, 'bool'));
   if (order === 1) return sumOf(sizes);
   if (order !== 2) return scaledNorm(call, sizes, axes, order);
   if (ITEMS[given.dtype].element === 'f64') return euclideanNorm(call, x, axes);
-  return formed('root', 'float64', [sumOf(squaredSize(x))], (squares) => called('sqrt', squares));
+  return formulaNode('root', 'float64', [sumOf(squaredSize(x))], (squares) => callTerm('sqrt', squares));
 }
 
 function normAlong(call: string, x: Node, axes: number[], order: number): Node {
   if (typeof order !== 'number' || Number.isNaN(order))
     throw new ArgumentError(`${call}: ord is ${show(order)}. Give a number, such as 1, 2 or Infinity.`);
-  return converted(call, wideNorm(call, x, axes, order), realOf(x.dtype));
+  return convertNode(call, wideNorm(call, x, axes, order), realOf(x.dtype));
 }
 
 /** By default the Euclidean one. */
@@ -184,7 +185,7 @@ export interface MatrixNormOptions {
 export const matrixNorm: <X extends Operand>(
   x: X,
   options?: MatrixNormOptions,
-) => Expression<RealPart<MeanType<TypeOf<X>>>, true> = built(
+) => Expression<RealPart<MeanType<TypeOf<X>>>, true> = defineExpression(
   'matrixNorm',
   [1, 0],
   ['ord', 'keepdims'],
@@ -202,11 +203,11 @@ export const matrixNorm: <X extends Operand>(
         : ord === 'nuc'
           ? normAlong('matrixNorm', sizes(), [axes[0]], 1)
           : normAlong('matrixNorm', x, axes, 2);
-    return flag('matrixNorm', 'keepdims', keepdims) ? expanded(norm, axes) : norm;
+    return flag('matrixNorm', 'keepdims', keepdims) ? insertAxes(norm, axes) : norm;
   },
 );
 
-export const matrixPower: <X extends Operand>(x: X, n: number) => Expression<TypeOf<X>> = built(
+export const matrixPower: <X extends Operand>(x: X, n: number) => Expression<TypeOf<X>> = defineExpression(
   'matrixPower',
   [1, 1],
   [],
@@ -219,8 +220,8 @@ export const matrixPower: <X extends Operand>(x: X, n: number) => Expression<Typ
       return identityLike('matrixPower', x);
     const base = n < 0 ? inverseOf('matrixPower', x) : x;
     return [...Math.abs(n).toString(2).slice(1)].reduce((power, bit) => {
-      const squared = multiplied('matrixPower', power, power);
-      return bit === '1' ? multiplied('matrixPower', squared, base) : squared;
+      const squared = matmulNode('matrixPower', power, power);
+      return bit === '1' ? matmulNode('matrixPower', squared, base) : squared;
     }, base);
   },
 );

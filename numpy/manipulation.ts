@@ -6,8 +6,8 @@ import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
 import { modulo } from '../src/support/integers.js';
 import { product, sameList, times } from '../src/support/lists.js';
-import { combined, type Index, indexAt, mapped, remainderOf } from '../pgas/graph/indices.js';
-import { broadcastShape, converted } from '../pgas/graph/maps.js';
+import { combineIndices, type Index, indexAt, mapIndex, remainderOf } from '../pgas/graph/indices.js';
+import { broadcastShape, convertNode } from '../pgas/graph/maps.js';
 import { MAX_NODES, type Node, sizeOf } from '../pgas/graph/node.js';
 import { plainNode } from '../pgas/graph/operands.js';
 import { operate } from '../pgas/graph/operators.js';
@@ -17,7 +17,7 @@ import {
   broadcastNode,
   movedNode,
   permutedNode,
-  picked,
+  viewOfPlace,
   reshapedNode,
   rolledNode,
   stretch,
@@ -25,7 +25,7 @@ import {
 } from '../pgas/graph/views.js';
 import { widthOf } from '../pgas/layout/layout.js';
 import { checkedAxes, checkedAxis, MAX_ELEMENTS } from '../pgas/layout/shape.js';
-import { flipped, sliced } from '../pgas/layout/slicing.js';
+import { flipPlace, slicePlace } from '../pgas/layout/slicing.js';
 import { checkSides } from '../pgas/layout/templates.js';
 import type { Operand, TypeOf } from '../pgas/operand-types.js';
 import { type Expression, expressionOf, nodeOf } from '../pgas/tensor.js';
@@ -34,13 +34,13 @@ import {
   axesOf,
   type Axis,
   axisOf,
-  built,
+  defineExpression,
   checkDimensions,
-  defined,
-  expanded,
-  flattened,
+  defineFunction,
+  insertAxes,
+  flattenNode,
   nodesOf,
-  typed,
+  convertOperand,
 } from './define.js';
 
 type Same<Rest extends unknown[]> = <X extends Operand>(x: X, ...rest: Rest) => Expression<TypeOf<X>>;
@@ -58,7 +58,7 @@ type Joining<Options> = <const List extends readonly Operand[]>(
 ) => Expression<CommonOfAll<List>>;
 
 /** One extent may be −1, and is then what the others leave. */
-export const reshape: Same<[shape: Shape, options?: { copy?: boolean }]> = built(
+export const reshape: Same<[shape: Shape, options?: { copy?: boolean }]> = defineExpression(
   'reshape',
   [1, 1],
   ['copy'],
@@ -75,14 +75,14 @@ export const reshape: Same<[shape: Shape, options?: { copy?: boolean }]> = built
   },
 );
 
-export const permuteDims: Same<[axes: readonly number[]]> = built(
+export const permuteDims: Same<[axes: readonly number[]]> = defineExpression(
   'permuteDims',
   [1, 1],
   [],
   (x: Node, axes: number[]) => permutedNode(x, checkedAxes('permuteDims', x.shape.length, axes)),
 );
 
-export const moveaxis: Same<[source: Axis, destination: Axis]> = built(
+export const moveaxis: Same<[source: Axis, destination: Axis]> = defineExpression(
   'moveaxis',
   [1, 2],
   [],
@@ -104,11 +104,11 @@ export function swappedLast(call: string, x: Node): Node {
   checkDimensions(call, x, 2);
   return movedNode(x, x.shape.length - 1, x.shape.length - 2);
 }
-export const matrixTranspose: Same<[]> = built('matrixTranspose', [1, 0], [], (x: Node) =>
+export const matrixTranspose: Same<[]> = defineExpression('matrixTranspose', [1, 0], [], (x: Node) =>
   swappedLast('matrixTranspose', x),
 );
 
-export const expandDims: Same<[axis?: Axis | { axis?: Axis }]> = built(
+export const expandDims: Same<[axis?: Axis | { axis?: Axis }]> = defineExpression(
   'expandDims',
   [1, 1],
   [],
@@ -117,12 +117,12 @@ export const expandDims: Same<[axis?: Axis | { axis?: Axis }]> = built(
     if (isOptions) checkOptions('expandDims', given, { known: ['axis'] });
     const { axis = 0 } = isOptions ? (given as { axis?: Axis }) : { axis: given };
     const axes = [axis].flat();
-    return expanded(x, checkedAxes('expandDims', x.shape.length + axes.length, axes));
+    return insertAxes(x, checkedAxes('expandDims', x.shape.length + axes.length, axes));
   },
 );
 
 /** By default all axes of extent 1. */
-export const squeeze: Same<[axis?: Axis]> = built('squeeze', [1, 1], [], (x: Node, given?: Axis | null) => {
+export const squeeze: Same<[axis?: Axis]> = defineExpression('squeeze', [1, 1], [], (x: Node, given?: Axis | null) => {
   const isNamed = given !== undefined && given !== null;
   const axes = axesOf('squeeze', x, given).filter((axis) => isNamed || x.shape[axis] === 1);
   const long = axes.find((axis) => x.shape[axis] !== 1);
@@ -134,7 +134,7 @@ export const squeeze: Same<[axis?: Axis]> = built('squeeze', [1, 1], [], (x: Nod
   );
 });
 
-export const broadcastTo: Same<[shape: Shape]> = built('broadcastTo', [1, 1], [], (x: Node, shape: Shape) =>
+export const broadcastTo: Same<[shape: Shape]> = defineExpression('broadcastTo', [1, 1], [], (x: Node, shape: Shape) =>
   broadcastNode('broadcastTo', x, shapeFrom('broadcastTo', shape)),
 );
 
@@ -150,8 +150,8 @@ export function broadcastArrays<const List extends readonly Operand[]>(
 }
 
 export const flippedNode = (x: Node, axes: number[]): Node =>
-  axes.length ? picked('flip', x, (whole) => flipped(whole, axes)) : x;
-export const flip: Same<[options?: { axis?: Axis }]> = built(
+  axes.length ? viewOfPlace('flip', x, (whole) => flipPlace(whole, axes)) : x;
+export const flip: Same<[options?: { axis?: Axis }]> = defineExpression(
   'flip',
   [1, 0],
   ['axis'],
@@ -159,12 +159,12 @@ export const flip: Same<[options?: { axis?: Axis }]> = built(
 );
 
 /** Without an axis, the elements move in row-major order. */
-export const roll: Same<[shift: number | readonly number[], options?: { axis?: Axis | null }]> = built(
+export const roll: Same<[shift: number | readonly number[], options?: { axis?: Axis | null }]> = defineExpression(
   'roll',
   [1, 1],
   ['axis'],
   (x: Node, shift: Axis, { axis }: { axis?: Axis | null }) => {
-    const source = axis === undefined || axis === null ? flattened(x) : x;
+    const source = axis === undefined || axis === null ? flattenNode(x) : x;
     const [shifts, axes] = [[shift].flat(), [axis ?? 0].flat()];
     const [count] = broadcastShape('roll', [[shifts.length], [axes.length]]);
     const rolled = times(count, (i) => i).reduce(
@@ -180,7 +180,7 @@ export const roll: Same<[shift: number | readonly number[], options?: { axis?: A
   },
 );
 
-export function concatenated(call: string, given: Node[], axis: number): Node {
+export function concatNodes(call: string, given: Node[], axis: number): Node {
   const dtype = resultTypeOf(given);
   const [{ shape }] = given;
   const odd = given.find(
@@ -197,23 +197,23 @@ export function concatenated(call: string, given: Node[], axis: number): Node {
   return joinedNode(
     call,
     shape.with(axis, end),
-    given.map((x) => converted(call, x, dtype)),
+    given.map((x) => convertNode(call, x, dtype)),
     corners,
   );
 }
 
 /** With the axis `null`, the arrays are flattened first. */
-export const concat: Joining<{ axis?: number | null }> = built(
+export const concat: Joining<{ axis?: number | null }> = defineExpression(
   'concat',
   [0, 1],
   ['axis'],
   (arrays: Operand[], { axis = 0 }: { axis?: number | null }) => {
-    const parts = nodesOf('concat', arrays).map((x) => (axis === null ? flattened(x) : x));
-    return concatenated('concat', parts, axisOf('concat', parts[0], axis ?? 0));
+    const parts = nodesOf('concat', arrays).map((x) => (axis === null ? flattenNode(x) : x));
+    return concatNodes('concat', parts, axisOf('concat', parts[0], axis ?? 0));
   },
 );
 
-export function stacked(call: string, parts: Node[], given: number): Node {
+export function stackNodes(call: string, parts: Node[], given: number): Node {
   const [{ shape }] = parts;
   const odd = parts.find((x) => !sameList(x.shape, shape));
   if (odd)
@@ -221,37 +221,33 @@ export function stacked(call: string, parts: Node[], given: number): Node {
       `${call}: the arrays are ${formatShape(shape)} and ${formatShape(odd.shape)}. Give all one shape.`,
     );
   const axis = checkedAxis(call, shape.length + 1, given);
-  return concatenated(
+  return concatNodes(
     call,
-    parts.map((x) => expanded(x, [axis])),
+    parts.map((x) => insertAxes(x, [axis])),
     axis,
   );
 }
-export const stack: Joining<{ axis?: number }> = built(
+export const stack: Joining<{ axis?: number }> = defineExpression(
   'stack',
   [0, 1],
   ['axis'],
-  (arrays: Operand[], { axis = 0 }: { axis?: number }) => stacked('stack', nodesOf('stack', arrays), axis),
+  (arrays: Operand[], { axis = 0 }: { axis?: number }) => stackNodes('stack', nodesOf('stack', arrays), axis),
 );
 
 export const entryAt = (x: Node, axis: number, index: number): Node =>
-  picked('slice', x, (whole) => sliced(whole, [...times(axis, () => null), index]));
+  viewOfPlace('slice', x, (whole) => slicePlace(whole, [...times(axis, () => null), index]));
 
-export const unstack: <X extends Operand>(x: X, options?: { axis?: number }) => Expression<TypeOf<X>>[] = defined(
-  'unstack',
-  1,
-  ['axis'],
-  (operand: Operand, { axis: given = 0 }: { axis?: number }) => {
+export const unstack: <X extends Operand>(x: X, options?: { axis?: number }) => Expression<TypeOf<X>>[] =
+  defineFunction('unstack', 1, ['axis'], (operand: Operand, { axis: given = 0 }: { axis?: number }) => {
     const x = nodeOf('unstack', operand);
     const axis = axisOf('unstack', x, given);
     return times(checkInteger('unstack: the extent of the axis', x.shape[axis], 0, MAX_NODES), (i) =>
       expressionOf(entryAt(x, axis, i)),
     );
-  },
-);
+  });
 
 /** With another extent of one axis, whose indices `source` takes back to those of `x`. */
-export const remapped = (
+export const remapAxis = (
   name: string,
   x: Node,
   axis: number,
@@ -268,9 +264,9 @@ export const remapped = (
     `${axis} ${details}`,
   );
 
-export const tile: Same<[repetitions: Shape]> = built('tile', [1, 1], [], (x: Node, given: Shape) => {
+export const tile: Same<[repetitions: Shape]> = defineExpression('tile', [1, 1], [], (x: Node, given: Shape) => {
   const counts = shapeFrom('tile', given);
-  const source = expanded(
+  const source = insertAxes(
     x,
     times(Math.max(0, counts.length - x.shape.length), (axis) => axis),
   );
@@ -278,12 +274,12 @@ export const tile: Same<[repetitions: Shape]> = built('tile', [1, 1], [], (x: No
     const axis = i + y.shape.length - counts.length;
     return count === 1
       ? y
-      : remapped('tile', y, axis, count * y.shape[axis], (index) => remainderOf(index, y.shape[axis] || 1));
+      : remapAxis('tile', y, axis, count * y.shape[axis], (index) => remainderOf(index, y.shape[axis] || 1));
   }, source);
 });
 
 /** The windows' axes come last. By default there is a window for each axis. */
-export const slidingWindowView: Same<[window: Shape, options?: { axis?: Axis }]> = built(
+export const slidingWindowView: Same<[window: Shape, options?: { axis?: Axis }]> = defineExpression(
   'slidingWindowView',
   [1, 1],
   ['axis'],
@@ -303,7 +299,7 @@ export const slidingWindowView: Same<[window: Shape, options?: { axis?: Axis }]>
           `slidingWindowView: a window of ${widths[i]} does not fit an axis of ${shape[axis]}. Make it narrower.`,
         );
       const indices = (outer: Index[]): Index[] =>
-        outer.slice(0, -1).with(axis, combined(0, [outer[axis], 1], [outer[shape.length], 1]));
+        outer.slice(0, -1).with(axis, combineIndices(0, [outer[axis], 1], [outer[shape.length], 1]));
       return viewNode(
         'windows',
         y,
@@ -333,22 +329,22 @@ function margin(x: Node, axis: number, start: number, count: number, mode: PadOp
   function source(index: Index): Index {
     if (mode === 'edge' || extent === 1) return indexAt(start < 0 ? 0 : extent - 1);
     const first = modulo(start, period);
-    if (first + count <= extent) return combined(first, [index, 1]);
-    if (first >= extent && first + count <= period) return combined(turn - first, [index, -1]);
-    const wrapped = remainderOf(combined(first, [index, 1]), period);
-    return mapped(
+    if (first + count <= extent) return combineIndices(first, [index, 1]);
+    if (first >= extent && first + count <= period) return combineIndices(turn - first, [index, -1]);
+    const wrapped = remainderOf(combineIndices(first, [index, 1]), period);
+    return mapIndex(
       wrapped,
       `fold${extent} ${turn}`,
       (i) => select(infix(i, '<', extent), i, infix(turn, '-', i)),
       (i) => (i < extent ? i : turn - i),
     );
   }
-  return remapped('margin', x, axis, count, source, `${start} ${mode}`);
+  return remapAxis('margin', x, axis, count, source, `${start} ${mode}`);
 }
 
 /** The width is one for all sides, `[before, after]` for all axes, or such a pair for each. */
 export const pad: Same<[width: number | readonly number[] | readonly (readonly number[])[], options?: PadOptions]> =
-  built(
+  defineExpression(
     'pad',
     [1, 1],
     ['mode', 'constantValues'],
@@ -368,7 +364,7 @@ export const pad: Same<[width: number | readonly number[] | readonly (readonly n
         return sides.reduce(
           (y, [before, after], axis) =>
             before + after
-              ? concatenated(
+              ? concatNodes(
                   'pad',
                   [margin(y, axis, -before, before, mode), y, margin(y, axis, y.shape[axis], after, mode)],
                   axis,
@@ -377,7 +373,7 @@ export const pad: Same<[width: number | readonly number[] | readonly (readonly n
           x,
         );
       }
-      const value = converted('pad', plainNode('pad', constantValues), x.dtype);
+      const value = convertNode('pad', plainNode('pad', constantValues), x.dtype);
       const [parts, corners] = [[x], [sides.map(([before]) => before)]];
       for (const [axis, [before, after]] of sides.entries())
         for (const [start, count] of [
@@ -404,7 +400,7 @@ export interface DiffOptions {
 export const diff: <X extends Operand, Before extends Operand = false, After extends Operand = false>(
   x: X,
   options?: DiffOptions & { prepend?: Before; append?: After },
-) => Expression<Promoted<TypeOf<X>, Promoted<TypeOf<Before>, TypeOf<After>>>> = built(
+) => Expression<Promoted<TypeOf<X>, Promoted<TypeOf<Before>, TypeOf<After>>>> = defineExpression(
   'diff',
   [1, 0],
   ['axis', 'n', 'prepend', 'append'],
@@ -414,9 +410,9 @@ export const diff: <X extends Operand, Before extends Operand = false, After ext
     const [before, after] = [prepend, append].map((end) => {
       if (end === undefined) return [];
       const node = nodeOf('diff', end);
-      return [node.shape.length ? node : broadcastNode('diff', typed('diff', node), x.shape.with(axis, 1))];
+      return [node.shape.length ? node : broadcastNode('diff', convertOperand('diff', node), x.shape.with(axis, 1))];
     });
-    let y = before.length + after.length ? concatenated('diff', [...before, x, ...after], axis) : x;
+    let y = before.length + after.length ? concatNodes('diff', [...before, x, ...after], axis) : x;
     for (let left = n; left > 0 && y.shape[axis] > 0; left--)
       y = operate(
         y.dtype === 'bool' ? 'logicalXor' : 'subtract',

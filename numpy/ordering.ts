@@ -1,13 +1,13 @@
 // Sorting, and the functions that pick elements by their indices.
-import { called, infix, select } from '../src/compiler/loops/build.js';
+import { callTerm, infix, select } from '../src/compiler/loops/build.js';
 import { checkChoice } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
 import type { MeanType } from '../pgas/array-types.js';
-import { broadcastShape, checkTakes, converted, literalNode } from '../pgas/graph/maps.js';
+import { broadcastShape, checkTakes, convertNode, literalNode } from '../pgas/graph/maps.js';
 import type { Node } from '../pgas/graph/node.js';
 import { plainNode } from '../pgas/graph/operands.js';
-import { compared, operate } from '../pgas/graph/operators.js';
+import { comparisonNode, operate } from '../pgas/graph/operators.js';
 import { gatheredNode, sortedNode } from '../pgas/graph/primitives.js';
 import { meanTypeOf, resultTypeOf } from '../pgas/graph/promotion.js';
 import { broadcastIndices, movedNode, reshapedNode, stretch } from '../pgas/graph/views.js';
@@ -16,19 +16,19 @@ import { nodeOf, type Expression } from '../pgas/tensor.js';
 import {
   axesOf,
   axisOf,
-  built,
+  defineExpression,
   checkDimensions,
-  expanded,
-  filled,
+  insertAxes,
+  fullNode,
   flag,
-  formed,
+  formulaNode,
   isNanNode,
   neededAxis,
 } from './define.js';
 import { entryAt, flippedNode } from './manipulation.js';
 import { mergedLast, reduction, validCount, type OfAll, type Reduction, type ReductionOptions } from './statistics.js';
 
-export function taken(call: string, x: Node, indices: Node, axis: number): Node {
+export function takeNode(call: string, x: Node, indices: Node, axis: number): Node {
   const end = axis + indices.shape.length;
   const shape = x.shape.toSpliced(axis, 1, ...indices.shape);
   return gatheredNode(call, x, indices, axis, shape, (outer) => [
@@ -37,7 +37,7 @@ export function taken(call: string, x: Node, indices: Node, axis: number): Node 
   ]);
 }
 
-function takenAlong(call: string, x: Node, indices: Node, axis: number): Node {
+function takeAlongNode(call: string, x: Node, indices: Node, axis: number): Node {
   if (indices.shape.length !== x.shape.length)
     throw new ShapeError(
       `${call}: the array is ${formatShape(x.shape)}, and the indices are ${formatShape(indices.shape)}. Give both the same number of axes.`,
@@ -56,16 +56,19 @@ type Taking = <X extends Operand, I extends Operand>(
 ) => Expression<TypeOf<X>>;
 
 /** Negative indices count from the end. A vector need not name its axis. */
-export const take: Taking = built('take', [2, 0], ['axis'], (x: Node, indices: Node, { axis }: { axis?: number }) =>
-  taken('take', x, indices, neededAxis('take', x, axis)),
+export const take: Taking = defineExpression(
+  'take',
+  [2, 0],
+  ['axis'],
+  (x: Node, indices: Node, { axis }: { axis?: number }) => takeNode('take', x, indices, neededAxis('take', x, axis)),
 );
 /** By default along the last axis. */
-export const takeAlongAxis: Taking = built(
+export const takeAlongAxis: Taking = defineExpression(
   'takeAlongAxis',
   [2, 0],
   ['axis'],
   (x: Node, indices: Node, { axis = -1 }: { axis?: number }) =>
-    takenAlong('takeAlongAxis', x, indices, axisOf('takeAlongAxis', x, axis)),
+    takeAlongNode('takeAlongAxis', x, indices, axisOf('takeAlongAxis', x, axis)),
 );
 
 export interface SortOptions {
@@ -77,16 +80,23 @@ export interface SortOptions {
 }
 
 const sorting = <F>(name: 'sort' | 'argsort'): F =>
-  built(name, [1, 0], ['axis', 'descending', 'stable'], (x: Node, { axis: given = -1, descending }: SortOptions) => {
-    const [axis, last] = [axisOf(name, x, given), x.shape.length - 1];
-    const reversed = flag(name, 'descending', descending) ? [last] : [];
-    const sorted = flippedNode(sortedNode(name, flippedNode(movedNode(x, axis, last), reversed)), reversed);
-    return movedNode(
-      name === 'argsort' && descending ? operate('subtract', literalNode(x.shape[axis] - 1, 'int64'), sorted) : sorted,
-      last,
-      axis,
-    );
-  });
+  defineExpression(
+    name,
+    [1, 0],
+    ['axis', 'descending', 'stable'],
+    (x: Node, { axis: given = -1, descending }: SortOptions) => {
+      const [axis, last] = [axisOf(name, x, given), x.shape.length - 1];
+      const reversed = flag(name, 'descending', descending) ? [last] : [];
+      const sorted = flippedNode(sortedNode(name, flippedNode(movedNode(x, axis, last), reversed)), reversed);
+      return movedNode(
+        name === 'argsort' && descending
+          ? operate('subtract', literalNode(x.shape[axis] - 1, 'int64'), sorted)
+          : sorted,
+        last,
+        axis,
+      );
+    },
+  );
 
 /** NaN is the greatest. */
 export const sort: <X extends Operand>(x: RealOperand<X>, options?: SortOptions) => Expression<TypeOf<X>> =
@@ -102,52 +112,52 @@ export interface SearchOptions {
 }
 
 /** Bisects, a bit of the result at a time. */
-export function searched(call: string, sorted: Node, values: Node, side: 'left' | 'right'): Node {
+export function searchNode(call: string, sorted: Node, values: Node, side: 'left' | 'right'): Node {
   const [length] = sorted.shape;
   const comesBefore = (a: Node, b: Node): Node =>
-    operate('logicalOr', compared('less', a, b), compared('less', isNanNode(a), isNanNode(b)));
-  let found = formed('start', 'float64', [values], () => 0);
+    operate('logicalOr', comparisonNode('less', a, b), comparisonNode('less', isNanNode(a), isNanNode(b)));
+  let found = formulaNode('start', 'float64', [values], () => 0);
   for (let step = 2 ** Math.floor(Math.log2(length)); step >= 1; step /= 2) {
-    const entry = taken(
+    const entry = takeNode(
       call,
       sorted,
-      formed(
+      formulaNode(
         'probe',
         'float64',
         [found],
-        (at) => infix(called('min', infix(at, '+', step), length), '-', 1),
+        (at) => infix(callTerm('min', infix(at, '+', step), length), '-', 1),
         step,
         length,
       ),
       0,
     );
     const passes = side === 'left' ? comesBefore(entry, values) : operate('logicalNot', comesBefore(values, entry));
-    found = formed(
+    found = formulaNode(
       'bisect',
       'float64',
       [found, passes],
-      (at, goesOn) => select(goesOn, called('min', infix(at, '+', step), length), at),
+      (at, goesOn) => select(goesOn, callTerm('min', infix(at, '+', step), length), at),
       step,
       length,
     );
   }
-  return converted(call, found, 'int64');
+  return convertNode(call, found, 'int64');
 }
 
 export const searchsorted: <A extends Operand, B extends Operand>(
   sorted: RealOperand<A>,
   values: RealOperand<B>,
   options?: SearchOptions,
-) => Elementwise<'int64', B> = built(
+) => Elementwise<'int64', B> = defineExpression(
   'searchsorted',
   [2, 0],
   ['side', 'sorter'],
   (x: Node, values: Node, { side = 'left', sorter }: SearchOptions) => {
     checkDimensions('searchsorted', x, 1, 1);
     checkTakes('searchsorted', resultTypeOf([x, values]), 'reals');
-    return searched(
+    return searchNode(
       'searchsorted',
-      sorter === undefined ? x : taken('searchsorted', x, nodeOf('searchsorted', sorter), 0),
+      sorter === undefined ? x : takeNode('searchsorted', x, nodeOf('searchsorted', sorter), 0),
       values,
       checkChoice('searchsorted: the side', side, ['left', 'right'] as const),
     );
@@ -167,30 +177,30 @@ function quantiles(
     throw new ArgumentError(`${call}: ${show(fractions)} must be a fraction from 0 to 1, or a list of such.`);
   checkTakes(call, x.dtype, 'reals');
   const dtype = meanTypeOf(x.dtype);
-  const sorted = sortedNode('sort', mergedLast(converted(call, x, dtype), axes));
+  const sorted = sortedNode('sort', mergedLast(convertNode(call, x, dtype), axes));
   const last = sorted.shape.length - 1;
   const length = sorted.shape[last];
-  let result = filled(sorted.shape.with(last, list.length), NaN, dtype);
+  let result = fullNode(sorted.shape.with(last, list.length), NaN, dtype);
   if (length > 0) {
-    const count = skipsNan ? expanded(validCount(sorted, [last]), [last]) : literalNode(length, 'float64');
+    const count = skipsNan ? insertAxes(validCount(sorted, [last]), [last]) : literalNode(length, 'float64');
     const shares = reshapedNode(
       plainNode(call, list),
       sorted.shape.map((_, axis) => (axis === last ? list.length : 1)),
     );
-    const position = formed('position', 'float64', [shares, count], (q, n) =>
-      infix(q, '*', called('max', infix(n, '-', 1), 0)),
+    const position = formulaNode('position', 'float64', [shares, count], (q, n) =>
+      infix(q, '*', callTerm('max', infix(n, '-', 1), 0)),
     );
     const [low, high] = ['floor', 'ceil'].map((name) =>
-      takenAlong(
+      takeAlongNode(
         call,
         sorted,
-        formed(name, 'float64', [position], (at) => called(name, at)),
+        formulaNode(name, 'float64', [position], (at) => callTerm(name, at)),
         last,
       ),
     );
     const largest = skipsNan ? low : stretch(sorted, last, length - 1, length);
-    result = formed('interpolate', dtype, [low, high, position, largest], (a, b, at, top) => {
-      const [share, gap] = [infix(at, '-', called('floor', at)), infix(b, '-', a)];
+    result = formulaNode('interpolate', dtype, [low, high, position, largest], (a, b, at, top) => {
+      const [share, gap] = [infix(at, '-', callTerm('floor', at)), infix(b, '-', a)];
       const between = select(
         infix(share, '<', 0.5),
         infix(a, '+', infix(gap, '*', share)),
@@ -198,8 +208,8 @@ function quantiles(
       );
       // The gap to an infinity, or one that overflows, is of no use.
       const weighted = infix(infix(a, '*', infix(1, '-', share)), '+', infix(b, '*', share));
-      const value = select(called('isFinite', gap), between, weighted);
-      return select(called('isNaN', top), NaN, select(infix(a, '==', b), a, value));
+      const value = select(callTerm('isFinite', gap), between, weighted);
+      return select(callTerm('isNaN', top), NaN, select(infix(a, '==', b), a, value));
     });
   }
   return typeof fractions === 'number' ? entryAt(result, last, 0) : movedNode(result, last, 0);
@@ -215,16 +225,21 @@ export interface Quantile {
 }
 
 const quantileOf = (name: string, skipsNan: boolean): Quantile =>
-  built(name, [1, 1], ['axis', 'keepdims'], (x: Node, q: number | number[], { axis, keepdims }: ReductionOptions) => {
-    const axes = axesOf(name, x, axis);
-    const result = quantiles(name, x, axes, q, skipsNan);
-    return flag(name, 'keepdims', keepdims)
-      ? expanded(
-          result,
-          axes.map((one) => one + Number(typeof q !== 'number')),
-        )
-      : result;
-  });
+  defineExpression(
+    name,
+    [1, 1],
+    ['axis', 'keepdims'],
+    (x: Node, q: number | number[], { axis, keepdims }: ReductionOptions) => {
+      const axes = axesOf(name, x, axis);
+      const result = quantiles(name, x, axes, q, skipsNan);
+      return flag(name, 'keepdims', keepdims)
+        ? insertAxes(
+            result,
+            axes.map((one) => one + Number(typeof q !== 'number')),
+          )
+        : result;
+    },
+  );
 
 export const quantile = quantileOf('quantile', false);
 export const nanquantile = quantileOf('nanquantile', true);

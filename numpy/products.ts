@@ -4,9 +4,9 @@ import { checkInteger } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
 import { product, sameList, times } from '../src/support/lists.js';
-import { broadcastShape, converted } from '../pgas/graph/maps.js';
+import { broadcastShape, convertNode } from '../pgas/graph/maps.js';
 import type { Node } from '../pgas/graph/node.js';
-import { conjugated, operate } from '../pgas/graph/operators.js';
+import { conjugateNode, operate } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
 import { resultTypeOf } from '../pgas/graph/promotion.js';
 import { broadcastNode, movedNode, permutedNode, reshapedNode } from '../pgas/graph/views.js';
@@ -15,7 +15,7 @@ import { checkedAxes } from '../pgas/layout/shape.js';
 import { matrixProductNode, stackProductNode } from '../linalg/product-node.js';
 import type { Common, Operand } from '../pgas/operand-types.js';
 import { type Expression, expressionOf, nodeOf } from '../pgas/tensor.js';
-import { axisOf, built, checkDimensions, defined, expanded, type Axis } from './define.js';
+import { axisOf, defineExpression, checkDimensions, defineFunction, insertAxes, type Axis } from './define.js';
 import { mergedLast } from './statistics.js';
 
 /** Whether a product is a plain value depends on shapes, which types do not know. Its type says that it is not. */
@@ -52,13 +52,13 @@ function checkInner(call: string, a: Node, b: Node, left: readonly number[], rig
   );
 }
 
-export function multiplied(call: string, left: Node, right: Node): Node {
+export function matmulNode(call: string, left: Node, right: Node): Node {
   for (const x of [left, right]) checkDimensions(call, x, 1);
   checkInner(call, left, right, [left.shape.length - 1], [Math.max(0, right.shape.length - 2)]);
   if (right.shape.length === 1) return sumOfProducts(call, left, right, -1);
-  if (left.shape.length === 1) return sumOfProducts(call, expanded(left, [1]), right, -2);
+  if (left.shape.length === 1) return sumOfProducts(call, insertAxes(left, [1]), right, -2);
   const dtype = resultTypeOf([left, right]);
-  const [a, b] = [left, right].map((x) => converted(call, x, dtype));
+  const [a, b] = [left, right].map((x) => convertNode(call, x, dtype));
   const [[m, k], [, n]] = [a, b].map(({ shape }) => shape.slice(-2));
   const batch = broadcastShape(
     call,
@@ -76,46 +76,46 @@ export function multiplied(call: string, left: Node, right: Node): Node {
   );
   const stack = suitsKernel(m)
     ? stackProductNode(first, second)
-    : sumOfProducts(call, expanded(first, [first.shape.length]), expanded(second, [second.shape.length - 2]), -2);
+    : sumOfProducts(call, insertAxes(first, [first.shape.length]), insertAxes(second, [second.shape.length - 2]), -2);
   return reshapedNode(stack, [...batch, m, n]);
 }
 
-function contracted(call: string, a: Node, b: Node, left: number[], right: number[]): Node {
+function contractAxes(call: string, a: Node, b: Node, left: number[], right: number[]): Node {
   checkInner(call, a, b, left, right);
   const [rows, columns] = [mergedLast(a, left), mergedLast(b, right)];
   const [first, second] = [rows, columns].map((x) =>
     x.shape.length > 2 ? reshapedNode(x, [product(x.shape.slice(0, -1)), ...x.shape.slice(-1)]) : x,
   );
-  return reshapedNode(multiplied(call, first, permutedNode(second)), [
+  return reshapedNode(matmulNode(call, first, permutedNode(second)), [
     ...rows.shape.slice(0, -1),
     ...columns.shape.slice(0, -1),
   ]);
 }
 
 /** Stacks of matrices are broadcast. A vector is a row on the left and a column on the right. A sparse matrix may be on the left. */
-export const matmul: Product & SparseProduct = defined('matmul', 2, [], (a: unknown, b: unknown) => {
+export const matmul: Product & SparseProduct = defineFunction('matmul', 2, [], (a: unknown, b: unknown) => {
   if (b instanceof SparseMatrix)
     throw new ArgumentError('matmul: a sparse matrix goes on the left. For x·a, multiply a.transposed() by x.');
   const x = nodeOf('matmul', b);
-  return expressionOf(a instanceof SparseMatrix ? a.times('matmul', x) : multiplied('matmul', nodeOf('matmul', a), x));
+  return expressionOf(a instanceof SparseMatrix ? a.times('matmul', x) : matmulNode('matmul', nodeOf('matmul', a), x));
 });
 
-export const dot: Product = built('dot', [2, 0], [], (a: Node, b: Node) =>
+export const dot: Product = defineExpression('dot', [2, 0], [], (a: Node, b: Node) =>
   a.shape.length && b.shape.length
-    ? contracted('dot', a, b, [a.shape.length - 1], [Math.max(0, b.shape.length - 2)])
+    ? contractAxes('dot', a, b, [a.shape.length - 1], [Math.max(0, b.shape.length - 2)])
     : operate('multiply', a, b),
 );
 
 type Contraction = number | readonly [Axis, Axis];
 
 /** Sums over the last `axes` axes of a and the first of b, by default 2, or over those that a pair names. */
-export const tensordot: Product<{ axes?: Contraction }> = built(
+export const tensordot: Product<{ axes?: Contraction }> = defineExpression(
   'tensordot',
   [2, 0],
   ['axes'],
   (a: Node, b: Node, { axes = 2 }: { axes?: Contraction }) => {
     if (Array.isArray(axes))
-      return contracted(
+      return contractAxes(
         'tensordot',
         a,
         b,
@@ -123,7 +123,7 @@ export const tensordot: Product<{ axes?: Contraction }> = built(
         checkedAxes('tensordot', b.shape.length, axes[1]),
       );
     const count = checkInteger('tensordot: axes', axes, 0, Math.min(a.shape.length, b.shape.length));
-    return contracted(
+    return contractAxes(
       'tensordot',
       a,
       b,
@@ -134,7 +134,7 @@ export const tensordot: Product<{ axes?: Contraction }> = built(
 );
 
 /** Σ conj(a)·b along an axis, by default the last. */
-export const vecdot: Product<{ axis?: number }> = built(
+export const vecdot: Product<{ axis?: number }> = defineExpression(
   'vecdot',
   [2, 0],
   ['axis'],
@@ -143,7 +143,7 @@ export const vecdot: Product<{ axis?: number }> = built(
     checkInner('vecdot', a, b, [left], [right]);
     return sumOfProducts(
       'vecdot',
-      movedNode(conjugated(a), left, a.shape.length - 1),
+      movedNode(conjugateNode(a), left, a.shape.length - 1),
       movedNode(b, right, b.shape.length - 1),
       -1,
     );

@@ -11,8 +11,8 @@ import { layoutOf } from '../pgas/layout/templates.js';
 import { fillRandom } from '../pgas/loops/random.js';
 import type { Integer } from '../pgas/operand-types.js';
 import type { Expression } from '../pgas/tensor.js';
-import { created, CREATION_KEYS, type CreationOptions, type Shape, shapeFrom } from './creation.js';
-import { built } from './define.js';
+import { applyCreationOptions, CREATION_KEYS, type CreationOptions, type Shape, shapeFrom } from './creation.js';
+import { defineExpression } from './define.js';
 
 export interface DrawOptions<D extends Dtype = Dtype> extends CreationOptions<D> {
   /** A whole number. The values are those of `random` on an array. By default each call and each run differs. */
@@ -44,7 +44,7 @@ function seedNode(call: string, seed?: number): Node {
 }
 
 const drawing = (name: 'uniform' | 'normal'): Draw =>
-  built(name, [0, 1], [...CREATION_KEYS, 'seed'], (given: Shape, options: DrawOptions): Node => {
+  defineExpression(name, [0, 1], [...CREATION_KEYS, 'seed'], (given: Shape, options: DrawOptions): Node => {
     const { seed, dtype = 'float64', dist } = options;
     const shape = shapeFrom(name, given);
     checkDtype(name, dtype);
@@ -52,7 +52,7 @@ const drawing = (name: 'uniform' | 'normal'): Draw =>
       throw new DtypeError(`${name}: ${dtype} holds no fractions. Draw float64, scale it, and take np.floor.`);
     const key = seedNode(name, seed);
     const plan = drawPlanner(name === 'normal', seed !== undefined, dtype, shape, structuredClone(dist));
-    return created(
+    return applyCreationOptions(
       name,
       passNode(name, dtype, shape, [key], plan, JSON.stringify([seed === undefined, dist])),
       options,

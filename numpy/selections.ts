@@ -1,5 +1,5 @@
 // The functions whose results have shapes that depend on data. They are evaluated at once, and give promises of arrays.
-import { called, infix, select } from '../src/compiler/loops/build.js';
+import { callTerm, infix, select } from '../src/compiler/loops/build.js';
 import { checkInteger } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
@@ -7,11 +7,11 @@ import { packedStrides } from '../src/memory/strides.js';
 import type { GlobalArray } from '../pgas/global-array.js';
 import { evaluate } from '../pgas/graph/evaluate.js';
 import { quotientOf } from '../pgas/graph/indices.js';
-import { checkTakes, converted, iota, literalNode, placed } from '../pgas/graph/maps.js';
+import { checkTakes, convertNode, iota, literalNode, assignOwners } from '../pgas/graph/maps.js';
 import { arrayNode, type Node, type NodeOf, sizeOf } from '../pgas/graph/node.js';
-import { both, compared, operate, realAndImaginary, whereNode } from '../pgas/graph/operators.js';
+import { both, comparisonNode, operate, realAndImaginary, whereNode } from '../pgas/graph/operators.js';
 import { reducedNode, scannedNode, sortedNode } from '../pgas/graph/primitives.js';
-import { promoted } from '../pgas/graph/promotion.js';
+import { promoteTypes } from '../pgas/graph/promotion.js';
 import { broadcastNode, reshapedNode, rolledNode, stretch } from '../pgas/graph/views.js';
 import { type Dtype, isComplex, isInteger } from '../pgas/layout/dtypes.js';
 import { MAX_ELEMENTS } from '../pgas/layout/shape.js';
@@ -21,9 +21,9 @@ import type { Storage } from '../pgas/moves/storage.js';
 import { type View, viewOf } from '../pgas/moves/view.js';
 import type { Operand, TypeOf } from '../pgas/operand-types.js';
 import { type Expression, expressionOf, nodeOf, resultOf } from '../pgas/tensor.js';
-import { axisOf, checkDimensions, defined, filled, flattened, formed } from './define.js';
-import { concatenated, remapped } from './manipulation.js';
-import { searched, taken } from './ordering.js';
+import { axisOf, checkDimensions, defineFunction, fullNode, flattenNode, formulaNode } from './define.js';
+import { concatNodes, remapAxis } from './manipulation.js';
+import { searchNode, takeNode } from './ordering.js';
 
 /** The arrays that one call makes on its way. They are freed when it ends. */
 class Steps {
@@ -73,8 +73,8 @@ class Steps {
 
   /** The indices at which a vector is not 0. */
   async nonzero(x: Node): Promise<Node> {
-    const mask = converted(this.call, x, 'bool');
-    const totals = scannedNode(this.call, 'sum', converted(this.call, mask, 'float64'), 0);
+    const mask = convertNode(this.call, x, 'bool');
+    const totals = scannedNode(this.call, 'sum', convertNode(this.call, mask, 'float64'), 0);
     const [at] = await this.kept(
       whereNode(mask, operate('subtract', totals, literalNode(1, 'float64')), literalNode(-1, 'float64')),
     );
@@ -102,7 +102,7 @@ function selection<F>(
   known: string[],
   run: (steps: Steps, ...args: never[]) => Promise<unknown>,
 ): F {
-  const start = defined<(...args: unknown[]) => Promise<unknown>>(name, operands, known, (...args: unknown[]) =>
+  const start = defineFunction<(...args: unknown[]) => Promise<unknown>>(name, operands, known, (...args: unknown[]) =>
     inSteps(name, (steps) =>
       run(steps, ...(args.map((arg, i) => (i < operands ? nodeOf(name, arg) : arg)) as never[])),
     ),
@@ -115,7 +115,7 @@ type Indices = GlobalArray<'int64'>;
 /** One vector of indices for each axis. */
 export const nonzero: (x: Operand) => Promise<Indices[]> = selection('nonzero', 1, [], async (steps, x: Node) => {
   checkDimensions('nonzero', x, 1);
-  const flat = await steps.nonzero(flattened(x));
+  const flat = await steps.nonzero(flattenNode(x));
   const along = packedStrides(x.shape).map((stride, axis) =>
     operate(
       'remainder',
@@ -136,8 +136,8 @@ export const extract: <X extends Operand>(condition: Operand, x: X) => Promise<G
       throw new ShapeError(
         `extract: the condition is ${formatShape(condition.shape)}, but the array is ${formatShape(x.shape)}. Give one for each element, with np.broadcastTo if need be. For whole rows, take at np.nonzero of it.`,
       );
-    const indices = await steps.nonzero(flattened(condition));
-    return (await steps.results(taken('extract', flattened(x), indices, 0)))[0];
+    const indices = await steps.nonzero(flattenNode(condition));
+    return (await steps.results(takeNode('extract', flattenNode(x), indices, 0)))[0];
   },
 );
 
@@ -158,31 +158,31 @@ function orderOf(x: Node): Node {
   if (!isComplex(x.dtype)) return sortedNode('argsort', x);
   const [re, im] = realAndImaginary(x);
   const first = orderOf(im);
-  return taken('unique', first, orderOf(taken('unique', re, first, 0)), 0);
+  return takeNode('unique', first, orderOf(takeNode('unique', re, first, 0)), 0);
 }
 
 async function uniqueOf(steps: Steps, x: Node, fields: Field[]): Promise<Record<string, unknown>> {
   const { call } = steps;
-  const flat = flattened(x);
+  const flat = flattenNode(x);
   const [length] = flat.shape;
   const needsOrder = isComplex(x.dtype) || fields.includes('inverseIndices');
   const [sorted, order] = await steps.kept(
-    ...(needsOrder ? [taken(call, flat, orderOf(flat), 0), orderOf(flat)] : [sortedNode('sort', flat)]),
+    ...(needsOrder ? [takeNode(call, flat, orderOf(flat), 0), orderOf(flat)] : [sortedNode('sort', flat)]),
   );
   const isFirst = operate(
     'logicalOr',
-    compared('equal', iota(length), literalNode(0, 'int64')),
-    compared('notEqual', sorted, rolledNode(sorted, 0, 1)),
+    comparisonNode('equal', iota(length), literalNode(0, 'int64')),
+    comparisonNode('notEqual', sorted, rolledNode(sorted, 0, 1)),
   );
   const starts = await steps.nonzero(isFirst);
   const ends = (): Node =>
-    stretch(concatenated(call, [starts, filled([1], length, 'int64')], 0), 0, 1, starts.shape[0] + 1);
+    stretch(concatNodes(call, [starts, fullNode([1], length, 'int64')], 0), 0, 1, starts.shape[0] + 1);
   const places = (): Node =>
-    operate('subtract', scannedNode(call, 'sum', converted(call, isFirst, 'int64'), 0), literalNode(1, 'int64'));
+    operate('subtract', scannedNode(call, 'sum', convertNode(call, isFirst, 'int64'), 0), literalNode(1, 'int64'));
   const nodes: Record<Field, () => Node> = {
-    values: () => taken(call, sorted, starts, 0),
-    indices: () => taken(call, order, starts, 0),
-    inverseIndices: () => reshapedNode(taken(call, places(), sortedNode('argsort', order), 0), x.shape),
+    values: () => takeNode(call, sorted, starts, 0),
+    indices: () => takeNode(call, order, starts, 0),
+    inverseIndices: () => reshapedNode(takeNode(call, places(), sortedNode('argsort', order), 0), x.shape),
     counts: () => operate('subtract', ends(), starts),
   };
   const results = await steps.results(...fields.map((field) => nodes[field]()));
@@ -210,9 +210,9 @@ async function checkedCounts(steps: Steps, x: Node, what: string): Promise<[kept
   const { call } = steps;
   checkDimensions(call, x, 1, 1);
   checkTakes(call, x.dtype, 'reals');
-  const [kept] = await steps.kept(isInteger(x.dtype) ? converted(call, x, promoted(x.dtype, 'int32')) : x);
-  const marked = formed('if a count', 'float64', [kept], (n) =>
-    select(both(infix(n, '>=', 0), infix(n, '==', called('floor', n))), n, Infinity),
+  const [kept] = await steps.kept(isInteger(x.dtype) ? convertNode(call, x, promoteTypes(x.dtype, 'int32')) : x);
+  const marked = formulaNode('if a count', 'float64', [kept], (n) =>
+    select(both(infix(n, '>=', 0), infix(n, '==', callTerm('floor', n))), n, Infinity),
   );
   const [greatest] = x.shape[0] ? await steps.numbers(reducedNode(call, 'max', marked, [0])) : [-1];
   if (greatest >= MAX_ELEMENTS)
@@ -234,9 +234,9 @@ export const bincount: Bincount = selection(
     const amounts =
       weights === undefined
         ? undefined
-        : broadcastNode('bincount', converted('bincount', nodeOf('bincount', weights), 'float64'), x.shape);
+        : broadcastNode('bincount', convertNode('bincount', nodeOf('bincount', weights), 'float64'), x.shape);
     const [at, greatest] = await checkedCounts(steps, x, 'values');
-    const view = amounts && (await steps.kept(placed(amounts, at.view.storage.team)))[0].view;
+    const view = amounts && (await steps.kept(assignOwners(amounts, at.view.storage.team)))[0].view;
     const sums = await steps.summedAt(Math.max(minlength, greatest + 1), at, view ? 'float64' : 'int64', view ?? 1);
     return (await steps.results(sums))[0];
   },
@@ -249,16 +249,17 @@ export interface Repeat {
 }
 
 /** Without an axis, the array is flattened first. */
-export const repeat: Repeat = defined(
+export const repeat: Repeat = defineFunction(
   'repeat',
   2,
   ['axis'],
   (operand: Operand, repeats: Operand, { axis: given }: { axis?: number | null }) => {
-    const x = given === undefined || given === null ? flattened(nodeOf('repeat', operand)) : nodeOf('repeat', operand);
+    const x =
+      given === undefined || given === null ? flattenNode(nodeOf('repeat', operand)) : nodeOf('repeat', operand);
     const axis = axisOf('repeat', x, given ?? 0);
     if (typeof repeats === 'number')
       return expressionOf(
-        remapped('repeat', x, axis, checkInteger('repeat: the count', repeats, 0) * x.shape[axis], (index) =>
+        remapAxis('repeat', x, axis, checkInteger('repeat: the count', repeats, 0) * x.shape[axis], (index) =>
           quotientOf(index, repeats || 1),
         ),
       );
@@ -268,11 +269,16 @@ export const repeat: Repeat = defined(
         broadcastNode('repeat', nodeOf('repeat', repeats), [x.shape[axis]]),
         'counts',
       );
-      const wide = converted('repeat', counts, 'float64');
+      const wide = convertNode('repeat', counts, 'float64');
       const [length] = await steps.numbers(reducedNode('repeat', 'sum', wide, [0]));
       return (
         await steps.results(
-          taken('repeat', x, searched('repeat', scannedNode('repeat', 'sum', wide, 0), iota(length), 'right'), axis),
+          takeNode(
+            'repeat',
+            x,
+            searchNode('repeat', scannedNode('repeat', 'sum', wide, 0), iota(length), 'right'),
+            axis,
+          ),
         )
       )[0];
     });

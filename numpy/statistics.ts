@@ -1,14 +1,14 @@
 // Reductions and running totals.
-import { called, type Formula, infix, select } from '../src/compiler/loops/build.js';
+import { callTerm, type Formula, infix, select } from '../src/compiler/loops/build.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { product } from '../src/support/lists.js';
 import type { MeanType, SumType } from '../pgas/array-types.js';
-import { converted, iota, literalNode } from '../pgas/graph/maps.js';
+import { convertNode, iota, literalNode } from '../pgas/graph/maps.js';
 import { type Node, scalarNode } from '../pgas/graph/node.js';
 import { either, operate, whereNode } from '../pgas/graph/operators.js';
 import { averageNode, meanNode, reducedNode, scannedNode } from '../pgas/graph/primitives.js';
-import { meanTypeOf, promoted, sumTypeOf } from '../pgas/graph/promotion.js';
+import { meanTypeOf, promoteTypes, sumTypeOf } from '../pgas/graph/promotion.js';
 import { permutedNode, reshapedNode } from '../pgas/graph/views.js';
 import { type Dtype, isComplex, isInteger, realOf } from '../pgas/layout/dtypes.js';
 import type { Scan } from '../pgas/loops/cumulative.js';
@@ -17,17 +17,17 @@ import type { Expression } from '../pgas/tensor.js';
 import {
   axesOf,
   type Axis,
-  built,
-  expanded,
-  filled,
+  defineExpression,
+  insertAxes,
+  fullNode,
   flag,
-  formed,
+  formulaNode,
   indicesAlongAxis,
   isNanNode,
   neededAxis,
-  typed,
+  convertOperand,
 } from './define.js';
-import { concatenated, entryAt } from './manipulation.js';
+import { concatNodes, entryAt } from './manipulation.js';
 
 export interface ReductionOptions {
   /** By default all. */
@@ -79,10 +79,10 @@ export const reduction = <F>(
   more: string[],
   reduce: (x: Node, axes: number[], options: never) => Node,
 ): F =>
-  built(name, [1, 0], ['axis', 'keepdims', ...more], (x: Node, options: Options) => {
+  defineExpression(name, [1, 0], ['axis', 'keepdims', ...more], (x: Node, options: Options) => {
     const axes = axesOf(name, x, options.axis);
-    const result = reduce(typed(name, x), axes, options as never);
-    return flag(name, 'keepdims', options.keepdims) ? expanded(result, axes) : result;
+    const result = reduce(convertOperand(name, x), axes, options as never);
+    return flag(name, 'keepdims', options.keepdims) ? insertAxes(result, axes) : result;
   });
 
 /** The axes as one, which comes last. */
@@ -93,35 +93,37 @@ export function mergedLast(x: Node, axes: readonly number[]): Node {
 
 const countAlong = ({ shape }: Node, axes: readonly number[]): number => product(axes.map((axis) => shape[axis]));
 const withoutNan = (x: Node, value: number): Node =>
-  isInteger(x.dtype) ? x : formed('without NaN', x.dtype, [x], (a) => select(called('isNaN', a), value, a), value);
-const wide = (call: string, x: Node): Node => converted(call, x, promoted(x.dtype, 'float64'));
+  isInteger(x.dtype)
+    ? x
+    : formulaNode('without NaN', x.dtype, [x], (a) => select(callTerm('isNaN', a), value, a), value);
+const wide = (call: string, x: Node): Node => convertNode(call, x, promoteTypes(x.dtype, 'float64'));
 
 /** How many are not NaN, as a double. */
 export const validCount = (x: Node, axes: readonly number[]): Node =>
   reducedNode(
     'count',
     'sum',
-    formed('valid', 'float64', [isNanNode(x)], (isNan) => select(isNan, 0, 1)),
+    formulaNode('valid', 'float64', [isNanNode(x)], (isNan) => select(isNan, 0, 1)),
     axes,
   );
 
-const summed = (call: string, x: Node, axes: number[], dtype = sumTypeOf(x.dtype)): Node =>
-  reducedNode(call, 'sum', typed(call, x, dtype), axes);
+const sumNode = (call: string, x: Node, axes: number[], dtype = sumTypeOf(x.dtype)): Node =>
+  reducedNode(call, 'sum', convertOperand(call, x, dtype), axes);
 
-export const sum: Total = reduction('sum', ['dtype'], (x, axes, { dtype }: Options) => summed('sum', x, axes, dtype));
+export const sum: Total = reduction('sum', ['dtype'], (x, axes, { dtype }: Options) => sumNode('sum', x, axes, dtype));
 export const nansum: Total = reduction('nansum', ['dtype'], (x, axes, { dtype }: Options) =>
-  summed('nansum', withoutNan(x, 0), axes, dtype),
+  sumNode('nansum', withoutNan(x, 0), axes, dtype),
 );
 
 /** One scan takes all factors, since it alone keeps a partial product from overflowing. */
 function productAlong(call: string, x: Node, axes: readonly number[]): Node {
   const [factors, axis] = axes.length === 1 ? [x, axes[0]] : [mergedLast(x, axes), x.shape.length - axes.length];
-  if (factors.shape[axis] === 0) return filled(factors.shape.toSpliced(axis, 1), 1, x.dtype);
+  if (factors.shape[axis] === 0) return fullNode(factors.shape.toSpliced(axis, 1), 1, x.dtype);
   return entryAt(scannedNode(call, 'product', factors, axis), axis, -1);
 }
 
 export const prod: Total = reduction('prod', ['dtype'], (x, axes, { dtype = sumTypeOf(x.dtype) }: Options) =>
-  productAlong('prod', typed('prod', x, dtype), axes),
+  productAlong('prod', convertOperand('prod', x, dtype), axes),
 );
 
 const wideNanmean = (call: string, x: Node, axes: number[]): Node =>
@@ -129,14 +131,14 @@ const wideNanmean = (call: string, x: Node, axes: number[]): Node =>
 
 export const mean: Reduction<'mean'> = reduction('mean', [], (x, axes) => meanNode('mean', x, axes));
 export const nanmean: Reduction<'mean'> = reduction('nanmean', [], (x, axes) =>
-  converted('nanmean', wideNanmean('nanmean', x, axes), meanTypeOf(x.dtype)),
+  convertNode('nanmean', wideNanmean('nanmean', x, axes), meanTypeOf(x.dtype)),
 );
 
 /** |x|², without a root. */
 export const squaredSize = (x: Node): Node =>
-  formed('squared size', realOf(x.dtype), [x], (z) =>
+  formulaNode('squared size', realOf(x.dtype), [x], (z) =>
     (isComplex(x.dtype) ? ['re', 'im'] : ['re'])
-      .map((part): Formula => infix(called(part, z), '*', called(part, z)))
+      .map((part): Formula => infix(callTerm(part, z), '*', callTerm(part, z)))
       .reduce((a, b) => infix(a, '+', b)),
   );
 
@@ -150,7 +152,7 @@ const spread = (name: string, skipsNan: boolean, takesRoot: boolean): Reduction<
       operate(
         'subtract',
         x,
-        expanded(
+        insertAxes(
           skipsNan
             ? wideNanmean(name, given, axes)
             : averageNode(name, given, axes, scalarNode(countAlong(x, axes), 'float64')),
@@ -158,19 +160,19 @@ const spread = (name: string, skipsNan: boolean, takesRoot: boolean): Reduction<
         ),
       ),
     );
-    const total = summed(
+    const total = sumNode(
       name,
       skipsNan ? whereNode(isNanNode(given), literalNode(0, 'float64'), squares) : squares,
       axes,
     );
     const count = skipsNan ? validCount(given, axes) : literalNode(countAlong(x, axes), 'float64');
-    return formed(
+    return formulaNode(
       name,
       realOf(given.dtype),
       [total, count],
       (all, n) => {
         const variance = select(infix(n, '>', correction), infix(all, '/', infix(n, '-', correction)), NaN);
-        return takesRoot ? called('sqrt', variance) : variance;
+        return takesRoot ? callTerm('sqrt', variance) : variance;
       },
       correction,
     );
@@ -195,7 +197,9 @@ const nanExtreme = (name: string, operation: 'min' | 'max'): Reduction<'same', o
     const best = reducedNode(name, operation, withoutNan(x, operation === 'max' ? -Infinity : Infinity), axes);
     return isInteger(x.dtype)
       ? best
-      : formed(name, x.dtype, [best, validCount(x, axes)], (value, count) => select(infix(count, '>', 0), value, NaN));
+      : formulaNode(name, x.dtype, [best, validCount(x, axes)], (value, count) =>
+          select(infix(count, '>', 0), value, NaN),
+        );
   });
 export const nanmax = nanExtreme('nanmax', 'max');
 export const nanmin = nanExtreme('nanmin', 'min');
@@ -206,18 +210,18 @@ const place = (name: string, operation: 'min' | 'max'): Reduction<'index', { axi
       throw new ArgumentError(
         `${name}: the axis is ${show(axis)}. Give one axis, or none for the index in row-major order.`,
       );
-    const best = expanded(reducedNode(name, operation, x, axes), axes);
+    const best = insertAxes(reducedNode(name, operation, x, axes), axes);
     const count = countAlong(x, axes);
     const indices = axes.length === 1 ? indicesAlongAxis(x.shape, axes[0]) : reshapedNode(iota(count), x.shape);
-    const marked = formed(
+    const marked = formulaNode(
       'if extreme',
       'float64',
       [x, best, indices],
       (a, b, i) =>
-        select(isInteger(x.dtype) ? infix(a, '==', b) : either(infix(a, '==', b), called('isNaN', a)), i, count),
+        select(isInteger(x.dtype) ? infix(a, '==', b) : either(infix(a, '==', b), callTerm('isNaN', a)), i, count),
       count,
     );
-    return converted(name, reducedNode(name, 'min', marked, axes), 'int64');
+    return convertNode(name, reducedNode(name, 'min', marked, axes), 'int64');
   });
 
 /** Of equal elements the first, here and in `argmin`. Without an axis it is the index in row-major order. */
@@ -225,13 +229,13 @@ export const argmax = place('argmax', 'max');
 export const argmin = place('argmin', 'min');
 
 const countOf = (call: string, x: Node, axes: number[]): Node =>
-  summed(call, converted(call, x, 'bool'), axes, 'float64');
+  sumNode(call, convertNode(call, x, 'bool'), axes, 'float64');
 
 export const countNonzero: Reduction<'index'> = reduction('countNonzero', [], (x, axes) =>
-  converted('countNonzero', countOf('countNonzero', x, axes), 'int64'),
+  convertNode('countNonzero', countOf('countNonzero', x, axes), 'int64'),
 );
 export const any: Reduction<'bool'> = reduction('any', [], (x, axes) =>
-  converted('any', countOf('any', x, axes), 'bool'),
+  convertNode('any', countOf('any', x, axes), 'bool'),
 );
 export const all: Reduction<'bool'> = reduction('all', [], (x, axes) =>
   operate('logicalNot', countOf('all', operate('logicalNot', x), axes)),
@@ -249,15 +253,15 @@ const cumulative = (
   name: string,
   operation: Scan,
 ): (<X extends Operand, D extends Dtype = SumType<TypeOf<X>>>(x: X, options?: CumulativeOptions<D>) => Expression<D>) =>
-  built(
+  defineExpression(
     name,
     [1, 0],
     ['axis', 'dtype', 'includeInitial'],
     (x: Node, { axis: given, dtype = sumTypeOf(x.dtype), includeInitial }: CumulativeOptions) => {
       const axis = neededAxis(name, x, given);
-      const totals = scannedNode(name, operation, typed(name, x, dtype), axis);
+      const totals = scannedNode(name, operation, convertOperand(name, x, dtype), axis);
       return flag(name, 'includeInitial', includeInitial)
-        ? concatenated(name, [filled(x.shape.with(axis, 1), operation === 'sum' ? 0 : 1, dtype), totals], axis)
+        ? concatNodes(name, [fullNode(x.shape.with(axis, 1), operation === 'sum' ? 0 : 1, dtype), totals], axis)
         : totals;
     },
   );

@@ -2,7 +2,7 @@
 import { checkChoice } from '../src/support/checks.js';
 import { DtypeError } from '../src/support/errors.js';
 import { scalarNode, type Node } from '../pgas/graph/node.js';
-import { levelOf, promoted, resultTypeOf } from '../pgas/graph/promotion.js';
+import { levelOf, promoteTypes, resultTypeOf } from '../pgas/graph/promotion.js';
 import {
   bytesPerElement,
   checkDtype,
@@ -14,7 +14,7 @@ import {
 } from '../pgas/layout/dtypes.js';
 import type { Elementwise, Operand } from '../pgas/operand-types.js';
 import { expressionOf, Tensor } from '../pgas/tensor.js';
-import { built, defined, nodesOf, typed } from './define.js';
+import { defineExpression, defineFunction, nodesOf, convertOperand } from './define.js';
 
 export interface FloatInfo {
   bits: number;
@@ -48,17 +48,17 @@ export const astype: <X extends Operand, D extends Dtype>(
   x: X,
   dtype: D,
   options?: { copy?: boolean },
-) => Elementwise<D, X> = built('astype', [1, 1], ['copy'], (x: Node, dtype: Dtype) => {
+) => Elementwise<D, X> = defineExpression('astype', [1, 1], ['copy'], (x: Node, dtype: Dtype) => {
   checkDtype('astype', dtype);
-  return typed('astype', typed('astype', x), dtype);
+  return convertOperand('astype', convertOperand('astype', x), dtype);
 });
 
 /** Whether the second type holds all values of the first. */
-export const canCast: (from: Dtype | Tensor, to: Dtype) => boolean = defined(
+export const canCast: (from: Dtype | Tensor, to: Dtype) => boolean = defineFunction(
   'canCast',
   2,
   [],
-  (from: Dtype, to: Dtype) => promoted(typeOf('canCast', from), typeOf('canCast', to)) === to,
+  (from: Dtype, to: Dtype) => promoteTypes(typeOf('canCast', from), typeOf('canCast', to)) === to,
 );
 
 export function resultType(...operands: (Dtype | Operand)[]): Dtype {
@@ -70,14 +70,14 @@ export function resultType(...operands: (Dtype | Operand)[]): Dtype {
   );
 }
 
-export const finfo: (type: Dtype | Tensor) => FloatInfo = defined('finfo', 1, [], (type: Dtype): FloatInfo => {
+export const finfo: (type: Dtype | Tensor) => FloatInfo = defineFunction('finfo', 1, [], (type: Dtype): FloatInfo => {
   const given = typeOf('finfo', type);
   if (isInteger(given)) throw new DtypeError(`finfo: ${given} is not a floating type. Use iinfo.`);
   const dtype = realOf(given) as FloatInfo['dtype'];
   return { ...FLOAT_LIMITS[dtype], min: -FLOAT_LIMITS[dtype].max, dtype };
 });
 
-export const iinfo: <D extends Dtype>(type: D | Tensor<D>) => IntegerInfo<D> = defined(
+export const iinfo: <D extends Dtype>(type: D | Tensor<D>) => IntegerInfo<D> = defineFunction(
   'iinfo',
   1,
   [],
@@ -102,7 +102,7 @@ const KINDS = {
 };
 export type TypeKind = Dtype | keyof typeof KINDS;
 
-export const isdtype: (dtype: Dtype, kind: TypeKind | readonly TypeKind[]) => boolean = defined(
+export const isdtype: (dtype: Dtype, kind: TypeKind | readonly TypeKind[]) => boolean = defineFunction(
   'isdtype',
   2,
   [],

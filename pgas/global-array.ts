@@ -8,7 +8,7 @@ import type { Data, Dtype, Scalar, Value } from './layout/dtypes.js';
 import { checkIndex, globalIndexOf, indicesAlong, localIndexOf } from './layout/indices.js';
 import type { Layout } from './layout/layout.js';
 import { wholeOf } from './layout/place.js';
-import { reshaped } from './layout/reshaping.js';
+import { reshapePlace } from './layout/reshaping.js';
 import { apply } from './loops/arithmetic.js';
 import { dataIn, fillPart, mapPart } from './loops/elements.js';
 import { transposeInPlace } from './moves/in-place.js';
@@ -126,7 +126,7 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
    */
   reshaped(shape: readonly number[], options: { padded?: boolean } = {}): Section<D> {
     checkArguments('reshaped', arguments, 1, { known: ['padded'] });
-    return this.derive('reshaped', reshaped(this.layout, shape, options.padded));
+    return this.derive('reshaped', reshapePlace(this.layout, shape, options.padded));
   }
 
   /** The transpose of a matrix that is in blocks of rows, in the same memory. This array is then gone. Collective. */

@@ -10,7 +10,7 @@ import { arrayNode, type Node } from './graph/node.js';
 import type { Distribution } from './layout/distribution.js';
 import { type Data, type Dtype, type Scalar, scalarData, type Value, valueAt } from './layout/dtypes.js';
 import { type Place, shapeOf } from './layout/place.js';
-import { flipped, permuted, sliced, type SliceEntry } from './layout/slicing.js';
+import { flipPlace, permutePlace, slicePlace, type SliceEntry } from './layout/slicing.js';
 import { histogram, type Histogram } from './loops/histogram.js';
 import type { Located } from './loops/own-totals.js';
 import { random, type RandomOptions } from './loops/random.js';
@@ -85,18 +85,18 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
 
   /** One entry an axis. Missing entries take the whole axis. */
   slice(...entries: SliceEntry[]): Section<D> {
-    return this.derive('slice', sliced(this.place, entries));
+    return this.derive('slice', slicePlace(this.place, entries));
   }
 
   /** The section with these axes reversed. */
   flip(...axes: number[]): Section<D> {
-    return this.derive('flip', flipped(this.place, axes));
+    return this.derive('flip', flipPlace(this.place, axes));
   }
 
   /** The section whose axis i is this one's `axes[i]`. By default the order is reversed. */
   permute(axes?: readonly number[]): Section<D> {
     checkArguments('permute', arguments, 1);
-    return this.derive('permute', permuted(this.place, axes));
+    return this.derive('permute', permutePlace(this.place, axes));
   }
 
   /** Stores `value`, broadcast and converted. It sees the values from before. Collective. */

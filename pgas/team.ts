@@ -1,6 +1,6 @@
 import { drawProgress } from '../src/support/progress.js';
 import { ArgumentError } from '../src/support/errors.js';
-import { board, FIELD } from '../src/memory/status-block.js';
+import { statusBlock, FIELD } from '../src/memory/status-block.js';
 import { Communicator } from '../src/comm/communicator.js';
 import type { NetworkSpeeds } from '../src/comm/exchange/cost-model.js';
 import { networkSpeeds } from '../src/comm/exchange/settings.js';
@@ -72,8 +72,8 @@ export class Team extends Communicator {
       throw new ArgumentError(
         `progress needs the work done and the total, such as 3 and 10, not ${show(done)} and ${show(total)}.`,
       );
-    board.numbers[FIELD.done] = done;
-    board.numbers[FIELD.total] = total;
+    statusBlock.numbers[FIELD.done] = done;
+    statusBlock.numbers[FIELD.total] = total;
     if (this.runtime.rank === 0) drawProgress(done / total);
   }
 

@@ -8,7 +8,7 @@ import type { Dtype } from './layout/dtypes.js';
 import type { Layout } from './layout/layout.js';
 import { MAX_DIMENSIONS, MAX_VIEW_DIMENSIONS } from './layout/shape.js';
 import { alignedLayout } from './layout/templates.js';
-import { applied, forEachLocal } from './loops/elements.js';
+import { callWithIndex, forEachLocal } from './loops/elements.js';
 import { Storage } from './moves/storage.js';
 import { placeAmong } from './moves/view.js';
 import { ALIGN_KEYS, ARRAY_KEYS } from './option-keys.js';
@@ -63,6 +63,6 @@ export class Template {
   /** Calls `visit` with each index that this rank owns, in row-major order. */
   forEach(visit: (...index: number[]) => unknown): void {
     checkArguments('forEach', arguments, 1);
-    forEachLocal(this.owners, (_, index) => void applied(visit, index));
+    forEachLocal(this.owners, (_, index) => void callWithIndex(visit, index));
   }
 }

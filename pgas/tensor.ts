@@ -6,14 +6,14 @@ import { product } from '../src/support/lists.js';
 import type { ElementType, MayHold, MeanType } from './array-types.js';
 import type { GlobalArray } from './global-array.js';
 import { evaluate, withArraysFor } from './graph/evaluate.js';
-import { converted, placed } from './graph/maps.js';
+import { convertNode, assignOwners } from './graph/maps.js';
 import type { Node } from './graph/node.js';
 import { plainNode } from './graph/operands.js';
-import { compared, operate, powerNode } from './graph/operators.js';
-import { broadcastNode, permutedNode, picked } from './graph/views.js';
+import { comparisonNode, operate, powerNode } from './graph/operators.js';
+import { broadcastNode, permutedNode, viewOfPlace } from './graph/views.js';
 import type { Dtype, Value } from './layout/dtypes.js';
-import { flipped, sliced, type SliceEntry } from './layout/slicing.js';
-import { formatted, type Lists, listsOf } from './moves/printing.js';
+import { flipPlace, slicePlace, type SliceEntry } from './layout/slicing.js';
+import { formatView, type Lists, listsOf } from './moves/printing.js';
 import { Storage } from './moves/storage.js';
 import { checkView, isView, type View, viewOf } from './moves/view.js';
 import type { Common, Counted, Elementwise, Operand } from './operand-types.js';
@@ -88,27 +88,27 @@ export abstract class Tensor<D extends Dtype = Dtype, S extends boolean = boolea
   }
 
   lt<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
-    return this.with('lt', arguments, (a, b) => compared('less', a, b));
+    return this.with('lt', arguments, (a, b) => comparisonNode('less', a, b));
   }
 
   lte<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
-    return this.with('lte', arguments, (a, b) => compared('lessEqual', a, b));
+    return this.with('lte', arguments, (a, b) => comparisonNode('lessEqual', a, b));
   }
 
   gt<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
-    return this.with('gt', arguments, (a, b) => compared('greater', a, b));
+    return this.with('gt', arguments, (a, b) => comparisonNode('greater', a, b));
   }
 
   gte<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
-    return this.with('gte', arguments, (a, b) => compared('greaterEqual', a, b));
+    return this.with('gte', arguments, (a, b) => comparisonNode('greaterEqual', a, b));
   }
 
   eq<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
-    return this.with('eq', arguments, (a, b) => compared('equal', a, b));
+    return this.with('eq', arguments, (a, b) => comparisonNode('equal', a, b));
   }
 
   neq<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
-    return this.with('neq', arguments, (a, b) => compared('notEqual', a, b));
+    return this.with('neq', arguments, (a, b) => comparisonNode('notEqual', a, b));
   }
 
   and<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<'bool', T, X> {
@@ -128,7 +128,7 @@ export abstract class Tensor<D extends Dtype = Dtype, S extends boolean = boolea
   /** The values as NumPy prints them: of more than 1,000, only those near the corners. It is a call like `toArray`. */
   async format(): Promise<string> {
     checkArguments('format', arguments, 0);
-    return lookAt('format', this, formatted);
+    return lookAt('format', this, formatView);
   }
 
   neg(): Expression<D, S> {
@@ -183,11 +183,11 @@ export class Expression<D extends Dtype = Dtype, S extends boolean = false>
 
   /** If it drops every axis, the result is a plain value when awaited, which its type does not say. */
   slice(...entries: SliceEntry[]): Expression<D> {
-    return expressionOf(picked('slice', this.node, (whole) => sliced(whole, entries)));
+    return expressionOf(viewOfPlace('slice', this.node, (whole) => slicePlace(whole, entries)));
   }
 
   flip(...axes: number[]): Expression<D, S> {
-    return expressionOf(picked('flip', this.node, (whole) => flipped(whole, axes)));
+    return expressionOf(viewOfPlace('flip', this.node, (whole) => flipPlace(whole, axes)));
   }
 
   permute(axes?: readonly number[]): Expression<D, S> {
@@ -223,7 +223,7 @@ export class Expression<D extends Dtype = Dtype, S extends boolean = false>
 export async function assignAll(call: string, pairs: readonly (readonly [unknown, unknown])[]): Promise<void> {
   const roots = pairs.map(([target, value]) => {
     checkView(call, 'target', target);
-    return { target, node: broadcastNode(call, converted(call, nodeOf(call, value), target.dtype), target.shape) };
+    return { target, node: broadcastNode(call, convertNode(call, nodeOf(call, value), target.dtype), target.shape) };
   });
   await evaluate(call, roots);
 }
@@ -236,7 +236,7 @@ export function withEvaluated<T>(
 ): Promise<T> {
   const expressions = operands.filter((x) => x instanceof Expression);
   const team = operands.find(isView)?.storage.team;
-  const nodes = expressions.map((x) => (team ? placed(x.toNode(), team) : x.toNode()));
+  const nodes = expressions.map((x) => (team ? assignOwners(x.toNode(), team) : x.toNode()));
   return withArraysFor(call, nodes, (arrays) =>
     use(operands.map((x) => (x instanceof Expression ? resultOf(arrays[expressions.indexOf(x)]) : x))),
   );

@@ -77,10 +77,10 @@ export class ConnectedRanks implements Backend {
   }
 
   /** Rank 0 is where the requests go, whatever addresses it knows of itself. */
-  private async dialRank(door: Door): Promise<ServerLine | undefined> {
-    if (door.rank === 0) return this.dial({ ...this.dialling, signal: new AbortController().signal });
-    for (const host of addressesOf(door).slice(0, 3)) {
-      const address = { host, port: door.port, name: door.host };
+  private async dialRank(endpoint: Door): Promise<ServerLine | undefined> {
+    if (endpoint.rank === 0) return this.dial({ ...this.dialling, signal: new AbortController().signal });
+    for (const host of addressesOf(endpoint).slice(0, 3)) {
+      const address = { host, port: endpoint.port, name: endpoint.host };
       const line = await this.dial({ ...this.dialling, address, signal: AbortSignal.timeout(DIAL_MILLISECONDS) }).catch(
         () => undefined,
       );
@@ -94,10 +94,10 @@ export class ConnectedRanks implements Backend {
     data: Part,
   ): Promise<{ via: number[]; slabs: [ServerLine, Part][] }> {
     const { dataLines } = this;
-    const doors = this.welcome.doors.filter(({ rank }) => members.includes(rank));
-    const spread = doors.filter((_, i) => i % Math.ceil(doors.length / MAX_DATA_LINES) === 0);
+    const endpoints = this.welcome.endpoints.filter(({ rank }) => members.includes(rank));
+    const spread = endpoints.filter((_, i) => i % Math.ceil(endpoints.length / MAX_DATA_LINES) === 0);
     const unknown = spread.filter(({ rank }) => !dataLines.has(rank) || dataLines.get(rank)?.failure);
-    await Promise.all(unknown.map(async (door) => dataLines.set(door.rank, await this.dialRank(door))));
+    await Promise.all(unknown.map(async (endpoint) => dataLines.set(endpoint.rank, await this.dialRank(endpoint))));
     const via = members.filter((rank) => dataLines.get(rank));
     const rowBytes = data.byteLength / rows;
     const slabs = via.map((rank, i): [ServerLine, Part] => {

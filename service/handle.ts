@@ -7,7 +7,7 @@ import { itemBytesOf } from '../src/memory/items.js';
 import { product } from '../src/support/lists.js';
 import { checkData, dataOf, ITEMS, type Data, type Dtype } from '../pgas/layout/dtypes.js';
 import { packedOn, shapeOf } from '../pgas/layout/place.js';
-import { sliced, type SliceEntry } from '../pgas/layout/slicing.js';
+import { slicePlace, type SliceEntry } from '../pgas/layout/slicing.js';
 import { type Payload, wrap } from './payload.js';
 import type { Session } from './session.js';
 import type { ArrayReference, Order } from './requests.js';
@@ -46,7 +46,7 @@ export class ArrayHandle<D extends Dtype = Dtype> {
   /** As a section's `slice`. */
   slice(...entries: SliceEntry[]): ArrayHandle<D> {
     this.check('slice');
-    const shape = shapeOf(sliced(packedOn(0, this.shape, 1), entries));
+    const shape = shapeOf(slicePlace(packedOn(0, this.shape, 1), entries));
     return new ArrayHandle(this.lease, {
       ...this.reference,
       shape,

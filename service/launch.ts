@@ -78,7 +78,7 @@ async function load(session: Session, program: string, shares: boolean): Promise
   }
 }
 
-async function started<Module>(cluster: Cluster<Module>, signal?: AbortSignal): Promise<Cluster<Module>> {
+async function waitForStart<Module>(cluster: Cluster<Module>, signal?: AbortSignal): Promise<Cluster<Module>> {
   const abort = (): void => cluster.end(signal?.reason);
   const forget = (): void => signal?.removeEventListener('abort', abort);
   signal?.addEventListener('abort', abort);
@@ -116,7 +116,7 @@ export async function launch<Module = AnyModule>(options: LaunchOptions<Module>)
       await setup?.(cluster);
     },
   });
-  return started(cluster, signal);
+  return waitForStart(cluster, signal);
 }
 
 /** Connects to `panarray serve` at `HOST:PORT`, or at a port of loopback. */
@@ -139,5 +139,5 @@ export async function connect<Module = AnyModule>(
     secretFor(where, "Give connect the server's as { secret }, or set PANARRAY_SECRET.");
   signal.throwIfAborted();
   const backend = await ConnectedRanks.open({ address: where, secret, tls: clientTlsSetting(process.env), signal });
-  return started(new Cluster<Module>(backend, { maxQueue }), signal);
+  return waitForStart(new Cluster<Module>(backend, { maxQueue }), signal);
 }

@@ -40,7 +40,7 @@ export interface Payload<Reference> {
 }
 
 /** A copy of the containers in `value`, with what `replace` returns in place of each object that it knows. */
-function replaced(
+function replaceLeaves(
   value: unknown,
   replace: (object: object) => unknown,
   seen = new Map<object, unknown>(),
@@ -50,7 +50,7 @@ function replaced(
   if (seen.has(value)) return seen.get(value);
   if (depth > MAX_DEPTH) throw new ArgumentError(`A value is nested more than ${MAX_DEPTH} deep. Send flatter data.`);
   const keep = <T>(copy: T): T => (seen.set(value, copy), copy);
-  const inner = (item: unknown): unknown => replaced(item, replace, seen, depth + 1);
+  const inner = (item: unknown): unknown => replaceLeaves(item, replace, seen, depth + 1);
   const known = replace(value);
   if (known !== value) return keep(known);
   if (value instanceof Map)
@@ -101,7 +101,7 @@ export function wrap<Reference>(
     { references: [], buffers: [] },
   ];
   const standIn = (list: object[]): object => list[list.push({}) - 1];
-  const plain = replaced(value, (object) => {
+  const plain = replaceLeaves(value, (object) => {
     const reference = referenceTo(object);
     if (reference) return (label.references.push(reference), standIn(standIns.references));
     const type = Buffer.isBuffer(object) ? 'Buffer' : (object as Uint8Array)[Symbol.toStringTag];
@@ -131,5 +131,5 @@ export function unwrap<Reference>(
     ...standIns.references.map((key, i) => [key, follow(label.references[i])] as const),
     ...standIns.buffers.map((key, i) => [key, viewOf(label.types[i], buffers[i].buffer as ArrayBuffer)] as const),
   ]);
-  return actual.size ? replaced(plain, (object) => object, actual) : plain;
+  return actual.size ? replaceLeaves(plain, (object) => object, actual) : plain;
 }

@@ -1,7 +1,7 @@
 // A rank of a cluster: it runs the requests of applications, one after another.
 import { hostname } from 'node:os';
 import type { MonitorEvent } from '../src/comm/monitor-port.js';
-import { board, FIELD } from '../src/memory/status-block.js';
+import { statusBlock, FIELD } from '../src/memory/status-block.js';
 import { report } from '../src/transport/channel.js';
 import { partOf, piecesOf } from '../src/transport/envelopes.js';
 import { ArgumentError, PanarrayError, sendable } from '../src/support/errors.js';
@@ -10,7 +10,7 @@ import { drawProgress } from '../src/support/progress.js';
 import type { Section } from '../pgas/section.js';
 import type { Team } from '../pgas/team.js';
 import { endCall } from './call-ending.js';
-import type { Desk } from './request-sources.js';
+import type { RequestSource } from './request-sources.js';
 import { KeptArrays } from './kept-arrays.js';
 import { checkOneVersion, type Exports, loadModule } from './module.js';
 import { unwrap } from './payload.js';
@@ -46,15 +46,15 @@ export class ClusterRank {
     };
   }
 
-  /** Only rank 0 has a desk. */
-  async serve(desk?: Desk): Promise<void> {
+  /** Only rank 0 has a source. */
+  async serve(source?: RequestSource): Promise<void> {
     for (;;) {
-      board.setIdle(true);
-      const request = await this.share(await desk?.next());
-      board.setIdle(false);
+      statusBlock.setIdle(true);
+      const request = await this.share(await source?.next());
+      statusBlock.setIdle(false);
       if (request.head.order.type === 'close') return;
       const reply = await this.answer(request);
-      await desk?.reply(request, reply);
+      await source?.reply(request, reply);
     }
   }
 
@@ -144,8 +144,8 @@ export class ClusterRank {
     let [payload, own]: [ReturnType<typeof plainPayload>, Thrown?] = [plainPayload()];
     arrays.forget(dropped);
     world.job.newWindows = new Map();
-    board.task.set(name);
-    board.numbers[FIELD.total] = 0;
+    statusBlock.task.set(name);
+    statusBlock.numbers[FIELD.total] = 0;
     world.runtime.aborting.begin(order.type === 'call' ? number : 0);
     try {
       payload = arrays.wrapResult(await this.unlessStuck(name, this.obey(request)), found);

@@ -14,7 +14,7 @@ import {
   type RequestHead,
 } from './requests.js';
 
-export abstract class Desk {
+export abstract class RequestSource {
   private readonly waiting: Request[] = [];
   private wake?: () => void;
 
@@ -23,7 +23,7 @@ export abstract class Desk {
     this.wake?.();
   }
 
-  /** While a call runs, the desk must not hide that this rank has nothing to do but wait. */
+  /** While a call runs, the source must not hide that this rank has nothing to do but wait. */
   protected abstract hold(alive: boolean): void;
 
   abstract reply(request: Request, reply: Reply): Promise<void> | void;
@@ -36,7 +36,7 @@ export abstract class Desk {
   }
 }
 
-export class ApplicationDesk extends Desk {
+export class ApplicationSource extends RequestSource {
   private readonly line = new Socket({ fd: CALLS_FD });
 
   constructor(monitor: MonitorPort) {
@@ -60,7 +60,7 @@ export class ApplicationDesk extends Desk {
   }
 }
 
-export class ClientsDesk extends Desk {
+export class ClientsSource extends RequestSource {
   /** The ids of each client's handles. */
   private readonly handles = new Map<string, Set<string>>();
 

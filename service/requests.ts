@@ -1,6 +1,6 @@
 // What an application asks of its ranks, and what they reply. Each is an envelope whose parts are those of a payload.
 import type { Envelope } from '../src/transport/envelopes.js';
-import { ArgumentError, revived, type Sendable } from '../src/support/errors.js';
+import { ArgumentError, reviveError, type Sendable } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import type { SliceEntry } from '../pgas/layout/slicing.js';
@@ -47,7 +47,7 @@ export interface Thrown {
 }
 
 /** What the function threw, with the rank and host where it did. */
-export const errorOf = ({ error, rank, host }: Thrown): Error => Object.assign(revived(error), { rank, host });
+export const errorOf = ({ error, rank, host }: Thrown): Error => Object.assign(reviveError(error), { rank, host });
 
 /** If it `threw`, the payload is a Thrown. */
 export type Reply = Envelope<{ threw: boolean; label: Label<ArrayReference> }>;

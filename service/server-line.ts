@@ -10,7 +10,7 @@ import {
 import { secondsSetting } from '../src/launch/settings.js';
 import { deferred, type Deferred } from '../src/support/deferred.js';
 import type { Envelope, Part } from '../src/transport/envelopes.js';
-import { messageOf, RankFailedError, revived } from '../src/support/errors.js';
+import { messageOf, RankFailedError, reviveError } from '../src/support/errors.js';
 
 type Answer<Type> = Envelope<ServerHead & { type: Type }>;
 
@@ -51,7 +51,7 @@ export class ServerLine {
 
   private receive(envelope: Envelope<ServerHead>): void {
     const { head } = envelope;
-    if (head.type === 'failed') return this.close(revived(head.error));
+    if (head.type === 'failed') return this.close(reviveError(head.error));
     this.awaited.get(head.type)?.resolve(envelope);
     this.awaited.delete(head.type);
   }

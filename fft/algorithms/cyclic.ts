@@ -3,7 +3,7 @@
 // leave the spectrum cyclic again. It needs p² to divide n. On several axes at once it is the volumetric decomposition.
 import type { AxisMap, Layout, Spread } from '../../pgas/layout/layout.js';
 import { wholeOf } from '../../pgas/layout/place.js';
-import { permuted } from '../../pgas/layout/slicing.js';
+import { permutePlace } from '../../pgas/layout/slicing.js';
 import { spreadLayout } from '../../pgas/layout/templates.js';
 import { divisors } from '../../src/support/integers.js';
 import { product, sameList } from '../../src/support/lists.js';
@@ -99,7 +99,7 @@ export function solveCyclic(problem: Problem): Solution | undefined {
     if (split.length === 0) return first;
     return [
       ...first,
-      exchange(before, after, { dst: permuted(wholeOf(after), swapped) }),
+      exchange(before, after, { dst: permutePlace(wholeOf(after), swapped) }),
       transformStep(after, after, { lines: split.map((axis) => line(after, axis)) }),
     ];
   };

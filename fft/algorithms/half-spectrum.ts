@@ -2,8 +2,8 @@
 // k1 up to n1/2; each other bin is the conjugate of bin n − k, which they do hold.
 import type { Layout } from '../../pgas/layout/layout.js';
 import { wholeOf, type Place } from '../../pgas/layout/place.js';
-import { reshaped } from '../../pgas/layout/reshaping.js';
-import { flipped, permuted, sliced, type SliceEntry } from '../../pgas/layout/slicing.js';
+import { reshapePlace } from '../../pgas/layout/reshaping.js';
+import { flipPlace, permutePlace, slicePlace, type SliceEntry } from '../../pgas/layout/slicing.js';
 import { operand, type Operand } from '../../pgas/moves/view.js';
 import { copyBytes } from '../../src/device/access.js';
 import type { SixStep } from './six-step.js';
@@ -11,7 +11,7 @@ import type { Step } from '../steps/step.js';
 import { conjugatePart, exchangeText } from '../steps/steps.js';
 
 /** The half spectrum as [k1][k2]. Bins past its end do not exist, and moves skip them. */
-const asMatrix = ({ n1, n2 }: SixStep, vector: Layout): Place => permuted(reshaped(vector, [n2, n1], true));
+const asMatrix = ({ n1, n2 }: SixStep, vector: Layout): Place => permutePlace(reshapePlace(vector, [n2, n1], true));
 
 export function orderHalf(six: SixStep, vector: Layout): Step {
   const { n1, rows } = six;
@@ -23,8 +23,8 @@ export function orderHalf(six: SixStep, vector: Layout): Step {
     consumesTiles: true,
     async run(context, output, input, neighbours) {
       const bins = (...entries: SliceEntry[]): Operand =>
-        operand(vector, output, sliced(asMatrix(six, vector), entries));
-      const mirrored = flipped(sliced(wholeOf(rows), [[1, n1 - height + 1]]), [0, 1]);
+        operand(vector, output, slicePlace(asMatrix(six, vector), entries));
+      const mirrored = flipPlace(slicePlace(wholeOf(rows), [[1, n1 - height + 1]]), [0, 1]);
       await context.move(bins([0, height]), operand(rows, input), neighbours);
       conjugatePart(rows, input);
       await context.move(bins([height, n1]), operand(rows, input, mirrored));
@@ -42,9 +42,9 @@ export function unorderHalf(six: SixStep, vector: Layout): Step {
     inPlace: 'never',
     async run(context, output, input) {
       const bins = (...entries: SliceEntry[]): Operand =>
-        operand(vector, input, sliced(asMatrix(six, vector), entries));
+        operand(vector, input, slicePlace(asMatrix(six, vector), entries));
       const mirrored = (entries: SliceEntry[], axes: number[]): Operand =>
-        operand(rows, output, flipped(sliced(wholeOf(rows), entries), axes));
+        operand(rows, output, flipPlace(slicePlace(wholeOf(rows), entries), axes));
       await context.move(mirrored([[1, height]], [0, 1]), bins([n1 - height + 1, n1]));
       await context.move(mirrored([0, [1, n2]], [0]), bins(0, [1, n2]));
       conjugatePart(rows, output);

@@ -2,7 +2,7 @@
 // sixteenth at a time goes to a work array where the axis is whole, and comes back transformed.
 import type { Layout } from '../../pgas/layout/layout.js';
 import { wholeOf } from '../../pgas/layout/place.js';
-import { sliced } from '../../pgas/layout/slicing.js';
+import { slicePlace } from '../../pgas/layout/slicing.js';
 import { blockLayout } from '../../pgas/layout/templates.js';
 import { transposeWithin } from '../../pgas/moves/in-place.js';
 import { allocateAmong } from '../../pgas/moves/storage.js';
@@ -30,7 +30,7 @@ function piecewise(layout: Layout, across: number, transformAt: (first: number) 
   const parts = Array.from({ length: Math.ceil(shape[across] / (width || 1)) }, (_, i) => {
     const [first, count] = [i * width, Math.min(width, shape[across] - i * width)];
     const work = blockLayout(ranks, dtype, shape.with(across, count), across);
-    const place = sliced(
+    const place = slicePlace(
       wholeOf(layout),
       shape.map((_, axis) => (axis === across ? [first, first + count] : null)),
     );

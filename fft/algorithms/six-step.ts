@@ -3,8 +3,8 @@
 import { complexOf, isComplex } from '../../pgas/layout/dtypes.js';
 import type { Layout } from '../../pgas/layout/layout.js';
 import type { Place } from '../../pgas/layout/place.js';
-import { reshaped } from '../../pgas/layout/reshaping.js';
-import { permuted } from '../../pgas/layout/slicing.js';
+import { reshapePlace } from '../../pgas/layout/reshaping.js';
+import { permutePlace } from '../../pgas/layout/slicing.js';
 import { blockLayout } from '../../pgas/layout/templates.js';
 import type { Step } from '../steps/step.js';
 import { exchange } from '../steps/steps.js';
@@ -35,7 +35,7 @@ export class SixStep {
   }
 
   /** A shorter vector is the first samples, and the rest are zeros. */
-  private readonly matrix = (vector: Layout): Place => reshaped(vector, this.samples.shape, true);
+  private readonly matrix = (vector: Layout): Place => reshapePlace(vector, this.samples.shape, true);
   scatter = (vector: Layout): Step =>
     exchange(vector, this.samples, { src: this.matrix(vector), clear: vector.shape[0] < this.n1 * this.n2 });
   gather = (vector: Layout): Step => exchange(this.samples, vector, { dst: this.matrix(vector) });
@@ -49,7 +49,7 @@ export class SixStep {
 
   /** From the rows to a vector in natural order. */
   order = (vector: Layout): Step =>
-    exchange(this.rows, vector, { dst: permuted(reshaped(vector, [this.n2, this.n1])) });
+    exchange(this.rows, vector, { dst: permutePlace(reshapePlace(vector, [this.n2, this.n1])) });
 
   /** `analyse` in reverse. */
   synthesise = (inverse: boolean, scale: number): Step[] => [

@@ -2,7 +2,7 @@
 import { complexOf, isComplex, realOf } from '../../pgas/layout/dtypes.js';
 import type { Layout } from '../../pgas/layout/layout.js';
 import { wholeOf, type Place } from '../../pgas/layout/place.js';
-import { flipped, sliced } from '../../pgas/layout/slicing.js';
+import { flipPlace, slicePlace } from '../../pgas/layout/slicing.js';
 import { blockLayout } from '../../pgas/layout/templates.js';
 import { fillPart } from '../../pgas/loops/elements.js';
 import { operand } from '../../pgas/moves/view.js';
@@ -83,7 +83,7 @@ function trigSteps(from: Layout, to: Layout, line: TrigLine, scale: number): Ste
   const points = blockLayout(from.ranks, wideFrom.dtype, [length]);
   const part = (layout: Layout, first: number, step: number, count: number): Place => {
     const [low, high] = [first, first + (count - 1) * step].sort((a, b) => a - b);
-    return flipped(sliced(wholeOf(layout), [[low, high + 1, Math.abs(step)]]), step < 0 ? [0] : []);
+    return flipPlace(slicePlace(wholeOf(layout), [[low, high + 1, Math.abs(step)]]), step < 0 ? [0] : []);
   };
   const place = (source: Layout, target: Layout, pairings: Pairing[]): Step => ({
     from: source,
@@ -114,7 +114,7 @@ function trigSteps(from: Layout, to: Layout, line: TrigLine, scale: number): Ste
 function asBlocks(input: Layout, length: number): { layout: Layout; steps: Step[] } {
   if (input.isFlat && input.shape[0] === length) return { layout: input, steps: [] };
   const layout = blockLayout(input.ranks, input.dtype, [length]);
-  const head = (vector: Layout): Place => sliced(wholeOf(vector), [[0, Math.min(length, input.shape[0])]]);
+  const head = (vector: Layout): Place => slicePlace(wholeOf(vector), [[0, Math.min(length, input.shape[0])]]);
   return {
     layout,
     steps: [exchange(input, layout, { dst: head(layout), src: head(input), clear: length > input.shape[0] })],

@@ -1,5 +1,5 @@
 // Transforms compute in floating types, so integers are converted on the way in.
-import { converted } from '../../pgas/graph/maps.js';
+import { convertNode } from '../../pgas/graph/maps.js';
 import { type Dtype, isInteger } from '../../pgas/layout/dtypes.js';
 import { Expression, type Readable, Tensor } from '../../pgas/tensor.js';
 
@@ -9,4 +9,4 @@ export const holdsIntegers = (x: Readable): boolean => x instanceof Tensor && is
 
 /** The same values in that type, if they are integers. */
 export const floating = (call: string, x: Readable, dtype: Dtype): Readable =>
-  holdsIntegers(x) ? new Expression(converted(call, x.toNode(), dtype)) : x;
+  holdsIntegers(x) ? new Expression(convertNode(call, x.toNode(), dtype)) : x;

@@ -1,12 +1,12 @@
 // Turns what NumPy and SciPy accept into nodes whose transforms the solver takes.
-import { converted, mapNode } from '../../pgas/graph/maps.js';
+import { convertNode, mapNode } from '../../pgas/graph/maps.js';
 import type { Node } from '../../pgas/graph/node.js';
-import { conjugated, realAndImaginary } from '../../pgas/graph/operators.js';
+import { conjugateNode, realAndImaginary } from '../../pgas/graph/operators.js';
 import { reducedNode } from '../../pgas/graph/primitives.js';
-import { isWeak, promoted } from '../../pgas/graph/promotion.js';
+import { isWeak, promoteTypes } from '../../pgas/graph/promotion.js';
 import { broadcastNode } from '../../pgas/graph/views.js';
 import { complexOf, isComplex, isInteger, realOf } from '../../pgas/layout/dtypes.js';
-import { called } from '../../src/compiler/loops/build.js';
+import { callTerm } from '../../src/compiler/loops/build.js';
 import type { TrigType } from '../../src/device/fft/spec.js';
 import { checkInteger } from '../../src/support/checks.js';
 import { ShapeError } from '../../src/support/errors.js';
@@ -85,27 +85,27 @@ function transformOf({ call, kind, norm, type, hermitian }: OneShot, x: Node, li
 function inTurn(request: OneShot, x: Node, lines: AxisLength[]): Node {
   const [last, rest] = [lines.slice(-1), lines.slice(0, -1)];
   const others: OneShot = { ...request, kind: request.kind === 'r2c' ? 'c2c' : request.kind };
-  if (request.kind === 'r2c' && request.inverse) return transformed(request, transformed(others, x, rest), last);
-  return transformed(others, transformed(request, x, last), rest);
+  if (request.kind === 'r2c' && request.inverse) return transformLines(request, transformLines(others, x, rest), last);
+  return transformLines(others, transformLines(request, x, last), rest);
 }
 
-export function transformed(request: OneShot, x: Node, lines: AxisLength[]): Node {
+export function transformLines(request: OneShot, x: Node, lines: AxisLength[]): Node {
   const { call, kind, inverse, hermitian, decomposition } = request;
   const isTrig = kind === 'dct' || kind === 'dst';
-  const again = (input: Node): Node => transformed(request, input, lines);
+  const again = (input: Node): Node => transformLines(request, input, lines);
   if (lines.length === 0 && kind !== 'r2c')
-    return converted(call, x, isTrig && !isComplex(x.dtype) ? realOf(x.dtype) : complexOf(x.dtype));
+    return convertNode(call, x, isTrig && !isComplex(x.dtype) ? realOf(x.dtype) : complexOf(x.dtype));
   if (new Set(lines.map(({ axis }) => axis)).size < lines.length) return inTurn(request, x, lines);
   const transform = transformOf(request, x, lines);
-  if (isInteger(x.dtype) || isWeak(x)) return again(converted(call, x, promoted(x.dtype, 'float64')));
+  if (isInteger(x.dtype) || isWeak(x)) return again(convertNode(call, x, promoteTypes(x.dtype, 'float64')));
   if (lines.some(({ axis }) => x.shape[axis] === 0)) {
     const shape = x.shape.map((n, axis) => n || Number(transform.axes.includes(axis)));
     return again(broadcastNode(call, reducedNode(call, 'sum', x, [...shape.keys()]), shape));
   }
   if (isTrig && isComplex(x.dtype)) {
     const parts = realAndImaginary(x).map(again);
-    return mapNode('complex', x.dtype, parts, ([re, im]) => called('complex', re, im));
+    return mapNode('complex', x.dtype, parts, ([re, im]) => callTerm('complex', re, im));
   }
-  const y = transformNode(call, hermitian && inverse ? conjugated(x) : x, { transform, inverse, decomposition });
-  return hermitian && !inverse ? conjugated(y) : y;
+  const y = transformNode(call, hermitian && inverse ? conjugateNode(x) : x, { transform, inverse, decomposition });
+  return hermitian && !inverse ? conjugateNode(y) : y;
 }

@@ -5,7 +5,7 @@ import { deviceOf } from '../../src/device/devices.js';
 import { expectUse } from '../../src/memory/arena.js';
 import type { Memory } from '../../src/memory/memory.js';
 import type { Segment } from '../../src/memory/segment.js';
-import { fewestSlots, FIRST_WORKSPACE, roomIn, type Room } from './slots.js';
+import { fewestSlots, FIRST_WORKSPACE, roomIn, type SlotBudget } from './slots.js';
 import type { Context, Step } from './step.js';
 
 export class Chain {
@@ -14,7 +14,7 @@ export class Chain {
 
   constructor(readonly steps: readonly Step[]) {}
 
-  private slotsFor(room: Room): number[] {
+  private slotsFor(room: SlotBudget): number[] {
     const key = `${room.bytes.join()} ${room.start}`;
     if (!this.assignments.has(key))
       this.assignments.set(

@@ -7,7 +7,7 @@ import type { Team } from '../../pgas/team.js';
 import { HOST } from '../../src/device/devices.js';
 import { times } from '../../src/support/lists.js';
 import { withSharedSteps } from './shared-steps.js';
-import { fewestSlots, INPUT, OUTPUT, type Room } from './slots.js';
+import { fewestSlots, INPUT, OUTPUT, type SlotBudget } from './slots.js';
 import type { Step } from './step.js';
 import type { FullTuning } from '../tuner/tuning.js';
 
@@ -104,7 +104,7 @@ export function withPacking(steps: readonly Step[], terms: PackingTerms): readon
   // Within a host, short runs cost more than the wait for an exchange, so fusing need not leave room for overlap.
   const fused = fuse(steps, packing === 'fused', overlapping && (packing === 'fused' || !isLocal));
   if (!fused || packing === 'fused') return fused ?? steps;
-  const room: Room = {
+  const room: SlotBudget = {
     bytes: [destroyInput && !inPlace ? capacityBytes(steps[0].from) : -1, capacityBytes(steps[steps.length - 1].to)],
     start: inPlace ? OUTPUT : INPUT,
   };

@@ -9,7 +9,7 @@ const MAX_WORKSPACES = 3;
 /** The slot of memory that each step writes, or nothing if `workspaces` are too few. Steps stay in place where they can. */
 function assignSlots(
   steps: readonly Step[],
-  { bytes: room, start }: Room,
+  { bytes: room, start }: SlotBudget,
   workspaces: number,
   bytesOf: (layout: Layout) => number,
 ): number[] | undefined {
@@ -32,7 +32,7 @@ function assignSlots(
 }
 
 /** The slot that the data starts in, then the one that each step writes, with as few workspaces as will do. */
-export function fewestSlots(steps: readonly Step[], room: Room, bytesOf: (layout: Layout) => number): number[] {
+export function fewestSlots(steps: readonly Step[], room: SlotBudget, bytesOf: (layout: Layout) => number): number[] {
   for (let workspaces = 0; workspaces <= MAX_WORKSPACES; workspaces++) {
     const slots = assignSlots(steps, room, workspaces, bytesOf);
     if (slots) return slots;
@@ -41,13 +41,13 @@ export function fewestSlots(steps: readonly Step[], room: Room, bytesOf: (layout
 }
 
 /** The bytes of the input and the output that steps may write, and the slot that the data starts in. */
-export interface Room {
+export interface SlotBudget {
   bytes: [input: number, output: number];
   start: number;
 }
 
 /** The two memories are the same or apart. */
-export const roomIn = (output: Memory, input: Memory, destroyInput: boolean): Room => ({
+export const roomIn = (output: Memory, input: Memory, destroyInput: boolean): SlotBudget => ({
   bytes: [destroyInput && input !== output ? input.byteLength : -1, output.byteLength],
   start: input === output ? OUTPUT : INPUT,
 });

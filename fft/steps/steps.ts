@@ -9,7 +9,7 @@ import { deviceOf } from '../../src/device/devices.js';
 import { applyToRun, type Elementwise } from '../../src/device/elementwise.js';
 import type { Memory } from '../../src/memory/memory.js';
 import type { Segment } from '../../src/memory/segment.js';
-import { simplified } from '../../src/memory/box.js';
+import { simplifyDims } from '../../src/memory/box.js';
 import { formatBytes } from '../../src/support/format.js';
 import { product, sameList } from '../../src/support/lists.js';
 import type { Context, Step } from './step.js';
@@ -45,7 +45,7 @@ export const exchangeIfNeeded = (from: Layout, to: Layout): Step[] => (from.same
 export function convert(from: Layout, to: Layout): Step[] {
   if (from.dtype === to.dtype && sameList(from.shape, to.shape)) return [];
   const [src, dst] = [from, to].map(({ ownStrides }) => ownStrides);
-  const dims = simplified(
+  const dims = simplifyDims(
     from.own.shape.map((count, axis) => ({
       count: Math.min(count, to.own.shape[axis]),
       src: src[axis],

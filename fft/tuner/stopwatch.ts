@@ -15,7 +15,7 @@ import { withDefaults } from './tuning.js';
 import type { Tuned } from './store.js';
 
 /** What one grid and one packing need. Only one has memory at a time. */
-interface Rig {
+interface TrialPlan {
   key: string;
   chain: Chain;
   output: Layout;
@@ -24,7 +24,7 @@ interface Rig {
 
 export class Stopwatch {
   private readonly x: Segment;
-  private rig?: Rig;
+  private rig?: TrialPlan;
   private readonly tried = new Set<string>();
 
   constructor(
@@ -36,7 +36,7 @@ export class Stopwatch {
     this.x = allocateAmong(team, problem.input.ownBytes);
   }
 
-  private rigFor(grid: Tuned['grid'], terms: PackingTerms): Rig {
+  private rigFor(grid: Tuned['grid'], terms: PackingTerms): TrialPlan {
     const key = JSON.stringify([grid, terms]);
     if (this.rig?.key === key) return this.rig;
     this.dropRig();

@@ -26,7 +26,7 @@ import { inTurnOn, savesOf } from '../path-queue.js';
 import {
   beginSet,
   commitSet,
-  damaged,
+  damageError,
   readManifest,
   removeOldSets,
   retireSet,
@@ -136,7 +136,7 @@ function checkHeader(folder: string, file: string, { name, dtype, shape }: Entry
       closeSync(fd);
     }
   });
-  if (!found.equals(expected)) throw damaged(folder, `the header of the array ${show(name)} has changed`);
+  if (!found.equals(expected)) throw damageError(folder, `the header of the array ${show(name)} has changed`);
 }
 
 async function readSet(
@@ -168,7 +168,7 @@ async function readSet(
       shadow: entry.shadow,
     });
     const { crc } = await checksum.total(call);
-    if (crc !== entry.crc32) throw damaged(folder, `the checksum of the array ${show(entry.name)} does not match`);
+    if (crc !== entry.crc32) throw damageError(folder, `the checksum of the array ${show(entry.name)} does not match`);
     array.storage.halfAxis = entry.halfAxis;
     arrays.push([entry.name, array as AnyArray]);
   }
@@ -196,7 +196,7 @@ export async function restore<Values = unknown>(
       } catch (error) {
         if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
         // Another job may have replaced the set meanwhile.
-        if ((await current()).set === contents.set) throw damaged(path, 'one of its files is missing');
+        if ((await current()).set === contents.set) throw damageError(path, 'one of its files is missing');
       }
     }
   });

@@ -49,7 +49,7 @@ export function readWhole(path: string, maxBytes: number): Buffer {
   });
 }
 
-export const damaged = (path: string, why: string): FileError =>
+export const damageError = (path: string, why: string): FileError =>
   new FileError(`${path} is damaged: ${why}. Restore from another copy.`);
 
 function isWellFormed(contents: unknown): boolean {
@@ -66,7 +66,7 @@ export function readManifest(folder: string): Contents {
   try {
     manifest = { ...(JSON.parse(text) as object) };
   } catch {
-    throw damaged(path, 'it is not JSON');
+    throw damageError(path, 'it is not JSON');
   }
   const { format, version, contents } = manifest;
   if (format !== FORMAT) throw new FileError(`${path} is not a panarray checkpoint. Use another folder.`);
@@ -75,8 +75,8 @@ export function readManifest(folder: string): Contents {
       `${path} has format version ${show(version)}, and this release reads versions 1 to ${VERSION}. Upgrade panarray.`,
     );
   if (!contents || manifest.crc32 !== crc32(JSON.stringify(contents)))
-    throw damaged(path, 'its checksum does not match');
-  if (!isWellFormed(contents)) throw damaged(path, 'its list of arrays is malformed');
+    throw damageError(path, 'its checksum does not match');
+  if (!isWellFormed(contents)) throw damageError(path, 'its list of arrays is malformed');
   return contents;
 }
 

@@ -8,7 +8,7 @@ import { checkInteger } from '../../src/support/checks.js';
 import { FileError } from '../../src/support/errors.js';
 import { decode, MAX_VALUE_BYTES } from '../../src/support/values.js';
 import { onDisk, onFirst } from '../disk.js';
-import { type Contents, damaged, readWhole } from './folder.js';
+import { type Contents, damageError, readWhole } from './folder.js';
 
 const fileOf = (folder: string, set: string, rank: number): string =>
   join(folder, set, rank ? `values-${rank}.bin` : 'values.bin');
@@ -52,7 +52,7 @@ export async function readValues(
   for (const number of new Set(call.team.members.map((_, reader) => fileFor(reader)))) {
     const bytes = await onFirst(call, () => readWhole(fileOf(folder, set, number), MAX_VALUE_BYTES));
     if (crc32(bytes) !== (sums?.[number] ?? valuesCrc32))
-      throw damaged(folder, 'the checksum of its values does not match');
+      throw damageError(folder, 'the checksum of its values does not match');
     if (number === fileFor(rank)) values = decode(bytes);
   }
   return values;

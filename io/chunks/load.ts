@@ -16,7 +16,7 @@ import { checkDtype, type Dtype } from '../../pgas/layout/dtypes.js';
 import type { Layout } from '../../pgas/layout/layout.js';
 import { packedOn, shapeOf } from '../../pgas/layout/place.js';
 import { MAX_DIMENSIONS } from '../../pgas/layout/shape.js';
-import { sliced, type SliceEntry } from '../../pgas/layout/slicing.js';
+import { slicePlace, type SliceEntry } from '../../pgas/layout/slicing.js';
 import { alignedLayout, layoutOf, type ShadowWidth } from '../../pgas/layout/templates.js';
 import { moveAll } from '../../pgas/moves/move.js';
 import { afterAgreeing } from '../../pgas/moves/queue.js';
@@ -154,7 +154,7 @@ export function readArray(
     const { dist, owners, shadow, region: entries = [], onProgress } = options;
     const dtype = options.dtype ?? (packing ? unpackedType(descr, packing) : stored.dtype);
     const decode = packing ? unpackerOf(name, dtype, descr, packing) : decoderOf(name, dtype, descr);
-    const region = sliced(packedOn(0, grid.shape, 1), [...entries], `${name}: region`);
+    const region = slicePlace(packedOn(0, grid.shape, 1), [...entries], `${name}: region`);
     const shape = shapeOf(region);
     const template = owners ?? layoutOf(team, dtype, shape, dist ?? shape.map((_, axis) => (axis ? '*' : 'block')));
     const layout = alignedLayout(template, dtype, { shadow });

@@ -6,7 +6,7 @@ import { sameList } from '../../src/support/lists.js';
 import type { Dtype } from '../../pgas/layout/dtypes.js';
 import { packedOn, shapeOf } from '../../pgas/layout/place.js';
 import { MAX_DIMENSIONS } from '../../pgas/layout/shape.js';
-import { sliced, type SliceEntry } from '../../pgas/layout/slicing.js';
+import { slicePlace, type SliceEntry } from '../../pgas/layout/slicing.js';
 import { storedDescr, typeNameOf } from './casts.js';
 import { isInteger, isScaled, type Packing } from './packing.js';
 
@@ -57,7 +57,7 @@ export function placeOfPart(
     );
   };
   if (region) {
-    const place = sliced(packedOn(0, stored, 1), [...region], `${call}: region`);
+    const place = slicePlace(packedOn(0, stored, 1), [...region], `${call}: region`);
     if (place.picks.some(({ step }) => step !== 1))
       throw new ArgumentError(`${call}: a region to save cannot have steps. Load it, change it and save it whole.`);
     if (!sameList(shapeOf(place), given)) refuse(`the region, which is ${formatShape(shapeOf(place))},`);

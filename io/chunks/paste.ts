@@ -1,5 +1,5 @@
 import { copyBoxes } from '../../src/device/access.js';
-import { packed, simplified } from '../../src/memory/box.js';
+import { packBox, simplifyDims } from '../../src/memory/box.js';
 import { product } from '../../src/support/lists.js';
 import { stridesIn } from './rounds.js';
 import type { Chunk, ChunkGrid } from './store.js';
@@ -16,6 +16,6 @@ export function paste(
   const corner = start.reduce((at, first, axis) => at + first * strides[axis], 0);
   const loops = order.map((axis) => ({ count: shape[axis], src: 0, dst: strides[axis] }));
   // It goes as bytes, since neither side need be aligned to its items.
-  const box = packed({ src: 0, dst: corner, dims: [...loops, { count: itemBytes, src: 1, dst: 1 }] }, 'src', 0, 1);
-  copyBoxes(whole, piece, [{ ...box, dims: simplified(box.dims) }], 1);
+  const box = packBox({ src: 0, dst: corner, dims: [...loops, { count: itemBytes, src: 1, dst: 1 }] }, 'src', 0, 1);
+  copyBoxes(whole, piece, [{ ...box, dims: simplifyDims(box.dims) }], 1);
 }

@@ -8,7 +8,7 @@ import { withArraysFor } from '../../pgas/graph/evaluate.js';
 import { type Node, scalarNode } from '../../pgas/graph/node.js';
 import { reshapedNode } from '../../pgas/graph/views.js';
 import { packedOn } from '../../pgas/layout/place.js';
-import { sliced, type SliceEntry } from '../../pgas/layout/slicing.js';
+import { slicePlace, type SliceEntry } from '../../pgas/layout/slicing.js';
 import { moveAll } from '../../pgas/moves/move.js';
 import { afterAgreeing, reading } from '../../pgas/moves/queue.js';
 import { allocateAmong } from '../../pgas/moves/storage.js';
@@ -98,7 +98,7 @@ export async function writeArray(
     const rounds = new Rounds(
       team,
       grid,
-      sliced(packedOn(0, grid.shape, 1), region),
+      slicePlace(packedOn(0, grid.shape, 1), region),
       section,
       opened.includes(false) ? 1 : team.size,
     );

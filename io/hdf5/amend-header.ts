@@ -60,10 +60,10 @@ function find(messages: Message[], type: number): Message {
 function replace(messages: Message[], type: number, data: Buffer, needsSpare: boolean): void {
   const old = find(messages, type);
   const isSpare = (one: Message): boolean => one.type === MESSAGES.attribute && one.data.includes(SPARE);
-  const home = needsSpare ? messages.find(isSpare) : old;
-  if (!home || home.data.length < data.length) throw cannotAmend();
+  const holder = needsSpare ? messages.find(isSpare) : old;
+  if (!holder || holder.data.length < data.length) throw cannotAmend();
   rewrite(old, MESSAGES.none, Buffer.alloc(0));
-  rewrite(home, type, data);
+  rewrite(holder, type, data);
 }
 
 /** The layout holds the size of an element, or of all. */

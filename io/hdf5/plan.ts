@@ -5,7 +5,7 @@ import { formatShape, show } from '../../src/support/format.js';
 import { product, sameList } from '../../src/support/lists.js';
 import type { Dtype } from '../../pgas/layout/dtypes.js';
 import { packedOn } from '../../pgas/layout/place.js';
-import { sliced, type SliceEntry } from '../../pgas/layout/slicing.js';
+import { slicePlace, type SliceEntry } from '../../pgas/layout/slicing.js';
 import { typeNameOf } from '../chunks/casts.js';
 import { isInteger, type Packing, staleAttributes } from '../chunks/packing.js';
 import { checkFirstPart, packingOfPart, type PartOptions, placeOfPart } from '../chunks/parts.js';
@@ -90,7 +90,7 @@ function placeInVariable(
   hasFill: boolean,
 ): ReturnType<typeof placeOfPart> {
   if (!part.region) return placeOfPart(call, written, given, part);
-  const { picks, fixed } = sliced(packedOn(0, whole, 1), placeOfPart(call, whole, given, part).region);
+  const { picks, fixed } = slicePlace(packedOn(0, whole, 1), placeOfPart(call, whole, given, part).region);
   const ranges = [...picks, ...fixed].sort((a, b) => a.axis - b.axis);
   const shape = ranges.map(({ start, count }, axis) => Math.max(written[axis], start + count));
   const isAllWritten =

@@ -30,7 +30,7 @@ export interface ClassicHeader {
   recordBytes: number;
 }
 
-const damaged = (why: string): Error => new Error(`it is truncated or damaged, since ${why}`);
+const damageError = (why: string): Error => new Error(`it is truncated or damaged, since ${why}`);
 const widthOf = (descr: string): number => encodingOf(descr)?.itemBytes ?? 1;
 
 /** Of one record, or of all of a variable that has none. */
@@ -51,7 +51,7 @@ class Cursor {
   /** Each field is padded to four bytes. */
   private bytes(length: number): Buffer {
     const [start, end] = [this.at, this.at + length];
-    if (end > this.file.size) throw damaged('its header runs past its end');
+    if (end > this.file.size) throw damageError('its header runs past its end');
     if (end > MAX_HEADER_BYTES) throw new Error('its header is over the limit of 64 MiB');
     if (end > this.held.length) {
       this.held = Buffer.alloc(Math.min(this.file.size, 2 * end + 2 ** 13));
@@ -70,7 +70,7 @@ class Cursor {
 
   count(isLong?: boolean): number {
     const value = this.number(isLong);
-    if (value < 0 || !Number.isSafeInteger(value)) throw damaged(`its header gives a size of ${value}`);
+    if (value < 0 || !Number.isSafeInteger(value)) throw damageError(`its header gives a size of ${value}`);
     return value;
   }
 
@@ -80,14 +80,14 @@ class Cursor {
 
   type(): string {
     const descr = TYPES.at(this.count(false));
-    if (!descr) throw damaged('its header names an unknown type');
+    if (!descr) throw damageError('its header names an unknown type');
     return descr;
   }
 
   list<T>(entry: () => T, tag?: keyof typeof TAGS): T[] {
     const [found, length] = [tag && this.count(false), this.count()];
-    if (tag && length && found !== TAGS[tag]) throw damaged(`its ${tag} are not where they belong`);
-    if (length > MAX_LIST) throw damaged('a list in its header is over the limit of 2^20 entries');
+    if (tag && length && found !== TAGS[tag]) throw damageError(`its ${tag} are not where they belong`);
+    if (length > MAX_LIST) throw damageError('a list in its header is over the limit of 2^20 entries');
     return times(length, entry);
   }
 
@@ -111,7 +111,7 @@ export function classicHeaderOf(file: OpenFile): ClassicHeader {
   const variables = cursor.list((): ClassicVariable => {
     const [name, axes] = [cursor.text(), cursor.list(() => dimensions.at(cursor.count()))];
     const known = axes.filter((axis) => axis !== undefined);
-    if (known.length < axes.length) throw damaged('a variable has an unknown dimension');
+    if (known.length < axes.length) throw damageError('a variable has an unknown dimension');
     // The size that follows the type overflows for large variables, so it is computed anew.
     const [own, descr, , offset] = [
       cursor.attributes(),

@@ -11,7 +11,7 @@ import { type Checksum, contiguousReader, dataBytesOf, positionOf } from './cont
 import { MAX_HEADER_BYTES, type NpyHeader, parseHeader } from './header.js';
 
 /** Gives a stream's bytes in the lengths that are asked for. */
-class Spool {
+class ByteReader {
   private readonly pieces: AsyncIterator<Buffer>;
   private rest: Buffer = Buffer.alloc(0);
   private position = 0;
@@ -46,7 +46,7 @@ async function entriesOf(file: OpenFile, path: string): Promise<{ zip: ZipFile; 
 async function startOf(zip: ZipFile, entry: Entry, shown: string): Promise<Buffer> {
   checkReadable(entry, shown, 'Write it with numpy.savez');
   const start = Buffer.alloc(Math.min(entry.uncompressedSize, MAX_HEADER_BYTES + 12));
-  const spool = new Spool(await zip.openReadStreamPromise(entry));
+  const spool = new ByteReader(await zip.openReadStreamPromise(entry));
   await spool.read(start, 0).finally(() => spool.stream.destroy());
   return start;
 }
@@ -75,7 +75,7 @@ export async function textInNpz(file: OpenFile, path: string, name: string): Pro
   return start?.toString('latin1', start.indexOf(10, 10) + 1).replaceAll('\0', '');
 }
 
-function inTurn(plain: ChunkReader, spool: Spool, header: NpyHeader, checksum: Checksum): ChunkReader {
+function inTurn(plain: ChunkReader, spool: ByteReader, header: NpyHeader, checksum: Checksum): ChunkReader {
   let last: Promise<unknown> = Promise.resolve();
   return {
     ...plain,
@@ -109,7 +109,7 @@ export async function openNpz(
   const plain = contiguousReader(file, header, fileDataStart + header.dataOffset, checksum);
   return {
     reader: entry.isCompressed()
-      ? inTurn(plain, new Spool(await zip.openReadStreamPromise(entry)), header, checksum)
+      ? inTurn(plain, new ByteReader(await zip.openReadStreamPromise(entry)), header, checksum)
       : plain,
     expected: header.dataOffset + bytes === entry.uncompressedSize ? { crc, bytes } : undefined,
   };

@@ -22,7 +22,7 @@ export interface RawOptions extends LoadOptions {
 
 type Described = Contents & { offset: number };
 
-function described({ stored, shape, offset = 0, order = 'C' }: RawOptions): Described {
+function describeRawFile({ stored, shape, offset = 0, order = 'C' }: RawOptions): Described {
   const descr = descrOf(stored);
   if (!descr)
     throw new DtypeError(
@@ -58,7 +58,7 @@ export function loadRaw<const Options extends RawOptions>(
       positions: 2,
       keys: ['stored', 'shape', 'offset', 'order'],
       required: ['stored', 'shape'],
-      details: () => (contents = described(options)),
+      details: () => (contents = describeRawFile(options)),
       load: (file, read) => read(() => open(file, contents)),
     },
     arguments,

@@ -20,7 +20,10 @@ interface Codec {
   encode?: (bytes: Uint8Array, room: Uint8Array, configuration: Json, itemBytes: number) => Promise<Uint8Array>;
 }
 
-function checked(checksumOf: (bytes: Uint8Array, configuration: Json) => number, usualPlace: 'start' | 'end'): Codec {
+function checksumCodec(
+  checksumOf: (bytes: Uint8Array, configuration: Json) => number,
+  usualPlace: 'start' | 'end',
+): Codec {
   const isFirst = ({ location }: Json): boolean => (location ?? usualPlace) === 'start';
   return {
     decode(bytes, _, configuration) {
@@ -35,7 +38,7 @@ function checked(checksumOf: (bytes: Uint8Array, configuration: Json) => number,
   };
 }
 
-function unshuffled(bytes: Uint8Array, _: Uint8Array, { elementsize = 4 }: Json): Uint8Array {
+function unshuffle(bytes: Uint8Array, _: Uint8Array, { elementsize = 4 }: Json): Uint8Array {
   const width = Math.max(1, Number(elementsize));
   const [count, result] = [Math.floor(bytes.length / width), Uint8Array.from(bytes)];
   for (let byte = 0; byte < width && count; byte++)
@@ -60,13 +63,13 @@ export const CODECS = new Map<string, Codec>(
     gzip: byZlib(gunzip, gzip),
     zlib: byZlib(inflate, deflate),
     bz2: { decode: fromBzip2 },
-    crc32c: checked(crc32c, 'end'),
-    crc32: checked((bytes) => crc32(bytes), 'start'),
-    adler32: checked(adler32, 'start'),
-    fletcher32: checked(fletcher32, 'end'),
-    jenkins_lookup3: checked((bytes, { initval }) => lookup3(bytes, Number(initval ?? 0)), 'end'),
+    crc32c: checksumCodec(crc32c, 'end'),
+    crc32: checksumCodec((bytes) => crc32(bytes), 'start'),
+    adler32: checksumCodec(adler32, 'start'),
+    fletcher32: checksumCodec(fletcher32, 'end'),
+    jenkins_lookup3: checksumCodec((bytes, { initval }) => lookup3(bytes, Number(initval ?? 0)), 'end'),
     ...Object.fromEntries([...FILTERS].map(([name, decode]) => [name, { decode }])),
-    shuffle: { decode: unshuffled },
+    shuffle: { decode: unshuffle },
     // Rounding happened when the data was written.
     bitround: { decode: (bytes) => bytes },
   }),

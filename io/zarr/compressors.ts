@@ -28,7 +28,7 @@ function own(libraries: string[], name: string): SystemFunction | undefined {
 }
 
 /** The part of `to` that the call says it has filled. Both memories are held until then. */
-async function filled(to: Uint8Array, from: Uint8Array, length: Promise<number>): Promise<Uint8Array> {
+async function fillFrom(to: Uint8Array, from: Uint8Array, length: Promise<number>): Promise<Uint8Array> {
   const bytes = await length;
   if (bytes > 0 && bytes <= to.length && from.length > 0) return to.subarray(0, bytes);
   throw new Error('its compressor reports an error');
@@ -45,7 +45,7 @@ function checkClaim(isSound: boolean): void {
 /** The result may be the start of `room`, which is long enough for it. */
 export async function fromZstd(bytes: Uint8Array, room: Uint8Array): Promise<Uint8Array> {
   const run = own(ZSTD, 'ZSTD_decompress');
-  if (run) return filled(room, bytes, run(addressOf(room), room.length, addressOf(bytes), bytes.length));
+  if (run) return fillFrom(room, bytes, run(addressOf(room), room.length, addressOf(bytes), bytes.length));
   return (await portable('zstd')).decode(bytes);
 }
 
@@ -53,7 +53,7 @@ export async function toZstd(bytes: Uint8Array, room: Uint8Array, level: number)
   const run = own(ZSTD, 'ZSTD_compress');
   if (!run) return (await portable('zstd', { level })).encode(bytes);
 
-  return filled(room, bytes, run(addressOf(room), room.length, addressOf(bytes), bytes.length, level));
+  return fillFrom(room, bytes, run(addressOf(room), room.length, addressOf(bytes), bytes.length, level));
 }
 
 export async function fromLz4(bytes: Uint8Array, room: Uint8Array): Promise<Uint8Array> {
@@ -65,7 +65,7 @@ export async function fromBlosc(bytes: Uint8Array, room: Uint8Array): Promise<Ui
   checkClaim(wordAt(bytes, 4) <= room.length && wordAt(bytes, 12) === bytes.length);
   const run = own(BLOSC, 'blosc_decompress_ctx');
   if (run)
-    return filled(
+    return fillFrom(
       room,
       bytes,
       run(addressOf(bytes), addressOf(room), room.length, 1).then((length) => length | 0),
@@ -95,7 +95,7 @@ export async function toBlosc(
     0,
     1,
   );
-  return filled(
+  return fillFrom(
     room,
     bytes,
     length.then((value) => value | 0),

@@ -34,7 +34,7 @@ function ancestorsOf(path: string): string[] {
 
 const isLink = (path: string): boolean => !!lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink();
 
-export interface Home {
+export interface StoreFolder {
   target: string;
   /** The groups that the array is in, outermost first. They may not exist yet. */
   groups: string[];
@@ -42,7 +42,7 @@ export interface Home {
 }
 
 /** An array's groups begin with the outermost one that exists, or else with a new folder named *.zarr. */
-export function homeOf(path: string): Home {
+export function storeFolderOf(path: string): StoreFolder {
   // A link above the array keeps its own name, which may be what makes it a group.
   for (const folder of ancestorsOf(resolve(path)).reverse())
     if (!existsSync(folder) && isLink(folder)) mkdirSync(behindLinks(folder), { recursive: true });
@@ -75,7 +75,7 @@ export function writeFiles(folder: string, files: Record<string, Json>): void {
   for (const [name, json] of Object.entries(files)) writeAtomically(join(folder, name), formatJson(json));
 }
 
-export function makeGroups({ groups }: Home, format: 2 | 3): void {
+export function makeGroups({ groups }: StoreFolder, format: 2 | 3): void {
   for (const group of groups) {
     mkdirSync(group, { recursive: true });
     if (!nodeAt(group)) writeFiles(group, groupFiles(format));
@@ -91,7 +91,7 @@ function groupedByParent(copies: Json): Json {
 }
 
 /** A group may keep a copy of all metadata below it, and xarray then reads only that. */
-export function updateCopies({ target, groups }: Home, format: 2 | 3, files: Record<string, Json>): void {
+export function updateCopies({ target, groups }: StoreFolder, format: 2 | 3, files: Record<string, Json>): void {
   for (const [depth, group] of groups.entries()) {
     const name = format === 2 ? '.zmetadata' : 'zarr.json';
     const json = readJson(join(group, name));
@@ -110,8 +110,8 @@ export function updateCopies({ target, groups }: Home, format: 2 | 3, files: Rec
 }
 
 /** A folder cannot be renamed over another, so the earlier array steps aside first. It is whole at every moment. */
-export function commit(home: Home, draft: string, format: 2 | 3, files: Record<string, Json>): void {
-  const { target } = home;
+export function commit(folder: StoreFolder, draft: string, format: 2 | 3, files: Record<string, Json>): void {
+  const { target } = folder;
   const previous = previousOf(target);
   writeFiles(draft, files);
   syncPath(draft);
@@ -124,6 +124,6 @@ export function commit(home: Home, draft: string, format: 2 | 3, files: Record<s
   }
   renameSync(draft, target);
   syncPath(dirname(target));
-  updateCopies(home, format, files);
+  updateCopies(folder, format, files);
   rmSync(previous, { recursive: true, force: true });
 }

@@ -17,7 +17,7 @@ import { type FileOptions, writingOnFirst } from '../disk.js';
 import { attributesOf, describedBy, packingAt, withStoredFills } from './attributes.js';
 import { Chunks } from './chunks.js';
 import { CODECS, writeEncoded } from './codecs.js';
-import { homeOf, previousOf, updateCopies, writeFiles } from './folders.js';
+import { storeFolderOf, previousOf, updateCopies, writeFiles } from './folders.js';
 import type { Json } from './json.js';
 import { readableArrayOf } from './load.js';
 import { arrayOf, checkUnderstood, type Node, nodeAt, type ZarrArray } from './metadata.js';
@@ -83,8 +83,8 @@ export async function savedPart(call: Call, path: string, section: Section, requ
   const { part, attributes, wanted, onProgress } = request;
   const onRankZero = writingOnFirst(call, path);
   const plan = await onRankZero(() => {
-    const home = homeOf(path);
-    const { target } = home;
+    const folder = storeFolderOf(path);
+    const { target } = folder;
     if (!existsSync(target) && existsSync(previousOf(target))) renameSync(previousOf(target), target);
     const node = FOLDERS.isFolder(target) ? nodeAt(target) : undefined;
     if (!node?.isArray) return checkFirstPart('saveZarr', section.shape, part);
@@ -101,7 +101,7 @@ export async function savedPart(call: Call, path: string, section: Section, requ
     const files = isChanged ? filesAfter(node, shape, descr, attributes) : undefined;
     settle(target);
     return {
-      home,
+      folder,
       draft: newDraftFolder(target),
       region,
       packing,
@@ -111,11 +111,11 @@ export async function savedPart(call: Call, path: string, section: Section, requ
     };
   });
   if (!plan) return false;
-  const { home, draft, region, packing, files, identity, after } = plan;
+  const { folder, draft, region, packing, files, identity, after } = plan;
   try {
     const array = arrayOf(after);
     const open = (): ChunkWriter | undefined =>
-      call.team.rank === 0 || existsSync(draft) ? writerIn(draft, home.target, array) : undefined;
+      call.team.rank === 0 || existsSync(draft) ? writerIn(draft, folder.target, array) : undefined;
     await writeArray(
       call,
       section,
@@ -125,11 +125,11 @@ export async function savedPart(call: Call, path: string, section: Section, requ
     await onRankZero(() => {
       if (FOLDERS.identityOf(after.file) !== identity)
         throw new Error('another program changed it meanwhile. Save again');
-      commitChunks(home.target, draft);
+      commitChunks(folder.target, draft);
       if (!files) return;
-      writeFiles(home.target, files);
-      syncPath(home.target);
-      updateCopies(home, after.format, files);
+      writeFiles(folder.target, files);
+      syncPath(folder.target);
+      updateCopies(folder, after.format, files);
     });
   } finally {
     if (call.team.rank === 0) rmSync(draft, { recursive: true, force: true });

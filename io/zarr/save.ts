@@ -18,7 +18,7 @@ import { itemBytesIn } from '../chunks/stored-types.js';
 import { writingOnFirst } from '../disk.js';
 import { DIMENSIONS, inheritance, withStoredFills } from './attributes.js';
 import { type CodecSpec, writeEncoded } from './codecs.js';
-import { checkReplaceable, commit, type Home, homeOf, makeGroups, previousOf } from './folders.js';
+import { checkReplaceable, commit, type StoreFolder, storeFolderOf, makeGroups, previousOf } from './folders.js';
 import { formatJson, type Json } from './json.js';
 import { arrayOf, type Node, nodeAt, type ZarrArray } from './metadata.js';
 import { savedPart } from './save-part.js';
@@ -155,16 +155,16 @@ function writerIn(folder: string, { chunkShape, keyOf, codecs, descr }: ZarrArra
   };
 }
 
-function prepare(path: string, wanted?: 2 | 3): { home: Home; format: 2 | 3; draft: string } {
+function prepare(path: string, wanted?: 2 | 3): { folder: StoreFolder; format: 2 | 3; draft: string } {
   checkReplaceable(path);
-  const home = homeOf(path);
-  const format = wanted ?? home.format ?? 3;
-  if (home.groups.length && format !== (home.format ?? format))
+  const folder = storeFolderOf(path);
+  const format = wanted ?? folder.format ?? 3;
+  if (folder.groups.length && format !== (folder.format ?? format))
     throw new Error(
-      `its group is Zarr ${home.format}, and cannot hold an array of Zarr ${format}. Leave out the format`,
+      `its group is Zarr ${folder.format}, and cannot hold an array of Zarr ${format}. Leave out the format`,
     );
-  makeGroups(home, format);
-  return { home, format, draft: newDraftFolder(home.target) };
+  makeGroups(folder, format);
+  return { folder, format, draft: newDraftFolder(folder.target) };
 }
 
 /**
@@ -188,9 +188,9 @@ function saveSection(section: Section, options: ZarrOptions | undefined, args: u
     const more = { attributes, wanted, dimensionNames, onProgress: options?.onProgress };
     if (part && (await savedPart(call, shown, section, { part, ...more }))) return;
     const onRankZero = writingOnFirst(call, shown);
-    const { home, format, draft } = await onRankZero(() => prepare(shown, request.format));
+    const { folder, format, draft } = await onRankZero(() => prepare(shown, request.format));
     try {
-      const stem = basename(home.target).replace(/\.zarr$/, '');
+      const stem = basename(folder.target).replace(/\.zarr$/, '');
       const filesAfter = (earlier?: Node): Record<string, Json> => {
         const kept = inheritance(earlier, section.shape.length);
         const names = request.dimensionNames ?? kept.names ?? section.shape.map((_, axis) => `${stem}_dim_${axis}`);
@@ -202,7 +202,7 @@ function saveSection(section: Section, options: ZarrOptions | undefined, args: u
         call.team.rank === 0 || existsSync(draft) ? writerIn(draft, grid) : undefined;
       await writeArray(call, section, { path: shown, grid, open }, options?.onProgress);
       await onRankZero(() =>
-        commit(home, draft, format, filesAfter(nodeAt(home.target) ?? nodeAt(previousOf(home.target)))),
+        commit(folder, draft, format, filesAfter(nodeAt(folder.target) ?? nodeAt(previousOf(folder.target)))),
       );
     } finally {
       if (call.team.rank === 0) rmSync(draft, { recursive: true, force: true });

@@ -1,7 +1,7 @@
 // A matrix within a rank, for factorizations: in double precision, real or complex, with contiguous columns.
 import { copyMatrix, multiplyAdd } from '../../src/device/access.js';
 import { addColumns, addDots, type Columns, type Reals } from '../../src/device/algebra.js';
-import { type Matrix, transposed } from '../../src/device/matrix.js';
+import { type Matrix, transposeOf } from '../../src/device/matrix.js';
 import { allocate } from '../../src/memory/allocator.js';
 import { ELEMENT_BYTES, REALS } from '../../src/memory/items.js';
 import { doublesFor } from '../../src/support/lists.js';
@@ -130,7 +130,7 @@ export class Dense implements Columns {
   }
 
   adjoint(): Dense {
-    return Dense.from(transposed(this.matrix)).conjugate();
+    return Dense.from(transposeOf(this.matrix)).conjugate();
   }
 
   clear(): this {
@@ -200,7 +200,7 @@ export class Dense implements Columns {
         addDots(y, a, x, this.parts, alpha);
         if (this.parts === 2) addDots({ data: y.data, offset: y.offset + 1 }, a, x.copy().scale(0, -1), 2, alpha);
       }
-    } else multiplyAdd(this.matrix, transposed(a.conjugated().matrix), b.matrix, [alpha, 0]);
+    } else multiplyAdd(this.matrix, transposeOf(a.conjugated().matrix), b.matrix, [alpha, 0]);
     return this;
   }
 
@@ -208,7 +208,7 @@ export class Dense implements Columns {
   addProductWithAdjoint(a: Dense, b: Dense, alpha = 1): this {
     if (this.columns === 1 || this.length * this.columns * a.columns <= FEW_NUMBERS)
       return this.addProduct(a, b.adjoint(), alpha);
-    multiplyAdd(this.matrix, a.matrix, transposed(b.conjugated().matrix), [alpha, 0]);
+    multiplyAdd(this.matrix, a.matrix, transposeOf(b.conjugated().matrix), [alpha, 0]);
     return this;
   }
 

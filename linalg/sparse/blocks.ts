@@ -11,7 +11,7 @@ export interface Block extends CompressedRows {
 }
 
 /** Lists that all threads can read. */
-function shared<List extends Reals | Int32Array>(
+function shareList<List extends Reals | Int32Array>(
   Kind: { new (buffer: ArrayBuffer, offset: number, length: number): List; BYTES_PER_ELEMENT: number },
   length: number,
 ): List {
@@ -19,7 +19,7 @@ function shared<List extends Reals | Int32Array>(
   return new Kind(buffer as ArrayBuffer, byteOffset, length);
 }
 
-export const realsOf = (precision: Precision, length: number): Reals => shared(REALS[precision as 'f64'], length);
+export const realsOf = (precision: Precision, length: number): Reals => shareList(REALS[precision as 'f64'], length);
 
 /** Longer rows outweigh the branch that ends them. */
 const LONG_ROW = 32;
@@ -72,7 +72,7 @@ export function blockOf(
     if (!adds || lengths[row] > 0) listed++;
   }
   const [rows, firsts, places] = [listed, listed + 1, count + SPARE_COLUMNS].map((length) =>
-    shared(Int32Array, length),
+    shareList(Int32Array, length),
   );
   for (let row = 0, i = 0; i < listed; row++) if (!adds || lengths[row] > 0) rows[i++] = row;
   sortByLength(rows, lengths);

@@ -143,7 +143,7 @@ function sortBy(
 }
 
 /** Puts each row's entries in order, and adds up those at one position, in the order that they were given in. */
-function merged(records: Float64Array, given: Int32Array, parts: number): Omit<OwnRows, 'bounds'> {
+function mergeEntries(records: Float64Array, given: Int32Array, parts: number): Omit<OwnRows, 'bounds'> {
   const width = 2 + parts;
   const [starts, columns, values] = [
     new Int32Array(given.length),
@@ -185,5 +185,5 @@ export async function ownRowsOf(call: Call, entries: Entries, rows: number): Pro
     bounds[rank + 1] - bounds[rank],
     (at) => received[at] - bounds[rank],
   );
-  return { bounds, ...merged(sorted, starts, parts) };
+  return { bounds, ...mergeEntries(sorted, starts, parts) };
 }

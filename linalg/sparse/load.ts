@@ -22,7 +22,11 @@ const scipyFormatOf = (path: string): Promise<string | undefined> =>
   });
 
 /** The row of each entry, from where the rows start. A rank fetches only the starts around its own entries. */
-async function expanded(path: string, starts: GlobalArray<'float64'>, count: number): Promise<GlobalArray<'float64'>> {
+async function expandStarts(
+  path: string,
+  starts: GlobalArray<'float64'>,
+  count: number,
+): Promise<GlobalArray<'float64'>> {
   const { team, local, size } = starts;
   const rows = team.array('float64', [count], { device: 'cpu' });
   const isRising = local.data.every((start, i) => i === 0 || start >= local.data[i - 1]);
@@ -66,7 +70,7 @@ async function loadScipy(team: Team, path: string, format: string): Promise<Spar
   };
   try {
     const [shape, values] = [[...(await (await load('shape')).get())], await load('data')];
-    const major = format === 'coo' ? await load('row') : await expanded(path, await load('indptr'), values.size);
+    const major = format === 'coo' ? await load('row') : await expandStarts(path, await load('indptr'), values.size);
     const minor = await load(format === 'coo' ? 'col' : 'indices');
     arrays.push(major);
     const vectors = format === 'csc' ? [minor, major, values] : [major, minor, values];

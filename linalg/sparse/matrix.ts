@@ -11,10 +11,10 @@ import { product, sum, times } from '../../src/support/lists.js';
 import type { MeanType } from '../../pgas/array-types.js';
 import { GlobalArray } from '../../pgas/global-array.js';
 import { evaluate } from '../../pgas/graph/evaluate.js';
-import { converted, placed } from '../../pgas/graph/maps.js';
+import { convertNode, assignOwners } from '../../pgas/graph/maps.js';
 import type { Node, Pass } from '../../pgas/graph/node.js';
 import { passNode } from '../../pgas/graph/primitives.js';
-import { promoted } from '../../pgas/graph/promotion.js';
+import { promoteTypes } from '../../pgas/graph/promotion.js';
 import { gblock } from '../../pgas/layout/distribution.js';
 import { type Dtype, isComplex, isInteger, ITEMS } from '../../pgas/layout/dtypes.js';
 import type { Layout } from '../../pgas/layout/layout.js';
@@ -118,13 +118,13 @@ export class SparseMatrix<D extends Dtype = Dtype> {
       throw new ShapeError(
         `${call}: the sparse matrix is ${formatShape(shape)}, and x is ${formatShape(given.shape)}. Give a vector or a matrix of ${shape[1]} rows.`,
       );
-    const [dtype, rest] = [promoted(this.dtype, given.dtype), given.shape.slice(1)];
-    const x = converted(call, given, dtype);
+    const [dtype, rest] = [promoteTypes(this.dtype, given.dtype), given.shape.slice(1)];
+    const x = convertNode(call, given, dtype);
     return passNode(
       'sparse matmul',
       dtype,
       [shape[0], ...rest],
-      [x.kind === 'array' && x.view.storage.team === team ? x : placed(x, team)],
+      [x.kind === 'array' && x.view.storage.team === team ? x : assignOwners(x, team)],
       () => SparseMatrix.passOf(new WeakRef(this), call, dtype, rest),
       String(this.name),
     );
@@ -243,7 +243,7 @@ export async function sparseFromVectors(name: string, given: Node[], wanted?: un
     throw new DtypeError(`${name}: the rows and columns must be whole numbers.`);
   const dtype = isInteger(given[2].dtype) ? 'float64' : given[2].dtype;
   const roots = given.map((x, i) => ({
-    node: converted(name, x, i === 2 && isComplex(dtype) ? 'complex128' : 'float64'),
+    node: convertNode(name, x, i === 2 && isComplex(dtype) ? 'complex128' : 'float64'),
   }));
   const vectors = ((await evaluate(name, roots)) as Storage[]).map((storage) => viewOf(storage));
   const { team } = vectors[0].storage;

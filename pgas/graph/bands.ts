@@ -3,7 +3,7 @@ import { threadCount } from '../../src/device/threads.js';
 import { product } from '../../src/support/lists.js';
 import type { LoopStep, PassStep, Step } from './plan.js';
 import type { Stage } from './schedule.js';
-import { familyOf, type Home } from './tasks.js';
+import { familyOf, type Location } from './tasks.js';
 
 // All ranks must decide alike, so these are no machine's own.
 /** A band should fit the level-2 cache, and must fit the last. */
@@ -11,21 +11,21 @@ const BAND_BYTES = { best: 2 ** 18, most: 2 ** 22 };
 /** A smaller part stays in the last cache as a whole. */
 const LEAST_PART_BYTES = 2 ** 23;
 
-const familiesOf = (homes: Home[]): unknown[] => homes.map(familyOf).filter(Boolean);
+const familiesOf = (locations: Location[]): unknown[] => locations.map(familyOf).filter(Boolean);
 
 /** Whether the loop only stores, and has the temporary's owners. */
-const runsOn = ({ tasks }: Stage, step: Step, home: Home): step is LoopStep =>
+const runsOn = ({ tasks }: Stage, step: Step, location: Location): step is LoopStep =>
   step.kind === 'loop' &&
   !step.body.gathers &&
   !step.body.mayFail &&
-  home.kind === 'new' &&
-  tasks.every(({ role, part, domain }) => role === 'store' && !part && domain.ownership === home.layout.ownership);
+  location.kind === 'new' &&
+  tasks.every(({ role, part, domain }) => role === 'store' && !part && domain.ownership === location.layout.ownership);
 
 /** `steps` are those of the stages, one each. */
 export function withBands(steps: Step[], stages: Stage[]): Step[] {
   const taken = new Set<Step>();
-  const writtenBy = (at: number): Home[] => stages[at].tasks.map(({ home }) => home);
-  const readBy = (at: number): Home[] => stages[at].tasks.flatMap(({ reads }) => [...reads.keys()]);
+  const writtenBy = (at: number): Location[] => stages[at].tasks.map(({ location }) => location);
+  const readBy = (at: number): Location[] => stages[at].tasks.flatMap(({ reads }) => [...reads.keys()]);
 
   function banded(step: PassStep, at: number): PassStep {
     const {
@@ -55,7 +55,8 @@ export function withBands(steps: Step[], stages: Stage[]): Step[] {
       next.spent.includes(output) &&
       stages[at + 1].tasks.every(
         ({ reads }) =>
-          reads.get(output) !== false && !writtenBy(first).some((home) => home !== output && reads.has(home)),
+          reads.get(output) !== false &&
+          !writtenBy(first).some((location) => location !== output && reads.has(location)),
       ) &&
       !familiesOf(writtenBy(at + 1)).some((family) => familiesOf([...readBy(first), ...readBy(at)]).includes(family));
     const [before, after] = [feeds && previous, drains && next].map((loop) =>

@@ -3,13 +3,13 @@ import {
   accumulation,
   assignment,
   bodyOf,
-  called,
+  callTerm,
   castTo,
-  checked,
+  checkTerm,
   constantOf,
   type Formula,
   infix,
-  subscripted,
+  elementTerm,
 } from '../../src/compiler/loops/build.js';
 import { type Clause, nodesIn } from '../../src/compiler/loops/syntax.js';
 import { identityOf } from '../../src/device/loop-results.js';
@@ -23,12 +23,14 @@ import type { Vertex } from './fusion.js';
 import { formulaOf, type Index, indexAt, indexOf, keyOf, loopIndices, sumOf, withLongTermsNamed } from './indices.js';
 import type { Node, NodeOf } from './node.js';
 import type { Stage } from './schedule.js';
-import type { Home, Task } from './tasks.js';
+import type { Location, Task } from './tasks.js';
 import { broadcastIndices } from './views.js';
 
-/** What a name in the body stands for. A reduction of all elements goes into its home seen as a vector of one. */
+/** What a name in the body stands for. A reduction of all elements goes into its location seen as a vector of one. */
 export type Binding =
-  { home: Home; part?: Place; asVector?: boolean } | { scalar: number } | { total: Home; start: number | Complex };
+  | { location: Location; part?: Place; asVector?: boolean }
+  | { scalar: number }
+  | { total: Location; start: number | Complex };
 
 export interface LoopBody {
   parsed: Parsed;
@@ -58,11 +60,11 @@ class BodyWriter {
   private readonly here: Index[];
 
   /** What the loop has stored so far. */
-  private readonly stored = new Map<Home, Formula>();
+  private readonly stored = new Map<Location, Formula>();
 
   /** With `mayWrap`, a subscript may be left to go round its axis. It rules out gathers. */
   constructor(
-    private readonly homes: Map<Vertex, Home>,
+    private readonly locations: Map<Vertex, Location>,
     private readonly shape: readonly number[],
     private readonly mayWrap: boolean,
   ) {
@@ -88,8 +90,8 @@ class BodyWriter {
     return this.namedIndices.get(key) as Index;
   };
 
-  private load(home: Home, { shape }: Node, indices: Index[]): Formula {
-    const name = this.nameOf(home, { home });
+  private load(location: Location, { shape }: Node, indices: Index[]): Formula {
+    const name = this.nameOf(location, { location });
     const broadcast = shape.length <= this.shape.length && broadcastIndices(this.here, this.shape, shape);
     const isBare =
       broadcast &&
@@ -100,7 +102,7 @@ class BodyWriter {
     if (isBare) return name;
     const wraps = (index: Index, axis: number): boolean => this.mayWrap && index.period === shape[axis];
     this.isPeriodic ||= indices.some(wraps);
-    return subscripted(
+    return elementTerm(
       name,
       indices.map((index, axis) => (wraps(index, axis) ? sumOf(index) : formulaOf(index))),
     );
@@ -117,7 +119,7 @@ class BodyWriter {
         );
         if (node.requirement) {
           this.mayFail = true;
-          this.bind(checked(node.requirement.holds(values[0]), values[0], number));
+          this.bind(checkTerm(node.requirement.holds(values[0]), values[0], number));
         }
         return node.formula(values, this.bind, indices);
       }
@@ -140,46 +142,50 @@ class BodyWriter {
             axes.reduce((all, axis, i) => all.toSpliced(axis, 0, fixed[i]), indices),
           ),
         );
-        return operation === 'sum' ? terms.reduce((a, b) => infix(a, '+', b), 0) : called(operation, ...terms);
+        return operation === 'sum' ? terms.reduce((a, b) => infix(a, '+', b), 0) : callTerm(operation, ...terms);
       }
     }
   }
 
   private valueOf(vertex: Vertex, indices: Index[], computes = false): Formula {
-    const home = computes ? undefined : this.homes.get(vertex);
+    const location = computes ? undefined : this.locations.get(vertex);
     const { dtype, kind } = vertex.node;
-    const stored = home && this.stored.get(home);
+    const stored = location && this.stored.get(location);
     if (stored) return stored;
     if (!this.ids.has(vertex)) this.ids.set(vertex, this.ids.size);
     const key = `${this.ids.get(vertex)} ${indices.map(keyOf).join()}`;
     if (this.values.has(key)) return this.values.get(key) as Formula;
     this.isDouble ||= ITEMS[dtype].element === 'f64';
-    const value = home ? this.load(home, vertex.node, indices) : this.compute(vertex, indices);
-    const named = !home && kind === 'view' ? value : this.bind(castTo(ITEMS[dtype], value));
+    const value = location ? this.load(location, vertex.node, indices) : this.compute(vertex, indices);
+    const named = !location && kind === 'view' ? value : this.bind(castTo(ITEMS[dtype], value));
     this.values.set(key, named);
     return named;
   }
 
   /** Gives the statement, which must wait until all values have been read. */
-  write({ role, vertex, home, part, computes }: Task, isInner: boolean): Clause[] {
+  write({ role, vertex, location, part, computes }: Task, isInner: boolean): Clause[] {
     const { node } = vertex;
     if (role === 'store') {
       const value = this.valueOf(vertex, this.here, computes);
-      if (!part) this.stored.set(home, value);
-      return isInner ? [] : [assignment(this.nameOf(home, { home, part }), value)];
+      if (!part) this.stored.set(location, value);
+      return isInner ? [] : [assignment(this.nameOf(location, { location, part }), value)];
     }
     const { operation, axes, dtype } = node as NodeOf<'reduce'>;
     const value = this.valueOf(vertex.inputs[0], this.here);
     const start = identityOf({ operation, item: ITEMS[dtype] });
-    if (home.kind === 'total')
+    if (location.kind === 'total')
       return [
-        accumulation(operation, this.nameOf(home, { total: home, start: isComplex(dtype) ? [0, 0] : start }), value),
+        accumulation(
+          operation,
+          this.nameOf(location, { total: location, start: isComplex(dtype) ? [0, 0] : start }),
+          value,
+        ),
       ];
     const kept = this.here.filter((_, axis) => !axes.includes(axis)).map(sumOf);
     return [
       accumulation(
         operation,
-        subscripted(this.nameOf(home, { home, asVector: kept.length === 0 }), kept.length ? kept : [0]),
+        elementTerm(this.nameOf(location, { location, asVector: kept.length === 0 }), kept.length ? kept : [0]),
         value,
       ),
     ];
@@ -193,12 +199,12 @@ const textOf = (clauses: Clause[]): string =>
       : value,
   );
 
-export function bodyOfStage({ tasks, inner }: Stage, homes: Map<Vertex, Home>, mayWrap = true): LoopBody {
+export function bodyOfStage({ tasks, inner }: Stage, locations: Map<Vertex, Location>, mayWrap = true): LoopBody {
   const { shape } = tasks[0].domain;
-  const writer = new BodyWriter(homes, shape, mayWrap);
-  const statements = tasks.flatMap((task) => writer.write(task, inner.has(task.home)));
+  const writer = new BodyWriter(locations, shape, mayWrap);
+  const statements = tasks.flatMap((task) => writer.write(task, inner.has(task.location)));
   const { bindings, gathers, mayFail, isPeriodic, isDouble } = writer;
-  if (isPeriodic && gathers) return bodyOfStage({ tasks, inner, spent: [] }, homes, false);
+  if (isPeriodic && gathers) return bodyOfStage({ tasks, inner, spent: [] }, locations, false);
   const clauses = [...writer.clauses, ...statements];
   const hash = hashText(textOf(clauses));
   const usesIndices = clauses.flatMap(nodesIn).some(({ kind }) => kind === 'index');

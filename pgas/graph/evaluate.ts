@@ -4,7 +4,7 @@ import type { Communicator } from '../../src/comm/communicator.js';
 import type { Device } from '../../src/device/device.js';
 import { chooseDevice } from '../../src/device/devices.js';
 import { expectReuse } from '../../src/memory/allocator.js';
-import { Cache, remembered } from '../../src/support/cache.js';
+import { Cache, memoize } from '../../src/support/cache.js';
 import { StaleError } from '../../src/support/errors.js';
 import { mixHashes } from '../../src/support/hash.js';
 import type { Value } from '../layout/dtypes.js';
@@ -21,7 +21,7 @@ const MAX_PLANS = 256;
 
 const plans = new WeakMap<Communicator, { epoch: number; cache: Cache<Plan, number> }>();
 
-const workspacesOf = remembered((_: Communicator) => ({}));
+const workspacesOf = memoize((_: Communicator) => ({}));
 
 function planFor(graph: Survey, roots: readonly Root[], team: Communicator, device: Device): Plan {
   const { epoch } = team.job;
@@ -68,9 +68,9 @@ function prepare(name: string, graph: Survey, roots: readonly Root[], team: Comm
   const plan = planFor(graph, roots, team, device);
   if (device.isHost) expectReuse(plan.peakBytes + plan.resultBytes);
   const stale = graph.arrays.findIndex(isStale);
-  const made = plan.results.map((home) =>
-    home?.kind === 'new' && home.root !== undefined
-      ? Storage.create(team, home.layout, allocateFor(team, home.layout, device, false))
+  const made = plan.results.map((location) =>
+    location?.kind === 'new' && location.root !== undefined
+      ? Storage.create(team, location.layout, allocateFor(team, location.layout, device, false))
       : undefined,
   );
   const outputs = roots.map(({ target }, root) => target ?? (made[root] && viewOf(made[root])));

@@ -9,28 +9,28 @@ import { deviceFor, usesOf } from './evaluate.js';
 import { planOf, type Step } from './plan.js';
 import { operandsOf } from './run.js';
 import { survey, type Root } from './survey.js';
-import type { Home } from './tasks.js';
+import type { Location } from './tasks.js';
 
 export function explanationOfRoots(roots: readonly Root[]): string {
   const graph = survey(roots);
   const team = graph.team ?? currentWorld('explain');
   const device = deviceFor('explain', usesOf(graph, roots));
   const { steps, resultBytes, peakBytes } = planOf(graph, roots, team, device);
-  const standIns = new Map<Home, unknown>();
+  const standIns = new Map<Location, unknown>();
 
-  function viewFor(home: Home): View {
-    const node = home.kind === 'given' ? graph.nodes[home.number] : undefined;
+  function viewFor(location: Location): View {
+    const node = location.kind === 'given' ? graph.nodes[location.number] : undefined;
     if (node?.kind === 'array') return node.view;
-    if (!standIns.has(home))
+    if (!standIns.has(location))
       standIns.set(
-        home,
-        home.kind === 'total'
-          ? isComplex(home.dtype)
+        location,
+        location.kind === 'total'
+          ? isComplex(location.dtype)
             ? [0, 0]
             : 0.5
-          : viewOf(Storage.temporary(team, home.layout, device.allocate(0))),
+          : viewOf(Storage.temporary(team, location.layout, device.allocate(0))),
       );
-    return standIns.get(home) as View;
+    return standIns.get(location) as View;
   }
 
   function linesOf(step: Step): string[] {

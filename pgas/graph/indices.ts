@@ -1,5 +1,5 @@
 // Views are maps of indices. An index is kept as a sum for as long as it is one, so that loops see the plainest subscripts.
-import { called, infix, loopIndex, type Formula } from '../../src/compiler/loops/build.js';
+import { callTerm, infix, loopIndex, type Formula } from '../../src/compiler/loops/build.js';
 import { modulo } from '../../src/support/integers.js';
 import { times } from '../../src/support/lists.js';
 
@@ -34,20 +34,20 @@ export function sumOf({ summands, offset }: Index): Formula {
 }
 
 /** A function of an index. `onNumber` is the same for one that is constant. */
-export function mapped(
+export function mapIndex(
   index: Index,
   name: string,
   onFormula: (x: Formula) => Formula,
   onNumber: (x: number) => number,
 ): Index {
-  const given = settled(index);
+  const given = normaliseIndex(index);
   return given.summands.length
     ? indexOf(`${name}(${keyOf(given)})`, onFormula(sumOf(given)))
     : indexAt(onNumber(given.offset));
 }
 
 export const remainderOf = (index: Index, divisor: number): Index =>
-  mapped(
+  mapIndex(
     index,
     `mod${divisor}`,
     (x) => infix(x, '%', divisor),
@@ -57,23 +57,23 @@ export const remainderOf = (index: Index, divisor: number): Index =>
 export const quotientOf = (index: Index, divisor: number): Index =>
   divisor === 1
     ? index
-    : mapped(
+    : mapIndex(
         index,
         `div${divisor}`,
-        (x) => called('floor', infix(x, '/', divisor)),
+        (x) => callTerm('floor', infix(x, '/', divisor)),
         (x) => Math.floor(x / divisor),
       );
 
 /** With its period worked into its formula. */
-export const settled = ({ summands, offset, period }: Index): Index =>
+export const normaliseIndex = ({ summands, offset, period }: Index): Index =>
   period ? remainderOf({ summands, offset: modulo(offset, period) }, period) : { summands, offset };
 
-export const formulaOf = (index: Index): Formula => sumOf(settled(index));
+export const formulaOf = (index: Index): Formula => sumOf(normaliseIndex(index));
 
 /** offset + Σ factor·index */
-export function combined(offset: number, ...pairs: [Index, number][]): Index {
+export function combineIndices(offset: number, ...pairs: [Index, number][]): Index {
   if (offset === 0 && pairs.length === 1 && pairs[0][1] === 1) return pairs[0][0];
-  const all = pairs.map(([index, factor]) => [settled(index), factor] as const);
+  const all = pairs.map(([index, factor]) => [normaliseIndex(index), factor] as const);
   return {
     summands: all.flatMap(([{ summands }, factor]) =>
       factor ? summands.map((one) => ({ ...one, factor: one.factor * factor })) : [],
@@ -93,10 +93,10 @@ export function withLongTermsNamed(index: Index, name: (key: string, formula: Fo
 }
 
 /** The index, moved round an axis by the shorter way. */
-export function rotated(index: Index, shift: number, period: number): Index {
-  const given = index.period === period ? index : settled(index);
+export function rotateIndex(index: Index, shift: number, period: number): Index {
+  const given = index.period === period ? index : normaliseIndex(index);
   const isPlain = given.summands.length === 1 && given.summands[0].factor > 0;
-  if (!isPlain) return remainderOf(combined(modulo(shift, period), [given, 1]), period);
+  if (!isPlain) return remainderOf(combineIndices(modulo(shift, period), [given, 1]), period);
   const offset = modulo(given.offset + shift, period);
   return { summands: given.summands, offset: offset > period / 2 ? offset - period : offset, period };
 }

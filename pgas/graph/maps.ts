@@ -67,7 +67,7 @@ export function holds(dtype: Dtype, value: number | bigint): boolean {
 }
 
 /** A number of JavaScript's must fit. Other values convert as a typed array's do. */
-export function converted(call: string, x: Node, dtype: Dtype): Node {
+export function convertNode(call: string, x: Node, dtype: Dtype): Node {
   if (x.kind === 'scalar' && x.weak && levelOf(x.dtype) <= levelOf(dtype)) {
     const { value } = x;
     if (levelOf(dtype) === 1 && typeof value !== 'boolean' && !holds(dtype, value as number))
@@ -81,8 +81,12 @@ export function converted(call: string, x: Node, dtype: Dtype): Node {
 }
 
 /** The same values, with a team or owners of their own. */
-export const placed = (x: Node, team?: Communicator, owners?: (team: Communicator) => Layout, details = ''): Node =>
-  makeNode('place', x.dtype, x.shape, [x], { kind: 'map', formula: itself, cost: 0, team, owners }, details);
+export const assignOwners = (
+  x: Node,
+  team?: Communicator,
+  owners?: (team: Communicator) => Layout,
+  details = '',
+): Node => makeNode('place', x.dtype, x.shape, [x], { kind: 'map', formula: itself, cost: 0, team, owners }, details);
 
 /** The same values. Evaluating one for which `holds` is false is an error on every rank, and gives 0 meanwhile. */
 export function checkedNode(name: string, x: Node, requirement: Omit<Requirement, 'site'>, details?: number): Node {
@@ -118,7 +122,7 @@ export function checkTakes(call: string, dtype: Dtype, takes: keyof typeof TAKES
   throw new DtypeError(`${call} takes ${takes === 'reals' ? 'real numbers' : takes}, not ${dtype}. ${fix}.`);
 }
 
-export function applied(
+export function applyFormula(
   name: string,
   { takes = 'any', computes, gives, mixes, cost = 1, formula }: Operation,
   operands: readonly Node[],
@@ -127,7 +131,7 @@ export function applied(
   checkTakes(name, common, takes);
   const dtype = computes?.(common) ?? common;
   const inputs = operands.map((x) =>
-    converted(name, x, mixes && isComplex(dtype) && !isComplex(x.dtype) ? realOf(dtype) : dtype),
+    convertNode(name, x, mixes && isComplex(dtype) && !isComplex(x.dtype) ? realOf(dtype) : dtype),
   );
   return mapNode(
     name,

@@ -8,7 +8,7 @@ import { layoutLike } from '../moves/copies.js';
 import type { Storage } from '../moves/storage.js';
 import { textOf, type View } from '../moves/view.js';
 import { evaluate } from './evaluate.js';
-import { converted, placed } from './maps.js';
+import { convertNode, assignOwners } from './maps.js';
 import { arrayNode, type Node, scalarNode, sizeOf } from './node.js';
 import { averageNode, meanNode, reducedNode, scannedNode, sortedNode } from './primitives.js';
 import { sumTypeOf } from './promotion.js';
@@ -26,7 +26,7 @@ function nodeFor(call: string, view: View): Node {
 export function convert(view: View, dtype: Dtype): Promise<Storage> {
   const x = nodeFor('astype', view);
   checkDtype('astype', dtype);
-  return arrayOf(`astype(${textOf(view)}, ${dtype})`, converted('astype', x, dtype));
+  return arrayOf(`astype(${textOf(view)}, ${dtype})`, convertNode('astype', x, dtype));
 }
 
 /** It is in double precision, whatever the elements are. */
@@ -44,14 +44,14 @@ export function reduceAlong(name: 'sum' | 'mean' | 'min' | 'max', view: View, gi
   const node =
     name === 'mean'
       ? meanNode(name, x, axes)
-      : reducedNode(name, name, name === 'sum' ? converted(name, x, sumTypeOf(x.dtype)) : x, axes);
+      : reducedNode(name, name, name === 'sum' ? convertNode(name, x, sumTypeOf(x.dtype)) : x, axes);
   const owners = layoutLike(view);
   const keepsOwners = axes.every((axis) => owners.ranksAlong(axis) === 1);
   return arrayOf(`${name}(${textOf(view)}, along ${axes.join(', ')})`, keepsOwners ? node : inBlocks(node));
 }
 
 const inBlocks = (node: Node): Node =>
-  placed(node, undefined, (team) => blockLayout(team, node.dtype, node.shape), 'blocks');
+  assignOwners(node, undefined, (team) => blockLayout(team, node.dtype, node.shape), 'blocks');
 
 export function cumulativeSum(view: View, given?: number): Promise<Storage> {
   const x = nodeFor('cumsum', view);
@@ -60,7 +60,7 @@ export function cumulativeSum(view: View, given?: number): Promise<Storage> {
   const axis = checkedAxis('cumsum', x.shape.length, given ?? 0);
   return arrayOf(
     `cumsum(${textOf(view)}, along ${axis})`,
-    scannedNode('cumsum', 'sum', converted('cumsum', x, sumTypeOf(x.dtype)), axis),
+    scannedNode('cumsum', 'sum', convertNode('cumsum', x, sumTypeOf(x.dtype)), axis),
   );
 }
 

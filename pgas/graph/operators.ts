@@ -1,10 +1,10 @@
 // Arithmetic, comparisons and logic, as NumPy has them.
-import { called, castTo, type Formula, infix, negated, not, select } from '../../src/compiler/loops/build.js';
+import { callTerm, castTo, type Formula, infix, negationTerm, not, select } from '../../src/compiler/loops/build.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { isBig } from '../../src/memory/items.js';
 import { times } from '../../src/support/lists.js';
 import { bytesPerElement, type Dtype, isComplex, isInteger, ITEMS, realOf } from '../layout/dtypes.js';
-import { applied, checkedNode, converted, holds, mapNode, type Operation } from './maps.js';
+import { applyFormula, checkedNode, convertNode, holds, mapNode, type Operation } from './maps.js';
 import type { Bind, Node } from './node.js';
 import { meanTypeOf, resultTypeOf } from './promotion.js';
 
@@ -14,19 +14,19 @@ export const toBool = (): Dtype => 'bool';
 export const boolAsByte = (dtype: Dtype): Dtype => (dtype === 'bool' ? 'int8' : dtype);
 export const both = (a: Formula, b: Formula): Formula => select(a, b, false);
 export const either = (a: Formula, b: Formula): Formula => select(a, true, b);
-export const copysign = (size: Formula, sign: Formula): Formula => called('#copysign', size, sign);
+export const copysign = (size: Formula, sign: Formula): Formula => callTerm('#copysign', size, sign);
 
 const product = (a: Formula, b: Formula, dtype: Dtype): Formula =>
-  dtype === 'int32' ? called('imul', a, b) : infix(a, '*', b);
+  dtype === 'int32' ? callTerm('imul', a, b) : infix(a, '*', b);
 
 /** JavaScript's remainder, and whether it has another sign than the divisor. */
-function truncated(a: Formula, b: Formula, bind: Bind): [rest: Formula, crosses: Formula] {
+function truncatedRemainder(a: Formula, b: Formula, bind: Bind): [rest: Formula, crosses: Formula] {
   const rest = bind(infix(a, '%', b));
   return [rest, bind(both(infix(rest, '!=', 0), infix(infix(rest, '<', 0), '!=', infix(b, '<', 0))))];
 }
 
 function remainder([a, b]: Formula[], dtype: Dtype, bind: Bind): Formula {
-  const [rest, crosses] = truncated(a, b, bind);
+  const [rest, crosses] = truncatedRemainder(a, b, bind);
   if (dtype === 'uint64') return rest;
   const usual = select(crosses, infix(rest, '+', b), rest);
   return isInteger(dtype) ? usual : select(infix(rest, '==', 0), copysign(0, b), usual);
@@ -34,20 +34,20 @@ function remainder([a, b]: Formula[], dtype: Dtype, bind: Bind): Formula {
 
 function floorDivide([a, b]: Formula[], dtype: Dtype, bind: Bind): Formula {
   const isZero = bind(infix(b, '==', 0));
-  if (isInteger(dtype) && !isBig(ITEMS[dtype].element)) return select(isZero, 0, called('floor', infix(a, '/', b)));
-  const [rest, crosses] = truncated(a, b, bind);
+  if (isInteger(dtype) && !isBig(ITEMS[dtype].element)) return select(isZero, 0, callTerm('floor', infix(a, '/', b)));
+  const [rest, crosses] = truncatedRemainder(a, b, bind);
   if (isInteger(dtype)) {
-    const [x, y] = [a, select(isZero, 1, b)].map((one) => castTo(ITEMS.uint64, called('abs', one)));
-    const size = bind(castTo(ITEMS[dtype], called('#quotient', x, y)));
+    const [x, y] = [a, select(isZero, 1, b)].map((one) => castTo(ITEMS.uint64, callTerm('abs', one)));
+    const size = bind(castTo(ITEMS[dtype], callTerm('#quotient', x, y)));
     if (dtype === 'uint64') return select(isZero, 0, size);
     return select(
       isZero,
       0,
-      select(infix(infix(a, '<', 0), '!=', infix(b, '<', 0)), infix(negated(size), '-', crosses), size),
+      select(infix(infix(a, '<', 0), '!=', infix(b, '<', 0)), infix(negationTerm(size), '-', crosses), size),
     );
   }
   const near = bind(infix(infix(infix(a, '-', rest), '/', b), '-', crosses));
-  const whole = bind(called('floor', near));
+  const whole = bind(callTerm('floor', near));
   const plain = bind(infix(a, '/', b));
   return select(
     isZero,
@@ -72,7 +72,7 @@ function power(values: Formula[], dtype: Dtype, bind: Bind): Formula {
   if (isInteger(dtype)) return integerPower(values, dtype, bind);
   if (isComplex(dtype)) return select(infix(b, '==', 0), 1, infix(a, '**', b));
   // JavaScript makes NaN of these.
-  const isOne = either(infix(a, '==', 1), both(infix(a, '==', -1), infix(called('abs', b), '==', Infinity)));
+  const isOne = either(infix(a, '==', 1), both(infix(a, '==', -1), infix(callTerm('abs', b), '==', Infinity)));
   return select(isOne, 1, infix(a, '**', b));
 }
 
@@ -93,7 +93,7 @@ export const OPERATIONS = {
   },
   remainder: { takes: 'reals', computes: boolAsByte, cost: FUNCTION_COST, formula: remainder },
   floorDivide: { takes: 'reals', computes: boolAsByte, cost: FUNCTION_COST, formula: floorDivide },
-  negative: { takes: 'numbers', formula: ([a]) => negated(a) },
+  negative: { takes: 'numbers', formula: ([a]) => negationTerm(a) },
   logicalAnd: logical(both),
   logicalOr: logical(either),
   logicalXor: logical((a, b) => infix(a, '!=', b)),
@@ -101,7 +101,7 @@ export const OPERATIONS = {
 } satisfies Record<string, Operation>;
 
 export const operate = (name: keyof typeof OPERATIONS, ...operands: Node[]): Node =>
-  applied(name, OPERATIONS[name], operands);
+  applyFormula(name, OPERATIONS[name], operands);
 
 /** The exponents that are part of a plan, since products are far quicker than `pow`. */
 const MULTIPLIED_POWERS = [-2, -1, 0.5, 1, 2, 3, 4, 5, 6, 7, 8];
@@ -120,15 +120,15 @@ export function powerNode(base: Node, exponent: Node): Node {
     const usable = mayBeNegative
       ? checkedNode('check exponent', exponent, { holds: (n) => infix(n, '>=', 0), errorOf })
       : exponent;
-    return applied('pow', { computes: boolAsByte, cost: 3 * FUNCTION_COST, formula: power }, [base, usable]);
+    return applyFormula('pow', { computes: boolAsByte, cost: 3 * FUNCTION_COST, formula: power }, [base, usable]);
   }
   const formula = ([x]: Formula[]): Formula =>
     known === 0.5
-      ? called('sqrt', x)
+      ? callTerm('sqrt', x)
       : isInteger(dtype)
         ? times(known, () => x).reduce((a, b) => product(a, b, dtype))
         : infix(x, '**', known);
-  return mapNode('pow', dtype, [converted('pow', base, dtype)], formula, known < 1 ? 4 : 2, `${known}`);
+  return mapNode('pow', dtype, [convertNode('pow', base, dtype)], formula, known < 1 ? 4 : 2, `${known}`);
 }
 
 export const COMPARISONS = {
@@ -141,27 +141,32 @@ export const COMPARISONS = {
 } as const;
 
 /** Integers of any two types are compared exactly. */
-export function compared(name: keyof typeof COMPARISONS, a: Node, b: Node): Node {
+export function comparisonNode(name: keyof typeof COMPARISONS, a: Node, b: Node): Node {
   const formula = ([x, y]: Formula[]): Formula => infix(x, COMPARISONS[name], y);
   if (!isInteger(a.dtype) || !isInteger(b.dtype))
-    return applied(name, { takes: name === 'equal' || name === 'notEqual' ? 'any' : 'reals', gives: toBool, formula }, [
-      a,
-      b,
-    ]);
+    return applyFormula(
+      name,
+      { takes: name === 'equal' || name === 'notEqual' ? 'any' : 'reals', gives: toBool, formula },
+      [a, b],
+    );
   const typed = (x: Node): Node =>
-    x.kind === 'scalar' && x.weak ? converted(name, x, holds('int64', x.value as number) ? 'int64' : 'uint64') : x;
+    x.kind === 'scalar' && x.weak ? convertNode(name, x, holds('int64', x.value as number) ? 'int64' : 'uint64') : x;
   return mapNode(name, 'bool', [a, b].map(typed), formula);
 }
 
 export function whereNode(test: Node, yes: Node, no: Node): Node {
   const dtype = resultTypeOf([yes, no]);
-  const inputs = [converted('where', test, 'bool'), converted('where', yes, dtype), converted('where', no, dtype)];
+  const inputs = [
+    convertNode('where', test, 'bool'),
+    convertNode('where', yes, dtype),
+    convertNode('where', no, dtype),
+  ];
   return mapNode('where', dtype, inputs, ([holding, a, b]) => select(holding, a, b));
 }
 
-export const conjugated = (x: Node): Node =>
-  isComplex(x.dtype) ? mapNode('conj', x.dtype, [x], ([z]) => called('conj', z)) : x;
+export const conjugateNode = (x: Node): Node =>
+  isComplex(x.dtype) ? mapNode('conj', x.dtype, [x], ([z]) => callTerm('conj', z)) : x;
 
 /** Of complex numbers. */
 export const realAndImaginary = (x: Node): Node[] =>
-  ['re', 'im'].map((part) => mapNode(part, realOf(x.dtype), [x], ([z]) => called(part, z)));
+  ['re', 'im'].map((part) => mapNode(part, realOf(x.dtype), [x], ([z]) => callTerm(part, z)));

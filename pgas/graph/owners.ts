@@ -16,7 +16,7 @@ const REPLICATED_ELEMENTS = 2 ** 12;
  * Owners for another shape. `from` gives the axis that each new one follows, and `starts` where along that it begins, if it
  * takes its indices one by one. Otherwise a spread axis whose extent changes is dealt anew. Nothing, if a spread axis is lost.
  */
-export function followed(
+export function followOwners(
   inner: Layout,
   shape: readonly number[],
   from: readonly (number | undefined)[],
@@ -42,7 +42,7 @@ export function followed(
 export function broadcastOwners(inner: Layout, shape: readonly number[]): Owners {
   if (!isSpread(inner) && product(inner.shape) < product(shape)) return undefined;
   const added = shape.length - inner.shape.length;
-  return followed(
+  return followOwners(
     inner,
     shape,
     shape.map((_, axis) => (axis >= added ? axis - added : undefined)),
@@ -87,7 +87,7 @@ export function ownersOfNode(node: Exclude<Node, { kind: 'pass' }>, inputs: Owne
     case 'reduce':
       return (
         first &&
-        followed(
+        followOwners(
           first,
           shape,
           [...first.shape.keys()].filter((axis) => !node.axes.includes(axis)),
@@ -95,11 +95,11 @@ export function ownersOfNode(node: Exclude<Node, { kind: 'pass' }>, inputs: Owne
       );
     case 'gather':
       return first?.shape.length === shape.length
-        ? followed(first, shape, [...shape.keys()])
+        ? followOwners(first, shape, [...shape.keys()])
         : inputs[1] && broadcastOwners(inputs[1], shape);
     case 'join': {
       const best = largest();
-      return best && followed(best, shape, [...shape.keys()]);
+      return best && followOwners(best, shape, [...shape.keys()]);
     }
   }
 }

@@ -13,13 +13,13 @@ import { verticesOf, type Vertex } from './fusion.js';
 import type { Pass } from './node.js';
 import { schedule, type Stage } from './schedule.js';
 import type { Root, Survey } from './survey.js';
-import { tasksOf, type Home } from './tasks.js';
+import { tasksOf, type Location } from './tasks.js';
 
 interface Lives {
   name: string;
   /** The temporaries that begin with the step, and those that end with it. */
-  made: Home[];
-  spent: Home[];
+  made: Location[];
+  spent: Location[];
 }
 
 export interface LoopStep extends Lives {
@@ -27,14 +27,14 @@ export interface LoopStep extends Lives {
   body: LoopBody;
   options: LoopOptions;
   /** What it accumulates into, and from which values. */
-  starts: [Home, number][];
+  starts: [Location, number][];
 }
 
 export interface PassStep extends Lives {
   kind: 'pass';
   pass: Pass;
-  output: Home;
-  inputs: Home[];
+  output: Location;
+  inputs: Location[];
   /** The loops that it runs itself, on bands of so many rows. */
   before?: LoopStep;
   after?: LoopStep;
@@ -46,7 +46,7 @@ export type Step = LoopStep | PassStep;
 export interface Plan {
   steps: Step[];
   /** Of each root. A target has none. */
-  results: (Home | undefined)[];
+  results: (Location | undefined)[];
   /** The most that its temporaries take on a rank at once. */
   peakBytes: number;
 
@@ -54,21 +54,27 @@ export interface Plan {
   hasPasses: boolean;
 }
 
-export const bytesOf = (home: Home): number => (home.kind === 'new' ? capacityBytes(home.layout) : 0);
+export const bytesOf = (location: Location): number => (location.kind === 'new' ? capacityBytes(location.layout) : 0);
 
 const nameOf = ({ tasks }: Stage): string =>
   [...new Set(tasks.map(({ vertex, computes }) => (computes ? vertex.node.name : 'copy')))].join(', ');
 
-function stepOf(stage: Stage, homes: Map<Vertex, Home>, made: Home[], team: Communicator, device: Device): Step {
+function stepOf(
+  stage: Stage,
+  locations: Map<Vertex, Location>,
+  made: Location[],
+  team: Communicator,
+  device: Device,
+): Step {
   const { tasks, spent } = stage;
-  const [{ vertex, home, inputs, domain: layout, role }] = tasks;
+  const [{ vertex, location, inputs, domain: layout, role }] = tasks;
   const common = { name: nameOf(stage), made, spent };
-  if (role === 'pass') return { ...common, kind: 'pass', pass: vertex.pass as Pass, output: home, inputs };
-  const body = bodyOfStage(stage, homes);
+  if (role === 'pass') return { ...common, kind: 'pass', pass: vertex.pass as Pass, output: location, inputs };
+  const body = bodyOfStage(stage, locations);
   const on = { dtype: layout.dtype, shape: layout.shape, place: wholeOf(layout), storage: { team, layout, device } };
-  const starts = tasks.flatMap(({ role, home, vertex: { node } }): [Home, number][] =>
-    role === 'reduce' && node.kind === 'reduce' && home.kind !== 'total'
-      ? [[home, identityOf({ operation: node.operation, item: ITEMS[node.dtype] })]]
+  const starts = tasks.flatMap(({ role, location, vertex: { node } }): [Location, number][] =>
+    role === 'reduce' && node.kind === 'reduce' && location.kind !== 'total'
+      ? [[location, identityOf({ operation: node.operation, item: ITEMS[node.dtype] })]]
       : [],
   );
   return { ...common, kind: 'loop', body, starts, options: { on, outside: body.outside, double: body.double } };
@@ -77,19 +83,19 @@ function stepOf(stage: Stage, homes: Map<Vertex, Home>, made: Home[], team: Comm
 export function planOf(graph: Survey, roots: readonly Root[], team: Communicator, device: Device): Plan {
   const vertices = verticesOf(graph, roots, team, device);
   const ends = roots.map(({ node }) => vertices[graph.numbers.get(node) as number]);
-  const { tasks, homes, results } = tasksOf(vertices, roots, ends, team);
-  const exists = new Set<Home>();
+  const { tasks, locations, results } = tasksOf(vertices, roots, ends, team);
+  const exists = new Set<Location>();
   const stages = schedule(tasks, results);
   const plain = stages.map((stage) => {
-    const isNew = (home: Home): boolean =>
-      home.kind === 'new' &&
-      home.root === undefined &&
-      !stage.inner.has(home) &&
-      !exists.has(home) &&
-      !!exists.add(home);
-    const made = stage.tasks.map(({ home }) => home).filter(isNew);
+    const isNew = (location: Location): boolean =>
+      location.kind === 'new' &&
+      location.root === undefined &&
+      !stage.inner.has(location) &&
+      !exists.has(location) &&
+      !!exists.add(location);
+    const made = stage.tasks.map(({ location }) => location).filter(isNew);
 
-    return stepOf(stage, homes, made, team, device);
+    return stepOf(stage, locations, made, team, device);
   });
   const steps = device.isHost ? withBands(plain, stages) : plain;
   let [bytes, peakBytes] = [0, 0];
@@ -102,7 +108,7 @@ export function planOf(graph: Survey, roots: readonly Root[], team: Communicator
     results: roots.map(({ target }, root) => (target ? undefined : results[root])),
     peakBytes,
 
-    resultBytes: sum([...new Set(results)].map((home) => (home ? bytesOf(home) : 0))),
+    resultBytes: sum([...new Set(results)].map((location) => (location ? bytesOf(location) : 0))),
     hasPasses: vertices.some(({ pass }) => pass),
   };
 }

@@ -1,5 +1,5 @@
 // Reductions, scans, sorts, gathers and joins as nodes.
-import { called, castTo, type Formula, infix, select } from '../../src/compiler/loops/build.js';
+import { callTerm, castTo, type Formula, infix, select } from '../../src/compiler/loops/build.js';
 import type { Accumulation } from '../../src/compiler/loops/loop-ir.js';
 import { expectReuse } from '../../src/memory/allocator.js';
 import { DtypeError, ShapeError } from '../../src/support/errors.js';
@@ -11,11 +11,11 @@ import { blockLayout } from '../layout/templates.js';
 import { type Scan, scanLines } from '../loops/cumulative.js';
 import { sortLines } from '../loops/sorting.js';
 import { placeAmong } from '../moves/view.js';
-import { checkedNode, checkTakes, converted, mapNode } from './maps.js';
+import { checkedNode, checkTakes, convertNode, mapNode } from './maps.js';
 import { makeNode, type Node, type NodeOf, type Planner, scalarNode, withHalfAxis } from './node.js';
 import { both } from './operators.js';
 import { withWholeAxis } from './owners.js';
-import { meanTypeOf, promoted } from './promotion.js';
+import { meanTypeOf, promoteTypes } from './promotion.js';
 import { reshapedNode, stretch } from './views.js';
 
 /** Loops accumulate in three types only. */
@@ -35,7 +35,7 @@ export function reducedNode(call: string, operation: Accumulation, x: Node, axes
     throw new ShapeError(
       `${call}: ${formatShape(x.shape)} has no elements along ${axes.length > 1 ? 'axes' : 'axis'} ${axes.join(', ')}, so there is no result.`,
     );
-  if (axes.length === 0) return converted(call, x, x.dtype);
+  if (axes.length === 0) return convertNode(call, x, x.dtype);
   if (x.dtype === 'uint64' && operation !== 'sum')
     return signFlipped(reducedNode(call, operation, signFlipped(x, 'int64'), axes), 'uint64');
   const wide = wideTypeOf(operation, x.dtype);
@@ -45,11 +45,11 @@ export function reducedNode(call: string, operation: Accumulation, x: Node, axes
     operation,
     wide,
     shape,
-    [converted(call, x, wide)],
+    [convertNode(call, x, wide)],
     { kind: 'reduce', operation, axes: sorted },
     sorted.join(),
   );
-  return converted(
+  return convertNode(
     call,
     withHalfAxis(
       node,
@@ -71,16 +71,16 @@ const MAX_SINGLE = (2 - 2 ** -23) * 2 ** 127;
  */
 function splitForSumming(x: Node): Node[] {
   const rounded = (part: Formula): Formula =>
-    select(infix(called('abs', part), '<', MAX_SINGLE), called('fround', part), 0);
+    select(infix(callTerm('abs', part), '<', MAX_SINGLE), callTerm('fround', part), 0);
   const leading = mapNode('leading bits', x.dtype, [x], ([z]) =>
-    isComplex(x.dtype) ? called('complex', rounded(called('re', z)), rounded(called('im', z))) : rounded(z),
+    isComplex(x.dtype) ? callTerm('complex', rounded(callTerm('re', z)), rounded(callTerm('im', z))) : rounded(z),
   );
   return [leading, mapNode('trailing bits', x.dtype, [x, leading], ([z, first]) => infix(z, '-', first))];
 }
 
 /** The sum over `count`, in double precision. `count` has the result's shape, or none. */
 export function averageNode(call: string, x: Node, axes: readonly number[], count: Node): Node {
-  const wide = converted(call, x, promoted(x.dtype, 'float64'));
+  const wide = convertNode(call, x, promoteTypes(x.dtype, 'float64'));
   const isNarrow = ELEMENT_BYTES[ITEMS[x.dtype].element] < 8;
   const totals = (isNarrow ? [wide] : splitForSumming(wide)).map((part) => reducedNode(call, 'sum', part, axes));
   const formula = ([n, ...sums]: Formula[]): Formula =>
@@ -90,7 +90,7 @@ export function averageNode(call: string, x: Node, axes: readonly number[], coun
 
 export function meanNode(call: string, x: Node, axes: readonly number[]): Node {
   const count = scalarNode(product(axes.map((axis) => x.shape[axis])), 'float64');
-  return converted(call, averageNode(call, x, axes, count), meanTypeOf(x.dtype));
+  return convertNode(call, averageNode(call, x, axes, count), meanTypeOf(x.dtype));
 }
 
 const scanPlanner =
@@ -109,7 +109,7 @@ const scanPlanner =
 
 /** Running sums or products, of the type of `x`. */
 export function scannedNode(call: string, operation: Scan, x: Node, axis: number): Node {
-  const input = converted(call, x, isInteger(x.dtype) ? 'int64' : x.dtype);
+  const input = convertNode(call, x, isInteger(x.dtype) ? 'int64' : x.dtype);
   const totals = passNode(
     `running ${operation}`,
     input.dtype,
@@ -118,7 +118,7 @@ export function scannedNode(call: string, operation: Scan, x: Node, axis: number
     scanPlanner(operation, axis),
     `${axis}`,
   );
-  return converted(call, withHalfAxis(totals, x.halfAxis), x.dtype);
+  return convertNode(call, withHalfAxis(totals, x.halfAxis), x.dtype);
 }
 
 const sortPlanner =
@@ -145,21 +145,21 @@ export function sortedNode(name: 'sort' | 'argsort', x: Node): Node {
   const keys =
     x.dtype === 'uint64'
       ? signFlipped(x, 'int64')
-      : converted(name, x, isInteger(x.dtype) ? promoted(x.dtype, 'int32') : x.dtype);
+      : convertNode(name, x, isInteger(x.dtype) ? promoteTypes(x.dtype, 'int32') : x.dtype);
   const dtype = name === 'sort' ? keys.dtype : 'int64';
   const sorted = passNode(name, dtype, x.shape, [keys], sortPlanner(name === 'argsort'), '');
   return name === 'argsort'
     ? sorted
     : x.dtype === 'uint64'
       ? signFlipped(sorted, 'uint64')
-      : converted(name, sorted, x.dtype);
+      : convertNode(name, sorted, x.dtype);
 }
 
 /** The indices, which must be whole and within the axis. They are checked here, since `x` need be no array. */
 function checkedIndices(call: string, indices: Node, extent: number): Node {
   const isInside = (i: Formula): Formula => both(infix(i, '>=', -extent), infix(i, '<', extent));
   const holds = (i: Formula): Formula =>
-    isInteger(indices.dtype) ? isInside(i) : both(isInside(i), infix(i, '==', called('floor', i)));
+    isInteger(indices.dtype) ? isInside(i) : both(isInside(i), infix(i, '==', callTerm('floor', i)));
   const errorOf = (index: number): Error =>
     new ShapeError(
       `${call}: an index is ${index}, but the axis has ${extent} elements. Use whole numbers from ${-extent} to ${extent - 1}.`,
@@ -184,12 +184,12 @@ export function gatheredNode(
     throw new ShapeError(`${call}: axis ${axis} of ${formatShape(x.shape)} has no elements to take.`);
   const dtype =
     isInteger(indices.dtype) && indices.dtype !== 'uint64'
-      ? promoted(indices.dtype, extent < 2 ** 31 ? 'int32' : 'int64')
+      ? promoteTypes(indices.dtype, extent < 2 ** 31 ? 'int32' : 'int64')
       : 'float64';
   const wrapped = mapNode(
     'index',
     dtype,
-    [checkedIndices(call, converted(call, indices, dtype), extent)],
+    [checkedIndices(call, convertNode(call, indices, dtype), extent)],
     ([i]) => select(infix(i, '<', 0), infix(i, '+', extent), i),
     1,
     extent,

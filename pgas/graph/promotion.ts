@@ -49,7 +49,7 @@ export type Promoted<A extends Dtype, B extends Dtype> = Dtype extends A | B
 
 const ASCENDING = Object.entries<readonly Dtype[]>(HOLDS) as [Dtype, Dtype[]][];
 
-export const promoted = (a: Dtype, b: Dtype): Dtype =>
+export const promoteTypes = (a: Dtype, b: Dtype): Dtype =>
   a === b ? a : (ASCENDING.find(([, held]) => held.includes(a) && held.includes(b))?.[0] ?? 'complex128');
 
 /** Truth values, integers, reals and complex numbers, in that order. */
@@ -62,14 +62,14 @@ export function resultTypeOf(nodes: readonly Node[]): Dtype {
   let strong: Dtype | undefined;
   let weak: Dtype = 'bool';
   for (const node of nodes)
-    if (isWeak(node)) weak = promoted(weak, node.dtype);
-    else strong = strong ? promoted(strong, node.dtype) : node.dtype;
+    if (isWeak(node)) weak = promoteTypes(weak, node.dtype);
+    else strong = strong ? promoteTypes(strong, node.dtype) : node.dtype;
   if (!strong || levelOf(weak) <= levelOf(strong)) return strong ?? weak;
-  return strong === 'float32' ? 'complex64' : promoted(strong, weak);
+  return strong === 'float32' ? 'complex64' : promoteTypes(strong, weak);
 }
 
 /** The type that a function such as `sin` computes in. */
-export const floatingOf = (dtype: Dtype): Dtype => promoted(dtype, 'float32');
+export const floatingOf = (dtype: Dtype): Dtype => promoteTypes(dtype, 'float32');
 
 /** Integers are summed in 64 bits. */
 export const sumTypeOf = (dtype: Dtype): Dtype =>

@@ -6,7 +6,7 @@ import type { Device } from '../../src/device/device.js';
 import type { Segment } from '../../src/memory/segment.js';
 import { userFrames } from '../../src/support/call-site.js';
 import { dataOf, isInteger, type Value, valueAt } from '../layout/dtypes.js';
-import { reshaped } from '../layout/reshaping.js';
+import { reshapePlace } from '../layout/reshaping.js';
 import { fillPart } from '../loops/elements.js';
 import { prepareLoop } from '../loops/forall/loop.js';
 import { type Band, type Driver, FailedCheck } from '../loops/forall/run.js';
@@ -15,7 +15,7 @@ import { operandOf, type View, viewOf } from '../moves/view.js';
 import type { LoopBody } from './bodies.js';
 import type { Node, NodeOf, Requirement, Site } from './node.js';
 import type { LoopStep, PassStep, Plan } from './plan.js';
-import type { Home } from './tasks.js';
+import type { Location } from './tasks.js';
 
 /** The error, with the user's frames from where the node was built. */
 export function atSite<E extends Error>(error: E, { stack }: Site): E {
@@ -35,15 +35,15 @@ function operandOfScalar({ value, dtype }: NodeOf<'scalar'>): unknown {
 export function operandsOf(
   { bindings }: LoopBody,
   nodes: Node[],
-  viewFor: (home: Home) => View,
+  viewFor: (location: Location) => View,
 ): Record<string, unknown> {
   const operands: Record<string, unknown> = {};
   for (const [name, binding] of bindings) {
     if ('scalar' in binding) operands[name] = operandOfScalar(nodes[binding.scalar] as NodeOf<'scalar'>);
     else if ('total' in binding) operands[name] = binding.start;
     else {
-      const view = viewFor(binding.home);
-      const place = binding.asVector ? reshaped(view.storage.layout, [1]) : binding.part;
+      const view = viewFor(binding.location);
+      const place = binding.asVector ? reshapePlace(view.storage.layout, [1]) : binding.part;
       operands[name] = place ? viewOf(view.storage, place) : view;
     }
   }
@@ -52,8 +52,8 @@ export function operandsOf(
 
 export class Run {
   /** Views, and the values of totals. */
-  private readonly found = new Map<Home, unknown>();
-  private readonly segments = new Map<Home, Segment>();
+  private readonly found = new Map<Location, unknown>();
+  private readonly segments = new Map<Location, Segment>();
 
   /** `outputs` has the target or the new array of each root that has one. */
   constructor(
@@ -64,30 +64,30 @@ export class Run {
     private readonly outputs: (View | undefined)[],
   ) {}
 
-  private allocate(home: Exclude<Home, { kind: 'total' }>): View {
-    const segment = allocateAmong(this.team, capacityBytes(home.layout), this.device, false);
-    const view = viewOf(Storage.temporary(this.team, home.layout, segment));
-    this.segments.set(home, segment);
-    this.found.set(home, view);
+  private allocate(location: Exclude<Location, { kind: 'total' }>): View {
+    const segment = allocateAmong(this.team, capacityBytes(location.layout), this.device, false);
+    const view = viewOf(Storage.temporary(this.team, location.layout, segment));
+    this.segments.set(location, segment);
+    this.found.set(location, view);
     return view;
   }
 
-  private viewOf(home: Home): View {
-    if (home.kind === 'target' || (home.kind === 'new' && home.root !== undefined))
-      return this.outputs[home.root as number] as View;
-    const node = home.kind === 'given' ? this.nodes[home.number] : undefined;
+  private viewOf(location: Location): View {
+    if (location.kind === 'target' || (location.kind === 'new' && location.root !== undefined))
+      return this.outputs[location.root as number] as View;
+    const node = location.kind === 'given' ? this.nodes[location.number] : undefined;
     if (node?.kind === 'array') return node.view;
-    if (node?.kind === 'constant' && home.kind === 'given' && !this.found.has(home))
-      copyBytes(this.allocate(home).storage.memory, 0, node.data, 0, node.data.byteLength);
-    return this.found.get(home) as View;
+    if (node?.kind === 'constant' && location.kind === 'given' && !this.found.has(location))
+      copyBytes(this.allocate(location).storage.memory, 0, node.data, 0, node.data.byteLength);
+    return this.found.get(location) as View;
   }
 
   private async loop({ body, options, starts }: LoopStep, driver?: Driver): Promise<void> {
-    for (const [home, start] of starts) {
-      const { layout, memory } = this.viewOf(home).storage;
+    for (const [location, start] of starts) {
+      const { layout, memory } = this.viewOf(location).storage;
       fillPart(layout, memory, start);
     }
-    const operands = operandsOf(body, this.nodes, (home) => this.viewOf(home));
+    const operands = operandsOf(body, this.nodes, (location) => this.viewOf(location));
     try {
       const totals = await prepareLoop(body.parsed, operands, options).run(this.call, driver);
       for (const [name, binding] of body.bindings) if ('total' in binding) this.found.set(binding.total, totals[name]);
@@ -99,8 +99,10 @@ export class Run {
   }
 
   private pass({ pass, output, inputs, spent, before, after, rows = Infinity }: PassStep): Promise<unknown> {
-    const [result, ...sources] = [output, ...inputs].map((home) => this.viewOf(home));
-    const areSpent = inputs.map((home) => spent.includes(home) && inputs.indexOf(home) === inputs.lastIndexOf(home));
+    const [result, ...sources] = [output, ...inputs].map((location) => this.viewOf(location));
+    const areSpent = inputs.map(
+      (location) => spent.includes(location) && inputs.indexOf(location) === inputs.lastIndexOf(location),
+    );
     const within = (
       step: LoopStep | undefined,
       passing: View,
@@ -116,15 +118,15 @@ export class Run {
   /** Resolves with the value of each root that has no axes. */
   async all({ steps, results }: Plan): Promise<(Value | undefined)[]> {
     for (const step of steps) {
-      for (const home of step.made) this.allocate(home as Extract<Home, { kind: 'new' }>);
+      for (const location of step.made) this.allocate(location as Extract<Location, { kind: 'new' }>);
       if (step.kind === 'loop') await this.loop(step);
       else await this.pass(step);
-      for (const home of step.spent) this.segments.get(home)?.release();
+      for (const location of step.spent) this.segments.get(location)?.release();
     }
-    const values = results.map((home) => {
-      if (!home || home.kind === 'total') return home && (this.found.get(home) as Value);
-      const { dtype, storage } = this.viewOf(home);
-      return home.kind === 'new' && home.root !== undefined
+    const values = results.map((location) => {
+      if (!location || location.kind === 'total') return location && (this.found.get(location) as Value);
+      const { dtype, storage } = this.viewOf(location);
+      return location.kind === 'new' && location.root !== undefined
         ? undefined
         : valueAt(dtype, dataOf(dtype, 1, readable(storage.memory, 0, storage.layout.itemBytes)), 0);
     });

@@ -1,32 +1,36 @@
 // Orders the tasks, and joins those that one loop can do: they have the same indices, and read each other's results only
 // at those. What such a loop alone reads never reaches memory.
 import { sum } from '../../src/support/lists.js';
-import { familyOf, MAX_LOOP_WEIGHT, type Home, type Task } from './tasks.js';
+import { familyOf, MAX_LOOP_WEIGHT, type Location, type Task } from './tasks.js';
 
 const MAX_TASKS_A_LOOP = 24;
 
 export interface Stage {
   tasks: Task[];
-  /** The homes that no other stage reads. */
-  inner: Set<Home>;
+  /** The locations that no other stage reads. */
+  inner: Set<Location>;
   /** The temporaries that nothing needs after it. */
-  spent: Home[];
+  spent: Location[];
 }
 
-function groupBy(tasks: Task[], homesOf: (task: Task) => Iterable<Home>): Map<Home, Task[]> {
-  const groups = new Map<Home, Task[]>();
+function groupBy(tasks: Task[], locationsOf: (task: Task) => Iterable<Location>): Map<Location, Task[]> {
+  const groups = new Map<Location, Task[]>();
   for (const task of tasks)
-    for (const home of homesOf(task)) (groups.get(home) ?? (groups.set(home, []).get(home) as Task[])).push(task);
+    for (const location of locationsOf(task))
+      (groups.get(location) ?? (groups.set(location, []).get(location) as Task[])).push(task);
   return groups;
 }
 
-const reducedAxes = ({ role, vertex: { node }, home }: Task): string | undefined =>
-  role === 'reduce' && node.kind === 'reduce' && home.kind !== 'total' ? node.axes.join() : undefined;
+const reducedAxes = ({ role, vertex: { node }, location }: Task): string | undefined =>
+  role === 'reduce' && node.kind === 'reduce' && location.kind !== 'total' ? node.axes.join() : undefined;
 
-const isFinal = ({ role, home }: Task): boolean => role === 'store' && home.kind === 'target';
+const isFinal = ({ role, location }: Task): boolean => role === 'store' && location.kind === 'target';
 
-export function schedule(tasks: Task[], results: Home[]): Stage[] {
-  const [writers, readers] = [groupBy(tasks, ({ home }) => [home]), groupBy(tasks, ({ reads }) => reads.keys())];
+export function schedule(tasks: Task[], results: Location[]): Stage[] {
+  const [writers, readers] = [
+    groupBy(tasks, ({ location }) => [location]),
+    groupBy(tasks, ({ reads }) => reads.keys()),
+  ];
   const stageOf = new Map<Task, Task[]>();
   const loops: Task[][] = [];
 
@@ -40,9 +44,9 @@ export function schedule(tasks: Task[], results: Home[]): Stage[] {
     const axes = reducedAxes(task);
     const agrees = (other: Task): boolean =>
       (axes === undefined || (reducedAxes(other) ?? axes) === axes) &&
-      !(isFinal(other) && isFinal(task) && familyOf(other.home) === familyOf(task.home));
-    const isReady = ([home, inPlace]: [Home, boolean]): boolean =>
-      (writers.get(home) ?? []).every(
+      !(isFinal(other) && isFinal(task) && familyOf(other.location) === familyOf(task.location));
+    const isReady = ([location, inPlace]: [Location, boolean]): boolean =>
+      (writers.get(location) ?? []).every(
         (writer) => stageOf.has(writer) && (stageOf.get(writer) !== loop || (inPlace && writer.role === 'store')),
       );
     return (
@@ -61,8 +65,11 @@ export function schedule(tasks: Task[], results: Home[]): Stage[] {
   /** Later tasks that read the same large operands run now, while those are in the cache. */
   function pullAhead(loop: Task[]): void {
     for (const member of loop) {
-      const shared = [member.home, ...[...member.reads].flatMap(([home, inPlace]) => (inPlace ? home : []))];
-      for (const task of shared.flatMap((home) => readers.get(home) ?? []))
+      const shared = [
+        member.location,
+        ...[...member.reads].flatMap(([location, inPlace]) => (inPlace ? location : [])),
+      ];
+      for (const task of shared.flatMap((location) => readers.get(location) ?? []))
         if (!stageOf.has(task) && !isFinal(task) && fits(task, loop)) add(task, loop);
     }
   }
@@ -82,21 +89,22 @@ export function schedule(tasks: Task[], results: Home[]): Stage[] {
     add(task, loop);
     if (isFinal(task))
       for (const other of group.slice(1))
-        if (loop.every((one) => familyOf(one.home) !== familyOf(other.home))) add(other, loop);
+        if (loop.every((one) => familyOf(one.location) !== familyOf(other.location))) add(other, loop);
         else break;
     pullAhead(loop);
   }
 
   const stages = loops.map((members): Stage => ({ tasks: members, inner: new Set(), spent: [] }));
   const places = new Map(loops.map((loop, place) => [loop, place]));
-  for (const [home, [writer, ...others]] of writers) {
-    if (home.kind !== 'new' || results.includes(home)) continue;
-    const last = [writer, ...others, ...(readers.get(home) ?? [])].reduce(
+  for (const [location, [writer, ...others]] of writers) {
+    if (location.kind !== 'new' || results.includes(location)) continue;
+    const last = [writer, ...others, ...(readers.get(location) ?? [])].reduce(
       (latest, task) => Math.max(latest, places.get(stageOf.get(task) as Task[]) as number),
       0,
     );
-    if (writer.role === 'store' && !writer.part && stageOf.get(writer) === loops[last]) stages[last].inner.add(home);
-    else stages[last].spent.push(home);
+    if (writer.role === 'store' && !writer.part && stageOf.get(writer) === loops[last])
+      stages[last].inner.add(location);
+    else stages[last].spent.push(location);
   }
   return stages;
 }

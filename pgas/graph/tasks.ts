@@ -5,7 +5,7 @@ import { isInteger, type Dtype } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { wholeOf, type Place } from '../layout/place.js';
 import { ownersOf } from '../layout/sections.js';
-import { sliced } from '../layout/slicing.js';
+import { slicePlace } from '../layout/slicing.js';
 import { blockLayout, replicatedLayout } from '../layout/templates.js';
 import type { Storage } from '../moves/storage.js';
 import { isWhole, type View } from '../moves/view.js';
@@ -15,7 +15,7 @@ import { defaultLayout, temporaryLayout } from './owners.js';
 import type { Root } from './survey.js';
 
 /** Where values are found at run time. */
-export type Home =
+export type Location =
   /** An array or a constant of the graph, by its number in the survey. */
   | { kind: 'given'; number: number; layout: Layout; family?: object }
   /** The target of a root. */
@@ -29,14 +29,14 @@ export interface Task {
   /** Stores a vertex's values, reduces those of its input, or runs its pass. */
   role: 'store' | 'reduce' | 'pass';
   vertex: Vertex;
-  home: Home;
-  /** Set if it stores into only this part of its home. */
+  location: Location;
+  /** Set if it stores into only this part of its location. */
   part?: Place;
   /** The owners of its loop's indices. */
   domain: Layout;
   /** What it reads, and whether only at the loop's own index. A pass lists its inputs in order. */
-  reads: Map<Home, boolean>;
-  inputs: Home[];
+  reads: Map<Location, boolean>;
+  inputs: Location[];
   /** Whether it computes its vertex, rather than copy it from where another task has. */
   computes: boolean;
   /** The nodes in its loop. */
@@ -47,17 +47,17 @@ export interface Tasks {
   /** In an order that they can run in, with those that write targets last. */
   tasks: Task[];
   /** Of the vertices that are given or kept. */
-  homes: Map<Vertex, Home>;
+  locations: Map<Vertex, Location>;
   /** Of each root. */
-  results: Home[];
+  results: Location[];
 }
 
 class TaskList implements Tasks {
   readonly tasks: Task[] = [];
-  readonly homes = new Map<Vertex, Home>();
-  readonly results: Home[] = [];
+  readonly locations = new Map<Vertex, Location>();
+  readonly results: Location[] = [];
   /** What passes read, by its vertex and its layout. */
-  private readonly copies = new Map<string, Home>();
+  private readonly copies = new Map<string, Location>();
 
   constructor(private readonly team: Communicator) {}
 
@@ -70,8 +70,8 @@ class TaskList implements Tasks {
     const reads: Task['reads'] = new Map();
     const seen = [new Set<Vertex>(), new Set<Vertex>()];
     const visit = (vertex: Vertex, inPlace: boolean, isComputed = false): void => {
-      const home = isComputed ? undefined : this.homes.get(vertex);
-      if (home) return void reads.set(home, inPlace && (reads.get(home) ?? true));
+      const location = isComputed ? undefined : this.locations.get(vertex);
+      if (location) return void reads.set(location, inPlace && (reads.get(location) ?? true));
       if (seen[Number(inPlace)].has(vertex)) return;
       seen[Number(inPlace)].add(vertex);
       for (const input of vertex.inputs)
@@ -83,16 +83,16 @@ class TaskList implements Tasks {
 
   store(
     vertex: Vertex,
-    home: Exclude<Home, { kind: 'total' }>,
+    location: Exclude<Location, { kind: 'total' }>,
     part?: Place,
-    computes = !this.homes.has(vertex),
+    computes = !this.locations.has(vertex),
   ): Task {
-    const place = part ?? (home.kind === 'target' ? home.place : wholeOf(home.layout));
-    const domain = ownersOf(home.layout, place) ?? blockLayout(this.team, vertex.node.dtype, vertex.node.shape);
+    const place = part ?? (location.kind === 'target' ? location.place : wholeOf(location.layout));
+    const domain = ownersOf(location.layout, place) ?? blockLayout(this.team, vertex.node.dtype, vertex.node.shape);
     const task: Task = {
       role: 'store',
       vertex,
-      home,
+      location,
       part,
       domain,
       reads: this.readsOf(vertex, computes),
@@ -105,39 +105,39 @@ class TaskList implements Tasks {
   }
 
   /** The vertex in memory of this layout: where it is, if that will do. */
-  private inLayout(vertex: Vertex, layout: Layout): Home {
-    const [home, { node }] = [this.homes.get(vertex), vertex];
+  private inLayout(vertex: Vertex, layout: Layout): Location {
+    const [location, { node }] = [this.locations.get(vertex), vertex];
     if (
-      home &&
-      home.kind !== 'total' &&
-      home.layout.key === layout.key &&
+      location &&
+      location.kind !== 'total' &&
+      location.layout.key === layout.key &&
       (node.kind !== 'array' || isWhole(node.view))
     )
-      return home;
+      return location;
     const key = `${vertex.number} ${layout.key}`;
-    if (!this.copies.has(key)) this.copies.set(key, this.store(vertex, { kind: 'new', layout }).home);
-    return this.copies.get(key) as Home;
+    if (!this.copies.has(key)) this.copies.set(key, this.store(vertex, { kind: 'new', layout }).location);
+    return this.copies.get(key) as Location;
   }
 
-  keep(vertex: Vertex, home: Exclude<Home, { kind: 'total' | 'given' }>): void {
+  keep(vertex: Vertex, location: Exclude<Location, { kind: 'total' | 'given' }>): void {
     const { node, inputs, pass } = vertex;
-    let kept: Home = home;
+    let kept: Location = location;
     if (pass) {
-      const homes = inputs.map((input, i) => this.inLayout(input, pass.inputs[i]));
+      const locations = inputs.map((input, i) => this.inLayout(input, pass.inputs[i]));
       this.tasks.push({
         role: 'pass',
         vertex,
-        home,
+        location,
         domain: pass.output,
-        reads: new Map(homes.map((one) => [one, false])),
-        inputs: homes,
+        reads: new Map(locations.map((one) => [one, false])),
+        inputs: locations,
         computes: true,
         weight: 0,
       });
     } else if (node.kind === 'join') {
       for (const [i, input] of inputs.entries()) {
         const entries = node.corners[i].map((start, axis) => [start, start + input.node.shape[axis]]);
-        if (sizeOf(input.node) > 0) this.store(input, home, sliced(wholeOf(home.layout), entries));
+        if (sizeOf(input.node) > 0) this.store(input, location, slicePlace(wholeOf(location.layout), entries));
       }
     } else if (node.kind === 'reduce' && !isWrittenOut(node)) {
       const [input] = inputs;
@@ -147,19 +147,19 @@ class TaskList implements Tasks {
       this.tasks.push({
         role: 'reduce',
         vertex,
-        home: kept,
+        location: kept,
         domain,
         reads: this.readsOf(input, false),
         inputs: [],
         computes: true,
         weight: input.weight,
       });
-    } else this.store(vertex, home);
-    this.homes.set(vertex, kept);
+    } else this.store(vertex, location);
+    this.locations.set(vertex, kept);
   }
 }
 
-const targetOf = ({ storage, place }: View, root: number): Extract<Home, { kind: 'target' }> => ({
+const targetOf = ({ storage, place }: View, root: number): Extract<Location, { kind: 'target' }> => ({
   kind: 'target',
   root,
   layout: storage.layout,
@@ -167,7 +167,8 @@ const targetOf = ({ storage, place }: View, root: number): Extract<Home, { kind:
   family: storage.usage,
 });
 
-export const familyOf = (home: Home): object | undefined => ('family' in home ? home.family : undefined);
+export const familyOf = (location: Location): object | undefined =>
+  'family' in location ? location.family : undefined;
 
 export function tasksOf(vertices: Vertex[], roots: readonly Root[], ends: Vertex[], team: Communicator): Tasks {
   const list = new TaskList(team);
@@ -188,14 +189,14 @@ export function tasksOf(vertices: Vertex[], roots: readonly Root[], ends: Vertex
   for (const vertex of vertices) {
     const { node, number } = vertex;
     if (node.kind === 'array')
-      list.homes.set(vertex, {
+      list.locations.set(vertex, {
         kind: 'given',
         number,
         layout: node.view.storage.layout,
         family: node.view.storage.usage,
       });
     if (node.kind === 'constant')
-      list.homes.set(vertex, { kind: 'given', number, layout: replicatedLayout(team, node.dtype, node.shape) });
+      list.locations.set(vertex, { kind: 'given', number, layout: replicatedLayout(team, node.dtype, node.shape) });
     if (!vertex.isKept) continue;
     const root = ends.findIndex(
       (end, i) => end === vertex && (targets[i] ? isDirect(vertex, i) : node.shape.length > 0),
@@ -204,18 +205,18 @@ export function tasksOf(vertices: Vertex[], roots: readonly Root[], ends: Vertex
       vertex,
       targets[root] ?? { kind: 'new', layout: list.layoutOf(vertex, root >= 0), root: root < 0 ? undefined : root },
     );
-    if (root >= 0) list.results[root] = list.homes.get(vertex) as Home;
+    if (root >= 0) list.results[root] = list.locations.get(vertex) as Location;
   }
 
   for (const [root, vertex] of ends.entries()) {
     if (targets[root] || list.results[root]) continue;
-    const home = list.homes.get(vertex);
+    const location = list.locations.get(vertex);
     const { dtype, shape } = vertex.node;
     const isArray = shape.length > 0 || roots[root].isArray;
-    const made: Home = isArray
+    const made: Location = isArray
       ? { kind: 'new', layout: list.layoutOf(vertex, true), root }
       : { kind: 'new', layout: replicatedLayout(team, dtype, shape) };
-    list.results[root] = home?.kind === 'total' && !isArray ? home : list.store(vertex, made).home;
+    list.results[root] = location?.kind === 'total' && !isArray ? location : list.store(vertex, made).location;
   }
 
   // One loop computes all of its right sides before it stores any. Where the targets need several loops, a right side that
@@ -231,9 +232,10 @@ export function tasksOf(vertices: Vertex[], roots: readonly Root[], ends: Vertex
   if (stores.length > 1 && !isOneLoop) {
     list.tasks.splice(-stores.length);
     const sources = stores.map(({ vertex, domain, reads }) => {
-      if (![...reads.keys()].some((home) => written.includes(familyOf(home) as Storage['usage']))) return vertex;
+      if (![...reads.keys()].some((location) => written.includes(familyOf(location) as Storage['usage'])))
+        return vertex;
       const copy = { ...vertex };
-      list.homes.set(copy, list.store(vertex, { kind: 'new', layout: domain.with(vertex.node.dtype) }).home);
+      list.locations.set(copy, list.store(vertex, { kind: 'new', layout: domain.with(vertex.node.dtype) }).location);
       return copy;
     });
     for (const [i, { target }] of pending.entries()) list.store(sources[i], target);

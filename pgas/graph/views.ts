@@ -5,12 +5,12 @@ import { product, sameList, times } from '../../src/support/lists.js';
 import { packedStrides } from '../../src/memory/strides.js';
 import { isRowMajor } from '../layout/layout.js';
 import { wholeOf, type Place, type Source } from '../layout/place.js';
-import { permuted, sliced } from '../layout/slicing.js';
+import { permutePlace, slicePlace } from '../layout/slicing.js';
 import { isWhole, placeAmong, viewOf } from '../moves/view.js';
-import { combined, indexAt, quotientOf, remainderOf, rotated, type Index } from './indices.js';
+import { combineIndices, indexAt, quotientOf, remainderOf, rotateIndex, type Index } from './indices.js';
 import { broadcastShape } from './maps.js';
 import { arrayNode, makeNode, withHalfAxis, type Node, type NodeOf } from './node.js';
-import { broadcastOwners, followed } from './owners.js';
+import { broadcastOwners, followOwners } from './owners.js';
 
 type View = NodeOf<'view'>;
 
@@ -28,13 +28,13 @@ export function viewNode(
     x.dtype,
     shape,
     [x],
-    { kind: 'view', indices, owners: (inner) => followed(inner, shape, from) },
+    { kind: 'view', indices, owners: (inner) => followOwners(inner, shape, from) },
     details,
   );
 }
 
 /** What `sliced`, `flipped` or `permuted` make of the node. */
-export function picked(name: string, x: Node, pick: (whole: Place) => Place): Node {
+export function viewOfPlace(name: string, x: Node, pick: (whole: Place) => Place): Node {
   const { picks, fixed } = pick(wholeOf({ shape: x.shape } as Source));
   const [shape, from] = [picks.map(({ count }) => count), picks.map(({ axis }) => axis)];
   const isPermutation =
@@ -51,10 +51,10 @@ export function picked(name: string, x: Node, pick: (whole: Place) => Place): No
   function indices(outer: Index[]): Index[] {
     const inner: Index[] = [];
     for (const { axis, start } of fixed) inner[axis] = indexAt(start);
-    for (const [i, { axis, start, step }] of picks.entries()) inner[axis] = combined(start, [outer[i], step]);
+    for (const [i, { axis, start, step }] of picks.entries()) inner[axis] = combineIndices(start, [outer[i], step]);
     return inner;
   }
-  const owners: View['owners'] = (inner) => followed(inner, shape, from, starts);
+  const owners: View['owners'] = (inner) => followOwners(inner, shape, from, starts);
   const node = makeNode(
     name,
     x.dtype,
@@ -73,7 +73,7 @@ export function picked(name: string, x: Node, pick: (whole: Place) => Place): No
 }
 
 export const permutedNode = (x: Node, axes?: readonly number[]): Node =>
-  picked('permute', x, (whole) => permuted(whole, axes));
+  viewOfPlace('permute', x, (whole) => permutePlace(whole, axes));
 
 /** With one axis at another place, and the others in their order. */
 export const movedNode = (x: Node, from: number, to: number): Node =>
@@ -94,7 +94,7 @@ export function beforePermuting(x: Node): [inner: Node, axes: readonly number[]]
 
 /** From `start` to just before `stop` along one axis. */
 export const stretch = (x: Node, axis: number, start: number, stop: number): Node =>
-  picked('slice', x, (whole) => sliced(whole, [...times(axis, () => null), [start, stop]]));
+  viewOfPlace('slice', x, (whole) => slicePlace(whole, [...times(axis, () => null), [start, stop]]));
 
 /** The indices of an operand that is broadcast to the shape of `outer`. */
 export const broadcastIndices = (outer: Index[], outerShape: readonly number[], shape: readonly number[]): Index[] =>
@@ -140,7 +140,7 @@ export function reshapedNode(x: Node, shape: readonly number[]): Node {
       const [outerStrides, innerStrides] = [outers.map((axis) => shape[axis]), inners.map((axis) => x.shape[axis])].map(
         (extents) => packedStrides(extents),
       );
-      const flat = combined(0, ...outers.map((axis, i): [Index, number] => [outer[axis], outerStrides[i]]));
+      const flat = combineIndices(0, ...outers.map((axis, i): [Index, number] => [outer[axis], outerStrides[i]]));
       for (const [i, axis] of inners.entries())
         inner[axis] =
           i === 0 ? quotientOf(flat, innerStrides[0]) : remainderOf(quotientOf(flat, innerStrides[i]), x.shape[axis]);
@@ -165,7 +165,7 @@ export function rolledNode(x: Node, axis: number, shift: number): Node {
     x,
     x.shape,
     [...x.shape.keys()],
-    (outer) => outer.with(axis, rotated(outer[axis], -shift, extent)),
+    (outer) => outer.with(axis, rotateIndex(outer[axis], -shift, extent)),
     `${axis} ${shift}`,
   );
 }

@@ -1,5 +1,5 @@
 // Finds the owners and the offsets of listed elements, one axis at a time over the whole list.
-import { remembered } from '../../src/support/cache.js';
+import { memoize } from '../../src/support/cache.js';
 import { type Blocks, LOCATED_AT_ONCE, type Share } from '../../src/memory/index-lists.js';
 import { packedStrides } from '../../src/memory/strides.js';
 import type { Layout } from './layout.js';
@@ -20,7 +20,7 @@ const columns: Float64Array[] = [];
 const column = (axis: number): Float64Array => (columns[axis] ??= new Float64Array(LOCATED_AT_ONCE));
 
 /** For each rank, the bytes before its first element, and between neighbours along each axis. */
-const tablesOf = remembered((layout: Layout) => {
+const tablesOf = memoize((layout: Layout) => {
   const parts = layout.members.map((_, rank) => layout.part(rank));
   return {
     starts: Float64Array.from(parts, ({ offset }) => offset * layout.itemBytes),

@@ -1,5 +1,5 @@
 // A place is one side of a move: which of a section's positions each rank holds, and at what offsets.
-import { remembered } from '../../src/support/cache.js';
+import { memoize } from '../../src/support/cache.js';
 import { formatShape } from '../../src/support/format.js';
 import { hashText } from '../../src/support/hash.js';
 import { packedStrides } from '../../src/memory/strides.js';
@@ -38,7 +38,7 @@ export interface Region {
   sets: IndexSet[];
 }
 
-export const wholeOf = remembered((source: Source): Place => ({
+export const wholeOf = memoize((source: Source): Place => ({
   source,
   picks: source.shape.map((count, axis) => ({ axis, start: 0, step: 1, count })),
   fixed: [],
@@ -48,11 +48,11 @@ export const shapeOf = ({ picks }: Place): number[] => picks.map(({ count }) => 
 
 const pickKey = ({ axis, start, step, count }: AxisPick): string => `${axis}:${start}:${step}:${count}`;
 
-export const placeKey = remembered(({ source, picks, fixed }: Place): string =>
+export const placeKey = memoize(({ source, picks, fixed }: Place): string =>
   [source.key, picks.map(pickKey).join(), fixed.map(pickKey).join()].join(' '),
 );
-export const placeHash = remembered((place: Place): number => hashText(placeKey(place)));
-export const shapeText = remembered((place: Place): string => formatShape(shapeOf(place)));
+export const placeHash = memoize((place: Place): number => hashText(placeKey(place)));
+export const shapeText = memoize((place: Place): string => formatShape(shapeOf(place)));
 
 /** False only if the places are of one source, and along some axis have no index in common. */
 export function mayOverlap(a: Place, b: Place): boolean {
@@ -81,7 +81,7 @@ export function regionsOf({ source, picks, fixed }: Place, member: number): Regi
 }
 
 /** A source with the same ranks and replicas as `base`, and other holdings. */
-export const derived = (base: Source, key: string, holdings: Source['holdings'], shape = base.shape): Source => ({
+export const deriveSource = (base: Source, key: string, holdings: Source['holdings'], shape = base.shape): Source => ({
   key: `${base.key} ${key}`,
   shape,
   members: base.members,
@@ -90,8 +90,8 @@ export const derived = (base: Source, key: string, holdings: Source['holdings'],
 });
 
 /** Only what lies between two indices of one axis of the source. */
-export const narrowed = (place: Place, axis: number, low: number, high: number): Place =>
-  clipped(place, axis, `${low}:${high}`, () => [low, high]);
+export const narrowPlace = (place: Place, axis: number, low: number, high: number): Place =>
+  clipPlace(place, axis, `${low}:${high}`, () => [low, high]);
 
 /** The indices of the axis from the member's first to its last. */
 export function rangeOf({ source }: Place, axis: number, member: number): [low: number, high: number] {
@@ -100,13 +100,13 @@ export function rangeOf({ source }: Place, axis: number, member: number): [low: 
 }
 
 /** Of each rank's part, one of the bands of `width` indices that it falls into along the axis. */
-export const banded = (place: Place, axis: number, width: number, band: number): Place =>
-  clipped(place, axis, `band ${band} of ${width}`, (member) => {
+export const bandOfPlace = (place: Place, axis: number, width: number, band: number): Place =>
+  clipPlace(place, axis, `band ${band} of ${width}`, (member) => {
     const low = rangeOf(place, axis, member)[0] + band * width;
     return [low, low + width];
   });
 
-function clipped(place: Place, axis: number, key: string, bounds: (member: number) => [number, number]): Place {
+function clipPlace(place: Place, axis: number, key: string, bounds: (member: number) => [number, number]): Place {
   const holdings = (member: number): Holding[] =>
     place.source.holdings(member).map(({ offset, spans }) => {
       const [span, [low, high]] = [spans[axis], bounds(member)];
@@ -116,7 +116,7 @@ function clipped(place: Place, axis: number, key: string, bounds: (member: numbe
         spans: spans.with(axis, { ...span, low: from, high: Math.min(high, span.high) }),
       };
     });
-  return { ...place, source: derived(place.source, `${axis}:${key}`, holdings) };
+  return { ...place, source: deriveSource(place.source, `${axis}:${key}`, holdings) };
 }
 
 /** Packed data on one rank. An item size of 0 repeats one element everywhere. */

@@ -1,6 +1,6 @@
 // The one redistribution planner: which strided boxes of my memory go to which strided boxes of yours?
 import type { Exchange, Traffic } from '../../src/comm/exchange/types.js';
-import { type Box, simplified } from '../../src/memory/box.js';
+import { type Box, simplifyDims } from '../../src/memory/box.js';
 import type { Item } from '../../src/memory/items.js';
 import { combinations, sum } from '../../src/support/lists.js';
 import type { PeerBoxes } from '../../src/transport/transport.js';
@@ -20,7 +20,7 @@ function boxesBetween(from: Region[], to: Region[]): Box[] {
     for (const dst of to) {
       if (src.sets.some((set, axis) => set.first >= dst.sets[axis].end || dst.sets[axis].first >= set.end)) continue;
       for (const pieces of combinations(src.sets.map((set, axis) => intersect(set, dst.sets[axis])))) {
-        const dims = simplified(pieces.flatMap((piece) => piece.dims));
+        const dims = simplifyDims(pieces.flatMap((piece) => piece.dims));
         boxes.push({
           src: src.offset + sum(pieces.map((piece) => piece.src)),
           dst: dst.offset + sum(pieces.map((piece) => piece.dst)),

@@ -4,7 +4,7 @@ import { formatShape } from '../../src/support/format.js';
 import { product, times } from '../../src/support/lists.js';
 import { packedStrides } from '../../src/memory/strides.js';
 import type { Layout } from './layout.js';
-import { derived, type Holding, type Place, type Source, wholeOf } from './place.js';
+import { deriveSource, type Holding, type Place, type Source, wholeOf } from './place.js';
 import { checkShape } from './shape.js';
 
 /** Each rank's interval becomes a few boxes: ragged ends, and whole rows between. */
@@ -31,11 +31,11 @@ export function reshapedSource(layout: Layout, shape: readonly number[]): Source
     }
     return boxes;
   };
-  return derived(layout, `as ${shape.join()}`, holdings, shape);
+  return deriveSource(layout, `as ${shape.join()}`, holdings, shape);
 }
 
 /** With `padded` the shape may be larger than the array. Moves skip the excess. */
-export function reshaped(layout: Layout, shape: readonly number[], padded = false): Place {
+export function reshapePlace(layout: Layout, shape: readonly number[], padded = false): Place {
   const size = product(checkShape('reshaped', shape, 0, 64));
   const elements = product(layout.shape);
   if (padded ? size < elements : size !== elements)

@@ -38,7 +38,7 @@ function boundsIn(call: string, entry: NonNullable<SliceEntry>, extent: number):
   return [extent === 0 && start === null ? -1 : first, stop === null || stop === -1 ? -1 : fromEnd(stop), step];
 }
 
-export function sliced(place: Place, entries: SliceEntry[], call = 'slice'): Place {
+export function slicePlace(place: Place, entries: SliceEntry[], call = 'slice'): Place {
   const shape = shapeOf(place);
   if (entries.length > shape.length)
     throw new ShapeError(
@@ -66,7 +66,7 @@ export function sliced(place: Place, entries: SliceEntry[], call = 'slice'): Pla
   return { source: place.source, picks, fixed };
 }
 
-export function flipped(place: Place, axes: readonly number[]): Place {
+export function flipPlace(place: Place, axes: readonly number[]): Place {
   for (const axis of axes) checkAxis('flip', axis, place.picks.length);
   const picks = place.picks.map((pick, axis) =>
     axes.includes(axis) ? { ...pick, start: pick.start + (pick.count - 1) * pick.step, step: -pick.step } : pick,
@@ -75,7 +75,7 @@ export function flipped(place: Place, axes: readonly number[]): Place {
 }
 
 /** The place whose axis i is this one's `axes[i]`. By default the order is reversed. */
-export function permuted(place: Place, axes: readonly number[] = [...place.picks.keys()].reverse()): Place {
+export function permutePlace(place: Place, axes: readonly number[] = [...place.picks.keys()].reverse()): Place {
   const { picks } = place;
   if (!Array.isArray(axes) || axes.length !== picks.length || !picks.every((_, axis) => axes.includes(axis))) {
     throw new ShapeError(

@@ -4,7 +4,7 @@ import { elementwise, type Elementwise } from '../../src/device/elementwise.js';
 import type { Strided } from '../../src/device/statement.js';
 import { expectUse } from '../../src/memory/arena.js';
 import type { Segment } from '../../src/memory/segment.js';
-import { remembered } from '../../src/support/cache.js';
+import { memoize } from '../../src/support/cache.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { wordsOfBigint } from '../../src/support/integers.js';
 import { itemBytesOf, type Item } from '../../src/memory/items.js';
@@ -80,7 +80,7 @@ export function runsOf(arrays: Operand[], asReals = false): { shape: number[]; i
   return { shape: [...own.shape.slice(0, outer), (product(own.shape.slice(outer)) * parts) / item.parts], item, sides };
 }
 
-const lastShadowedAxis = remembered(({ axes }: Layout) => axes.findLastIndex(({ shadow }) => widthOf(shadow) > 0));
+const lastShadowedAxis = memoize(({ axes }: Layout) => axes.findLastIndex(({ shadow }) => widthOf(shadow) > 0));
 
 export function apply(statement: Elementwise, array: View, inputs: View[], factor?: unknown): Promise<void> {
   const { storage, dtype } = array;

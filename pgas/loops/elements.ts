@@ -2,7 +2,7 @@
 import { copyBoxes, onHost } from '../../src/device/access.js';
 import { expectUse } from '../../src/memory/arena.js';
 import { isOnHost, type Memory } from '../../src/memory/memory.js';
-import { simplified } from '../../src/memory/box.js';
+import { simplifyDims } from '../../src/memory/box.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { type Data, dataOf, isComplex, scalarData, valueAt, writer } from '../layout/dtypes.js';
@@ -44,7 +44,7 @@ export function forEachLocal(layout: Layout, visit: (at: number, index: number[]
 }
 
 /** Spreading arguments costs more than most functions do, so the usual counts are written out. */
-export const applied = (f: Callback, index: number[]): unknown =>
+export const callWithIndex = (f: Callback, index: number[]): unknown =>
   index.length === 1
     ? f(index[0])
     : index.length === 2
@@ -60,7 +60,7 @@ export function fillPart(layout: Layout, memory: Memory, value: unknown): void {
   const { dtype, itemBytes, own, ownStrides } = layout;
   expectUse(memory, layout.ownBytes);
   if (typeof value === 'function') return callOnEach('fill', layout, memory, value as Callback);
-  const dims = simplified(own.shape.map((count, axis) => ({ count, src: 0, dst: ownStrides[axis] })));
+  const dims = simplifyDims(own.shape.map((count, axis) => ({ count, src: 0, dst: ownStrides[axis] })));
   copyBoxes(memory, scalarData('fill', dtype, value), [{ src: 0, dst: own.offset * itemBytes, dims }], itemBytes);
 }
 
@@ -80,6 +80,6 @@ function callOnEach(call: 'fill' | 'map', layout: Layout, memory: Memory, f: Cal
   const elementAt = (at: number): unknown =>
     isComplex(dtype) ? [data[2 * at], data[2 * at + 1]] : valueAt(dtype, data, at);
   forEachLocal(layout, (at, index) =>
-    write(at, call === 'fill' ? applied(f, index) : f(elementAt(at) as number, ...index)),
+    write(at, call === 'fill' ? callWithIndex(f, index) : f(elementAt(at) as number, ...index)),
   );
 }

@@ -1,5 +1,5 @@
 // What a rank finds in its own part of an array: its sum, its product with another, its norm and its extremes.
-import { accumulation, called, infix, type Formula } from '../../src/compiler/loops/build.js';
+import { accumulation, callTerm, infix, type Formula } from '../../src/compiler/loops/build.js';
 import { AXIS_FIELDS } from '../../src/compiler/loops/nest.js';
 import { copyBoxes } from '../../src/device/access.js';
 import { deviceOf } from '../../src/device/devices.js';
@@ -16,7 +16,7 @@ import { runsOf } from './arithmetic.js';
 const DOUBLE: Item = { element: 'f64', parts: 1 };
 
 const floating = statementsOf((name: 'sum' | 'dot', item): StatementSpec => {
-  const term = name === 'sum' ? 'a' : infix(called('conj', 'a'), '*', 'b');
+  const term = name === 'sum' ? 'a' : infix(callTerm('conj', 'a'), '*', 'b');
   return {
     clauses: [accumulation('sum', 'total', term)],
     arrays: name === 'sum' ? { a: item } : { a: item, b: item },
@@ -79,7 +79,7 @@ const scaled = statementsOf((name: 'largest' | 'squares', a) => {
   return {
     clauses: [
       name === 'largest'
-        ? accumulation('max', 'total', called('abs', quotient))
+        ? accumulation('max', 'total', callTerm('abs', quotient))
         : accumulation('sum', 'total', infix(quotient, '**', 2)),
     ],
     arrays: { a },

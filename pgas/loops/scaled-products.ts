@@ -13,7 +13,7 @@ function exponentOf(re: number, im: number): number {
 }
 
 /** x·2^exponent, in steps that are each finite. */
-function shifted(x: number, exponent: number): number {
+function timesPowerOfTwo(x: number, exponent: number): number {
   const third = Math.trunc(clamp(exponent, -3000, 3000) / 3);
   return x * 2 ** third * 2 ** third * 2 ** (clamp(exponent, -3000, 3000) - 2 * third);
 }
@@ -33,12 +33,12 @@ const isModerate = (re: number, im: number): boolean => {
 function takeFactor(totals: Float64Array, at: number, re: number, im: number, isComplex: boolean): void {
   const ofFactor = isModerate(re, im) ? 0 : exponentOf(re, im);
   if (ofFactor === 0) multiplyBy(totals, at, re, im, isComplex);
-  else multiplyBy(totals, at, shifted(re, -ofFactor), shifted(im, -ofFactor), isComplex);
+  else multiplyBy(totals, at, timesPowerOfTwo(re, -ofFactor), timesPowerOfTwo(im, -ofFactor), isComplex);
   totals[at + 2] += ofFactor;
   if (isModerate(totals[at], totals[at + 1])) return;
   const ofTotal = exponentOf(totals[at], totals[at + 1]);
-  totals[at] = shifted(totals[at], -ofTotal);
-  totals[at + 1] = shifted(totals[at + 1], -ofTotal);
+  totals[at] = timesPowerOfTwo(totals[at], -ofTotal);
+  totals[at + 1] = timesPowerOfTwo(totals[at + 1], -ofTotal);
   totals[at + 2] += ofTotal;
 }
 
@@ -53,7 +53,7 @@ export function scaledProducts(parts: number): Accumulator {
         takeFactor(totals, total, from[i], isComplex ? from[i + 1] : 0, isComplex);
         const exponent = totals[total + 2];
         for (let part = 0; to && part < parts; part++)
-          to[i + part] = exponent === 0 ? totals[total + part] : shifted(totals[total + part], exponent);
+          to[i + part] = exponent === 0 ? totals[total + part] : timesPowerOfTwo(totals[total + part], exponent);
       }
     },
     join(totals, later) {

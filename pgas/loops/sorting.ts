@@ -12,7 +12,7 @@ import { unflatten } from '../../src/memory/strides.js';
 import { gblock } from '../layout/distribution.js';
 import { dataOf, ITEMS, type Data } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
-import { sliced } from '../layout/slicing.js';
+import { slicePlace } from '../layout/slicing.js';
 import { blockLayout, layoutOf } from '../layout/templates.js';
 import { move } from '../moves/move.js';
 import { allocateAmong } from '../moves/storage.js';
@@ -100,7 +100,7 @@ export async function sortLines(
       }),
     );
   for (let line = 0; line < lines; line++) {
-    const target = { ...result, place: sliced(result.place, unflatten(line, shape.slice(0, last))) };
+    const target = { ...result, place: slicePlace(result.place, unflatten(line, shape.slice(0, last))) };
     await sortSpreadLine(
       call,
       target,

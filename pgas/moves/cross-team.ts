@@ -59,7 +59,7 @@ function placesOf({ dtype, members, teamId, places, ...plain }: Description): Pl
   }));
 }
 
-function joined(a: Offers, b: Offers): Offers {
+function mergeOffers(a: Offers, b: Offers): Offers {
   const all = { ...a, ...b };
   for (const key of Object.keys(a))
     if (key in b) all[key] = { ...a[key], holders: a[key].holders.concat(b[key].holders) };
@@ -87,8 +87,8 @@ export function assignAcrossTeams(
     `${name}(between teams)`,
     present,
     async (call) => {
-      const [dsts, srcs] = (await call.allreduce(own, (a, b) => a.map((side, i) => joined(side, b[i])))).map((side) =>
-        Object.values(side),
+      const [dsts, srcs] = (await call.allreduce(own, (a, b) => a.map((side, i) => mergeOffers(side, b[i])))).map(
+        (side) => Object.values(side),
       );
       // A rank may have left its array out, and must then count the same collectives on it as the others do.
       call.agreed = false;

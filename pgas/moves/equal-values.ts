@@ -9,7 +9,7 @@ export type Fingerprints = [name: string, hash: number][];
 
 const DIFFERS = -1;
 
-function merged(lower: Fingerprints, higher: Fingerprints): Fingerprints {
+function mergeFingerprints(lower: Fingerprints, higher: Fingerprints): Fingerprints {
   const all = new Map(lower);
   for (const [name, hash] of higher) all.set(name, (all.get(name) ?? hash) === hash ? hash : DIFFERS);
   return [...all];
@@ -27,7 +27,7 @@ export const MAY_DIFFER = '';
 /** The ranks' first meeting in a call, which also compares the values. It resolves with true if those that may differ do. */
 export function agreeOn(call: Call, own: Fingerprints): Promise<boolean | undefined> {
   if (own.length === 0) return call.combine();
-  return call.allreduce(own, merged).then((all) => {
+  return call.allreduce(own, mergeFingerprints).then((all) => {
     const name = all.find(([what, hash]) => hash === DIFFERS && what !== MAY_DIFFER)?.[0].split('\n')[0];
     if (name !== undefined)
       throw new MismatchError(

@@ -7,7 +7,7 @@ import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import type { Layout } from '../layout/layout.js';
 import { wholeOf } from '../layout/place.js';
-import { permuted, sliced } from '../layout/slicing.js';
+import { permutePlace, slicePlace } from '../layout/slicing.js';
 import { blockLayout } from '../layout/templates.js';
 import { move } from './move.js';
 import { afterAgreeing } from './queue.js';
@@ -35,7 +35,8 @@ function checkRows(layout: Layout): void {
 }
 
 const turnedLayout = ({ ranks, dtype, shape }: Layout): Layout => blockLayout(ranks, dtype, shape.toReversed());
-const turnedOperand = (layout: Layout, memory: Memory): Operand => operand(layout, memory, permuted(wholeOf(layout)));
+const turnedOperand = (layout: Layout, memory: Memory): Operand =>
+  operand(layout, memory, permutePlace(wholeOf(layout)));
 
 /** Each rank's memory is `size` slots of equal length. Slot j of rank i changes places with slot i of rank j. */
 async function swapSlots(call: Call, { ranks, dtype, itemBytes }: Layout, memory: Memory, slot: number): Promise<void> {
@@ -43,8 +44,8 @@ async function swapSlots(call: Call, { ranks, dtype, itemBytes }: Layout, memory
   const slots = blockLayout(ranks, dtype, [size, size, slot]);
   const round = Math.ceil(WINDOW_BYTES / itemBytes / size);
   for (let first = 0; first < slot && size > 1; first += round) {
-    const part = sliced(wholeOf(slots), [null, null, [first, Math.min(slot, first + round)]]);
-    await move(call, operand(slots, memory, part), operand(slots, memory, permuted(part, [1, 0, 2])));
+    const part = slicePlace(wholeOf(slots), [null, null, [first, Math.min(slot, first + round)]]);
+    await move(call, operand(slots, memory, part), operand(slots, memory, permutePlace(part, [1, 0, 2])));
   }
 }
 

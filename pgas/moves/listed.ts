@@ -3,9 +3,9 @@
 import { updateAt } from '../../src/device/access.js';
 import { dealListed } from '../../src/device/index-lists.js';
 import { valuesOf, type Update } from '../../src/device/updates.js';
-import { remembered } from '../../src/support/cache.js';
+import { memoize } from '../../src/support/cache.js';
 import { turnIfDue } from '../../src/support/event-loop.js';
-import { LOCATED_AT_ONCE, picked, type Share } from '../../src/memory/index-lists.js';
+import { LOCATED_AT_ONCE, pickByIndex, type Share } from '../../src/memory/index-lists.js';
 import { wordsAnItem, wordsOf, type Words } from '../../src/memory/items.js';
 import { doublesFor, product } from '../../src/support/lists.js';
 
@@ -47,7 +47,7 @@ function applyShares(
     const words =
       sorted ??
       (positions
-        ? picked(
+        ? pickByIndex(
             values,
             positions,
             width * valuesOf(update),
@@ -140,7 +140,7 @@ function sharesOfAll(layout: Layout, place: Place): Share[] {
 }
 
 /** The last section is remembered, since a program often uses one again and again. */
-const lastSection = remembered((_: Layout): { place?: Place; shares: Share[] } => ({ shares: [] }));
+const lastSection = memoize((_: Layout): { place?: Place; shares: Share[] } => ({ shares: [] }));
 
 /** The same for all elements of a small view, in row-major order. */
 export function accessAll(

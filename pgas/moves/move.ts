@@ -19,7 +19,7 @@ import type { Update } from '../../src/device/updates.js';
 import { isOnHost, overlap, type Memory } from '../../src/memory/memory.js';
 import type { Segment } from '../../src/memory/segment.js';
 import { itemsIn, packedInTurn } from '../../src/memory/box.js';
-import { Cache, remembered } from '../../src/support/cache.js';
+import { Cache, memoize } from '../../src/support/cache.js';
 import { itemBytesOf } from '../../src/memory/items.js';
 import { product, sum } from '../../src/support/lists.js';
 import { ITEMS, type Dtype } from '../layout/dtypes.js';
@@ -71,8 +71,8 @@ export interface Moves {
 
 const isStaged = ({ dst, src, staged }: Moves): boolean => staged ?? (!isOnHost(dst) || !isOnHost(src));
 
-const plansOf = remembered((_: Runtime) => new Cache<Plan>(512));
-const keyOf = remembered((dst: Place) => remembered((src: Place) => `${placeKey(dst)}<${placeKey(src)}`));
+const plansOf = memoize((_: Runtime) => new Cache<Plan>(512));
+const keyOf = memoize((dst: Place) => memoize((src: Place) => `${placeKey(dst)}<${placeKey(src)}`));
 
 function planFor(runtime: Runtime, assignments: readonly Assignment[], dtype: Dtype): Plan {
   const [{ dst, src }] = assignments;

@@ -9,7 +9,7 @@ import { checkFree } from '../../src/memory/pressure.js';
 import { askForHugePages } from '../../src/memory/segment.js';
 import { checkArguments } from '../../src/support/arguments.js';
 import { BOX_BYTES, itemsIn, type Box } from '../../src/memory/box.js';
-import { Cache, remembered } from '../../src/support/cache.js';
+import { Cache, memoize } from '../../src/support/cache.js';
 import { checkChoice } from '../../src/support/checks.js';
 import { ArgumentError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { turnIfDue } from '../../src/support/event-loop.js';
@@ -79,7 +79,7 @@ interface Part {
   boxes: Box[];
 }
 
-const plansOf = remembered((_: Runtime) => new Cache<Part[]>(256));
+const plansOf = memoize((_: Runtime) => new Cache<Part[]>(256));
 
 /** The boxes between a section's packed elements and each of its owners. Planning costs as much as copying a megabyte. */
 function partsOf({ layout, team: { runtime } }: Storage, place: Place, direction: 'get' | 'put'): Part[] {

@@ -6,7 +6,7 @@ import { checkInteger } from '../../src/support/checks.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { sum, times } from '../../src/support/lists.js';
 import { bytesIn, type Volume } from '../../src/transport/transport.js';
-import { banded, narrowed, rangeOf } from '../layout/place.js';
+import { bandOfPlace, narrowPlace, rangeOf } from '../layout/place.js';
 import { planReceives, planTraffic, type Assignment } from '../layout/planner.js';
 
 /** Splits this rank's part of a source into tiles along one axis of its array. */
@@ -76,9 +76,9 @@ export function cutUp(
   const { traffic, bandParts } = cuts.get(
     `${producer?.axis} ${producer?.ranges.join()} ${name}`,
     () => {
-      const sources = producer?.ranges.map(([low, high]) => narrowed(src, producer.axis, low, high)) ?? [src];
+      const sources = producer?.ranges.map(([low, high]) => narrowPlace(src, producer.axis, low, high)) ?? [src];
       const most = consumer ? Math.max(...dst.source.members.map((one) => bandCount(assignment, consumer, one))) : 0;
-      const targets = consumer ? times(most, (band) => banded(dst, consumer.axis, consumer.width, band)) : [];
+      const targets = consumer ? times(most, (band) => bandOfPlace(dst, consumer.axis, consumer.width, band)) : [];
       const trafficOf = (from: typeof src): Traffic => {
         const whole = planTraffic([{ dst, src: from }], member);
         const inBands = targets.flatMap((to, band) =>

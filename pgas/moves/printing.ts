@@ -71,17 +71,17 @@ function floatTexts(values: number[], isSingle: boolean, plus = ''): string[] {
   );
 }
 
-function aligned(texts: string[]): string[] {
+function alignNumbers(texts: string[]): string[] {
   const width = texts.reduce((widest, { length }) => Math.max(widest, length), 0);
   return texts.map((text) => text.padStart(width));
 }
 
 function textsOf(dtype: Dtype, values: Value[]): string[] {
-  if (isInteger(dtype)) return aligned(values.map(String));
+  if (isInteger(dtype)) return alignNumbers(values.map(String));
   const isSingle = ITEMS[dtype].element === 'f32';
-  if (!isComplex(dtype)) return aligned(floatTexts(values as number[], isSingle));
+  if (!isComplex(dtype)) return alignNumbers(floatTexts(values as number[], isSingle));
   const [re, im] = [0, 1].map((part) =>
-    aligned(
+    alignNumbers(
       floatTexts(
         values.map((z) => (z as Complex)[part]),
         isSingle,
@@ -110,7 +110,7 @@ function textOfValues({ dtype, shape }: View, shown: number[][], values: Value[]
   return level(0);
 }
 
-export async function formatted(view: View): Promise<string> {
+export async function formatView(view: View): Promise<string> {
   const shown = shownOf(view.shape);
   const indices = combinations(shown);
   const data = await (product(view.shape) > MAX_SHOWN ? gatherAt(view, indices) : getSection(view));

@@ -3,7 +3,7 @@
 import type { Call, Detail } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import type { Update } from '../../src/device/updates.js';
-import { remembered } from '../../src/support/cache.js';
+import { memoize } from '../../src/support/cache.js';
 import { PanarrayError } from '../../src/support/errors.js';
 import { mixHashes } from '../../src/support/hash.js';
 import { placeHash } from '../layout/place.js';
@@ -64,7 +64,7 @@ function afterPrologue<T>(
   return onArrays(team, text, [...views, ...prologue.uses], steps, both, [...own, ...exclusive]);
 }
 
-const callsOn = remembered((_: object) => new Dependencies());
+const callsOn = memoize((_: object) => new Dependencies());
 
 /**
  * Runs `body` once earlier collectives on the views' arrays, and this rank's one-sided calls, are done. It is told whether

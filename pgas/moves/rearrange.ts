@@ -6,8 +6,8 @@ import { isPowerOfTwo, modulo } from '../../src/support/integers.js';
 import { combinations, product, sameList, times } from '../../src/support/lists.js';
 import type { Layout } from '../layout/layout.js';
 import { wholeOf, type Place } from '../layout/place.js';
-import { reshaped } from '../layout/reshaping.js';
-import { permuted, sliced, type SliceEntry } from '../layout/slicing.js';
+import { reshapePlace } from '../layout/reshaping.js';
+import { permutePlace, slicePlace, type SliceEntry } from '../layout/slicing.js';
 import { blockLayout } from '../layout/templates.js';
 import { assignAcrossTeams } from './cross-team.js';
 import { assign, type AssignOptions } from './gmove.js';
@@ -29,7 +29,7 @@ export async function transposeView(
 ): Promise<void> {
   if (dst !== undefined) checkView('transpose', 'destination', dst);
   if (src !== undefined) checkView('transpose', 'source', src);
-  const turned = src && viewOf(src.storage, permuted(src.place, axes));
+  const turned = src && viewOf(src.storage, permutePlace(src.place, axes));
   if (!dst || !src || !turned)
     return assignAcrossTeams('transpose', [[dst, turned]], options.team, checkExchangeOptions(options));
   if (!sameList(dst.shape, turned.shape)) {
@@ -57,7 +57,7 @@ export async function shiftView(
     const by = n && modulo(list[axis], n);
     return [{ to: [by, n], from: [0, n - by] }, ...(by ? [{ to: [0, by], from: [n - by, n] }] : [])];
   });
-  const slice = ({ storage, place }: View, entries: SliceEntry[]): View => viewOf(storage, sliced(place, entries));
+  const slice = ({ storage, place }: View, entries: SliceEntry[]): View => viewOf(storage, slicePlace(place, entries));
   const pairs = combinations(pieces).map((piece): [View, View] => [
     slice(
       dst,
@@ -73,7 +73,7 @@ export async function shiftView(
 
 const isFlat = (view: View): boolean => isWhole(view) && view.storage.layout.isFlat;
 const reshapedView = ({ storage }: View, shape: readonly number[]): View =>
-  viewOf(storage, reshaped(storage.layout, shape));
+  viewOf(storage, reshapePlace(storage.layout, shape));
 
 /** Runs a move between flat layouts, with a flat copy standing in for each side that is not. `middle` gives its places. */
 function throughFlat(
@@ -101,9 +101,9 @@ function throughFlat(
     const to = dstCopy ? operand(line, dstCopy) : operandOf(dst);
     const from = srcCopy ? operand(line, srcCopy) : operandOf(src);
     const [toPlace, fromPlace] = middle(to.layout, from.layout);
-    if (srcCopy) await move(call, { ...from, place: reshaped(line, src.shape) }, operandOf(src), options);
+    if (srcCopy) await move(call, { ...from, place: reshapePlace(line, src.shape) }, operandOf(src), options);
     await move(call, { ...to, place: toPlace }, { ...from, place: fromPlace }, options);
-    if (dstCopy) await move(call, operandOf(dst), { ...to, place: reshaped(line, dst.shape) }, options);
+    if (dstCopy) await move(call, operandOf(dst), { ...to, place: reshapePlace(line, dst.shape) }, options);
     dstCopy?.release();
     srcCopy?.release();
   });
@@ -134,7 +134,7 @@ export async function bitReverseView(dst: View, src: View, options: AssignOption
     'bitReverse',
     dst,
     src,
-    (to, from) => [reshaped(to, bits), permuted(reshaped(from, bits))],
+    (to, from) => [reshapePlace(to, bits), permutePlace(reshapePlace(from, bits))],
     options,
   );
 }

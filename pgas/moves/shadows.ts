@@ -1,12 +1,12 @@
 // Shadows are more holdings of the same index space, so filling them is a move like any other.
-import { Cache, remembered } from '../../src/support/cache.js';
+import { Cache, memoize } from '../../src/support/cache.js';
 import { ArgumentError, ShapeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { modulo } from '../../src/support/integers.js';
 import { combinations } from '../../src/support/lists.js';
 import type { Span } from '../layout/index-sets.js';
 import { formatSides, type Layout, type Sides } from '../layout/layout.js';
-import { derived, type Holding, type Place, wholeOf } from '../layout/place.js';
+import { deriveSource, type Holding, type Place, wholeOf } from '../layout/place.js';
 import { checkSides, type ShadowWidth } from '../layout/templates.js';
 import { move, moveAll, postEagerMessages } from './move.js';
 import { afterAgreeing, onArrays } from './queue.js';
@@ -85,10 +85,10 @@ function shadowPlace(
       ),
     );
   const text = `width ${widths.map(formatSides).join('×')}, periodic ${wraps.map(Boolean).join('×')}, ${corners ? 'with' : 'no'} corners`;
-  return { place: wholeOf(derived(layout, text, holdings)), text: `${call}(${layout.text}, ${text})` };
+  return { place: wholeOf(deriveSource(layout, text, holdings)), text: `${call}(${layout.text}, ${text})` };
 }
 
-const placesOf = remembered((_: Layout) => new Cache<ReturnType<typeof shadowPlace>>(16));
+const placesOf = memoize((_: Layout) => new Cache<ReturnType<typeof shadowPlace>>(16));
 const isPlain = (option: unknown): boolean =>
   option === undefined || typeof option === 'boolean' || typeof option === 'number';
 

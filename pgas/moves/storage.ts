@@ -9,8 +9,8 @@ import { arenaOffsetOf } from '../../src/memory/arena.js';
 import { whenCollected } from '../../src/memory/collected.js';
 import { isOnHost, type Memory, stretchOf } from '../../src/memory/memory.js';
 import { checkFree, COLLECT_BYTES, expectGarbage } from '../../src/memory/pressure.js';
-import type { Fate, Segment } from '../../src/memory/segment.js';
-import { board, FIELD } from '../../src/memory/status-block.js';
+import type { Disposal, Segment } from '../../src/memory/segment.js';
+import { statusBlock, FIELD } from '../../src/memory/status-block.js';
 import { ArgumentError, DeviceError, FreedError, ShapeError } from '../../src/support/errors.js';
 import { formatBytes } from '../../src/support/format.js';
 import { hashText } from '../../src/support/hash.js';
@@ -76,7 +76,7 @@ export function allocateFor(team: Communicator, layout: Layout, device: Device, 
   return allocateAmong(team, capacityBytes(layout), device, zeroed);
 }
 
-function leaveWindow(job: Job, window: string, fate: Fate): void {
+function leaveWindow(job: Job, window: string, fate: Disposal): void {
   const leave = (): void => job.runtime.endpoint?.windows.leave(window, fate);
   if (job.remote.busy) job.remote.complete().then(leave, () => {});
   else leave();
@@ -113,10 +113,10 @@ export interface NeighbourPart {
 }
 
 /** Counts an array in the rank's status, until the result is called. */
-function counted(bytes: number): () => void {
+function countBytes(bytes: number): () => void {
   const change = (sign: number): void => {
-    board.numbers[FIELD.arrays] += sign;
-    board.numbers[FIELD.arrayBytes] += sign * bytes;
+    statusBlock.numbers[FIELD.arrays] += sign;
+    statusBlock.numbers[FIELD.arrayBytes] += sign * bytes;
   };
   change(1);
   return () => change(-1);
@@ -172,7 +172,7 @@ export class Storage {
     this.nameHash = hashText(name ?? '');
     this.exposed = name !== undefined && team.size > 1;
     if (name === undefined) return;
-    const uncount = counted(memory.byteLength);
+    const uncount = countBytes(memory.byteLength);
     const leave = this.exposed ? leaver(team.job, name) : undefined;
     const stop = whenCollected(this, both(uncount, leave));
     this.stopWatching = both(uncount, stop);
@@ -296,7 +296,7 @@ export class Storage {
     else this.letGo(!heir);
   }
 
-  private leave(fate: Fate): void {
+  private leave(fate: Disposal): void {
     const { team, name } = this;
     if (fate === 'pooled' && !team.job.remote.busy) team.noteFreed(name as string);
     else leaveWindow(team.job, name as string, fate);

@@ -1,6 +1,6 @@
 // Views: what arrays and sections are, below the classes that users hold.
 import type { Memory } from '../../src/memory/memory.js';
-import { remembered } from '../../src/support/cache.js';
+import { memoize } from '../../src/support/cache.js';
 import { ArgumentError, DeviceError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
 import { sameList } from '../../src/support/lists.js';
@@ -30,7 +30,7 @@ export const isView = (value: unknown): value is View =>
 /** Whether the view is all of its array, in order. */
 export const isWhole = ({ place, storage }: View): boolean => place.source === storage.layout && takesAll(place);
 
-const takesAll = remembered(
+const takesAll = memoize(
   ({ source, picks, fixed }: Place) =>
     fixed.length === 0 &&
     picks.every(

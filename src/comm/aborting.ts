@@ -1,7 +1,7 @@
-// What becomes of an application's call once it is aborted. The monitor marks it on the board, so a rank that never lets the
+// What becomes of an application's call once it is aborted. The monitor marks it on the status block, so a rank that never lets the
 // event loop turn learns of it too.
 import { getEventListeners } from 'node:events';
-import { board, FIELD } from '../memory/status-block.js';
+import { statusBlock, FIELD } from '../memory/status-block.js';
 
 const abortError = (): Error => new DOMException('The application aborted this call.', 'AbortError');
 
@@ -12,7 +12,7 @@ export class Aborting {
 
   /** With 0, no call runs. */
   begin(call: number): void {
-    board.numbers[FIELD.running] = call;
+    statusBlock.numbers[FIELD.running] = call;
     this.controller = undefined;
     this.hasFailedCollective = false;
   }
@@ -34,7 +34,7 @@ export class Aborting {
 
   /** Aborts the signal, if the call has been. */
   notice(): void {
-    if (board.isAborted) this.controller?.abort(abortError());
+    if (statusBlock.isAborted) this.controller?.abort(abortError());
   }
 
   get isListenedFor(): boolean {
@@ -47,7 +47,7 @@ export class Aborting {
 
   /** Whether this rank's next collective is to fail. */
   get isDue(): boolean {
-    return board.isAborted && !this.hasFailedCollective;
+    return statusBlock.isAborted && !this.hasFailedCollective;
   }
 
   get error(): Error {
@@ -57,7 +57,7 @@ export class Aborting {
 
   /** This rank may not have heard from its monitor yet. */
   failCollective(): Error {
-    board.numbers[FIELD.aborted] = board.numbers[FIELD.running];
+    statusBlock.numbers[FIELD.aborted] = statusBlock.numbers[FIELD.running];
     this.hasFailedCollective = true;
     return this.error;
   }

@@ -1,6 +1,6 @@
 // One collective call. Every collective starts with the same pattern of messages, recursive doubling, which carries
 // a hash of what each rank called along with the data. So ranks that disagree still meet, and all learn of it in log2 P rounds.
-import { messageOf, MismatchError, revived, sendable, type Sendable } from '../support/errors.js';
+import { messageOf, MismatchError, reviveError, sendable, type Sendable } from '../support/errors.js';
 import { addHashes, hashText, mixHashes } from '../support/hash.js';
 import { decode, encode } from '../support/values.js';
 import { checkCreators, joinCreators, type Creators } from './creation-order.js';
@@ -51,9 +51,9 @@ export function tagOf({ code, id }: Membership, sequence: number | string, step:
   return id === WORLD ? -1 - tag : tag;
 }
 
-const troubled = (hash: number, what: string): Packet => ({ hash, status: TROUBLE, value: what });
+const troublePacket = (hash: number, what: string): Packet => ({ hash, status: TROUBLE, value: what });
 
-function merged<T>(low: Packet, high: Packet, merge: Combining<T>['merge']): Packet {
+function mergePackets<T>(low: Packet, high: Packet, merge: Combining<T>['merge']): Packet {
   const { hash } = low;
   const status = low.status | high.status;
   if (hash !== high.hash || status & DISAGREED) return { hash, status: DISAGREED, value: undefined };
@@ -64,7 +64,7 @@ function merged<T>(low: Packet, high: Packet, merge: Combining<T>['merge']): Pac
   try {
     return { hash, status, value: merge(low.value as T, high.value as T) };
   } catch (error) {
-    return troubled(hash, `its operator threw: ${messageOf(error)}`);
+    return troublePacket(hash, `its operator threw: ${messageOf(error)}`);
   }
 }
 
@@ -126,7 +126,7 @@ export class Call {
           ? pack(hash, status, value, freed)
           : pack(hash, status & ~HAS_VALUE, undefined, freed);
     } catch (error) {
-      return this.send(to, tag, troubled(hash, messageOf(error)), true);
+      return this.send(to, tag, troublePacket(hash, messageOf(error)), true);
     }
     runtime.send(members[to], tag, bytes);
     return packet;
@@ -171,7 +171,7 @@ export class Call {
       const theirs = runtime.take(peer, tag, unpack) ?? (await runtime.receive(peer, tag, unpack));
       const freed = takes === 'result' || theirs.freed === packet.freed ? theirs.freed : 0;
       if (takes === 'result') packet = theirs;
-      else packet = partner < rank ? merged(theirs, packet, merge) : merged(packet, theirs, merge);
+      else packet = partner < rank ? mergePackets(theirs, packet, merge) : mergePackets(packet, theirs, merge);
       packet.freed = freed;
     }
     this.freed?.settle(!!packet.freed && !(packet.status & TROUBLE));
@@ -211,7 +211,7 @@ export class Call {
       outcome = { error: sendable(error) };
     }
     return (await this.allgather(outcome)).map((one, rank) => {
-      if ('error' in one) throw rank === this.team.rank ? thrown : revived(one.error);
+      if ('error' in one) throw rank === this.team.rank ? thrown : reviveError(one.error);
       return decode<T>(one.value);
     });
   }

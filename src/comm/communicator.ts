@@ -1,5 +1,5 @@
 // A team's collectives and messages. It knows nothing of arrays; pgas/classes.ts adds those.
-import { board, FIELD } from '../memory/status-block.js';
+import { statusBlock, FIELD } from '../memory/status-block.js';
 import { resolvedInTurn } from '../support/event-loop.js';
 import { ShortChannel } from './short-channel.js';
 import { ShortCall } from './short-call.js';
@@ -192,7 +192,7 @@ export class Communicator {
   /** Whether the next collective has nothing to tell but its own value, and nothing to wait for but the other ranks. */
   private get isPlain(): boolean {
     const hasNews = this.created.count > 0 || this.creationOrder !== undefined || this.freed !== undefined;
-    return !hasNews && this.lastCall?.agreed !== false && !board.isAborted;
+    return !hasNews && this.lastCall?.agreed !== false && !statusBlock.isAborted;
   }
 
   private combineNumber(short: ShortCall, value: number, givesNothing: boolean): Promise<unknown> {
@@ -202,7 +202,7 @@ export class Communicator {
     if (made === 0 || made < short.stepCount) return this.finish(short, doubles[last], made, givesNothing);
     this.entered[0]++;
     this.fills = 0;
-    if (!board.numbers[FIELD.inCall]) board.enter(undefined, this.runtime.stats.bytesSent);
+    if (!statusBlock.numbers[FIELD.inCall]) statusBlock.enter(undefined, this.runtime.stats.bytesSent);
     return resolvedInTurn(givesNothing ? undefined : doubles[last]);
   }
 
@@ -302,14 +302,14 @@ export class Communicator {
       throw new ArgumentError(
         `alltoall needs an array with one value for each of the ${size} ranks, not ${show(values)}.`,
       );
-    const eagerMessages = times(size, (to) => packValue(values[to]));
+    const blocks = times(size, (to) => packValue(values[to]));
     return this.enter('alltoall()', async (call) => {
-      const largest = await call.allreduce(Math.max(...eagerMessages.map(({ length }) => length)), Math.max);
+      const largest = await call.allreduce(Math.max(...blocks.map(({ length }) => length)), Math.max);
       const tag = call.nextTag();
       const incoming = await relay(
         rank,
         largest <= SMALL_VALUE_BYTES ? doubling(size, rank) : direct(size, rank, 8),
-        new Map(eagerMessages.entries()),
+        new Map(blocks.entries()),
         {
           send: (peer, round, bytes) => runtime.send(members[peer], `${tag} ${round}`, bytes),
           receive: (peer, round) => runtime.receive(members[peer], `${tag} ${round}`),

@@ -1,5 +1,5 @@
 // What all the teams of a rank share.
-import { board } from '../memory/status-block.js';
+import { statusBlock } from '../memory/status-block.js';
 import { throwAtCaller } from '../support/call-site.js';
 import { deferred, type Deferred } from '../support/deferred.js';
 import { MismatchError } from '../support/errors.js';
@@ -46,7 +46,7 @@ export class Job {
     if (!listening) this.open++;
     try {
       runtime.check();
-      if (listening && board.isAborted) throw runtime.aborting.error;
+      if (listening && statusBlock.isAborted) throw runtime.aborting.error;
       const result = await work();
       const turn = turnIfDue();
       if (turn) await turn;
@@ -91,7 +91,7 @@ export class Job {
   heardOfAbort(): void {
     const { runtime } = this;
     runtime.aborting.notice();
-    if (board.isAborted) runtime.rejectAwaited(runtime.aborting.error, (tag) => /^[ms]\d/.test(String(tag)));
+    if (statusBlock.isAborted) runtime.rejectAwaited(runtime.aborting.error, (tag) => /^[ms]\d/.test(String(tag)));
   }
 
   /** Resolves once nothing that this rank began is under way. */

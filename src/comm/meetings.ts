@@ -1,7 +1,7 @@
 // Recursive doubling: whom a rank meets in each round of a collective. The first ranks pair up, and one of each pair
 // takes a seat for both, which leaves a power of two.
 
-import { remembered } from '../support/cache.js';
+import { memoize } from '../support/cache.js';
 
 export interface Meeting {
   partner: number;
@@ -33,7 +33,7 @@ function planMeetings(size: number, rank: number): Meeting[] {
   return meetings;
 }
 
-export const meetingsOf = remembered(({ size, rank }: { size: number; rank: number }) => planMeetings(size, rank));
+export const meetingsOf = memoize(({ size, rank }: { size: number; rank: number }) => planMeetings(size, rank));
 
 /** Whether what a rank gives its partner is on its way to the root. */
 export function leadsTo(root: number, size: number, rank: number, partner: number, bit: number): boolean {

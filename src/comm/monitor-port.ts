@@ -3,7 +3,7 @@ import { relative } from 'node:path';
 import { MessageChannel, receiveMessageOnPort, Worker } from 'node:worker_threads';
 import { isSupervised } from '../transport/channel.js';
 import { addressSetting, secondsSetting } from '../launch/settings.js';
-import { board } from '../memory/status-block.js';
+import { statusBlock } from '../memory/status-block.js';
 import type { Part } from '../transport/envelopes.js';
 import { ArgumentError } from '../support/errors.js';
 import { packageFile } from '../support/package.js';
@@ -19,7 +19,7 @@ import {
 import { formatAddress } from '../transport/addresses.js';
 import { guardTimeline } from './timeline.js';
 
-export type { Door, FrontSpec, MonitorEvent } from '../monitor/messages.js';
+export type { RankEndpoint as Door, ListenerSpec as FrontSpec, MonitorEvent } from '../monitor/messages.js';
 
 type Listening = Extract<MonitorEvent, { type: 'listening' }>;
 
@@ -54,7 +54,7 @@ export class MonitorPort {
     this.setup = {
       rank,
       program,
-      board: board.buffer,
+      statusBlock: statusBlock.buffer,
       port: port2,
       statusFolder: statusFolder(),
       cancelSeconds,
@@ -68,7 +68,7 @@ export class MonitorPort {
   /** The job has begun. */
   async start(): Promise<void> {
     const { metrics, setup } = this;
-    board.enter(undefined, 0);
+    statusBlock.enter(undefined, 0);
     if (this.size === 1) this.timer = setTimeout(() => this.startThread(), STATUS_AFTER_MILLISECONDS).unref();
     if (!metrics || setup.rank > 0) return;
     const { port, trouble } = await this.listen({ type: 'metrics', address: metrics });
@@ -106,7 +106,7 @@ export class MonitorPort {
     );
   }
 
-  async listen(order: Extract<MonitorOrder, { type: 'metrics' | 'front' }>): Promise<Listening> {
+  async listen(order: Extract<MonitorOrder, { type: 'metrics' | 'listener' }>): Promise<Listening> {
     this.hold(true);
     this.post(order);
     return new Promise<Listening>((resolve) => (this.onListening = resolve)).finally(() => this.hold(false));

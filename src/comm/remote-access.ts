@@ -11,7 +11,7 @@ export const BATCH_ELEMENTS = 8192;
 const SPARE_ROOMS = 16;
 
 /** Where a batch is gathered. An element has up to two values of 16 bytes. */
-class Room {
+class BatchBuffer {
   readonly offsets = new Float64Array(BATCH_ELEMENTS);
   readonly bytes = new Uint8Array(32 * BATCH_ELEMENTS);
   readonly words = { 1: this.bytes, 2: new WORDS[2](this.bytes.buffer), 4: new WORDS[4](this.bytes.buffer) };
@@ -24,7 +24,7 @@ interface Batch {
   count: number;
   /** The values as bytes, whatever their type. */
   valueBytes: number;
-  room: Room;
+  room: BatchBuffer;
   done: Deferred<Uint8Array | undefined>;
   /** One promise serves every call of the batch that fetches nothing. */
   applied?: Promise<void>;
@@ -32,7 +32,7 @@ interface Batch {
 
 export class RemoteAccess {
   private readonly batches = new Map<number, Batch>();
-  private readonly spareRooms: Room[] = [];
+  private readonly spareRooms: BatchBuffer[] = [];
   private readonly pending = new Set<Promise<unknown>>();
   /** How many of those are with each rank. */
   private readonly unanswered = new Map<number, number>();
@@ -96,7 +96,7 @@ export class RemoteAccess {
           fetch,
           count: 0,
           valueBytes: 0,
-          room: this.spareRooms.pop() ?? new Room(),
+          room: this.spareRooms.pop() ?? new BatchBuffer(),
           done: deferred(),
         }),
       );

@@ -6,7 +6,7 @@ import { leastThreadedBytes, prepareJoin, threadsFor } from '../launch/join.js';
 import { findPlacement, type Placement } from '../launch/placement.js';
 import { integerSetting, secondsSetting } from '../launch/settings.js';
 import type { Memory } from '../memory/memory.js';
-import { board } from '../memory/status-block.js';
+import { statusBlock } from '../memory/status-block.js';
 import { addon, keepFallbackQuiet } from '../support/addon.js';
 import { endOnSignals } from '../support/ending.js';
 import { FreedError, MismatchError, PanarrayError } from '../support/errors.js';
@@ -16,7 +16,7 @@ import { packageFile } from '../support/package.js';
 import { drawProgress } from '../support/progress.js';
 import { report } from '../transport/channel.js';
 import type { Mailbox, Opener } from '../transport/mailbox.js';
-import { type Manner, MessageLayer } from '../transport/message-layer.js';
+import { type DeliveryMode, MessageLayer } from '../transport/message-layer.js';
 import type { MessageTag, RankAddress } from '../transport/protocol.js';
 import { type RankSide, type SharedTransport, Endpoint } from '../transport/index.js';
 import type { Transport } from '../transport/transport.js';
@@ -179,7 +179,7 @@ export class Runtime {
   async wait<T>(wait: Wait, work: Promise<T>): Promise<T> {
     this.watchdog.begin(wait);
     try {
-      return await board.waitingFor(wait.peer ?? -1, work);
+      return await statusBlock.waitingFor(wait.peer ?? -1, work);
     } finally {
       this.watchdog.end(wait);
     }
@@ -191,8 +191,8 @@ export class Runtime {
   }
 
   /** The bytes may be reused at once. */
-  send(peer: number, tag: MessageTag, bytes: Uint8Array, manner?: 'more follows'): void {
-    void this.dispatch(peer, tag, bytes, manner);
+  send(peer: number, tag: MessageTag, bytes: Uint8Array, mode?: 'more follows'): void {
+    void this.dispatch(peer, tag, bytes, mode);
   }
 
   /** Like `send`. A message that is not yet with the system gives a promise of that. */
@@ -200,10 +200,10 @@ export class Runtime {
     return this.dispatch(peer, tag, bytes, 'confirmed');
   }
 
-  private dispatch(peer: number, tag: MessageTag, bytes: Uint8Array, manner?: Manner): Promise<void> | void {
+  private dispatch(peer: number, tag: MessageTag, bytes: Uint8Array, mode?: DeliveryMode): Promise<void> | void {
     if (peer === this.rank) return this.mailbox.deliver(peer, tag, bytes, true);
     this.count(bytes.length);
-    return this.messages.send(peer, tag, bytes, manner);
+    return this.messages.send(peer, tag, bytes, mode);
   }
 
   /** The opened message if it comes within a moment. Otherwise the caller awaits `receive`. */
@@ -217,14 +217,14 @@ export class Runtime {
     const message = this.mailbox.receive(peer, tag, open);
     if (this.messages.isQuick(peer)) this.messages.expect();
     if (this.departures.hasLeft(peer)) this.departures.check();
-    return board.waitingFor(peer, message);
+    return statusBlock.waitingFor(peer, message);
   }
 
   /** Gives up all waits, and drops the messages that `discards` takes. */
   restart(discards: Parameters<Mailbox['restart']>[0]): void {
     this.mailbox.restart(discards);
     this.watchdog.clear();
-    board.endWaiting();
+    statusBlock.endWaiting();
   }
 
   private idle(waitingIn: string): void {

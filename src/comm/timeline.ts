@@ -1,6 +1,6 @@
 // Gathers every rank's spans into one file, at the end of a job. A job that breaks leaves them in parts.
 import { appendFileSync, writeFileSync } from 'node:fs';
-import { board } from '../memory/status-block.js';
+import { statusBlock } from '../memory/status-block.js';
 import { SpanLog, type TimeSpan, wallMicroseconds } from '../support/trace.js';
 import { appendEvents, leavePart, rankEvents, TRACE_END, TRACE_START, type Tracing } from '../monitor/trace-file.js';
 import { decode, encode } from '../support/values.js';
@@ -10,7 +10,7 @@ const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
 /** Has this rank leave its part if the process ends, until the result is called. */
 export function guardTimeline(tracing: Tracing): () => void {
-  const leave = (): void => leavePart(tracing, board);
+  const leave = (): void => leavePart(tracing, statusBlock);
   const onSignal = (signal: NodeJS.Signals): void => {
     leave();
     if (process.listenerCount(signal) > 1) return;

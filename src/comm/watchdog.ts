@@ -2,7 +2,7 @@
 // the progress thread let go, 'beforeExit' fires only if no timer, file or socket of the program is pending.
 import { type Stats } from './stats.js';
 import { endSpan, isTracing } from '../support/trace.js';
-import { board, FIELD } from '../memory/status-block.js';
+import { statusBlock, FIELD } from '../memory/status-block.js';
 import type { Endpoint } from '../transport/index.js';
 
 export interface Wait {
@@ -47,7 +47,7 @@ export class Watchdog {
   }
 
   begin(wait: Wait): void {
-    if (this.waits.size === 0) board.enter(wait.text, this.stats.bytesSent);
+    if (this.waits.size === 0) statusBlock.enter(wait.text, this.stats.bytesSent);
     if (isTracing()) wait.started = performance.now();
     this.waits.set(wait, this.ticks);
     if (this.reviewDue) return;
@@ -57,9 +57,9 @@ export class Watchdog {
 
   end(wait: Wait): void {
     this.waits.delete(wait);
-    if (wait.started && !board.numbers[FIELD.idleSince]) endSpan(wait.text, wait.started);
-    if (this.waits.size === 0) board.enter(undefined, this.stats.bytesSent);
-    else board.call.set((this.waits.keys().next().value as Wait).text);
+    if (wait.started && !statusBlock.numbers[FIELD.idleSince]) endSpan(wait.text, wait.started);
+    if (this.waits.size === 0) statusBlock.enter(undefined, this.stats.bytesSent);
+    else statusBlock.call.set((this.waits.keys().next().value as Wait).text);
     if (this.holding && this.waits.size === 0) this.hold(false);
   }
 

@@ -8,8 +8,8 @@ export interface Complex {
 export type Pair = [Complex, Complex];
 
 export const complex = (re: Vec, im: Vec): Complex => ({ re, im });
-export const swapped = (z: Complex): Complex => complex(z.im, z.re);
-export const conjugated = (z: Complex): Complex => complex(z.re, neg(z.im));
+export const swapParts = (z: Complex): Complex => complex(z.im, z.re);
+export const conjugate = (z: Complex): Complex => complex(z.re, neg(z.im));
 export const cadd = (a: Complex, b: Complex): Complex => complex(add(a.re, b.re), add(a.im, b.im));
 export const csub = (a: Complex, b: Complex): Complex => complex(sub(a.re, b.re), sub(a.im, b.im));
 export const cscale = (s: Vec, z: Complex): Complex => complex(mul(s, z.re), mul(s, z.im));
@@ -28,7 +28,7 @@ export function butterfly(a: Complex, b: Complex, s?: Vec): Pair {
 
 /** a ∓ i·b, or a ∓ i·s·b */
 export function quarterButterfly(a: Complex, b: Complex, s?: Vec): Pair {
-  const [plus, minus] = butterfly(a, swapped(b), s);
+  const [plus, minus] = butterfly(a, swapParts(b), s);
   return [complex(plus.re, minus.im), complex(minus.re, plus.im)];
 }
 

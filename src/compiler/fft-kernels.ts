@@ -64,7 +64,7 @@ export const leaf =
   };
 
 /** One twiddled butterfly. A row of the table has 2·radix entries. */
-export function twiddled(
+export function applyTwiddles(
   t: Target,
   radix: number,
   row: Int,
@@ -92,7 +92,7 @@ export const pass =
       loop(span, (j) => {
         const base = at(first, j, 2 * t.vectorBytes);
         fetch?.(at(j, block, span));
-        twiddled(t, radix, at(table, j, 2 * radix * t.elementBytes), base, legBytes, (k, y) =>
+        applyTwiddles(t, radix, at(table, j, 2 * radix * t.elementBytes), base, legBytes, (k, y) =>
           storeSlot(t, at(base, k, legBytes), y),
         );
       });

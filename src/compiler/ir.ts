@@ -118,7 +118,7 @@ function compute<T extends Value>(type: T['type']): (op: Op, args: (Value | numb
 const int = compute<Int>('int');
 const vec = compute<Vec>('vec');
 
-function nested(write: () => void): Instruction[] {
+function recordBlock(write: () => void): Instruction[] {
   const outer = block;
   const inner: Instruction[] = (block = []);
   write();
@@ -181,11 +181,11 @@ export const assign = (target: Vec, value: Vec): void => issue('assign', [target
 
 export function loop(count: IntLike, body: (index: Int) => void): void {
   const index = fresh<Int>('int');
-  issue('loop', [count], [], index, [nested(() => body(index))]);
+  issue('loop', [count], [], index, [recordBlock(() => body(index))]);
 }
 
 export function branch(condition: Int, ifNonZero: () => void, ifZero: () => void): void {
-  issue('branch', [condition], [], undefined, [nested(ifNonZero), nested(ifZero)]);
+  issue('branch', [condition], [], undefined, [recordBlock(ifNonZero), recordBlock(ifZero)]);
 }
 
 /** Writes `body` twice, and runs the copy that bypasses the cache when `streaming` is not zero. A fence then orders its stores. */

@@ -58,7 +58,7 @@ export function storeZipped(t: Target, address: Int, z: Complex): void {
   zip(t, z.re, z.im).forEach((vector, i) => store(address, vector, i * t.vectorBytes));
 }
 
-export const reversed = (t: Target, v: Vec): Vec => shuffle(v, v, (lane) => t.lanes - 1 - lane);
+export const reverseLanes = (t: Target, v: Vec): Vec => shuffle(v, v, (lane) => t.lanes - 1 - lane);
 
 /** Transposes the square that the vectors form in each half. */
 function transposeHalves(t: Target, rows: Vec[]): Vec[] {
@@ -71,7 +71,7 @@ function transposeHalves(t: Target, rows: Vec[]): Vec[] {
 }
 
 /** Transposes a square of vectors. */
-export function transposed(t: Target, rows: Vec[]): Vec[] {
+export function transposeLanes(t: Target, rows: Vec[]): Vec[] {
   if (!inHalves(t)) return transposeHalves(t, rows);
   const half = rows.length / 2;
   const pairs = times(half, (i) => swapHalves(t, rows[i], rows[i + half]));

@@ -1,7 +1,7 @@
 // Passes of a real transform of odd length, in the half-complex format: a spectrum of n points keeps the real part of
 // bin k in vector k and its imaginary part in vector n − k. Only half of the butterflies are then needed.
 import { times } from '../support/lists.js';
-import { cmul, type Complex, complex, conjugated, loadComplexSplat, swapped } from './complex.js';
+import { cmul, type Complex, complex, conjugate, loadComplexSplat, swapParts } from './complex.js';
 import { dft } from './dft.js';
 import {
   add,
@@ -79,14 +79,14 @@ export const realPass =
         // Bins past the middle are kept as their conjugate mirror images.
         const bin = (k: number): [Int, Int] =>
           2 * k < radix ? [low[k], high[radix - 1 - k]] : [high[radix - 1 - k], low[k]];
-        const mirrored = (k: number, z: Complex): Complex => (2 * k < radix ? z : conjugated(z));
+        const mirrored = (k: number, z: Complex): Complex => (2 * k < radix ? z : conjugate(z));
         const read = ([re, im]: Int[]): Complex => complex(load(re), load(im));
         const write = ([re, im]: Int[], z: Complex): void =>
           [z.re, z.im].forEach((value, part) => store([re, im][part], value));
         const turned = (q: number, z: Complex): Complex => (q === 0 ? z : cmul(z, factor(q)));
         if (inverse)
-          dft(radix, (k) => swapped(mirrored(k, read(bin(k))))).forEach((z, q) =>
-            write([low[q], high[q]], swapped(turned(q, z))),
+          dft(radix, (k) => swapParts(mirrored(k, read(bin(k))))).forEach((z, q) =>
+            write([low[q], high[q]], swapParts(turned(q, z))),
           );
         else dft(radix, (q) => turned(q, read([low[q], high[q]]))).forEach((z, k) => write(bin(k), mirrored(k, z)));
       });

@@ -1,9 +1,9 @@
 // The first and the last pass of one contiguous complex line, which read it at `src` and write it at `dst`. The first is a step
 // of decimation in frequency. Its radix is a multiple of the lanes, and it leaves that many shorter lines in SIMD batches.
 import { times } from '../support/lists.js';
-import { cmul, complex, cscale, loadSlot, storeSlot, swapped, type Complex } from './complex.js';
+import { cmul, complex, cscale, loadSlot, storeSlot, swapParts, type Complex } from './complex.js';
 import { dft } from './dft.js';
-import { leafPass, twiddled } from './fft-kernels.js';
+import { leafPass, applyTwiddles } from './fft-kernels.js';
 import {
   at,
   bitAnd,
@@ -21,11 +21,11 @@ import {
   type Target,
   type Writer,
 } from './ir.js';
-import { loadUnzipped, storeZipped, transposed } from './lanes.js';
+import { loadUnzipped, storeZipped, transposeLanes } from './lanes.js';
 import { straightRadices, unzippedPoint } from './radices.js';
 
 // Swapping the real and imaginary parts before and after a forward transform gives the inverse.
-const directed = (inverse: boolean, z: Complex): Complex => (inverse ? swapped(z) : z);
+const swapIfInverse = (inverse: boolean, z: Complex): Complex => (inverse ? swapParts(z) : z);
 
 interface RowPass {
   radix: number;
@@ -45,14 +45,14 @@ function firstPass(t: Target, { radix, inverse, simdBatch, groups, steps }: RowP
   const [legBytes, simdBatchBytes] = [scaled(steps, slot), scaled(steps, t.lanes * slot)];
   loop(steps, (j) => {
     const [from, row, places] = [at(src, j, slot), at(table, j, (radix - 1) * slot), at(order, j, 4 * t.lanes)];
-    const y = dft(radix, (r) => directed(inverse, loadUnzipped(t, at(from, r, legBytes))));
+    const y = dft(radix, (r) => swapIfInverse(inverse, loadUnzipped(t, at(from, r, legBytes))));
     for (let group = 0; group < groups; group++) {
       const lines = times(t.lanes, (lane) => {
         const k = group * t.lanes + unzippedPoint(t, lane);
         return k === 0 ? cscale(scale, y[0]) : cmul(y[k], loadSlot(t, row, (k - 1) * slot));
       });
       const [re, im] = (['re', 'im'] as const).map((part) =>
-        transposed(
+        transposeLanes(
           t,
           lines.map((z) => z[part]),
         ),
@@ -76,10 +76,10 @@ function lastPass(
     loop(groups, (group) => {
       const step = at(group, j, groups);
       const [from, to] = [at(at(simdBatch, j, slot), group, scaled(legBytes, radix)), at(dst, step, slot)];
-      const output = (k: number, y: Complex): void => storeZipped(t, at(to, k, outLegBytes), directed(inverse, y));
+      const output = (k: number, y: Complex): void => storeZipped(t, at(to, k, outLegBytes), swapIfInverse(inverse, y));
       // The next line arrives from memory while this one computes.
       times(Math.ceil((radix * slot) / 64), (line) => prefetch(at(next, step, radix * slot), 64 * line));
-      if (table) twiddled(t, radix, at(table, j, 2 * radix * t.elementBytes), from, legBytes, output);
+      if (table) applyTwiddles(t, radix, at(table, j, 2 * radix * t.elementBytes), from, legBytes, output);
       else dft(radix, (r) => loadSlot(t, at(from, r, legBytes))).forEach((y, k) => output(k, y));
     }),
   );

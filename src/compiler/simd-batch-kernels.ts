@@ -24,7 +24,7 @@ import {
   withStores,
   type Writer,
 } from './ir.js';
-import { loadInterleaved, loadTransposed, storeInterleaved, transposed } from './lanes.js';
+import { loadInterleaved, loadTransposed, storeInterleaved, transposeLanes } from './lanes.js';
 
 /** Where the parts of point j lie in the SIMD batch. */
 const placesOf = (simdBatch: Int, order: Int, j: Int, parts: number): Int[] =>
@@ -95,7 +95,7 @@ export const scatterRows: Writer = (t) => {
       loop(steps, (j) => {
         const [to, places] = [at(first, j, 2 * t.vectorBytes), at(order, j, 8 * t.lanes)];
         const squares = times(2, (half) =>
-          transposed(
+          transposeLanes(
             t,
             times(t.lanes, (i) => mul(scale, load(plus(base, loadInt(places, 4 * (half * t.lanes + i)))))),
           ),

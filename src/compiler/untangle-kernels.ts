@@ -1,5 +1,5 @@
 // Between the spectrum of a real line and that of its samples paired as complex numbers.
-import { cadd, cmul, complex, conjugated, cscale, csub, loadSlot, type Complex } from './complex.js';
+import { cadd, cmul, complex, conjugate, cscale, csub, loadSlot, type Complex } from './complex.js';
 import {
   add,
   constant,
@@ -18,7 +18,7 @@ import {
   type Target,
   type Writer,
 } from './ir.js';
-import { loadInterleaved, reversed, storeInterleaved } from './lanes.js';
+import { loadInterleaved, reverseLanes, storeInterleaved } from './lanes.js';
 
 /**
  * With a ascending from lowIn, b the conjugates descending from highIn and w = (re + i·im)·table[k], it writes
@@ -26,7 +26,7 @@ import { loadInterleaved, reversed, storeInterleaved } from './lanes.js';
  */
 function untanglePairs(t: Target, [steps, table, lowOut, highOut, lowIn, highIn]: Int[]): void {
   const [base, scale, slot] = [complex(realArgument(0), realArgument(1)), realArgument(2), 2 * t.vectorBytes];
-  const mirrored = (z: Complex): Complex => conjugated(complex(reversed(t, z.re), reversed(t, z.im)));
+  const mirrored = (z: Complex): Complex => conjugate(complex(reverseLanes(t, z.re), reverseLanes(t, z.im)));
   loop(steps, (i) => {
     const offset = scaled(i, slot);
     const [a, b] = [loadInterleaved(t, plus(lowIn, offset)), mirrored(loadInterleaved(t, minus(highIn, offset)))];

@@ -1,7 +1,7 @@
 // The loops of linear algebra that are no matrix products, on the host: those of cpu/algebra.c, or the same in JavaScript.
 import { addressOf, isShared } from '../memory/memory.js';
 import { addon } from '../support/addon.js';
-import { picked } from '../memory/index-lists.js';
+import { pickByIndex } from '../memory/index-lists.js';
 import { roundUp } from '../support/integers.js';
 import { parallel, type Task, threadCount, worthThreads } from './threads.js';
 
@@ -200,5 +200,5 @@ export function pickRows(to: Reals, x: Reals, rows: Int32Array, width: number): 
   const isLarge = rows.length * width > FEW_PRODUCTS;
   if (isLarge && ranNatively(LOOP.pick, ...[to, x, rows].map(addressOf), rows.length, width * x.BYTES_PER_ELEMENT))
     return;
-  picked(x, rows, width, to);
+  pickByIndex(x, rows, width, to);
 }

@@ -13,7 +13,7 @@ import type { TileTable } from './tiles.js';
 import type { Update } from './updates.js';
 
 /** How a loop is to be run. */
-export interface Manner {
+export interface LoopMode {
   /** A rank's share of its elements. Ranks give the same number, so that they choose the same renderer. */
   elements: number;
   /** What its scratch vectors take for one element. */
@@ -91,7 +91,7 @@ export interface Device {
     old?: Memory,
     alone?: boolean,
   ) => void;
-  compile: (element: LoopElement, manner: Manner) => LoopProgram;
+  compile: (element: LoopElement, mode: LoopMode) => LoopProgram;
   /** c += alpha·a·b */
   multiplyAdd: (c: Matrix, a: Matrix, b: Matrix, alpha: readonly number[]) => void;
   planStage: (spec: StageSpec) => AxisPlan;

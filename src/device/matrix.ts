@@ -1,6 +1,6 @@
 // A strided matrix in this rank's memory.
 import type { Memory } from '../memory/memory.js';
-import { simplified, type Box } from '../memory/box.js';
+import { simplifyDims, type Box } from '../memory/box.js';
 import { itemBytesOf, type Item } from '../memory/items.js';
 
 /** The offset and the strides are in bytes. */
@@ -19,7 +19,7 @@ export function rowMajor(memory: Memory, item: Item, rows: number, columns: numb
   return { memory, item, offset: 0, rows, columns, rowStride: columns * itemBytes, columnStride: itemBytes };
 }
 
-export function transposed({ memory, item, offset, rows, columns, rowStride, columnStride }: Matrix): Matrix {
+export function transposeOf({ memory, item, offset, rows, columns, rowStride, columnStride }: Matrix): Matrix {
   return { memory, item, offset, rows: columns, columns: rows, rowStride: columnStride, columnStride: rowStride };
 }
 
@@ -44,7 +44,7 @@ export function blockOf(
 }
 
 export function boxBetween(to: Matrix, from: Matrix): Box {
-  const dims = simplified([
+  const dims = simplifyDims([
     { count: to.rows, src: from.rowStride, dst: to.rowStride },
     { count: to.columns, src: from.columnStride, dst: to.columnStride },
   ]);

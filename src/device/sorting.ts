@@ -24,13 +24,13 @@ export interface Sorting {
 
 const SIGN = 0x80000000;
 
-const unsigned = ({ buffer, byteOffset, byteLength }: Memory): Uint32Array =>
+const asUint32 = ({ buffer, byteOffset, byteLength }: Memory): Uint32Array =>
   new Uint32Array(buffer, byteOffset, byteLength / 4);
 
 /** Records whose keys, as unsigned integers, are in the order of the values. All NaNs are equal and last, and −0 equals 0. */
 function recordsOf(element: Element, values: Memory, count: number): Segment {
   const segment = allocate(4 * RECORD_WORDS * count);
-  const [records, words] = [unsigned(segment), wordsOf(values, 4)];
+  const [records, words] = [asUint32(segment), wordsOf(values, 4)];
   const isLong = element.endsWith('64');
   const infinity = element === 'f64' ? 0x7ff00000 : element === 'f32' ? 0x7f800000 : 0;
   for (let i = 0, at = 0; i < count; i++, at += RECORD_WORDS) {
@@ -53,10 +53,10 @@ function recordsOf(element: Element, values: Memory, count: number): Segment {
 
 function sortInScript({ element, lines, length, values, sorted, order, indices }: Sorting): void {
   const [segment, spare] = [recordsOf(element, values, lines * length), allocate(4 * RECORD_WORDS * length)];
-  const [records, room] = [segment, spare].map(unsigned);
+  const [records, room] = [segment, spare].map(asUint32);
   for (let at = 0; at < records.length; at += room.length) sortRecords(records.subarray(at, at + room.length), room);
   function reorder(output: Memory, input: Memory, width: number): void {
-    const [to, from] = [output, input].map(unsigned);
+    const [to, from] = [output, input].map(asUint32);
     for (let i = 0; i < lines * length; i++)
       for (let word = 0; word < width; word++)
         to[i * width + word] = from[records[RECORD_WORDS * i + 2] * width + word];
@@ -64,7 +64,7 @@ function sortInScript({ element, lines, length, values, sorted, order, indices }
   if (sorted) reorder(sorted, values, ELEMENT_BYTES[element] / 4);
   if (order && typeof indices !== 'number') reorder(order, indices, 2);
   else if (order) {
-    const words = unsigned(order);
+    const words = asUint32(order);
     for (let i = 0; i < lines * length; i++) {
       const index = (indices as number) + (records[RECORD_WORDS * i + 2] % length);
       words[2 * i] = index;

@@ -7,7 +7,7 @@ import { AXIS_FIELDS, tileWidth } from '../compiler/loops/nest.js';
 import { boundsOfElement, INT64, type Bounds } from '../compiler/loops/quantities.js';
 import type { Clause } from '../compiler/loops/syntax.js';
 import { isShared, STREAMING_BYTES, type Memory } from '../memory/memory.js';
-import { simplified, type Box } from '../memory/box.js';
+import { simplifyDims, type Box } from '../memory/box.js';
 import { Cache } from '../support/cache.js';
 import {
   ELEMENT_BYTES,
@@ -254,7 +254,7 @@ export const runAt = (memory: Memory, offset: number, item: Item): Strided => ({
 
 /** A box as a statement takes it. */
 export function sidesOf(dst: Memory, src: Memory, box: Box): { shape: number[]; to: Strided; from: Strided } {
-  const dims = simplified(box.dims, 'dst');
+  const dims = simplifyDims(box.dims, 'dst');
   if (dims.length === 0) dims.push({ count: 1, src: 0, dst: 0 });
   return {
     shape: dims.map(({ count }) => count),

@@ -133,7 +133,7 @@ interface Tile {
 }
 
 /** Folds outer axes into the last one, for as long as every argument runs on through them. */
-function joined({ axes, args }: Tile): Tile {
+function joinAxes({ axes, args }: Tile): Tile {
   const last = axes.length - 1;
   const result = axes.map((axis) => ({ ...axis }));
   for (let axis = last - 1; axis >= 0; axis--) {
@@ -183,7 +183,7 @@ export function cutIntoTiles(tiling: Tiling): Tiles {
   for (const unit of combinations(chunks)) {
     const tiles = combinations(unit)
       .map((axes) => ({ axes, args: args.map((place) => place(axes)) }))
-      .map((tile) => (joinable ? joined(tile) : tile));
+      .map((tile) => (joinable ? joinAxes(tile) : tile));
     const isLate = (tile: Tile): boolean => !batched && tile.args.some((arg) => arg.late);
     if (!tiles.every(isLate)) early.push(tiles.filter((tile) => !isLate(tile)));
     if (tiles.some(isLate)) late.push(tiles.filter(isLate));

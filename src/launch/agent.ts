@@ -1,6 +1,6 @@
 // The program that ssh starts on each host. When its input ends it exits, and its ranks end with it.
 import { messageOf } from '../support/errors.js';
-import { framed, onFrames } from '../transport/channel.js';
+import { encodeFrame, onFrames } from '../transport/channel.js';
 import { type Group, type GroupOrder, startLocalGroup } from './group.js';
 import { AGENT_MARK, type AgentSpec } from './ssh.js';
 
@@ -16,7 +16,7 @@ function start(spec: AgentSpec): Group {
   process.stdout.write(AGENT_MARK);
   return startLocalGroup(spec, (event) => {
     const last = event.type === 'exit' && --running === 0;
-    process.stdout.write(framed(event), () => last && process.exit(0));
+    process.stdout.write(encodeFrame(event), () => last && process.exit(0));
   });
 }
 

@@ -2,14 +2,14 @@
 import { hostname } from 'node:os';
 import { ArgumentError, messageOf, RankFailedError } from '../support/errors.js';
 import { ClientLink, type ClientLinkEvents, identityOf } from '../monitor/client-link.js';
-import type { Address, Door, FrontSpec, ServerHead } from '../monitor/messages.js';
+import type { Address, RankEndpoint, ListenerSpec, ServerHead } from '../monitor/messages.js';
 import { formatAddress, hostAddresses, isLoopback, networkName, routesTo } from '../transport/addresses.js';
 import { dial, type Tls } from '../transport/links.js';
 import { userSecret } from './rendezvous.js';
 import { interfaceSetting, portsSetting, secondsSetting, secretSetting, tlsSetting } from './settings.js';
 
 export { formatAddress } from '../transport/addresses.js';
-export type { Address, ClientHead, Door, ServerHead } from '../monitor/messages.js';
+export type { Address, ClientHead, RankEndpoint as Door, ServerHead } from '../monitor/messages.js';
 export type ServerLink = ClientLink<ServerHead>;
 
 /** On loopback, this user's own secret serves if none is given. */
@@ -20,7 +20,7 @@ export function secretFor({ host }: Address, advice: string): string {
 }
 
 /** The other ranks listen as far as rank 0 does, on a port of their own. */
-export function frontSpecFor(rank: number, { host, port }: Address, secret: string): FrontSpec {
+export function listenerSpecFor(rank: number, { host, port }: Address, secret: string): ListenerSpec {
   const { env } = process;
   const own = rank === 0 || isLoopback(host) ? host : interfaceSetting(env);
   const ports: [number, number] = rank === 0 ? [port, port] : portsSetting(env);
@@ -32,7 +32,7 @@ export function frontSpecFor(rank: number, { host, port }: Address, secret: stri
   };
 }
 
-export function doorOf(rank: number, { listen: { address } }: FrontSpec, port: number): Door {
+export function endpointOf(rank: number, { listen: { address } }: ListenerSpec, port: number): RankEndpoint {
   return {
     rank,
     host: hostname(),
@@ -42,9 +42,9 @@ export function doorOf(rank: number, { listen: { address } }: FrontSpec, port: n
   };
 }
 
-/** The addresses of a door that may lead to it from here. */
-export const addressesOf = (door: Door): string[] =>
-  routesTo(door, networkName()).filter((address) => !isLoopback(address) || door.network === networkName());
+/** The addresses of an endpoint that may lead to it from here. */
+export const addressesOf = (endpoint: RankEndpoint): string[] =>
+  routesTo(endpoint, networkName()).filter((address) => !isLoopback(address) || endpoint.network === networkName());
 
 export interface Dialling {
   /** `name` is what a certificate may carry in place of the address. */

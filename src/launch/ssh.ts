@@ -3,7 +3,7 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { packageFile } from '../support/package.js';
 import { decode } from '../support/values.js';
-import { framed, frameParser } from '../transport/channel.js';
+import { encodeFrame, frameParser } from '../transport/channel.js';
 import { type Group, type GroupEvent, type GroupSpec, holdProcess } from './group.js';
 import type { Host } from './hostfile.js';
 
@@ -16,7 +16,7 @@ export interface AgentSpec extends GroupSpec {
   folder: string;
 }
 
-export const quoted = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;
+export const shellQuote = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;
 
 /** What another host gets besides the variables that `--env` names. The rest may hold credentials. */
 const FORWARDED = /^(PANARRAY_.*|NODE_OPTIONS)$/;
@@ -47,7 +47,7 @@ export function answers(host: Host, seconds: number): Promise<boolean> {
 }
 
 export function startSshGroup(host: Host, spec: GroupSpec, emit: (event: GroupEvent) => void): Group {
-  const command = `exec ${quoted(process.env.PANARRAY_NODE || process.execPath)} ${quoted(packageFile('dist/src/launch/agent.js'))}`;
+  const command = `exec ${shellQuote(process.env.PANARRAY_NODE || process.execPath)} ${shellQuote(packageFile('dist/src/launch/agent.js'))}`;
   const ssh = startSsh(host, command, spec.calls);
   const live = new Set(spec.ranks);
   const parse = frameParser((frame) => {
@@ -76,11 +76,16 @@ export function startSshGroup(host: Host, spec: GroupSpec, emit: (event: GroupEv
   ssh.stdin.on('error', () => {});
   const forwarded = Object.entries(process.env).filter(([name]) => FORWARDED.test(name));
   ssh.stdin.write(
-    framed({ ...spec, env: { ...Object.fromEntries(forwarded), ...spec.env }, capture: true, folder: process.cwd() }),
+    encodeFrame({
+      ...spec,
+      env: { ...Object.fromEntries(forwarded), ...spec.env },
+      capture: true,
+      folder: process.cwd(),
+    }),
   );
   return {
     order(order, written) {
-      ssh.stdin.write(framed(order), () => written?.());
+      ssh.stdin.write(encodeFrame(order), () => written?.());
       if (order.type === 'signal' && order.signal === 'SIGKILL')
         setTimeout(() => ssh.kill('SIGKILL'), ANSWER_MILLISECONDS).unref();
     },

@@ -16,7 +16,7 @@ import {
   nextStagger,
   returnPages,
   type Allocation,
-  type Fate,
+  type Disposal,
   type Segment,
 } from './segment.js';
 
@@ -110,7 +110,7 @@ class HostSegment implements Segment {
     this.pages = undefined;
   }
 
-  releaseHeld(): Fate {
+  releaseHeld(): Disposal {
     if (pool.admits(this.byteLength)) return (this.release(), 'pooled');
     this.pages = undefined;
     forget(this.byteLength);

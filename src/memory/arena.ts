@@ -186,7 +186,7 @@ export function arenaOffsetOf(memory: Memory): number {
 }
 
 /** Says that a hold has been counted down. */
-export function released(hold?: Int32Array): void {
+export function releaseHold(hold?: Int32Array): void {
   if (hold) holders.get(hold.buffer)?.reclaim([hold.byteOffset / hold.BYTES_PER_ELEMENT]);
 }
 

@@ -32,7 +32,7 @@ export function itemCount({ dims }: Pick<Box, 'dims'>): number {
 export const itemsIn = (boxes: readonly Box[]): number => boxes.reduce((total, box) => total + itemCount(box), 0);
 
 /** The same items in the fewest loops, sorted by their strides on one side. */
-export function simplified<D extends Dim>(
+export function simplifyDims<D extends Dim>(
   dims: readonly D[],
   side: Side = 'src',
   joinable = (_outer: D, _inner: D): boolean => true,
@@ -68,7 +68,7 @@ export function extent(box: Box, side: Side, itemBytes: number): [number, number
 }
 
 /** The box with one side replaced by its items packed in loop order, from `offset`. */
-export function packed(box: Box, side: Side, offset: number, itemBytes: number): Box {
+export function packBox(box: Box, side: Side, offset: number, itemBytes: number): Box {
   const dims = new Array<Dim>(box.dims.length);
   for (let i = dims.length - 1, stride = itemBytes; i >= 0; stride *= dims[i--].count) {
     const { count, src, dst } = box.dims[i];
@@ -83,7 +83,7 @@ export function packedInTurn(boxes: readonly Box[], side: Side, itemBytes: numbe
   return boxes.map((box) => {
     const at = end;
     end += itemCount(box) * itemBytes;
-    return packed(box, side, at, itemBytes);
+    return packBox(box, side, at, itemBytes);
   });
 }
 

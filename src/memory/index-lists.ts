@@ -26,7 +26,7 @@ export interface Blocks {
 }
 
 /** Copies the elements at these positions, of `width` numbers each, to the start of `result`, and returns that part of it. */
-export function picked<List extends Words | Float32Array | Float64Array>(
+export function pickByIndex<List extends Words | Float32Array | Float64Array>(
   from: List,
   positions: Int32Array,
   width: number,

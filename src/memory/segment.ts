@@ -11,7 +11,7 @@ export const HUGE_PAGE_BYTES = 2 ** 21;
 const OVERHEAD_BYTES = 2 ** 14;
 
 /** What becomes of an array's memory once no rank can reach it: its pages return, it is used again, or it is collected. */
-export type Fate = 'discarded' | 'pooled' | 'dropped';
+export type Disposal = 'discarded' | 'pooled' | 'dropped';
 
 /** Memory from a device's allocator. One that is dropped without a release returns when it is collected. */
 export interface Segment extends Memory {
@@ -20,7 +20,7 @@ export interface Segment extends Memory {
   /** Gives it back. Nothing may use it afterwards. A second release does nothing. */
   release: () => void;
   /** The same while a window has a hold on it. Whoever ends that hold returns the pages, if they are `discarded`. */
-  releaseHeld: () => Fate;
+  releaseHeld: () => Disposal;
 }
 
 export interface Allocation {

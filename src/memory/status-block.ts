@@ -50,7 +50,7 @@ class SharedText {
   }
 }
 
-export class Board {
+export class StatusBlock {
   readonly numbers: Float64Array;
   /** The library's call, and the function that an application has called. */
   readonly call: SharedText;
@@ -116,4 +116,4 @@ export class Board {
 }
 
 /** The main thread's. */
-export const board = new Board();
+export const statusBlock = new StatusBlock();

@@ -10,7 +10,7 @@ import type { JobStatus } from './status.js';
 import { ProtocolError } from '../transport/protocol.js';
 import { RefusalLog, listen } from '../transport/links.js';
 import { ClientLink, identityOf } from './client-link.js';
-import type { ClientHead, Door, FrontSpec, MonitorEvent, ServerHead } from './messages.js';
+import type { ClientHead, RankEndpoint, ListenerSpec, MonitorEvent, ServerHead } from './messages.js';
 
 /** A client has one or two. */
 const MAX_LINKS = 2048;
@@ -25,16 +25,16 @@ interface Client {
   owed: Set<ServerHead['type']>;
 }
 
-export interface FrontHost {
+export interface ListenerHost {
   size: number;
   post: (event: MonitorEvent, parts?: Part[]) => void;
   status: () => Promise<JobStatus>;
   cancel: (call: number) => void;
 }
 
-export class Front {
+export class ClientListener {
   /** Set on rank 0 once clients may call. */
-  private doors?: Door[];
+  private endpoints?: RankEndpoint[];
   private readonly clients = new Set<Client>();
   private readonly dataLines = new Map<string, Client>();
   /** In the order of their arrival. Each client has one request at a time, so that is a fair order. */
@@ -43,23 +43,23 @@ export class Front {
   private calls = 0;
   private patienceSeconds = 0;
 
-  constructor(private readonly host: FrontHost) {}
+  constructor(private readonly host: ListenerHost) {}
 
   /** Gives the port. */
-  listen({ listen: where, tls, secret, patienceSeconds }: FrontSpec, isFirst: boolean): Promise<number> {
+  listen({ listen: where, tls, secret, patienceSeconds }: ListenerSpec, isFirst: boolean): Promise<number> {
     this.patienceSeconds = patienceSeconds;
     const refusals = new RefusalLog(isFirst);
-    const door = {
+    const authenticator = {
       identity: () => (this.clients.size < MAX_LINKS ? identityOf('server', secret) : undefined),
       claim: () => {},
       refused: (reason: string) => refusals.add(reason),
     };
     setInterval(() => this.clients.forEach(({ line }) => line.link.beat()), PING_MILLISECONDS);
-    return listen(door, where, tls, (_, socket) => this.admit(socket));
+    return listen(authenticator, where, tls, (_, socket) => this.admit(socket));
   }
 
-  open(doors: Door[]): void {
-    this.doors = doors;
+  open(endpoints: RankEndpoint[]): void {
+    this.endpoints = endpoints;
     for (const client of this.clients) if (client.role === 'calls') this.welcome(client);
   }
 
@@ -86,8 +86,8 @@ export class Front {
   }
 
   private welcome(client: Client): void {
-    if (this.doors)
-      this.send(client, { type: 'welcome', client: client.name, size: this.host.size, doors: this.doors });
+    if (this.endpoints)
+      this.send(client, { type: 'welcome', client: client.name, size: this.host.size, endpoints: this.endpoints });
   }
 
   /** What it throws ends the client's link. */
@@ -105,7 +105,7 @@ export class Front {
         this.host.post({ type: 'upload', client: client.name, part: parts[0] }, parts);
         return this.send(client, { type: 'ready' });
       case 'calls request':
-        if (!this.doors) break;
+        if (!this.endpoints) break;
         this.owe(client, 'reply');
         this.waiting.set(client, { head: (head as { request: unknown }).request, parts });
         return this.startNext();

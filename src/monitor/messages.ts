@@ -13,7 +13,7 @@ export const STATUS_AFTER_MILLISECONDS = 300;
 export interface MonitorSetup {
   rank: number;
   program: string;
-  board: SharedArrayBuffer;
+  statusBlock: SharedArrayBuffer;
   port: MessagePort;
   statusFolder: string;
   /** How long an aborted call may go on before the job ends. */
@@ -27,9 +27,9 @@ export interface Address {
 }
 
 /** Where a client reaches a rank. */
-export type Door = Pick<RankAddress, 'rank' | 'host' | 'network' | 'addresses' | 'port'>;
+export type RankEndpoint = Pick<RankAddress, 'rank' | 'host' | 'network' | 'addresses' | 'port'>;
 
-export interface FrontSpec {
+export interface ListenerSpec {
   listen: Listen;
   tls: Tls;
   secret: string;
@@ -40,9 +40,9 @@ export interface FrontSpec {
 export type MonitorOrder =
   /** These two are answered by 'listening'. */
   | { type: 'metrics'; address: Address }
-  | { type: 'front'; spec: FrontSpec }
+  | { type: 'listener'; spec: ListenerSpec }
   /** The module is loaded, so clients may come. */
-  | { type: 'open'; doors: Door[] }
+  | { type: 'open'; endpoints: RankEndpoint[] }
   /** The line on which the application that launched the ranks asks what cannot wait for its turn. */
   | { type: 'control'; fd: number }
   | { type: 'reply'; envelope: Envelope }
@@ -63,7 +63,7 @@ export type ClientHead =
   | { type: 'request'; request: unknown };
 
 export type ServerHead =
-  | { type: 'welcome'; client: string; size: number; doors: Door[] }
+  | { type: 'welcome'; client: string; size: number; endpoints: RankEndpoint[] }
   | { type: 'ready' | 'download' }
   | { type: 'status'; status: JobStatus }
   /** A request that was aborted before its turn gets no reply of the ranks. */

@@ -4,22 +4,22 @@ import { hostname } from 'node:os';
 import { report } from '../transport/channel.js';
 import { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
-import { Board, FIELD } from '../memory/status-block.js';
+import { StatusBlock, FIELD } from '../memory/status-block.js';
 import type { Part } from '../transport/envelopes.js';
 import { messageOf } from '../support/errors.js';
 import { offerStatus } from './status-sockets.js';
 import { leavePart } from './trace-file.js';
 import type { Peers } from '../transport/links.js';
-import { Front } from './client-listener.js';
+import { ClientListener } from './client-listener.js';
 import type { ClientHead, MonitorEvent, MonitorOrder, MonitorSetup } from './messages.js';
 import { serveMetrics } from './metrics.js';
 import { Sampler } from './sampler.js';
 import { Survey } from './survey.js';
 
 export class Monitor {
-  private readonly board: Board;
+  private readonly statusBlock: StatusBlock;
   private readonly survey: Survey;
-  private front?: Front;
+  private listener?: ClientListener;
   private deadline?: NodeJS.Timeout;
   private lastAborted = 0;
 
@@ -29,8 +29,8 @@ export class Monitor {
     private readonly end: (what: string) => void,
     private readonly peers?: Peers,
   ) {
-    this.board = new Board(setup.board);
-    this.survey = new Survey(new Sampler(setup.rank, this.board), setup.program, peers);
+    this.statusBlock = new StatusBlock(setup.statusBlock);
+    this.survey = new Survey(new Sampler(setup.rank, this.statusBlock), setup.program, peers);
     peers?.handle({ cancel: (_, [call]) => this.abort(call) });
     setup.port.on('message', (order: MonitorOrder) => this.obey(order));
   }
@@ -41,8 +41,8 @@ export class Monitor {
 
   /** The job has failed, and the main thread may be stuck. */
   failed(error: Error): void {
-    this.front?.fail(error);
-    if (this.setup.tracing) leavePart(this.setup.tracing, this.board);
+    this.listener?.fail(error);
+    if (this.setup.tracing) leavePart(this.setup.tracing, this.statusBlock);
   }
 
   private readonly post = (event: MonitorEvent, parts: Part[] = []): void =>
@@ -61,22 +61,22 @@ export class Monitor {
     switch (order.type) {
       case 'metrics':
         return tell(serveMetrics(order.address, this.survey.status));
-      case 'front': {
+      case 'listener': {
         const size = this.peers?.config.size ?? 1;
-        this.front = new Front({
+        this.listener = new ClientListener({
           size,
           post: this.post,
           status: this.survey.status,
           cancel: (call) => this.cancel(call),
         });
-        return tell(this.front.listen(order.spec, this.setup.rank === 0));
+        return tell(this.listener.listen(order.spec, this.setup.rank === 0));
       }
       case 'open':
-        return this.front?.open(order.doors);
+        return this.listener?.open(order.endpoints);
       case 'reply':
-        return this.front?.reply(order.envelope);
+        return this.listener?.reply(order.envelope);
       case 'download':
-        return this.front?.download(order.client, order.part);
+        return this.listener?.download(order.client, order.part);
       case 'control':
         return this.control(new Socket({ fd: order.fd }).on('error', () => {}));
     }
@@ -99,7 +99,7 @@ export class Monitor {
   }
 
   private abort(call: number): void {
-    const [{ numbers, task }, { cancelSeconds }] = [this.board, this.setup];
+    const [{ numbers, task }, { cancelSeconds }] = [this.statusBlock, this.setup];
     if (this.lastAborted === call) return;
     this.lastAborted = call;
     numbers[FIELD.aborted] = call;

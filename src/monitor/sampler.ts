@@ -1,6 +1,6 @@
-// Reads a rank's board into its status. Shares and rates come from samples of the last few seconds.
+// Reads a rank's status block into its status. Shares and rates come from samples of the last few seconds.
 import { hostname } from 'node:os';
-import { type Board, FIELD, readClock } from '../memory/status-block.js';
+import { type StatusBlock, FIELD, readClock } from '../memory/status-block.js';
 import { clamp } from '../support/integers.js';
 import type { RankStatus } from './status.js';
 
@@ -21,14 +21,14 @@ export class Sampler {
 
   constructor(
     private readonly rank: number,
-    private readonly board: Board,
+    private readonly statusBlock: StatusBlock,
   ) {
     this.samples = [(this.first = this.sample())];
     setInterval(() => this.samples.push(this.sample()) > SAMPLES && this.samples.shift(), SAMPLE_MILLISECONDS);
   }
 
   private sample(): Sample {
-    const [{ numbers }, time] = [this.board, process.uptime()];
+    const [{ numbers }, time] = [this.statusBlock, process.uptime()];
     return {
       time,
       waited: readClock(numbers[FIELD.waitedSeconds], time),
@@ -38,7 +38,7 @@ export class Sampler {
   }
 
   status(): RankStatus {
-    const { numbers, call, task } = this.board;
+    const { numbers, call, task } = this.statusBlock;
     const [{ first }, [old], now] = [this, this.samples, this.sample()];
     const elapsed = Math.max(1e-6, now.time - old.time);
     const [waiting, idle] = [now.waited - old.waited, now.idle - old.idle].map((seconds) =>

@@ -3,7 +3,7 @@ import { appendFileSync, existsSync, readdirSync, readFileSync, renameSync, rmSy
 import { hostname } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { threadId } from 'node:worker_threads';
-import { type Board, FIELD } from '../memory/status-block.js';
+import { type StatusBlock, FIELD } from '../memory/status-block.js';
 import { SpanLog, type TimeSpan, wallMicroseconds } from '../support/trace.js';
 
 const THREADS = ['main', 'progress'];
@@ -89,7 +89,7 @@ export const removeParts = (path: string): void =>
   partsOf(path, /^\.rank-\d+(\..*-\d+-\d+)?$/).forEach((part) => rmSync(part, { force: true }));
 
 /** For a job that cannot end together. Its times are those of each host's clock, and the call under way has a span too. */
-export function leavePart({ path, rank, logs, isSupervised }: Tracing, { numbers, call }: Board): void {
+export function leavePart({ path, rank, logs, isSupervised }: Tracing, { numbers, call }: StatusBlock): void {
   const threads = logs.map((buffer) => new SpanLog(buffer).read());
   const elapsed = 1e6 * (process.uptime() - numbers[FIELD.since]);
   threads[0].push([

@@ -29,7 +29,7 @@ type Updating = (kind: number, update: number, count: number, ...operands: [numb
 export interface StreamCalls {
   streamOpen: (fd: number, sendBufferBytes: number) => number;
   streamHold: (stream: number, holds: number) => void;
-  streamSend: (stream: number, head: number, headBytes: number, body: number, bytes: number, manner: number) => number;
+  streamSend: (stream: number, head: number, headBytes: number, body: number, bytes: number, mode: number) => number;
   streamReceive: (stream: number, address: number, room: number) => number;
   streamPour: (stream: number, base: number, spans: number, bytes: number, lends: number) => void;
   streamFill: (stream: number, base: number, spans: number, bytes: number, skipped: number) => number;

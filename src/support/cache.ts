@@ -33,7 +33,7 @@ export class Cache<T, Key extends string | number = string> {
 }
 
 /** The function, with each result kept for as long as its argument lives. */
-export function remembered<Key extends object, T>(make: (key: Key) => T): (key: Key) => T {
+export function memoize<Key extends object, T>(make: (key: Key) => T): (key: Key) => T {
   const results = new WeakMap<Key, T>();
   return (key) => {
     let result = results.get(key);

@@ -88,7 +88,7 @@ export interface Sendable {
 
 const [MAX_CAUSES, MAX_INNER_ERRORS] = [8, 16];
 
-function cloned(value: unknown): [unknown] | [] {
+function tryToClone(value: unknown): [unknown] | [] {
   try {
     return [value instanceof URL ? value.href : structuredClone(value)];
   } catch {
@@ -104,7 +104,7 @@ export function sendable(error: unknown, depth = 0): Sendable {
     if (['name', 'message', 'stack', '__proto__'].includes(key)) continue;
     const value: unknown = Object.getOwnPropertyDescriptor(error, key)?.value;
     const areErrors = Array.isArray(value) && value.length > 0 && value.every((one) => one instanceof Error);
-    if (!areErrors && !(value instanceof Error)) for (const copy of cloned(value)) fields[key] = copy;
+    if (!areErrors && !(value instanceof Error)) for (const copy of tryToClone(value)) fields[key] = copy;
     else if (depth >= MAX_CAUSES) continue;
     else if (areErrors)
       inner[key] = value.slice(0, MAX_INNER_ERRORS).map((one) => sendable(one, Math.max(depth + 1, MAX_CAUSES - 1)));
@@ -114,7 +114,7 @@ export function sendable(error: unknown, depth = 0): Sendable {
 }
 
 /** @internal */
-export function revived({ name, message, stack, fields, inner = {} }: Sendable): Error {
+export function reviveError({ name, message, stack, fields, inner = {} }: Sendable): Error {
   const ours = [
     PanarrayError,
     ArgumentError,
@@ -133,7 +133,7 @@ export function revived({ name, message, stack, fields, inner = {} }: Sendable):
   const classes = [...ours, TypeError, RangeError, SyntaxError, ReferenceError] as (new (message: string) => Error)[];
   const error = new (classes.find((one) => one.name === name) ?? Error)(message);
   const errors = Object.entries(inner).map(
-    ([key, one]) => [key, Array.isArray(one) ? one.map((each) => revived(each)) : revived(one)] as const,
+    ([key, one]) => [key, Array.isArray(one) ? one.map((each) => reviveError(each)) : reviveError(one)] as const,
   );
   Object.assign(error, fields, Object.fromEntries(errors), { name }, stack && { stack });
   return error;

@@ -2,7 +2,7 @@
 
 const HASH_RANGE = 2 ** 52;
 
-function joined(high: number, low: number): number {
+function joinHalves(high: number, low: number): number {
   const upper = Math.imul(high ^ (low >>> 15), 0x2c1b3c6d);
   const lower = Math.imul(low ^ (upper >>> 13), 0x297a2d39);
   return (upper >>> 12) * 2 ** 32 + ((lower ^ (lower >>> 16)) >>> 0);
@@ -24,7 +24,7 @@ function compute(text: string): number {
     high = Math.imul(high ^ unit, 0x9e3779b1) ^ (low >>> 19);
     low = Math.imul(low ^ unit, 0x5f356495) ^ (high >>> 17);
   }
-  return joined(high, low);
+  return joinHalves(high, low);
 }
 
 export function hashWords({ buffer, byteOffset, byteLength }: ArrayBufferView): number {
@@ -38,14 +38,14 @@ export function hashWords({ buffer, byteOffset, byteLength }: ArrayBufferView): 
     high = Math.imul(high ^ words[i], 0x9e3779b1) ^ (low >>> 19);
     low = Math.imul(low ^ words[i], 0x5f356495) ^ (high >>> 17);
   }
-  return joined(high, low);
+  return joinHalves(high, low);
 }
 
 /** The hash of two hashes, in this order. */
 export function mixHashes(first: number, second: number): number {
   const high = Math.imul((first / 2 ** 32) ^ Math.imul(first, 0x85ebca6b), 0x9e3779b1) ^ (second / 2 ** 32);
   const low = Math.imul(first ^ (high >>> 11), 0x5f356495) ^ second;
-  return joined(high, low);
+  return joinHalves(high, low);
 }
 
 export function addHashes(a: number, b: number): number {

@@ -31,7 +31,7 @@ function frameOf(...parts: Uint8Array[]): Buffer {
   return frame;
 }
 
-export const framed = (message: unknown): Buffer => frameOf(encode(message));
+export const encodeFrame = (message: unknown): Buffer => frameOf(encode(message));
 
 /** Returns the function that takes a stream's chunks. */
 export function frameParser(deliver: (frame: Buffer) => void): (chunk: Buffer) => void {
@@ -74,7 +74,7 @@ export const isSupervised = (): boolean => process.env.PANARRAY_SUPERVISED === S
 /** Does nothing under other launchers. The write is synchronous, so that it survives an exit. */
 export function report(message: Report): void {
   try {
-    if (isSupervised()) writeSync(REPORT_FD, framed(message));
+    if (isSupervised()) writeSync(REPORT_FD, encodeFrame(message));
   } catch {
     // The supervisor is gone, which the progress thread notices.
   }

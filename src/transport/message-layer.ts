@@ -22,7 +22,7 @@ const POLLS_A_CLOCK = 8;
  * A `confirmed` message that is not yet with the system gives a promise of that. If `more follows` to the same rank at
  * once, the two may travel together.
  */
-export type Manner = 'confirmed' | 'more follows';
+export type DeliveryMode = 'confirmed' | 'more follows';
 
 interface Peer {
   route: ShortRoute;
@@ -59,11 +59,11 @@ export class MessageLayer {
   }
 
   /** The bytes may be reused at once. */
-  send(to: number, tag: MessageTag, bytes: Uint8Array, manner?: Manner): Promise<void> | void {
+  send(to: number, tag: MessageTag, bytes: Uint8Array, mode?: DeliveryMode): Promise<void> | void {
     const number = this.peer(to).route.numbers[SENT]++;
     const quick = this.signals?.reaches(to) ? this.signals : this.sockets().connections;
-    if (quick.trySend(to, number, tag, bytes, manner === 'more follows')) return;
-    return this.sockets().send(to, number, tag, bytes, manner === 'confirmed');
+    if (quick.trySend(to, number, tag, bytes, mode === 'more follows')) return;
+    return this.sockets().send(to, number, tag, bytes, mode === 'confirmed');
   }
 
   /** It follows the direct connections as they come and go. */

@@ -13,7 +13,7 @@ const MAX_TAG_BYTES = 2 ** 14;
 /** The payload is valid only during the call. */
 export type RecordListener = (peer: number, number: number, tag: MessageTag, payload: Uint8Array) => void;
 
-export const aligned = (bytes: number): number => (bytes + 7) & -8;
+export const padToWords = (bytes: number): number => (bytes + 7) & -8;
 
 /** Up to this size a loop copies faster than a call does, and than making a view. */
 const TINY_BYTES = 64;
@@ -24,7 +24,7 @@ const tinyPayloads = times(TINY_BYTES + 1, (bytes) => new Uint8Array(tinyWords.b
 const tagBytesOf = (tag: MessageTag): number => (typeof tag === 'number' ? NUMERIC : 2 * tag.length);
 
 export const recordBytes = (tag: MessageTag, payloadBytes: number): number =>
-  RECORD_HEADER_BYTES + aligned(tagBytesOf(tag)) + aligned(payloadBytes);
+  RECORD_HEADER_BYTES + padToWords(tagBytesOf(tag)) + padToWords(payloadBytes);
 
 /** Memory that holds records. */
 export class RecordSpace {
@@ -55,7 +55,7 @@ export class RecordSpace {
     this.words[(at >> 2) + PAYLOAD_BYTES] = payloadBytes;
     if (typeof tag === 'number') this.doubles[(start >> 3) - 1] = tag;
     else for (let i = 0; i < tag.length; i++) this.units[(start >> 1) + i] = tag.charCodeAt(i);
-    return start + aligned(tagBytes);
+    return start + padToWords(tagBytes);
   }
 
   writePayload(at: number, payload: Uint8Array): void {
@@ -69,7 +69,7 @@ export class RecordSpace {
     const start = this.writeHead(at, 0, 0, payloadBytes);
     this.words[(at >> 2) + TAG_BYTES] = label.length;
     this.bytes.set(label, start);
-    return start + aligned(label.length);
+    return start + padToWords(label.length);
   }
 
   labelAt(at: number): Uint8Array {
@@ -78,7 +78,7 @@ export class RecordSpace {
   }
 
   payloadStartAt(at: number): number {
-    return at + RECORD_HEADER_BYTES + aligned(Math.max(0, this.words[(at >> 2) + TAG_BYTES]));
+    return at + RECORD_HEADER_BYTES + padToWords(Math.max(0, this.words[(at >> 2) + TAG_BYTES]));
   }
 
   payloadBytesAt(at: number): number {
@@ -101,7 +101,7 @@ export class RecordSpace {
     const tagBytes = Math.max(0, this.words[(at >> 2) + TAG_BYTES]);
     const payloadBytes = this.words[(at >> 2) + PAYLOAD_BYTES];
     if (payloadBytes < 0 || tagBytes + payloadBytes > 2 ** 30) return NaN;
-    return RECORD_HEADER_BYTES + aligned(tagBytes) + aligned(payloadBytes);
+    return RECORD_HEADER_BYTES + padToWords(tagBytes) + padToWords(payloadBytes);
   }
 
   private textAt(start: number, length: number): string {
@@ -122,7 +122,7 @@ export class RecordSpace {
     const tagBytes = this.words[(at >> 2) + TAG_BYTES];
     if (tagBytes > MAX_TAG_BYTES) throw new ProtocolError(`a tag of ${tagBytes} bytes`);
     const tag = tagBytes === NUMERIC ? this.doubles[(start >> 3) - 1] : this.textAt(start >> 1, tagBytes >> 1);
-    const payload = this.payloadAt(start + aligned(tagBytes), this.words[(at >> 2) + PAYLOAD_BYTES]);
+    const payload = this.payloadAt(start + padToWords(tagBytes), this.words[(at >> 2) + PAYLOAD_BYTES]);
     listener(peer, this.words[(at >> 2) + NUMBER], tag, payload);
   }
 }

@@ -1,11 +1,11 @@
 // All-to-all through intermediate ranks: fewer, larger messages, at the price of carrying some bytes more than once.
 import { ProtocolError } from './protocol.js';
 
-/** One message out and one in. `eagerMessages` are the (source, destination) pairs that go out. */
+/** One message out and one in. `blocks` are the (source, destination) pairs that go out. */
 export interface Hop {
   to: number;
   from: number;
-  eagerMessages: [source: number, destination: number][];
+  blocks: [source: number, destination: number][];
 }
 
 /** Hops that run at once. */
@@ -14,45 +14,43 @@ export type Round = Hop[];
 export interface MessageLayer {
   send: (peer: number, round: number, bytes: Uint8Array) => void;
   receive: (peer: number, round: number) => Promise<Uint8Array>;
-  /** Hears the length of each eager message that came here on its way to another rank. */
+  /** Hears the length of each block that came here on its way to another rank. */
   onPassing?: (bytes: number) => void;
 }
 
-type EagerMessage = [source: number, destination: number, bytes: Uint8Array];
-const padded = (bytes: number): number => Math.ceil(bytes / 8) * 8;
+type Block = [source: number, destination: number, bytes: Uint8Array];
+const padToWords = (bytes: number): number => Math.ceil(bytes / 8) * 8;
 const LABEL_BYTES = 8;
 
-function joinEagerMessages(eagerMessages: EagerMessage[]): Uint8Array {
-  const bytes = new Uint8Array(
-    eagerMessages.reduce((total, eagerMessage) => total + LABEL_BYTES + padded(eagerMessage[2].length), 0),
-  );
+function joinBlocks(blocks: Block[]): Uint8Array {
+  const bytes = new Uint8Array(blocks.reduce((total, block) => total + LABEL_BYTES + padToWords(block[2].length), 0));
   const view = new DataView(bytes.buffer);
   let at = 0;
-  for (const [source, destination, content] of eagerMessages) {
+  for (const [source, destination, content] of blocks) {
     view.setUint16(at, source, true);
     view.setUint16(at + 2, destination, true);
     view.setUint32(at + 4, content.length, true);
     bytes.set(content, at + LABEL_BYTES);
-    at += LABEL_BYTES + padded(content.length);
+    at += LABEL_BYTES + padToWords(content.length);
   }
   return bytes;
 }
 
-function* splitEagerMessages(bytes: Uint8Array): Generator<EagerMessage> {
+function* splitBlocks(bytes: Uint8Array): Generator<Block> {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   for (let at = 0; at < bytes.length;) {
     const length = at + LABEL_BYTES <= bytes.length ? view.getUint32(at + 4, true) : Infinity;
-    if (at + LABEL_BYTES + length > bytes.length) throw new ProtocolError('an eager message longer than its message');
+    if (at + LABEL_BYTES + length > bytes.length) throw new ProtocolError('a block longer than its message');
     yield [
       view.getUint16(at, true),
       view.getUint16(at + 2, true),
       bytes.subarray(at + LABEL_BYTES, at + LABEL_BYTES + length),
     ];
-    at += LABEL_BYTES + padded(length);
+    at += LABEL_BYTES + padToWords(length);
   }
 }
 
-/** Takes this rank's eager messages by destination, and returns those for it by source. */
+/** Takes this rank's blocks by destination, and returns those for it by source. */
 export async function relay(
   rank: number,
   rounds: Round[],
@@ -60,19 +58,17 @@ export async function relay(
   messages: MessageLayer,
 ): Promise<Map<number, Uint8Array>> {
   const keyOf = (source: number, destination: number): number => source * 2 ** 16 + destination;
-  const held = new Map<number, EagerMessage>([...outgoing].map(([to, bytes]) => [keyOf(rank, to), [rank, to, bytes]]));
+  const held = new Map<number, Block>([...outgoing].map(([to, bytes]) => [keyOf(rank, to), [rank, to, bytes]]));
   for (const [number, round] of rounds.entries()) {
-    for (const { to, eagerMessages } of round) {
-      const keys = eagerMessages
-        .map(([source, destination]) => keyOf(source, destination))
-        .filter((key) => held.has(key));
-      messages.send(to, number, joinEagerMessages(keys.map((key) => held.get(key) as EagerMessage)));
+    for (const { to, blocks } of round) {
+      const keys = blocks.map(([source, destination]) => keyOf(source, destination)).filter((key) => held.has(key));
+      messages.send(to, number, joinBlocks(keys.map((key) => held.get(key) as Block)));
       for (const key of keys) held.delete(key);
     }
     for (const bytes of await Promise.all(round.map(({ from }) => messages.receive(from, number)))) {
-      for (const eagerMessage of splitEagerMessages(bytes)) {
-        const [source, destination, content] = eagerMessage;
-        held.set(keyOf(source, destination), eagerMessage);
+      for (const block of splitBlocks(bytes)) {
+        const [source, destination, content] = block;
+        held.set(keyOf(source, destination), block);
         if (destination !== rank) messages.onPassing?.(content.length);
       }
     }

@@ -1,6 +1,6 @@
 // A few messages of one number each, laid out once and then run by short-exchange.c. They are the messages that the usual
 // way would send, so that way takes over wherever this stops. V8 has little to compile here, which keeps short jobs quick.
-import { board, FIELD } from '../memory/status-block.js';
+import { statusBlock, FIELD } from '../memory/status-block.js';
 import { addressOf } from '../memory/memory.js';
 import { addon, type Addon } from '../support/addon.js';
 import type { MessageLayer } from './message-layer.js';
@@ -54,7 +54,7 @@ export class ShortExchange {
       space.byteLength,
       SHORT_OPERATORS.indexOf(operator),
       patienceSeconds,
-      addressOf(board.numbers) + 8 * FIELD.waitedSeconds,
+      addressOf(statusBlock.numbers) + 8 * FIELD.waitedSeconds,
       steps.length,
     ];
     const rest = steps.flatMap(({ action, peer }) => [ACTIONS.indexOf(action), messages.routeTo(peer).address]);

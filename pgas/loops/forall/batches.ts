@@ -8,7 +8,7 @@ import { BATCH_ELEMENTS } from '../../../src/device/tiles.js';
 import { allocate } from '../../../src/memory/allocator.js';
 import type { Memory } from '../../../src/memory/memory.js';
 import type { Segment } from '../../../src/memory/segment.js';
-import { LOCATED_AT_ONCE, picked } from '../../../src/memory/index-lists.js';
+import { LOCATED_AT_ONCE, pickByIndex } from '../../../src/memory/index-lists.js';
 import { wordsAnItem, wordsOf } from '../../../src/memory/items.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import type { Layout } from '../../layout/layout.js';
@@ -152,7 +152,7 @@ class Batches {
     for (const shift of layout.replicaShifts) {
       const { counts, positions, offsets } = await sendOffsets(call, layout, this.list(log, 'targets'), count, shift);
       const sorted = allocate(count * layout.itemBytes);
-      picked(
+      pickByIndex(
         wordsOf(this.list(log, 'amounts'), layout.itemBytes),
         positions,
         wordsAnItem(layout.itemBytes),

@@ -10,7 +10,7 @@ import { applyToRun, elementwise } from '../../../src/device/elementwise.js';
 import { identityOf } from '../../../src/device/loop-results.js';
 import { sidesOf } from '../../../src/device/statement.js';
 import type { Memory } from '../../../src/memory/memory.js';
-import { forEachOffset, simplified } from '../../../src/memory/box.js';
+import { forEachOffset, simplifyDims } from '../../../src/memory/box.js';
 import { ELEMENT_BYTES, itemBytesOf, signedItem, VIEWS, type Item } from '../../../src/memory/items.js';
 import { product } from '../../../src/support/lists.js';
 import { packedStrides } from '../../../src/memory/strides.js';
@@ -22,7 +22,7 @@ import type { Workspace } from './workspace.js';
 type Numbers = Float64Array;
 
 /** The plan's collections, with the layers that this run's scatters need. */
-export function connected(
+export function connectCollection(
   { collections, markings }: LoopPlan,
   workspace: Workspace,
   connections: Connection[],
@@ -102,7 +102,7 @@ function applyTotals(collection: Collection, totals: Numbers, memory: Memory, un
   const item = signedItem(ITEMS[layout.dtype]);
   const { shape } = layout.own;
   const packed = packedStrides(shape);
-  const dims = simplified([
+  const dims = simplifyDims([
     ...shape.map((count, axis) => ({ count, src: packed[axis] * item.parts, dst: strides[axis] * item.parts })),
     { count: item.parts, src: 1, dst: 1 },
   ]);

@@ -12,7 +12,7 @@ import type { Collection, Connection, Transfer } from './plan-types.js';
 import type { FixedUse } from './program.js';
 import { Window, type WindowSpec } from './windows.js';
 
-const layered = ({ offset, spans }: Holding, low: number, high: number, stride: number): Holding => ({
+const addLayers = ({ offset, spans }: Holding, low: number, high: number, stride: number): Holding => ({
   offset,
   spans: [{ low, high, stride }, ...spans],
 });
@@ -21,7 +21,7 @@ const meet = (a: Holding, b: Holding): boolean =>
   a.spans.every(({ low, high }, d) => low < b.spans[d].high && b.spans[d].low < high);
 
 /** The least box around some holdings. */
-const around = ([first, ...others]: Holding[]): Holding => ({
+const hullOfHoldings = ([first, ...others]: Holding[]): Holding => ({
   offset: 0,
   spans: first.spans.map((span, d) =>
     others.reduce(
@@ -101,7 +101,7 @@ export class Contributions {
       layers.gathering = this.gathering(collection, layers.sources, (rank) =>
         new Window(spec, rank)
           .holdings(itemBytesOf(item))
-          .map((holding) => layered(holding, layerOf(rank), layerOf(rank) + 1, 0)),
+          .map((holding) => addLayers(holding, layerOf(rank), layerOf(rank) + 1, 0)),
       );
     }
     this.placements.notes.push([at, () => noteOnSums(!!layers, space.layout.members.length)]);
@@ -122,7 +122,7 @@ export class Contributions {
     const collected = (rank: number): Holding[] =>
       layout
         .holdings(layout.members[rank])
-        .map((holding) => layered(holding, 0, sources, layout.part(rank).elements * itemBytesOf(item)));
+        .map((holding) => addLayers(holding, 0, sources, layout.part(rank).elements * itemBytesOf(item)));
     const counted = (rank: number): Holding[] => (placements.space.layout.replicaShift(rank) ? [] : contributed(rank));
     const [to, from] = [collected, counted].map((holdings) =>
       placements.sourceOf([sources, ...placements.problem.layouts[slot].shape], holdings, () => true),
@@ -137,11 +137,11 @@ export class Contributions {
       setsOf(rank)
         .filter((set) => set.length)
         .flatMap((set) => {
-          const box = around(set);
+          const box = hullOfHoldings(set);
           const free = layers.findIndex((taken) => !taken.some((other) => meet(box, other)));
           const layer = free < 0 ? layers.push([]) - 1 : free;
           layers[layer].push(box);
-          return set.map((holding) => layered(holding, layer, layer + 1, 0));
+          return set.map((holding) => addLayers(holding, layer, layer + 1, 0));
         }),
     );
     return { sources: layers.length, transfer: this.gathering(collection, layers.length, (rank) => contributed[rank]) };

@@ -20,7 +20,7 @@ import {
   type LoopOptions,
   planFor,
   type Planned,
-  type Surprises,
+  type RunFindings,
   valuesAt,
 } from './planning.js';
 import { type Driver, runPlan, type Totals } from './run.js';
@@ -38,7 +38,7 @@ type Values = Readonly<Record<string, unknown>>;
 
 const bodies = new Cache<Parsed>(1024);
 
-function parsed(text: string): Parsed {
+function parseBodyOnce(text: string): Parsed {
   const short = text.slice(0, 400).trim().replace(/\s+/g, ' ');
   return { body: parseBody(text), hash: hashText(text), text: `forall(${show(short)})` };
 }
@@ -53,7 +53,7 @@ function checkCall(
       ? source
       : bodies.get(
           source,
-          () => parsed(source),
+          () => parseBodyOnce(source),
           () => 64 * source.length,
         );
   const operands = sortOperands(body, values);
@@ -99,7 +99,7 @@ export function prepareLoop(source: string | Parsed, values: Values, options: Lo
   for (const [slot, one] of given.entries())
     if (one.kind === 'array') views.push(plan.written.includes(slot) ? one.view : reading(one.view));
 
-  function planAgain(surprises: Surprises): void {
+  function planAgain(surprises: RunFindings): void {
     const [old, oldPlan] = [workspace, planned.plan];
     planned = planFor(team.runtime, analysed, given, surprises);
     workspace = workspaceFor(team, planned, given, outside);

@@ -3,11 +3,11 @@ import type { KernelArgument, LoopElement } from '../../../src/compiler/loops/el
 import { inspectorOf } from '../../../src/compiler/loops/inspector.js';
 import { weightOf } from '../../../src/compiler/loops/loop-ir.js';
 import { tileAxes } from '../../../src/compiler/loops/nest.js';
-import type { Device, Manner } from '../../../src/device/device.js';
+import type { Device, LoopMode } from '../../../src/device/device.js';
 import { offsetInRow, resultsOf, type Results } from '../../../src/device/loop-results.js';
 import { cutIntoTiles, strideOver, type Tiling } from '../../../src/device/tiles.js';
 import { STREAMING_BYTES } from '../../../src/memory/memory.js';
-import { remembered } from '../../../src/support/cache.js';
+import { memoize } from '../../../src/support/cache.js';
 import type { Item } from '../../../src/memory/items.js';
 import { product, sameList, sum, times } from '../../../src/support/lists.js';
 import { ComputedPlacements } from './computed-placement.js';
@@ -25,11 +25,11 @@ const DOUBLE: Item = { element: 'f64', parts: 1 };
 /** For deciding on threads, each argument of an element is taken to cost as much as copying this many bytes. */
 const BYTES_AN_ARGUMENT = 16;
 
-function mannerOf(
+function modeOf(
   { problem: { ranges, layouts, mayCompile, along }, space: { layout } }: Analysis,
   element: LoopElement,
   scratchBytes: number,
-): Manner {
+): LoopMode {
   const counts = ranges.map(({ count }) => count);
   const elements = (product(counts) * layout.replicaShifts.length) / layout.members.length;
   const itemBytes = layouts.flatMap((one) => (one && sameList(one.shape, layout.shape) ? one.layout.itemBytes : []));
@@ -77,13 +77,13 @@ function tilingOf(
 }
 
 /** There is none where its marks could be wrong: where they follow from assigned lines, or from a loop that waits on marked values. */
-function planInspector(element: LoopElement, device: Device, manner: Manner): LoopPlan['inspector'] {
+function planInspector(element: LoopElement, device: Device, mode: LoopMode): LoopPlan['inspector'] {
   const { element: inspecting, ...inspector } = inspectorFor(element);
   if (hasLines(element) || element.batched || (inspector.isChained && inspector.maySpin)) return undefined;
-  return { ...inspector, program: device.compile(inspecting, { ...manner, streaming: false }) };
+  return { ...inspector, program: device.compile(inspecting, { ...mode, streaming: false }) };
 }
 
-const inspectorFor = remembered(inspectorOf);
+const inspectorFor = memoize(inspectorOf);
 
 export function planLoop(analysis: Analysis, { routed, scratch }: Routing): LoopPlan {
   const { problem, space } = analysis;
@@ -94,12 +94,12 @@ export function planLoop(analysis: Analysis, { routed, scratch }: Routing): Loop
       ? { ...analysis.signature, routes, provenScratch: scratch.map(({ isProven }) => isProven) }
       : analysis.signature;
   const element = elementFor(problem.body, signature);
-  const manner = mannerOf(
+  const mode = modeOf(
     analysis,
     element,
     sum(element.args.map(({ use }) => (use.kind === 'scratch' ? 8 * scratch[use.vector].length : 0))),
   );
-  const program = device.compile(element, manner);
+  const program = device.compile(element, mode);
   const placements = new Placements(problem, signature, element, space);
   const contributions = new Contributions(placements);
   const computed = new ComputedPlacements(placements, contributions, routed);
@@ -179,7 +179,7 @@ export function planLoop(analysis: Analysis, { routed, scratch }: Routing): Loop
       ...transfers,
     },
     fixedSettings: element.settings.map(fixedValue),
-    inspector: markings.length ? planInspector(element, device, manner) : undefined,
+    inspector: markings.length ? planInspector(element, device, mode) : undefined,
     workBytes: tiles.elements * BYTES_AN_ARGUMENT * element.args.length * weightOf(element.instructions),
     written: [...written, ...element.accumulated.keys()],
     shapes: layouts.map((one) => one?.shape ?? []),

@@ -2,7 +2,7 @@
 // choose among plans, and most values share one.
 import type { Runtime } from '../../../src/comm/runtime.js';
 import type { Body } from '../../../src/compiler/loops/syntax.js';
-import { Cache, remembered } from '../../../src/support/cache.js';
+import { Cache, memoize } from '../../../src/support/cache.js';
 import { ArgumentError, ShapeError } from '../../../src/support/errors.js';
 import { formatShape, show } from '../../../src/support/format.js';
 import { hashText, mixHashes } from '../../../src/support/hash.js';
@@ -58,8 +58,8 @@ export interface Analysed extends Analysis {
   ownKey: number;
 }
 
-const analysesOf = remembered((_: Runtime) => new Cache<Analysed, number>(512));
-const plansOf = remembered((_: Runtime) => new Cache<Planned, number>(512, 2 ** 28));
+const analysesOf = memoize((_: Runtime) => new Cache<Analysed, number>(512));
+const plansOf = memoize((_: Runtime) => new Cache<Planned, number>(512, 2 ** 28));
 
 function rangeHash(range: unknown): number {
   if (range === undefined) return 0;
@@ -126,13 +126,13 @@ export function analysisFor(
 ): Analysed {
   const along = options.along === undefined ? undefined : checkedAxis('forall: along', on.shape.length, options.along);
   const flags = [options.mayCompile ?? options.name === undefined, on.storage.device.isHost, options.double];
-  const manner = mixHashes(
+  const mode = mixHashes(
     outsideHash(options.outside, on.shape),
     flags.reduce((all: number, flag) => 2 * all + Number(!!flag), (along ?? -1) + 1 + 2 ** 8 * (options.unitRows ?? 0)),
   );
   const key = mixHashes(
     mixHashes(mixHashes(bodyHash, operands.hash), placeHash(on.place)),
-    mixHashes(rangeHash(options.range), manner),
+    mixHashes(rangeHash(options.range), mode),
   );
   // Ranks may pass different numbers, so their ranges are no part of what they compare.
   const ownKey = operands.ranges.reduce((hash, range) => mixHashes(hash, range + 1), key);
@@ -147,7 +147,7 @@ export const valuesAt = (slots: number[], given: Given[]): string =>
   slots.map((slot) => (given[slot] as { value: number }).value).join();
 
 /** What a run has found out, which its first plan did not allow for. */
-export interface Surprises {
+export interface RunFindings {
   numbersDiffer?: boolean;
   inBatches?: boolean;
 }
@@ -156,7 +156,7 @@ export function planFor(
   runtime: Runtime,
   analysed: Analysed,
   given: Given[],
-  { numbersDiffer, inBatches }: Surprises = {},
+  { numbersDiffer, inBatches }: RunFindings = {},
 ): Planned {
   const values =
     analysed.numbers.length || inBatches ? `${valuesAt(analysed.numbers, given)} ${numbersDiffer} ${inBatches}` : '';

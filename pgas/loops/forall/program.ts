@@ -5,7 +5,7 @@ import { lowerBody } from '../../../src/compiler/loops/lower.js';
 import type { Subscript } from '../../../src/compiler/loops/quantities.js';
 import { errorAt, type Body } from '../../../src/compiler/loops/syntax.js';
 import type { Device } from '../../../src/device/device.js';
-import { Cache, remembered } from '../../../src/support/cache.js';
+import { Cache, memoize } from '../../../src/support/cache.js';
 import { ShapeError } from '../../../src/support/errors.js';
 import { formatShape } from '../../../src/support/format.js';
 import { signedItem } from '../../../src/memory/items.js';
@@ -198,7 +198,7 @@ function refine(signature: Signature, element: LoopElement, problem: Problem): v
   }
 }
 
-const elementsOf = remembered((_: Body) => new Cache<LoopElement>(64));
+const elementsOf = memoize((_: Body) => new Cache<LoopElement>(64));
 export const elementFor = (body: Body, signature: Signature): LoopElement =>
   elementsOf(body).get(JSON.stringify(signature), () => lowerBody(body, signature));
 

@@ -25,7 +25,7 @@ const SHARES = 4;
 const MARKED_ROOM = { host: 2 ** 32, elsewhere: 2 ** 28 };
 
 /** What may differ between the runs of one analysis. */
-export interface Circumstances {
+export interface RunConditions {
   numbers: Valuation['numbers'];
   /** Whether marked granules have proved to be too many. */
   inBatches?: boolean;
@@ -49,7 +49,7 @@ export interface Routing {
   key: string;
 }
 
-const valuationOf = ({ ranges }: Space, { numbers }: Circumstances): Valuation => ({
+const valuationOf = ({ ranges }: Space, { numbers }: RunConditions): Valuation => ({
   indices: ranges.map(({ start, step, count }) => [start, start + Math.max(0, count - 1) * step]),
   numbers,
 });
@@ -70,7 +70,7 @@ function checkFor(
 function routeGroup(
   group: Group,
   { problem, signature, element, space }: Analysis,
-  circumstances: Circumstances,
+  circumstances: RunConditions,
 ): Routed {
   const operand = problem.layouts[group.slot];
   const { layout, place, owners, shape } = operand;
@@ -130,7 +130,7 @@ function routeGroup(
 
 export const hasLines = ({ groups }: LoopElement): boolean => groups.some(({ role }) => role === 'lines');
 
-function scratchLengths({ problem, element, space }: Analysis, circumstances: Circumstances): Routing['scratch'] {
+function scratchLengths({ problem, element, space }: Analysis, circumstances: RunConditions): Routing['scratch'] {
   return element.scratch.map(({ at, lengths, subscripts }) => {
     const [interval, reached] = [lengths, subscripts].map((forms) => unionOf(forms, valuationOf(space, circumstances)));
     if (interval?.whole && interval.low >= 0 && interval.high <= MAX_SCRATCH)
@@ -146,7 +146,7 @@ function scratchLengths({ problem, element, space }: Analysis, circumstances: Ci
 }
 
 /** `own` has this rank's numbers, where the circumstances leave out those that differ between ranks. */
-export function routeAll(analysis: Analysis, circumstances: Circumstances, own = circumstances): Routing {
+export function routeAll(analysis: Analysis, circumstances: RunConditions, own = circumstances): Routing {
   const routed = analysis.element.groups.map((group) => routeGroup(group, analysis, circumstances));
   const scratch = scratchLengths(analysis, own);
   const deciding = routed.flatMap(({ group, isLocal }) => (isLocal ? [] : group.forms.flat().flatMap(numbersIn)));

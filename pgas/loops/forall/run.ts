@@ -14,7 +14,7 @@ import { ArgumentError, ShapeError } from '../../../src/support/errors.js';
 import type { Complex } from '../../layout/dtypes.js';
 import type { View } from '../../moves/view.js';
 import { runInBatches } from './batches.js';
-import { clearCollections, collect, connected } from './collections.js';
+import { clearCollections, collect, connectCollection } from './collections.js';
 import type { Given } from './operands.js';
 import { followPattern } from './patterns.js';
 import type { Connection, LoopPlan } from './plan-types.js';
@@ -159,7 +159,7 @@ export async function runPlan(
     connections = await followPattern(call, plan, workspace);
     if (!connections) return undefined;
   }
-  const collections = connected(plan, workspace, connections);
+  const collections = connectCollection(plan, workspace, connections);
   clearCollections(collections, workspace);
   if (plan.results.any) clearRows(plan.results, results);
   if (plan.halt !== undefined) workspace.fill(plan.halt, 0);

@@ -4,7 +4,7 @@ import { times } from '../../../src/support/lists.js';
 import { positionsIn, type Range, type Span } from '../../layout/index-sets.js';
 import type { Layout } from '../../layout/layout.js';
 import { wholeOf } from '../../layout/place.js';
-import { sliced, type SliceEntry } from '../../layout/slicing.js';
+import { slicePlace, type SliceEntry } from '../../layout/slicing.js';
 
 export interface Space {
   /** Who runs each index. */
@@ -14,7 +14,7 @@ export interface Space {
 }
 
 export function rangesOf(layout: Layout, entries: readonly SliceEntry[]): Range[] {
-  const { picks, fixed } = sliced(wholeOf(layout), [...entries], 'forall: range');
+  const { picks, fixed } = slicePlace(wholeOf(layout), [...entries], 'forall: range');
   return [...picks, ...fixed]
     .sort((a, b) => a.axis - b.axis)
     .map(({ start, step, count }) => ({

@@ -46,7 +46,7 @@ export interface Located extends Geometry {
 
 const heldLength = ({ cyclic, step, length }: Piece): number => cyclic?.count ?? (step ? length : 1);
 
-function merged(intervals: [number, number][]): [number, number][] {
+function mergeIntervals(intervals: [number, number][]): [number, number][] {
   const result: [number, number][] = [];
   for (const [low, high] of intervals.sort((a, b) => a[0] - b[0])) {
     const last = result.at(-1);
@@ -120,7 +120,7 @@ export class Window {
       return [{ from: 0, length: shape[d], low: 0, step: 1, lies: here ? 'here' : 'elsewhere', cyclic }];
     }
     const pieces: Piece[] = [];
-    for (const [start, end] of merged(intervals)) {
+    for (const [start, end] of mergeIntervals(intervals)) {
       for (let from = start; from < end; from += pieces[pieces.length - 1].length)
         pieces.push(pieceAt(from, end, shape[d], this.own[d], outside[d]));
     }

@@ -1,5 +1,5 @@
 // Where an exchange's time goes.
-import { board } from '../../memory/status-block.js';
+import { statusBlock } from '../../memory/status-block.js';
 import { endSpan } from '../../support/trace.js';
 
 export interface ExchangeTimes {
@@ -19,7 +19,7 @@ export class ExchangeClock implements ExchangeTimes {
   }
 
   async waitingFor<T>(work: Promise<T>, started = performance.now()): Promise<T> {
-    const result = await board.waitingFor(-1, work);
+    const result = await statusBlock.waitingFor(-1, work);
     this.wait += endSpan('wait', started);
     return result;
   }

@@ -16,18 +16,18 @@ export interface NetworkSpeeds {
 }
 
 const MAX_MODEL_RANKS = 2 ** 17;
-/** Bytes a second of the copies that a relaying rank makes: into an eager message, into a message and out of it. */
+/** Bytes a second of the copies that a relaying rank makes: into a block, into a message and out of it. */
 const RELAY_BYTES_A_SECOND = 2e9;
 /** A relayed message passes through the progress thread at each end, and costs about this many direct ones. */
 const RELAY_OVERHEADS = 5;
 
-/** The rounds of a schedule, each as its messages and its eager messages. They are the same for every rank. */
-export type Load = { messages: number; eagerMessages: number }[];
+/** The rounds of a schedule, each as its messages and its blocks. They are the same for every rank. */
+export type Load = { messages: number; blocks: number }[];
 
 export const loadOf = (name: ScheduleName, size: number, grid?: RankGrid): Load =>
   roundsOf(name, size, 0, grid).map((round) => ({
     messages: round.length,
-    eagerMessages: sum(round.map(({ eagerMessages }) => eagerMessages.length)),
+    blocks: sum(round.map(({ blocks }) => blocks.length)),
   }));
 
 export function secondsFor(
@@ -38,9 +38,7 @@ export function secondsFor(
 ): number {
   const perByte = 1 / bandwidth + (name === 'direct' ? 0 : 1 / RELAY_BYTES_A_SECOND);
   const perMessage = overhead * (name === 'direct' ? 1 : RELAY_OVERHEADS);
-  return sum(
-    load.map(({ messages, eagerMessages }) => latency + messages * perMessage + eagerMessages * blockBytes * perByte),
-  );
+  return sum(load.map(({ messages, blocks }) => latency + messages * perMessage + blocks * blockBytes * perByte));
 }
 
 /** The predicted seconds of an all-to-all in which each of `ranks` sends `blockBytes` to each other. */

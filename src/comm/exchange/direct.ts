@@ -5,13 +5,13 @@ import { bytesIn, type ExchangeRequest } from '../../transport/transport.js';
 import type { Membership } from '../call.js';
 import type { ExchangeClock } from './clock.js';
 import { isStreaming, localCopier } from './local-copy.js';
-import { giveUpEagerMessages, placeEagerMessages, prepared, sendEagerMessages } from './eager.js';
+import { giveUpEagerMessages, placeEagerMessages, prepareExchange, sendEagerMessages } from './eager.js';
 import { stagedRequest } from './staged.js';
 import type { Bands, ExchangeArguments, Exchange, Tiles } from './types.js';
 
-function takeOff(team: Membership, exchange: Exchange, args: ExchangeArguments): ExchangeRequest | undefined {
+function startRequest(team: Membership, exchange: Exchange, args: ExchangeArguments): ExchangeRequest | undefined {
   const { runtime } = team;
-  const { bulk, routes } = prepared(runtime, exchange);
+  const { bulk, routes } = prepareExchange(runtime, exchange);
   if (!routes) return undefined;
   const { tag, dst, src, update, settings, tiles, bands } = args;
   for (const part of bulk.sends) runtime.count(bytesIn([part], bulk.item));
@@ -83,7 +83,7 @@ export async function exchangeDirectly(
   const { runtime } = team;
   const { tag, posted, src, update, settings, tiles, bands, agreed } = args;
   const copyLocal = localCopier(team, exchange, args, clock);
-  const awaitsEagerMessages = prepared(runtime, exchange).incoming.length > 0;
+  const awaitsEagerMessages = prepareExchange(runtime, exchange).incoming.length > 0;
   const takeEagerMessages = (): Promise<void> => {
     const started = performance.now();
     return clock.waitingFor(placeEagerMessages(runtime, exchange, args, posted ?? tag), started);
@@ -91,7 +91,7 @@ export async function exchangeDirectly(
   // Sums are made by one thread at a time, so this rank's own come first, and those of eager messages last.
   const sums = update !== 'replace';
   if (sums) copyLocal(exchange.local);
-  const request = takeOff(team, exchange, args);
+  const request = startRequest(team, exchange, args);
   let sent = posted !== undefined;
   try {
     if (tiles) await sendTiles(team, tiles, settings.window, request, copyLocal, clock);

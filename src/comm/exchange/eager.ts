@@ -16,7 +16,7 @@ const GIVEN_UP = new Uint8Array(0);
 let packing: ArrayBuffer | undefined;
 
 /** Divides the exchange into eager messages and bulk, once. */
-export function prepared(runtime: Runtime, exchange: Exchange): Prepared {
+export function prepareExchange(runtime: Runtime, exchange: Exchange): Prepared {
   if (exchange.prepared) return exchange.prepared;
   const { item, sends, receives, local } = exchange;
   const isEagerMessage = (part: PeerBoxes): boolean =>
@@ -49,7 +49,7 @@ export function sendEagerMessages(
   tag: number,
   nextPeer?: number,
 ): void {
-  for (const eagerMessage of prepared(runtime, exchange).outgoing) {
+  for (const eagerMessage of prepareExchange(runtime, exchange).outgoing) {
     const packed = (eagerMessage.packed ??= new Uint8Array(
       (packing ??= new ArrayBuffer(MAX_CONNECTION_PAYLOAD_BYTES)),
       0,
@@ -62,12 +62,12 @@ export function sendEagerMessages(
 
 /** Tells the receivers that their eager messages will not come. */
 export function giveUpEagerMessages(runtime: Runtime, exchange: Exchange, tag: number): void {
-  for (const { peer } of prepared(runtime, exchange).outgoing) runtime.send(peer, tag, GIVEN_UP);
+  for (const { peer } of prepareExchange(runtime, exchange).outgoing) runtime.send(peer, tag, GIVEN_UP);
 }
 
 /** Receives the eager messages and leaves them unopened. */
 export async function dropEagerMessages(runtime: Runtime, exchange: Exchange, tag: number): Promise<void> {
-  for (const { peer } of prepared(runtime, exchange).incoming) await runtime.receive(peer, tag, () => true);
+  for (const { peer } of prepareExchange(runtime, exchange).incoming) await runtime.receive(peer, tag, () => true);
 }
 
 /** Places the eager messages in a fixed order, so that sums have the same bits in every run. */
@@ -78,7 +78,7 @@ export async function placeEagerMessages(
   tag: number,
 ): Promise<void> {
   const { item } = exchange;
-  for (const { peer, boxes, bytes } of prepared(runtime, exchange).incoming) {
+  for (const { peer, boxes, bytes } of prepareExchange(runtime, exchange).incoming) {
     const place = (packed: Uint8Array): true => {
       if (packed.length !== bytes) throw incompleteMove(peer);
       if (update === 'replace') copyBoxes(dst, packed, boxes, itemBytesOf(item), false);

@@ -6,12 +6,12 @@ import type { Box } from '../../memory/box.js';
 import { itemBytesOf } from '../../memory/items.js';
 import type { Membership } from '../call.js';
 import type { ExchangeClock } from './clock.js';
-import { prepared } from './eager.js';
+import { prepareExchange } from './eager.js';
 import type { ExchangeArguments, Exchange } from './types.js';
 
 /** Whether the exchange writes so much on this rank that its stores should bypass the cache. */
 export const isStreaming = ({ runtime }: Membership, exchange: Exchange): boolean =>
-  prepared(runtime, exchange).writtenBytes >= STREAMING_BYTES;
+  prepareExchange(runtime, exchange).writtenBytes >= STREAMING_BYTES;
 
 /** Gives what copies or adds some of those boxes. */
 export function localCopier(
@@ -33,6 +33,6 @@ export function localCopier(
 
 /** A destination that is mostly overwritten gets its pages first, and so as huge ones. */
 export function expectWrites({ runtime }: Membership, exchange: Exchange, dst: Memory): void {
-  const bytes = prepared(runtime, exchange).writtenBytes;
+  const bytes = prepareExchange(runtime, exchange).writtenBytes;
   if (2 * bytes >= dst.byteLength) expectUse(dst, bytes);
 }

@@ -1,4 +1,4 @@
-// An exchange through intermediate ranks. Eager messages leave whole, so no computing overlaps it.
+// An exchange through intermediate ranks. Blocks leave whole, so no computing overlaps it.
 import type { Round } from '../../transport/relay.js';
 import { bytesIn } from '../../transport/transport.js';
 import type { Endpoint } from '../../transport/index.js';
@@ -11,13 +11,10 @@ import type { ExchangeArguments, Exchange, ExchangeSettings } from './types.js';
 /** The schedule's rounds for this rank, in world ranks. */
 function roundsFor({ members, rank, size }: Membership, { schedule, grid }: ExchangeSettings): Round[] {
   return roundsOf(schedule, size, rank, grid).map((round) =>
-    round.map(({ to, from, eagerMessages }) => ({
+    round.map(({ to, from, blocks }) => ({
       to: members[to],
       from: members[from],
-      eagerMessages: eagerMessages.map(([source, destination]): [number, number] => [
-        members[source],
-        members[destination],
-      ]),
+      blocks: blocks.map(([source, destination]): [number, number] => [members[source], members[destination]]),
     })),
   );
 }

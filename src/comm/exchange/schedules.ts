@@ -1,4 +1,4 @@
-// All-to-all schedules. Each is a pure function from (size, rank) to rounds, and delivers the same eager messages.
+// All-to-all schedules. Each is a pure function from (size, rank) to rounds, and delivers the same blocks.
 import { divisors, isPowerOfTwo } from '../../support/integers.js';
 import { times } from '../../support/lists.js';
 import type { Hop, Round } from '../../transport/relay.js';
@@ -6,11 +6,11 @@ import type { Hop, Round } from '../../transport/relay.js';
 export const SCHEDULES = ['direct', 'two-stage', 'hypercube'] as const;
 export type ScheduleName = (typeof SCHEDULES)[number];
 
-/** Each eager message goes straight to its owner, `partners` at a time (AccFFT). Fewest bytes; best for large blocks. */
+/** Each block goes straight to its owner, `partners` at a time (AccFFT). Fewest bytes; best for large blocks. */
 export function direct(size: number, rank: number, partners = 1): Round[] {
   const hop = (distance: number): Hop => {
     const to = (rank + distance) % size;
-    return { to, from: (rank + size - distance) % size, eagerMessages: [[rank, to]] };
+    return { to, from: (rank + size - distance) % size, blocks: [[rank, to]] };
   };
   return times(Math.ceil((size - 1) / partners), (round) =>
     times(Math.min(partners, size - 1 - round * partners), (i) => hop(round * partners + i + 1)),
@@ -47,17 +47,17 @@ export function twoStage(size: number, rank: number, { width, order }: RankGrid 
   const alongRow = times(width - 1, (i): Hop => ({
     to: at(row, column + i + 1),
     from: at(row, column - i - 1),
-    eagerMessages: times(height, (r) => [rank, at(r, column + i + 1)]),
+    blocks: times(height, (r) => [rank, at(r, column + i + 1)]),
   }));
   const alongColumn = times(height - 1, (i): Hop => ({
     to: at(row + i + 1, column),
     from: at(row - i - 1, column),
-    eagerMessages: times(width, (c) => [at(row, c), at(row + i + 1, column)]),
+    blocks: times(width, (c) => [at(row, c), at(row + i + 1, column)]),
   }));
   return [alongRow, alongColumn].filter((round) => round.length > 0);
 }
 
-/** Edelman's table: for each of 2^(d−1) rounds and d links, the source-xor-destination of the eager message that crosses. */
+/** Edelman's table: for each of 2^(d−1) rounds and d links, the source-xor-destination of the block that crosses. */
 export function edelmanTable(d: number): number[][] {
   return times(d ? 2 ** (d - 1) : 0, (round) =>
     times(d, (link) => {
@@ -75,21 +75,21 @@ export function hypercube(size: number, rank: number): Round[] {
     row.map((relative, link): Hop => {
       const source = rank ^ crossed[relative];
       crossed[relative] |= 1 << link;
-      return { to: rank ^ (1 << link), from: rank ^ (1 << link), eagerMessages: [[source, source ^ relative]] };
+      return { to: rank ^ (1 << link), from: rank ^ (1 << link), blocks: [[source, source ^ relative]] };
     }),
   );
 }
 
-/** Bruck's schedule, in ⌈log2 size⌉ rounds: round k moves each eager message 2^k ranks on, if its distance has that bit. */
+/** Bruck's schedule, in ⌈log2 size⌉ rounds: round k moves each block 2^k ranks on, if its distance has that bit. */
 export function doubling(size: number, rank: number): Round[] {
   return times(Math.ceil(Math.log2(size)), (k) => {
-    const eagerMessages = times(size, (distance) => distance)
+    const blocks = times(size, (distance) => distance)
       .filter((distance) => (distance >> k) & 1)
       .map((distance): [number, number] => {
         const source = (rank + size - (distance % 2 ** k)) % size;
         return [source, (source + distance) % size];
       });
-    return [{ to: (rank + 2 ** k) % size, from: (rank + size - 2 ** k) % size, eagerMessages }];
+    return [{ to: (rank + 2 ** k) % size, from: (rank + size - 2 ** k) % size, blocks }];
   });
 }
 

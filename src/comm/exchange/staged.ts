@@ -7,7 +7,7 @@ import { deviceOf } from '../../device/devices.js';
 import { allocate } from '../../memory/allocator.js';
 import type { Memory } from '../../memory/memory.js';
 import { itemCount, itemsIn, packedInTurn, patching, type Box } from '../../memory/box.js';
-import { remembered } from '../../support/cache.js';
+import { memoize } from '../../support/cache.js';
 import { clamp } from '../../support/integers.js';
 import { itemBytesOf } from '../../memory/items.js';
 import { times } from '../../support/lists.js';
@@ -29,7 +29,7 @@ interface Staging {
   buffers: Map<Device, StagingBuffer>;
 }
 
-const idleStagings = remembered((_: Runtime): Staging[] => []);
+const idleStagings = memoize((_: Runtime): Staging[] => []);
 
 /** Both ends cut alike, since they have the same boxes. */
 function piecesOf(boxes: readonly Box[], mostItems: number): Box[][] {

@@ -48,7 +48,7 @@ export const TABLES = [
 ] as const;
 
 /** A gap after every 16 points, and an odd pitch, keep threads out of each other's banks. */
-const padded = (point: string): string => `${point} + (${point}) / 16`;
+const paddedIndex = (point: string): string => `${point} + (${point}) / 16`;
 export const pitchOf = (n: number): number => (n + Math.floor(n / 16)) | 1;
 
 /** A thread's share of a stage is one item in each of its rounds. Item i of a line has `held` points. */
@@ -125,7 +125,7 @@ class PassWriter {
   }
 
   private exchange(from: AxisDistribution, span: number, to: AxisDistribution, wanted: (q: number) => string): string {
-    const cell = (point: string): string => `cells[l * ${pitchOf(this.n)} + ${padded(point)}]`;
+    const cell = (point: string): string => `cells[l * ${pitchOf(this.n)} + ${paddedIndex(point)}]`;
     const made = (q: number): string => `i / ${span} * ${span * from.held} + i % ${span} + ${q * span}`;
     const pass = (part: string): string => `
       ${this.forItems(

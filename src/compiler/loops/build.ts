@@ -24,14 +24,14 @@ export const infix = (left: Formula, operator: BinaryOperator, right: Formula): 
   right: termOf(right),
 });
 
-export const called = (name: string, ...operands: Formula[]): Term => ({
+export const callTerm = (name: string, ...operands: Formula[]): Term => ({
   kind: 'call',
   at,
   name,
   operands: operands.map(termOf),
 });
 
-export const subscripted = (name: string, subscripts: Formula[]): Term => ({
+export const elementTerm = (name: string, subscripts: Formula[]): Term => ({
   kind: 'subscript',
   at,
   name,
@@ -47,7 +47,7 @@ export const assignment = (target: Formula, value: Formula, operator?: BinaryOpe
 });
 
 export const accumulation = (operation: Accumulation, target: Formula, value: Formula): Clause =>
-  operation === 'sum' ? assignment(target, value, '+') : assignment(target, called(operation, target, value));
+  operation === 'sum' ? assignment(target, value, '+') : assignment(target, callTerm(operation, target, value));
 
 /** `text` stands for the body in errors. `indices` is how many axes the loop has, if the clauses use its indices. */
 export function bodyOf(text: string, clauses: Clause[], indices?: number): Body {
@@ -57,18 +57,23 @@ export function bodyOf(text: string, clauses: Clause[], indices?: number): Body 
   return { text, indices, hasBigints, clauses, names: [...names].map((name) => ({ name, at })) };
 }
 
-export const negated = (operand: Formula): Term => ({ kind: 'unary', at, operator: '-', operand: termOf(operand) });
+export const negationTerm = (operand: Formula): Term => ({
+  kind: 'unary',
+  at,
+  operator: '-',
+  operand: termOf(operand),
+});
 export const not = (operand: Formula): Term => ({ kind: 'unary', at, operator: '!', operand: termOf(operand) });
 
 /** Both sides are computed, so no branch stops the vectors. */
-export const select = (test: Formula, yes: Formula, no: Formula): Term => called('#select', test, yes, no);
+export const select = (test: Formula, yes: Formula, no: Formula): Term => callTerm('#select', test, yes, no);
 /** The value. Unless the test holds, the loop fails with that value and `place`. */
-export const checked = (test: Formula, value: Formula, place: number): Term => ({
-  ...called('#check', test, value),
+export const checkTerm = (test: Formula, value: Formula, place: number): Term => ({
+  ...callTerm('#check', test, value),
   at: place,
 });
 
-export const castTo = (item: Item, value: Formula): Term => called(castName(item), value);
+export const castTo = (item: Item, value: Formula): Term => callTerm(castName(item), value);
 
 /** A `const` of the value, and the term that stands for it. */
 export function constantOf(value: Formula, name: string): [Clause, Term] {

@@ -19,7 +19,7 @@ const either = (code: Builder, [re, im]: Pair, test: typeof isNan): Atom =>
   code.apply('||', test(code, re), test(code, im));
 const both = (code: Builder, [re, im]: Pair, test: typeof isNan): Atom =>
   code.apply('&&', test(code, re), test(code, im));
-const scaled = (code: Builder, [re, im]: Pair, factor: Atom | number): Pair => [
+const scalePair = (code: Builder, [re, im]: Pair, factor: Atom | number): Pair => [
   code.apply('*', re, factor),
   code.apply('*', im, factor),
 ];
@@ -83,8 +83,8 @@ export function complexQuotient(code: Builder, dividend: Pair, divisor: Pair): P
   const { type } = divisor[0];
   const { boost } = rangesOf(divisor[0]);
   const [top, bottom] = [dividend, divisor].map((pair) => bySize(code, pair, 1 / 8, boost, 1));
-  const quotient = smithQuotient(code, scaled(code, dividend, top), scaled(code, divisor, bottom));
-  const usual = scaled(code, quotient, code.apply('*', bottom, bySize(code, dividend, 8, 1 / boost, 1)));
+  const quotient = smithQuotient(code, scalePair(code, dividend, top), scalePair(code, divisor, bottom));
+  const usual = scalePair(code, quotient, code.apply('*', bottom, bySize(code, dividend, 8, 1 / boost, 1)));
   const direction = (pair: Pair): Pair =>
     pair.map((part) => code.apply('copysign', code.convert(isInfinite(code, part), type), part)) as Pair;
   const infiniteAndFinite = (a: Pair, b: Pair): Atom =>
@@ -95,15 +95,15 @@ export function complexQuotient(code: Builder, dividend: Pair, divisor: Pair): P
       usual,
       [
         infiniteAndFinite(dividend, divisor),
-        () => scaled(code, timesConjugate(code, direction(dividend), divisor), Infinity),
+        () => scalePair(code, timesConjugate(code, direction(dividend), divisor), Infinity),
       ],
       [
         infiniteAndFinite(divisor, dividend),
-        () => scaled(code, timesConjugate(code, scaled(code, dividend, top), direction(divisor)), 0),
+        () => scalePair(code, timesConjugate(code, scalePair(code, dividend, top), direction(divisor)), 0),
       ],
       [
         both(code, divisor, (_, part) => code.apply('==', part, 0)),
-        () => scaled(code, dividend, code.apply('copysign', constant(type, Infinity), divisor[0])),
+        () => scalePair(code, dividend, code.apply('copysign', constant(type, Infinity), divisor[0])),
       ],
     );
   return unless(code, usual, [both(code, usual, isNan), recovered]);
@@ -114,13 +114,13 @@ export function complexExp(code: Builder, [x, y]: Pair): Pair {
   const length = code.apply('exp', x);
   const inFourSteps = (): Pair => {
     const quarter = code.apply('exp', code.apply('*', x, 0.25));
-    return [1, 2, 3, 4].reduce((pair) => scaled(code, pair, quarter), turn);
+    return [1, 2, 3, 4].reduce((pair) => scalePair(code, pair, quarter), turn);
   };
   const hasNoAngle = code.apply('&&', isInfinite(code, x), code.apply('not', isFinite(code, y)));
   const withoutAngle = (): Pair => [length, code.apply('*', length, code.apply('copysign', constant(y.type, 0), y))];
   return unless(
     code,
-    scaled(code, turn, length),
+    scalePair(code, turn, length),
     [code.apply('>', x, rangesOf(x).largestExponent), inFourSteps],
     [hasNoAngle, withoutAngle],
     [code.apply('==', y, 0), () => [length, y]],
@@ -130,7 +130,7 @@ export function complexExp(code: Builder, [x, y]: Pair): Pair {
 export function complexLog(code: Builder, pair: Pair): Pair {
   const [x, y] = pair;
   const { boost } = rangesOf(x);
-  const length = hypot(code, scaled(code, pair, bySize(code, pair, 1 / 8, boost, 1)));
+  const length = hypot(code, scalePair(code, pair, bySize(code, pair, 1 / 8, boost, 1)));
   const re = code.apply('+', code.apply('log', length), bySize(code, pair, Math.log(8), -Math.log(boost), 0));
   const angle = code.apply('atan2', y, x);
   // Near the unit circle the logarithm is small, and the length's rounding would be all of it.
@@ -147,7 +147,7 @@ export function complexLog(code: Builder, pair: Pair): Pair {
 export function complexSqrt(code: Builder, pair: Pair): Pair {
   const [x, y] = pair;
   const { boost } = rangesOf(x);
-  const moderate = scaled(code, pair, bySize(code, pair, 1 / 16, boost, 1));
+  const moderate = scalePair(code, pair, bySize(code, pair, 1 / 16, boost, 1));
   const mean = code.apply('*', code.apply('+', hypot(code, moderate), code.apply('abs', moderate[0])), 0.5);
   const larger = code.apply('*', code.apply('sqrt', mean), bySize(code, pair, 4, boost ** -0.5, 1));
   const smaller = code.select(code.apply('==', larger, 0), y, code.apply('/', y, code.apply('*', larger, 2)));

@@ -84,7 +84,7 @@ export function formOf(term: Term, ofName: (term: TermOf<'name' | 'declared'>) =
 }
 
 /** The form of a whole value that is known to stand in this order to a limit. */
-export function narrowed(form: Form, ordering: '<' | '<=' | '>' | '>=', limit: Form): Form {
+export function narrowForm(form: Form, ordering: '<' | '<=' | '>' | '>=', limit: Form): Form {
   const isAbove = ordering.startsWith('>');
   const isStrict = ordering.length === 1;
   const rounded: Form = { kind: isAbove === isStrict ? 'floor' : 'ceil', operands: [limit] };
@@ -120,7 +120,7 @@ function remainder(a: Interval, b: Interval): Interval | undefined {
   return { low: Math.max(Math.min(0, a.low), -most), high: Math.min(Math.max(0, a.high), most), whole };
 }
 
-function counted(start: Interval, bound: Interval, step: number, inclusive: boolean): Interval {
+function counterInterval(start: Interval, bound: Interval, step: number, inclusive: boolean): Interval {
   const whole = start.whole && Number.isInteger(step);
   const [sign, end] = step > 0 ? [1, bound.high] : [-1, -bound.low];
   const last = sign * (!whole ? end : inclusive ? Math.floor(end) : Math.ceil(end) - 1);
@@ -130,7 +130,7 @@ function counted(start: Interval, bound: Interval, step: number, inclusive: bool
 }
 
 /** Rounding never changes an order, so the ends can be computed as the kernel would. */
-function applied(kind: FormOperation, all: Interval[]): Interval | undefined {
+function applyToIntervals(kind: FormOperation, all: Interval[]): Interval | undefined {
   const [a, b] = all;
   const whole = all.every((one) => one.whole);
   const corners = (f: (x: number, y: number) => number): number[] => [
@@ -198,7 +198,10 @@ function intervalOf(form: Form | undefined, valuation: Valuation): Interval | un
   } else {
     const all = form.operands.map((one) => intervalOf(one, valuation));
     if (!all.every((one) => one !== undefined)) return undefined;
-    result = form.kind === 'counter' ? counted(all[0], all[1], form.step, form.inclusive) : applied(form.kind, all);
+    result =
+      form.kind === 'counter'
+        ? counterInterval(all[0], all[1], form.step, form.inclusive)
+        : applyToIntervals(form.kind, all);
   }
   return result && result.low > -(2 ** 52) && result.high < 2 ** 52 ? result : undefined;
 }
@@ -206,5 +209,5 @@ function intervalOf(form: Form | undefined, valuation: Valuation): Interval | un
 /** Of several forms together. */
 export function unionOf(forms: (Form | undefined)[], valuation: Valuation): Interval | undefined {
   const all = forms.map((form) => intervalOf(form, valuation));
-  return all.every((one) => one !== undefined) ? applied('either', all) : undefined;
+  return all.every((one) => one !== undefined) ? applyToIntervals('either', all) : undefined;
 }

@@ -12,7 +12,7 @@ export interface Inspector {
 }
 
 /** Keeps what the marks need. `needed` has the ids of variables and pointers, and grows. */
-function pruned(
+function pruneSteps(
   instructions: Instruction[],
   needed: Set<number>,
   isScratch: (pointer: Pointer) => boolean,
@@ -21,7 +21,7 @@ function pruned(
     for (const input of inputs) if (input && 'id' in input) needed.add(input.id);
     return [one];
   };
-  const within = (body: Instruction[]): Instruction[] => pruned(body, needed, isScratch);
+  const within = (body: Instruction[]): Instruction[] => pruneSteps(body, needed, isScratch);
   const prune = (one: Instruction): Instruction[] => {
     if ('result' in one && !needed.has(one.result.id)) return [];
     switch (one.kind) {
@@ -59,7 +59,7 @@ export function inspectorOf(element: LoopElement): Inspector {
   // A loop carries values backwards, so one pass may not find all.
   for (let known = -1; known < needed.size;) {
     known = needed.size;
-    instructions = pruned(element.instructions, needed, (pointer) => scratch.has(pointer));
+    instructions = pruneSteps(element.instructions, needed, (pointer) => scratch.has(pointer));
   }
   const used = args
     .filter(({ pointer, held }) => [pointer, ...(held?.variables ?? [])].some(({ id }) => needed.has(id)))

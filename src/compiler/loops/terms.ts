@@ -5,7 +5,7 @@ import type { Arithmetic } from './arithmetic.js';
 import type { Builder } from './builder.js';
 import { sumOfSquares } from './complex.js';
 import type { Mention, OperandType, Signature } from './element.js';
-import { formOf, narrowed, type Form } from './forms.js';
+import { formOf, narrowForm, type Form } from './forms.js';
 import { CONSTANTS, FUNCTIONS, power, type LoopFunction } from './functions.js';
 import { Hazards } from './hazards.js';
 import { isConstant, type Atom, type Instruction, type Variable } from './loop-ir.js';
@@ -90,7 +90,7 @@ export class Terms {
     const ordering = ORDERINGS.find((one) => one === test.operator);
     if (!ordering || !form || form.kind === 'index' || !limit || !boundsOf(this.declared.get(declared) as Quantity))
       return write();
-    this.forms.set(declared, narrowed(form, holds ? ordering : OPPOSITES[ordering], limit));
+    this.forms.set(declared, narrowForm(form, holds ? ordering : OPPOSITES[ordering], limit));
     const result = write();
     this.forms.set(declared, form);
     return result;

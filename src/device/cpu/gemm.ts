@@ -5,7 +5,7 @@ import { bytesOf, isShared, stretchOf } from '../../memory/memory.js';
 import { divisors, roundUp } from '../../support/integers.js';
 import { ELEMENT_BYTES, itemBytesOf } from '../../memory/items.js';
 import { levelTwoBytes } from '../../support/machine.js';
-import { blockOf, boxBetween, rowMajor, transposed, type Matrix } from '../matrix.js';
+import { blockOf, boxBetween, rowMajor, transposeOf, type Matrix } from '../matrix.js';
 import { parallel, threadCount, worthThreads, type Task } from '../threads.js';
 import { copyBox } from './copy.js';
 import { currentBackend } from './current-backend.js';
@@ -234,7 +234,7 @@ export function multiplyAddOnHost(c: Matrix, a: Matrix, b: Matrix, alpha: readon
     c.rows > 1 && c.columns > 1
       ? Math.abs(c.columnStride) <= Math.abs(c.rowStride)
       : c.rows === 1 || Math.abs(a.columnStride) <= Math.abs(a.rowStride);
-  if (!isUpright) return multiplyAddOnHost(transposed(c), transposed(b), transposed(a), alpha);
+  if (!isUpright) return multiplyAddOnHost(transposeOf(c), transposeOf(b), transposeOf(a), alpha);
   if (!worthThreads(products / PRODUCTS_A_BYTE) || ![c, a, b].every(({ memory }) => isShared(memory)))
     return new Multiplier({ c, a, b, alpha }).multiply();
   // Square blocks pack the least.

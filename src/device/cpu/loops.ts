@@ -9,12 +9,12 @@ import { assemble } from '../../compiler/loops/vector/assemble.js';
 import { VECTORISED_FUNCTIONS } from '../../compiler/loops/vector/operations.js';
 import { addressOf } from '../../memory/memory.js';
 import { addon } from '../../support/addon.js';
-import { remembered } from '../../support/cache.js';
+import { memoize } from '../../support/cache.js';
 import { checkChoice } from '../../support/checks.js';
 import { messageOf, PanarrayError } from '../../support/errors.js';
 import { clamp } from '../../support/integers.js';
 import { levelTwoBytes } from '../../support/machine.js';
-import type { LoopProgram, Manner } from '../device.js';
+import type { LoopProgram, LoopMode } from '../device.js';
 import { buildLoop, NoCompiler } from './loop-library.js';
 import { runLoop, type LoopCode } from './run-loop.js';
 
@@ -29,7 +29,7 @@ const suitsInterpreter = (one: Instruction): boolean =>
     ? VECTORISED_FUNCTIONS.includes(one.operation)
     : one.kind === 'accumulate' && one.operation !== 'sum' && one.total.type === 'f64';
 
-function isWorthCompiling({ instructions, batched }: LoopElement, { elements }: Manner): boolean {
+function isWorthCompiling({ instructions, batched }: LoopElement, { elements }: LoopMode): boolean {
   const weight = weightOf(instructions);
   return (
     elements * weight >= LEAST_COMPILED_ELEMENTS &&
@@ -45,7 +45,7 @@ const forcedRenderer = (): Renderer | undefined =>
 let hasWarned = false;
 
 /** Nothing if it cannot be compiled. Each loop is tried anew, since the cause may have been a full disk or this one body. */
-function compiled(kernel: LoopKernel): LoopCode | undefined {
+function compileToC(kernel: LoopKernel): LoopCode | undefined {
   const native = addon();
   try {
     if (!native) throw new NoCompiler('the addon is not loaded');
@@ -65,27 +65,27 @@ function compiled(kernel: LoopKernel): LoopCode | undefined {
   }
 }
 
-const kernelOf = remembered(nest);
-const compiledOnce = remembered((element: LoopElement) => compiled(kernelOf(element)) ?? null);
+const kernelOf = memoize(nest);
+const compiledOnce = memoize((element: LoopElement) => compileToC(kernelOf(element)) ?? null);
 
 /** The scratch vectors of a block's lanes should fit the level-2 cache. */
-const lanesFor = ({ scratchBytes = 0 }: Manner): number =>
+const lanesFor = ({ scratchBytes = 0 }: LoopMode): number =>
   clamp(2 ** Math.floor(Math.log2(levelTwoBytes() / scratchBytes)), 16, 1024);
 
-function codeFor(element: LoopElement, manner: Manner): LoopCode {
+function codeFor(element: LoopElement, mode: LoopMode): LoopCode {
   const forced = forcedRenderer();
-  const compiles = manner.mayCompile && (forced ? forced === 'c' : isWorthCompiling(element, manner));
+  const compiles = mode.mayCompile && (forced ? forced === 'c' : isWorthCompiling(element, mode));
   const code = compiles && compiledOnce(element);
   if (code) return code;
   if (forced === 'js' || element.batched || !addon()) return { kind: 'script', source: renderJs(kernelOf(element)) };
-  const program = assemble(element, manner, lanesFor(manner));
+  const program = assemble(element, mode, lanesFor(mode));
   return { kind: 'program', address: addressOf(program), program };
 }
 
-export function compileLoop(element: LoopElement, manner: Manner): LoopProgram {
-  const code = codeFor(element, manner);
+export function compileLoop(element: LoopElement, mode: LoopMode): LoopProgram {
+  const code = codeFor(element, mode);
   return {
-    seats: code.kind === 'program' ? lanesFor(manner) : 1,
+    seats: code.kind === 'program' ? lanesFor(mode) : 1,
     run: (launch, firstUnit, endUnit) => runLoop(code, launch, firstUnit, endUnit),
   };
 }
@@ -94,7 +94,7 @@ export function compileLoop(element: LoopElement, manner: Manner): LoopProgram {
 export function loopRenderer(): Renderer {
   const empty: LoopKernel = { tiles: { id: 0, element: 'f64' }, count: { id: 1, type: 'i53' }, instructions: [] };
   const forced = forcedRenderer();
-  if ((forced ?? 'c') === 'c' && compiled(empty)) return 'c';
+  if ((forced ?? 'c') === 'c' && compileToC(empty)) return 'c';
   return forced === 'js' || !addon() ? 'js' : 'vector';
 }
 

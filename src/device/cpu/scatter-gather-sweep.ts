@@ -2,7 +2,7 @@
 // the lines are never assembled anywhere but in the cache.
 import { isScatterGather, memoryAt, type ScatterGather, scatterGather } from '../../memory/memory.js';
 import { reversedBox, type Side } from '../../memory/box.js';
-import { Cache, remembered } from '../../support/cache.js';
+import { Cache, memoize } from '../../support/cache.js';
 import type { CompiledSweep, Lines, Phases, Strides, SweepKernels } from './backend.js';
 import { type Block, scratch } from './engine.js';
 import { copyNatively } from './native-copy.js';
@@ -122,8 +122,8 @@ function unitOf({ src, dst, streaming, phases }: SweepKernels, lines: number) {
 export function compileScatterGather(sweep: SweepKernels): CompiledSweep['bind'] {
   const { src, dst, width, turn } = sweep;
   const units = new Map<number, ReturnType<typeof unitOf>>();
-  const recordingsFor = remembered((_: ScatterGather) =>
-    remembered((_: ScatterGather) => new Cache<Recording>(MAX_RECORDINGS)),
+  const recordingsFor = memoize((_: ScatterGather) =>
+    memoize((_: ScatterGather) => new Cache<Recording>(MAX_RECORDINGS)),
   );
   return (...memories) => {
     const [output, input] = memories.map((memory) => (isScatterGather(memory) ? memory : scatterGather([memory])));

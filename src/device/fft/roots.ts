@@ -15,7 +15,7 @@ export function root(k: number, n: number, inverse = false): Pair {
   return [re, inverse ? im : -im];
 }
 
-export const multiplied = ([a, b]: Pair, [c, d]: Pair): Pair => [a * c - b * d, a * d + b * c];
+export const multiplyPairs = ([a, b]: Pair, [c, d]: Pair): Pair => [a * c - b * d, a * d + b * c];
 
 /** Interleaved `value(0)`, `value(1)`, … */
 export function pairs(count: number, value: (i: number) => Pair): Float64Array {

@@ -1,7 +1,7 @@
 // Finds the OpenCL devices of this host, and the one that a rank takes.
 import { DeviceError } from '../../support/errors.js';
 import { show } from '../../support/format.js';
-import { listed, query, queryNumber, queryText } from './driver.js';
+import { listHandles, query, queryNumber, queryText } from './driver.js';
 
 export interface GpuFacts {
   device: number;
@@ -25,7 +25,7 @@ export interface GpuFacts {
 }
 
 /** This rank's place among the ranks of its host. */
-export interface Seat {
+export interface HostPosition {
   index: number;
   /** For each of those ranks, the `identities` of the GPUs that it may take. A rank that has not said sees what this one does. */
   visible: string[][];
@@ -90,8 +90,8 @@ function candidatesAmong(all: GpuFacts[]): GpuFacts[] {
 }
 
 function usableGpus(): GpuFacts[] {
-  const all = listed('clGetPlatformIDs').flatMap((platform) =>
-    listed('clGetDeviceIDs', platform, ALL_TYPES).map((device) => factsOf(platform, device)),
+  const all = listHandles('clGetPlatformIDs').flatMap((platform) =>
+    listHandles('clGetDeviceIDs', platform, ALL_TYPES).map((device) => factsOf(platform, device)),
   );
   if (all.length === 0)
     throw new DeviceError(
@@ -138,13 +138,13 @@ export function visibleGpus(): string[] {
 }
 
 /** How many of the host's ranks take the same GPU as this one, which sees `own`. */
-export function sharersOf({ index, visible }: Seat, own: string[]): number {
+export function sharersOf({ index, visible }: HostPosition, own: string[]): number {
   const taken = visible.map((seen, rank) => (seen.length ? seen[rank % seen.length] : own[rank % own.length]));
   return taken.filter((identity) => identity === taken[index]).length;
 }
 
 /** The ranks of a host take the GPUs that they see in turn. */
-export function chooseGpu(seat: Seat): { facts: GpuFacts; sharers: number } {
+export function chooseGpu(seat: HostPosition): { facts: GpuFacts; sharers: number } {
   const usable = usableGpus();
   return { facts: usable[seat.index % usable.length], sharers: sharersOf(seat, identitiesOf(usable)) };
 }

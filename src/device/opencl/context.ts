@@ -2,7 +2,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { addressOf, type DriverMemory, type Memory } from '../../memory/memory.js';
 import { DeviceError, FreedError } from '../../support/errors.js';
-import { type GpuFacts, chooseGpu, type Seat, titleOf } from './choice.js';
+import { type GpuFacts, chooseGpu, type HostPosition, titleOf } from './choice.js';
 import { call, create, DriverError, listOf, queryNumber } from './driver.js';
 
 /** What another thread needs to use the same GPU. */
@@ -17,12 +17,12 @@ export interface GpuContext {
 
 const EVENT_STATUS = 0x11d3;
 
-let seat: Seat = { index: 0, visible: [[]] };
+let seat: HostPosition = { index: 0, visible: [[]] };
 let access: GpuContext | undefined;
 let onLost: ((error: DeviceError) => void) | undefined;
 
 /** Says where this rank sits, and what ends the job. It does not touch the driver. */
-export function expectGpu(own: Seat, lost: (error: DeviceError) => void): void {
+export function expectGpu(own: HostPosition, lost: (error: DeviceError) => void): void {
   [seat, onLost] = [own, lost];
 }
 

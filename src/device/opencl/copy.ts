@@ -4,9 +4,9 @@ import { bytesOf, isOnHost, type DriverMemory, type Memory } from '../../memory/
 import {
   extent,
   itemCount,
-  packed,
+  packBox,
   patching,
-  simplified,
+  simplifyDims,
   tightest,
   type Box,
   type Dim,
@@ -29,7 +29,7 @@ const SHORTEST_SIDE = 8;
 /** The box in the widest words that it is made of. */
 function inWords({ src, dst, dims }: Box, itemBytes: number): { wordBytes: number; dims: Dim[] } {
   const least = wordBytesIn(itemBytes);
-  const all = simplified([...dims, { count: itemBytes / least, src: least, dst: least }], 'dst');
+  const all = simplifyDims([...dims, { count: itemBytes / least, src: least, dst: least }], 'dst');
   const run = all.findIndex((dim) => dim.src === least && dim.dst === least);
   const runBytes = run < 0 ? least : least * all.splice(run, 1)[0].count;
   const sizes = [runBytes, src, dst, ...all.flatMap((dim) => [dim.src, dim.dst])];
@@ -84,7 +84,7 @@ function copyWithin(dst: Memory, src: Memory, box: Box, itemBytes: number): void
 }
 
 const isPacked = (box: Box, side: Side, itemBytes: number): boolean =>
-  packed(box, side, 0, itemBytes).dims.every((dim, i) => dim[side] === box.dims[i][side]);
+  packBox(box, side, 0, itemBytes).dims.every((dim, i) => dim[side] === box.dims[i][side]);
 
 /** Runs `use` with a copy on the GPU of what the box reads from the host. */
 export function withSourceOnGpu(
@@ -97,10 +97,10 @@ export function withSourceOnGpu(
   const bytes = itemCount(box) * itemBytes;
   const isDense = high - low <= bytes;
   const host = isDense ? bytesOf(src, low, high - low) : new Uint8Array(bytes);
-  if (!isDense) currentBackend().copy(host, src, packed(box, 'dst', 0, itemBytes), itemBytes);
+  if (!isDense) currentBackend().copy(host, src, packBox(box, 'dst', 0, itemBytes), itemBytes);
   withScratch(host.length, (scratch) => {
     transfer('up', scratch, 0, host);
-    use(scratch, isDense ? { ...box, src: box.src - low } : packed(box, 'src', 0, itemBytes));
+    use(scratch, isDense ? { ...box, src: box.src - low } : packBox(box, 'src', 0, itemBytes));
   });
 }
 
@@ -109,17 +109,17 @@ function download(dst: Memory, src: DriverMemory, box: Box, itemBytes: number): 
   const direct = isPacked(box, 'dst', itemBytes);
   const host = direct ? bytesOf(dst, box.dst, bytes) : new Uint8Array(bytes);
   withScratch(bytes, (scratch) => {
-    copyWithin(scratch, src, packed(box, 'dst', 0, itemBytes), itemBytes);
+    copyWithin(scratch, src, packBox(box, 'dst', 0, itemBytes), itemBytes);
     transfer('down', scratch, 0, host);
   });
-  if (!direct) currentBackend().copy(dst, host, packed(box, 'src', 0, itemBytes), itemBytes);
+  if (!direct) currentBackend().copy(dst, host, packBox(box, 'src', 0, itemBytes), itemBytes);
 }
 
 /** One side at least is on the GPU. The two must not overlap. */
 export function copyOnGpu(dst: Memory, src: Memory, given: Box, itemBytes: number): void {
   if (itemCount(given) === 0) return;
   if (!isOnHost(dst) && !isOnHost(src)) return copyWithin(dst, src, given, itemBytes);
-  const box = { ...given, dims: simplified(given.dims, !isOnHost(dst) ? 'src' : 'dst') };
+  const box = { ...given, dims: simplifyDims(given.dims, !isOnHost(dst) ? 'src' : 'dst') };
   const repeats = box.dims.every((dim) => dim.src === 0);
   const { count, patch } = patching(box, repeats ? Infinity : STAGED_BYTES / itemBytes);
   for (let i = 0; i < count; i++) {

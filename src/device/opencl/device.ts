@@ -1,6 +1,6 @@
 // A GPU as a device, through OpenCL.
 import { isOnHost, type DriverMemory, type Memory } from '../../memory/memory.js';
-import { itemCount, packed, reversedBox, type Box } from '../../memory/box.js';
+import { itemCount, packBox, reversedBox, type Box } from '../../memory/box.js';
 import { itemBytesOf, type Item } from '../../memory/items.js';
 import { updateHostBox, updateListed } from '../cpu/update.js';
 import type { Device, StagingBuffer } from '../device.js';
@@ -28,9 +28,9 @@ function update(dst: Memory, src: Memory, box: Box, item: Item, how: Update): vo
   const itemBytes = itemBytesOf(item);
   if (how === 'replace') return copyOnGpu(dst, src, box, itemBytes);
   if (how === 'sum') return add(dst, src, box, item);
-  const [copy, back] = [new Uint8Array(itemCount(box) * itemBytes), packed(box, 'src', 0, itemBytes)];
+  const [copy, back] = [new Uint8Array(itemCount(box) * itemBytes), packBox(box, 'src', 0, itemBytes)];
   copyOnGpu(copy, dst, reversedBox(back), itemBytes);
-  updateHostBox(copy, src, packed(box, 'dst', 0, itemBytes), item, how);
+  updateHostBox(copy, src, packBox(box, 'dst', 0, itemBytes), item, how);
   copyOnGpu(dst, copy, back, itemBytes);
 }
 

@@ -2,7 +2,7 @@
 import { gemmKernel, type GemmShape } from '../../compiler/gpu/gemm-kernel.js';
 import type { DriverMemory } from '../../memory/memory.js';
 import { itemBytesOf, REALS, type Precision } from '../../memory/items.js';
-import { type Matrix, transposed } from '../matrix.js';
+import { type Matrix, transposeOf } from '../matrix.js';
 import { gpu } from './context.js';
 import { launch, usualThreads } from './kernels.js';
 import { listOf } from './driver.js';
@@ -18,7 +18,7 @@ function shapeFor(itemBytes: number): GemmShape {
 export function multiplyAddOnGpu(c: Matrix, a: Matrix, b: Matrix, alpha: readonly number[]): void {
   // Neighbouring threads store along the rows of c.
   if (c.rows > 1 && Math.abs(c.rowStride) < Math.abs(c.columnStride))
-    return multiplyAddOnGpu(transposed(c), transposed(b), transposed(a), alpha);
+    return multiplyAddOnGpu(transposeOf(c), transposeOf(b), transposeOf(a), alpha);
   const { item } = c;
   const itemBytes = itemBytesOf(item);
   const shape = shapeFor(itemBytes);
@@ -30,7 +30,7 @@ export function multiplyAddOnGpu(c: Matrix, a: Matrix, b: Matrix, alpha: readonl
     Math.ceil(c.rows / tile) * Math.ceil(c.columns / tile),
     [
       ...[c, a, b].map(({ memory }) => memory as DriverMemory),
-      ...[c, a, transposed(b)].map(layoutOf),
+      ...[c, a, transposeOf(b)].map(layoutOf),
       ...[c.rows, c.columns, a.columns],
       REALS[item.element as Precision].from(alpha.slice(0, item.parts)),
     ],

@@ -91,7 +91,7 @@ export interface Kernel {
   text: () => string;
 }
 
-function compiled({ name, text }: Kernel): number {
+function compileProgram({ name, text }: Kernel): number {
   if (!kernels.has(name)) kernels.set(name, compile(text()));
   return kernels.get(name) as number;
 }
@@ -104,7 +104,7 @@ const [allThreads, groupThreads] = [listOf(0), listOf(0)];
 
 export function launch(kernel: Kernel, groups: number, args: Argument[]): void {
   if (groups === 0) return;
-  const handle = compiled(kernel);
+  const handle = compileProgram(kernel);
   args.forEach((arg, position) => {
     const value = ArrayBuffer.isView(arg) ? arg : word;
     if (!ArrayBuffer.isView(arg)) word[0] = BigInt(typeof arg === 'number' ? arg : arg ? handleOf(arg) : 0);

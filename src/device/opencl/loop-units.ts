@@ -2,7 +2,7 @@
 import type { LoopElement } from '../../compiler/loops/element.js';
 import { isOnHost, type DriverMemory } from '../../memory/memory.js';
 import { clamp } from '../../support/integers.js';
-import type { Launch, LoopProgram, Manner } from '../device.js';
+import type { Launch, LoopProgram, LoopMode } from '../device.js';
 import { mergeRow, mergeRows } from '../loop-results.js';
 import { transfer } from './context.js';
 import { fillingGroups, usualThreads } from './kernels.js';
@@ -65,17 +65,17 @@ function runBatch(launch: Launch, run: GpuRun, unit: number): void {
 /** Fewer work-groups run where their scratch vectors would take more than this. */
 const SCRATCH_BYTES = 2 ** 27;
 
-const groupsFor = ({ scratchBytes = 0 }: Manner): number =>
+const groupsFor = ({ scratchBytes = 0 }: LoopMode): number =>
   clamp(Math.floor(SCRATCH_BYTES / scratchBytes / usualThreads()), 1, fillingGroups());
 
 /** The driver compiles the kernel when the loop first runs. */
-export const compileForGpu = (element: LoopElement, manner: Manner): LoopProgram => ({
-  seats: groupsFor(manner) * usualThreads(),
+export const compileForGpu = (element: LoopElement, mode: LoopMode): LoopProgram => ({
+  seats: groupsFor(mode) * usualThreads(),
   run(launch, firstUnit, endUnit) {
     const run: GpuRun = {
       element,
       table: launch.tiles,
-      mostGroups: groupsFor(manner),
+      mostGroups: groupsFor(mode),
       memories: launch.memories.list.map(({ memory }) => (isOnHost(memory) ? null : (memory as DriverMemory))),
       resultsWidth: launch.results.width,
       countersWidth: 0,

@@ -4,20 +4,20 @@ import { loopKernel, type LoopShape, partialsAPlace, shapeOfLoop } from '../../c
 import type { LoopElement } from '../../compiler/loops/element.js';
 import { AXIS_FIELDS, tileAxes } from '../../compiler/loops/nest.js';
 import type { DriverMemory } from '../../memory/memory.js';
-import { Cache, remembered } from '../../support/cache.js';
+import { Cache, memoize } from '../../support/cache.js';
 import { digest } from '../../support/digest.js';
 import { clamp, roundUp } from '../../support/integers.js';
 import { product, times } from '../../support/lists.js';
 import type { TileTable } from '../tiles.js';
 import { type Kernel, launch, usualThreads } from './kernels.js';
-import { uploaded, withScratch } from './memory.js';
+import { upload, withScratch } from './memory.js';
 
 /** Neighbouring threads read neighbouring elements, if there are this many. */
 const COALESCED_THREADS = 32;
 
-const variantsOf = remembered((_: LoopElement) => new Cache<Kernel>(8));
-const tableOnGpu = remembered((tiles: Float64Array) => uploaded(BigInt64Array.from(tiles, BigInt)));
-const shapes = remembered(shapeOfLoop);
+const variantsOf = memoize((_: LoopElement) => new Cache<Kernel>(8));
+const tableOnGpu = memoize((tiles: Float64Array) => upload(BigInt64Array.from(tiles, BigInt)));
+const shapes = memoize(shapeOfLoop);
 
 function kernelFor(element: LoopElement, memories: (DriverMemory | null)[], elements: number): Kernel {
   const largest = Math.max(elements, ...memories.map((memory) => memory?.byteLength ?? 0));

@@ -3,7 +3,7 @@ import { whenCollected } from '../../memory/collected.js';
 import { addressOf, type DriverMemory, type Memory } from '../../memory/memory.js';
 import { Pool, type Block } from '../../memory/pool.js';
 import { collectGarbage, easePressure } from '../../memory/pressure.js';
-import { account, type Allocation, type Fate, type Segment } from '../../memory/segment.js';
+import { account, type Allocation, type Disposal, type Segment } from '../../memory/segment.js';
 import { MemoryError } from '../../support/errors.js';
 import { formatBytes } from '../../support/format.js';
 import { roundUp } from '../../support/integers.js';
@@ -106,7 +106,7 @@ class GpuSegment implements Segment, DriverMemory {
     this.handle = 0;
   }
 
-  releaseHeld(): Fate {
+  releaseHeld(): Disposal {
     if (this.handle) this.held.destroy();
     this.handle = 0;
     return 'discarded';
@@ -138,7 +138,7 @@ export function withScratch<T>(bytes: number, use: (scratch: DriverMemory) => T)
 }
 
 /** A table on the GPU. */
-export function uploaded(values: Memory): DriverMemory {
+export function upload(values: Memory): DriverMemory {
   const segment = allocateOnGpu(values.byteLength, { zeroed: false });
   transfer('up', segment, 0, values);
   return segment;

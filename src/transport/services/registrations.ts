@@ -1,9 +1,9 @@
 // The main thread's side of windows. Telling the progress thread of one costs more than a small transform, so the window
 // of a freed array stays registered, and the next array in that memory takes it over by writing its name in the header.
 import { deviceOf } from '../../device/devices.js';
-import { released } from '../../memory/arena.js';
+import { releaseHold } from '../../memory/arena.js';
 import { stretchOf } from '../../memory/memory.js';
-import type { Fate } from '../../memory/segment.js';
+import type { Disposal } from '../../memory/segment.js';
 import { hashText } from '../../support/hash.js';
 import { publishName } from '../shared/window-header.js';
 import type { Window } from '../transport.js';
@@ -13,7 +13,7 @@ const MAX_PARKED = 32;
 export type WindowNotice =
   | { type: 'register'; window: Window }
   | { type: 'version'; window: string; version: number }
-  | { type: 'release'; window: string; fate: Fate }
+  | { type: 'release'; window: string; fate: Disposal }
   | { type: 'forget' | 'retire'; window: string }
   | { type: 'unknownWindows'; count: Int32Array };
 
@@ -72,7 +72,7 @@ export class Registrations {
   }
 
   /** Ends this rank's use of an array. Its memory meets its fate once every rank has done so. */
-  leave(name: string, fate: Fate): void {
+  leave(name: string, fate: Disposal): void {
     if (this.end(name)) this.post({ type: 'release', window: name, fate });
   }
 
@@ -106,14 +106,14 @@ export class Registrations {
 
   /** Every rank has left it. */
   closed(name: string): void {
-    released(this.closing.get(name));
+    releaseHold(this.closing.get(name));
     this.closing.delete(name);
   }
 
   /** The job has ended. */
   clear(): void {
     for (const name of [...this.open.keys()]) this.end(name);
-    for (const hold of this.closing.values()) released(hold?.fill(0));
+    for (const hold of this.closing.values()) releaseHold(hold?.fill(0));
     this.closing.clear();
     this.parked.clear();
   }

@@ -3,7 +3,7 @@ import { deviceOf } from '../../device/devices.js';
 import type { Update } from '../../device/updates.js';
 import { isOnHost } from '../../memory/memory.js';
 import { COLLECT_BYTES, collectGarbage } from '../../memory/pressure.js';
-import { canReturnPages, type Fate } from '../../memory/segment.js';
+import { canReturnPages, type Disposal } from '../../memory/segment.js';
 import { hashText } from '../../support/hash.js';
 import { ProtocolError } from '../protocol.js';
 import { hasName, hasReached } from '../shared/window-header.js';
@@ -23,7 +23,7 @@ interface Entry {
   queues: Map<number, CallQueue>;
   /** Requests that came before this rank had created the array. */
   early: ((window: Window) => void)[];
-  fate: Fate;
+  fate: Disposal;
   /** On the team's first rank: who has let go of the array. */
   dropped: Set<number>;
 }
@@ -157,7 +157,7 @@ export class Windows {
   }
 
   /** This rank will not use the array again. Others may still reach its part until they say the same. */
-  release(name: string, fate: Fate): void {
+  release(name: string, fate: Disposal): void {
     const entry = this.entry(name);
     if (!entry.window) return;
     entry.fate = fate;

@@ -17,7 +17,7 @@ import {
 } from '../transport.js';
 
 /** What a request needs of the rank. */
-export interface Surroundings {
+export interface RequestContext {
   rank: number;
   send: (peer: number, tag: string, bytes: Uint8Array) => void;
   receive: (peer: number, tag: string) => Promise<Uint8Array>;
@@ -48,7 +48,7 @@ export class SharedRequest implements ExchangeRequest {
   private copySeconds = 0;
 
   constructor(
-    private readonly around: Surroundings,
+    private readonly around: RequestContext,
     private readonly routes: Routes,
     private readonly dst: Memory,
     private readonly src: Memory,

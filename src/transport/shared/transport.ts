@@ -7,7 +7,7 @@ import { linkOf } from '../../memory/offers.js';
 import { addon } from '../../support/addon.js';
 import { sum } from '../../support/lists.js';
 import type { ExchangeRequest, PeerBoxes, PreparedRoutes, Routes, Transport } from '../transport.js';
-import { SharedRequest, type Surroundings } from './requests.js';
+import { SharedRequest, type RequestContext } from './requests.js';
 import { createArena, unmapNeighbour, type Neighbour, type Offer } from './neighbours.js';
 import { ringBytesFor, Rings, ringsBytes } from './rings.js';
 import { Signals, type SignalsListener } from './signals.js';
@@ -72,7 +72,7 @@ function together(near: ExchangeRequest, far: ExchangeRequest, isNear: (part: Pe
 export class SharedTransport implements Transport {
   readonly signals: Signals;
   private readonly arena: Arena;
-  private readonly around: Surroundings;
+  private readonly around: RequestContext;
 
   constructor(
     private readonly side: RankSide,

@@ -4,7 +4,7 @@
 import { updateAt } from '../../device/access.js';
 import type { Memory } from '../../memory/memory.js';
 import { HEADER_BYTES } from '../../memory/segment.js';
-import { remembered } from '../../support/cache.js';
+import { memoize } from '../../support/cache.js';
 import type { Item } from '../../memory/items.js';
 import type { FillMark } from '../transport.js';
 
@@ -17,7 +17,7 @@ const seen = new Int32Array(2);
 
 type Fill = Pick<FillMark, 'collectives' | 'count'>;
 
-const headerOf = remembered(({ buffer, byteOffset }: Memory) => new Int32Array(buffer, byteOffset - HEADER_BYTES, 6));
+const headerOf = memoize(({ buffer, byteOffset }: Memory) => new Int32Array(buffer, byteOffset - HEADER_BYTES, 6));
 /** Counts wrap at 32 bits. */
 const isAtLeast = (count: number, wanted: number): boolean => ((count - wanted) | 0) >= 0;
 

@@ -10,8 +10,8 @@ function play(size, schedule) {
   steps[0].forEach((_, step) => {
     const hops = range(size).flatMap((rank) => steps[rank][step].map((hop) => ({ ...hop, rank })));
     expect(hops.every(({ rank, to }) => steps[to][step].some(({ from }) => from === rank))).toBe(true);
-    expect(hops.every(({ rank, eagerMessages }) => eagerMessages.every(([s, d]) => holder[s][d] === rank))).toBe(true);
-    for (const { to, eagerMessages } of hops) for (const [s, d] of eagerMessages) holder[s][d] = to;
+    expect(hops.every(({ rank, blocks }) => blocks.every(([s, d]) => holder[s][d] === rank))).toBe(true);
+    for (const { to, blocks } of hops) for (const [s, d] of blocks) holder[s][d] = to;
   });
   return holder;
 }
@@ -34,7 +34,7 @@ test.each([
   ],
   ['doubling', doubling, range(20)],
   ['hypercube', hypercube, [0, 1, 3, 7, 15, 31, 63]],
-])('%s delivers every eager message', (_, schedule, sizes) => {
+])('%s delivers every block', (_, schedule, sizes) => {
   for (const size of sizes.map((n) => n + 1)) expect(play(size, schedule)).toEqual(Array(size).fill(range(size)));
 });
 

@@ -4,7 +4,7 @@ import { ELEMENTS } from '../../../memory/items.js';
 import type { LoopElement } from '../element.js';
 import { tileAxes } from '../nest.js';
 import { STEPS, vectorOperations } from './operations.js';
-import { aimedAtArguments, fused, withoutUnused } from './optimise.js';
+import { aimedAtArguments, fuseSteps, withoutUnused } from './optimise.js';
 import { operandsOf, resultsOf, type Register, type Step } from './steps.js';
 import { vectorise } from './vectorise.js';
 
@@ -70,7 +70,7 @@ export function assemble(
   const written = vectorise(element, seats);
   const needed = withoutUnused([...written.prologue, ...written.steps]);
   const first = needed.filter(({ out }) => out?.invariant).length;
-  const all = [...needed.slice(0, first), ...aimedAtArguments(fused(needed.slice(first)))];
+  const all = [...needed.slice(0, first), ...aimedAtArguments(fuseSteps(needed.slice(first)))];
   const places = placeRegisters(all);
   const steps = all.filter(({ name }) => name !== 'label');
   const addresses = new Map<Step, number>();

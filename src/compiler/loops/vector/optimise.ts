@@ -28,7 +28,7 @@ const operationOf = ({ name, operands }: Step): ReturnType<ReturnType<typeof vec
   vectorOperations().get(`${name} ${operands.at(-1)?.type}`);
 
 /** The step with the steps that compute its operands, as one, if there is such a step. */
-function joined(step: Step, left?: Step, right?: Step): [joined: Step, parts: Step[]] | undefined {
+function joinSteps(step: Step, left?: Step, right?: Step): [joined: Step, parts: Step[]] | undefined {
   const { name, operands } = step;
   const [a, b] = operands;
   if (name === 'accumulate')
@@ -46,13 +46,16 @@ function joined(step: Step, left?: Step, right?: Step): [joined: Step, parts: St
 }
 
 /** Joins a step with those that compute its operands, where nothing else uses them. */
-export function fused(steps: Step[]): Step[] {
+export function fuseSteps(steps: Step[]): Step[] {
   const [uses, writes] = [countsOf(steps, operandsOf), countsOf(steps, resultsOf)];
   const absorbed = new Set<Step>();
   // The steps that may still be moved down to their use.
   const movable = new Map<Register | undefined, Step>();
   const result = steps.map((given) => {
-    const [step, parts] = joined(given, movable.get(given.operands[0]), movable.get(given.operands[1])) ?? [given, []];
+    const [step, parts] = joinSteps(given, movable.get(given.operands[0]), movable.get(given.operands[1])) ?? [
+      given,
+      [],
+    ];
     for (const part of parts) absorbed.add(part);
     const { out } = step;
     if (step.name === 'label' || step.target || (out && writes.get(out) !== 1)) movable.clear();

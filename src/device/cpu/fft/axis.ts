@@ -1,6 +1,6 @@
 // Plans the transform along one axis: one sweep where a line fits the cache, and otherwise a composition.
 import { isScatterGather, isShared, stretchOf, type Memory } from '../../../memory/memory.js';
-import { simplified, type Side } from '../../../memory/box.js';
+import { simplifyDims, type Side } from '../../../memory/box.js';
 import { Cache } from '../../../support/cache.js';
 import { product } from '../../../support/lists.js';
 import { isSmooth } from '../../fft/lengths.js';
@@ -56,7 +56,7 @@ export const sweepTask: Task<Addresses & { spec: AxisSpec; grain: number; first:
 const lineCount = ({ batch }: AxisSpec): number => product(batch.map(({ count }) => count));
 const tidy = (spec: AxisSpec): AxisSpec => ({
   ...spec,
-  batch: simplified(spec.batch, 'src', (outer, inner) => !spec.twiddle || outer.turn === inner.turn * inner.count),
+  batch: simplifyDims(spec.batch, 'src', (outer, inner) => !spec.twiddle || outer.turn === inner.turn * inner.count),
 });
 
 const portable = (memory: Memory): Memory => (isScatterGather(memory) ? memory : stretchOf(memory));

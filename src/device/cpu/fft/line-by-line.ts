@@ -2,10 +2,10 @@
 // buffer several at a time, by the blocked transpose, so that whole cache lines are used.
 import { allocate } from '../../../memory/allocator.js';
 import type { Memory } from '../../../memory/memory.js';
-import { simplified, tightest } from '../../../memory/box.js';
+import { simplifyDims, tightest } from '../../../memory/box.js';
 import { product } from '../../../support/lists.js';
 import { unflatten } from '../../../memory/strides.js';
-import { multiplied, multiplyModulo, pairs, root } from '../../fft/roots.js';
+import { multiplyPairs, multiplyModulo, pairs, root } from '../../fft/roots.js';
 import { ends, type AxisSpec, type Transformer } from '../../fft/spec.js';
 import { copyBox } from '../copy.js';
 import { numbersAt } from './long-lines.js';
@@ -19,7 +19,7 @@ function twiddleLine(values: Float64Array | Float32Array, n: number, index: numb
   );
   for (let k = 0; 2 * k < values.length; k++) {
     const [r, c] = [2 * Math.floor(k / columns), 2 * (k % columns)];
-    const [re, im] = multiplied(multiplied([high[r], high[r + 1]], [low[c], low[c + 1]]), [
+    const [re, im] = multiplyPairs(multiplyPairs([high[r], high[r + 1]], [low[c], low[c + 1]]), [
       values[2 * k],
       values[2 * k + 1],
     ]);
@@ -43,7 +43,7 @@ export function lineByLine(spec: AxisSpec, runLine: Transformer): Transformer {
         { count, src: across.src, dst: inBytes },
         { count: end.src.points, src: spec.src, dst: end.src.pointBytes },
       ];
-      copyBox(input, src, { src: from, dst: 0, dims: simplified(dims) }, end.src.pointBytes);
+      copyBox(input, src, { src: from, dst: 0, dims: simplifyDims(dims) }, end.src.pointBytes);
     }
     for (let i = 0; i < count; i++) {
       const [target, at] = scatters ? [output, i * outBytes] : [dst, to + i * across.dst];
@@ -61,7 +61,7 @@ export function lineByLine(spec: AxisSpec, runLine: Transformer): Transformer {
         { count, src: outBytes, dst: across.dst },
         { count: end.dst.points, src: end.dst.pointBytes, dst: spec.dst },
       ];
-      copyBox(dst, output, { src: 0, dst: to, dims: simplified(dims) }, end.dst.pointBytes);
+      copyBox(dst, output, { src: 0, dst: to, dims: simplifyDims(dims) }, end.dst.pointBytes);
     }
   };
 

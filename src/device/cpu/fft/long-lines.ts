@@ -35,7 +35,7 @@ const HOST_LOOPS: LoopDevice = { isHost: true, allocate, copy: copyBox, compile:
 const onComplex = (name: Elementwise, element: Precision, count: number, operands: [Memory, number][]): void =>
   applyToRun(HOST_LOOPS, name, { element, parts: 2 }, count, operands);
 
-function shared(precision: Precision, values: Float64Array): Memory {
+function shareTable(precision: Precision, values: Float64Array): Memory {
   const memory = allocate(values.length * ELEMENT_BYTES[precision]);
   numbersAt(precision, memory, 0, values.length).set(values);
   return memory;
@@ -49,11 +49,11 @@ function bluestein(parts: Parts, n: number, inverse: boolean): Transformer {
   const { precision, scale } = parts;
   const m = 64 * nextFastLength(Math.ceil((2 * n - 1) / 64));
   const pointBytes = 2 * ELEMENT_BYTES[precision];
-  const chirps = shared(
+  const chirps = shareTable(
     precision,
     pairs(n, (j) => chirp(j, n, inverse)),
   );
-  const filter = shared(precision, parts.spectrumOf(pairs(m, (j) => chirpFilter(j, n, m, inverse))));
+  const filter = shareTable(precision, parts.spectrumOf(pairs(m, (j) => chirpFilter(j, n, m, inverse))));
   const [forward, backward] = [complexPlan(parts, m, false, 1 / m), complexPlan(parts, m, true, scale)];
   const [padded, spectrum] = [allocate(m * pointBytes), allocate(m * pointBytes)];
   return (dst, dstAt, src, srcAt) => {

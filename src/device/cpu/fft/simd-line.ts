@@ -21,7 +21,7 @@ export interface Recipe {
 }
 
 /** What building a recipe needs: its precision, and a double-precision DFT for Bluestein's filter. */
-export interface Kitchen {
+export interface RecipeContext {
   precision: Precision;
   spectrumOf: (values: Float64Array) => Float64Array;
 }
@@ -54,7 +54,7 @@ interface Mix {
   weights: number[];
 }
 
-function mix({ precision }: Kitchen, entries: Mix[]): Emitter {
+function mix({ precision }: RecipeContext, entries: Mix[]): Emitter {
   const places = table(
     'i32',
     entries.flatMap(({ from, to }) => [...from, ...to]).map((cell) => cell * currentBackend().vectorBytes),
@@ -83,14 +83,14 @@ function smoothRecipe(n: number, inverse: boolean, first: number): Recipe {
   };
 }
 
-function bluesteinRecipe(kitchen: Kitchen, n: number, inverse: boolean): Recipe {
+function bluesteinRecipe(context: RecipeContext, n: number, inverse: boolean): Recipe {
   const m = bluesteinLength(n);
   const [forward, backward] = [smoothRecipe(m, false, 2 * m), smoothRecipe(m, true, 0)];
   const input = cellsFrom(0, 2 * n);
-  const filter = kitchen.spectrumOf(pairs(m, (j) => chirpFilter(j, n, m, inverse)));
+  const filter = context.spectrumOf(pairs(m, (j) => chirpFilter(j, n, m, inverse)));
   const modulate = (count: number, from: Int32Array, to: Int32Array, factor: (j: number) => Pair): Emitter =>
     mix(
-      kitchen,
+      context,
       times(count, (j) => ({ from: point(from, j), to: point(to, j), weights: timesMatrix(factor(j)) })),
     );
   const emit = inTurn(
@@ -104,13 +104,13 @@ function bluesteinRecipe(kitchen: Kitchen, n: number, inverse: boolean): Recipe 
   return { input, output: input, cells: 4 * m, emit };
 }
 
-const complexRecipe = (kitchen: Kitchen, n: number, inverse: boolean): Recipe =>
-  isSmooth(n) ? smoothRecipe(n, inverse, 0) : bluesteinRecipe(kitchen, n, inverse);
+const complexRecipe = (context: RecipeContext, n: number, inverse: boolean): Recipe =>
+  isSmooth(n) ? smoothRecipe(n, inverse, 0) : bluesteinRecipe(context, n, inverse);
 
 /** An even number of real samples, paired as half as many complex ones. */
-function evenRealRecipe(kitchen: Kitchen, n: number, inverse: boolean): Recipe {
+function evenRealRecipe(context: RecipeContext, n: number, inverse: boolean): Recipe {
   const half = n / 2;
-  const core = complexRecipe(kitchen, half, inverse);
+  const core = complexRecipe(context, half, inverse);
   const spectrum = cellsFrom(core.cells, n + 2);
   // Point k of one spectrum is α·(point k of the other) + β·conj(its point half − k), with α, β = s·(1 ± t).
   const entries = times(inverse ? half : half + 1, (k): Mix => {
@@ -135,12 +135,12 @@ function evenRealRecipe(kitchen: Kitchen, n: number, inverse: boolean): Recipe {
   });
   const cells = core.cells + n + 2;
   return inverse
-    ? { input: spectrum, output: core.output, cells, emit: inTurn(mix(kitchen, entries), core.emit) }
-    : { input: core.input, output: spectrum, cells, emit: inTurn(core.emit, mix(kitchen, entries)) };
+    ? { input: spectrum, output: core.output, cells, emit: inTurn(mix(context, entries), core.emit) }
+    : { input: core.input, output: spectrum, cells, emit: inTurn(core.emit, mix(context, entries)) };
 }
 
 /** An odd smooth number of real samples, by half-complex passes. Cell n is the imaginary part of bin 0. */
-function halfComplexRecipe({ precision }: Kitchen, n: number, inverse: boolean): Recipe {
+function halfComplexRecipe({ precision }: RecipeContext, n: number, inverse: boolean): Recipe {
   const radices = primesOf(n);
   const samples = digitReversal(radices);
   const spectrum = cellList(n + 1, (i) => (i & 1 ? n - (i >> 1) : i >> 1));
@@ -162,8 +162,8 @@ function halfComplexRecipe({ precision }: Kitchen, n: number, inverse: boolean):
 }
 
 /** An odd length with a large prime factor, as a complex line. */
-function widenedRealRecipe(kitchen: Kitchen, n: number, inverse: boolean): Recipe {
-  const core = bluesteinRecipe(kitchen, n, inverse);
+function widenedRealRecipe(context: RecipeContext, n: number, inverse: boolean): Recipe {
+  const core = bluesteinRecipe(context, n, inverse);
   const realParts = (cells: Int32Array): Int32Array => cellList(n, (j) => cells[2 * j]);
   const realOnly = (j: number): Mix => ({ from: [2 * j, 2 * j], to: point(core.input, j), weights: [1, 0, 0, 0] });
   const mirror = (k: number): Mix => ({
@@ -172,15 +172,15 @@ function widenedRealRecipe(kitchen: Kitchen, n: number, inverse: boolean): Recip
     weights: [1, 0, 0, -1],
   });
   const entries = inverse ? times((n + 1) / 2, (k) => (k ? mirror(k) : realOnly(0))) : times(n, realOnly);
-  const emit = inTurn(mix(kitchen, entries), core.emit);
+  const emit = inTurn(mix(context, entries), core.emit);
   return inverse
     ? { ...core, emit, input: core.input.subarray(0, n + 1), output: realParts(core.output) }
     : { ...core, emit, input: realParts(core.input), output: core.output.subarray(0, n + 1) };
 }
 
-function trigRecipe(kitchen: Kitchen, line: TrigLine): Recipe {
+function trigRecipe(context: RecipeContext, line: TrigLine): Recipe {
   const { length, inputs, outputs, before, after } = embedding(line);
-  const core = complexRecipe(kitchen, length, false);
+  const core = complexRecipe(context, length, false);
   const samples = cellsFrom(core.cells, line.n);
   const [into, outOf]: Mix[][] = [[], []];
   forEachSample(inputs, (j, at) =>
@@ -194,15 +194,15 @@ function trigRecipe(kitchen: Kitchen, line: TrigLine): Recipe {
     const [re, im] = after(at);
     outOf.push({ from: point(core.output, at), to: [samples[k], samples[k]], weights: [re, -im, re, -im] });
   });
-  const emit = inTurn(clear(0, length > line.n ? 2 * length : 0), mix(kitchen, into), core.emit, mix(kitchen, outOf));
+  const emit = inTurn(clear(0, length > line.n ? 2 * length : 0), mix(context, into), core.emit, mix(context, outOf));
   return { input: samples, output: samples, cells: core.cells + line.n, emit };
 }
 
-export function recipeFor(kitchen: Kitchen, line: Line): Recipe {
+export function recipeFor(context: RecipeContext, line: Line): Recipe {
   const { n, inverse } = line;
-  if ('type' in line) return trigRecipe(kitchen, line);
-  if (line.kind === 'c2c') return complexRecipe(kitchen, n, inverse);
-  return (n % 2 === 0 ? evenRealRecipe : isSmooth(n) ? halfComplexRecipe : widenedRealRecipe)(kitchen, n, inverse);
+  if ('type' in line) return trigRecipe(context, line);
+  if (line.kind === 'c2c') return complexRecipe(context, n, inverse);
+  return (n % 2 === 0 ? evenRealRecipe : isSmooth(n) ? halfComplexRecipe : widenedRealRecipe)(context, n, inverse);
 }
 
 /** Roughly the points of the longest complex transform that the recipe would run. */

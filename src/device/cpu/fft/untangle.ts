@@ -1,7 +1,7 @@
 // Between the half spectrum of n real samples and the spectrum of the same samples paired as n/2 complex numbers.
 import type { Memory } from '../../../memory/memory.js';
 import { ELEMENT_BYTES, REALS, type Precision } from '../../../memory/items.js';
-import { multiplied, root, slots, type Pair } from '../../fft/roots.js';
+import { multiplyPairs, root, slots, type Pair } from '../../fft/roots.js';
 import type { Transformer } from '../../fft/spec.js';
 import type { ByteRange } from '../backend.js';
 import { currentBackend, lanesOf } from '../current-backend.js';
@@ -12,7 +12,7 @@ const CHUNK = 2048;
 
 function factorsFor(n: number, inverse: boolean, scale: number): { s: number; weight: (k: number) => Pair } {
   const s = inverse ? scale : scale / 2;
-  return { s, weight: (k) => multiplied([0, inverse ? s : -s], root(k, n, inverse)) };
+  return { s, weight: (k) => multiplyPairs([0, inverse ? s : -s], root(k, n, inverse)) };
 }
 
 /** The first `count` roots, a vector's worth a slot. */
@@ -65,7 +65,7 @@ export function untangler(precision: Precision, n: number, inverse: boolean, sca
     for (let k = vectorised + 1; 2 * k <= half; k++) {
       const [a, b] = [2 * k, n - 2 * k];
       const even = [s * (x[a] + x[b]), s * (x[a + 1] - x[b + 1])];
-      const odd = multiplied(weight(k), [x[a] - x[b], x[a + 1] + x[b + 1]]);
+      const odd = multiplyPairs(weight(k), [x[a] - x[b], x[a + 1] + x[b + 1]]);
       [y[b], y[b + 1], y[a], y[a + 1]] = [even[0] - odd[0], odd[1] - even[1], even[0] + odd[0], even[1] + odd[1]];
     }
     if (inverse) [y[0], y[1]] = [scale * (x[0] + x[n]), scale * (x[0] - x[n])];

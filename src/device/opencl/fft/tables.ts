@@ -1,5 +1,5 @@
 // The tables of transforms on the GPU. They are computed in double precision, and shared between plans.
-import { uploaded } from '../memory.js';
+import { upload } from '../memory.js';
 import type { DriverMemory } from '../../../memory/memory.js';
 import { Cache } from '../../../support/cache.js';
 import { type Precision, REALS } from '../../../memory/items.js';
@@ -11,7 +11,7 @@ import { forEachSample, type Pairing } from '../../fft/trig.js';
 const tables = new Cache<DriverMemory>(256, 2 ** 28);
 
 const tableOf = (precision: Precision, name: string, make: () => Float64Array): DriverMemory =>
-  tables.get(`${precision} ${name}`, () => uploaded(new REALS[precision](make())));
+  tables.get(`${precision} ${name}`, () => upload(new REALS[precision](make())));
 
 /** For each stage after the first, a row of twiddles for each input after the first. */
 export function stageFactors(precision: Precision, radices: number[]): DriverMemory {
@@ -54,6 +54,6 @@ export function placesOf(name: string, length: number, pairings: Pairing[]): Dri
   return tables.get(`places ${name}`, () => {
     const places = new Int32Array(length).fill(-1);
     forEachSample(pairings, (sample, point) => (places[point] = sample));
-    return uploaded(places);
+    return upload(places);
   });
 }

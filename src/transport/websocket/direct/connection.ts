@@ -88,8 +88,8 @@ export class Connection {
 
   /** Declines a long message, and any while earlier bytes wait. With `more`, the socket waits for the next. */
   trySend(number: number, tag: MessageTag, payload: Uint8Array, more: boolean): boolean {
-    const manner = ONLY_IF_IDLE | (more ? MORE_FOLLOWS : 0);
-    if (this.parting || !this.sent(sendRecord(this.stream, this.grant.dialled, number, tag, payload, manner)))
+    const mode = ONLY_IF_IDLE | (more ? MORE_FOLLOWS : 0);
+    if (this.parting || !this.sent(sendRecord(this.stream, this.grant.dialled, number, tag, payload, mode)))
       return false;
     this.counts[0]++;
     return true;

@@ -22,16 +22,16 @@ export function sendRecord(
   number: number,
   tag: MessageTag,
   payload: Uint8Array,
-  manner: number,
+  mode: number,
 ): number {
   const size = recordBytes(tag, payload.length);
   if (payload.length > MAX_CONNECTION_PAYLOAD_BYTES || size - payload.length > COPIED_BYTES) return DECLINED;
   const lead = writeLead(outgoing, size, masked);
   const payloadAt = outgoing.writeHead(lead, number, tag, payload.length);
   if (payload.length > COPIED_BYTES)
-    return stream.send(addressOf(outgoing), payloadAt, addressOf(payload), payload.length, manner);
+    return stream.send(addressOf(outgoing), payloadAt, addressOf(payload), payload.length, mode);
   outgoing.writePayload(payloadAt, payload);
-  return stream.send(addressOf(outgoing), lead + size, 0, 0, manner);
+  return stream.send(addressOf(outgoing), lead + size, 0, 0, mode);
 }
 
 /** It declines while earlier bytes wait. */

@@ -1,7 +1,7 @@
 // What writes a link's frames to its socket and feeds its reader: native code where it can, and otherwise Node's streams.
 import type { Socket } from 'node:net';
 import { addressOf } from '../../../memory/memory.js';
-import { aligned } from '../../records.js';
+import { padToWords } from '../../records.js';
 import type { FrameReader, ReceiveBuffer } from './frames.js';
 import { readingInto } from './reading-into.js';
 import { oneRun, piecesOf, type Runs } from './runs.js';
@@ -82,7 +82,7 @@ export class NativeCarrier implements Carrier {
   }
 
   private finish({ frame, runs }: { frame: Frame; runs?: Runs }): boolean {
-    const padding = runs ? aligned(runs.bytes) - runs.bytes : 0;
+    const padding = runs ? padToWords(runs.bytes) - runs.bytes : 0;
     this.writing = { frame };
     if (padding && this.stream.send(addressOf(PADDING), padding, 0, 0, 0) !== 0 && !this.stream.flush()) return false;
     this.writing = undefined;
@@ -218,7 +218,7 @@ export class PortableCarrier implements Carrier {
   write({ head, payload, written }: Frame): void {
     const { socket } = this;
     if (!socket.writable) return;
-    const padding = PADDING.subarray(0, aligned(lengthOf(payload)) - lengthOf(payload));
+    const padding = PADDING.subarray(0, padToWords(lengthOf(payload)) - lengthOf(payload));
     const pieces = [head, ...('spans' in payload ? piecesOf(payload) : [payload]), padding].filter(
       ({ length }) => length,
     );

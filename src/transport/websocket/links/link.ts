@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { Packr } from 'msgpackr';
 import { checkHeader, type Header, ProtocolError } from '../../protocol.js';
-import { aligned, RECORD_HEADER_BYTES, type RecordSpace, spaceOf } from '../../records.js';
+import { padToWords, RECORD_HEADER_BYTES, type RecordSpace, spaceOf } from '../../records.js';
 import { type Carrier, lengthOf, NativeCarrier, type Payload, PortableCarrier } from './carrier.js';
 import { FrameReader, ReceiveBuffer, MAX_LEAD_BYTES, writeLead } from './frames.js';
 import { oneRun } from './runs.js';
@@ -15,9 +15,9 @@ let heads = spaceOf(2 ** 12);
 /** All that goes before a payload of this length. */
 export function headOf(header: Header, payloadBytes: number, masked: boolean): Uint8Array {
   const label = packr.pack(header);
-  const headBytes = RECORD_HEADER_BYTES + aligned(label.length);
+  const headBytes = RECORD_HEADER_BYTES + padToWords(label.length);
   if (heads.byteLength < MAX_LEAD_BYTES + headBytes) heads = spaceOf(MAX_LEAD_BYTES + headBytes);
-  const lead = writeLead(heads, headBytes + aligned(payloadBytes), masked);
+  const lead = writeLead(heads, headBytes + padToWords(payloadBytes), masked);
   return Buffer.from(heads.bytes.subarray(0, heads.writeLabelled(lead, label, payloadBytes)));
 }
 

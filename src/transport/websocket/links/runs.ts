@@ -15,7 +15,7 @@ export interface Runs {
   lent?: boolean;
 }
 
-function pooled(numbers: number[]): Float64Array {
+function copyToPool(numbers: number[]): Float64Array {
   const doubles = doublesFor(numbers.length);
   doubles.set(numbers);
   return doubles;
@@ -23,7 +23,7 @@ function pooled(numbers: number[]): Float64Array {
 
 export const oneRun = (memory: Memory): Runs => ({
   memory,
-  spans: pooled([0, memory.byteLength, 1, 0]),
+  spans: copyToPool([0, memory.byteLength, 1, 0]),
   bytes: memory.byteLength,
 });
 
@@ -42,7 +42,7 @@ export function runsOf(memory: Memory, boxes: Box[], side: Side, itemBytes: numb
       spans.push(side === 'src' ? from : to, length, rows?.count ?? 1, rows?.[side] ?? 0),
     );
   }
-  return { memory, spans: pooled(spans), bytes: itemsIn(boxes) * itemBytes };
+  return { memory, spans: copyToPool(spans), bytes: itemsIn(boxes) * itemBytes };
 }
 
 /** Views of the bytes from `start` to `stop`. */

@@ -64,7 +64,7 @@ async function bind(server: Server, { address, ports: [low, high], pipe }: Liste
 }
 
 /** What a listener asks of its rank, and tells it. */
-export interface Doorkeeper {
+export interface Authenticator {
   identity: () => Identity | undefined;
   /** Throws if that process may not have the rank which it has proved. */
   claim: (peer: number, process: string) => void;
@@ -83,7 +83,7 @@ function checkEncryption(tls: Tls, socket: Socket, own: number, peer: number): v
 
 /** Calls `accept` with each socket that proves the secret. Nothing else that connects has any effect. Gives the port. */
 export async function listen(
-  door: Doorkeeper,
+  authenticator: Authenticator,
   where: Listen,
   tls: Tls,
   accept: (peer: number, socket: Socket, purpose: Purpose) => void,
@@ -108,7 +108,7 @@ export async function listen(
   /** Either kind is taken as far as the handshake, so that a rank with another setting can be told so. */
   function sortByFirstByte(raw: Socket, first: Buffer): void {
     raw.pause().unshift(first);
-    if (first[0] === TLS_HANDSHAKE) return encrypt(raw, door.identity()?.secret);
+    if (first[0] === TLS_HANDSHAKE) return encrypt(raw, authenticator.identity()?.secret);
     http.emit('connection', raw);
     raw.resume();
   }
@@ -116,7 +116,7 @@ export async function listen(
   function encrypt(raw: Socket, proof?: string | Certificates): void {
     if (!proof) return void raw.destroy();
     const [key, { remoteAddress }] = [keyOf(raw), raw];
-    const failed = (): void => door.refused(`${remoteAddress} was turned away: ${WRONG_KEY}`);
+    const failed = (): void => authenticator.refused(`${remoteAddress} was turned away: ${WRONG_KEY}`);
     const socket = secureAccept(raw, proof, (secure) => http.emit('connection', secure), failed);
     const stranger = strangers.get(key);
     if (stranger) stranger.socket = socket;
@@ -136,7 +136,7 @@ export async function listen(
   });
   http.on('request', ({ socket }: IncomingMessage) => socket.destroy());
   http.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
-    const identity = door.identity();
+    const identity = authenticator.identity();
     socket.on('error', () => {});
     const fromBrowser = 'origin' in request.headers || 'sec-websocket-origin' in request.headers;
     if (fromBrowser || !identity || head.length)
@@ -155,12 +155,14 @@ export async function listen(
           checkEncryption(tls, socket, identity.rank, peer);
           const purpose = purposeOf(request.url);
           if (purpose !== 'link' && (socket instanceof TLSSocket || !hasStreams())) return void socket.destroy();
-          door.claim(peer, process);
+          authenticator.claim(peer, process);
           forget(keyOf(socket));
           ws.send(answer, (error) => (error ? socket.destroy() : accept(peer, socket, purpose)));
           takeOver(socket);
         } catch (error) {
-          door.refused(`${socket.remoteAddress ?? 'a process of this host'} was turned away: ${messageOf(error)}`);
+          authenticator.refused(
+            `${socket.remoteAddress ?? 'a process of this host'} was turned away: ${messageOf(error)}`,
+          );
           ws.send(refusal(messageOf(error)), () => socket.end());
         }
       });

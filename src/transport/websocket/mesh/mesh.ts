@@ -29,7 +29,7 @@ const SUSPECT_TICKS = 3;
 const NEXT_ADDRESS_MILLISECONDS = 250;
 const UNCOUNTED = new Set(['ping', 'poll', 'status', 'survey', 'surveyed']);
 
-type Whereabouts = Pick<RankAddress, 'rank' | 'host' | 'network' | 'addresses' | 'port'>;
+type PeerAddress = Pick<RankAddress, 'rank' | 'host' | 'network' | 'addresses' | 'port'>;
 type Frame = [header: Header, payload: Payload, written?: () => void];
 
 export class Mesh implements Peers {
@@ -172,7 +172,7 @@ export class Mesh implements Peers {
     new Link(peer, socket, false, this.events, isPipe);
   }
 
-  async connect(listing: Whereabouts, signal?: AbortSignal): Promise<Link> {
+  async connect(listing: PeerAddress, signal?: AbortSignal): Promise<Link> {
     return this.adopt(new Link(listing.rank, await this.reach(listing, 'link', signal), true, this.events));
   }
 
@@ -183,14 +183,14 @@ export class Mesh implements Peers {
   }
 
   /** A busy peer answers late at any address, so one that has worked is not raced against the others. */
-  private routesTo(listing: Whereabouts): string[] {
+  private routesTo(listing: PeerAddress): string[] {
     const routes = routesTo(listing, this.directory[this.config.rank].network);
     const proven = this.proven.get(listing.network);
     return proven && routes.includes(proven) ? [proven] : routes;
   }
 
   /** One attempt at all of a rank's addresses, a little apart. Rejects with what went wrong at each. */
-  private async reach(listing: Whereabouts, purpose: Purpose, signal?: AbortSignal): Promise<Socket> {
+  private async reach(listing: PeerAddress, purpose: Purpose, signal?: AbortSignal): Promise<Socket> {
     const race = new AbortController();
     const abandon = (): void => race.abort();
     signal?.addEventListener('abort', abandon);

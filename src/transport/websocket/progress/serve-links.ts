@@ -19,7 +19,7 @@ import { Windows } from '../../services/windows.js';
 import { ConnectionKeeper } from '../direct/connection-keeper.js';
 import { CALL_HEADER_BYTES } from '../direct/direct-calls.js';
 import { RefusalLog } from '../links/refusals.js';
-import { type Doorkeeper, listen } from '../links/sockets.js';
+import { type Authenticator, listen } from '../links/sockets.js';
 import { Mesh } from '../mesh/mesh.js';
 import { Roster } from '../mesh/roster.js';
 import { Messages } from '../transfers/messages.js';
@@ -199,19 +199,19 @@ export async function serveLinks(
   };
   mesh.directory[config.rank] = listing;
   const refusals = new RefusalLog(config.rank === 0);
-  const door: Doorkeeper = {
+  const authenticator: Authenticator = {
     identity: () => mesh.identity,
     claim: (peer, process) => mesh.claim(peer, process),
     refused: (reason) => refusals.add(reason),
   };
   try {
-    listing.port = await listen(door, config.listen, config.tls, (peer, socket, purpose) =>
+    listing.port = await listen(authenticator, config.listen, config.tls, (peer, socket, purpose) =>
       purpose !== 'link' ? connections.adopt(peer, socket, purpose, false) : mesh.accept(peer, socket),
     );
 
     if (config.pipes) {
       const pipe = `panarray-${randomUUID()}`;
-      const listening = listen(door, { ports: [0, 0], pipe }, 'off', (peer, socket, purpose) =>
+      const listening = listen(authenticator, { ports: [0, 0], pipe }, 'off', (peer, socket, purpose) =>
         purpose !== 'link' ? connections.adopt(peer, socket, purpose, false) : mesh.accept(peer, socket, true),
       );
       listing.pipe = await listening.then(

@@ -214,11 +214,11 @@ static napi_value stream_hold(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
-static int64_t send_locked(stream *s, struct iovec *pieces, int count, int manner) {
+static int64_t send_locked(stream *s, struct iovec *pieces, int count, int mode) {
   const int is_idle = s->out.start == s->out.end;
   if (s->cannot_write) return ENDED;
-  if (manner & ONLY_IF_IDLE && !is_idle) return DECLINED;
-  size_t sent = is_idle && !s->tls ? send_pieces(s, pieces, count, manner & MORE_FOLLOWS) : 0;
+  if (mode & ONLY_IF_IDLE && !is_idle) return DECLINED;
+  size_t sent = is_idle && !s->tls ? send_pieces(s, pieces, count, mode & MORE_FOLLOWS) : 0;
   for (int i = 0; i < count; sent -= LESSER(sent, pieces[i].iov_len), i++) {
     if (sent >= pieces[i].iov_len) continue;
     const int done = s->tls ? tls_write(s, pieces[i].iov_base, pieces[i].iov_len)
@@ -226,13 +226,13 @@ static int64_t send_locked(stream *s, struct iovec *pieces, int count, int manne
     if (done == 0 && s->tls && i == 0) return flush(s, 0), DECLINED;
     if (done <= 0) stop_writing(s);
   }
-  if (s->tls) flush(s, manner & MORE_FOLLOWS);
+  if (s->tls) flush(s, mode & MORE_FOLLOWS);
   return unsent(s);
 }
 
-int64_t send_frame(stream *s, struct iovec *pieces, int count, int manner) {
+int64_t send_frame(stream *s, struct iovec *pieces, int count, int mode) {
   pthread_mutex_lock(&s->lock);
-  const int64_t left = send_locked(s, pieces, count, manner);
+  const int64_t left = send_locked(s, pieces, count, mode);
   pthread_mutex_unlock(&s->lock);
   return left;
 }
@@ -245,7 +245,7 @@ int64_t receive(stream *s, void *bytes, int64_t room) {
   return outcome < 0 ? outcome : room - c.left;
 }
 
-// streamSend(stream, head, headBytes, body, bodyBytes, manner): pads the body to a multiple of 8 bytes, and keeps a copy of
+// streamSend(stream, head, headBytes, body, bodyBytes, mode): pads the body to a multiple of 8 bytes, and keeps a copy of
 // what the socket does not take. It gives the bytes unsent. It declines until a TLS handshake has ended.
 static napi_value stream_send(napi_env env, napi_callback_info info) {
   static char zeros[8];

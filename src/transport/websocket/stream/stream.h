@@ -43,7 +43,7 @@ napi_value number_of(napi_env env, double value);
 int append(queue *q, const void *bytes, size_t count);
 
 // As streamSend and streamReceive.
-int64_t send_frame(stream *s, struct iovec *pieces, int count, int manner);
+int64_t send_frame(stream *s, struct iovec *pieces, int count, int mode);
 int64_t receive(stream *s, void *bytes, int64_t room);
 
 // Each takes one step, so that a stream's two directions take turns. They give the bytes left, or a negative outcome.

@@ -81,8 +81,8 @@ export class Stream {
   }
 
   /** Pads the body to a multiple of 8 bytes. Both may be reused at once. It gives the bytes that wait for `flush`. */
-  send(head: number, headBytes: number, body: number, bodyBytes: number, manner: number): number {
-    return this.watcher ? this.calls.streamSend(this.address, head, headBytes, body, bodyBytes, manner) : ENDED;
+  send(head: number, headBytes: number, body: number, bodyBytes: number, mode: number): number {
+    return this.watcher ? this.calls.streamSend(this.address, head, headBytes, body, bodyBytes, mode) : ENDED;
   }
 
   /** The bytes read. If they fill the room, more may wait that no event will announce. */

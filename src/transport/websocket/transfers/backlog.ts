@@ -1,7 +1,7 @@
 // What a transfer has yet to send to one peer, and its cutting into frames.
 import { copyBoxes } from '../../../device/access.js';
 import { type Memory } from '../../../memory/memory.js';
-import { itemCount, packed, patching, type Box, type Side } from '../../../memory/box.js';
+import { itemCount, packBox, patching, type Box, type Side } from '../../../memory/box.js';
 import { MAX_BOXES_A_FRAME, MAX_PAYLOAD_BYTES } from '../../protocol.js';
 import { hasLongRuns } from '../links/runs.js';
 
@@ -73,7 +73,7 @@ export class Backlog {
 export function pack({ patches, bytes }: Chunk, src: Memory, itemBytes: number, buffer: Uint8Array): Uint8Array {
   let at = 0;
   for (const patch of patches) {
-    copyBoxes(buffer, src, [packed(patch, 'dst', at, itemBytes)], itemBytes);
+    copyBoxes(buffer, src, [packBox(patch, 'dst', at, itemBytes)], itemBytes);
     at += itemCount(patch) * itemBytes;
   }
   return buffer.subarray(0, bytes);

@@ -1,4 +1,4 @@
-// Runs a transfer along a schedule with intermediate ranks. Each peer's boxes are packed into one eager message.
+// Runs a transfer along a schedule with intermediate ranks. Each peer's boxes are packed into one block.
 import { copyBoxes } from '../../../device/access.js';
 import { itemsIn, packedInTurn, type Box } from '../../../memory/box.js';
 import { itemBytesOf } from '../../../memory/items.js';
@@ -45,10 +45,9 @@ export async function runRelayed(
     receive: (peer, round) => relayMailbox.receive(peer, `${RELAY_TAG}${key} ${round}`),
   });
   for (const { peer, boxes } of receives) {
-    const eagerMessage = incoming.get(peer);
-    if (eagerMessage?.length !== bytesIn(boxes))
-      throw new ProtocolError(`an eager message of the wrong length from rank ${peer}`);
-    copyBoxes(dst, eagerMessage, packedInTurn(boxes, 'src', itemBytes), itemBytes);
+    const block = incoming.get(peer);
+    if (block?.length !== bytesIn(boxes)) throw new ProtocolError(`a block of the wrong length from rank ${peer}`);
+    copyBoxes(dst, block, packedInTurn(boxes, 'src', itemBytes), itemBytes);
   }
   await Promise.all(written);
   return passedOn;
