@@ -70,8 +70,10 @@ export function isRank({ ranks, threads, hostfile, trace, device, env, metrics, 
 
 /** Runs Node with these arguments on each rank, and takes the job's exit code. */
 export async function supervise(options: JobOptions, args: string[]): Promise<void> {
-  const [{ prefix, maxRestarts = 0 }, trace] = [options, process.env.PANARRAY_TRACE];
-  const [restarts, stopping] = [new Restarts(options, maxRestarts), new AbortController()];
+  const { prefix, maxRestarts = 0 } = options;
+  const trace = process.env.PANARRAY_TRACE;
+  const restarts = new Restarts(options, maxRestarts);
+  const stopping = new AbortController();
   if (trace) removeParts(trace);
   let supervisor = new Supervisor({ ...restarts.start(), prefix, args });
   let interrupted: NodeJS.Signals | undefined;
@@ -81,7 +83,8 @@ export async function supervise(options: JobOptions, args: string[]): Promise<vo
       if (interrupted && performance.now() - interruptedAt > 500) return supervisor.signal('SIGKILL');
       if (!interrupted) supervisor.signal(signal);
       stopping.abort();
-      [interrupted, interruptedAt] = [signal, performance.now()];
+      interrupted = signal;
+      interruptedAt = performance.now();
     });
   }
   let interruptedAt = 0;

@@ -3,7 +3,9 @@ import { PNG } from 'pngjs';
 import type { GlobalArray } from '../index.js';
 import { clamp } from '../src/support/integers.js';
 
-const [WIDTH, HEIGHT, DECADES] = [768, 384, 8];
+const WIDTH = 768;
+const HEIGHT = 384;
+const DECADES = 8;
 const PALETTE = [
   [8, 8, 40],
   [80, 20, 120],
@@ -18,7 +20,9 @@ function peaks(
   count: number,
   cellsOf: (axis: number) => number[],
 ): Float64Array {
-  const [found, cells, values] = [new Float64Array(count), shape.map((_, axis) => cellsOf(axis)), data as Float64Array];
+  const found = new Float64Array(count);
+  const cells = shape.map((_, axis) => cellsOf(axis));
+  const values = data as Float64Array;
   const complex = dtype.startsWith('complex');
   const walk = (axis: number, at: number, cell: number): void => {
     if (axis < shape.length) return cells[axis].forEach((add, i) => walk(axis + 1, at + i * stride[axis], cell + add));
@@ -41,7 +45,8 @@ export async function plotSpectrum(
   axes: number[],
   halved?: number,
 ): Promise<{ png: Buffer; legend: string }> {
-  const [across, down] = [axes[axes.length - 1], axes.at(-2)];
+  const across = axes[axes.length - 1];
+  const down = axes.at(-2);
   const [columns, rows] = [across, down].map((axis) =>
     axis === undefined ? 1 : Math.min(spectrum.shape[axis], WIDTH),
   );

@@ -20,7 +20,8 @@ export function tuneCommand(options: Options): Promise<void> {
   const { size, shape = [size], axes, real, single, destroyInput, budget: budgetSeconds, trials, json } = options;
   return onRanks(options, async (world) => {
     const x = world.array(real ? (single ? 'float32' : 'float64') : single ? 'complex64' : 'complex128', shape);
-    const [bar, times] = [progressBar('tuning'), [] as number[]];
+    const bar = progressBar('tuning');
+    const times = [] as number[];
     const plan = await planFft(x, {
       axes,
       destroyInput,

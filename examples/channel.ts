@@ -5,7 +5,8 @@ import { forall, spmd } from 'panarray';
 import { fftfreq, irfftn, rfftn } from 'panarray/fft';
 
 const n = Number(process.argv[2] ?? 32);
-const [step, h] = [(2 * Math.PI) / n, 1 / (n + 1)];
+const step = (2 * Math.PI) / n;
+const h = 1 / (n + 1);
 
 const THOMAS = `(i, j) => {
   const diagonal = -2 - h * h * (wave[i] ** 2 + wave[j] ** 2), ratio = scratch(n);

@@ -24,7 +24,11 @@ const hop = (to: GlobalArray, from: GlobalArray) => forall(HOP, { to, from, weig
 await spmd(async (world) => {
   const sites = world.template([n, n, n, n], ['block', 'block', '*', '*']);
   const field = () => sites.array('float64');
-  const [psi, residual, direction, hopped, image] = [field(), field(), field(), field(), field()];
+  const psi = field();
+  const residual = field();
+  const direction = field();
+  const hopped = field();
+  const image = field();
   await forall('(t, z, y, x) => { residual = t + z + y + x === 0; direction = residual; }', { residual, direction });
   let steps = 0;
   for (let error = 1; error > 1e-26; steps++) {

@@ -38,11 +38,15 @@ const components = (name: string, [x, y, z]: GlobalArray[]) => ({ [`${name}X`]: 
 /** `start` is the body of a loop that sets the velocity's components at x = i·h, y = j·h and z = l·h. */
 export async function flow(world: Team, n: number, viscosity: number, start: string) {
   const field = () => AXES.map(() => world.array('float64', [n, n, n]));
-  const [velocity, vorticity, force] = [field(), field(), field()];
+  const velocity = field();
+  const vorticity = field();
+  const force = field();
   const plan = await planFft(velocity[0]);
   const newModes = (): Modes => AXES.map(() => plan.allocateOutput());
-  const [stage, slope] = [newModes(), newModes()];
-  let [state, next] = [newModes(), newModes()];
+  const stage = newModes();
+  const slope = newModes();
+  let state = newModes();
+  let next = newModes();
   const waves = { kx: fftfreq(n, 1 / n), ky: fftfreq(n, 1 / n), kz: rfftfreq(n, 1 / n) };
   const inSpace = { ...components('velocity', velocity), ...components('vorticity', vorticity) };
 

@@ -13,7 +13,9 @@ const CLASSES: Record<string, number[]> = {
 const name = process.argv[2] ?? 'S';
 if (!Object.hasOwn(CLASSES, name)) throw new Error('The class must be S, W or A.');
 const [n, nonzeros, shift, published] = CLASSES[name];
-const [OUTER_STEPS, INNER_STEPS, LEAST_EIGENVALUE] = [15, 25, 0.1];
+const OUTER_STEPS = 15;
+const INNER_STEPS = 25;
+const LEAST_EIGENVALUE = 0.1;
 
 let state = 314159265n;
 const random = (): number => Number((state = (state * 5n ** 13n) % 2n ** 46n)) / 2 ** 46;
@@ -22,7 +24,8 @@ const random = (): number => Number((state = (state * 5n ** 13n) % 2n ** 46n)) /
 function randomVector(i: number): Map<number, number> {
   const vector = new Map<number, number>();
   while (vector.size < nonzeros) {
-    const [value, place] = [random(), Math.floor(random() * 2 ** Math.ceil(Math.log2(n)))];
+    const value = random();
+    const place = Math.floor(random() * 2 ** Math.ceil(Math.log2(n)));
     if (place < n && !vector.has(place)) vector.set(place, value);
   }
   return vector.set(i, 0.5);
@@ -34,7 +37,8 @@ function entries(): Float64Array[] {
   const add = (...entry: number[]): void => entry.forEach((number, k) => lists[k].push(number));
   random();
   for (let i = 0; i < n; i++) {
-    const [vector, weight] = [randomVector(i), LEAST_EIGENVALUE ** (i / n)];
+    const vector = randomVector(i);
+    const weight = LEAST_EIGENVALUE ** (i / n);
     for (const [row, x] of vector) for (const [column, y] of vector) add(row, column, weight * x * y);
     add(i, i, LEAST_EIGENVALUE - shift);
   }

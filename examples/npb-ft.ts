@@ -5,12 +5,15 @@ import { fftfreq, planFft } from 'panarray/fft';
 
 const CLASSES: Record<string, number[]> = { S: [64, 64, 64], W: [32, 128, 128], A: [128, 256, 256] };
 const shape = CLASSES[process.argv[2] ?? 'S'];
-const [MULTIPLIER, HALF] = [5 ** 13, 2 ** 23];
+const MULTIPLIER = 5 ** 13;
+const HALF = 2 ** 23;
 
 /** a·b mod 2^46, in halves that a double holds exactly. */
 function product(a: number, b: number): number {
-  const [a1, b1] = [Math.floor(a / HALF), Math.floor(b / HALF)];
-  const [a0, b0] = [a - a1 * HALF, b - b1 * HALF];
+  const a1 = Math.floor(a / HALF);
+  const b1 = Math.floor(b / HALF);
+  const a0 = a - a1 * HALF;
+  const b0 = b - b1 * HALF;
   const middle = a1 * b0 + a0 * b1;
   const whole = (middle - Math.floor(middle / HALF) * HALF) * HALF + a0 * b0;
   return whole < HALF * HALF ? whole : whole - HALF * HALF;

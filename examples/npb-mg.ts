@@ -29,7 +29,8 @@ const RANDOM = `(i, j) => {
 await spmd(async (world) => {
   const [z, v] = [0, 1].map(() => world.array('float64', [n, n, n]));
   await forall(RANDOM, { z, n, multiplier: 5n ** 13n, mask: 2n ** 46n - 1n }, { along: 2 });
-  let [low, high] = [0, 1];
+  let low = 0;
+  let high = 1;
   for (let charge = 0; charge < 10; charge++)
     ({ above: low, below: high } = await forall(
       'if (z > low) above = min(above, z); if (z < high) below = max(below, z)',
@@ -40,7 +41,8 @@ await spmd(async (world) => {
   const { cycle, residual } = multigrid(world, v);
   const started = performance.now();
   for (let step = 0; step < 4; step++) await cycle();
-  const [norm, seconds] = [await residual(), (performance.now() - started) / 1000];
+  const norm = await residual();
+  const seconds = (performance.now() - started) / 1000;
   if (!(Math.abs(norm / published - 1) < 1e-8)) throw new Error(`The norm is ${norm}, and should be ${published}.`);
   if (world.rank === 0) console.log(`class ${name} verified: norm ${norm} in ${seconds.toFixed(2)} s`);
 });

@@ -18,7 +18,8 @@ await spmd(async (world) => {
   const [x, y, z] = [0, 1, 2].map((axis) => positions.slice(null, axis));
   const mesh = world.array('float64', [n, n, n]);
   await forall(DEPOSIT, { x, y, z, mesh, n }, { outside: 'periodic' });
-  const [power, counts] = [new Float64Array(n), new Float64Array(n)];
+  const power = new Float64Array(n);
+  const counts = new Float64Array(n);
   await forall(SHELLS, { modes: await rfftn(mesh), wave: fftfreq(n, 1 / n), power, counts, n });
   for (let k = 1; k < n / 2 && world.rank === 0; k++) console.log(k, power[k] / counts[k] / x.size ** 2);
 });

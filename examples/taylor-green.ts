@@ -7,7 +7,9 @@ import { flow } from './navier-stokes.js';
 
 const [picture = 'taylor-green.png', ...numbers] = process.argv.slice(2);
 const [n = 32, steps = 10] = numbers.map(Number);
-const [VISCOSITY, DT, PIXELS] = [0.000625, 0.01, 512];
+const VISCOSITY = 0.000625;
+const DT = 0.01;
+const PIXELS = 512;
 
 const VORTEX = `(i, j, l) => {
   velocityX = sin(i * h) * cos(j * h) * cos(l * h);

@@ -23,7 +23,10 @@ export interface Series {
 }
 
 export function lineChart(title: string, categories: string[], series: Series[]): string {
-  const [left, right, top, bottom] = [56, 600, 48, 360];
+  const left = 56;
+  const right = 600;
+  const top = 48;
+  const bottom = 360;
   const largest = Math.max(...series.flatMap(({ values }) => values.map((value) => value ?? 0))) || 1;
   const step = [0.2, 0.5, 1, 2]
     .map((factor) => factor * 10 ** Math.floor(Math.log10(largest)))

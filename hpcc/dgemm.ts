@@ -30,7 +30,8 @@ export interface DgemmResult {
   passed: boolean;
 }
 
-const [ALPHA, BETA] = [0.7, -0.4];
+const ALPHA = 0.7;
+const BETA = -0.4;
 
 export async function dgemm(team: Team, options: DgemmOptions): Promise<DgemmResult> {
   checkArguments('dgemm', arguments, 1, benchmarkKeys(['n'], ['threshold']));
@@ -39,7 +40,8 @@ export async function dgemm(team: Team, options: DgemmOptions): Promise<DgemmRes
   const [a, b, c] = [0, 1, 2].map(() => team.array('float64', [n, n], ON_PROCESSOR));
   for (const [i, matrix] of [a, b, c].entries()) await fillLikeHpl(matrix, i * n);
   const x = new Float64Array(n).map((_, i) => randomAt(i) - 0.5);
-  const [abx, before] = [await timesVector(a, await timesVector(b, x)), await timesVector(c, x)];
+  const abx = await timesVector(a, await timesVector(b, x));
+  const before = await timesVector(c, x);
 
   const seconds = await secondsFor(team, () => gemm(c, a, b, { alpha: ALPHA, beta: BETA }));
 

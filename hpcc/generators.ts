@@ -28,10 +28,15 @@ function shiftStateAt(position: number): bigint {
 
 /** `count` steps of the congruential generator take x to factor·x + increment. */
 export function lcgJump(count: number): { factor: bigint; increment: bigint } {
-  let [factor, increment, times, plus] = [1n, 0n, MULTIPLIER, 1n];
+  let factor = 1n;
+  let increment = 0n;
+  let times = MULTIPLIER;
+  let plus = 1n;
   for (let left = BigInt(count); left; left >>= 1n) {
-    if (left & 1n)
-      [factor, increment] = [BigInt.asUintN(64, times * factor), BigInt.asUintN(64, times * increment + plus)];
+    if (left & 1n) {
+      factor = BigInt.asUintN(64, times * factor);
+      increment = BigInt.asUintN(64, times * increment + plus);
+    }
     [times, plus] = [BigInt.asUintN(64, times * times), BigInt.asUintN(64, times * plus + plus)];
   }
   return { factor, increment };

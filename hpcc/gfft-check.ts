@@ -8,12 +8,14 @@ type Bin = [k: number, value: Complex];
 const firstIndex = (x: Vector): number => (x.local.shape[0] ? x.globalIndex(0)[0] : 0);
 
 export function fillInput(x: Vector): void {
-  const [{ data }, first] = [x.local, 2 * firstIndex(x)];
+  const { data } = x.local;
+  const first = 2 * firstIndex(x);
   for (let i = 0; i < data.length; i++) data[i] = randomAt(first + i);
 }
 
 export function roundTripError(x: Vector): Promise<number> {
-  const [{ data }, first] = [x.local, 2 * firstIndex(x)];
+  const { data } = x.local;
+  const first = 2 * firstIndex(x);
   let worst = 0;
   for (let i = 0; i < data.length; i += 2) {
     worst = Math.max(worst, (data[i] - randomAt(first + i)) ** 2 + (data[i + 1] - randomAt(first + i + 1)) ** 2);
@@ -36,7 +38,9 @@ function directSum(data: Float64Array, first: number, k: number, n: number): Com
   const angle = (turn: number): number => (-2 * Math.PI * (2 * turn > n ? turn - n : turn)) / n;
   const turnOf = (j: number): number => Number((BigInt(j) * BigInt(k)) % BigInt(n));
   const [cos, sin] = [Math.cos, Math.sin].map((f) => new Float64Array(BLOCK).map((_, j) => f(angle(turnOf(j)))));
-  const [total, lost, stride] = [[0, 0], [0, 0], turnOf(BLOCK)];
+  const total = [0, 0];
+  const lost = [0, 0];
+  const stride = turnOf(BLOCK);
   for (let start = 0, turn = turnOf(first); start < data.length; start += 2 * BLOCK, turn = (turn + stride) % n) {
     let re = 0;
     let im = 0;
@@ -44,7 +48,8 @@ function directSum(data: Float64Array, first: number, k: number, n: number): Com
       re += (data[i] - 0.5) * cos[j] - (data[i + 1] - 0.5) * sin[j];
       im += (data[i] - 0.5) * sin[j] + (data[i + 1] - 0.5) * cos[j];
     }
-    const [c, s] = [Math.cos(angle(turn)), Math.sin(angle(turn))];
+    const c = Math.cos(angle(turn));
+    const s = Math.sin(angle(turn));
     [re * c - im * s, re * s + im * c].forEach((term, part) => {
       const next = total[part] + (term - lost[part]);
       lost[part] = next - total[part] - (term - lost[part]);

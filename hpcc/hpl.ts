@@ -55,7 +55,8 @@ export async function hpl(team: Team, options: HplOptions): Promise<HplResult> {
 
   beforeCheck?.(x);
   await fillLikeHpl(a);
-  const [solution, rightSide] = [await valuesOf(x), await valuesOf(b)];
+  const solution = await valuesOf(x);
+  const rightSide = await valuesOf(b);
   const { one, infinity } = await matrixNorms(a);
   const norms = {
     RnormI: largestOf((await timesVector(a, solution)).map((value, i) => value - rightSide[i])),

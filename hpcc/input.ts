@@ -18,9 +18,13 @@ export interface HpccInput {
   extraPtransBlockSizes: number[];
 }
 
-const [MAX_FILE_BYTES, MAX_LIST, MAX_VALUE] = [2 ** 20, 20, 2 ** 31 - 1];
+const MAX_FILE_BYTES = 2 ** 20;
+const MAX_LIST = 20;
+const MAX_VALUE = 2 ** 31 - 1;
 /** Lines 14 to 31 are HPL's: six lists, each after its count, among single values. */
-const [HPL_LISTS, HPL_VALUES, LAST_HPL_LINE] = [[14, 16, 18, 20, 22, 24], [26, 27, 28, 29, 30, 31], 31];
+const HPL_LISTS = [14, 16, 18, 20, 22, 24];
+const HPL_VALUES = [26, 27, 28, 29, 30, 31];
+const LAST_HPL_LINE = 31;
 
 function parseHpccInput(lines: readonly string[], path: string): HpccInput {
   const wordsOn = (line: number): string[] =>
@@ -48,7 +52,8 @@ function parseHpccInput(lines: readonly string[], path: string): HpccInput {
   const list = (line: number, what: string, fewest: number, low: number): number[] =>
     integers(line + 1, integers(line, 1, `the number of ${what}`, fewest, MAX_LIST)[0], `the ${what}`, low);
 
-  const [sizes, blockSizes] = [list(5, 'problem sizes N', 1, 1), list(7, 'block sizes NB', 1, 1)];
+  const sizes = list(5, 'problem sizes N', 1, 1);
+  const blockSizes = list(7, 'block sizes NB', 1, 1);
   const byColumns = integers(9, 1, 'the order of ranks', 0, 1)[0] === 1;
   const ps = list(10, 'grid heights P', 1, 1);
   const qs = integers(12, ps.length, 'the grid widths Q', 1);

@@ -26,8 +26,11 @@ export interface LatencyBandwidthResult {
   passed: boolean;
 }
 
-const [SHORT, LONG] = [8, 2_000_000];
-const [MAX_PAIRS, RANDOM_RINGS, TAG] = [64, 8, 'latency and bandwidth'];
+const SHORT = 8;
+const LONG = 2_000_000;
+const MAX_PAIRS = 64;
+const RANDOM_RINGS = 8;
+const TAG = 'latency and bandwidth';
 
 const messageOf = (rank: number, bytes: number): Buffer => Buffer.alloc(bytes, `${rank} sent this.`);
 
@@ -157,7 +160,8 @@ export async function latencyBandwidth(
 ): Promise<LatencyBandwidthResult | undefined> {
   checkArguments('latencyBandwidth', arguments, 1, benchmarkKeys([], []));
   if (team.size === 1) return undefined;
-  const [line, natural] = [new Line(team, options), times(team.size, (rank) => rank)];
+  const line = new Line(team, options);
+  const natural = times(team.size, (rank) => rank);
   const [pingPongs, rings]: [LatencyBandwidthResult['pingPongs'], LinkSpeed[]] = [[], []];
   const naturalRing = await ring(team, line, natural);
   for (let i = 0; i < RANDOM_RINGS; i++) rings.push(await ring(team, line, shuffle(natural, 5 + i)));

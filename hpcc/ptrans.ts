@@ -49,7 +49,8 @@ export async function ptrans(team: Team, options: PtransOptions): Promise<Ptrans
   };
   await warmUp(team, warmUpSeconds, step);
 
-  let [seconds, residual] = [0, 0];
+  let seconds = 0;
+  let residual = 0;
   for (let run = 0; run < RUNS; run++) {
     a.fill(entryOfA);
     const time = await secondsFor(team, step);
@@ -63,7 +64,9 @@ export async function ptrans(team: Team, options: PtransOptions): Promise<Ptrans
 
 /** The largest error over the largest element. */
 async function relativeError(a: GlobalArray<'float64'>, expected: (i: number, j: number) => number): Promise<number> {
-  const [{ data }, columns, own] = [a.local, a.localIndices(1), new Float64Array(2)];
+  const { data } = a.local;
+  const columns = a.localIndices(1);
+  const own = new Float64Array(2);
   a.localIndices(0).forEach((i, row) => {
     for (let column = 0; column < columns.length; column++) {
       const value = expected(i, columns[column]);

@@ -27,7 +27,8 @@ export interface RandomAccessResult {
 }
 
 type Table = GlobalArray<'int64'>;
-const [LOOK_AHEAD, REPLAYED_AT_ONCE] = [1024, 8192];
+const LOOK_AHEAD = 1024;
+const REPLAYED_AT_ONCE = 8192;
 
 export async function randomAccess(team: Team, options: RandomAccessOptions): Promise<RandomAccessResult> {
   checkArguments('randomAccess', arguments, 1, benchmarkKeys(['size'], ['generator', 'boundSeconds']));
@@ -44,7 +45,8 @@ export async function randomAccess(team: Team, options: RandomAccessOptions): Pr
 
   let done = 0;
   const seconds = await secondsFor(team, async () => {
-    const [stream, deadline] = [ownStream(), performance.now() + 1000 * boundSeconds];
+    const stream = ownStream();
+    const deadline = performance.now() + 1000 * boundSeconds;
     let batch = batchOf(LOOK_AHEAD, size);
     for (const wanted = 4 * own.entries; done < wanted && performance.now() < deadline; done += batch.indices.length) {
       if (wanted - done < LOOK_AHEAD) batch = batchOf(wanted - done, size);
@@ -128,7 +130,8 @@ function fingerprintOfBatch({ words, indices }: Batch): number {
 
 /** Makes the same updates again, which undoes them, and gives their fingerprint. */
 async function replay(table: Table, stream: Stream, count: number): Promise<number> {
-  let [batch, fingerprint] = [batchOf(REPLAYED_AT_ONCE, table.size), 0];
+  let batch = batchOf(REPLAYED_AT_ONCE, table.size);
+  let fingerprint = 0;
   for (let done = 0; done < count; done += REPLAYED_AT_ONCE) {
     if (count - done < REPLAYED_AT_ONCE) batch = batchOf(count - done, table.size);
     stream.draw(batch.words, batch.indices);

@@ -17,7 +17,8 @@ export interface StreamResult {
   passed: boolean;
 }
 
-const [RUNS, SCALAR] = [10, 0.42];
+const RUNS = 10;
+const SCALAR = 0.42;
 
 /** Every rank of the team runs on vectors of its own, all at the same time. */
 export async function stream(team: Team, options: StreamOptions): Promise<StreamResult> {

@@ -55,7 +55,8 @@ export async function runHpcc(world: Team, options: HpccOptions = {}): Promise<H
   const { input: given, memory, only = BENCHMARKS, onSection, onWarning } = options;
   checkOptions('runHpcc: memory', memory, { known: ['bytes', 'fraction'] });
   for (const name of only) checkChoice('A benchmark', name, BENCHMARKS);
-  const [startedAt, hosts] = [Date.now(), await world.hostMemory()];
+  const startedAt = Date.now();
+  const hosts = await world.hostMemory();
   const totalBytes = sum(hosts.map((host) => host.totalBytes));
   const bytes = !memory
     ? Math.min(QUICK.rankBytes * world.size, QUICK.totalBytes, totalBytes / 4)

@@ -23,7 +23,8 @@ export async function sweepGfft(
   const sizes = times(SIZES, (i) => largest / 4 ** (SIZES - 1 - i)).filter((n) => Number.isInteger(n) && n >= 2);
   const counts = [...times(Math.ceil(Math.log2(world.size)), (i) => 2 ** i), world.size];
   await checkRoom(world, `G-FFT of ${largest} points`, (32 * largest) / world.size);
-  const [hosts, results] = [await world.hostMemory(), [] as GfftResult[]];
+  const hosts = await world.hostMemory();
+  const results = [] as GfftResult[];
   for (const [i, ranks] of counts.entries()) {
     const team = await world.subset(times(ranks, (rank) => rank));
     // Fewer ranks may lack the memory for the largest sizes.

@@ -12,7 +12,8 @@ export function crc32c(bytes: Uint8Array): number {
 }
 
 export function adler32(bytes: Uint8Array): number {
-  let [low, high] = [1, 0];
+  let low = 1;
+  let high = 0;
   for (let i = 0; i < bytes.length; i++) high = (high + (low = (low + bytes[i]) % 65521)) % 65521;
   return high * 65536 + low;
 }
@@ -20,7 +21,8 @@ export function adler32(bytes: Uint8Array): number {
 /** On big-endian words, with the carries added back in. */
 export function fletcher32(bytes: Uint8Array): number {
   const carried = (sum: number): number => (sum & 65535) + (sum >> 16);
-  let [low, high] = [0, 0];
+  let low = 0;
+  let high = 0;
   for (let i = 0; i < bytes.length; i += 2)
     high = carried(high + (low = carried(low + 256 * bytes[i] + (bytes[i + 1] ?? 0))));
   return high * 65536 + low;
@@ -43,7 +45,8 @@ export function lookup3(bytes: Uint8Array, seed: number): number {
       });
     else
       [14, 11, 25, 16, 4, 14, 24].forEach((bits, i) => {
-        const [own, last] = [(i + 2) % 3, state[(i + 1) % 3]];
+        const own = (i + 2) % 3;
+        const last = state[(i + 1) % 3];
         state[own] = (state[own] ^ last) - rotateLeft(last, bits);
       });
   }

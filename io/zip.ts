@@ -4,7 +4,8 @@ import { FileError } from '../src/support/errors.js';
 import type { OpenFile } from './disk.js';
 
 const MAX_ENTRIES = 2 ** 20;
-const [STORED, DEFLATED] = [0, 8];
+const STORED = 0;
+const DEFLATED = 8;
 
 /** Of entries with one name, the last counts. */
 export async function entriesIn(

@@ -13,10 +13,13 @@ export async function cg<B extends Operand, D extends Dtype = MeanType<TypeOf<B>
   options: IterationOptions<NoInfer<D>> = {},
 ): Promise<Iterated<D>> {
   checkArguments('cg', arguments, 2, { known: ITERATION_KEYS });
-  const [matrix, { preconditioner }] = [a as LinearOperator, options as IterationOptions];
+  const matrix = a as LinearOperator;
+  const { preconditioner } = options as IterationOptions;
   const work = new Iteration('cg', matrix, nodeOf('cg', b), options as IterationOptions);
   return (await work.run(async () => {
-    const [p, q, spare] = [await work.zeros(), await work.zeros(), preconditioner && (await work.zeros())];
+    const p = await work.zeros();
+    const q = await work.zeros();
+    const spare = preconditioner && (await work.zeros());
     return async (x, r, norm) => {
       const z = spare ?? r;
       for (let square = norm * norm, before = Infinity; !work.isDone(Math.sqrt(square));) {

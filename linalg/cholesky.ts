@@ -64,7 +64,8 @@ export async function factorCholesky(call: Call, name: string, a: CyclicMatrix):
         pivots: [failed],
       } = panel;
       if (failed >= 0) throw notPositive(name, first + failed);
-      const [upper, further] = [await panels.adjointOf(panel), Math.min(n, end + a.blockSize)];
+      const upper = await panels.adjointOf(panel);
+      const further = Math.min(n, end + a.blockSize);
       await update(call, a, rest, upper, end, [end, further]);
       next = end < n ? await panels.factor(end, factorPositivePanel) : undefined;
       await update(call, a, rest, upper, end, [further, n]);

@@ -76,7 +76,8 @@ export class CyclicMatrix {
     const { itemBytes, members, ranks, axes, grid } = layout;
     const tag = call.nextTag();
     if (to.columns === 0) return;
-    const [sends, receives] = [new Map<number, Box[]>(), new Map<number, Box[]>()];
+    const sends = new Map<number, Box[]>();
+    const receives = new Map<number, Box[]>();
     for (const [[toRank, toRow], [fromRank, fromRow]] of pairs) {
       const [lists, other] = fromRank === gridRow ? [sends, toRank] : [receives, fromRank];
       if (fromRank !== gridRow && toRank !== gridRow) continue;
@@ -141,7 +142,8 @@ export class CyclicMatrix {
 
   /** This rank's part of some rows and columns. */
   block([firstRow, endRow]: number[], [firstColumn, endColumn]: number[]): Matrix {
-    const [row, column] = [this.local(0, firstRow), this.local(1, firstColumn)];
+    const row = this.local(0, firstRow);
+    const column = this.local(1, firstColumn);
     return blockOf(this.own, row, column, this.local(0, endRow) - row, this.local(1, endColumn) - column);
   }
 

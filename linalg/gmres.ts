@@ -33,7 +33,8 @@ class Projection {
   private readonly reflectors: { v: Dense; tau: Complex }[] = [];
 
   constructor(most: number, parts: 1 | 2, norm: number) {
-    [this.r, this.target] = [Dense.zeros(most + 1, most, parts), Dense.zeros(most + 1, 1, parts)];
+    this.r = Dense.zeros(most + 1, most, parts);
+    this.target = Dense.zeros(most + 1, 1, parts);
     this.target.data[0] = norm;
   }
 
@@ -42,19 +43,18 @@ class Projection {
   }
 
   private turn(x: Dense, j: number): void {
-    const [
-      {
-        v,
-        tau: [re, im],
-      },
-      pair,
-    ] = [this.reflectors[j], x.block(j, 0, 2)];
+    const {
+      v,
+      tau: [re, im],
+    } = this.reflectors[j];
+    const pair = x.block(j, 0, 2);
     pair.addProduct(v, v.adjointTimes(pair).scale(re, -im), -1);
   }
 
   /** Takes a column of the Hessenberg matrix, and gives the residual's norm, or NaN if the column adds nothing. */
   add(products: Dense, norm: number): number {
-    const [j, column] = [this.size, this.r.column(this.size)];
+    const j = this.size;
+    const column = this.r.column(this.size);
     column.block(0, 0, j + 1).set(products);
     column.data[column.place(j + 1, 0)] = norm;
     for (let i = 0; i < j; i++) this.turn(column, i);
@@ -82,17 +82,17 @@ export async function gmres<B extends Operand, D extends Dtype = MeanType<TypeOf
   options: GmresOptions<NoInfer<D>> = {},
 ): Promise<Iterated<D>> {
   checkArguments('gmres', arguments, 2, { known: [...ITERATION_KEYS, 'restart'] });
-  const [matrix, { preconditioner, restart = 30 }, given] = [
-    a as LinearOperator,
-    options as GmresOptions,
-    nodeOf('gmres', b),
-  ];
+  const matrix = a as LinearOperator;
+  const { preconditioner, restart = 30 } = options as GmresOptions;
+  const given = nodeOf('gmres', b);
   const work = new Iteration('gmres', matrix, given, options as IterationOptions);
   const most = Math.min(checkInteger('gmres: restart', restart, 1, MAX_RESTART), sizeOf(given));
   const [parts, axes] = [isComplex(work.dtype) ? 2 : 1, given.shape.map((_, axis) => axis + 1)] as const;
   const wide = parts === 2 ? 'complex128' : 'float64';
   return (await work.run(async () => {
-    const [v, w, basis] = [await work.zeros(), await work.zeros(), await work.zeros(most)];
+    const v = await work.zeros();
+    const w = await work.zeros();
+    const basis = await work.zeros(most);
     const first = (count: number): Node => basis.slice([0, count]).toNode();
     const combination = ({ data, rows, length }: Dense): Node => {
       const factors = makeNode('constant', wide, [rows], [], { kind: 'constant', data: data.slice(0, length) });
@@ -144,7 +144,8 @@ export async function gmres<B extends Operand, D extends Dtype = MeanType<TypeOf
         await precondition();
         await work.step([[w, ...(await work.apply(matrix, v))]]);
         const [products, left] = await orthogonalise(projection.size + 1);
-        [norm, residual] = [left, projection.add(products, left)];
+        norm = left;
+        residual = projection.add(products, left);
         await work.count(residual);
       }
       if (projection.size === 0) return;

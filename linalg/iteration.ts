@@ -78,7 +78,8 @@ export class Iteration {
     const { rtol = ITEMS[this.dtype].element === 'f32' ? 1e-5 : 1e-8, maxIterations = 10 * sizeOf(b) } = options;
     if (typeof rtol !== 'number' || !(rtol >= 0))
       throw new ArgumentError(`${name}: rtol must be a number of 0 or more, not ${show(rtol)}.`);
-    [this.rtol, this.most] = [rtol, checkInteger(`${name}: maxIterations`, maxIterations, 0)];
+    this.rtol = rtol;
+    this.most = checkInteger(`${name}: maxIterations`, maxIterations, 0);
   }
 
   private checkOperator(what: string, operator?: LinearOperator): void {
@@ -207,7 +208,8 @@ export class Iteration {
     let solution: GlobalArray | undefined;
     try {
       const b = await this.array(this.b);
-      const [r, cycle] = [await this.zeros(), await prepare()];
+      const r = await this.zeros();
+      const cycle = await prepare();
       const unit = await this.normalise(b);
       const x = await (options.start === undefined || this.scale === 0
         ? this.zeros()

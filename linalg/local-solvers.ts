@@ -24,7 +24,8 @@ export function solveTriangle(triangle: Triangle, square: Matrix, x: Matrix): vo
   const { rows: n } = square;
   if (x.columns === 0) return;
   if (n <= LEAF_ROWS) {
-    const [factors, rows] = [new Rows(square), new Rows(x)];
+    const factors = new Rows(square);
+    const rows = new Rows(x);
     for (let step = 0; step < n; step++) {
       const i = triangle === 'upper' ? n - 1 - step : step;
       rows.subtractAll(i, factors, i, triangle === 'upper' ? [i + 1, n] : [0, i]);
@@ -38,7 +39,8 @@ export function solveTriangle(triangle: Triangle, square: Matrix, x: Matrix): vo
     [half, n - half],
   ];
   const [[first, count], [second, rest]] = triangle === 'upper' ? halves.reverse() : halves;
-  const [known, unknown] = [blockOf(x, first, 0, count), blockOf(x, second, 0, rest)];
+  const known = blockOf(x, first, 0, count);
+  const unknown = blockOf(x, second, 0, rest);
   solveTriangle(triangle, blockOf(square, first, first, count, count), known);
   multiplyAdd(unknown, blockOf(square, second, first, rest, count), known, MINUS_ONE);
   solveTriangle(triangle, blockOf(square, second, second, rest, rest), unknown);
@@ -72,7 +74,8 @@ export function factorPositive(a: Dense): number {
   }
   if (n <= LEAF_ROWS) return -1;
   const half = halfOf(n);
-  const [top, below] = [a.block(0, 0, half, half), a.block(half, 0, n - half, half)];
+  const top = a.block(0, 0, half, half);
+  const below = a.block(half, 0, n - half, half);
   const failed = factorPositive(top);
   if (failed >= 0) return failed;
   solveByAdjoint(top.matrix, below.matrix);

@@ -40,7 +40,8 @@ class Upright {
     readonly isFull = false,
     advice?: string,
   ) {
-    [this.long, this.short] = [Math.max(a.rows, a.columns), Math.min(a.rows, a.columns)];
+    this.long = Math.max(a.rows, a.columns);
+    this.short = Math.min(a.rows, a.columns);
     this.isWide = a.rows < a.columns;
     this.isSpread = !isFull && this.long >= SPREAD_ASPECT * this.short;
     checkCore(call, a, this.short);

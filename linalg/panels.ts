@@ -117,7 +117,8 @@ export class PanelCarrier {
     const { team } = this.call;
     const { axes, grid, own, ranks } = this.a.layout;
     const gridAxis = axes[0].over?.gridAxis ?? 0;
-    const [rank, step] = [own.coordinates[gridAxis], packedStrides(grid)[gridAxis]];
+    const rank = own.coordinates[gridAxis];
+    const step = packedStrides(grid)[gridAxis];
     const members = times(grid[gridAxis], (row) => ranks.members[ranks.rank + (row - rank) * step]);
     return new Call(
       { runtime: team.runtime, id: team.id, code: team.code, size: members.length, members, rank },
@@ -131,7 +132,9 @@ export class PanelCarrier {
     const { call, a } = this;
     const { runtime, rank, members } = call.team;
     const { dtype, ranks, grid, axes, shape, itemBytes } = a.layout;
-    const [[n], end, tag] = [shape, this.endOf(first), call.nextTag()];
+    const [n] = shape;
+    const end = this.endOf(first);
+    const tag = call.nextTag();
     const [down, across] = axes.map(({ over }) => over);
     const columns = { extent: end - first, shadow: NO_SHADOW, over: across && { ...across, offset: first } };
     const rows = { extent: n - first, shadow: NO_SHADOW, over: down && { ...down, offset: first } };
@@ -143,7 +146,8 @@ export class PanelCarrier {
     const owner = a.layout.owner([first, first]);
     if (square.columns > 0) {
       copyMatrix(own, a.block([first, n], [first, end]));
-      const [column, firstRow] = [a.layout.ranksAlong(0) > 1 ? this.columnCall(tag) : undefined, a.local(0, first)];
+      const column = a.layout.ranksAlong(0) > 1 ? this.columnCall(tag) : undefined;
+      const firstRow = a.local(0, first);
       const pivots = await method({
         own,
         square,
@@ -168,10 +172,8 @@ export class PanelCarrier {
   async adjointOf({ first, end }: Panel): Promise<Matrix> {
     const { dtype, ranks, grid, axes, shape, itemBytes } = this.a.layout;
     const { over } = axes[1];
-    const [rows, columns] = [
-      { extent: shape[0] - end, shadow: NO_SHADOW, over: over && { ...over, offset: end } },
-      { extent: end - first, shadow: NO_SHADOW },
-    ];
+    const rows = { extent: shape[0] - end, shadow: NO_SHADOW, over: over && { ...over, offset: end } };
+    const columns = { extent: end - first, shadow: NO_SHADOW };
     this.turned ??= workspaceFor(this.call, this.a.own.columns * this.a.blockSize * itemBytes);
     const turned = operand(new Layout(dtype, ranks, grid, [rows, columns], [1, 0]), this.turned);
     await move(this.call, turned, this.lastRest as Operand, DIRECTLY);
@@ -185,7 +187,8 @@ export class PanelCarrier {
   /** Puts a factored panel back into the matrix. */
   store({ first, end, square, rest }: Panel): void {
     const { a } = this;
-    const [diagonal, below] = [a.block([first, end], [first, end]), a.block([end, a.layout.shape[0]], [first, end])];
+    const diagonal = a.block([first, end], [first, end]);
+    const below = a.block([end, a.layout.shape[0]], [first, end]);
     copyMatrix(diagonal, square);
     copyMatrix(below, blockOf(rest, 0, 0, below.rows, below.columns));
   }

@@ -10,7 +10,10 @@ export const NO_PIVOT = -1;
 /** Up to this many columns are done one at a time. */
 const LEAF_COLUMNS = 6;
 /** A candidate has its size, its row's index and whether it carries the top row. Its own row follows, and then that one. */
-const [SIZE, INDEX, HAS_TOP, ROWS] = [0, 1, 2, 3];
+const SIZE = 0;
+const INDEX = 1;
+const HAS_TOP = 2;
+const ROWS = 3;
 
 export interface SharedPanel {
   /** This rank's rows, in order. It is quickest with its columns contiguous. */
@@ -75,7 +78,9 @@ export async function factorPanel({ own, hasTop, square, indexOf, agree }: Share
   async function factor(first: number, end: number): Promise<void> {
     if (end - first <= LEAF_COLUMNS) return eliminate(first, end);
     const middle = first + halfOf(end - first);
-    const [left, right, below] = [middle - first, end - middle, firstBelow(middle)];
+    const left = middle - first;
+    const right = end - middle;
+    const below = firstBelow(middle);
     const upper = blockOf(square, first, middle, left, right);
     await factor(first, middle);
     solveTriangle('unit lower', blockOf(square, first, first, left, left), upper);

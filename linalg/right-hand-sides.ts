@@ -45,7 +45,8 @@ export async function solveWith(
 ): Promise<void> {
   const { layout, blockSize } = factors;
   const shape = shapeOf(b.place);
-  const [columns, gridColumns] = [shape[1] ?? 1, layout.ranksAlong(1)];
+  const columns = shape[1] ?? 1;
+  const gridColumns = layout.ranksAlong(1);
   const few = 2 * columns <= blockSize || gridColumns === 1;
   const onlyOn = (owner: number): Distribution => gblock(times(gridColumns, (one) => (one === owner ? columns : 0)));
   const seats = (few ? times(gridColumns, onlyOn) : ['block' as const]).map((one) =>

@@ -97,10 +97,8 @@ async function runOn(
     segments.push(allocateAmong(team, layout.ownBytes, HOST, false));
     return operand(layout, segments[segments.length - 1]);
   };
-  const [sources, targets] = [
-    inputs.map((one, i) => staged(one, routine.inputs[i])),
-    outputs.map((one, i) => staged(one, routine.outputs[i])),
-  ];
+  const sources = inputs.map((one, i) => staged(one, routine.inputs[i]));
+  const targets = outputs.map((one, i) => staged(one, routine.outputs[i]));
   const run = (ranks: Ranks, index?: number): Promise<void> | void =>
     routine.run(
       ranks,
@@ -149,14 +147,12 @@ const routinePlanner =
 
 /** For a routine with one output. The inputs have the same leading axes. */
 export function routineNode(routine: Routine, nodes: Node[]): Node {
-  const [
-    {
-      name,
-      details = '',
-      outputs: [piece],
-    },
-    [batch, count, flat],
-  ] = [routine, stackOf(routine, nodes)];
+  const {
+    name,
+    details = '',
+    outputs: [piece],
+  } = routine;
+  const [batch, count, flat] = stackOf(routine, nodes);
   const shape = count !== undefined ? [count, ...piece.shape] : piece.shape.length > 0 ? piece.shape : [1];
   const results = passNode(name, piece.dtype, shape, flat, routinePlanner(routine, count), details);
   return reshapedNode(results, [...batch, ...piece.shape]);

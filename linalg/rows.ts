@@ -13,7 +13,8 @@ const LONG_ROW = 512;
 function quotient([x, y]: Complex, [u, v]: Complex): Complex {
   if (v === 0) return [x / u, y / u];
   const size = Math.max(Math.abs(u), Math.abs(v));
-  const [c, s] = [u / size, v / size];
+  const c = u / size;
+  const s = v / size;
   const norm = size * (c * c + s * s);
   return [(x * c + y * s) / norm, (y * c - x * s) / norm];
 }
@@ -84,7 +85,8 @@ export class Rows {
   largest(row: number, first: number): number {
     const { data, step, complex } = this;
     const { columns } = this.matrix;
-    let [best, most] = [first, 0];
+    let best = first;
+    let most = 0;
     for (let column = first, at = this.place(row, first); column < columns; column++, at += step) {
       const size = complex ? Math.abs(data[at]) + Math.abs(data[at + 1]) : Math.abs(data[at]);
       if (size <= most) continue;

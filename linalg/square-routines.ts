@@ -48,7 +48,8 @@ async function checkAllFinite(call: Call, name: string, { own }: CyclicMatrix): 
 
 /** On every rank, as pairs. */
 async function diagonalOf(call: Call, a: CyclicMatrix): Promise<Float64Array> {
-  const [[n], rows] = [a.layout.shape, new Rows(a.own)];
+  const [n] = a.layout.shape;
+  const rows = new Rows(a.own);
   const own = new Float64Array(2 * n);
   for (let i = 0; i < n; i++)
     if (a.layout.owner([i, i]) === call.team.rank) own.set(rows.at(a.local(0, i), a.local(1, i)), 2 * i);
@@ -56,7 +57,8 @@ async function diagonalOf(call: Call, a: CyclicMatrix): Promise<Float64Array> {
 }
 
 function ownDiagonalOf(square: Dense): Float64Array {
-  const [rows, pairs] = [new Rows(square.matrix), new Float64Array(2 * square.rows)];
+  const rows = new Rows(square.matrix);
+  const pairs = new Float64Array(2 * square.rows);
   for (let i = 0; i < square.rows; i++) pairs.set(rows.at(i, i), 2 * i);
   return pairs;
 }
@@ -116,7 +118,9 @@ export function solveRoutine(name: string, dtype: Dtype, [n, count]: readonly nu
 
 /** A number near 1, and the power of two that scales it to the determinant. */
 function determinantOf(diagonal: Float64Array, pivots: number[]): [...Complex, number] {
-  let [re, im, exponent] = [1, 0, 0];
+  let re = 1;
+  let im = 0;
+  let exponent = 0;
   for (const [i, pivot] of pivots.entries()) {
     const factor = new Dense(diagonal, 1, 1, 2, 2 * i);
     exponent += Math.log2(factor.normalise());
@@ -125,7 +129,9 @@ function determinantOf(diagonal: Float64Array, pivots: number[]): [...Complex, n
       .scale(pivot === i ? 1 : -1)
       .data.subarray(2 * i);
     const size = Math.floor(Math.log2(Math.hypot(x, y)));
-    [re, im, exponent] = [x / 2 ** size, y / 2 ** size, exponent + size];
+    re = x / 2 ** size;
+    im = y / 2 ** size;
+    exponent = exponent + size;
   }
   return [re, im, exponent];
 }

@@ -40,7 +40,8 @@ function applyQ(factors: TallFactors, c: Dense, rows: number): Dense {
 
 /** Of this rank's rows. Without `needsQ`, one block of memory serves all. */
 function factorRows(sides: Matrix[], needsQ: boolean, isOneBlock = false): TallFactors {
-  const [[{ rows, item }], columns] = [sides, sum(sides.map((side) => side.columns))];
+  const [{ rows, item }] = sides;
+  const columns = sum(sides.map((side) => side.columns));
   const height = isOneBlock
     ? rows
     : Math.min(rows, Math.max(LEAST_ASPECT * columns, 1 + Math.ceil(BLOCK_NUMBERS / (columns * item.parts || 1))));
@@ -121,7 +122,8 @@ export async function factorTall(
 ): Promise<SpreadFactors> {
   const { rank, size } = ranks;
   const own = factorRows(sides, needsQ, isOneBlock);
-  const [up, down] = [ranks.channel(own.r.parts), ranks.channel(own.r.parts)];
+  const up = ranks.channel(own.r.parts);
+  const down = ranks.channel(own.r.parts);
   const merges: { child: number; rows: [number, number]; factors: TallFactors }[] = [];
   const parent = rank & (rank - 1);
   let { r } = own;

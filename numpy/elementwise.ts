@@ -149,7 +149,9 @@ export const logaddexp: Binary<'floating', 'reals'> = binary('logaddexp', {
 /** By Rump, Zimmermann, Boldo and Melquiond's predecessor and successor in rounding to nearest. */
 function neighbour([x, towards]: Formula[], dtype: Dtype, bind: Bind): Formula {
   const { eps, max, smallestNormal } = FLOAT_LIMITS[dtype === 'float32' ? dtype : 'float64'];
-  const [unit, size, sign] = [eps / 2, bind(callTerm('abs', x)), bind(select(infix(towards, '>', x), 1, -1))];
+  const unit = eps / 2;
+  const size = bind(callTerm('abs', x));
+  const sign = bind(select(infix(towards, '>', x), 1, -1));
   const stepped = (value: Formula): Formula =>
     castTo(ITEMS[dtype], infix(value, '+', infix(infix(callTerm('abs', value), '*', unit * (1 + eps)), '*', sign)));
   const tiny = withSign(infix(x, '+', infix(sign, '*', smallestNormal * eps)), select(infix(x, '==', 0), sign, x));

@@ -296,7 +296,8 @@ export const pinv: <X extends Operand>(x: X, options?: ToleranceOptions) => Expr
 
 function rankOf(call: string, given: Node, rtol?: Operand): Node {
   const [x, a] = matricesOf(call, given);
-  const [values, last] = [singularValuesNode(call, x), x.shape.length - 2];
+  const values = singularValuesNode(call, x);
+  const last = x.shape.length - 2;
   const least = operate(
     'multiply',
     stretch(values, last, 0, Math.min(1, values.shape[last])),
@@ -325,7 +326,8 @@ async function leastSquaresOf(left: Node, right: Node, given?: number): Promise<
   const [x, a] = matricesOf('lstsq', left, floatingOf([left, right]));
   checkSides('lstsq', x, right, a.rows);
   checkDimensions('lstsq', right, 1, 2);
-  const [b, rtol] = [convertNode('lstsq', right, a.dtype), given ?? solvingTolerance(a)];
+  const b = convertNode('lstsq', right, a.dtype);
+  const rtol = given ?? solvingTolerance(a);
   if (typeof rtol !== 'number' || !(rtol >= 0))
     throw new ArgumentError(`lstsq: rtol must be a number of 0 or more, not ${show(rtol)}.`);
   const none = (like: GlobalArray): PromiseLike<GlobalArray> =>

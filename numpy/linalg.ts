@@ -72,7 +72,8 @@ export const cross: Product<{ axis?: number }> = defineExpression(
 
 function diagonalOf(call: string, x: Node, offset = 0): Node {
   checkDimensions(call, x, 2);
-  const [row, column] = [Math.max(0, -checkInteger(`${call}: the offset`, offset, -MAX_ELEMENTS)), Math.max(0, offset)];
+  const row = Math.max(0, -checkInteger(`${call}: the offset`, offset, -MAX_ELEMENTS));
+  const column = Math.max(0, offset);
   const last = x.shape.length - 2;
   const shape = [...x.shape.slice(0, last), Math.max(0, Math.min(x.shape[last] - row, x.shape[last + 1] - column))];
   return viewNode(

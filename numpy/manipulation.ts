@@ -165,7 +165,8 @@ export const roll: Same<[shift: number | readonly number[], options?: { axis?: A
   ['axis'],
   (x: Node, shift: Axis, { axis }: { axis?: Axis | null }) => {
     const source = axis === undefined || axis === null ? flattenNode(x) : x;
-    const [shifts, axes] = [[shift].flat(), [axis ?? 0].flat()];
+    const shifts = [shift].flat();
+    const axes = [axis ?? 0].flat();
     const [count] = broadcastShape('roll', [[shifts.length], [axes.length]]);
     const rolled = times(count, (i) => i).reduce(
       (y, i) =>
@@ -284,10 +285,9 @@ export const slidingWindowView: Same<[window: Shape, options?: { axis?: Axis }]>
   [1, 1],
   ['axis'],
   (x: Node, window: Shape, { axis: given }: { axis?: Axis }) => {
-    const [widths, axes] = [
-      shapeFrom('slidingWindowView', window),
-      given === undefined ? [...x.shape.keys()] : [given].flat().map((axis) => axisOf('slidingWindowView', x, axis)),
-    ];
+    const widths = shapeFrom('slidingWindowView', window);
+    const axes =
+      given === undefined ? [...x.shape.keys()] : [given].flat().map((axis) => axisOf('slidingWindowView', x, axis));
     if (widths.length !== axes.length)
       throw new ArgumentError(
         `slidingWindowView: there are ${widths.length} widths for ${axes.length} axes. Give one for each, or name the axes in { axis }.`,
@@ -374,7 +374,8 @@ export const pad: Same<[width: number | readonly number[] | readonly (readonly n
         );
       }
       const value = convertNode('pad', plainNode('pad', constantValues), x.dtype);
-      const [parts, corners] = [[x], [sides.map(([before]) => before)]];
+      const parts = [x];
+      const corners = [sides.map(([before]) => before)];
       for (const [axis, [before, after]] of sides.entries())
         for (const [start, count] of [
           [0, before],

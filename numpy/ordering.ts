@@ -85,7 +85,8 @@ const sorting = <F>(name: 'sort' | 'argsort'): F =>
     [1, 0],
     ['axis', 'descending', 'stable'],
     (x: Node, { axis: given = -1, descending }: SortOptions) => {
-      const [axis, last] = [axisOf(name, x, given), x.shape.length - 1];
+      const axis = axisOf(name, x, given);
+      const last = x.shape.length - 1;
       const reversed = flag(name, 'descending', descending) ? [last] : [];
       const sorted = flippedNode(sortedNode(name, flippedNode(movedNode(x, axis, last), reversed)), reversed);
       return movedNode(
@@ -200,7 +201,8 @@ function quantiles(
     );
     const largest = skipsNan ? low : stretch(sorted, last, length - 1, length);
     result = formulaNode('interpolate', dtype, [low, high, position, largest], (a, b, at, top) => {
-      const [share, gap] = [infix(at, '-', callTerm('floor', at)), infix(b, '-', a)];
+      const share = infix(at, '-', callTerm('floor', at));
+      const gap = infix(b, '-', a);
       const between = select(
         infix(share, '<', 0.5),
         infix(a, '+', infix(gap, '*', share)),

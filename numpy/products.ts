@@ -82,7 +82,8 @@ export function matmulNode(call: string, left: Node, right: Node): Node {
 
 function contractAxes(call: string, a: Node, b: Node, left: number[], right: number[]): Node {
   checkInner(call, a, b, left, right);
-  const [rows, columns] = [mergedLast(a, left), mergedLast(b, right)];
+  const rows = mergedLast(a, left);
+  const columns = mergedLast(b, right);
   const [first, second] = [rows, columns].map((x) =>
     x.shape.length > 2 ? reshapedNode(x, [product(x.shape.slice(0, -1)), ...x.shape.slice(-1)]) : x,
   );

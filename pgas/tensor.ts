@@ -262,7 +262,8 @@ export function againWithArrays<T>(
   args: IArguments,
   first = 0,
 ): Promise<T> {
-  const [written, read] = [Array.from<unknown>(args).slice(0, first), Array.from<unknown>(args).slice(first)];
+  const written = Array.from<unknown>(args).slice(0, first);
+  const read = Array.from<unknown>(args).slice(first);
   const others = written.filter(isView);
   return withEvaluated(call, [...others, ...read], (given) =>
     again(...([...written, ...given.slice(others.length)] as never[])),

@@ -84,7 +84,8 @@ export class ArrayHandle<D extends Dtype = Dtype> {
     checkArguments('put', arguments, 1);
     checkData('put', this.dtype, this.size, data);
     if (!this.isBulk) return void (await this.submit({ type: 'put' }, data));
-    const [packed, { backend, schedule }] = [pack('put', [this]), this.lease.session];
+    const packed = pack('put', [this]);
+    const { backend, schedule } = this.lease.session;
     await schedule(() => {
       const finish = backend.preparePut(this.reference, data);
       return [(session) => finish((order) => session.ask(order, packed)), () => void finish()];

@@ -93,11 +93,9 @@ export async function launch<Module = AnyModule>(options: LaunchOptions<Module>)
     required: ['module'],
   });
   const { ranks, hostfile, threads, signal, setup } = options;
-  const [program, env, maxQueue] = [
-    programOf(options.module),
-    { ...options.env },
-    checkQueue('launch', options.maxQueue),
-  ];
+  const program = programOf(options.module);
+  const env = { ...options.env };
+  const maxQueue = checkQueue('launch', options.maxQueue);
   if (threads !== undefined) env.PANARRAY_THREADS = String(checkInteger('launch: threads', threads, 1, MAX_THREADS));
   if (setup !== undefined && typeof setup !== 'function')
     throw new ArgumentError(`launch: setup must be a function of the cluster, not ${show(setup)}.`);

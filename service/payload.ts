@@ -6,7 +6,8 @@ import { type Part, partOf, piecesOf } from '../src/transport/envelopes.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { checkTravels, decode, encode } from '../src/support/values.js';
 
-const [INLINE_BYTES, MAX_DEPTH] = [2 ** 16, 256];
+const INLINE_BYTES = 2 ** 16;
+const MAX_DEPTH = 256;
 
 const VIEWS = {
   Float64Array,

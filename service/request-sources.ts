@@ -102,7 +102,8 @@ export class ClientsSource extends RequestSource {
 
   reply({ head: { client } }: Request, reply: Reply): void {
     if (!client) return;
-    const [own, ids] = [this.handles.get(client), reply.head.label.references.map(({ id }) => id)];
+    const own = this.handles.get(client);
+    const ids = reply.head.label.references.map(({ id }) => id);
     if (own) for (const id of ids) own.add(id);
     else this.forget(ids);
     this.monitor.post({ type: 'reply', envelope: reply }, reply.parts);

@@ -28,7 +28,8 @@ export class ServerLine {
   private readonly awaited = new Map<string, Deferred<Envelope<ServerHead>>>();
 
   static async open(dialling: Dialling): Promise<ServerLine> {
-    const [line, { host, port }] = [new ServerLine(), dialling.address];
+    const line = new ServerLine();
+    const { host, port } = dialling.address;
     const seconds = secondsSetting(process.env, 'PANARRAY_HEARTBEAT_TIMEOUT', 30);
     const lose = (what: string): void =>
       line.close(

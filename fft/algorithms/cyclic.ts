@@ -57,7 +57,8 @@ export function solveCyclic(problem: Problem): Solution | undefined {
   const position = (axis: number): number => axis + split.filter((other) => other < axis).length;
   const layoutAt = (after: boolean): Layout => {
     const axes = shape.flatMap((n, axis) => {
-      const [p, g] = [cyclic.ranksAlong(axis), spread.along[axis]];
+      const p = cyclic.ranksAlong(axis);
+      const g = spread.along[axis];
       return split.includes(axis)
         ? [
             { n: after ? p : n / p, g: undefined },
@@ -73,7 +74,8 @@ export function solveCyclic(problem: Problem): Solution | undefined {
       'cyclic',
     );
   };
-  const [before, after] = [layoutAt(false), layoutAt(true)];
+  const before = layoutAt(false);
+  const after = layoutAt(true);
   const swapped = shape.flatMap((_, axis) =>
     split.includes(axis) ? [position(axis) + 1, position(axis)] : [position(axis)],
   );

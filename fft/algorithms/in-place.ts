@@ -28,7 +28,8 @@ function piecewise(layout: Layout, across: number, transformAt: (first: number) 
   const pieces = clamp(Math.ceil(layout.meanBytes / WINDOW_BYTES), 1, PIECES);
   const width = roundUp(Math.ceil(shape[across] / pieces), members.length);
   const parts = Array.from({ length: Math.ceil(shape[across] / (width || 1)) }, (_, i) => {
-    const [first, count] = [i * width, Math.min(width, shape[across] - i * width)];
+    const first = i * width;
+    const count = Math.min(width, shape[across] - i * width);
     const work = blockLayout(ranks, dtype, shape.with(across, count), across);
     const place = slicePlace(
       wholeOf(layout),

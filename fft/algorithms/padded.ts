@@ -32,7 +32,8 @@ export function unpaddedShape(shape: readonly number[], n: number): number[] {
 function realStep(signal: Layout, spectrum: Layout, transform: Transform, inverse: boolean): Step {
   const axis = signal.shape.length - 1;
   const [from, to] = inverse ? [spectrum, signal] : [signal, spectrum];
-  const [rows, rowBytes] = [product(signal.own.shape.slice(0, -1)), signal.shape[axis] * signal.itemBytes];
+  const rows = product(signal.own.shape.slice(0, -1));
+  const rowBytes = signal.shape[axis] * signal.itemBytes;
   const atOnce = Math.min(rows, Math.ceil(BAND_BYTES / rowBytes));
   const spec = {
     precision: precisionOf(spectrum),
@@ -44,7 +45,8 @@ function realStep(signal: Layout, spectrum: Layout, transform: Transform, invers
   const points = (inverse ? transform.shape : spectrum.shape)[axis];
   const plans = new Cache<AxisPlan>(4);
   const run: Step['run'] = ({ call, timings }, memory) => {
-    const [started, device] = [performance.now(), deviceOf(memory)];
+    const started = performance.now();
+    const device = deviceOf(memory);
     const band = allocateAmong(call.team, atOnce * rowBytes, device, false);
     for (let first = 0; first < rows; first += atOnce) {
       const count = Math.min(atOnce, rows - first);

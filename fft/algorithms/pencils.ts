@@ -25,7 +25,8 @@ const localSize = (shape: readonly number[], { grid, along }: Spread): number =>
 function stagesOn(problem: Problem, grid: readonly number[], eager: boolean): Stage[] {
   const { input, transform, inverse } = problem;
   const { shape } = sideOf(problem, true);
-  const [real, all] = [realAxis(transform), shape.map((_, axis) => axis)];
+  const real = realAxis(transform);
+  const all = shape.map((_, axis) => axis);
   let pending = [...transform.axes];
   const isDue = (axis: number): boolean =>
     real === undefined || !pending.includes(real) || (inverse ? axis !== real || pending.length === 1 : axis === real);
@@ -84,10 +85,8 @@ function secondsOf(problem: Problem, stages: Stage[]): number {
       const moved = spread.grid.filter(
         (_, g) => !sameList(before.grid, spread.grid) || before.along.indexOf(g) !== spread.along.indexOf(g),
       );
-      const [partners, bytes] = [
-        product(moved),
-        Math.max(localSize(shape, before), localSize(shape, spread)) * problem.input.itemBytes,
-      ];
+      const partners = product(moved);
+      const bytes = Math.max(localSize(shape, before), localSize(shape, spread)) * problem.input.itemBytes;
       return (
         compute +
         SECONDS.step +
@@ -108,7 +107,8 @@ export function gridsOf(ranks: number, dimensions: number): number[][] {
 
 function chooseStages(problem: Problem): Stage[] {
   const { input, decomposition } = problem;
-  const [ranks, most] = [input.members.length, input.shape.length - 1];
+  const ranks = input.members.length;
+  const most = input.shape.length - 1;
   if (problem.transform.axes.every((axis) => input.ranksAlong(axis) === 1))
     return [{ spread: input.spread, axes: [...problem.transform.axes] }];
   const usable = (grids: (readonly number[])[]): (readonly number[])[] =>
@@ -129,7 +129,8 @@ function chooseStages(problem: Problem): Stage[] {
 export function solvePencils(problem: Problem): Solution {
   const { input, transform, inverse } = problem;
   const stages = chooseStages(problem);
-  const [near, far] = [sideOf(problem, inverse), sideOf(problem, !inverse)];
+  const near = sideOf(problem, inverse);
+  const far = sideOf(problem, !inverse);
   // Each link is a step and its undoing. An axis is padded only when its turn comes, so no line of zeros is transformed.
   type Link = (backwards: boolean, scale: number) => Step[];
   const links: { link: Link; transforms: boolean }[] = [];

@@ -124,7 +124,8 @@ function asBlocks(input: Layout, length: number): { layout: Layout; steps: Step[
 export function solveVector(problem: Problem): Solution {
   const { input, transform, inverse, unordered } = problem;
   const [n] = transform.shape;
-  const [near, far] = [sideOf(problem, inverse), sideOf(problem, !inverse)];
+  const near = sideOf(problem, inverse);
+  const far = sideOf(problem, !inverse);
   const six = sixStepFor(
     { ranks: input.ranks, dtype: isComplex(near.dtype) === isComplex(far.dtype) ? near.dtype : realOf(near.dtype) },
     n,
@@ -146,7 +147,8 @@ export function solveVector(problem: Problem): Solution {
   }
   const to = far.shape[0] === from.shape[0] ? from.with(far.dtype) : blockLayout(input.ranks, far.dtype, far.shape);
   const between = (source: Layout, target: Layout, backwards: boolean): Step[] => {
-    const [line, scale] = [lineOf(transform, 0, backwards), scaleOf(transform, backwards)];
+    const line = lineOf(transform, 0, backwards);
+    const scale = scaleOf(transform, backwards);
     return 'type' in line
       ? trigSteps(source, target, line, scale)
       : (line.kind === 'real' ? realSteps : complexSteps)(source, target, n, backwards, scale);

@@ -74,14 +74,13 @@ export class LocalFftPlan {
         gatherBytes: DEFAULT_GATHER_BYTES,
       });
     };
-    const [axes, scale] = [axisOrder(transform, transform.axes, inverse), scaleOf(transform, inverse)];
+    const axes = axisOrder(transform, transform.axes, inverse);
+    const scale = scaleOf(transform, inverse);
     if (transform.kind !== 'r2c' || !inverse || axes.length === 1) return stage(axes, to, scale);
     // The complex axes come first, and the input must survive them.
-    const [head, tail, work] = [
-      stage(axes.slice(0, -1), from, 1),
-      stage(axes.slice(-1), to, scale),
-      new REALS[precision](from.length),
-    ];
+    const head = stage(axes.slice(0, -1), from, 1);
+    const tail = stage(axes.slice(-1), to, scale);
+    const work = new REALS[precision](from.length);
     return {
       description: `${head.description}; ${tail.description}`,
       run: (dst, _, src) => (head.run(work, 0, src, 0), tail.run(dst, 0, work, 0)),

@@ -6,7 +6,8 @@ import { Cache } from '../../src/support/cache.js';
 import { sum } from '../../src/support/lists.js';
 import type { Transform } from '../local/transform.js';
 
-const [MAX_PLANS, MAX_BYTES] = [32, 2 ** 28];
+const MAX_PLANS = 32;
+const MAX_BYTES = 2 ** 28;
 
 const caches = new WeakMap<Team, { epoch: number; cache: Cache<unknown> }>();
 

@@ -83,7 +83,8 @@ function transformOf({ call, kind, norm, type, hermitian }: OneShot, x: Node, li
 
 /** With a repeated axis the order matters. NumPy starts at the last axis, and ends there only on the way back to reals. */
 function inTurn(request: OneShot, x: Node, lines: AxisLength[]): Node {
-  const [last, rest] = [lines.slice(-1), lines.slice(0, -1)];
+  const last = lines.slice(-1);
+  const rest = lines.slice(0, -1);
   const others: OneShot = { ...request, kind: request.kind === 'r2c' ? 'c2c' : request.kind };
   if (request.kind === 'r2c' && request.inverse) return transformLines(request, transformLines(others, x, rest), last);
   return transformLines(others, transformLines(request, x, last), rest);

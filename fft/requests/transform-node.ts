@@ -43,7 +43,8 @@ function stepsOf(
   { permutation, layout }: Wanted,
 ): { steps: Step[]; output: Layout; isPermuted?: boolean } {
   const solution = solve(problem);
-  const [steps, natural] = [solution.steps.flatMap(withFirstAxisApart), outputOf(solution)];
+  const steps = solution.steps.flatMap(withFirstAxisApart);
+  const natural = outputOf(solution);
   const last = steps[steps.length - 1];
   const order = permutation ?? [...natural.shape.keys()];
   const isPermuted = !!permutation;
@@ -81,7 +82,8 @@ function passOf(problem: Problem, team: Team, device: Device, wanted: Wanted): P
   const bytes = heldBytes(input, transform);
   const { steps } = makeChain();
   // Some algorithms see their memory under other shapes.
-  const [{ from }, { to }] = [steps[0], steps[steps.length - 1]];
+  const { from } = steps[0];
+  const { to } = steps[steps.length - 1];
   const first = sameList(from.shape, input.shape) ? steps[0].takesLoops : undefined;
   const last = sameList(
     to.order.map((axis) => to.shape[axis]),

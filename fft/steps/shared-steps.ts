@@ -67,7 +67,8 @@ function sharedStep(
   describe: Step['describe'],
   prepare: (tuning: FullTuning, parts: Memory[][], own: Record<Side, ScatterGather>, gatherBytes: number) => Sweeps,
 ): Step {
-  const [{ from }, { to }] = [steps[0], steps[steps.length - 1]];
+  const { from } = steps[0];
+  const { to } = steps[steps.length - 1];
   const plain = new Chain(steps);
   const prepared = new Cache<Sweeps | null>(MAX_PREPARED);
   const exchanges = steps.filter((step) => !step.work);
@@ -223,7 +224,8 @@ function fusedWith(transform: Step, exchanges: Partial<Record<Side, Step>>): Ste
 
 /** A vector is transformed by the same two or three sweeps as on one rank, and the ranks share each like threads. */
 function sharedVector(steps: Step[], { n, inverse, scale }: NonNullable<Step['opens']>): Step | undefined {
-  const [{ from }, { to }] = [steps[0], steps[steps.length - 1]];
+  const { from } = steps[0];
+  const { to } = steps[steps.length - 1];
   if (![from, to].every((side) => isPlain(side) && side.shape[0] === n && side.ranksAlong(0) > 1)) return undefined;
   const whole = contiguousSpec(precisionOf(to), { kind: 'c2c', n, inverse }, scale);
   const sweepsFor = sharedSweeps.sweepsOf(whole, from.ranks.rank, from.members.length);
@@ -233,7 +235,8 @@ function sharedVector(steps: Step[], { n, inverse, scale }: NonNullable<Step['op
       .map((one) => one.description)
       .join('; ')}`;
   return sharedStep(steps, ['dst', 'src'], describe, (_tuning, [dsts, srcs], _own, gatherBytes) => {
-    const [output, input] = [wholeAlong(to, 0, dsts), wholeAlong(from, 0, srcs)];
+    const output = wholeAlong(to, 0, dsts);
+    const input = wholeAlong(from, 0, srcs);
     const sweeps = sweepsFor(gatherBytes);
     const runs = sweeps.map(
       ({ run }, i) =>
@@ -264,7 +267,8 @@ export function withSharedSteps(steps: readonly Step[], inPlace: boolean): Step[
       result.push(vector);
       continue;
     }
-    const [before, after] = [result.at(-1), steps[i + 1]];
+    const before = result.at(-1);
+    const after = steps[i + 1];
     const exchanges = {
       src: absorbs(step, 'src', before) ? before : undefined,
       dst: absorbs(step, 'dst', after) ? after : undefined,

@@ -3,7 +3,9 @@ import type { Layout } from '../../pgas/layout/layout.js';
 import type { Memory } from '../../src/memory/memory.js';
 import type { Step } from './step.js';
 
-export const [INPUT, OUTPUT, FIRST_WORKSPACE] = [0, 1, 2];
+export const INPUT = 0;
+export const OUTPUT = 1;
+export const FIRST_WORKSPACE = 2;
 const MAX_WORKSPACES = 3;
 
 /** The slot of memory that each step writes, or nothing if `workspaces` are too few. Steps stay in place where they can. */

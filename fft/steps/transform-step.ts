@@ -29,7 +29,8 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
   const { lines, scale = 1, twiddle } = work;
   const precision = precisionOf(to);
   const dstShape = to.own.shape;
-  const [src, dst] = [from.ownStrides, to.ownStrides];
+  const src = from.ownStrides;
+  const dst = to.ownStrides;
   const tileAxis = dstShape.findIndex((count, axis) => count > 1 && !lines.some((line) => line.axis === axis));
   const bothParts = takesParts(to, work) ? [ELEMENT_BYTES[precision]] : [];
   const plans = new Map<string, AxisPlan>();
@@ -78,7 +79,8 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
   };
 
   function runInBands({ tuning }: Context, output: Memory, input: Memory, beside: Neighbours): void {
-    const [[axis], inPlace] = [to.order, output === input];
+    const [axis] = to.order;
+    const inPlace = output === input;
     inBands(to, beside, inPlace, (count, dstRow, srcRow) =>
       planFor(tuning, HOST, inPlace, [0, count], axis).run(output, dstRow * dst[axis], input, srcRow * src[axis]),
     );

@@ -28,7 +28,8 @@ const FINAL = { entrants: 7, roundsAHeat: 5 };
 async function inTurns({ time, spent }: Contest, points: number[][], rounds: number): Promise<number[][]> {
   const results: number[][] = [];
   while (results.length < rounds && (results.length === 0 || (await spent()) < 1)) {
-    const [seconds, order] = [[] as number[], [...points.keys()]];
+    const seconds = [] as number[];
+    const order = [...points.keys()];
     for (const i of results.length % 2 ? order.reverse() : order) seconds[i] = await time(points[i]);
     results.push(seconds);
   }

@@ -55,7 +55,8 @@ export async function nelderMead({ sizes, start, cost, mayRun }: Search): Promis
       simplex.every(({ point }) => point.every((x, i) => Math.abs(x - simplex[0].point[i]) < 0.75));
     while (!finished() && !collapsed()) {
       simplex.sort((a, b) => (a.cost === b.cost ? 0 : a.cost - b.cost));
-      const [best, worst] = [simplex[0], simplex[free.length]];
+      const best = simplex[0];
+      const worst = simplex[free.length];
       const middle = sizes.map((_, i) => sum(simplex.slice(0, -1).map(({ point }) => point[i])) / free.length);
       const along = (factor: number): Promise<Trial> => visit(middle.map((x, i) => x + factor * (x - worst.point[i])));
       let next = await along(1);

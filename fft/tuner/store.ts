@@ -18,7 +18,8 @@ export interface Tuned {
   grid?: number[];
 }
 
-const [FORMAT, VERSION] = ['panarray-tuning', 1];
+const FORMAT = 'panarray-tuning';
+const VERSION = 1;
 const MAX_FILE_BYTES = 2 ** 24;
 
 export const tuningFile = (): string => process.env.PANARRAY_TUNING_FILE || join(cacheFolder(), 'tuning.json');

@@ -45,7 +45,8 @@ async function search(
   const stopwatch = new Stopwatch(team, call, problem, destroyInput);
   const started = performance.now();
   const bar = team.rank === 0 && !onTrial ? progressBar('tuning') : undefined;
-  let [trial, bestSeconds] = [0, Infinity];
+  let trial = 0;
+  let bestSeconds = Infinity;
   const winner = await fastestPoint({
     sizes,
     start,

@@ -52,7 +52,8 @@ export interface RestoreOptions {
   valuesFrom?: number;
 }
 
-const [MAX_ARRAYS, MAX_NAME_LENGTH] = [4096, 256];
+const MAX_ARRAYS = 4096;
+const MAX_NAME_LENGTH = 256;
 
 function portableDistribution({ layout }: GlobalArray): Distribution[] {
   return layout.axes.map(({ over }) => {

@@ -36,7 +36,9 @@ export interface Contents {
   rankValuesCrc32?: (number | null)[];
 }
 
-const [FORMAT, VERSION, MANIFEST] = ['panarray-checkpoint', 2, 'checkpoint.json'];
+const FORMAT = 'panarray-checkpoint';
+const VERSION = 2;
+const MANIFEST = 'checkpoint.json';
 const SET_NAME = /^set-[\da-f]{16}$/;
 const MAX_MANIFEST_BYTES = 2 ** 24;
 const PENDING = 'pending';

@@ -62,7 +62,8 @@ export function storedDescr(call: string, dtype: Dtype, wanted: string = dtype):
 
 /** Rounds to the nearest, and at a tie to the even one. */
 function halfBitsOf(value: number): number {
-  const [size, sign] = [Math.abs(value), value < 0 || Object.is(value, -0) ? 0x8000 : 0];
+  const size = Math.abs(value);
+  const sign = value < 0 || Object.is(value, -0) ? 0x8000 : 0;
   if (!(size < 65520)) return Number.isNaN(size) ? 0x7e00 : sign | 0x7c00;
   const exponent = size < 2 ** -14 ? -14 : 17 - Math.clz32(size * 2 ** 14);
   const steps = size * 2 ** (10 - exponent);
@@ -88,7 +89,10 @@ function cast({ buffer, byteOffset, length }: Uint8Array, code: Code, from: Data
   if (code === 'b1') for (let i = 0; i < from.length; i++) to[i] = Number(Number(from[i]) !== 0);
   else if (code === 'f2') for (let i = 0; i < from.length; i++) to[i] = halfBitsOf(Number(from[i]));
   else if (code[0] === 'c' && !fromComplex)
-    for (let i = 0; i < from.length; i++) [to[2 * i], to[2 * i + 1]] = [Number(from[i]), 0];
+    for (let i = 0; i < from.length; i++) {
+      to[2 * i] = Number(from[i]);
+      to[2 * i + 1] = 0;
+    }
   else if (typeof from[0] === 'bigint') for (let i = 0; i < from.length; i++) to[i] = Number(from[i]);
   else to.set(from as Float64Array);
 }
@@ -108,7 +112,8 @@ export function decoderOf(call: string, dtype: Dtype, descr: string): Conversion
   const isSame = codeOf(descr) === codeOf(DESCRS[dtype]) && dtype !== 'bool';
   if (isSame && !swap) return undefined;
   return (to, from) => {
-    const [stored, count] = [Buffer.from(from.buffer, from.byteOffset, from.length), from.length / itemBytes];
+    const stored = Buffer.from(from.buffer, from.byteOffset, from.length);
+    const count = from.length / itemBytes;
     swap?.(stored);
     if (isSame) return to.set(stored);
     if (natural === dtype && widen) return widen(dataOf(dtype, count, to), stored);

@@ -110,7 +110,8 @@ async function fill(
   const { dtype, layout, place, storage } = array;
   const memories = times(2, () => allocateAmong(call.team, rounds.bytes));
   const begin = (number: number): { source?: typeof place; memory: Memory; reading: Promise<void> } => {
-    const [round, memory] = [rounds.at(number), memories[number % 2]];
+    const round = rounds.at(number);
+    const memory = memories[number % 2];
     const bytesFor = ({ inArray, offset, items }: Staging): Uint8Array =>
       bytesOf(inArray ? storage.memory : memory, offset, items * layout.itemBytes);
     const reading = allEnded(round.own.map((staging) => read(staging, bytesFor(staging))));
@@ -158,7 +159,8 @@ export function readArray(
     const shape = shapeOf(region);
     const template = owners ?? layoutOf(team, dtype, shape, dist ?? shape.map((_, axis) => (axis ? '*' : 'block')));
     const layout = alignedLayout(template, dtype, { shadow });
-    const [device, arrayName] = [chooseDevice(name, options.device), String(call.nextTag())];
+    const device = chooseDevice(name, options.device);
+    const arrayName = String(call.nextTag());
     let array!: GlobalArray;
     await call.everywhere(() => {
       checkFree(
@@ -207,7 +209,8 @@ export interface Format {
 export async function load<Options>(format: Format, args: IArguments): Promise<Loaded<Options>> {
   const { name, positions, keys = [], required } = format;
   checkArguments(name, args, positions, { known: [...keys, ...LOAD_KEYS], required });
-  const [team, options] = [args[0] as Team, { ...(args[positions] as LoadOptions) }];
+  const team = args[0] as Team;
+  const options = { ...(args[positions] as LoadOptions) };
   checkTeam(name, team);
   const path = checkPath(name, args[1] as string);
   const { dist, shadow, dtype, decode, region, device } = options;

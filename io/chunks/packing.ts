@@ -109,9 +109,13 @@ function throughTable(dtype: 'float32' | 'float64', itemBytes: number, unpack: N
 export function unpackerOf(call: string, dtype: Dtype, stored: string, packing: Packing): Conversion {
   const descr = meantDescr(stored, packing);
   if (!isScaled(packing) && packing.fills.length === 0) return decoderOf(call, dtype, descr);
-  const [{ itemBytes }, unpacked] = [encodingOf(descr) as Encoding, unpackedType(stored, packing)];
-  const [widen, narrow] = [decoderOf(call, unpacked, descr), decoderOf(call, dtype, DESCRS[unpacked])];
-  const [fills, { scale, offset }, parts] = [fillsIn(descr, packing), packing, isComplex(unpacked) ? 2 : 1];
+  const { itemBytes } = encodingOf(descr) as Encoding;
+  const unpacked = unpackedType(stored, packing);
+  const widen = decoderOf(call, unpacked, descr);
+  const narrow = decoderOf(call, dtype, DESCRS[unpacked]);
+  const fills = fillsIn(descr, packing);
+  const { scale, offset } = packing;
+  const parts = isComplex(unpacked) ? 2 : 1;
   const Longs =
     isInteger(descr) && itemBytes === 8 ? (kindOf(descr) === 'u' ? BigUint64Array : BigInt64Array) : undefined;
   const unpack: Conversion = (to, from) => {
@@ -122,7 +126,8 @@ export function unpackerOf(call: string, dtype: Dtype, stored: string, packing: 
     // Doubles cannot tell a long fill from its neighbours.
     const raw = Longs ? new Longs(from.buffer as ArrayBuffer, from.byteOffset, count) : values;
     for (let first = 0; first < fills.length; first += parts) {
-      const [re, im] = [fills[first], fills[first + parts - 1]];
+      const re = fills[first];
+      const im = fills[first + parts - 1];
       for (let i = 0; i < raw.length; i += parts)
         if (raw[i] === re && raw[i + parts - 1] === im) values[i] = values[i + parts - 1] = NaN;
     }
@@ -139,8 +144,11 @@ export function unpackerOf(call: string, dtype: Dtype, stored: string, packing: 
 export function packerOf(stored: string, dtype: Dtype, packing: Packing): Conversion {
   const descr = meantDescr(stored, packing);
   const encode = encoderOf(descr, 'float64') as NonNullable<Conversion>;
-  const [fills, { scale = 1, offset = 0 }] = [fillsIn(descr, packing), packing];
-  const [{ itemBytes }, scaled, taken] = [encodingOf(descr) as Encoding, isScaled(packing), fills.map(Number)];
+  const fills = fillsIn(descr, packing);
+  const { scale = 1, offset = 0 } = packing;
+  const { itemBytes } = encodingOf(descr) as Encoding;
+  const scaled = isScaled(packing);
+  const taken = fills.map(Number);
   return (to, from) => {
     const values = dataOf(dtype, to.length / itemBytes, from);
     const packed = new Float64Array(values.length);

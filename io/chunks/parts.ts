@@ -66,7 +66,8 @@ export function placeOfPart(
   const isOneStep = given.length < stored.length;
   if (axis >= stored.length || !sameList(stored.toSpliced(axis, 1), isOneStep ? given : given.toSpliced(axis, 1)))
     refuse(`after axis ${axis}`);
-  const [start, end] = [stored[axis], stored[axis] + (isOneStep ? 1 : given[axis])];
+  const start = stored[axis];
+  const end = stored[axis] + (isOneStep ? 1 : given[axis]);
   return {
     shape: stored.with(axis, end),
     region: stored.map((_, i): SliceEntry => (i !== axis ? null : isOneStep ? start : [start, end])),
@@ -80,7 +81,8 @@ export function packingOfPart(
   packing: Packing | undefined,
   { dtype, wanted }: { dtype: Dtype; wanted?: string },
 ): Packing | undefined {
-  const [type, isFloating] = [typeNameOf(stored), /float|complex/.test(dtype)];
+  const type = typeNameOf(stored);
+  const isFloating = /float|complex/.test(dtype);
   const own = storedDescr(call, dtype, type);
   if (wanted !== undefined && wanted !== own)
     throw new DtypeError(

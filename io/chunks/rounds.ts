@@ -30,13 +30,17 @@ export interface Round {
 
 export function stridesIn(extents: readonly number[], order: readonly number[], itemBytes: number): number[] {
   const strides: number[] = [];
-  for (const axis of order.toReversed()) [strides[axis], itemBytes] = [itemBytes, itemBytes * extents[axis]];
+  for (const axis of order.toReversed()) {
+    strides[axis] = itemBytes;
+    itemBytes = itemBytes * extents[axis];
+  }
   return strides;
 }
 
 /** The numbers of the chunks along an axis that hold any of the picked indices. */
 function touchedAlong({ start, step, count }: AxisPick, width: number): { length: number; at: (i: number) => number } {
-  const [low, gap] = [step < 0 ? start + (count - 1) * step : start, Math.abs(step)];
+  const low = step < 0 ? start + (count - 1) * step : start;
+  const gap = Math.abs(step);
   if (gap >= width || count === 0) return { length: count, at: (i) => Math.floor((low + i * gap) / width) };
   const first = Math.floor(low / width);
   return { length: Math.floor((low + (count - 1) * gap) / width) - first + 1, at: (i) => first + i };
@@ -96,8 +100,10 @@ export class Rounds {
     );
     order.forEach((axis, i) => (start[axis] = this.touched[i].at(positions[i]) * chunkShape[axis]));
     const ends = start.map((first, axis) => Math.min(first + chunkShape[axis], shape[axis]));
-    for (const { axis, start: first, count } of this.grid.clipped ? [...this.region.picks, ...this.region.fixed] : [])
-      [start[axis], ends[axis]] = [Math.max(start[axis], first), Math.min(ends[axis], first + count)];
+    for (const { axis, start: first, count } of this.grid.clipped ? [...this.region.picks, ...this.region.fixed] : []) {
+      start[axis] = Math.max(start[axis], first);
+      ends[axis] = Math.min(ends[axis], first + count);
+    }
     return { start, shape: ends.map((end, axis) => end - start[axis]) };
   }
 

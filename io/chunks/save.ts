@@ -82,7 +82,8 @@ export async function writeArray(
   { path, grid, packing, region = [], open }: Destination,
   onProgress?: FileOptions['onProgress'],
 ): Promise<void> {
-  const [{ team }, descr] = [call, grid.descr.replace('>', '<')];
+  const { team } = call;
+  const descr = grid.descr.replace('>', '<');
   const encode = packing ? packerOf(descr, section.dtype, packing) : encoderOf(descr, section.dtype);
   const { itemBytes, swap } = encodingOf(grid.descr) as Encoding;
   let writer: ChunkWriter | undefined;

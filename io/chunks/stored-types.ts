@@ -47,7 +47,8 @@ const booleans: Widen = (to, bytes) => {
 };
 
 const unsignedWords: Widen = (to, bytes) => {
-  const [words, from] = [new Uint32Array(to.buffer, to.byteOffset, 2 * to.length).fill(0), viewOf(Uint32Array, bytes)];
+  const words = new Uint32Array(to.buffer, to.byteOffset, 2 * to.length).fill(0);
+  const from = viewOf(Uint32Array, bytes);
   for (let i = 0; i < from.length; i++) words[2 * i] = from[i];
 };
 
@@ -64,7 +65,8 @@ const unsignedLongs: Widen = (to, bytes) => {
 let halves: Float32Array | undefined;
 const halfFloats: Widen = (to, bytes) => {
   halves ??= new Float32Array(2 ** 16).map((_, bits) => {
-    const [exponent, fraction] = [(bits >> 10) & 31, bits & 1023];
+    const exponent = (bits >> 10) & 31;
+    const fraction = bits & 1023;
     return (
       (bits >> 15 ? -1 : 1) *
       (exponent === 31
@@ -87,7 +89,8 @@ const longDoubles =
       const top = bytes.readUInt16LE(at + (extended ? 8 : 14));
       const low = extended ? at : at + 6;
       const bits = bytes.readUInt32LE(low + 4) / 2 ** 32 + bytes.readUInt32LE(low) / 2 ** 64;
-      const [significand, exponent] = [extended ? 2 * bits : 1 + bits, (top & 0x7fff) - 16383];
+      const significand = extended ? 2 * bits : 1 + bits;
+      const exponent = (top & 0x7fff) - 16383;
       const size =
         exponent === 16384
           ? significand === 1

@@ -88,7 +88,8 @@ export function amendHeader(path: string, address: number, { descr, fill }: Amen
     const reader = new HeaderReader(fd);
     const messages = reader.messagesAt(address);
     if (descr) {
-      const [from, to] = [find(messages, MESSAGES.datatype).data.readUInt32LE(4), Number(descr.slice(2))];
+      const from = find(messages, MESSAGES.datatype).data.readUInt32LE(4);
+      const to = Number(descr.slice(2));
       if (from !== to) resizeElements(reader, find(messages, MESSAGES.layout).data, from, to);
       replace(messages, MESSAGES.datatype, datatypeOf(descr), descr === '|b1');
     }

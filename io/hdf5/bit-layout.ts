@@ -20,7 +20,9 @@ export interface BitLayout {
 }
 
 function integerLayout(message: Buffer): BitLayout {
-  const [size, offset, precision] = [message.readUInt32LE(4), message.readUInt16LE(8), message.readUInt16LE(10)];
+  const size = message.readUInt32LE(4);
+  const offset = message.readUInt16LE(8);
+  const precision = message.readUInt16LE(10);
   if (precision === 8 * size) return {};
   const signed = !!(message[1] & 8);
   const convert = (to: Uint8Array, from: Uint8Array): void => {
@@ -49,8 +51,11 @@ function fromBfloat16(to: Uint8Array, from: Uint8Array): void {
 }
 
 function floatLayout(message: Buffer): BitLayout {
-  const [size, offset, precision] = [message.readUInt32LE(4), message.readUInt16LE(8), message.readUInt16LE(10)];
-  const [isVax, isImplied] = [!!(message[1] & 64), ((message[1] >> 4) & 3) === 2];
+  const size = message.readUInt32LE(4);
+  const offset = message.readUInt16LE(8);
+  const precision = message.readUInt16LE(10);
+  const isVax = !!(message[1] & 64);
+  const isImplied = ((message[1] >> 4) & 3) === 2;
   // The precision may count the padding of a long double.
   const used = Math.min(precision, message[2] + 1);
   const fields = [used, ...message.subarray(12, 16), message.readUInt32LE(16), message[2], isImplied].join(' ');

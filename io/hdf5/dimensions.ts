@@ -29,7 +29,8 @@ function makeScale(h5: Library, file: File, dataset: Dataset, label: string): Da
 }
 
 function checkLength(h5: Library, file: File, scale: Dataset, length: number, isAppended: boolean): void {
-  const [name, own] = [show(posix.basename(scale.path)), scale.shape?.[0] ?? 0];
+  const name = show(posix.basename(scale.path));
+  const own = scale.shape?.[0] ?? 0;
   if (isUnlimited(scale, 0)) {
     const longest = Math.max(own, dimensionsOf(h5, file, scale)[0]?.length ?? 0);
     if (isAppended || length >= longest) return;
@@ -45,7 +46,9 @@ function checkLength(h5: Library, file: File, scale: Dataset, length: number, is
 
 /** The variable, which is made if it is new. */
 export function variableFor(h5: Library, file: File, { name, shape, part, netcdf }: Request, descr: string): Dataset {
-  const [group, stem, given] = [posix.dirname(name), posix.basename(name), netcdf?.dimensionNames];
+  const group = posix.dirname(name);
+  const stem = posix.basename(name);
+  const given = netcdf?.dimensionNames;
   const earlier = entryOf(h5, file, name) as Dataset | null;
   if (earlier && !isBareDimension(earlier)) {
     const own = dimensionNamesOf(earlier) ?? [];
@@ -67,7 +70,8 @@ export function variableFor(h5: Library, file: File, { name, shape, part, netcdf
   }
   if (isCoordinate) return makeScale(h5, file, create(h5, file, name, shape, descr, [isGrowing(0)]), stem);
   const scales = names.map((dimension, axis) => {
-    const [found, path] = [scaleOf(h5, file, group, dimension), posix.join(group, dimension)];
+    const found = scaleOf(h5, file, group, dimension);
+    const path = posix.join(group, dimension);
     if (found) return (checkLength(h5, file, found, shape[axis], axis === part?.append), found);
     if (entryOf(h5, file, path))
       throw new Error(`${show(dimension)} is in it, and is no dimension. Name another dimension`);

@@ -81,7 +81,8 @@ export function descrOfType({ type, size, signed, littleEndian, compound_type, e
 
 /** The library cannot make h5py's booleans, so they start as bytes. */
 export function typeOfDescr(descr: string): H5.Metadata {
-  const [kind, size] = [descr[1], Number(descr.slice(2))];
+  const kind = descr[1];
+  const size = Number(descr.slice(2));
   const common = { size, littleEndian: true, vlen: false, shape: null, maxshape: null, chunks: null, total_size: 0 };
   if (kind !== 'c') return { ...common, type: kind === 'f' ? CLASSES.float : CLASSES.integer, signed: kind === 'i' };
   const members = ['r', 'i'].map((name, part) => ({

@@ -27,11 +27,13 @@ export function externalPlaceOf(h5: Library, file: File, name: string, links = 0
   if (links > MAX_LINKS) throw new Error(`${show(name)} is reached by over ${MAX_LINKS} links, which may form a loop`);
   const parts = name.split('/').filter(Boolean);
   for (const [i, part] of parts.entries()) {
-    const [above, rest] = [posix.join('/', ...parts.slice(0, i)), parts.slice(i + 1)];
+    const above = posix.join('/', ...parts.slice(0, i));
+    const rest = parts.slice(i + 1);
     const group = file.get(above);
     if (!(group instanceof h5.Group && group.keys().includes(part))) return undefined;
     const own = posix.join(above, part);
-    const [{ filename, obj_path: target }, soft] = [file.get_external_link(own), file.get_link(own)];
+    const { filename, obj_path: target } = file.get_external_link(own);
+    const soft = file.get_link(own);
     if (filename)
       return {
         path: linkedFile(file.filename, filename),

@@ -80,7 +80,8 @@ function readerOf(h5: Library, file: File, path: string, name: string, identity:
   if (unusual && !conversion)
     throw new FileError(`${path}: the dataset ${show(name)} holds ${unusual}. Save it as float32 or float64.`);
   const { shape: written, chunks, size } = metadata;
-  const [shape, descr] = [shapeOf(h5, file, dataset), conversion?.descr ?? seen];
+  const shape = shapeOf(h5, file, dataset);
+  const descr = conversion?.descr ?? seen;
   const order = rowMajorOrder(shape);
   const read = (chunk: Chunk, bytes: Uint8Array): void =>
     withHeap(h5, product(chunk.shape) * size, (pointer, heap) => {
@@ -104,7 +105,8 @@ function readerOf(h5: Library, file: File, path: string, name: string, identity:
 
 /** @internal The file stays open unless `use` throws. */
 export async function withFile<T>(path: string, use: (h5: Library, file: File, identity: string) => T): Promise<T> {
-  const [identity, h5] = [await checkSignature(path), await library()];
+  const identity = await checkSignature(path);
+  const h5 = await library();
   const file = plainly(() => new h5.File(resolve(path), 'r'));
   try {
     return plainly(() => use(h5, file, identity));

@@ -132,7 +132,8 @@ async function openDraft(
 }
 
 function saveDataset(name: 'saveHdf5' | 'saveNetcdf', args: unknown[]): Promise<void> {
-  const [section, options] = [args[2] as Section, (args[3] ?? {}) as NetcdfOptions];
+  const section = args[2] as Section;
+  const options = (args[3] ?? {}) as NetcdfOptions;
   const isNetcdf = name === 'saveNetcdf';
   let request: Request;
   function details(descr: string): unknown {
@@ -159,7 +160,8 @@ function saveDataset(name: 'saveHdf5' | 'saveNetcdf', args: unknown[]): Promise<
         writer = opened.writer;
         return { ...opened.plan, copies: [] };
       });
-      const [order, { size }] = [rowMajorOrder(shape), typeOfDescr(descr)];
+      const order = rowMajorOrder(shape);
+      const { size } = typeOfDescr(descr);
       const chunkShape = slabsOf(
         shape,
         USUAL_CHUNK_BYTES / Math.max(size, packing ? 8 : 1),

@@ -50,7 +50,8 @@ class Cursor {
 
   /** Each field is padded to four bytes. */
   private bytes(length: number): Buffer {
-    const [start, end] = [this.at, this.at + length];
+    const start = this.at;
+    const end = this.at + length;
     if (end > this.file.size) throw damageError('its header runs past its end');
     if (end > MAX_HEADER_BYTES) throw new Error('its header is over the limit of 64 MiB');
     if (end > this.held.length) {
@@ -85,7 +86,8 @@ class Cursor {
   }
 
   list<T>(entry: () => T, tag?: keyof typeof TAGS): T[] {
-    const [found, length] = [tag && this.count(false), this.count()];
+    const found = tag && this.count(false);
+    const length = this.count();
     if (tag && length && found !== TAGS[tag]) throw damageError(`its ${tag} are not where they belong`);
     if (length > MAX_LIST) throw damageError('a list in its header is over the limit of 2^20 entries');
     return times(length, entry);
@@ -109,7 +111,8 @@ export function classicHeaderOf(file: OpenFile): ClassicHeader {
   const dimensions = cursor.list(() => ({ name: cursor.text(), length: cursor.count() }), 'dimensions');
   const attributes = cursor.attributes();
   const variables = cursor.list((): ClassicVariable => {
-    const [name, axes] = [cursor.text(), cursor.list(() => dimensions.at(cursor.count()))];
+    const name = cursor.text();
+    const axes = cursor.list(() => dimensions.at(cursor.count()));
     const known = axes.filter((axis) => axis !== undefined);
     if (known.length < axes.length) throw damageError('a variable has an unknown dimension');
     // The size that follows the type overflows for large variables, so it is computed anew.
@@ -119,7 +122,8 @@ export function classicHeaderOf(file: OpenFile): ClassicHeader {
       cursor.number(),
       cursor.count(cursor.version > 1),
     ];
-    const [shape, dimensionNames] = [known.map(({ length }) => length), known.map((axis) => axis.name)];
+    const shape = known.map(({ length }) => length);
+    const dimensionNames = known.map((axis) => axis.name);
     return { name, descr, shape, dimensionNames, attributes: own, offset, hasRecords: shape[0] === 0 };
   }, 'variables');
   const growing = variables.filter(({ hasRecords }) => hasRecords);

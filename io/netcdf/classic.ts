@@ -21,8 +21,10 @@ export function classicReader(file: OpenFile, path: string, name: string): Chunk
     throw new FileError(`${path} is truncated: its variable ${show(name)} runs past its end. Copy it again.`);
   const plain = contiguousReader(file, { descr, shape, fortranOrder: false }, offset);
   const readRecords: ChunkReader['read'] = async (chunk, bytes) => {
-    const [first, count] = [chunk.start[0], chunk.shape[0]];
-    const [within, length] = [positionOf(plain, chunk) - first * ownBytes, bytes.length / count];
+    const first = chunk.start[0];
+    const count = chunk.shape[0];
+    const within = positionOf(plain, chunk) - first * ownBytes;
+    const length = bytes.length / count;
     // Short records are read many at a time, with the other variables between them.
     const atOnce = Math.min(count, Math.ceil(USUAL_CHUNK_BYTES / 4 / recordBytes));
     const span = new Uint8Array((atOnce - 1) * recordBytes + length);

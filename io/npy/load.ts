@@ -71,7 +71,8 @@ export function loadNpy<const Options extends NpyOptions = NpyOptions>(
       },
       async load(file, read, call) {
         const array = await read(() => open(file));
-        const [found, [due]] = [await checksum.total(call), await call.allgather(expected)];
+        const found = await checksum.total(call);
+        const [due] = await call.allgather(expected);
         // A region may leave some of the data unread.
         if (found.bytes !== due?.bytes || found.crc === due.crc) return array;
         array.free();

@@ -100,7 +100,8 @@ export async function openNpz(
 ): Promise<{ reader: ChunkReader; expected?: { crc: number; bytes: number } }> {
   const { zip, entries } = await entriesOf(file, path);
   const chosen = chooseAmong(path, [...entries.keys()], name?.replace(/\.npy$/, ''));
-  const [entry, shown] = [entries.get(chosen) as Entry, `${path}, entry ${chosen},`];
+  const entry = entries.get(chosen) as Entry;
+  const shown = `${path}, entry ${chosen},`;
   const start = await startOf(zip, entry, shown);
   const header = parseHeader(start, entry.uncompressedSize, shown);
   const bytes = dataBytesOf(header);

@@ -40,7 +40,8 @@ function checksumCodec(
 
 function unshuffle(bytes: Uint8Array, _: Uint8Array, { elementsize = 4 }: Json): Uint8Array {
   const width = Math.max(1, Number(elementsize));
-  const [count, result] = [Math.floor(bytes.length / width), Uint8Array.from(bytes)];
+  const count = Math.floor(bytes.length / width);
+  const result = Uint8Array.from(bytes);
   for (let byte = 0; byte < width && count; byte++)
     for (let i = 0; i < count; i++) result[i * width + byte] = bytes[byte * count + i];
   return result;

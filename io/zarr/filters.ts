@@ -23,7 +23,9 @@ const filter =
   (compute: Compute) =>
   (bytes: Uint8Array, room: Uint8Array, configuration: Json): Uint8Array => {
     const { decode_dtype: decoded, dtype = decoded, encode_dtype: encoded, astype = encoded } = configuration;
-    const [stored, plain, copy] = [typeOf(astype ?? dtype), typeOf(dtype), new Uint8Array(bytes).buffer];
+    const stored = typeOf(astype ?? dtype);
+    const plain = typeOf(dtype);
+    const copy = new Uint8Array(bytes).buffer;
     stored.swap?.(Buffer.from(copy));
     const from = new stored.View(copy);
     if (from.length * plain.View.BYTES_PER_ELEMENT > room.length) throw new Error('it holds too many numbers');

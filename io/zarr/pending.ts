@@ -22,7 +22,8 @@ function unlessOvertaken<T>(step: () => T): T | undefined {
 
 /** Moves the pending chunks in, if there are any. */
 export function settle(array: string): void {
-  const [pending, folders] = [pendingOf(array), new Set<string>()];
+  const pending = pendingOf(array);
+  const folders = new Set<string>();
   if (!existsSync(pending)) return;
   for (const name of unlessOvertaken(() => readdirSync(pending)) ?? []) {
     const key = name.replaceAll('_', '/');

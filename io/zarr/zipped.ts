@@ -46,10 +46,8 @@ export async function zippedStore(file: OpenFile, archive: string): Promise<Stor
       );
       return new Uint8Array(all.subarray(offset, offset + length));
     }
-    const [{ fileDataStart }, bytes] = [
-      await zip.readLocalFileHeaderPromise(entry, { minimal: true }),
-      new Uint8Array(length),
-    ];
+    const { fileDataStart } = await zip.readLocalFileHeaderPromise(entry, { minimal: true });
+    const bytes = new Uint8Array(length);
     await readAt(file.handle, bytes, fileDataStart + offset);
     return bytes;
   }

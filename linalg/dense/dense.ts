@@ -31,8 +31,10 @@ export function numbersOf({ memory, item }: Pick<Matrix, 'memory' | 'item'>): Re
 function convert(to: Matrix, from: Matrix): void {
   const { rows, columns, item } = to;
   if (item.element === from.item.element && rows * columns > FEW_NUMBERS) return copyMatrix(to, from);
-  const [target, source] = [numbersOf(to), numbersOf(from)];
-  const [toBytes, fromBytes] = [target.BYTES_PER_ELEMENT, source.BYTES_PER_ELEMENT];
+  const target = numbersOf(to);
+  const source = numbersOf(from);
+  const toBytes = target.BYTES_PER_ELEMENT;
+  const fromBytes = source.BYTES_PER_ELEMENT;
   for (let j = 0; j < columns; j++)
     for (let i = 0; i < rows; i++) {
       const at = (to.offset + i * to.rowStride + j * to.columnStride) / toBytes;
@@ -148,7 +150,8 @@ export class Dense implements Columns {
   scale(re: number, im = 0): this {
     const { data } = this;
     for (let j = 0; j < this.columns; j++) {
-      const [start, end] = [this.place(0, j), this.place(this.rows, j)];
+      const start = this.place(0, j);
+      const end = this.place(this.rows, j);
       for (let at = start; at < end && im === 0; at++) data[at] *= re;
       for (let at = start; at < end && im !== 0; at += 2) {
         const x = data[at];
@@ -196,7 +199,8 @@ export class Dense implements Columns {
   addAdjointProduct(a: Dense, b: Dense, alpha = 1): this {
     if (this.columns === 1 || this.length * this.columns * a.rows <= FEW_NUMBERS) {
       for (let j = 0; j < this.columns; j++) {
-        const [y, x] = [this.column(j), b.column(j)];
+        const y = this.column(j);
+        const x = b.column(j);
         addDots(y, a, x, this.parts, alpha);
         if (this.parts === 2) addDots({ data: y.data, offset: y.offset + 1 }, a, x.copy().scale(0, -1), 2, alpha);
       }

@@ -8,7 +8,8 @@ const LEAF_COLUMNS = 12;
 /** So many reflectors are applied at once. */
 const BLOCK_COLUMNS = 64;
 /** Within these bounds a sum of squares has lost nothing. */
-const [LEAST_SQUARE, GREATEST_SQUARE] = [1e-280, 1e280];
+const LEAST_SQUARE = 1e-280;
+const GREATEST_SQUARE = 1e280;
 
 export interface Reflection {
   /** Hᴴ takes the vector to this real multiple of the first unit vector. */
@@ -28,13 +29,15 @@ function squaredNorm(x: Dense): number {
 export function reflect(x: Dense): Reflection {
   const { data, offset, parts } = x;
   const rest = x.column(0, 1);
-  let [square, scale] = [squaredNorm(rest), 1];
+  let square = squaredNorm(rest);
+  let scale = 1;
   const whole = square + squaredNorm(x.block(0, 0, 1));
   if (!(whole > LEAST_SQUARE && whole < GREATEST_SQUARE)) {
     scale = x.normalise();
     square = squaredNorm(rest);
   }
-  const [re, im] = [data[offset], parts === 2 ? data[offset + 1] : 0];
+  const re = data[offset];
+  const im = parts === 2 ? data[offset + 1] : 0;
   data.fill(0, offset, offset + parts)[offset] = 1;
   if (square === 0 && im === 0) return { beta: scale * re, tau: [0, 0] };
   const beta = (re < 0 ? 1 : -1) * Math.sqrt(re * re + im * im + square);
@@ -63,7 +66,8 @@ function factor(a: Dense, r: Dense, t: Dense, needsT: boolean): void {
     x.block(0, 0, count).clear();
   };
   for (let j = 0; j < columns && columns <= LEAF_COLUMNS; j++) {
-    const [earlier, x] = [a.block(0, 0, rows, j), a.column(j)];
+    const earlier = a.block(0, 0, rows, j);
+    const x = a.column(j);
     if (j > 0) undo(earlier, t.block(0, 0, j, j), x);
     moveTop(x, j, j);
     const { beta, tau } = reflect(x.column(0, j));
@@ -72,12 +76,10 @@ function factor(a: Dense, r: Dense, t: Dense, needsT: boolean): void {
   }
   if (columns <= LEAF_COLUMNS) return;
   const half = Math.min(4 * BLOCK_COLUMNS, LEAF_COLUMNS * Math.ceil(Math.floor(columns / LEAF_COLUMNS) / 2));
-  const [left, right, first, second] = [
-    a.block(0, 0, rows, half),
-    a.block(0, half),
-    t.block(0, 0, half, half),
-    t.block(half, half),
-  ];
+  const left = a.block(0, 0, rows, half);
+  const right = a.block(0, half);
+  const first = t.block(0, 0, half, half);
+  const second = t.block(half, half);
   factor(left, r.block(0, 0, half, half), first, true);
   undo(left, first, right);
   moveTop(right, half, half);
@@ -96,7 +98,9 @@ export interface Factored {
 /** QR of any matrix, which it overwrites. */
 export function factorDense(a: Dense, needsQ: boolean): Factored {
   const count = Math.min(a.rows, a.columns);
-  const [v, r, t] = [a.block(0, 0, a.rows, count), a.like(count), a.like(count, count)];
+  const v = a.block(0, 0, a.rows, count);
+  const r = a.like(count);
+  const t = a.like(count, count);
   factor(v, r.block(0, 0, count, count), t, needsQ || a.columns > count);
   if (a.columns > count) undo(v, t, r.block(0, count).set(a.block(0, count)));
   return {
@@ -121,8 +125,10 @@ export function rowsOfProduct({ vectors, taus, shift }: Reflectors, first = 0, c
   const z = Dense.identity(count, vectors.rows, vectors.parts, first);
   for (let start = 0; start < taus.length; start += BLOCK_COLUMNS) {
     const width = Math.min(BLOCK_COLUMNS, taus.length - start);
-    const [v, part] = [vectors.block(start + shift, start, undefined, width), z.block(0, start + shift)];
-    const [products, t] = [v.adjointTimes(v), v.like(width, width)];
+    const v = vectors.block(start + shift, start, undefined, width);
+    const part = z.block(0, start + shift);
+    const products = v.adjointTimes(v);
+    const t = v.like(width, width);
     for (let j = 0; j < width; j++) extend(t, j, products.block(0, j, j, 1), taus[start + j]);
     part.addProductWithAdjoint(part.times(v).times(t), v, -1);
   }

@@ -80,7 +80,8 @@ function iterate({ main, beside }: Diagonals, sweep: (low: number, high: number,
 
 /** Leaves the eigenvalues in `main`, in no order, and multiplies `z` by the eigenvectors. */
 export function diagonaliseSymmetric(diagonals: Diagonals, z?: Dense): void {
-  const [{ main: d, beside: e }, rotations] = [diagonals, new Rotations(z)];
+  const { main: d, beside: e } = diagonals;
+  const rotations = new Rotations(z);
   iterate(diagonals, (low, high) => {
     let x = d[low] - shiftOf(d[high - 1], e[high - 1], d[high]);
     for (let k = low, bulge = e[low]; k < high; k++) {
@@ -121,7 +122,9 @@ function chaseZero(
 
 /** Leaves the singular values in `main`, in no order and with any signs, and multiplies `u` and `v` by the singular vectors. */
 export function diagonaliseBidiagonal(diagonals: Diagonals, u?: Dense, v?: Dense): void {
-  const [{ main: d, beside: e }, left, right] = [diagonals, new Rotations(u), new Rotations(v)];
+  const { main: d, beside: e } = diagonals;
+  const left = new Rotations(u);
+  const right = new Rotations(v);
   iterate(diagonals, (low, high, size) => {
     for (let k = high; k >= low; k--)
       if (Math.abs(d[k]) <= EPSILON * size) return chaseZero(diagonals, k, [low, high], left, right);
@@ -132,7 +135,8 @@ export function diagonaliseBidiagonal(diagonals: Diagonals, u?: Dense, v?: Dense
     for (let k = low, bulge = (d[low] / size) * (e[low] / size); k < high; k++) {
       const r = right.add(k, k + 1, x, bulge);
       if (k > low) e[k - 1] = r;
-      const [corner, below] = [right.c * e[k] - right.s * d[k], right.c * d[k + 1]];
+      const corner = right.c * e[k] - right.s * d[k];
+      const below = right.c * d[k + 1];
       d[k] = left.add(k, k + 1, right.c * d[k] + right.s * e[k], right.s * d[k + 1]);
       x = e[k] = left.c * corner + left.s * below;
       d[k + 1] = left.c * below - left.s * corner;

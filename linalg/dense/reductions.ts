@@ -50,7 +50,8 @@ class Updated {
 
   adjointTimes(row: number, column: number, x: Dense): Dense {
     const [p, q] = this.factors(row, column);
-    const [block, y] = [this.a.block(row, column), x.like(q.rows)];
+    const block = this.a.block(row, column);
+    const y = x.like(q.rows);
     if (this.isSymmetric) addSymmetricProduct(y, block, x);
     else y.addAdjointProduct(block, x);
     return y.addProduct(q, p.adjointTimes(x), -1);
@@ -61,7 +62,8 @@ class Updated {
     this.p.column(this.count, row).set(x);
     this.q.column(this.count, column).set(y);
     if (++this.count < this.p.columns) return;
-    const [block, [p, q]] = [this.a.block(row, column), this.factors(row, column)];
+    const block = this.a.block(row, column);
+    const [p, q] = this.factors(row, column);
     const width = this.isSymmetric ? STRIP_COLUMNS : block.columns;
     for (let first = 0; first < block.columns; first += width) {
       const count = Math.min(width, block.columns - first);
@@ -95,7 +97,9 @@ function addReflector({ vectors, taus, shift }: Reflectors, x: Dense): number {
 
 /** a = Q·T·Qᴴ, for a Hermitian matrix, which it overwrites. */
 export function tridiagonalise(a: Dense): Diagonals & { q: Reflectors } {
-  const [rest, q, { main, beside }] = [new Updated(a, a.parts === 1), reflectorsFor(a, 1), diagonalsFor(a)];
+  const rest = new Updated(a, a.parts === 1);
+  const q = reflectorsFor(a, 1);
+  const { main, beside } = diagonalsFor(a);
   for (let j = 0; j < a.rows; j++) {
     const column = rest.firstColumn(j, j);
     main[j] = column.data[column.offset];
@@ -113,12 +117,10 @@ export function tridiagonalise(a: Dense): Diagonals & { q: Reflectors } {
 
 /** a = left·B·rightᴴ with B upper bidiagonal, for a square matrix, which it overwrites. */
 export function bidiagonalise(a: Dense): Diagonals & { left: Reflectors; right: Reflectors } {
-  const [rest, left, right, { main, beside }] = [
-    new Updated(a),
-    reflectorsFor(a, 0),
-    reflectorsFor(a, 1),
-    diagonalsFor(a),
-  ];
+  const rest = new Updated(a);
+  const left = reflectorsFor(a, 0);
+  const right = reflectorsFor(a, 1);
+  const { main, beside } = diagonalsFor(a);
   for (let j = 0; j < a.rows; j++) {
     const u = rest.firstColumn(j, j);
     main[j] = addReflector(left, u);

@@ -24,13 +24,15 @@ export const realsOf = (precision: Precision, length: number): Reals => shareLis
 /** Longer rows outweigh the branch that ends them. */
 const LONG_ROW = 32;
 /** A cache line of x holds 2^3 doubles, and is taken to stay in the nearer caches for so many entries. */
-const [LINE_BITS, RECENT_ENTRIES] = [3, 2 ** 12];
+const LINE_BITS = 3;
+const RECENT_ENTRIES = 2 ** 12;
 
 /** Within each unit of work, rows of one length come together, so that the processor can tell where each ends. */
 function sortByLength(rows: Int32Array, lengths: Int32Array): void {
   const keyOf = (row: number): number => Math.min(lengths[row], LONG_ROW);
   for (let first = 0; first < rows.length; first += ROWS_A_UNIT) {
-    const [unit, counts] = [rows.slice(first, first + ROWS_A_UNIT), times(LONG_ROW + 1, () => 0)];
+    const unit = rows.slice(first, first + ROWS_A_UNIT);
+    const counts = times(LONG_ROW + 1, () => 0);
     for (const row of unit) counts[keyOf(row)]++;
     const places = startsOf(counts);
     for (const row of unit) rows[first + places[keyOf(row)]++] = row;
@@ -65,7 +67,8 @@ export function blockOf(
   { takes, placeOf, adds }: Selection,
 ): Block {
   const lengths = new Int32Array(starts.length - 1);
-  let [count, listed] = [0, 0];
+  let count = 0;
+  let listed = 0;
   for (let row = 0; row < lengths.length; row++) {
     for (let k = starts[row]; k < starts[row + 1]; k++) if (takes(columns[k])) lengths[row]++;
     count += lengths[row];

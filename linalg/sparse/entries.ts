@@ -110,13 +110,15 @@ export async function deal(
 
 /** A row counts as one more entry, since it is an element of every vector. */
 async function balancedBounds(call: Call, { numbers, parts }: Entries, rows: number): Promise<number[]> {
-  const [{ size }, height] = [call.team, Math.max(1, Math.ceil(rows / CUTS))];
+  const { size } = call.team;
+  const height = Math.max(1, Math.ceil(rows / CUTS));
   const own = new Float64Array(Math.ceil(rows / height));
   for (let at = 0; at < numbers.length; at += 2 + parts) own[Math.floor(numbers[at] / height)]++;
   const weights = (await call.allreduce(own, (a, b) => a.map((count, i) => count + b[i]))).map(
     (count) => count + height,
   );
-  const [total, bounds] = [weights.reduce((a, b) => a + b, 0), [0]];
+  const total = weights.reduce((a, b) => a + b, 0);
+  const bounds = [0];
   for (let cut = 0, before = 0; bounds.length < size; before += weights[cut++] ?? 0)
     while (
       bounds.length < size &&
@@ -145,11 +147,9 @@ function sortBy(
 /** Puts each row's entries in order, and adds up those at one position, in the order that they were given in. */
 function mergeEntries(records: Float64Array, given: Int32Array, parts: number): Omit<OwnRows, 'bounds'> {
   const width = 2 + parts;
-  const [starts, columns, values] = [
-    new Int32Array(given.length),
-    new Float64Array(records.length / width),
-    new Float64Array((records.length / width) * parts),
-  ];
+  const starts = new Int32Array(given.length);
+  const columns = new Float64Array(records.length / width);
+  const values = new Float64Array((records.length / width) * parts);
   const order: number[] = [];
   let count = 0;
   for (let row = 0; row + 1 < given.length; starts[++row] = count) {
@@ -167,7 +167,8 @@ function mergeEntries(records: Float64Array, given: Int32Array, parts: number): 
 }
 
 export async function ownRowsOf(call: Call, entries: Entries, rows: number): Promise<OwnRows> {
-  const [{ numbers, parts }, { rank, size }] = [entries, call.team];
+  const { numbers, parts } = entries;
+  const { rank, size } = call.team;
   const bounds = await balancedBounds(call, entries, rows);
   const outgoing = sharedDoubles(call, numbers.length);
   const firsts = sortBy(numbers, outgoing, 2 + parts, size, (at) => stretchWith(bounds, numbers[at]));

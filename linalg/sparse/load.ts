@@ -41,7 +41,8 @@ async function expandStarts(
     ends.some((end, i) => end < ends[i - 1])
   )
     throw new FileError(`${path} is damaged: its indptr does not rise from 0 to its ${count} entries.`);
-  const [own, width] = [rows.local.data, Math.ceil(size / team.size)];
+  const own = rows.local.data;
+  const width = Math.ceil(size / team.size);
   const first = team.rank * Math.ceil(count / team.size);
   const [low, high] = [first, first + own.length].map((entry) =>
     stretchWith([...parts.map((part) => part.first as number), Infinity], entry),
@@ -69,7 +70,8 @@ async function loadScipy(team: Team, path: string, format: string): Promise<Spar
     return array as GlobalArray<'float64'>;
   };
   try {
-    const [shape, values] = [[...(await (await load('shape')).get())], await load('data')];
+    const shape = [...(await (await load('shape')).get())];
+    const values = await load('data');
     const major = format === 'coo' ? await load('row') : await expandStarts(path, await load('indptr'), values.size);
     const minor = await load(format === 'coo' ? 'col' : 'indices');
     arrays.push(major);

@@ -168,7 +168,8 @@ class EntryList {
   }
 
   add(line: string): void {
-    const [words, { shape, numbers, symmetry, isDense }] = [wordsOf(line), this.header];
+    const words = wordsOf(line);
+    const { shape, numbers, symmetry, isDense } = this.header;
     if (words.length === 0) return;
     const expected = numbers + (isDense ? 0 : 2);
     // Some pattern files have a column of weights, which SciPy ignores too.

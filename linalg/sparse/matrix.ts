@@ -62,7 +62,8 @@ export class SparseMatrix<D extends Dtype = Dtype> {
 
   /** @internal As a step of a collective. */
   static async from<D extends Dtype>(call: Call, dtype: D, shape: Shape, entries: Entries): Promise<SparseMatrix<D>> {
-    const [team, [m, n]] = [call.team as Team, shape];
+    const team = call.team as Team;
+    const [m, n] = shape;
     const rows = await ownRowsOf(call, entries, m);
     // A square matrix takes vectors where it leaves them.
     const columns =
@@ -118,7 +119,8 @@ export class SparseMatrix<D extends Dtype = Dtype> {
       throw new ShapeError(
         `${call}: the sparse matrix is ${formatShape(shape)}, and x is ${formatShape(given.shape)}. Give a vector or a matrix of ${shape[1]} rows.`,
       );
-    const [dtype, rest] = [promoteTypes(this.dtype, given.dtype), given.shape.slice(1)];
+    const dtype = promoteTypes(this.dtype, given.dtype);
+    const rest = given.shape.slice(1);
     const x = convertNode(call, given, dtype);
     return passNode(
       'sparse matmul',
@@ -138,7 +140,9 @@ export class SparseMatrix<D extends Dtype = Dtype> {
       dtype,
       bounds: [rows],
     } = this;
-    const [plan, item, length] = [this.live('diagonal'), ITEMS[dtype], Math.min(...this.shape)];
+    const plan = this.live('diagonal');
+    const item = ITEMS[dtype];
+    const length = Math.min(...this.shape);
     const storage = Storage.create(
       team,
       layoutFor(
@@ -166,7 +170,8 @@ export class SparseMatrix<D extends Dtype = Dtype> {
       shape,
       bounds: [rows],
     } = this;
-    const [plan, { parts }] = [this.live('transposed'), ITEMS[dtype]];
+    const plan = this.live('transposed');
+    const { parts } = ITEMS[dtype];
     return afterAgreeing(team, `transposed(${this.toString()})`, [], (call) => {
       let filled = 0;
       plan.forEach(() => (filled += 2 + parts));
@@ -254,14 +259,16 @@ export async function sparseFromVectors(name: string, given: Node[], wanted?: un
       `${name}(${given[0].shape[0]} entries, ${dtype}, ${show(shape)})`,
       vectors.map(reading),
       async (call) => {
-        const [{ parts }, [length]] = [ITEMS[dtype], given[0].shape];
+        const { parts } = ITEMS[dtype];
+        const [length] = given[0].shape;
         const [count] = blockLayout(team, dtype, [length]).own.shape;
         const numbers = sharedDoubles(call, count * (2 + parts));
         for (const [i, vector] of vectors.entries()) {
           const layout = blockLayout(team, vector.dtype, [length]);
           const memory = allocateAmong(team, layout.ownBytes);
           await move(call, operand(layout, memory), operandOf(vector));
-          const [own, width] = [numbersOf({ memory, item: ITEMS[vector.dtype] }), ITEMS[vector.dtype].parts];
+          const own = numbersOf({ memory, item: ITEMS[vector.dtype] });
+          const width = ITEMS[vector.dtype].parts;
           for (let k = 0; k < count; k++)
             for (let part = 0; part < width; part++) numbers[k * (2 + parts) + i + part] = own[k * width + part];
           memory.release();

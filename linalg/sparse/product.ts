@@ -40,7 +40,8 @@ export class RowProduct {
     const [low, high] = columnBounds.slice(rank);
     const foreign = rows.columns.filter((column) => column < low || column >= high);
     const distinct = foreign.sort().filter((column, i) => i === 0 || column !== foreign[i - 1]);
-    const [ghosts, asked] = [sharedDoubles(call, distinct.length + 1).fill(Infinity), times(size, () => 0)];
+    const ghosts = sharedDoubles(call, distinct.length + 1).fill(Infinity);
+    const asked = times(size, () => 0);
     ghosts.set(distinct);
     for (const column of distinct) asked[stretchWith(columnBounds, column)]++;
     const { received, counts } = await deal(call, ghosts, asked, 1);

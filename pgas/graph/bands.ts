@@ -39,7 +39,8 @@ export function withBands(steps: Step[], stages: Stage[]): Step[] {
 
     const unitRows = Math.max(pass.bands.fewestRows, Math.floor(BAND_BYTES.best / rowBytes));
     if (unitRows * rowBytes > BAND_BYTES.most) return step;
-    const [previous, next] = [steps.at(at - 1) as Step, steps.at(at + 1)];
+    const previous = steps.at(at - 1) as Step;
+    const next = steps.at(at + 1);
     const feeds =
       pass.bands.before &&
       at > 0 &&

@@ -116,7 +116,8 @@ export interface Operation {
 }
 
 export function checkTakes(call: string, dtype: Dtype, takes: keyof typeof TAKES): void {
-  const [level, [low, high]] = [levelOf(dtype), TAKES[takes]];
+  const level = levelOf(dtype);
+  const [low, high] = TAKES[takes];
   if (level >= low && level <= high) return;
   const fix = isComplex(dtype) ? 'Take np.real or np.abs first' : 'Convert with np.astype first';
   throw new DtypeError(`${call} takes ${takes === 'reals' ? 'real numbers' : takes}, not ${dtype}. ${fix}.`);

@@ -159,7 +159,8 @@ export function makeNode(
 const SITE_FRAMES = 12;
 
 export function siteHere(): Site {
-  const [site, { stackTraceLimit }] = [{}, Error];
+  const site = {};
+  const { stackTraceLimit } = Error;
   Error.stackTraceLimit = SITE_FRAMES;
   Error.captureStackTrace(site, siteHere);
   Error.stackTraceLimit = stackTraceLimit;

@@ -59,7 +59,8 @@ function floorDivide([a, b]: Formula[], dtype: Dtype, bind: Bind): Formula {
 /** By squaring, so that it wraps as a product does. */
 function integerPower([base, exponent]: Formula[], dtype: Dtype, bind: Bind): Formula {
   const step = (a: Formula, b: Formula): Formula => bind(castTo(ITEMS[dtype], product(a, b, dtype)));
-  let [result, square] = [bind(castTo(ITEMS[dtype], 1)), base];
+  let result = bind(castTo(ITEMS[dtype], 1));
+  let square = base;
   for (let bit = 0; bit < 8 * bytesPerElement(dtype); bit++) {
     result = bind(select(infix(infix(exponent, '>>', bit), '&', 1), step(result, square), result));
     square = step(square, square);

@@ -24,7 +24,8 @@ export function followOwners(
 ): Owners {
   if (inner.shape.some((_, axis) => inner.ranksAlong(axis) > 1 && !from.includes(axis))) return undefined;
   const axes = shape.map((extent, axis): AxisMap => {
-    const [source, start] = [from[axis], starts[axis]];
+    const source = from[axis];
+    const start = starts[axis];
     const over = source === undefined || inner.ranksAlong(source) === 1 ? undefined : inner.axes[source].over;
     if (!over || (start === undefined && extent === inner.shape[source as number]))
       return { extent, shadow: NO_SHADOW, over };

@@ -98,7 +98,8 @@ export function planOf(graph: Survey, roots: readonly Root[], team: Communicator
     return stepOf(stage, locations, made, team, device);
   });
   const steps = device.isHost ? withBands(plain, stages) : plain;
-  let [bytes, peakBytes] = [0, 0];
+  let bytes = 0;
+  let peakBytes = 0;
   for (const { made, spent } of steps) {
     peakBytes = Math.max(peakBytes, (bytes += sum(made.map(bytesOf))));
     bytes -= sum(spent.map(bytesOf));

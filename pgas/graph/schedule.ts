@@ -27,10 +27,8 @@ const reducedAxes = ({ role, vertex: { node }, location }: Task): string | undef
 const isFinal = ({ role, location }: Task): boolean => role === 'store' && location.kind === 'target';
 
 export function schedule(tasks: Task[], results: Location[]): Stage[] {
-  const [writers, readers] = [
-    groupBy(tasks, ({ location }) => [location]),
-    groupBy(tasks, ({ reads }) => reads.keys()),
-  ];
+  const writers = groupBy(tasks, ({ location }) => [location]);
+  const readers = groupBy(tasks, ({ reads }) => reads.keys());
   const stageOf = new Map<Task, Task[]>();
   const loops: Task[][] = [];
 

@@ -80,7 +80,8 @@ export function survey(roots: readonly Root[]): Survey {
   }
 
   for (const { node: root, target, isArray } of roots) {
-    const [path, next] = [[root], [0]];
+    const path = [root];
+    const next = [0];
     while (path.length) {
       const node = path[path.length - 1];
       const input = numbers.has(node) ? undefined : node.inputs.at(next[next.length - 1]++);

@@ -106,7 +106,8 @@ class TaskList implements Tasks {
 
   /** The vertex in memory of this layout: where it is, if that will do. */
   private inLayout(vertex: Vertex, layout: Layout): Location {
-    const [location, { node }] = [this.locations.get(vertex), vertex];
+    const location = this.locations.get(vertex);
+    const { node } = vertex;
     if (
       location &&
       location.kind !== 'total' &&

@@ -36,7 +36,8 @@ export function viewNode(
 /** What `sliced`, `flipped` or `permuted` make of the node. */
 export function viewOfPlace(name: string, x: Node, pick: (whole: Place) => Place): Node {
   const { picks, fixed } = pick(wholeOf({ shape: x.shape } as Source));
-  const [shape, from] = [picks.map(({ count }) => count), picks.map(({ axis }) => axis)];
+  const shape = picks.map(({ count }) => count);
+  const from = picks.map(({ axis }) => axis);
   const isPermutation =
     fixed.length === 0 && picks.every(({ axis, step, count }) => step === 1 && count === x.shape[axis]);
   if (isPermutation && isRowMajor(from)) return x;

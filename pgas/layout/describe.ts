@@ -1,7 +1,8 @@
 import { times } from '../../src/support/lists.js';
 import { formatSides, type Layout } from './layout.js';
 
-const [MAX_ROWS, MAX_COLUMNS] = [16, 32];
+const MAX_ROWS = 16;
+const MAX_COLUMNS = 32;
 
 /** The owners over two axes, the distributed ones first. Long axes are sampled, and the other axes are at index 0. */
 export function ownerMap(layout: Layout): string {
@@ -20,8 +21,10 @@ export function ownerMap(layout: Layout): string {
     const step = shape[axis] <= most ? 1 : (width ?? shape[axis] / most);
     return times(Math.min(most, Math.ceil(shape[axis] / step)), (i) => Math.floor(i * step));
   };
-  const [rows, columns] = [down === undefined ? [0] : samples(down, MAX_ROWS), samples(across, MAX_COLUMNS)];
-  const [cell, margin] = [String(members.length - 1).length, String(rows.at(-1)).length];
+  const rows = down === undefined ? [0] : samples(down, MAX_ROWS);
+  const columns = samples(across, MAX_COLUMNS);
+  const cell = String(members.length - 1).length;
+  const margin = String(rows.at(-1)).length;
   const lines = rows.map((row) => {
     const owners = columns.map((column) =>
       layout.owner(shape.map((_, axis) => (axis === down ? row : axis === across ? column : 0))),

@@ -77,7 +77,8 @@ function intervals(sizes: readonly number[]): Rule {
   let end = 0;
   const starts = sizes.map((size) => (end += size) - size);
   const owner = (index: number): number => {
-    let [low, high] = [0, sizes.length - 1];
+    let low = 0;
+    let high = sizes.length - 1;
     while (low < high) {
       const middle = (low + high) >> 1;
       if (starts[middle] + sizes[middle] > index) high = middle;

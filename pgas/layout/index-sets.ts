@@ -37,10 +37,8 @@ export interface IndexSet {
 /** The positions of the range that the span holds, if any. */
 export function positionsIn({ low, high, stride, cycle }: Span, { start, step, count }: Range): IndexSet | undefined {
   const [near, far] = step > 0 ? [low, high - 1] : [high - 1, low];
-  const [first, end] = [
-    Math.max(0, Math.ceil((near - start) / step)),
-    Math.min(count, Math.floor((far - start) / step) + 1),
-  ];
+  const first = Math.max(0, Math.ceil((near - start) / step));
+  const end = Math.min(count, Math.floor((far - start) / step) + 1);
   if (first >= end) return undefined;
   const stepBytes = step * stride;
   if (!cycle)
@@ -83,7 +81,8 @@ function clip(
   const last = once ? 0 : Math.floor((high - 1 - stretch.start) / period);
   while (k <= last) {
     const start = once ? stretch.start : stretch.start + k * period;
-    const [from, to] = [Math.max(low, start), Math.min(high, start + stretch.length)];
+    const from = Math.max(low, start);
+    const to = Math.min(high, start + stretch.length);
     const repeats = to - from === stretch.length && !once ? Math.floor((high - to) / period) + 1 : 1;
     if (from < to)
       visit(
@@ -96,7 +95,8 @@ function clip(
 
 /** The positions in both sets, as boxes of at most three loops. Their number does not grow with the length of the axis. */
 export function intersect(src: IndexSet, dst: IndexSet): Box[] {
-  const [low, high] = [Math.max(src.first, dst.first), Math.min(src.end, dst.end)];
+  const low = Math.max(src.first, dst.first);
+  const high = Math.min(src.end, dst.end);
   const srcIsOuter = src.period >= dst.period;
   const [outer, inner] = srcIsOuter ? [src, dst] : [dst, src];
   const sides = (ofOuter: number, ofInner: number): { src: number; dst: number } =>

@@ -109,7 +109,8 @@ export const bandOfPlace = (place: Place, axis: number, width: number, band: num
 function clipPlace(place: Place, axis: number, key: string, bounds: (member: number) => [number, number]): Place {
   const holdings = (member: number): Holding[] =>
     place.source.holdings(member).map(({ offset, spans }) => {
-      const [span, [low, high]] = [spans[axis], bounds(member)];
+      const span = spans[axis];
+      const [low, high] = bounds(member);
       const from = Math.max(low, span.low);
       return {
         offset: offset + (span.cycle ? 0 : (from - span.low) * span.stride),

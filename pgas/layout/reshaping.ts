@@ -9,7 +9,8 @@ import { checkShape } from './shape.js';
 
 /** Each rank's interval becomes a few boxes: ragged ends, and whole rows between. */
 export function reshapedSource(layout: Layout, shape: readonly number[]): Source {
-  const [strides, rowLength] = [packedStrides(shape), product(layout.shape.slice(1))];
+  const strides = packedStrides(shape);
+  const rowLength = product(layout.shape.slice(1));
   const holdings = (member: number): Holding[] => {
     const [own] = layout.holdings(member);
     if (!own) return [];

@@ -138,7 +138,8 @@ export function alignedLayout(
     );
   }
   const axes = links.map((link, axis): AxisMap => {
-    const [extent, width] = [extents[axis], checkSides('array: a shadow width', widths[axis])];
+    const extent = extents[axis];
+    const width = checkSides('array: a shadow width', widths[axis]);
     if (!link) return { extent, shadow: width };
     const { extent: room, over } = template.axes[link.axis];
     if (links.findIndex((other) => other?.axis === link.axis) < axis)

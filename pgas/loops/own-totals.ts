@@ -130,7 +130,8 @@ function elementsOfUnit(
     shape.map((_, axis) => tiles[unit * width + AXIS_FIELDS * axis + field]),
   );
   const placeBy = (strides: readonly number[]): number => sum(firsts.map((first, axis) => first * strides[axis]));
-  const [values, packed] = [dataOf(layout.dtype, product(counts)), packedStrides(counts, layout.itemBytes)];
+  const values = dataOf(layout.dtype, product(counts));
+  const packed = packedStrides(counts, layout.itemBytes);
   const dims = counts.map((count, axis) => ({ count, src: side.strides[axis], dst: packed[axis] }));
   copyBoxes(values, side.memory, [{ src: side.offset + placeBy(side.strides), dst: 0, dims }], layout.itemBytes);
   return [values, placeBy(packedStrides(shape))];

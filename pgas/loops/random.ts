@@ -28,7 +28,8 @@ export function fillRandom(layout: Layout, memory: Memory, seed: number, normal:
   const data = dataIn(layout, memory) as Float64Array;
   const strides = packedStrides(layout.shape);
   const words = new Int32Array(2);
-  const [key0, key1] = [seed | 0, Math.floor(seed / 2 ** 32)];
+  const key0 = seed | 0;
+  const key1 = Math.floor(seed / 2 ** 32);
   /** A single's bits are the first of a double's, so that rounding cannot make it 1. */
   const uniform = (counter: number, short: boolean): number => {
     threefry(key0, key1, counter | 0, (counter / 2 ** 32) | 0, words);

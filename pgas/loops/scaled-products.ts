@@ -4,7 +4,8 @@ import { clamp } from '../../src/support/integers.js';
 import type { Accumulator } from './cumulative.js';
 
 const FIELDS = 3;
-const [TINY, HUGE] = [2 ** -500, 2 ** 500];
+const TINY = 2 ** -500;
+const HUGE = 2 ** 500;
 
 /** The power of two near the larger part, or 0 for a number that scaling cannot change. */
 function exponentOf(re: number, im: number): number {

@@ -29,7 +29,8 @@ const compare = ([a, aPlace]: Sample, [b, bPlace]: Sample): number =>
 
 /** How many of this rank's sorted values belong to each rank. */
 async function intervalsOf(call: Call, sorted: Data, first: number): Promise<number[]> {
-  const [{ size, rank: me }, { length }] = [call.team, sorted];
+  const { size, rank: me } = call.team;
+  const { length } = sorted;
   const sampleAt = (i: number): Sample => [sorted[i], first + i];
   const count = Math.min(length, samplesARank(size));
   // Ranks with like data would give like samples, so each starts at another place.
@@ -60,8 +61,11 @@ async function sortSpreadLine(
   const used: Segment[] = [];
   const kept = (segment: Segment): Segment => (used.push(segment), segment);
   const room = (bytes: number): Segment => kept(allocateAmong(team, bytes, undefined, false));
-  const [{ element }, length, first] = [ITEMS[dtype], own.elements, blocks.ownIndex(0)];
-  const [sorted, order] = [room(length * itemBytes), wantsIndices ? room(8 * length) : undefined];
+  const { element } = ITEMS[dtype];
+  const length = own.elements;
+  const first = blocks.ownIndex(0);
+  const sorted = room(length * itemBytes);
+  const order = wantsIndices ? room(8 * length) : undefined;
   sortOnHost({ element, lines: 1, length, values, sorted, order, indices: first });
 
   const counts = await exchangeCounts(call, await intervalsOf(call, dataOf(dtype, length, sorted), first));
@@ -87,7 +91,8 @@ export async function sortLines(
 ): Promise<void> {
   const { dtype, shape, own, ownBytes, itemBytes, ranks } = layout;
   const last = shape.length - 1;
-  const [length, lines] = [own.shape[last], product(own.shape.slice(0, last))];
+  const length = own.shape[last];
+  const lines = product(own.shape.slice(0, last));
   if (layout.ranksAlong(last) === 1)
     return onHost(result.memory, result.layout.ownBytes, (output) =>
       sortOnHost({

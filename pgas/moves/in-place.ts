@@ -19,7 +19,8 @@ const WINDOW_BYTES = 2 ** 22;
 
 /** The bytes of memory that every rank needs to transpose this matrix in place. */
 function inPlaceBytes(ranks: number, [n, m]: readonly number[], itemBytes: number): number {
-  const [rows, columns] = [Math.ceil(n / ranks), Math.ceil(m / ranks)];
+  const rows = Math.ceil(n / ranks);
+  const columns = Math.ceil(m / ranks);
   const bytes = ranks * rows * columns * itemBytes;
   return bytes <= WINDOW_BYTES
     ? Math.max(rows * m, columns * n) * itemBytes
@@ -56,7 +57,8 @@ export async function transposeWithin(call: Call, layout: Layout, memory: Memory
   const { itemBytes } = layout;
   const [n, m] = layout.shape;
   const turned = turnedLayout(layout);
-  const [rows, columns] = [Math.ceil(n / size), Math.ceil(m / size)];
+  const rows = Math.ceil(n / size);
+  const columns = Math.ceil(m / size);
   const cramped = await call.allgather(inPlaceBytes(size, layout.shape, itemBytes) > memory.byteLength);
   if (size * rows * columns * itemBytes <= WINDOW_BYTES || cramped.includes(true) || !isOnHost(memory)) {
     if (isOnHost(memory) || turned.ownBytes > memory.byteLength) checkGiven(turned, memory);

@@ -22,7 +22,10 @@ import type { View } from './view.js';
 export type Lists<T> = T | Lists<T>[];
 
 const MAX_LISTED = 2 ** 26;
-const [MAX_SHOWN, EDGE_ITEMS, LINE_WIDTH, DIGITS] = [1000, 3, 75, 8];
+const MAX_SHOWN = 1000;
+const EDGE_ITEMS = 3;
+const LINE_WIDTH = 75;
+const DIGITS = 8;
 
 export async function listsOf(view: View): Promise<Lists<Value>> {
   const { shape, dtype } = view;
@@ -48,7 +51,8 @@ const shownOf = (shape: readonly number[]): number[][] =>
 /** All in one notation, with their points below each other. */
 function floatTexts(values: number[], isSingle: boolean, plus = ''): string[] {
   const sizes = values.filter((x) => Number.isFinite(x) && x !== 0).map(Math.abs);
-  const [least, most] = [sizes.reduce((a, b) => Math.min(a, b), Infinity), sizes.reduce((a, b) => Math.max(a, b), 0)];
+  const least = sizes.reduce((a, b) => Math.min(a, b), Infinity);
+  const most = sizes.reduce((a, b) => Math.max(a, b), 0);
   const isScientific = most >= 1e8 || least < 1e-4 || most / least > 1000;
   const shortest = (x: number): number =>
     isSingle ? (times(9, (i) => Number(x.toPrecision(i + 1))).find((y) => Math.fround(y) === x) ?? x) : x;

@@ -136,7 +136,8 @@ export const mustWait = (storage: Storage, update: Update): boolean =>
 
 /** Starts a one-sided call once the calls before it on the array allow. */
 export function afterEarlier<T>({ queued: storage }: Storage, update: Update, start: () => Promise<T>): Promise<T> {
-  const [pending, writes] = [new PendingCall(), update !== 'keep'];
+  const pending = new PendingCall();
+  const writes = update !== 'keep';
   const earlier = storage.openBodies === 0 ? storage.calls.list(true) : [];
   // It counts as a write, so that one-sided calls start in their order.
   if (storage.openBodies === 0) storage.calls.enter(pending, true);

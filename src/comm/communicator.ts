@@ -130,7 +130,8 @@ export class Communicator {
 
   /** @internal Runs a fill of one of the team's arrays, and gives its number among those since the last collective. */
   whileFilling(write: () => void): number {
-    const [outer, ordinal] = [this.entered[1], ++this.fills];
+    const outer = this.entered[1];
+    const ordinal = ++this.fills;
     this.entered[1] = outer || ordinal;
     try {
       write();
@@ -430,7 +431,8 @@ export class Communicator {
   /** Takes the lock of this name that rank `home` keeps. The result releases it, after completing earlier one-sided calls. */
   async lock(name: Tag = 0, home = 0): Promise<() => Promise<void>> {
     checkArguments('lock', arguments, 2);
-    const [peer, label] = [this.members[this.checkRank('lock', 'home', home)], tagText('lock', name)];
+    const peer = this.members[this.checkRank('lock', 'home', home)];
+    const label = tagText('lock', name);
     const take = (): Promise<() => void> => this.job.locks.take(peer, `${this.id} ${label}`);
     const release = await this.job.run({ text: `lock(${label})` }, take, true);
     let held = true;

@@ -33,7 +33,8 @@ export class FailureReport {
 
   /** This rank's program threw, and so ends the job. */
   threw(error: unknown): void {
-    const [{ rank }, host] = [this.placement, hostname()];
+    const { rank } = this.placement;
+    const host = hostname();
     this.known.add(error);
     this.text = `rank ${rank} on ${host} threw ${describeFailure(error)}`;
     report({ type: 'failed', message: this.text, rank, host, own: true, plain: false });

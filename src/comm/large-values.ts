@@ -98,7 +98,8 @@ function folder(
           [lowerAt, lowerAt, higherAt].map((at) => [slices, at]),
         );
   }
-  const [operator, View] = [OPERATORS[name], TYPED_ARRAYS[typedArrayKind(value)]];
+  const operator = OPERATORS[name];
+  const View = TYPED_ARRAYS[typedArrayKind(value)];
   return (...places) => {
     const [lower, higher] = places.map(
       (at) => new View(slices.buffer, slices.byteOffset + at, bytes / value.BYTES_PER_ELEMENT),
@@ -113,7 +114,8 @@ export async function allreduceLarge<T>(call: Call, own: T, name: ReduceName): P
   const value = own as Float64Array;
   await call.combine();
   const sliceBytes = sliceBytesOf(value.byteLength, size);
-  const [all, shares] = [workspace(size * sliceBytes), workspace(size * sliceBytes)];
+  const all = workspace(size * sliceBytes);
+  const shares = workspace(size * sliceBytes);
   bytesOf(all).set(bytesOf(value));
   await moveSlices(call, shares, all, sliceBytes, (from, to) => [to, from]);
 

@@ -24,12 +24,20 @@ export const ABORTED = 16;
 
 const HEADER_BYTES = 16;
 export const NUMBER_PACKET_BYTES = HEADER_BYTES + 8;
-const [STATUS, KIND] = [8, 9];
-const [UNDEFINED, FALSE, TRUE, NUMBER, NUMBERS, CLONE, FIRST_TYPED] = [0, 1, 2, 3, 4, 5, 6];
+const STATUS = 8;
+const KIND = 9;
+const UNDEFINED = 0;
+const FALSE = 1;
+const TRUE = 2;
+const NUMBER = 3;
+const NUMBERS = 4;
+const CLONE = 5;
+const FIRST_TYPED = 6;
 const MAX_NUMBERS = 16;
 
 const doubles = new Float64Array(2 + MAX_NUMBERS);
-const [shorts, words] = [new Uint16Array(doubles.buffer), new Uint32Array(doubles.buffer)];
+const shorts = new Uint16Array(doubles.buffer);
+const words = new Uint32Array(doubles.buffer);
 const small = new Uint8Array(doubles.buffer);
 /** The header and so many numbers. */
 const starts = Array.from({ length: MAX_NUMBERS + 1 }, (_, count) => small.subarray(0, HEADER_BYTES + 8 * count));

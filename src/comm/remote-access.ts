@@ -119,7 +119,8 @@ export class RemoteAccess {
   /** The same, and resolves with the words that the elements held before. */
   async fetch(target: Target, item: Item, update: Update, offsets: ArrayLike<number>, words: Words): Promise<Words> {
     const batch = this.add(target, update, true, offsets, words);
-    const [first, itemBytes] = [batch.count - offsets.length, itemBytesOf(item)];
+    const first = batch.count - offsets.length;
+    const itemBytes = itemBytesOf(item);
     const old = (await batch.done.promise) as Uint8Array;
     return wordsOf(old.subarray(first * itemBytes, (first + offsets.length) * itemBytes), itemBytes);
   }

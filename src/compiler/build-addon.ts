@@ -52,7 +52,8 @@ const withHeaders = (path: string): string =>
 
 /** Compiles one translation unit, unless the object of the same source is there. */
 async function compile(stem: string, source: string, flags: string[]): Promise<string> {
-  const [file, object] = [`${stem}.c`, `${stem}.o`];
+  const file = `${stem}.c`;
+  const object = `${stem}.o`;
   const all = ['-O2', '-fPIC', '-fno-strict-aliasing', '-ffp-contract=off', ...flags];
   const text = `// ${[program, ...options, ...all].join(' ')}\n${source}\n`;
   if (existsSync(object) && existsSync(file) && readFileSync(file, 'utf8') === text) return object;

@@ -34,9 +34,11 @@ export const copyItems =
   (t) => {
     const [src, dst, rows, srcRow, dstRow, columns, srcColumn, dstColumn] = placesAnd(6);
     loop(rows, (r) => {
-      const [fromRow, toRow] = [at(src, r, srcRow), at(dst, r, dstRow)];
+      const fromRow = at(src, r, srcRow);
+      const toRow = at(dst, r, dstRow);
       loop(columns, (c) => {
-        const [from, to] = [at(fromRow, c, srcColumn), at(toRow, c, dstColumn)];
+        const from = at(fromRow, c, srcColumn);
+        const to = at(toRow, c, dstColumn);
         times(words, (word) => storeFirst(to, loadSplat(from, word * t.elementBytes), word * t.elementBytes));
       });
     });
@@ -47,9 +49,11 @@ export const copyRows: Writer = (t) => {
   const [src, dst, rows, srcRow, dstRow, lines, streaming, aheadBytes] = placesAnd(6);
   withStores(streaming, (put) =>
     loop(rows, (r) => {
-      const [fromRow, toRow] = [at(src, r, srcRow), at(dst, r, dstRow)];
+      const fromRow = at(src, r, srcRow);
+      const toRow = at(dst, r, dstRow);
       loop(lines, (line) => {
-        const [from, to] = [at(fromRow, line, 64), at(toRow, line, 64)];
+        const from = at(fromRow, line, 64);
+        const to = at(toRow, line, 64);
         prefetch(plus(from, aheadBytes));
         times(64 / t.vectorBytes, (i) => put(to, load(from, i * t.vectorBytes), i * t.vectorBytes));
       });
@@ -65,7 +69,8 @@ export const transpose =
   (itemBytes: number): Writer =>
   (t) => {
     const [src, dst, rowBlocks, srcRow, columnBlocks, dstRow, streaming] = placesAnd(5);
-    const [side, perVector] = [64 / itemBytes, t.vectorBytes / itemBytes];
+    const side = 64 / itemBytes;
+    const perVector = t.vectorBytes / itemBytes;
     withStores(streaming, (put) =>
       loop(columnBlocks, (c) =>
         loop(rowBlocks, (r) => {

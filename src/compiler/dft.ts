@@ -58,13 +58,15 @@ export function fmaRadix8(
   factor: (i: number) => Vec,
   output: (k: number, y: Complex) => void,
 ): void {
-  const [tan4, cos4] = [factor(0), factor(1)];
+  const tan4 = factor(0);
+  const cos4 = factor(1);
   const radix2 = (j: number): Complex[] => butterfly(x(j), turn(x(j + 4), tan4), cos4);
   const a = radix2(0);
   const b = butterfly(turn(x(2), factor(2)), turn(x(6), factor(3)), factor(4));
   const cos2 = factor(5);
   const even = [butterfly(a[0], b[0], cos2), quarterButterfly(a[1], b[1], cos2)];
-  const [c, d] = [radix2(1), radix2(3)];
+  const c = radix2(1);
+  const d = radix2(3);
   for (const k of [0, 1]) {
     const f = 6 + 4 * k;
     const [total, difference] = butterfly(turn(c[k], factor(f)), turn(d[k], factor(f + 1)), factor(f + 2));

@@ -14,8 +14,10 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
   const { element, lanes, elementBytes, vectorBytes } = target;
   const [a, b, c] = args.map(name);
   const [literal] = literals;
-  const [vector, mask] = [`v${element}`, `m${8 * elementBytes}`];
-  const [prefix, suffix] = [`_mm${8 * vectorBytes}`, element === 'f64' ? 'pd' : 'ps'];
+  const vector = `v${element}`;
+  const mask = `m${8 * elementBytes}`;
+  const prefix = `_mm${8 * vectorBytes}`;
+  const suffix = element === 'f64' ? 'pd' : 'ps';
 
   const intrinsics = isAvx(target);
   const onNeon = (call: string, ...operands: string[]): string =>

@@ -15,7 +15,8 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
   const { element, elementBytes } = target;
   const [a, b, c] = args.map(get);
   const [literal] = literals;
-  const [shape, bits] = [SHAPES[element], 8 * elementBytes];
+  const shape = SHAPES[element];
+  const bits = 8 * elementBytes;
   const address = `(i32.wrap_i64 ${a})`;
   const argument = `(f64.load offset=${8 * literal} (local.get $args))`;
   const product = `(${shape}.mul ${a} ${b})`;

@@ -105,7 +105,8 @@ export const pass =
  */
 export const roots: Writer = (t) => {
   const [out, count, step, firstIndex, fine, coarse, bits, mask, laneRoots] = integerArguments(9);
-  const [unit, slot] = [scaled(step, plus(register('index'), firstIndex)), 2 * t.vectorBytes];
+  const unit = scaled(step, plus(register('index'), firstIndex));
+  const slot = 2 * t.vectorBytes;
   loop(count, (e) => {
     const power = scaled(e, unit);
     const entry = (table: Int, i: Int): Complex => loadComplexSplat(t, at(table, i, 2 * t.elementBytes));
@@ -118,7 +119,8 @@ export const roots: Writer = (t) => {
 export const twiddle: Writer = (t) => {
   const [simdBatch, order, rows, columns, high, low] = integerArguments(6);
   loop(rows, (r) => {
-    const [outer, places] = [loadSlot(t, at(high, r, 2 * t.vectorBytes)), at(order, r, scaled(columns, 8))];
+    const outer = loadSlot(t, at(high, r, 2 * t.vectorBytes));
+    const places = at(order, r, scaled(columns, 8));
     loop(columns, (c) => {
       const [re, im] = times(2, (part) => plus(simdBatch, loadInt(at(places, c, 8), 4 * part)));
       const z = cmul(complex(load(re), load(im)), cmul(outer, loadSlot(t, at(low, c, 2 * t.vectorBytes))));
@@ -134,7 +136,8 @@ export const mix =
   (t) => {
     const [simdBatch, count, places, weights] = integerArguments(4);
     loop(count, (i) => {
-      const [entry, matrix] = [at(places, i, 4 * (inputs + 2)), at(weights, i, 2 * inputs * t.elementBytes)];
+      const entry = at(places, i, 4 * (inputs + 2));
+      const matrix = at(weights, i, 2 * inputs * t.elementBytes);
       const x = times(inputs, (j) => load(plus(simdBatch, loadInt(entry, 4 * j))));
       const y = times(2, (row) => {
         const weight = (j: number): Vec => loadSplat(matrix, (row * inputs + j) * t.elementBytes);

@@ -62,7 +62,8 @@ export const reverseLanes = (t: Target, v: Vec): Vec => shuffle(v, v, (lane) => 
 
 /** Transposes the square that the vectors form in each half. */
 function transposeHalves(t: Target, rows: Vec[]): Vec[] {
-  const [half, size] = [rows.length >> 1, (inHalves(t) ? t.lanes / 2 : t.lanes) / rows.length];
+  const half = rows.length >> 1;
+  const size = (inHalves(t) ? t.lanes / 2 : t.lanes) / rows.length;
   for (let round = 1; round < rows.length; round *= 2) {
     const previous = rows;
     rows = times(half, (i) => zip(t, previous[i], previous[i + half], size)).flat();

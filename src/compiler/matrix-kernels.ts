@@ -47,13 +47,15 @@ const multiplyPanels: Writer = (t) => {
   const { rows, vectors, leftBytes, rightBytes } = shapeOf(t);
   loop(leftPanels, (i) =>
     loop(rightPanels, (j) => {
-      const [a, b] = [at(left, scaled(i, depth), leftBytes), at(right, scaled(j, depth), rightBytes)];
+      const a = at(left, scaled(i, depth), leftBytes);
+      const b = at(right, scaled(j, depth), rightBytes);
       const corner = at(at(c, i, scaled(rowStride, rows)), j, rightBytes);
       for (let row = 0; row < rows; row++)
         for (let line = 0; line <= rightBytes; line += 64) prefetch(at(corner, row, rowStride), line + rightBytes - 1);
       const sums = times(rows, () => times(vectors, () => variable(constant(0))));
       const steps = (k: Int, count: number): void => {
-        const [column, line] = [at(a, k, leftBytes), at(b, k, rightBytes)];
+        const column = at(a, k, leftBytes);
+        const line = at(b, k, rightBytes);
         for (let step = 0; step < count; step++) {
           const across = times(vectors, (v) => load(line, step * rightBytes + v * t.vectorBytes));
           sums.forEach((sum, row) => {
@@ -80,12 +82,11 @@ const packLeft =
     const [panels, depth, to, from, rowStride, depthStride] = integerArguments(6);
     const { rows, leftBytes } = shapeOf(t);
     loop(panels, (panel) => {
-      const [target, source] = [
-        at(to, scaled(panel, depth), parts * leftBytes),
-        at(from, panel, scaled(rowStride, rows)),
-      ];
+      const target = at(to, scaled(panel, depth), parts * leftBytes);
+      const source = at(from, panel, scaled(rowStride, rows));
       loop(depth, (k) => {
-        const [column, top] = [at(target, k, parts * leftBytes), at(source, k, depthStride)];
+        const column = at(target, k, parts * leftBytes);
+        const top = at(source, k, depthStride);
         for (let row = 0; row < rows; row++) {
           const element = at(top, row, rowStride);
           for (let part = 0; part < parts; part++)
@@ -102,10 +103,8 @@ const packRight: Writer = (t) => {
   const factor = realArgument(5);
   loop(depth, (k) =>
     loop(panels, (panel) => {
-      const [target, source] = [
-        at(to, at(k, panel, depth), rightBytes),
-        at(at(from, k, depthStride), panel, rightBytes),
-      ];
+      const target = at(to, at(k, panel, depth), rightBytes);
+      const source = at(at(from, k, depthStride), panel, rightBytes);
       for (let v = 0; v < vectors; v++) store(target, mul(factor, load(source, v * t.vectorBytes)), v * t.vectorBytes);
     }),
   );
@@ -134,10 +133,13 @@ const addElements = onElements(() => (to, from) => storeFirst(to, add(loadSplat(
  * product with these is the complex one, so one kernel serves all four types (Van Zee's 1m method).
  */
 const expandElements = onElements(({ elementBytes }) => {
-  const [factorRe, factorIm] = [realArgument(8), realArgument(9)];
+  const factorRe = realArgument(8);
+  const factorIm = realArgument(9);
   return (to, from, rowStride) => {
-    const [x, y] = [loadSplat(from), loadSplat(from, elementBytes)];
-    const [re, im] = [fnma(factorIm, y, mul(factorRe, x)), fma(factorIm, x, mul(factorRe, y))];
+    const x = loadSplat(from);
+    const y = loadSplat(from, elementBytes);
+    const re = fnma(factorIm, y, mul(factorRe, x));
+    const im = fma(factorIm, x, mul(factorRe, y));
     const below = plus(to, shiftRight(rowStride, 1));
     storeFirst(to, re);
     storeFirst(to, im, elementBytes);

@@ -48,14 +48,14 @@ function realButterfly(x: Vec[]): Vec[] {
 /** A half-complex spectrum to real samples. */
 function inverseRealButterfly(y: Vec[]): Vec[] {
   const n = y.length;
-  const [re, im] = [times(n >> 1, (k) => y[k + 1]), times(n >> 1, (k) => y[n - 1 - k])];
+  const re = times(n >> 1, (k) => y[k + 1]);
+  const im = times(n >> 1, (k) => y[n - 1 - k]);
   const x = [series(() => 2, 0, n, re, y[0])];
   for (let j = 1; 2 * j < n; j++) {
-    const [even, odd] = [
-      series((angle) => 2 * Math.cos(angle), j, n, re, y[0]),
-      series((angle) => 2 * Math.sin(angle), j, n, im),
-    ];
-    [x[j], x[n - j]] = [sub(even, odd), add(even, odd)];
+    const even = series((angle) => 2 * Math.cos(angle), j, n, re, y[0]);
+    const odd = series((angle) => 2 * Math.sin(angle), j, n, im);
+    x[j] = sub(even, odd);
+    x[n - j] = add(even, odd);
   }
   return x;
 }

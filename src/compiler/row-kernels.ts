@@ -40,11 +40,15 @@ interface RowPass {
 /** Its arguments, which come first, are (SIMD batch, order, table, fromDst, scale). If `fromDst` is −1, the line is at `dst`. */
 function firstPass(t: Target, { radix, inverse, simdBatch, groups, steps }: RowPass): void {
   const [order, table, fromDst] = integerArguments(3, 1);
-  const [scale, slot] = [realArgument(4), 2 * t.vectorBytes];
+  const scale = realArgument(4);
+  const slot = 2 * t.vectorBytes;
   const src = plus(register('src'), bitAnd(fromDst, minus(register('dst'), register('src'))));
-  const [legBytes, simdBatchBytes] = [scaled(steps, slot), scaled(steps, t.lanes * slot)];
+  const legBytes = scaled(steps, slot);
+  const simdBatchBytes = scaled(steps, t.lanes * slot);
   loop(steps, (j) => {
-    const [from, row, places] = [at(src, j, slot), at(table, j, (radix - 1) * slot), at(order, j, 4 * t.lanes)];
+    const from = at(src, j, slot);
+    const row = at(table, j, (radix - 1) * slot);
+    const places = at(order, j, 4 * t.lanes);
     const y = dft(radix, (r) => swapIfInverse(inverse, loadUnzipped(t, at(from, r, legBytes))));
     for (let group = 0; group < groups; group++) {
       const lines = times(t.lanes, (lane) => {
@@ -70,12 +74,16 @@ function lastPass(
   aheadBytes: Int,
   table?: Int,
 ): void {
-  const [dst, next, slot] = [register('dst'), plus(register('src'), aheadBytes), 2 * t.vectorBytes];
-  const [legBytes, outLegBytes] = [scaled(steps, slot), scaled(steps, groups * slot)];
+  const dst = register('dst');
+  const next = plus(register('src'), aheadBytes);
+  const slot = 2 * t.vectorBytes;
+  const legBytes = scaled(steps, slot);
+  const outLegBytes = scaled(steps, groups * slot);
   loop(steps, (j) =>
     loop(groups, (group) => {
       const step = at(group, j, groups);
-      const [from, to] = [at(at(simdBatch, j, slot), group, scaled(legBytes, radix)), at(dst, step, slot)];
+      const from = at(at(simdBatch, j, slot), group, scaled(legBytes, radix));
+      const to = at(dst, step, slot);
       const output = (k: number, y: Complex): void => storeZipped(t, at(to, k, outLegBytes), swapIfInverse(inverse, y));
       // The next line arrives from memory while this one computes.
       times(Math.ceil((radix * slot) / 64), (line) => prefetch(at(next, step, radix * slot), 64 * line));
@@ -89,7 +97,8 @@ function lastPass(
 export const open =
   (inverse: boolean): Writer =>
   (t) => {
-    const [[simdBatch], [steps]] = [integerArguments(1), integerArguments(1, 5)];
+    const [simdBatch] = integerArguments(1);
+    const [steps] = integerArguments(1, 5);
     firstPass(t, { radix: t.lanes, inverse, simdBatch, groups: 1, steps });
   };
 
@@ -107,8 +116,11 @@ export const straightRow =
   (t) => {
     const [first, ...later] = straightRadices(n, t) ?? [];
     if (!first) return;
-    const [[simdBatch], [lastTable, aheadBytes]] = [integerArguments(1), integerArguments(2, 5)];
-    const [groups, last, hasLeaf] = [first / t.lanes, later[later.length - 1], later.length > 1];
+    const [simdBatch] = integerArguments(1);
+    const [lastTable, aheadBytes] = integerArguments(2, 5);
+    const groups = first / t.lanes;
+    const last = later[later.length - 1];
+    const hasLeaf = later.length > 1;
     const both = { inverse, simdBatch, groups };
     firstPass(t, { ...both, radix: first, steps: n / first / t.lanes });
     if (hasLeaf) leafPass(t, later[0], simdBatch, groups * last);

@@ -40,7 +40,8 @@ export const gatherColumns =
     const [simdBatch, order, points, groups, simdBatchBytes, pointBytes, aheadBytes] = integerArguments(7);
     const src = register('src');
     loop(points, (j) => {
-      const [row, places] = [at(src, j, pointBytes), placesOf(simdBatch, order, j, parts)];
+      const row = at(src, j, pointBytes);
+      const places = placesOf(simdBatch, order, j, parts);
       loop(groups, (g) => {
         const from = at(row, g, parts * t.vectorBytes);
         prefetchGroup(t, parts, plus(from, aheadBytes));
@@ -55,10 +56,12 @@ export const scatterColumns =
   (parts: number): Writer =>
   (t) => {
     const [simdBatch, order, points, groups, simdBatchBytes, pointBytes, streaming, aheadBytes] = integerArguments(8);
-    const [dst, scale] = [register('dst'), realArgument(8)];
+    const dst = register('dst');
+    const scale = realArgument(8);
     withStores(streaming, (put) =>
       loop(points, (j) => {
-        const [row, places] = [at(dst, j, pointBytes), placesOf(simdBatch, order, j, parts)];
+        const row = at(dst, j, pointBytes);
+        const places = placesOf(simdBatch, order, j, parts);
         loop(groups, (g) => {
           const to = at(row, g, parts * t.vectorBytes);
           const [re, im] = places.map((place) => mul(scale, load(at(place, g, simdBatchBytes))));
@@ -75,9 +78,11 @@ export const gatherRows: Writer = (t) => {
   const [simdBatch, order, steps, groups, simdBatchBytes, lineBytes, aheadBytes] = integerArguments(7);
   const src = register('src');
   loop(groups, (g) => {
-    const [first, base] = [at(src, g, scaled(lineBytes, t.lanes)), at(simdBatch, g, simdBatchBytes)];
+    const first = at(src, g, scaled(lineBytes, t.lanes));
+    const base = at(simdBatch, g, simdBatchBytes);
     loop(scaled(steps, 2), (j) => {
-      const [from, places] = [at(first, j, t.vectorBytes), at(order, j, 4 * t.lanes)];
+      const from = at(first, j, t.vectorBytes);
+      const places = at(order, j, 4 * t.lanes);
       const rows = times(t.lanes, (lane) => at(from, lane, lineBytes));
       for (const row of rows) prefetch(plus(row, aheadBytes));
       loadTransposed(t, rows).forEach((value, i) => store(plus(base, loadInt(places, 4 * i)), value));
@@ -88,12 +93,15 @@ export const gatherRows: Writer = (t) => {
 /** (SIMD batch, order, steps, groups, bundleBytes, lineBytes, streaming, aheadBytes, scale): two vectors of each line a step. */
 export const scatterRows: Writer = (t) => {
   const [simdBatch, order, steps, groups, simdBatchBytes, lineBytes, streaming, aheadBytes] = integerArguments(8);
-  const [dst, scale] = [register('dst'), realArgument(8)];
+  const dst = register('dst');
+  const scale = realArgument(8);
   withStores(streaming, (put) =>
     loop(groups, (g) => {
-      const [first, base] = [at(dst, g, scaled(lineBytes, t.lanes)), at(simdBatch, g, simdBatchBytes)];
+      const first = at(dst, g, scaled(lineBytes, t.lanes));
+      const base = at(simdBatch, g, simdBatchBytes);
       loop(steps, (j) => {
-        const [to, places] = [at(first, j, 2 * t.vectorBytes), at(order, j, 8 * t.lanes)];
+        const to = at(first, j, 2 * t.vectorBytes);
+        const places = at(order, j, 8 * t.lanes);
         const squares = times(2, (half) =>
           transposeLanes(
             t,
@@ -115,12 +123,15 @@ export const moveNumbers =
   (parts: number, direction: 'gather' | 'scatter'): Writer =>
   (t) => {
     const [simdBatch, order, points, lanes, offset, pointBytes, lineBytes] = integerArguments(7);
-    const [array, scale] = [plus(register(direction === 'gather' ? 'src' : 'dst'), offset), realArgument(7)];
+    const array = plus(register(direction === 'gather' ? 'src' : 'dst'), offset);
+    const scale = realArgument(7);
     loop(points, (j) => {
-      const [row, places] = [at(array, j, pointBytes), placesOf(simdBatch, order, j, parts)];
+      const row = at(array, j, pointBytes);
+      const places = placesOf(simdBatch, order, j, parts);
       loop(lanes, (lane) =>
         places.forEach((place, part) => {
-          const [inSimdBatch, inArray] = [at(place, lane, t.elementBytes), at(row, lane, lineBytes)];
+          const inSimdBatch = at(place, lane, t.elementBytes);
+          const inArray = at(row, lane, lineBytes);
           if (direction === 'gather') storeFirst(inSimdBatch, loadSplat(inArray, part * t.elementBytes));
           else storeFirst(inArray, mul(scale, loadSplat(inSimdBatch)), part * t.elementBytes);
         }),

@@ -25,12 +25,16 @@ import { loadInterleaved, reverseLanes, storeInterleaved } from './lanes.js';
  * scale·(a + b) + w·(a − b) and, descending, conj(scale·(a + b) − w·(a − b)). Arguments 0 to 2 are re, im and scale.
  */
 function untanglePairs(t: Target, [steps, table, lowOut, highOut, lowIn, highIn]: Int[]): void {
-  const [base, scale, slot] = [complex(realArgument(0), realArgument(1)), realArgument(2), 2 * t.vectorBytes];
+  const base = complex(realArgument(0), realArgument(1));
+  const scale = realArgument(2);
+  const slot = 2 * t.vectorBytes;
   const mirrored = (z: Complex): Complex => conjugate(complex(reverseLanes(t, z.re), reverseLanes(t, z.im)));
   loop(steps, (i) => {
     const offset = scaled(i, slot);
-    const [a, b] = [loadInterleaved(t, plus(lowIn, offset)), mirrored(loadInterleaved(t, minus(highIn, offset)))];
-    const [even, odd] = [cscale(scale, cadd(a, b)), cmul(cmul(base, loadSlot(t, plus(table, offset))), csub(a, b))];
+    const a = loadInterleaved(t, plus(lowIn, offset));
+    const b = mirrored(loadInterleaved(t, minus(highIn, offset)));
+    const even = cscale(scale, cadd(a, b));
+    const odd = cmul(cmul(base, loadSlot(t, plus(table, offset))), csub(a, b));
     storeInterleaved(t, plus(lowOut, offset), cadd(even, odd));
     storeInterleaved(t, minus(highOut, offset), mirrored(csub(even, odd)));
   });
@@ -44,12 +48,15 @@ export const untangleRow =
   (inverse: boolean): Writer =>
   (t) => {
     const [steps, table] = integerArguments(2, 3);
-    const [to, from, slot] = [register('dst'), register(inverse ? 'src' : 'dst'), 2 * t.vectorBytes];
+    const to = register('dst');
+    const from = register(inverse ? 'src' : 'dst');
+    const slot = 2 * t.vectorBytes;
     const last = scaled(steps, 2 * slot);
     // The middle bin is its own mirror image, and is written twice.
     const starts = (line: Int): Int[] => [plus(line, 2 * t.elementBytes), minus(plus(line, last), slot)];
     untanglePairs(t, [steps, table, ...starts(to), ...starts(from)]);
-    const [a, b] = [loadSplat(from), loadSplat(plus(from, inverse ? last : t.elementBytes))];
+    const a = loadSplat(from);
+    const b = loadSplat(plus(from, inverse ? last : t.elementBytes));
     const scale = mul(realArgument(2), constant(inverse ? 1 : 2));
     storeFirst(to, mul(scale, add(a, b)));
     storeFirst(plus(to, inverse ? t.elementBytes : last), mul(scale, sub(a, b)));

@@ -67,7 +67,8 @@ export function addSymmetricProduct(y: Doubles, a: Columns, x: Doubles): void {
   if (side * side > FEW_PRODUCTS && ranNatively(LOOP.symmetric, placeOf(a), stride, side, placeOf(x), placeOf(y)))
     return;
   for (let j = 0; j < side; j++) {
-    const [from, factor] = [offset + j * stride, x.data[x.offset + j]];
+    const from = offset + j * stride;
+    const factor = x.data[x.offset + j];
     let sum = data[from + j] * factor;
     for (let i = j + 1; i < side; i++) {
       sum += data[from + i] * x.data[x.offset + i];
@@ -91,7 +92,8 @@ export const rotateTask: Task<Rotating> = {
     ({ a, rotations, height }) =>
     (unit) => {
       const { data, stride, columns } = a;
-      const [offset, length] = [a.offset + unit * height, Math.min(height, a.length - unit * height)];
+      const offset = a.offset + unit * height;
+      const length = Math.min(height, a.length - unit * height);
       const isLarge = length * rotations.length > 4 * FEW_PRODUCTS;
       if (
         isLarge &&
@@ -107,8 +109,10 @@ export const rotateTask: Task<Rotating> = {
       )
         return;
       for (let k = 0; k < rotations.length; k += 4) {
-        const [first, second] = [offset + rotations[k] * stride, offset + rotations[k + 1] * stride];
-        const [c, s] = [rotations[k + 2], rotations[k + 3]];
+        const first = offset + rotations[k] * stride;
+        const second = offset + rotations[k + 1] * stride;
+        const c = rotations[k + 2];
+        const s = rotations[k + 3];
         for (let i = 0; i < length; i++) {
           const x = data[first + i];
           data[first + i] = c * x + s * data[second + i];
@@ -182,7 +186,8 @@ export const sparseTask: Task<SparseProduct> = {
     const places = [starts, columns, rows, values, x, y].map(addressOf);
     const flags = [isComplex, adds, isScattered].map(Number);
     return (unit) => {
-      const [first, end] = [unit * ROWS_A_UNIT, Math.min(starts.length - 1, (unit + 1) * ROWS_A_UNIT)];
+      const first = unit * ROWS_A_UNIT;
+      const end = Math.min(starts.length - 1, (unit + 1) * ROWS_A_UNIT);
       if (!ranNatively(loop, ...places, first, end, width, ...flags)) multiplyRows(product, first, end);
     };
   },

@@ -23,7 +23,8 @@ export function firstOutside(list: ArrayLike<number>, first: number, step: numbe
 }
 
 const request = new Float64Array(16);
-const [owners, positions] = [new Int32Array(LOCATED_AT_ONCE), new Int32Array(LOCATED_AT_ONCE)];
+const owners = new Int32Array(LOCATED_AT_ONCE);
+const positions = new Int32Array(LOCATED_AT_ONCE);
 const offsets = new Float64Array(LOCATED_AT_ONCE);
 const sortedWords = new Int32Array(4 * LOCATED_AT_ONCE);
 let ends = new Int32Array(64);

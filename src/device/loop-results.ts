@@ -52,7 +52,10 @@ export function clearRows(results: Results, rows: Float64Array, count = rows.len
 }
 
 export function mergeRow({ totals }: Results, into: number[], from: ArrayLike<number>, at = 0): number[] {
-  if (into[0] === 0) [into[0], into[1]] = [from[at], from[at + 1]];
+  if (into[0] === 0) {
+    into[0] = from[at];
+    into[1] = from[at + 1];
+  }
   for (const { offset, how } of totals)
     for (let i = offset; i < offset + how.item.parts; i++) into[i] = COMBINATIONS[how.operation](into[i], from[at + i]);
   return into;
@@ -64,7 +67,8 @@ export function mergeRows(results: Results, rows: Float64Array, count = rows.len
   const lost = all.map(() => 0);
   for (let at = 0; at < count * all.length; at += all.length) {
     for (let i = FAULT_WIDTH; i < all.length; i++) {
-      const [total, next] = [all[i], rows[at + i]];
+      const total = all[i];
+      const next = rows[at + i];
       lost[i] += Math.abs(total) >= Math.abs(next) ? total - (total + next) + next : next - (total + next) + total;
     }
     mergeRow(results, all, rows, at);

@@ -48,7 +48,8 @@ export function interleave(memory: Memory, blocks: number, rows: number, itemByt
 export function transposeLocally(memory: Memory, rows: number, columns: number, itemBytes: number): void {
   if (rows < 2 || columns < 2) return;
   const height = slabRows(rows);
-  const [slabs, slabBytes] = [Math.ceil(rows / height), height * columns * itemBytes];
+  const slabs = Math.ceil(rows / height);
+  const slabBytes = height * columns * itemBytes;
   const buffer = allocate(height > 1 ? slabBytes : 0);
   for (let slab = 0; slab < slabs && height > 1; slab++) {
     const count = Math.min(height, rows - slab * height);

@@ -30,7 +30,8 @@ const asUint32 = ({ buffer, byteOffset, byteLength }: Memory): Uint32Array =>
 /** Records whose keys, as unsigned integers, are in the order of the values. All NaNs are equal and last, and −0 equals 0. */
 function recordsOf(element: Element, values: Memory, count: number): Segment {
   const segment = allocate(4 * RECORD_WORDS * count);
-  const [records, words] = [asUint32(segment), wordsOf(values, 4)];
+  const records = asUint32(segment);
+  const words = wordsOf(values, 4);
   const isLong = element.endsWith('64');
   const infinity = element === 'f64' ? 0x7ff00000 : element === 'f32' ? 0x7f800000 : 0;
   for (let i = 0, at = 0; i < count; i++, at += RECORD_WORDS) {
@@ -52,7 +53,8 @@ function recordsOf(element: Element, values: Memory, count: number): Segment {
 }
 
 function sortInScript({ element, lines, length, values, sorted, order, indices }: Sorting): void {
-  const [segment, spare] = [recordsOf(element, values, lines * length), allocate(4 * RECORD_WORDS * length)];
+  const segment = recordsOf(element, values, lines * length);
+  const spare = allocate(4 * RECORD_WORDS * length);
   const [records, room] = [segment, spare].map(asUint32);
   for (let at = 0; at < records.length; at += room.length) sortRecords(records.subarray(at, at + room.length), room);
   function reorder(output: Memory, input: Memory, width: number): void {
@@ -102,7 +104,8 @@ export function mergeOnHost(
   runs: number[],
 ): void {
   const { element, values, sorted, order, indices } = line;
-  const [native, length] = [addon(), sum(runs)];
+  const native = addon();
+  const length = sum(runs);
   if (length === 0) return;
   if (!native) return sortInScript({ ...line, lines: 1, length, indices: indices ?? 0 });
   const starts = Float64Array.from(startsOf(runs));

@@ -58,7 +58,9 @@ export interface Outcome {
   tiles: TileTable;
 }
 
-const [SETTINGS, ROWS, FIRST_ARRAY] = [0, 1, 2];
+const SETTINGS = 0;
+const ROWS = 1;
+const FIRST_ARRAY = 2;
 const boundsOfNumber = (element: Element): Bounds | undefined =>
   isFloating(element) ? undefined : isBig(element) ? INT64 : { ...boundsOfElement(element), exact: 0 };
 
@@ -115,7 +117,8 @@ class Prepared {
     this.settings = element.settings.map(({ setting }) =>
       setting.kind === 'number' ? sum(lengths.slice(0, setting.slot - elements.length)) + setting.part : 0,
     );
-    const [memories, results] = [new LoopMemories(device, ['f64', 'f64', ...elements]), resultsOf(element, ROWS)];
+    const memories = new LoopMemories(device, ['f64', 'f64', ...elements]);
+    const results = resultsOf(element, ROWS);
     memories.allocate(SETTINGS, element.settings.length);
     const still = { memory: NO_MEMORY, offset: 0, strides: times(rank, () => 0) };
     const tiles = (this.single = this.cut(
@@ -167,7 +170,8 @@ class Prepared {
       const { use } = element.args[arg];
       if (use.kind !== 'element') continue;
       const { offset, strides } = arrays[use.slot];
-      const [at, bytes] = [tileWidth(rank, arg), this.numberBytes[use.slot]];
+      const at = tileWidth(rank, arg);
+      const bytes = this.numberBytes[use.slot];
       tiles[at + 1] = offset / bytes;
       for (let axis = 0; axis < rank; axis++) tiles[at + 2 + axis] = strides[axis] / bytes;
     }
@@ -238,7 +242,8 @@ export function statementsOf<Name extends string>(
   const known = new Map<Name, Record<number, Statement>>();
 
   return (name, ...items) => {
-    let [byItems, code] = [known.get(name), 0];
+    let byItems = known.get(name);
+    let code = 0;
     if (!byItems) known.set(name, (byItems = {}));
     for (const { element, parts } of items) code = 2 * ELEMENTS.length * code + 2 * ELEMENTS.indexOf(element) + parts;
     return (byItems[code] ??= new Statement(make(name, ...items)));

@@ -25,12 +25,17 @@ export interface Dispatch {
 
 export const MAX_THREADS = 1024;
 /** In words. Every claim writes NEXT, so it has its cache line to itself. */
-const [NEXT, DONE, ERROR_LENGTH, ERROR_TEXT, STATE_WORDS] = [0, 32, 33, 34, 160];
+const NEXT = 0;
+const DONE = 32;
+const ERROR_LENGTH = 33;
+const ERROR_TEXT = 34;
+const STATE_WORDS = 160;
 /** Waking a thread takes about 10 µs, so each thread wakes only so many. The caller is thread 0. */
 const FAN_OUT = 8;
 /** In a smaller pass, waking a thread costs more than it saves. */
 const USUAL_LEAST_BYTES = 2 ** 22;
-const [LEAST_CLAIM_BYTES, USUAL_CLAIM_BYTES] = [2 ** 16, 2 ** 19];
+const LEAST_CLAIM_BYTES = 2 ** 16;
+const USUAL_CLAIM_BYTES = 2 ** 19;
 
 const workers: Worker[] = [];
 let threads = 1;

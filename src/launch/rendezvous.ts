@@ -69,7 +69,8 @@ function revalidate(folder: string): void {
 
 /** Calls `meet` whenever the file has new content, until the returned function is called. */
 export function watchContact(file: string, meet: (contact: Contact) => void): () => void {
-  let [seen, pause] = ['', 2];
+  let seen = '';
+  let pause = 2;
   let timer: NodeJS.Timeout;
   const look = (): void => {
     revalidate(dirname(file));

@@ -8,7 +8,8 @@ import { answers } from './ssh.js';
 import { isRemote, type JobSpec } from './supervisor.js';
 
 export const MAX_RESTARTS = 1_000_000;
-const [FIRST_DELAY_SECONDS, LONGEST_DELAY_SECONDS] = [0.1, 30];
+const FIRST_DELAY_SECONDS = 0.1;
+const LONGEST_DELAY_SECONDS = 30;
 /** A job that has run this long starts again as quickly as the first time. */
 const HEALTHY_SECONDS = 600;
 

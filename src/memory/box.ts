@@ -58,7 +58,8 @@ export function simplifyDims<D extends Dim>(
 
 /** The lowest byte that the box touches on one side, and the byte after its highest. */
 export function extent(box: Box, side: Side, itemBytes: number): [number, number] {
-  let [low, high] = [box[side], box[side] + itemBytes];
+  let low = box[side];
+  let high = box[side] + itemBytes;
   for (const dim of box.dims) {
     const reach = (dim.count - 1) * dim[side];
     if (reach < 0) low += reach;
@@ -125,7 +126,8 @@ export function patching(box: Box, maxItems: number): Patching {
   const { dims } = box;
   if (itemCount(box) <= maxItems) return { count: 1, patch: () => box };
   const sizes = dims.map(() => 1);
-  const [inner, across] = [dims.length - 1, tightest(dims, 'dst')];
+  const inner = dims.length - 1;
+  const across = tightest(dims, 'dst');
   if (across !== inner) {
     const side = 2 ** Math.floor(Math.log2(maxItems) / 2);
     sizes[across] = Math.min(dims[across].count, Math.max(side, Math.floor(maxItems / dims[inner].count)));

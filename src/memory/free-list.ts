@@ -26,7 +26,8 @@ export class FreeList {
     const { gaps } = this;
     const end = start + bytes;
     const next = gaps.findLastIndex((gap) => gap.start < start) + 1;
-    const [joinsBelow, joinsAbove] = [gaps[next - 1]?.end === start, gaps[next]?.start === end];
+    const joinsBelow = gaps[next - 1]?.end === start;
+    const joinsAbove = gaps[next]?.start === end;
     const merged = { start: joinsBelow ? gaps[next - 1].start : start, end: joinsAbove ? gaps[next].end : end };
     gaps.splice(next - Number(joinsBelow), Number(joinsBelow) + Number(joinsAbove), merged);
   }

@@ -23,7 +23,8 @@ export const FIELD = {
   aborted: 12,
   inCall: 13,
 };
-const [FIELDS, TEXT_UNITS] = [16, 128];
+const FIELDS = 16;
+const TEXT_UNITS = 128;
 
 /**
  * The seconds on a clock that can be stopped. It is one number, so that no reader finds it half changed: its seconds while it

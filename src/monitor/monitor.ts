@@ -99,7 +99,8 @@ export class Monitor {
   }
 
   private abort(call: number): void {
-    const [{ numbers, task }, { cancelSeconds }] = [this.statusBlock, this.setup];
+    const { numbers, task } = this.statusBlock;
+    const { cancelSeconds } = this.setup;
     if (this.lastAborted === call) return;
     this.lastAborted = call;
     numbers[FIELD.aborted] = call;
@@ -108,7 +109,8 @@ export class Monitor {
     this.deadline = setTimeout(() => {
       if (numbers[FIELD.running] !== call) return;
       const what = `still ran ${task.get()} ${cancelSeconds} s after that call was aborted. Have it check world.signal or make a collective call, or raise PANARRAY_CANCEL_TIMEOUT`;
-      const [{ rank }, host] = [this.setup, hostname()];
+      const { rank } = this.setup;
+      const host = hostname();
       // The main thread is too busy to say so.
       report({ type: 'failed', message: `rank ${rank} on ${host} ${what}`, rank, host, own: true, plain: true });
       this.end(what);

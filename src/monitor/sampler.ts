@@ -4,7 +4,8 @@ import { type StatusBlock, FIELD, readClock } from '../memory/status-block.js';
 import { clamp } from '../support/integers.js';
 import type { RankStatus } from './status.js';
 
-const [SAMPLE_MILLISECONDS, SAMPLES] = [1000, 5];
+const SAMPLE_MILLISECONDS = 1000;
+const SAMPLES = 5;
 
 interface Sample {
   time: number;
@@ -28,7 +29,8 @@ export class Sampler {
   }
 
   private sample(): Sample {
-    const [{ numbers }, time] = [this.statusBlock, process.uptime()];
+    const { numbers } = this.statusBlock;
+    const time = process.uptime();
     return {
       time,
       waited: readClock(numbers[FIELD.waitedSeconds], time),
@@ -39,7 +41,9 @@ export class Sampler {
 
   status(): RankStatus {
     const { numbers, call, task } = this.statusBlock;
-    const [{ first }, [old], now] = [this, this.samples, this.sample()];
+    const { first } = this;
+    const [old] = this.samples;
+    const now = this.sample();
     const elapsed = Math.max(1e-6, now.time - old.time);
     const [waiting, idle] = [now.waited - old.waited, now.idle - old.idle].map((seconds) =>
       clamp(seconds / elapsed, 0, 1),

@@ -15,7 +15,8 @@ const round = (microseconds: number): number => Math.round(10 * microseconds) / 
 export function* threadEvents(spans: TimeSpan[], ids: { pid: number; tid: number }, shift: number): Generator<object> {
   const openUntil: number[] = [];
   for (const [i, [name, start, duration]] of spans.toSorted((a, b) => a[1] - b[1] || b[2] - a[2]).entries()) {
-    const [ts, end] = [round(start + shift), round(start + duration + shift)];
+    const ts = round(start + shift);
+    const end = round(start + duration + shift);
     while ((openUntil.at(-1) ?? Infinity) <= ts) openUntil.pop();
     if (end <= (openUntil.at(-1) ?? Infinity)) {
       openUntil.push(end);
@@ -48,7 +49,8 @@ export function appendEvents(path: string, events: Iterable<object>, first: bool
 }
 
 /** No displayTimeUnit is given, since some versions of Perfetto take it for the unit of the times. */
-export const [TRACE_START, TRACE_END] = ['{"traceEvents":[', ']}'];
+export const TRACE_START = '{"traceEvents":[';
+export const TRACE_END = ']}';
 
 /** What a rank needs to write its part of a timeline alone. */
 export interface Tracing {

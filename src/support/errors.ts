@@ -86,7 +86,8 @@ export interface Sendable {
   inner?: Record<string, Sendable | Sendable[]>;
 }
 
-const [MAX_CAUSES, MAX_INNER_ERRORS] = [8, 16];
+const MAX_CAUSES = 8;
+const MAX_INNER_ERRORS = 16;
 
 function tryToClone(value: unknown): [unknown] | [] {
   try {

@@ -6,9 +6,12 @@ export type TimeSpan = [name: string, start: number, duration: number];
 
 /** Later spans are dropped, so that tracing a long run cannot exhaust memory. */
 const MAX_SPANS = 500_000;
-const [NAMES_BYTES, MAX_NAME_LENGTH] = [2 ** 20, 120];
+const NAMES_BYTES = 2 ** 20;
+const MAX_NAME_LENGTH = 120;
 /** The log's counts of spans and of the bytes of their names. */
-const [SPANS, NAMES, COUNTS_BYTES] = [0, 1, 8];
+const SPANS = 0;
+const NAMES = 1;
+const COUNTS_BYTES = 8;
 
 export class SpanLog {
   private readonly counts: Int32Array;
@@ -34,7 +37,8 @@ export class SpanLog {
   }
 
   add(name: string, start: number, duration: number): void {
-    const [count, place] = [this.counts[SPANS], this.placeOf(name)];
+    const count = this.counts[SPANS];
+    const place = this.placeOf(name);
     if (count === MAX_SPANS || place === undefined) return;
     this.numbers.set([place, start, duration], 3 * count);
     Atomics.store(this.counts, SPANS, count + 1);

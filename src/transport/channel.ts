@@ -45,7 +45,9 @@ export function frameParser(deliver: (frame: Buffer) => void): (chunk: Buffer) =
       chunks = [bytes];
       if (filled < wanted) return;
       const frame = bytes.subarray(4, wanted);
-      [chunks, filled, wanted] = [filled > wanted ? [bytes.subarray(wanted)] : [], filled - wanted, 4];
+      chunks = filled > wanted ? [bytes.subarray(wanted)] : [];
+      filled = filled - wanted;
+      wanted = 4;
       deliver(frame);
     }
   };

@@ -6,7 +6,9 @@ import { ProtocolError, type MessageTag } from './protocol.js';
 
 /** The header: the message's number, the bytes of its tag, those of its payload, a spare word, and a numeric tag. */
 export const RECORD_HEADER_BYTES = 24;
-const [NUMBER, TAG_BYTES, PAYLOAD_BYTES] = [0, 1, 2];
+const NUMBER = 0;
+const TAG_BYTES = 1;
+const PAYLOAD_BYTES = 2;
 const NUMERIC = -1;
 const MAX_TAG_BYTES = 2 ** 14;
 

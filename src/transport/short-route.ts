@@ -2,8 +2,13 @@
 import { addressOf } from '../memory/memory.js';
 
 /** Among a route's doubles. The first holds its two counts. */
-const [RING, STREAM, OTHER_BYTES, OTHER, DOUBLES] = [1, 8, 11, 12, 28];
-export const [SENT, RECEIVED] = [0, 1];
+const RING = 1;
+const STREAM = 8;
+const OTHER_BYTES = 11;
+const OTHER = 12;
+const DOUBLES = 28;
+export const SENT = 0;
+export const RECEIVED = 1;
 
 /** The addresses of a ring's counters and of its records. */
 export type RingPlace = [ring: number, records: number];

@@ -36,7 +36,8 @@ async function sendOffsets(
   count: number,
   shift: number,
 ): Promise<Sent> {
-  const [owners, unsorted] = [new Int32Array(count), new Float64Array(count)];
+  const owners = new Int32Array(count);
+  const unsorted = new Float64Array(count);
   for (let first = 0; first < count; first += LOCATED_AT_ONCE) {
     const found = locate(layout, wholeOf(layout), list, first, Math.min(LOCATED_AT_ONCE, count - first));
     owners.set(found.owners ?? [], first);
@@ -46,7 +47,8 @@ async function sendOffsets(
   for (let i = 0; i < count; i++) ends[owners[i] + shift + 1]++;
   const sent = [...ends.subarray(1)];
   for (let rank = 1; rank < ends.length; rank++) ends[rank] += ends[rank - 1];
-  const [positions, segment] = [new Int32Array(count), allocate(8 * count)];
+  const positions = new Int32Array(count);
+  const segment = allocate(8 * count);
   const sorted = doublesIn(segment);
   for (let i = 0; i < count; i++) {
     const at = ends[owners[i] + shift]++;
@@ -84,7 +86,8 @@ class Batches {
   /** Forgets what the log knows. */
   private makeRoom(log: Log, capacity: number): void {
     const { rank, item } = this.plan.signature.operands[log.slot];
-    const [coordinates, values] = [capacity * rank, (capacity + 1) * item.parts];
+    const coordinates = capacity * rank;
+    const values = (capacity + 1) * item.parts;
     const lengths = {
       asked: coordinates,
       known: coordinates,

@@ -109,7 +109,8 @@ function applyTotals(collection: Collection, totals: Numbers, memory: Memory, un
   const { count, src, dst } = dims.pop() ?? { count: 1, src: 1, dst: 1 };
   const length = Math.min(2 ** 32, Math.floor(memory.byteLength / ELEMENT_BYTES[item.element]));
   const data = new VIEWS[item.element](memory.buffer as ArrayBuffer, memory.byteOffset, length) as Data as Numbers;
-  const [apply, identity] = [applier(collection, item, unsigned), identityOf(collection)];
+  const apply = applier(collection, item, unsigned);
+  const identity = identityOf(collection);
   const inRuns =
     !collection.biased && item.element === collection.item.element && src === 1 && dst === 1 && count >= 256;
   forEachOffset(dims, dims.length, 0, offset * item.parts, (from, to) => {

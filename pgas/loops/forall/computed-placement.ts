@@ -78,7 +78,9 @@ export class ComputedPlacements {
     const { slot, role } = group;
     const hullOf = routed.hullOf as (rank: number) => Hull;
     const { layout, place, shape } = placements.problem.layouts[slot];
-    const [item, home, hull] = [placements.itemOf(slot), placements.homes[slot], hullOf(placements.rank)];
+    const item = placements.itemOf(slot);
+    const home = placements.homes[slot];
+    const hull = hullOf(placements.rank);
     const copy = placements.buffer(item, hull.length, { shared: true });
     const copied = (rangesOf?: (rank: number) => Extent[]): Place =>
       placements.sourceOf(
@@ -113,7 +115,8 @@ export class ComputedPlacements {
         offset: 0,
         strides: packedStrides(placements.problem.layouts[group.slot].shape),
       });
-    const [hull, itemBytes] = [hullOf(placements.rank), itemBytesOf(item)];
+    const hull = hullOf(placements.rank);
+    const itemBytes = itemBytesOf(item);
     const memory = (collection.partial = isLocal ? layers.memory : placements.buffer(item, hull.length));
     placements.memories[memory].inCopies = true;
     // Pieces that have gone round a periodic axis may meet those that have not.

@@ -84,7 +84,8 @@ export class Hull {
     if (route.byPosition[d]) return [0, space.layout.part(this.rank).shape[this.followedBy(d)]];
     const interval = unionOf(group.forms[d], { indices: box.map(([low, high]) => [low, high - 1]), numbers });
     if (!interval) return [0, shape[d]];
-    const [low, high] = [Math.ceil(interval.low), Math.floor(interval.high) + 1];
+    const low = Math.ceil(interval.low);
+    const high = Math.floor(interval.high) + 1;
     if (route.checks[d] === 'none') return [low, high];
     if (outside[d] === 'periodic' && (low < 0 || high > shape[d])) return [0, shape[d]];
     return outside[d] === 'nearest' && shape[d] > 0

@@ -100,7 +100,8 @@ export function prepareLoop(source: string | Parsed, values: Values, options: Lo
     if (one.kind === 'array') views.push(plan.written.includes(slot) ? one.view : reading(one.view));
 
   function planAgain(surprises: RunFindings): void {
-    const [old, oldPlan] = [workspace, planned.plan];
+    const old = workspace;
+    const oldPlan = planned.plan;
     planned = planFor(team.runtime, analysed, given, surprises);
     workspace = workspaceFor(team, planned, given, outside);
     for (const [slot, { kind }] of given.entries())

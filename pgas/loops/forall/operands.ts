@@ -158,7 +158,10 @@ export function defaultTarget(
       ? (storedAt ?? at + 2 ** 20)
       : (assignedAt ??
         (bareAt !== undefined ? bareAt + 2 ** 20 : one.view.shape.length === indices ? at + 2 ** 21 : Infinity));
-    if (place < bestPlace) [best, bestPlace] = [one.view, place];
+    if (place < bestPlace) {
+      best = one.view;
+      bestPlace = place;
+    }
   }
   return best;
 }

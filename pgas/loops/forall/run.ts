@@ -110,7 +110,8 @@ function bandOf(
   runUnits: (first: number, end: number) => void,
 ): Band {
   const entry = list[plan.homes[given.findIndex((one) => one.kind === 'array' && one.view.storage === storage)]];
-  const [{ memory }, [rowBytes]] = [storage, storage.layout.ownStrides];
+  const { memory } = storage;
+  const [rowBytes] = storage.layout.ownStrides;
   return (first, end, isAtStart) => {
     entry.memory = isAtStart ? memoryAt(addressOf(memory) - first * rowBytes, memory.byteLength) : memory;
     for (const units of unitsInRows(plan.tiles, first, end)) runUnits(...units);

@@ -57,7 +57,8 @@ export function stridesOf({ layout, ranges }: Space, axis: number): Stride[] {
   if (!set) return [];
   const { end, period, periodBytes: periodStep, stepBytes: positionStep } = set;
   return set.stretches.flatMap(({ start: first, length, offset }) => {
-    const [index, position] = [start + first * step, origin + offset];
+    const index = start + first * step;
+    const position = origin + offset;
     if (period === Infinity) return { count: length, index, indexStep: step, position, positionStep };
     const repeatsFrom = (i: number): number => Math.ceil((end - first - i) / period);
     if (repeatsFrom(0) > length)

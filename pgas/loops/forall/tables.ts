@@ -70,7 +70,8 @@ export function fingerprintsOf(plan: LoopPlan, workspace: Workspace, given: Give
   const addNumber = (what: string, text: string): unknown =>
     replicas && all.push([amongReplicas(what, replicas), hashText(text)]);
   for (let slot = 0; slot < given.length; slot++) {
-    const [one, { name }] = [given[slot], signature.operands[slot]];
+    const one = given[slot];
+    const { name } = signature.operands[slot];
     if (one.kind === 'table') all.push([`the table ${name}`, hashWords(workspace.numbers(homes[slot]))]);
     if (one.kind !== 'number' || element.accumulated.has(slot)) continue;
     if (replicas) addNumber(`the number ${name}`, one.parts.join());

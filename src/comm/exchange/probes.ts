@@ -22,7 +22,8 @@ async function timeTrials(team: Membership, name: string, trials: Trial[], turns
   // Its own name, since ranks may come to it from different calls.
   const call = new Call(team, name, 'the measurement of the network');
   const most = Math.max(...trials.map(({ partners, bytes }) => partners * bytes));
-  const [dst, src] = [allocate(most, { shared: true }), allocate(most)];
+  const dst = allocate(most, { shared: true });
+  const src = allocate(most);
   const before = { ...team.runtime.stats };
   const samples = trials.map((): number[] => []);
   for (let turn = 0; turn <= turns; turn++) {
@@ -54,7 +55,8 @@ async function timeTrials(team: Membership, name: string, trials: Trial[], turns
 /** Times exchanges with one neighbour and with several, small and large, while all ranks do the same. */
 export async function measureNetwork(team: Membership, direct: ExchangeSettings): Promise<Required<NetworkSpeeds>> {
   if (team.size === 1) return { latency: 0, overhead: 0, bandwidth: Infinity };
-  const [many, large] = [Math.min(team.size - 1, 16), 2 ** 18];
+  const many = Math.min(team.size - 1, 16);
+  const large = 2 ** 18;
   const trials = [
     { partners: 1, bytes: 8, repeats: 5 },
     { partners: many, bytes: 8, repeats: 5 },
@@ -80,7 +82,8 @@ export async function measureSchedules(team: Membership, schedules: ExchangeSett
   );
   const seconds = await timeTrials(team, 'schedules', trials, 5);
   return schedules.map((_, i) => {
-    const [latency, loaded] = [seconds[i], seconds[schedules.length + i]];
+    const latency = seconds[i];
+    const loaded = seconds[schedules.length + i];
     return (blockBytes) => latency + (Math.max(0, loaded - latency) * blockBytes) / large;
   });
 }

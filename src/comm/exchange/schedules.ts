@@ -39,7 +39,8 @@ export function rankGrid(size: number, hosts?: readonly string[]): RankGrid {
 export function twoStage(size: number, rank: number, { width, order }: RankGrid = rankGrid(size)): Round[] {
   const height = size / width;
   const position = order ? order.indexOf(rank) : rank;
-  const [row, column] = [Math.floor(position / width), position % width];
+  const row = Math.floor(position / width);
+  const column = position % width;
   const at = (r: number, c: number): number => {
     const index = ((r + height) % height) * width + ((c + width) % width);
     return order ? order[index] : index;

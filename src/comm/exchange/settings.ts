@@ -78,7 +78,8 @@ export function networkSpeeds(team: Membership): Promise<Required<NetworkSpeeds>
 
 /** Of the direct schedule and the two-stage one. */
 async function findCosts(team: Membership): Promise<Cost[]> {
-  const [names, grid] = [['direct', 'two-stage'] as const, gridOf(team)];
+  const names = ['direct', 'two-stage'] as const;
+  const grid = gridOf(team);
   if (team.size <= MAX_TRIED_RANKS)
     return measureSchedules(
       team,

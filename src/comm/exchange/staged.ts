@@ -100,7 +100,8 @@ class StagedExchange {
 
   /** Each staging buffer takes the next piece as soon as it is free. */
   private async carry(way: 'send' | 'receive', { peer, boxes }: PeerBoxes, atOnce: number): Promise<void> {
-    const [idle, pieceBytes] = [idleStagings(this.runtime), pieceBytesOf(this.runtime)];
+    const idle = idleStagings(this.runtime);
+    const pieceBytes = pieceBytesOf(this.runtime);
     const pieces = piecesOf(boxes, pieceBytes / this.itemBytes);
     let next = 0;
     const work = async (): Promise<void> => {

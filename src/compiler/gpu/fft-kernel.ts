@@ -168,7 +168,8 @@ class PassWriter {
 
   write(): string {
     const { precision, radices, width, threads, split, chirps, untangles, dimensions, type } = this.shape;
-    const [source, sink] = [SOURCES[this.shape.source], SINKS[this.shape.sink]];
+    const source = SOURCES[this.shape.source];
+    const sink = SINKS[this.shape.sink];
     const tables = TABLES.map((name) => `GLOBAL ${name.endsWith('Places') ? 'i32' : 'C'} *${name}`);
     const exchanges = radices.length > 1 || untangles;
     return `typedef ${precision} R;

@@ -13,7 +13,9 @@ export interface GemmShape {
 
 /** Strides count elements. Each factor is loaded along whichever of its axes is tighter. */
 export function gemmKernel({ element, parts }: Item, { side, held, depth }: GemmShape): string {
-  const [type, tile, threads] = [parts === 2 ? pairOf(element) : element, side * held, side * side];
+  const type = parts === 2 ? pairOf(element) : element;
+  const tile = side * held;
+  const threads = side * side;
   const cells = (text: (i: number, j: number) => string): string => lines(held, (i) => lines(held, (j) => text(i, j)));
   const load = (name: string, extent: string, corner: string): string => `
     for (i32 i = THREAD; i < ${tile * depth}; i += ${threads}) {

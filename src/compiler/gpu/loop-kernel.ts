@@ -191,7 +191,8 @@ class LoopWriter {
   /** Each group leaves its totals, and the fault of its first thread that has one. */
   private results(): string {
     const { threads } = this.variant;
-    const [totals, faults] = [this.ofKind('total'), this.ofKind('fault')];
+    const totals = this.ofKind('total');
+    const faults = this.ofKind('fault');
     const leave = (name: string, part: number, { pointer }: Held): string =>
       `p${pointer.id}[GROUP * resultsWidth + ${part}] = ${name};`;
     const group = { place: 'THREAD', count: String(threads), stride: '1' };

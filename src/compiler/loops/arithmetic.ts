@@ -210,7 +210,8 @@ export class Arithmetic {
 
   /** A small whole power, by squaring. Nothing for any other. It is an integer only where it cannot wrap. */
   wholePower(base: Quantity, exponent: Quantity): Quantity | undefined {
-    const [n, bounds] = [wholeConstant(exponent), boundsOf(base)];
+    const n = wholeConstant(exponent);
+    const bounds = boundsOf(base);
     if (n === undefined) return undefined;
     const limit = bounds?.exact ? 2 ** 63 : isConstant(base.re) ? 2 ** 1023 : 2 ** 53;
     const staysWhole = !!bounds && n > 0 && magnitudeOf(bounds) ** n < limit;
@@ -252,11 +253,10 @@ export class Arithmetic {
     const isUnsigned = operator === '>>>' || [left, isShift ? left : right].some(({ re }) => re.type === 'u64');
     const bitsOf = (value: Quantity): Atom =>
       isLong ? code.convert(this.stored(value, 'i64'), isUnsigned ? 'u64' : 'i64') : this.stored(value, 'i32');
-    const [a, b] = [bitsOf(left), isShift ? code.apply('&', bitsOf(right), isLong ? 63 : 31) : bitsOf(right)];
-    const [whole, mask] = [
-      isLong ? (isUnsigned ? UINT64 : INT64) : INT32,
-      operator === '&' ? leastMask(left, right) : Infinity,
-    ];
+    const a = bitsOf(left);
+    const b = isShift ? code.apply('&', bitsOf(right), isLong ? 63 : 31) : bitsOf(right);
+    const whole = isLong ? (isUnsigned ? UINT64 : INT64) : INT32;
+    const mask = operator === '&' ? leastMask(left, right) : Infinity;
     let re = code.apply(
       operator === '>>>' ? '>>' : operator,
       operator === '>>>' && !isLong ? code.apply('&', a, 2 ** 32 - 1) : a,
@@ -304,7 +304,8 @@ function leastMask(...values: Quantity[]): number {
 }
 
 function shiftedBy(operator: '+' | '-', left: Quantity, right: Quantity): Subscript | undefined {
-  const [a, b] = [subscriptOf(left), subscriptOf(right)];
+  const a = subscriptOf(left);
+  const b = subscriptOf(right);
   if (!a || !b || (b.axis !== undefined && (operator === '-' || a.axis !== undefined))) return undefined;
   const offset = operator === '+' ? a.offset + b.offset : a.offset - b.offset;
   return Math.abs(offset) <= 2 ** 48 ? { axis: a.axis ?? b.axis, offset } : undefined;

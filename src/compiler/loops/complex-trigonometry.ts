@@ -33,7 +33,8 @@ const sinh: ComplexFunction = (code, [x, y]) => [
 ];
 
 function cosh(code: Builder, [x, y]: Pair): Pair {
-  const [stretch, turn] = [code.apply('sinh', x), code.apply('sin', y)];
+  const stretch = code.apply('sinh', x);
+  const turn = code.apply('sin', y);
   const im = code.select(
     code.apply('==', x, 0),
     timesUnlessZero(code, turn, stretch),
@@ -44,7 +45,8 @@ function cosh(code: Builder, [x, y]: Pair): Pair {
 
 function tanh(code: Builder, [x, y]: Pair): Pair {
   const one = constant(x.type, 1);
-  const [t, s] = [code.apply('tan', y), code.apply('sinh', x)];
+  const t = code.apply('tan', y);
+  const s = code.apply('sinh', x);
   const beta = code.affine(one, [t, t]);
   const divisor = code.affine(one, [beta, code.apply('*', s, s)]);
   const usual: Pair = [

@@ -34,7 +34,8 @@ export function unless(code: Builder, usual: Pair, ...cases: [test: Atom, result
 /** One of three numbers: for a value that is huge, one that is tiny, and any other. */
 function bySize(code: Builder, [re, im]: Pair, ...numbers: [number, number, number]): Atom {
   const size = code.apply('+', code.apply('abs', re), code.apply('abs', im));
-  const [{ huge, tiny }, [ifHuge, ifTiny, otherwise]] = [rangesOf(re), numbers.map((one) => constant(re.type, one))];
+  const { huge, tiny } = rangesOf(re);
+  const [ifHuge, ifTiny, otherwise] = numbers.map((one) => constant(re.type, one));
   return code.select(code.apply('>', size, huge), ifHuge, code.select(code.apply('<', size, tiny), ifTiny, otherwise));
 }
 
@@ -59,7 +60,8 @@ export function hypot(code: Builder, parts: Atom[]): Atom {
 /** Either factor may be real. */
 export function complexProduct(code: Builder, a: Quantity, b: Quantity): Quantity {
   const re = code.apply('*', a.re, b.re);
-  const [fromLeft, fromRight] = [a.im && code.apply('*', a.im, b.re), b.im && code.apply('*', a.re, b.im)];
+  const fromLeft = a.im && code.apply('*', a.im, b.re);
+  const fromRight = b.im && code.apply('*', a.re, b.im);
   if (!a.im || !b.im) return { re, im: fromLeft ?? fromRight };
   return { re: code.apply('-', re, code.apply('*', a.im, b.im)), im: code.apply('+', fromLeft as Atom, fromRight) };
 }
@@ -72,8 +74,10 @@ function timesConjugate(code: Builder, [a, b]: Pair, [c, d]: Pair): Pair {
 /** The divisor is scaled by its larger part (Smith), so that its square cannot overflow. */
 function smithQuotient(code: Builder, dividend: Pair, [c, d]: Pair): Pair {
   const flat = code.apply('>=', code.apply('abs', c), code.apply('abs', d));
-  const [larger, smaller] = [code.select(flat, c, d), code.select(flat, d, c)];
-  const [ratio, one] = [code.apply('/', smaller, larger), constant(c.type, 1)];
+  const larger = code.select(flat, c, d);
+  const smaller = code.select(flat, d, c);
+  const ratio = code.apply('/', smaller, larger);
+  const one = constant(c.type, 1);
   const [re, im] = timesConjugate(code, dividend, [code.select(flat, one, ratio), code.select(flat, ratio, one)]);
   const length = code.affine(larger, [smaller, ratio]);
   return [code.apply('/', re, length), code.apply('/', im, length)];
@@ -136,7 +140,8 @@ export function complexLog(code: Builder, pair: Pair): Pair {
   // Near the unit circle the logarithm is small, and the length's rounding would be all of it.
   const nearOne = (): Pair => {
     const [a, b] = pair.map((part) => code.apply('abs', part));
-    const [larger, smaller] = [code.select(code.apply('>', a, b), a, b), code.select(code.apply('>', a, b), b, a)];
+    const larger = code.select(code.apply('>', a, b), a, b);
+    const smaller = code.select(code.apply('>', a, b), b, a);
     const excess = code.apply('*', code.apply('-', larger, 1), code.apply('+', larger, 1));
     return [code.apply('*', code.apply('log1p', code.affine(excess, [smaller, smaller])), 0.5), angle];
   };

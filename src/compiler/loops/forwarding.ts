@@ -25,7 +25,8 @@ export function withForwarding({ code, args, instructions }: LoopElement): Instr
         { kind: 'set', result: kept.offset, value: one.offset },
         { kind: 'set', result: kept.value, value: one.value },
       ];
-    const [isElsewhere, loaded] = [code.variable('bool'), code.variable(one.result.type)];
+    const isElsewhere = code.variable('bool');
+    const loaded = code.variable(one.result.type);
     return [
       { kind: 'define', result: one.result, value: kept.value },
       { kind: 'compute', result: isElsewhere, operation: '!=', operands: [one.offset, kept.offset] },

@@ -59,7 +59,8 @@ export class Hazards {
 
   /** Lowers the body of a `for` that is not unrolled. */
   repeated(counter: Atom | undefined, lower: () => void): void {
-    const [firstRead, firstWrite] = [this.reads.length, this.accumulations.length];
+    const firstRead = this.reads.length;
+    const firstWrite = this.accumulations.length;
     lower();
     const writes = this.accumulations.slice(firstWrite);
     for (const read of this.reads.slice(firstRead))

@@ -92,7 +92,8 @@ export class InnerLoops {
     const [first, last] = [start, bound].map((term) =>
       withAtoms(on.precise(terms.real(terms.lower(term), term.at, 'a bound')), (atom) => code.frozen(atom)),
     );
-    const [operands, inclusive] = [[start, bound].flatMap((term) => terms.formOf(term) ?? []), until.endsWith('=')];
+    const operands = [start, bound].flatMap((term) => terms.formOf(term) ?? []);
+    const inclusive = until.endsWith('=');
     const steps = code.convert(on.binary('/', on.binary('-', last, first), literal(step)).re, 'f64');
     const turns = inclusive ? code.apply('+', code.apply('floor', steps), 1) : code.apply('ceil', steps);
     const known = isConstant(turns) ? Math.max(0, Number(turns.value)) || 0 : undefined;
@@ -119,7 +120,8 @@ export class InnerLoops {
       this.copies = copies;
       return;
     }
-    const [none, tooMany] = [constant('f64', 0), code.apply('>', turns, MAX_TURNS)];
+    const none = constant('f64', 0);
+    const tooMany = code.apply('>', turns, MAX_TURNS);
     code.when(tooMany, () => this.args.fail({ at }, turns));
     const count = code.convert(code.select(tooMany, none, code.select(code.apply('>', turns, 0), turns, none)), 'i53');
     this.repeat(count, known ?? MAX_TURNS, turn, done);

@@ -37,7 +37,8 @@ function pruneSteps(
       case 'store':
         return isScratch(one.pointer) && needed.has(one.pointer.id) ? keep(one, one.offset, one.value) : [];
       case 'if': {
-        const [yes, no] = [within(one.yes), within(one.no)];
+        const yes = within(one.yes);
+        const no = within(one.no);
         return yes.length + no.length ? keep({ ...one, yes, no }, one.test) : [];
       }
       case 'repeat': {

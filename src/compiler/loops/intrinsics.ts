@@ -32,14 +32,16 @@ function cast(on: Arithmetic, value: Quantity, { element, parts }: Item): Quanti
   }
   const whole = on.stored({ ...value, im: undefined }, element);
   if (element === 'u64') return { re: code.convert(whole, 'u64'), bounds: UINT64 };
-  const [own, all] = [boundsOf(value), boundsOfElement(element)];
+  const own = boundsOf(value);
+  const all = boundsOfElement(element);
   if (!own || value.isNan || own.low < all.low || own.high > all.high || magnitudeOf(own) > Number.MAX_SAFE_INTEGER)
     return { re: whole, bounds: all };
   return { re: code.convert(value.re, 'i53'), bounds: { ...own, exact: all.exact } };
 }
 
 function select(on: Arithmetic, test: Quantity, yes: Quantity, no: Quantity): Quantity {
-  const [holds, type] = [on.truthOf(test), wider(typeOf(yes), typeOf(no))];
+  const holds = on.truthOf(test);
+  const type = wider(typeOf(yes), typeOf(no));
   const [ifYes, ifNo] = [yes, no].map((value) => on.widen(value, type));
   const others = atomsOf(ifNo);
   return withAtoms(ifYes, (atom) => on.code.select(holds, atom, others.shift() as Atom));

@@ -143,7 +143,8 @@ function writeTile(element: LoopElement, field: (number: number) => Atom): void 
 
 export function nest(element: LoopElement): LoopKernel {
   const { code, indices, args } = element;
-  const [tiles, count] = [code.pointer('f64'), code.variable('i53')];
+  const tiles = code.pointer('f64');
+  const count = code.variable('i53');
   const instructions = code.capture(() =>
     code.repeat(count, (tile) => {
       const start = code.apply('*', tile, tileWidth(indices.length, args.length));

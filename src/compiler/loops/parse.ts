@@ -79,7 +79,8 @@ class Reader {
   }
 
   private identifier(node: Js.Identifier): Term {
-    const [at, found] = [node.start, this.find(node.name)];
+    const at = node.start;
+    const found = this.find(node.name);
     if (typeof found === 'number') return { kind: 'index', at, axis: found };
     if (found?.isVector)
       this.refuse(node, `${node.name} is a scratch vector. Give it a subscript, as in ${node.name}[0].`);
@@ -255,7 +256,8 @@ class Reader {
         case 'BlockStatement':
           return this.scoped(() => node.body.flatMap((one) => this.clauses(one)));
         case 'IfStatement': {
-          const [test, yes] = [this.term(node.test), this.clauses(node.consequent)];
+          const test = this.term(node.test);
+          const yes = this.clauses(node.consequent);
           return [{ kind: 'if', at: node.start, test, yes, no: node.alternate ? this.clauses(node.alternate) : [] }];
         }
         case 'ForStatement':

@@ -59,7 +59,8 @@ export const holdsZero = ({ low, high }: Bounds): boolean => low <= 0 && high >=
 export function boundsOf({ re, im, bounds }: Quantity): Bounds | undefined {
   if (im || re.type === 'f32') return undefined;
   if (!isConstant(re)) return re.type === 'bool' ? numberBetween(0, 1) : bounds;
-  const [value, exact] = [Number(re.value) + 0, bounds?.exact ?? 0];
+  const value = Number(re.value) + 0;
+  const exact = bounds?.exact ?? 0;
   return exact || (Number.isInteger(value) && Math.abs(value) < 2 ** 63)
     ? { low: value, high: value, exact }
     : undefined;

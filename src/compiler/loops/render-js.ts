@@ -143,7 +143,8 @@ function statement(instruction: Instruction): string {
       return '';
     case 'repeat': {
       const name = text(instruction.counter);
-      const [count, body] = [text(instruction.count), block(instruction.body)];
+      const count = text(instruction.count);
+      const body = block(instruction.body);
       if (!instruction.independent || instruction.body.length > SHORT_BODY)
         return `for (let ${name} = 0; ${name} < ${count}${instruction.until ? ` && !${text(instruction.until)}` : ''}; ${name}++) ${body}`;
       // V8 checks each array again on every turn, unless it has just done so.

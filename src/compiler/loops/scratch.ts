@@ -27,7 +27,8 @@ export class Scratch {
     private readonly args: KernelArguments,
     private readonly signature: Signature,
   ) {
-    [this.seat, this.seats] = [on.code.variable('i53'), on.code.variable('i53')];
+    this.seat = on.code.variable('i53');
+    this.seats = on.code.variable('i53');
   }
 
   typeOf(declared: Declared): QuantityType {

@@ -10,7 +10,8 @@ const assignedIn = (clauses: Clause[]): unknown[] =>
 
 /** The loop as a `for`, if it counts by a literal step towards a bound, and its body changes neither. */
 export function asCounted(first: Clause[], { test, next, body, at }: ClauseOf<'while'>): Clause[] | undefined {
-  const [[start], [change]] = [first, next];
+  const [start] = first;
+  const [change] = next;
   if (
     first.length !== 1 ||
     next.length !== 1 ||

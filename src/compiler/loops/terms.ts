@@ -86,7 +86,8 @@ export class Terms {
       return this.assuming(test.left, holds, () => this.assuming(test.right, holds, write));
     if (test.kind !== 'binary' || test.left.kind !== 'declared') return write();
     const { declared } = test.left;
-    const [form, limit] = [this.forms.get(declared), this.formOf(test.right)];
+    const form = this.forms.get(declared);
+    const limit = this.formOf(test.right);
     const ordering = ORDERINGS.find((one) => one === test.operator);
     if (!ordering || !form || form.kind === 'index' || !limit || !boundsOf(this.declared.get(declared) as Quantity))
       return write();
@@ -180,7 +181,8 @@ export class Terms {
 
   /** Whole numbers stay integers, which spares a subscript two conversions. */
   private floorOfQuotient({ left, right, at }: TermOf<'binary'>): Quantity {
-    const [a, b] = [this.lower(left), this.lower(right)];
+    const a = this.lower(left);
+    const b = this.lower(right);
     const [bounds, divisor = 0] = [boundsOf(a), wholeConstant(b)];
     if (!bounds || a.re.type !== 'i53' || a.isNan || divisor < 1 || magnitudeOf(bounds) > 2 ** 50)
       return (FUNCTIONS.get('floor') as LoopFunction).lower(
@@ -253,10 +255,8 @@ export class Terms {
         );
       case 'logical': {
         const value = this.lower(term.left);
-        const [left, right] = [
-          (): Quantity => value,
-          (): Quantity => this.assuming(term.left, term.operator === '&&', () => this.lower(term.right)),
-        ];
+        const left = (): Quantity => value;
+        const right = (): Quantity => this.assuming(term.left, term.operator === '&&', () => this.lower(term.right));
         return term.operator === '&&'
           ? this.choose(on.truthOf(value), right, left)
           : this.choose(on.truthOf(value), left, right);

@@ -84,7 +84,8 @@ export function planesOf(
 ): { outer: Dim[]; rows: Dim; columns: Dim; transposing: boolean } {
   const outer = dims.slice();
   const take = (side: 'src' | 'dst'): Dim => (outer.length ? outer.splice(tightest(outer, side), 1)[0] : ONCE);
-  let [columns, rows] = [take('dst'), take('src')];
+  let columns = take('dst');
+  let rows = take('src');
   if (columns.count < 4 && rows.count > columns.count) [rows, columns] = [columns, rows];
   const transposing = rows.src === itemBytes && columns.dst === itemBytes && Math.min(rows.count, columns.count) >= 16;
   return { outer, rows, columns, transposing };

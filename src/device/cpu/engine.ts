@@ -60,7 +60,8 @@ function wasmEngine(): Engine {
   ).exports;
   const spare = new Map<number, number[]>();
   const keeper = (size: number, address: number) => (): void => void spare.get(size)?.push(address);
-  let [top, buffer] = [64, memory.buffer];
+  let top = 64;
+  let buffer = memory.buffer;
   const grow = (size: number): number => {
     if (top + size > 2 ** 31)
       throw new MemoryError(

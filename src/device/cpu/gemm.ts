@@ -141,7 +141,8 @@ class Multiplier {
     );
     const edge = (row: number, rows: number, first: number, count: number): void => {
       if (rows === 0 || count === 0) return;
-      const [down, across] = [Math.ceil(rows / tileRows), Math.ceil(count / tileWidth)];
+      const down = Math.ceil(rows / tileRows);
+      const across = Math.ceil(count / tileWidth);
       const rowBytes = across * tileWidth * bytes;
       const buffer = scratch('edge of a product', down * tileRows * rowBytes);
       bytesOf(buffer, 0, down * tileRows * rowBytes).fill(0);
@@ -212,8 +213,10 @@ export const gemmTask: Task<Product & { down: number; across: number }> = {
     ({ c, a, b, alpha, down, across }) =>
     (unit) => {
       const blocksAcross = Math.ceil(c.columns / across);
-      const [row, column] = [Math.floor(unit / blocksAcross) * down, (unit % blocksAcross) * across];
-      const [rows, columns] = [Math.min(down, c.rows - row), Math.min(across, c.columns - column)];
+      const row = Math.floor(unit / blocksAcross) * down;
+      const column = (unit % blocksAcross) * across;
+      const rows = Math.min(down, c.rows - row);
+      const columns = Math.min(across, c.columns - column);
       new Multiplier({
         c: blockOf(c, row, column, rows, columns),
         a: blockOf(a, row, 0, rows),
@@ -241,10 +244,8 @@ export function multiplyAddOnHost(c: Matrix, a: Matrix, b: Matrix, alpha: readon
   const threads = threadCount();
   const ideal = Math.sqrt((threads * c.rows) / c.columns);
   const [blocksDown] = divisors(threads).sort((x, y) => Math.abs(Math.log(x / ideal)) - Math.abs(Math.log(y / ideal)));
-  const [down, across] = [
-    roundUp(Math.ceil(c.rows / blocksDown), 24),
-    roundUp(Math.ceil(c.columns / (threads / blocksDown)), 48),
-  ];
+  const down = roundUp(Math.ceil(c.rows / blocksDown), 24);
+  const across = roundUp(Math.ceil(c.columns / (threads / blocksDown)), 48);
   const params = { c: portable(c), a: portable(a), b: portable(b), alpha, down, across };
   parallel(gemmTask, params, Math.ceil(c.rows / down) * Math.ceil(c.columns / across), true);
 }

@@ -13,7 +13,8 @@ const MAX_PLANES = 64;
 /** The whole patch is one program, unless it has so many planes that the program would outweigh them. */
 function compile(dims: readonly Dim[], itemBytes: number, streaming: boolean, lead: number): PatchCopy {
   const { outer, rows, columns, transposing } = planesOf(dims, itemBytes);
-  const [program, looped] = [new Program('f64'), [] as Dim[]];
+  const program = new Program('f64');
+  const looped = [] as Dim[];
   while (product(outer.map(({ count }) => count)) > MAX_PLANES) looped.push(...outer.splice(0, 1));
   const bypass = streaming && looped.every((dim) => dim.dst % 64 === 0);
   forEachOffset(outer, outer.length, 0, 0, (srcAt, dstAt) => {

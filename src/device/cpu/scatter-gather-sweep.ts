@@ -12,7 +12,8 @@ import { type Program, Tape } from './program.js';
 type Reach = [first: number, count: number, address: number];
 
 function pieceAt({ starts }: ScatterGather, offset: number): number {
-  let [low, high] = [0, starts.length - 2];
+  let low = 0;
+  let high = starts.length - 2;
   while (low < high) {
     const middle = (low + high + 1) >> 1;
     if (starts[middle] <= offset) low = middle;
@@ -48,7 +49,8 @@ const stagingFor = (lines: number, side: Lines): Block => scratch('straddling un
 /** A unit that straddles two pieces goes through packed rows. This copies it line by line, to them or from them. */
 function copyStaged(side: Side, memory: ScatterGather, at: number, lines: number, shape: Lines): void {
   const { point, line, pointBytes } = shape;
-  const [staging, everything] = [stagingFor(lines, shape), memoryAt(0, Infinity)];
+  const staging = stagingFor(lines, shape);
+  const everything = memoryAt(0, Infinity);
   for (let i = 0; i < lines; i++) {
     for (const [first, count, address] of reachesOf(memory, at + i * line, 1, shape) as Reach[]) {
       const row = i * packedRows(shape).line + first * pointBytes;

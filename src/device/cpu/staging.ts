@@ -87,11 +87,9 @@ export function copyPlaneInScript(
     itemBytes,
     unit,
   );
-  const [copy, toRow, fromRow] = [
-    doubles ? copyDoubles : unit === 4 ? copyIntegers : copyNarrow,
-    rows.dst / unit,
-    rows.src / unit,
-  ];
+  const copy = doubles ? copyDoubles : unit === 4 ? copyIntegers : copyNarrow;
+  const toRow = rows.dst / unit;
+  const fromRow = rows.src / unit;
   const run = (columns.count * itemBytes) / unit;
   if (columns.src !== itemBytes || columns.dst !== itemBytes) {
     for (let r = 0; r < rows.count; r++)
@@ -112,9 +110,13 @@ export function copyPlaneInScript(
 
 /** What copies the first `bytes` of `src` to `dst`. It keeps its views until WebAssembly's memory grows. */
 export function repeatedCopy(dst: Memory, src: Memory, bytes: number): () => void {
-  let [to, from] = [bytesOf(dst, 0, bytes), bytesOf(src, 0, bytes)];
+  let to = bytesOf(dst, 0, bytes);
+  let from = bytesOf(src, 0, bytes);
   return () => {
-    if (to.length !== bytes || from.length !== bytes) [to, from] = [bytesOf(dst, 0, bytes), bytesOf(src, 0, bytes)];
+    if (to.length !== bytes || from.length !== bytes) {
+      to = bytesOf(dst, 0, bytes);
+      from = bytesOf(src, 0, bytes);
+    }
     to.set(from);
   };
 }

@@ -57,11 +57,9 @@ const codesOf = ({ element, parts }: Item, update: Update): [number, number] => 
 
 /** Finding a new buffer's address costs more than a few updates do, so short lists are copied to these. */
 const FEW_WORDS = 256;
-const [fewOffsets, fewValues, fewOld] = [
-  new Float64Array(FEW_WORDS),
-  new Int32Array(FEW_WORDS),
-  new Int32Array(FEW_WORDS),
-];
+const fewOffsets = new Float64Array(FEW_WORDS);
+const fewValues = new Int32Array(FEW_WORDS);
+const fewOld = new Int32Array(FEW_WORDS);
 
 function updateNatively(
   native: Addon,
@@ -96,8 +94,12 @@ export function updateListed(
   const native = nativeFor(memory, item);
   if (native) return updateNatively(native, memory, item, update, offsets, values, old, alone);
   const { element, words } = wordsFor(update, item);
-  const [to, from, before] = [view(element, memory), view(element, values), old && view(element, old)];
-  const [operate, unit, stride] = [OPERATIONS[update], ELEMENT_BYTES[element], words * valuesOf(update)];
+  const to = view(element, memory);
+  const from = view(element, values);
+  const before = old && view(element, old);
+  const operate = OPERATIONS[update];
+  const unit = ELEMENT_BYTES[element];
+  const stride = words * valuesOf(update);
   for (let i = 0; i < offsets.length; i++) {
     for (let word = 0, t = offsets[i] / unit; word < words; word++, t++) {
       if (before) before[i * words + word] = to[t];
@@ -117,13 +119,12 @@ export function updateHostBox(dst: Memory, src: Memory, box: Box, item: Item, up
     );
   }
   const { element, words } = wordsFor(update, item);
-  const [to, from, operate, unit] = [
-    view(element, dst),
-    view(element, src),
-    OPERATIONS[update],
-    ELEMENT_BYTES[element],
-  ];
-  const [toStep, fromStep] = [inner.dst / unit, inner.src / unit];
+  const to = view(element, dst);
+  const from = view(element, src);
+  const operate = OPERATIONS[update];
+  const unit = ELEMENT_BYTES[element];
+  const toStep = inner.dst / unit;
+  const fromStep = inner.src / unit;
   forEachOffset(outer, outer.length, box.src, box.dst, (srcAt, dstAt) => {
     for (let i = 0, t = dstAt / unit, f = srcAt / unit; i < inner.count; i++, t += toStep, f += fromStep) {
       for (let word = 0; word < words; word++) operate(to, t + word, from, f + word);

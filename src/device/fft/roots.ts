@@ -9,7 +9,8 @@ export function root(k: number, n: number, inverse = false): Pair {
   if (k < 0) k += n;
   const quarter = Math.round((4 * k) / n);
   const angle = (Math.PI / 2) * ((4 * k - quarter * n) / n);
-  const [c, s] = [Math.cos(angle), Math.sin(angle)];
+  const c = Math.cos(angle);
+  const s = Math.sin(angle);
   const re = quarter % 2 ? s * (quarter - 2) : quarter === 2 ? -c : c;
   const im = quarter % 2 ? c * (2 - quarter) : quarter === 2 ? -s : s;
   return [re, inverse ? im : -im];
@@ -66,9 +67,12 @@ export function fmaRadix8Factors(span: number): Float64Array {
   const rows = new Float64Array(16 * span);
   const tan = ([cos, sin]: Pair): number => sin / cos;
   for (let j = 0; j < span; j++) {
-    const [w2, w4, w6] = [root(2 * j, n), root(4 * j, n), root(6 * j, n)];
+    const w2 = root(2 * j, n);
+    const w4 = root(4 * j, n);
+    const w6 = root(6 * j, n);
     const split = (k: number): number[] => {
-      const [w1, w3] = [root(k, n), root(3 * k, n)];
+      const w1 = root(k, n);
+      const w3 = root(3 * k, n);
       return [tan(w1), tan(w3), w3[0] / w1[0], w1[0]];
     };
     const row = [tan(w4), w4[0], tan(w2), tan(w6), w6[0] / w2[0], w2[0], ...split(j), ...split(j + span)];

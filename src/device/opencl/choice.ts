@@ -45,7 +45,9 @@ const DEVICE_KEYS = {
   extensions: 0x1030,
 };
 const PLATFORM_NAME = 0x902;
-const [ALL_TYPES, GPU_TYPES, ROUNDS_DIVISION] = [0xffffffff, 0b1100, 0x80];
+const ALL_TYPES = 0xffffffff;
+const GPU_TYPES = 0b1100;
+const ROUNDS_DIVISION = 0x80;
 
 function factsOf(platform: number, device: number): GpuFacts {
   const number = (key: keyof typeof DEVICE_KEYS): number => queryNumber('clGetDeviceInfo', device, DEVICE_KEYS[key]);

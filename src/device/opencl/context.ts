@@ -23,7 +23,8 @@ let onLost: ((error: DeviceError) => void) | undefined;
 
 /** Says where this rank sits, and what ends the job. It does not touch the driver. */
 export function expectGpu(own: HostPosition, lost: (error: DeviceError) => void): void {
-  [seat, onLost] = [own, lost];
+  seat = own;
+  onLost = lost;
 }
 
 export function adoptContext(given: GpuContext): void {

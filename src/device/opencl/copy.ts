@@ -45,7 +45,8 @@ const walkOf = ({ src, dst }: Box, dims: readonly Dim[], wordBytes: number): Wal
 
 function transposeWithin(dst: Memory, src: Memory, box: Box, dims: Dim[], wordBytes: number): void {
   const side = wordBytes === 16 ? 16 : 32;
-  const [across, down] = [dims[tightest(dims, 'src')], dims[dims.length - 1]];
+  const across = dims[tightest(dims, 'src')];
+  const down = dims[dims.length - 1];
   const squares = [across, down].map((dim) => ({
     count: Math.ceil(dim.count / side),
     src: side * dim.src,
@@ -67,11 +68,13 @@ function transposeWithin(dst: Memory, src: Memory, box: Box, dims: Dim[], wordBy
 
 function copyWithin(dst: Memory, src: Memory, box: Box, itemBytes: number): void {
   const { wordBytes, dims } = inWords(box, itemBytes);
-  const [across, down] = [dims.at(tightest(dims, 'src')), dims.at(-1)];
+  const across = dims.at(tightest(dims, 'src'));
+  const down = dims.at(-1);
   if (across?.src && down && across !== down && Math.min(across.count, down.count) >= SHORTEST_SIDE)
     return transposeWithin(dst, src, box, dims, wordBytes);
   const { fields, dimensions, type } = encodeWalk(walkOf(box, dims.toReversed(), wordBytes));
-  const [count, threads] = [itemCount({ dims }), usualThreads()];
+  const count = itemCount({ dims });
+  const threads = usualThreads();
   launch(
     {
       name: `copy ${wordBytes} ${dimensions} ${type}`,

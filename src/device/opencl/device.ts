@@ -28,7 +28,8 @@ function update(dst: Memory, src: Memory, box: Box, item: Item, how: Update): vo
   const itemBytes = itemBytesOf(item);
   if (how === 'replace') return copyOnGpu(dst, src, box, itemBytes);
   if (how === 'sum') return add(dst, src, box, item);
-  const [copy, back] = [new Uint8Array(itemCount(box) * itemBytes), packBox(box, 'src', 0, itemBytes)];
+  const copy = new Uint8Array(itemCount(box) * itemBytes);
+  const back = packBox(box, 'src', 0, itemBytes);
   copyOnGpu(copy, dst, reversedBox(back), itemBytes);
   updateHostBox(copy, src, packBox(box, 'dst', 0, itemBytes), item, how);
   copyOnGpu(dst, copy, back, itemBytes);

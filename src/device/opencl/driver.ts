@@ -97,7 +97,8 @@ export const queryText = (...question: Parameters<typeof query>): string =>
 
 /** What one of the functions named clGet…IDs lists. They fail where there is nothing to list. */
 export function listHandles(name: string, ...subject: number[]): number[] {
-  const [handles, count] = [new BigInt64Array(256), new Int32Array(1)];
+  const handles = new BigInt64Array(256);
+  const count = new Int32Array(1);
   const found = statusOf(name, ...subject, handles.length, handles, count) === 0;
   return found ? Array.from(handles.subarray(0, count[0]), Number) : [];
 }

@@ -12,7 +12,9 @@ import { gpu, command, handleOf } from './context.js';
 import { titleOf } from './choice.js';
 import { call, create, listOf, pointerTo, queryNumber, queryText, statusOf } from './driver.js';
 
-const [BINARY_SIZES, BINARIES, BUILD_LOG] = [0x1165, 0x1166, 0x1183];
+const BINARY_SIZES = 0x1165;
+const BINARIES = 0x1166;
+const BUILD_LOG = 0x1183;
 const DIGEST_BYTES = 32;
 const BUILD_ATTEMPTS = 4;
 const MAX_KERNELS = 1024;
@@ -100,7 +102,8 @@ function compileProgram({ name, text }: Kernel): number {
 export type Argument = number | DriverMemory | null | Float64Array | Float32Array | Int32Array | BigInt64Array;
 
 const word = listOf(0);
-const [allThreads, groupThreads] = [listOf(0), listOf(0)];
+const allThreads = listOf(0);
+const groupThreads = listOf(0);
 
 export function launch(kernel: Kernel, groups: number, args: Argument[]): void {
   if (groups === 0) return;
@@ -110,7 +113,8 @@ export function launch(kernel: Kernel, groups: number, args: Argument[]): void {
     if (!ArrayBuffer.isView(arg)) word[0] = BigInt(typeof arg === 'number' ? arg : arg ? handleOf(arg) : 0);
     call('clSetKernelArg', handle, position, value.byteLength, value);
   });
-  [allThreads[0], groupThreads[0]] = [BigInt(groups * kernel.threads), BigInt(kernel.threads)];
+  allThreads[0] = BigInt(groups * kernel.threads);
+  groupThreads[0] = BigInt(kernel.threads);
   command('clEnqueueNDRangeKernel', gpu().queues.kernels, handle, 1, 0, allThreads, groupThreads, 0, 0, 0);
 }
 

@@ -21,7 +21,8 @@ export function withListed(
     if (!places.has(offset)) places.set(offset, places.size * itemBytes);
     return places.get(offset) as number;
   });
-  const [distinct, copy] = [Float64Array.from(places.keys()), new Uint8Array(places.size * itemBytes)];
+  const distinct = Float64Array.from(places.keys());
+  const copy = new Uint8Array(places.size * itemBytes);
   const threads = usualThreads();
   const kernel = { name: 'listed', threads, text: () => listKernel(threads) };
   withScratch(distinct.byteLength, (list) =>

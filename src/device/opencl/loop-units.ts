@@ -16,7 +16,8 @@ function runTiles({ results, memories }: Launch, run: GpuRun, unit: number, comm
     startUnit({ ...run, memories: run.memories.with(memory, rows) }, unit, (groups) => {
       if (!commits || !results.any) return;
       const own = memories.doubles(memory).subarray(unit * width, (unit + 1) * width);
-      const [found, merged] = [new Float64Array(groups * width), [...own]];
+      const found = new Float64Array(groups * width);
+      const merged = [...own];
       transfer('down', rows, 0, found);
       for (let at = 0; at < found.length && run.element.checks.length === 0; at += width) found[at] = 0;
       own.set(mergeRow(results, merged, mergeRows(results, found)));
@@ -31,7 +32,8 @@ function runTiles({ results, memories }: Launch, run: GpuRun, unit: number, comm
 function runBatch(launch: Launch, run: GpuRun, unit: number): void {
   const { memories } = launch;
   const batch = launch.batch as NonNullable<Launch['batch']>;
-  const [counters, settings] = [memories.doubles(batch.counters), memories.doubles(launch.settings)];
+  const counters = memories.doubles(batch.counters);
+  const settings = memories.doubles(launch.settings);
   const width = counters.length;
   const rows = new Float64Array(width * elementsOfUnit(run, unit));
   const placeOf = (kind: string): number[] =>

@@ -67,7 +67,8 @@ export function startUnit(run: GpuRun, unit: number, started: (groups: number) =
   let firstElement = 0;
   for (const tile of tilesOf(run, unit)) {
     const counts = countsOf(run, tile);
-    const [size, reducedSize] = [product(counts), product(shape.reduced.map((axis) => counts[axis]))];
+    const size = product(counts);
+    const reducedSize = product(shape.reduced.map((axis) => counts[axis]));
     const along = threadsAlong(shape, counts.length, size / reducedSize, reducedSize);
     const groups = Math.min(run.mostGroups, Math.ceil(((size / reducedSize) * along) / usualThreads()));
     const wanted =

@@ -11,7 +11,9 @@ import { titleOf } from './choice.js';
 import { command, gpu, handleOf, lost, transfer } from './context.js';
 import { call, create, DriverError, statusOf } from './driver.js';
 
-const [READ_WRITE, USE_HOST_POINTER, MAP_BOTH_WAYS] = [1, 8, 3];
+const READ_WRITE = 1;
+const USE_HOST_POINTER = 8;
+const MAP_BOTH_WAYS = 3;
 const ZEROS = new Int32Array(4);
 /** The pool takes at most this much of a rank's share of the GPU. */
 const POOLED_SHARE = 1 / 8;

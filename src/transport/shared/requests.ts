@@ -26,7 +26,8 @@ export interface RequestContext {
   sockets: Transport;
 }
 
-const [COPIED, GIVEN_UP] = [new Uint8Array(0), new Uint8Array(1)];
+const COPIED = new Uint8Array(0);
+const GIVEN_UP = new Uint8Array(1);
 const ignore = (): void => {};
 
 /** What goes to one receiver. */

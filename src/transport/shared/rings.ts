@@ -7,7 +7,11 @@ import { clamp } from '../../support/integers.js';
 import { recordBytes, type RecordListener, RecordSpace } from '../records.js';
 
 /** In 32-bit words. What different processes write lies in different cache lines. */
-const [BELL, ASLEEP, FIRST_RING, WORDS_A_RING, TAIL] = [0, 32, 64, 64, 32];
+const BELL = 0;
+const ASLEEP = 32;
+const FIRST_RING = 64;
+const WORDS_A_RING = 64;
+const TAIL = 32;
 /** Beside a ring's head: the tail as the sender last saw it. Reading it anew would take its cache line from the owner. */
 const KNOWN_TAIL = 1;
 /** Says that the next record is at the ring's start. */

@@ -81,7 +81,8 @@ export class Signals {
   openRoute(rank: number, route: ShortRoute): void {
     const peer = this.peers.get(rank) as Peer;
     if (peer.rings === undefined) this.open(peer);
-    const [{ rings, seat, bell }, { own }] = [peer, this];
+    const { rings, seat, bell } = peer;
+    const { own } = this;
     if (rings)
       route.useRings(
         addressOf(rings.words),

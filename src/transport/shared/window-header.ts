@@ -8,11 +8,17 @@ import { memoize } from '../../support/cache.js';
 import type { Item } from '../../memory/items.js';
 import type { FillMark } from '../transport.js';
 
-const [VERSION, AWAITED, FILL_COLLECTIVES, FILL_COUNT, NAME_LOW, NAME_HIGH] = [0, 1, 2, 3, 4, 5];
+const VERSION = 0;
+const AWAITED = 1;
+const FILL_COLLECTIVES = 2;
+const FILL_COUNT = 3;
+const NAME_LOW = 4;
+const NAME_HIGH = 5;
 const WORD: Item = { element: 'i32', parts: 1 };
 
 const offsetsOf = (...words: number[]): Float64Array => Float64Array.from(words, (word) => 4 * word - HEADER_BYTES);
-const [VERSION_OFFSET, FILL_OFFSETS] = [offsetsOf(VERSION), offsetsOf(FILL_COLLECTIVES, FILL_COUNT)];
+const VERSION_OFFSET = offsetsOf(VERSION);
+const FILL_OFFSETS = offsetsOf(FILL_COLLECTIVES, FILL_COUNT);
 const seen = new Int32Array(2);
 
 type Fill = Pick<FillMark, 'collectives' | 'count'>;

@@ -10,7 +10,8 @@ import { vectorise } from './vectorise.js';
 
 /** What a program's registers may take of the level-1 cache. */
 const REGISTER_BYTES = 2 ** 14;
-const [FEWEST_LANES, MOST_LANES] = [64, 1024];
+const FEWEST_LANES = 64;
+const MOST_LANES = 1024;
 /** The memory is idle for most of a longer block. */
 const MOST_LANES_BEYOND_CACHE = 256;
 
@@ -28,7 +29,8 @@ const operationOf = ({ name, operands }: Step): { code: number; partial?: object
 
 /** The last step that needs each register. One that comes from before a loop is needed until its end. */
 function lastUses(steps: Step[]): Map<Register, number> {
-  const [first, last] = [new Map<Register, number>(), new Map<Register, number>()];
+  const first = new Map<Register, number>();
+  const last = new Map<Register, number>();
   for (const [at, step] of steps.entries()) {
     for (const register of [...resultsOf(step), ...operandsOf(step)]) {
       if (!first.has(register)) first.set(register, at);

@@ -47,7 +47,8 @@ function joinSteps(step: Step, left?: Step, right?: Step): [joined: Step, parts:
 
 /** Joins a step with those that compute its operands, where nothing else uses them. */
 export function fuseSteps(steps: Step[]): Step[] {
-  const [uses, writes] = [countsOf(steps, operandsOf), countsOf(steps, resultsOf)];
+  const uses = countsOf(steps, operandsOf);
+  const writes = countsOf(steps, resultsOf);
   const absorbed = new Set<Step>();
   // The steps that may still be moved down to their use.
   const movable = new Map<Register | undefined, Step>();

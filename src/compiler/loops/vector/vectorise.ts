@@ -189,7 +189,8 @@ class Vectoriser {
     }
     for (const [side, body] of [yes, no].entries()) {
       if (body.length === 0) continue;
-      const [carried, end] = [this.carry(body), { name: 'label', operands: [] }];
+      const carried = this.carry(body);
+      const end = { name: 'label', operands: [] };
       this.add({ name: 'skipIfNone', operands: [masks[side]], target: end });
       this.within(masks[side], () => this.block(body));
       this.merge(carried, masks[side]);
@@ -198,7 +199,8 @@ class Vectoriser {
   }
 
   private repeat({ counter, count, body, until }: Kind<'repeat'>): void {
-    const [turns, carried] = [this.valueOf(count), this.carry(body)];
+    const turns = this.valueOf(count);
+    const carried = this.carry(body);
     const turn = this.copyOf(this.number(0));
     const [start, end]: Step[] = [0, 1].map(() => ({ name: 'label', operands: [] }));
     this.values.set(counter.id, turn);

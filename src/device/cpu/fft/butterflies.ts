@@ -37,7 +37,8 @@ export function emitButterflies(
   const together = Math.max(1, Math.floor(INNER_BYTES / bytes));
   const span = product(radices) / radix;
   for (let block = 0; block < blocks; block += together) {
-    const [start, count] = [simdBatch + block * bytes, Math.min(together, blocks - block)];
+    const start = simdBatch + block * bytes;
+    const count = Math.min(together, blocks - block);
     emitButterflies(program, start, radices.slice(0, -1), count * radix, lookahead);
     call('pass', count * span, start, count, span, factorTable(program.precision, radix, span), span * slotBytes);
   }

@@ -66,7 +66,8 @@ export function byLanes(spec: AxisSpec, recipe: Recipe): Method {
     const { parts, pointBytes } = verb === 'gather' ? end.src : end.dst;
     const simdBatches = program.keep(block);
     const order = program.keep(verb === 'gather' ? input : output) + 4 * parts * start;
-    const [groups, whole] = [Math.ceil(lines / lanes), Math.floor(lines / lanes)];
+    const groups = Math.ceil(lines / lanes);
+    const whole = Math.floor(lines / lanes);
     const aheadBytes = point * Math.ceil((PREFETCH_LINES * 64) / (lines * pointBytes));
     const stores = verb === 'scatter' ? [Number(streaming)] : [];
     // What an unused lane last held could be denormal, and slow.

@@ -22,7 +22,8 @@ function vectorsFor(precision: Precision): Vectors {
 
 export function suitsRows(spec: AxisSpec): boolean {
   const { precision, line, twiddle, scatterGather } = spec;
-  const [n, { src, dst }] = [complexPoints(spec), ends(spec)];
+  const n = complexPoints(spec);
+  const { src, dst } = ends(spec);
   return (
     !('type' in line) &&
     spec.src === src.pointBytes &&
@@ -57,7 +58,9 @@ function emitComplexRow(program: Program, { n, inverse, scale, fromDst, aheadByt
   const vectors = vectorsFor(precision);
   const { lanes, vectorBytes } = vectors;
   const [radix, ...radices] = radicesFor(precision, n);
-  const [m, last, direction] = [n / radix, radices[radices.length - 1], inverse ? 'Inverse' : 'Forward'];
+  const m = n / radix;
+  const last = radices[radices.length - 1];
+  const direction = inverse ? 'Inverse' : 'Forward';
   const simdBatch = program.keep(scratch('simdBatches', (n / lanes) * 2 * vectorBytes));
   const factors = slots((m / lanes) * (radix - 1), lanes, (slot, lane) => {
     const point = Math.floor(slot / (radix - 1)) * lanes + unzippedPoint(vectors, lane);
@@ -83,7 +86,9 @@ function emitComplexRow(program: Program, { n, inverse, scale, fromDst, aheadByt
 
 export function byRows(spec: AxisSpec): Method {
   const { precision, line, batch, scale } = spec;
-  const [{ inverse }, n, isReal] = [line, complexPoints(spec), line.kind === 'real'];
+  const { inverse } = line;
+  const n = complexPoints(spec);
+  const isReal = line.kind === 'real';
   const compile: Method['compile'] = (_lines, src) => {
     const program = new Program(precision);
     if (isReal && inverse) emitUntangle(program, line.n, true, scale);

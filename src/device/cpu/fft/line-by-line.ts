@@ -18,7 +18,8 @@ function twiddleLine(values: Float64Array | Float32Array, n: number, index: numb
     pairs(columns, (i) => root(multiplyModulo(i * step, index, n), n, inverse)),
   );
   for (let k = 0; 2 * k < values.length; k++) {
-    const [r, c] = [2 * Math.floor(k / columns), 2 * (k % columns)];
+    const r = 2 * Math.floor(k / columns);
+    const c = 2 * (k % columns);
     const [re, im] = multiplyPairs(multiplyPairs([high[r], high[r + 1]], [low[c], low[c + 1]]), [
       values[2 * k],
       values[2 * k + 1],
@@ -30,12 +31,14 @@ function twiddleLine(values: Float64Array | Float32Array, n: number, index: numb
 
 export function lineByLine(spec: AxisSpec, runLine: Transformer): Transformer {
   const end = ends(spec);
-  const [gathers, scatters] = [spec.src !== end.src.pointBytes || spec.inPlace, spec.dst !== end.dst.pointBytes];
+  const gathers = spec.src !== end.src.pointBytes || spec.inPlace;
+  const scatters = spec.dst !== end.dst.pointBytes;
   const across = spec.batch[tightest(spec.batch, 'src')] ?? NO_BATCH;
   const outer = spec.batch.filter((dim) => dim !== across);
   const width = spec.src !== end.src.pointBytes || scatters ? Math.min(across.count, 16) : 1;
   const [inBytes, outBytes] = [end.src, end.dst].map(({ points, pointBytes }) => points * pointBytes);
-  const [input, output] = [allocate(gathers ? width * inBytes : 0), allocate(scatters ? width * outBytes : 0)];
+  const input = allocate(gathers ? width * inBytes : 0);
+  const output = allocate(scatters ? width * outBytes : 0);
 
   const runLines = (dst: Memory, to: number, src: Memory, from: number, count: number, index: number): void => {
     if (gathers) {

@@ -54,8 +54,10 @@ function bluestein(parts: Parts, n: number, inverse: boolean): Transformer {
     pairs(n, (j) => chirp(j, n, inverse)),
   );
   const filter = shareTable(precision, parts.spectrumOf(pairs(m, (j) => chirpFilter(j, n, m, inverse))));
-  const [forward, backward] = [complexPlan(parts, m, false, 1 / m), complexPlan(parts, m, true, scale)];
-  const [padded, spectrum] = [allocate(m * pointBytes), allocate(m * pointBytes)];
+  const forward = complexPlan(parts, m, false, 1 / m);
+  const backward = complexPlan(parts, m, true, scale);
+  const padded = allocate(m * pointBytes);
+  const spectrum = allocate(m * pointBytes);
   return (dst, dstAt, src, srcAt) => {
     onComplex('multiply', precision, n, [
       [padded, 0],
@@ -96,9 +98,14 @@ function evenReal(parts: Parts, n: number, inverse: boolean): Transformer {
 
 /** An odd length as an n1×n2 matrix: real transforms of its columns leave only half of the rows to transform. */
 function oddReal({ precision, scale, plan }: Parts, n1: number, n2: number, inverse: boolean): Transformer {
-  const [n, real, rows, half] = [n1 * n2, ELEMENT_BYTES[precision], (n1 + 1) / 2, (n2 - 1) / 2];
-  const [point, row] = [2 * real, 2 * real * n2];
-  const [matrix, spectra] = [allocate(rows * row), allocate(rows * row)];
+  const n = n1 * n2;
+  const real = ELEMENT_BYTES[precision];
+  const rows = (n1 + 1) / 2;
+  const half = (n2 - 1) / 2;
+  const point = 2 * real;
+  const row = 2 * real * n2;
+  const matrix = allocate(rows * row);
+  const spectra = allocate(rows * row);
   const twiddle = { n, first: 0 };
   const [samples, bins] = inverse ? (['dst', 'src'] as const) : (['src', 'dst'] as const);
   const columns = plan({
@@ -122,7 +129,8 @@ function oddReal({ precision, scale, plan }: Parts, n1: number, n2: number, inve
       { count: width, src: point, dst: sign * n1 * point },
     ],
   });
-  const [left, right] = [block(0, rows, 0, half + 1, 1), block(0, rows, half + 1, half, -1)];
+  const left = block(0, rows, 0, half + 1, 1);
+  const right = block(0, rows, half + 1, half, -1);
   const conjugate = (): void =>
     onComplex('conjugate', precision, rows * n2, [
       [spectra, 0],
@@ -175,7 +183,10 @@ function widenedReal(parts: Parts, n: number, inverse: boolean): Transformer {
   const mirror: Convert = (z, y) => {
     z.set(y);
     z[1] = 0;
-    for (let k = 1; 2 * k < n; k++) [z[2 * (n - k)], z[2 * (n - k) + 1]] = [y[2 * k], -y[2 * k + 1]];
+    for (let k = 1; 2 * k < n; k++) {
+      z[2 * (n - k)] = y[2 * k];
+      z[2 * (n - k) + 1] = -y[2 * k + 1];
+    }
   };
   return inverse
     ? throughComplex(parts, n, true, [n + 1, n], mirror, narrow)

@@ -85,7 +85,8 @@ function smoothRecipe(n: number, inverse: boolean, first: number): Recipe {
 
 function bluesteinRecipe(context: RecipeContext, n: number, inverse: boolean): Recipe {
   const m = bluesteinLength(n);
-  const [forward, backward] = [smoothRecipe(m, false, 2 * m), smoothRecipe(m, true, 0)];
+  const forward = smoothRecipe(m, false, 2 * m);
+  const backward = smoothRecipe(m, true, 0);
   const input = cellsFrom(0, 2 * n);
   const filter = context.spectrumOf(pairs(m, (j) => chirpFilter(j, n, m, inverse)));
   const modulate = (count: number, from: Int32Array, to: Int32Array, factor: (j: number) => Pair): Emitter =>
@@ -116,7 +117,8 @@ function evenRealRecipe(context: RecipeContext, n: number, inverse: boolean): Re
   const entries = times(inverse ? half : half + 1, (k): Mix => {
     const [re, im] = root(k, n, inverse);
     const [s, t]: [number, Pair] = inverse ? [1, [-im, re]] : [0.5, [im, -re]];
-    const [a, b] = [timesMatrix([s * (1 + t[0]), s * t[1]]), timesConjugateMatrix([s * (1 - t[0]), -s * t[1]])];
+    const a = timesMatrix([s * (1 + t[0]), s * t[1]]);
+    const b = timesConjugateMatrix([s * (1 - t[0]), -s * t[1]]);
     const weights = [a[0], a[1], b[0], b[1], a[2], a[3], b[2], b[3]];
     if (!inverse)
       return {

@@ -29,7 +29,8 @@ export function simdBatchTwiddle(
     ),
   );
   const columns = Math.ceil(Math.sqrt(points));
-  const [rows, rest] = [Math.floor(points / columns), points % columns];
+  const rows = Math.floor(points / columns);
+  const rest = points % columns;
   const sets = [
     [Math.ceil(points / columns), columns],
     [columns, 1],

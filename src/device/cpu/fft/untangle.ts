@@ -35,7 +35,9 @@ export function emitUntangle(program: Program, n: number, inverse: boolean, scal
 /** The forward direction may run in place. */
 export function untangler(precision: Precision, n: number, inverse: boolean, scale: number): Transformer {
   const { reach } = currentBackend();
-  const [half, lanes, point] = [n / 2, lanesOf(precision), 2 * ELEMENT_BYTES[precision]];
+  const half = n / 2;
+  const lanes = lanesOf(precision);
+  const point = 2 * ELEMENT_BYTES[precision];
   const { s, weight } = factorsFor(n, inverse, scale);
   // Bins 1 to `vectorised` and their mirror images fill whole vectors that do not meet in the middle.
   const vectorised = Math.floor((half - 1) / 2 / lanes) * lanes;
@@ -63,12 +65,23 @@ export function untangler(precision: Precision, n: number, inverse: boolean, sca
     const x = new REALS[precision](src.buffer as ArrayBuffer, src.byteOffset + srcAt, inverse ? n + 2 : n);
     const y = new REALS[precision](dst.buffer as ArrayBuffer, dst.byteOffset + dstAt, inverse ? n : n + 2);
     for (let k = vectorised + 1; 2 * k <= half; k++) {
-      const [a, b] = [2 * k, n - 2 * k];
+      const a = 2 * k;
+      const b = n - 2 * k;
       const even = [s * (x[a] + x[b]), s * (x[a + 1] - x[b + 1])];
       const odd = multiplyPairs(weight(k), [x[a] - x[b], x[a + 1] + x[b + 1]]);
-      [y[b], y[b + 1], y[a], y[a + 1]] = [even[0] - odd[0], odd[1] - even[1], even[0] + odd[0], even[1] + odd[1]];
+      y[b] = even[0] - odd[0];
+      y[b + 1] = odd[1] - even[1];
+      y[a] = even[0] + odd[0];
+      y[a + 1] = even[1] + odd[1];
     }
-    if (inverse) [y[0], y[1]] = [scale * (x[0] + x[n]), scale * (x[0] - x[n])];
-    else [y[0], y[1], y[n], y[n + 1]] = [scale * (x[0] + x[1]), 0, scale * (x[0] - x[1]), 0];
+    if (inverse) {
+      y[0] = scale * (x[0] + x[n]);
+      y[1] = scale * (x[0] - x[n]);
+    } else {
+      y[0] = scale * (x[0] + x[1]);
+      y[1] = 0;
+      y[n] = scale * (x[0] - x[1]);
+      y[n + 1] = 0;
+    }
   };
 }

@@ -11,7 +11,9 @@ import { withScratch } from '../memory.js';
 import { evenFactors, fitsGroup, planPass, type LineDim, type Pass, type PassSpec, type Tables } from './pass.js';
 import { chirpOf, filterOf, placesOf, rootsOf, weightsOf } from './tables.js';
 
-const [SRC, DST, FIRST_SCRATCH] = [0, 1, 2];
+const SRC = 0;
+const DST = 1;
+const FIRST_SCRATCH = 2;
 /** The least that neighbouring lines must give together, for the GPU's memory to run at speed. */
 const COALESCED_BYTES = 64;
 
@@ -54,8 +56,10 @@ class LinePlanner {
     const dims = [{ count: n, src: this.spec.src }, ...this.spec.batch];
     const strides: number[] = [];
     let items = 1;
-    for (const d of [...dims.keys()].sort((a, b) => dims[a].src - dims[b].src))
-      [strides[d], items] = [items, items * dims[d].count];
+    for (const d of [...dims.keys()].sort((a, b) => dims[a].src - dims[b].src)) {
+      strides[d] = items;
+      items = items * dims[d].count;
+    }
     return {
       memory: FIRST_SCRATCH + this.scratchBytes.push(items * this.pointBytes) - 1,
       step: strides[0],
@@ -191,7 +195,8 @@ class LinePlanner {
   plan(): this {
     const { line, twiddle } = this.spec;
     const { n, inverse } = line;
-    const [src, dst] = [this.given('src'), this.given('dst')];
+    const src = this.given('src');
+    const dst = this.given('dst');
     const sign = inverse ? -1 : 1;
     const complex: Sink = { ...dst, kind: twiddle ? 'twiddled' : 'complex', sign };
     if ('type' in line) this.trig(line, src, dst);

@@ -9,7 +9,9 @@ import { BYE, MAX_CONNECTION_FRAME_BYTES, readRecords, sendRecord } from './reco
 import type { Stream } from '../stream/stream.js';
 
 /** The threads share a lock, the count of bytes in the reader's buffer, and that buffer. */
-const [LOCK, FILLED, STATE_BYTES] = [0, 1, 8];
+const LOCK = 0;
+const FILLED = 1;
+const STATE_BYTES = 8;
 
 export const newCallState = (): SharedArrayBuffer => new SharedArrayBuffer(STATE_BYTES + MAX_CONNECTION_FRAME_BYTES);
 

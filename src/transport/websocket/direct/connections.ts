@@ -155,7 +155,8 @@ export class Connections {
   }
 
   private want(peer: number, purpose: Exclude<Purpose, 'link'>, enough: number): void {
-    const [{ tls }, wanted] = [this.config, this.wanted[purpose]];
+    const { tls } = this.config;
+    const wanted = this.wanted[purpose];
     wanted[peer] = (wanted[peer] ?? 0) + 1;
     const due = this.dialled[purpose] < FURTHER_PEERS.from ? enough : Math.max(enough, FURTHER_PEERS.dialAfter);
     if (wanted[peer] < due || wanted[peer] === Infinity) return;

@@ -11,7 +11,8 @@ import type { ElementUpdates } from '../progress/commands.js';
 import { NO_PAYLOAD } from '../links/link.js';
 
 /** An answer's number. */
-export const [DECLINED_CALL, SERVED_CALL] = [0, 1];
+export const DECLINED_CALL = 0;
+export const SERVED_CALL = 1;
 /** A call starts with six doubles: the version, a fill's collectives and count, the update, the count, and whether it fetches. */
 export const CALL_HEADER_BYTES = 48;
 

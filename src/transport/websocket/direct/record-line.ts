@@ -11,7 +11,8 @@ export const MAX_CONNECTION_PAYLOAD_BYTES = 2 ** 18;
 const COPIED_BYTES = 2 ** 11;
 export const MAX_CONNECTION_FRAME_BYTES = MAX_CONNECTION_PAYLOAD_BYTES + 2 * COPIED_BYTES;
 /** The marks of records that are no message. */
-export const [PING, BYE] = [1, 2];
+export const PING = 1;
+export const BYE = 2;
 
 const outgoing = spaceOf(4 * COPIED_BYTES);
 

@@ -36,7 +36,8 @@ function proof({ secret, job, size }: Identity, ...terms: (string | number)[]): 
 }
 
 function proves(given: string, expected: string): boolean {
-  const [a, b] = [Buffer.from(given), Buffer.from(expected)];
+  const a = Buffer.from(given);
+  const b = Buffer.from(expected);
   return a.length === b.length && timingSafeEqual(a, b);
 }
 

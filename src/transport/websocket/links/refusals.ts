@@ -2,7 +2,8 @@
 import { writeSync } from 'node:fs';
 
 /** The first line waits too: a program's next job may dial this one while it ends. */
-const [FIRST_MILLISECONDS, LATER_MILLISECONDS] = [1000, 10_000];
+const FIRST_MILLISECONDS = 1000;
+const LATER_MILLISECONDS = 10_000;
 
 export class RefusalLog {
   /** Why the last connection that spoke our protocol was turned away. */

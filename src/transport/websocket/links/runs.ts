@@ -37,7 +37,8 @@ export function runsOf(memory: Memory, boxes: Box[], side: Side, itemBytes: numb
   if (!isOnHost(memory) || !boxes.every((box) => hasLongRuns(box, side, itemBytes))) return undefined;
   const spans: number[] = [];
   for (const { dims, src, dst } of boxes) {
-    const [length, rows] = [dims[dims.length - 1].count * itemBytes, dims.at(-2)];
+    const length = dims[dims.length - 1].count * itemBytes;
+    const rows = dims.at(-2);
     forEachOffset(dims, dims.length - 2, src, dst, (from, to) =>
       spans.push(side === 'src' ? from : to, length, rows?.count ?? 1, rows?.[side] ?? 0),
     );
@@ -53,7 +54,8 @@ export function piecesOf({ memory, spans, bytes }: Runs, start = 0, stop = bytes
     for (let run = Math.max(0, Math.floor((start - first) / length)); run < count; run++) {
       const at = first + run * length;
       if (at >= stop) break;
-      const [low, high] = [Math.max(0, start - at), Math.min(length, stop - at)];
+      const low = Math.max(0, start - at);
+      const high = Math.min(length, stop - at);
       pieces.push(bytesOf(memory, offset + run * stride + low, high - low));
     }
   }

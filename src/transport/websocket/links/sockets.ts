@@ -115,7 +115,8 @@ export async function listen(
 
   function encrypt(raw: Socket, proof?: string | Certificates): void {
     if (!proof) return void raw.destroy();
-    const [key, { remoteAddress }] = [keyOf(raw), raw];
+    const key = keyOf(raw);
+    const { remoteAddress } = raw;
     const failed = (): void => authenticator.refused(`${remoteAddress} was turned away: ${WRONG_KEY}`);
     const socket = secureAccept(raw, proof, (secure) => http.emit('connection', secure), failed);
     const stranger = strangers.get(key);

@@ -108,7 +108,8 @@ export class Mesh implements Peers {
   }
 
   private sharesPipes(peer: number): boolean {
-    const [listing, own] = [this.directory[peer], this.directory[this.config.rank]];
+    const listing = this.directory[peer];
+    const own = this.directory[this.config.rank];
     return listing !== own && !!listing?.pipe && !!own.pipe && listing.network === own.network;
   }
 

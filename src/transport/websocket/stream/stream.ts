@@ -7,9 +7,13 @@ import { ProtocolError } from '../../protocol.js';
 import type { Runs } from '../links/runs.js';
 
 /** What a call gives in place of a count. */
-export const [ENDED, UNDECRYPTABLE, DECLINED] = [-1, -2, -3];
-export const [MORE_FOLLOWS, ONLY_IF_IDLE] = [1, 2];
-const [READABLE, WRITTEN] = [1, 2];
+export const ENDED = -1;
+export const UNDECRYPTABLE = -2;
+export const DECLINED = -3;
+export const MORE_FOLLOWS = 1;
+export const ONLY_IF_IDLE = 2;
+const READABLE = 1;
+const WRITTEN = 2;
 const ORDER = { stopReading: 0, read: 1, write: 2, close: 3, hold: 4, letGo: 5 };
 /** A Unix socket's buffer does not grow by itself, and at first holds less than a frame. */
 const PIPE_BUFFER_BYTES = 2 ** 20;

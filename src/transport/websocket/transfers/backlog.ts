@@ -83,7 +83,8 @@ export function pack({ patches, bytes }: Chunk, src: Memory, itemBytes: number, 
 export function inGroups(boxes: Box[], itemBytes: number, limit: number): { boxes: Box[]; bytes: number }[] {
   const groups: { boxes: Box[]; bytes: number }[] = [];
   for (const box of boxes) {
-    const [bytes, last] = [itemCount(box) * itemBytes, groups.at(-1)];
+    const bytes = itemCount(box) * itemBytes;
+    const last = groups.at(-1);
     if (!last || last.bytes + bytes > limit) groups.push({ boxes: [], bytes: 0 });
     groups[groups.length - 1].boxes.push(box);
     groups[groups.length - 1].bytes += bytes;

@@ -255,7 +255,8 @@ export class Transfers {
     const buffer = this.takeBuffer(Math.max(...groups.map(({ bytes }) => bytes)));
     let next: ReceiveBuffer | undefined;
     for (const group of groups.reverse()) {
-      const [part, isLast] = [buffer.subarray(0, group.bytes), !next];
+      const part = buffer.subarray(0, group.bytes);
+      const isLast = !next;
       const place = (): void => {
         this.unpack(transfer, group.boxes, part);
         if (!isLast) return;
@@ -269,7 +270,8 @@ export class Transfers {
 
   private unpack(transfer: Active, boxes: Box[], bytes: Uint8Array): void {
     const { item, itemBytes, update, streaming } = transfer;
-    const [started, dst] = [performance.now(), transfer.dst as Memory];
+    const started = performance.now();
+    const dst = transfer.dst as Memory;
     const unpacked = packedInTurn(boxes, 'src', itemBytes);
     if (update === 'replace') copyBoxes(dst, bytes, unpacked, itemBytes, streaming);
     else for (const box of unpacked) updateBox(dst, bytes, box, item, update);
