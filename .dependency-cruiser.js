@@ -10,7 +10,7 @@ const LAYERS = [
   ['src/'],
 ];
 const MODEL = ['pgas/[^/]+$', 'pgas/graph/', 'pgas/loops/', 'pgas/moves/', 'pgas/layout/'];
-const RUNTIME = ['comm', 'launch', 'monitor', 'transport', 'device', 'compiler', 'memory', 'support'].map(
+const RUNTIME = ['comm', 'launch', 'monitor', 'transport', 'device', 'compiler', 'abi', 'memory', 'support'].map(
   (name) => `src/${name}/`,
 );
 

@@ -1,3 +1,5 @@
+// What `import 'panarray'` gives. The model behind it is in pgas/, where global-array.ts is the place to begin.
+
 /** @module panarray */
 export type { Tag } from './src/comm/communicator.js';
 export { type NetworkSpeeds, predictExchange } from './src/comm/exchange/cost-model.js';
@@ -48,22 +50,7 @@ export type { Alignment, ShadowWidth } from './pgas/layout/templates.js';
 export type { ArrayOptions } from './pgas/array-types.js';
 export type { Template } from './pgas/template.js';
 export { init, spmd, type World } from './pgas/world.js';
-export { checkpoint, type Checkpoint, restore, type RestoreOptions } from './io/checkpoint/checkpoint.js';
-export type { StoredType } from './io/chunks/casts.js';
-export type { Loaded, LoadOptions } from './io/chunks/load.js';
-export type { SaveOptions } from './io/chunks/save.js';
-export type { FileOptions } from './io/disk.js';
-export type { PartOptions } from './io/chunks/parts.js';
-export type { Attributes, FileDescription, Listing } from './io/chunks/store.js';
-export { describeFile } from './io/describe.js';
-export { loadHdf5, loadNetcdf } from './io/netcdf/load.js';
-export { type Hdf5Options, type NetcdfOptions, saveHdf5, saveNetcdf } from './io/hdf5/save.js';
-export type { Hdf5Attribute } from './io/hdf5/attributes.js';
-export { loadNpy, type NpyOptions } from './io/npy/load.js';
-export { loadRaw, type RawOptions } from './io/npy/raw.js';
-export { saveNpy } from './io/npy/save.js';
-export { loadZarr } from './io/zarr/load.js';
-export { saveZarr, type ZarrOptions } from './io/zarr/save.js';
+export * from './io/index.js';
 export type { CallOptions, CloseOptions, Cluster } from './service/cluster.js';
 export { connect, type ConnectOptions, launch, type LaunchOptions } from './service/launch.js';
 export type { CannotTravel, Remote } from './service/remote-types.js';

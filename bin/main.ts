@@ -1,4 +1,4 @@
-// The panarray command. Each subcommand loads only when it runs, so that starting a job stays quick.
+// The panarray command. Each subcommand loads only when it runs, so that starting a job stays quick. Each has a file of its name.
 import { MAX_RESTARTS } from '../src/launch/restarts.js';
 import { Command, Option } from 'commander';
 import { MAX_THREADS } from '../src/device/threads.js';

@@ -39,11 +39,17 @@ type Direction = 'forward' | 'inverse';
 type Given = FftOptions & FftnOptions & TrigOptions;
 
 /** Makes the function that transforms one axis, by default two, or by default all. */
-function transformer<F>(call: string, kind: Kind, direction: Direction, dimensions: 1 | 2 | 'all'): F {
+function transformer(
+  call: string,
+  kind: Kind,
+  direction: Direction,
+  dimensions: 1 | 2 | 'all',
+  { hermitian = false } = {},
+): <E>(operand: Operand, options?: Given) => E {
   const inverse = direction === 'inverse';
   const known = [...(dimensions === 1 ? ['axis', 'n'] : ['axes', 'shape']), 'norm', 'decomposition'];
   if (kind === 'dct' || kind === 'dst') known.push('type');
-  return function (operand: Operand, options: Given = {}): Expression {
+  return function <E>(operand: Operand, options: Given = {}): E {
     checkArguments(call, arguments, 1, { known });
     const x = nodeOf(call, operand);
     if (kind === 'r2c' && !inverse) checkReal(call, x);
@@ -53,7 +59,7 @@ function transformer<F>(call: string, kind: Kind, direction: Direction, dimensio
       call,
       kind,
       inverse,
-      hermitian: call.endsWith('hfft'),
+      hermitian,
       norm: norm ?? undefined,
       type,
       decomposition,
@@ -63,7 +69,7 @@ function transformer<F>(call: string, kind: Kind, direction: Direction, dimensio
         ? linesOf(request, x.shape, [axis], [n ?? null])
         : linesOf(request, x.shape, dimensions === 2 ? (axes ?? [-2, -1]) : axes, shape);
     return expressionOf(transformLines(request, x, lines));
-  } as F;
+  };
 }
 
 type ToComplex<Options> = <X extends Operand>(x: X, options?: Options) => Expression<Spectrum<TypeOf<X>>>;
@@ -83,8 +89,8 @@ export const fft: ToComplex<FftOptions> = transformer('fft', 'c2c', 'forward', 1
 export const ifft: ToComplex<FftOptions> = transformer('ifft', 'c2c', 'inverse', 1);
 export const rfft: FromReal<FftOptions> = transformer('rfft', 'r2c', 'forward', 1);
 export const irfft: ToReal<FftOptions> = transformer('irfft', 'r2c', 'inverse', 1);
-export const hfft: ToReal<FftOptions> = transformer('hfft', 'r2c', 'inverse', 1);
-export const ihfft: FromReal<FftOptions> = transformer('ihfft', 'r2c', 'forward', 1);
+export const hfft: ToReal<FftOptions> = transformer('hfft', 'r2c', 'inverse', 1, { hermitian: true });
+export const ihfft: FromReal<FftOptions> = transformer('ihfft', 'r2c', 'forward', 1, { hermitian: true });
 export const dctn: Trig<FftnOptions> = transformer('dctn', 'dct', 'forward', 'all');
 export const idctn: Trig<FftnOptions> = transformer('idctn', 'dct', 'inverse', 'all');
 export const dstn: Trig<FftnOptions> = transformer('dstn', 'dst', 'forward', 'all');

@@ -1,17 +1,19 @@
 // Which frequency each bin is.
-import { circularShift } from '../pgas/assignments.js';
 import { GlobalArray } from '../pgas/global-array.js';
+import type { Node } from '../pgas/graph/node.js';
+import { rolledNode } from '../pgas/graph/views.js';
 import type { Dtype, Table } from '../pgas/layout/dtypes.js';
 import { layoutLike } from '../pgas/moves/copies.js';
 import { checkView, derivedFrom } from '../pgas/moves/view.js';
 import type { Section } from '../pgas/section.js';
+import { type Expression, expressionOf } from '../pgas/tensor.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { checkInteger } from '../src/support/checks.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { modulo } from '../src/support/integers.js';
-import { checkAxes, listAxes, type Axes } from './local/transform.js';
 import { checkWhole } from './algorithms/solve.js';
+import { type Axes, checkAxes, listAxes } from './local/transform.js';
 
 const MAX_BINS = 2 ** 31;
 const signedFrequency = (k: number, n: number): number => (2 * k < n ? k : k - n);
@@ -77,32 +79,38 @@ interface Shift {
 }
 
 /** As in NumPy, an axis that is named twice is shifted twice. */
+export const shiftedNode = (call: string, x: Node, sign: number, axes?: Axes): Node =>
+  listAxes(call, x.shape.length, axes).reduce(
+    (y, axis) => rolledNode(y, axis, sign * Math.floor(x.shape[axis] / 2)),
+    x,
+  );
+
 function shifter(call: string, sign: number): Shift {
-  function shiftsFor(shape: readonly number[], args: IArguments): number[] {
-    const options = (typeof args[1] === 'object' ? args[1] : {}) as ShiftOptions;
-    const axes = listAxes(call, shape.length, options.axes);
-    return shape.map((n, axis) => sign * Math.floor(n / 2) * axes.filter((one) => one === axis).length);
+  function axesIn(args: unknown[]): Axes | undefined {
+    checkArguments(call, args, 1, { known: ['axes'] });
+    return (args[1] as ShiftOptions | undefined)?.axes;
   }
 
-  const check = (args: IArguments): void => checkArguments(call, args, 1, { known: ['axes'] });
-
-  async function shiftArray(x: Section, args: IArguments): Promise<GlobalArray> {
-    check(args);
+  async function shiftArray(x: Section, args: unknown[]): Promise<GlobalArray> {
+    const axes = axesIn(args);
     checkView(call, 'input', x);
-    const shifts = shiftsFor(x.shape, args);
+    const shifted = expressionOf<Expression>(shiftedNode(call, x.toNode(), sign, axes));
     const result =
       x instanceof GlobalArray ? x.template.array(x.dtype) : new GlobalArray(derivedFrom(x, layoutLike(x)));
-    await circularShift(result, x, shifts);
+    await result.assign(shifted);
     return result as GlobalArray;
   }
 
-  return function (x: Section | Float64Array) {
-    const args = arguments;
+  function shift<D extends Dtype>(x: Section<D>, options?: ShiftOptions): Promise<GlobalArray<D>>;
+  function shift<T extends Table>(x: T, options?: ShiftOptions): T;
+  function shift(...args: [Section | Table, ShiftOptions?]): Promise<GlobalArray> | Table {
+    const [x] = args;
     if (!ArrayBuffer.isView(x)) return shiftArray(x, args);
-    check(args);
-    const [shift] = shiftsFor([x.length], args);
-    return x.map((_, i) => x[modulo(i - shift, x.length)]);
-  } as Shift;
+    const by = sign * Math.floor(x.length / 2) * listAxes(call, 1, axesIn(args)).length;
+    const table = x as Float64Array;
+    return table.map((_, i) => table[modulo(i - by, x.length)]);
+  }
+  return shift;
 }
 
 /** A copy with the zero frequency in the middle. Collective, for a global array. */

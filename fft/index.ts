@@ -1,3 +1,6 @@
+// Distributed transforms. `requests/` checks what users ask for, `algorithms/` turns that into a chain of `steps/`, `tuner/`
+// searches their settings, and `local/` plans within one rank. Begin with plan.ts, and then algorithms/solve.ts.
+
 /** @module panarray/fft */
 // It lets a program without spmd join its job.
 import '../pgas/world.js';

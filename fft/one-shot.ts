@@ -11,14 +11,16 @@ import * as lazy from './expressions.js';
 import type { FftnOptions, FftOptions, Signal, TrigOptions } from './expressions.js';
 import type { Spectrum } from './plan.js';
 
-function oneShot<F>(call: keyof typeof lazy): F {
+function oneShot(
+  call: keyof typeof lazy,
+): <R>(x: Operand, options?: FftOptions & FftnOptions & TrigOptions) => Promise<R> {
   const build = lazy[call] as (...args: unknown[]) => Expression;
-  return async function (...args: unknown[]) {
+  return async <R>(...args: unknown[]): Promise<R> => {
     if (isView(args[0])) args[0].storage.check(call);
     const node = build(...args).toNode();
     const [result] = await evaluate(`${call}(to ${node.dtype} ${formatShape(node.shape)})`, [{ node, isArray: true }]);
-    return resultOf(result);
-  } as F;
+    return resultOf(result) as R;
+  };
 }
 
 type Result<D extends Dtype> = Promise<GlobalArray<D>>;

@@ -1,3 +1,5 @@
+// The HPC Challenge benchmarks, on the public API. Each has a file of its name, and suite.ts runs them all. Begin with gfft.ts.
+
 /** @module panarray/hpcc */
 export { compareSummaries, type Comparison, readHpccSummary } from './compare.js';
 export { dgemm, type DgemmOptions, type DgemmResult } from './dgemm.js';

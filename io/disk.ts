@@ -31,14 +31,14 @@ export interface FileOptions {
 type Verb = 'read' | 'written';
 
 function explainError(verb: Verb, path: string, error: unknown): unknown {
-  if (error instanceof PanarrayError && error.message.endsWith('.')) return error;
+  if (error instanceof PanarrayError) return error;
   const { code } = error as NodeJS.ErrnoException;
   const advice = ADVICE[code ?? ''];
   const cause = code ? messageOf(error).replace(/, \w+( '.*')?$/, '') : messageOf(error);
   return Object.assign(new FileError(`${path} cannot be ${verb}: ${cause}.${advice ? ` ${advice}.` : ''}`), { code });
 }
 
-/** An error of ours that is a whole sentence passes as it is. Any other becomes the cause in one that names the path. */
+/** A `PanarrayError` passes as it is. Any other error becomes the cause in one that names the path. */
 export function onDisk<T>(verb: Verb, path: string, work: () => T): T {
   try {
     return work();

@@ -1,3 +1,6 @@
+// Products, factorizations and solvers of global arrays. `dense/` works within one rank, and `sparse/` holds compressed rows.
+// Begin with products.ts, and then solvers.ts.
+
 /** @module panarray/linalg */
 export { ConvergenceError, SingularError } from '../src/support/errors.js';
 export { gemm, type GemmOptions, matmul } from './products.js';

@@ -106,7 +106,9 @@ export class Iteration {
     const whole = broadcastNode(name, convertNode(name, value, dtype), shape);
     const node = layout ? assignOwners(whole, layout.ranks as Communicator, () => layout, layout.key) : whole;
     const [storage] = await evaluate(name, [{ node }]);
-    return this.arrays[this.arrays.push(resultOf(storage as Storage) as GlobalArray) - 1];
+    const array = resultOf(storage as Storage) as GlobalArray;
+    this.arrays.push(array);
+    return array;
   }
 
   zeros(count?: number): Promise<GlobalArray> {

@@ -1,21 +1,21 @@
 // Matrix products of global arrays.
-import type { Call } from '../src/comm/call.js';
-import { expectUse } from '../src/memory/arena.js';
-import { checkArguments } from '../src/support/arguments.js';
-import { ShapeError } from '../src/support/errors.js';
-import { formatShape } from '../src/support/format.js';
-import { sameList } from '../src/support/lists.js';
 import { GlobalArray } from '../pgas/global-array.js';
-import { isComplex, scalarData, type Dtype, type Scalar } from '../pgas/layout/dtypes.js';
+import { type Dtype, isComplex, type Scalar, scalarData } from '../pgas/layout/dtypes.js';
 import { ownersOf } from '../pgas/layout/sections.js';
 import { prepareLoop } from '../pgas/loops/forall/loop.js';
 import { layoutLike } from '../pgas/moves/copies.js';
 import { move } from '../pgas/moves/move.js';
 import { afterAgreeing, reading } from '../pgas/moves/queue.js';
 import { allocateAmong, Storage } from '../pgas/moves/storage.js';
-import { checkOneDevice, operandOf, textOf, viewOf, type View } from '../pgas/moves/view.js';
+import { checkOneDevice, operandOf, textOf, type View, viewOf } from '../pgas/moves/view.js';
 import type { Section } from '../pgas/section.js';
-import { againWithArrays, Expression, type Readable, type ReadableAs } from '../pgas/tensor.js';
+import { againWithArrays, Expression, expressionOf, type Readable, type ReadableAs } from '../pgas/tensor.js';
+import type { Call } from '../src/comm/call.js';
+import { checkArguments } from '../src/support/arguments.js';
+import { ShapeError } from '../src/support/errors.js';
+import { formatShape } from '../src/support/format.js';
+import { sameList } from '../src/support/lists.js';
+import { matmulNode } from './matmul-node.js';
 import { checkMatrices } from './operands.js';
 import { productLayout } from './product-node.js';
 import { addProduct } from './summa.js';
@@ -41,10 +41,7 @@ export async function matmul<D extends Dtype>(a: Readable<D>, b: ReadableAs<D>):
   checkMatrices('matmul', { a, b });
   checkOneDevice('matmul', [a, b]);
   const c = new GlobalArray<D>(a.storage.beside(productLayout(a.storage.team, a.dtype, productShape('matmul', a, b))));
-  await afterAgreeing(c.team, `matmul(${textOf(a)}, ${textOf(b)})`, [c, reading(a), reading(b)], (call) => {
-    expectUse(c.storage.memory, c.layout.ownBytes);
-    return addProduct(call, operandOf(c), operandOf(a), operandOf(b), [1, 0]);
-  });
+  await c.assign(expressionOf<Expression<D>>(matmulNode('matmul', a.toNode(), b.toNode())));
   return c;
 }
 

@@ -33,12 +33,11 @@ export interface LuOptions {
 function ownBlockSize(a: View): number | undefined {
   const { layout } = a.storage;
   const dealt = layout.axes.flatMap(({ over }, axis) =>
-    over && (layout.ranksAlong(axis) > 1 || over.distribution.text.startsWith('cyclic')) ? over : [],
+    over && (layout.ranksAlong(axis) > 1 || over.distribution.isCyclic) ? over : [],
   );
   const width = dealt[0]?.distribution.blockWidth ?? blockSizeFor(a.shape[0], 1);
   const suits = dealt.every(
-    ({ distribution, offset }) =>
-      offset === 0 && distribution.blockWidth === width && distribution.text.startsWith('cyclic'),
+    ({ distribution, offset }) => offset === 0 && distribution.blockWidth === width && distribution.isCyclic,
   );
   return suits && a.storage.device.isHost && isWhole(a) && !layout.hasShadows && layout.replicated.length === 0
     ? Math.min(width, a.shape[0] || 1)

@@ -1,12 +1,6 @@
 // Expressions that read no array. They have no owners until something uses them, unless they are given some.
-import { callTerm, infix, select } from '../src/compiler/loops/build.js';
-import { checkArguments } from '../src/support/arguments.js';
-import { checkChoice, checkInteger } from '../src/support/checks.js';
-import { ArgumentError, DtypeError } from '../src/support/errors.js';
-import { show } from '../src/support/format.js';
-import { times } from '../src/support/lists.js';
-import { holds, iota, literalNode, assignOwners } from '../pgas/graph/maps.js';
-import { type Node, scalarNode } from '../pgas/graph/node.js';
+import { assignOwners, holds, iota, literalNode } from '../pgas/graph/maps.js';
+import { checkDimensions, type Node, scalarNode } from '../pgas/graph/node.js';
 import { comparisonNode, whereNode } from '../pgas/graph/operators.js';
 import { levelOf } from '../pgas/graph/promotion.js';
 import { broadcastNode, reshapedNode } from '../pgas/graph/views.js';
@@ -18,16 +12,21 @@ import { layoutLike } from '../pgas/moves/copies.js';
 import type { Elementwise, Operand, TypeOf } from '../pgas/operand-types.js';
 import { Team } from '../pgas/team.js';
 import { type Expression, expressionOf, nodeOf } from '../pgas/tensor.js';
+import { callTerm, infix, select } from '../src/compiler/loops/build.js';
+import { checkArguments } from '../src/support/arguments.js';
+import { checkChoice, checkInteger } from '../src/support/checks.js';
+import { ArgumentError, DtypeError } from '../src/support/errors.js';
+import { show } from '../src/support/format.js';
+import { times } from '../src/support/lists.js';
 import {
+  convertOperand,
   defineExpression,
-  checkDimensions,
   defineFunction,
   flag,
   flattenNode,
   formulaNode,
   indicesAlongAxis,
   nodesOf,
-  convertOperand,
 } from './define.js';
 
 export interface CreationOptions<D extends Dtype = Dtype> {
@@ -100,18 +99,19 @@ function rangeNode(start: number | bigint, stop: number | bigint, step: number |
 }
 
 /** A function whose later numbers may be left out before its options. */
-const ofNumbers = <F>(
-  name: string,
-  most: number,
-  known: readonly string[],
-  make: (numbers: (number | undefined)[], options: never) => Node,
-): F =>
-  ((...args: unknown[]) => {
+const ofNumbers =
+  <Options extends object>(
+    name: string,
+    most: number,
+    known: readonly string[],
+    make: (numbers: (number | undefined)[], options: Options) => Node,
+  ) =>
+  <E>(...args: (number | bigint | Options | undefined)[]): E => {
     const count = args.findIndex((arg) => typeof arg === 'object' && arg !== null);
     if (count > 0 && count < most) args.splice(count, 0, ...times(most - count, () => undefined));
     checkArguments(name, args, most, { known });
-    return expressionOf(make(args.slice(0, most) as number[], (args[most] ?? {}) as never));
-  }) as F;
+    return expressionOf(make(args.slice(0, most) as number[], (args[most] ?? {}) as Options));
+  };
 
 type OrOptions<Options> = [options?: Options] | [second: number, options?: Options];
 
@@ -310,13 +310,13 @@ export const meshgrid: <X extends Operand>(
   'meshgrid',
   1,
   ['indexing'],
-  (vectors: Operand[], { indexing = 'xy' }: { indexing?: string }) => {
+  (vectors: readonly Operand[], { indexing = 'xy' }: { indexing?: string }) => {
     const lines = nodesOf('meshgrid', vectors).map(flattenNode);
     const swaps = checkChoice('meshgrid: the indexing', indexing, ['xy', 'ij']) === 'xy' && lines.length > 1;
     const axisFor = (i: number): number => (swaps && i < 2 ? 1 - i : i);
     const shape = lines.map((_, axis) => lines[axisFor(axis)].shape[0]);
     return lines.map((line, i) =>
-      expressionOf(
+      expressionOf<Expression>(
         broadcastNode(
           'meshgrid',
           reshapedNode(

@@ -1,45 +1,57 @@
 // What the library's functions share: the check of their arguments, and short names for the nodes that they are made of.
-import { callTerm, type Formula } from '../src/compiler/loops/build.js';
-import { checkArguments } from '../src/support/arguments.js';
-import { ArgumentError, ShapeError } from '../src/support/errors.js';
-import { formatShape, show } from '../src/support/format.js';
 import { convertNode, iota, literalNode, mapNode } from '../pgas/graph/maps.js';
-import { sizeOf, type Node } from '../pgas/graph/node.js';
+import { type Node, sizeOf } from '../pgas/graph/node.js';
 import { broadcastNode, reshapedNode } from '../pgas/graph/views.js';
-import { checkDtype, isInteger, type Dtype } from '../pgas/layout/dtypes.js';
+import { checkDtype, type Dtype, isInteger } from '../pgas/layout/dtypes.js';
 import { checkedAxes, checkedAxis } from '../pgas/layout/shape.js';
 import type { Operand } from '../pgas/operand-types.js';
 import { expressionOf, nodeOf } from '../pgas/tensor.js';
+import { callTerm, type Formula } from '../src/compiler/loops/build.js';
+import { checkArguments } from '../src/support/arguments.js';
+import { ArgumentError } from '../src/support/errors.js';
+import { formatShape, show } from '../src/support/format.js';
 
 export type Axis = number | readonly number[];
 
-/** A function of `count` values, and then these options, whose signature is `F`. `make` gets what the user passed. */
-export function defineFunction<F>(
-  name: string,
-  count: number,
-  known: readonly string[],
-  make: (...args: never[]) => unknown,
-): F {
-  const keys = known.length ? { known } : undefined;
-  const run = make as (...args: unknown[]) => unknown;
-  return function (...args: unknown[]) {
-    checkArguments(name, args, count, keys);
-    if (typeof args[count] !== 'object') args[count] = {};
-    return run(...args);
-  } as F;
+/** What a user may pass where a definition takes these. An operand stands for a node, and options may be left out. */
+export type Given<Args extends unknown[]> = { [K in keyof Args]?: Args[K] extends Node ? Operand : Args[K] };
+
+/** A function of operands alone, whose declaration says which types it takes and gives. */
+export type OfOperands = <E>(...operands: Operand[]) => E;
+
+/** Checks that there are at most `count` values and then these options, and puts `{}` for options that are left out. */
+export function completeArguments(name: string, args: unknown[], count: number, known: readonly string[]): void {
+  checkArguments(name, args, count, known.length ? { known } : undefined);
+  if (typeof args[count] !== 'object') args[count] = {};
 }
 
+/** A function of `count` values, and then these options. Its declaration may narrow the result's element types. */
+export const defineFunction =
+  <Args extends unknown[], Result>(
+    name: string,
+    count: number,
+    known: readonly string[],
+    make: (...args: Args) => Result,
+  ) =>
+  <Typed extends Result>(...args: Partial<Args>): Typed => {
+    completeArguments(name, args, count, known);
+    return make(...(args as Args)) as Typed;
+  };
+
 /** The same for a function that gives an expression, and whose first `operands` values are operands. */
-export const defineExpression = <F>(
-  name: string,
-  [operands, others]: [operands: number, others: number],
-  known: readonly string[],
-  make: (...args: never[]) => Node,
-): F =>
-  defineFunction<F>(name, operands + others, known, (...args: unknown[]) => {
+export const defineExpression =
+  <Args extends unknown[]>(
+    name: string,
+    [operands, others]: [operands: number, others: number],
+    known: readonly string[],
+    make: (...args: Args) => Node,
+  ) =>
+  <E>(...given: Given<Args>): E => {
+    const args: unknown[] = given;
+    completeArguments(name, args, operands + others, known);
     for (let i = 0; i < operands; i++) args[i] = nodeOf(name, args[i]);
-    return expressionOf(make(...(args as never[])));
-  });
+    return expressionOf(make(...(args as Args)));
+  };
 
 export function nodesOf(call: string, list: readonly Operand[]): Node[] {
   if (!Array.isArray(list) || list.length === 0)
@@ -65,7 +77,7 @@ export function flag(call: string, name: string, value: unknown = false): boolea
   throw new ArgumentError(`${call}: ${name} must be true or false, not ${show(value)}.`);
 }
 
-/** As `converted`, for a type that the user has named. */
+/** As `convertNode`, for a type that the user has named. */
 export function convertOperand(call: string, x: Node, dtype: Dtype = x.dtype): Node {
   checkDtype(call, dtype);
   return convertNode(call, x, dtype);
@@ -82,13 +94,6 @@ export const formulaNode = (
 
 export const flattenNode = (x: Node): Node => reshapedNode(x, [sizeOf(x)]);
 
-/** With axes of extent 1 at these places of the result. */
-export const insertAxes = (x: Node, axes: readonly number[]): Node =>
-  reshapedNode(
-    x,
-    axes.toSorted((a, b) => a - b).reduce((shape, axis) => shape.toSpliced(axis, 0, 1), x.shape),
-  );
-
 /** The indices along one axis of a shape, ready to be broadcast to it. */
 export const indicesAlongAxis = (shape: readonly number[], axis: number): Node =>
   reshapedNode(
@@ -103,10 +108,3 @@ export const isNanNode = (x: Node): Node =>
   isInteger(x.dtype)
     ? formulaNode('false', 'bool', [x], () => false)
     : formulaNode('isnan', 'bool', [x], (a) => callTerm('isNaN', a));
-
-export function checkDimensions(call: string, { shape }: Node, fewest: number, most = Infinity): void {
-  if (shape.length >= fewest && shape.length <= most) return;
-  throw new ShapeError(
-    `${call}: an operand is ${formatShape(shape)}, but it needs ${most === fewest ? '' : 'at least '}${fewest} ${fewest === 1 ? 'axis' : 'axes'}. Reshape it.`,
-  );
-}

@@ -1,13 +1,14 @@
 // The functions that work element by element.
-import { callTerm, castTo, infix, negationTerm, not, select, type Formula } from '../src/compiler/loops/build.js';
 import type { MeanType } from '../pgas/array-types.js';
 import { applyFormula, convertNode, mapNode, type Operation } from '../pgas/graph/maps.js';
-import { scalarNode, type Bind, type Node } from '../pgas/graph/node.js';
+import { type Bind, type Node, scalarNode } from '../pgas/graph/node.js';
 import { plainNode } from '../pgas/graph/operands.js';
 import {
   boolAsByte,
   both,
   comparisonNode,
+  type COMPARISONS,
+  copysign as withSign,
   either,
   FUNCTION_COST,
   operate,
@@ -15,11 +16,18 @@ import {
   powerNode,
   toBool,
   whereNode,
-  copysign as withSign,
-  type COMPARISONS,
 } from '../pgas/graph/operators.js';
 import { floatingOf } from '../pgas/graph/promotion.js';
-import { bytesPerElement, complexOf, isComplex, isInteger, ITEMS, realOf, type Dtype } from '../pgas/layout/dtypes.js';
+import {
+  bytesPerElement,
+  complexOf,
+  type Dtype,
+  isComplex,
+  isInteger,
+  isUnsigned,
+  ITEMS,
+  realOf,
+} from '../pgas/layout/dtypes.js';
 import type {
   AreScalars,
   Common,
@@ -32,8 +40,9 @@ import type {
   RealPart,
   TypeOf,
 } from '../pgas/operand-types.js';
-import { nodeOf, type Expression, type Tensor } from '../pgas/tensor.js';
-import { defineExpression, isNanNode } from './define.js';
+import { type Expression, nodeOf, type Tensor } from '../pgas/tensor.js';
+import { callTerm, castTo, type Formula, infix, negationTerm, not, select } from '../src/compiler/loops/build.js';
+import { defineExpression, isNanNode, type OfOperands } from './define.js';
 import { FLOAT_LIMITS } from './types.js';
 
 /** The type of each kind of result, from that of the operands together. */
@@ -64,12 +73,12 @@ export type Binary<R extends Result, T extends Takes = 'any'> = <A extends Opera
   b: B & Taken<B>[T],
 ) => Elementwise<Results<Common<A, B>>[R], A, B>;
 
-const ofOperation = <F>(name: string, count: number, operation: Operation): F =>
+const ofOperation = (name: string, count: number, operation: Operation): OfOperands =>
   defineExpression(name, [count, 0], [], (...args: Node[]) => applyFormula(name, operation, args.slice(0, count)));
-const unary = <F>(name: string, operation: Operation): F => ofOperation(name, 1, operation);
-const binary = <F>(name: string, operation: Operation): F => ofOperation(name, 2, operation);
-const operator = <F>(name: keyof typeof OPERATIONS, count = 2): F => ofOperation(name, count, OPERATIONS[name]);
-const comparison = <F>(name: keyof typeof COMPARISONS): F =>
+const unary = (name: string, operation: Operation): OfOperands => ofOperation(name, 1, operation);
+const binary = (name: string, operation: Operation): OfOperands => ofOperation(name, 2, operation);
+const operator = (name: keyof typeof OPERATIONS, count = 2): OfOperands => ofOperation(name, count, OPERATIONS[name]);
+const comparison = (name: keyof typeof COMPARISONS): OfOperands =>
   defineExpression(name, [2, 0], [], (a: Node, b: Node) => comparisonNode(name, a, b));
 
 const calling = (name: string, takes?: Operation['takes'], cost = FUNCTION_COST): Operation => ({
@@ -315,7 +324,7 @@ const shift = (name: string, sign: '<<' | '>>'): Binary<'counted', 'integers'> =
     formula: ([a, b], dtype) =>
       select(
         both(infix(b, '>=', 0), infix(b, '<', 8 * bytesPerElement(dtype))),
-        castTo(ITEMS[dtype], infix(a, sign === '>>' && dtype.startsWith('u') ? '>>>' : sign, b)),
+        castTo(ITEMS[dtype], infix(a, sign === '>>' && isUnsigned(dtype) ? '>>>' : sign, b)),
         castTo(ITEMS[dtype], sign === '>>' && select(infix(a, '<', 0), -1, 0)),
       ),
   });

@@ -1,19 +1,7 @@
 // The functions of np.linalg that factor a matrix. Each takes a stack of matrices too, in the last two axes, except `lstsq`.
-import { callTerm, select, infix } from '../src/compiler/loops/build.js';
-import { checkChoice } from '../src/support/checks.js';
-import { ArgumentError, ShapeError } from '../src/support/errors.js';
-import { formatShape, show } from '../src/support/format.js';
-import type { MeanType } from '../pgas/array-types.js';
-import type { GlobalArray } from '../pgas/global-array.js';
-import { evaluate } from '../pgas/graph/evaluate.js';
 import { notFinite } from '../linalg/dense/spectra.js';
-import { broadcastShape, convertNode, literalNode, assignOwners } from '../pgas/graph/maps.js';
-import type { Node } from '../pgas/graph/node.js';
-import { comparisonNode, conjugateNode, operate, whereNode } from '../pgas/graph/operators.js';
-import { reducedNode } from '../pgas/graph/primitives.js';
-import { resultTypeOf } from '../pgas/graph/promotion.js';
-import { broadcastNode, movedNode, reshapedNode, stretch } from '../pgas/graph/views.js';
-import { isComplex, isInteger, ITEMS, realOf, type Dtype, type Value } from '../pgas/layout/dtypes.js';
+import type { Triangle } from '../linalg/local-solvers.js';
+import { matmulNode } from '../linalg/matmul-node.js';
 import {
   eigenRoutine,
   leastSquaresRoutine,
@@ -25,21 +13,24 @@ import {
 } from '../linalg/orthogonal-routines.js';
 import { routineNode, routineResults } from '../linalg/routine.js';
 import { choleskyRoutine, determinantRoutine, solveRoutine } from '../linalg/square-routines.js';
-import type { Triangle } from '../linalg/local-solvers.js';
+import type { MeanType } from '../pgas/array-types.js';
+import type { GlobalArray } from '../pgas/global-array.js';
+import { evaluate } from '../pgas/graph/evaluate.js';
+import { assignOwners, broadcastShape, convertNode, literalNode } from '../pgas/graph/maps.js';
+import { checkDimensions, type Node } from '../pgas/graph/node.js';
+import { comparisonNode, conjugateNode, operate, whereNode } from '../pgas/graph/operators.js';
+import { reducedNode } from '../pgas/graph/primitives.js';
+import { resultTypeOf } from '../pgas/graph/promotion.js';
+import { broadcastNode, insertAxes, movedNode, reshapedNode, stretch } from '../pgas/graph/views.js';
+import { type Dtype, isComplex, isInteger, ITEMS, realOf, type Value } from '../pgas/layout/dtypes.js';
 import type { Common, Operand, RealPart, TypeOf } from '../pgas/operand-types.js';
 import { type Expression, expressionOf, nodeOf, resultOf } from '../pgas/tensor.js';
-import {
-  defineExpression,
-  checkDimensions,
-  defineFunction,
-  insertAxes,
-  fullNode,
-  flag,
-  formulaNode,
-  indicesAlongAxis,
-} from './define.js';
+import { callTerm, infix, select } from '../src/compiler/loops/build.js';
+import { checkChoice } from '../src/support/checks.js';
+import { ArgumentError, ShapeError } from '../src/support/errors.js';
+import { formatShape, show } from '../src/support/format.js';
+import { defineExpression, defineFunction, flag, formulaNode, fullNode, indicesAlongAxis } from './define.js';
 import { entryAt } from './manipulation.js';
-import { matmulNode } from './products.js';
 
 type Floating<X> = MeanType<TypeOf<X>>;
 type Real<X> = RealPart<Floating<X>>;

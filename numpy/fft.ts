@@ -1,14 +1,13 @@
 // np.fft
-import { binWidth } from '../fft/frequencies.js';
-import { listAxes, type Axes } from '../fft/local/transform.js';
-import { infix, select } from '../src/compiler/loops/build.js';
-import { checkOptions } from '../src/support/arguments.js';
+import { binWidth, shiftedNode } from '../fft/frequencies.js';
+import type { Axes } from '../fft/local/transform.js';
 import { iota } from '../pgas/graph/maps.js';
-import { scalarNode, type Node } from '../pgas/graph/node.js';
-import { rolledNode } from '../pgas/graph/views.js';
+import { type Node, scalarNode } from '../pgas/graph/node.js';
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import type { Operand, TypeOf } from '../pgas/operand-types.js';
 import type { Expression } from '../pgas/tensor.js';
+import { infix, select } from '../src/compiler/loops/build.js';
+import { checkOptions } from '../src/support/arguments.js';
 import { applyCreationOptions, CREATION_KEYS, type CreationOptions } from './creation.js';
 import { defineExpression, formulaNode } from './define.js';
 
@@ -51,12 +50,7 @@ const shifting = (
   name: string,
   sign: number,
 ): (<X extends Operand>(x: X, options?: { axes?: Axes }) => Expression<TypeOf<X>>) =>
-  defineExpression(name, [1, 0], ['axes'], (x: Node, { axes }: { axes?: Axes }) =>
-    listAxes(name, x.shape.length, axes).reduce(
-      (y, axis) => rolledNode(y, axis, sign * Math.floor(x.shape[axis] / 2)),
-      x,
-    ),
-  );
+  defineExpression(name, [1, 0], ['axes'], (x: Node, { axes }: { axes?: Axes }) => shiftedNode(name, x, sign, axes));
 
 export const fftshift = shifting('fftshift', 1);
 export const ifftshift = shifting('ifftshift', -1);

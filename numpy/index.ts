@@ -1,3 +1,5 @@
+// NumPy's functions, each a few lines on the nodes of pgas/graph/. Begin with define.ts, and then any of elementwise.ts.
+
 /** @module panarray/numpy */
 // It lets a program without spmd join its job.
 import '../pgas/world.js';

@@ -1,26 +1,27 @@
 // np.linalg
+import { matmulNode } from '../linalg/matmul-node.js';
+import type { MeanType, SumType } from '../pgas/array-types.js';
+import { combineIndices } from '../pgas/graph/indices.js';
+import { convertNode } from '../pgas/graph/maps.js';
+import { checkDimensions, type Node } from '../pgas/graph/node.js';
+import { plainNode } from '../pgas/graph/operands.js';
+import { both, operate, powerNode } from '../pgas/graph/operators.js';
+import { reducedNode } from '../pgas/graph/primitives.js';
+import { promoteTypes, sumTypeOf } from '../pgas/graph/promotion.js';
+import { insertAxes, viewNode } from '../pgas/graph/views.js';
+import { type Dtype, isComplex, ITEMS, realOf } from '../pgas/layout/dtypes.js';
+import { MAX_ELEMENTS } from '../pgas/layout/shape.js';
+import type { Operand, RealPart, TypeOf } from '../pgas/operand-types.js';
+import type { Expression } from '../pgas/tensor.js';
 import { callTerm, type Formula, infix, select } from '../src/compiler/loops/build.js';
 import { checkChoice, checkInteger } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
-import type { MeanType, SumType } from '../pgas/array-types.js';
-import { combineIndices } from '../pgas/graph/indices.js';
-import { convertNode } from '../pgas/graph/maps.js';
-import type { Node } from '../pgas/graph/node.js';
-import { plainNode } from '../pgas/graph/operands.js';
-import { both, operate, powerNode } from '../pgas/graph/operators.js';
-import { reducedNode } from '../pgas/graph/primitives.js';
-import { promoteTypes, sumTypeOf } from '../pgas/graph/promotion.js';
-import { viewNode } from '../pgas/graph/views.js';
-import { type Dtype, isComplex, ITEMS, realOf } from '../pgas/layout/dtypes.js';
-import { MAX_ELEMENTS } from '../pgas/layout/shape.js';
-import type { Operand, RealPart, TypeOf } from '../pgas/operand-types.js';
-import type { Expression } from '../pgas/tensor.js';
-import { axisOf, defineExpression, checkDimensions, insertAxes, flag, formulaNode, convertOperand } from './define.js';
+import { axisOf, convertOperand, defineExpression, flag, formulaNode } from './define.js';
 import { identityLike, inverseOf, singularValuesNode } from './factorizations.js';
 import { entryAt, stackNodes } from './manipulation.js';
-import { matmulNode, type Product } from './products.js';
+import type { Product } from './products.js';
 import { reduction, type Reduction, squaredSize } from './statistics.js';
 
 export {

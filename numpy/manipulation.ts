@@ -1,27 +1,21 @@
 // The functions that rearrange elements.
-import { infix, select } from '../src/compiler/loops/build.js';
-import { checkOptions } from '../src/support/arguments.js';
-import { checkChoice, checkInteger } from '../src/support/checks.js';
-import { ArgumentError, ShapeError } from '../src/support/errors.js';
-import { formatShape, show } from '../src/support/format.js';
-import { modulo } from '../src/support/integers.js';
-import { product, sameList, times } from '../src/support/lists.js';
 import { combineIndices, type Index, indexAt, mapIndex, remainderOf } from '../pgas/graph/indices.js';
 import { broadcastShape, convertNode } from '../pgas/graph/maps.js';
-import { MAX_NODES, type Node, sizeOf } from '../pgas/graph/node.js';
+import { checkDimensions, MAX_NODES, type Node, sizeOf } from '../pgas/graph/node.js';
 import { plainNode } from '../pgas/graph/operands.js';
 import { operate } from '../pgas/graph/operators.js';
 import { joinedNode } from '../pgas/graph/primitives.js';
 import { type Promoted, resultTypeOf } from '../pgas/graph/promotion.js';
 import {
   broadcastNode,
+  insertAxes,
   movedNode,
   permutedNode,
-  viewOfPlace,
   reshapedNode,
   rolledNode,
   stretch,
   viewNode,
+  viewOfPlace,
 } from '../pgas/graph/views.js';
 import { widthOf } from '../pgas/layout/layout.js';
 import { checkedAxes, checkedAxis, MAX_ELEMENTS } from '../pgas/layout/shape.js';
@@ -29,18 +23,23 @@ import { flipPlace, slicePlace } from '../pgas/layout/slicing.js';
 import { checkSides } from '../pgas/layout/templates.js';
 import type { Operand, TypeOf } from '../pgas/operand-types.js';
 import { type Expression, expressionOf, nodeOf } from '../pgas/tensor.js';
+import { infix, select } from '../src/compiler/loops/build.js';
+import { checkOptions } from '../src/support/arguments.js';
+import { checkChoice, checkInteger } from '../src/support/checks.js';
+import { ArgumentError, ShapeError } from '../src/support/errors.js';
+import { formatShape, show } from '../src/support/format.js';
+import { modulo } from '../src/support/integers.js';
+import { product, sameList, times } from '../src/support/lists.js';
 import { type Shape, shapeFrom } from './creation.js';
 import {
   axesOf,
   type Axis,
   axisOf,
+  convertOperand,
   defineExpression,
-  checkDimensions,
   defineFunction,
-  insertAxes,
   flattenNode,
   nodesOf,
-  convertOperand,
 } from './define.js';
 
 type Same<Rest extends unknown[]> = <X extends Operand>(x: X, ...rest: Rest) => Expression<TypeOf<X>>;
@@ -79,7 +78,7 @@ export const permuteDims: Same<[axes: readonly number[]]> = defineExpression(
   'permuteDims',
   [1, 1],
   [],
-  (x: Node, axes: number[]) => permutedNode(x, checkedAxes('permuteDims', x.shape.length, axes)),
+  (x: Node, axes: readonly number[]) => permutedNode(x, checkedAxes('permuteDims', x.shape.length, axes)),
 );
 
 export const moveaxis: Same<[source: Axis, destination: Axis]> = defineExpression(
@@ -208,7 +207,7 @@ export const concat: Joining<{ axis?: number | null }> = defineExpression(
   'concat',
   [0, 1],
   ['axis'],
-  (arrays: Operand[], { axis = 0 }: { axis?: number | null }) => {
+  (arrays: readonly Operand[], { axis = 0 }: { axis?: number | null }) => {
     const parts = nodesOf('concat', arrays).map((x) => (axis === null ? flattenNode(x) : x));
     return concatNodes('concat', parts, axisOf('concat', parts[0], axis ?? 0));
   },
@@ -232,7 +231,7 @@ export const stack: Joining<{ axis?: number }> = defineExpression(
   'stack',
   [0, 1],
   ['axis'],
-  (arrays: Operand[], { axis = 0 }: { axis?: number }) => stackNodes('stack', nodesOf('stack', arrays), axis),
+  (arrays: readonly Operand[], { axis = 0 }: { axis?: number }) => stackNodes('stack', nodesOf('stack', arrays), axis),
 );
 
 export const entryAt = (x: Node, axis: number, index: number): Node =>
@@ -348,7 +347,11 @@ export const pad: Same<[width: number | readonly number[] | readonly (readonly n
     'pad',
     [1, 1],
     ['mode', 'constantValues'],
-    (x: Node, width: number | number[] | number[][], { mode = 'constant', constantValues = 0 }: PadOptions) => {
+    (
+      x: Node,
+      width: number | readonly number[] | readonly (readonly number[])[],
+      { mode = 'constant', constantValues = 0 }: PadOptions,
+    ) => {
       checkChoice('pad: the mode', mode, PAD_MODES);
       const pairs =
         Array.isArray(width) && Array.isArray(width[0]) ? (width as number[][]) : x.shape.map(() => width as number);

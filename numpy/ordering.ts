@@ -1,32 +1,21 @@
 // Sorting, and the functions that pick elements by their indices.
-import { callTerm, infix, select } from '../src/compiler/loops/build.js';
-import { checkChoice } from '../src/support/checks.js';
-import { ArgumentError, ShapeError } from '../src/support/errors.js';
-import { formatShape, show } from '../src/support/format.js';
 import type { MeanType } from '../pgas/array-types.js';
 import { broadcastShape, checkTakes, convertNode, literalNode } from '../pgas/graph/maps.js';
-import type { Node } from '../pgas/graph/node.js';
+import { checkDimensions, type Node } from '../pgas/graph/node.js';
 import { plainNode } from '../pgas/graph/operands.js';
 import { comparisonNode, operate } from '../pgas/graph/operators.js';
 import { gatheredNode, sortedNode } from '../pgas/graph/primitives.js';
 import { meanTypeOf, resultTypeOf } from '../pgas/graph/promotion.js';
-import { broadcastIndices, movedNode, reshapedNode, stretch } from '../pgas/graph/views.js';
+import { broadcastIndices, insertAxes, movedNode, reshapedNode, stretch } from '../pgas/graph/views.js';
 import type { Elementwise, Operand, RealOperand, TypeOf } from '../pgas/operand-types.js';
-import { nodeOf, type Expression } from '../pgas/tensor.js';
-import {
-  axesOf,
-  axisOf,
-  defineExpression,
-  checkDimensions,
-  insertAxes,
-  fullNode,
-  flag,
-  formulaNode,
-  isNanNode,
-  neededAxis,
-} from './define.js';
+import { type Expression, nodeOf } from '../pgas/tensor.js';
+import { callTerm, infix, select } from '../src/compiler/loops/build.js';
+import { checkChoice } from '../src/support/checks.js';
+import { ArgumentError, ShapeError } from '../src/support/errors.js';
+import { formatShape, show } from '../src/support/format.js';
+import { axesOf, axisOf, defineExpression, flag, formulaNode, fullNode, isNanNode, neededAxis } from './define.js';
 import { entryAt, flippedNode } from './manipulation.js';
-import { mergedLast, reduction, validCount, type OfAll, type Reduction, type ReductionOptions } from './statistics.js';
+import { mergedLast, type OfAll, reduction, type Reduction, type ReductionOptions, validCount } from './statistics.js';
 
 export function takeNode(call: string, x: Node, indices: Node, axis: number): Node {
   const end = axis + indices.shape.length;
@@ -79,7 +68,7 @@ export interface SortOptions {
   stable?: boolean;
 }
 
-const sorting = <F>(name: 'sort' | 'argsort'): F =>
+const sorting = (name: 'sort' | 'argsort'): (<E>(x: Operand, options?: SortOptions) => E) =>
   defineExpression(
     name,
     [1, 0],
@@ -170,10 +159,10 @@ function quantiles(
   call: string,
   x: Node,
   axes: number[],
-  fractions: number | readonly number[],
+  fractions: number | readonly number[] | Float64Array,
   skipsNan: boolean,
 ): Node {
-  const list = ArrayBuffer.isView(fractions) ? Array.from(fractions as unknown as number[]) : [fractions].flat();
+  const list = ArrayBuffer.isView(fractions) ? Array.from(fractions) : [fractions].flat();
   if (!list.every((q) => typeof q === 'number' && q >= 0 && q <= 1))
     throw new ArgumentError(`${call}: ${show(fractions)} must be a fraction from 0 to 1, or a list of such.`);
   checkTakes(call, x.dtype, 'reals');
@@ -231,7 +220,7 @@ const quantileOf = (name: string, skipsNan: boolean): Quantile =>
     name,
     [1, 1],
     ['axis', 'keepdims'],
-    (x: Node, q: number | number[], { axis, keepdims }: ReductionOptions) => {
+    (x: Node, q: number | readonly number[] | Float64Array, { axis, keepdims }: ReductionOptions) => {
       const axes = axesOf(name, x, axis);
       const result = quantiles(name, x, axes, q, skipsNan);
       return flag(name, 'keepdims', keepdims)

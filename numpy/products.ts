@@ -1,21 +1,17 @@
 // Products of arrays.
+import { checkInner, matmulNode, sumOfProducts } from '../linalg/matmul-node.js';
 import { SparseMatrix } from '../linalg/sparse/matrix.js';
-import { checkInteger } from '../src/support/checks.js';
-import { ArgumentError, ShapeError } from '../src/support/errors.js';
-import { formatShape } from '../src/support/format.js';
-import { product, sameList, times } from '../src/support/lists.js';
-import { broadcastShape, convertNode } from '../pgas/graph/maps.js';
 import type { Node } from '../pgas/graph/node.js';
 import { conjugateNode, operate } from '../pgas/graph/operators.js';
-import { reducedNode } from '../pgas/graph/primitives.js';
-import { resultTypeOf } from '../pgas/graph/promotion.js';
-import { broadcastNode, movedNode, permutedNode, reshapedNode } from '../pgas/graph/views.js';
-import { type Dtype, isInteger } from '../pgas/layout/dtypes.js';
+import { movedNode, permutedNode, reshapedNode } from '../pgas/graph/views.js';
+import type { Dtype } from '../pgas/layout/dtypes.js';
 import { checkedAxes } from '../pgas/layout/shape.js';
-import { matrixProductNode, stackProductNode } from '../linalg/product-node.js';
 import type { Common, Operand } from '../pgas/operand-types.js';
 import { type Expression, expressionOf, nodeOf } from '../pgas/tensor.js';
-import { axisOf, defineExpression, checkDimensions, defineFunction, insertAxes, type Axis } from './define.js';
+import { checkInteger } from '../src/support/checks.js';
+import { ArgumentError } from '../src/support/errors.js';
+import { product, times } from '../src/support/lists.js';
+import { type Axis, axisOf, defineExpression, defineFunction } from './define.js';
 import { mergedLast } from './statistics.js';
 
 /** Whether a product is a plain value depends on shapes, which types do not know. Its type says that it is not. */
@@ -29,56 +25,6 @@ type SparseProduct = <D extends Dtype, B extends Operand>(
   a: SparseMatrix<D>,
   b: B,
 ) => Expression<Common<Expression<D>, B>>;
-
-/** The product's kernel gains nothing on fewer multiplications for each element that it packs or stores. */
-const THINNEST = 4;
-const FEWEST_MULTIPLICATIONS = 2 ** 12;
-
-const sumOfProducts = (call: string, a: Node, b: Node, axis: number): Node => {
-  const terms = operate('multiply', a, b);
-  return reducedNode(call, 'sum', terms, [axis + terms.shape.length]);
-};
-
-function checkInner(call: string, a: Node, b: Node, left: readonly number[], right: readonly number[]): void {
-  if (
-    sameList(
-      left.map((axis) => a.shape[axis]),
-      right.map((axis) => b.shape[axis]),
-    )
-  )
-    return;
-  throw new ShapeError(
-    `${call}: a is ${formatShape(a.shape)} and b is ${formatShape(b.shape)}. Axis ${left.join(', ')} of a must have the extent of axis ${right.join(', ')} of b.`,
-  );
-}
-
-export function matmulNode(call: string, left: Node, right: Node): Node {
-  for (const x of [left, right]) checkDimensions(call, x, 1);
-  checkInner(call, left, right, [left.shape.length - 1], [Math.max(0, right.shape.length - 2)]);
-  if (right.shape.length === 1) return sumOfProducts(call, left, right, -1);
-  if (left.shape.length === 1) return sumOfProducts(call, insertAxes(left, [1]), right, -2);
-  const dtype = resultTypeOf([left, right]);
-  const [a, b] = [left, right].map((x) => convertNode(call, x, dtype));
-  const [[m, k], [, n]] = [a, b].map(({ shape }) => shape.slice(-2));
-  const batch = broadcastShape(
-    call,
-    [a, b].map(({ shape }) => shape.slice(0, -2)),
-  );
-  const count = product(batch);
-  const suitsKernel = (rows: number): boolean =>
-    !isInteger(dtype) && Math.min(rows, k, n) >= THINNEST && rows * k * n >= FEWEST_MULTIPLICATIONS;
-  if (b.shape.length === 2 && suitsKernel(count * m))
-    return reshapedNode(matrixProductNode(reshapedNode(a, [count * m, k]), b), [...batch, m, n]);
-  const [first, second] = [a, b].map((x) =>
-    batch.length
-      ? reshapedNode(broadcastNode(call, x, [...batch, ...x.shape.slice(-2)]), [count, ...x.shape.slice(-2)])
-      : x,
-  );
-  const stack = suitsKernel(m)
-    ? stackProductNode(first, second)
-    : sumOfProducts(call, insertAxes(first, [first.shape.length]), insertAxes(second, [second.shape.length - 2]), -2);
-  return reshapedNode(stack, [...batch, m, n]);
-}
 
 function contractAxes(call: string, a: Node, b: Node, left: number[], right: number[]): Node {
   checkInner(call, a, b, left, right);

@@ -1,14 +1,9 @@
 // The functions whose results have shapes that depend on data. They are evaluated at once, and give promises of arrays.
-import { callTerm, infix, select } from '../src/compiler/loops/build.js';
-import { checkInteger } from '../src/support/checks.js';
-import { ArgumentError, ShapeError } from '../src/support/errors.js';
-import { formatShape } from '../src/support/format.js';
-import { packedStrides } from '../src/memory/strides.js';
 import type { GlobalArray } from '../pgas/global-array.js';
 import { evaluate } from '../pgas/graph/evaluate.js';
 import { quotientOf } from '../pgas/graph/indices.js';
-import { checkTakes, convertNode, iota, literalNode, assignOwners } from '../pgas/graph/maps.js';
-import { arrayNode, type Node, type NodeOf, sizeOf } from '../pgas/graph/node.js';
+import { assignOwners, checkTakes, convertNode, iota, literalNode } from '../pgas/graph/maps.js';
+import { arrayNode, checkDimensions, type Node, type NodeOf, sizeOf } from '../pgas/graph/node.js';
 import { both, comparisonNode, operate, realAndImaginary, whereNode } from '../pgas/graph/operators.js';
 import { reducedNode, scannedNode, sortedNode } from '../pgas/graph/primitives.js';
 import { promoteTypes } from '../pgas/graph/promotion.js';
@@ -21,7 +16,12 @@ import type { Storage } from '../pgas/moves/storage.js';
 import { type View, viewOf } from '../pgas/moves/view.js';
 import type { Operand, TypeOf } from '../pgas/operand-types.js';
 import { type Expression, expressionOf, nodeOf, resultOf } from '../pgas/tensor.js';
-import { axisOf, checkDimensions, defineFunction, fullNode, flattenNode, formulaNode } from './define.js';
+import { callTerm, infix, select } from '../src/compiler/loops/build.js';
+import { packedStrides } from '../src/memory/strides.js';
+import { checkInteger } from '../src/support/checks.js';
+import { ArgumentError, ShapeError } from '../src/support/errors.js';
+import { formatShape } from '../src/support/format.js';
+import { axisOf, completeArguments, defineFunction, flattenNode, formulaNode, fullNode, type Given } from './define.js';
 import { concatNodes, remapAxis } from './manipulation.js';
 import { searchNode, takeNode } from './ordering.js';
 
@@ -96,19 +96,20 @@ async function inSteps<T>(call: string, run: (steps: Steps) => Promise<T>): Prom
   }
 }
 
-function selection<F>(
-  name: string,
-  operands: number,
-  known: string[],
-  run: (steps: Steps, ...args: never[]) => Promise<unknown>,
-): F {
-  const start = defineFunction<(...args: unknown[]) => Promise<unknown>>(name, operands, known, (...args: unknown[]) =>
-    inSteps(name, (steps) =>
-      run(steps, ...(args.map((arg, i) => (i < operands ? nodeOf(name, arg) : arg)) as never[])),
-    ),
-  );
-  return (async (...args: unknown[]) => start(...args)) as F;
-}
+/** A function of operands that takes several evaluations. The types of its results' elements are known only as it runs. */
+const selection =
+  <Args extends unknown[]>(
+    name: string,
+    operands: number,
+    known: string[],
+    run: (steps: Steps, ...args: Args) => Promise<unknown>,
+  ) =>
+  async <Result>(...given: Given<Args>): Promise<Result> => {
+    const args: unknown[] = given;
+    completeArguments(name, args, operands, known);
+    for (let i = 0; i < operands; i++) args[i] = nodeOf(name, args[i]);
+    return (await inSteps(name, (steps) => run(steps, ...(args as Args)))) as Result;
+  };
 
 type Indices = GlobalArray<'int64'>;
 

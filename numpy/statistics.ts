@@ -1,31 +1,30 @@
 // Reductions and running totals.
-import { callTerm, type Formula, infix, select } from '../src/compiler/loops/build.js';
-import { ArgumentError } from '../src/support/errors.js';
-import { show } from '../src/support/format.js';
-import { product } from '../src/support/lists.js';
 import type { MeanType, SumType } from '../pgas/array-types.js';
 import { convertNode, iota, literalNode } from '../pgas/graph/maps.js';
 import { type Node, scalarNode } from '../pgas/graph/node.js';
 import { either, operate, whereNode } from '../pgas/graph/operators.js';
 import { averageNode, meanNode, reducedNode, scannedNode } from '../pgas/graph/primitives.js';
 import { meanTypeOf, promoteTypes, sumTypeOf } from '../pgas/graph/promotion.js';
-import { permutedNode, reshapedNode } from '../pgas/graph/views.js';
+import { insertAxes, permutedNode, reshapedNode } from '../pgas/graph/views.js';
 import { type Dtype, isComplex, isInteger, realOf } from '../pgas/layout/dtypes.js';
 import type { Scan } from '../pgas/loops/cumulative.js';
 import type { Operand, RealOperand, RealPart, TypeOf } from '../pgas/operand-types.js';
 import type { Expression } from '../pgas/tensor.js';
+import { callTerm, type Formula, infix, select } from '../src/compiler/loops/build.js';
+import { ArgumentError } from '../src/support/errors.js';
+import { show } from '../src/support/format.js';
+import { product } from '../src/support/lists.js';
 import {
   axesOf,
   type Axis,
+  convertOperand,
   defineExpression,
-  insertAxes,
-  fullNode,
   flag,
   formulaNode,
+  fullNode,
   indicesAlongAxis,
   isNanNode,
   neededAxis,
-  convertOperand,
 } from './define.js';
 import { concatNodes, entryAt } from './manipulation.js';
 
@@ -72,16 +71,16 @@ export interface Total extends Reduction<'sum'> {
   <D extends Dtype>(x: Operand, options: ReductionOptions & { dtype: D }): Expression<D>;
 }
 
-type Options = ReductionOptions & SpreadOptions & { dtype?: Dtype };
+export type Options = ReductionOptions & SpreadOptions & { dtype?: Dtype; ord?: number };
 
-export const reduction = <F>(
+export const reduction = (
   name: string,
   more: string[],
-  reduce: (x: Node, axes: number[], options: never) => Node,
-): F =>
+  reduce: (x: Node, axes: number[], options: Options) => Node,
+): (<E>(x: Operand, options?: Options) => E) =>
   defineExpression(name, [1, 0], ['axis', 'keepdims', ...more], (x: Node, options: Options) => {
     const axes = axesOf(name, x, options.axis);
-    const result = reduce(convertOperand(name, x), axes, options as never);
+    const result = reduce(convertOperand(name, x), axes, options);
     return flag(name, 'keepdims', options.keepdims) ? insertAxes(result, axes) : result;
   });
 

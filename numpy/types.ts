@@ -1,20 +1,23 @@
 // Questions about element types.
-import { checkChoice } from '../src/support/checks.js';
-import { DtypeError } from '../src/support/errors.js';
-import { scalarNode, type Node } from '../pgas/graph/node.js';
+import { type Node, scalarNode } from '../pgas/graph/node.js';
 import { levelOf, promoteTypes, resultTypeOf } from '../pgas/graph/promotion.js';
 import {
   bytesPerElement,
   checkDtype,
+  type Dtype,
+  isComplex,
   isInteger,
+  isSigned,
+  isUnsigned,
   ITEMS,
   realOf,
-  type Dtype,
   type Value,
 } from '../pgas/layout/dtypes.js';
 import type { Elementwise, Operand } from '../pgas/operand-types.js';
 import { expressionOf, Tensor } from '../pgas/tensor.js';
-import { defineExpression, defineFunction, nodesOf, convertOperand } from './define.js';
+import { checkChoice } from '../src/support/checks.js';
+import { DtypeError } from '../src/support/errors.js';
+import { convertOperand, defineExpression, defineFunction, nodesOf } from './define.js';
 
 export interface FloatInfo {
   bits: number;
@@ -58,7 +61,7 @@ export const canCast: (from: Dtype | Tensor, to: Dtype) => boolean = defineFunct
   'canCast',
   2,
   [],
-  (from: Dtype, to: Dtype) => promoteTypes(typeOf('canCast', from), typeOf('canCast', to)) === to,
+  (from: Dtype | Tensor, to: Dtype) => promoteTypes(typeOf('canCast', from), typeOf('canCast', to)) === to,
 );
 
 export function resultType(...operands: (Dtype | Operand)[]): Dtype {
@@ -70,35 +73,40 @@ export function resultType(...operands: (Dtype | Operand)[]): Dtype {
   );
 }
 
-export const finfo: (type: Dtype | Tensor) => FloatInfo = defineFunction('finfo', 1, [], (type: Dtype): FloatInfo => {
-  const given = typeOf('finfo', type);
-  if (isInteger(given)) throw new DtypeError(`finfo: ${given} is not a floating type. Use iinfo.`);
-  const dtype = realOf(given) as FloatInfo['dtype'];
-  return { ...FLOAT_LIMITS[dtype], min: -FLOAT_LIMITS[dtype].max, dtype };
-});
+export const finfo: (type: Dtype | Tensor) => FloatInfo = defineFunction(
+  'finfo',
+  1,
+  [],
+  (type: Dtype | Tensor): FloatInfo => {
+    const given = typeOf('finfo', type);
+    if (isInteger(given)) throw new DtypeError(`finfo: ${given} is not a floating type. Use iinfo.`);
+    const dtype = realOf(given) as FloatInfo['dtype'];
+    return { ...FLOAT_LIMITS[dtype], min: -FLOAT_LIMITS[dtype].max, dtype };
+  },
+);
 
 export const iinfo: <D extends Dtype>(type: D | Tensor<D>) => IntegerInfo<D> = defineFunction(
   'iinfo',
   1,
   [],
-  (type: Dtype): IntegerInfo => {
+  (type: Dtype | Tensor): IntegerInfo => {
     const dtype = typeOf('iinfo', type);
     if (levelOf(dtype) !== 1)
       throw new DtypeError(`iinfo: ${dtype} is not an integer type. For a floating one use finfo.`);
     const bits = 8 * bytesPerElement(dtype);
-    const low = dtype.startsWith('u') ? 0n : -(2n ** BigInt(bits - 1));
+    const low = isUnsigned(dtype) ? 0n : -(2n ** BigInt(bits - 1));
     const [min, max] = [low, low + 2n ** BigInt(bits) - 1n].map((limit) => (bits === 64 ? limit : Number(limit)));
     return { bits, min, max, dtype };
   },
 );
 
 const KINDS = {
-  'signed integer': /^int/,
-  'unsigned integer': /^uint/,
-  integral: /int/,
-  'real floating': /^float/,
-  'complex floating': /^complex/,
-  numeric: /^(?!bool)/,
+  'signed integer': isSigned,
+  'unsigned integer': isUnsigned,
+  integral: (dtype: Dtype): boolean => isSigned(dtype) || isUnsigned(dtype),
+  'real floating': (dtype: Dtype): boolean => !isInteger(dtype) && !isComplex(dtype),
+  'complex floating': isComplex,
+  numeric: (dtype: Dtype): boolean => dtype !== 'bool',
 };
 export type TypeKind = Dtype | keyof typeof KINDS;
 
@@ -106,11 +114,11 @@ export const isdtype: (dtype: Dtype, kind: TypeKind | readonly TypeKind[]) => bo
   'isdtype',
   2,
   [],
-  (dtype: Dtype, kinds: TypeKind[]) => {
+  (dtype: Dtype, kinds: TypeKind | readonly TypeKind[]) => {
     checkDtype('isdtype', dtype);
     const names = [kinds]
       .flat()
       .map((kind) => checkChoice('isdtype: the kind', kind, [...Object.keys(KINDS), ...Object.keys(ITEMS)]));
-    return names.some((kind) => (kind in KINDS ? KINDS[kind as keyof typeof KINDS].test(dtype) : kind === dtype));
+    return names.some((kind) => (kind in KINDS ? KINDS[kind as keyof typeof KINDS](dtype) : kind === dtype));
   },
 );

@@ -1,4 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
+// An array whose elements lie on a team's ranks. The classes in this folder are what users hold, and they delegate: `layout/` says
+// where elements live, `graph/` evaluates expressions, `loops/` runs `forall`, and `moves/` moves data. Begin here, then section.ts.
 import { expectUse } from '../src/memory/arena.js';
 import type { Memory } from '../src/memory/memory.js';
 import { checkArguments } from '../src/support/arguments.js';

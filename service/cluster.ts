@@ -1,4 +1,5 @@
-// Ranks that an application calls: those that it has launched, or those of a server.
+// Ranks that an application calls: those that it has launched, or those of a server. This is the application's side, where
+// reading should begin. rank.ts is the side of the ranks.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { checkArguments, checkOptions } from '../src/support/arguments.js';
 import { deferred } from '../src/support/deferred.js';

@@ -79,7 +79,9 @@ export class LaunchedRanks implements Backend {
   status(): Promise<JobStatus> {
     if (this.failure) return Promise.reject(this.failure.reason as Error);
     this.control({ type: 'status' });
-    return this.statuses[this.statuses.push(deferred()) - 1].promise;
+    const status = deferred<JobStatus>();
+    this.statuses.push(status);
+    return status.promise;
   }
 
   hold(alive: boolean): void {

@@ -101,7 +101,11 @@ export function wrap<Reference>(
     [],
     { references: [], buffers: [] },
   ];
-  const standIn = (list: object[]): object => list[list.push({}) - 1];
+  const standIn = (list: object[]): object => {
+    const object = {};
+    list.push(object);
+    return object;
+  };
   const plain = replaceLeaves(value, (object) => {
     const reference = referenceTo(object);
     if (reference) return (label.references.push(reference), standIn(standIns.references));

@@ -4,11 +4,11 @@ import type { Layout, Spread } from '../../pgas/layout/layout.js';
 import { spreadLayout } from '../../pgas/layout/templates.js';
 import { divisors } from '../../src/support/integers.js';
 import { product, sameList, sum } from '../../src/support/lists.js';
-import { axisOrder, lineOf, realAxis, scaleOf } from '../local/transform.js';
-import { type Problem, sideOf, type Solution } from './problem.js';
+import { axisOrder, isTrig, lineOf, realAxis, scaleOf } from '../local/transform.js';
 import type { Step } from '../steps/step.js';
 import { convert, exchange } from '../steps/steps.js';
 import { transformStep } from '../steps/transform-step.js';
+import { type Problem, sideOf, type Solution } from './problem.js';
 
 /** The axes to transform under one distribution. The first stage has the input's own. */
 interface Stage {
@@ -152,7 +152,7 @@ export function solvePencils(problem: Problem): Solution {
       advance(spreadLayout(input.ranks, layout.dtype, layout.shape, spread), (from, to) => [exchange(from, to)]);
     // Neighbouring axes share a sweep, unless one changes the size or the type.
     const groups: number[][] = [];
-    const isMixed = (axis?: number): boolean => transform.kind.endsWith('2c') && !!transform.trig?.[axis ?? -1];
+    const isMixed = (axis?: number): boolean => !isTrig(transform.kind) && !!transform.trig?.[axis ?? -1];
     for (const axis of axisOrder(transform, axes, inverse)) {
       const alone = input.shape[axis] !== near.shape[axis] || (axis === realAxis(transform) && inverse);
       if (alone || !groups.length || isMixed(axis) || isMixed(groups.at(-1)?.[0])) groups.push([axis]);

@@ -1,23 +1,24 @@
 // Transforms of one distributed axis, of any length and kind, in terms of the six-step.
 import { complexOf, isComplex, realOf } from '../../pgas/layout/dtypes.js';
-import type { Layout } from '../../pgas/layout/layout.js';
-import { wholeOf, type Place } from '../../pgas/layout/place.js';
+import { Layout, NO_SHADOW } from '../../pgas/layout/layout.js';
+import { type Place, wholeOf } from '../../pgas/layout/place.js';
 import { flipPlace, slicePlace } from '../../pgas/layout/slicing.js';
 import { blockLayout } from '../../pgas/layout/templates.js';
 import { fillPart } from '../../pgas/loops/elements.js';
+import { allocateAmong } from '../../pgas/moves/storage.js';
 import { operand } from '../../pgas/moves/view.js';
 import { deviceOf } from '../../src/device/devices.js';
 import { isSmooth, MAX_COLUMN, nextFastLength } from '../../src/device/fft/lengths.js';
 import { chirp, chirpFilter } from '../../src/device/fft/roots.js';
 import { embedding, type Pairing, type TrigLine } from '../../src/device/fft/trig.js';
 import { divisors } from '../../src/support/integers.js';
-import { Chain } from '../steps/chain.js';
-import { orderHalf, unorderHalf } from './half-spectrum.js';
 import { lineOf, scaleOf } from '../local/transform.js';
-import { sideOf, type Problem, type Solution } from './problem.js';
-import { SixStep } from './six-step.js';
+import { Chain } from '../steps/chain.js';
 import type { Step } from '../steps/step.js';
 import { convert, exchange, exchangeIfNeeded, exchangeText, multiply, weigh } from '../steps/steps.js';
+import { orderHalf, unorderHalf } from './half-spectrum.js';
+import { type Problem, sideOf, type Solution } from './problem.js';
+import { SixStep } from './six-step.js';
 
 /** n as n1×n2: columns short enough for the cache, and both sides shared evenly among the ranks. */
 function splitFor(n: number, ranks: number): [n1: number, n2: number] {
@@ -110,6 +111,31 @@ function trigSteps(from: Layout, to: Layout, line: TrigLine, scale: number): Ste
   ];
 }
 
+/** A vector has no second axis for its parts to travel along, so they take turns in steps that are made for real numbers. */
+function partsInTurn(from: Layout, to: Layout, stepsFor: (from: Layout, to: Layout) => Step[]): Step {
+  const real = from.with(realOf(from.dtype));
+  const pairs = new Layout(real.dtype, real.ranks, real.grid, [...real.axes, { extent: 2, shadow: NO_SHADOW }]);
+  const chain = new Chain(stepsFor(real, real));
+  return {
+    from,
+    to,
+    inPlace: 'may',
+    async run(context, output, input) {
+      const memory = allocateAmong(context.call.team, real.ownBytes, deviceOf(output));
+      for (const part of [0, 1]) {
+        const place = slicePlace(wholeOf(pairs), [null, part]);
+        await context.move(operand(real, memory), operand(pairs, input, place));
+        await chain.run(context, memory, memory, true);
+        await context.move(operand(pairs, output, place), operand(real, memory));
+      }
+      chain.trim();
+      memory.release();
+    },
+    describe: (tuning, device) =>
+      `for each part: ${chain.steps.map((step) => step.describe(tuning, device)).join('; ')}`,
+  };
+}
+
 /** To or from blocks of at most `length` elements, which is what `reshaped` needs. */
 function asBlocks(input: Layout, length: number): { layout: Layout; steps: Step[] } {
   if (input.isFlat && input.shape[0] === length) return { layout: input, steps: [] };
@@ -149,9 +175,10 @@ export function solveVector(problem: Problem): Solution {
   const between = (source: Layout, target: Layout, backwards: boolean): Step[] => {
     const line = lineOf(transform, 0, backwards);
     const scale = scaleOf(transform, backwards);
-    return 'type' in line
-      ? trigSteps(source, target, line, scale)
-      : (line.kind === 'real' ? realSteps : complexSteps)(source, target, n, backwards, scale);
+    if (!('type' in line))
+      return (line.kind === 'real' ? realSteps : complexSteps)(source, target, n, backwards, scale);
+    const stepsFor = (from: Layout, to: Layout): Step[] => trigSteps(from, to, line, scale);
+    return isComplex(source.dtype) ? [partsInTurn(source, target, stepsFor)] : stepsFor(source, target);
   };
   return {
     name: six ? 'six-step' : 'Bluestein',

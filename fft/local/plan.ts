@@ -1,16 +1,17 @@
 // The local engine for plain typed arrays: synchronous, with no ranks, sockets or threads.
 import { HOST } from '../../src/device/devices.js';
-import { DEFAULT_GATHER_BYTES, type AxisPlan } from '../../src/device/fft/spec.js';
+import { type AxisPlan, DEFAULT_GATHER_BYTES } from '../../src/device/fft/spec.js';
+import { ELEMENT_BYTES, type Precision, REALS } from '../../src/memory/items.js';
 import { overlap } from '../../src/memory/memory.js';
+import { packedStrides } from '../../src/memory/strides.js';
 import { checkArguments } from '../../src/support/arguments.js';
 import { ArgumentError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
-import { ELEMENT_BYTES, REALS, type Precision } from '../../src/memory/items.js';
 import { product } from '../../src/support/lists.js';
-import { packedStrides } from '../../src/memory/strides.js';
 import {
   axisOrder,
   checkTransform,
+  isTrig,
   lineOf,
   scaleOf,
   spectrumShape,
@@ -51,7 +52,7 @@ export class LocalFftPlan {
     });
     this.domains = [
       domain(transform.shape, transform.kind === 'c2c'),
-      domain(spectrumShape(transform), transform.kind.endsWith('2c')),
+      domain(spectrumShape(transform), !isTrig(transform.kind)),
     ];
     [{ shape: this.shape, length: this.inputLength }, { shape: this.outputShape, length: this.outputLength }] =
       this.domains;

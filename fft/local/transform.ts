@@ -84,6 +84,8 @@ export function halfAxisAfter(transform: Transform, inverse: boolean, before?: n
   return (inverse ? undefined : realAxis(transform)) ?? lasting;
 }
 
+export const isTrig = (kind: Kind): kind is 'dct' | 'dst' => kind === 'dct' || kind === 'dst';
+
 /** The axis that an `'r2c'` transform halves. */
 export const realAxis = ({ kind, axes }: Transform): number | undefined => (kind === 'r2c' ? axes.at(-1) : undefined);
 

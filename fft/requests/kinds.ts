@@ -3,11 +3,14 @@ import type { TrigType } from '../../src/device/fft/spec.js';
 import { checkChoice } from '../../src/support/checks.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
-import { checkAxes, checkTransform, type Transform, type TransformOptions } from '../local/transform.js';
+import { checkAxes, checkTransform, isTrig, type Transform, type TransformOptions } from '../local/transform.js';
 
 export type AxisKind = 'c2c' | 'r2c' | `${'dct' | 'dst'}${TrigType}`;
 
-const AXIS_KINDS = ['c2c', 'r2c', ...['dct', 'dst'].flatMap((kind) => [1, 2, 3, 4].map((type) => kind + type))];
+const TRIG_KINDS = new Map(
+  (['dct', 'dst'] as const).flatMap((kind) => ([1, 2, 3, 4] as const).map((type) => [kind + type, { kind, type }])),
+);
+const AXIS_KINDS = ['c2c', 'r2c', ...TRIG_KINDS.keys()];
 
 /** @internal All these transforms commute, so the real one can run first, as in a plain plan. */
 export function checkKinds(
@@ -28,8 +31,9 @@ export function checkKinds(
     );
   const trig: NonNullable<Transform['trig']> = {};
   for (const [i, axis] of list.entries()) {
-    if (checkChoice('planFft: each of kinds', kinds[i], AXIS_KINDS).endsWith('2c')) continue;
-    trig[axis] = { kind: kinds[i].slice(0, 3) as 'dct' | 'dst', type: Number(kinds[i][3]) as TrigType };
+    const named = TRIG_KINDS.get(checkChoice('planFft: each of kinds', kinds[i], AXIS_KINDS));
+    if (!named) continue;
+    trig[axis] = named;
     checkTransform('planFft', shape, { ...trig[axis], axes: axis });
   }
   const real = list.filter((_, i) => kinds[i] === 'r2c');
@@ -48,7 +52,7 @@ export function checkKinds(
 
 /** @internal */
 export function kindsText({ kind, type, axes, trig }: Transform): string {
-  const own = `${kind}${kind.startsWith('d') ? type : ''}`;
+  const own = `${kind}${isTrig(kind) ? type : ''}`;
   if (!trig) return own;
   return axes
     .map((axis, i) => (trig[axis] ? `${trig[axis].kind}${trig[axis].type}` : i < axes.length - 1 ? 'c2c' : own))

@@ -1,18 +1,25 @@
 // Turns what NumPy and SciPy accept into nodes whose transforms the solver takes.
-import { convertNode, mapNode } from '../../pgas/graph/maps.js';
+import { convertNode } from '../../pgas/graph/maps.js';
 import type { Node } from '../../pgas/graph/node.js';
-import { conjugateNode, realAndImaginary } from '../../pgas/graph/operators.js';
+import { conjugateNode } from '../../pgas/graph/operators.js';
 import { reducedNode } from '../../pgas/graph/primitives.js';
 import { isWeak, promoteTypes } from '../../pgas/graph/promotion.js';
 import { broadcastNode } from '../../pgas/graph/views.js';
 import { complexOf, isComplex, isInteger, realOf } from '../../pgas/layout/dtypes.js';
-import { callTerm } from '../../src/compiler/loops/build.js';
 import type { TrigType } from '../../src/device/fft/spec.js';
 import { checkInteger } from '../../src/support/checks.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
-import { checkTransform, listAxes, type Axes, type Kind, type Norm, type Transform } from '../local/transform.js';
 import type { Decomposition } from '../algorithms/problem.js';
+import {
+  type Axes,
+  checkTransform,
+  isTrig,
+  type Kind,
+  listAxes,
+  type Norm,
+  type Transform,
+} from '../local/transform.js';
 import { transformNode } from './transform-node.js';
 
 /** One call of a one-shot function. */
@@ -78,6 +85,10 @@ function transformOf({ call, kind, norm, type, hermitian }: OneShot, x: Node, li
     type,
     axes: lines.map(({ axis }) => axis),
   });
+  if (isTrig(kind) && isComplex(x.dtype)) {
+    const trig = Object.fromEntries(checked.axes.map((axis) => [axis, { kind, type: checked.type }]));
+    return { ...checked, kind: 'c2c', trig };
+  }
   return hermitian ? { ...checked, norm: OPPOSITE[checked.norm] } : checked;
 }
 
@@ -92,20 +103,16 @@ function inTurn(request: OneShot, x: Node, lines: AxisLength[]): Node {
 
 export function transformLines(request: OneShot, x: Node, lines: AxisLength[]): Node {
   const { call, kind, inverse, hermitian, decomposition } = request;
-  const isTrig = kind === 'dct' || kind === 'dst';
+
   const again = (input: Node): Node => transformLines(request, input, lines);
   if (lines.length === 0 && kind !== 'r2c')
-    return convertNode(call, x, isTrig && !isComplex(x.dtype) ? realOf(x.dtype) : complexOf(x.dtype));
+    return convertNode(call, x, isTrig(kind) && !isComplex(x.dtype) ? realOf(x.dtype) : complexOf(x.dtype));
   if (new Set(lines.map(({ axis }) => axis)).size < lines.length) return inTurn(request, x, lines);
   const transform = transformOf(request, x, lines);
   if (isInteger(x.dtype) || isWeak(x)) return again(convertNode(call, x, promoteTypes(x.dtype, 'float64')));
   if (lines.some(({ axis }) => x.shape[axis] === 0)) {
     const shape = x.shape.map((n, axis) => n || Number(transform.axes.includes(axis)));
     return again(broadcastNode(call, reducedNode(call, 'sum', x, [...shape.keys()]), shape));
-  }
-  if (isTrig && isComplex(x.dtype)) {
-    const parts = realAndImaginary(x).map(again);
-    return mapNode('complex', x.dtype, parts, ([re, im]) => callTerm('complex', re, im));
   }
   const y = transformNode(call, hermitian && inverse ? conjugateNode(x) : x, { transform, inverse, decomposition });
   return hermitian && !inverse ? conjugateNode(y) : y;

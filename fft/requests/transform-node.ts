@@ -121,6 +121,7 @@ export function transformNode(call: string, x: Node, { transform: given, inverse
     ...given,
     axes: given.axes.map((axis) => axes[axis]),
     shape: inverseOf(axes).map((axis) => given.shape[axis]),
+    trig: given.trig && Object.fromEntries(given.axes.map((axis) => [axes[axis], given.trig?.[axis]])),
   };
   const request = { transform, inverse, decomposition };
   const { dtype, shape } = sideOf({ input: inner, transform }, !inverse);

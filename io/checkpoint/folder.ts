@@ -51,8 +51,12 @@ export function readWhole(path: string, maxBytes: number): Buffer {
   });
 }
 
+class DamageError extends FileError {
+  override name = FileError.name;
+}
+
 export const damageError = (path: string, why: string): FileError =>
-  new FileError(`${path} is damaged: ${why}. Restore from another copy.`);
+  new DamageError(`${path} is damaged: ${why}. Restore from another copy.`);
 
 function isWellFormed(contents: unknown): boolean {
   const v = schemas();
@@ -113,7 +117,7 @@ export function beginSet(folder: string): string {
     if (existsSync(join(folder, MANIFEST))) readManifest(folder);
     removeOldSets(folder);
   } catch (error) {
-    if (!(error instanceof FileError && error.message.includes(' is damaged: '))) throw error;
+    if (!(error instanceof DamageError)) throw error;
   }
   const set = `set-${randomBytes(8).toString('hex')}`;
   // No other job may see the set without its `pending`.

@@ -1,8 +1,8 @@
 // Converts between our element types and all of NumPy's. Fractions are cut off as by NumPy's astype, but a value that an
 // integer type cannot hold is refused, where NumPy would silently wrap it.
-import { DtypeError, FileError } from '../../src/support/errors.js';
-import { show } from '../../src/support/format.js';
 import { type Data, dataOf, type Dtype, isComplex } from '../../pgas/layout/dtypes.js';
+import { DtypeError } from '../../src/support/errors.js';
+import { show } from '../../src/support/format.js';
 import { DESCRS, type Encoding, encodingOf, itemBytesIn } from './stored-types.js';
 
 export const VIEWS = {
@@ -78,7 +78,7 @@ function toIntegers(to: { [i: number]: number | bigint }, code: Code, from: Data
     const given = from[i];
     const value = typeof given === 'number' ? Math.trunc(given) : given;
     if (!(value >= low && value < end))
-      throw new FileError(`the value ${given} does not fit ${typeNameOf(code)}. Choose a wider type`);
+      throw new Error(`the value ${given} does not fit ${typeNameOf(code)}. Choose a wider type`);
     to[i] = bits === 64 ? BigInt(value) : Number(value);
   }
 }

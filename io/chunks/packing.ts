@@ -1,7 +1,6 @@
 // The CF conventions for packed and missing values, as xarray applies them.
-import { FileError } from '../../src/support/errors.js';
+import { dataOf, type Dtype, isComplex, ITEMS } from '../../pgas/layout/dtypes.js';
 import { show } from '../../src/support/format.js';
-import { dataOf, type Dtype, isComplex } from '../../pgas/layout/dtypes.js';
 import { type Conversion, decoderOf, encoderOf, typeNameOf } from './casts.js';
 import { DESCRS, type Encoding, encodingOf } from './stored-types.js';
 
@@ -33,7 +32,7 @@ export const staleAttributes = (names: string[]): string[] => [
 function numbersIn(name: string, value: unknown): Scalar[] {
   const entries: unknown[] = ArrayBuffer.isView(value) ? Array.from(value as Float64Array) : [value ?? []].flat(2);
   if (entries.every((entry) => typeof entry === 'number' || typeof entry === 'bigint')) return entries;
-  throw new FileError(`its attribute ${name} is ${show(value)}, not a number. Mend it, or load with { decode: false }`);
+  throw new Error(`its attribute ${name} is ${show(value)}, not a number. Mend it, or load with { decode: false }`);
 }
 
 /** Nothing, if the attributes change no value. Those in single precision come as Float32Arrays. */
@@ -42,7 +41,7 @@ export function packingOf(descr: string, attributes: Record<string, unknown>): P
   const factors = ['scale_factor', 'add_offset'];
   const [scale, offset] = factors.map((name) => {
     const [first, ...more] = numbersIn(name, attributes[name]).map(Number) as (number | undefined)[];
-    if (more.length) throw new FileError(`its attribute ${name} is a list. Mend it, or load with { decode: false }`);
+    if (more.length) throw new Error(`its attribute ${name} is a list. Mend it, or load with { decode: false }`);
     return first;
   });
   const flag = String(attributes._Unsigned).toLowerCase();
@@ -78,7 +77,7 @@ export function unpackedType(descr: string, packing: Packing): Dtype {
 function fillsIn(descr: string, packing: Packing): Scalar[] {
   const { dtype, itemBytes } = encodingOf(descr) as Encoding;
   if (!isInteger(descr))
-    return packing.fills.map((fill) => (/float32|complex64/.test(dtype) ? Math.fround(Number(fill)) : Number(fill)));
+    return packing.fills.map((fill) => (ITEMS[dtype].element === 'f32' ? Math.fround(Number(fill)) : Number(fill)));
   return packing.fills
     .filter((fill) => Number.isInteger(Number(fill)))
     .map((fill) =>
@@ -160,9 +159,7 @@ export function packerOf(stored: string, dtype: Dtype, packing: Packing): Conver
         taken.includes((packed[i] = scaled ? Math.round((value - offset) / scale) : value)) ||
         !Number.isSafeInteger(packed[i])
       )
-        throw new FileError(
-          `the value ${values[i]} cannot be packed into its ${typeNameOf(descr)}. Choose another name`,
-        );
+        throw new Error(`the value ${values[i]} cannot be packed into its ${typeNameOf(descr)}. Choose another name`);
     }
     encode(to, bytesOf(packed));
     const fill = bytesOf(BigInt64Array.of(BigInt(fills[0] ?? 0))).subarray(0, itemBytes);

@@ -82,7 +82,7 @@ export function packingOfPart(
   { dtype, wanted }: { dtype: Dtype; wanted?: string },
 ): Packing | undefined {
   const type = typeNameOf(stored);
-  const isFloating = /float|complex/.test(dtype);
+  const isFloating = !isInteger(dtype);
   const own = storedDescr(call, dtype, type);
   if (wanted !== undefined && wanted !== own)
     throw new DtypeError(

@@ -1,5 +1,4 @@
 // NumPy's element types, and how each becomes one of ours.
-import { FileError } from '../../src/support/errors.js';
 import type { Data, Dtype } from '../../pgas/layout/dtypes.js';
 
 export const DESCRS: Record<Dtype, string> = {
@@ -55,7 +54,7 @@ const unsignedWords: Widen = (to, bytes) => {
 const unsignedLongs: Widen = (to, bytes) => {
   for (let at = 0; at < bytes.length; at += 8) {
     if (bytes[at + 7] > 127)
-      throw new FileError(
+      throw new Error(
         `its uint64 value ${bytes.readBigUInt64LE(at)} does not fit int64. Convert the array to float64 before saving`,
       );
   }

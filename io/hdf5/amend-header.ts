@@ -3,7 +3,7 @@
 import { closeSync, openSync, writeSync } from 'node:fs';
 import type { Dataset } from 'hdf5/node';
 import { lookup3 } from '../checksums.js';
-import { addressOf, FILL_DEFINED, HeaderReader, type Message, MESSAGES } from './object-header.js';
+import { addressOf, type Block, FILL_DEFINED, HeaderReader, type Message, MESSAGES } from './object-header.js';
 
 export interface Amendments {
   /** The type that it is to have. */
@@ -81,6 +81,17 @@ function resizeElements({ offsetBytes, lengthBytes }: HeaderReader, layout: Buff
   }
 }
 
+/** A block that has an empty message may not end in a gap, so that message takes the gap's bytes. */
+function closeGap({ bytes }: Block, messages: Message[]): void {
+  const endOf = ({ data }: Message): number => data.byteOffset - bytes.byteOffset + data.length;
+  const empty = messages.find(({ type }) => type === MESSAGES.none);
+  const end = endOf(messages[messages.length - 1]);
+  const gap = bytes.length - 4 - end;
+  if (!empty || gap === 0) return;
+  bytes.copyWithin(endOf(empty) + gap, endOf(empty), end);
+  empty.prefix.writeUInt16LE(empty.data.length + gap, 1);
+}
+
 /** The file must be closed. */
 export function amendHeader(path: string, address: number, { descr, fill }: Amendments): void {
   const fd = openSync(path, 'r+');
@@ -94,8 +105,15 @@ export function amendHeader(path: string, address: number, { descr, fill }: Amen
       replace(messages, MESSAGES.datatype, datatypeOf(descr), descr === '|b1');
     }
     if (fill) replace(messages, MESSAGES.fill, fillMessageOf(find(messages, MESSAGES.fill).data, fill), true);
-    for (const { position, bytes, hasChecksum } of new Set(messages.map(({ block }) => block))) {
-      if (hasChecksum) bytes.writeUInt32LE(lookup3(bytes.subarray(0, -4), 0), bytes.length - 4);
+    for (const block of new Set(messages.map(({ block }) => block))) {
+      const { position, bytes, hasChecksum } = block;
+      if (hasChecksum) {
+        closeGap(
+          block,
+          messages.filter((message) => message.block === block),
+        );
+        bytes.writeUInt32LE(lookup3(bytes.subarray(0, -4), 0), bytes.length - 4);
+      }
       writeSync(fd, bytes, 0, bytes.length, position);
     }
   } finally {

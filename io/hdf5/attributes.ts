@@ -4,10 +4,9 @@ import { ArgumentError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { fillBytesOf } from '../chunks/fill-value.js';
 import { FILL_ATTRIBUTES, isInteger } from '../chunks/packing.js';
+import type { Hdf5Attribute } from './attribute-type.js';
 import { CLASSES, type Library, typeOfDescr, withHeap } from './library.js';
 import { DEFAULT_FILLS } from './netcdf.js';
-
-export type Hdf5Attribute = string | number | bigint | boolean | readonly string[] | ArrayLike<number> | BigInt64Array;
 
 /** The format keeps an attribute within 64 KiB, and texts apart from it. */
 const MAX_ATTRIBUTE_ENTRIES = 4000;

@@ -3,13 +3,13 @@ import { chmodSync, constants, statSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Dataset, File } from 'hdf5/node';
+import type { Operand } from '../../pgas/operand-types.js';
+import type { Section } from '../../pgas/section.js';
 import type { Call } from '../../src/comm/call.js';
 import { syncPath } from '../../src/support/atomic-file.js';
 import { ArgumentError, DtypeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
 import { sameList } from '../../src/support/lists.js';
-import type { Operand } from '../../pgas/operand-types.js';
-import type { Section } from '../../pgas/section.js';
 import { fillBytesOf } from '../chunks/fill-value.js';
 import { PACKING_ATTRIBUTES } from '../chunks/packing.js';
 import { checkPart, PART_KEYS, type PartOptions } from '../chunks/parts.js';
@@ -18,7 +18,8 @@ import { type ChunkWriter, rowMajorOrder, slabsOf, USUAL_CHUNK_BYTES } from '../
 import { identityOf, onDiskLater, onFirst } from '../disk.js';
 import { type Draft, replaceFile } from '../replace-file.js';
 import { amendHeader, type Amendments, reserveRoom } from './amend-header.js';
-import { attributeOf, fillFor, type Hdf5Attribute, writeAttributes } from './attributes.js';
+import type { Hdf5Attribute } from './attribute-type.js';
+import { attributeOf, fillFor, writeAttributes } from './attributes.js';
 import { create } from './create.js';
 import { variableFor } from './dimensions.js';
 import {

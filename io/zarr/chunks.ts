@@ -1,7 +1,7 @@
 // Reads the chunks of a Zarr array, from their own files or from shards.
 import { join } from 'node:path';
 import { Cache } from '../../src/support/cache.js';
-import { FileError, messageOf } from '../../src/support/errors.js';
+import { messageOf } from '../../src/support/errors.js';
 import { product } from '../../src/support/lists.js';
 import { fillBytesOf } from '../chunks/fill-value.js';
 import type { Chunk } from '../chunks/store.js';
@@ -77,7 +77,7 @@ export class Chunks {
       if (stored) return await decode(bytes, stored, codecs);
     } catch (error) {
       if ((error as NodeJS.ErrnoException).syscall) throw error;
-      throw new FileError(`its chunk ${key} is truncated or damaged (${messageOf(error)}). Write the array again`);
+      throw new Error(`its chunk ${key} is truncated or damaged (${messageOf(error)}). Write the array again`);
     }
     Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).fill(
       fillBytesOf(descr, Array.isArray(fill) ? fill.map(literalOf) : literalOf(fill)),

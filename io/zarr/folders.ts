@@ -115,7 +115,7 @@ export function commit(folder: StoreFolder, draft: string, format: 2 | 3, files:
   const previous = previousOf(target);
   writeFiles(draft, files);
   syncPath(draft);
-  for (const folder of [target, previous]) checkReplaceable(folder);
+  for (const one of [target, previous]) checkReplaceable(one);
   if (existsSync(target)) settle(target);
   else rmSync(pendingOf(target), { recursive: true, force: true });
   if (existsSync(target)) {

@@ -97,7 +97,7 @@ function open(path: string, store: Store): ChunkReader {
       await chunks.read(chunk, bytes);
       // Chunks of two versions must not be mixed, nor one that is gone be taken for an empty one.
       if (store.identityOf(node.file) !== opened)
-        throw new FileError('it was replaced while it was being read. Load it again');
+        throw new Error('it was replaced while it was being read. Load it again');
     },
     close: store.close,
   };

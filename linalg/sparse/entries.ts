@@ -1,18 +1,13 @@
 // Builds a rank's compressed rows from entries that may lie on any rank.
-import type { Call } from '../../src/comm/call.js';
-import { runExchange } from '../../src/comm/exchange/run.js';
-import { DIRECT } from '../../src/comm/exchange/settings.js';
-import type { Exchange } from '../../src/comm/exchange/types.js';
-import type { Memory } from '../../src/memory/memory.js';
-import { ShapeError } from '../../src/support/errors.js';
-import { type Item, itemBytesOf } from '../../src/memory/items.js';
-import { sum, times } from '../../src/support/lists.js';
 import { allocateAmong } from '../../pgas/moves/storage.js';
+import { type Counts, exchangeCounts, planAllToAll, runAllToAll } from '../../src/comm/all-to-all.js';
+import type { Call } from '../../src/comm/call.js';
+import { ShapeError } from '../../src/support/errors.js';
+import { sum, times } from '../../src/support/lists.js';
 
 export const MAX_OWN_ENTRIES = 2 ** 29;
 /** The rows are cut between ranks at one of so many places. */
 const CUTS = 2 ** 14;
-export const DOUBLE: Item = { element: 'f64', parts: 1 };
 
 /** Each has a row, a column, and a value of one or two numbers. */
 export interface Entries {
@@ -40,71 +35,28 @@ export function stretchWith(bounds: ArrayLike<number>, index: number): number {
   return low;
 }
 
-export const startsOf = (counts: readonly number[]): number[] =>
-  counts.reduce((starts, count, i) => (starts.push(starts[i] + count), starts), [0]);
-
-/** Each rank sends each a stretch of items, and gets theirs in rank order. `counts[from][to]` says how long they are. */
-export function exchangeOfStretches(
-  { team: { rank, members } }: Pick<Call, 'team'>,
-  counts: number[][],
-  item: Item,
-  width: number,
-): Exchange {
-  const bytes = itemBytesOf(item);
-  const before = (list: number[], end: number): number => bytes * width * sum(list.slice(0, end));
-  const stretch = (from: number, to: number, peer: number): Exchange['sends'] => {
-    const dims = [{ count: counts[from][to] * width, src: bytes, dst: bytes }];
-    return counts[from][to] * width > 0
-      ? [
-          {
-            peer: members[peer],
-            boxes: [
-              {
-                src: before(counts[from], to),
-                dst: before(
-                  counts.map((row) => row[to]),
-                  from,
-                ),
-                dims,
-              },
-            ],
-          },
-        ]
-      : [];
-  };
-  const others = times(members.length - 1, (step) => (rank + 1 + step) % members.length);
-  return {
-    item,
-    local: stretch(rank, rank, rank).flatMap(({ boxes }) => boxes),
-    sends: others.flatMap((to) => stretch(rank, to, to)),
-    receives: others.flatMap((from) => stretch(from, rank, from)),
-  };
-}
-
-export const runStretches = (call: Call, exchange: Exchange, dst: Memory, src: Memory): Promise<unknown> =>
-  runExchange(call.team, exchange, { tag: call.nextTag(), dst, src, update: 'replace', settings: DIRECT });
-
 /** Memory that other ranks can write, and all threads read. */
 export function sharedDoubles({ team }: Call, count: number): Float64Array {
   const { buffer, byteOffset } = allocateAmong(team, 8 * count);
   return new Float64Array(buffer, byteOffset, count);
 }
 
-/** Sends records of `width` doubles, which are sorted by their destinations. It also gives every rank's counts. */
+/** Sends records of `width` doubles, which are sorted by their destinations. */
 export async function deal(
   call: Call,
   records: Float64Array,
-  own: number[],
+  sent: number[],
   width: number,
-): Promise<{ received: Float64Array; counts: number[][] }> {
-  const counts = await call.allgather(own);
-  const totals = own.map((_, to) => sum(counts.map((row) => row[to])));
-  if (Math.max(...totals) > MAX_OWN_ENTRIES)
+): Promise<{ received: Float64Array; counts: Counts }> {
+  const counts = await exchangeCounts(call, sent);
+  const most = await call.allreduce(sum(counts.received), Math.max);
+  if (most > MAX_OWN_ENTRIES)
     throw new ShapeError(
-      `A sparse matrix would have ${Math.max(...totals)} entries on one rank, over the limit of 2^29. Use more ranks.`,
+      `A sparse matrix would have ${most} entries on one rank, over the limit of 2^29. Use more ranks.`,
     );
-  const received = sharedDoubles(call, width * totals[call.team.rank]);
-  await runStretches(call, exchangeOfStretches(call, counts, DOUBLE, width), received, records);
+  const received = sharedDoubles(call, width * sum(counts.received));
+  const exchangeFor = await planAllToAll(call, counts);
+  await runAllToAll(call, exchangeFor(8 * width), received, records);
   return { received, counts };
 }
 

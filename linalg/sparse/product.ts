@@ -1,15 +1,16 @@
 // A rank's part in the product of a sparse matrix. Its entries fall in two sets: those whose element of x it holds, and the
 // ghosts. It multiplies the first while the elements for the second travel.
+import { allocateAmong } from '../../pgas/moves/storage.js';
+import { planAllToAll, reversedCounts, runAllToAll } from '../../src/comm/all-to-all.js';
 import type { Call } from '../../src/comm/call.js';
 import type { Exchange } from '../../src/comm/exchange/types.js';
 import { multiplySparse, pickRows, type Reals } from '../../src/device/algebra.js';
 import { expectUse } from '../../src/memory/arena.js';
-import type { Memory } from '../../src/memory/memory.js';
 import { type Precision, REALS } from '../../src/memory/items.js';
+import type { Memory } from '../../src/memory/memory.js';
 import { times } from '../../src/support/lists.js';
-import { allocateAmong } from '../../pgas/moves/storage.js';
 import { type Block, blockOf, realsOf } from './blocks.js';
-import { deal, exchangeOfStretches, type OwnRows, runStretches, sharedDoubles, stretchWith } from './entries.js';
+import { deal, type OwnRows, sharedDoubles, stretchWith } from './entries.js';
 
 const realsOver = (precision: Precision, { buffer, byteOffset }: Memory, length: number): Reals =>
   new REALS[precision as 'f64'](buffer as ArrayBuffer, byteOffset, length);
@@ -25,7 +26,7 @@ export class RowProduct {
     private readonly firstColumn: number,
     private readonly ghosts: Float64Array,
     private readonly wanted: Int32Array,
-    private readonly counts: number[][],
+    private readonly exchangeFor: (rowBytes: number) => Exchange,
   ) {}
 
   /** `columnBounds` says where each rank's elements of x start. */
@@ -62,7 +63,7 @@ export class RowProduct {
       low,
       distinct,
       wanted,
-      times(size, (from) => counts.map((row) => row[from])),
+      await planAllToAll(call, reversedCounts(counts)),
     );
   }
 
@@ -84,14 +85,13 @@ export class RowProduct {
   async multiply(call: Call, precision: Precision, y: Reals, x: Reals, width: number): Promise<void> {
     const { wanted, ghosts, exchanges, blocks } = this;
     const key = `${precision} ${width}`;
-    if (!exchanges.has(key))
-      exchanges.set(key, exchangeOfStretches(call, this.counts, { element: precision, parts: 1 }, width));
+    if (!exchanges.has(key)) exchanges.set(key, this.exchangeFor(width * x.BYTES_PER_ELEMENT));
     const lengths = [wanted.length * width, ghosts.length * width];
     const segments = lengths.map((length) => allocateAmong(call.team, length * x.BYTES_PER_ELEMENT, undefined, false));
     for (const segment of segments) expectUse(segment, segment.byteLength);
     const [outgoing, incoming] = segments.map((segment, i) => realsOver(precision, segment, lengths[i]));
     pickRows(outgoing, x, wanted, width);
-    const travelling = runStretches(call, exchanges.get(key) as Exchange, segments[1], segments[0]);
+    const travelling = runAllToAll(call, exchanges.get(key) as Exchange, segments[1], segments[0]);
     this.multiplyBlock(blocks[0], precision, y, x, width);
     await travelling;
     this.multiplyBlock(blocks[1], precision, y, incoming, width);

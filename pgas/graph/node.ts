@@ -6,6 +6,7 @@ import type { Formula } from '../../src/compiler/loops/build.js';
 import type { Accumulation } from '../../src/compiler/loops/loop-ir.js';
 import type { Device } from '../../src/device/device.js';
 import { ShapeError } from '../../src/support/errors.js';
+import { formatShape } from '../../src/support/format.js';
 import { hashText, mixHashes } from '../../src/support/hash.js';
 import { product } from '../../src/support/lists.js';
 import type { Complex, Data, Dtype } from '../layout/dtypes.js';
@@ -197,3 +198,10 @@ export const withHalfAxis = (node: Node, halfAxis?: number): Node => Object.assi
 
 export const NO_AXES: readonly number[] = Object.freeze([]);
 export const sizeOf = ({ shape }: Node): number => product(shape);
+
+export function checkDimensions(call: string, { shape }: Node, fewest: number, most = Infinity): void {
+  if (shape.length >= fewest && shape.length <= most) return;
+  throw new ShapeError(
+    `${call}: an operand is ${formatShape(shape)}, but it needs ${most === fewest ? '' : 'at least '}${fewest} ${fewest === 1 ? 'axis' : 'axes'}. Reshape it.`,
+  );
+}

@@ -1,9 +1,9 @@
 // Arithmetic, comparisons and logic, as NumPy has them.
 import { callTerm, castTo, type Formula, infix, negationTerm, not, select } from '../../src/compiler/loops/build.js';
-import { ArgumentError } from '../../src/support/errors.js';
 import { isBig } from '../../src/memory/items.js';
+import { ArgumentError } from '../../src/support/errors.js';
 import { times } from '../../src/support/lists.js';
-import { bytesPerElement, type Dtype, isComplex, isInteger, ITEMS, realOf } from '../layout/dtypes.js';
+import { bytesPerElement, type Dtype, isComplex, isInteger, isSigned, ITEMS, realOf } from '../layout/dtypes.js';
 import { applyFormula, checkedNode, convertNode, holds, mapNode, type Operation } from './maps.js';
 import type { Bind, Node } from './node.js';
 import { meanTypeOf, resultTypeOf } from './promotion.js';
@@ -117,7 +117,7 @@ export function powerNode(base: Node, exponent: Node): Node {
     );
   if (isInteger(dtype) && known < 0) throw errorOf(known);
   if (!MULTIPLIED_POWERS.includes(known)) {
-    const mayBeNegative = isInteger(dtype) && Number.isNaN(known) && exponent.dtype.startsWith('int');
+    const mayBeNegative = isInteger(dtype) && Number.isNaN(known) && isSigned(exponent.dtype);
     const usable = mayBeNegative
       ? checkedNode('check exponent', exponent, { holds: (n) => infix(n, '>=', 0), errorOf })
       : exponent;

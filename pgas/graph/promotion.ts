@@ -1,5 +1,5 @@
 // NumPy 2's rules for the type of a result.
-import { isComplex, isInteger, type Dtype } from '../layout/dtypes.js';
+import { type Dtype, isComplex, isInteger, isUnsigned } from '../layout/dtypes.js';
 import type { Node } from './node.js';
 
 /** For each type, from the narrowest up, the types whose values it is taken to hold. */
@@ -72,8 +72,7 @@ export function resultTypeOf(nodes: readonly Node[]): Dtype {
 export const floatingOf = (dtype: Dtype): Dtype => promoteTypes(dtype, 'float32');
 
 /** Integers are summed in 64 bits. */
-export const sumTypeOf = (dtype: Dtype): Dtype =>
-  !isInteger(dtype) ? dtype : dtype.startsWith('u') ? 'uint64' : 'int64';
+export const sumTypeOf = (dtype: Dtype): Dtype => (!isInteger(dtype) ? dtype : isUnsigned(dtype) ? 'uint64' : 'int64');
 
 /** The type of a mean, and of a quotient. */
 export const meanTypeOf = (dtype: Dtype): Dtype => (isInteger(dtype) ? 'float64' : dtype);

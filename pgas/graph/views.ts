@@ -170,3 +170,10 @@ export function rolledNode(x: Node, axis: number, shift: number): Node {
     `${axis} ${shift}`,
   );
 }
+
+/** With axes of extent 1 at these places of the result. */
+export const insertAxes = (x: Node, axes: readonly number[]): Node =>
+  reshapedNode(
+    x,
+    axes.toSorted((a, b) => a - b).reduce((shape, axis) => shape.toSpliced(axis, 0, 1), x.shape),
+  );

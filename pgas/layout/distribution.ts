@@ -40,6 +40,8 @@ function checkSizes(sizes: readonly number[]): number[] {
 export interface AxisDistribution extends Rule {
   /** What `deal` was given, from which another rank can make the same. */
   readonly recipe: [Distribution, number];
+  /** Whether it was asked for as cyclic, even if its blocks go round only once. */
+  readonly isCyclic: boolean;
 }
 
 interface Rule {
@@ -99,6 +101,7 @@ function intervals(sizes: readonly number[]): Rule {
 export const deal = (distribution: Distribution, extent: number, ranks: number, axis: number): AxisDistribution => ({
   ...ruleOf(distribution, extent, ranks, axis),
   recipe: [distribution, extent],
+  isCyclic: (typeof distribution === 'string' ? distribution : distribution.kind) === 'cyclic',
 });
 
 function ruleOf(distribution: Distribution, extent: number, ranks: number, axis: number): Rule {

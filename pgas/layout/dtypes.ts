@@ -1,9 +1,18 @@
+import {
+  isBig,
+  isFloating,
+  isSignedInteger,
+  isUnsignedInteger,
+  type Item,
+  itemBytesOf,
+  limitsOf,
+  VIEWS,
+} from '../../src/memory/items.js';
 import type { Memory } from '../../src/memory/memory.js';
 import { checkArguments } from '../../src/support/arguments.js';
 import { type ComplexValue, complexValue } from '../../src/support/complex.js';
 import { DtypeError, ShapeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
-import { isBig, isFloating, type Item, itemBytesOf, limitsOf, VIEWS } from '../../src/memory/items.js';
 
 export type Complex = [re: number, im: number];
 
@@ -57,7 +66,9 @@ export function bytesPerElement(dtype: Dtype): number {
 export const complexOf = (dtype: Dtype): Dtype =>
   dtype === 'float32' || dtype === 'complex64' ? 'complex64' : 'complex128';
 export const realOf = (dtype: Dtype): Dtype => (complexOf(dtype) === 'complex64' ? 'float32' : 'float64');
-export const isComplex = (dtype: Dtype): boolean => dtype.startsWith('complex');
+export const isComplex = (dtype: Dtype): boolean => ITEMS[dtype].parts === 2;
+export const isSigned = (dtype: Dtype): boolean => isSignedInteger(ITEMS[dtype].element);
+export const isUnsigned = (dtype: Dtype): boolean => isUnsignedInteger(ITEMS[dtype].element);
 
 /** Truth values count as integers here. */
 export const isInteger = (dtype: Dtype): boolean => !isFloating(ITEMS[dtype].element);
@@ -131,7 +142,7 @@ export function scalarData<D extends Dtype>(call: string, dtype: D, value: unkno
   writer(call, dtype, data)(0, value);
   if (isInteger(dtype) && dtype !== 'bool' && typeof data[0] === 'number' && data[0] !== value)
     throw new DtypeError(
-      `${call}: ${show(value)} is not ${dtype.startsWith('i') ? 'an' : 'a'} ${dtype}. Use a whole number from ${limitsOf(ITEMS[dtype].element).join(' to ')}.`,
+      `${call}: ${show(value)} is not ${isSigned(dtype) ? 'an' : 'a'} ${dtype}. Use a whole number from ${limitsOf(ITEMS[dtype].element).join(' to ')}.`,
     );
   return data;
 }

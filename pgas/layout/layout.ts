@@ -1,4 +1,5 @@
 // Where every element of an array lives. A layout is plain arithmetic: any rank can work out any other's part.
+// Begin with distribution.ts, which deals one axis. place.ts picks sections, and planner.ts intersects them.
 import { digest } from '../../src/support/digest.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';

@@ -149,7 +149,7 @@ export function alignedLayout(
         `array: axis ${axis} has ${extent} indices from offset ${link.offset}, but template axis ${link.axis} has only ${room}. Use a larger template.`,
       );
     }
-    if (widthOf(width) && over?.distribution.text.startsWith('cyclic'))
+    if (widthOf(width) && over?.distribution.isCyclic)
       throw new ShapeError(
         `array: axis ${axis} is cyclic, so it cannot have a shadow. Give it width 0, or distribute it in blocks.`,
       );

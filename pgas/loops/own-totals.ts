@@ -1,15 +1,15 @@
 // What a rank finds in its own part of an array: its sum, its product with another, its norm and its extremes.
-import { accumulation, callTerm, infix, type Formula } from '../../src/compiler/loops/build.js';
+import { accumulation, callTerm, type Formula, infix } from '../../src/compiler/loops/build.js';
 import { AXIS_FIELDS } from '../../src/compiler/loops/nest.js';
 import { copyBoxes } from '../../src/device/access.js';
 import { deviceOf } from '../../src/device/devices.js';
 import { FAULT_WIDTH, mergeRows } from '../../src/device/loop-results.js';
 import { statementsOf, type StatementSpec, type Strided } from '../../src/device/statement.js';
 import type { TileTable } from '../../src/device/tiles.js';
-import { isBig, itemBytesOf, type Item } from '../../src/memory/items.js';
-import { combinations, product, sum, times } from '../../src/support/lists.js';
+import { isBig, isFloating, type Item, itemBytesOf } from '../../src/memory/items.js';
 import { packedStrides, unflatten } from '../../src/memory/strides.js';
-import { dataOf, valueAt, type Complex, type Data, type Dtype, type Value } from '../layout/dtypes.js';
+import { combinations, product, sum, times } from '../../src/support/lists.js';
+import { type Complex, type Data, dataOf, type Dtype, type Value, valueAt } from '../layout/dtypes.js';
 import type { Operand } from '../moves/view.js';
 import { runsOf } from './arithmetic.js';
 
@@ -89,7 +89,7 @@ const scaled = statementsOf((name: 'largest' | 'squares', a) => {
 
 export function ownNorm(array: Operand): number {
   const { shape, item, sides } = runsOf([array], true);
-  const squares = item.element.startsWith('f') ? floatingTotal([array, array], true)[0] : NaN;
+  const squares = isFloating(item.element) ? floatingTotal([array, array], true)[0] : NaN;
   if (squares < Infinity && squares > 1e-280) return Math.sqrt(squares);
   // Integers, and squares that overflow or vanish, are scaled by the largest magnitude.
   const totalOf = (name: 'largest' | 'squares', scale: number): number => {

@@ -1,4 +1,5 @@
-// Plans a redistribution, or finds its plan, and runs it as one step of a collective.
+// Plans a redistribution, or finds its plan, and runs it as one step of a collective. Everything in this folder that moves
+// data ends here. Begin with gmove.ts. storage.ts holds an array's memory, and queue.ts orders the calls on it.
 import type { Call, Membership } from '../../src/comm/call.js';
 import type { ExchangeTimes } from '../../src/comm/exchange/clock.js';
 import { dropEagerMessages, sendEagerMessages } from '../../src/comm/exchange/eager.js';

@@ -1,14 +1,15 @@
 // An all-to-all whose sizes only the senders know, as a step of a collective.
 import { allocate } from '../memory/allocator.js';
 import { expectUse } from '../memory/arena.js';
+import { wordBytesIn } from '../memory/items.js';
 import type { Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
-import { wordBytesIn } from '../memory/items.js';
 import { startsOf, sum, times } from '../support/lists.js';
 import type { PeerBoxes } from '../transport/transport.js';
 import type { Call } from './call.js';
 import { runExchange } from './exchange/run.js';
 import { DIRECT } from './exchange/settings.js';
+import type { Exchange } from './exchange/types.js';
 import { pack, unpackValue } from './packets.js';
 
 /** How many items this rank sends to each rank of the team, and gets from each. */
@@ -30,29 +31,39 @@ export async function exchangeCounts(call: Call, sent: number[]): Promise<Counts
 /** The counts of the answers. */
 export const reversedCounts = ({ sent, received }: Counts): Counts => ({ sent: received, received: sent });
 
+/** Each rank's stretch of the source goes to a stretch of that rank's memory, in the order of the ranks. */
+export async function planAllToAll(call: Call, counts: Counts): Promise<(itemBytes: number) => Exchange> {
+  const { rank, size, members } = call.team;
+  const sources = startsOf(counts.sent);
+  const arrivals = startsOf(counts.received);
+  // A sender must know where its items go.
+  const targets = (await exchangeCounts(call, arrivals.slice(0, size))).received;
+  const others = times(size - 1, (i) => (rank + i + 1) % size);
+  return (itemBytes) => {
+    const word = wordBytesIn(itemBytes);
+    const between = (other: number, count: number, from: number, to: number): PeerBoxes[] => {
+      const dims = [{ count: (count * itemBytes) / word, src: word, dst: word }];
+      const boxes = [{ src: from * itemBytes, dst: to * itemBytes, dims }];
+      return count * itemBytes ? [{ peer: members[other], boxes }] : [];
+    };
+    const sendTo = (other: number): PeerBoxes[] => between(other, counts.sent[other], sources[other], targets[other]);
+    return {
+      item: { element: word === 4 ? 'i32' : word === 2 ? 'u16' : 'u8', parts: 1 },
+      local: sendTo(rank).flatMap(({ boxes }) => boxes),
+      sends: others.flatMap(sendTo),
+      receives: others.flatMap((other) => between(other, counts.received[other], 0, arrivals[other])),
+    };
+  };
+}
+
+export const runAllToAll = (call: Call, exchange: Exchange, dst: Memory, src: Memory): Promise<unknown> =>
+  runExchange(call.team, exchange, { tag: call.nextTag(), dst, src, update: 'replace', settings: DIRECT });
+
 /** The source and the result hold their items in the order of the ranks. The source must be a segment. */
 export async function allToAll(call: Call, src: Memory, counts: Counts, itemBytes: number): Promise<Segment> {
-  const { team } = call;
-  const { rank, size, members } = team;
-  const dst = allocate(sum(counts.received) * itemBytes, { shared: size > 1 });
+  const dst = allocate(sum(counts.received) * itemBytes, { shared: call.team.size > 1 });
   expectUse(dst, dst.byteLength);
-  // A sender must know where its items go.
-  const targets = (await exchangeCounts(call, startsOf(counts.received).slice(0, size))).received;
-  const sources = startsOf(counts.sent);
-  const word = wordBytesIn(itemBytes);
-  const between = (other: number, count: number, from: number, to: number): PeerBoxes[] => {
-    const dims = [{ count: (count * itemBytes) / word, src: word, dst: word }];
-    return count ? [{ peer: members[other], boxes: [{ src: from * itemBytes, dst: to * itemBytes, dims }] }] : [];
-  };
-  const others = times(size - 1, (i) => (rank + i + 1) % size);
-  const arrivals = startsOf(counts.received);
-  const sendTo = (other: number): PeerBoxes[] => between(other, counts.sent[other], sources[other], targets[other]);
-  const exchange = {
-    item: { element: word === 4 ? 'i32' : word === 2 ? 'u16' : 'u8', parts: 1 } as const,
-    local: sendTo(rank).flatMap(({ boxes }) => boxes),
-    sends: others.flatMap(sendTo),
-    receives: others.flatMap((other) => between(other, counts.received[other], 0, arrivals[other])),
-  };
-  await runExchange(team, exchange, { tag: call.nextTag(), dst, src, update: 'replace', settings: DIRECT });
+  const exchangeFor = await planAllToAll(call, counts);
+  await runAllToAll(call, exchangeFor(itemBytes), dst, src);
   return dst;
 }

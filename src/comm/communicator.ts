@@ -1,4 +1,5 @@
-// A team's collectives and messages. It knows nothing of arrays; pgas/classes.ts adds those.
+// A team's collectives and messages. It knows nothing of arrays; pgas/team.ts adds those. Begin here, then call.ts, which
+// makes the ranks agree on a call. `exchange/` moves large data.
 import { statusBlock, FIELD } from '../memory/status-block.js';
 import { resolvedInTurn } from '../support/event-loop.js';
 import { ShortChannel } from './short-channel.js';

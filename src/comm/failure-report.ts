@@ -1,10 +1,11 @@
 // Says why a job failed, once. Our own launcher prints the cause itself. Under another, the rank at fault does.
 import { writeSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { isSupervised, report } from '../transport/channel.js';
 import type { Placement } from '../launch/placement.js';
 import { describeFailure } from '../support/call-site.js';
 import { RankFailedError } from '../support/errors.js';
+import { isSupervised, report } from '../transport/channel.js';
+import { thrownElsewhere } from '../transport/protocol.js';
 
 /** The errors whose cause another rank prints. */
 const toldElsewhere = new WeakSet<object>();
@@ -54,7 +55,7 @@ export class FailureReport {
     const { message } = error;
     report({ type: 'failed', message, rank, host, own: false, plain: false });
     // A rank that threw speaks for itself. For one that cannot, the first of the others does.
-    const speaks = !message.includes(' threw ') && [rank, Number(rank === 0)].includes(this.placement.rank);
+    const speaks = !thrownElsewhere.has(error) && [rank, Number(rank === 0)].includes(this.placement.rank);
     if (!this.shareOutput || (error instanceof RankFailedError ? speaks : this.placement.rank === 0))
       this.text = message;
     else toldElsewhere.add(error);
@@ -75,7 +76,6 @@ export class FailureReport {
     process.exit(1);
   };
 
-  /** After a job that did not fail, errors are the program's own affair. */
   /** The process ends then at the latest, and never with success. */
   endAfterGrace(error: Error, seconds: number): void {
     process.on('exit', (code) => void (process.exitCode = code || 1));
@@ -86,6 +86,7 @@ export class FailureReport {
     setTimeout(end, 1000 * seconds).unref();
   }
 
+  /** After a job that did not fail, errors are the program's own affair. */
   close(): void {
     if (this.known.size === 0 && !this.escaping) process.off('uncaughtExceptionMonitor', this.onUncaught);
   }

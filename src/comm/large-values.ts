@@ -4,11 +4,11 @@ import { HOST } from '../device/devices.js';
 import { applyToRun } from '../device/elementwise.js';
 import { allocate } from '../memory/allocator.js';
 import { expectUse } from '../memory/arena.js';
+import type { Box } from '../memory/box.js';
+import { type Element, ELEMENT_BYTES, isUnsignedInteger, VIEWS } from '../memory/items.js';
 import { bytesOf, type Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
-import type { Box } from '../memory/box.js';
 import { roundUp } from '../support/integers.js';
-import { ELEMENT_BYTES, VIEWS, type Element } from '../memory/items.js';
 import { times } from '../support/lists.js';
 import { TYPED_ARRAYS, typedArrayKind } from '../support/values.js';
 import type { PeerBoxes } from '../transport/transport.js';
@@ -85,7 +85,7 @@ function folder(
   bytes: number,
 ): (lowerAt: number, higherAt: number) => void {
   const element = (Object.keys(VIEWS) as Element[]).find((key) => value instanceof VIEWS[key]);
-  if (element && ELEMENT_BYTES[element] >= 4 && !element.startsWith('u') && (name === 'sum' || name === 'product')) {
+  if (element && ELEMENT_BYTES[element] >= 4 && !isUnsignedInteger(element) && (name === 'sum' || name === 'product')) {
     const kernel = name === 'sum' ? 'add' : 'multiply';
     // A product of 32-bit integers would wrap here, and round first in JavaScript.
     if (kernel === 'add' || element !== 'i32')

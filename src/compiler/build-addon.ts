@@ -4,6 +4,9 @@ import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync 
 import { createRequire } from 'node:module';
 import { basename, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
+import { headerText } from '../abi/define.js';
+import '../abi/kernels.js';
+import '../abi/streams.js';
 import { addonFileFor } from '../support/addon.js';
 import { compilerCommand } from '../support/machine.js';
 import { packageFile } from '../support/package.js';
@@ -84,10 +87,10 @@ function kernelSetsFor(arch: string): KernelSet[] {
 const interpreterFor = ({ name, vectorBytes, hasFma }: KernelSet): string => `#include <math.h>
 #define ENTRY interpret_${name}
 #define VECTOR_BYTES ${vectorBytes}
-${sourceOf('device/cpu/elementary.h')}${emitOperations(hasFma)}${sourceOf('device/cpu/interpreter.c')}`;
+${headerText()}${sourceOf('device/cpu/elementary.h')}${emitOperations(hasFma)}${sourceOf('device/cpu/interpreter.c')}`;
 
 const algebraFor = ({ name, vectorBytes }: KernelSet): string =>
-  `#define ENTRY algebra_${name}\n#define VECTOR_BYTES ${vectorBytes}\n${sourceOf('device/cpu/algebra.c')}`;
+  `#define ENTRY algebra_${name}\n#define VECTOR_BYTES ${vectorBytes}\n${headerText()}${sourceOf('device/cpu/algebra.c')}`;
 
 export async function buildAddon(platform: string, arch: string): Promise<void> {
   const folder = packageFile(`build/${platform}-${arch}`);
@@ -99,11 +102,11 @@ export async function buildAddon(platform: string, arch: string): Promise<void> 
   mkdirSync(folder, { recursive: true });
   const objects = await Promise.all([
     ...[...PORTABLE, ...(isLinux ? LINUX_ONLY : [])].map((path) =>
-      compile(join(folder, basename(path)), prelude + sourceOf('support/addon.h') + withHeaders(`${path}.c`), [
-        '-O3',
-        '-I',
-        headers,
-      ]),
+      compile(
+        join(folder, basename(path)),
+        prelude + sourceOf('support/addon.h') + headerText() + withHeaders(`${path}.c`),
+        ['-O3', '-I', headers],
+      ),
     ),
     ...kernelSetsFor(arch).flatMap((set) => [
       compile(join(folder, set.name), emitC(`run_${set.name}`, catalogue(set.vectorBytes, set.hasFma)), [

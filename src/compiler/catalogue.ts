@@ -1,3 +1,5 @@
+// Every ready-made kernel, which the build prints as C and as WebAssembly. They are written against ir.ts, where reading should
+// begin. `loops/` compiles the bodies of loops, and `gpu/` writes a GPU's kernels.
 import { untangle, untangleRow } from './untangle-kernels.js';
 import type { Precision } from '../memory/items.js';
 import { copyItems, copyRows, transpose } from './copy-kernels.js';

@@ -1,6 +1,6 @@
 // The vector IR. A kernel is a function that calls the operations below; running it records a list of instructions,
 // which each back end prints. There are two types: 64-bit integers, which are also addresses, and vectors.
-import type { Precision } from '../memory/items.js';
+import { ELEMENT_BYTES, type Precision } from '../memory/items.js';
 import { times } from '../support/lists.js';
 
 export interface Int {
@@ -84,7 +84,7 @@ export function record(
   hasFma: boolean,
   write: (target: Target) => void,
 ): Kernel {
-  const elementBytes = element.endsWith('64') ? 8 : 4;
+  const elementBytes = ELEMENT_BYTES[element];
   const target = { element, elementBytes, vectorBytes, lanes: vectorBytes / elementBytes, hasFma };
   kernel = { target, body: (block = []), values: [] };
   write(target);

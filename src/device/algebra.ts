@@ -1,18 +1,19 @@
 // The loops of linear algebra that are no matrix products, on the host: those of cpu/algebra.c, or the same in JavaScript.
+import { ALGEBRA, ROTATIONS, ROW_PICK, SPARSE_PRODUCT, VECTOR_PRODUCT } from '../abi/kernels.js';
+import { pickByIndex } from '../memory/index-lists.js';
 import { addressOf, isShared } from '../memory/memory.js';
 import { addon } from '../support/addon.js';
-import { pickByIndex } from '../memory/index-lists.js';
 import { roundUp } from '../support/integers.js';
 import { parallel, type Task, threadCount, worthThreads } from './threads.js';
 
-const LOOP = { combine: 0, dots: 1, rotate: 2, sparse64: 3, sparse32: 4, symmetric: 5, pick: 6 };
-const request = new Float64Array(16);
+const request = new Float64Array(1 + SPARSE_PRODUCT.length);
 /** A call of the addon costs as much as this many multiplications in JavaScript. */
 const FEW_PRODUCTS = 200;
 
-function ranNatively(...numbers: number[]): boolean {
+function ranNatively(loop: number, fields: number[]): boolean {
   const native = addon();
-  request.set(numbers);
+  request[0] = loop;
+  request.set(fields, 1);
   native?.algebra(addressOf(request));
   return !!native;
 }
@@ -36,14 +37,17 @@ function multipliedNatively(loop: number, y: Doubles, a: Columns, x: Doubles, st
   const { length, columns, stride } = a;
   return (
     length * columns > FEW_PRODUCTS &&
-    ranNatively(loop, placeOf(a), stride, length, columns, placeOf(x), placeOf(y), step, alpha)
+    ranNatively(
+      loop,
+      VECTOR_PRODUCT.pack({ a: placeOf(a), stride, length, columns, x: placeOf(x), y: placeOf(y), step, alpha }),
+    )
   );
 }
 
 /** y += alpha·a·x, where x has every `step`-th double. */
 export function addColumns(y: Doubles, a: Columns, x: Doubles, step: number, alpha: number): void {
   const { data, offset, length, columns, stride } = a;
-  if (multipliedNatively(LOOP.combine, y, a, x, step, alpha)) return;
+  if (multipliedNatively(ALGEBRA.combine, y, a, x, step, alpha)) return;
   for (let j = 0; j < columns; j++) {
     const factor = alpha * x.data[x.offset + j * step];
     for (let i = 0, from = offset + j * stride; i < length; i++) y.data[y.offset + i] += factor * data[from + i];
@@ -53,7 +57,7 @@ export function addColumns(y: Doubles, a: Columns, x: Doubles, step: number, alp
 /** y += alpha·aᵀ·x, where y has every `step`-th double. */
 export function addDots(y: Doubles, a: Columns, x: Doubles, step: number, alpha: number): void {
   const { data, offset, length, columns, stride } = a;
-  if (multipliedNatively(LOOP.dots, y, a, x, step, alpha)) return;
+  if (multipliedNatively(ALGEBRA.dots, y, a, x, step, alpha)) return;
   for (let j = 0; j < columns; j++) {
     let sum = 0;
     for (let i = 0, from = offset + j * stride; i < length; i++) sum += data[from + i] * x.data[x.offset + i];
@@ -64,8 +68,7 @@ export function addDots(y: Doubles, a: Columns, x: Doubles, step: number, alpha:
 /** y += a·x, for a symmetric matrix of which it reads the lower triangle. */
 export function addSymmetricProduct(y: Doubles, a: Columns, x: Doubles): void {
   const { data, offset, columns: side, stride } = a;
-  if (side * side > FEW_PRODUCTS && ranNatively(LOOP.symmetric, placeOf(a), stride, side, placeOf(x), placeOf(y)))
-    return;
+  if (multipliedNatively(ALGEBRA.symmetric, y, a, x, 1, 1)) return;
   for (let j = 0; j < side; j++) {
     const from = offset + j * stride;
     const factor = x.data[x.offset + j];
@@ -98,13 +101,15 @@ export const rotateTask: Task<Rotating> = {
       if (
         isLarge &&
         ranNatively(
-          LOOP.rotate,
-          placeOf({ data, offset }),
-          stride,
-          length,
-          columns,
-          addressOf(rotations),
-          rotations.length / 4,
+          ALGEBRA.rotate,
+          ROTATIONS.pack({
+            a: placeOf({ data, offset }),
+            stride,
+            length,
+            columns,
+            rotations: addressOf(rotations),
+            count: rotations.length / 4,
+          }),
         )
       )
         return;
@@ -182,13 +187,23 @@ export const sparseTask: Task<SparseProduct> = {
   name: 'sparseTask',
   prepare(product) {
     const { starts, columns, rows, adds, isScattered, values, isComplex, x, y, width } = product;
-    const loop = values instanceof Float64Array ? LOOP.sparse64 : LOOP.sparse32;
-    const places = [starts, columns, rows, values, x, y].map(addressOf);
-    const flags = [isComplex, adds, isScattered].map(Number);
+    const loop = values instanceof Float64Array ? ALGEBRA.sparse64 : ALGEBRA.sparse32;
+    const fields = {
+      starts: addressOf(starts),
+      columns: addressOf(columns),
+      rows: addressOf(rows),
+      values: addressOf(values),
+      x: addressOf(x),
+      y: addressOf(y),
+      width,
+      isComplex: Number(isComplex),
+      adds: Number(adds),
+      isScattered: Number(isScattered),
+    };
     return (unit) => {
       const first = unit * ROWS_A_UNIT;
       const end = Math.min(starts.length - 1, (unit + 1) * ROWS_A_UNIT);
-      if (!ranNatively(loop, ...places, first, end, width, ...flags)) multiplyRows(product, first, end);
+      if (!ranNatively(loop, SPARSE_PRODUCT.pack({ ...fields, first, end }))) multiplyRows(product, first, end);
     };
   },
 };
@@ -203,7 +218,14 @@ export function multiplySparse(product: SparseProduct): void {
 /** Copies these rows of x, of `width` numbers each, one after another. */
 export function pickRows(to: Reals, x: Reals, rows: Int32Array, width: number): void {
   const isLarge = rows.length * width > FEW_PRODUCTS;
-  if (isLarge && ranNatively(LOOP.pick, ...[to, x, rows].map(addressOf), rows.length, width * x.BYTES_PER_ELEMENT))
+  const rowBytes = width * x.BYTES_PER_ELEMENT;
+  if (
+    isLarge &&
+    ranNatively(
+      ALGEBRA.pick,
+      ROW_PICK.pack({ to: addressOf(to), from: addressOf(x), rows: addressOf(rows), count: rows.length, rowBytes }),
+    )
+  )
     return;
   pickByIndex(x, rows, width, to);
 }

@@ -1,4 +1,4 @@
-// What the rest of the library knows of a device. `cpu/` and `opencl/` implement it, and `devices.ts` chooses.
+// What the rest of the library knows of a device. `cpu/` and `opencl/` implement it, and `devices.ts` chooses. Begin here.
 import type { LogPart, LoopElement } from '../compiler/loops/element.js';
 import type { DeviceName, Memory } from '../memory/memory.js';
 import type { Allocation, Segment } from '../memory/segment.js';

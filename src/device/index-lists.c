@@ -33,18 +33,12 @@ static napi_value first_outside(napi_env env, napi_callback_info info) {
   return result;
 }
 
-// In the order of the numbers that index-lists.ts writes.
-typedef struct {
-  double list, integers, count, start, step, width, ranks, origin, item_bytes, values, value_bytes;
-  double owners, ends, offsets, positions, sorted_values;
-} request;
-
 // dealListed(request): a counting sort of a vector's listed elements to their owners. With one rank it only writes the
 // offsets. Otherwise `ends` gets where each rank's share ends.
 static napi_value deal_listed(napi_env env, napi_callback_info info) {
   double address;
   read_numbers(env, info, 1, &address);
-  const request r = *(request *)(intptr_t)address;
+  const deal_request r = *(deal_request *)(intptr_t)address;
   const void *list = (void *)(intptr_t)r.list;
   const int integers = r.integers, count = r.count, ranks = r.ranks, bytes = r.value_bytes;
   double *offsets = (double *)(intptr_t)r.offsets;

@@ -1,8 +1,9 @@
 // Checks lists of indices, and sorts them to the ranks of a vector, in kernels where there are any for the list.
+import { DEALING } from '../abi/kernels.js';
+import { type Blocks, LOCATED_AT_ONCE, type Share } from '../memory/index-lists.js';
+import type { Words } from '../memory/items.js';
 import { addressOf } from '../memory/memory.js';
 import { addon } from '../support/addon.js';
-import { LOCATED_AT_ONCE, type Blocks, type Share } from '../memory/index-lists.js';
-import type { Words } from '../memory/items.js';
 
 /** A shorter list does not repay finding its address. */
 const FEW_ENTRIES = 128;
@@ -22,7 +23,7 @@ export function firstOutside(list: ArrayLike<number>, first: number, step: numbe
   return -1;
 }
 
-const request = new Float64Array(16);
+const request = new Float64Array(DEALING.length);
 const owners = new Int32Array(LOCATED_AT_ONCE);
 const positions = new Int32Array(LOCATED_AT_ONCE);
 const offsets = new Float64Array(LOCATED_AT_ONCE);
@@ -43,20 +44,26 @@ export function dealListed(
   const valueWords = values.length / count;
   if (ends.length <= ranks) ends = new Int32Array(ranks + 1);
   const from = addressOf(list) + first * list.BYTES_PER_ELEMENT;
-  request.set([
-    from,
-    Number(list instanceof Int32Array),
-    count,
-    start,
-    step,
-    width,
-    ranks,
-    origin,
-    itemBytes,
-    addressOf(values),
-    4 * valueWords,
-  ]);
-  request.set([owners, ends, offsets, positions, sortedWords].map(addressOf), 11);
+  request.set(
+    DEALING.pack({
+      list: from,
+      integers: Number(list instanceof Int32Array),
+      count,
+      start,
+      step,
+      width,
+      ranks,
+      origin,
+      itemBytes,
+      values: addressOf(values),
+      valueBytes: 4 * valueWords,
+      owners: addressOf(owners),
+      ends: addressOf(ends),
+      offsets: addressOf(offsets),
+      positions: addressOf(positions),
+      sortedValues: addressOf(sortedWords),
+    }),
+  );
   native.dealListed(addressOf(request));
   if (ranks === 1) return [{ owner: 0, offsets: offsets.subarray(0, count) }];
   const shares: Share[] = [];

@@ -5,8 +5,6 @@
 #define INLINE static inline __attribute__((always_inline))
 #define ADDRESS(number) ((void *)(intptr_t)(number))
 
-// In the order of SORTED in sorting.ts.
-enum { F64, F32, I32, I64 };
 
 /** Values, and with them their indices unless those are NULL. */
 typedef struct {

@@ -6,8 +6,6 @@
 #define INLINE static inline __attribute__((always_inline))
 #define SIGN (1ull << 63)
 
-// In the order of SORTED in sorting.ts.
-enum { F64, F32, I32, I64 };
 enum { FEW = 24, IN_CACHE = 1 << 13, WIDE_BUCKETS = 1 << 10 };
 
 /** A record is `width` words: its key, and in a sort with indices its index. */
@@ -108,11 +106,6 @@ static void sort_pairs(word *from, word *spare, word *result, int64_t count, int
   sort_range(from, spare, result, count, by_value, 2, sort_pairs);
 }
 
-// In the order of the numbers that sorting.ts writes.
-typedef struct {
-  double type, lines, length, values, sorted, first, order, spare;
-} request;
-
 #define ADDRESS(number) ((void *)(intptr_t)(number))
 
 INLINE int64_t keys_below(word key, const word *sorted, int64_t count, int width) {
@@ -138,7 +131,7 @@ INLINE int64_t keys_below(word key, const word *sorted, int64_t count, int width
       else if (from[i] != from[i]) to[nan++] = from[i];                                              \
   }
 
-INLINE void sort_line(const request *r, int64_t offset, int width) {
+INLINE void sort_line(const sort_request *r, int64_t offset, int width) {
   const int64_t n = r->length, first = r->first;
   const int type = r->type;
   const void *values = ADDRESS(r->values);
@@ -148,7 +141,7 @@ INLINE void sort_line(const request *r, int64_t offset, int width) {
   else if (type == F32) for (int64_t i = 0; i < n; i++) result[i * width] = key_of(((float *)values)[offset + i]);
   else for (int64_t i = 0; i < n; i++) result[i * width] = (type == I32 ? ((int32_t *)values)[offset + i] : ((int64_t *)values)[offset + i]) ^ SIGN;
   for (int64_t i = 0; width == 2 && i < n; i++) result[2 * i + 1] = first + i;
-  (width == 1 ? sort_keys : sort_pairs)(result, spare, result, n, type <= F32);
+  (width == 1 ? sort_keys : sort_pairs)(result, spare, result, n, type == F64 || type == F32);
   for (int64_t i = 0; width == 2 && i < n; i++) ((int64_t *)ADDRESS(r->order))[offset + i] = result[2 * i + 1];
   if (!r->sorted) return;
   if (type == F64) FLOATING(double)
@@ -161,7 +154,7 @@ INLINE void sort_line(const request *r, int64_t offset, int width) {
 static napi_value sort_lines(napi_env env, napi_callback_info info) {
   double address;
   read_numbers(env, info, 1, &address);
-  const request r = *(request *)ADDRESS(address);
+  const sort_request r = *(sort_request *)ADDRESS(address);
   for (int64_t line = 0; line < r.lines; line++)
     if (r.order) sort_line(&r, line * r.length, 2);
     else sort_line(&r, line * r.length, 1);

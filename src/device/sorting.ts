@@ -1,16 +1,15 @@
 // Sorts lines of host memory, by the kernel of sorting.c where there is one. NaN is last, and equal values keep their order.
+import { ELEMENT, SORTING } from '../abi/kernels.js';
 import { allocate } from '../memory/allocator.js';
+import { type Element, ELEMENT_BYTES, wordsOf } from '../memory/items.js';
 import { addressOf, type Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
 import { addon } from '../support/addon.js';
-import { ELEMENT_BYTES, wordsOf, type Element } from '../memory/items.js';
 import { startsOf, sum } from '../support/lists.js';
 import { RECORD_WORDS, sortRecords } from './radix-sort.js';
 
-const SORTED: Element[] = ['f64', 'f32', 'i32', 'i64'];
-
 export interface Sorting {
-  /** One of `SORTED`. */
+  /** `f64`, `f32`, `i32` or `i64`. */
   element: Element;
   lines: number;
   length: number;
@@ -32,7 +31,7 @@ function recordsOf(element: Element, values: Memory, count: number): Segment {
   const segment = allocate(4 * RECORD_WORDS * count);
   const records = asUint32(segment);
   const words = wordsOf(values, 4);
-  const isLong = element.endsWith('64');
+  const isLong = ELEMENT_BYTES[element] === 8;
   const infinity = element === 'f64' ? 0x7ff00000 : element === 'f32' ? 0x7f800000 : 0;
   for (let i = 0, at = 0; i < count; i++, at += RECORD_WORDS) {
     let high = isLong ? words[2 * i + 1] : words[i];
@@ -83,16 +82,18 @@ export function sortOnHost(sorting: Sorting & { indices: number }): void {
   const native = addon();
   if (lines * length === 0) return;
   if (!native) return sortInScript(sorting);
-  const spare = allocate((order ? 32 : element.endsWith('64') ? 8 : 16) * length, { zeroed: false });
-  const request = Float64Array.of(
-    SORTED.indexOf(element),
-    lines,
-    length,
-    at(values),
-    at(sorted),
-    indices,
-    at(order),
-    at(spare),
+  const spare = allocate((order ? 32 : ELEMENT_BYTES[element] === 8 ? 8 : 16) * length, { zeroed: false });
+  const request = Float64Array.from(
+    SORTING.pack({
+      type: ELEMENT[element],
+      lines,
+      length,
+      values: at(values),
+      sorted: at(sorted),
+      first: indices,
+      order: at(order),
+      spare: at(spare),
+    }),
   );
   native.sortLines(addressOf(request));
   spare.release();
@@ -113,6 +114,6 @@ export function mergeOnHost(
     isNeeded ? allocate(8 * length, { zeroed: false }) : undefined;
   const [merged, spare, spareIndices] = [!sorted, runs.length > 2, runs.length > 2 && !!order].map(roomIf);
   const memories = [values, indices, sorted ?? merged, order, spare, spareIndices];
-  native.mergeRuns(SORTED.indexOf(element), addressOf(starts), runs.length, ...memories.map(at));
+  native.mergeRuns(ELEMENT[element], addressOf(starts), runs.length, ...memories.map(at));
   for (const used of [merged, spare, spareIndices]) used?.release();
 }

@@ -1,10 +1,10 @@
 // The ways in which one-sided calls and exchanges change an element.
 
+import { UPDATE } from '../abi/kernels.js';
 import { isFloating, type Item } from '../memory/items.js';
 
-/** `swapIf` takes two values an element, the expected one and the new one. `keep` takes none. */
-export const UPDATES = ['keep', 'replace', 'sum', 'product', 'min', 'max', 'and', 'or', 'xor', 'swapIf'] as const;
-export type Update = (typeof UPDATES)[number];
+export type Update = keyof typeof UPDATE;
+export const UPDATES = Object.keys(UPDATE) as Update[];
 
 export const valuesOf = (update: Update): number => (update === 'keep' ? 0 : update === 'swapIf' ? 2 : 1);
 

@@ -1,4 +1,5 @@
-// Finds the other ranks and connects to rank 0.
+// Finds the other ranks and connects to rank 0. Begin with placement.ts, which reads what a launcher says. supervisor.ts is
+// the other side, which starts the ranks.
 import { rmSync } from 'node:fs';
 import { visibleGpus } from '../device/devices.js';
 import { MAX_THREADS } from '../device/threads.js';

@@ -1,10 +1,11 @@
 // Where a server listens, and how its clients dial it.
 import { hostname } from 'node:os';
-import { ArgumentError, messageOf, RankFailedError } from '../support/errors.js';
 import { ClientLink, type ClientLinkEvents, identityOf } from '../monitor/client-link.js';
-import type { Address, RankEndpoint, ListenerSpec, ServerHead } from '../monitor/messages.js';
+import type { Address, ListenerSpec, RankEndpoint, ServerHead } from '../monitor/messages.js';
+import { ArgumentError, messageOf, RankFailedError } from '../support/errors.js';
 import { formatAddress, hostAddresses, isLoopback, networkName, routesTo } from '../transport/addresses.js';
 import { dial, type Tls } from '../transport/links.js';
+import { type Difference, HandshakeError } from '../transport/websocket/links/handshake.js';
 import { userSecret } from './rendezvous.js';
 import { interfaceSetting, portsSetting, secondsSetting, secretSetting, tlsSetting } from './settings.js';
 
@@ -54,18 +55,16 @@ export interface Dialling {
   signal: AbortSignal;
 }
 
-/** The handshake's words are those of ranks. */
+/** The handshake's own messages speak of ranks. */
+const DIFFERENCES: Record<Difference, string> = {
+  secret: 'its secret or its PANARRAY_TLS settings are others',
+  'own-tls-off': 'the client has PANARRAY_TLS=off, and the server has not. Set it on both or on neither',
+  'peer-tls-off': 'the server has PANARRAY_TLS=off, and the client has not. Set it on both or on neither',
+};
+
 function causeOf(error: NodeJS.ErrnoException): string {
-  const message = messageOf(error);
-  if (/differ in secret|TLS handshake failed/.test(message))
-    return 'its secret or its PANARRAY_TLS settings are others';
-  return (
-    error.code ??
-    message
-      .replace('rank 0', 'the server')
-      .replace('rank 1', 'the client')
-      .replace('all ranks or on none', 'both or on neither')
-  );
+  if (error instanceof HandshakeError && error.difference) return DIFFERENCES[error.difference];
+  return error.code ?? messageOf(error);
 }
 
 export async function dialServer(

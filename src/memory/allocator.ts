@@ -1,4 +1,5 @@
-// The host's allocator. It takes pages from the pool, from the arena or from the system, in that order.
+// The host's allocator. It takes pages from the pool, from the arena or from the system, in that order. Begin with memory.ts
+// and segment.ts, which say what it hands out.
 import { chargeBytes } from '../support/cache.js';
 import { MemoryError } from '../support/errors.js';
 import { formatBytes } from '../support/format.js';

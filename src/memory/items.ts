@@ -41,7 +41,11 @@ export interface Item {
 }
 
 export const itemBytesOf = ({ element, parts }: Item): number => parts * ELEMENT_BYTES[element];
-export const isFloating = (element: Element): element is Precision => element === 'f64' || element === 'f32';
+export const isFloating = (element: string): element is Precision => element === 'f64' || element === 'f32';
+const SIGNED_INTEGERS: readonly Element[] = ['i8', 'i16', 'i32', 'i64'];
+const UNSIGNED_INTEGERS: readonly Element[] = ['u8', 'u16', 'u32', 'u64'];
+export const isSignedInteger = (element: Element): boolean => SIGNED_INTEGERS.includes(element);
+export const isUnsignedInteger = (element: Element): boolean => UNSIGNED_INTEGERS.includes(element);
 export const isBig = (element: Element): boolean => element === 'i64' || element === 'u64';
 
 /** Loops hold unsigned 64-bit integers as signed ones, with the same bits. */
@@ -50,7 +54,7 @@ export const signedItem = (item: Item): Item => (item.element === 'u64' ? { elem
 /** The least and the greatest value of an integer type. Those of 64 bits are rounded. */
 export function limitsOf(element: Element): [low: number, high: number] {
   const size = element === 'b8' ? 2 : 2 ** (8 * ELEMENT_BYTES[element]);
-  return element.startsWith('i') ? [-size / 2, size / 2 - 1] : [0, size - 1];
+  return isSignedInteger(element) ? [-size / 2, size / 2 - 1] : [0, size - 1];
 }
 
 /** Items of any type, as the bits that they are moved as. */

@@ -11,15 +11,18 @@ const MAX_CONNECTIONS = 64;
 
 type Reading = (rank: RankStatus, job: JobStatus) => number | undefined;
 
-/** Those that end in `total` are counters. */
-const METRICS: [name: string, help: string, read: Reading][] = [
+type Metric = [name: string, help: string, read: Reading];
+
+const COUNTERS: Metric[] = [
+  ['computing_seconds_total', 'Time spent computing', ({ totals }) => totals.computingSeconds],
+  ['waiting_seconds_total', 'Time spent waiting for other ranks', ({ totals }) => totals.waitingSeconds],
+  ['sent_bytes_total', 'Data sent to other ranks', ({ totals }) => totals.bytesSent],
+];
+const GAUGES: Metric[] = [
   ['up', 'Whether the rank answered', () => 1],
   ['straggler', 'Whether the rank holds the others up', ({ rank }, job) => Number(rank === job.straggler)],
   ['call_seconds', 'For how long it has been in its call, or outside any', ({ seconds }) => seconds],
   ['waiting_for_rank', 'The rank that it waits for', ({ waitingFor }) => waitingFor],
-  ['computing_seconds_total', 'Time spent computing', ({ totals }) => totals.computingSeconds],
-  ['waiting_seconds_total', 'Time spent waiting for other ranks', ({ totals }) => totals.waitingSeconds],
-  ['sent_bytes_total', 'Data sent to other ranks', ({ totals }) => totals.bytesSent],
   ['memory_bytes', 'The resident memory of its process', ({ memoryBytes }) => memoryBytes],
   ['arrays', 'The global arrays that it has a part of', ({ arrays }) => arrays],
   ['array_bytes', 'The bytes of those parts', ({ arrayBytes }) => arrayBytes],
@@ -30,8 +33,9 @@ async function exposition(job: JobStatus): Promise<[type: string, text: string]>
   const { Counter, Gauge, Registry } = library<typeof Prometheus>('prom-client');
   const registry = new Registry();
   const settings = { labelNames: ['rank', 'host'], registers: [registry] };
-  for (const [name, help, read] of METRICS) {
-    const metric = new (name.endsWith('_total') ? Counter : Gauge)({ ...settings, name: `panarray_${name}`, help });
+  for (const entry of [...GAUGES, ...COUNTERS]) {
+    const [name, help, read] = entry;
+    const metric = new (COUNTERS.includes(entry) ? Counter : Gauge)({ ...settings, name: `panarray_${name}`, help });
     for (const one of job.ranks) {
       const value = one.state !== 'silent' ? read(one, job) : name === 'up' ? 0 : undefined;
       if (value !== undefined) metric.inc({ rank: one.rank, host: one.host }, value);

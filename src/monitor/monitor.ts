@@ -1,5 +1,5 @@
 // What a rank does for those outside the job: status, metrics, clients, and aborting their calls. It runs on the progress thread,
-// or on a thread of its own in a job of one rank.
+// or on a thread of its own in a job of one rank. Begin here. sampler.ts reads the status, and client-listener.ts admits clients.
 import { hostname } from 'node:os';
 import { report } from '../transport/channel.js';
 import { Socket } from 'node:net';

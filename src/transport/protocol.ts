@@ -42,7 +42,8 @@ export interface RankAddress {
 }
 
 export interface Fault {
-  kind: 'rank' | 'deadlock';
+  /** A rank's program threw, a rank was lost in another way, or ranks wait for each other. */
+  kind: 'threw' | 'rank' | 'deadlock';
   rank: number;
   host: string;
   message: string;
@@ -139,7 +140,7 @@ const CHECKS: Record<Kind, Check[]> = {
   bye: [],
   join: [listing],
   directory: [listOf(listing, MAX_RANKS)],
-  abort: [record({ kind: oneOf(['rank', 'deadlock']), rank: count, host: text, message: text })],
+  abort: [record({ kind: oneOf(['threw', 'rank', 'deadlock']), rank: count, host: text, message: text })],
   message: [
     int32,
     (value) => text(value) || Number.isSafeInteger(value),
@@ -193,8 +194,12 @@ export function checkBox(flat: FlatBox, side: Side, itemBytes: number, limitByte
   throw new ProtocolError(`a box of bytes ${low} to ${high} for an array of ${limitBytes}`);
 }
 
+/** The errors which say that another rank's program threw. */
+export const thrownElsewhere = new WeakSet<Error>();
+
 export function errorOf({ kind, rank, host, message }: Fault): Error {
-  const error = kind === 'rank' ? new RankFailedError(message, rank, host) : new MismatchError(message);
+  const error = kind === 'deadlock' ? new MismatchError(message) : new RankFailedError(message, rank, host);
+  if (kind === 'threw') thrownElsewhere.add(error);
   // The fault is elsewhere, so this thread's stack would only mislead.
   error.stack = `${error.name}: ${message}`;
   return error;

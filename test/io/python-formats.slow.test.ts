@@ -183,7 +183,7 @@ def same(found, due): assert found.dtype == due.dtype and np.array_equal(found, 
 for dtype in ${JSON.stringify(types)}:
     due = x.astype(dtype)
     same(np.load(f'{dtype}.npy'), due)
-    same(f['g'][dtype][()], {'bool': due.astype('u1'), 'float16': x.astype('f4')}.get(dtype, due))
+    same(f['g'][dtype][()], {'float16': x.astype('f4')}.get(dtype, due))
     for version in 2, 3:
         same(zarr.open_array(f'v{version}.zarr/{dtype}')[...], due)
         variable = xr.open_zarr(f'v{version}.zarr', chunks=None)[dtype]

@@ -51,6 +51,27 @@ test('appends check dimension names, and take a frame or a number as one step', 
 });
 
 describeWith(FORMATS, 'against xarray, netCDF4 and h5py', () => {
+  test('a new variable opens, whatever its type, its axes and the length of its name', async () => {
+    const cwd = folder();
+    const [expected] = await onRanks(
+      1,
+      async (_, cwd) => {
+        const sums = [];
+        for (const dtype of ['bool', 'int8', 'int16', 'float32', 'float64'])
+          for (const shape of [[2], [2, 2], [2, 1, 2], [1, 2, 2, 2]])
+            for (const save of [saveNetcdf, saveHdf5]) {
+              const name = 'v'.repeat(1 + (sums.length % 9));
+              await save(`${cwd}/${sums.length}.nc`, name, np.ones(shape, { dtype }));
+              sums.push(shape.reduce((a, b) => a * b));
+            }
+        return sums;
+      },
+      cwd,
+    );
+    const code = `for i in range(${expected.length}): out.append(int(h5py.File(f'{i}.nc')['v' * (1 + i % 9)][()].sum()))`;
+    expect(await inPython(code, cwd)).toEqual(expected);
+  });
+
   test('booleans stay booleans in every format', async () => {
     const cwd = folder();
     const [loaded] = await onRanks(

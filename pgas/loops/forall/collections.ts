@@ -9,12 +9,12 @@ import { HOST } from '../../../src/device/devices.js';
 import { applyToRun, elementwise } from '../../../src/device/elementwise.js';
 import { identityOf } from '../../../src/device/loop-results.js';
 import { sidesOf } from '../../../src/device/statement.js';
-import type { Memory } from '../../../src/memory/memory.js';
 import { forEachOffset, simplifyDims } from '../../../src/memory/box.js';
-import { ELEMENT_BYTES, itemBytesOf, signedItem, VIEWS, type Item } from '../../../src/memory/items.js';
-import { product } from '../../../src/support/lists.js';
+import { ELEMENT_BYTES, type Item, itemBytesOf, signedItem, VIEWS } from '../../../src/memory/items.js';
+import type { Memory } from '../../../src/memory/memory.js';
 import { packedStrides } from '../../../src/memory/strides.js';
-import { ITEMS, type Data } from '../../layout/dtypes.js';
+import { product } from '../../../src/support/lists.js';
+import { type Data, isInteger, ITEMS } from '../../layout/dtypes.js';
 import type { Collection, Connection, LoopPlan } from './plan-types.js';
 import type { Workspace } from './workspace.js';
 
@@ -171,7 +171,7 @@ export async function collect(
       foldLayers(collection, workspace, partial, workspace.launch.copies);
     if (layers?.gathering) await workspace.move(() => call.nextTag(), [layers.gathering]);
     if (layers) foldLayers(collection, workspace, layers.memory, layers.sources);
-    const hasFractions = ITEMS[target.layout.dtype].element.startsWith('f') && collection.item.element === 'f64';
+    const hasFractions = !isInteger(target.layout.dtype) && collection.item.element === 'f64';
     if (hasFractions && (layers || call.team.size === 1)) applyInPlace(collection, plan, workspace);
     else {
       const totals = await totalsOf(call, collection, plan, workspace);

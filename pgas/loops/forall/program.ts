@@ -1,23 +1,23 @@
 // Checks a body against the shapes of its operands, and finds the kernel for their types.
 import type { Group, LoopElement, Mention, OperandType, Signature, Use } from '../../../src/compiler/loops/element.js';
-import { axesIn, numbersIn, type Form } from '../../../src/compiler/loops/forms.js';
+import { axesIn, type Form, numbersIn } from '../../../src/compiler/loops/forms.js';
 import { lowerBody } from '../../../src/compiler/loops/lower.js';
 import type { Subscript } from '../../../src/compiler/loops/quantities.js';
-import { errorAt, type Body } from '../../../src/compiler/loops/syntax.js';
+import { type Body, errorAt } from '../../../src/compiler/loops/syntax.js';
 import type { Device } from '../../../src/device/device.js';
+import { isFloating, signedItem } from '../../../src/memory/items.js';
 import { Cache, memoize } from '../../../src/support/cache.js';
 import { ShapeError } from '../../../src/support/errors.js';
 import { formatShape } from '../../../src/support/format.js';
-import { signedItem } from '../../../src/memory/items.js';
 import { sameList } from '../../../src/support/lists.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import type { Range } from '../../layout/index-sets.js';
 import type { Layout, Ranks } from '../../layout/layout.js';
-import { mayOverlap, shapeOf, wholeOf, type Place } from '../../layout/place.js';
+import { mayOverlap, type Place, shapeOf, wholeOf } from '../../layout/place.js';
 import { isCyclic, isSpread, ownersOf } from '../../layout/sections.js';
 import { blockLayout, replicatedLayout } from '../../layout/templates.js';
-import { WHOLE_RANGES, type Given, type OperandKind, type Operands } from './operands.js';
-import { modeOf, rulesFor, type Outside } from './outside.js';
+import { type Given, type OperandKind, type Operands, WHOLE_RANGES } from './operands.js';
+import { modeOf, type Outside, rulesFor } from './outside.js';
 import type { Space } from './space.js';
 
 /** Where a table or an array lies. A table is an array that every rank holds whole. */
@@ -104,7 +104,7 @@ function signatureOf(problem: Problem): Signature {
       computedWrites: false,
     };
   });
-  const floating = operands.filter(({ kind, item }) => kind === 'array' && item.element.startsWith('f'));
+  const floating = operands.filter(({ kind, item }) => kind === 'array' && isFloating(item.element));
   return {
     slots: body.names.flatMap(({ name }, i) => (slots[i] < 0 ? [] : [[name, slots[i]]])),
     operands,

@@ -13,7 +13,7 @@ const unfinished = new Set<{ tables: Table[]; ended: Promise<unknown> }>();
 
 /** Copies between a table of any type and one of a loop's types. */
 export function copyTable(to: Table, from: Table): void {
-  const [isBig, wasBig] = [to, from].map((table) => table[Symbol.toStringTag].startsWith('Big'));
+  const [isBig, wasBig] = [to, from].map((table) => table instanceof BigInt64Array || table instanceof BigUint64Array);
   if (isBig === wasBig) (to as Float64Array).set((from as Float64Array).subarray(0, to.length));
   else
     for (let i = 0; i < Math.min(to.length, from.length); i++)
@@ -68,7 +68,7 @@ export function fingerprintsOf(plan: LoopPlan, workspace: Workspace, given: Give
   const { signature, element, replicas, homes } = plan;
   const all: Fingerprints = [];
   const addNumber = (what: string, text: string): unknown =>
-    replicas && all.push([amongReplicas(what, replicas), hashText(text)]);
+    replicas && all.push(amongReplicas(what, hashText(text), replicas));
   for (let slot = 0; slot < given.length; slot++) {
     const one = given[slot];
     const { name } = signature.operands[slot];

@@ -1,6 +1,6 @@
 // The kernels of a GPU are written in what OpenCL C and CUDA C share. All that differs is in this prelude. Every kernel
 // is named `run`, and has one dimension of work-groups.
-import type { Element } from '../../memory/items.js';
+import { type Element, isFloating } from '../../memory/items.js';
 
 export const OPENCL_PRELUDE = `
 #pragma OPENCL EXTENSION cl_khr_fp64 : enable
@@ -70,7 +70,7 @@ export type Combination = 'sum' | 'min' | 'max';
 export const combined =
   (operation: Combination, type: Element) =>
   (a: string, b: string): string => {
-    const isReal = type.startsWith('f');
+    const isReal = isFloating(type);
     if (operation === 'sum') return isReal ? `${a} + ${b}` : `(${type})((u64)${a} + (u64)${b})`;
     const order = operation === 'min' ? '<' : '>';
     const otherwise = isReal
@@ -82,5 +82,5 @@ export const combined =
 export function neutralOf(operation: Combination, type: Element): string {
   if (operation === 'sum') return '0';
   const most = type === 'i64' ? '0x7fffffffffffffffL' : type === 'i32' ? '0x7fffffff' : 'INFINITY';
-  return operation === 'min' ? most : type.startsWith('f') ? `-${most}` : `(-${most} - 1)`;
+  return operation === 'min' ? most : isFloating(type) ? `-${most}` : `(-${most} - 1)`;
 }

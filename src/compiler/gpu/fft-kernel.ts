@@ -36,16 +36,18 @@ export const PASS_FIELDS = [
 /** After those, each dimension of lines has these, innermost first. Then come `scale`, `inSign` and `outSign`. */
 export const LINE_FIELDS = ['count', 'from', 'to', 'j', 'k', 'turn'] as const;
 /** The kernel's tables, after its destination and its source. */
-export const TABLES = [
-  'factors',
-  'turns',
-  'roots',
-  'chirp',
-  'inWeights',
-  'outWeights',
-  'inPlaces',
-  'outPlaces',
-] as const;
+/** The type of each table's entries. `C` is a complex number. */
+const TABLE_TYPES = {
+  factors: 'C',
+  turns: 'C',
+  roots: 'C',
+  chirp: 'C',
+  inWeights: 'C',
+  outWeights: 'C',
+  inPlaces: 'i32',
+  outPlaces: 'i32',
+};
+export const TABLES = Object.keys(TABLE_TYPES) as (keyof typeof TABLE_TYPES)[];
 
 /** A gap after every 16 points, and an odd pitch, keep threads out of each other's banks. */
 const paddedIndex = (point: string): string => `${point} + (${point}) / 16`;
@@ -170,7 +172,7 @@ class PassWriter {
     const { precision, radices, width, threads, split, chirps, untangles, dimensions, type } = this.shape;
     const source = SOURCES[this.shape.source];
     const sink = SINKS[this.shape.sink];
-    const tables = TABLES.map((name) => `GLOBAL ${name.endsWith('Places') ? 'i32' : 'C'} *${name}`);
+    const tables = TABLES.map((name) => `GLOBAL ${TABLE_TYPES[name]} *${name}`);
     const exchanges = radices.length > 1 || untangles;
     return `typedef ${precision} R;
 typedef ${pairOf(precision)} C;

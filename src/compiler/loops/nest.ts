@@ -1,17 +1,18 @@
 // Wraps the work on one element in the loops of a processor. The kernel runs tiles: boxes of the loop's indices in which
 // every argument moves by fixed strides.
+import { TILE_AXIS } from '../../abi/kernels.js';
 import type { Builder } from './builder.js';
 import type { Group, KernelArgument, LoopElement } from './element.js';
 import { withForwarding } from './forwarding.js';
 import { ELEMENTS_AHEAD, scoutingCopy, worthLookingAhead } from './lookahead.js';
-import { integer, truth, type Atom, type Instruction, type LoopKernel, type Pointer } from './loop-ir.js';
+import { type Atom, type Instruction, integer, type LoopKernel, type Pointer, truth } from './loop-ir.js';
 
 /**
  * A tile is a row of doubles. For each axis it has a count, the first index and its step, and the same two of
  * the positions. Then for each
  * argument it has the number of a memory, an offset, and a stride for each axis. A loop of no axes is run as one of one.
  */
-export const AXIS_FIELDS = 5;
+export const AXIS_FIELDS = TILE_AXIS.length;
 export const tileAxes = (rank: number): number => Math.max(1, rank);
 export const tileWidth = (rank: number, args: number): number =>
   AXIS_FIELDS * tileAxes(rank) + args * (2 + tileAxes(rank));

@@ -35,10 +35,10 @@ INLINE void add_columns(int count, const double *a, int64_t stride, int64_t leng
   }
 }
 
-static void multiply_vector(int is_transposed, const double *n) {
-  const double *a = ADDRESS(n[0]), *x = ADDRESS(n[4]), alpha = n[7];
-  const int64_t stride = n[1], length = n[2], columns = n[3], step = n[6];
-  double *y = ADDRESS(n[5]);
+static void multiply_vector(int is_transposed, const vector_product *r) {
+  const double *a = ADDRESS(r->a), *x = ADDRESS(r->x), alpha = r->alpha;
+  const int64_t stride = r->stride, length = r->length, columns = r->columns, step = r->step;
+  double *y = ADDRESS(r->y);
 #define SOME(count) \
   is_transposed ? dot_columns(count, a + j * stride, stride, length, x, alpha, y + j * step, step) \
                 : add_columns(count, a + j * stride, stride, length, x + j * step, step, alpha, y)
@@ -71,18 +71,18 @@ INLINE void symmetric_columns(int count, const double *a, int64_t stride, int64_
     for (int lane = 0; lane < LANES; lane++) y[first + j] += sums[j][lane];
 }
 
-static void multiply_symmetric(const double *n) {
-  const int64_t stride = n[1], side = n[2];
+static void multiply_symmetric(const vector_product *r) {
+  const int64_t stride = r->stride, side = r->columns;
   int64_t j = 0;
-  for (; j + 4 <= side; j += 4) symmetric_columns(4, ADDRESS(n[0]), stride, j, side, ADDRESS(n[3]), ADDRESS(n[4]));
-  for (; j < side; j++) symmetric_columns(1, ADDRESS(n[0]), stride, j, side, ADDRESS(n[3]), ADDRESS(n[4]));
+  for (; j + 4 <= side; j += 4) symmetric_columns(4, ADDRESS(r->a), stride, j, side, ADDRESS(r->x), ADDRESS(r->y));
+  for (; j < side; j++) symmetric_columns(1, ADDRESS(r->a), stride, j, side, ADDRESS(r->x), ADDRESS(r->y));
 }
 
 // A strip of rows takes all rotations while it is in the cache. The second column of each stays in registers for the next.
-static int rotate_columns(const double *n) {
-  double *a = ADDRESS(n[0]);
-  const int64_t stride = n[1], length = n[2], columns = n[3], count = n[5];
-  const struct { double first, second, c, s; } *rotations = ADDRESS(n[4]);
+static int rotate_columns(const rotation_request *r) {
+  double *a = ADDRESS(r->a);
+  const int64_t stride = r->stride, length = r->length, columns = r->columns, count = r->count;
+  const struct { double first, second, c, s; } *rotations = ADDRESS(r->rotations);
   char *room = calloc(columns + 1, sizeof(double[STRIP]));
   if (!room) return 0;
   vector(*strip)[4] = (void *)(room + -(uintptr_t)room % VECTOR_BYTES);
@@ -109,11 +109,6 @@ static int rotate_columns(const double *n) {
   }
   return free(room), 1;
 }
-
-// In the order of the numbers that algebra.ts writes.
-typedef struct {
-  double starts, columns, rows, values, x, y, first, end, width, is_complex, adds, is_scattered;
-} sparse_request;
 
 // The list of columns has so many spare entries: SPARE_COLUMNS in algebra.ts.
 enum { X_AHEAD = 48, ENTRIES_AHEAD = 256 };
@@ -159,11 +154,11 @@ enum { X_AHEAD = 48, ENTRIES_AHEAD = 256 };
 SPARSE_ROWS(sparse_rows_f64, double)
 SPARSE_ROWS(sparse_rows_f32, float)
 
-static void pick_rows(const double *n) {
-  char *restrict to = ADDRESS(n[0]);
-  const char *from = ADDRESS(n[1]);
-  const int32_t *rows = ADDRESS(n[2]);
-  const int64_t count = n[3], bytes = n[4];
+static void pick_rows(const row_pick *r) {
+  char *restrict to = ADDRESS(r->to);
+  const char *from = ADDRESS(r->from);
+  const int32_t *rows = ADDRESS(r->rows);
+  const int64_t count = r->count, bytes = r->row_bytes;
 #define EACH(size) for (int64_t i = 0; i < count; i++) memcpy(to + i * size, from + rows[i] * (int64_t)size, size)
   if (bytes == 4) EACH(4);
   else if (bytes == 8) EACH(8);
@@ -171,16 +166,17 @@ static void pick_rows(const double *n) {
   else EACH(bytes);
 }
 
-// In the order of LOOP in algebra.ts.
-enum { COMBINE, DOTS, ROTATE, SPARSE_F64, SPARSE_F32, SYMMETRIC, PICK };
-
 // It gives 0 if memory ran out.
 int ENTRY(const double *request) {
-  const int loop = request[0];
-  if (loop == ROTATE) return rotate_columns(request + 1);
-  if (loop <= DOTS) multiply_vector(loop == DOTS, request + 1);
-  else if (loop == SYMMETRIC) multiply_symmetric(request + 1);
-  else if (loop == PICK) pick_rows(request + 1);
-  else (loop == SPARSE_F64 ? sparse_rows_f64 : sparse_rows_f32)((const sparse_request *)(request + 1));
+  const void *fields = request + 1;
+  switch ((int)request[0]) {
+    case ALGEBRA_ROTATE: return rotate_columns(fields);
+    case ALGEBRA_COMBINE: multiply_vector(0, fields); break;
+    case ALGEBRA_DOTS: multiply_vector(1, fields); break;
+    case ALGEBRA_SYMMETRIC: multiply_symmetric(fields); break;
+    case ALGEBRA_PICK: pick_rows(fields); break;
+    case ALGEBRA_SPARSE64: sparse_rows_f64(fields); break;
+    case ALGEBRA_SPARSE32: sparse_rows_f32(fields);
+  }
   return 1;
 }

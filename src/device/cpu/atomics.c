@@ -3,8 +3,6 @@
 #include <string.h>
 
 // In the order of UPDATES in updates.ts, and of KINDS in update.ts.
-enum { KEEP, REPLACE, SUM, PRODUCT, MIN, MAX, AND, OR, XOR, SWAP_IF };
-enum { F32, F64, I32, I64, I8, U8, I16, U16, U32, U64, C64, C128 };
 enum { PREFETCH_AHEAD = 48 };
 
 #ifdef __x86_64__
@@ -29,20 +27,20 @@ typedef union {
 
 // NaN wins in a minimum and a maximum. Integers wrap, so their arithmetic is on the unsigned member.
 #define COMBINE(ordered, wrapping)                                                            \
-  if (update == SUM) x.wrapping += y.wrapping;                                                \
-  else if (update == PRODUCT) x.wrapping *= 1u * y.wrapping;                                  \
-  else if (update == MIN) x = y.ordered < x.ordered || y.ordered != y.ordered ? y : x;        \
-  else if (update == MAX) x = y.ordered > x.ordered || y.ordered != y.ordered ? y : x;        \
+  if (update == UPDATE_SUM) x.wrapping += y.wrapping;                                         \
+  else if (update == UPDATE_PRODUCT) x.wrapping *= 1u * y.wrapping;                           \
+  else if (update == UPDATE_MIN) x = y.ordered < x.ordered || y.ordered != y.ordered ? y : x; \
+  else if (update == UPDATE_MAX) x = y.ordered > x.ordered || y.ordered != y.ordered ? y : x; \
   else x = x.ordered == y.ordered ? z : x;                                                    \
   return x
 
 static inline __attribute__((always_inline)) item combined(int kind, int update, item x, item y, item z) {
   switch (update) {
-    case KEEP: return x;
-    case REPLACE: return y;
-    case AND: return x.u64 &= y.u64, x;
-    case OR: return x.u64 |= y.u64, x;
-    case XOR: return x.u64 ^= y.u64, x;
+    case UPDATE_KEEP: return x;
+    case UPDATE_REPLACE: return y;
+    case UPDATE_AND: return x.u64 &= y.u64, x;
+    case UPDATE_OR: return x.u64 |= y.u64, x;
+    case UPDATE_XOR: return x.u64 ^= y.u64, x;
   }
   switch (kind) {
     case F32: COMBINE(f32[0], f32[0]);
@@ -61,19 +59,19 @@ static inline __attribute__((always_inline)) item combined(int kind, int update,
 }
 
 // The first guess at an element may be torn. Only a swap that succeeds confirms it.
-#define UPDATE_ONE(member)                                                                    \
-  {                                                                                           \
-    typeof(x.member) *place = (void *)to, seen;                                               \
-    if (update != KEEP) memcpy(&y, values, sizeof seen);                                      \
-    if (update == SWAP_IF) memcpy(&z, values + sizeof seen, sizeof seen);                     \
-    for (x.member = *(volatile typeof(seen) *)place;; x.member = seen) {                      \
+#define UPDATE_ONE(member)                                                                         \
+  {                                                                                                \
+    typeof(x.member) *place = (void *)to, seen;                                                    \
+    if (update != UPDATE_KEEP) memcpy(&y, values, sizeof seen);                                    \
+    if (update == UPDATE_SWAP_IF) memcpy(&z, values + sizeof seen, sizeof seen);                   \
+    for (x.member = *(volatile typeof(seen) *)place;; x.member = seen) {                           \
       seen = __sync_val_compare_and_swap(place, x.member, combined(kind, update, x, y, z).member); \
-      if (seen == x.member) break;                                                            \
-    }                                                                                         \
-    if (old) memcpy(old, &x, sizeof seen);                                                    \
+      if (seen == x.member) break;                                                                 \
+    }                                                                                              \
+    if (old) memcpy(old, &x, sizeof seen);                                                         \
   }
 
-static int bytes_of(int kind) { return (const int[]){4, 8, 4, 8, 1, 1, 2, 2, 4, 8, 8, 16}[kind]; }
+static int bytes_of(int kind) { return ELEMENT_BYTES[kind]; }
 
 WIDE_SWAP static void update_one(int kind, int update, char *to, const char *values, char *old) {
   item x = {.u128 = 0}, y = x, z = x;
@@ -85,31 +83,31 @@ WIDE_SWAP static void update_one(int kind, int update, char *to, const char *val
 }
 
 // A load of up to 8 bytes is atomic by itself, and many can be under way at once.
-#define DEFINE_LOAD(bits)                                                                          \
-  static void load_##bits(int64_t count, const char *base, const double *offsets, char *old) {     \
-    for (int64_t i = 0; i < count; i++) {                                                          \
-      if (i + PREFETCH_AHEAD < count) __builtin_prefetch(base + (int64_t)offsets[i + PREFETCH_AHEAD]); \
+#define DEFINE_LOAD(bits)                                                                                       \
+  static void load_##bits(int64_t count, const char *base, const double *offsets, char *old) {                  \
+    for (int64_t i = 0; i < count; i++) {                                                                       \
+      if (i + PREFETCH_AHEAD < count) __builtin_prefetch(base + (int64_t)offsets[i + PREFETCH_AHEAD]);          \
       uint##bits##_t value = __atomic_load_n((uint##bits##_t *)(base + (int64_t)offsets[i]), __ATOMIC_ACQUIRE); \
-      memcpy(old + i * sizeof value, &value, sizeof value);                                        \
-    }                                                                                              \
+      memcpy(old + i * sizeof value, &value, sizeof value);                                                     \
+    }                                                                                                           \
   }
 DEFINE_LOAD(32)
 DEFINE_LOAD(64)
 
 // Sums and xors of 64-bit integers need no compare-and-swap, and in memory that is not shared no atomics at all.
-#define FOR_EACH_LISTED(statement)                                                                   \
-  for (int64_t i = 0; i < count; i++) {                                                              \
+#define FOR_EACH_LISTED(statement)                                                                      \
+  for (int64_t i = 0; i < count; i++) {                                                                 \
     if (i + PREFETCH_AHEAD < count) __builtin_prefetch(base + (int64_t)offsets[i + PREFETCH_AHEAD], 1); \
-    uint64_t *to = (uint64_t *)(base + (int64_t)offsets[i]), value;                                  \
-    memcpy(&value, values + i * sizeof value, sizeof value);                                         \
-    statement;                                                                                       \
+    uint64_t *to = (uint64_t *)(base + (int64_t)offsets[i]), value;                                     \
+    memcpy(&value, values + i * sizeof value, sizeof value);                                            \
+    statement;                                                                                          \
   }
 
 static void update_integers(int update, int alone, int64_t count, char *base, const double *offsets, const char *values) {
   for (int64_t i = 0; i < count && i < PREFETCH_AHEAD; i++) __builtin_prefetch(base + (int64_t)offsets[i], 1);
-  if (alone && update == XOR) FOR_EACH_LISTED(*to ^= value)
+  if (alone && update == UPDATE_XOR) FOR_EACH_LISTED(*to ^= value)
   else if (alone) FOR_EACH_LISTED(*to += value)
-  else if (update == XOR) FOR_EACH_LISTED(__atomic_fetch_xor(to, value, __ATOMIC_SEQ_CST))
+  else if (update == UPDATE_XOR) FOR_EACH_LISTED(__atomic_fetch_xor(to, value, __ATOMIC_SEQ_CST))
   else FOR_EACH_LISTED(__atomic_fetch_add(to, value, __ATOMIC_SEQ_CST))
 }
 
@@ -119,13 +117,13 @@ static napi_value update_listed(napi_env env, napi_callback_info info) {
   double n[8];
   read_numbers(env, info, 8, n);
   int kind = n[0], update = n[1];
-  int64_t count = n[2], bytes = bytes_of(kind), stride = bytes * (update == KEEP ? 0 : update == SWAP_IF ? 2 : 1);
+  int64_t count = n[2], bytes = bytes_of(kind), stride = bytes * (update == UPDATE_KEEP ? 0 : update == UPDATE_SWAP_IF ? 2 : 1);
   char *base = (char *)(intptr_t)n[3], *values = (char *)(intptr_t)n[5], *old = (char *)(intptr_t)n[6];
   const double *offsets = (double *)(intptr_t)n[4];
-  if ((kind == I64 || kind == U64) && !old && (update == XOR || update == SUM))
+  if ((kind == I64 || kind == U64) && !old && (update == UPDATE_XOR || update == UPDATE_SUM))
     return update_integers(update, n[7], count, base, offsets, values), NULL;
-  if (update == KEEP && old && bytes == 4) return load_32(count, base, offsets, old), NULL;
-  if (update == KEEP && old && bytes == 8) return load_64(count, base, offsets, old), NULL;
+  if (update == UPDATE_KEEP && old && bytes == 4) return load_32(count, base, offsets, old), NULL;
+  if (update == UPDATE_KEEP && old && bytes == 8) return load_64(count, base, offsets, old), NULL;
   for (int64_t i = 0; i < count; i++) {
     if (i + PREFETCH_AHEAD < count) __builtin_prefetch(base + (int64_t)offsets[i + PREFETCH_AHEAD], 1);
     update_one(kind, update, base + (int64_t)offsets[i], values + i * stride, old ? old + i * bytes : NULL);

@@ -7,29 +7,9 @@
 #include <immintrin.h>
 #endif
 
-enum { FILL, SETTING, INDEX, LOAD, AIM, STORE, ACCUMULATE, GATHER, SCATTER, COMBINE, FAIL, SKIP_IF_NONE, JUMP, FIRST_OPERATION };
-/** In the order of VIEWS in src/memory/items.ts. */
-enum { F64, F32, I32, I64, I8, U8, I16, U16, U32, U64, B8 };
-enum { SUM, MIN, MAX };
-/** Operands beyond the cache are fetched ahead. With STREAMED, results that are only written bypass it too. */
-enum { CACHED, PREFETCHED, STREAMED };
+#define STEPS_OF(code) ((const step *)((code) + 1))
 
-/** `out`, `a`, `b`, `c` and `d` are registers, or −1. What `number` and `other` mean depends on the step. */
-typedef struct {
-  int32_t code, out, a, b, c, d, number, other;
-} step;
-
-typedef struct {
-  /** The steps before `first` run once. */
-  int32_t first, end, registers, lanes, args, axes;
-  /** The axis that blocks lie along, or −1 for whichever suits a tile. */
-  int32_t axis;
-  int32_t traffic;
-  step steps[];
-  // The element type of each argument follows.
-} program;
-
-enum { MAX_AXES = 16, AXIS_FIELDS = 5, SHORTEST_ROW = 16, MOST_STREAMS = 8, LINE_BYTES = 64 };
+enum { MAX_AXES = 16, SHORTEST_ROW = 16, MOST_STREAMS = 8, LINE_BYTES = 64 };
 
 typedef struct {
   char *at;
@@ -59,22 +39,22 @@ typedef struct {
 #define EACH(count) _Pragma("GCC ivdep") for (long i = 0; i < (count); i++)
 
 /** Runs a statement with `stored` as the type of an argument's numbers, and `lane` as that of their registers. */
-#define BY_TYPE(type, ...)                                               \
-  switch (type) {                                                        \
-    case F64: { typedef double stored, lane; __VA_ARGS__; break; }       \
-    case F32: { typedef float stored, lane; __VA_ARGS__; break; }        \
-    case I32: { typedef int32_t stored; typedef double lane; __VA_ARGS__; break; } \
-    case I8: { typedef int8_t stored; typedef double lane; __VA_ARGS__; break; } \
+#define BY_TYPE(type, ...)                                                                 \
+  switch (type) {                                                                          \
+    case F64: { typedef double stored, lane; __VA_ARGS__; break; }                         \
+    case F32: { typedef float stored, lane; __VA_ARGS__; break; }                          \
+    case I32: { typedef int32_t stored; typedef double lane; __VA_ARGS__; break; }         \
+    case I8: { typedef int8_t stored; typedef double lane; __VA_ARGS__; break; }           \
     case U8: case B8: { typedef uint8_t stored; typedef double lane; __VA_ARGS__; break; } \
-    case I16: { typedef int16_t stored; typedef double lane; __VA_ARGS__; break; } \
-    case U16: { typedef uint16_t stored; typedef double lane; __VA_ARGS__; break; } \
-    case U32: { typedef uint32_t stored; typedef double lane; __VA_ARGS__; break; } \
-    default: { typedef int64_t stored, lane; __VA_ARGS__; }              \
+    case I16: { typedef int16_t stored; typedef double lane; __VA_ARGS__; break; }         \
+    case U16: { typedef uint16_t stored; typedef double lane; __VA_ARGS__; break; }        \
+    case U32: { typedef uint32_t stored; typedef double lane; __VA_ARGS__; break; }        \
+    default: { typedef int64_t stored, lane; __VA_ARGS__; }                                \
   }
 
-INLINE long size_of(int type) { return (const char[]){8, 4, 4, 8, 1, 1, 2, 2, 4, 8, 1}[type]; }
+INLINE long size_of(int type) { return ELEMENT_BYTES[type]; }
 INLINE void *own(machine *m, int reg) { return m->lanes[reg] = m->buffers + reg * m->buffer_bytes; }
-INLINE int is_direct(const arg *p) { return p->stride == 1 && (p->type <= F32 || p->type == I64); }
+INLINE int is_direct(const arg *p) { return p->stride == 1 && (p->type == F64 || p->type == F32 || p->type == I64); }
 
 // Compilers take pairs of doubles apart with shuffles that cross the halves of a vector, which are slow on AMD's processors.
 // These two do the whole vectors of a block, and return how many pairs that was.
@@ -183,13 +163,13 @@ INLINE void store(machine *m, const step *s) {
 #define GREATER_INTEGER(a, b) ((b) > (a) ? (b) : (a))
 
 /** Runs a statement with `number` as the type of an argument that is accumulated into, and a `combined` that does so. */
-#define BY_COMBINATION(type, operation, STATEMENT)                  \
-  if (type == F64) {                                                \
-    if (operation == SUM) STATEMENT(double, ADDED)                  \
-    else if (operation == MIN) STATEMENT(double, LESSER)            \
-    else STATEMENT(double, GREATER)                                 \
-  } else if (operation == SUM) STATEMENT(int64_t, ADDED)            \
-  else if (operation == MIN) STATEMENT(int64_t, LESSER_INTEGER)     \
+#define BY_COMBINATION(type, operation, STATEMENT)                     \
+  if (type == F64) {                                                   \
+    if (operation == UPDATE_SUM) STATEMENT(double, ADDED)              \
+    else if (operation == UPDATE_MIN) STATEMENT(double, LESSER)        \
+    else STATEMENT(double, GREATER)                                    \
+  } else if (operation == UPDATE_SUM) STATEMENT(int64_t, ADDED)        \
+  else if (operation == UPDATE_MIN) STATEMENT(int64_t, LESSER_INTEGER) \
   else STATEMENT(int64_t, GREATER_INTEGER)
 
 enum { WIDTH = VECTOR_BYTES / 8 };
@@ -257,25 +237,25 @@ INLINE void accumulate(machine *m, const step *s) {
   const double *b = s->b < 0 ? NULL : m->lanes[s->b];
   double *total = at;
   if (p->type == F64 && stride == 0) {
-    if (operation == SUM) *total += b ? sum_of(a, b, n) : sum_of(a, NULL, n);
+    if (operation == UPDATE_SUM) *total += b ? sum_of(a, b, n) : sum_of(a, NULL, n);
     else {
-      const double best = operation == MIN ? extreme_of(a, n, 1) : extreme_of(a, n, -1);
-      *total = operation == MIN ? LESSER(*total, best) : GREATER(*total, best);
+      const double best = operation == UPDATE_MIN ? extreme_of(a, n, 1) : extreme_of(a, n, -1);
+      *total = operation == UPDATE_MIN ? LESSER(*total, best) : GREATER(*total, best);
     }
   } else if (b) {
     if (stride == 1) EACH(n) total[i] += ((const double *)a)[i] * b[i];
     else EACH(n) total[i * stride] += ((const double *)a)[i] * b[i];
   } else {
-#define ALONG(number, combined)                                           \
-  {                                                                       \
-    number *to = at, all = *to;                                           \
-    const number *x = a;                                                  \
-    if (stride == 1) EACH(n) to[i] = combined(to[i], x[i]);               \
+#define ALONG(number, combined)                                               \
+  {                                                                           \
+    number *to = at, all = *to;                                               \
+    const number *x = a;                                                      \
+    if (stride == 1) EACH(n) to[i] = combined(to[i], x[i]);                   \
     else if (stride) EACH(n) to[i * stride] = combined(to[i * stride], x[i]); \
-    else {                                                                \
-      for (long i = 0; i < n; i++) all = combined(all, x[i]);             \
-      *to = all;                                                          \
-    }                                                                     \
+    else {                                                                    \
+      for (long i = 0; i < n; i++) all = combined(all, x[i]);                 \
+      *to = all;                                                              \
+    }                                                                         \
   }
     BY_COMBINATION(p->type, operation, ALONG)
   }
@@ -286,23 +266,23 @@ INLINE void reach(machine *m, const step *s) {
   const arg *p = &m->args[s->number];
   const double *offsets = m->lanes[s->a], *mask = s->b < 0 ? NULL : m->lanes[s->b];
   const long n = m->n;
-  if (s->code == GATHER) BY_TYPE(p->type, {
+  if (s->code == STEP_GATHER) BY_TYPE(p->type, {
     const stored *from = (const stored *)p->at;
     lane *to = m->lanes[s->out];
     if (mask) for (long i = 0; i < n; i++) to[i] = mask[i] != 0 ? from[(long)offsets[i]] : 0;
     else for (long i = 0; i < n; i++) to[i] = from[(long)offsets[i]];
   })
-  else if (s->code == SCATTER) BY_TYPE(p->type, {
+  else if (s->code == STEP_SCATTER) BY_TYPE(p->type, {
     const lane *x = m->lanes[s->c];
     for (long i = 0; i < n; i++)
       if (!mask || mask[i] != 0) ((stored *)p->at)[(long)offsets[i]] = x[i];
   })
   else {
-#define LISTED(number, combined)                          \
-  for (long i = 0; i < n; i++) {                          \
-    if (mask && mask[i] == 0) continue;                   \
-    number *to = (number *)p->at + (long)offsets[i];      \
-    *to = combined(*to, ((number *)m->lanes[s->c])[i]);   \
+#define LISTED(number, combined)                        \
+  for (long i = 0; i < n; i++) {                        \
+    if (mask && mask[i] == 0) continue;                 \
+    number *to = (number *)p->at + (long)offsets[i];    \
+    *to = combined(*to, ((number *)m->lanes[s->c])[i]); \
   }
     BY_COMBINATION(p->type, s->other, LISTED)
   }
@@ -328,8 +308,8 @@ static void choose_streams(machine *m, const program *code, const double *fields
   const int width = 2 + code->axes;
   m->stream_count = 0;
   m->lanes_a_step = code->end > code->first ? ((m->most - 1) / (code->end - code->first) + 8) & -8 : 0;
-  for (const step *s = code->steps + code->first; code->traffic != CACHED && s < code->steps + code->end; s++) {
-    if (s->code != LOAD || m->args[s->number].stride < 1 || m->args[s->number].stride > 2) continue;
+  for (const step *s = STEPS_OF(code) + code->first; code->traffic != CACHED && s < STEPS_OF(code) + code->end; s++) {
+    if (s->code != STEP_LOAD || m->args[s->number].stride < 1 || m->args[s->number].stride > 2) continue;
     const double *own = fields + s->number * width;
     // One that an outer axis leaves in place is a table.
     if (code->axes > 1 && own[code->axes] == 0) continue;
@@ -356,40 +336,40 @@ static void run_steps(machine *m, const step *steps, int first, int end) {
   long fetched = m->stream_count ? 0 : n;
   for (const step *s = steps + first; s < steps + end; s++) {
     if (fetched < n) fetch_ahead(m, fetched), fetched += m->lanes_a_step;
-    if (s->code >= FIRST_OPERATION) {
-      operations[s->code - FIRST_OPERATION](lanes[s->out], lanes[s->a], lanes[s->b], lanes[s->c], lanes[s->d], n);
+    if (s->code >= STEP_FIRST_OPERATION) {
+      operations[s->code - STEP_FIRST_OPERATION](lanes[s->out], lanes[s->a], lanes[s->b], lanes[s->c], lanes[s->d], n);
       continue;
     }
     switch (s->code) {
-      case FILL:
-      case SETTING: {
+      case STEP_FILL:
+      case STEP_SETTING: {
         const uint64_t given = (uint32_t)s->number | (uint64_t)s->other << 32;
-        const uint64_t bits = s->code == FILL ? given : ((const uint64_t *)m->args[0].at)[s->number];
+        const uint64_t bits = s->code == STEP_FILL ? given : ((const uint64_t *)m->args[0].at)[s->number];
         uint64_t *to = lanes[s->out];
         EACH(n) to[i] = bits;
         break;
       }
-      case INDEX: {
+      case STEP_INDEX: {
         double *to = lanes[s->out];
         const double start = m->index[s->number], by = m->index_step[s->number];
         EACH(n) to[i] = start + (int32_t)i * by;
         break;
       }
-      case LOAD: load(m, s); break;
-      case AIM: {
+      case STEP_LOAD: load(m, s); break;
+      case STEP_AIM: {
         // The next step then writes straight to the argument.
         const arg *p = &m->args[s->number];
         if (is_direct(p) && !(m->streaming && s->other)) lanes[s->out] = p->at;
         else own(m, s->out);
         break;
       }
-      case STORE: store(m, s); break;
-      case ACCUMULATE: accumulate(m, s); break;
-      case FAIL: fail(m, s); break;
-      case SKIP_IF_NONE:
+      case STEP_STORE: store(m, s); break;
+      case STEP_ACCUMULATE: accumulate(m, s); break;
+      case STEP_FAIL: fail(m, s); break;
+      case STEP_SKIP_IF_NONE:
         if (has_any(lanes[s->a], s->other ? 1 : n)) break;
         // Falls through.
-      case JUMP: s = steps + s->number - 1; break;
+      case STEP_JUMP: s = steps + s->number - 1; break;
       default: reach(m, s);
     }
   }
@@ -406,7 +386,7 @@ static int block_axis(const program *code, const double *tile) {
 /** A tile's fields are those of src/compiler/loops/nest.ts. */
 static void run_tile(machine *m, const program *code, const double *tile, const double *memories, int is_first) {
   const int axes = code->axes, axis = block_axis(code, tile), args = code->args;
-  const int32_t *types = (const int32_t *)(code->steps + code->end);
+  const int32_t *types = (const int32_t *)(STEPS_OF(code) + code->end);
   long position[MAX_AXES] = {0}, advances[axes][args];
   const long length = tile[AXIS_FIELDS * axis];
   // Blocks are as even as whole vectors allow.
@@ -423,18 +403,18 @@ static void run_tile(machine *m, const program *code, const double *tile, const 
       back += by * (d == axis ? (length - 1) / even : (long)tile[AXIS_FIELDS * d] - 1);
     }
   }
-  if (is_first) run_steps(m, code->steps, 0, code->first);
+  if (is_first) run_steps(m, STEPS_OF(code), 0, code->first);
   m->most = length < even ? length : even;
   choose_streams(m, code, tile + AXIS_FIELDS * axes);
   for (int r = 0; r < code->registers; r++) m->repeats[r] = NULL;
 #define FIRST_OF(k) tile[AXIS_FIELDS * ((k) / 2) + 1 + 2 * ((k) % 2)]
-#define STEP_OF(k) (&FIRST_OF(k))[1]
-  for (int k = 0; k < 2 * axes; k++) m->index_step[k] = k / 2 == axis ? STEP_OF(k) : 0;
+#define STRIDE_OF(k) (&FIRST_OF(k))[1]
+  for (int k = 0; k < 2 * axes; k++) m->index_step[k] = k / 2 == axis ? STRIDE_OF(k) : 0;
   m->index[2 * axes] = 0, m->index_step[2 * axes] = 1;
   for (int d = 0; d >= 0;) {
-    for (int k = 0; k < 2 * axes; k++) m->index[k] = FIRST_OF(k) + position[k / 2] * STEP_OF(k);
+    for (int k = 0; k < 2 * axes; k++) m->index[k] = FIRST_OF(k) + position[k / 2] * STRIDE_OF(k);
     m->n = length - position[axis] < even ? length - position[axis] : even;
-    run_steps(m, code->steps, code->first, code->end);
+    run_steps(m, STEPS_OF(code), code->first, code->end);
     for (d = axes - 1; d >= 0 && (position[d] += d == axis ? even : 1) >= tile[AXIS_FIELDS * d]; d--) position[d] = 0;
     for (int p = 0; p < args && d >= 0; p++) m->args[p].at += advances[d][p];
   }

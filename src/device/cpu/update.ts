@@ -1,10 +1,11 @@
 // Read-modify-write of single elements. Where ranks share memory, the processor's atomics do it. Otherwise one thread
 // does all of an array's updates, which makes them atomic too.
+import { ELEMENT, UPDATE } from '../../abi/kernels.js';
+import { type Box, forEachOffset, tightest } from '../../memory/box.js';
+import { type Element, ELEMENT_BYTES, type Item, itemBytesOf, VIEWS } from '../../memory/items.js';
 import { addressOf, type Memory } from '../../memory/memory.js';
 import { addon, type Addon } from '../../support/addon.js';
-import { forEachOffset, tightest, type Box } from '../../memory/box.js';
-import { ELEMENT_BYTES, itemBytesOf, VIEWS, type Element, type Item } from '../../memory/items.js';
-import { UPDATES, valuesOf, type Update } from '../updates.js';
+import { type Update, valuesOf } from '../updates.js';
 import { ONCE } from './copy-planes.js';
 
 // JavaScript's operators serve numbers and bigints alike, so 64-bit integers share this code under the type of numbers.
@@ -38,8 +39,6 @@ const view = (element: Element, { buffer, byteOffset, byteLength }: Memory): Num
     Math.min(2 ** 32, Math.floor(byteLength / ELEMENT_BYTES[element])),
   ) as Numbers;
 
-/** In the order of atomics.c. */
-const KINDS = ['f32', 'f64', 'i32', 'i64', 'i8', 'u8', 'i16', 'u16', 'u32', 'u64', 'complex f32', 'complex f64'];
 let sharing = false;
 
 /** Every thread that updates an array must be told so before other processes can reach it. */
@@ -51,8 +50,8 @@ export function useAtomics(wanted: boolean): void {
 const nativeFor = (memory: Memory, item: Item): Addon | null =>
   addressOf(memory) % itemBytesOf(item) === 0 ? addon() : null;
 const codesOf = ({ element, parts }: Item, update: Update): [number, number] => [
-  KINDS.indexOf(parts === 2 ? `complex ${element}` : element === 'b8' ? 'u8' : element),
-  UPDATES.indexOf(update),
+  ELEMENT[parts === 2 ? (element === 'f32' ? 'c64' : 'c128') : element === 'b8' ? 'u8' : element],
+  UPDATE[update],
 ];
 
 /** Finding a new buffer's address costs more than a few updates do, so short lists are copied to these. */

@@ -65,7 +65,10 @@ describeWith(
       async (_, launcher) => {
         const { before, args } = launcher();
         const env = { PANARRAY_SSH: ssh, OWN_SETTING: 'passed on', ...MPI_AS_ROOT };
-        const server = await serving([...args, '--listen', '0.0.0.0:7400'], { before, env });
+        const server = await serving(
+          [...args, ...(before?.includes('mpirun') ? [] : ['--env', 'OWN_SETTING']), '--listen', '0.0.0.0:7400'],
+          { before, env },
+        );
         const application = file(
           'app.js',
           `import { connect } from 'panarray';

@@ -1,11 +1,11 @@
 // Makes the interpreter's program for a loop: gives each register a place, and each step its numbers.
+import { ELEMENT, PROGRAM, PROGRAM_STEP, STEP, TRAFFIC } from '../../../abi/kernels.js';
 import { clamp } from '../../../support/integers.js';
-import { ELEMENTS } from '../../../memory/items.js';
 import type { LoopElement } from '../element.js';
 import { tileAxes } from '../nest.js';
-import { STEPS, vectorOperations } from './operations.js';
+import { vectorOperations } from './operations.js';
 import { aimedAtArguments, fuseSteps, withoutUnused } from './optimise.js';
-import { operandsOf, resultsOf, type Register, type Step } from './steps.js';
+import { operandsOf, type Register, resultsOf, type Step } from './steps.js';
 import { vectorise } from './vectorise.js';
 
 /** What a program's registers may take of the level-1 cache. */
@@ -63,7 +63,6 @@ function placeRegisters(steps: Step[]): Map<Register, number> {
   return places;
 }
 
-/** In the form of `program` in src/device/cpu/interpreter.c. */
 export function assemble(
   element: LoopElement,
   { axis = -1, streaming, overwrites }: Blocking,
@@ -79,14 +78,17 @@ export function assemble(
   for (const [at, step] of all.entries()) if (step.name === 'label') addresses.set(step, at - addresses.size);
   const numbersOf = (step: Step): number[] => {
     const { name, out, second, operands, number = 0, other = 0, target } = step;
-    const registers = [out, operands[0], operands[1], operands[2], second ?? operands[3]];
-    const code = operationOf(step)?.code ?? STEPS.indexOf(name as 'fill');
-    return [
-      code,
-      ...registers.map((one) => (one ? (places.get(one) as number) : -1)),
-      target ? (addresses.get(target) as number) : number,
+    const placeOf = (register?: Register): number => (register ? (places.get(register) as number) : -1);
+    return PROGRAM_STEP.pack({
+      code: operationOf(step)?.code ?? STEP[name as keyof typeof STEP],
+      out: placeOf(out),
+      a: placeOf(operands[0]),
+      b: placeOf(operands[1]),
+      c: placeOf(operands[2]),
+      d: placeOf(second ?? operands[3]),
+      number: target ? (addresses.get(target) as number) : number,
       other,
-    ];
+    });
   };
   const registers = new Set(places.values()).size;
   const suited = clamp(
@@ -97,17 +99,17 @@ export function assemble(
   const lanes = Math.min(suited, seats);
   const { args, indices } = element;
   return Int32Array.from([
-    ...[
+    ...PROGRAM.pack({
       first,
-      steps.length,
+      end: steps.length,
       registers,
       lanes,
-      args.length,
-      tileAxes(indices.length),
+      args: args.length,
+      axes: tileAxes(indices.length),
       axis,
-      Number(streaming) + Number(streaming && !overwrites),
-    ],
+      traffic: TRAFFIC[!streaming ? 'cached' : overwrites ? 'prefetched' : 'streamed'],
+    }),
     ...steps.flatMap(numbersOf),
-    ...args.map(({ pointer }) => ELEMENTS.indexOf(pointer.element)),
+    ...args.map(({ pointer }) => ELEMENT[pointer.element]),
   ]);
 }

@@ -1,5 +1,7 @@
 // The ready-made operations that the interpreter applies to blocks of elements. The build prints each as a loop in C, and
 // a program names it by its place in this list. Truth values and short integers are kept in doubles.
+import { STEP } from '../../../abi/kernels.js';
+import { isFloating } from '../../../memory/items.js';
 import { LIBRARY_FUNCTIONS } from '../loop-ir.js';
 
 export type LaneType = 'f64' | 'f32' | 'i64' | 'u64';
@@ -15,23 +17,6 @@ export interface VectorOperation {
    */
   partial?: { ordinary: string; general: string; needsFma: boolean };
 }
-
-/** The interpreter's own steps, in the order of its `enum`. The operations are numbered on from there. */
-export const STEPS = [
-  'fill',
-  'setting',
-  'index',
-  'load',
-  'aim',
-  'store',
-  'accumulate',
-  'gather',
-  'scatter',
-  'combine',
-  'fail',
-  'skipIfNone',
-  'jump',
-] as const;
 
 const RING = ['+', '-', '*'];
 const COMPARISONS = ['<', '<=', '>', '>=', '==', '!='];
@@ -75,7 +60,7 @@ function catalogue(): Map<string, VectorOperation> {
   ): void => void all.set(`${name} ${operands.at(-1)}`, { result, operands, formula, partial });
 
   for (const t of ['f64', 'f32', 'i64', 'u64'] as const) {
-    const isReal = t.startsWith('f');
+    const isReal = isFloating(t);
     const builtin = (name: string): string => `__builtin_${name}${t === 'f32' ? 'f' : ''}`;
     for (const operator of RING) define(operator, t, [t, t], `a ${operator} b`);
     for (const operator of COMPARISONS) define(operator, 'f64', [t, t], `a ${operator} b ? 1.0 : 0.0`);
@@ -143,4 +128,6 @@ let known: Map<string, VectorOperation & { code: number }> | undefined;
 
 /** Each is named by what it does, and then by the type of its last operand. */
 export const vectorOperations = (): Map<string, VectorOperation & { code: number }> =>
-  (known ??= new Map([...catalogue()].map(([name, operation], i) => [name, { ...operation, code: STEPS.length + i }])));
+  (known ??= new Map(
+    [...catalogue()].map(([name, operation], i) => [name, { ...operation, code: STEP.firstOperation + i }]),
+  ));

@@ -1,5 +1,6 @@
 // The interpreter's steps, before their registers are given places.
-import type { LaneType, STEPS } from './operations.js';
+import type { STEP } from '../../../abi/kernels.js';
+import type { LaneType } from './operations.js';
 
 /** Holds one value for each element of a block. */
 export interface Register {
@@ -15,7 +16,7 @@ export interface Register {
 /** The meaning of each step's operands and numbers is given in src/device/cpu/interpreter.c. */
 export interface Step {
   /** One of the interpreter's own steps, `label`, or the name of an operation without its type. */
-  name: (typeof STEPS)[number] | 'label' | (string & {});
+  name: keyof typeof STEP | 'label' | (string & {});
   out?: Register;
   /** Only a load has a second result. */
   second?: Register;

@@ -1,19 +1,21 @@
 // Turns the work on one element into steps on a block of elements. A branch becomes a mask of the lanes that take it, and
 // a variable that it sets is afterwards chosen from its two values.
+import { UPDATE } from '../../../abi/kernels.js';
+import { isFloating } from '../../../memory/items.js';
 import type { KernelArgument, LoopElement } from '../element.js';
 import {
+  type Atom,
   BIT_OPERATIONS,
   constant,
-  isConstant,
-  type Atom,
   type Instruction,
+  isConstant,
   type Operation,
   type Pointer,
   type ScalarType,
   type Variable,
 } from '../loop-ir.js';
 import { tileAxes } from '../nest.js';
-import { vectorOperations, type LaneType } from './operations.js';
+import { type LaneType, vectorOperations } from './operations.js';
 import type { Register, Step } from './steps.js';
 
 type Kind<K extends Instruction['kind']> = Extract<Instruction, { kind: K }>;
@@ -114,7 +116,7 @@ class Vectoriser {
   }
 
   private convert(value: Register, from: ScalarType, to: ScalarType): Register {
-    const isExact = from === 'i53' && value.signedZero && to.startsWith('f');
+    const isExact = from === 'i53' && value.signedZero && isFloating(to);
     const converted = this.cast(isExact ? this.apply('+', value, this.number(0)) : value, laneTypeOf(to));
     if (to === 'i53' && from === 'f64') converted.signedZero = true;
     return converted;
@@ -127,7 +129,7 @@ class Vectoriser {
     if (operation === '&&') return this.apply('*', ...operands);
     if (from === 'i53' && (BIT_OPERATIONS as readonly string[]).includes(operation))
       return this.cast(this.apply(operation, ...operands.map((one) => this.cast(one, 'i64'))), 'f64');
-    const name = operation === '%' && from.startsWith('f') ? 'fmod' : operation;
+    const name = operation === '%' && isFloating(from) ? 'fmod' : operation;
     if (from !== 'f32' || vectorOperations().has(`${name} f32`)) return this.apply(name, ...operands);
     return this.cast(this.apply(name, ...operands.map((one) => this.cast(one, 'f64'))), 'f32');
   }
@@ -225,7 +227,7 @@ class Vectoriser {
     const neutral = (): Register =>
       this.valueOf(constant(total.type, [0, ...extremes][COMBINATIONS.indexOf(operation)]));
     const amount = this.mask ? this.apply('select', this.mask, this.valueOf(value), neutral()) : this.valueOf(value);
-    this.add({ name: 'accumulate', operands: [amount], number, other: 2 * COMBINATIONS.indexOf(operation) + part });
+    this.add({ name: 'accumulate', operands: [amount], number, other: 2 * UPDATE[operation] + part });
   }
 
   private reach(instruction: Kind<'load' | 'store' | 'combine'>): void {
@@ -235,7 +237,7 @@ class Vectoriser {
       const out = { type: laneTypeOf(instruction.result.type) };
       return void this.values.set(instruction.result.id, this.add({ name: 'gather', out, operands, number }));
     }
-    const other = instruction.kind === 'combine' ? COMBINATIONS.indexOf(instruction.operation) : undefined;
+    const other = instruction.kind === 'combine' ? UPDATE[instruction.operation] : undefined;
     this.add({
       name: other === undefined ? 'scatter' : 'combine',
       operands: [...operands, this.valueOf(instruction.value)],

@@ -74,14 +74,11 @@ export function untangler(precision: Precision, n: number, inverse: boolean, sca
       y[a] = even[0] + odd[0];
       y[a + 1] = even[1] + odd[1];
     }
-    if (inverse) {
-      y[0] = scale * (x[0] + x[n]);
-      y[1] = scale * (x[0] - x[n]);
-    } else {
-      y[0] = scale * (x[0] + x[1]);
-      y[1] = 0;
-      y[n] = scale * (x[0] - x[1]);
-      y[n + 1] = 0;
-    }
+    // x may be y.
+    const first = x[0];
+    const second = inverse ? x[n] : x[1];
+    y[0] = scale * (first + second);
+    y[inverse ? 1 : n] = scale * (first - second);
+    if (!inverse) y[1] = y[n + 1] = 0;
   };
 }

@@ -79,7 +79,8 @@ class LinePlanner {
     const isTwiddled = sink.kind === 'twiddled';
     const turning = isTwiddled ? twiddle?.n : how.turns;
     const turns = turning ? rootsOf(precision, turning) : undefined;
-    const roots = untangles || source.kind.endsWith('tangled') ? rootsOf(precision, line.n) : undefined;
+    const roots =
+      untangles || source.kind === 'tangled' || source.kind === 'untangled' ? rootsOf(precision, line.n) : undefined;
     const chirped = source.chirped ?? sink.chirped;
     const spec: PassSpec = {
       ...{ precision, n, untangles, source: source.kind, sink: sink.kind },

@@ -1,12 +1,13 @@
 // A direct connection: a further authenticated WebSocket to a rank, which the calling thread writes and reads itself.
-import type { ShortRoute } from '../../short-route.js';
+import { OUTCOME, SEND_FLAG } from '../../../abi/streams.js';
 import { messageOf } from '../../../support/errors.js';
 import type { MessageTag } from '../../protocol.js';
 import type { RecordListener } from '../../records.js';
-import type { ConnectionGrant } from '../progress/commands.js';
+import type { ShortRoute } from '../../short-route.js';
 import { FrameReader } from '../links/frames.js';
+import type { ConnectionGrant } from '../progress/commands.js';
+import { errorFor, Stream } from '../stream/stream.js';
 import { BYE, MAX_CONNECTION_FRAME_BYTES, PING, readRecords, sendMark, sendRecord } from './record-line.js';
-import { DECLINED, errorFor, MORE_FOLLOWS, ONLY_IF_IDLE, Stream } from '../stream/stream.js';
 
 export interface ConnectionEvents {
   record: RecordListener;
@@ -88,7 +89,7 @@ export class Connection {
 
   /** Declines a long message, and any while earlier bytes wait. With `more`, the socket waits for the next. */
   trySend(number: number, tag: MessageTag, payload: Uint8Array, more: boolean): boolean {
-    const mode = ONLY_IF_IDLE | (more ? MORE_FOLLOWS : 0);
+    const mode = SEND_FLAG.onlyIfIdle | (more ? SEND_FLAG.moreFollows : 0);
     if (this.parting || !this.sent(sendRecord(this.stream, this.grant.dialled, number, tag, payload, mode)))
       return false;
     this.counts[0]++;
@@ -124,7 +125,7 @@ export class Connection {
   part(): void {
     if (this.parting || !this.established) return;
     const unsent = sendMark(this.stream, this.grant.dialled, BYE);
-    this.parting = unsent !== DECLINED;
+    this.parting = unsent !== OUTCOME.declined;
     this.sent(unsent);
     this.updateRoute();
   }

@@ -1,9 +1,10 @@
 // Writes and reads records on a stream, for a thread that does so itself. Other threads may write to the same stream.
+import { OUTCOME, SEND_FLAG } from '../../../abi/streams.js';
 import { addressOf } from '../../../memory/memory.js';
 import type { MessageTag } from '../../protocol.js';
 import { RECORD_HEADER_BYTES, recordBytes, spaceOf } from '../../records.js';
 import { type FrameReader, writeLead } from '../links/frames.js';
-import { DECLINED, errorFor, ONLY_IF_IDLE, type Stream } from '../stream/stream.js';
+import { errorFor, type Stream } from '../stream/stream.js';
 
 /** A longer message goes through the progress thread. */
 export const MAX_CONNECTION_PAYLOAD_BYTES = 2 ** 18;
@@ -26,7 +27,7 @@ export function sendRecord(
   mode: number,
 ): number {
   const size = recordBytes(tag, payload.length);
-  if (payload.length > MAX_CONNECTION_PAYLOAD_BYTES || size - payload.length > COPIED_BYTES) return DECLINED;
+  if (payload.length > MAX_CONNECTION_PAYLOAD_BYTES || size - payload.length > COPIED_BYTES) return OUTCOME.declined;
   const lead = writeLead(outgoing, size, masked);
   const payloadAt = outgoing.writeHead(lead, number, tag, payload.length);
   if (payload.length > COPIED_BYTES)
@@ -39,10 +40,10 @@ export function sendRecord(
 export function sendMark(stream: Stream, masked: boolean, mark: number): number {
   const lead = writeLead(outgoing, RECORD_HEADER_BYTES, masked);
   outgoing.writeMark(lead, mark);
-  return stream.send(addressOf(outgoing), lead + RECORD_HEADER_BYTES, 0, 0, ONLY_IF_IDLE);
+  return stream.send(addressOf(outgoing), lead + RECORD_HEADER_BYTES, 0, 0, SEND_FLAG.onlyIfIdle);
 }
 
-/** Passes on what has come, and gives the count of its bytes, or ENDED. It throws if the peer broke the protocol. */
+/** Passes on what has come, and gives the count of its bytes, or OUTCOME.ended. It throws if the peer broke the protocol. */
 export function readRecords(stream: Stream, reader: FrameReader): number {
   for (let total = 0; ;) {
     const { room } = reader;

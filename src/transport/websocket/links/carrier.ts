@@ -1,11 +1,12 @@
 // What writes a link's frames to its socket and feeds its reader: native code where it can, and otherwise Node's streams.
 import type { Socket } from 'node:net';
+import { SEND_FLAG } from '../../../abi/streams.js';
 import { addressOf } from '../../../memory/memory.js';
 import { padToWords } from '../../records.js';
+import { errorFor, type Stream } from '../stream/stream.js';
 import type { FrameReader, ReceiveBuffer } from './frames.js';
 import { readingInto } from './reading-into.js';
 import { oneRun, piecesOf, type Runs } from './runs.js';
-import { errorFor, MORE_FOLLOWS, type Stream } from '../stream/stream.js';
 
 export type Payload = Uint8Array | Runs;
 
@@ -76,7 +77,7 @@ export class NativeCarrier implements Carrier {
     }
     const runs = 'spans' in payload ? payload : oneRun(payload);
     this.writing = { frame, runs };
-    stream.send(addressOf(head), head.length, 0, 0, MORE_FOLLOWS);
+    stream.send(addressOf(head), head.length, 0, 0, SEND_FLAG.moreFollows);
     stream.pour(runs);
     return stream.flush();
   }

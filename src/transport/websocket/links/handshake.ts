@@ -1,7 +1,7 @@
 // Mutual challenge and response, in three short messages. Each proof is an HMAC of both nonces, both ranks and the
 // prover's role under the job's secret, so it fits no other link, direction or job.
 import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
-import { PanarrayError } from '../../../support/errors.js';
+import { messageOf, PanarrayError } from '../../../support/errors.js';
 import { count, PROTOCOL_VERSION, record, text } from '../../protocol.js';
 
 export const MAX_HANDSHAKE_BYTES = 256;
@@ -15,10 +15,14 @@ export interface Identity {
 }
 
 /** `lasting` marks a refusal that trying again cannot cure. */
+/** A setting in which the two ends differ. With `own-tls-off`, it is this end that does not encrypt. */
+export type Difference = 'secret' | 'own-tls-off' | 'peer-tls-off';
+
 export class HandshakeError extends PanarrayError {
   constructor(
     message: string,
     readonly lasting = false,
+    readonly difference?: Difference,
   ) {
     super(message);
   }
@@ -42,7 +46,7 @@ function proves(given: string, expected: string): boolean {
 }
 
 function parse<T>(message: string, fields: Record<keyof T, (value: unknown) => boolean>): T {
-  let value: { panarray?: unknown; refused?: unknown } | undefined;
+  let value: { panarray?: unknown; refused?: unknown; difference?: unknown } | undefined;
   try {
     value = message.length <= MAX_HANDSHAKE_BYTES ? (JSON.parse(message) as typeof value) : undefined;
   } catch {
@@ -55,14 +59,24 @@ function parse<T>(message: string, fields: Record<keyof T, (value: unknown) => b
     );
   }
   if (typeof value?.refused === 'string')
-    throw new HandshakeError(`it refused: ${value.refused.replace(/[^ -~]/g, '?')}`, true);
+    throw new HandshakeError(
+      `it refused: ${value.refused.replace(/[^ -~]/g, '?')}`,
+      true,
+      AS_THE_OTHER_END_SEES.get(value.difference),
+    );
   if (value?.panarray !== PROTOCOL_VERSION || !record(fields)(value))
     throw new HandshakeError('the other end is not a panarray rank');
   return value as T;
 }
 
 const message = (fields: object): string => JSON.stringify({ panarray: PROTOCOL_VERSION, ...fields });
-export const refusal = (reason: string): string => message({ refused: reason });
+export const refusal = (error: unknown): string =>
+  message({ refused: messageOf(error), difference: error instanceof HandshakeError ? error.difference : undefined });
+const AS_THE_OTHER_END_SEES = new Map<unknown, Difference>([
+  ['secret', 'secret'],
+  ['own-tls-off', 'peer-tls-off'],
+  ['peer-tls-off', 'own-tls-off'],
+]);
 const WRONG_SECRET =
   'the two ends differ in secret, job or size; give every rank the same PANARRAY_SECRET and PANARRAY_SIZE';
 
@@ -80,7 +94,8 @@ export function listenerSide(self: Identity): {
       proof: text,
     });
     const terms = [theirs.rank, self.rank, theirs.process, theirs.nonce, mine];
-    if (!proves(theirs.proof, proof(self, 'dialler', ...terms))) throw new HandshakeError(WRONG_SECRET);
+    if (!proves(theirs.proof, proof(self, 'dialler', ...terms)))
+      throw new HandshakeError(WRONG_SECRET, false, 'secret');
     if (theirs.rank >= self.size || theirs.rank === self.rank)
       throw new HandshakeError(`rank ${theirs.rank} is not another rank of this job`);
     return {
@@ -102,7 +117,7 @@ export function diallerSide(
   const terms = [self.rank, peer, PROCESS, mine, parse<{ nonce: string }>(challenge, { nonce: text }).nonce];
   const confirm = (answer: string): void => {
     if (!proves(parse<{ proof: string }>(answer, { proof: text }).proof, proof(self, 'listener', ...terms)))
-      throw new HandshakeError(WRONG_SECRET, true);
+      throw new HandshakeError(WRONG_SECRET, true, 'secret');
   };
   return {
     response: message({ rank: self.rank, process: PROCESS, nonce: mine, proof: proof(self, 'dialler', ...terms) }),

@@ -3,8 +3,9 @@ import { createHmac, X509Certificate } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { connect, createServer, DEFAULT_CIPHERS, type PeerCertificate, type TLSSocket } from 'node:tls';
+import { OUTCOME } from '../../../abi/streams.js';
 import { addressOf } from '../../../memory/memory.js';
-import { type Credentials, DECLINED, hasNativeTls, Stream, UNDECRYPTABLE } from '../stream/stream.js';
+import { type Credentials, hasNativeTls, Stream } from '../stream/stream.js';
 
 type Done = (error?: Error | null) => void;
 export type NameCheck = (certificate: PeerCertificate) => Error | undefined;
@@ -65,7 +66,8 @@ export class SecureSocket extends Duplex {
     for (let bytes = READ_BYTES; bytes === READ_BYTES && this.stream === stream;) {
       const plain = Buffer.allocUnsafe(READ_BYTES);
       bytes = stream.receive(addressOf(plain), READ_BYTES);
-      const error = bytes === UNDECRYPTABLE ? this.refusal(stream) : bytes > 0 ? this.misnaming(stream) : undefined;
+      const error =
+        bytes === OUTCOME.undecryptable ? this.refusal(stream) : bytes > 0 ? this.misnaming(stream) : undefined;
       if (error) return void this.destroy(error);
       if (bytes < 0) return void (stream.watchReading(false), this.push(null));
       if (bytes > 0 && !this.push(plain.subarray(0, bytes))) stream.watchReading(false);
@@ -94,8 +96,8 @@ export class SecureSocket extends Duplex {
   override _writev(pieces: { chunk: Uint8Array }[], done: Done): void {
     const { stream } = this;
     const bytes = Buffer.concat(pieces.map(({ chunk }) => chunk));
-    const unsent = stream?.send(addressOf(bytes), bytes.length, 0, 0, 0) ?? DECLINED;
-    this.held = unsent === DECLINED ? () => this._writev(pieces, done) : undefined;
+    const unsent = stream?.send(addressOf(bytes), bytes.length, 0, 0, 0) ?? OUTCOME.declined;
+    this.held = unsent === OUTCOME.declined ? () => this._writev(pieces, done) : undefined;
     if (unsent > 0) stream?.flush();
     if (!this.held) done(unsent < 0 ? failure('it closed the connection', 'EPIPE') : null);
   }

@@ -78,7 +78,11 @@ function checkEncryption(tls: Tls, socket: Socket, own: number, peer: number): v
   const isEncrypted = socket instanceof TLSSocket || socket instanceof SecureSocket;
   if (isEncrypted ? tls !== 'off' : tls === 'off' || isLoopback(socket.remoteAddress ?? 'localhost')) return;
   const [off, on] = isEncrypted ? [own, peer] : [peer, own];
-  throw new HandshakeError(`rank ${off} has PANARRAY_TLS=off, and rank ${on} has not. Set it on all ranks or on none`);
+  throw new HandshakeError(
+    `rank ${off} has PANARRAY_TLS=off, and rank ${on} has not. Set it on all ranks or on none`,
+    false,
+    isEncrypted ? 'own-tls-off' : 'peer-tls-off',
+  );
 }
 
 /** Calls `accept` with each socket that proves the secret. Nothing else that connects has any effect. Gives the port. */
@@ -164,7 +168,7 @@ export async function listen(
           authenticator.refused(
             `${socket.remoteAddress ?? 'a process of this host'} was turned away: ${messageOf(error)}`,
           );
-          ws.send(refusal(messageOf(error)), () => socket.end());
+          ws.send(refusal(error), () => socket.end());
         }
       });
       ws.send(challenge);
@@ -215,7 +219,7 @@ export function dial(
       const { code = '' } = error as NodeJS.ErrnoException;
       const certificate = /CERT|SELF_SIGNED|UNABLE_TO_/.test(code);
       if (isKeyed && (certificate || /^ERR_SSL|^EPROTO$/.test(code)))
-        reject(new HandshakeError(`${WRONG_KEY}, and behind a proxy PANARRAY_TLS=off`, true));
+        reject(new HandshakeError(`${WRONG_KEY}, and behind a proxy PANARRAY_TLS=off`, true, 'secret'));
       else
         reject(
           certificate

@@ -288,9 +288,9 @@ export class Mesh implements Peers {
     return `rank ${rank} on ${this.hostOf(rank)}`;
   }
 
-  blame(rank: number, what: string): void {
+  blame(rank: number, what: string, kind: Fault['kind'] = 'rank'): void {
     this.fail({
-      kind: 'rank',
+      kind,
       rank,
       host: this.hostOf(rank),
       message: `${this.name(rank)} ${withAdvice(what)}`.slice(0, 4000),

@@ -169,7 +169,7 @@ export async function serveLinks(
       case 'leave':
         return deadlocks.leave(command.sent);
       case 'abort':
-        return mesh.blame(command.peer, command.what);
+        return mesh.blame(command.peer, command.what, 'threw');
       case 'collect':
         return collectGarbage();
 

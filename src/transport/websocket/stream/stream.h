@@ -5,9 +5,7 @@
 #include <sys/uio.h>
 
 enum { KEY_BYTES = 32 };
-// As in stream.ts.
-enum { ENDED = -1, UNDECRYPTABLE = -2, DECLINED = -3 };
-enum { MORE_FOLLOWS = 1, ONLY_IF_IDLE = 2 };
+
 
 typedef struct {
   char *bytes;

@@ -1,20 +1,12 @@
 // A stream of stream.c, as one thread sees it. Several threads may each have their own view of one.
 import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
+import { EVENT, ORDER, OUTCOME } from '../../../abi/streams.js';
 import { addressOf } from '../../../memory/memory.js';
 import { addon, type StreamCalls } from '../../../support/addon.js';
 import { ProtocolError } from '../../protocol.js';
 import type { Runs } from '../links/runs.js';
 
-/** What a call gives in place of a count. */
-export const ENDED = -1;
-export const UNDECRYPTABLE = -2;
-export const DECLINED = -3;
-export const MORE_FOLLOWS = 1;
-export const ONLY_IF_IDLE = 2;
-const READABLE = 1;
-const WRITTEN = 2;
-const ORDER = { stopReading: 0, read: 1, write: 2, close: 3, hold: 4, letGo: 5 };
 /** A Unix socket's buffer does not grow by itself, and at first holds less than a frame. */
 const PIPE_BUFFER_BYTES = 2 ** 20;
 
@@ -32,7 +24,7 @@ export const hasNativeTls = (): boolean => hasStreams() && !!addon()?.tlsStart;
 
 /** Nothing for a stream that has only ended. */
 export const errorFor = (outcome: number): ProtocolError | undefined =>
-  outcome === UNDECRYPTABLE ? new ProtocolError('bytes that do not decrypt') : undefined;
+  outcome === OUTCOME.undecryptable ? new ProtocolError('bytes that do not decrypt') : undefined;
 
 /** RFC 8446, section 5.5, allows AES-GCM 2^24.5 records under one key. */
 const RECORDS_A_KEY = 2 ** 22;
@@ -48,8 +40,8 @@ export class Stream {
     holdsLoop: boolean,
   ) {
     this.watcher = this.calls.watchOpen(address, Number(holdsLoop), (events) => {
-      if (events & WRITTEN) this.listener.written?.();
-      if (events & READABLE && this.watcher) this.listener.readable?.();
+      if (events & EVENT.writable) this.listener.written?.();
+      if (events & EVENT.readable && this.watcher) this.listener.readable?.();
     });
     this.calls.streamHold(address, 0);
   }
@@ -86,12 +78,12 @@ export class Stream {
 
   /** Pads the body to a multiple of 8 bytes. Both may be reused at once. It gives the bytes that wait for `flush`. */
   send(head: number, headBytes: number, body: number, bodyBytes: number, mode: number): number {
-    return this.watcher ? this.calls.streamSend(this.address, head, headBytes, body, bodyBytes, mode) : ENDED;
+    return this.watcher ? this.calls.streamSend(this.address, head, headBytes, body, bodyBytes, mode) : OUTCOME.ended;
   }
 
   /** The bytes read. If they fill the room, more may wait that no event will announce. */
   receive(address: number, room: number): number {
-    return this.watcher ? this.calls.streamReceive(this.address, address, room) : ENDED;
+    return this.watcher ? this.calls.streamReceive(this.address, address, room) : OUTCOME.ended;
   }
 
   /** Has `flush` write these next. The caller keeps them alive until it is done. */
@@ -111,7 +103,7 @@ export class Stream {
 
   /** Reads what has come into the runs, and gives the bytes that they still lack. */
   take(): number {
-    return this.watcher ? this.calls.streamTake(this.address) : ENDED;
+    return this.watcher ? this.calls.streamTake(this.address) : OUTCOME.ended;
   }
 
   private order(order: number): number {

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 // libuv's own numbers. The first two also tell JavaScript that it should read, and that all is written.
-enum { READABLE = 1, WRITABLE = 2, UV_POLL = 8 };
+enum { UV_POLL = 8 };
 
 typedef void poll_callback(void *handle, int status, int events);
 #define FUNCTIONS(F)                                                                                     \
@@ -92,18 +92,17 @@ static napi_value watch_open(napi_env env, napi_callback_info info) {
   return number_of(env, (intptr_t)w);
 }
 
-// In the order of ORDER in stream.ts.
-enum { STOP_READING, READ, WRITE, CLOSE, HOLD, LET_GO };
 
-// watchOrder(watcher, order). After WRITE it gives 1 if all is written. Otherwise the listener hears when that is so.
+
+// watchOrder(watcher, order). After ORDER_WRITE it gives 1 if all is written. Otherwise the listener hears when that is so.
 static napi_value watch_order(napi_env env, napi_callback_info info) {
   double n[2];
   read_numbers(env, info, 2, n);
   watcher *w = ADDRESS(n[0]);
-  if (n[1] == WRITE) return number_of(env, write_some(w));
-  if (n[1] == CLOSE) close_watcher(NULL, w);
-  else if (n[1] >= HOLD) (n[1] == HOLD ? uv_ref : uv_unref)(w->handle);
-  else watch_for(w, READABLE, n[1] == READ);
+  if (n[1] == ORDER_WRITE) return number_of(env, write_some(w));
+  if (n[1] == ORDER_CLOSE) close_watcher(NULL, w);
+  else if (n[1] >= ORDER_HOLD) (n[1] == ORDER_HOLD ? uv_ref : uv_unref)(w->handle);
+  else watch_for(w, READABLE, n[1] == ORDER_READ);
   return NULL;
 }
 

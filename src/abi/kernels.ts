@@ -1,0 +1,144 @@
+// What the processor's ready-made kernels take.
+import { ELEMENT_BYTES, ELEMENTS } from '../memory/items.js';
+import { defineConstants, defineEnum, defineStruct, defineTable } from './define.js';
+
+/** `c64` and `c128` are pairs of `f32` and of `f64`. */
+export const ELEMENT = defineEnum('', [...ELEMENTS, 'c64', 'c128']);
+defineTable('elementBytes', [...ELEMENTS.map((element) => ELEMENT_BYTES[element]), 8, 16]);
+
+/** `swapIf` takes two values an element, the expected one and the new one. `keep` takes none. */
+export const UPDATE = defineEnum('update', [
+  'keep',
+  'replace',
+  'sum',
+  'product',
+  'min',
+  'max',
+  'and',
+  'or',
+  'xor',
+  'swapIf',
+]);
+
+/** A tile has these for each axis. For each argument it then has a memory, an offset, and a stride for each axis. */
+export const TILE_AXIS = defineStruct('tileAxis', 'double', [
+  'count',
+  'index',
+  'indexStep',
+  'position',
+  'positionStep',
+]);
+defineConstants('', { axisFields: TILE_AXIS.length });
+
+/** The interpreter's own steps. Its operations are numbered on from `firstOperation`. */
+export const STEP = defineEnum('step', [
+  'fill',
+  'setting',
+  'index',
+  'load',
+  'aim',
+  'store',
+  'accumulate',
+  'gather',
+  'scatter',
+  'combine',
+  'fail',
+  'skipIfNone',
+  'jump',
+  'firstOperation',
+]);
+
+/** `out`, `a`, `b`, `c` and `d` are registers, or −1. What `number` and `other` mean depends on the step. */
+export const PROGRAM_STEP = defineStruct('step', 'int32_t', ['code', 'out', 'a', 'b', 'c', 'd', 'number', 'other']);
+
+/** Operands beyond the cache are fetched ahead. If they are `streamed`, results that are only written bypass it too. */
+export const TRAFFIC = defineEnum('', ['cached', 'prefetched', 'streamed']);
+
+/**
+ * The head of an interpreter's program. Its steps follow, and then the element type of each argument. The steps before
+ * `first` run once. Blocks lie along `axis`, or with −1 along whichever suits a tile.
+ */
+export const PROGRAM = defineStruct('program', 'int32_t', [
+  'first',
+  'end',
+  'registers',
+  'lanes',
+  'args',
+  'axes',
+  'axis',
+  'traffic',
+]);
+
+/** A request to algebra.c is one of these numbers, followed by that loop's struct. */
+export const ALGEBRA = defineEnum('algebra', [
+  'combine',
+  'dots',
+  'rotate',
+  'sparse64',
+  'sparse32',
+  'symmetric',
+  'pick',
+]);
+export const VECTOR_PRODUCT = defineStruct('vectorProduct', 'double', [
+  'a',
+  'stride',
+  'length',
+  'columns',
+  'x',
+  'y',
+  'step',
+  'alpha',
+]);
+export const ROTATIONS = defineStruct('rotationRequest', 'double', [
+  'a',
+  'stride',
+  'length',
+  'columns',
+  'rotations',
+  'count',
+]);
+export const ROW_PICK = defineStruct('rowPick', 'double', ['to', 'from', 'rows', 'count', 'rowBytes']);
+export const SPARSE_PRODUCT = defineStruct('sparseRequest', 'double', [
+  'starts',
+  'columns',
+  'rows',
+  'values',
+  'x',
+  'y',
+  'first',
+  'end',
+  'width',
+  'isComplex',
+  'adds',
+  'isScattered',
+]);
+
+export const SORTING = defineStruct('sortRequest', 'double', [
+  'type',
+  'lines',
+  'length',
+  'values',
+  'sorted',
+  'first',
+  'order',
+  'spare',
+]);
+
+export const DEALING = defineStruct('dealRequest', 'double', [
+  'list',
+  'integers',
+  'count',
+  'start',
+  'step',
+  'width',
+  'ranks',
+  'origin',
+  'itemBytes',
+  'values',
+  'valueBytes',
+  'owners',
+  'ends',
+  'offsets',
+  'positions',
+  'sortedValues',
+]);
