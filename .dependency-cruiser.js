@@ -10,9 +10,18 @@ const LAYERS = [
   ['src/'],
 ];
 const MODEL = ['pgas/[^/]+$', 'pgas/graph/', 'pgas/loops/', 'pgas/moves/', 'pgas/layout/'];
-const RUNTIME = ['comm', 'launch', 'monitor', 'transport', 'device', 'compiler', 'abi', 'memory', 'support'].map(
-  (name) => `src/${name}/`,
-);
+const RUNTIME = [
+  'comm',
+  'launch',
+  'monitor',
+  'executor',
+  'transport',
+  'device',
+  'compiler',
+  'abi',
+  'memory',
+  'support',
+].map((name) => `src/${name}/`);
 
 const anyOf = (patterns) => patterns.map((pattern) => `^${pattern}`);
 const forbid = (name, from, to, except = []) => ({

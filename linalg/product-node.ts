@@ -92,7 +92,15 @@ function productPlanner(orders: (readonly number[])[]): Planner {
 export function matrixProductNode(a: Node, b: Node): Node {
   const [[left, leftAxes], [right, rightAxes]] = [a, b].map(beforePermuting);
   const orders = [leftAxes, rightAxes];
-  return passNode('matmul', a.dtype, [a.shape[0], b.shape[1]], [left, right], productPlanner(orders), orders.join(' '));
+  return passNode(
+    'matmul',
+    a.dtype,
+    [a.shape[0], b.shape[1]],
+    [left, right],
+    productPlanner(orders),
+    orders.join(' '),
+    { factorAxes: orders },
+  );
 }
 
 function planStackProduct([a, b]: Layout[], team: Communicator): Pass {
@@ -115,6 +123,10 @@ function planStackProduct([a, b]: Layout[], team: Communicator): Pass {
   };
 }
 
+const STACK_AXES = [0, 1, 2];
+
 /** The same for two stacks of matrices of one length. Each rank multiplies whole matrices. */
 export const stackProductNode = (a: Node, b: Node): Node =>
-  passNode('matmul', a.dtype, a.shape.with(2, b.shape[2]), [a, b], planStackProduct, 'stacks');
+  passNode('matmul', a.dtype, a.shape.with(2, b.shape[2]), [a, b], planStackProduct, 'stacks', {
+    factorAxes: [STACK_AXES, STACK_AXES],
+  });

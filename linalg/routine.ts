@@ -154,7 +154,9 @@ export function routineNode(routine: Routine, nodes: Node[]): Node {
   } = routine;
   const [batch, count, flat] = stackOf(routine, nodes);
   const shape = count !== undefined ? [count, ...piece.shape] : piece.shape.length > 0 ? piece.shape : [1];
-  const results = passNode(name, piece.dtype, shape, flat, routinePlanner(routine, count), details);
+  const results = passNode(name, piece.dtype, shape, flat, routinePlanner(routine, count), details, {
+    runsAlone: true,
+  });
   return reshapedNode(results, [...batch, ...piece.shape]);
 }
 

@@ -161,9 +161,8 @@ export const linspace: <D extends Dtype = 'float64'>(
     const exact = formulaNode(
       'linspace',
       'float64',
-      [points, iota(num), scalarNode(stop, 'float64')],
-      (point, i, end) => select(infix(i, '==', steps || 1), end, point),
-      steps,
+      [points, iota(num), scalarNode(steps || 1, 'float64'), scalarNode(stop, 'float64')],
+      (point, i, last, end) => select(infix(i, '==', last), end, point),
     );
     return applyCreationOptions(
       'linspace',
@@ -178,13 +177,8 @@ export const linspace: <D extends Dtype = 'float64'>(
 /** How far right of the diagonal each element of a matrix is. */
 function rightOfDiagonal(call: string, shape: readonly number[], k = 0): Node {
   const [row, column] = [2, 1].map((back) => indicesAlongAxis(shape, shape.length - back));
-  return formulaNode(
-    'diagonal',
-    'int64',
-    [row, column],
-    (i, j) => infix(infix(j, '-', i), '-', k),
-    checkInteger(`${call}: k`, k, -MAX_ELEMENTS),
-  );
+  const offset = scalarNode(checkInteger(`${call}: k`, k, -MAX_ELEMENTS), 'int64');
+  return formulaNode('diagonal', 'int64', [row, column, offset], (i, j, by) => infix(infix(j, '-', i), '-', by));
 }
 
 export const eye: <D extends Dtype = 'float64'>(

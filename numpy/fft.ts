@@ -32,12 +32,8 @@ const frequencies = (
     const bins = iota(isHalf ? Math.floor(n / 2) + 1 : n);
     return applyCreationOptions(
       name,
-      formulaNode(
-        name,
-        'float64',
-        [bins, unit],
-        (k, width) => infix(isHalf ? k : select(infix(k, '<', n / 2), k, infix(k, '-', n)), '*', width),
-        n,
+      formulaNode(name, 'float64', [bins, unit, scalarNode(n, 'float64')], (k, width, count) =>
+        infix(isHalf ? k : select(infix(infix(2, '*', k), '<', count), k, infix(k, '-', count)), '*', width),
       ),
       options,
     );

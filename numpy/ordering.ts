@@ -1,7 +1,7 @@
 // Sorting, and the functions that pick elements by their indices.
 import type { MeanType } from '../pgas/array-types.js';
-import { broadcastShape, checkTakes, convertNode, literalNode } from '../pgas/graph/maps.js';
-import { checkDimensions, type Node } from '../pgas/graph/node.js';
+import { broadcastShape, checkTakes, convertNode } from '../pgas/graph/maps.js';
+import { checkDimensions, type Node, type NodeOf, scalarNode } from '../pgas/graph/node.js';
 import { plainNode } from '../pgas/graph/operands.js';
 import { comparisonNode, operate } from '../pgas/graph/operators.js';
 import { gatheredNode, sortedNode } from '../pgas/graph/primitives.js';
@@ -32,10 +32,11 @@ function takeAlongNode(call: string, x: Node, indices: Node, axis: number): Node
       `${call}: the array is ${formatShape(x.shape)}, and the indices are ${formatShape(indices.shape)}. Give both the same number of axes.`,
     );
   const shape = broadcastShape(call, [x.shape.with(axis, 1), indices.shape]);
-  return gatheredNode(`${call} along`, x, indices, axis, shape, (outer) => [
+  const split: NodeOf<'gather'>['split'] = (outer) => [
     broadcastIndices(outer, shape, indices.shape),
     (found) => broadcastIndices(outer, shape, x.shape).with(axis, found),
-  ]);
+  ];
+  return gatheredNode(`${call} along`, x, indices, axis, shape, split);
 }
 
 type Taking = <X extends Operand, I extends Operand>(
@@ -79,9 +80,7 @@ const sorting = (name: 'sort' | 'argsort'): (<E>(x: Operand, options?: SortOptio
       const reversed = flag(name, 'descending', descending) ? [last] : [];
       const sorted = flippedNode(sortedNode(name, flippedNode(movedNode(x, axis, last), reversed)), reversed);
       return movedNode(
-        name === 'argsort' && descending
-          ? operate('subtract', literalNode(x.shape[axis] - 1, 'int64'), sorted)
-          : sorted,
+        name === 'argsort' && descending ? operate('subtract', scalarNode(x.shape[axis] - 1, 'int64'), sorted) : sorted,
         last,
         axis,
       );
@@ -172,7 +171,7 @@ function quantiles(
   const length = sorted.shape[last];
   let result = fullNode(sorted.shape.with(last, list.length), NaN, dtype);
   if (length > 0) {
-    const count = skipsNan ? insertAxes(validCount(sorted, [last]), [last]) : literalNode(length, 'float64');
+    const count = skipsNan ? insertAxes(validCount(sorted, [last]), [last]) : scalarNode(length, 'float64');
     const shares = reshapedNode(
       plainNode(call, list),
       sorted.shape.map((_, axis) => (axis === last ? list.length : 1)),

@@ -1,9 +1,6 @@
 // Random numbers. An expression has the same values whenever it is evaluated, on any number of ranks.
 import { randomInt } from 'node:crypto';
-import { onHost, readable } from '../src/device/access.js';
-import { checkInteger } from '../src/support/checks.js';
-import { DtypeError } from '../src/support/errors.js';
-import { makeNode, NO_AXES, type Node, type Planner } from '../pgas/graph/node.js';
+import { type Node, type Planner, scalarNode } from '../pgas/graph/node.js';
 import { defaultLayout } from '../pgas/graph/owners.js';
 import { passNode } from '../pgas/graph/primitives.js';
 import { checkDtype, dataOf, type Dtype, isInteger } from '../pgas/layout/dtypes.js';
@@ -11,6 +8,9 @@ import { layoutOf } from '../pgas/layout/templates.js';
 import { fillRandom } from '../pgas/loops/random.js';
 import type { Integer } from '../pgas/operand-types.js';
 import type { Expression } from '../pgas/tensor.js';
+import { onHost, readable } from '../src/device/access.js';
+import { checkInteger } from '../src/support/checks.js';
+import { DtypeError } from '../src/support/errors.js';
 import { applyCreationOptions, CREATION_KEYS, type CreationOptions, type Shape, shapeFrom } from './creation.js';
 import { defineExpression } from './define.js';
 
@@ -40,7 +40,7 @@ const drawPlanner =
 function seedNode(call: string, seed?: number): Node {
   const mayDiffer = seed === undefined;
   const value = mayDiffer ? randomInt(2 ** 48 - 1) : checkInteger(`${call}: the seed`, seed, -Number.MAX_SAFE_INTEGER);
-  return makeNode('seed', 'float64', NO_AXES, [], { kind: 'scalar', value, weak: false, mayDiffer });
+  return scalarNode(value, 'float64', false, mayDiffer);
 }
 
 const drawing = (name: 'uniform' | 'normal'): Draw =>

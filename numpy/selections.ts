@@ -3,7 +3,7 @@ import type { GlobalArray } from '../pgas/global-array.js';
 import { evaluate } from '../pgas/graph/evaluate.js';
 import { quotientOf } from '../pgas/graph/indices.js';
 import { assignOwners, checkTakes, convertNode, iota, literalNode } from '../pgas/graph/maps.js';
-import { arrayNode, checkDimensions, type Node, type NodeOf, sizeOf } from '../pgas/graph/node.js';
+import { arrayNode, checkDimensions, type Node, type NodeOf, scalarNode, sizeOf } from '../pgas/graph/node.js';
 import { both, comparisonNode, operate, realAndImaginary, whereNode } from '../pgas/graph/operators.js';
 import { reducedNode, scannedNode, sortedNode } from '../pgas/graph/primitives.js';
 import { promoteTypes } from '../pgas/graph/promotion.js';
@@ -21,7 +21,7 @@ import { packedStrides } from '../src/memory/strides.js';
 import { checkInteger } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
-import { axisOf, completeArguments, defineFunction, flattenNode, formulaNode, fullNode, type Given } from './define.js';
+import { axisOf, completeArguments, defineFunction, flattenNode, formulaNode, type Given } from './define.js';
 import { concatNodes, remapAxis } from './manipulation.js';
 import { searchNode, takeNode } from './ordering.js';
 
@@ -118,11 +118,7 @@ export const nonzero: (x: Operand) => Promise<Indices[]> = selection('nonzero', 
   checkDimensions('nonzero', x, 1);
   const flat = await steps.nonzero(flattenNode(x));
   const along = packedStrides(x.shape).map((stride, axis) =>
-    operate(
-      'remainder',
-      operate('floorDivide', flat, literalNode(stride, 'int64')),
-      literalNode(x.shape[axis], 'int64'),
-    ),
+    operate('remainder', operate('floorDivide', flat, scalarNode(stride, 'int64')), scalarNode(x.shape[axis], 'int64')),
   );
   return steps.results(...along);
 });
@@ -177,7 +173,12 @@ async function uniqueOf(steps: Steps, x: Node, fields: Field[]): Promise<Record<
   );
   const starts = await steps.nonzero(isFirst);
   const ends = (): Node =>
-    stretch(concatNodes(call, [starts, fullNode([1], length, 'int64')], 0), 0, 1, starts.shape[0] + 1);
+    stretch(
+      concatNodes(call, [starts, broadcastNode(call, scalarNode(length, 'int64'), [1])], 0),
+      0,
+      1,
+      starts.shape[0] + 1,
+    );
   const places = (): Node =>
     operate('subtract', scannedNode(call, 'sum', convertNode(call, isFirst, 'int64'), 0), literalNode(1, 'int64'));
   const nodes: Record<Field, () => Node> = {

@@ -164,7 +164,7 @@ const spread = (name: string, skipsNan: boolean, takesRoot: boolean): Reduction<
       skipsNan ? whereNode(isNanNode(given), literalNode(0, 'float64'), squares) : squares,
       axes,
     );
-    const count = skipsNan ? validCount(given, axes) : literalNode(countAlong(x, axes), 'float64');
+    const count = skipsNan ? validCount(given, axes) : scalarNode(countAlong(x, axes), 'float64');
     return formulaNode(
       name,
       realOf(given.dtype),
@@ -212,13 +212,8 @@ const place = (name: string, operation: 'min' | 'max'): Reduction<'index', { axi
     const best = insertAxes(reducedNode(name, operation, x, axes), axes);
     const count = countAlong(x, axes);
     const indices = axes.length === 1 ? indicesAlongAxis(x.shape, axes[0]) : reshapedNode(iota(count), x.shape);
-    const marked = formulaNode(
-      'if extreme',
-      'float64',
-      [x, best, indices],
-      (a, b, i) =>
-        select(isInteger(x.dtype) ? infix(a, '==', b) : either(infix(a, '==', b), callTerm('isNaN', a)), i, count),
-      count,
+    const marked = formulaNode('if extreme', 'float64', [x, best, indices], (a, b, i) =>
+      select(isInteger(x.dtype) ? infix(a, '==', b) : either(infix(a, '==', b), callTerm('isNaN', a)), i, Infinity),
     );
     return convertNode(name, reducedNode(name, 'min', marked, axes), 'int64');
   });

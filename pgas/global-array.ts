@@ -9,7 +9,6 @@ import { ownerMap, summaryOf } from './layout/describe.js';
 import type { Data, Dtype, Scalar, Value } from './layout/dtypes.js';
 import { checkIndex, globalIndexOf, indicesAlong, localIndexOf } from './layout/indices.js';
 import type { Layout } from './layout/layout.js';
-import { wholeOf } from './layout/place.js';
 import { reshapePlace } from './layout/reshaping.js';
 import { apply } from './loops/arithmetic.js';
 import { dataIn, fillPart, mapPart } from './loops/elements.js';
@@ -31,7 +30,7 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
 
   /** @internal */
   constructor(storage: Storage) {
-    super(storage, wholeOf(storage.layout));
+    super(storage, storage.layout.whole);
     this.team = storage.team as Team;
     this.layout = storage.layout;
   }

@@ -10,14 +10,13 @@ import { arrayNode, type Node } from './graph/node.js';
 import type { Distribution } from './layout/distribution.js';
 import { type Data, type Dtype, type Scalar, scalarData, type Value, valueAt } from './layout/dtypes.js';
 import { type Place, shapeOf } from './layout/place.js';
-import { flipPlace, permutePlace, slicePlace, type SliceEntry } from './layout/slicing.js';
+import { flipPlace, permutePlace, type SliceEntry, slicePlace } from './layout/slicing.js';
 import { histogram, type Histogram } from './loops/histogram.js';
 import type { Located } from './loops/own-totals.js';
 import { random, type RandomOptions } from './loops/random.js';
 import { extreme, norm, total } from './loops/reductions.js';
 import { withWhole } from './moves/copies.js';
 import { assign } from './moves/gmove.js';
-import { formattedHere } from './moves/printing.js';
 import {
   type Accumulation,
   ACCUMULATIONS,
@@ -28,12 +27,13 @@ import {
   putSection,
   scatterAt,
 } from './moves/one-sided.js';
+import { formattedHere } from './moves/printing.js';
 import type { Storage } from './moves/storage.js';
 import { halfAxisOf } from './moves/view.js';
 import type { Operand } from './operand-types.js';
 import { AXES_KEYS } from './option-keys.js';
 import type { Template } from './template.js';
-import { assignAll, Tensor } from './tensor.js';
+import { assignmentOf, assignRoots, Tensor } from './tensor.js';
 
 export interface HistogramOptions {
   /** How many equal bins, by default 10, or their edges. */
@@ -100,9 +100,13 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
   }
 
   /** Stores `value`, broadcast and converted. It sees the values from before. Collective. */
-  async assign(value: Operand): Promise<void> {
-    checkArguments('assign', arguments, 1);
-    await assignAll('assign', [[this, value]]);
+  assign(value: Operand): Promise<void> {
+    try {
+      if (arguments.length !== 1) checkArguments('assign', arguments, 1);
+      return assignRoots('assign', [assignmentOf('assign', this, value)]);
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
   }
 
   /** The elements, packed in row-major order. One-sided. */

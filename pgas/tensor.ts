@@ -1,18 +1,20 @@
 // What arrays, sections and expressions have in common: operators that build expressions.
 import { checkArguments } from '../src/support/arguments.js';
 import { ArgumentError } from '../src/support/errors.js';
+import { doneInTurn, resolvedInTurn } from '../src/support/event-loop.js';
 import { formatShape } from '../src/support/format.js';
 import { product } from '../src/support/lists.js';
 import type { ElementType, MayHold, MeanType } from './array-types.js';
 import type { GlobalArray } from './global-array.js';
-import { evaluate, withArraysFor } from './graph/evaluate.js';
-import { convertNode, assignOwners } from './graph/maps.js';
+import { evaluate, startEvaluation, withArraysFor } from './graph/evaluate.js';
+import { assignOwners, convertNode } from './graph/maps.js';
 import type { Node } from './graph/node.js';
 import { plainNode } from './graph/operands.js';
 import { comparisonNode, operate, powerNode } from './graph/operators.js';
+import type { Root } from './graph/survey.js';
 import { broadcastNode, permutedNode, viewOfPlace } from './graph/views.js';
 import type { Dtype, Value } from './layout/dtypes.js';
-import { flipPlace, slicePlace, type SliceEntry } from './layout/slicing.js';
+import { flipPlace, type SliceEntry, slicePlace } from './layout/slicing.js';
 import { formatView, type Lists, listsOf } from './moves/printing.js';
 import { Storage } from './moves/storage.js';
 import { checkView, isView, type View, viewOf } from './moves/view.js';
@@ -199,9 +201,7 @@ export class Expression<D extends Dtype = Dtype, S extends boolean = false>
     onValue?: ((value: Evaluated<D, S>) => A | PromiseLike<A>) | null,
     onError?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    this.result ??= evaluate('an expression', [{ node: this.node }]).then(
-      ([found]) => resultOf(found) as Evaluated<D, S>,
-    );
+    this.result ??= evaluateOne('an expression', this.node) as Promise<Evaluated<D, S>>;
     return this.result.then(onValue, onError);
   }
 
@@ -219,13 +219,38 @@ export class Expression<D extends Dtype = Dtype, S extends boolean = false>
   }
 }
 
-/** @internal Each right side is broadcast and converted. */
+/** @internal Resolves with a new array, or with a plain value if the node has no axes. */
+export function evaluateOne(call: string, node: Node): Promise<unknown> {
+  try {
+    const results = startEvaluation(call, [{ node }]);
+    return results instanceof Promise
+      ? results.then(([found]) => resultOf(found))
+      : resolvedInTurn(resultOf(results[0]));
+  } catch (error) {
+    return Promise.reject(error as Error);
+  }
+}
+
+/** @internal The right side is broadcast and converted. */
+export function assignmentOf(call: string, target: unknown, value: unknown): Root {
+  checkView(call, 'target', target);
+  return { node: broadcastNode(call, convertNode(call, nodeOf(call, value), target.dtype), target.shape), target };
+}
+
+const ignore = (): void => {};
+
+/** @internal It may throw at once. */
+export function assignRoots(call: string, roots: readonly Root[]): Promise<void> {
+  const results = startEvaluation(call, roots);
+  return results instanceof Promise ? results.then(ignore) : doneInTurn();
+}
+
+/** @internal */
 export async function assignAll(call: string, pairs: readonly (readonly [unknown, unknown])[]): Promise<void> {
-  const roots = pairs.map(([target, value]) => {
-    checkView(call, 'target', target);
-    return { target, node: broadcastNode(call, convertNode(call, nodeOf(call, value), target.dtype), target.shape) };
-  });
-  await evaluate(call, roots);
+  await assignRoots(
+    call,
+    pairs.map(([target, value]) => assignmentOf(call, target, value)),
+  );
 }
 
 /** @internal Runs `use`, which must begin its collectives at once, with an array in the place of each expression. */

@@ -1,110 +1,237 @@
-// An evaluation is one collective: the ranks agree once, and then run all steps of its plan.
-import type { Call } from '../../src/comm/call.js';
+// An evaluation is one collective. It finds its plan, binds it, and runs the commands. If nothing has to wait, all of that
+// is over before the call returns.
+import { KIND } from '../../src/abi/commands.js';
+import type { Call, Detail } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
+import { advanceAmong, mayMeetNatively, runList } from '../../src/comm/lists.js';
 import type { Device } from '../../src/device/device.js';
-import { chooseDevice } from '../../src/device/devices.js';
+import { chooseDevice, HOST } from '../../src/device/devices.js';
+import { advance } from '../../src/executor/execute.js';
+import { giveBack, takeList } from '../../src/executor/list.js';
 import { expectReuse } from '../../src/memory/allocator.js';
-import { Cache, memoize } from '../../src/support/cache.js';
-import { StaleError } from '../../src/support/errors.js';
-import { mixHashes } from '../../src/support/hash.js';
+import { memoize } from '../../src/support/cache.js';
+import { resolvedInTurn } from '../../src/support/event-loop.js';
+import { Binder } from '../binding/binder.js';
 import type { Value } from '../layout/dtypes.js';
+import type { Layout } from '../layout/layout.js';
+import { FailedCheck } from '../loops/forall/run.js';
 import { worldOnceJoined } from '../moves/current-world.js';
-import { identityOfViews, onArrays, type Prologue, reading, type Use } from '../moves/queue.js';
-import { allocateFor, Storage } from '../moves/storage.js';
-import { checkOneDevice, textOf, viewOf } from '../moves/view.js';
-import { type Node, type NodeOf, versionOf } from './node.js';
-import { type Plan, planOf } from './plan.js';
-import { atSite, Run } from './run.js';
-import { type Root, survey, type Survey } from './survey.js';
+import { countFinished, isSettled, onArrays, type Prologue, reading, type Use } from '../moves/queue.js';
+import { newResult } from '../moves/slabs.js';
+import type { Storage } from '../moves/storage.js';
+import { checkOneDevice, type View } from '../moves/view.js';
+import { Binding } from './direct/bind.js';
+import type { DirectPlan } from './direct/types.js';
+import type { Plan } from './exact/plan.js';
+import { Run } from './exact/run.js';
+import type { Node, NodeOf, Requirement } from './node.js';
+import { needsNewArray, type Plans, plansOf } from './plans.js';
+import { atSite, staleError, type Staleness, stalenessOf } from './staleness.js';
+import { hashOfCall, type Root, survey, type Survey } from './survey.js';
 
-const MAX_PLANS = 256;
+/** For each root: its new array, its plain value, or nothing if it has a target. */
+export type Results = (Storage | Value | undefined)[];
 
-const plans = new WeakMap<Communicator, { epoch: number; cache: Cache<Plan, number> }>();
+/** More work than this is entered as a call before it starts, so that the rank's status shows it. */
+const MOST_TRIED_ELEMENTS = 2 ** 18;
 
 const workspacesOf = memoize((_: Communicator) => ({}));
 
-function planFor(graph: Survey, roots: readonly Root[], team: Communicator, device: Device): Plan {
-  const { epoch } = team.job;
-  if (plans.get(team)?.epoch !== epoch) plans.set(team, { epoch, cache: new Cache(MAX_PLANS) });
-  const make = (): Plan => (team.runtime.stats.plansBuilt++, planOf(graph, roots, team, device));
-  return plans.get(team)?.cache.get(mixHashes(graph.key, Number(device.isHost)), make) as Plan;
+export function deviceFor(name: string, { storages }: Survey): Device {
+  if (storages.length === 0) return chooseDevice(name);
+  const { device } = storages[0];
+  for (let i = 1; i < storages.length; i++)
+    if (storages[i].device !== device)
+      checkOneDevice(
+        name,
+        storages.map((storage) => ({ storage })),
+      );
+  return device;
 }
 
-export function usesOf({ arrays }: Survey, roots: readonly Root[]): Use[] {
-  const uses: Use[] = arrays.map(({ view }) => reading(view));
-  for (const { target } of roots) if (target) uses.push(target);
-  return uses;
-}
-
-export function deviceFor(name: string, uses: Use[]): Device {
-  checkOneDevice(name, uses);
-  return uses.at(0)?.storage.device ?? chooseDevice(name);
-}
-
-const isStale = ({ view, version }: NodeOf<'array'>): boolean => view.storage.isFreed || versionOf(view) !== version;
-
-/** One rank alone may have made a put or a fill, so all learn of it here. */
-async function staleError(call: Call, { arrays }: Survey, own: number): Promise<StaleError> {
-  const { view, site } = arrays[(await call.combine<number>({ value: own < 0 ? undefined : [own] })) as number];
-  const what = view.storage.isFreed ? 'freed' : 'written';
-  return atSite(
-    new StaleError(
-      `An expression reads an array (${textOf(view)}) that was ${what} after the expression was built. Await the expression earlier.`,
-    ),
-    site,
-  );
-}
-
-/** An evaluation whose operands have been read as they are now. */
-interface Evaluation extends Prologue {
+class Evaluation {
   /** The new array of each root that gets one. */
-  made: (Storage | undefined)[];
-  run: (call: Call) => Promise<(Value | undefined)[]>;
-}
+  readonly made: (Storage | undefined)[] = [];
+  /** The target or the new array of each root that has one. */
+  private readonly outputs: (View | undefined)[] = [];
+  private readonly device: Device;
+  private readonly staleness: Staleness | undefined;
+  private readonly direct: DirectPlan | undefined;
+  private readonly slots: number[];
+  private exact: Plan | undefined;
+  /** What was tried before the call was entered, and where it stopped. */
+  private trial: { call: Call | undefined; binding: Binding; stop: number | Promise<unknown> } | undefined;
 
-function prepare(name: string, graph: Survey, roots: readonly Root[], team: Communicator): Evaluation {
-  const uses = usesOf(graph, roots);
-  const device = deviceFor(name, uses);
-  const plan = planFor(graph, roots, team, device);
-  if (device.isHost) expectReuse(plan.peakBytes + plan.resultBytes);
-  const stale = graph.arrays.findIndex(isStale);
-  const made = plan.results.map((location) =>
-    location?.kind === 'new' && location.root !== undefined
-      ? Storage.create(team, location.layout, allocateFor(team, location.layout, device, false))
-      : undefined,
-  );
-  const outputs = roots.map(({ target }, root) => target ?? (made[root] && viewOf(made[root])));
-  const all = uses.filter(({ storage }) => !storage.isFreed);
-  for (const [root, storage] of made.entries()) {
-    if (!storage) continue;
+  /** It reads its operands as they are now, and must follow the graph's survey at once. */
+  constructor(
+    private readonly name: string,
+    private readonly graph: Survey,
+    private readonly roots: readonly Root[],
+    readonly team: Communicator,
+  ) {
+    const plans = plansOf(team);
+    const device = (this.device = deviceFor(name, graph));
+    const mayBeDirect = plans.mayBeDirect(graph, device);
+    this.staleness = stalenessOf(graph);
+    this.exact = mayBeDirect ? undefined : plans.exactFor(graph, roots, device);
+    for (let root = 0; root < roots.length; root++) {
+      const made = needsNewArray(roots[root]) ? this.newArrayFor(root, plans) : undefined;
+      this.made.push(made);
+      this.outputs.push(
+        made
+          ? { dtype: made.layout.dtype, shape: made.layout.shape, place: made.layout.whole, storage: made }
+          : roots[root].target,
+      );
+    }
+    this.direct = mayBeDirect ? plans.directFor(graph, roots, this.outputs) : undefined;
+    this.slots = plans.slots;
+    if (!this.direct) this.exact ??= plans.exactFor(graph, roots, device);
+  }
+
+  private newArrayFor(root: number, plans: Plans): Storage {
+    const { graph, roots, exact } = this;
+    const layout = exact
+      ? (exact.results[root] as { layout: Layout }).layout
+      : (plans.layoutsOfResults(graph, roots)[root] as Layout);
+    const storage = newResult(this.team, layout, this.device);
     storage.halfAxis = roots[root].node.halfAxis;
-    all.push(viewOf(storage));
+    return storage;
   }
-  const hash = mixHashes(mixHashes(graph.key, graph.contents), identityOfViews(uses).hash);
-  const detail = { hash, text: () => `with graph, arrays and values #${hash.toString(36).slice(0, 8)}` };
-  async function run(call: Call): Promise<(Value | undefined)[]> {
-    await call.combine({ flag: stale >= 0 });
-    if (call.flagged) throw await staleError(call, graph, stale);
-    return new Run(call, team, device, graph.nodes, outputs).all(plan);
+
+  private get detail(): Detail {
+    const hash = this.team.size > 1 ? hashOfCall(this.graph, this.roots, this.outputs) : 0;
+    return { hash, text: () => `with graph, arrays and values #${hash.toString(36).slice(0, 8)}` };
   }
-  // Passes keep workspaces, so a team's evaluations that have any run one at a time.
-  return { team, uses: all, detail, made, run, exclusive: plan.hasPasses ? [workspacesOf(team)] : [] };
+
+  private bind(plan: DirectPlan, call: Call | undefined, wrote: boolean): Binding {
+    const binder = new Binder(takeList(plan.doubles), this.team, this.name, call, plan.announcedDoubles);
+    if (this.staleness) binder.decline(false);
+    // A parcel leaves before the ranks agree, and so before a put may have landed.
+    if (wrote && binder.sendsParcels) binder.decline();
+    const binding = new Binding(binder, plan, this.slots, this.graph.nodes, this.outputs);
+    binding.addCommands();
+    return binding;
+  }
+
+  private resultsOf({ list, operands }: Binding): Results {
+    const { made } = this;
+    const { values } = this.direct as DirectPlan;
+    const results: Results = [];
+    for (let root = 0; root < made.length; root++) {
+      const site = values[root];
+      results.push(site ? operands.valueOf(site) : made[root]);
+    }
+    giveBack(list);
+    return results;
+  }
+
+  private get isReady(): boolean {
+    const { team, graph, roots, direct } = this;
+    if (
+      !direct ||
+      direct.hasPasses ||
+      this.staleness ||
+      graph.largest > MOST_TRIED_ELEMENTS ||
+      !team.isIdle ||
+      team.job.remote.busy
+    )
+      return false;
+    for (let i = 0; i < graph.storages.length; i++) if (!isSettled(graph.storages[i], false)) return false;
+    for (let root = 0; root < roots.length; root++) {
+      const { target } = roots[root];
+      if (target && !isSettled(target.storage, true)) return false;
+    }
+    return true;
+  }
+
+  /** Gives the results if the evaluation has run to its end without waiting. Otherwise it must be entered at once. */
+  tryAtOnce(): Results | undefined {
+    if (!this.isReady) return undefined;
+    const { team, name, roots } = this;
+    const call = team.size > 1 ? team.trialCall(name, this.detail) : undefined;
+    const binding = this.bind(this.direct as DirectPlan, call, false);
+    const { list } = binding;
+    const stop = call ? advanceAmong(list, team.runtime, mayMeetNatively(list, call)) : advance(list);
+    if (stop !== KIND.end) return void (this.trial = { call, binding, stop });
+    team.countDone();
+    for (let root = 0; root < roots.length; root++) {
+      const { target } = roots[root];
+      target?.storage.noteWrite(name, target.place);
+    }
+    if (call) countFinished(this.graph.storages, this.made);
+    return this.resultsOf(binding);
+  }
+
+  private errorOf({ at, value }: FailedCheck): Error {
+    const { errorOf, site } = (this.graph.nodes[at] as NodeOf<'map'>).requirement as Requirement;
+    return atSite(errorOf(value), site);
+  }
+
+  /** Nothing, if a rank has declined. */
+  private async runDirect(plan: DirectPlan, call: Call, wrote: boolean): Promise<Results | undefined> {
+    const { trial, team } = this;
+    if (trial?.call) call.continueFrom(trial.call);
+    if (team.size === 1) await call.combine();
+    if (team.size === 1 && this.staleness) return undefined;
+    const binding = trial?.binding ?? this.bind(plan, team.size > 1 ? call : undefined, wrote);
+    if (await runList(binding.list, call, binding.binder.entry, trial?.stop)) return this.resultsOf(binding);
+    const { failure } = binding;
+    giveBack(binding.list);
+    if (failure) throw this.errorOf(failure);
+    return undefined;
+  }
+
+  private async runExact(call: Call): Promise<Results> {
+    const { team, graph, device, staleness, made } = this;
+    await call.combine({ flag: !!staleness });
+    if (call.flagged) throw await staleError(call, graph, staleness);
+    const plan = this.exact ?? plansOf(team).exactFor(graph, this.roots, device);
+    if (device === HOST) expectReuse(plan.peakBytes + plan.resultBytes);
+    try {
+      const values = await new Run(call, team, device, graph.nodes, this.outputs).all(plan);
+      return values.map((value, root) => made[root] ?? value);
+    } catch (error) {
+      throw error instanceof FailedCheck ? this.errorOf(error) : error;
+    }
+  }
+
+  /** The evaluation as the body of a collective. */
+  get asPrologue(): Prologue & { run: (call: Call, wrote: boolean) => Promise<Results> } {
+    const { team, graph, outputs, direct, exact, detail } = this;
+    const uses: Use[] = [
+      ...graph.arrays.map(({ view }) => reading(view)),
+      ...outputs.filter((view) => view !== undefined),
+    ];
+    const run = async (call: Call, wrote: boolean): Promise<Results> =>
+      (direct && (await this.runDirect(direct, call, wrote))) ?? this.runExact(call);
+    // Passes keep workspaces, so a team's evaluations that have any run one at a time.
+    const exclusive = (direct ?? exact)?.hasPasses ? [workspacesOf(team)] : [];
+    return { team, uses: uses.filter(({ storage }) => !storage.isFreed), detail, run, exclusive };
+  }
+
+  async enter(): Promise<Results> {
+    const { team, uses, detail, run, exclusive } = this.asPrologue;
+    try {
+      return await onArrays(team, this.name, uses, run, detail, exclusive);
+    } catch (error) {
+      for (const storage of this.made) storage?.free();
+      throw error;
+    }
+  }
 }
 
-async function start(
-  name: string,
-  graph: Survey,
-  roots: readonly Root[],
-  team: Communicator,
-): Promise<(Storage | Value | undefined)[]> {
-  const { uses, detail, made, run, exclusive } = prepare(name, graph, roots, team);
-  try {
-    const values = await onArrays(team, name, uses, run, detail, exclusive);
-    return values.map((value, root) => made[root] ?? value);
-  } catch (error) {
-    for (const storage of made) storage?.free();
-    throw error;
-  }
+/** The results, or a promise of them if there is anything to wait for. It may throw at once. */
+export function startEvaluation(name: string, roots: readonly Root[]): Results | Promise<Results> {
+  const graph = survey(roots);
+  const team = graph.team ?? worldOnceJoined();
+  if (team instanceof Promise) return team.then(() => startEvaluation(name, roots));
+  const evaluation = new Evaluation(name, graph, roots, team);
+  return evaluation.tryAtOnce() ?? evaluation.enter();
+}
+
+export async function evaluate(name: string, roots: readonly Root[]): Promise<Results> {
+  const results = startEvaluation(name, roots);
+  return results instanceof Promise ? results : resolvedInTurn(results);
 }
 
 /**
@@ -120,19 +247,14 @@ export async function withArraysFor<T>(
   const roots = nodes.map((node) => ({ node, isArray: true }));
   const graph = survey(roots);
   const team = graph.team ?? worldOnceJoined();
-  const evaluation = prepare(name, graph, roots, team instanceof Promise ? await team : team);
+  if (team instanceof Promise) return team.then(() => withArraysFor(name, nodes, use));
+  const evaluation = new Evaluation(name, graph, roots, team);
   const arrays = evaluation.made as Storage[];
-  for (const storage of arrays) storage.prologue = evaluation;
+  const prologue = evaluation.asPrologue;
+  for (const storage of arrays) storage.prologue = prologue;
   try {
     return await use(arrays);
   } finally {
     for (const storage of arrays) storage.free();
   }
-}
-
-/** Resolves with a new array's storage or a plain value for each root, and with nothing for one that has a target. */
-export async function evaluate(name: string, roots: readonly Root[]): Promise<(Storage | Value | undefined)[]> {
-  const graph = survey(roots);
-  const team = graph.team ?? worldOnceJoined();
-  return start(name, graph, roots, team instanceof Promise ? await team : team);
 }

@@ -1,55 +1,34 @@
 // Says in words how an expression would be evaluated.
-import { formatBytes, formatShape } from '../../src/support/format.js';
-import { isComplex } from '../layout/dtypes.js';
-import { notesOfLoop } from '../loops/forall/loop.js';
+import { formatBytes } from '../../src/support/format.js';
 import { currentWorld } from '../moves/current-world.js';
 import { Storage } from '../moves/storage.js';
-import { viewOf, type View } from '../moves/view.js';
-import { deviceFor, usesOf } from './evaluate.js';
-import { planOf, type Step } from './plan.js';
-import { operandsOf } from './run.js';
-import { survey, type Root } from './survey.js';
-import type { Location } from './tasks.js';
+import { viewOf } from '../moves/view.js';
+import { describeDirect } from './direct/describe.js';
+import { deviceFor } from './evaluate.js';
+import { describeExact } from './exact/describe.js';
+import { plansOf } from './plans.js';
+import { type Root, survey } from './survey.js';
+import type { Description } from './tasks.js';
 
-export function explanationOfRoots(roots: readonly Root[]): string {
+function descriptionOf(roots: readonly Root[]): Description {
   const graph = survey(roots);
   const team = graph.team ?? currentWorld('explain');
-  const device = deviceFor('explain', usesOf(graph, roots));
-  const { steps, resultBytes, peakBytes } = planOf(graph, roots, team, device);
-  const standIns = new Map<Location, unknown>();
-
-  function viewFor(location: Location): View {
-    const node = location.kind === 'given' ? graph.nodes[location.number] : undefined;
-    if (node?.kind === 'array') return node.view;
-    if (!standIns.has(location))
-      standIns.set(
-        location,
-        location.kind === 'total'
-          ? isComplex(location.dtype)
-            ? [0, 0]
-            : 0.5
-          : viewOf(Storage.temporary(team, location.layout, device.allocate(0))),
-      );
-    return standIns.get(location) as View;
+  const device = deviceFor('explain', graph);
+  const plans = plansOf(team);
+  if (plans.mayBeDirect(graph, device)) {
+    const outputs = plans
+      .layoutsOfResults(graph, roots)
+      .map((layout) => layout && viewOf(Storage.temporary(team, layout, device.allocate(0))));
+    const plan = plans.directFor(graph, roots, outputs);
+    if (plan) return describeDirect(plan, plans.slots, graph.nodes, { team, outputs });
   }
+  return describeExact(plans.exactFor(graph, roots, device), graph.nodes, team, device);
+}
 
-  function linesOf(step: Step): string[] {
-    if (step.kind === 'pass') {
-      const [before, after] = [step.before, step.after].map((loop) =>
-        loop ? linesOf(loop).map((line, i) => (i ? line : `on each band of ${step.rows} rows, ${line}`)) : [],
-      );
-      return [`${step.name}, to ${step.pass.output.toString()}`, ...before, ...step.pass.describe(), ...after];
-    }
-    const notes = notesOfLoop(step.body.parsed, operandsOf(step.body, graph.nodes, viewFor), step.options);
-    const travelling = [...new Set(notes)].filter((note) => !note.startsWith('local'));
-    return [
-      `one loop over ${formatShape(step.options.on?.shape ?? [])}, for ${step.name}`,
-      ...(travelling.length ? travelling : ['no elements travel']),
-    ];
-  }
-
+export function explanationOfRoots(roots: readonly Root[]): string {
+  const { steps, peakBytes, resultBytes } = descriptionOf(roots);
   return [
-    ...steps.map((step, i) => `${i + 1}. ${linesOf(step).join('\n   ')}`),
+    ...steps.map((lines, i) => `${i + 1}. ${lines.join('\n   ')}`),
     `At its peak a rank holds ${formatBytes(peakBytes)} of temporaries and ${formatBytes(resultBytes)} of results.`,
   ].join('\n');
 }

@@ -4,18 +4,15 @@ import type { Device } from '../../src/device/device.js';
 import { product, sum } from '../../src/support/lists.js';
 import { ITEMS } from '../layout/dtypes.js';
 import { isWhole } from '../moves/view.js';
-import { sizeOf, type Node, type NodeOf, type Owners, type Pass } from './node.js';
+import { isWrittenOut, type Node, type NodeOf, type Owners, type Pass, sizeOf, SMALL_ELEMENTS } from './node.js';
 import { ownersOfNode, temporaryLayout } from './owners.js';
 import type { Root, Survey } from './survey.js';
 
 /** Costs are counted in additions. Reading a number from a large array takes about as long as this many. */
 const LOAD_COST = 4;
-/** So few elements stay in the cache. */
-const SMALL_ELEMENTS = 2 ** 12;
+
 /** A fused node has at most this many others within it, which also bounds how deep the compiler recurses. */
 const MAX_FUSED = 128;
-/** A reduction of so few elements is written out, and fuses like a sum of slices. */
-const MAX_WRITTEN_OUT = 16;
 
 export interface Vertex {
   /** Its place in the survey. */
@@ -25,6 +22,8 @@ export interface Vertex {
   readers: Vertex[];
   owners: Owners;
   pass?: Pass;
+  /** Set for a pass that has taken its reader's place. */
+  isAbsorbed?: boolean;
   /** Whether it is computed once, into memory or a value. Arrays and constants are not. */
   isKept: boolean;
   /** What one element costs a reader, and the nodes that the reader's loop gains. */
@@ -36,11 +35,9 @@ export interface Vertex {
 
 const reducedCount = (node: NodeOf<'reduce'>): number => product(node.axes.map((axis) => node.inputs[0].shape[axis]));
 
-export const isWrittenOut = (node: Node): boolean =>
-  node.kind === 'reduce' &&
-  reducedCount(node) > 0 &&
-  reducedCount(node) <= MAX_WRITTEN_OUT &&
-  sizeOf(node) >= MAX_WRITTEN_OUT;
+/** Whether it is a reduction that needs a loop of its own. */
+export const isAccumulated = (node: Node): boolean =>
+  node.kind === 'reduce' && !isWrittenOut(node.inputs[0], node.axes);
 
 const loadCost = (node: Node): number => (sizeOf(node) > SMALL_ELEMENTS ? LOAD_COST * ITEMS[node.dtype].parts : 0);
 
@@ -60,30 +57,62 @@ function isWorthKeeping({ node, cost }: Vertex, uses: number): boolean {
   return (uses - 1) * cost > (uses + 2) * Math.max(1, loadCost(node));
 }
 
+/** The graph's vertices, and that of each root. */
+export interface Vertices {
+  vertices: Vertex[];
+  ends: Vertex[];
+}
+
+/**
+ * It must follow the graph's survey at once. Nodes that do the same with the same inputs become one vertex, but those
+ * with slots only `isExact`, where their values are known to stay.
+ */
+export function verticesOf({ nodes }: Survey, roots: readonly Root[], isExact: boolean): Vertices {
+  const vertices: Vertex[] = [];
+  const byNumber: Vertex[] = [];
+  const known = new Map<string, Vertex>();
+  for (const [number, node] of nodes.entries()) {
+    const inputs = node.inputs.map((input) => byNumber[input.number]);
+    const isLeaf = node.kind === 'array' || node.kind === 'constant' || node.kind === 'scalar';
+    const key =
+      isLeaf || (node.numbers && !isExact)
+        ? `${number}`
+        : [
+            node.hashHigh,
+            node.hashLow,
+            inputs.map((input) => input.number),
+            node.numbers,
+            node.numbers && node.shape,
+          ].join(' ');
+    if (!known.has(key)) {
+      const vertex = {
+        number,
+        node,
+        inputs,
+        readers: [],
+        owners: undefined,
+        isKept: false,
+        cost: 0,
+        weight: 1,
+        fused: 1,
+      };
+      known.set(key, vertex);
+      vertices.push(vertex);
+      for (const input of new Set(inputs)) input.readers.push(vertex);
+    }
+    byNumber.push(known.get(key) as Vertex);
+  }
+  return { vertices, ends: roots.map(({ node }) => byNumber[node.number]) };
+}
+
 /** Finds the owners of each node. A pass that stores its result as its reader permutes it takes that reader's place. */
-function placedVertices(
-  { nodes, numbers }: Survey,
+export function findOwners(
+  { vertices, ends }: Vertices,
   roots: readonly Root[],
   team: Communicator,
   device: Device,
-): Vertex[] {
-  const vertices: Vertex[] = [];
-  for (const [number, node] of nodes.entries()) {
-    const inputs = node.inputs.map((input) => vertices[numbers.get(input) as number]);
-    vertices.push({
-      number,
-      node,
-      inputs,
-      readers: [],
-      owners: undefined,
-      isKept: false,
-      cost: 0,
-      weight: 1,
-      fused: 1,
-    });
-    for (const input of new Set(inputs)) input.readers.push(vertices[number]);
-  }
-  const rootsOf = ({ number }: Vertex): Root[] => roots.filter(({ node }) => numbers.get(node) === number);
+): void {
+  const rootsOf = (vertex: Vertex): Root[] => roots.filter((_, root) => ends[root] === vertex);
   for (const vertex of vertices) {
     const { node, inputs, readers } = vertex;
     if (vertex.pass) continue;
@@ -111,16 +140,14 @@ function placedVertices(
     if (maker === vertex) continue;
     maker.node = { ...node, shape: maker.node.shape };
     for (const input of inputs) input.readers = input.readers.map((reader) => (reader === vertex ? maker : reader));
-    Object.assign(vertex, { inputs: [], readers: [] });
+    Object.assign(vertex, { inputs: [], readers: [], isAbsorbed: true });
   }
-  return vertices;
 }
 
-export function verticesOf(graph: Survey, roots: readonly Root[], team: Communicator, device: Device): Vertex[] {
-  const vertices = placedVertices(graph, roots, team, device);
-  const { numbers } = graph;
-  const uses = vertices.map(() => 0);
-  for (const { node } of roots) uses[numbers.get(node) as number]++;
+/** `staged` are the numbers of nodes that must be kept. */
+export function decideWhatIsKept({ vertices, ends }: Vertices, staged?: ReadonlySet<number>): void {
+  const uses = new Array<number>(vertices[vertices.length - 1].number + 1).fill(0);
+  for (const { number } of ends) uses[number]++;
   for (const vertex of vertices.toReversed())
     for (const reader of vertex.readers)
       uses[vertex.number] += usesBy(reader, vertex.node) * (reader.node.kind === 'view' ? uses[reader.number] : 1);
@@ -129,9 +156,8 @@ export function verticesOf(graph: Survey, roots: readonly Root[], team: Communic
     const { node } = vertex;
     const inputs = [...new Set(vertex.inputs)];
     if (node.kind === 'array' || node.kind === 'constant') vertex.cost = loadCost(node);
-    else if (node.kind === 'pass' && !vertex.pass) continue;
-    else if (node.kind === 'pass' || node.kind === 'join' || (node.kind === 'reduce' && !isWrittenOut(node)))
-      keep(vertex);
+    else if (vertex.isAbsorbed) continue;
+    else if (node.kind === 'pass' || node.kind === 'join' || isAccumulated(node)) keep(vertex);
     else {
       const copies = node.kind === 'reduce' ? reducedCount(node) : 1;
       // What is the same for all elements is computed once.
@@ -143,8 +169,8 @@ export function verticesOf(graph: Survey, roots: readonly Root[], team: Communic
           ])
         : 0;
       vertex.fused = vertex.weight = 1 + copies * sum(inputs.map(({ weight }) => weight));
-      if (vertex.weight > MAX_FUSED || isWorthKeeping(vertex, uses[vertex.number])) keep(vertex);
+      if (vertex.weight > MAX_FUSED || staged?.has(vertex.number) || isWorthKeeping(vertex, uses[vertex.number]))
+        keep(vertex);
     }
   }
-  return vertices;
 }

@@ -1,84 +1,98 @@
 // Views are maps of indices. An index is kept as a sum for as long as it is one, so that loops see the plainest subscripts.
-import { callTerm, infix, loopIndex, type Formula } from '../../src/compiler/loops/build.js';
+import { callTerm, type Formula, infix, loopIndex } from '../../src/compiler/loops/build.js';
 import { modulo } from '../../src/support/integers.js';
 import { times } from '../../src/support/lists.js';
+import { addSizes, formulaOfSize, keyOfSize, multiplySizes, type Size } from './sizes.js';
 
 interface Summand {
   /** Equal only for equal formulas. */
   key: string;
   formula: Formula;
-  factor: number;
+  factor: Size;
+  /** Set if the formula is the loop's index along this axis. */
+  axis?: number;
 }
 
 export interface Index {
   summands: readonly Summand[];
-  offset: number;
-  /** Set if it is to be taken modulo this. It is then above minus the period. */
-  period?: number;
+  offset: Size;
+  /** Set if it is to be taken modulo this. Its summands then stay within one period. */
+  period?: Size;
 }
 
-export const indexAt = (offset: number): Index => ({ summands: [], offset });
-export const indexOf = (key: string, formula: Formula): Index => ({
-  summands: [{ key, formula, factor: 1 }],
+export const indexAt = (offset: Size): Index => ({ summands: [], offset });
+export const indexOf = (key: string, formula: Formula, axis?: number): Index => ({
+  summands: [{ key, formula, factor: 1, axis }],
   offset: 0,
 });
-export const loopIndices = (count: number): Index[] => times(count, (axis) => indexOf(`i${axis}`, loopIndex(axis)));
+export const loopIndices = (count: number): Index[] =>
+  times(count, (axis) => indexOf(`i${axis}`, loopIndex(axis), axis));
+
+/** Whether it moves by a fixed step along each of the loop's axes. */
+export const isAffine = ({ summands }: Index): boolean => summands.every(({ axis }) => axis !== undefined);
 
 export const keyOf = ({ summands, offset, period }: Index): string =>
-  `${summands.map(({ key, factor }) => `${factor}${key}+`).join('')}${offset}${period ? `%${period}` : ''}`;
+  `${summands.map(({ key, factor }) => `${keyOfSize(factor)}${key}+`).join('')}${keyOfSize(offset)}${period ? `%${keyOfSize(period)}` : ''}`;
 
 /** Without its period. */
 export function sumOf({ summands, offset }: Index): Formula {
-  const terms = summands.map(({ formula, factor }) => (factor === 1 ? formula : infix(factor, '*', formula)));
-  return [...terms, ...(offset || terms.length === 0 ? [offset] : [])].reduce((a, b) => infix(a, '+', b));
+  const terms = summands.map(({ formula, factor }) =>
+    factor === 1 ? formula : infix(formulaOfSize(factor), '*', formula),
+  );
+  return [...terms, ...(offset || terms.length === 0 ? [formulaOfSize(offset)] : [])].reduce((a, b) =>
+    infix(a, '+', b),
+  );
 }
 
-/** A function of an index. `onNumber` is the same for one that is constant. */
+/** A function of an index. `onNumber` is the same for one that is constant, if it can be had. */
 export function mapIndex(
   index: Index,
   name: string,
   onFormula: (x: Formula) => Formula,
-  onNumber: (x: number) => number,
+  onNumber?: (x: number) => number,
 ): Index {
   const given = normaliseIndex(index);
-  return given.summands.length
-    ? indexOf(`${name}(${keyOf(given)})`, onFormula(sumOf(given)))
-    : indexAt(onNumber(given.offset));
+  if (given.summands.length === 0 && typeof given.offset === 'number' && onNumber)
+    return indexAt(onNumber(given.offset));
+  return indexOf(`${name}(${keyOf(given)})`, onFormula(sumOf(given)));
 }
 
-export const remainderOf = (index: Index, divisor: number): Index =>
+export const remainderOf = (index: Index, divisor: Size): Index =>
   mapIndex(
     index,
-    `mod${divisor}`,
-    (x) => infix(x, '%', divisor),
-    (x) => x % divisor,
+    `mod${keyOfSize(divisor)}`,
+    (x) => infix(x, '%', formulaOfSize(divisor)),
+    typeof divisor === 'number' ? (x) => x % divisor : undefined,
   );
 
-export const quotientOf = (index: Index, divisor: number): Index =>
+export const quotientOf = (index: Index, divisor: Size): Index =>
   divisor === 1
     ? index
     : mapIndex(
         index,
-        `div${divisor}`,
-        (x) => callTerm('floor', infix(x, '/', divisor)),
-        (x) => Math.floor(x / divisor),
+        `div${keyOfSize(divisor)}`,
+        (x) => callTerm('floor', infix(x, '/', formulaOfSize(divisor))),
+        typeof divisor === 'number' ? (x) => Math.floor(x / divisor) : undefined,
       );
 
-/** With its period worked into its formula. */
-export const normaliseIndex = ({ summands, offset, period }: Index): Index =>
-  period ? remainderOf({ summands, offset: modulo(offset, period) }, period) : { summands, offset };
+/** With its period worked into its formula. Only a plain number can be an offset below 0. */
+export function normaliseIndex({ summands, offset, period }: Index): Index {
+  if (!period) return { summands, offset };
+  const arePlain = typeof offset === 'number' && typeof period === 'number';
+  return remainderOf({ summands, offset: arePlain ? modulo(offset, period) : offset }, period);
+}
 
 export const formulaOf = (index: Index): Formula => sumOf(normaliseIndex(index));
 
 /** offset + Σ factor·index */
-export function combineIndices(offset: number, ...pairs: [Index, number][]): Index {
+export function combineIndices(offset: Size, ...pairs: [Index, Size][]): Index {
   if (offset === 0 && pairs.length === 1 && pairs[0][1] === 1) return pairs[0][0];
   const all = pairs.map(([index, factor]) => [normaliseIndex(index), factor] as const);
   return {
     summands: all.flatMap(([{ summands }, factor]) =>
-      factor ? summands.map((one) => ({ ...one, factor: one.factor * factor })) : [],
+      factor ? summands.map((one) => ({ ...one, factor: multiplySizes(one.factor, factor) })) : [],
     ),
-    offset: all.reduce((total, [index, factor]) => total + factor * index.offset, offset),
+    offset: all.reduce((total, [index, factor]) => addSizes(total, multiplySizes(factor, index.offset)), offset),
   };
 }
 
@@ -87,16 +101,22 @@ const LONGEST_KEY = 48;
 
 /** A reshape uses each index several times, so formulas would double with each unless the long ones were named. */
 export function withLongTermsNamed(index: Index, name: (key: string, formula: Formula) => Index): Index {
-  if (keyOf(index).length <= LONGEST_KEY) return index;
+  if (isAffine(index) || keyOf(index).length <= LONGEST_KEY) return index;
   const terms = { summands: index.summands, offset: 0 };
   return { ...index, summands: name(keyOf(terms), sumOf(terms)).summands };
 }
 
-/** The index, moved round an axis by the shorter way. */
-export function rotateIndex(index: Index, shift: number, period: number): Index {
+/** The index, moved on round an axis by a shift from 0 to the period. Plain numbers take the shorter way. */
+export function rotateIndex(index: Index, shift: Size, period: Size): Index {
   const given = index.period === period ? index : normaliseIndex(index);
-  const isPlain = given.summands.length === 1 && given.summands[0].factor > 0;
-  if (!isPlain) return remainderOf(combineIndices(modulo(shift, period), [given, 1]), period);
-  const offset = modulo(given.offset + shift, period);
-  return { summands: given.summands, offset: offset > period / 2 ? offset - period : offset, period };
+  const offset = addSizes(given.offset, shift);
+  const [first, ...others] = given.summands;
+  if (typeof offset !== 'number' || typeof period !== 'number') {
+    const moved = { summands: given.summands, offset, period };
+    return others.length === 0 && isAffine(given) ? moved : normaliseIndex(moved);
+  }
+  if (!first || others.length > 0 || !((first.factor as number) > 0))
+    return remainderOf(combineIndices(shift, [given, 1]), period);
+  const rest = modulo(offset, period);
+  return { summands: given.summands, offset: rest > period / 2 ? rest - period : rest, period };
 }

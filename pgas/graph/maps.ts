@@ -1,15 +1,18 @@
 // Elementwise nodes: broadcasting, conversions, and the checks that all operations share.
 import type { Communicator } from '../../src/comm/communicator.js';
 import { type Formula, select } from '../../src/compiler/loops/build.js';
+import { isBig, limitsOf } from '../../src/memory/items.js';
 import { DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
-import { isBig, limitsOf } from '../../src/memory/items.js';
-import { sameList, times } from '../../src/support/lists.js';
-import { type Dtype, isComplex, ITEMS, realOf } from '../layout/dtypes.js';
+import { sameList } from '../../src/support/lists.js';
+import { type Dtype, DTYPE_NUMBERS, isComplex, ITEMS, realOf } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { formulaOf } from './indices.js';
 import {
   type Bind,
+  checkedSize,
+  depthAbove,
+  halfAxisAmong,
   makeNode,
   NO_AXES,
   type Node,
@@ -17,45 +20,81 @@ import {
   type Requirement,
   scalarNode,
   siteHere,
+  type Structure,
+  structureOf,
 } from './node.js';
 import { levelOf, resultTypeOf } from './promotion.js';
 
-export function broadcastShape(call: string, shapes: readonly (readonly number[])[]): readonly number[] {
-  return shapes.reduce((a, b) => {
-    if (b.length === 0 || sameList(a, b)) return a;
-    if (a.length === 0) return b;
-    const length = Math.max(a.length, b.length);
-    return times(length, (axis) => {
-      const [x = 1, y = 1] = [a[axis + a.length - length], b[axis + b.length - length]];
-      if (x === y || x === 1 || y === 1) return x === 1 ? y : x;
+function broadcastPair(call: string, a: readonly number[], b: readonly number[]): readonly number[] {
+  if (b.length === 0 || sameList(a, b)) return a;
+  if (a.length === 0) return b;
+  const length = Math.max(a.length, b.length);
+  const shape: number[] = [];
+  for (let back = length; back > 0; back--) {
+    const x = back > a.length ? 1 : a[a.length - back];
+    const y = back > b.length ? 1 : b[b.length - back];
+    if (x !== y && x !== 1 && y !== 1)
       throw new ShapeError(
         `${call}: ${formatShape(a)} and ${formatShape(b)} do not broadcast. From the last axis back, extents must be equal or 1.`,
       );
-    });
-  }, NO_AXES);
+    shape.push(x === 1 ? y : x);
+  }
+  return shape;
 }
 
-/** The result of the formula is converted to `dtype`. */
-export function mapNode(
+export const broadcastShape = (call: string, shapes: readonly (readonly number[])[]): readonly number[] =>
+  shapes.reduce((a, b) => broadcastPair(call, a, b), NO_AXES);
+
+/** What all maps of one structure have in common. The result of the formula is converted to `dtype`. */
+interface Mapping extends Structure {
+  name: string;
+  dtype: Dtype;
+  formula: NodeOf<'map'>['formula'];
+  cost: number;
+}
+
+function mappingOf(name: string, dtype: Dtype, formula: Mapping['formula'], cost: number, details?: string): Mapping {
+  const { high, low } = structureOf(name, dtype, details);
+  return { name, dtype, formula, cost, high, low };
+}
+
+function applyMapping({ name, dtype, formula, cost, high, low }: Mapping, inputs: readonly Node[]): Node {
+  let shape = NO_AXES;
+  let size = 1;
+  for (let i = 0; i < inputs.length; i++) {
+    const input = inputs[i];
+    const both = broadcastPair(name, shape, input.shape);
+    if (both !== shape) size = both === input.shape ? input.size : checkedSize(name, both);
+    shape = both;
+  }
+  return {
+    kind: 'map',
+    name,
+    dtype,
+    shape,
+    inputs,
+    size,
+    hashHigh: high,
+    hashLow: low,
+    depth: depthAbove(name, inputs),
+    numbers: undefined,
+    halfAxis: halfAxisAmong(inputs, shape),
+    visit: 0,
+    number: 0,
+    formula,
+    cost,
+  };
+}
+
+/** Any number in the formula that may differ between calls must be among the `details`. */
+export const mapNode = (
   name: string,
   dtype: Dtype,
   inputs: readonly Node[],
-  formula: NodeOf<'map'>['formula'],
+  formula: Mapping['formula'],
   cost = 1,
-  details?: string | number,
-): Node {
-  return makeNode(
-    name,
-    dtype,
-    broadcastShape(
-      name,
-      inputs.map(({ shape }) => shape),
-    ),
-    inputs,
-    { kind: 'map', formula, cost },
-    details,
-  );
-}
+  details?: string,
+): Node => applyMapping(mappingOf(name, dtype, formula, cost, details), inputs);
 
 const itself = ([x]: Formula[]): Formula => x;
 
@@ -68,6 +107,7 @@ export function holds(dtype: Dtype, value: number | bigint): boolean {
 
 /** A number of JavaScript's must fit. Other values convert as a typed array's do. */
 export function convertNode(call: string, x: Node, dtype: Dtype): Node {
+  if (x.dtype === dtype && x.kind !== 'scalar') return x;
   if (x.kind === 'scalar' && x.weak && levelOf(x.dtype) <= levelOf(dtype)) {
     const { value } = x;
     if (levelOf(dtype) === 1 && typeof value !== 'boolean' && !holds(dtype, value as number))
@@ -77,8 +117,10 @@ export function convertNode(call: string, x: Node, dtype: Dtype): Node {
   if (x.dtype === dtype) return x;
   if (isComplex(x.dtype) && !isComplex(dtype) && dtype !== 'bool')
     throw new DtypeError(`${call}: ${x.dtype} does not fit ${dtype}. Take np.real or np.abs of it first.`);
-  return mapNode('astype', dtype, [x], itself, 0);
+  return applyMapping((conversions[DTYPE_NUMBERS[dtype]] ??= mappingOf('astype', dtype, itself, 0)), [x]);
 }
+
+const conversions: Mapping[] = [];
 
 /** The same values, with a team or owners of their own. */
 export const assignOwners = (
@@ -89,15 +131,18 @@ export const assignOwners = (
 ): Node => makeNode('place', x.dtype, x.shape, [x], { kind: 'map', formula: itself, cost: 0, team, owners }, details);
 
 /** The same values. Evaluating one for which `holds` is false is an error on every rank, and gives 0 meanwhile. */
-export function checkedNode(name: string, x: Node, requirement: Omit<Requirement, 'site'>, details?: number): Node {
-  const formula = ([value]: Formula[]): Formula => select(requirement.holds(value), value, 0);
-  const kind = { kind: 'map', formula, cost: 2, requirement: { ...requirement, site: siteHere() } } as const;
-  return makeNode(name, x.dtype, x.shape, [x], kind, details);
+export function checkedNode(name: string, x: Node, requirement: Omit<Requirement, 'site'>, numbers?: number[]): Node {
+  const { holds, errorOf } = requirement;
+  const formula: Mapping['formula'] = ([value], _bind, _indices, sizes) => select(holds(value, sizes), value, 0);
+  const kind = { kind: 'map', formula, cost: 2, requirement: { holds, errorOf, site: siteHere(x.size) } } as const;
+  return makeNode(name, x.dtype, x.shape, [x], kind, undefined, numbers);
 }
+
+const firstIndex: Mapping['formula'] = (_values, _bind, [index]) => formulaOf(index);
 
 /** The indices of a vector. */
 export const iota = (length: number): Node =>
-  makeNode('arange', 'int64', [length], [], { kind: 'map', formula: (_, __, [index]) => formulaOf(index), cost: 0 });
+  makeNode('arange', 'int64', [length], [], { kind: 'map', formula: firstIndex, cost: 0 }, undefined, []);
 
 /** The kinds of number that an operation takes, by their `levelOf`. */
 const TAKES = { any: [0, 3], numbers: [1, 3], reals: [0, 2], integers: [0, 1] } as const;
@@ -113,6 +158,13 @@ export interface Operation {
   /** In additions. */
   cost?: number;
   formula: (inputs: Formula[], dtype: Dtype, bind: Bind) => Formula;
+  /** What it has become for the types that it has met. It must then always have one name. */
+  recipes?: Map<number, Recipe>;
+}
+
+interface Recipe {
+  inputTypes: Dtype[];
+  mapping: Mapping;
 }
 
 export function checkTakes(call: string, dtype: Dtype, takes: keyof typeof TAKES): void {
@@ -123,24 +175,34 @@ export function checkTakes(call: string, dtype: Dtype, takes: keyof typeof TAKES
   throw new DtypeError(`${call} takes ${takes === 'reals' ? 'real numbers' : takes}, not ${dtype}. ${fix}.`);
 }
 
-export function applyFormula(
-  name: string,
-  { takes = 'any', computes, gives, mixes, cost = 1, formula }: Operation,
-  operands: readonly Node[],
-): Node {
+function recipeFor(name: string, operation: Operation, operands: readonly Node[]): Recipe {
+  const { takes = 'any', computes, gives, mixes, cost = 1, formula } = operation;
   const common = resultTypeOf(operands);
   checkTakes(name, common, takes);
   const dtype = computes?.(common) ?? common;
-  const inputs = operands.map((x) =>
-    convertNode(name, x, mixes && isComplex(dtype) && !isComplex(x.dtype) ? realOf(dtype) : dtype),
-  );
-  return mapNode(
-    name,
-    gives?.(dtype) ?? dtype,
-    inputs,
-    (values, bind) => formula(values, dtype, bind),
-    cost * ITEMS[dtype].parts,
-  );
+  return {
+    inputTypes: operands.map((x) => (mixes && isComplex(dtype) && !isComplex(x.dtype) ? realOf(dtype) : dtype)),
+    mapping: mappingOf(
+      name,
+      gives?.(dtype) ?? dtype,
+      (values, bind) => formula(values, dtype, bind),
+      cost * ITEMS[dtype].parts,
+    ),
+  };
+}
+
+/** It takes over the list. */
+export function applyFormula(name: string, operation: Operation, operands: Node[]): Node {
+  let types = 0;
+  for (let i = 0; i < operands.length; i++) {
+    const x = operands[i];
+    types = 32 * types + 2 * DTYPE_NUMBERS[x.dtype] + (x.kind === 'scalar' && x.weak ? 1 : 0);
+  }
+  const recipes = (operation.recipes ??= new Map<number, Recipe>());
+  let recipe = recipes.get(types);
+  if (!recipe) recipes.set(types, (recipe = recipeFor(name, operation, operands)));
+  for (let i = 0; i < operands.length; i++) operands[i] = convertNode(name, operands[i], recipe.inputTypes[i]);
+  return applyMapping(recipe.mapping, operands);
 }
 
 /** A number that is part of a plan. */

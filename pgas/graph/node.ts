@@ -1,21 +1,23 @@
-// The nodes of an expression graph. A node has a shape and a type, and no memory. Its `hash` is of all that a plan
-// depends on, apart from its inputs, so the values of numbers are no part of it.
+// The nodes of an expression graph. A node has a shape and a type, and no memory. Its hash is of its structure: all that a
+// plan depends on, apart from its inputs. Offsets, extents, shifts and the values of numbers are no part of that.
+// Begin here. survey.ts lists a graph, and evaluate.ts runs it.
 import type { Call } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import type { Formula } from '../../src/compiler/loops/build.js';
 import type { Accumulation } from '../../src/compiler/loops/loop-ir.js';
 import type { Device } from '../../src/device/device.js';
 import { ShapeError } from '../../src/support/errors.js';
+import { turnCount } from '../../src/support/event-loop.js';
 import { formatShape } from '../../src/support/format.js';
-import { hashText, mixHashes } from '../../src/support/hash.js';
+import { Hasher, hashText } from '../../src/support/hash.js';
 import { product } from '../../src/support/lists.js';
-import type { Complex, Data, Dtype } from '../layout/dtypes.js';
+import { type Complex, type Data, type Dtype, DTYPE_NUMBERS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
-import { placeHash } from '../layout/place.js';
-import { checkShape, MAX_DIMENSIONS } from '../layout/shape.js';
+import { checkShape, MAX_DIMENSIONS, MAX_ELEMENTS } from '../layout/shape.js';
 import type { Band } from '../loops/forall/run.js';
 import { halfAxisOf, type Operand, type View } from '../moves/view.js';
 import type { Index } from './indices.js';
+import type { NodeSizes } from './sizes.js';
 
 export const MAX_DEPTH = 10_000;
 export const MAX_NODES = 100_000;
@@ -69,13 +71,14 @@ export interface Site {
 
 /** What each element of a node's first input must satisfy. */
 export interface Requirement {
-  holds: (value: Formula) => Formula;
+  holds: (value: Formula, sizes: NodeSizes) => Formula;
   errorOf: (value: number) => Error;
   site: Site;
 }
 
 export type Kind =
-  | { kind: 'array'; view: View; version: number; site: Site }
+  /** `writes` is how many the array's log had when the node was built. */
+  | { kind: 'array'; view: View; writes: number; site: Site }
   /** Data that is equal on all ranks. */
   | { kind: 'constant'; data: Data }
   /** A number of JavaScript's is `weak`: it takes the type of what it meets. Ranks compare it, unless it `mayDiffer`. */
@@ -83,7 +86,7 @@ export type Kind =
   /** Inputs are broadcast. Only a node without inputs looks at `indices`. */
   | {
       kind: 'map';
-      formula: (inputs: Formula[], bind: Bind, indices: Index[]) => Formula;
+      formula: (inputs: Formula[], bind: Bind, indices: Index[], sizes: NodeSizes) => Formula;
       cost: number;
       team?: Communicator;
       owners?: (team: Communicator) => Layout;
@@ -91,16 +94,27 @@ export type Kind =
     }
   | {
       kind: 'view';
-      indices: (outer: Index[]) => Index[];
+      indices: (outer: Index[], sizes: NodeSizes) => Index[];
       owners: (inner: Layout) => Owners;
       permutation?: readonly number[];
+      /** Set if it runs axes of its input together: whether that is an array which has no gaps along them. */
+      mergesInPlace?: boolean;
     }
   /** The first input at the indices that the second holds. `split` gives the indices of the second, and then of the first. */
   | { kind: 'gather'; split: (outer: Index[]) => [Index[], (found: Index) => Index[]]; axis: number }
   | { kind: 'reduce'; operation: Accumulation; axes: readonly number[] }
-  /** The inputs tile it. Each starts at its corner. */
-  | { kind: 'join'; corners: readonly number[][] }
-  | { kind: 'pass'; plan: Planner };
+  /** The inputs tile it. Its numbers are the corner at which each starts. */
+  | { kind: 'join' }
+  | ({ kind: 'pass'; plan: Planner } & PassTraits);
+
+export interface PassTraits {
+  /** Whether a rank that has all of the inputs can run it alone. */
+  runsAlone?: boolean;
+  /** Set for a product of matrices, or of stacks of them: the order of each input's axes. */
+  factorAxes?: readonly (readonly number[])[];
+  /** For each input, whether it is an array's memory on one rank, without gaps. */
+  packedInputs?: readonly boolean[];
+}
 
 export type Node = Kind & {
   /** What `explain` calls it. */
@@ -108,58 +122,141 @@ export type Node = Kind & {
   readonly dtype: Dtype;
   readonly shape: readonly number[];
   readonly inputs: readonly Node[];
-  readonly hash: number;
+  readonly size: number;
+  readonly hashHigh: number;
+  readonly hashLow: number;
   readonly depth: number;
+  /** What its formulas take as slots, beside its extents. */
+  readonly numbers: readonly number[] | undefined;
   /** As an array's. */
-  halfAxis?: number;
+  halfAxis: number | undefined;
+  /** The last survey that has met it, and its number there. */
+  visit: number;
+  number: number;
 };
 
 export type NodeOf<K extends Node['kind']> = Extract<Node, { kind: K }>;
 
-const hashes = new Map<string, number>();
-
-function hashOfName(name: string): number {
-  return hashes.get(name) ?? (hashes.set(name, hashText(name)).get(name) as number);
+/** The two halves of a structure's hash. */
+export interface Structure {
+  high: number;
+  low: number;
 }
 
-/** `details` are what tells it from other nodes of its name, type and shape. */
+const hasher = new Hasher();
+const hashOfName = new Map<string, number>();
+
+/** `details` are what tells it from others of its name and type. */
+export function structureOf(name: string, dtype: Dtype, details?: string | readonly number[]): Structure {
+  if (!hashOfName.has(name)) hashOfName.set(name, hashText(name));
+  hasher.reset().addNumber(hashOfName.get(name) as number);
+  hasher.add(DTYPE_NUMBERS[dtype]);
+  if (typeof details === 'string') hasher.addNumber(hashText(details));
+  else if (details) hasher.addAll(details);
+  return { high: hasher.high, low: hasher.low };
+}
+
+export function depthAbove(name: string, inputs: readonly Node[]): number {
+  let depth = 0;
+  for (let i = 0; i < inputs.length; i++) if (inputs[i].depth >= depth) depth = inputs[i].depth + 1;
+  if (depth <= MAX_DEPTH) return depth;
+  throw new ShapeError(
+    `${name}: the expression is nested over ${MAX_DEPTH} deep. Await it now and then, as at the end of each time step.`,
+  );
+}
+
+/** Of a shape that is no input's. */
+export function checkedSize(name: string, shape: readonly number[]): number {
+  let size = 1;
+  for (let axis = 0; axis < shape.length; axis++) size *= shape[axis];
+  const isPlain = size > 0 && size <= MAX_ELEMENTS && shape.length <= MAX_DIMENSIONS && shape.every(Number.isInteger);
+  if (!isPlain) checkShape(name, shape, 0, MAX_DIMENSIONS);
+  return size;
+}
+
+/** Arrays, numbers and plain maps are most of all nodes, and have literals of their own. This is the one shape of all others. */
+class AnyNode {
+  kind = '';
+  halfAxis?: number;
+  visit = 0;
+  number = 0;
+  readonly size: number;
+  readonly hashHigh: number;
+  readonly hashLow: number;
+  readonly depth: number;
+  data?: unknown;
+  formula?: unknown;
+  cost?: unknown;
+  team?: unknown;
+  owners?: unknown;
+  requirement?: unknown;
+  indices?: unknown;
+  permutation?: unknown;
+  mergesInPlace?: unknown;
+  split?: unknown;
+  axis?: unknown;
+  operation?: unknown;
+  axes?: unknown;
+  plan?: unknown;
+  runsAlone?: unknown;
+  factorAxes?: unknown;
+  packedInputs?: unknown;
+
+  constructor(
+    readonly name: string,
+    readonly dtype: Dtype,
+    readonly shape: readonly number[],
+    readonly inputs: readonly Node[],
+    { high, low }: Structure,
+    readonly numbers?: readonly number[],
+  ) {
+    this.size = inputs.length && shape === inputs[0].shape ? inputs[0].size : checkedSize(name, shape);
+    this.hashHigh = high;
+    this.hashLow = low;
+    this.depth = depthAbove(name, inputs);
+  }
+}
+
+/** Nothing in `kind` may depend on an extent or a number, unless that is among the `details`, or is asked for as a slot. */
 export function makeNode(
   name: string,
   dtype: Dtype,
   shape: readonly number[],
   inputs: readonly Node[],
-  kind: Kind,
-  details?: string | number,
+  kind: Exclude<Kind, { kind: 'array' | 'scalar' }>,
+  details?: string | readonly number[],
+  numbers?: readonly number[],
 ): Node {
-  let hash = mixHashes(hashOfName(name), hashOfName(dtype));
-  let depth = 0;
-  if (details !== undefined) hash = mixHashes(hash, typeof details === 'number' ? details : hashText(details));
-  if (shape !== inputs[0]?.shape && kind.kind !== 'array' && shape.length) checkShape(name, shape, 0, MAX_DIMENSIONS);
-  for (let axis = 0; axis < shape.length; axis++) hash = mixHashes(hash, shape[axis]);
-  for (const input of inputs) depth = Math.max(depth, input.depth + 1);
-  if (depth > MAX_DEPTH)
-    throw new ShapeError(
-      `${name}: the expression is nested over ${MAX_DEPTH} deep. Await it now and then, as at the end of each time step.`,
-    );
-  let halfAxis = kind.kind === 'array' ? halfAxisOf(kind.view) : undefined;
-  if (kind.kind === 'map')
-    for (const input of inputs)
-      if (input.halfAxis !== undefined) halfAxis ??= input.halfAxis + shape.length - input.shape.length;
-  // Object.assign and spreading take longer than all of the above.
-  const node = kind as Kind & { -readonly [Key in Exclude<keyof Node, 'kind'>]?: Node[Key] };
-  node.name = name;
-  node.dtype = dtype;
-  node.shape = shape;
-  node.inputs = inputs;
-  node.hash = hash;
-  node.depth = depth;
-  node.halfAxis = halfAxis;
-  return node as Node;
+  const node = Object.assign(new AnyNode(name, dtype, shape, inputs, structureOf(name, dtype, details), numbers), kind);
+  if (kind.kind === 'map') node.halfAxis = halfAxisAmong(inputs, shape);
+  return node as unknown as Node;
+}
+
+export function halfAxisAmong(inputs: readonly Node[], shape: readonly number[]): number | undefined {
+  for (let i = 0; i < inputs.length; i++) {
+    const { halfAxis } = inputs[i];
+    if (halfAxis !== undefined) return halfAxis + shape.length - inputs[i].shape.length;
+  }
+  return undefined;
 }
 
 const SITE_FRAMES = 12;
+/** Taking a stack costs more than a small statement. So only this many are taken in a turn of the event loop, beside those of large arrays. */
+const SITES = { aTurn: 16, saved: 512, largeElements: 2 ** 17 };
+const NO_SITE: Site = {};
+let sitesLeft = SITES.saved;
+let turnOfSites = 0;
 
-export function siteHere(): Site {
+/** Where the program is, if that is worth finding out for so many elements. */
+export function siteHere(elements: number): Site {
+  if (sitesLeft < SITES.saved && turnOfSites !== turnCount()) {
+    sitesLeft = Math.min(SITES.saved, sitesLeft + SITES.aTurn * (turnCount() - turnOfSites));
+    turnOfSites = turnCount();
+  }
+  if (elements < SITES.largeElements) {
+    if (sitesLeft === 0) return NO_SITE;
+    sitesLeft--;
+  }
   const site = {};
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = SITE_FRAMES;
@@ -168,36 +265,71 @@ export function siteHere(): Site {
   return site;
 }
 
-/** Taking a stack costs more than all the work on a small array, so that is done only for its first so many uses. */
-const SMALL = { elements: 2 ** 12, sites: 2 ** 10 };
-const NO_SITE: Site = {};
+const NO_INPUTS: readonly Node[] = [];
 
-const siteFor = ({ storage }: View): Site =>
-  storage.expressions++ < SMALL.sites || product(storage.layout.shape) > SMALL.elements ? siteHere() : NO_SITE;
-
-/** It changes whenever this rank begins a write to the array. */
-export const versionOf = ({ storage: { usage } }: View): number => usage.version + usage.writes;
-
-export function arrayNode(view: View, version = versionOf(view)): Node {
-  view.storage.check('an expression');
-  return makeNode(
-    'array',
-    view.dtype,
-    view.shape,
-    [],
-    { kind: 'array', view, version, site: siteFor(view) },
-    placeHash(view.place),
-  );
+export function arrayNode(view: View, writes = view.storage.usage.log.count): Node {
+  const { storage, dtype, shape } = view;
+  storage.check('an expression');
+  let size = 1;
+  for (let axis = 0; axis < shape.length; axis++) size *= shape[axis];
+  return {
+    kind: 'array',
+    name: 'array',
+    dtype,
+    shape,
+    inputs: NO_INPUTS,
+    size,
+    hashHigh: DTYPE_NUMBERS[dtype],
+    hashLow: 1,
+    depth: 0,
+    numbers: undefined,
+    halfAxis: storage.halfAxis === undefined ? undefined : halfAxisOf(view),
+    visit: 0,
+    number: 0,
+    view,
+    writes,
+    site: siteHere(size),
+  };
 }
 
-export const scalarNode = (value: ScalarValue, dtype: Dtype, weak = false): Node =>
-  makeNode('scalar', dtype, NO_AXES, [], { kind: 'scalar', value, weak });
+export const scalarNode = (value: ScalarValue, dtype: Dtype, weak = false, mayDiffer = false): Node => ({
+  kind: 'scalar',
+  name: 'scalar',
+  dtype,
+  shape: NO_AXES,
+  inputs: NO_INPUTS,
+  size: 1,
+  hashHigh: DTYPE_NUMBERS[dtype],
+  hashLow: 2,
+  depth: 0,
+  numbers: undefined,
+  halfAxis: undefined,
+  visit: 0,
+  number: 0,
+  value,
+  weak,
+  mayDiffer,
+});
 
 /** Marks which axis of a new node is the half of a real transform's spectrum. */
-export const withHalfAxis = (node: Node, halfAxis?: number): Node => Object.assign(node, { halfAxis });
+export function withHalfAxis(node: Node, halfAxis?: number): Node {
+  node.halfAxis = halfAxis;
+  return node;
+}
 
 export const NO_AXES: readonly number[] = Object.freeze([]);
-export const sizeOf = ({ shape }: Node): number => product(shape);
+/** A reduction of so few elements is written out, if it has many results, and then fuses like a sum of slices. */
+const MAX_WRITTEN_OUT = 16;
+/** So few elements stay in the cache. */
+export const SMALL_ELEMENTS = 2 ** 12;
+
+export function isWrittenOut({ shape, size }: Node, axes: readonly number[]): boolean {
+  if (size <= SMALL_ELEMENTS) return false;
+  const count = product(axes.map((axis) => shape[axis]));
+  return count <= MAX_WRITTEN_OUT;
+}
+
+export const sizeOf = ({ size }: Node): number => size;
 
 export function checkDimensions(call: string, { shape }: Node, fewest: number, most = Infinity): void {
   if (shape.length >= fewest && shape.length <= most) return;

@@ -104,6 +104,8 @@ export const OPERATIONS = {
 export const operate = (name: keyof typeof OPERATIONS, ...operands: Node[]): Node =>
   applyFormula(name, OPERATIONS[name], operands);
 
+const POWER: Operation = { computes: boolAsByte, cost: 3 * FUNCTION_COST, formula: power };
+
 /** The exponents that are part of a plan, since products are far quicker than `pow`. */
 const MULTIPLIED_POWERS = [-2, -1, 0.5, 1, 2, 3, 4, 5, 6, 7, 8];
 
@@ -121,7 +123,7 @@ export function powerNode(base: Node, exponent: Node): Node {
     const usable = mayBeNegative
       ? checkedNode('check exponent', exponent, { holds: (n) => infix(n, '>=', 0), errorOf })
       : exponent;
-    return applyFormula('pow', { computes: boolAsByte, cost: 3 * FUNCTION_COST, formula: power }, [base, usable]);
+    return applyFormula('pow', POWER, [base, usable]);
   }
   const formula = ([x]: Formula[]): Formula =>
     known === 0.5
@@ -141,15 +143,18 @@ export const COMPARISONS = {
   notEqual: '!=',
 } as const;
 
+const comparisons: Partial<Record<keyof typeof COMPARISONS, Operation>> = {};
+const comparisonOf = (name: keyof typeof COMPARISONS): Operation =>
+  (comparisons[name] ??= {
+    takes: name === 'equal' || name === 'notEqual' ? 'any' : 'reals',
+    gives: toBool,
+    formula: ([x, y]) => infix(x, COMPARISONS[name], y),
+  });
+
 /** Integers of any two types are compared exactly. */
 export function comparisonNode(name: keyof typeof COMPARISONS, a: Node, b: Node): Node {
+  if (!isInteger(a.dtype) || !isInteger(b.dtype)) return applyFormula(name, comparisonOf(name), [a, b]);
   const formula = ([x, y]: Formula[]): Formula => infix(x, COMPARISONS[name], y);
-  if (!isInteger(a.dtype) || !isInteger(b.dtype))
-    return applyFormula(
-      name,
-      { takes: name === 'equal' || name === 'notEqual' ? 'any' : 'reals', gives: toBool, formula },
-      [a, b],
-    );
   const typed = (x: Node): Node =>
     x.kind === 'scalar' && x.weak ? convertNode(name, x, holds('int64', x.value as number) ? 'int64' : 'uint64') : x;
   return mapNode(name, 'bool', [a, b].map(typed), formula);

@@ -1,22 +1,34 @@
 // Reductions, scans, sorts, gathers and joins as nodes.
-import { callTerm, castTo, type Formula, infix, select } from '../../src/compiler/loops/build.js';
+import { callTerm, castTo, type Formula, infix, negationTerm, select } from '../../src/compiler/loops/build.js';
 import type { Accumulation } from '../../src/compiler/loops/loop-ir.js';
 import { expectReuse } from '../../src/memory/allocator.js';
+import { ELEMENT_BYTES, isBig } from '../../src/memory/items.js';
 import { DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
-import { ELEMENT_BYTES, isBig } from '../../src/memory/items.js';
 import { product } from '../../src/support/lists.js';
 import { type Dtype, isComplex, isInteger, ITEMS } from '../layout/dtypes.js';
+import { isSpread } from '../layout/sections.js';
 import { blockLayout } from '../layout/templates.js';
 import { type Scan, scanLines } from '../loops/cumulative.js';
 import { sortLines } from '../loops/sorting.js';
 import { placeAmong } from '../moves/view.js';
 import { checkedNode, checkTakes, convertNode, mapNode } from './maps.js';
-import { makeNode, type Node, type NodeOf, type Planner, scalarNode, withHalfAxis } from './node.js';
+import {
+  isWrittenOut,
+  makeNode,
+  type Node,
+  type NodeOf,
+  type PassTraits,
+  type Planner,
+  type Requirement,
+  scalarNode,
+  withHalfAxis,
+} from './node.js';
 import { both } from './operators.js';
 import { withWholeAxis } from './owners.js';
 import { meanTypeOf, promoteTypes } from './promotion.js';
-import { reshapedNode, stretch } from './views.js';
+import { formulaOfSize } from './sizes.js';
+import { reshapedNode, runsOnAlong, stretch } from './views.js';
 
 /** Loops accumulate in three types only. */
 function wideTypeOf(operation: Accumulation, dtype: Dtype): Dtype {
@@ -31,7 +43,7 @@ const signFlipped = (x: Node, dtype: Dtype): Node =>
 /** The result has the type of `x`, and lacks the axes. */
 export function reducedNode(call: string, operation: Accumulation, x: Node, axes: readonly number[]): Node {
   if (operation !== 'sum') checkTakes(call, x.dtype, 'reals');
-  if (operation !== 'sum' && axes.some((axis) => x.shape[axis] === 0))
+  if (operation !== 'sum' && x.size === 0 && axes.some((axis) => x.shape[axis] === 0))
     throw new ShapeError(
       `${call}: ${formatShape(x.shape)} has no elements along ${axes.length > 1 ? 'axes' : 'axis'} ${axes.join(', ')}, so there is no result.`,
     );
@@ -39,27 +51,20 @@ export function reducedNode(call: string, operation: Accumulation, x: Node, axes
   if (x.dtype === 'uint64' && operation !== 'sum')
     return signFlipped(reducedNode(call, operation, signFlipped(x, 'int64'), axes), 'uint64');
   const wide = wideTypeOf(operation, x.dtype);
-  const shape = x.shape.filter((_, axis) => !axes.includes(axis));
-  const sorted = axes.toSorted((a, b) => a - b);
-  const node = makeNode(
-    operation,
-    wide,
-    shape,
-    [convertNode(call, x, wide)],
-    { kind: 'reduce', operation, axes: sorted },
-    sorted.join(),
-  );
-  return convertNode(
-    call,
-    withHalfAxis(
-      node,
-      placeAmong(
-        [...x.shape.keys()].filter((axis) => !axes.includes(axis)),
-        x.halfAxis,
-      ),
-    ),
-    x.dtype,
-  );
+  const shape: number[] = [];
+  const sorted: number[] = [];
+  for (let axis = 0; axis < x.shape.length; axis++)
+    if (axes.includes(axis)) sorted.push(axis);
+    else shape.push(x.shape[axis]);
+  const input = convertNode(call, x, wide);
+  const details = isWrittenOut(input, sorted) ? [...sorted, -1, ...sorted.map((axis) => x.shape[axis])] : sorted;
+  const node = makeNode(operation, wide, shape, [input], { kind: 'reduce', operation, axes: sorted }, details);
+  if (x.halfAxis !== undefined)
+    node.halfAxis = placeAmong(
+      [...x.shape.keys()].filter((axis) => !axes.includes(axis)),
+      x.halfAxis,
+    );
+  return convertNode(call, node, x.dtype);
 }
 
 /** The largest number of single precision. */
@@ -117,6 +122,7 @@ export function scannedNode(call: string, operation: Scan, x: Node, axis: number
     [input],
     scanPlanner(operation, axis),
     `${axis}`,
+    { runsAlone: true },
   );
   return convertNode(call, withHalfAxis(totals, x.halfAxis), x.dtype);
 }
@@ -147,7 +153,7 @@ export function sortedNode(name: 'sort' | 'argsort', x: Node): Node {
       ? signFlipped(x, 'int64')
       : convertNode(name, x, isInteger(x.dtype) ? promoteTypes(x.dtype, 'int32') : x.dtype);
   const dtype = name === 'sort' ? keys.dtype : 'int64';
-  const sorted = passNode(name, dtype, x.shape, [keys], sortPlanner(name === 'argsort'), '');
+  const sorted = passNode(name, dtype, x.shape, [keys], sortPlanner(name === 'argsort'), '', { runsAlone: true });
   return name === 'argsort'
     ? sorted
     : x.dtype === 'uint64'
@@ -157,15 +163,21 @@ export function sortedNode(name: 'sort' | 'argsort', x: Node): Node {
 
 /** The indices, which must be whole and within the axis. They are checked here, since `x` need be no array. */
 function checkedIndices(call: string, indices: Node, extent: number): Node {
-  const isInside = (i: Formula): Formula => both(infix(i, '>=', -extent), infix(i, '<', extent));
-  const holds = (i: Formula): Formula =>
-    isInteger(indices.dtype) ? isInside(i) : both(isInside(i), infix(i, '==', callTerm('floor', i)));
+  const { dtype } = indices;
+  const holds: Requirement['holds'] = (i, { number }) => {
+    const limit = formulaOfSize(number(0));
+    const isInside = both(infix(i, '>=', negationTerm(limit)), infix(i, '<', limit));
+    return isInteger(dtype) ? isInside : both(isInside, infix(i, '==', callTerm('floor', i)));
+  };
   const errorOf = (index: number): Error =>
     new ShapeError(
       `${call}: an index is ${index}, but the axis has ${extent} elements. Use whole numbers from ${-extent} to ${extent - 1}.`,
     );
-  return checkedNode('check index', indices, { holds, errorOf }, extent);
+  return checkedNode('check index', indices, { holds, errorOf }, [extent]);
 }
+
+const fromTheEnd: NodeOf<'map'>['formula'] = ([i], _bind, _indices, { number }) =>
+  select(infix(i, '<', 0), infix(i, '+', formulaOfSize(number(0))), i);
 
 /** Negative indices count from the end. */
 export function gatheredNode(
@@ -186,15 +198,17 @@ export function gatheredNode(
     isInteger(indices.dtype) && indices.dtype !== 'uint64'
       ? promoteTypes(indices.dtype, extent < 2 ** 31 ? 'int32' : 'int64')
       : 'float64';
-  const wrapped = mapNode(
+  const checked = checkedIndices(call, convertNode(call, indices, dtype), extent);
+  const wrapped = makeNode(
     'index',
     dtype,
-    [checkedIndices(call, convertNode(call, indices, dtype), extent)],
-    ([i]) => select(infix(i, '<', 0), infix(i, '+', extent), i),
-    1,
-    extent,
+    checked.shape,
+    [checked],
+    { kind: 'map', formula: fromTheEnd, cost: 1 },
+    undefined,
+    [extent],
   );
-  return makeNode(call, x.dtype, shape, [x, wrapped], { kind: 'gather', split, axis }, `${axis}`);
+  return makeNode(call, x.dtype, shape, [x, wrapped], { kind: 'gather', split, axis }, [axis]);
 }
 
 /** The parts have one type, and tile the shape. */
@@ -206,13 +220,26 @@ export const joinedNode = (
 ): Node =>
   shape.includes(0)
     ? reshapedNode(stretch(parts[0], shape.indexOf(0), 0, 0), shape)
-    : makeNode(name, parts[0].dtype, shape, parts, { kind: 'join', corners }, corners.join(' '));
+    : makeNode(name, parts[0].dtype, shape, parts, { kind: 'join' }, undefined, corners.flat());
 
-export const passNode = (
+export function passNode(
   name: string,
   dtype: Dtype,
   shape: readonly number[],
   inputs: readonly Node[],
   plan: Planner,
   details: string,
-): Node => makeNode(name, dtype, shape, inputs, { kind: 'pass', plan }, details);
+  { runsAlone, factorAxes }: PassTraits = {},
+): Node {
+  const packedInputs = runsAlone ? inputs.map(isPacked) : undefined;
+  // Any other pass is planned for its exact shapes, as its planner may have been.
+  const all = runsAlone || factorAxes ? `${details} ${packedInputs?.join()}` : `${details} ${shape.join()}`;
+  return makeNode(name, dtype, shape, inputs, { kind: 'pass', plan, runsAlone, factorAxes, packedInputs }, all);
+}
+
+/** Whether the node is an array's memory, in one piece on each rank. */
+function isPacked(x: Node): boolean {
+  if (x.kind !== 'array' || isSpread(x.view.storage.layout) || x.shape.length === 0) return false;
+  const last = x.view.place.picks[x.shape.length - 1];
+  return last.axis === x.view.storage.layout.shape.length - 1 && runsOnAlong(x, [...x.shape.keys()]);
+}

@@ -54,7 +54,17 @@ export const promoteTypes = (a: Dtype, b: Dtype): Dtype =>
 
 /** Truth values, integers, reals and complex numbers, in that order. */
 export const levelOf = (dtype: Dtype): number =>
-  dtype === 'bool' ? 0 : isInteger(dtype) ? 1 : isComplex(dtype) ? 3 : 2;
+  dtype === 'float64'
+    ? 2
+    : dtype === 'int64'
+      ? 1
+      : dtype === 'bool'
+        ? 0
+        : isInteger(dtype)
+          ? 1
+          : isComplex(dtype)
+            ? 3
+            : 2;
 
 export const isWeak = (node: Node): boolean => node.kind === 'scalar' && node.weak;
 

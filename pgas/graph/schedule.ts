@@ -1,16 +1,16 @@
 // Orders the tasks, and joins those that one loop can do: they have the same indices, and read each other's results only
 // at those. What such a loop alone reads never reaches memory.
 import { sum } from '../../src/support/lists.js';
-import { familyOf, MAX_LOOP_WEIGHT, type Location, type Task } from './tasks.js';
+import { type Location, MAX_LOOP_WEIGHT, type Task } from './tasks.js';
 
 const MAX_TASKS_A_LOOP = 24;
 
-export interface Stage {
-  tasks: Task[];
+export interface Stage<T extends Task = Task> {
+  tasks: T[];
   /** The locations that no other stage reads. */
-  inner: Set<Location>;
+  inner: Set<T['location']>;
   /** The temporaries that nothing needs after it. */
-  spent: Location[];
+  spent: T['location'][];
 }
 
 function groupBy(tasks: Task[], locationsOf: (task: Task) => Iterable<Location>): Map<Location, Task[]> {
@@ -26,7 +26,8 @@ const reducedAxes = ({ role, vertex: { node }, location }: Task): string | undef
 
 const isFinal = ({ role, location }: Task): boolean => role === 'store' && location.kind === 'target';
 
-export function schedule(tasks: Task[], results: Location[]): Stage[] {
+export function schedule<T extends Task>(given: T[], results: Location[]): Stage<T>[] {
+  const tasks: Task[] = given;
   const writers = groupBy(tasks, ({ location }) => [location]);
   const readers = groupBy(tasks, ({ reads }) => reads.keys());
   const stageOf = new Map<Task, Task[]>();
@@ -34,15 +35,12 @@ export function schedule(tasks: Task[], results: Location[]): Stage[] {
 
   function fits(task: Task, loop: Task[]): boolean {
     const [first] = loop;
-    if (
-      [first, task].some(({ role, part }) => role === 'pass' || part) ||
-      first.domain.ownership !== task.domain.ownership
-    )
+    if ([first, task].some(({ role, part }) => role === 'pass' || part) || first.domainKey !== task.domainKey)
       return false;
     const axes = reducedAxes(task);
     const agrees = (other: Task): boolean =>
       (axes === undefined || (reducedAxes(other) ?? axes) === axes) &&
-      !(isFinal(other) && isFinal(task) && familyOf(other.location) === familyOf(task.location));
+      !(isFinal(other) && isFinal(task) && other.location.family === task.location.family);
     const isReady = ([location, inPlace]: [Location, boolean]): boolean =>
       (writers.get(location) ?? []).every(
         (writer) => stageOf.has(writer) && (stageOf.get(writer) !== loop || (inPlace && writer.role === 'store')),
@@ -77,17 +75,17 @@ export function schedule(tasks: Task[], results: Location[]): Stage[] {
     if (stageOf.has(task)) continue;
     // The stores into targets stay together if they can, so the first joins an earlier loop only if all do.
     const group =
-      task === finals[0] &&
-      finals.every((one, i) => i === 0 || (!one.part && one.domain.ownership === task.domain.ownership))
+      task === finals[0] && finals.every((one, i) => i === 0 || (!one.part && one.domainKey === task.domainKey))
         ? finals
         : [task];
     const last = loops.at(-1);
     const hasRoom = last && sum([...last, ...group].map(({ weight }) => weight)) <= MAX_LOOP_WEIGHT;
-    const loop = last && hasRoom && group.every((one) => fits(one, last)) ? last : loops[loops.push([]) - 1];
+    const loop = last && hasRoom && group.every((one) => fits(one, last)) ? last : [];
+    if (loop !== last) loops.push(loop);
     add(task, loop);
     if (isFinal(task))
       for (const other of group.slice(1))
-        if (loop.every((one) => familyOf(one.location) !== familyOf(other.location))) add(other, loop);
+        if (loop.every((one) => one.location.family !== other.location.family)) add(other, loop);
         else break;
     pullAhead(loop);
   }
@@ -104,5 +102,5 @@ export function schedule(tasks: Task[], results: Location[]): Stage[] {
       stages[last].inner.add(location);
     else stages[last].spent.push(location);
   }
-  return stages;
+  return stages as Stage<T>[];
 }

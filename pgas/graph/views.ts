@@ -1,20 +1,29 @@
 // The nodes that only rearrange elements.
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
-import { product, sameList, times } from '../../src/support/lists.js';
-import { packedStrides } from '../../src/memory/strides.js';
-import { isRowMajor } from '../layout/layout.js';
-import { wholeOf, type Place, type Source } from '../layout/place.js';
+import { modulo } from '../../src/support/integers.js';
+import { sameList, times } from '../../src/support/lists.js';
+import { isRowMajor, widthOf } from '../layout/layout.js';
+import { pickAlong, type Place, shapeOf, type Source } from '../layout/place.js';
 import { permutePlace, slicePlace } from '../layout/slicing.js';
 import { isWhole, placeAmong, viewOf } from '../moves/view.js';
-import { combineIndices, indexAt, quotientOf, remainderOf, rotateIndex, type Index } from './indices.js';
+import {
+  combineIndices,
+  type Index,
+  indexAt,
+  normaliseIndex,
+  quotientOf,
+  remainderOf,
+  rotateIndex,
+} from './indices.js';
 import { broadcastShape } from './maps.js';
-import { arrayNode, makeNode, withHalfAxis, type Node, type NodeOf } from './node.js';
+import { arrayNode, makeNode, type Node, type NodeOf, withHalfAxis } from './node.js';
 import { broadcastOwners, followOwners } from './owners.js';
+import { multiplySizes, type Size } from './sizes.js';
 
 type View = NodeOf<'view'>;
 
-/** `from` is as for `followed`. */
+/** A view whose `indices` hold its extents, so that it has a plan for each shape. `from` is as for `followOwners`. */
 export function viewNode(
   name: string,
   x: Node,
@@ -23,20 +32,23 @@ export function viewNode(
   indices: View['indices'],
   details: string,
 ): Node {
+  const owners: View['owners'] = (inner) => followOwners(inner, shape, from);
   return makeNode(
     name,
     x.dtype,
     shape,
     [x],
-    { kind: 'view', indices, owners: (inner) => followOwners(inner, shape, from) },
-    details,
+    { kind: 'view', indices, owners },
+    `${details} ${shape.join()} ${x.shape.join()}`,
   );
 }
 
-/** What `sliced`, `flipped` or `permuted` make of the node. */
+/** What `slicePlace`, `flipPlace` or `permutePlace` make of the node. */
 export function viewOfPlace(name: string, x: Node, pick: (whole: Place) => Place): Node {
-  const { picks, fixed } = pick(wholeOf({ shape: x.shape } as Source));
-  const shape = picks.map(({ count }) => count);
+  const all = x.shape.map((count, axis) => ({ axis, start: 0, step: 1, count }));
+  const place = pick({ source: { shape: x.shape } as Source, picks: all, fixed: [] });
+  const { picks, fixed } = place;
+  const shape = shapeOf(place);
   const from = picks.map(({ axis }) => axis);
   const isPermutation =
     fixed.length === 0 && picks.every(({ axis, step, count }) => step === 1 && count === x.shape[axis]);
@@ -48,22 +60,28 @@ export function viewOfPlace(name: string, x: Node, pick: (whole: Place) => Place
       from.map((axis) => permutation[axis]),
     );
   }
-  const starts = picks.map(({ start, step }) => (step === 1 ? start : undefined));
-  function indices(outer: Index[]): Index[] {
-    const inner: Index[] = [];
-    for (const { axis, start } of fixed) inner[axis] = indexAt(start);
-    for (const [i, { axis, start, step }] of picks.entries()) inner[axis] = combineIndices(start, [outer[i], step]);
-    return inner;
+  // Each axis of the input has its start and its step.
+  const numbers: number[] = [];
+  const details = [Number(isPermutation), ...from];
+  for (let axis = 0; axis < x.shape.length; axis++) {
+    const { start, step } = pickAlong(place, axis);
+    numbers.push(start, step);
+    details.push(step === 1 ? -1 : -2);
   }
-  const owners: View['owners'] = (inner) => followOwners(inner, shape, from, starts);
-  const node = makeNode(
-    name,
-    x.dtype,
-    shape,
-    [x],
-    { kind: 'view', indices, owners, permutation: isPermutation ? from : undefined },
-    JSON.stringify([picks, fixed]),
-  );
+  const indices: View['indices'] = (outer, { number }) =>
+    x.shape.map((_, axis) => {
+      if (isPermutation) return outer[from.indexOf(axis)];
+      const step = numbers[2 * axis + 1] === 1 ? 1 : number(2 * axis + 1);
+      return from.includes(axis)
+        ? combineIndices(number(2 * axis), [outer[from.indexOf(axis)], step])
+        : indexAt(number(2 * axis));
+    });
+  const startsOf = (): (number | undefined)[] => picks.map(({ start, step }) => (step === 1 ? start : undefined));
+  const owners: View['owners'] = (inner) => followOwners(inner, shape, from, startsOf());
+  const kind = { kind: 'view', indices, owners, permutation: isPermutation ? from : undefined } as const;
+  const node = makeNode(name, x.dtype, shape, [x], kind, details, isPermutation ? undefined : numbers);
+  if (x.halfAxis === undefined) return node;
+  const starts = startsOf();
   return withHalfAxis(
     node,
     placeAmong(
@@ -90,7 +108,7 @@ export function beforePermuting(x: Node): [inner: Node, axes: readonly number[]]
     place.source === storage.layout &&
     place.fixed.length === 0 &&
     place.picks.every(({ axis, step, count }) => step === 1 && count === storage.layout.shape[axis]);
-  return takesAll ? [arrayNode(viewOf(storage), x.version), place.picks.map(({ axis }) => axis)] : same;
+  return takesAll ? [arrayNode(viewOf(storage), x.writes), place.picks.map(({ axis }) => axis)] : same;
 }
 
 /** From `start` to just before `stop` along one axis. */
@@ -110,70 +128,123 @@ export function broadcastNode(call: string, x: Node, shape: readonly number[]): 
     throw new ShapeError(
       `${call}: ${formatShape(x.shape)} does not broadcast to ${formatShape(shape)}. Only extents of 1 can grow, and axes be added in front.`,
     );
-  return makeNode('broadcast', x.dtype, shape, [x], {
-    kind: 'view',
-    indices: (outer) => broadcastIndices(outer, shape, x.shape),
-    owners: (inner) => broadcastOwners(inner, shape),
-  });
+  const indices: View['indices'] = (outer) => broadcastIndices(outer, shape, x.shape);
+  const owners: View['owners'] = (inner) => broadcastOwners(inner, shape);
+  return makeNode('broadcast', x.dtype, shape, [x], { kind: 'view', indices, owners }, [grownAxes(x.shape, shape)], []);
+}
+
+/** A bit for each axis of `inner` that is broadcast along the shape. */
+export function grownAxes(inner: readonly number[], shape: readonly number[]): number {
+  let bits = 0;
+  for (let axis = 0; axis < inner.length; axis++)
+    bits = 2 * bits + (inner[axis] === shape[axis + shape.length - inner.length] ? 0 : 1);
+  return bits;
 }
 
 /** Runs of axes on each side that hold the same elements. Axes of extent 1 are in none. */
 function runsOfAxes(outer: readonly number[], inner: readonly number[]): [outer: number[], inner: number[]][] {
-  const [outers, inners] = [outer, inner].map((shape) => [...shape.keys()].filter((axis) => shape[axis] !== 1));
   const runs: [number[], number[]][] = [];
-  while (outers.length) {
-    const run: [number[], number[]] = [outers.splice(0, 1), inners.splice(0, 1)];
-    const excess = (): number =>
-      product(run[0].map((axis) => outer[axis])) - product(run[1].map((axis) => inner[axis]));
-    while (excess() !== 0) run[Number(excess() > 0)].push(...(excess() > 0 ? inners : outers).splice(0, 1));
-    runs.push(run);
+  for (
+    let nextOuter = 0, nextInner = 0, outerSize = 1, innerSize = 1;
+    nextOuter < outer.length || nextInner < inner.length;
+  ) {
+    if (outer[nextOuter] === 1) nextOuter++;
+    else if (inner[nextInner] === 1) nextInner++;
+    else if (outerSize === innerSize) {
+      runs.push([[nextOuter], [nextInner]]);
+      outerSize = outer[nextOuter++];
+      innerSize = inner[nextInner++];
+    } else if (outerSize < innerSize) {
+      runs[runs.length - 1][0].push(nextOuter);
+      outerSize *= outer[nextOuter++];
+    } else {
+      runs[runs.length - 1][1].push(nextInner);
+      innerSize *= inner[nextInner++];
+    }
   }
   return runs;
+}
+
+/** Whether the node is an array's memory in which these axes follow each other without gaps, and lie on one rank. */
+export function runsOnAlong(x: Node, axes: readonly number[]): boolean {
+  if (x.kind !== 'array') return x.kind === 'constant';
+  const { place, storage } = x.view;
+  const { layout } = storage;
+  if (place.source !== layout) return false;
+  return axes.every((axis, i) => {
+    const { axis: own, step, count } = place.picks[axis];
+    if (step !== 1 || layout.ranksAlong(own) > 1) return false;
+    if (i === 0) return true;
+    const between = layout.axes.slice(place.picks[axes[i - 1]].axis + 1, own + 1);
+    return (
+      between.length > 0 &&
+      between.every(
+        ({ extent, shadow }, k) => widthOf(shadow) === 0 && extent === (k === between.length - 1 ? count : 1),
+      )
+    );
+  });
 }
 
 /** The shape must have the node's size. */
 export function reshapedNode(x: Node, shape: readonly number[]): Node {
   if (sameList(x.shape, shape)) return x;
   const runs = shape.includes(0) ? [] : runsOfAxes(shape, x.shape);
-  function indices(outer: Index[]): Index[] {
+  const indices: View['indices'] = (outer, { extent, innerExtent, isPacked }) => {
+    const stridesOf = (extents: Size[]): Size[] => extents.map((_, i) => extents.slice(i + 1).reduce(multiplySizes, 1));
     const inner = x.shape.map(() => indexAt(0));
     for (const [outers, inners] of runs) {
-      const [outerStrides, innerStrides] = [outers.map((axis) => shape[axis]), inners.map((axis) => x.shape[axis])].map(
-        (extents) => packedStrides(extents),
-      );
-      const flat = combineIndices(0, ...outers.map((axis, i): [Index, number] => [outer[axis], outerStrides[i]]));
-      for (const [i, axis] of inners.entries())
-        inner[axis] =
-          i === 0 ? quotientOf(flat, innerStrides[0]) : remainderOf(quotientOf(flat, innerStrides[i]), x.shape[axis]);
+      const outerStrides = stridesOf(outers.map(extent));
+      const flat = combineIndices(0, ...outers.map((axis, i): [Index, Size] => [outer[axis], outerStrides[i]]));
+      // Without gaps, the last of the axes simply runs on through the others.
+      if (isPacked) inner[inners[inners.length - 1]] = inners.length > 1 ? normaliseIndex(flat) : flat;
+      else
+        for (const [i, stride] of stridesOf(inners.map(innerExtent)).entries())
+          inner[inners[i]] =
+            i === 0 ? quotientOf(flat, stride) : remainderOf(quotientOf(flat, stride), innerExtent(inners[i]));
     }
     return inner;
-  }
-  return viewNode(
-    'reshape',
-    x,
-    shape,
-    shape.map((_, axis) => runs.find(([outers]) => outers[0] === axis)?.[1][0]),
-    indices,
-    '',
-  );
+  };
+  const owners: View['owners'] = (inner) =>
+    followOwners(
+      inner,
+      shape,
+      shape.map((_, axis) => runs.find(([outers]) => outers[0] === axis)?.[1][0]),
+    );
+  const merged = runs.filter(([, inners]) => inners.length > 1);
+  const mergesInPlace = merged.length ? merged.every(([, inners]) => runsOnAlong(x, inners)) : undefined;
+  const details = [Number(mergesInPlace ?? 2)];
+  for (const [outers, inners] of runs) details.push(...outers, -1, ...inners, -2);
+  return makeNode('reshape', x.dtype, shape, [x], { kind: 'view', indices, owners, mergesInPlace }, details, []);
 }
 
 export function rolledNode(x: Node, axis: number, shift: number): Node {
-  const extent = x.shape[axis];
-  if (extent === 0 || shift % extent === 0) return x;
-  return viewNode(
+  const { shape } = x;
+  if (shape[axis] === 0 || shift % shape[axis] === 0) return x;
+  const indices: View['indices'] = (outer, { number, extent }) =>
+    outer.with(axis, rotateIndex(outer[axis], number(0), extent(axis)));
+  const owners: View['owners'] = (inner) => followOwners(inner, shape, [...shape.keys()]);
+  return makeNode(
     'roll',
-    x,
-    x.shape,
-    [...x.shape.keys()],
-    (outer) => outer.with(axis, rotateIndex(outer[axis], -shift, extent)),
-    `${axis} ${shift}`,
+    x.dtype,
+    shape,
+    [x],
+    { kind: 'view', indices, owners },
+    [axis],
+    [modulo(-shift, shape[axis])],
   );
 }
 
 /** With axes of extent 1 at these places of the result. */
-export const insertAxes = (x: Node, axes: readonly number[]): Node =>
-  reshapedNode(
-    x,
-    axes.toSorted((a, b) => a - b).reduce((shape, axis) => shape.toSpliced(axis, 0, 1), x.shape),
-  );
+export function insertAxes(x: Node, axes: readonly number[]): Node {
+  if (axes.length === 0) return x;
+  const shape: number[] = [];
+  const from: (number | undefined)[] = [];
+  for (let axis = 0, next = 0; axis < x.shape.length + axes.length; axis++) {
+    const isNew = axes.includes(axis);
+    shape.push(isNew ? 1 : x.shape[next]);
+    from.push(isNew ? undefined : next++);
+  }
+  const indices: View['indices'] = (outer) => outer.filter((_, axis) => from[axis] !== undefined);
+  const owners: View['owners'] = (inner) => followOwners(inner, shape, from);
+  return makeNode('expandDims', x.dtype, shape, [x], { kind: 'view', indices, owners }, axes);
+}

@@ -57,6 +57,12 @@ export const ITEMS: Record<Dtype, Item> = {
   uint64: { element: 'u64', parts: 1 },
 };
 
+/** @internal */
+export const DTYPE_NUMBERS = Object.fromEntries(Object.keys(ITEMS).map((dtype, number) => [dtype, number])) as Record<
+  Dtype,
+  number
+>;
+
 export function bytesPerElement(dtype: Dtype): number {
   checkArguments('bytesPerElement', arguments, 1);
   checkDtype('bytesPerElement', dtype);

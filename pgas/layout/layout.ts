@@ -1,14 +1,16 @@
 // Where every element of an array lives. A layout is plain arithmetic: any rank can work out any other's part.
 // Begin with distribution.ts, which deals one axis. place.ts picks sections, and planner.ts intersects them.
-import { digest } from '../../src/support/digest.js';
+import { itemBytesOf } from '../../src/memory/items.js';
+import { packedStrides, unflatten } from '../../src/memory/strides.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
+import { hashText } from '../../src/support/hash.js';
 import { product } from '../../src/support/lists.js';
-import { packedStrides, unflatten } from '../../src/memory/strides.js';
 import type { AxisDistribution } from './distribution.js';
-import { bytesPerElement, type Dtype } from './dtypes.js';
+import { type Dtype, ITEMS } from './dtypes.js';
 import type { Span } from './index-sets.js';
-import type { Holding, Source } from './place.js';
+import { Pieces } from './pieces.js';
+import { type Holding, type Place, type Source, wholeOf } from './place.js';
 
 export type Sides = readonly [below: number, above: number];
 export const NO_SHADOW: Sides = [0, 0];
@@ -54,14 +56,18 @@ export class Layout implements Source {
   readonly shape: readonly number[];
   readonly members: readonly number[];
   readonly itemBytes: number;
-  /** Equal for layouts that give every element the same owners. */
-  readonly ownership: string;
-  readonly key: string;
+
   /** The grid axes along which the array is replicated. */
   readonly replicated: readonly number[];
   private readonly gridStrides: number[];
   private readonly parts = new Map<number, Part>();
   private shifts?: number[];
+  private knownOwnership?: string;
+  private knownKey?: string;
+  private knownHash?: number;
+  private knownPieces?: Pieces;
+  private knownLargestPart?: number;
+  private knownWhole?: Place;
   private ranksByMember?: Map<number, number>;
 
   constructor(
@@ -74,18 +80,41 @@ export class Layout implements Source {
   ) {
     this.members = ranks.members;
     this.shape = Object.freeze(axes.map(({ extent }) => extent));
-    this.itemBytes = bytesPerElement(dtype);
+    this.itemBytes = itemBytesOf(ITEMS[dtype]);
     this.gridStrides = packedStrides(grid);
     this.replicated = grid.flatMap((ranks, g) =>
       ranks > 1 && !axes.some(({ over }) => over?.gridAxis === g) ? [g] : [],
     );
-    const owners = axes.map(({ extent, over }) =>
+  }
+
+  /** Equal for layouts that give every element the same owners. */
+  get ownership(): string {
+    if (this.knownOwnership) return this.knownOwnership;
+    const owners = this.axes.map(({ extent, over }) =>
       over && over.distribution.ranks > 1
-        ? [extent, over.distribution.key, over.distribution.ranks, this.gridStrides[over.gridAxis], over.offset]
+        ? `${extent}:${over.distribution.key}:${over.distribution.ranks}:${this.gridStrides[over.gridAxis]}:${over.offset}`
         : extent,
     );
-    this.ownership = digest(JSON.stringify([ranks.id, owners]));
-    this.key = `${dtype} ${this.ownership} ${axes.map(({ shadow }) => formatSides(shadow)).join()}${isRowMajor(order) ? '' : ` ${order.join()}`}`;
+    return (this.knownOwnership = hashText(`${this.ranks.id} ${owners.join(' ')}`).toString(36));
+  }
+
+  get key(): string {
+    const { dtype, axes, order } = this;
+    return (this.knownKey ??= `${dtype} ${this.ownership} ${axes.map(({ shadow }) => formatSides(shadow)).join()}${isRowMajor(order) ? '' : ` ${order.join()}`}`);
+  }
+
+  /** Of its key. */
+  get hash(): number {
+    return (this.knownHash ??= hashText(this.key));
+  }
+
+  get pieces(): Pieces {
+    return (this.knownPieces ??= new Pieces(this));
+  }
+
+  /** The place of all its elements. */
+  get whole(): Place {
+    return (this.knownWhole ??= wholeOf(this));
   }
 
   get text(): string {
@@ -199,7 +228,7 @@ export class Layout implements Source {
         );
       return count;
     };
-    return product(this.axes.map((axis) => most(axis) + widthOf(axis.shadow)));
+    return (this.knownLargestPart ??= product(this.axes.map((axis) => most(axis) + widthOf(axis.shadow))));
   }
 
   /** How many of the indices that these coordinates hold lie below `index`: for one that they hold, its local index. */

@@ -44,7 +44,42 @@ export const wholeOf = memoize((source: Source): Place => ({
   fixed: [],
 }));
 
-export const shapeOf = ({ picks }: Place): number[] => picks.map(({ count }) => count);
+export function shapeOf({ picks }: Place): number[] {
+  const shape: number[] = [];
+  for (let i = 0; i < picks.length; i++) shape.push(picks[i].count);
+  return shape;
+}
+
+function samePicks(a: readonly AxisPick[], b: readonly AxisPick[]): boolean {
+  if (a.length !== b.length) return false;
+  for (let i = 0; i < a.length; i++)
+    if (a[i].start !== b[i].start || a[i].count !== b[i].count || a[i].axis !== b[i].axis || a[i].step !== b[i].step)
+      return false;
+  return true;
+}
+
+export const samePlace = (a: Place, b: Place): boolean =>
+  a === b || (a.source === b.source && samePicks(a.picks, b.picks) && samePicks(a.fixed, b.fixed));
+
+/** What a place takes of one axis of its source. */
+export function pickAlong({ picks, fixed }: Place, axis: number): AxisPick {
+  for (let i = 0; i < picks.length; i++) if (picks[i].axis === axis) return picks[i];
+  let i = 0;
+  while (fixed[i].axis !== axis) i++;
+  return fixed[i];
+}
+
+/** As NumPy's subscripts, in the order of the source's axes. */
+export function formatPlace(place: Place): string {
+  const entries = place.source.shape.map((extent, axis) => {
+    const pick = pickAlong(place, axis);
+    const { start, step, count } = pick;
+    if (place.fixed.includes(pick)) return `${start}`;
+    const stop = start + (count - 1) * step + Math.sign(step);
+    return count === extent && step === 1 ? ':' : `${start}:${stop < 0 ? '' : stop}${step === 1 ? '' : `:${step}`}`;
+  });
+  return `[${entries.join(', ')}]`;
+}
 
 const pickKey = ({ axis, start, step, count }: AxisPick): string => `${axis}:${start}:${step}:${count}`;
 
@@ -56,15 +91,22 @@ export const shapeText = memoize((place: Place): string => formatShape(shapeOf(p
 
 /** False only if the places are of one source, and along some axis have no index in common. */
 export function mayOverlap(a: Place, b: Place): boolean {
-  const ends = ({ start, step, count }: AxisPick): number[] =>
-    [start, start + (count - 1) * step].sort((x, y) => x - y);
-  const areApart = (one: AxisPick, other: AxisPick): boolean => {
-    const [[low, high], [otherLow, otherHigh]] = [one, other].map(ends);
-    const interleaved = Math.abs(one.step) === Math.abs(other.step) && (low - otherLow) % one.step !== 0;
-    return one.axis === other.axis && (high < otherLow || otherHigh < low || interleaved);
-  };
-  const theirs = [...b.picks, ...b.fixed];
-  return a.source !== b.source || ![...a.picks, ...a.fixed].some((one) => theirs.some((other) => areApart(one, other)));
+  if (a.source !== b.source) return true;
+  for (let axis = a.source.shape.length - 1; axis >= 0; axis--)
+    if (areApart(pickAlong(a, axis), pickAlong(b, axis))) return false;
+  return true;
+}
+
+function areApart(a: AxisPick, b: AxisPick): boolean {
+  const lastOfA = a.start + (a.count - 1) * a.step;
+  const lastOfB = b.start + (b.count - 1) * b.step;
+  if (a.count === 0 || b.count === 0) return true;
+  if (
+    Math.max(a.start, lastOfA) < Math.min(b.start, lastOfB) ||
+    Math.max(b.start, lastOfB) < Math.min(a.start, lastOfA)
+  )
+    return true;
+  return (b.count === 1 || Math.abs(a.step) === Math.abs(b.step)) && (a.start - b.start) % a.step !== 0;
 }
 
 export function regionsOf({ source, picks, fixed }: Place, member: number): Region[] {

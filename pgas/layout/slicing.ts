@@ -12,57 +12,63 @@ import { checkAxis } from './shape.js';
 export type SliceEntry =
   | readonly [number, number]
   | readonly [number, number, number]
-  | readonly (number | null)[]
+  | readonly (number | bigint | null)[]
   | number
+  | bigint
   | null
   | undefined;
 
-/** The start, the stop and the step that an entry means. */
-function boundsIn(call: string, entry: NonNullable<SliceEntry>, extent: number): number[] {
-  const fromEnd = (index: number): number => (index < 0 ? index + extent : index);
-  if (Number.isInteger(entry)) return [fromEnd(entry as number), fromEnd(entry as number) + 1, 1];
-  const [start, stop, given] = Array.isArray(entry) && entry.length <= 3 ? (entry as (number | null)[]) : [];
-  const step = given ?? 1;
-  if (
-    [start, stop].some((end) => end !== null && !Number.isInteger(end)) ||
-    !Number.isSafeInteger(step) ||
-    step === 0
-  ) {
+const isEnd = (end: unknown): boolean => end === null || Number.isInteger(end);
+/** What `argmax` gives is a bigint. */
+const asNumber = <T>(value: T | bigint): T | number => (typeof value === 'bigint' ? Number(value) : value);
+
+function outOfRange(call: string, entry: SliceEntry, position: number, extent: number, step: number): ShapeError {
+  return new ShapeError(
+    `${call}: ${show(entry)} is out of range for axis ${position}, which has ${extent} indices. Keep ${step > 0 ? '0 ≤ start ≤ stop ≤' : '−1 ≤ stop ≤ start <'} ${extent}, counting negative ones from the end.`,
+  );
+}
+
+function pickRange(call: string, pick: AxisPick, entry: NonNullable<SliceEntry>, position: number): AxisPick {
+  const list = Array.isArray(entry) && entry.length <= 3 ? (entry as (number | bigint | null)[]) : [];
+  const from = asNumber(list[0]);
+  const to = asNumber(list[1]);
+  const step = list.length > 2 ? asNumber(list[2] ?? 1) : 1;
+  if (!isEnd(from) || !isEnd(to) || !Number.isSafeInteger(step) || step === 0)
     throw new ArgumentError(
       `${call}: ${show(entry)} is not an entry. Use an integer, [start, stop], [start, stop, step] with a step other than 0, or null.`,
     );
-  }
-  if (step > 0) return [fromEnd(start ?? 0), fromEnd(stop ?? extent), step];
+  const extent = pick.count;
+  let start = from === null ? (step > 0 ? 0 : extent - 1) : from < 0 ? from + extent : from;
+  let stop = to === null ? (step > 0 ? extent : -1) : to < 0 ? to + extent : to;
+  if (step < 0 && to === -1) stop = -1;
   // From −1 down to −1 is empty, as from any index to itself.
-  const first = start === -1 && stop === -1 ? -1 : fromEnd(start ?? extent - 1);
-  return [extent === 0 && start === null ? -1 : first, stop === null || stop === -1 ? -1 : fromEnd(stop), step];
+  if (step < 0 && to === -1 && from === -1) start = -1;
+  const low = step > 0 ? start : stop + 1;
+  const high = step > 0 ? stop : start + 1;
+  if (low < 0 || low > high || high > extent) throw outOfRange(call, entry, position, extent, step);
+  const count = step === 1 ? high - low : Math.ceil((high - low) / Math.abs(step));
+  return { axis: pick.axis, start: pick.start + start * pick.step, step: count > 1 ? step * pick.step : 1, count };
 }
 
-export function slicePlace(place: Place, entries: SliceEntry[], call = 'slice'): Place {
-  const shape = shapeOf(place);
-  if (entries.length > shape.length)
+export function slicePlace(place: Place, entries: readonly SliceEntry[], call = 'slice'): Place {
+  const given = place.picks;
+  if (entries.length > given.length)
     throw new ShapeError(
-      `${call}: ${entries.length} entries were given for ${formatShape(shape)}. Give at most ${shape.length}.`,
+      `${call}: ${entries.length} entries were given for ${formatShape(shapeOf(place))}. Give at most ${given.length}.`,
     );
-  const [picks, fixed]: AxisPick[][] = [[], place.fixed.slice()];
-  place.picks.forEach((pick, position) => {
-    const entry = entries[position];
-    if (entry === null || entry === undefined) return void picks.push(pick);
-    const [start, stop, step] = boundsIn(call, entry, pick.count);
-    const [low, high] = step > 0 ? [start, stop] : [stop + 1, start + 1];
-    if (low < 0 || low > high || high > pick.count) {
-      throw new ShapeError(
-        `${call}: ${show(entry)} is out of range for axis ${position}, which has ${pick.count} indices. Keep ${step > 0 ? '0 ≤ start ≤ stop ≤' : '−1 ≤ stop ≤ start <'} ${pick.count}, counting negative ones from the end.`,
-      );
+  const picks: AxisPick[] = [];
+  const fixed = place.fixed.length ? place.fixed.slice() : [];
+  for (let position = 0; position < given.length; position++) {
+    const pick = given[position];
+    const entry = position < entries.length ? asNumber(entries[position]) : null;
+    if (entry === null || entry === undefined) picks.push(pick);
+    else if (typeof entry !== 'number' || !Number.isInteger(entry)) picks.push(pickRange(call, pick, entry, position));
+    else {
+      const index = entry < 0 ? entry + pick.count : entry;
+      if (index < 0 || index >= pick.count) throw outOfRange(call, entry, position, pick.count, 1);
+      fixed.push({ axis: pick.axis, start: pick.start + index * pick.step, step: 1, count: 1 });
     }
-    const count = Math.ceil((high - low) / Math.abs(step));
-    (typeof entry === 'number' ? fixed : picks).push({
-      axis: pick.axis,
-      start: pick.start + start * pick.step,
-      step: count > 1 ? step * pick.step : 1,
-      count,
-    });
-  });
+  }
   return { source: place.source, picks, fixed };
 }
 

@@ -79,10 +79,11 @@ export async function transposeInPlace(matrix: Storage): Promise<Storage> {
   const { team, layout, segment } = matrix;
   matrix.check('transposeInPlace');
   checkRows(layout);
-  if (!segment)
+  if (matrix.isBorrowed)
     throw new ShapeError('transposeInPlace: this array lies over memory that it was given. Use transpose(dst, src).');
   // All ranks have equal memory, so they agree. A transpose whose parts are much larger cannot stay.
-  const fits = isOnHost(segment) && inPlaceBytes(team.size, layout.shape, layout.itemBytes) <= segment.byteLength;
+  const fits =
+    !!segment && isOnHost(segment) && inPlaceBytes(team.size, layout.shape, layout.itemBytes) <= segment.byteLength;
   const result = Storage.create(team, turnedLayout(layout), fits ? segment : matrix.device);
   result.halfAxis = matrix.halfAxis === undefined ? undefined : 1 - matrix.halfAxis;
   const text = `transposeInPlace(${layout.dtype} ${formatShape(layout.shape)})`;
@@ -90,7 +91,7 @@ export async function transposeInPlace(matrix: Storage): Promise<Storage> {
     // The two count their collectives in one place, the segment's header, so the count goes on.
     result.version = matrix.version;
     if (fits) await transposeWithin(call, layout, segment);
-    else await move(call, operand(result.layout, result.memory), turnedOperand(layout, segment));
+    else await move(call, operand(result.layout, result.memory), turnedOperand(layout, matrix.memory));
     matrix.free('transposeInPlace');
   });
   // A notice that was asked for through that header went to the matrix's window.

@@ -51,8 +51,10 @@ function checkUpdate(call: string, dtype: Dtype, update: Update): void {
     );
 }
 
-const inOrder = ({ storage }: View, update: Update, start: () => Promise<void>): Promise<void> =>
-  mustWait(storage, update) ? afterEarlier(storage, update, start) : start();
+function inOrder({ storage, place }: View, update: Update, start: () => Promise<void>): Promise<void> {
+  if (update !== 'keep') storage.noteWrite(update === 'replace' ? 'put' : 'a one-sided update', place);
+  return mustWait(storage, update) ? afterEarlier(storage, update, start) : start();
+}
 
 /** The caller may change what it gave as soon as the call returns, and so may the call itself if that lies in the array. */
 const needsCopy = ({ storage }: View, update: Update, given: Memory): boolean =>

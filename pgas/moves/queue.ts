@@ -35,7 +35,7 @@ export interface Prologue {
   uses: Use[];
   detail: Detail;
   exclusive: object[];
-  run: (call: Call) => Promise<unknown>;
+  run: (call: Call, wrote: boolean) => Promise<unknown>;
 }
 
 type Body<T> = (call: Call, wrote: boolean) => Promise<T>;
@@ -60,7 +60,7 @@ function afterPrologue<T>(
     hash: mixHashes(prologue.detail.hash, detail.hash),
     text: () => `${prologue.detail.text()} ${detail.text()}`,
   };
-  const steps: Body<T> = (call, wrote) => prologue.run(call).then(() => body(call, wrote));
+  const steps: Body<T> = (call, wrote) => prologue.run(call, wrote).then(() => body(call, wrote));
   return onArrays(team, text, [...views, ...prologue.uses], steps, both, [...own, ...exclusive]);
 }
 
@@ -87,12 +87,12 @@ export function onArrays<T>(
   const writes: number[] = [];
   const earlier: Promise<void>[] = [];
   for (const use of views) {
+    if (!use.isOnlyRead) use.storage.noteWrite(text, use.place);
     const storage = use.storage.queued;
     if (storages.includes(storage)) continue;
     const changes = views.some((view) => view.storage.queued === storage && !view.isOnlyRead);
     if (storage.calls.blocks(changes)) for (const ended of storage.calls.list(changes)) earlier.push(ended);
     storage.calls.enter(pending, changes);
-    if (changes) storage.usage.version++;
     storages.push(storage);
     writes.push(storage.usage.writes);
   }
@@ -121,6 +121,27 @@ export function onArrays<T>(
     }
   };
   return team.enter(text, run, detail);
+}
+
+/** Counts a collective that ended at once, as `onArrays` does one that it has run. */
+export function countFinished(storages: readonly Storage[], made: readonly (Storage | undefined)[]): void {
+  for (let i = 0; i < made.length; i++) made[i]?.finished(0);
+  for (let i = 0; i < storages.length; i++) {
+    const { queued } = storages[i];
+    if (queued === storages[i] || !storages.some((other, j) => other === queued || (j < i && other.queued === queued)))
+      queued.finished(0);
+  }
+}
+
+/** Whether a call on the array would have nothing to wait for, and no one-sided write to mind. */
+export function isSettled(storage: Storage, writes: boolean): boolean {
+  const { calls, usage, writesMet } = storage.queued;
+  return (
+    !calls.blocks(writes) &&
+    storage.prologue === undefined &&
+    !storage.isFreed &&
+    (writesMet === usage.writes || storage.team.size === 1)
+  );
 }
 
 const awaitsCalls = ({ calls, openBodies }: Storage, update: Update): boolean =>

@@ -7,20 +7,22 @@ import { deviceOf, HOST } from '../../src/device/devices.js';
 import { allocate } from '../../src/memory/allocator.js';
 import { arenaOffsetOf } from '../../src/memory/arena.js';
 import { whenCollected } from '../../src/memory/collected.js';
-import { isOnHost, type Memory, stretchOf } from '../../src/memory/memory.js';
+import { addressOf, isOnHost, type Memory, overlap, stretchOf } from '../../src/memory/memory.js';
 import { checkFree, COLLECT_BYTES, expectGarbage } from '../../src/memory/pressure.js';
 import type { Disposal, Segment } from '../../src/memory/segment.js';
-import { statusBlock, FIELD } from '../../src/memory/status-block.js';
+import { FIELD, statusBlock } from '../../src/memory/status-block.js';
 import { ArgumentError, DeviceError, FreedError, ShapeError } from '../../src/support/errors.js';
 import { formatBytes } from '../../src/support/format.js';
 import { hashText } from '../../src/support/hash.js';
 import { sum } from '../../src/support/lists.js';
-import { publishFill, publishVersion } from '../../src/transport/index.js';
+import { hashInSlab, nameInSlab, WindowHeader } from '../../src/transport/shared/window-header.js';
 import type { FillMark } from '../../src/transport/transport.js';
 import { ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
+import type { Place } from '../layout/place.js';
 import { Dependencies } from './dependencies.js';
 import type { Prologue } from './queue.js';
+import { WriteLog } from './writes.js';
 
 /** From this size on, memory has room to spare, so that it can hold the array under another distribution. */
 const ROOMY_BYTES = 2 ** 20;
@@ -89,8 +91,11 @@ const leaver = (job: Job, window: string) => (): void => leaveWindow(job, window
 interface Usage {
   /** The one-sided writes that this rank has made to any rank's part. */
   writes: number;
-  /** The collectives and fills that this rank has begun which write it. */
-  version: number;
+  /** The calls of any kind that this rank has begun which write it. */
+  log: WriteLog;
+  /** The last survey of an expression that has met it, and its number there. */
+  visit: number;
+  family: number;
   /** The arrays that were given this memory, and are not freed. */
   borrowers: number;
   /** Whether the user has been given the memory, and so may hold it beyond the array's end. */
@@ -99,8 +104,16 @@ interface Usage {
 
 const usages = new WeakMap<ArrayBufferLike, Usage>();
 
-function usageOf({ buffer }: Memory): Usage {
-  if (!usages.has(buffer)) usages.set(buffer, { writes: 0, version: 0, borrowers: 0, shown: false });
+/** For each slab, the arrays in it whose memory the user has been given. */
+const shownInSlabs = new WeakMap<ArrayBufferLike, [Memory, Usage][]>();
+
+const newUsage = (): Usage => ({ writes: 0, log: new WriteLog(), visit: 0, family: 0, borrowers: 0, shown: false });
+
+function usageOf(memory: Memory): Usage {
+  const { buffer } = memory;
+  const inSlab = shownInSlabs.get(buffer)?.find(([shown]) => overlap(shown, memory));
+  if (inSlab) return inSlab[1];
+  if (!usages.has(buffer)) usages.set(buffer, newUsage());
   return usages.get(buffer) as Usage;
 }
 
@@ -112,27 +125,37 @@ export interface NeighbourPart {
   fill?: FillMark;
 }
 
-/** Counts an array in the rank's status, until the result is called. */
-function countBytes(bytes: number): () => void {
-  const change = (sign: number): void => {
-    statusBlock.numbers[FIELD.arrays] += sign;
-    statusBlock.numbers[FIELD.arrayBytes] += sign * bytes;
-  };
-  change(1);
-  return () => change(-1);
+/** The arrays that the rank's status counts for one segment. */
+class Tally {
+  arrays = 0;
+  private bytes = 0;
+
+  add(arrays: number, bytes: number): void {
+    this.arrays += arrays;
+    this.bytes += bytes;
+    statusBlock.numbers[FIELD.arrays] += arrays;
+    statusBlock.numbers[FIELD.arrayBytes] += bytes;
+  }
+
+  clear(): void {
+    this.add(-this.arrays, -this.bytes);
+  }
 }
 
 /** Made apart from the array, which it must not keep alive. */
-const both = (first: () => void, second?: () => void) => (): void => (first(), second?.());
+const cleanerOf = (tally: Tally, job: Job, window: string | undefined) => (): void => {
+  tally.clear();
+  if (window) leaveWindow(job, window, 'dropped');
+};
 
 export class Storage {
-  readonly usage: Usage;
   /** How many of the writes were made before the array's last collective. */
   writesMet = 0;
   /** Set on the spectrum of a real transform: the axis that has no negative wavenumbers. */
   halfAxis?: number;
-  /** How many expressions have been built on it. */
-  expressions = 0;
+  /** The last survey of an expression that has met it, and its number there. */
+  visit = 0;
+  number = 0;
   /** How many collectives on the array this rank has finished. */
   version = 0;
   /** Where other ranks of this host keep their parts. Null while that is being asked, and where it is out of reach. */
@@ -147,53 +170,72 @@ export class Storage {
   lastFill?: FillMark;
   /** What computes the array, if that is left to the first collective on it. */
   prologue?: Prologue;
-  readonly nameHash: number;
+  nameHash = 0;
   /** Whether other ranks can reach the memory. */
-  readonly exposed: boolean;
-  readonly device: Device;
+  exposed = false;
+  /** Where the memory starts on the host, and for the other ranks of this host, which cannot reach it at −1. */
+  address = 0;
+  arenaOffset = -1;
+  private knownName?: string;
   private held?: Memory;
-  /** What the version header stands before. */
-  private versioned?: Memory;
+  private header?: WindowHeader;
   private gone?: string;
-  private readonly stopWatching?: () => void;
+  private tally?: Tally;
+  private stopWatching?: () => void;
+  /** An array has a segment or lies in a slab, unless it lies over memory that its maker owns. */
+  private own?: Segment;
+  private slab?: Storage;
+  /** Set on a slab that gets no more arrays. */
+  private isClosed = false;
 
-  /** An array has a name and a segment, unless it lies over memory that its maker owns. */
   private constructor(
     readonly team: Communicator,
     readonly layout: Layout,
     memory: Memory,
-    private own?: Segment,
-    readonly name?: string,
+    readonly device: Device,
+    readonly usage: Usage,
   ) {
-    this.held = stretchOf(memory);
-    this.device = deviceOf(memory);
-    this.usage = usageOf(memory);
-    if (own) this.usage.version++;
-    this.nameHash = hashText(name ?? '');
-    this.exposed = name !== undefined && team.size > 1;
-    if (name === undefined) return;
-    const uncount = countBytes(memory.byteLength);
-    const leave = this.exposed ? leaver(team.job, name) : undefined;
-    const stop = whenCollected(this, both(uncount, leave));
-    this.stopWatching = both(uncount, stop);
-    if (!this.exposed) return;
+    this.held = memory;
+  }
+
+  private static on(team: Communicator, layout: Layout, memory: Memory, usage = usageOf(memory)): Storage {
+    const storage = new Storage(team, layout, stretchOf(memory), deviceOf(memory), usage);
+    if (!isOnHost(memory)) return storage;
+    storage.address = addressOf(memory);
+    storage.arenaOffset = arenaOffsetOf(memory);
+    return storage;
+  }
+
+  private static named(team: Communicator, layout: Layout, segment: Segment, name: string, isSlab: boolean): Storage {
+    const storage = Storage.on(team, layout, segment);
+    storage.own = segment;
+    storage.knownName = name;
+    storage.nameHash = hashText(name);
+    storage.exposed = team.size > 1;
+    storage.tally = new Tally();
+    if (!isSlab) storage.tally.add(1, segment.byteLength);
+    storage.stopWatching = whenCollected(
+      storage,
+      cleanerOf(storage.tally, team.job, storage.exposed ? name : undefined),
+    );
+    if (!storage.exposed) return storage;
+    const versioned = isOnHost(segment) ? storage.memory : allocate(0);
     // The memory may come from another array.
-    const versioned = (this.versioned = isOnHost(memory) ? this.held : allocate(0));
-    publishVersion(versioned, 0);
-    publishFill(versioned, { collectives: 0, count: 0 });
-    const arenaOffset = arenaOffsetOf(memory);
-    const window = {
+    storage.header = WindowHeader.before(versioned);
+    storage.header.reset();
+    team.runtime.endpoint?.windows.register({
       name,
-      memory,
+      memory: segment,
       versioned,
       item: ITEMS[layout.dtype],
       members: layout.members,
       team: team.id,
-      arenaOffset,
-      hold: own?.holds,
-    };
-    team.runtime.endpoint?.windows.register(window);
+      arenaOffset: storage.arenaOffset,
+      hold: segment.holds,
+      isSlab,
+    });
     team.job.newWindows?.set(name, layout.members);
+    return storage;
   }
 
   /** A new array, which every rank of the team creates. Within a collective it needs a name of the call's. */
@@ -201,7 +243,60 @@ export class Storage {
     const segment = 'allocate' in where ? allocateFor(team, layout, where) : where;
     const place = isOnHost(segment) ? '' : ' on a GPU';
     checkAddressable(layout);
-    return new Storage(team, layout, segment, segment, name ?? team.nameArray(layout.text + place, layout.key + place));
+    return Storage.named(
+      team,
+      layout,
+      segment,
+      name ?? team.nameArray(layout.text + place, layout.hash + place.length),
+      false,
+    );
+  }
+
+  /** An array of bytes, from which small ones are carved. It lasts as long as any of those. */
+  static createSlab(team: Communicator, layout: Layout): Storage {
+    return Storage.named(team, layout, allocateFor(team, layout, HOST), team.nameArray('a result', layout.hash), true);
+  }
+
+  /** A new array in a slab, behind room for its header. */
+  carve(layout: Layout, offset: number, byteLength: number): Storage {
+    const { buffer, byteOffset } = this.memory;
+    const storage = new Storage(
+      this.team,
+      layout,
+      { buffer, byteOffset: byteOffset + offset, byteLength },
+      HOST,
+      newUsage(),
+    );
+    storage.slab = this;
+    storage.address = this.address + offset;
+    this.tally?.add(1, byteLength);
+    if (!this.header) return storage;
+    storage.exposed = true;
+    storage.arenaOffset = this.arenaOffset < 0 ? -1 : this.arenaOffset + offset;
+    storage.nameHash = hashInSlab(this.nameHash, offset);
+    storage.header = this.header.carve(offset, byteLength, ITEMS[layout.dtype]);
+    return storage;
+  }
+
+  /** The slab ends with the last of its arrays. */
+  closeSlab(): void {
+    this.isClosed = true;
+    if (this.tally?.arrays === 0) this.free();
+  }
+
+  /** Equal on all ranks. An array over given memory has none. */
+  get name(): string | undefined {
+    const { slab } = this;
+    return (this.knownName ??= slab && nameInSlab(slab.name as string, this.address - slab.address));
+  }
+
+  get isBorrowed(): boolean {
+    return !this.own && !this.slab;
+  }
+
+  /** Which elements of arrays that share their memory are the same is not worked out. */
+  noteWrite(call: string, place?: Place): void {
+    this.usage.log.note(call, this.usage.borrowers ? undefined : place);
   }
 
   /** A new array of the same team, on the same device. Without `zeroed`, its maker must write every element. */
@@ -210,25 +305,25 @@ export class Storage {
   }
 
   /** An array over given memory. It concerns no other rank. */
-  static over(team: Communicator, layout: Layout, given: Memory): Storage {
+  static over(team: Communicator, layout: Layout, given: Memory, usage = usageOf(given)): Storage {
     const memory = stretchOf(given);
     team.runtime.check();
     checkAddressable(layout);
     if (isOnHost(memory)) checkGiven(layout, memory);
-    usageOf(memory).borrowers++;
-    return new Storage(team, layout, memory);
+    usage.borrowers++;
+    return Storage.on(team, layout, memory, usage);
   }
 
   /** The same memory as an array of another layout. The calls on both keep one order. */
   twin(layout: Layout): Storage {
-    const twin = Storage.over(this.team, layout, this.memory);
+    const twin = Storage.over(this.team, layout, this.memory, this.usage);
     twin.queued = this.queued;
     return twin;
   }
 
   /** Memory that one collective keeps to itself, as an array. */
   static temporary(team: Communicator, layout: Layout, memory: Memory): Storage {
-    return new Storage(team, layout, memory);
+    return Storage.on(team, layout, memory);
   }
 
   get isFreed(): boolean {
@@ -256,8 +351,13 @@ export class Storage {
 
   /** The memory, for the user. */
   show(): Memory {
-    this.usage.shown = true;
-    return this.memory;
+    const { memory, usage, slab } = this;
+    if (slab && !usage.shown) {
+      slab.usage.shown = true;
+      shownInSlabs.set(memory.buffer, [...(shownInSlabs.get(memory.buffer) ?? []), [memory, usage]]);
+    }
+    usage.shown = true;
+    return memory;
   }
 
   get segment(): Segment | undefined {
@@ -267,21 +367,19 @@ export class Storage {
   finished(writesMet: number): void {
     this.writesMet = Math.max(this.writesMet, writesMet);
     this.version++;
-    if (!this.versioned) return;
-    if (publishVersion(this.versioned, this.version))
+    if (this.header?.publishVersion(this.version))
       this.team.runtime.endpoint?.windows.advance(this.name as string, this.version);
   }
 
   /** Runs a `fill` or a `map` of this rank's part, and tells the one-sided calls that wait for it. */
   fill(write: () => void): void {
-    const { team, lastFill, versioned } = this;
-    this.usage.version++;
-    if (!versioned) return write();
+    const { team, lastFill, header } = this;
+    this.noteWrite('fill');
+    if (!header) return write();
     const collectives = team.collectivesEntered;
     const count = lastFill?.collectives === collectives ? lastFill.count + 1 : 1;
     this.lastFill = { collectives, count, ordinal: team.whileFilling(write) };
-    if (publishFill(versioned, this.lastFill))
-      team.runtime.endpoint?.windows.advance(this.name as string, this.version);
+    if (header.publishFill(this.lastFill)) team.runtime.endpoint?.windows.advance(this.name as string, this.version);
   }
 
   /** With `heir`, the memory lives on in another array. */
@@ -291,6 +389,7 @@ export class Storage {
       ? `gave its memory to the result of ${heir}. Use that result.`
       : 'was freed. Call free() only after its last use.';
     this.stopWatching?.();
+    this.tally?.clear();
     const { calls } = this.queued;
     if (calls.blocks(true)) void Promise.all(calls.list(true)).then(() => this.letGo(!heir));
     else this.letGo(!heir);
@@ -318,12 +417,20 @@ export class Storage {
 
   /** Memory that is still lent, or that the user may still hold, stays whole, until a collection finds it unused. */
   private letGo(unused: boolean): void {
+    if (this.slab) return this.leaveSlab(this.slab);
     if (!this.own) this.usage.borrowers--;
     const discard = unused && this.usage.borrowers === 0 && !this.usage.shown;
     if (unused && !discard && this.own) expectGarbage(this.own.byteLength);
     if (this.exposed) this.leave(discard && this.own ? this.own.releaseHeld() : 'dropped');
     else if (discard) this.releaseAlone();
-    this.held = this.versioned = undefined;
-    this.own = undefined;
+    this.held = this.header = this.own = undefined;
+  }
+
+  private leaveSlab(slab: Storage): void {
+    // Whatever has borrowed the memory goes on using it.
+    slab.usage.shown ||= this.usage.borrowers > 0;
+    slab.tally?.add(-1, -this.memory.byteLength);
+    if (slab.isClosed) slab.closeSlab();
+    this.held = this.header = this.slab = undefined;
   }
 }

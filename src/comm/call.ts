@@ -20,6 +20,8 @@ export interface Membership {
   /** The world ranks of the team, in its order. */
   readonly members: readonly number[];
   readonly rank: number;
+  /** Hears that a collective has failed on all ranks. */
+  noteFailure?: () => void;
 }
 
 export interface Combining<T> {
@@ -29,7 +31,7 @@ export interface Combining<T> {
   root?: number;
   /** Sets the call's `flagged` on every rank. Values are then not merged. */
   flag?: boolean;
-  /** The steps that a ShortCall has made. */
+  /** The steps that the executor has made. */
   made?: number;
 }
 
@@ -73,7 +75,7 @@ export class Call {
   agreed = false;
   /** Whether any rank raised its flag in the last `combine`. */
   flagged = false;
-  private readonly hash: number;
+  readonly hash: number;
   private steps = 0;
   /** Set if the first meeting is to be followed by one on where the ranks created their new arrays. */
   creators?: Creators[];
@@ -90,11 +92,11 @@ export class Call {
     this.hash = mixHashes(hashText(text), detail.hash);
   }
 
-  private tagOf(step: number, salt = 0): number {
+  tagOf(step: number, salt = 0): number {
     return tagOf(this.team, this.sequence, step, salt);
   }
 
-  private nextStep(): number {
+  nextStep(): number {
     this.steps = (this.steps % (TAG_PERIOD - 1)) + 1;
     return this.steps;
   }
@@ -140,6 +142,27 @@ export class Call {
     return creators ? met.then((result) => this.compareCreators(creators).then(() => result)) : met;
   }
 
+  /** `combine`, as a step that was set aside earlier. */
+  combineAt<T>(step: number, combining: Combining<T>): Promise<T | undefined> {
+    const { steps } = this;
+    this.steps = step - 1;
+    const met = this.combine(combining);
+    this.steps = steps;
+    return met;
+  }
+
+  /** The executor has found every rank's first message equal to this one's. */
+  noteAgreement(): void {
+    this.freed?.settle(true);
+    this.freed = undefined;
+    this.agreed = true;
+  }
+
+  /** Goes on from a call that stood in for this one before it was entered. */
+  continueFrom(trial: Call): void {
+    this.steps = trial.steps;
+  }
+
   private async compareCreators(own: Creators[]): Promise<void> {
     const { flagged } = this;
     const all = await this.meet(this.tagOf(0, 1), this.hash, { value: [own], merge: joinCreators });
@@ -176,6 +199,7 @@ export class Call {
     }
     this.freed?.settle(!!packet.freed && !(packet.status & TROUBLE));
     this.freed = undefined;
+    if (packet.status & (DISAGREED | TROUBLE)) this.team.noteFailure?.();
     if (packet.status & DISAGREED) throw await this.explain();
     if (packet.status & ABORTED) throw runtime.aborting.failCollective();
     if (packet.status & TROUBLE) throw new MismatchError(`${this.text} failed: ${String(packet.value)}`);

@@ -1,16 +1,15 @@
 // A team's collectives and messages. It knows nothing of arrays; pgas/team.ts adds those. Begin here, then call.ts, which
 // makes the ranks agree on a call. `exchange/` moves large data.
-import { statusBlock, FIELD } from '../memory/status-block.js';
-import { resolvedInTurn } from '../support/event-loop.js';
-import { ShortChannel } from './short-channel.js';
-import { ShortCall } from './short-call.js';
+import { statusBlock } from '../memory/status-block.js';
 import { checkArguments } from '../support/arguments.js';
 import { checkInteger } from '../support/checks.js';
 import { digest } from '../support/digest.js';
 import { ArgumentError, PanarrayError } from '../support/errors.js';
+import { resolvedInTurn } from '../support/event-loop.js';
 import { formatRanks, show } from '../support/format.js';
 import { hashText, mixHashes } from '../support/hash.js';
 import { times } from '../support/lists.js';
+import { isTracing } from '../support/trace.js';
 import { snapshot } from '../support/values.js';
 import { relay } from '../transport/relay.js';
 import { Call, type Detail } from './call.js';
@@ -19,9 +18,10 @@ import { direct, doubling } from './exchange/schedules.js';
 import { FreedArrays } from './freed-arrays.js';
 import type { Job } from './job.js';
 import { allreduceLarge, broadcastValue, isLarge } from './large-values.js';
+import { NumberMeeting, NumberMessages } from './number-lists.js';
 import { packValue, unpackValue } from './packets.js';
-import { emptyReduction, reducer, type ReduceName, type ReduceOp } from './reductions.js';
-import { WORLD, type Runtime } from './runtime.js';
+import { emptyReduction, type ReduceName, type ReduceOp, reducer } from './reductions.js';
+import { type Runtime, WORLD } from './runtime.js';
 import { scanValues } from './scan.js';
 import { warnOfAbsent } from './slow-calls.js';
 import type { Stats } from './stats.js';
@@ -41,6 +41,14 @@ function tagText(call: string, tag: Tag): string {
   );
 }
 
+/** The arrays that a rank has created since its team's last collective. */
+interface Created {
+  count: number;
+  hash: number;
+  last: string;
+}
+const NOTHING_CREATED: Created = { count: 0, hash: 0, last: '' };
+
 interface Channel {
   tag: Tag;
   epoch: number;
@@ -48,7 +56,7 @@ interface Channel {
   message: string;
   signal: string;
   /** By rank, for messages of one number. */
-  short: ShortChannel[];
+  short: NumberMessages[];
 }
 
 export class Communicator {
@@ -69,16 +77,18 @@ export class Communicator {
   private readonly whose: string;
   /** The collectives entered so far, and the ordinal of a fill that is being made. The progress thread reads both. */
   private readonly entered = new Float64Array(new SharedArrayBuffer(16));
+  /** @internal How many of its collectives have failed on all ranks, which may then have created different arrays. */
+  failures = 0;
   private lastCall?: Call;
   /** Since the last collective. */
   private fills = 0;
   private creationOrder?: CreationOrder;
   private freed?: FreedArrays;
   private lastChannel?: Channel;
-  private shortBarrier?: ShortCall;
+  private barrierMeeting?: NumberMeeting;
   /** By operator, once it has been used on a number. */
-  private readonly shortReductions = new Map<unknown, ShortCall>();
-  private created = { count: 0, digest: '', last: '' };
+  private readonly numberReductions = new Map<unknown, NumberMeeting>();
+  private created = NOTHING_CREATED;
 
   /** @internal */
   constructor(job: Job, members: readonly number[]) {
@@ -103,19 +113,26 @@ export class Communicator {
 
   /** @internal Goes on from the job's `firstCollective`, whatever this rank has called or created before. */
   restart(): void {
+    this.failures++;
     this.entered[0] = this.job.firstCollective;
     this.freed?.settle(false);
     this.lastCall?.freed?.settle(false);
     this.lastCall = this.creationOrder = this.freed = undefined;
     this.fills = 0;
-    this.created = { count: 0, digest: '', last: '' };
+    this.created = NOTHING_CREATED;
   }
 
   /** @internal Names a new array. The next collective checks that every rank has created the same ones. */
-  nameArray(description: string, key: string): string {
-    const { count, digest: earlier } = this.created;
-    this.created = { count: count + 1, digest: digest(`${earlier} ${key}`), last: description };
-    return `${this.id}/${this.entered[0]}.${count}/${this.created.digest.slice(0, 8)}`;
+  nameArray(description: string, layoutHash: number): string {
+    const { count } = this.created;
+    const hash = mixHashes(this.created.hash, layoutHash);
+    this.created = { count: count + 1, hash, last: description };
+    return `${this.id}/${this.entered[0]}.${count}/${hash.toString(36)}`;
+  }
+
+  /** @internal */
+  noteFailure(): void {
+    this.failures++;
   }
 
   /** @internal Notes where the program creates an array. */
@@ -150,9 +167,8 @@ export class Communicator {
   /** @internal Takes the team's next place in the order of collectives. `body` must start with `call.combine`. */
   enter<T>(text: string, body: (call: Call) => Promise<T>, detail?: Detail): Promise<T> {
     const number = ++this.entered[0];
-    const call = new Call(this, number, text, this.created.count ? this.withNewArrays(detail) : detail);
-    call.creators = this.creationOrder?.creators;
-    call.freed = this.freed;
+    const call = this.callFor(number, text, detail);
+    this.created = NOTHING_CREATED;
     this.creationOrder = this.freed = undefined;
     this.lastCall = call;
     this.fills = 0;
@@ -160,14 +176,41 @@ export class Communicator {
     return this.job.run(wait, () => body(call));
   }
 
+  private callFor(number: number, text: string, detail?: Detail): Call {
+    const call = new Call(this, number, text, this.created.count ? this.withNewArrays(detail) : detail);
+    call.creators = this.creationOrder?.creators;
+    call.freed = this.freed;
+    return call;
+  }
+
   private withNewArrays(detail?: Detail): Detail {
-    const { count, digest: arrays, last } = this.created;
-    this.created = { count: 0, digest: '', last: '' };
-    const after = `after creating ${count > 1 ? `${count} arrays, the last ` : ''}${last} (#${arrays.slice(0, 8)})`;
+    const { count, hash, last } = this.created;
+    const after = (): string =>
+      `after creating ${count > 1 ? `${count} arrays, the last ` : ''}${last} (#${hash.toString(36).slice(0, 8)})`;
     return {
-      hash: mixHashes(detail?.hash ?? 0, hashText(after) + Number(!!this.creationOrder?.creators)),
-      text: () => `${detail?.text() ?? ''} ${after}`.trim(),
+      hash: mixHashes(detail?.hash ?? 0, hash + Number(!!this.creationOrder?.creators)),
+      text: () => `${detail?.text() ?? ''} ${after()}`.trim(),
     };
+  }
+
+  /** @internal Whether a collective may be tried before it is entered: it has nothing to wait for but the other ranks. */
+  get isIdle(): boolean {
+    return this.lastCall?.agreed !== false && !statusBlock.isAborted && this.runtime.isWorking && !isTracing();
+  }
+
+  /** @internal The call that `enter` would make now. If it ends at once, `countDone` takes the place of entering it. */
+  trialCall(text: string, detail: Detail): Call {
+    return this.callFor(this.entered[0] + 1, text, detail);
+  }
+
+  /** @internal */
+  countDone(): void {
+    this.entered[0]++;
+    this.fills = 0;
+    this.created = NOTHING_CREATED;
+    this.freed?.settle(true);
+    this.creationOrder = this.freed = undefined;
+    statusBlock.noteCallEnded(this.runtime.stats.bytesSent);
   }
 
   /** @internal */
@@ -180,7 +223,7 @@ export class Communicator {
   barrier(): Promise<void> {
     if (arguments.length > 0) return this.barrierWith(arguments);
     return this.combineNumber(
-      (this.shortBarrier ??= new ShortCall(this, 'barrier()', 'max')),
+      (this.barrierMeeting ??= new NumberMeeting(this, 'barrier()', 'max')),
       0,
       true,
     ) as Promise<void>;
@@ -194,22 +237,20 @@ export class Communicator {
   /** Whether the next collective has nothing to tell but its own value, and nothing to wait for but the other ranks. */
   private get isPlain(): boolean {
     const hasNews = this.created.count > 0 || this.creationOrder !== undefined || this.freed !== undefined;
-    return !hasNews && this.lastCall?.agreed !== false && !statusBlock.isAborted;
+    return !hasNews && this.isIdle;
   }
 
-  private combineNumber(short: ShortCall, value: number, givesNothing: boolean): Promise<unknown> {
-    const { doubles, last } = short.exchange;
-    doubles[last] = value;
-    const made = this.isPlain ? short.run(this.entered[0] + 1) : 0;
-    if (made === 0 || made < short.stepCount) return this.finish(short, doubles[last], made, givesNothing);
-    this.entered[0]++;
-    this.fills = 0;
-    if (!statusBlock.numbers[FIELD.inCall]) statusBlock.enter(undefined, this.runtime.stats.bytesSent);
-    return resolvedInTurn(givesNothing ? undefined : doubles[last]);
+  private combineNumber(meeting: NumberMeeting, value: number, givesNothing: boolean): Promise<unknown> {
+    const { doubles } = meeting;
+    doubles[0] = value;
+    if (!this.isPlain) return this.finish(meeting, value, 0, givesNothing);
+    if (!meeting.run(this.entered[0] + 1)) return this.finish(meeting, doubles[0], meeting.made, givesNothing);
+    this.countDone();
+    return resolvedInTurn(givesNothing ? undefined : doubles[0]);
   }
 
   private async finish(
-    { text, merge }: ShortCall,
+    { text, merge }: NumberMeeting,
     value: number,
     made: number,
     givesNothing: boolean,
@@ -230,7 +271,7 @@ export class Communicator {
   allreduce(value: number, op: ReduceOp<number>): Promise<number>;
   allreduce<T>(value: T, op: ReduceOp<T>): Promise<T>;
   allreduce<T>(value: T, op: ReduceOp<T>): Promise<T> {
-    const short = typeof value === 'number' && arguments.length === 2 ? this.shortReductions.get(op) : undefined;
+    const short = typeof value === 'number' && arguments.length === 2 ? this.numberReductions.get(op) : undefined;
     if (!short) return this.allreduceAny(value, op, arguments);
     return this.combineNumber(short, value as number, false) as Promise<T>;
   }
@@ -239,7 +280,7 @@ export class Communicator {
     checkArguments('allreduce', args, 2);
     const { merge, own, text, name } = reducer('allreduce', op, value);
     if (typeof value === 'number' && (op === 'sum' || op === 'product' || op === 'min' || op === 'max'))
-      this.shortReductions.set(op, new ShortCall(this, `allreduce(${text})`, op));
+      this.numberReductions.set(op, new NumberMeeting(this, `allreduce(${text})`, op));
     const scattered = name && isLarge(own, this.size);
     return await this.enter(`allreduce(${text})`, (call) =>
       scattered ? allreduceLarge(call, own, name) : call.allreduce(own, merge),
@@ -323,18 +364,18 @@ export class Communicator {
 
   /** Sends a copy of the value. It resolves without waiting for `recv`, unless that rank has 64 MiB unread. */
   send(value: unknown, to: number, tag: Tag = 0): Promise<void> {
-    const short = typeof value === 'number' && arguments.length <= 3 ? this.shortChannelTo(to, tag) : undefined;
+    const short = typeof value === 'number' && arguments.length <= 3 ? this.numberMessagesWith(to, tag) : undefined;
     if (short?.send(value as number)) return resolvedInTurn(undefined);
     return this.sendAny(value, to, tag, arguments);
   }
 
   /** Only for the tag of the last message. */
-  private shortChannelTo(rank: number, tag: Tag): ShortChannel | undefined {
+  private numberMessagesWith(rank: number, tag: Tag): NumberMessages | undefined {
     const { lastChannel: channel, job } = this;
     if (channel === undefined || channel.tag !== tag || channel.epoch !== job.epoch || typeof rank !== 'number')
       return undefined;
     if (rank === this.rank || this.members[rank] === undefined) return undefined;
-    return (channel.short[rank] ??= new ShortChannel(job, this.members[rank], channel.message));
+    return (channel.short[rank] ??= new NumberMessages(job, this.members[rank], channel.message));
   }
 
   private async sendAny(value: unknown, to: number, tag: Tag, args: IArguments): Promise<void> {
@@ -363,7 +404,7 @@ export class Communicator {
 
   /** The next value that rank `from` sent with this tag. */
   recv<T = unknown>(from: number, tag: Tag = 0): Promise<T> {
-    const short = arguments.length <= 2 ? this.shortChannelTo(from, tag) : undefined;
+    const short = arguments.length <= 2 ? this.numberMessagesWith(from, tag) : undefined;
     if (short?.take()) return resolvedInTurn(short.value as T);
     return this.recvAny(from, tag, arguments);
   }

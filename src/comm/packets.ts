@@ -2,6 +2,7 @@
 // arrays travel as their bytes, and any other value as a structured clone.
 import { isComplexValue } from '../support/complex.js';
 import { checkValueBytes, decode, encode, TYPED_ARRAYS, typedArrayKind } from '../support/values.js';
+import type { RecordSpace } from '../transport/records.js';
 
 /** What a range of ranks has to say in one step of a collective. */
 export interface Packet<T = unknown> {
@@ -23,6 +24,7 @@ export const FLAGGED = 8;
 export const ABORTED = 16;
 
 const HEADER_BYTES = 16;
+export const PACKET_HEADER_BYTES = HEADER_BYTES;
 export const NUMBER_PACKET_BYTES = HEADER_BYTES + 8;
 const STATUS = 8;
 const KIND = 9;
@@ -75,6 +77,27 @@ export function pack(hash: number, status: number, value: unknown, freed = 0): U
   const { buffer, byteOffset, byteLength } = kind < 0 ? encode(value) : (value as ArrayBufferView);
   checkValueBytes(byteLength);
   return Buffer.concat([header, new Uint8Array(buffer, byteOffset, byteLength)]);
+}
+
+const KINDS_OF_CONTENT = {
+  nothing: UNDEFINED,
+  number: NUMBER,
+  doubles: FIRST_TYPED + typedArrayKind(new Float64Array(0)),
+  integers: FIRST_TYPED + typedArrayKind(new BigInt64Array(0)),
+};
+
+/** What `pack` would put before such a value, at a multiple of 8 bytes. */
+export function writePacketHeader(
+  space: RecordSpace,
+  at: number,
+  hash: number,
+  freed: number,
+  content: keyof typeof KINDS_OF_CONTENT,
+): void {
+  const status = content === 'nothing' ? 0 : HAS_VALUE;
+  space.doubles[at >> 3] = hash;
+  space.words[(at + STATUS) >> 2] = status | (KINDS_OF_CONTENT[content] << 8) | ((freed / 2 ** 32) << 16);
+  space.words[((at + STATUS) >> 2) + 1] = freed;
 }
 
 function valueIn(bytes: Uint8Array): unknown {

@@ -11,14 +11,13 @@ import { addon, keepFallbackQuiet } from '../support/addon.js';
 import { endOnSignals } from '../support/ending.js';
 import { FreedError, MismatchError, PanarrayError } from '../support/errors.js';
 import { cores, refuseBun } from '../support/machine.js';
-import { optimiseLater } from '../support/optimiser.js';
 import { packageFile } from '../support/package.js';
 import { drawProgress } from '../support/progress.js';
 import { report } from '../transport/channel.js';
+import { Endpoint, type RankSide, type SharedTransport } from '../transport/index.js';
 import type { Mailbox, Opener } from '../transport/mailbox.js';
 import { type DeliveryMode, MessageLayer } from '../transport/message-layer.js';
 import type { MessageTag, RankAddress } from '../transport/protocol.js';
-import { type RankSide, type SharedTransport, Endpoint } from '../transport/index.js';
 import type { Transport } from '../transport/transport.js';
 import { Aborting } from './aborting.js';
 import { Departures } from './departures.js';
@@ -121,7 +120,7 @@ export class Runtime {
 
     this.messages.polls =
       this.size > 1 && addon() !== null && topology.rivalsOf(this.rank) * threadCount() <= cores().count;
-    if (this.size > 1 && topology.rivalsOf(this.rank) * threadCount() >= cores().count) optimiseLater();
+
     if (this.endpoint) this.endpoint.calls.polls = this.messages.polls;
     this.endpoint?.hold(false);
   }
@@ -169,6 +168,10 @@ export class Runtime {
   /** The arena of a rank that shares memory with this one, from this offset on. */
   memoryOf(peer: number, offset: number): Memory {
     return (this.shared as SharedTransport).memoryOf(peer, offset);
+  }
+
+  get isWorking(): boolean {
+    return this.failure === undefined;
   }
 
   /** Throws if the job has failed or closed. */

@@ -5,7 +5,9 @@ import { createRequire } from 'node:module';
 import { basename, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { headerText } from '../abi/define.js';
+import '../abi/commands.js';
 import '../abi/kernels.js';
+import '../abi/messages.js';
 import '../abi/streams.js';
 import { addonFileFor } from '../support/addon.js';
 import { compilerCommand } from '../support/machine.js';
@@ -24,7 +26,8 @@ const PORTABLE = [
   'device/sorting',
   'device/merging',
   'device/library-calls',
-  'transport/short-exchange',
+  'executor/executor',
+  'transport/route',
   'transport/websocket/stream/stream',
   'transport/websocket/stream/tls',
   'transport/websocket/stream/watch',

@@ -1,16 +1,19 @@
 // What the rest of the library knows of a device. `cpu/` and `opencl/` implement it, and `devices.ts` chooses. Begin here.
 import type { LogPart, LoopElement } from '../compiler/loops/element.js';
-import type { DeviceName, Memory } from '../memory/memory.js';
-import type { Allocation, Segment } from '../memory/segment.js';
 import type { Box } from '../memory/box.js';
 import type { Item } from '../memory/items.js';
+import type { DeviceName, Memory } from '../memory/memory.js';
+import type { Allocation, Segment } from '../memory/segment.js';
 import type { AxisPlan } from './fft/spec.js';
 import type { StageSpec } from './fft/stage.js';
-import type { LoopMemories } from './loop-memories.js';
+import type { LoopMemories, LoopMemory } from './loop-memories.js';
 import type { Results } from './loop-results.js';
 import type { Matrix } from './matrix.js';
 import type { TileTable } from './tiles.js';
 import type { Update } from './updates.js';
+
+/** Less work than this would have to be repeated thousands of times to repay a compilation. */
+export const LEAST_COMPILED_ELEMENTS = 2 ** 16;
 
 /** How a loop is to be run. */
 export interface LoopMode {
@@ -46,6 +49,10 @@ export interface Launch {
 export interface LoopProgram {
   /** How many elements of one series of units may run at the same time. */
   readonly seats: number;
+  /** Set if the executor can run it by itself. It lasts as long as this object does. */
+  readonly native?: { kind: 'function' | 'program'; address: number };
+  /** Runs all units of a table on the host's memories. Only the processor has it. */
+  readonly onHost?: (table: TileTable, memories: LoopMemory[], threaded: boolean) => void;
   /** Each unit combines its fault and its totals into its row of the results. */
   run: (launch: Launch, firstUnit: number, endUnit: number) => void;
 }

@@ -106,7 +106,11 @@ function chunksOf(strides: Stride[], length: number): Stride[][] {
 }
 
 /** A unit takes whole inner axes, and as much of the next as fits. */
-function unitShape(counts: number[], { undivided, totalled, batched, whole, weight = 1, unitRows }: Tiling): number[] {
+export function unitShape(
+  counts: number[],
+  cutting: Partial<Omit<Tiling, 'undivided'>> & { undivided: readonly boolean[] },
+): number[] {
+  const { undivided, totalled, batched, whole, weight = 1, unitRows } = cutting;
   if (unitRows) return counts.with(0, unitRows);
   if (whole && !batched) return counts;
   const divisible = product(counts.filter((_, axis) => !undivided[axis]));

@@ -4,8 +4,8 @@ import { ClientLink, type ClientLinkEvents, identityOf } from '../monitor/client
 import type { Address, ListenerSpec, RankEndpoint, ServerHead } from '../monitor/messages.js';
 import { ArgumentError, messageOf, RankFailedError } from '../support/errors.js';
 import { formatAddress, hostAddresses, isLoopback, networkName, routesTo } from '../transport/addresses.js';
-import { dial, type Tls } from '../transport/links.js';
-import { type Difference, HandshakeError } from '../transport/websocket/links/handshake.js';
+import { type Difference, HandshakeError, dial, type Tls } from '../transport/links.js';
+
 import { userSecret } from './rendezvous.js';
 import { interfaceSetting, portsSetting, secondsSetting, secretSetting, tlsSetting } from './settings.js';
 

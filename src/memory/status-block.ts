@@ -73,6 +73,11 @@ export class StatusBlock {
     this.numbers[FIELD.bytesSent] = bytesSent;
   }
 
+  /** For a call that was too short to be entered. */
+  noteCallEnded(bytesSent: number): void {
+    if (!this.numbers[FIELD.inCall]) this.enter(undefined, bytesSent);
+  }
+
   /** Counts the time until `work` ends as waiting. */
   async waitingFor<T>(peer: number, work: Promise<T>): Promise<T> {
     const { numbers } = this;

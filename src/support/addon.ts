@@ -70,7 +70,8 @@ export interface Addon extends StreamCalls {
   dropReference: (reference: number) => void;
   exitOnSignal: (signal: number) => void;
 
-  runShort: (exchange: number) => number;
+  /** Gives what runs a command list. The run that it is to do lies at this address. */
+  executorOf: (run: number) => () => void;
   updateListed: (...call: [...Parameters<Updating>, alone: number]) => void;
   updateStrided: Updating;
   /** The rest exist only on Linux. */

@@ -5,14 +5,22 @@ const LONGEST_TURN_MILLISECONDS = 4;
 
 /** This turn of the event loop: when it was first seen, and its end. */
 let turn: { started: number; ended: Promise<void> } | undefined;
+let turns = 0;
+
+/** How many turns of the event loop have had calls in them. */
+export const turnCount = (): number => turns;
 
 /** Nothing, or a promise of the event loop's next turn if this one has grown long. */
 export function turnIfDue(): Promise<void> | undefined {
   // Unlike `performance.now`, it has no JavaScript for V8 to compile.
   const now = Date.now();
-  turn ??= { started: now, ended: nextTurn().then(() => (turn = undefined)) };
+  turn ??= { started: now, ended: nextTurn().then(() => (turns++, (turn = undefined))) };
   return now - turn.started > LONGEST_TURN_MILLISECONDS || now < turn.started ? turn.ended : undefined;
 }
+
+const RESOLVED = Promise.resolve();
+
+export const doneInTurn = (): Promise<void> => turnIfDue() ?? RESOLVED;
 
 /** A promise of the value, which waits for the event loop's next turn if this one has grown long. */
 export function resolvedInTurn<T>(value: T): Promise<T> {

@@ -48,6 +48,43 @@ export function mixHashes(first: number, second: number): number {
   return joinHalves(high, low);
 }
 
+/** Hashes a series of numbers, quickly enough for every statement. */
+export class Hasher {
+  high = 0;
+  low = 0;
+
+  reset(high = 0x1b873593, low = 0): this {
+    this.high = high;
+    this.low = low;
+    return this;
+  }
+
+  /** Of a 32-bit integer. */
+  add(word: number): void {
+    this.high = Math.imul(this.high ^ word, 0x9e3779b1) ^ (this.low >>> 19);
+    this.low = Math.imul(this.low ^ word, 0x5f356495) ^ (this.high >>> 17);
+  }
+
+  /** Of any number. All NaNs are alike. */
+  addNumber(value: number): void {
+    if ((value | 0) === value && (value !== 0 || 1 / value > 0)) return this.add(value);
+    bits[0] = value === value ? value : Infinity;
+    this.add(halves[1] ^ Number(value !== value));
+    this.add(halves[0]);
+  }
+
+  addAll(values: readonly number[]): void {
+    for (let i = 0; i < values.length; i++) this.addNumber(values[i]);
+  }
+
+  get value(): number {
+    return joinHalves(this.high, this.low);
+  }
+}
+
+const bits = new Float64Array(1);
+const halves = new Int32Array(bits.buffer);
+
 export function addHashes(a: number, b: number): number {
   return a + b < HASH_RANGE ? a + b : a + b - HASH_RANGE;
 }

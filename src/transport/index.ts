@@ -3,7 +3,13 @@
 export type { Registrations } from './services/registrations.js';
 export { mapNeighbour, type Neighbour, unmapNeighbour } from './shared/neighbours.js';
 export { makeOffering, type RankSide, SharedTransport, withdraw } from './shared/transport.js';
-export { neighbourHasFilled, neighbourHasReached, publishFill, publishVersion } from './shared/window-header.js';
+export {
+  hashInSlab,
+  nameInSlab,
+  neighbourHasFilled,
+  neighbourHasReached,
+  WindowHeader,
+} from './shared/window-header.js';
 export { CALL_HEADER_BYTES } from './websocket/direct/direct-calls.js';
 export { MAX_CONNECTION_PAYLOAD_BYTES } from './websocket/direct/record-line.js';
 export { Endpoint } from './websocket/endpoint.js';

@@ -2,7 +2,7 @@
 // thread never needs.
 export type { Peers } from './services/peers.js';
 export { ReceiveBuffer } from './websocket/links/frames.js';
-export type { Identity } from './websocket/links/handshake.js';
+export { type Difference, HandshakeError, type Identity } from './websocket/links/handshake.js';
 export { Link } from './websocket/links/link.js';
 export { RefusalLog } from './websocket/links/refusals.js';
 export { oneRun } from './websocket/links/runs.js';

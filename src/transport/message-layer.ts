@@ -1,11 +1,11 @@
 // A rank's messages. The calling thread sends and receives them itself where it can: through a ring within a host, and
 // on a direct connection between hosts. Either may decline a message, which the progress thread then carries. So all are numbered,
 // and are delivered in that order.
-import { isTracing } from '../support/trace.js';
-import { ShortRoute, RECEIVED, SENT } from './short-route.js';
-import type { MessageTag } from './protocol.js';
 import { addon } from '../support/addon.js';
+import { isTracing } from '../support/trace.js';
 import { copyOf, Mailbox, type Opener } from './mailbox.js';
+import type { MessageTag } from './protocol.js';
+import { RECEIVED, Route, SENT } from './route.js';
 import type { Signals } from './shared/signals.js';
 import type { Endpoint } from './websocket/endpoint.js';
 
@@ -25,7 +25,9 @@ const POLLS_A_CLOCK = 8;
 export type DeliveryMode = 'confirmed' | 'more follows';
 
 interface Peer {
-  route: ShortRoute;
+  route: Route;
+  /** Whether the route has been given its ring or its connection. */
+  isOpen?: boolean;
   /** Messages that overtook an earlier one, by their numbers. */
   early: Map<number, [tag: MessageTag, bytes: Uint8Array]>;
   /** Once its program has ended, how many messages it had sent. */
@@ -55,7 +57,7 @@ export class MessageLayer {
   ) {}
 
   private peer(rank: number): Peer {
-    return (this.peers[rank] ??= { route: new ShortRoute(), early: new Map() });
+    return (this.peers[rank] ??= { route: new Route(rank), early: new Map() });
   }
 
   /** The bytes may be reused at once. */
@@ -67,8 +69,11 @@ export class MessageLayer {
   }
 
   /** It follows the direct connections as they come and go. */
-  routeTo(rank: number): ShortRoute {
-    const { route } = this.peer(rank);
+  routeTo(rank: number): Route {
+    const peer = this.peer(rank);
+    const { route } = peer;
+    if (peer.isOpen) return route;
+    peer.isOpen = true;
     if (this.signals?.reaches(rank)) this.signals.openRoute(rank, route);
     else this.sockets().connections.openRoute(rank, route);
     return route;
@@ -79,13 +84,13 @@ export class MessageLayer {
     return this.polls && this.irregular === 0 && !this.mailbox.hasReaders && !isTracing();
   }
 
-  /** These two follow a short exchange that stopped at a direct connection. */
+  /** These two follow a command list that stopped at a direct connection. */
   noteBacklog(peer: number): void {
     this.sockets().connections.routeOwner(peer)?.noteBacklog();
   }
 
-  passOnOther(peer: number): void {
-    this.sockets().connections.routeOwner(peer)?.takeOther(this.peer(peer).route.takeOther());
+  takeOther(peer: number, other: Uint8Array | number): void {
+    this.sockets().connections.routeOwner(peer)?.takeOther(other);
   }
 
   /** Takes a message whose bytes are valid only during the call. */

@@ -1,15 +1,16 @@
 // A message as it lies in a ring or in a frame: a fixed header, a tag if that is text, and the payload. Each
 // starts on a multiple of 8 bytes. On a link, a header of protocol.ts stands in the tag's place.
 
+import { RECORD, SPECIAL_TAG_BYTES } from '../abi/messages.js';
 import { times } from '../support/lists.js';
-import { ProtocolError, type MessageTag } from './protocol.js';
+import { type MessageTag, ProtocolError } from './protocol.js';
 
 /** The header: the message's number, the bytes of its tag, those of its payload, a spare word, and a numeric tag. */
-export const RECORD_HEADER_BYTES = 24;
-const NUMBER = 0;
-const TAG_BYTES = 1;
-const PAYLOAD_BYTES = 2;
-const NUMERIC = -1;
+export const RECORD_HEADER_BYTES = 4 * RECORD.length + 8;
+/** Among its doubles. */
+export const NUMERIC_TAG = RECORD_HEADER_BYTES / 8 - 1;
+const { number: NUMBER, tagBytes: TAG_BYTES, payloadBytes: PAYLOAD_BYTES, spare: SPARE } = RECORD.at;
+const NUMERIC = SPECIAL_TAG_BYTES.numeric;
 const MAX_TAG_BYTES = 2 ** 14;
 
 /** The payload is valid only during the call. */
@@ -32,7 +33,7 @@ export const recordBytes = (tag: MessageTag, payloadBytes: number): number =>
 export class RecordSpace {
   readonly bytes: Uint8Array;
   readonly words: Int32Array;
-  private readonly doubles: Float64Array;
+  readonly doubles: Float64Array;
   private readonly units: Uint16Array;
   /** The next tag is often the same. */
   private lastTag = '';
@@ -55,8 +56,11 @@ export class RecordSpace {
     this.words[(at >> 2) + NUMBER] = number;
     this.words[(at >> 2) + TAG_BYTES] = tagBytes;
     this.words[(at >> 2) + PAYLOAD_BYTES] = payloadBytes;
-    if (typeof tag === 'number') this.doubles[(start >> 3) - 1] = tag;
-    else for (let i = 0; i < tag.length; i++) this.units[(start >> 1) + i] = tag.charCodeAt(i);
+    // The executor compares whole heads, so nothing in one is left as it was.
+    this.words[(at >> 2) + SPARE] = 0;
+    this.doubles[(start >> 3) - 1] = typeof tag === 'number' ? tag : 0;
+    for (let i = 0; 2 * i < padToWords(tagBytes); i++)
+      this.units[(start >> 1) + i] = (tag as string).charCodeAt(i) || 0;
     return start + padToWords(tagBytes);
   }
 

@@ -97,6 +97,8 @@ export interface Window {
   hold?: Int32Array;
   /** The memory that follows the array's version header: its own, unless that is on a GPU. */
   versioned: Memory;
+  /** Set if small arrays lie in it, each behind a header. Their windows are made when they are first asked for. */
+  isSlab?: boolean;
   /** What the thread that serves the window needs to reach a device's own memory. */
   context?: object;
 }

@@ -146,8 +146,11 @@ export function explainLoop(source: string, values: Values, options: LoopOptions
   return explanationOf(planFor(team.runtime, analysed, given).plan, analysed.problem.body);
 }
 
-/** How each access of a loop that was built by code is served. */
-export function notesOfLoop(source: Parsed, values: Values, options: LoopOptions): string[] {
+/** What travels for a loop that was built by code. */
+export function travelOfLoop(source: Parsed, values: Values, options: LoopOptions): string[] {
   const { team, given, analysed } = checkCall(source, values, options);
-  return planFor(team.runtime, analysed, given).plan.notes.map(([, note]) => note());
+  return planFor(team.runtime, analysed, given)
+    .plan.notes.map(([, note]) => note())
+    .filter(({ travels }) => travels)
+    .map(({ text }) => text);
 }

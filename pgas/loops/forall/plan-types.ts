@@ -75,6 +75,12 @@ export interface Marking {
   connect: (rangesOf: (rank: number) => Extent[]) => Connection;
 }
 
+/** What `explain` says of an access. */
+export interface Note {
+  travels: boolean;
+  text: string;
+}
+
 export interface LoopPlan {
   element: LoopElement;
   signature: Signature;
@@ -107,7 +113,7 @@ export interface LoopPlan {
   /** The bytes of work in this rank's share, for deciding on threads. */
   workBytes: number;
   /** How each access is served, by its place in the body. */
-  notes: [at: number, text: () => string][];
+  notes: [at: number, note: () => Note][];
   /** These must have arrived before anything is written, and `meanwhile` before the late units. */
   before: Transfer[];
   meanwhile: Transfer[];

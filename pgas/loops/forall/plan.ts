@@ -123,6 +123,7 @@ export function planLoop(analysis: Analysis, { routed, scratch }: Routing): Loop
         return placements.placeElement(use);
       case 'contribution':
         return contributions.place(use);
+      case 'owners':
       case 'origin':
       case 'pitch':
       case 'marks':

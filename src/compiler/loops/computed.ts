@@ -122,9 +122,16 @@ export class ComputedAccesses {
     if (group < 0) group = groups.push({ key, slot, role, forms: subscripts.map(() => []), mentions: [] }) - 1;
     subscripts.forEach(({ form }, axis) => groups[group].forms[axis].push(form));
     groups[group].mentions.push(at);
-    const route = this.signature.routes?.[key];
+    const route = this.signature.routes?.[key] ?? this.signature.operands[slot].route;
     const all = subscripts.map((subscript, axis) => this.resolve(slot, axis, subscript, at, route));
     return { group, route, all, present: all.map(({ present }) => present).reduce((a, b) => code.apply('&&', a, b)) };
+  }
+
+  private blockOrigin(slot: number, group: number, coordinate: Atom): Atom {
+    const { code, args } = this;
+    const scaled = code.apply('*', code.convert(coordinate, 'f64'), args.setting({ kind: 'scale', slot }, 'f64'));
+    const block = code.apply('floor', code.apply('+', scaled, args.setting({ kind: 'shift', slot }, 'f64')));
+    return code.loadInteger(args.pointer({ kind: 'owners', slot, group }, 'f64'), code.convert(block, 'i53'));
   }
 
   /** The memory of an access that is present, and the offset of each of its parts. */
@@ -152,7 +159,7 @@ export class ComputedAccesses {
       });
     }
     const offset = code.affine(
-      integer(0),
+      route?.across === undefined ? integer(0) : this.blockOrigin(slot, group, all[route.across].coordinate),
       ...all.map(({ coordinate }, axis): [Atom, Atom | number] => [coordinate, pitchOf(axis)]),
     );
     return [

@@ -25,6 +25,8 @@ export interface OperandType {
   /** Whether even an index plus a constant is to be treated as computed, in reads and in accumulations. */
   computedReads: boolean;
   computedWrites: boolean;
+  /** For all of its groups, unless the signature has another. */
+  route?: Route;
 }
 
 export type OutsideMode = 'error' | 'periodic' | 'nearest' | 'number';
@@ -52,6 +54,8 @@ export interface Route {
   /** The spread axis along which data decides what is needed. An inspector marks its granules. */
   marked?: number;
   batched?: boolean;
+  /** The axis along which it lies in blocks in several memories, among which the kernel chooses. */
+  across?: number;
 }
 
 /** A body has one kernel for each of these. No size is part of it, and of a value at most its rough bounds. */
@@ -96,6 +100,8 @@ export type Use =
   | ({ kind: 'contribution'; slot: number; subscripts: Subscript[] } & Mention)
   /** Where a group's element with subscripts of 0 would lie, and the granules that the group needs. */
   | { kind: 'origin' | 'marks'; slot: number; group: number }
+  /** For each block of a group that lies across several memories, how much further its origin is. */
+  | { kind: 'owners'; slot: number; group: number }
   /** The numbers between neighbours along an axis of that memory. */
   | { kind: 'pitch'; slot: number; group: number; axis: number }
   /** One of the atoms of a scratch vector. Element k of a seat lies at k · seats + seat. */
@@ -133,6 +139,8 @@ export type Setting =
   /** Of a bigint, the parts are its high and its low 32 bits. */
   | { kind: 'number'; slot: number; part: number }
   | { kind: 'extent' | 'outside'; slot: number; axis: number }
+  /** A subscript times the scale, plus the shift, is within the number of its block and the next. */
+  | { kind: 'scale' | 'shift'; slot: number }
   /** The inverse of the indices in a granule. */
   | { kind: 'granularity'; group: number }
   | { kind: 'capacity'; slot: number }

@@ -4,15 +4,14 @@
 #include <string.h>
 
 typedef void runner(const double *program, int64_t src, int64_t dst, int64_t index);
-typedef void loop_kernel(const double *tiles, long long count, const double *memories);
-typedef int interpreter(const double *tiles, long long count, const double *memories, const void *program);
+
 typedef int algebra_loops(const double *request);
 algebra_loops algebra_plain, algebra_avx2, algebra_avx512;
 runner run_plain, run_avx2, run_avx512;
 interpreter interpret_plain, interpret_avx2, interpret_avx512;
 static algebra_loops *chosen_algebra = algebra_plain;
 static runner *chosen = run_plain;
-static interpreter *chosen_interpreter = interpret_plain;
+interpreter *interpret_tiles = interpret_plain;
 
 static napi_value run(napi_env env, napi_callback_info info) {
   const double *n;
@@ -61,7 +60,7 @@ static napi_value run_loop(napi_env env, napi_callback_info info) {
 static napi_value interpret(napi_env env, napi_callback_info info) {
   double n[4];
   read_numbers(env, info, 4, n);
-  if (!chosen_interpreter((const double *)(intptr_t)n[1], n[2], (const double *)(intptr_t)n[3], (const void *)(intptr_t)n[0]))
+  if (!interpret_tiles((const double *)(intptr_t)n[1], n[2], (const double *)(intptr_t)n[3], (const void *)(intptr_t)n[0]))
     napi_throw_error(env, "ENOMEM", "out of memory");
   return NULL;
 }
@@ -94,10 +93,10 @@ void define_kernel_calls(napi_env env, napi_value exports) {
   unsigned most = vectors && *vectors ? 0 : 512;
   for (; vectors && *vectors >= '0' && *vectors <= '9'; vectors++) most = 10 * most + (*vectors - '0');
   if (most >= 256 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-    chosen = run_avx2, chosen_interpreter = interpret_avx2, chosen_algebra = algebra_avx2, bytes = 32;
+    chosen = run_avx2, interpret_tiles = interpret_avx2, chosen_algebra = algebra_avx2, bytes = 32;
   // Processors from before VBMI2 lower their clock for 512-bit vectors.
   if (most >= 512 && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vbmi2"))
-    chosen = run_avx512, chosen_interpreter = interpret_avx512, chosen_algebra = algebra_avx512, bytes = 64;
+    chosen = run_avx512, interpret_tiles = interpret_avx512, chosen_algebra = algebra_avx512, bytes = 64;
 #endif
   napi_value vector_bytes;
   napi_create_int32(env, bytes, &vector_bytes);

@@ -1,7 +1,7 @@
 // Chooses a loop's renderer on the processor: the C compiler, the interpreter of ready-made vector kernels, or JavaScript.
 // The choice rests on the loop and its size alone, so a program gives the same bits in every run.
 import type { LoopElement } from '../../compiler/loops/element.js';
-import { allInstructions, weightOf, type Instruction, type LoopKernel } from '../../compiler/loops/loop-ir.js';
+import { allInstructions, type Instruction, type LoopKernel, weightOf } from '../../compiler/loops/loop-ir.js';
 import { nest } from '../../compiler/loops/nest.js';
 import { renderC } from '../../compiler/loops/render-c.js';
 import { renderJs } from '../../compiler/loops/render-js.js';
@@ -14,14 +14,11 @@ import { checkChoice } from '../../support/checks.js';
 import { messageOf, PanarrayError } from '../../support/errors.js';
 import { clamp } from '../../support/integers.js';
 import { levelTwoBytes } from '../../support/machine.js';
-import type { LoopProgram, LoopMode } from '../device.js';
+import { LEAST_COMPILED_ELEMENTS, type LoopMode, type LoopProgram } from '../device.js';
 import { buildLoop, NoCompiler } from './loop-library.js';
-import { runLoop, type LoopCode } from './run-loop.js';
+import { type LoopCode, runLoop } from './run-loop.js';
 
 export type Renderer = 'c' | 'vector' | 'js';
-
-/** Less work than this would have to be repeated thousands of times to repay a compilation. */
-const LEAST_COMPILED_ELEMENTS = 2 ** 16;
 
 /** The interpreter computes elementary functions and extremes a vector at a time, which gains more than compiling the rest would. */
 const suitsInterpreter = (one: Instruction): boolean =>
@@ -86,6 +83,9 @@ export function compileLoop(element: LoopElement, mode: LoopMode): LoopProgram {
   const code = codeFor(element, mode);
   return {
     seats: code.kind === 'program' ? lanesFor(mode) : 1,
+    native: code.kind === 'script' ? undefined : code,
+    onHost: (tiles, list, threaded) =>
+      runLoop(code, { tiles, memories: { list }, copies: 0, threaded }, 0, tiles.starts.length - 1),
     run: (launch, firstUnit, endUnit) => runLoop(code, launch, firstUnit, endUnit),
   };
 }

@@ -84,7 +84,12 @@ export const loopTask: Task<LoopRun> = {
 
 export function runLoop(
   code: LoopCode,
-  { tiles: table, memories: { list }, copies, threaded }: Launch,
+  {
+    tiles: table,
+    memories: { list },
+    copies,
+    threaded,
+  }: Pick<Launch, 'tiles' | 'copies' | 'threaded'> & { memories: { list: LoopMemory[] } },
   firstUnit: number,
   endUnit: number,
 ): void {

@@ -41,7 +41,7 @@ export class Registrations {
     const { name, memory, versioned, hold, item, team } = window;
     if (hold) Atomics.add(hold, 0, 1);
     const old = this.parked.get(memory.buffer);
-    if (old && old.window.item === item && old.window.team === team) {
+    if (old && old.window.item === item && old.window.team === team && !old.window.isSlab && !window.isSlab) {
       this.parked.delete(memory.buffer);
       this.open.set(name, { id: old.id, window });
       publishName(versioned, hashText(name));

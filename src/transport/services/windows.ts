@@ -6,7 +6,7 @@ import { COLLECT_BYTES, collectGarbage } from '../../memory/pressure.js';
 import { canReturnPages, type Disposal } from '../../memory/segment.js';
 import { hashText } from '../../support/hash.js';
 import { ProtocolError } from '../protocol.js';
-import { hasName, hasReached } from '../shared/window-header.js';
+import { hasName, hasReached, windowInSlab } from '../shared/window-header.js';
 import type { Target, Window } from '../transport.js';
 import { CallQueue, type QueuedCall } from './call-queue.js';
 import type { DeadlockDetector } from './deadlock.js';
@@ -24,6 +24,8 @@ interface Entry {
   /** Requests that came before this rank had created the array. */
   early: ((window: Window) => void)[];
   fate: Disposal;
+  /** Of a slab: the arrays in it that have been asked for. */
+  carved?: string[];
   /** On the team's first rank: who has let go of the array. */
   dropped: Set<number>;
 }
@@ -66,6 +68,21 @@ export class Windows {
     return undefined;
   }
 
+  private inSlab(name: string): Window | undefined {
+    for (const [slabName, slab] of this.entries) {
+      const window = slab.window?.isSlab && windowInSlab(slab.window, slabName, name);
+      if (!window) continue;
+      (slab.carved ??= []).push(name);
+      return window;
+    }
+    return undefined;
+  }
+
+  private remove(name: string): void {
+    for (const carved of this.entries.get(name)?.carved ?? []) this.entries.delete(carved);
+    this.entries.delete(name);
+  }
+
   private entry(name: string, registered?: Window): Entry {
     let entry = this.entries.get(name);
     if (!entry) {
@@ -76,7 +93,7 @@ export class Windows {
       // It is counted before the search, so that the main thread either is found to have named it or sees the count.
       Atomics.add(this.unknown, 0, 1);
     }
-    if (entry.window || !(entry.window = registered ?? this.takenOver(name))) return entry;
+    if (entry.window || !(entry.window = registered ?? this.inSlab(name) ?? this.takenOver(name))) return entry;
     Atomics.sub(this.unknown, 0, 1);
     for (const serve of entry.early.splice(0)) serve(entry.window);
     return entry;
@@ -172,12 +189,12 @@ export class Windows {
 
   /** Drops a parked window, by the name that it was registered under. */
   retire(id: string): void {
-    for (const [name, { window }] of this.entries) if (window?.name === id) this.entries.delete(name);
+    for (const [name, { window }] of this.entries) if (window?.name === id) this.remove(name);
   }
 
   forget(name: string): void {
     const entry = this.entry(name);
-    this.entries.delete(name);
+    this.remove(name);
     if (!entry.window) return void Atomics.sub(this.unknown, 0, 1);
     const { memory, hold } = entry.window;
     deviceOf(memory).giveBack(memory, entry.fate === 'discarded');

@@ -1,21 +1,16 @@
 // A rank's inbox in shared memory: one ring for each sender on its host. A sender publishes a record by moving its ring's
 // head, so one that dies while writing leaves nothing half read.
-import { type RingPlace } from '../short-route.js';
-import { type MessageTag } from '../protocol.js';
+import { INBOX_WORD, RING_WORD, SPECIAL_TAG_BYTES } from '../../abi/messages.js';
 import { addressOf, type Memory } from '../../memory/memory.js';
 import { clamp } from '../../support/integers.js';
+import type { MessageTag } from '../protocol.js';
 import { recordBytes, type RecordListener, RecordSpace } from '../records.js';
+import type { RingPlace } from '../route.js';
 
-/** In 32-bit words. What different processes write lies in different cache lines. */
-const BELL = 0;
-const ASLEEP = 32;
-const FIRST_RING = 64;
-const WORDS_A_RING = 64;
-const TAIL = 32;
-/** Beside a ring's head: the tail as the sender last saw it. Reading it anew would take its cache line from the owner. */
-const KNOWN_TAIL = 1;
-/** Says that the next record is at the ring's start. */
-const WRAP = 1;
+const { bell: BELL, asleep: ASLEEP, firstRing: FIRST_RING } = INBOX_WORD;
+const { tail: TAIL, knownTail: KNOWN_TAIL, next: WORDS_A_RING } = RING_WORD;
+/** The mark which says that the next record is at the ring's start. */
+const WRAP = SPECIAL_TAG_BYTES.numeric - SPECIAL_TAG_BYTES.wrap;
 
 /** A record has its cache lines to itself. */
 const inLines = (bytes: number): number => (bytes + 63) & -64;

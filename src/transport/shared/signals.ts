@@ -1,15 +1,15 @@
 // Messages between ranks of one host. They go through rings, and a pipe wakes a receiver that has stopped polling.
-import { addressOf } from '../../memory/memory.js';
-import { type ShortRoute } from '../short-route.js';
-import { type MessageTag } from '../protocol.js';
 import { closeSync, writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { bufferOver } from '../../memory/arena.js';
+import { addressOf } from '../../memory/memory.js';
 import { openOffered } from '../../memory/offers.js';
 import { HEADER_BYTES } from '../../memory/segment.js';
 import { addon } from '../../support/addon.js';
 import { roundUp } from '../../support/integers.js';
+import type { MessageTag } from '../protocol.js';
 import type { RecordListener } from '../records.js';
+import type { Route } from '../route.js';
 import type { Neighbour } from './neighbours.js';
 import { Rings, ringsBytes } from './rings.js';
 
@@ -78,7 +78,7 @@ export class Signals {
     return true;
   }
 
-  openRoute(rank: number, route: ShortRoute): void {
+  openRoute(rank: number, route: Route): void {
     const peer = this.peers.get(rank) as Peer;
     if (peer.rings === undefined) this.open(peer);
     const { rings, seat, bell } = peer;

@@ -97,6 +97,11 @@ export class SharedTransport implements Transport {
     return this.neighbours.has(peer);
   }
 
+  /** The address of a neighbour's arena here. */
+  arenaOf(peer: number): number {
+    return (this.neighbours.get(peer) as Neighbour).address;
+  }
+
   memoryOf(peer: number, offset: number): Memory {
     const { address, offer } = this.neighbours.get(peer) as Neighbour;
     return memoryAt(address + offset, offer.arena.bytes - offset);

@@ -3,7 +3,7 @@ import { OUTCOME, SEND_FLAG } from '../../../abi/streams.js';
 import { messageOf } from '../../../support/errors.js';
 import type { MessageTag } from '../../protocol.js';
 import type { RecordListener } from '../../records.js';
-import type { ShortRoute } from '../../short-route.js';
+import type { Route } from '../../route.js';
 import { FrameReader } from '../links/frames.js';
 import type { ConnectionGrant } from '../progress/commands.js';
 import { errorFor, Stream } from '../stream/stream.js';
@@ -24,7 +24,7 @@ export class Connection {
   established = false;
   private readonly stream: Stream;
   private readonly reader: FrameReader;
-  private route?: ShortRoute;
+  private route?: Route;
   private isLent = false;
   private parting = false;
   private open = true;
@@ -97,7 +97,7 @@ export class Connection {
   }
 
   /** Lets native code use the connection whenever it is between frames. */
-  lendTo(route: ShortRoute | undefined): void {
+  lendTo(route: Route | undefined): void {
     this.route?.useStream(0, false, this.counts);
     this.route = route;
     this.isLent = false;

@@ -1,16 +1,16 @@
 // A rank's direct connections: opened to the ranks that it often sends to or calls, watched, and closed. They need the addon.
-import { type ShortRoute } from '../../short-route.js';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { useAtomics } from '../../../device/devices.js';
 import type { MessageTag } from '../../protocol.js';
 import type { RecordListener } from '../../records.js';
-import { CallServer } from './call-server.js';
-import type { ConnectionGrant, NetConfig, Notice } from '../progress/commands.js';
-import { Connection } from './connection.js';
-import type { WindowFinder } from './direct-calls.js';
+import type { Route } from '../../route.js';
 import { dialsNatively } from '../links/secure-socket.js';
 import type { Purpose } from '../links/sockets.js';
+import type { ConnectionGrant, NetConfig, Notice } from '../progress/commands.js';
 import { hasStreams, Stream } from '../stream/stream.js';
+import { CallServer } from './call-server.js';
+import { Connection } from './connection.js';
+import type { WindowFinder } from './direct-calls.js';
 
 /** For each purpose. */
 const MAX_DIALLED = 48;
@@ -38,7 +38,7 @@ export class Connections {
   readonly attended = new Float64Array(new SharedArrayBuffer(8));
   private readonly all = new Set<Connection>();
   private readonly byPeer = { messages: [] as Connection[][], calls: [] as Connection[][] };
-  private readonly routes: (ShortRoute | undefined)[] = [];
+  private readonly routes: (Route | undefined)[] = [];
   /** How often each peer would have been served by one. Infinity, once that has been acted on. */
   private readonly wanted = { messages: [] as number[], calls: [] as number[] };
   private readonly dialled = { messages: 0, calls: 0 };

@@ -1,30 +1,20 @@
 // Runs a plan, as the body of its collective.
-import type { Call } from '../../src/comm/call.js';
-import type { Communicator } from '../../src/comm/communicator.js';
-import { copyBytes, readable } from '../../src/device/access.js';
-import type { Device } from '../../src/device/device.js';
-import type { Segment } from '../../src/memory/segment.js';
-import { userFrames } from '../../src/support/call-site.js';
-import { dataOf, isInteger, type Value, valueAt } from '../layout/dtypes.js';
-import { reshapePlace } from '../layout/reshaping.js';
-import { fillPart } from '../loops/elements.js';
-import { prepareLoop } from '../loops/forall/loop.js';
-import { type Band, type Driver, FailedCheck } from '../loops/forall/run.js';
-import { allocateAmong, capacityBytes, Storage } from '../moves/storage.js';
-import { operandOf, type View, viewOf } from '../moves/view.js';
+import type { Call } from '../../../src/comm/call.js';
+import type { Communicator } from '../../../src/comm/communicator.js';
+import { copyBytes, readable } from '../../../src/device/access.js';
+import type { Device } from '../../../src/device/device.js';
+import type { Segment } from '../../../src/memory/segment.js';
+import { dataOf, isInteger, type Value, valueAt } from '../../layout/dtypes.js';
+import { reshapePlace } from '../../layout/reshaping.js';
+import { fillPart } from '../../loops/elements.js';
+import { prepareLoop } from '../../loops/forall/loop.js';
+import type { Band, Driver } from '../../loops/forall/run.js';
+import { allocateAmong, capacityBytes, Storage } from '../../moves/storage.js';
+import { operandOf, type View, viewOf } from '../../moves/view.js';
+import type { Node, NodeOf } from '../node.js';
 import type { LoopBody } from './bodies.js';
-import type { Node, NodeOf, Requirement, Site } from './node.js';
 import type { LoopStep, PassStep, Plan } from './plan.js';
 import type { Location } from './tasks.js';
-
-/** The error, with the user's frames from where the node was built. */
-export function atSite<E extends Error>(error: E, { stack }: Site): E {
-  const frames = userFrames(stack);
-  if (frames.length === 0) return error;
-  error.message += ` It was built ${frames[0].trim()}.`;
-  error.stack = [`${error.name}: ${error.message}`, ...frames].join('\n');
-  return error;
-}
 
 /** As `forall` takes it. */
 function operandOfScalar({ value, dtype }: NodeOf<'scalar'>): unknown {
@@ -88,14 +78,8 @@ export class Run {
       fillPart(layout, memory, start);
     }
     const operands = operandsOf(body, this.nodes, (location) => this.viewOf(location));
-    try {
-      const totals = await prepareLoop(body.parsed, operands, options).run(this.call, driver);
-      for (const [name, binding] of body.bindings) if ('total' in binding) this.found.set(binding.total, totals[name]);
-    } catch (error) {
-      if (!(error instanceof FailedCheck)) throw error;
-      const { errorOf, site } = (this.nodes[error.at] as NodeOf<'map'>).requirement as Requirement;
-      throw atSite(errorOf(error.value), site);
-    }
+    const totals = await prepareLoop(body.parsed, operands, options).run(this.call, driver);
+    for (const [name, binding] of body.bindings) if ('total' in binding) this.found.set(binding.total, totals[name]);
   }
 
   private pass({ pass, output, inputs, spent, before, after, rows = Infinity }: PassStep): Promise<unknown> {

@@ -1,9 +1,9 @@
 // Hands the loops beside a transform to it, so that they work on each band of rows while that is in the cache.
-import { threadCount } from '../../src/device/threads.js';
-import { product } from '../../src/support/lists.js';
+import { threadCount } from '../../../src/device/threads.js';
+import { product } from '../../../src/support/lists.js';
+import type { Stage } from '../schedule.js';
 import type { LoopStep, PassStep, Step } from './plan.js';
-import type { Stage } from './schedule.js';
-import { familyOf, type Location } from './tasks.js';
+import { familyOf, type Location, type Task } from './tasks.js';
 
 // All ranks must decide alike, so these are no machine's own.
 /** A band should fit the level-2 cache, and must fit the last. */
@@ -14,7 +14,7 @@ const LEAST_PART_BYTES = 2 ** 23;
 const familiesOf = (locations: Location[]): unknown[] => locations.map(familyOf).filter(Boolean);
 
 /** Whether the loop only stores, and has the temporary's owners. */
-const runsOn = ({ tasks }: Stage, step: Step, location: Location): step is LoopStep =>
+const runsOn = ({ tasks }: Stage<Task>, step: Step, location: Location): step is LoopStep =>
   step.kind === 'loop' &&
   !step.body.gathers &&
   !step.body.mayFail &&
@@ -22,7 +22,7 @@ const runsOn = ({ tasks }: Stage, step: Step, location: Location): step is LoopS
   tasks.every(({ role, part, domain }) => role === 'store' && !part && domain.ownership === location.layout.ownership);
 
 /** `steps` are those of the stages, one each. */
-export function withBands(steps: Step[], stages: Stage[]): Step[] {
+export function withBands(steps: Step[], stages: Stage<Task>[]): Step[] {
   const taken = new Set<Step>();
   const writtenBy = (at: number): Location[] => stages[at].tasks.map(({ location }) => location);
   const readBy = (at: number): Location[] => stages[at].tasks.flatMap(({ reads }) => [...reads.keys()]);

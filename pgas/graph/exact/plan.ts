@@ -1,19 +1,20 @@
-// The plan of an evaluation. It refers to the graph by the numbers of its nodes, and holds none of its arrays.
-import type { Communicator } from '../../src/comm/communicator.js';
-import type { Device } from '../../src/device/device.js';
-import { identityOf } from '../../src/device/loop-results.js';
-import { sum } from '../../src/support/lists.js';
-import { ITEMS } from '../layout/dtypes.js';
-import { wholeOf } from '../layout/place.js';
-import type { LoopOptions } from '../loops/forall/planning.js';
-import { capacityBytes } from '../moves/storage.js';
+// The plan of an evaluation for its exact extents, which large passes, cyclic arrays, GPUs and long messages need. Begin here.
+// It refers to the graph by the numbers of its nodes, and holds none of its arrays.
+import type { Communicator } from '../../../src/comm/communicator.js';
+import type { Device } from '../../../src/device/device.js';
+import { identityOf } from '../../../src/device/loop-results.js';
+import { sum } from '../../../src/support/lists.js';
+import { ITEMS } from '../../layout/dtypes.js';
+import { wholeOf } from '../../layout/place.js';
+import type { LoopOptions } from '../../loops/forall/planning.js';
+import { capacityBytes } from '../../moves/storage.js';
+import { decideWhatIsKept, findOwners, type Vertex, verticesOf } from '../fusion.js';
+import type { Pass } from '../node.js';
+import { schedule, type Stage } from '../schedule.js';
+import type { Root, Survey } from '../survey.js';
 import { withBands } from './bands.js';
 import { bodyOfStage, type LoopBody } from './bodies.js';
-import { verticesOf, type Vertex } from './fusion.js';
-import type { Pass } from './node.js';
-import { schedule, type Stage } from './schedule.js';
-import type { Root, Survey } from './survey.js';
-import { tasksOf, type Location } from './tasks.js';
+import { type Location, type Task, tasksOf } from './tasks.js';
 
 interface Lives {
   name: string;
@@ -56,11 +57,11 @@ export interface Plan {
 
 export const bytesOf = (location: Location): number => (location.kind === 'new' ? capacityBytes(location.layout) : 0);
 
-const nameOf = ({ tasks }: Stage): string =>
+const nameOf = ({ tasks }: Stage<Task>): string =>
   [...new Set(tasks.map(({ vertex, computes }) => (computes ? vertex.node.name : 'copy')))].join(', ');
 
 function stepOf(
-  stage: Stage,
+  stage: Stage<Task>,
   locations: Map<Vertex, Location>,
   made: Location[],
   team: Communicator,
@@ -81,9 +82,11 @@ function stepOf(
 }
 
 export function planOf(graph: Survey, roots: readonly Root[], team: Communicator, device: Device): Plan {
-  const vertices = verticesOf(graph, roots, team, device);
-  const ends = roots.map(({ node }) => vertices[graph.numbers.get(node) as number]);
-  const { tasks, locations, results } = tasksOf(vertices, roots, ends, team);
+  const all = verticesOf(graph, roots, true);
+  const { vertices } = all;
+  findOwners(all, roots, team, device);
+  decideWhatIsKept(all);
+  const { tasks, locations, results } = tasksOf(all, roots, team);
   const exists = new Set<Location>();
   const stages = schedule(tasks, results);
   const plain = stages.map((stage) => {

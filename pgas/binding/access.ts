@@ -1,0 +1,154 @@
+// Where an operand's elements are for each index of a loop, as arithmetic on one call's offsets and extents. This folder
+// binds loops to arrays whose ranks each hold one box, and writes their commands. Begin here, then binder.ts.
+import { type Fragment, ORIGIN, type Region, regionOver } from '../../src/executor/loops.js';
+import { times } from '../../src/support/lists.js';
+import type { Piece } from '../layout/pieces.js';
+import type { Place } from '../layout/place.js';
+
+/** Along one axis of an operand: start + Σ step · index, perhaps modulo a period. Its numbers are places of slots. */
+export interface AxisAccess {
+  start: number;
+  terms: { axis: number; step: number }[];
+  /** An axis that has one has at most one term. So has an axis that is spread. */
+  period: number | undefined;
+}
+
+export type Access = readonly AxisAccess[];
+
+/** An operand in one memory. Offsets and strides count numbers, and there is a stride for each axis of the operand. */
+export interface Strided {
+  memory: number;
+  offset: number;
+  strides: readonly number[];
+}
+
+/** Some of a loop's indices, for which the access starts so much further along each axis. */
+export interface Turn {
+  region: Region;
+  shifts: readonly number[];
+}
+
+export function stridedIn({ picks, fixed }: Place, piece: Piece, memory: number): Strided {
+  const strides: number[] = [];
+  let { offset } = piece;
+  for (let d = 0; d < picks.length; d++) {
+    const { axis, start, step } = picks[d];
+    offset += start * piece.strides[axis];
+    strides.push(step * piece.strides[axis]);
+  }
+  for (let d = 0; d < fixed.length; d++) offset += fixed[d].start * piece.strides[fixed[d].axis];
+  return { memory, offset, strides };
+}
+
+export function fragmentOf(
+  operand: Strided,
+  access: Access,
+  slots: readonly number[],
+  rank: number,
+  shifts: readonly number[],
+  region?: Region,
+): Fragment {
+  const strides: number[] = [];
+  let { offset } = operand;
+  for (let axis = 0; axis < rank; axis++) strides.push(0);
+  for (let d = 0; d < access.length; d++) {
+    const { start, terms } = access[d];
+    const stride = operand.strides[d];
+    offset += (slots[start] + shifts[d]) * stride;
+    for (let t = 0; t < terms.length; t++) strides[terms[t].axis] += slots[terms[t].step] * stride;
+  }
+  return { memory: operand.memory, offset, strides, region };
+}
+
+/** The part of a region in which first + step · index lies from `low` to just below `high`, for the index on `axis`, if there is one. */
+export function narrowRegion(
+  region: Region,
+  axis: number | undefined,
+  first: number,
+  step: number,
+  low: number,
+  high: number,
+): Region | undefined {
+  if (axis === undefined || step === 0) return first >= low && first < high ? region : undefined;
+  const from = Math.ceil(((step > 0 ? low : high - 1) - first) / step);
+  const to = Math.floor(((step > 0 ? high - 1 : low) - first) / step) + 1;
+  if (from <= region.low[axis] && to >= region.high[axis]) return region;
+  if (from >= region.high[axis] || to <= region.low[axis] || from >= to) return undefined;
+  const narrower = { low: region.low.slice(), high: region.high.slice() };
+  narrower.low[axis] = Math.max(from, region.low[axis]);
+  narrower.high[axis] = Math.min(to, region.high[axis]);
+  return narrower;
+}
+
+/** Cuts a region wherever the access goes round a period. */
+export function turnsOf(access: Access, slots: readonly number[], region: Region): Turn[] {
+  let turns: Turn[] = [{ region, shifts: ORIGIN }];
+  for (const [d, { start, terms, period: slot }] of access.entries()) {
+    if (slot === undefined) continue;
+    const period = slots[slot];
+    const axis = terms.at(0)?.axis;
+    const step = axis === undefined ? 0 : slots[terms[0].step];
+    const ends = (axis === undefined ? [0] : [region.low[axis], region.high[axis] - 1]).map((index) =>
+      Math.floor((slots[start] + step * index) / period),
+    );
+    const rounds = times(Math.max(...ends) - Math.min(...ends) + 1, (i) => Math.min(...ends) + i);
+    turns = turns.flatMap((turn) =>
+      rounds.flatMap((round) => {
+        const part = narrowRegion(turn.region, axis, slots[start] - round * period, step, 0, period);
+        return part ? { region: part, shifts: turn.shifts.with(d, -round * period) } : [];
+      }),
+    );
+  }
+  return turns;
+}
+
+/** The part of a region for which the access stays within a piece. */
+export function regionIn(
+  piece: Piece,
+  spreadAxes: readonly number[],
+  { picks, fixed }: Place,
+  access: Access,
+  slots: readonly number[],
+  whole: Region,
+  shifts: readonly number[],
+): Region | undefined {
+  let region: Region | undefined = whole;
+  for (let d = 0; d < fixed.length; d++) {
+    const { axis, start } = fixed[d];
+    if (start < piece.low[axis] || start >= piece.high[axis]) return undefined;
+  }
+  for (let d = 0; region && d < picks.length; d++) {
+    const { axis, start, step } = picks[d];
+    if (!spreadAxes.includes(axis)) continue;
+    const { terms } = access[d];
+    const first = start + step * (slots[access[d].start] + shifts[d]);
+    const along = terms.length ? terms[0].axis : undefined;
+    region = narrowRegion(
+      region,
+      along,
+      first,
+      terms.length ? step * slots[terms[0].step] : 0,
+      piece.low[axis],
+      piece.high[axis],
+    );
+  }
+  return region;
+}
+
+/** With fewer indices for each rank, an outer axis is not dealt evenly enough. */
+const FEWEST_INDICES = 16;
+
+/** A rank's share of indices that no array's owners decide. */
+export function evenShare(
+  shape: readonly number[],
+  undivided: readonly boolean[],
+  rank: number,
+  ranks: number,
+): Region | undefined {
+  let axis = -1;
+  for (let next = 0; next < shape.length && !(shape[axis] >= FEWEST_INDICES * ranks); next++)
+    if (!undivided[next] && !(shape[next] <= shape[axis])) axis = next;
+  if (axis < 0) return rank === 0 ? regionOver(shape) : undefined;
+  const width = Math.ceil(shape[axis] / ranks);
+  return narrowRegion(regionOver(shape), axis, 0, 1, rank * width, (rank + 1) * width);
+}

@@ -1,0 +1,211 @@
+// A command list: what one call does on this rank, as plain data. `execute.ts` runs it, natively as far as it can.
+// Begin here. src/abi/commands.ts has the form of each command, and `loops.ts` cuts loops into tiles.
+import { COMMAND, KIND, RUN, UNARY } from '../abi/commands.js';
+import type { LoopProgram } from '../device/device.js';
+import type { LoopMemory } from '../device/loop-memories.js';
+import { allocate } from '../memory/allocator.js';
+import { type Element, ELEMENT_BYTES } from '../memory/items.js';
+import { addressOf, type Memory, memoryAt } from '../memory/memory.js';
+import type { Segment } from '../memory/segment.js';
+import { addon } from '../support/addon.js';
+
+/** The list's own memory, as doubles. Small buffers and the numbers of loops lie in it. */
+export const SCRATCH = 0;
+const SCRATCH_BYTES = 2 ** 18;
+const LINE_BYTES = 64;
+const MAX_IDLE_LISTS = 4;
+
+/** A loop that JavaScript runs: on the threads, which claim the tiles from each of `starts` to the next, or as a script. */
+export interface ScriptedLoop {
+  program: LoopProgram;
+  starts?: number[];
+}
+
+const sharedDoubles = (length: number): Float64Array => new Float64Array(new SharedArrayBuffer(8 * length));
+
+function doubled(numbers: Float64Array, least: number): Float64Array {
+  const longer = sharedDoubles(Math.max(least, 2 * numbers.length));
+  longer.set(numbers);
+  return longer;
+}
+
+/** Sizes within an eighth of each other become one, so that the pool serves a sweep of them. */
+function pooledSize(bytes: number): number {
+  const grain = 2 ** Math.max(6, Math.floor(Math.log2(bytes)) - 3);
+  return Math.ceil(bytes / grain) * grain;
+}
+
+export class CommandList {
+  words = sharedDoubles(2 ** 10);
+  /** The words that are written. */
+  length = 0;
+  /** The command to begin or go on with. */
+  at = 0;
+  /** What commands refer to that is no plain data. */
+  readonly scripts: ScriptedLoop[] = [];
+  readonly calls: (() => Promise<unknown> | void)[] = [];
+  readonly run = sharedDoubles(RUN.length);
+  /** Absent without the addon. */
+  readonly runNatively = addon()?.executorOf(addressOf(this.run));
+  readonly doubles: Float64Array;
+  readonly scratchAddress: number;
+
+  /** The table of memories. Each is some bytes into a holder, or has only an address. */
+  private addresses = sharedDoubles(64);
+  private lengths = sharedDoubles(64);
+  private readonly holders: (Memory | undefined)[] = [];
+  private readonly offsets: number[] = [];
+  private readonly elements: Element[] = [];
+  private memories = 0;
+  private readonly scratch: Memory;
+  private scratchUsed = 0;
+  private readonly segments: Segment[] = [];
+
+  constructor(private readonly scratchBytes = SCRATCH_BYTES) {
+    const { buffer, byteOffset } = (this.scratch = allocate(scratchBytes));
+    this.doubles = new Float64Array(buffer, byteOffset, scratchBytes / 8);
+    this.scratchAddress = addressOf(this.scratch);
+    this.noteAddresses();
+    this.addMemory(this.scratch, this.scratchAddress, 'f64', scratchBytes / 8);
+  }
+
+  private noteAddresses(): void {
+    this.run[RUN.at.commands] = addressOf(this.words);
+    this.run[RUN.at.addresses] = addressOf(this.addresses);
+    this.run[RUN.at.lengths] = addressOf(this.lengths);
+  }
+
+  /** Gives the place of so many more words. It may replace `words`. */
+  extend(count: number): number {
+    const at = this.length;
+    this.length += count;
+    if (this.length > this.words.length) {
+      this.words = doubled(this.words, this.length);
+      this.noteAddresses();
+    }
+    return at;
+  }
+
+  /** Begins a command, which the next one follows. */
+  add(kind: number, count: number): number {
+    const at = this.extend(count);
+    this.words[at + COMMAND.at.kind] = kind;
+    this.words[at + COMMAND.at.next] = this.length;
+    return at;
+  }
+
+  addUnary(kind: number, subject: number): number {
+    const at = this.add(kind, UNARY.length);
+    this.words[at + UNARY.at.subject] = subject;
+    return at;
+  }
+
+  /** Work that only JavaScript can do. If it gives a promise, the list waits for that. */
+  addCall(call: () => Promise<unknown> | void): void {
+    this.addUnary(KIND.call, this.calls.length);
+    this.calls.push(call);
+  }
+
+  end(): void {
+    this.add(KIND.end, COMMAND.length);
+  }
+
+  /** Enters `length` numbers in the table, and gives their place there. `address` is that of the first. */
+  addMemory(holder: Memory | undefined, address: number, element: Element, length: number, offsetBytes = 0): number {
+    const id = this.memories++;
+    if (id === this.addresses.length) {
+      this.addresses = doubled(this.addresses, 0);
+      this.lengths = doubled(this.lengths, 0);
+      this.noteAddresses();
+    }
+    this.addresses[id] = address;
+    this.lengths[id] = length;
+    this.holders[id] = holder;
+    this.offsets[id] = offsetBytes;
+    this.elements[id] = element;
+    return id;
+  }
+
+  /** Says where a memory lies that was entered without a place: so many bytes into another. */
+  placeWithin(id: number, outer: number, offsetBytes: number): void {
+    this.addresses[id] = this.addresses[outer] + offsetBytes;
+    this.holders[id] = this.holders[outer];
+    this.offsets[id] = this.offsets[outer] + offsetBytes;
+  }
+
+  /** Memory that lasts as long as the list, and is not zeroed. With `shared`, the ranks of this host can reach it. */
+  addSegment(bytes: number, shared = false): Segment {
+    const segment = allocate(pooledSize(bytes), { zeroed: false, shared });
+    this.segments.push(segment);
+    return segment;
+  }
+
+  /** New memory for so many numbers, which is not zeroed. */
+  addBuffer(element: Element, length: number): number {
+    const bytes = length * ELEMENT_BYTES[element];
+    const at = (this.scratchUsed + LINE_BYTES - 1) & -LINE_BYTES;
+    // The second half is kept for numbers.
+    if (at + bytes > this.scratchBytes / 2) {
+      const segment = this.addSegment(bytes);
+      return this.addMemory(segment, addressOf(segment), element, length);
+    }
+    this.scratchUsed = at + bytes;
+    return this.addMemory(this.scratch, this.scratchAddress + at, element, length, at);
+  }
+
+  /** Gives the place among `doubles` of so many new ones, which are not zeroed. */
+  addDoubles(count: number): number {
+    const at = (this.scratchUsed + 7) >> 3;
+    this.scratchUsed = 8 * (at + count);
+    if (this.scratchUsed > this.scratchBytes) throw new RangeError('A command list has too many numbers');
+    return at;
+  }
+
+  /** Enters some of `doubles` in the table. */
+  memoryOfDoubles(at: number, count: number, element: Element = 'f64'): number {
+    return this.addMemory(this.scratch, this.scratchAddress + 8 * at, element, count, 8 * at);
+  }
+
+  elementOf(id: number): Element {
+    return this.elements[id];
+  }
+
+  /** That of another rank has only an address, and not even that before the ranks have met. */
+  memoryOf(id: number): Memory {
+    const holder = this.holders[id];
+    const byteLength = this.lengths[id] * ELEMENT_BYTES[this.elements[id]];
+    if (!holder) return memoryAt(this.addresses[id], byteLength);
+    return { buffer: holder.buffer, byteOffset: holder.byteOffset + this.offsets[id], byteLength };
+  }
+
+  /** The table, as a loop in JavaScript or on the threads takes it. */
+  loopMemories(): LoopMemory[] {
+    return Array.from({ length: this.memories }, (_, id) => ({
+      memory: this.memoryOf(id),
+      element: this.elements[id],
+    }));
+  }
+
+  /** Forgets its commands and its memories. */
+  clear(): void {
+    const { holders, segments, scripts, calls } = this;
+    for (let id = SCRATCH + 1; id < this.memories; id++) holders[id] = undefined;
+    while (segments.length) (segments.pop() as Segment).release();
+    if (scripts.length + calls.length) scripts.length = calls.length = 0;
+    this.memories = SCRATCH + 1;
+    this.length = this.at = this.scratchUsed = 0;
+  }
+}
+
+const idle: CommandList[] = [];
+
+/** An empty list with room for so many doubles. */
+export function takeList(doubles = 0): CommandList {
+  if (8 * doubles > SCRATCH_BYTES / 2) return new CommandList(16 * doubles);
+  return idle.pop() ?? new CommandList();
+}
+
+export function giveBack(list: CommandList): void {
+  list.clear();
+  if (idle.length < MAX_IDLE_LISTS && 8 * list.doubles.length === SCRATCH_BYTES) idle.push(list);
+}
