@@ -28,7 +28,7 @@ export { backend } from './src/device/devices.js';
 export type { DeviceName, Memory } from './src/memory/memory.js';
 export { type AxisSpread, type Local } from './pgas/array-types.js';
 export { type AnyArray, GlobalArray } from './pgas/global-array.js';
-export { type Located } from './pgas/loops/own-totals.js';
+export { type Located } from './pgas/graph/totals.js';
 export type { Coarray } from './pgas/coarray.js';
 export { collective, type Steps } from './pgas/collective.js';
 export { type MoveOptions } from './pgas/moves/move.js';

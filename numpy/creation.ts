@@ -3,7 +3,7 @@ import { assignOwners, holds, iota, literalNode } from '../pgas/graph/maps.js';
 import { checkDimensions, type Node, scalarNode } from '../pgas/graph/node.js';
 import { comparisonNode, whereNode } from '../pgas/graph/operators.js';
 import { levelOf } from '../pgas/graph/promotion.js';
-import { broadcastNode, reshapedNode } from '../pgas/graph/views.js';
+import { broadcastNode, indicesAlongAxis, reshapedNode } from '../pgas/graph/views.js';
 import type { Distribution } from '../pgas/layout/distribution.js';
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import { checkShape, MAX_DIMENSIONS, MAX_ELEMENTS } from '../pgas/layout/shape.js';
@@ -18,16 +18,7 @@ import { checkChoice, checkInteger } from '../src/support/checks.js';
 import { ArgumentError, DtypeError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
-import {
-  convertOperand,
-  defineExpression,
-  defineFunction,
-  flag,
-  flattenNode,
-  formulaNode,
-  indicesAlongAxis,
-  nodesOf,
-} from './define.js';
+import { convertOperand, defineExpression, defineFunction, flag, flattenNode, formulaNode, nodesOf } from './define.js';
 
 export interface CreationOptions<D extends Dtype = Dtype> {
   dtype?: D;

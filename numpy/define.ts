@@ -1,5 +1,5 @@
 // What the library's functions share: the check of their arguments, and short names for the nodes that they are made of.
-import { convertNode, iota, literalNode, mapNode } from '../pgas/graph/maps.js';
+import { convertNode, literalNode, mapNode } from '../pgas/graph/maps.js';
 import { type Node, sizeOf } from '../pgas/graph/node.js';
 import { broadcastNode, reshapedNode } from '../pgas/graph/views.js';
 import { checkDtype, type Dtype, isInteger } from '../pgas/layout/dtypes.js';
@@ -93,13 +93,6 @@ export const formulaNode = (
 ): Node => mapNode(name, dtype, inputs, (values) => formula(...values), 1, details.join());
 
 export const flattenNode = (x: Node): Node => reshapedNode(x, [sizeOf(x)]);
-
-/** The indices along one axis of a shape, ready to be broadcast to it. */
-export const indicesAlongAxis = (shape: readonly number[], axis: number): Node =>
-  reshapedNode(
-    iota(shape[axis]),
-    shape.slice(axis).map((extent, i) => (i ? 1 : extent)),
-  );
 
 export const fullNode = (shape: readonly number[], value: number | boolean, dtype: Dtype): Node =>
   broadcastNode('full', literalNode(value, dtype), shape);

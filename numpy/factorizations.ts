@@ -21,7 +21,7 @@ import { checkDimensions, type Node } from '../pgas/graph/node.js';
 import { comparisonNode, conjugateNode, operate, whereNode } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
 import { resultTypeOf } from '../pgas/graph/promotion.js';
-import { broadcastNode, insertAxes, movedNode, reshapedNode, stretch } from '../pgas/graph/views.js';
+import { broadcastNode, indicesAlongAxis, insertAxes, movedNode, reshapedNode, stretch } from '../pgas/graph/views.js';
 import { type Dtype, isComplex, isInteger, ITEMS, realOf, type Value } from '../pgas/layout/dtypes.js';
 import type { Common, Operand, RealPart, TypeOf } from '../pgas/operand-types.js';
 import { type Expression, expressionOf, nodeOf, resultOf } from '../pgas/tensor.js';
@@ -29,7 +29,7 @@ import { callTerm, infix, select } from '../src/compiler/loops/build.js';
 import { checkChoice } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
-import { defineExpression, defineFunction, flag, formulaNode, fullNode, indicesAlongAxis } from './define.js';
+import { defineExpression, defineFunction, flag, formulaNode, fullNode } from './define.js';
 import { entryAt } from './manipulation.js';
 
 type Floating<X> = MeanType<TypeOf<X>>;

@@ -4,16 +4,17 @@ import type { MeanType, SumType } from '../pgas/array-types.js';
 import { combineIndices } from '../pgas/graph/indices.js';
 import { convertNode } from '../pgas/graph/maps.js';
 import { checkDimensions, type Node } from '../pgas/graph/node.js';
+import { euclideanNorm } from '../pgas/graph/norms.js';
 import { plainNode } from '../pgas/graph/operands.js';
 import { both, operate, powerNode } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
 import { promoteTypes, sumTypeOf } from '../pgas/graph/promotion.js';
 import { insertAxes, viewNode } from '../pgas/graph/views.js';
-import { type Dtype, isComplex, ITEMS, realOf } from '../pgas/layout/dtypes.js';
+import { type Dtype, realOf } from '../pgas/layout/dtypes.js';
 import { MAX_ELEMENTS } from '../pgas/layout/shape.js';
 import type { Operand, RealPart, TypeOf } from '../pgas/operand-types.js';
 import type { Expression } from '../pgas/tensor.js';
-import { callTerm, type Formula, infix, select } from '../src/compiler/loops/build.js';
+import { callTerm, infix, select } from '../src/compiler/loops/build.js';
 import { checkChoice, checkInteger } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
@@ -22,7 +23,7 @@ import { axisOf, convertOperand, defineExpression, flag, formulaNode } from './d
 import { identityLike, inverseOf, singularValuesNode } from './factorizations.js';
 import { entryAt, stackNodes } from './manipulation.js';
 import type { Product } from './products.js';
-import { reduction, type Reduction, squaredSize } from './statistics.js';
+import { reduction, type Reduction } from './statistics.js';
 
 export {
   cholesky,
@@ -112,35 +113,6 @@ export const trace: <X extends Operand, D extends Dtype = SumType<TypeOf<X>>>(
 const extremeAlong = (call: string, sizes: Node, axes: number[], order: number): Node =>
   reducedNode(call, order < 0 ? 'min' : axes.some((axis) => sizes.shape[axis] === 0) ? 'sum' : 'max', sizes, axes);
 
-/** A norm beyond `large` or `small` comes from squares that are scaled by `shift`. Sizes on the other side of `margin`, or of its inverse, are left out of those. */
-const EUCLIDEAN = { large: 2 ** 480, small: 2 ** -480, shift: 2 ** 600, margin: 2 ** 120 };
-
-/** In one pass, with Blue's three sums. */
-function euclideanNorm(call: string, x: Node, axes: number[]): Node {
-  const { large, small, shift, margin } = EUCLIDEAN;
-  const parts = isComplex(x.dtype) ? ['re', 'im'] : ['re'];
-  const sumOfSquares = (name: string, scaled: (part: Formula, size: Formula) => Formula): Node => {
-    const squares = formulaNode(name, 'float64', [x], (z) =>
-      parts
-        .map((part): Formula => infix(scaled(callTerm(part, z), callTerm('abs', callTerm(part, z))), '**', 2))
-        .reduce((a, b) => infix(a, '+', b)),
-    );
-    return reducedNode(call, 'sum', squares, axes);
-  };
-  const sums = [
-    sumOfSquares('squares', (part) => part),
-    sumOfSquares('large squares', (part, size) => infix(select(infix(size, '>', margin), part, 0), '*', 1 / shift)),
-    sumOfSquares('small squares', (part, size) => infix(select(infix(size, '<', 1 / margin), part, 0), '*', shift)),
-  ];
-  return formulaNode('norm', 'float64', sums, (plain, ofLarge, ofSmall) =>
-    select(
-      infix(plain, '>', large * large),
-      infix(callTerm('sqrt', ofLarge), '*', shift),
-      select(infix(plain, '<', small * small), infix(callTerm('sqrt', ofSmall), '/', shift), callTerm('sqrt', plain)),
-    ),
-  );
-}
-
 /** The sizes are divided by the one that counts most, so that no power overflows. */
 function scaledNorm(call: string, sizes: Node, axes: number[], order: number): Node {
   const raised = (y: Node, exponent: number): Node => powerNode(y, plainNode(call, exponent));
@@ -159,9 +131,7 @@ function wideNorm(call: string, given: Node, axes: number[], order: number): Nod
   if (!Number.isFinite(order)) return extremeAlong(call, sizes, axes, order);
   if (order === 0) return sumOf(convertNode(call, x, 'bool'));
   if (order === 1) return sumOf(sizes);
-  if (order !== 2) return scaledNorm(call, sizes, axes, order);
-  if (ITEMS[given.dtype].element === 'f64') return euclideanNorm(call, x, axes);
-  return formulaNode('root', 'float64', [sumOf(squaredSize(x))], (squares) => callTerm('sqrt', squares));
+  return order === 2 ? euclideanNorm(call, given, axes) : scaledNorm(call, sizes, axes, order);
 }
 
 function normAlong(call: string, x: Node, axes: number[], order: number): Node {

@@ -1,9 +1,9 @@
 // Reductions and running totals.
 import type { MeanType, SumType } from '../pgas/array-types.js';
-import { convertNode, iota, literalNode } from '../pgas/graph/maps.js';
+import { convertNode, literalNode } from '../pgas/graph/maps.js';
 import { type Node, scalarNode } from '../pgas/graph/node.js';
-import { either, operate, whereNode } from '../pgas/graph/operators.js';
-import { averageNode, meanNode, reducedNode, scannedNode } from '../pgas/graph/primitives.js';
+import { operate, whereNode } from '../pgas/graph/operators.js';
+import { averageNode, meanNode, placeOfExtreme, reducedNode, scannedNode } from '../pgas/graph/primitives.js';
 import { meanTypeOf, promoteTypes, sumTypeOf } from '../pgas/graph/promotion.js';
 import { insertAxes, permutedNode, reshapedNode } from '../pgas/graph/views.js';
 import { type Dtype, isComplex, isInteger, realOf } from '../pgas/layout/dtypes.js';
@@ -22,7 +22,6 @@ import {
   flag,
   formulaNode,
   fullNode,
-  indicesAlongAxis,
   isNanNode,
   neededAxis,
 } from './define.js';
@@ -209,13 +208,7 @@ const place = (name: string, operation: 'min' | 'max'): Reduction<'index', { axi
       throw new ArgumentError(
         `${name}: the axis is ${show(axis)}. Give one axis, or none for the index in row-major order.`,
       );
-    const best = insertAxes(reducedNode(name, operation, x, axes), axes);
-    const count = countAlong(x, axes);
-    const indices = axes.length === 1 ? indicesAlongAxis(x.shape, axes[0]) : reshapedNode(iota(count), x.shape);
-    const marked = formulaNode('if extreme', 'float64', [x, best, indices], (a, b, i) =>
-      select(isInteger(x.dtype) ? infix(a, '==', b) : either(infix(a, '==', b), callTerm('isNaN', a)), i, Infinity),
-    );
-    return convertNode(name, reducedNode(name, 'min', marked, axes), 'int64');
+    return placeOfExtreme(name, x, reducedNode(name, operation, x, axes), axes);
   });
 
 /** Of equal elements the first, here and in `argmin`. Without an axis it is the index in row-major order. */

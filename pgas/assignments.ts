@@ -1,9 +1,19 @@
 // The collective assignments that users call.
 import type { ExchangeOptions } from '../src/comm/exchange/settings.js';
 import { checkArguments } from '../src/support/arguments.js';
+import type { Node } from './graph/node.js';
+import { moveViews } from './graph/updates.js';
+import { permutedNode, reshapedNode, rolledNode } from './graph/views.js';
 import type { Data, Dtype, Scalar } from './layout/dtypes.js';
 import { assignAny } from './moves/gmove.js';
-import { bitReverseView, reshapeView, shiftView, transposeView } from './moves/rearrange.js';
+import {
+  bitReverseView,
+  checkedShifts,
+  checkReshape,
+  reshapeView,
+  shiftView,
+  transposeView,
+} from './moves/rearrange.js';
 import { GMOVE_KEYS, TRANSPOSE_KEYS } from './option-keys.js';
 import type { Section } from './section.js';
 import type { Team } from './team.js';
@@ -39,7 +49,14 @@ export async function gmove<D extends Dtype>(
 export async function gmove(dst: unknown, src: unknown, options: GmoveOptions = {}): Promise<void> {
   checkArguments('gmove', arguments, 2, GMOVE_KEYS);
   if (src instanceof Expression) return againWithArrays('gmove', gmove, arguments, 1);
-  await assignAny(dst, src, options);
+  await moveViews(
+    'gmove',
+    dst,
+    src,
+    options,
+    (x) => x,
+    () => assignAny(dst, src, options),
+  );
 }
 
 /** As in `gmove`, a rank outside one side's team passes `undefined` for it. */
@@ -50,7 +67,15 @@ export async function transpose<D extends Dtype>(
 ): Promise<void> {
   checkArguments('transpose', arguments, 2, TRANSPOSE_KEYS);
   if (src instanceof Expression) return againWithArrays('transpose', transpose, arguments, 1);
-  await transposeView(dst, src, options.axes, options);
+  const { axes, ...others } = options;
+  await moveViews(
+    'transpose',
+    dst,
+    src,
+    others,
+    (x) => permutedNode(x, axes),
+    () => transposeView(dst, src, axes, options),
+  );
 }
 
 /** Element i goes to i + shift, round the ends, as in numpy.roll. `shifts` has one entry an axis. */
@@ -62,7 +87,9 @@ export async function circularShift<D extends Dtype>(
 ): Promise<void> {
   checkArguments('circularShift', arguments, 3, GMOVE_KEYS);
   if (src instanceof Expression) return againWithArrays('circularShift', circularShift, arguments, 1);
-  await shiftView(dst, src, shifts, options);
+  const list = checkedShifts(dst, src, shifts);
+  const roll = (x: Node): Node => list.reduce((rolled, shift, axis) => rolledNode(rolled, axis, shift), x);
+  await moveViews('circularShift', dst, src, options, roll, () => shiftView(dst, src, list, options));
 }
 
 /** Copies the elements in row-major order into another shape of the same size. */
@@ -73,7 +100,15 @@ export async function reshape<D extends Dtype>(
 ): Promise<void> {
   checkArguments('reshape', arguments, 2, GMOVE_KEYS);
   if (src instanceof Expression) return againWithArrays('reshape', reshape, arguments, 1);
-  await reshapeView(dst, src, options);
+  checkReshape(dst, src);
+  await moveViews(
+    'reshape',
+    dst,
+    src,
+    options,
+    (x) => reshapedNode(x, dst.shape),
+    () => reshapeView(dst, src, options),
+  );
 }
 
 /** dst[i] = src[i with its bits reversed], for a length that is a power of two. */

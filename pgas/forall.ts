@@ -2,11 +2,14 @@
 import { checkArguments } from '../src/support/arguments.js';
 import { type ComplexValue, markComplex } from '../src/support/complex.js';
 import { ArgumentError } from '../src/support/errors.js';
+import { resolvedInTurn } from '../src/support/event-loop.js';
 import { show } from '../src/support/format.js';
+import { startForall } from './graph/direct/forall.js';
 import type { Table } from './layout/dtypes.js';
 import type { SliceEntry } from './layout/slicing.js';
-import { explainLoop, loop } from './loops/forall/loop.js';
+import { explainLoop } from './loops/forall/loop.js';
 import type { Outside } from './loops/forall/outside.js';
+import type { Totals } from './loops/forall/run.js';
 import type { Section } from './section.js';
 import { Expression, type Tensor, withEvaluated } from './tensor.js';
 
@@ -57,13 +60,13 @@ export async function forall<Operands extends { readonly [Name in keyof Operands
   for (const [name, value] of Object.entries(operands))
     if (typeof value === 'number' || Array.isArray(value))
       numbers[name] = typeof value === 'number' ? value : markComplex([...(value as number[])]);
-  const names = Object.keys(operands);
-  const run = (values: readonly unknown[]): Promise<unknown> =>
-    loop(body, Object.fromEntries(names.map((name, i) => [name, values[i]])), options);
   const values = Object.values(operands);
-  const totals = await (values.some((x) => x instanceof Expression)
+  const run = async (arrays: readonly unknown[]): Promise<Totals> =>
+    startForall(body, Object.fromEntries(Object.keys(operands).map((name, i) => [name, arrays[i]])), options);
+  const started = values.some((x) => x instanceof Expression)
     ? withEvaluated('forall', values, run)
-    : loop(body, operands, options));
+    : startForall(body, operands, options);
+  const totals = await (started instanceof Promise ? started : resolvedInTurn(started));
   return Object.assign(numbers, totals) as Accumulated<Operands>;
 }
 

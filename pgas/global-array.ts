@@ -5,13 +5,14 @@ import { expectUse } from '../src/memory/arena.js';
 import type { Memory } from '../src/memory/memory.js';
 import { checkArguments } from '../src/support/arguments.js';
 import type { AxisSpread, Computed, Local } from './array-types.js';
+import { checkOperands, moveViews, update } from './graph/updates.js';
 import { ownerMap, summaryOf } from './layout/describe.js';
 import type { Data, Dtype, Scalar, Value } from './layout/dtypes.js';
 import { checkIndex, globalIndexOf, indicesAlong, localIndexOf } from './layout/indices.js';
 import type { Layout } from './layout/layout.js';
 import { reshapePlace } from './layout/reshaping.js';
-import { apply } from './loops/arithmetic.js';
 import { dataIn, fillPart, mapPart } from './loops/elements.js';
+import { assign } from './moves/gmove.js';
 import { transposeInPlace } from './moves/in-place.js';
 import { checkIdle } from './moves/queue.js';
 import { reduceShadow, reflect, type ShadowOptions } from './moves/shadows.js';
@@ -151,36 +152,44 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
   /** this = source. Like all whole-array operations it is collective, and its operands may have any distribution. */
   async copy(source: Section<D>): Promise<void> {
     checkArguments('copy', arguments, 1);
-    await apply('copy', this, [source]);
+    checkOperands('copy', this, [source]);
+    await moveViews(
+      'copy',
+      this,
+      source,
+      {},
+      (x) => x,
+      () => assign('copy', [[this, source]]),
+    );
   }
 
   /** this = factor · source */
   async scale(factor: Scalar<D>, source: Section<D> = this): Promise<void> {
     checkArguments('scale', arguments, 2);
-    await apply('scale', this, [source], factor);
+    await update('scale', this, [source], factor);
   }
 
   /** this = base + other */
   async add(other: Section<D>, base: Section<D> = this): Promise<void> {
     checkArguments('add', arguments, 2);
-    await apply('add', this, [base, other]);
+    await update('add', this, [base, other]);
   }
 
   /** this = base · other, element by element */
   async multiply(other: Section<D>, base: Section<D> = this): Promise<void> {
     checkArguments('multiply', arguments, 2);
-    await apply('multiply', this, [base, other]);
+    await update('multiply', this, [base, other]);
   }
 
   /** this = base + factor · other */
   async axpy(factor: Scalar<D>, other: Section<D>, base: Section<D> = this): Promise<void> {
     checkArguments('axpy', arguments, 3);
-    await apply('axpy', this, [base, other], factor);
+    await update('axpy', this, [base, other], factor);
   }
 
   async conjugate(): Promise<void> {
     checkArguments('conjugate', arguments, 0);
-    await apply('conjugate', this, [this]);
+    await update('conjugate', this, [this]);
   }
 
   /** A small text map of which rank owns what. */

@@ -7,15 +7,13 @@ import type { AxesOption, MeanType, SumType } from './array-types.js';
 import type { GlobalArray } from './global-array.js';
 import { convert, cumulativeSum, meanOfAll, reduceAlong, sort } from './graph/methods.js';
 import { arrayNode, type Node } from './graph/node.js';
+import { extreme, type Located, norm, total } from './graph/totals.js';
 import type { Distribution } from './layout/distribution.js';
 import { type Data, type Dtype, type Scalar, scalarData, type Value, valueAt } from './layout/dtypes.js';
 import { type Place, shapeOf } from './layout/place.js';
 import { flipPlace, permutePlace, type SliceEntry, slicePlace } from './layout/slicing.js';
 import { histogram, type Histogram } from './loops/histogram.js';
-import type { Located } from './loops/own-totals.js';
 import { random, type RandomOptions } from './loops/random.js';
-import { extreme, norm, total } from './loops/reductions.js';
-import { withWhole } from './moves/copies.js';
 import { assign } from './moves/gmove.js';
 import {
   type Accumulation,
@@ -186,7 +184,7 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
     checkArguments('sum', arguments, 0, AXES_KEYS);
     const { axes } = options;
     if (axes !== undefined) return this.array.team.arrayOf(await reduceAlong('sum', this, axes));
-    return withWhole(this, (whole) => total('sum', whole, []));
+    return total('sum', this, []);
   }
 
   mean(options?: { axes?: undefined }): Promise<Value<MeanType<D>>>;
@@ -200,13 +198,13 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
   /** Σ conj(this) · other */
   async dot(other: Section<D>): Promise<Value<D>> {
     checkArguments('dot', arguments, 1);
-    return withWhole(this, (whole) => total('dot', whole, [other])) as Promise<Value<D>>;
+    return total('dot', this, [other]) as Promise<Value<D>>;
   }
 
   /** The Euclidean norm. */
   async norm(): Promise<number> {
     checkArguments('norm', arguments, 0);
-    return withWhole(this, norm);
+    return norm(this);
   }
 
   /** NaN wins, here and in `max`. */
@@ -216,7 +214,7 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
     checkArguments('min', arguments, 0, AXES_KEYS);
     const { axes } = options;
     return axes === undefined
-      ? ((await withWhole(this, (whole) => extreme('min', whole, false))).value as Value<D>)
+      ? ((await extreme('min', this, false)).value as Value<D>)
       : this.array.team.arrayOf(await reduceAlong('min', this, axes));
   }
 
@@ -226,19 +224,19 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
     checkArguments('max', arguments, 0, AXES_KEYS);
     const { axes } = options;
     return axes === undefined
-      ? ((await withWhole(this, (whole) => extreme('max', whole, false))).value as Value<D>)
+      ? ((await extreme('max', this, false)).value as Value<D>)
       : this.array.team.arrayOf(await reduceAlong('max', this, axes));
   }
 
   /** The smallest element and its index; of equal ones, the first in row-major order. */
   async minLocation(): Promise<Located<D>> {
     checkArguments('minLocation', arguments, 0);
-    return withWhole(this, (whole) => extreme('min', whole, true)) as Promise<Located<D>>;
+    return extreme('min', this, true) as Promise<Located<D>>;
   }
 
   async maxLocation(): Promise<Located<D>> {
     checkArguments('maxLocation', arguments, 0);
-    return withWhole(this, (whole) => extreme('max', whole, true)) as Promise<Located<D>>;
+    return extreme('max', this, true) as Promise<Located<D>>;
   }
 
   /** A new array of the running sums along an axis, which a vector need not name. */

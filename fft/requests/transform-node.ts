@@ -126,7 +126,7 @@ export function transformNode(call: string, x: Node, { transform: given, inverse
   const request = { transform, inverse, decomposition };
   const { dtype, shape } = sideOf({ input: inner, transform }, !inverse);
   const node = passNode(call, dtype, shape, [inner], transformPlanner(request), JSON.stringify(request), {
-    runsAlone: true,
+    runsAlone: decomposition === 'auto',
   });
   return permutedNode(withHalfAxis(node, halfAxisAfter(transform, inverse, inner.halfAxis)), axes);
 }

@@ -1,16 +1,15 @@
 // Where an operand's elements are for each index of a loop, as arithmetic on one call's offsets and extents. This folder
 // binds loops to arrays whose ranks each hold one box, and writes their commands. Begin here, then binder.ts.
 import { type Fragment, ORIGIN, type Region, regionOver } from '../../src/executor/loops.js';
-import { times } from '../../src/support/lists.js';
 import type { Piece } from '../layout/pieces.js';
 import type { Place } from '../layout/place.js';
 
-/** Along one axis of an operand: start + Σ step · index, perhaps modulo a period. Its numbers are places of slots. */
+/** Along one axis of an operand: start + Σ step · index. Its numbers are places of slots. */
 export interface AxisAccess {
   start: number;
   terms: { axis: number; step: number }[];
-  /** An axis that has one has at most one term. So has an axis that is spread. */
-  period: number | undefined;
+  /** Set if it may pass the operand's ends. Such an axis has at most one term, and so has one that is spread. */
+  ends: { rule: 'periodic' | 'nearest' | 'number'; extent: number; value: number | undefined } | undefined;
 }
 
 export type Access = readonly AxisAccess[];
@@ -22,10 +21,12 @@ export interface Strided {
   strides: readonly number[];
 }
 
-/** Some of a loop's indices, for which the access starts so much further along each axis. */
+/** Some of a loop's indices, for which an access stays inside, starting so much further along each axis, or finds a number `beyond`. */
 export interface Turn {
   region: Region;
+  access: Access;
   shifts: readonly number[];
+  beyond: number | undefined;
 }
 
 export function stridedIn({ picks, fixed }: Place, piece: Piece, memory: number): Strided {
@@ -80,24 +81,50 @@ export function narrowRegion(
   return narrower;
 }
 
-/** Cuts a region wherever the access goes round a period. */
+function addTurnsAlong(turns: Turn[], turn: Turn, d: number, slots: readonly number[]): void {
+  const { region, access, shifts, beyond } = turn;
+  const { start, terms, ends } = access[d];
+  const { rule, value, extent: place } = ends as NonNullable<AxisAccess['ends']>;
+  const extent = slots[place];
+  const first = slots[start];
+  const axis = terms.length ? terms[0].axis : undefined;
+  const step = axis === undefined ? 0 : slots[terms[0].step];
+  const from = axis === undefined ? first : first + step * region.low[axis];
+  const to = axis === undefined ? first : first + step * (region.high[axis] - 1);
+  const lowest = Math.floor(Math.min(from, to) / extent);
+  const highest = Math.floor(Math.max(from, to) / extent);
+  if (lowest === 0 && highest === 0) return void turns.push(turn);
+  const isPeriodic = rule === 'periodic';
+  const last = isPeriodic ? highest : Math.sign(highest);
+  for (let round = isPeriodic ? lowest : Math.sign(lowest); round <= last; round++) {
+    const low = isPeriodic || round >= 0 ? round * extent : lowest * extent;
+    const part = narrowRegion(
+      region,
+      axis,
+      first,
+      step,
+      low,
+      ((isPeriodic || round <= 0 ? round : highest) + 1) * extent,
+    );
+    if (!part) continue;
+    if (round === 0) turns.push({ region: part, access, shifts, beyond });
+    else if (isPeriodic) turns.push({ region: part, access, shifts: shifts.with(d, -round * extent), beyond });
+    else if (value !== undefined) turns.push({ region: part, access, shifts, beyond: slots[value] });
+    else {
+      const still = access.with(d, { start, terms: [], ends });
+      turns.push({ region: part, access: still, shifts: shifts.with(d, (round < 0 ? 0 : extent - 1) - first), beyond });
+    }
+  }
+}
+
+/** Cuts a region wherever the access passes an end. Past several ends, the number of the last axis counts. */
 export function turnsOf(access: Access, slots: readonly number[], region: Region): Turn[] {
-  let turns: Turn[] = [{ region, shifts: ORIGIN }];
-  for (const [d, { start, terms, period: slot }] of access.entries()) {
-    if (slot === undefined) continue;
-    const period = slots[slot];
-    const axis = terms.at(0)?.axis;
-    const step = axis === undefined ? 0 : slots[terms[0].step];
-    const ends = (axis === undefined ? [0] : [region.low[axis], region.high[axis] - 1]).map((index) =>
-      Math.floor((slots[start] + step * index) / period),
-    );
-    const rounds = times(Math.max(...ends) - Math.min(...ends) + 1, (i) => Math.min(...ends) + i);
-    turns = turns.flatMap((turn) =>
-      rounds.flatMap((round) => {
-        const part = narrowRegion(turn.region, axis, slots[start] - round * period, step, 0, period);
-        return part ? { region: part, shifts: turn.shifts.with(d, -round * period) } : [];
-      }),
-    );
+  let turns: Turn[] = [{ region, access, shifts: ORIGIN, beyond: undefined }];
+  for (let d = 0; d < access.length; d++) {
+    if (!access[d].ends) continue;
+    const coarser = turns;
+    turns = [];
+    for (let i = 0; i < coarser.length; i++) addTurnsAlong(turns, coarser[i], d, slots);
   }
   return turns;
 }

@@ -7,8 +7,9 @@ import { addMeeting, type Merging } from '../../src/comm/lists.js';
 import { loopsTakeAddresses } from '../../src/device/cpu/loops.js';
 import type { CommandList } from '../../src/executor/list.js';
 import { type Fragment, ORIGIN, type Region } from '../../src/executor/loops.js';
+import { numbersIn } from '../../src/executor/unit-totals.js';
 import { arenaOffsetOf, expectUse } from '../../src/memory/arena.js';
-import { type Element, ELEMENT_BYTES, type Item } from '../../src/memory/items.js';
+import { asElement, type Element, ELEMENT_BYTES, type Item } from '../../src/memory/items.js';
 import { addressOf } from '../../src/memory/memory.js';
 import { memoize } from '../../src/support/cache.js';
 import { product, times } from '../../src/support/lists.js';
@@ -155,8 +156,27 @@ export class Binder {
     if (!wraps) this.addFragments(fragments, bound, access, slots, region, ORIGIN);
     else
       for (const turn of turnsOf(access, slots, region))
-        this.addFragments(fragments, bound, access, slots, turn.region, turn.shifts);
+        if (turn.beyond === undefined)
+          this.addFragments(fragments, bound, turn.access, slots, turn.region, turn.shifts);
+        else
+          fragments.push({
+            memory: this.addItem(bound.item, turn.beyond),
+            offset: 0,
+            strides: ORIGIN,
+            region: turn.region,
+          });
     return fragments;
+  }
+
+  /** One item that holds a number, converted as by a typed array. */
+  private addItem({ element, parts }: Item, value: number): number {
+    const { list } = this;
+    const at = list.addDoubles(2);
+    const memory = list.memoryOfDoubles(at, parts, element);
+    list.doubles[at] = element === 'f64' ? value : 0;
+    list.doubles[at + 1] = 0;
+    if (element !== 'f64') numbersIn(list, memory)[0] = asElement(element, value);
+    return memory;
   }
 
   private addFragments(
@@ -188,13 +208,15 @@ export class Binder {
   }
 
   /** The other side of a rank's `fragmentsOf`, where ranks share no memory. */
-  serve(reader: number, { view, here, item }: Bound, access: Access, slots: readonly number[], whole: Region): void {
+  serve(reader: number, { view, here, item }: Bound, given: Access, slots: readonly number[], whole: Region): void {
     const layout = view?.storage.layout;
     if (!view || !layout || layout.replicaShift(reader) !== layout.replicaShift(this.team.rank)) return;
     const { own, spreadAxes } = layout.pieces;
     const rank = whole.high.length;
-    for (const turn of turnsOf(access, slots, whole)) {
-      const region = regionIn(own, spreadAxes, view.place, access, slots, turn.region, turn.shifts);
+    for (const turn of turnsOf(given, slots, whole)) {
+      const { access } = turn;
+      const region =
+        turn.beyond === undefined && regionIn(own, spreadAxes, view.place, access, slots, turn.region, turn.shifts);
       if (region)
         this.parcels?.send(
           reader,
@@ -252,6 +274,7 @@ export class Binder {
     if (!call) return;
     list.at = list.length;
     if (parcels && !parcels.post(call, this.mayRead)) this.decline();
+    if (parcels?.hasAny ?? list.doubles[this.announcement + READING_OTHERS]) call.team.runtime.stats.exchanges++;
     const length = this.announcedCount;
     this.entry = addMeeting(
       list,

@@ -29,6 +29,10 @@ export class Parcels {
 
   constructor(private readonly list: CommandList) {}
 
+  get hasAny(): boolean {
+    return this.outgoing.size + this.incoming.size > 0;
+  }
+
   /** `like` has a stride of 0 along the loop's axes that the operand does not follow. */
   private add(
     parcels: Map<number, Parcel>,

@@ -1,27 +1,23 @@
 // An evaluation is one collective. It finds its plan, binds it, and runs the commands. If nothing has to wait, all of that
 // is over before the call returns.
-import { KIND } from '../../src/abi/commands.js';
 import type { Call, Detail } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
-import { advanceAmong, mayMeetNatively, runList } from '../../src/comm/lists.js';
 import type { Device } from '../../src/device/device.js';
 import { chooseDevice, HOST } from '../../src/device/devices.js';
-import { advance } from '../../src/executor/execute.js';
-import { giveBack, takeList } from '../../src/executor/list.js';
 import { expectReuse } from '../../src/memory/allocator.js';
 import { memoize } from '../../src/support/cache.js';
 import { resolvedInTurn } from '../../src/support/event-loop.js';
-import { Binder } from '../binding/binder.js';
+import { formatShape, show } from '../../src/support/format.js';
+import { readsInPlace } from '../binding/binder.js';
 import type { Value } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { FailedCheck } from '../loops/forall/run.js';
 import { worldOnceJoined } from '../moves/current-world.js';
-import { countFinished, isSettled, onArrays, type Prologue, reading, type Use } from '../moves/queue.js';
+import { countFinished, onArrays, type Prologue, reading, type Use } from '../moves/queue.js';
 import { newResult } from '../moves/slabs.js';
 import type { Storage } from '../moves/storage.js';
 import { checkOneDevice, type View } from '../moves/view.js';
-import { Binding } from './direct/bind.js';
-import type { DirectPlan } from './direct/types.js';
+import { DirectRun, isReady } from './direct/run.js';
 import type { Plan } from './exact/plan.js';
 import { Run } from './exact/run.js';
 import type { Node, NodeOf, Requirement } from './node.js';
@@ -32,8 +28,8 @@ import { hashOfCall, type Root, survey, type Survey } from './survey.js';
 /** For each root: its new array, its plain value, or nothing if it has a target. */
 export type Results = (Storage | Value | undefined)[];
 
-/** More work than this is entered as a call before it starts, so that the rank's status shows it. */
-const MOST_TRIED_ELEMENTS = 2 ** 18;
+/** Beyond these, a move is worth planning for its extents. */
+const SMALL_MOVE_BYTES = { inPlace: 2 ** 20, sent: 2 ** 15 };
 
 const workspacesOf = memoize((_: Communicator) => ({}));
 
@@ -49,6 +45,27 @@ export function deviceFor(name: string, { storages }: Survey): Device {
   return device;
 }
 
+/** Of an evaluation's results and of its numbers, where ranks disagree. */
+const MOST_SHOWN = 6;
+
+class GraphDetail implements Detail {
+  constructor(
+    readonly hash: number,
+    private readonly roots: readonly Root[],
+    private readonly nodes: readonly Node[],
+  ) {}
+
+  text(): string {
+    const results = this.roots.slice(0, MOST_SHOWN).map(({ node }) => `${node.dtype} ${formatShape(node.shape)}`);
+    const numbers = this.nodes.flatMap((node) => (node.kind === 'scalar' && !node.mayDiffer ? show(node.value) : []));
+    const given =
+      numbers.length && numbers.length <= MOST_SHOWN
+        ? `of the ${numbers.length > 1 ? 'numbers' : 'number'} ${numbers.join(', ')}, `
+        : '';
+    return `for ${results.join(', ')}, ${given}with graph, arrays and values #${this.hash.toString(36).slice(0, 8)}`;
+  }
+}
+
 class Evaluation {
   /** The new array of each root that gets one. */
   readonly made: (Storage | undefined)[] = [];
@@ -56,11 +73,8 @@ class Evaluation {
   private readonly outputs: (View | undefined)[] = [];
   private readonly device: Device;
   private readonly staleness: Staleness | undefined;
-  private readonly direct: DirectPlan | undefined;
-  private readonly slots: number[];
+  private readonly direct: DirectRun | undefined;
   private exact: Plan | undefined;
-  /** What was tried before the call was entered, and where it stopped. */
-  private trial: { call: Call | undefined; binding: Binding; stop: number | Promise<unknown> } | undefined;
 
   /** It reads its operands as they are now, and must follow the graph's survey at once. */
   constructor(
@@ -83,8 +97,8 @@ class Evaluation {
           : roots[root].target,
       );
     }
-    this.direct = mayBeDirect ? plans.directFor(graph, roots, this.outputs) : undefined;
-    this.slots = plans.slots;
+    const plan = mayBeDirect ? plans.directFor(graph, roots, this.outputs) : undefined;
+    this.direct = plan && new DirectRun(name, team, plan, plans.slots, graph.nodes, this.outputs);
     if (!this.direct) this.exact ??= plans.exactFor(graph, roots, device);
   }
 
@@ -100,85 +114,45 @@ class Evaluation {
 
   private get detail(): Detail {
     const hash = this.team.size > 1 ? hashOfCall(this.graph, this.roots, this.outputs) : 0;
-    return { hash, text: () => `with graph, arrays and values #${hash.toString(36).slice(0, 8)}` };
+    return new GraphDetail(hash, this.roots, this.graph.nodes);
   }
 
-  private bind(plan: DirectPlan, call: Call | undefined, wrote: boolean): Binding {
-    const binder = new Binder(takeList(plan.doubles), this.team, this.name, call, plan.announcedDoubles);
-    if (this.staleness) binder.decline(false);
-    // A parcel leaves before the ranks agree, and so before a put may have landed.
-    if (wrote && binder.sendsParcels) binder.decline();
-    const binding = new Binding(binder, plan, this.slots, this.graph.nodes, this.outputs);
-    binding.addCommands();
-    return binding;
-  }
-
-  private resultsOf({ list, operands }: Binding): Results {
+  private resultsOf(direct: DirectRun): Results {
     const { made } = this;
-    const { values } = this.direct as DirectPlan;
+    const { values } = direct.plan;
     const results: Results = [];
     for (let root = 0; root < made.length; root++) {
       const site = values[root];
-      results.push(site ? operands.valueOf(site) : made[root]);
+      results.push(site ? direct.valueOf(site) : made[root]);
     }
-    giveBack(list);
+    direct.release();
     return results;
-  }
-
-  private get isReady(): boolean {
-    const { team, graph, roots, direct } = this;
-    if (
-      !direct ||
-      direct.hasPasses ||
-      this.staleness ||
-      graph.largest > MOST_TRIED_ELEMENTS ||
-      !team.isIdle ||
-      team.job.remote.busy
-    )
-      return false;
-    for (let i = 0; i < graph.storages.length; i++) if (!isSettled(graph.storages[i], false)) return false;
-    for (let root = 0; root < roots.length; root++) {
-      const { target } = roots[root];
-      if (target && !isSettled(target.storage, true)) return false;
-    }
-    return true;
   }
 
   /** Gives the results if the evaluation has run to its end without waiting. Otherwise it must be entered at once. */
   tryAtOnce(): Results | undefined {
-    if (!this.isReady) return undefined;
-    const { team, name, roots } = this;
-    const call = team.size > 1 ? team.trialCall(name, this.detail) : undefined;
-    const binding = this.bind(this.direct as DirectPlan, call, false);
-    const { list } = binding;
-    const stop = call ? advanceAmong(list, team.runtime, mayMeetNatively(list, call)) : advance(list);
-    if (stop !== KIND.end) return void (this.trial = { call, binding, stop });
-    team.countDone();
+    const { team, name, roots, graph, direct } = this;
+    if (!direct || direct.plan.hasPasses || this.staleness || !isReady(team, graph.storages, roots, graph.largest))
+      return undefined;
+    if (!direct.tryAtOnce(team.size > 1 ? this.detail : undefined)) return undefined;
     for (let root = 0; root < roots.length; root++) {
       const { target } = roots[root];
       target?.storage.noteWrite(name, target.place);
     }
-    if (call) countFinished(this.graph.storages, this.made);
-    return this.resultsOf(binding);
+    countFinished(graph.storages, this.made, team);
+    return this.resultsOf(direct);
   }
 
-  private errorOf({ at, value }: FailedCheck): Error {
-    const { errorOf, site } = (this.graph.nodes[at] as NodeOf<'map'>).requirement as Requirement;
-    return atSite(errorOf(value), site);
-  }
-
-  /** Nothing, if a rank has declined. */
-  private async runDirect(plan: DirectPlan, call: Call, wrote: boolean): Promise<Results | undefined> {
-    const { trial, team } = this;
-    if (trial?.call) call.continueFrom(trial.call);
-    if (team.size === 1) await call.combine();
-    if (team.size === 1 && this.staleness) return undefined;
-    const binding = trial?.binding ?? this.bind(plan, team.size > 1 ? call : undefined, wrote);
-    if (await runList(binding.list, call, binding.binder.entry, trial?.stop)) return this.resultsOf(binding);
-    const { failure } = binding;
-    giveBack(binding.list);
-    if (failure) throw this.errorOf(failure);
-    return undefined;
+  private async run(call: Call, wrote: boolean): Promise<Results> {
+    const { direct } = this;
+    try {
+      if (direct && (await direct.finish(call, wrote, !!this.staleness))) return this.resultsOf(direct);
+      return await this.runExact(call);
+    } catch (error) {
+      if (!(error instanceof FailedCheck)) throw error;
+      const { errorOf, site } = (this.graph.nodes[error.check.at] as NodeOf<'map'>).requirement as Requirement;
+      throw atSite(errorOf(error.value), site);
+    }
   }
 
   private async runExact(call: Call): Promise<Results> {
@@ -187,12 +161,8 @@ class Evaluation {
     if (call.flagged) throw await staleError(call, graph, staleness);
     const plan = this.exact ?? plansOf(team).exactFor(graph, this.roots, device);
     if (device === HOST) expectReuse(plan.peakBytes + plan.resultBytes);
-    try {
-      const values = await new Run(call, team, device, graph.nodes, this.outputs).all(plan);
-      return values.map((value, root) => made[root] ?? value);
-    } catch (error) {
-      throw error instanceof FailedCheck ? this.errorOf(error) : error;
-    }
+    const values = await new Run(call, team, device, graph.nodes, this.outputs).all(plan);
+    return values.map((value, root) => made[root] ?? value);
   }
 
   /** The evaluation as the body of a collective. */
@@ -202,10 +172,9 @@ class Evaluation {
       ...graph.arrays.map(({ view }) => reading(view)),
       ...outputs.filter((view) => view !== undefined),
     ];
-    const run = async (call: Call, wrote: boolean): Promise<Results> =>
-      (direct && (await this.runDirect(direct, call, wrote))) ?? this.runExact(call);
+    const run = (call: Call, wrote: boolean): Promise<Results> => this.run(call, wrote);
     // Passes keep workspaces, so a team's evaluations that have any run one at a time.
-    const exclusive = (direct ?? exact)?.hasPasses ? [workspacesOf(team)] : [];
+    const exclusive = (direct?.plan ?? exact)?.hasPasses ? [workspacesOf(team)] : [];
     return { team, uses: uses.filter(({ storage }) => !storage.isFreed), detail, run, exclusive };
   }
 
@@ -225,6 +194,18 @@ export function startEvaluation(name: string, roots: readonly Root[]): Results |
   const graph = survey(roots);
   const team = graph.team ?? worldOnceJoined();
   if (team instanceof Promise) return team.then(() => startEvaluation(name, roots));
+  const evaluation = new Evaluation(name, graph, roots, team);
+  return evaluation.tryAtOnce() ?? evaluation.enter();
+}
+
+/** The same for an assignment that has a quicker way for large or unusual arrays. Nothing, if it should take that. */
+export function assignIfSmall(name: string, target: View, node: Node): Results | Promise<Results> | undefined {
+  const { team, device, layout } = target.storage;
+  const roots = [{ node, target }];
+  const graph = survey(roots);
+  const mostBytes = readsInPlace(team) ? SMALL_MOVE_BYTES.inPlace : SMALL_MOVE_BYTES.sent;
+  const isSmall = node.size * layout.itemBytes <= mostBytes && graph.storages.every((one) => one.device === device);
+  if (!isSmall || !plansOf(team).mayBeDirect(graph, device)) return undefined;
   const evaluation = new Evaluation(name, graph, roots, team);
   return evaluation.tryAtOnce() ?? evaluation.enter();
 }

@@ -146,7 +146,7 @@ export function findOwners(
 
 /** `staged` are the numbers of nodes that must be kept. */
 export function decideWhatIsKept({ vertices, ends }: Vertices, staged?: ReadonlySet<number>): void {
-  const uses = new Array<number>(vertices[vertices.length - 1].number + 1).fill(0);
+  const uses = new Array<number>((vertices.at(-1)?.number ?? 0) + 1).fill(0);
   for (const { number } of ends) uses[number]++;
   for (const vertex of vertices.toReversed())
     for (const reader of vertex.readers)

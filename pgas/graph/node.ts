@@ -267,7 +267,10 @@ export function siteHere(elements: number): Site {
 
 const NO_INPUTS: readonly Node[] = [];
 
-export function arrayNode(view: View, writes = view.storage.usage.log.count): Node {
+/** For a call that evaluates it at once, so that it cannot become stale. */
+export const nodeReadAtOnce = (view: View): Node => arrayNode(view, undefined, NO_SITE);
+
+export function arrayNode(view: View, writes = view.storage.usage.log.count, site?: Site): Node {
   const { storage, dtype, shape } = view;
   storage.check('an expression');
   let size = 1;
@@ -288,7 +291,7 @@ export function arrayNode(view: View, writes = view.storage.usage.log.count): No
     number: 0,
     view,
     writes,
-    site: siteHere(size),
+    site: site ?? siteHere(size),
   };
 }
 

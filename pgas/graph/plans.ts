@@ -20,7 +20,7 @@ const MAX_EXACT_PLANS = 256;
 const MAX_ENTRIES = 4096;
 
 /** A map from the two halves of a hash. */
-class HashTable<T> {
+export class HashTable<T> {
   private readonly entries = new Map<number, { low: number; value: T }>();
 
   get({ high, low }: Hasher): T | undefined {
@@ -36,7 +36,7 @@ class HashTable<T> {
 }
 
 /** Whether each rank owns the same indices of both views. */
-function haveSameOwners(a: View, b: View): boolean {
+export function haveSameOwners(a: View, b: View): boolean {
   const { layout } = a.storage;
   const positionIn = ({ place }: View, axis: number): number => place.picks.findIndex((pick) => pick.axis === axis);
   return (

@@ -12,7 +12,7 @@ import { blockLayout } from '../layout/templates.js';
 import { type Scan, scanLines } from '../loops/cumulative.js';
 import { sortLines } from '../loops/sorting.js';
 import { placeAmong } from '../moves/view.js';
-import { checkedNode, checkTakes, convertNode, mapNode } from './maps.js';
+import { checkedNode, checkTakes, convertNode, iota, mapNode } from './maps.js';
 import {
   isWrittenOut,
   makeNode,
@@ -24,11 +24,11 @@ import {
   scalarNode,
   withHalfAxis,
 } from './node.js';
-import { both } from './operators.js';
+import { both, either } from './operators.js';
 import { withWholeAxis } from './owners.js';
 import { meanTypeOf, promoteTypes } from './promotion.js';
 import { formulaOfSize } from './sizes.js';
-import { reshapedNode, runsOnAlong, stretch } from './views.js';
+import { indicesAlongAxis, insertAxes, reshapedNode, runsOnAlong, stretch } from './views.js';
 
 /** Loops accumulate in three types only. */
 function wideTypeOf(operation: Accumulation, dtype: Dtype): Dtype {
@@ -65,6 +65,17 @@ export function reducedNode(call: string, operation: Accumulation, x: Node, axes
       x.halfAxis,
     );
   return convertNode(call, node, x.dtype);
+}
+
+/** The first index at which `x` is `best`, which is its least or greatest along the axes: one axis, or all in row-major order. */
+export function placeOfExtreme(call: string, x: Node, best: Node, axes: readonly number[]): Node {
+  const indices = axes.length === 1 ? indicesAlongAxis(x.shape, axes[0]) : reshapedNode(iota(x.size), x.shape);
+  const isBest = (a: Formula, b: Formula): Formula =>
+    isInteger(x.dtype) ? infix(a, '==', b) : either(infix(a, '==', b), callTerm('isNaN', a));
+  const marked = mapNode('if extreme', 'float64', [x, insertAxes(best, axes), indices], ([a, b, i]) =>
+    select(isBest(a, b), i, Infinity),
+  );
+  return convertNode(call, reducedNode(call, 'min', marked, axes), 'int64');
 }
 
 /** The largest number of single precision. */

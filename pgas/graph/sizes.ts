@@ -36,7 +36,7 @@ export class SlotTable {
     return (typeof size === 'number' ? this.slot('constant', size) : size).place;
   }
 
-  valuesFor(nodes: readonly Node[]): number[] {
+  valuesFor(nodes: readonly Pick<Node, 'shape' | 'numbers'>[]): number[] {
     const { rules } = this;
     const values: number[] = [];
     for (let place = 0; place < rules.length; place++) {

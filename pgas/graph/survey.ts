@@ -1,5 +1,6 @@
 // Lists the nodes of a graph, and finds the key of its plan. It is all that a repeated evaluation does with the graph.
 import type { Communicator } from '../../src/comm/communicator.js';
+import { INT64 } from '../../src/compiler/loops/quantities.js';
 import { ArgumentError, ShapeError } from '../../src/support/errors.js';
 import { Hasher, hashText, hashWords } from '../../src/support/hash.js';
 import { isInteger } from '../layout/dtypes.js';
@@ -8,7 +9,7 @@ import { MAX_DIMENSIONS } from '../layout/shape.js';
 import { WHOLE_RANGES } from '../loops/forall/operands.js';
 import type { Storage } from '../moves/storage.js';
 import type { View } from '../moves/view.js';
-import { MAX_NODES, type Node, type NodeOf, type ScalarValue, sizeOf, SMALL_ELEMENTS } from './node.js';
+import { MAX_NODES, type Node, type NodeOf, sizeOf, SMALL_ELEMENTS } from './node.js';
 import { grownAxes } from './views.js';
 
 /** A node to evaluate, into a new array or value unless it has a target. */
@@ -42,7 +43,8 @@ export const sizeClassOf = (size: number): number =>
   size <= SMALL_ELEMENTS ? 0 : size <= 2 ** 14 ? 1 : size <= 2 ** 19 ? 2 : size <= 2 ** 24 ? 3 : 4;
 
 /** A kernel serves all whole values in one of `WHOLE_RANGES`. This is the place of the first that has it. */
-export function wholeRangeOf(value: ScalarValue): number {
+export function wholeRangeOf({ value, mayDiffer }: NodeOf<'scalar'>): number {
+  if (mayDiffer) return WHOLE_RANGES.indexOf(INT64);
   const signed = typeof value === 'bigint' ? Number(BigInt.asIntN(64, value)) : Number(value);
   let range = 0;
   while (signed < WHOLE_RANGES[range].low || signed > WHOLE_RANGES[range].high) range++;
@@ -126,7 +128,7 @@ function addNode(graph: Survey, node: Node, roots: readonly Root[]): void {
     addView(graph, node.view);
     key.add(relationToTargets(node.view, roots));
   } else if (node.kind === 'scalar') {
-    if (node.dtype !== 'float64' && isInteger(node.dtype)) key.add(wholeRangeOf(node.value));
+    if (node.dtype !== 'float64' && isInteger(node.dtype)) key.add(wholeRangeOf(node));
   } else {
     for (let i = 0; i < inputs.length; i++) {
       const input = inputs[i];
@@ -196,7 +198,7 @@ export function survey(roots: readonly Root[]): Survey {
   return graph;
 }
 
-function addPlace(hasher: Hasher, { storage, place }: View, withOffsets: boolean): void {
+export function addPlace(hasher: Hasher, { storage, place }: View, withOffsets: boolean): void {
   const { layout } = storage;
   const { picks, fixed } = place;
   hasher.addNumber(layout.hash);

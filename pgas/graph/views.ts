@@ -4,7 +4,7 @@ import { formatShape } from '../../src/support/format.js';
 import { modulo } from '../../src/support/integers.js';
 import { sameList, times } from '../../src/support/lists.js';
 import { isRowMajor, widthOf } from '../layout/layout.js';
-import { pickAlong, type Place, shapeOf, type Source } from '../layout/place.js';
+import { pickAlong, type Place, placeOver, shapeOf } from '../layout/place.js';
 import { permutePlace, slicePlace } from '../layout/slicing.js';
 import { isWhole, placeAmong, viewOf } from '../moves/view.js';
 import {
@@ -16,7 +16,7 @@ import {
   remainderOf,
   rotateIndex,
 } from './indices.js';
-import { broadcastShape } from './maps.js';
+import { broadcastShape, iota } from './maps.js';
 import { arrayNode, makeNode, type Node, type NodeOf, withHalfAxis } from './node.js';
 import { broadcastOwners, followOwners } from './owners.js';
 import { multiplySizes, type Size } from './sizes.js';
@@ -45,8 +45,7 @@ export function viewNode(
 
 /** What `slicePlace`, `flipPlace` or `permutePlace` make of the node. */
 export function viewOfPlace(name: string, x: Node, pick: (whole: Place) => Place): Node {
-  const all = x.shape.map((count, axis) => ({ axis, start: 0, step: 1, count }));
-  const place = pick({ source: { shape: x.shape } as Source, picks: all, fixed: [] });
+  const place = pick(placeOver(x.shape));
   const { picks, fixed } = place;
   const shape = shapeOf(place);
   const from = picks.map(({ axis }) => axis);
@@ -233,6 +232,13 @@ export function rolledNode(x: Node, axis: number, shift: number): Node {
     [modulo(-shift, shape[axis])],
   );
 }
+
+/** The indices along one axis of a shape, ready to be broadcast to it. */
+export const indicesAlongAxis = (shape: readonly number[], axis: number): Node =>
+  insertAxes(
+    iota(shape[axis]),
+    times(shape.length - axis - 1, (i) => i + 1),
+  );
 
 /** With axes of extent 1 at these places of the result. */
 export function insertAxes(x: Node, axes: readonly number[]): Node {

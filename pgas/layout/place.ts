@@ -44,6 +44,15 @@ export const wholeOf = memoize((source: Source): Place => ({
   fixed: [],
 }));
 
+/** All indices of a shape that no rank holds, for working out slices of it. */
+export function placeOver(shape: readonly number[]): Place {
+  return {
+    source: { shape } as Source,
+    picks: shape.map((count, axis) => ({ axis, start: 0, step: 1, count })),
+    fixed: [],
+  };
+}
+
 export function shapeOf({ picks }: Place): number[] {
   const shape: number[] = [];
   for (let i = 0; i < picks.length; i++) shape.push(picks[i].count);

@@ -25,7 +25,3 @@ export async function withCopy<T>(view: View, layout: Layout, use: (copy: Storag
   copy.free();
   return (await Promise.all([using, copied]))[0];
 }
-
-/** Runs `use` on the view if that is a whole array, and otherwise on a copy. */
-export const withWhole = <T>(view: View, use: (whole: View) => Promise<T>): Promise<T> =>
-  isWhole(view) ? use(view) : withCopy(view, layoutLike(view), (copy) => use(viewOf(copy)));

@@ -5,6 +5,7 @@ import type { Communicator } from '../../src/comm/communicator.js';
 import type { Update } from '../../src/device/updates.js';
 import { memoize } from '../../src/support/cache.js';
 import { PanarrayError } from '../../src/support/errors.js';
+import { currentBurst } from '../../src/support/event-loop.js';
 import { mixHashes } from '../../src/support/hash.js';
 import { placeHash } from '../layout/place.js';
 import { Dependencies, PendingCall } from './dependencies.js';
@@ -124,7 +125,14 @@ export function onArrays<T>(
 }
 
 /** Counts a collective that ended at once, as `onArrays` does one that it has run. */
-export function countFinished(storages: readonly Storage[], made: readonly (Storage | undefined)[]): void {
+export function countFinished(
+  storages: readonly Storage[],
+  made: readonly (Storage | undefined)[],
+  team: Communicator,
+): void {
+  const burst = currentBurst();
+  for (let i = 0; i < storages.length; i++) storages[i].queued.endedIn = burst;
+  if (team.size === 1) return;
   for (let i = 0; i < made.length; i++) made[i]?.finished(0);
   for (let i = 0; i < storages.length; i++) {
     const { queued } = storages[i];
@@ -179,7 +187,9 @@ export function afterEarlier<T>({ queued: storage }: Storage, update: Update, st
 /** For a call that cannot wait. */
 export function checkIdle(call: string, storage: Storage): void {
   storage.check(call);
-  if (!mustWait(storage, 'replace')) return;
+  // Whether a call ends at once depends on the other ranks' timing, which this error must not.
+  const { endedIn, openBodies } = storage.queued;
+  if (!mustWait(storage, 'replace') && (endedIn !== currentBurst() || openBodies > 0)) return;
   throw new PanarrayError(
     `${call}: an earlier call on this array is still under way, and ${call} cannot wait for it. Await that call first.`,
   );

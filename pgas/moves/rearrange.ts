@@ -40,12 +40,8 @@ export async function transposeView(
   await assign('transpose', [[dst, turned]], options);
 }
 
-export async function shiftView(
-  dst: View,
-  src: View,
-  shifts: number | readonly number[],
-  options: AssignOptions,
-): Promise<void> {
+/** One for each axis. */
+export function checkedShifts(dst: View, src: View, shifts: number | readonly number[]): number[] {
   checkViews('circularShift', dst, src);
   checkAssignable('circularShift', dst, src);
   const list = [shifts].flat();
@@ -53,8 +49,17 @@ export async function shiftView(
     throw new ArgumentError(
       `circularShift: ${formatShape(src.shape)} needs one whole shift an axis, not ${show(shifts)}.`,
     );
+  return list;
+}
+
+export async function shiftView(
+  dst: View,
+  src: View,
+  shifts: readonly number[],
+  options: AssignOptions,
+): Promise<void> {
   const pieces = src.shape.map((n, axis) => {
-    const by = n && modulo(list[axis], n);
+    const by = n && modulo(shifts[axis], n);
     return [{ to: [by, n], from: [0, n - by] }, ...(by ? [{ to: [0, by], from: [n - by, n] }] : [])];
   });
   const slice = ({ storage, place }: View, entries: SliceEntry[]): View => viewOf(storage, slicePlace(place, entries));
@@ -109,7 +114,7 @@ function throughFlat(
   });
 }
 
-export async function reshapeView(dst: View, src: View, options: AssignOptions): Promise<void> {
+export function checkReshape(dst: View, src: View): void {
   checkViews('reshape', dst, src);
   const [dstSize, srcSize] = [dst, src].map(({ shape }) => product(shape));
   if (dstSize !== srcSize)
@@ -117,6 +122,9 @@ export async function reshapeView(dst: View, src: View, options: AssignOptions):
       `reshape: the destination ${formatShape(dst.shape)} has ${dstSize} elements, but the source ${formatShape(src.shape)} has ${srcSize}.`,
     );
   checkAssignable('reshape', dst, { dtype: src.dtype, shape: dst.shape });
+}
+
+export async function reshapeView(dst: View, src: View, options: AssignOptions): Promise<void> {
   if (isFlat(src)) return assign('reshape', [[dst, reshapedView(src, dst.shape)]], options);
   if (isFlat(dst)) return assign('reshape', [[reshapedView(dst, src.shape), src]], options);
   await throughFlat('reshape', dst, src, (to, from) => [wholeOf(to), wholeOf(from)], options);

@@ -161,6 +161,8 @@ export class Storage {
   /** Where other ranks of this host keep their parts. Null while that is being asked, and where it is out of reach. */
   neighbours?: { epoch: number; parts: Map<number, NeighbourPart | null> };
   readonly calls = new Dependencies();
+  /** The burst of code in which a collective on it last ended before it returned. */
+  endedIn = 0;
   /** The array in whose queue the calls on this one wait: itself, unless it is a second array over that one's memory. */
   queued: Storage = this;
   /** How many bodies of the user's own collectives on the array are running. */

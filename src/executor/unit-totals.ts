@@ -1,13 +1,17 @@
 // Gives each unit of a loop a total of its own, and folds those in their order.
 import { identityOf } from '../device/loop-results.js';
-import { VIEWS } from '../memory/items.js';
+import { ELEMENT_BYTES, VIEWS } from '../memory/items.js';
 import type { CommandList } from './list.js';
 import { type Fragment, standingAt, type Total } from './loops.js';
 
 /** The operators serve numbers and bigints alike, so both pass under the type of numbers. */
 export function numbersIn(list: CommandList, memory: number): Float64Array {
   const { buffer, byteOffset, byteLength } = list.memoryOf(memory);
-  return new VIEWS[list.elementOf(memory) as 'f64'](buffer as ArrayBuffer, byteOffset, byteLength / 8);
+  return new VIEWS[list.elementOf(memory) as 'f64'](
+    buffer as ArrayBuffer,
+    byteOffset,
+    byteLength / ELEMENT_BYTES[list.elementOf(memory)],
+  );
 }
 
 /** Kahan and Neumaier's, so that its error does not grow with the number of units. */

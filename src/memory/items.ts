@@ -72,3 +72,9 @@ export function wordsOf(
   const bytes = wordBytesIn(itemBytes);
   return new WORDS[bytes](buffer as ArrayBuffer, byteOffset, Math.floor(byteLength / bytes));
 }
+
+/** A number as a typed array of this element takes it. A bigint passes under the type of numbers. */
+export function asElement(element: Element, value: number): number {
+  if (isBig(element)) return BigInt(Number.isFinite(value) ? Math.trunc(value) : 0) as unknown as number;
+  return element === 'b8' ? Number(value !== 0) : value;
+}

@@ -20,6 +20,21 @@ export function turnIfDue(): Promise<void> | undefined {
 
 const RESOLVED = Promise.resolve();
 
+let burst = 1;
+let isBurstWatched = false;
+
+function endBurst(): void {
+  burst++;
+  isBurstWatched = false;
+}
+
+/** A number for the code that runs now, which has changed by the time that anything awaited from here on resumes. */
+export function currentBurst(): number {
+  if (!isBurstWatched) void RESOLVED.then(endBurst);
+  isBurstWatched = true;
+  return burst;
+}
+
 export const doneInTurn = (): Promise<void> => turnIfDue() ?? RESOLVED;
 
 /** A promise of the value, which waits for the event loop's next turn if this one has grown long. */

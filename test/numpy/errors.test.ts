@@ -43,7 +43,7 @@ test('what one rank alone finds is an error on all, and the job goes on', async 
     ];
   });
   const patterns = [
-    /StaleError.*was written after.*Await the expression earlier/,
+    /StaleError.*was written by put at \[0\] after.*Await the expression earlier/,
     /StaleError.*was freed/,
     /take: an index is 9, but the axis has 6/,
     /MismatchError/,

@@ -8,7 +8,7 @@ test('a chain of elementwise work and views, with its reduction, is one loop, an
     return np.explain(np.sum(np.exp(np.roll(u, 1, { axis: 0 }).minus(u).slice(null, [1, null]).pow(2))));
   });
   expect(text).toMatch(
-    /^1\. one loop over 100×99, for sum\n +a (halo|copy) of 99 elements.*\nAt its peak a rank holds 0 B of temp/,
+    /^1\. one loop over 100×99, for sum\n +99 elements of other ranks, read in place\nAt its peak a rank holds 0 B of temp/,
   );
 });
 

@@ -115,19 +115,20 @@ test('values that must be equal on all ranks are compared, and others may differ
     const errors = [
       await failure(() => forall('spread = t', { spread, t: Uint8Array.of(rank, 7) })),
       await failure(() => forall('copies = n', { copies, n: rank })),
-      await failure(() => copies.axpy(rank, copies)),
       await failure(() => gmove(copies, rank)),
       await failure(() => gmove(copies, Float64Array.of(1, rank))),
     ];
+    const factors = await failure(() => copies.axpy(rank, copies));
     const k = world.array('int32', [2]).fill(4);
     await forall('spread = k * n', { spread, k, n: 1 + rank / 2 });
     return [
       errors.map((error) => /^MismatchError.*: (the \w+).* differs between ranks/.exec(error)?.[1]),
+      /^MismatchError.*axpy for float64 2, of the number 0,.*of the number 1,/.test(factors),
       await spread.sum(),
       await copies.sum(),
     ];
   });
-  expect(results).toEqual(each(2, [['the table', 'the number', 'the factor', 'the source', 'the source'], 10, 0]));
+  expect(results).toEqual(each(2, [['the table', 'the number', 'the source', 'the source'], true, 10, 0]));
 });
 
 test('arrays of one shape that were created in different orders are caught, but not those of different code', async () => {

@@ -13,8 +13,8 @@ import type { Node } from '../node.js';
 import { addKernel } from './loops.js';
 import { Operands } from './operands.js';
 import { addPass, addProduct } from './passes.js';
-import { mergesOutput } from './plan.js';
 import { shapeOfStep, shareOf } from './shares.js';
+import { mergesOutput } from './steps.js';
 import type { DirectPlan, Output, Reach, Step, Wait } from './types.js';
 
 /** What sums, minima and maxima start from: two zeros, and the ends of the doubles and of the 64-bit integers. */
@@ -91,9 +91,12 @@ export class Binding {
       });
   }
 
-  private buffered({ site }: Reach, region: Region): Fragment {
-    const { offset, strides, length } = packedLike(region, undefined, site.item.parts);
-    return { memory: this.list.addBuffer(site.item.element, length), offset, strides, region: undefined };
+  private buffered(step: Step, output: Reach, region: Region): Fragment {
+    const { item } = output.site;
+    const { offset, strides, length } = packedLike(region, undefined, item.parts);
+    const buffer = { memory: this.list.addBuffer(item.element, length), offset, strides, region: undefined };
+    if (step.assignsInPart) addCopy(this.list, item, region, buffer, this.written(output, region.high.length));
+    return buffer;
   }
 
   /** Gives where it has stored each output. */
@@ -104,7 +107,7 @@ export class Binding {
     for (let i = 0; i < outputs.length; i++)
       stored.push(
         step.isRedirected && outputs[i].site.kind === 'target'
-          ? this.buffered(outputs[i], region)
+          ? this.buffered(step, outputs[i], region)
           : this.written(outputs[i], region.high.length),
       );
     const sources: Fragment[][] = [];
@@ -156,11 +159,8 @@ export class Binding {
     if (binder.sendsParcels && !isEmpty) this.serveOthers(step, shape);
     const region = hasWork && !isEmpty ? this.regionOf(step, shape, binder.team.rank) : undefined;
     const stored = region && this.addWork(step, region, fault);
-    if (step.runBy === 'split')
-      for (const output of outputs) {
-        const length = this.nodes[output.site.number].size * output.site.item.parts;
-        if (mergesOutput(step, output)) this.mergeSums(output, length);
-      }
+    for (let i = 0; binder.team.size > 1 && i < outputs.length; i++)
+      if (mergesOutput(step, outputs[i])) this.mergeSums(outputs[i]);
     if (step.mayFail) {
       binder.meet({ memory: list.memoryOfDoubles(fault, 2), length: 2, merge: 'firstFault' });
       list.addUnary(KIND.stopIf, list.scratchAddress + 8 * fault);
@@ -172,7 +172,8 @@ export class Binding {
         addCopy(list, output.site.item, region, this.written(output, shape.length), stored[i]);
   }
 
-  private mergeSums({ site, operation }: Output, length: number): void {
+  private mergeSums({ site, operation }: Output): void {
+    const length = this.nodes[site.number].size * site.item.parts;
     this.binder.meet({ memory: this.operands.of(site).here.memory, length, merge: operation as Accumulation });
   }
 
@@ -198,7 +199,7 @@ export class Binding {
     const [step, fault] = this.faults?.find(([, at]) => doubles[at] !== 0) ?? [];
     return (
       step?.kernel &&
-      new FailedCheck(step.kernel.element.checks[doubles[fault as number] - 1].at, doubles[(fault as number) + 1])
+      new FailedCheck(step.kernel.element.checks[doubles[fault as number] - 1], doubles[(fault as number) + 1])
     );
   }
 }

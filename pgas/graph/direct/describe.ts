@@ -19,7 +19,9 @@ function elementsOfOthers({ storage, place }: View, { access }: Reach, slots: nu
   const others = pieces.readBy(storage.team.rank).filter((piece) => piece !== pieces.own);
   const followed = followedAxes(access, region.high.length);
   const parts = turnsOf(access, slots, region).flatMap((turn) =>
-    others.flatMap((piece) => regionIn(piece, pieces.spreadAxes, place, access, slots, turn.region, turn.shifts) ?? []),
+    others.flatMap(
+      (piece) => regionIn(piece, pieces.spreadAxes, place, turn.access, slots, turn.region, turn.shifts) ?? [],
+    ),
   );
   return sum(parts.map((part) => packedLike(part, followed, 1).length));
 }

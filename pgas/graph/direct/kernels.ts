@@ -1,5 +1,6 @@
 // The loops of a direct plan. Every access that moves by fixed steps is an operand of its own, so the kernel knows
 // nothing of slices, permutations, broadcasts or rolls.
+import type { Communicator } from '../../../src/comm/communicator.js';
 import { elementTerm, type Formula } from '../../../src/compiler/loops/build.js';
 import type { KernelArgument, LoopElement, OperandType, Signature } from '../../../src/compiler/loops/element.js';
 import { weightOf } from '../../../src/compiler/loops/loop-ir.js';
@@ -17,7 +18,7 @@ import { combineIndices, formulaOf, type Index, isAffine, keyOf, sumOf } from '.
 import type { Node, NodeOf } from '../node.js';
 import type { Stage } from '../schedule.js';
 import type { NodeSizes, Size, SlotTable } from '../sizes.js';
-import { APART, relationToTargets, wholeRangeOf } from '../survey.js';
+import { APART, relationToTargets, spreadAxesOf, wholeRangeOf } from '../survey.js';
 import type { Circumstances, Task } from './tasks.js';
 import type { Argument, Kernel, Output, Reach, Setting, Site } from './types.js';
 
@@ -43,9 +44,25 @@ export function reachOf(site: Site, indices: readonly Index[], slots: SlotTable)
   const access: Access = indices.map(({ summands, offset, period }) => ({
     start: slots.placeOf(offset),
     terms: summands.map(({ axis, factor }) => ({ axis: axis as number, step: slots.placeOf(factor) })),
-    period: period === undefined ? undefined : slots.placeOf(period),
+    ends: period === undefined ? undefined : { rule: 'periodic', extent: slots.placeOf(period), value: undefined },
   }));
-  return { site, access, wraps: access.some(({ period }) => period !== undefined) };
+  return { site, access, wraps: access.some(({ ends }) => ends) };
+}
+
+/** Whether a kernel can reach all of an array in place, at computed subscripts. */
+export function canReachAnywhere(node: Node, team: Communicator): boolean {
+  if (node.kind !== 'array') return true;
+  const { spreadAxes, blockWidth } = node.view.storage.layout.pieces;
+  return spreadAxes.length === 0 || (readsInPlace(team) && (spreadAxesOf(node.view) === 0 || !!blockWidth));
+}
+
+/** The arguments that all of a loop's indices combine into. */
+export function totalsAmong(args: Argument[]): Total[] {
+  return args.flatMap((one, arg): Total[] => {
+    if (one.kind === 'fault') return [{ arg, merge: 'firstFault', item: { element: 'f64', parts: 2 } }];
+    const { operation, access, site } = (one.kind === 'written' ? one.reach : {}) as Output;
+    return operation && access.length === 0 ? [{ arg, merge: operation, item: site.item }] : [];
+  });
 }
 
 const DOUBLE: Item = { element: 'f64', parts: 1 };
@@ -132,8 +149,7 @@ export class DirectWriter extends BodyWriter<Site, Task> {
   private computed(site: Site, node: Node): string {
     const { team, staged } = this.writing;
     const { isSpread, spreadAxes } = site;
-    const hasBlocks = node.kind === 'array' && !!node.view.storage.layout.pieces.blockWidth;
-    if (isSpread && !(readsInPlace(team) && (spreadAxes === 0 || hasBlocks))) staged.add(site.number);
+    if (isSpread && !canReachAnywhere(node, team)) staged.add(site.number);
     this.usesIndices = this.computes = true;
     return this.nameOf(`computed ${site.id}`, () => ({
       kind: 'computed',
@@ -169,10 +185,11 @@ export class DirectWriter extends BodyWriter<Site, Task> {
     if (operand.kind === 'slot')
       return { ...plain, kind: 'number', item: DOUBLE, bounds: { low: -indexBound, high: indexBound, exact: 0 } };
     if (operand.kind === 'scalar') {
-      const { dtype, value } = nodes[operand.number] as NodeOf<'scalar'>;
+      const node = nodes[operand.number] as NodeOf<'scalar'>;
+      const { dtype } = node;
       if (!isInteger(dtype) || dtype === 'bool')
         return { ...plain, kind: 'number', item: { ...DOUBLE, parts: ITEMS[dtype].parts } };
-      const { low, high } = WHOLE_RANGES[wholeRangeOf(value)];
+      const { low, high } = WHOLE_RANGES[wholeRangeOf(node)];
       return { ...plain, kind: 'number', item: ITEMS.int64, bounds: { low, high, exact: 64 } };
     }
     const site = operand.kind === 'computed' ? operand.site : operand.reach.site;
@@ -219,10 +236,6 @@ export class DirectWriter extends BodyWriter<Site, Task> {
     };
   }
 
-  get computedSites(): Site[] {
-    return this.operands.flatMap((operand) => (operand.kind === 'computed' ? operand.site : []));
-  }
-
   private kernelOf(element: LoopElement): Kernel {
     const { operands, writing } = this;
     const computed = operands.filter((operand) => operand.kind === 'computed');
@@ -248,11 +261,6 @@ export class DirectWriter extends BodyWriter<Site, Task> {
     };
     const args = element.args.map(argumentOf);
     const summed = this.outputs.filter(({ operation, access }) => operation && access.length > 0);
-    const totals = args.flatMap((one, arg): Total[] => {
-      if (one.kind === 'fault') return [{ arg, merge: 'firstFault', item: { ...DOUBLE, parts: 2 } }];
-      const { operation, access, site } = (one.kind === 'written' ? one.reach : {}) as Output;
-      return operation && access.length === 0 ? [{ arg, merge: operation, item: site.item }] : [];
-    });
     return {
       element,
       args,
@@ -262,7 +270,7 @@ export class DirectWriter extends BodyWriter<Site, Task> {
       undivided: this.here.map((_, axis) =>
         summed.some(({ access }) => !access.some(({ terms }) => terms[0].axis === axis)),
       ),
-      totals,
+      totals: totalsAmong(args),
       weight: weightOf(element.instructions),
       keepsAxes: summed.length > 0,
       programs: [],

@@ -89,12 +89,12 @@ export function addKernel(
       fragments.push(standingAt(SCRATCH, at));
     }
   }
-  const { extents } = step;
+  const { extents, starts } = step;
   const last = extents.length - 1;
   let elements = 1;
   let longest = last;
   for (let axis = last; axis >= 0; axis--) {
-    elements *= slots[extents[axis]];
+    elements *= slots[extents[axis]] - (starts ? slots[starts[axis]] : 0);
     if (slots[extents[last]] < SHORTEST_ROW && slots[extents[axis]] > slots[extents[longest]]) longest = axis;
   }
   // Threads cut the axes that sums keep, and the order of a sum must not follow the cut.

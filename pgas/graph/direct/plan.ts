@@ -1,7 +1,6 @@
 // Plans an evaluation by its structure alone.
 import { Cache } from '../../../src/support/cache.js';
-import { sum } from '../../../src/support/lists.js';
-import { announcedDoubles, readsInPlace } from '../../binding/binder.js';
+import { readsInPlace } from '../../binding/binder.js';
 import { MAX_ELEMENTS } from '../../layout/shape.js';
 import { decideWhatIsKept, type Vertex, verticesOf } from '../fusion.js';
 import { type Index, loopIndices } from '../indices.js';
@@ -10,16 +9,15 @@ import { schedule, type Stage } from '../schedule.js';
 import { SlotTable } from '../sizes.js';
 import { APART, relationToTargets, SIZE_CLASS, sizeClassOf, type Survey } from '../survey.js';
 import { DirectWriter, reachOf, type Writing } from './kernels.js';
+import { emptyStep, planOfSteps } from './steps.js';
 import { type Circumstances, type Task, TaskList } from './tasks.js';
-import type { DirectPlan, Kernel, Reach, Site, Step, Wait } from './types.js';
+import type { DirectPlan, Kernel, Reach, Site, Step } from './types.js';
 
 /** Each array that ranks read in place adds a number for each rank to their first meeting. */
 const MOST_ARRAYS_AMONG_RANKS = 1024;
 
-/** A step, and the sites that it reaches at computed subscripts. */
 interface Draft {
   step: Step;
-  computed: Site[];
   lower?: () => Kernel;
 }
 
@@ -28,32 +26,17 @@ const extentsOf = ({ slots }: Writing, { number, node }: Vertex): number[] =>
 
 function stepOf(kind: Step['kind'], { tasks, spent }: Stage<Task>, extents: number[]): Step {
   const name = [...new Set(tasks.map(({ vertex, computes }) => (computes ? vertex.node.name : 'copy')))].join(', ');
-  return {
-    kind,
-    name,
-    extents,
-    runBy: tasks[0].runBy,
-    anchor: undefined,
-    unsplit: extents.map(() => false),
-    reads: [],
-    outputs: [],
-    kernel: undefined,
-    pass: undefined,
-    isRedirected: false,
-    mayFail: false,
-    waitsFor: undefined,
-    spent,
-  };
+  return { ...emptyStep(kind, name, extents, tasks[0].runBy), spent };
 }
 
 function draftLoop(writing: Writing, stage: Stage<Task>, isRedirected = false): Draft {
   const writer = new DirectWriter(writing, stage, isRedirected);
   const lower = writer.writeKernel();
-  const { reads, outputs, computes, mayFail, computedSites: computed } = writer;
+  const { reads, outputs, computes, mayFail } = writer;
   if (writer.readsWhatItAssigns && !isRedirected) return draftLoop(writing, stage, true);
   const isCopy = !computes && reads.length === 1 && outputs.length === 1 && stage.tasks.length === 1;
   const step = stepOf(isCopy ? 'copy' : 'loop', stage, extentsOf(writing, stage.tasks[0].domain));
-  return { step: { ...step, reads, outputs, isRedirected, mayFail }, computed, lower: isCopy ? undefined : lower };
+  return { step: { ...step, reads, outputs, isRedirected, mayFail }, lower: isCopy ? undefined : lower };
 }
 
 /** Its indices are those of the stack, if there is one, and then the row, the column and the inner index. */
@@ -76,7 +59,7 @@ function draftProduct(writing: Writing, stage: Stage<Task>): Draft {
     ),
   );
   const output = { ...reachOf(location, here.slice(0, -1), writing.slots), operation: 'sum' as const };
-  return { step: { ...stepOf('product', stage, [...outer, depth]), reads, outputs: [output] }, computed: [] };
+  return { step: { ...stepOf('product', stage, [...outer, depth]), reads, outputs: [output] } };
 }
 
 function draftPass(writing: Writing, stage: Stage<Task>, copies: Set<Site>): Draft {
@@ -88,7 +71,7 @@ function draftPass(writing: Writing, stage: Stage<Task>, copies: Set<Site>): Dra
     known: new Cache<Pass>(64),
   };
   const outputs = [reachOf(location, loopIndices(vertex.node.shape.length), writing.slots)];
-  return { step: { ...stepOf('pass', stage, extentsOf(writing, vertex)), pass, outputs }, computed: [] };
+  return { step: { ...stepOf('pass', stage, extentsOf(writing, vertex)), pass, outputs } };
 }
 
 const followsAxis = ({ access }: Reach, axis: number): boolean =>
@@ -113,39 +96,6 @@ function chooseRanks(step: Step, { anchor }: Task, writing: Writing): void {
     .filter(maySplit)
     .sort((a, b) => axesOf(b) - axesOf(a))
     .at(0);
-}
-
-/** Whether the ranks meet at the end of a step anyway, to add up what they have found. */
-export const mergesOutput = ({ runBy }: Step, { operation, site }: Step['outputs'][0]): boolean =>
-  runBy === 'split' && operation !== undefined && !site.isShared;
-
-/** Says before which steps the ranks must meet, and gives that for the end. */
-function placeMeetings(drafts: Draft[], writing: Writing): Wait {
-  const isAssigned = ({ kind, number }: Site): boolean => {
-    const node = writing.nodes[number];
-    return kind === 'given' && node.kind === 'array' && relationToTargets(node.view, writing.roots) !== APART;
-  };
-  const NOTHING = { shared: false, arrays: false, targets: false };
-  // What other ranks may still be using.
-  let open = NOTHING;
-  for (const { step, computed } of drafts) {
-    const read = [...step.reads.map(({ site }) => site), ...computed];
-    const usesShared = [...read, ...step.outputs.map(({ site }) => site)].some(({ isShared }) => isShared);
-    const assigns = !step.isRedirected && step.outputs.some(({ site }) => site.kind === 'target');
-    // A pass may throw, which must find no rank still reading.
-    if (open.shared && (usesShared || step.pass)) step.waitsFor = 'all';
-    else if ((assigns && open.targets) || (step.pass && open.arrays)) step.waitsFor = 'readers';
-    if (step.waitsFor) open = { ...NOTHING, shared: open.shared && step.waitsFor !== 'all' };
-    const spread = read.filter(({ isSpread }) => isSpread);
-    open = {
-      shared: open.shared || usesShared,
-      arrays: open.arrays || spread.length > 0,
-      targets: open.targets || spread.some(isAssigned),
-    };
-    if (step.mayFail || step.outputs.some((output) => mergesOutput(step, output))) open = NOTHING;
-    else if (step.isRedirected) open = { ...NOTHING, shared: open.shared };
-  }
-  return open.shared ? 'all' : open.arrays ? 'readers' : undefined;
 }
 
 /** It must follow the graph's survey at once. Nothing, if the graph needs temporaries that the ranks cannot share. */
@@ -188,26 +138,14 @@ export function directPlanOf(
       for (const [axis, extent] of extentsOf(writing, domain).entries())
         if (extent !== step.extents[axis]) guards.push([extent, step.extents[axis]]);
   }
-  const steps = drafts.map(({ step }) => step);
+  function isAssigned({ kind, number }: Site): boolean {
+    const node = nodes[number];
+    return kind === 'given' && node.kind === 'array' && relationToTargets(node.view, roots) !== APART;
+  }
   const values = results.map((site, root) => (outputs[root] ? undefined : site));
-  const announced = team.size > 1 ? announcedDoubles(team, graph.arrays.length, shared.size) : 0;
-  const doublesOf = ({ kernel }: Step): number =>
-    kernel ? kernel.settings.length + kernel.args.length + kernel.computed.length * team.size + 2 : 0;
-  return {
-    slots,
-    guards,
-    sites,
-    steps,
-    endsAfter: team.size > 1 ? placeMeetings(drafts, writing) : undefined,
-    values,
-    hasPasses: steps.some(({ pass }) => pass),
-    needsAllRanks:
-      steps.some(
-        ({ runBy, pass, outputs }) =>
-          runBy === 'split' || pass || outputs.some(({ site }) => site.root !== undefined && !site.isSpread),
-      ) || values.some(Boolean),
-    announcedDoubles: announced,
-    doubles:
-      announced + sum(steps.map(doublesOf)) + 2 * sites.filter(({ number }) => nodes[number].shape.length === 0).length,
-  };
+  return planOfSteps(
+    drafts.map(({ step }) => step),
+    { sites, slots, guards, values },
+    { team, nodes, isAssigned },
+  );
 }

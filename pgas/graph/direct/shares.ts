@@ -15,14 +15,14 @@ export function shapeOfStep({ extents }: Step, slots: readonly number[]): number
 
 /** `shape` has no extent of 0. `view` is that of the step's anchor, if that is spread. */
 export function shareOf(
-  { runBy, anchor, unsplit }: Step,
+  { runBy, anchor, unsplit, starts }: Step,
   shape: readonly number[],
   slots: readonly number[],
   view: View | undefined,
   team: Communicator,
   rank: number,
 ): Region | undefined {
-  const whole = regionOver(shape);
+  const whole = starts ? { low: starts.map((place) => slots[place]), high: shape } : regionOver(shape);
   if (runBy === 'all') return whole;
   if (!view || !anchor) return runBy === 'owners' ? whole : evenShare(shape, unsplit, rank, team.size);
   const { layout } = view.storage;

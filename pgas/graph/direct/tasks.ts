@@ -1,10 +1,11 @@
 // The tasks of a direct plan: where each kept node lies, and which ranks compute it.
 import type { Communicator } from '../../../src/comm/communicator.js';
 import { signedItem } from '../../../src/memory/items.js';
-import { ITEMS } from '../../layout/dtypes.js';
+import { readsInPlace } from '../../binding/binder.js';
+import { type Dtype, ITEMS } from '../../layout/dtypes.js';
 import type { View } from '../../moves/view.js';
 import { isAccumulated, type Vertex, type Vertices } from '../fusion.js';
-import type { NodeOf } from '../node.js';
+import type { Node, NodeOf } from '../node.js';
 import { type Root, SIZE_CLASS, sizeClassOf, spreadAxesOf } from '../survey.js';
 import { readsOf, storeIntoTargets, type Task as AnyTask, type TaskMaker } from '../tasks.js';
 import type { Site, Step } from './types.js';
@@ -28,6 +29,26 @@ export interface Circumstances {
   /** For each root, the first whose array has the same owners. */
   ownerClasses: number[];
 }
+
+export function siteOf(kind: Site['kind'], id: number, number: number, dtype: Dtype, view?: View, root?: number): Site {
+  const isSpread = !!view && view.storage.layout.pieces.spreadAxes.length > 0;
+  return {
+    kind,
+    family: view && kind !== 'new' ? view.storage.usage.family : undefined,
+    id,
+    number,
+    root,
+    dtype,
+    item: signedItem(ITEMS[dtype]),
+    isSpread,
+    spreadAxes: isSpread ? spreadAxesOf(view) : 0,
+    isShared: false,
+  };
+}
+
+/** Every rank makes a small sum for itself, unless many ranks would all have to send each other its terms. */
+const isWorthSplitting = ({ size }: Node, team: Communicator): boolean =>
+  sizeClassOf(size) > SIZE_CLASS.small || (team.size > 2 && !readsInPlace(team));
 
 export class TaskList implements TaskMaker<Site, Task> {
   readonly tasks: Task[] = [];
@@ -69,20 +90,7 @@ export class TaskList implements TaskMaker<Site, Task> {
   }
 
   private addSite(kind: Site['kind'], { number, node }: Vertex, view?: View, root?: number): Site {
-    const { dtype } = node;
-    const isSpread = !!view && view.storage.layout.pieces.spreadAxes.length > 0;
-    const site: Site = {
-      kind,
-      family: view && kind !== 'new' ? view.storage.usage.family : undefined,
-      id: this.sites.length,
-      number,
-      root,
-      dtype,
-      item: signedItem(ITEMS[dtype]),
-      isSpread,
-      spreadAxes: isSpread ? spreadAxesOf(view) : 0,
-      isShared: false,
-    };
+    const site = siteOf(kind, this.sites.length, number, node.dtype, view, root);
     this.sites.push(site);
     return site;
   }
@@ -158,14 +166,11 @@ export class TaskList implements TaskMaker<Site, Task> {
 
   private keep(vertex: Vertex, ends: Vertex[]): void {
     const { node, inputs, readers } = vertex;
-    const { roots, outputs } = this.circumstances;
+    const { team, roots, outputs } = this.circumstances;
     const isProduct = node.kind === 'pass' && !!node.factorAxes;
     const isSummed = isProduct || isAccumulated(node);
     const isSmall = sizeClassOf(node.size) === SIZE_CLASS.small;
-    const isLarge =
-      !this.isAlone &&
-      isSummed &&
-      inputs.some((input) => sizeClassOf(input.node.size) > (isProduct ? SIZE_CLASS.small : SIZE_CLASS.replicated));
+    const isLarge = !this.isAlone && isSummed && inputs.some((input) => isWorthSplitting(input.node, team));
     // Among ranks, a new array is written at once only by its owners, and only if nothing else reads it.
     const mayBeResult =
       this.isAlone ||

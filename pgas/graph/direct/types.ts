@@ -31,7 +31,7 @@ export interface Site extends Location {
 export interface Reach {
   site: Site;
   access: Access;
-  /** Whether any axis has a period. */
+  /** Whether it may pass the ends of any axis. */
   wraps: boolean;
 }
 
@@ -76,6 +76,8 @@ export interface Step {
   name: string;
   /** The places of the slots that hold its extents. */
   extents: number[];
+  /** Those of its first indices, unless they are 0. */
+  starts: number[] | undefined;
   /** Every rank does all of it, the ranks split it, or each does what it owns of the first output that is an array. */
   runBy: 'all' | 'split' | 'owners';
   /** Whose owners run it, or for a split are best placed to. */
@@ -89,6 +91,8 @@ export interface Step {
   pass: { number: number; inputs: Site[]; spent: boolean[]; known: Cache<Pass> } | undefined;
   /** Whether it stores into buffers first, since it reads what it assigns. */
   isRedirected: boolean;
+  /** Whether it may read its outputs, or leave elements of them as they are. */
+  assignsInPart: boolean;
   mayFail: boolean;
   waitsFor: Wait;
   /** The temporaries that nothing needs after it. */

@@ -6,9 +6,8 @@ import { OPERATORS } from '../../../src/comm/reductions.js';
 import type { Accumulated } from '../../../src/compiler/loops/element.js';
 import { onHost } from '../../../src/device/access.js';
 import { HOST } from '../../../src/device/devices.js';
-import { applyToRun, elementwise } from '../../../src/device/elementwise.js';
+import { applyToRun, combineBox } from '../../../src/device/elementwise.js';
 import { identityOf } from '../../../src/device/loop-results.js';
-import { sidesOf } from '../../../src/device/statement.js';
 import { forEachOffset, simplifyDims } from '../../../src/memory/box.js';
 import { ELEMENT_BYTES, type Item, itemBytesOf, signedItem, VIEWS } from '../../../src/memory/items.js';
 import type { Memory } from '../../../src/memory/memory.js';
@@ -150,12 +149,8 @@ function applyInPlace(
     src: packed[axis],
     dst: strides[axis] * layout.itemBytes,
   }));
-  const { shape: counts, to, from } = sidesOf(memory, totals, { src: 0, dst: offset * layout.itemBytes, dims });
-  elementwise(STATEMENTS[operation], ITEMS[layout.dtype], ITEMS[layout.dtype], item).run(device, counts, [
-    to,
-    to,
-    from,
-  ]);
+  const box = { src: 0, dst: offset * layout.itemBytes, dims };
+  combineBox(device, STATEMENTS[operation], [memory, ITEMS[layout.dtype]], [totals, item], box);
 }
 
 export async function collect(

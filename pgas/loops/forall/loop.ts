@@ -1,5 +1,5 @@
 // Starts a loop: checks the call, finds its plan, and takes a place among the team's collectives.
-import type { Call } from '../../../src/comm/call.js';
+import type { Call, Detail } from '../../../src/comm/call.js';
 import type { Communicator } from '../../../src/comm/communicator.js';
 import { parseBody } from '../../../src/compiler/loops/parse.js';
 import type { Body } from '../../../src/compiler/loops/syntax.js';
@@ -11,8 +11,9 @@ import { agreeOn, MAY_DIFFER } from '../../moves/equal-values.js';
 import { identityOfViews, onArrays, reading, type Use } from '../../moves/queue.js';
 import { checkOneDevice, checkView } from '../../moves/view.js';
 import { explanationOf } from './explain.js';
-import { defaultTarget, type Given, sortOperands } from './operands.js';
-import type { Outside, OutsideRule } from './outside.js';
+import { defaultTarget, type Given, type Operands, sortOperands } from './operands.js';
+import type { Outside } from './outside.js';
+import type { LoopPlan } from './plan-types.js';
 import {
   type Analysed,
   analysisFor,
@@ -43,11 +44,15 @@ function parseBodyOnce(text: string): Parsed {
   return { body: parseBody(text), hash: hashText(text), text: `forall(${show(short)})` };
 }
 
-function checkCall(
-  source: string | Parsed,
-  values: Values,
-  options: LoopOptions,
-): { text: string; team: Communicator; given: Given[]; analysed: Analysed } {
+/** A call whose operands are sorted and checked. It keeps nothing that the program may still change, but for tables. */
+export interface LoopCall extends Parsed {
+  team: Communicator;
+  operands: Operands;
+  on: Domain;
+  options: LoopOptions;
+}
+
+export function checkCall(source: string | Parsed, values: Values, options: LoopOptions): LoopCall {
   const { body, hash, text } =
     typeof source !== 'string'
       ? source
@@ -70,8 +75,25 @@ function checkCall(
   if (views.some(({ storage }) => storage.team !== team))
     throw new ArgumentError('forall: the arrays are on different teams. Bring them onto one with gmove.');
   checkOneDevice('forall', views);
-  return { text: options.name ?? text, team, given, analysed: analysisFor(body, hash, operands, on, options) };
+  const hasLists = typeof options.range === 'object' || typeof options.outside === 'object';
+  const kept = hasLists
+    ? { ...options, range: copyOfLists(options.range), outside: copyOfLists(options.outside) }
+    : { ...options };
+  return { body, hash, text: options.name ?? text, team, operands, on, options: kept };
 }
+
+const copyOfLists = <T>(value: T): T =>
+  Array.isArray(value)
+    ? (Array.from(value, (entry) => (Array.isArray(entry) ? [...(entry as unknown[])] : (entry as unknown))) as T)
+    : value;
+
+const analysisOf = ({ body, hash, operands, on, options }: LoopCall): Analysed =>
+  analysisFor(body, hash, operands, on, options);
+
+export const loopDetail = (hash: number): Detail => ({
+  hash,
+  text: () => `with body, operands and options #${hash.toString(36).slice(0, 8)}`,
+});
 
 function workspaceFor(team: Communicator, planned: Planned, given: Given[], outside?: Outside): Workspace {
   const workspace = planned.idle ?? new Workspace(team, planned.plan);
@@ -86,11 +108,18 @@ interface Prepared {
   start: () => Promise<Totals>;
   /** Runs it as a step of a collective on the views, once the ranks have agreed. They must have passed equal numbers. */
   run: (call: Call, driver?: Driver) => Promise<Totals>;
+  /** The same, for ranks that have yet to compare what they passed. */
+  agreeAndRun: (call: Call) => Promise<Totals>;
 }
 
-export function prepareLoop(source: string | Parsed, values: Values, options: LoopOptions = {}): Prepared {
-  const { text, team, given, analysed } = checkCall(source, values, options);
-  const outside = Array.isArray(options.outside) ? [...(options.outside as OutsideRule[])] : options.outside;
+export const prepareLoop = (source: string | Parsed, values: Values, options: LoopOptions = {}): Prepared =>
+  prepareCall(checkCall(source, values, options));
+
+export function prepareCall(request: LoopCall): Prepared {
+  const { text, team } = request;
+  const { given } = request.operands;
+  const { outside } = request.options;
+  const analysed = analysisOf(request);
   let planned = planFor(team.runtime, analysed, given);
   let workspace = workspaceFor(team, planned, given, outside);
   const { plan } = planned;
@@ -129,28 +158,30 @@ export function prepareLoop(source: string | Parsed, values: Values, options: Lo
     return agreeOn(call, fingerprints);
   }
 
+  const agreeAndRun = (call: Call): Promise<Totals> =>
+    (late ? late.taken.then(() => agree(call)) : agree(call)).then((differ) => run(call, differ));
+
   function start(): Promise<Totals> {
-    const hash = mixHashes(analysed.key, identityOfViews(views).hash);
-    const detail = { hash, text: () => `with body, operands and options #${hash.toString(36).slice(0, 8)}` };
-    const steps = (call: Call): Promise<Totals> =>
-      (late ? late.taken.then(() => agree(call)) : agree(call)).then((differ) => run(call, differ));
-    return holdTables(plan, given, late, onArrays(team, text, views, steps, detail));
+    const detail = loopDetail(mixHashes(analysed.key, identityOfViews(views).hash));
+    return holdTables(plan, given, late, onArrays(team, text, views, agreeAndRun, detail));
   }
-  return { views, start, run: (call, driver) => run(call, false, driver) };
+  return { views, start, agreeAndRun, run: (call, driver) => run(call, false, driver) };
 }
 
 export const loop = (...request: Parameters<typeof prepareLoop>): Promise<Totals> => prepareLoop(...request).start();
 
+const planOfCall = (request: LoopCall): LoopPlan =>
+  planFor(request.team.runtime, analysisOf(request), request.operands.given).plan;
+
 export function explainLoop(source: string, values: Values, options: LoopOptions): string {
-  const { team, given, analysed } = checkCall(source, values, options);
-  return explanationOf(planFor(team.runtime, analysed, given).plan, analysed.problem.body);
+  const request = checkCall(source, values, options);
+  return explanationOf(planOfCall(request), request.body);
 }
 
 /** What travels for a loop that was built by code. */
 export function travelOfLoop(source: Parsed, values: Values, options: LoopOptions): string[] {
-  const { team, given, analysed } = checkCall(source, values, options);
-  return planFor(team.runtime, analysed, given)
-    .plan.notes.map(([, note]) => note())
+  return planOfCall(checkCall(source, values, options))
+    .notes.map(([, note]) => note())
     .filter(({ travels }) => travels)
     .map(({ text }) => text);
 }

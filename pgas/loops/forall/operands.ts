@@ -2,13 +2,13 @@
 import { isBuiltIn } from '../../../src/compiler/loops/functions.js';
 import { checkNames } from '../../../src/compiler/loops/lower.js';
 import { INT64, UINT64 } from '../../../src/compiler/loops/quantities.js';
-import { errorAt, type Body } from '../../../src/compiler/loops/syntax.js';
+import { type Body, errorAt } from '../../../src/compiler/loops/syntax.js';
 import { ArgumentError } from '../../../src/support/errors.js';
 import { show } from '../../../src/support/format.js';
 import { hashText, mixHashes } from '../../../src/support/hash.js';
 import { wordsOfBigint } from '../../../src/support/integers.js';
-import { isInteger, ITEMS, type Dtype, type Table } from '../../layout/dtypes.js';
-import { placeHash } from '../../layout/place.js';
+import { type Dtype, isInteger, ITEMS, type Table } from '../../layout/dtypes.js';
+import { placeHash, samePlace } from '../../layout/place.js';
 import { isView, type View } from '../../moves/view.js';
 
 export type Given =
@@ -35,8 +35,6 @@ export interface Operands {
   given: Given[];
   /** For each of the body's free names, its place in `given`, or −1. Names of one array or table have the same. */
   slots: number[];
-  /** Of everything but the values. */
-  hash: number;
   /** For each that is whole and may meet an exact integer, its place in `WHOLE_RANGES`, and otherwise −1. */
   ranges: number[];
 }
@@ -100,7 +98,7 @@ function isSame(a: Given, b: Given): boolean {
     a.kind === 'array' &&
     b.kind === 'array' &&
     a.view.storage === b.view.storage &&
-    placeHash(a.view.place) === placeHash(b.view.place)
+    samePlace(a.view.place, b.view.place)
   );
 }
 
@@ -112,15 +110,17 @@ function hashOf(given: Given): number {
   );
 }
 
+/** Of everything but the values. */
+export const hashOfOperands = ({ given, slots }: Operands): number =>
+  [...slots, ...given.map(hashOf)].reduce(mixHashes, 0);
+
 export function sortOperands(body: Body, operands: Readonly<Record<string, unknown>>): Operands {
   const given: Given[] = [];
   const slots: number[] = [];
-  let hash = 0;
   for (const { name, at } of body.names) {
     if (!Object.hasOwn(operands, name)) {
       if (!isBuiltIn(name)) checkNames(body, Object.keys(operands));
       slots.push(-1);
-      hash = mixHashes(hash, 1);
       continue;
     }
     const one = sort(operands[name], given);
@@ -132,11 +132,11 @@ export function sortOperands(body: Body, operands: Readonly<Record<string, unkno
         `the operand ${name} is ${show(operands[name])}. Pass a global array, a section, a number, [re, im] or a typed array.`,
       );
     const same = one.kind === 'number' ? -1 : given.findIndex((other) => isSame(one, other));
-    slots.push(same < 0 ? given.push(one) - 1 : same);
-    hash = mixHashes(hash, same < 0 ? hashOf(one) : same + 2);
+    slots.push(same < 0 ? given.length : same);
+    if (same < 0) given.push(one);
   }
   const hasIntegers = body.hasBigints || given.some(({ dtype }) => isInteger(dtype));
-  return { given, slots, hash, ranges: hasIntegers ? given.map(rangeOf) : [] };
+  return { given, slots, ranges: hasIntegers ? given.map(rangeOf) : [] };
 }
 
 /** The array that the loop runs over, if `options.on` does not say. */

@@ -8,17 +8,17 @@ import { formatShape, show } from '../../../src/support/format.js';
 import { hashText, mixHashes } from '../../../src/support/hash.js';
 import type { Dtype } from '../../layout/dtypes.js';
 import { Layout } from '../../layout/layout.js';
-import { placeHash, type Place } from '../../layout/place.js';
+import { type Place, placeHash } from '../../layout/place.js';
 import { ownersOf } from '../../layout/sections.js';
 import { checkedAxis } from '../../layout/shape.js';
 import type { SliceEntry } from '../../layout/slicing.js';
 import { blockLayout } from '../../layout/templates.js';
 import type { Storage } from '../../moves/storage.js';
-import { kindOf, type Given, type Operands } from './operands.js';
-import { outsideHash, type Outside } from './outside.js';
+import { type Given, hashOfOperands, kindOf, type Operands } from './operands.js';
+import { type Outside, outsideHash } from './outside.js';
 import type { LoopPlan } from './plan-types.js';
 import { planLoop } from './plan.js';
-import { analyse, operandLayoutOf, type Analysis, type OperandLayout } from './program.js';
+import { analyse, type Analysis, type OperandLayout, operandLayoutOf } from './program.js';
 import { routeAll, type Routing } from './routes.js';
 import { rangesOf } from './space.js';
 import { keptBytes, type Workspace } from './workspace.js';
@@ -61,13 +61,16 @@ export interface Analysed extends Analysis {
 const analysesOf = memoize((_: Runtime) => new Cache<Analysed, number>(512));
 const plansOf = memoize((_: Runtime) => new Cache<Planned, number>(512, 2 ** 28));
 
+export function checkedRange(range: unknown): readonly SliceEntry[] {
+  if (Array.isArray(range)) return range as SliceEntry[];
+  throw new ArgumentError(`forall: range must be a list with one entry an axis, not ${show(range)}.`);
+}
+
 function rangeHash(range: unknown): number {
   if (range === undefined) return 0;
-  if (!Array.isArray(range))
-    throw new ArgumentError(`forall: range must be a list with one entry an axis, not ${show(range)}.`);
   // JSON alone would take NaN for an open end.
   return hashText(
-    JSON.stringify(range, (_, value: unknown) =>
+    JSON.stringify(checkedRange(range), (_, value: unknown) =>
       typeof value === 'number' || typeof value === 'bigint' ? `${typeof value} ${value}` : value,
     ),
   );
@@ -131,7 +134,7 @@ export function analysisFor(
     flags.reduce((all: number, flag) => 2 * all + Number(!!flag), (along ?? -1) + 1 + 2 ** 8 * (options.unitRows ?? 0)),
   );
   const key = mixHashes(
-    mixHashes(mixHashes(bodyHash, operands.hash), placeHash(on.place)),
+    mixHashes(mixHashes(bodyHash, hashOfOperands(operands)), placeHash(on.place)),
     mixHashes(rangeHash(options.range), mode),
   );
   // Ranks may pass different numbers, so their ranges are no part of what they compare.

@@ -31,9 +31,9 @@ export interface OperandLayout {
 }
 
 /** A periodic operand that the loop goes round more often than this has its subscripts computed. */
-const MAX_WRAPS = 8;
+export const MAX_WRAPS = 8;
 /** Products of two indices up to this fit a double. */
-const SHORT_AXIS = 2 ** 24;
+export const SHORT_AXIS = 2 ** 24;
 
 export function operandLayoutOf(team: Ranks, given: Given): OperandLayout | undefined {
   if (given.kind === 'number') return undefined;
@@ -66,11 +66,14 @@ export interface Problem {
   device: Device;
 }
 
+/** All that a kernel depends on. */
+export type TypedLoop = Pick<Problem, 'body' | 'operands' | 'layouts' | 'shape' | 'outside' | 'along' | 'double'>;
+
 export type FixedUse = Extract<Use, Mention>;
 export const fixedUses = ({ args }: LoopElement): FixedUse[] => args.flatMap(({ use }) => ('at' in use ? use : []));
 
 /** A bare operand is broadcast: its last axes are the loop's, and an extent of 1 stands still. */
-export function subscriptsOf({ subscripts, slot }: FixedUse, { layouts, shape }: Problem): Subscript[] {
+export function subscriptsOf({ subscripts, slot }: FixedUse, { layouts, shape }: TypedLoop): Subscript[] {
   const own = layouts[slot].shape;
   const first = shape.length - own.length;
   return (
@@ -79,7 +82,7 @@ export function subscriptsOf({ subscripts, slot }: FixedUse, { layouts, shape }:
   );
 }
 
-function signatureOf(problem: Problem): Signature {
+export function signatureOf(problem: TypedLoop): Signature {
   const { body, layouts, shape, outside, along, double } = problem;
   const { given, slots, ranges } = problem.operands;
   const operands = given.map(({ kind, dtype }, slot): OperandType => {

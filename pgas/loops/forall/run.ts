@@ -1,7 +1,7 @@
 // Runs a planned loop, as the body of its collective.
 import type { Call } from '../../../src/comm/call.js';
 import { OPERATORS } from '../../../src/comm/reductions.js';
-import type { Check } from '../../../src/compiler/loops/element.js';
+import type { Check, Signature } from '../../../src/compiler/loops/element.js';
 import { MAX_TURNS } from '../../../src/compiler/loops/inner-loops.js';
 import { type Body, errorAt } from '../../../src/compiler/loops/syntax.js';
 import { clearRows, mergeRow, mergeRows } from '../../../src/device/loop-results.js';
@@ -22,19 +22,25 @@ import { outOfRange } from './program.js';
 import { copyTable } from './tables.js';
 import type { Workspace } from './workspace.js';
 
-/** A `#check` in a body that was built by code has failed. Only its builder knows what that means. */
+/** A kernel's check has failed. Only the builder of its body knows what an explicit `#check` means. */
 export class FailedCheck extends Error {
   constructor(
-    readonly at: number,
+    readonly check: Check,
     readonly value: number,
   ) {
-    super(`The check at ${at} failed on ${value}.`);
+    super(`The check at ${check.at} failed on ${value}.`);
   }
 }
 
-function faultError({ signature, shapes }: LoopPlan, { text }: Body, check: Check, value: number): Error {
+/** `shapes` are those of the operands. */
+export function faultError(
+  { signature, shapes }: { signature: Signature; shapes: readonly (readonly number[])[] },
+  { text }: Body,
+  check: Check,
+  value: number,
+): Error {
   const { at, subscript, scratch, isExplicit } = check;
-  if (isExplicit) return new FailedCheck(at, value);
+  if (isExplicit) return new FailedCheck(check, value);
   if (scratch !== undefined)
     return errorAt(
       ShapeError,

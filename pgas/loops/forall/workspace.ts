@@ -6,12 +6,12 @@ import type { Launch } from '../../../src/device/device.js';
 import { LoopMemories, NO_MEMORY } from '../../../src/device/loop-memories.js';
 import { threadCount } from '../../../src/device/threads.js';
 import { expectUse } from '../../../src/memory/arena.js';
+import { asElement, ELEMENT_BYTES } from '../../../src/memory/items.js';
 import { clamp, roundUp } from '../../../src/support/integers.js';
-import { ELEMENT_BYTES, isBig } from '../../../src/memory/items.js';
 import { sum } from '../../../src/support/lists.js';
 import { ITEMS } from '../../layout/dtypes.js';
 import type { Given } from './operands.js';
-import { rulesFor, type Outside } from './outside.js';
+import { type Outside, rulesFor } from './outside.js';
 import type { LoopPlan, MemorySpec, Transfer } from './plan-types.js';
 
 /** A workspace up to this size is kept for the plan's next run. */
@@ -97,13 +97,7 @@ export class Workspace extends LoopMemories {
           setting.kind === 'outside' ? this.outsideOf(outside, setting.slot, setting.axis) : plan.fixedSettings[i];
     }
     for (const { slot, axis, memory } of plan.beyond) {
-      const value = this.outsideOf(outside, slot, axis);
-      const { dtype } = given[slot];
-      this.numbers(memory)[0] = isBig(ITEMS[dtype].element)
-        ? BigInt(Number.isFinite(value) ? Math.trunc(value) : 0)
-        : dtype === 'bool'
-          ? Number(value !== 0)
-          : value;
+      this.numbers(memory)[0] = asElement(ITEMS[given[slot].dtype].element, this.outsideOf(outside, slot, axis));
     }
   }
 

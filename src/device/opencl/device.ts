@@ -1,15 +1,14 @@
 // A GPU as a device, through OpenCL.
-import { isOnHost, type DriverMemory, type Memory } from '../../memory/memory.js';
-import { itemCount, packBox, reversedBox, type Box } from '../../memory/box.js';
-import { itemBytesOf, type Item } from '../../memory/items.js';
+import { type Box, itemCount, packBox, reversedBox } from '../../memory/box.js';
+import { type Item, itemBytesOf } from '../../memory/items.js';
+import { type DriverMemory, isOnHost, type Memory } from '../../memory/memory.js';
 import { updateHostBox, updateListed } from '../cpu/update.js';
 import type { Device, StagingBuffer } from '../device.js';
-import { elementwise } from '../elementwise.js';
+import { combineBox } from '../elementwise.js';
 import { composeStage } from '../fft/stage.js';
-import { sidesOf } from '../statement.js';
 import type { Update } from '../updates.js';
 import { titleOf } from './choice.js';
-import { adoptContext, finish, gpu, kernelsDone, transferAside, type GpuContext } from './context.js';
+import { adoptContext, finish, gpu, type GpuContext, kernelsDone, transferAside } from './context.js';
 import { copyOnGpu, withSourceOnGpu } from './copy.js';
 import { planGpuLine } from './fft/line.js';
 import { multiplyAddOnGpu } from './gemm.js';
@@ -19,8 +18,7 @@ import { allocateOnGpu, holdOn, pin, releaseHold } from './memory.js';
 
 function add(dst: Memory, src: Memory, box: Box, item: Item): void {
   if (isOnHost(src)) return withSourceOnGpu(src, box, itemBytesOf(item), (copy, moved) => add(dst, copy, moved, item));
-  const { shape, to, from } = sidesOf(dst, src, box);
-  elementwise('add', item).run(openclDevice, shape, [to, to, from]);
+  combineBox(openclDevice, 'add', [dst, item], [src, item], box);
 }
 
 /** The GPU adds by itself. For other updates, the elements visit the host. */
