@@ -2,14 +2,15 @@
 import type { MeanType } from '../pgas/array-types.js';
 import type { GlobalArray } from '../pgas/global-array.js';
 import { evaluate } from '../pgas/graph/evaluate.js';
+import { rootOf } from '../pgas/graph/survey.js';
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import { isView } from '../pgas/moves/view.js';
 import type { Operand, RealOperand, TypeOf } from '../pgas/operand-types.js';
-import { resultOf, type Expression } from '../pgas/tensor.js';
+import { type Expression, resultOf } from '../pgas/tensor.js';
 import { formatShape } from '../src/support/format.js';
-import * as lazy from './expressions.js';
 import type { FftnOptions, FftOptions, Signal, TrigOptions } from './expressions.js';
 import type { Spectrum } from './plan.js';
+import * as lazy from './expressions.js';
 
 function oneShot(
   call: keyof typeof lazy,
@@ -18,7 +19,9 @@ function oneShot(
   return async <R>(...args: unknown[]): Promise<R> => {
     if (isView(args[0])) args[0].storage.check(call);
     const node = build(...args).toNode();
-    const [result] = await evaluate(`${call}(to ${node.dtype} ${formatShape(node.shape)})`, [{ node, isArray: true }]);
+    const [result] = await evaluate(`${call}(to ${node.dtype} ${formatShape(node.shape)})`, [
+      rootOf(node, undefined, true),
+    ]);
     return resultOf(result) as R;
   };
 }

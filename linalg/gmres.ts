@@ -1,22 +1,23 @@
 // Restarted GMRES (Saad and Schultz).
-import { checkArguments } from '../src/support/arguments.js';
-import { checkInteger } from '../src/support/checks.js';
 import type { MeanType } from '../pgas/array-types.js';
 import type { GlobalArray } from '../pgas/global-array.js';
 import { evaluate } from '../pgas/graph/evaluate.js';
-import { convertNode, assignOwners } from '../pgas/graph/maps.js';
-import { makeNode, scalarNode, sizeOf, type Node } from '../pgas/graph/node.js';
+import { assignOwners, convertNode } from '../pgas/graph/maps.js';
+import { makeNode, type Node, scalarNode, sizeOf } from '../pgas/graph/node.js';
 import { conjugateNode, operate } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
+import { rootOf } from '../pgas/graph/survey.js';
 import { reshapedNode } from '../pgas/graph/views.js';
-import { isComplex, type Complex, type Dtype } from '../pgas/layout/dtypes.js';
+import { type Complex, type Dtype, isComplex } from '../pgas/layout/dtypes.js';
 import { replicatedLayout } from '../pgas/layout/templates.js';
 import type { Storage } from '../pgas/moves/storage.js';
 import type { Operand, TypeOf } from '../pgas/operand-types.js';
 import { nodeOf, resultOf } from '../pgas/tensor.js';
+import { checkArguments } from '../src/support/arguments.js';
+import { checkInteger } from '../src/support/checks.js';
 import { Dense } from './dense/dense.js';
 import { reflect } from './dense/householder.js';
-import { Iteration, ITERATION_KEYS, type Iterated, type IterationOptions, type LinearOperator } from './iteration.js';
+import { type Iterated, Iteration, ITERATION_KEYS, type IterationOptions, type LinearOperator } from './iteration.js';
 import { solveTriangle } from './local-solvers.js';
 
 export interface GmresOptions<D extends Dtype = Dtype> extends IterationOptions<D> {
@@ -117,7 +118,7 @@ export async function gmres<B extends Operand, D extends Dtype = MeanType<TypeOf
           wide,
         );
         const [storage] = await evaluate('gmres', [
-          { node: assignOwners(node, w.team, (team) => replicatedLayout(team, wide, [count]), 'on all') },
+          rootOf(assignOwners(node, w.team, (team) => replicatedLayout(team, wide, [count]), 'on all')),
         ]);
         const found = resultOf(storage as Storage) as GlobalArray<'float64'>;
         const products = new Dense(await found.get(), count, 1, parts);

@@ -1,4 +1,19 @@
 // What the iterative solvers share. Their vectors are arrays, and their steps are expressions.
+import type { GlobalArray } from '../pgas/global-array.js';
+import { evaluate } from '../pgas/graph/evaluate.js';
+import { assignOwners, convertNode, literalNode, mapNode } from '../pgas/graph/maps.js';
+import { type Node, scalarNode, sizeOf } from '../pgas/graph/node.js';
+import { operate } from '../pgas/graph/operators.js';
+import { followOwners } from '../pgas/graph/owners.js';
+import { reducedNode } from '../pgas/graph/primitives.js';
+import { promoteTypes } from '../pgas/graph/promotion.js';
+import { rootOf } from '../pgas/graph/survey.js';
+import { broadcastNode } from '../pgas/graph/views.js';
+import { type Dtype, isComplex, isInteger, ITEMS } from '../pgas/layout/dtypes.js';
+import type { Storage } from '../pgas/moves/storage.js';
+import type { Operand } from '../pgas/operand-types.js';
+import type { Section } from '../pgas/section.js';
+import { nodeOf, resultOf, Tensor } from '../pgas/tensor.js';
 import type { Communicator } from '../src/comm/communicator.js';
 import { callTerm, infix } from '../src/compiler/loops/build.js';
 import { checkInteger } from '../src/support/checks.js';
@@ -6,20 +21,6 @@ import { ArgumentError, ConvergenceError, DtypeError, ShapeError } from '../src/
 import { formatShape, show } from '../src/support/format.js';
 import { clamp } from '../src/support/integers.js';
 import { sameList } from '../src/support/lists.js';
-import type { GlobalArray } from '../pgas/global-array.js';
-import { evaluate } from '../pgas/graph/evaluate.js';
-import { convertNode, literalNode, mapNode, assignOwners } from '../pgas/graph/maps.js';
-import { scalarNode, sizeOf, type Node } from '../pgas/graph/node.js';
-import { operate } from '../pgas/graph/operators.js';
-import { followOwners } from '../pgas/graph/owners.js';
-import { reducedNode } from '../pgas/graph/primitives.js';
-import { promoteTypes } from '../pgas/graph/promotion.js';
-import { broadcastNode } from '../pgas/graph/views.js';
-import { isComplex, isInteger, ITEMS, type Dtype } from '../pgas/layout/dtypes.js';
-import type { Storage } from '../pgas/moves/storage.js';
-import type { Operand } from '../pgas/operand-types.js';
-import type { Section } from '../pgas/section.js';
-import { nodeOf, resultOf, Tensor } from '../pgas/tensor.js';
 import { SparseMatrix } from './sparse/matrix.js';
 
 /** A square matrix, or a function that multiplies by one. The function may take arrays of any shape, and must not change them. */
@@ -105,7 +106,7 @@ export class Iteration {
       owners && (count === undefined ? owners : followOwners(owners, shape, [undefined, ...b.shape.keys()]));
     const whole = broadcastNode(name, convertNode(name, value, dtype), shape);
     const node = layout ? assignOwners(whole, layout.ranks as Communicator, () => layout, layout.key) : whole;
-    const [storage] = await evaluate(name, [{ node }]);
+    const [storage] = await evaluate(name, [rootOf(node)]);
     const array = resultOf(storage as Storage) as GlobalArray;
     this.arrays.push(array);
     return array;
@@ -117,8 +118,10 @@ export class Iteration {
 
   /** Stores values, and gives some totals, in one evaluation. */
   async step(pairs: [Section, Node][], ...totals: Node[]): Promise<number[]> {
-    const roots = pairs.map(([target, node]) => ({ target, node: convertNode(this.name, node, this.dtype) }));
-    return (await evaluate(this.name, [...roots, ...totals.map((node) => ({ node }))])).slice(pairs.length) as number[];
+    const roots = pairs.map(([target, node]) => rootOf(convertNode(this.name, node, this.dtype), target));
+    return (await evaluate(this.name, [...roots, ...totals.map((node) => rootOf(node))])).slice(
+      pairs.length,
+    ) as number[];
   }
 
   /** In a list, since an expression that a promise resolves to would be evaluated. */

@@ -1,14 +1,14 @@
 // NumPy's matmul as a node: a call of the product's kernel where that gains, and otherwise a sum of products.
 import { broadcastShape, convertNode } from '../pgas/graph/maps.js';
 import { checkDimensions, type Node } from '../pgas/graph/node.js';
-import { operate } from '../pgas/graph/operators.js';
+import { multiplyNodes } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
 import { resultTypeOf } from '../pgas/graph/promotion.js';
 import { broadcastNode, insertAxes, reshapedNode } from '../pgas/graph/views.js';
 import { isInteger } from '../pgas/layout/dtypes.js';
 import { ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
-import { product, sameList } from '../src/support/lists.js';
+import { product } from '../src/support/lists.js';
 import { matrixProductNode, stackProductNode } from './product-node.js';
 
 /** The product's kernel gains nothing on fewer multiplications for each element that it packs or stores. */
@@ -16,25 +16,22 @@ const THINNEST = 4;
 const FEWEST_MULTIPLICATIONS = 2 ** 12;
 
 export const sumOfProducts = (call: string, a: Node, b: Node, axis: number): Node => {
-  const terms = operate('multiply', a, b);
+  const terms = multiplyNodes(a, b);
   return reducedNode(call, 'sum', terms, [axis + terms.shape.length]);
 };
 
 export function checkInner(call: string, a: Node, b: Node, left: readonly number[], right: readonly number[]): void {
-  if (
-    sameList(
-      left.map((axis) => a.shape[axis]),
-      right.map((axis) => b.shape[axis]),
-    )
-  )
-    return;
+  let areEqual = left.length === right.length;
+  for (let i = 0; areEqual && i < left.length; i++) areEqual = a.shape[left[i]] === b.shape[right[i]];
+  if (areEqual) return;
   throw new ShapeError(
     `${call}: a is ${formatShape(a.shape)} and b is ${formatShape(b.shape)}. Axis ${left.join(', ')} of a must have the extent of axis ${right.join(', ')} of b.`,
   );
 }
 
 export function matmulNode(call: string, left: Node, right: Node): Node {
-  for (const x of [left, right]) checkDimensions(call, x, 1);
+  checkDimensions(call, left, 1);
+  checkDimensions(call, right, 1);
   checkInner(call, left, right, [left.shape.length - 1], [Math.max(0, right.shape.length - 2)]);
   if (right.shape.length === 1) return sumOfProducts(call, left, right, -1);
   if (left.shape.length === 1) return sumOfProducts(call, insertAxes(left, [1]), right, -2);

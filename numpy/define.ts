@@ -1,6 +1,6 @@
 // What the library's functions share: the check of their arguments, and short names for the nodes that they are made of.
 import { convertNode, literalNode, mapNode } from '../pgas/graph/maps.js';
-import { type Node, sizeOf } from '../pgas/graph/node.js';
+import { allAxesOf, type Node, sizeOf } from '../pgas/graph/node.js';
 import { broadcastNode, reshapedNode } from '../pgas/graph/views.js';
 import { checkDtype, type Dtype, isInteger } from '../pgas/layout/dtypes.js';
 import { checkedAxes, checkedAxis } from '../pgas/layout/shape.js';
@@ -19,10 +19,12 @@ export type Given<Args extends unknown[]> = { [K in keyof Args]?: Args[K] extend
 /** A function of operands alone, whose declaration says which types it takes and gives. */
 export type OfOperands = <E>(...operands: Operand[]) => E;
 
+const NO_OPTIONS = {};
+
 /** Checks that there are at most `count` values and then these options, and puts `{}` for options that are left out. */
 export function completeArguments(name: string, args: unknown[], count: number, known: readonly string[]): void {
-  checkArguments(name, args, count, known.length ? { known } : undefined);
-  if (typeof args[count] !== 'object') args[count] = {};
+  if (args.length > count) checkArguments(name, args, count, known.length ? { known } : undefined);
+  if (typeof args[count] !== 'object') args[count] = NO_OPTIONS;
 }
 
 /** A function of `count` values, and then these options. Its declaration may narrow the result's element types. */
@@ -60,8 +62,8 @@ export function nodesOf(call: string, list: readonly Operand[]): Node[] {
 }
 
 /** By default all. */
-export const axesOf = (call: string, { shape }: Node, axis?: Axis | null): number[] =>
-  axis === undefined || axis === null ? [...shape.keys()] : checkedAxes(call, shape.length, axis);
+export const axesOf = (call: string, x: Node, axis?: Axis | null): readonly number[] =>
+  axis === undefined || axis === null ? allAxesOf(x) : checkedAxes(call, x.shape.length, axis);
 
 export const axisOf = (call: string, { shape }: Node, axis: unknown): number => checkedAxis(call, shape.length, axis);
 
@@ -79,6 +81,7 @@ export function flag(call: string, name: string, value: unknown = false): boolea
 
 /** As `convertNode`, for a type that the user has named. */
 export function convertOperand(call: string, x: Node, dtype: Dtype = x.dtype): Node {
+  if (dtype === x.dtype && x.kind !== 'scalar') return x;
   checkDtype(call, dtype);
   return convertNode(call, x, dtype);
 }

@@ -1,12 +1,13 @@
 // Evaluating several expressions at once, and asking how that is done.
-import { ArgumentError } from '../src/support/errors.js';
-import { show } from '../src/support/format.js';
 import { evaluate as evaluateRoots } from '../pgas/graph/evaluate.js';
 import { explanationOfRoots } from '../pgas/graph/explain.js';
+import { rootOf } from '../pgas/graph/survey.js';
 import { isView } from '../pgas/moves/view.js';
 import type { IsScalar, Operand, TypeOf } from '../pgas/operand-types.js';
 import type { Section } from '../pgas/section.js';
 import { assignAll, type Evaluated, nodeOf, resultOf } from '../pgas/tensor.js';
+import { ArgumentError } from '../src/support/errors.js';
+import { show } from '../src/support/format.js';
 
 /** The results as a list. Work that they share is done once. Collective. */
 export async function evaluate<const List extends readonly Operand[]>(
@@ -15,7 +16,7 @@ export async function evaluate<const List extends readonly Operand[]>(
   return (
     await evaluateRoots(
       'evaluate',
-      operands.map((x) => ({ node: nodeOf('evaluate', x) })),
+      operands.map((x) => rootOf(nodeOf('evaluate', x))),
     )
   ).map(resultOf) as never;
 }
@@ -32,5 +33,5 @@ export async function assign(...pairs: (readonly [target: Section, value: Operan
 
 /** The passes that evaluating them would take, what travels, and the peak memory. It runs and sends nothing. */
 export function explain(...operands: Operand[]): string {
-  return explanationOfRoots(operands.map((x) => ({ node: nodeOf('explain', x) })));
+  return explanationOfRoots(operands.map((x) => rootOf(nodeOf('explain', x))));
 }

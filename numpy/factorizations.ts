@@ -21,6 +21,7 @@ import { checkDimensions, type Node } from '../pgas/graph/node.js';
 import { comparisonNode, conjugateNode, operate, whereNode } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
 import { resultTypeOf } from '../pgas/graph/promotion.js';
+import { rootOf } from '../pgas/graph/survey.js';
 import { broadcastNode, indicesAlongAxis, insertAxes, movedNode, reshapedNode, stretch } from '../pgas/graph/views.js';
 import { type Dtype, isComplex, isInteger, ITEMS, realOf, type Value } from '../pgas/layout/dtypes.js';
 import type { Common, Operand, RealPart, TypeOf } from '../pgas/operand-types.js';
@@ -159,7 +160,7 @@ export const slogdet: <X extends Operand>(x: X) => Promise<{ sign: Value<Floatin
     const [sign, logabsdet] = (
       await evaluate(
         'slogdet',
-        roots.map((node) => ({ node })),
+        roots.map((node) => rootOf(node)),
       )
     ).map(resultOf);
     return { sign, logabsdet };
@@ -324,9 +325,9 @@ async function leastSquaresOf(left: Node, right: Node, given?: number): Promise<
   const none = (like: GlobalArray): PromiseLike<GlobalArray> =>
     evaluationOf(assignOwners(fullNode([0], 0, realOf(a.dtype)), like.team));
   if (a.rows < a.columns) {
-    const roots = [matmulNode('lstsq', pseudoInverseOf('lstsq', x, rtol), b), rankOf('lstsq', x, rtol)].map((node) => ({
-      node,
-    }));
+    const roots = [matmulNode('lstsq', pseudoInverseOf('lstsq', x, rtol), b), rankOf('lstsq', x, rtol)].map((node) =>
+      rootOf(node),
+    );
     const [solution, rank] = (await evaluate('lstsq', roots)).map(resultOf) as [GlobalArray, bigint];
     return { solution, residuals: await none(solution), rank: Number(rank) } as LeastSquares<Dtype>;
   }

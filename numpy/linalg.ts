@@ -110,11 +110,11 @@ export const trace: <X extends Operand, D extends Dtype = SumType<TypeOf<X>>>(
 );
 
 /** Of sizes, so that the greatest of none is 0. */
-const extremeAlong = (call: string, sizes: Node, axes: number[], order: number): Node =>
+const extremeAlong = (call: string, sizes: Node, axes: readonly number[], order: number): Node =>
   reducedNode(call, order < 0 ? 'min' : axes.some((axis) => sizes.shape[axis] === 0) ? 'sum' : 'max', sizes, axes);
 
 /** The sizes are divided by the one that counts most, so that no power overflows. */
-function scaledNorm(call: string, sizes: Node, axes: number[], order: number): Node {
+function scaledNorm(call: string, sizes: Node, axes: readonly number[], order: number): Node {
   const raised = (y: Node, exponent: number): Node => powerNode(y, plainNode(call, exponent));
   const isEmpty = axes.some((axis) => sizes.shape[axis] === 0);
   const unit = formulaNode('unit', 'float64', [extremeAlong(call, sizes, axes, isEmpty ? 1 : order)], (size) =>
@@ -124,7 +124,7 @@ function scaledNorm(call: string, sizes: Node, axes: number[], order: number): N
   return operate('multiply', raised(reducedNode(call, 'sum', powers, axes), 1 / order), unit);
 }
 
-function wideNorm(call: string, given: Node, axes: number[], order: number): Node {
+function wideNorm(call: string, given: Node, axes: readonly number[], order: number): Node {
   const x = convertNode(call, given, promoteTypes(given.dtype, 'float64'));
   const sizes = formulaNode('size', 'float64', [x], (z) => callTerm('abs', z));
   const sumOf = (terms: Node): Node => reducedNode(call, 'sum', convertNode(call, terms, 'float64'), axes);
@@ -134,7 +134,7 @@ function wideNorm(call: string, given: Node, axes: number[], order: number): Nod
   return order === 2 ? euclideanNorm(call, given, axes) : scaledNorm(call, sizes, axes, order);
 }
 
-function normAlong(call: string, x: Node, axes: number[], order: number): Node {
+function normAlong(call: string, x: Node, axes: readonly number[], order: number): Node {
   if (typeof order !== 'number' || Number.isNaN(order))
     throw new ArgumentError(`${call}: ord is ${show(order)}. Give a number, such as 1, 2 or Infinity.`);
   return convertNode(call, wideNorm(call, x, axes, order), realOf(x.dtype));

@@ -148,7 +148,7 @@ export function broadcastArrays<const List extends readonly Operand[]>(
   return nodes.map((x) => expressionOf(broadcastNode('broadcastArrays', x, shape))) as never;
 }
 
-export const flippedNode = (x: Node, axes: number[]): Node =>
+export const flippedNode = (x: Node, axes: readonly number[]): Node =>
   axes.length ? viewOfPlace('flip', x, (whole) => flipPlace(whole, axes)) : x;
 export const flip: Same<[options?: { axis?: Axis }]> = defineExpression(
   'flip',

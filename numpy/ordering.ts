@@ -157,7 +157,7 @@ export const searchsorted: <A extends Operand, B extends Operand>(
 function quantiles(
   call: string,
   x: Node,
-  axes: number[],
+  axes: readonly number[],
   fractions: number | readonly number[] | Float64Array,
   skipsNan: boolean,
 ): Node {

@@ -7,6 +7,7 @@ import { arrayNode, checkDimensions, type Node, type NodeOf, scalarNode, sizeOf 
 import { both, comparisonNode, operate, realAndImaginary, whereNode } from '../pgas/graph/operators.js';
 import { reducedNode, scannedNode, sortedNode } from '../pgas/graph/primitives.js';
 import { promoteTypes } from '../pgas/graph/promotion.js';
+import { rootOf } from '../pgas/graph/survey.js';
 import { broadcastNode, reshapedNode, rolledNode, stretch } from '../pgas/graph/views.js';
 import { type Dtype, isComplex, isInteger } from '../pgas/layout/dtypes.js';
 import { MAX_ELEMENTS } from '../pgas/layout/shape.js';
@@ -34,7 +35,7 @@ class Steps {
   private async storagesOf(nodes: Node[]): Promise<Storage[]> {
     return (await evaluate(
       this.call,
-      nodes.map((node) => ({ node, isArray: true })),
+      nodes.map((node) => rootOf(node, undefined, true)),
     )) as Storage[];
   }
 
@@ -52,7 +53,7 @@ class Steps {
     return (
       await evaluate(
         this.call,
-        nodes.map((node) => ({ node })),
+        nodes.map((node) => rootOf(node)),
       )
     ).map(Number);
   }

@@ -75,7 +75,7 @@ export type Options = ReductionOptions & SpreadOptions & { dtype?: Dtype; ord?: 
 export const reduction = (
   name: string,
   more: string[],
-  reduce: (x: Node, axes: number[], options: Options) => Node,
+  reduce: (x: Node, axes: readonly number[], options: Options) => Node,
 ): (<E>(x: Operand, options?: Options) => E) =>
   defineExpression(name, [1, 0], ['axis', 'keepdims', ...more], (x: Node, options: Options) => {
     const axes = axesOf(name, x, options.axis);
@@ -105,7 +105,7 @@ export const validCount = (x: Node, axes: readonly number[]): Node =>
     axes,
   );
 
-const sumNode = (call: string, x: Node, axes: number[], dtype = sumTypeOf(x.dtype)): Node =>
+const sumNode = (call: string, x: Node, axes: readonly number[], dtype = sumTypeOf(x.dtype)): Node =>
   reducedNode(call, 'sum', convertOperand(call, x, dtype), axes);
 
 export const sum: Total = reduction('sum', ['dtype'], (x, axes, { dtype }: Options) => sumNode('sum', x, axes, dtype));
@@ -124,7 +124,7 @@ export const prod: Total = reduction('prod', ['dtype'], (x, axes, { dtype = sumT
   productAlong('prod', convertOperand('prod', x, dtype), axes),
 );
 
-const wideNanmean = (call: string, x: Node, axes: number[]): Node =>
+const wideNanmean = (call: string, x: Node, axes: readonly number[]): Node =>
   averageNode(call, withoutNan(x, 0), axes, validCount(x, axes));
 
 export const mean: Reduction<'mean'> = reduction('mean', [], (x, axes) => meanNode('mean', x, axes));
@@ -215,7 +215,7 @@ const place = (name: string, operation: 'min' | 'max'): Reduction<'index', { axi
 export const argmax = place('argmax', 'max');
 export const argmin = place('argmin', 'min');
 
-const countOf = (call: string, x: Node, axes: number[]): Node =>
+const countOf = (call: string, x: Node, axes: readonly number[]): Node =>
   sumNode(call, convertNode(call, x, 'bool'), axes, 'float64');
 
 export const countNonzero: Reduction<'index'> = reduction('countNonzero', [], (x, axes) =>

@@ -20,5 +20,6 @@ export function refuseSubscripts(prototype: object): void {
       return Reflect.set(target, key, value, receiver);
     },
   };
-  Object.setPrototypeOf(prototype, new Proxy({}, handler));
+  // Every promise of an array asks it for `then`.
+  Object.setPrototypeOf(prototype, Object.create(new Proxy({}, handler), { then: { writable: true } }) as object);
 }

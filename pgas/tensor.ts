@@ -10,8 +10,16 @@ import { evaluate, startEvaluation, withArraysFor } from './graph/evaluate.js';
 import { assignOwners, convertNode } from './graph/maps.js';
 import type { Node } from './graph/node.js';
 import { plainNode } from './graph/operands.js';
-import { comparisonNode, operate, powerNode } from './graph/operators.js';
-import type { Root } from './graph/survey.js';
+import {
+  addNodes,
+  comparisonNode,
+  divideNodes,
+  multiplyNodes,
+  operate,
+  powerNode,
+  subtractNodes,
+} from './graph/operators.js';
+import { type Root, rootOf } from './graph/survey.js';
 import { broadcastNode, permutedNode, viewOfPlace } from './graph/views.js';
 import type { Dtype, Value } from './layout/dtypes.js';
 import { flipPlace, type SliceEntry, slicePlace } from './layout/slicing.js';
@@ -61,23 +69,23 @@ export abstract class Tensor<D extends Dtype = Dtype, S extends boolean = boolea
 
   private with<E>(call: string, given: IArguments, make: (a: Node, b: Node) => Node): E {
     if (given.length !== 1) checkArguments(call, given, 1);
-    return expressionOf(make(this.toNode(), nodeOf(call, given[0])));
+    return new Expression(make(this.toNode(), nodeOf(call, given[0]))) as E;
   }
 
   plus<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<Common<T, X>, T, X> {
-    return this.with('plus', arguments, (a, b) => operate('add', a, b));
+    return this.with('plus', arguments, addNodes);
   }
 
   minus<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<Common<T, X>, T, X> {
-    return this.with('minus', arguments, (a, b) => operate('subtract', a, b));
+    return this.with('minus', arguments, subtractNodes);
   }
 
   times<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<Common<T, X>, T, X> {
-    return this.with('times', arguments, (a, b) => operate('multiply', a, b));
+    return this.with('times', arguments, multiplyNodes);
   }
 
   div<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<MeanType<Common<T, X>>, T, X> {
-    return this.with('div', arguments, (a, b) => operate('divide', a, b));
+    return this.with('div', arguments, divideNodes);
   }
 
   pow<T extends Tensor, X extends Operand>(this: T, _other: X): Elementwise<Counted<Common<T, X>>, T, X> {
@@ -222,7 +230,7 @@ export class Expression<D extends Dtype = Dtype, S extends boolean = false>
 /** @internal Resolves with a new array, or with a plain value if the node has no axes. */
 export function evaluateOne(call: string, node: Node): Promise<unknown> {
   try {
-    const results = startEvaluation(call, [{ node }]);
+    const results = startEvaluation(call, [rootOf(node)]);
     return results instanceof Promise
       ? results.then(([found]) => resultOf(found))
       : resolvedInTurn(resultOf(results[0]));
@@ -234,7 +242,7 @@ export function evaluateOne(call: string, node: Node): Promise<unknown> {
 /** @internal The right side is broadcast and converted. */
 export function assignmentOf(call: string, target: unknown, value: unknown): Root {
   checkView(call, 'target', target);
-  return { node: broadcastNode(call, convertNode(call, nodeOf(call, value), target.dtype), target.shape), target };
+  return rootOf(broadcastNode(call, convertNode(call, nodeOf(call, value), target.dtype), target.shape), target);
 }
 
 const ignore = (): void => {};
@@ -270,7 +278,7 @@ export function withEvaluated<T>(
 /** Reads an array or a section as it is, and an expression once it has been evaluated. */
 async function lookAt<T>(call: string, x: Tensor, read: (view: View) => Promise<T>): Promise<T> {
   if (isView(x)) return read(x);
-  const [storage] = (await evaluate(call, [{ node: x.toNode(), isArray: true }])) as Storage[];
+  const [storage] = (await evaluate(call, [rootOf(x.toNode(), undefined, true)])) as Storage[];
   return read(viewOf(storage)).finally(() => storage.free());
 }
 

@@ -7,7 +7,9 @@ import { checkArguments } from '../src/support/arguments.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
+import { afterManyTrials } from './graph/trial.js';
 import { setJoiner, setWorld } from './moves/current-world.js';
+import { rehearse } from './rehearsal.js';
 import { Team } from './team.js';
 
 /** The team of all ranks. */
@@ -44,6 +46,8 @@ export async function init(): Promise<World> {
     times(runtime.size, (rank) => rank),
   );
   setWorld(world);
+  // It fails only if the job has, which the program's own calls then report.
+  afterManyTrials(() => void rehearse(world).catch(() => {}));
   let closing: Promise<void> | undefined;
   const close = (): Promise<void> => (closing ??= leave(world));
   runtime.onAbandoned = () => void close();

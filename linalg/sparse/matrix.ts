@@ -1,20 +1,12 @@
 // A sparse matrix, in blocks of rows that have about equal numbers of entries.
-import type { Call } from '../../src/comm/call.js';
-import { HOST } from '../../src/device/devices.js';
-import { isOnHost } from '../../src/memory/memory.js';
-import { checkArguments } from '../../src/support/arguments.js';
-import { checkInteger } from '../../src/support/checks.js';
-import { DeviceError, DtypeError, FreedError, ShapeError } from '../../src/support/errors.js';
-import { formatShape, show } from '../../src/support/format.js';
-import type { Precision } from '../../src/memory/items.js';
-import { product, sum, times } from '../../src/support/lists.js';
 import type { MeanType } from '../../pgas/array-types.js';
 import { GlobalArray } from '../../pgas/global-array.js';
 import { evaluate } from '../../pgas/graph/evaluate.js';
-import { convertNode, assignOwners } from '../../pgas/graph/maps.js';
+import { assignOwners, convertNode } from '../../pgas/graph/maps.js';
 import type { Node, Pass } from '../../pgas/graph/node.js';
 import { passNode } from '../../pgas/graph/primitives.js';
 import { promoteTypes } from '../../pgas/graph/promotion.js';
+import { rootOf } from '../../pgas/graph/survey.js';
 import { gblock } from '../../pgas/layout/distribution.js';
 import { type Dtype, isComplex, isInteger, ITEMS } from '../../pgas/layout/dtypes.js';
 import type { Layout } from '../../pgas/layout/layout.js';
@@ -26,6 +18,15 @@ import { operand, operandOf, viewOf } from '../../pgas/moves/view.js';
 import type { Operand, TypeOf } from '../../pgas/operand-types.js';
 import type { Team } from '../../pgas/team.js';
 import { nodeOf } from '../../pgas/tensor.js';
+import type { Call } from '../../src/comm/call.js';
+import { HOST } from '../../src/device/devices.js';
+import type { Precision } from '../../src/memory/items.js';
+import { isOnHost } from '../../src/memory/memory.js';
+import { checkArguments } from '../../src/support/arguments.js';
+import { checkInteger } from '../../src/support/checks.js';
+import { DeviceError, DtypeError, FreedError, ShapeError } from '../../src/support/errors.js';
+import { formatShape, show } from '../../src/support/format.js';
+import { product, sum, times } from '../../src/support/lists.js';
 import { numbersOf } from '../dense/dense.js';
 import { type Entries, ownRowsOf, sharedDoubles } from './entries.js';
 import { RowProduct } from './product.js';
@@ -247,9 +248,9 @@ export async function sparseFromVectors(name: string, given: Node[], wanted?: un
   if (given.slice(0, 2).some(({ dtype }) => isComplex(dtype)))
     throw new DtypeError(`${name}: the rows and columns must be whole numbers.`);
   const dtype = isInteger(given[2].dtype) ? 'float64' : given[2].dtype;
-  const roots = given.map((x, i) => ({
-    node: convertNode(name, x, i === 2 && isComplex(dtype) ? 'complex128' : 'float64'),
-  }));
+  const roots = given.map((x, i) =>
+    rootOf(convertNode(name, x, i === 2 && isComplex(dtype) ? 'complex128' : 'float64')),
+  );
   const vectors = ((await evaluate(name, roots)) as Storage[]).map((storage) => viewOf(storage));
   const { team } = vectors[0].storage;
   try {

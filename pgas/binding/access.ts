@@ -1,5 +1,6 @@
 // Where an operand's elements are for each index of a loop, as arithmetic on one call's offsets and extents. This folder
 // binds loops to arrays whose ranks each hold one box, and writes their commands. Begin here, then binder.ts.
+import { TUNING } from '../../src/abi/plans.js';
 import { type Fragment, ORIGIN, type Region, regionOver } from '../../src/executor/loops.js';
 import type { Piece } from '../layout/pieces.js';
 import type { Place } from '../layout/place.js';
@@ -162,9 +163,6 @@ export function regionIn(
   return region;
 }
 
-/** With fewer indices for each rank, an outer axis is not dealt evenly enough. */
-const FEWEST_INDICES = 16;
-
 /** A rank's share of indices that no array's owners decide. */
 export function evenShare(
   shape: readonly number[],
@@ -173,7 +171,7 @@ export function evenShare(
   ranks: number,
 ): Region | undefined {
   let axis = -1;
-  for (let next = 0; next < shape.length && !(shape[axis] >= FEWEST_INDICES * ranks); next++)
+  for (let next = 0; next < shape.length && !(shape[axis] >= TUNING.fewestIndices * ranks); next++)
     if (!undivided[next] && !(shape[next] <= shape[axis])) axis = next;
   if (axis < 0) return rank === 0 ? regionOver(shape) : undefined;
   const width = Math.ceil(shape[axis] / ranks);

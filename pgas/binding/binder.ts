@@ -20,9 +20,6 @@ import type { View } from '../moves/view.js';
 import { type Access, fragmentOf, regionIn, type Strided, stridedIn, turnsOf } from './access.js';
 import { Parcels } from './parcels.js';
 
-/** A larger team plans its exchanges, since every rank here looks at every other's piece. */
-export const MOST_RANKS = 128;
-
 /** What the first meeting adds up: how many ranks decline, and how many read another's memory. Places in arenas follow. */
 const DECLINING = 0;
 const READING_OTHERS = 1;
@@ -86,11 +83,6 @@ export class Binder {
   decline(mayRead = true): void {
     this.list.doubles[this.announcement + DECLINING] = 1;
     this.mayRead &&= mayRead;
-  }
-
-  /** Once the list has stopped: whether it is because a rank has declined. */
-  get isDeclined(): boolean {
-    return this.call !== undefined && this.list.doubles[this.announcement + DECLINING] !== 0;
   }
 
   private addressOf(announced: number): number {

@@ -9,24 +9,21 @@ import { memoize } from '../../src/support/cache.js';
 import { resolvedInTurn } from '../../src/support/event-loop.js';
 import { formatShape, show } from '../../src/support/format.js';
 import { readsInPlace } from '../binding/binder.js';
-import type { Value } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { FailedCheck } from '../loops/forall/run.js';
 import { worldOnceJoined } from '../moves/current-world.js';
-import { countFinished, onArrays, type Prologue, reading, type Use } from '../moves/queue.js';
-import { newResult } from '../moves/slabs.js';
+import { onArrays, type Prologue, reading, type Use } from '../moves/queue.js';
 import type { Storage } from '../moves/storage.js';
 import { checkOneDevice, type View } from '../moves/view.js';
-import { DirectRun, isReady } from './direct/run.js';
+import { DirectRun } from './direct/run.js';
 import type { Plan } from './exact/plan.js';
 import { Run } from './exact/run.js';
 import type { Node, NodeOf, Requirement } from './node.js';
-import { needsNewArray, type Plans, plansOf } from './plans.js';
+import { needsNewArray, plansOf } from './plans.js';
+import { hashOfRecording, record } from './recording.js';
 import { atSite, staleError, type Staleness, stalenessOf } from './staleness.js';
-import { hashOfCall, type Root, survey, type Survey } from './survey.js';
-
-/** For each root: its new array, its plain value, or nothing if it has a target. */
-export type Results = (Storage | Value | undefined)[];
+import { type Root, rootOf, survey, type Survey } from './survey.js';
+import { type Begun, type Made, newArraysFor, outputsOf, recordNewArrays, type Results, tryAtOnce } from './trial.js';
 
 /** Beyond these, a move is worth planning for its extents. */
 const SMALL_MOVE_BYTES = { inPlace: 2 ** 20, sent: 2 ** 15 };
@@ -68,13 +65,15 @@ class GraphDetail implements Detail {
 
 class Evaluation {
   /** The new array of each root that gets one. */
-  readonly made: (Storage | undefined)[] = [];
+  readonly made: Made;
   /** The target or the new array of each root that has one. */
-  private readonly outputs: (View | undefined)[] = [];
+  private readonly outputs: (View | undefined)[];
   private readonly device: Device;
   private readonly staleness: Staleness | undefined;
   private readonly direct: DirectRun | undefined;
   private exact: Plan | undefined;
+
+  private readonly detail: Detail;
 
   /** It reads its operands as they are now, and must follow the graph's survey at once. */
   constructor(
@@ -82,65 +81,29 @@ class Evaluation {
     private readonly graph: Survey,
     private readonly roots: readonly Root[],
     readonly team: Communicator,
+    { made, stopped }: Begun = {},
   ) {
     const plans = plansOf(team);
     const device = (this.device = deviceFor(name, graph));
     const mayBeDirect = plans.mayBeDirect(graph, device);
     this.staleness = stalenessOf(graph);
-    this.exact = mayBeDirect ? undefined : plans.exactFor(graph, roots, device);
-    for (let root = 0; root < roots.length; root++) {
-      const made = needsNewArray(roots[root]) ? this.newArrayFor(root, plans) : undefined;
-      this.made.push(made);
-      this.outputs.push(
-        made
-          ? { dtype: made.layout.dtype, shape: made.layout.shape, place: made.layout.whole, storage: made }
-          : roots[root].target,
-      );
-    }
+    const exact = (this.exact = mayBeDirect ? undefined : plans.exactFor(graph, roots, device));
+    const layoutsOf = (): (Layout | undefined)[] =>
+      exact?.results.map((result) => (result as { layout?: Layout } | undefined)?.layout) ??
+      plans.layoutsOfResults(graph, roots);
+    this.made = made ?? (roots.some(needsNewArray) ? newArraysFor(team, roots, layoutsOf(), device) : []);
+    this.outputs = outputsOf(roots, this.made);
     const plan = mayBeDirect ? plans.directFor(graph, roots, this.outputs) : undefined;
-    this.direct = plan && new DirectRun(name, team, plan, plans.slots, graph.nodes, this.outputs);
+    this.direct = plan && new DirectRun(name, team, plan, plans.slots, graph.nodes, this.outputs, stopped);
     if (!this.direct) this.exact ??= plans.exactFor(graph, roots, device);
-  }
-
-  private newArrayFor(root: number, plans: Plans): Storage {
-    const { graph, roots, exact } = this;
-    const layout = exact
-      ? (exact.results[root] as { layout: Layout }).layout
-      : (plans.layoutsOfResults(graph, roots)[root] as Layout);
-    const storage = newResult(this.team, layout, this.device);
-    storage.halfAxis = roots[root].node.halfAxis;
-    return storage;
-  }
-
-  private get detail(): Detail {
-    const hash = this.team.size > 1 ? hashOfCall(this.graph, this.roots, this.outputs) : 0;
-    return new GraphDetail(hash, this.roots, this.graph.nodes);
+    if (team.size > 1) recordNewArrays(record(roots), this.made);
+    this.detail = new GraphDetail(team.size > 1 ? hashOfRecording() : 0, roots, graph.nodes);
   }
 
   private resultsOf(direct: DirectRun): Results {
-    const { made } = this;
-    const { values } = direct.plan;
-    const results: Results = [];
-    for (let root = 0; root < made.length; root++) {
-      const site = values[root];
-      results.push(site ? direct.valueOf(site) : made[root]);
-    }
+    const results = this.roots.map((_, root) => (direct.plan.values[root] ? direct.valueOf(root) : this.made[root]));
     direct.release();
     return results;
-  }
-
-  /** Gives the results if the evaluation has run to its end without waiting. Otherwise it must be entered at once. */
-  tryAtOnce(): Results | undefined {
-    const { team, name, roots, graph, direct } = this;
-    if (!direct || direct.plan.hasPasses || this.staleness || !isReady(team, graph.storages, roots, graph.largest))
-      return undefined;
-    if (!direct.tryAtOnce(team.size > 1 ? this.detail : undefined)) return undefined;
-    for (let root = 0; root < roots.length; root++) {
-      const { target } = roots[root];
-      target?.storage.noteWrite(name, target.place);
-    }
-    countFinished(graph.storages, this.made, team);
-    return this.resultsOf(direct);
   }
 
   private async run(call: Call, wrote: boolean): Promise<Results> {
@@ -189,25 +152,33 @@ class Evaluation {
   }
 }
 
-/** The results, or a promise of them if there is anything to wait for. It may throw at once. */
-export function startEvaluation(name: string, roots: readonly Root[]): Results | Promise<Results> {
+function enter(name: string, roots: readonly Root[], begun?: Begun): Promise<Results> {
   const graph = survey(roots);
   const team = graph.team ?? worldOnceJoined();
   if (team instanceof Promise) return team.then(() => startEvaluation(name, roots));
-  const evaluation = new Evaluation(name, graph, roots, team);
-  return evaluation.tryAtOnce() ?? evaluation.enter();
+  return new Evaluation(name, graph, roots, team, begun).enter();
+}
+
+/** The results, or a promise of them if there is anything to wait for. It may throw at once. */
+export function startEvaluation(name: string, roots: readonly Root[]): Results | Promise<Results> {
+  const outcome = tryAtOnce(name, roots);
+  return Array.isArray(outcome) ? outcome : enter(name, roots, outcome);
 }
 
 /** The same for an assignment that has a quicker way for large or unusual arrays. Nothing, if it should take that. */
-export function assignIfSmall(name: string, target: View, node: Node): Results | Promise<Results> | undefined {
+export function assignIfSmall(
+  name: string,
+  target: View,
+  source: Node,
+  { storage }: View,
+): Results | Promise<Results> | undefined {
   const { team, device, layout } = target.storage;
-  const roots = [{ node, target }];
-  const graph = survey(roots);
+  const roots = [rootOf(source, target)];
   const mostBytes = readsInPlace(team) ? SMALL_MOVE_BYTES.inPlace : SMALL_MOVE_BYTES.sent;
-  const isSmall = node.size * layout.itemBytes <= mostBytes && graph.storages.every((one) => one.device === device);
-  if (!isSmall || !plansOf(team).mayBeDirect(graph, device)) return undefined;
-  const evaluation = new Evaluation(name, graph, roots, team);
-  return evaluation.tryAtOnce() ?? evaluation.enter();
+  if (source.size * layout.itemBytes > mostBytes || storage.device !== device) return undefined;
+  const outcome = tryAtOnce(name, roots);
+  if (Array.isArray(outcome)) return outcome;
+  return outcome.stopped || plansOf(team).mayBeDirect(survey(roots), device) ? enter(name, roots, outcome) : undefined;
 }
 
 export async function evaluate(name: string, roots: readonly Root[]): Promise<Results> {
@@ -225,7 +196,7 @@ export async function withArraysFor<T>(
   use: (arrays: Storage[]) => Promise<T>,
 ): Promise<T> {
   if (nodes.length === 0) return use([]);
-  const roots = nodes.map((node) => ({ node, isArray: true }));
+  const roots = nodes.map((node) => rootOf(node, undefined, true));
   const graph = survey(roots);
   const team = graph.team ?? worldOnceJoined();
   if (team instanceof Promise) return team.then(() => withArraysFor(name, nodes, use));

@@ -6,7 +6,7 @@ import { viewOf } from '../moves/view.js';
 import { describeDirect } from './direct/describe.js';
 import { deviceFor } from './evaluate.js';
 import { describeExact } from './exact/describe.js';
-import { plansOf } from './plans.js';
+import { Plans } from './plans.js';
 import { type Root, survey } from './survey.js';
 import type { Description } from './tasks.js';
 
@@ -14,7 +14,8 @@ function descriptionOf(roots: readonly Root[]): Description {
   const graph = survey(roots);
   const team = graph.team ?? currentWorld('explain');
   const device = deviceFor('explain', graph);
-  const plans = plansOf(team);
+  // One rank may ask alone, so the team's own plans stay as they are.
+  const plans = new Plans(team);
   if (plans.mayBeDirect(graph, device)) {
     const outputs = plans
       .layoutsOfResults(graph, roots)

@@ -77,13 +77,7 @@ export function verticesOf({ nodes }: Survey, roots: readonly Root[], isExact: b
     const key =
       isLeaf || (node.numbers && !isExact)
         ? `${number}`
-        : [
-            node.hashHigh,
-            node.hashLow,
-            inputs.map((input) => input.number),
-            node.numbers,
-            node.numbers && node.shape,
-          ].join(' ');
+        : [node.hash, inputs.map((input) => input.number), node.numbers, node.numbers && node.shape].join(' ');
     if (!known.has(key)) {
       const vertex = {
         number,

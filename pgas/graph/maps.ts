@@ -14,19 +14,19 @@ import {
   depthAbove,
   halfAxisAmong,
   makeNode,
+  MAX_DEPTH,
   NO_AXES,
   type Node,
   type NodeOf,
   type Requirement,
   scalarNode,
   siteHere,
-  type Structure,
   structureOf,
 } from './node.js';
 import { levelOf, resultTypeOf } from './promotion.js';
 
 function broadcastPair(call: string, a: readonly number[], b: readonly number[]): readonly number[] {
-  if (b.length === 0 || sameList(a, b)) return a;
+  if (a === b || b.length === 0 || sameList(a, b)) return a;
   if (a.length === 0) return b;
   const length = Math.max(a.length, b.length);
   const shape: number[] = [];
@@ -46,7 +46,8 @@ export const broadcastShape = (call: string, shapes: readonly (readonly number[]
   shapes.reduce((a, b) => broadcastPair(call, a, b), NO_AXES);
 
 /** What all maps of one structure have in common. The result of the formula is converted to `dtype`. */
-interface Mapping extends Structure {
+interface Mapping {
+  hash: number;
   name: string;
   dtype: Dtype;
   formula: NodeOf<'map'>['formula'];
@@ -54,17 +55,22 @@ interface Mapping extends Structure {
 }
 
 function mappingOf(name: string, dtype: Dtype, formula: Mapping['formula'], cost: number, details?: string): Mapping {
-  const { high, low } = structureOf(name, dtype, details);
-  return { name, dtype, formula, cost, high, low };
+  return { name, dtype, formula, cost, hash: structureOf(name, dtype, details) };
 }
 
-function applyMapping({ name, dtype, formula, cost, high, low }: Mapping, inputs: readonly Node[]): Node {
+function applyMapping({ name, dtype, formula, cost, hash }: Mapping, inputs: readonly Node[]): Node {
   let shape = NO_AXES;
   let size = 1;
+  let depth = 0;
+  let hasHalfAxis = false;
   for (let i = 0; i < inputs.length; i++) {
     const input = inputs[i];
-    const both = broadcastPair(name, shape, input.shape);
-    if (both !== shape) size = both === input.shape ? input.size : checkedSize(name, both);
+    const own = input.shape;
+    if (input.depth >= depth) depth = input.depth + 1;
+    if (own.length === 0) continue;
+    hasHalfAxis ||= input.halfAxis !== undefined;
+    const both = shape.length === 0 ? own : broadcastPair(name, shape, own);
+    if (both !== shape) size = both === own ? input.size : checkedSize(name, both);
     shape = both;
   }
   return {
@@ -74,15 +80,16 @@ function applyMapping({ name, dtype, formula, cost, high, low }: Mapping, inputs
     shape,
     inputs,
     size,
-    hashHigh: high,
-    hashLow: low,
-    depth: depthAbove(name, inputs),
+    hash,
+    depth: depth > MAX_DEPTH ? depthAbove(name, inputs) : depth,
     numbers: undefined,
-    halfAxis: halfAxisAmong(inputs, shape),
+    halfAxis: hasHalfAxis ? halfAxisAmong(inputs, shape) : undefined,
     visit: 0,
     number: 0,
+    place: 0,
     formula,
     cost,
+    team: undefined,
   };
 }
 
@@ -108,6 +115,7 @@ export function holds(dtype: Dtype, value: number | bigint): boolean {
 /** A number of JavaScript's must fit. Other values convert as a typed array's do. */
 export function convertNode(call: string, x: Node, dtype: Dtype): Node {
   if (x.dtype === dtype && x.kind !== 'scalar') return x;
+  if (x.kind === 'scalar' && x.weak && dtype === 'float64' && x.dtype === 'int64') return scalarNode(x.value, dtype);
   if (x.kind === 'scalar' && x.weak && levelOf(x.dtype) <= levelOf(dtype)) {
     const { value } = x;
     if (levelOf(dtype) === 1 && typeof value !== 'boolean' && !holds(dtype, value as number))
@@ -201,7 +209,11 @@ export function applyFormula(name: string, operation: Operation, operands: Node[
   const recipes = (operation.recipes ??= new Map<number, Recipe>());
   let recipe = recipes.get(types);
   if (!recipe) recipes.set(types, (recipe = recipeFor(name, operation, operands)));
-  for (let i = 0; i < operands.length; i++) operands[i] = convertNode(name, operands[i], recipe.inputTypes[i]);
+  const { inputTypes } = recipe;
+  for (let i = 0; i < operands.length; i++) {
+    const x = operands[i];
+    if (x.dtype !== inputTypes[i]) operands[i] = convertNode(name, x, inputTypes[i]);
+  }
   return applyMapping(recipe.mapping, operands);
 }
 

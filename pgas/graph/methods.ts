@@ -8,13 +8,14 @@ import { layoutLike } from '../moves/copies.js';
 import type { Storage } from '../moves/storage.js';
 import { textOf, type View } from '../moves/view.js';
 import { evaluate } from './evaluate.js';
-import { convertNode, assignOwners } from './maps.js';
+import { assignOwners, convertNode } from './maps.js';
 import { arrayNode, type Node, scalarNode, sizeOf } from './node.js';
 import { averageNode, meanNode, reducedNode, scannedNode, sortedNode } from './primitives.js';
 import { sumTypeOf } from './promotion.js';
+import { rootOf } from './survey.js';
 
 async function arrayOf(call: string, node: Node): Promise<Storage> {
-  const [storage] = await evaluate(call, [{ node, isArray: true }]);
+  const [storage] = await evaluate(call, [rootOf(node, undefined, true)]);
   return storage as Storage;
 }
 
@@ -33,7 +34,7 @@ export function convert(view: View, dtype: Dtype): Promise<Storage> {
 export async function meanOfAll(view: View): Promise<Value> {
   const x = nodeFor('mean', view);
   const node = averageNode('mean', x, [...x.shape.keys()], scalarNode(sizeOf(x), 'float64'));
-  return (await evaluate(`mean(${textOf(view)})`, [{ node }]))[0] as Value;
+  return (await evaluate(`mean(${textOf(view)})`, [rootOf(node)]))[0] as Value;
 }
 
 /** The remaining axes keep their owners, unless that would leave the result replicated. */

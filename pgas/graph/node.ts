@@ -1,6 +1,7 @@
 // The nodes of an expression graph. A node has a shape and a type, and no memory. Its hash is of its structure: all that a
 // plan depends on, apart from its inputs. Offsets, extents, shifts and the values of numbers are no part of that.
 // Begin here. survey.ts lists a graph, and evaluate.ts runs it.
+import { SIZE_LIMIT } from '../../src/abi/plans.js';
 import type { Call } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import type { Formula } from '../../src/compiler/loops/build.js';
@@ -10,8 +11,9 @@ import { ShapeError } from '../../src/support/errors.js';
 import { turnCount } from '../../src/support/event-loop.js';
 import { formatShape } from '../../src/support/format.js';
 import { Hasher, hashText } from '../../src/support/hash.js';
-import { product } from '../../src/support/lists.js';
-import { type Complex, type Data, type Dtype, DTYPE_NUMBERS } from '../layout/dtypes.js';
+import { wordsOfBigint } from '../../src/support/integers.js';
+import { product, times } from '../../src/support/lists.js';
+import { type Complex, type Data, type Dtype, DTYPE_NUMBERS, isInteger } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { checkShape, MAX_DIMENSIONS, MAX_ELEMENTS } from '../layout/shape.js';
 import type { Band } from '../loops/forall/run.js';
@@ -82,7 +84,7 @@ export type Kind =
   /** Data that is equal on all ranks. */
   | { kind: 'constant'; data: Data }
   /** A number of JavaScript's is `weak`: it takes the type of what it meets. Ranks compare it, unless it `mayDiffer`. */
-  | { kind: 'scalar'; value: ScalarValue; weak: boolean; mayDiffer?: boolean }
+  | { kind: 'scalar'; value: ScalarValue; weak: boolean; mayDiffer: boolean; isWhole: boolean }
   /** Inputs are broadcast. Only a node without inputs looks at `indices`. */
   | {
       kind: 'map';
@@ -123,37 +125,41 @@ export type Node = Kind & {
   readonly shape: readonly number[];
   readonly inputs: readonly Node[];
   readonly size: number;
-  readonly hashHigh: number;
-  readonly hashLow: number;
+  readonly hash: number;
   readonly depth: number;
   /** What its formulas take as slots, beside its extents. */
   readonly numbers: readonly number[] | undefined;
   /** As an array's. */
   halfAxis: number | undefined;
-  /** The last survey that has met it, and its number there. */
+  /** The last survey or recording that has met it, and its place in the last of each. */
   visit: number;
   number: number;
+  place: number;
 };
 
 export type NodeOf<K extends Node['kind']> = Extract<Node, { kind: K }>;
 
-/** The two halves of a structure's hash. */
-export interface Structure {
-  high: number;
-  low: number;
-}
+let visits = 0;
+/** A mark for the nodes and the arrays that one walk has met. */
+export const nextVisit = (): number => ++visits;
 
 const hasher = new Hasher();
-const hashOfName = new Map<string, number>();
+const hashesOfNames = new Map<string, number>();
 
-/** `details` are what tells it from others of its name and type. */
-export function structureOf(name: string, dtype: Dtype, details?: string | readonly number[]): Structure {
-  if (!hashOfName.has(name)) hashOfName.set(name, hashText(name));
-  hasher.reset().addNumber(hashOfName.get(name) as number);
-  hasher.add(DTYPE_NUMBERS[dtype]);
-  if (typeof details === 'string') hasher.addNumber(hashText(details));
-  else if (details) hasher.addAll(details);
-  return { high: hasher.high, low: hasher.low };
+/** What tells a node from others of its name and type. A number is whole, from 0 to below 2^44. */
+export type Details = string | number | readonly number[];
+
+function codeOfDetails(details: Details): number {
+  if (typeof details === 'number') return details;
+  if (typeof details === 'string') return hashText(details) % 2 ** 44;
+  hasher.reset().addAll(details);
+  return hasher.value % 2 ** 44;
+}
+
+export function structureOf(name: string, dtype: Dtype, details: Details = 0): number {
+  let hash = hashesOfNames.get(name);
+  if (hash === undefined) hashesOfNames.set(name, (hash = hashText(name)));
+  return hash + DTYPE_NUMBERS[dtype] + 16 * codeOfDetails(details);
 }
 
 export function depthAbove(name: string, inputs: readonly Node[]): number {
@@ -168,53 +174,15 @@ export function depthAbove(name: string, inputs: readonly Node[]): number {
 /** Of a shape that is no input's. */
 export function checkedSize(name: string, shape: readonly number[]): number {
   let size = 1;
-  for (let axis = 0; axis < shape.length; axis++) size *= shape[axis];
-  const isPlain = size > 0 && size <= MAX_ELEMENTS && shape.length <= MAX_DIMENSIONS && shape.every(Number.isInteger);
+  let areWhole = true;
+  for (let axis = 0; axis < shape.length; axis++) {
+    const extent = shape[axis];
+    size *= extent;
+    areWhole &&= extent % 1 === 0;
+  }
+  const isPlain = areWhole && size > 0 && size <= MAX_ELEMENTS && shape.length <= MAX_DIMENSIONS;
   if (!isPlain) checkShape(name, shape, 0, MAX_DIMENSIONS);
   return size;
-}
-
-/** Arrays, numbers and plain maps are most of all nodes, and have literals of their own. This is the one shape of all others. */
-class AnyNode {
-  kind = '';
-  halfAxis?: number;
-  visit = 0;
-  number = 0;
-  readonly size: number;
-  readonly hashHigh: number;
-  readonly hashLow: number;
-  readonly depth: number;
-  data?: unknown;
-  formula?: unknown;
-  cost?: unknown;
-  team?: unknown;
-  owners?: unknown;
-  requirement?: unknown;
-  indices?: unknown;
-  permutation?: unknown;
-  mergesInPlace?: unknown;
-  split?: unknown;
-  axis?: unknown;
-  operation?: unknown;
-  axes?: unknown;
-  plan?: unknown;
-  runsAlone?: unknown;
-  factorAxes?: unknown;
-  packedInputs?: unknown;
-
-  constructor(
-    readonly name: string,
-    readonly dtype: Dtype,
-    readonly shape: readonly number[],
-    readonly inputs: readonly Node[],
-    { high, low }: Structure,
-    readonly numbers?: readonly number[],
-  ) {
-    this.size = inputs.length && shape === inputs[0].shape ? inputs[0].size : checkedSize(name, shape);
-    this.hashHigh = high;
-    this.hashLow = low;
-    this.depth = depthAbove(name, inputs);
-  }
 }
 
 /** Nothing in `kind` may depend on an extent or a number, unless that is among the `details`, or is asked for as a slot. */
@@ -224,12 +192,52 @@ export function makeNode(
   shape: readonly number[],
   inputs: readonly Node[],
   kind: Exclude<Kind, { kind: 'array' | 'scalar' }>,
-  details?: string | readonly number[],
+  details?: Details,
   numbers?: readonly number[],
 ): Node {
-  const node = Object.assign(new AnyNode(name, dtype, shape, inputs, structureOf(name, dtype, details), numbers), kind);
-  if (kind.kind === 'map') node.halfAxis = halfAxisAmong(inputs, shape);
-  return node as unknown as Node;
+  const common = {
+    name,
+    dtype,
+    shape,
+    inputs,
+    size: inputs.length && shape === inputs[0].shape ? inputs[0].size : checkedSize(name, shape),
+    hash: structureOf(name, dtype, details),
+    depth: depthAbove(name, inputs),
+    numbers,
+    halfAxis: kind.kind === 'map' ? halfAxisAmong(inputs, shape) : undefined,
+    visit: 0,
+    number: 0,
+    place: 0,
+  };
+  return Object.assign(common, kind);
+}
+
+/** Like arrays, scalars and plain maps, reductions are common enough to have a literal of their own. */
+export function reductionNode(
+  operation: Accumulation,
+  x: Node,
+  shape: readonly number[],
+  axes: readonly number[],
+  details: Details,
+): Node {
+  const inputs = [x];
+  return {
+    kind: 'reduce',
+    name: operation,
+    dtype: x.dtype,
+    shape,
+    inputs,
+    size: shape.length === 0 ? 1 : checkedSize(operation, shape),
+    hash: structureOf(operation, x.dtype, details),
+    depth: depthAbove(operation, inputs),
+    numbers: undefined,
+    halfAxis: undefined,
+    visit: 0,
+    number: 0,
+    place: 0,
+    operation,
+    axes,
+  };
 }
 
 export function halfAxisAmong(inputs: readonly Node[], shape: readonly number[]): number | undefined {
@@ -242,21 +250,18 @@ export function halfAxisAmong(inputs: readonly Node[], shape: readonly number[])
 
 const SITE_FRAMES = 12;
 /** Taking a stack costs more than a small statement. So only this many are taken in a turn of the event loop, beside those of large arrays. */
-const SITES = { aTurn: 16, saved: 512, largeElements: 2 ** 17 };
+const SITES = { aTurn: 2, saved: 256, largeElements: 2 ** 17 };
 const NO_SITE: Site = {};
 let sitesLeft = SITES.saved;
 let turnOfSites = 0;
 
 /** Where the program is, if that is worth finding out for so many elements. */
 export function siteHere(elements: number): Site {
-  if (sitesLeft < SITES.saved && turnOfSites !== turnCount()) {
-    sitesLeft = Math.min(SITES.saved, sitesLeft + SITES.aTurn * (turnCount() - turnOfSites));
-    turnOfSites = turnCount();
-  }
-  if (elements < SITES.largeElements) {
-    if (sitesLeft === 0) return NO_SITE;
-    sitesLeft--;
-  }
+  const turn = turnCount();
+  if (sitesLeft === 0 && turn === turnOfSites && elements < SITES.largeElements) return NO_SITE;
+  sitesLeft = Math.min(SITES.saved, sitesLeft + SITES.aTurn * (turn - turnOfSites));
+  turnOfSites = turn;
+  if (elements < SITES.largeElements) sitesLeft--;
   const site = {};
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = SITE_FRAMES;
@@ -282,18 +287,21 @@ export function arrayNode(view: View, writes = view.storage.usage.log.count, sit
     shape,
     inputs: NO_INPUTS,
     size,
-    hashHigh: DTYPE_NUMBERS[dtype],
-    hashLow: 1,
+    hash: DTYPE_NUMBERS[dtype],
     depth: 0,
     numbers: undefined,
     halfAxis: storage.halfAxis === undefined ? undefined : halfAxisOf(view),
     visit: 0,
     number: 0,
+    place: 0,
     view,
     writes,
     site: site ?? siteHere(size),
   };
 }
+
+/** Arrays and scalars have small hashes. */
+const FIRST_SCALAR_HASH = 16;
 
 export const scalarNode = (value: ScalarValue, dtype: Dtype, weak = false, mayDiffer = false): Node => ({
   kind: 'scalar',
@@ -302,17 +310,27 @@ export const scalarNode = (value: ScalarValue, dtype: Dtype, weak = false, mayDi
   shape: NO_AXES,
   inputs: NO_INPUTS,
   size: 1,
-  hashHigh: DTYPE_NUMBERS[dtype],
-  hashLow: 2,
+  hash: FIRST_SCALAR_HASH + DTYPE_NUMBERS[dtype],
   depth: 0,
   numbers: undefined,
   halfAxis: undefined,
   visit: 0,
   number: 0,
+  place: 0,
   value,
   weak,
   mayDiffer,
+  isWhole: dtype !== 'float64' && dtype !== 'bool' && isInteger(dtype),
 });
+
+/** A kernel takes a scalar as two numbers: its real and its imaginary part, or the high and the low 32 bits of an integer. */
+export function partOfScalar({ value, isWhole }: NodeOf<'scalar'>, part: 0 | 1): number {
+  if (typeof value === 'object') return value[part] === value[part] ? value[part] : NaN;
+  if (!isWhole) return part === 0 ? Number(value) : 0;
+  if (typeof value === 'bigint' || !Number.isSafeInteger(value)) return wordsOfBigint(BigInt(value))[part];
+  const high = Math.floor((value as number) / 2 ** 32);
+  return part === 0 ? high : (value as number) - high * 2 ** 32;
+}
 
 /** Marks which axis of a new node is the half of a real transform's spectrum. */
 export function withHalfAxis(node: Node, halfAxis?: number): Node {
@@ -320,17 +338,20 @@ export function withHalfAxis(node: Node, halfAxis?: number): Node {
   return node;
 }
 
-export const NO_AXES: readonly number[] = Object.freeze([]);
+export const NO_AXES: readonly number[] = [];
 /** A reduction of so few elements is written out, if it has many results, and then fuses like a sum of slices. */
 const MAX_WRITTEN_OUT = 16;
 /** So few elements stay in the cache. */
-export const SMALL_ELEMENTS = 2 ** 12;
+export const SMALL_ELEMENTS = SIZE_LIMIT.small;
 
 export function isWrittenOut({ shape, size }: Node, axes: readonly number[]): boolean {
   if (size <= SMALL_ELEMENTS) return false;
   const count = product(axes.map((axis) => shape[axis]));
   return count <= MAX_WRITTEN_OUT;
 }
+
+const ALL_AXES: readonly (readonly number[])[] = times(MAX_DIMENSIONS + 1, (count) => times(count, (axis) => axis));
+export const allAxesOf = ({ shape }: Node): readonly number[] => ALL_AXES[shape.length] ?? [...shape.keys()];
 
 export const sizeOf = ({ size }: Node): number => size;
 

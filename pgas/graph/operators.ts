@@ -101,6 +101,11 @@ export const OPERATIONS = {
   logicalNot: logical(not),
 } satisfies Record<string, Operation>;
 
+export const addNodes = (a: Node, b: Node): Node => applyFormula('add', OPERATIONS.add, [a, b]);
+export const subtractNodes = (a: Node, b: Node): Node => applyFormula('subtract', OPERATIONS.subtract, [a, b]);
+export const multiplyNodes = (a: Node, b: Node): Node => applyFormula('multiply', OPERATIONS.multiply, [a, b]);
+export const divideNodes = (a: Node, b: Node): Node => applyFormula('divide', OPERATIONS.divide, [a, b]);
+
 export const operate = (name: keyof typeof OPERATIONS, ...operands: Node[]): Node =>
   applyFormula(name, OPERATIONS[name], operands);
 

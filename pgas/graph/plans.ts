@@ -1,13 +1,14 @@
 // Finds the plan of an evaluation among those that its team has made.
+import { BINDING_LIMIT } from '../../src/abi/plans.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import type { Device } from '../../src/device/device.js';
 import { HOST } from '../../src/device/devices.js';
-import { Cache, memoize } from '../../src/support/cache.js';
+import { Cache } from '../../src/support/cache.js';
 import { Hasher, hashText, mixHashes } from '../../src/support/hash.js';
-import { MOST_RANKS } from '../binding/binder.js';
 import type { Layout } from '../layout/layout.js';
 import { pickAlong } from '../layout/place.js';
 import type { View } from '../moves/view.js';
+import { NativePlans } from './direct/native.js';
 import { directPlanOf } from './direct/plan.js';
 import type { DirectPlan } from './direct/types.js';
 import { type Plan, planOf } from './exact/plan.js';
@@ -28,8 +29,12 @@ export class HashTable<T> {
     return entry?.low === low ? entry.value : undefined;
   }
 
+  get isFull(): boolean {
+    return this.entries.size === MAX_ENTRIES;
+  }
+
   set(high: number, low: number, value: T): T {
-    if (this.entries.size === MAX_ENTRIES) this.entries.clear();
+    if (this.isFull) this.entries.clear();
     this.entries.set(high, { low, value });
     return value;
   }
@@ -60,20 +65,40 @@ export class Plans {
   /** The variants for a structure differ in their guards. It has none if it needs an exact plan. */
   private readonly direct = new HashTable<DirectPlan[]>();
   private readonly layouts = new HashTable<(Layout | undefined)[]>();
-  private exact = new Cache<Plan, number>(MAX_EXACT_PLANS);
-  private epoch: number;
-  /** The values of the slots of the plan that `directFor` gave last. */
+  private readonly exact = new Cache<Plan, number>(MAX_EXACT_PLANS);
+  /** The layouts again, by the executor's keys. */
+  private readonly recordedLayouts = new Map<number, (Layout | undefined)[]>();
+  readonly native: NativePlans | undefined;
+  readonly failures: number;
+  /** The values of the slots of the plan that `directFor` gave last, and all variants for its key. */
   slots: number[] = [];
+  variants: DirectPlan[] = [];
 
-  constructor(private readonly team: Communicator) {
-    this.epoch = team.job.epoch;
+  constructor(readonly team: Communicator) {
+    this.native = NativePlans.of(team);
+    this.failures = team.failures;
+  }
+
+  /** `layoutsOfResults` for the roots that were last recorded. Nothing, if they need an exact plan or are too large for the executor. */
+  layoutsOfRecorded(roots: readonly Root[]): (Layout | undefined)[] | undefined {
+    const { recordedLayouts } = this;
+    const extents = this.native?.keyOfExtents();
+    if (extents === undefined) return undefined;
+    const known = recordedLayouts.get(extents);
+    if (known) return known;
+    const layouts = this.layoutsOfResults(survey(roots), roots);
+    if (recordedLayouts.size === MAX_ENTRIES) recordedLayouts.clear();
+    recordedLayouts.set(extents, layouts);
+    return layouts;
   }
 
   /** Whether the graph has nothing that rules out a direct plan. */
   mayBeDirect({ passClass }: Survey, device: Device): boolean {
     const { size } = this.team;
     return (
-      device === HOST && size <= MOST_RANKS && passClass <= (size === 1 ? SIZE_CLASS.cached : SIZE_CLASS.replicated)
+      device === HOST &&
+      size <= BINDING_LIMIT.ranks &&
+      passClass <= (size === 1 ? SIZE_CLASS.cached : SIZE_CLASS.replicated)
     );
   }
 
@@ -94,6 +119,7 @@ export class Plans {
   directFor(graph: Survey, roots: readonly Root[], outputs: readonly (View | undefined)[]): DirectPlan | undefined {
     const { team } = this;
     let ownerClasses = ONE_CLASS;
+    this.variants = [];
     key.reset(graph.keyHigh, graph.keyLow);
     if (team.size > 1) {
       if (outputs.length > 1)
@@ -108,13 +134,15 @@ export class Plans {
     }
     const { high, low } = key;
     const variants = this.direct.get(key);
+    this.variants = variants ?? [];
     if (variants?.length === 0) return undefined;
     for (let i = 0; variants && i < variants.length; i++) {
       this.slots = variants[i].slots.valuesFor(graph.nodes);
       if (guardsHold(variants[i], this.slots)) return variants[i];
     }
     const plan = directPlanOf(graph, { team, roots, outputs, ownerClasses });
-    this.direct.set(high, low, plan ? [...(variants ?? []), plan] : []);
+    if (this.direct.isFull) this.native?.forget();
+    this.variants = this.direct.set(high, low, plan ? [...(variants ?? []), plan] : []);
     if (!plan) return undefined;
     team.runtime.stats.plansBuilt++;
     this.slots = plan.slots.valuesFor(graph.nodes);
@@ -123,8 +151,6 @@ export class Plans {
 
   exactFor(graph: Survey, roots: readonly Root[], device: Device): Plan {
     const { team } = this;
-    if (this.epoch !== team.job.epoch) this.exact = new Cache(MAX_EXACT_PLANS);
-    this.epoch = team.job.epoch;
     const make = (): Plan => (team.runtime.stats.plansBuilt++, planOf(survey(roots), roots, team, device));
     return this.exact.get(mixHashes(hashOfExtents(graph, roots, true).value, hashText(device.name)), make);
   }
@@ -133,10 +159,15 @@ export class Plans {
 export const needsNewArray = ({ node, target, isArray }: Root): boolean =>
   !target && (node.shape.length > 0 || !!isArray);
 
-const plansByTeam = memoize((team: Communicator) => new Plans(team));
-let last: { team: Communicator; plans: Plans } | undefined;
+const plansByTeam = new WeakMap<Communicator, Plans>();
+let last: Plans | undefined;
 
+/**
+ * A plan follows the sizes that it was first made for, so all ranks must have made the same. They may not have after a
+ * collective that failed, and then start anew.
+ */
 export function plansOf(team: Communicator): Plans {
-  if (last?.team !== team) last = { team, plans: plansByTeam(team) };
-  return last.plans;
+  if (last?.team !== team) last = plansByTeam.get(team);
+  if (last?.failures !== team.failures) plansByTeam.set(team, (last = new Plans(team)));
+  return last;
 }

@@ -20,6 +20,7 @@ import {
   type NodeOf,
   type PassTraits,
   type Planner,
+  reductionNode,
   type Requirement,
   scalarNode,
   withHalfAxis,
@@ -50,21 +51,24 @@ export function reducedNode(call: string, operation: Accumulation, x: Node, axes
   if (axes.length === 0) return convertNode(call, x, x.dtype);
   if (x.dtype === 'uint64' && operation !== 'sum')
     return signFlipped(reducedNode(call, operation, signFlipped(x, 'int64'), axes), 'uint64');
-  const wide = wideTypeOf(operation, x.dtype);
+  const { dtype, shape: extents } = x;
+  const wide = dtype === 'float64' ? dtype : wideTypeOf(operation, dtype);
   const shape: number[] = [];
   const sorted: number[] = [];
-  for (let axis = 0; axis < x.shape.length; axis++)
-    if (axes.includes(axis)) sorted.push(axis);
-    else shape.push(x.shape[axis]);
-  const input = convertNode(call, x, wide);
-  const details = isWrittenOut(input, sorted) ? [...sorted, -1, ...sorted.map((axis) => x.shape[axis])] : sorted;
-  const node = makeNode(operation, wide, shape, [input], { kind: 'reduce', operation, axes: sorted }, details);
+  let bits = 0;
+  for (let i = 0; i < axes.length; i++) bits |= 1 << axes[i];
+  for (let axis = 0; axis < extents.length; axis++)
+    if (bits & (1 << axis)) sorted.push(axis);
+    else shape.push(extents[axis]);
+  const input = wide === dtype && x.kind !== 'scalar' ? x : convertNode(call, x, wide);
+  const details = isWrittenOut(input, sorted) ? [-bits, ...sorted.map((axis) => extents[axis])] : bits;
+  const node = reductionNode(operation, input, shape, sorted, details);
   if (x.halfAxis !== undefined)
     node.halfAxis = placeAmong(
       [...x.shape.keys()].filter((axis) => !axes.includes(axis)),
       x.halfAxis,
     );
-  return convertNode(call, node, x.dtype);
+  return wide === dtype ? node : convertNode(call, node, dtype);
 }
 
 /** The first index at which `x` is `best`, which is its least or greatest along the axes: one axis, or all in row-major order. */

@@ -82,7 +82,8 @@ export function resultTypeOf(nodes: readonly Node[]): Dtype {
 export const floatingOf = (dtype: Dtype): Dtype => promoteTypes(dtype, 'float32');
 
 /** Integers are summed in 64 bits. */
-export const sumTypeOf = (dtype: Dtype): Dtype => (!isInteger(dtype) ? dtype : isUnsigned(dtype) ? 'uint64' : 'int64');
+export const sumTypeOf = (dtype: Dtype): Dtype =>
+  dtype === 'float64' || !isInteger(dtype) ? dtype : isUnsigned(dtype) ? 'uint64' : 'int64';
 
 /** The type of a mean, and of a quotient. */
 export const meanTypeOf = (dtype: Dtype): Dtype => (isInteger(dtype) ? 'float64' : dtype);

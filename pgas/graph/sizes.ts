@@ -1,7 +1,8 @@
 // The offsets, extents and shifts in a plan. One that serves many bindings has them as slots, which each call fills from
 // its nodes. In an exact plan they are plain numbers.
+import type { RULE_KIND } from '../../src/abi/plans.js';
 import type { Formula } from '../../src/compiler/loops/build.js';
-import type { Node } from './node.js';
+import type { Node, NodeOf } from './node.js';
 
 export interface Slot {
   table: SlotTable;
@@ -10,15 +11,15 @@ export interface Slot {
 
 export type Size = number | Slot;
 
-/** A slot is a constant, one of a node's `numbers` or of its extents, or a sum or a product of two earlier slots. */
-interface Rule {
-  kind: 'constant' | 'number' | 'extent' | 'sum' | 'product';
+/** A slot is a constant, one of a node's `numbers` or of its extents, a scalar's value, or a sum or a product of two earlier slots. */
+export interface Rule {
+  kind: keyof typeof RULE_KIND;
   a: number;
   b: number;
 }
 
 export class SlotTable {
-  private readonly rules: Rule[] = [];
+  readonly rules: Rule[] = [];
   private readonly known = new Map<string, Slot>();
   /** The places of the slots that formulas name. */
   readonly byName = new Map<string, number>();
@@ -36,13 +37,14 @@ export class SlotTable {
     return (typeof size === 'number' ? this.slot('constant', size) : size).place;
   }
 
-  valuesFor(nodes: readonly Pick<Node, 'shape' | 'numbers'>[]): number[] {
+  valuesFor(nodes: readonly Node[]): number[] {
     const { rules } = this;
     const values: number[] = [];
     for (let place = 0; place < rules.length; place++) {
       const { kind, a, b } = rules[place];
       if (kind === 'constant') values.push(a);
       else if (kind === 'number') values.push((nodes[a].numbers as number[])[b]);
+      else if (kind === 'value') values.push((nodes[a] as NodeOf<'scalar'>).value as number);
       else if (kind === 'extent') values.push(nodes[a].shape[b]);
       else values.push(kind === 'sum' ? values[a] + values[b] : values[a] * values[b]);
     }

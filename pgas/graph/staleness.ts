@@ -19,7 +19,7 @@ export function atSite<E extends Error>(error: E, { stack }: Site): E {
 /** The place of an array among the graph's, and what has happened to it. */
 export type Staleness = [array: number, what: string];
 
-function whatChanged({ view: { storage, place }, writes }: NodeOf<'array'>): string | undefined {
+export function whatChanged({ view: { storage, place }, writes }: NodeOf<'array'>): string | undefined {
   const { log } = storage.usage;
   if (storage.isFreed) return 'freed';
   const write = log.count === writes ? undefined : log.firstSince(writes, place);

@@ -1,24 +1,27 @@
-// Lists the nodes of a graph, and finds the key of its plan. It is all that a repeated evaluation does with the graph.
+// Lists the nodes of a graph, and finds the key of its plan. What that key tells apart, that of src/executor/binding/graph.c must too.
+import { SIZE_LIMIT } from '../../src/abi/plans.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import { INT64 } from '../../src/compiler/loops/quantities.js';
 import { ArgumentError, ShapeError } from '../../src/support/errors.js';
-import { Hasher, hashText, hashWords } from '../../src/support/hash.js';
-import { isInteger } from '../layout/dtypes.js';
+import { Hasher, hashText } from '../../src/support/hash.js';
 import { mayOverlap, samePlace } from '../layout/place.js';
 import { MAX_DIMENSIONS } from '../layout/shape.js';
 import { WHOLE_RANGES } from '../loops/forall/operands.js';
 import type { Storage } from '../moves/storage.js';
 import type { View } from '../moves/view.js';
-import { MAX_NODES, type Node, type NodeOf, sizeOf, SMALL_ELEMENTS } from './node.js';
+import { MAX_NODES, nextVisit, type Node, type NodeOf, sizeOf } from './node.js';
 import { grownAxes } from './views.js';
 
 /** A node to evaluate, into a new array or value unless it has a target. */
 export interface Root {
   node: Node;
-  target?: View;
+  target: View | undefined;
   /** Whether the result is an array even if it has no axes. */
-  isArray?: boolean;
+  isArray: boolean;
 }
+
+/** All roots have the same fields, so that V8 keeps the code that reads them. */
+export const rootOf = (node: Node, target?: View, isArray = false): Root => ({ node, target, isArray });
 
 export interface Survey {
   /** Each comes after its inputs. Until the next survey, a node's `number` is its place here, or that of an equal array. */
@@ -40,7 +43,7 @@ export interface Survey {
 /** A plan may rest on which of these a node's elements exceed, and on nothing else of its size. */
 export const SIZE_CLASS = { small: 0, replicated: 1, cached: 2, shared: 3, huge: 4 };
 export const sizeClassOf = (size: number): number =>
-  size <= SMALL_ELEMENTS ? 0 : size <= 2 ** 14 ? 1 : size <= 2 ** 19 ? 2 : size <= 2 ** 24 ? 3 : 4;
+  size <= SIZE_LIMIT.small ? 0 : size <= SIZE_LIMIT.replicated ? 1 : size <= 2 ** 19 ? 2 : size <= 2 ** 24 ? 3 : 4;
 
 /** A kernel serves all whole values in one of `WHOLE_RANGES`. This is the place of the first that has it. */
 export function wholeRangeOf({ value, mayDiffer }: NodeOf<'scalar'>): number {
@@ -128,7 +131,7 @@ function addNode(graph: Survey, node: Node, roots: readonly Root[]): void {
     addView(graph, node.view);
     key.add(relationToTargets(node.view, roots));
   } else if (node.kind === 'scalar') {
-    if (node.dtype !== 'float64' && isInteger(node.dtype)) key.add(wholeRangeOf(node));
+    if (node.isWhole) key.add(wholeRangeOf(node));
   } else {
     for (let i = 0; i < inputs.length; i++) {
       const input = inputs[i];
@@ -143,8 +146,7 @@ function addNode(graph: Survey, node: Node, roots: readonly Root[]): void {
       graph.passClass = Math.max(graph.passClass, sizeClass);
     }
   }
-  key.add(node.hashHigh);
-  key.add(node.hashLow);
+  key.addNumber(node.hash);
   key.add(8 * shape.length + sizeClassOf(size));
   if (size > graph.largest) graph.largest = size;
   node.number = graph.nodes.length;
@@ -184,7 +186,7 @@ export function survey(roots: readonly Root[]): Survey {
     largest: 0,
     passClass: 0,
   };
-  visits++;
+  visits = nextVisit();
   families = 0;
   key.reset();
   for (let root = 0; root < roots.length; root++) {
@@ -198,7 +200,7 @@ export function survey(roots: readonly Root[]): Survey {
   return graph;
 }
 
-export function addPlace(hasher: Hasher, { storage, place }: View, withOffsets: boolean): void {
+function addPlace(hasher: Hasher, { storage, place }: View, withOffsets: boolean): void {
   const { layout } = storage;
   const { picks, fixed } = place;
   hasher.addNumber(layout.hash);
@@ -228,19 +230,4 @@ export function hashOfExtents(graph: Survey, roots: readonly Root[], withOffsets
     if (target) addPlace(key, target, withOffsets);
   }
   return key;
-}
-
-/** Of all that the ranks must have in common, with the arrays that the results go into. */
-export function hashOfCall(graph: Survey, roots: readonly Root[], outputs: readonly (View | undefined)[]): number {
-  const { nodes } = graph;
-  hashOfExtents(graph, roots, true);
-  for (let i = 0; i < nodes.length; i++) {
-    const node = nodes[i];
-    if (node.kind === 'array') key.addNumber(node.view.storage.nameHash);
-    else if (node.kind === 'constant') key.addNumber(hashWords(node.data));
-    else if (node.kind === 'scalar' && !node.mayDiffer)
-      key.addNumber(typeof node.value === 'number' ? node.value : hashText(String(node.value)));
-  }
-  for (let root = 0; root < outputs.length; root++) key.addNumber(outputs[root]?.storage.nameHash ?? 0);
-  return key.value;
 }

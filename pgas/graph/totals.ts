@@ -17,18 +17,18 @@ import {
 import type { View } from '../moves/view.js';
 import { evaluate } from './evaluate.js';
 import { convertNode, mapNode } from './maps.js';
-import { type Node, nodeReadAtOnce } from './node.js';
+import { allAxesOf, type Node, nodeReadAtOnce } from './node.js';
 import { euclideanNorm } from './norms.js';
 import { conjugateNode, operate } from './operators.js';
 import { placeOfExtreme, reducedNode } from './primitives.js';
 import { promoteTypes } from './promotion.js';
+import { rootOf } from './survey.js';
 import { checkOperands } from './updates.js';
 
-const allAxes = ({ shape }: Node): number[] => [...shape.keys()];
 const valuesOf = (call: string, nodes: Node[]): Promise<Value[]> =>
   evaluate(
     call,
-    nodes.map((node) => ({ node })),
+    nodes.map((node) => rootOf(node)),
   ) as Promise<Value[]>;
 
 /** An integer is the sum of its limbs, each times 2^shift. */
@@ -58,7 +58,7 @@ async function integerTotal(call: string, factors: Node[]): Promise<Value> {
     call,
     terms.map((limbs) => {
       const term = limbs.map(({ node }) => node).reduce((a, b) => operate('multiply', a, b));
-      return reducedNode(call, 'sum', term, allAxes(term));
+      return reducedNode(call, 'sum', term, allAxesOf(term));
     }),
   );
   const exact = terms.reduce(
@@ -75,13 +75,13 @@ export async function total(call: 'sum' | 'dot', array: View, others: View[]): P
   if (isInteger(array.dtype)) return integerTotal(call, factors);
   const [a, b] = factors.map((x) => convertNode(call, x, promoteTypes(x.dtype, 'float64')));
   const term = call === 'dot' ? operate('multiply', conjugateNode(a), b) : a;
-  return (await valuesOf(call, [reducedNode(call, 'sum', term, allAxes(term))]))[0];
+  return (await valuesOf(call, [reducedNode(call, 'sum', term, allAxesOf(term))]))[0];
 }
 
 export async function norm(array: View): Promise<number> {
   array.storage.check('norm');
   const x = nodeReadAtOnce(array);
-  return (await valuesOf('norm', [euclideanNorm('norm', x, allAxes(x))]))[0] as number;
+  return (await valuesOf('norm', [euclideanNorm('norm', x, allAxesOf(x))]))[0] as number;
 }
 
 export interface Located<D extends Dtype = Dtype> {
@@ -95,7 +95,7 @@ export async function extreme(name: 'min' | 'max', array: View, locates: boolean
   checkOrdered(name, array);
   if (array.shape.includes(0)) throw new ShapeError(`${name}: ${formatShape(array.shape)} has no elements.`);
   const x = nodeReadAtOnce(array);
-  const best = reducedNode(name, name, x, allAxes(x));
-  const [value, place] = await valuesOf(name, locates ? [best, placeOfExtreme(name, x, best, allAxes(x))] : [best]);
+  const best = reducedNode(name, name, x, allAxesOf(x));
+  const [value, place] = await valuesOf(name, locates ? [best, placeOfExtreme(name, x, best, allAxesOf(x))] : [best]);
   return { value, index: locates ? unflatten(Number(place), x.shape) : [] };
 }

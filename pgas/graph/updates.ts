@@ -7,6 +7,7 @@ import { checkAssignable, checkView, isView, type View } from '../moves/view.js'
 import { assignIfSmall, evaluate } from './evaluate.js';
 import { type Node, nodeReadAtOnce, scalarNode } from './node.js';
 import { conjugateNode, operate } from './operators.js';
+import { rootOf } from './survey.js';
 
 export function checkOperands(call: string, array: View, others: readonly View[]): void {
   array.storage.check(call);
@@ -40,7 +41,7 @@ export function update(name: keyof typeof FORMULAS, target: View, inputs: View[]
   checkOperands(name, target, inputs);
   const nodes = inputs.map(nodeReadAtOnce);
   if (name === 'scale' || name === 'axpy') nodes.push(factorNode(name, target, factor));
-  return evaluate(name, [{ node: FORMULAS[name](nodes), target }]);
+  return evaluate(name, [rootOf(FORMULAS[name](nodes), target)]);
 }
 
 /** A move between two views of one shape. `rearrange` makes of the source what the destination gets, and `exchange` does all if it is large. */
@@ -61,6 +62,6 @@ export function moveViews(
   )
     return exchange();
   const node = rearrange(nodeReadAtOnce(src));
-  const started = sameList(node.shape, dst.shape) ? assignIfSmall(name, dst, node) : undefined;
+  const started = sameList(node.shape, dst.shape) ? assignIfSmall(name, dst, node, src) : undefined;
   return started ? (started instanceof Promise ? started : doneInTurn()) : exchange();
 }

@@ -43,8 +43,10 @@ export function checkedAxis(call: string, dimensions: number, axis: unknown): nu
 
 /** One axis or several, none of them twice. */
 export function checkedAxes(call: string, dimensions: number, given: unknown): number[] {
-  const axes = [given].flat().map((axis) => checkedAxis(call, dimensions, axis));
-  if (new Set(axes).size < axes.length)
+  if (!Array.isArray(given)) return [checkedAxis(call, dimensions, given)];
+  const axes: number[] = [];
+  for (let i = 0; i < given.length; i++) axes.push(checkedAxis(call, dimensions, given[i]));
+  if (axes.some((axis, i) => axes.indexOf(axis) < i))
     throw new ArgumentError(`${call}: ${show(given)} names an axis twice. Name each once.`);
   return axes;
 }

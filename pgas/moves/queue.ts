@@ -125,15 +125,11 @@ export function onArrays<T>(
 }
 
 /** Counts a collective that ended at once, as `onArrays` does one that it has run. */
-export function countFinished(
-  storages: readonly Storage[],
-  made: readonly (Storage | undefined)[],
-  team: Communicator,
-): void {
+export function countFinished(storages: readonly Storage[], team: Communicator): void {
+  team.countDone();
   const burst = currentBurst();
   for (let i = 0; i < storages.length; i++) storages[i].queued.endedIn = burst;
   if (team.size === 1) return;
-  for (let i = 0; i < made.length; i++) made[i]?.finished(0);
   for (let i = 0; i < storages.length; i++) {
     const { queued } = storages[i];
     if (queued === storages[i] || !storages.some((other, j) => other === queued || (j < i && other.queued === queued)))
@@ -142,10 +138,10 @@ export function countFinished(
 }
 
 /** Whether a call on the array would have nothing to wait for, and no one-sided write to mind. */
-export function isSettled(storage: Storage, writes: boolean): boolean {
+export function isSettled(storage: Storage): boolean {
   const { calls, usage, writesMet } = storage.queued;
   return (
-    !calls.blocks(writes) &&
+    !calls.blocks(true) &&
     storage.prologue === undefined &&
     !storage.isFreed &&
     (writesMet === usage.writes || storage.team.size === 1)

@@ -178,6 +178,9 @@ export class Storage {
   /** Where the memory starts on the host, and for the other ranks of this host, which cannot reach it at −1. */
   address = 0;
   arenaOffset = -1;
+  /** Its layout as the executor reads it, and whether it has been given its pages. */
+  packedLayout?: { hash: number; elements: number; isBindable: boolean; address: number };
+  hasPages = false;
   private knownName?: string;
   private held?: Memory;
   private header?: WindowHeader;

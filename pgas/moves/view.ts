@@ -56,9 +56,9 @@ export const placeAmong = (axes: readonly unknown[], axis?: number): number | un
   axis !== undefined && axes.includes(axis) ? axes.indexOf(axis) : undefined;
 
 export function checkView(call: string, role: string, value: unknown): asserts value is View {
-  if (!isView(value))
+  if (!((value as View | undefined)?.storage instanceof Storage))
     throw new ArgumentError(`${call}: the ${role} must be a global array or a section of one, not ${show(value)}.`);
-  value.storage.check(call);
+  (value as View).storage.check(call);
 }
 
 export function checkAssignable(

@@ -70,6 +70,15 @@ function mergePackets<T>(low: Packet, high: Packet, merge: Combining<T>['merge']
   }
 }
 
+/** The start of a call's hash. `news` is the hash of what the rank has created since the team's last call. */
+export const saltOf = (text: string, news = 0): number => mixHashes(hashText(text), news);
+
+/** The world rank that a meeting starts by sending to, if it does. */
+export function firstPartnerOf(team: Membership): number | undefined {
+  const [first] = meetingsOf(team);
+  return first?.sends ? team.members[first.partner] : undefined;
+}
+
 export class Call {
   /** Whether the ranks have agreed on the call. */
   agreed = false;
@@ -88,8 +97,9 @@ export class Call {
     private readonly sequence: number | string,
     readonly text: string,
     private readonly detail = NO_DETAIL,
+    private readonly news = NO_DETAIL,
   ) {
-    this.hash = mixHashes(hashText(text), detail.hash);
+    this.hash = mixHashes(saltOf(text, news.hash), detail.hash);
   }
 
   tagOf(step: number, salt = 0): number {
@@ -111,10 +121,8 @@ export class Call {
     return this.tagOf(0, this.hash);
   }
 
-  /** The world rank that `combine` starts by sending to, if it does. */
   get firstPartner(): number | undefined {
-    const [first] = meetingsOf(this.team);
-    return first?.sends ? this.team.members[first.partner] : undefined;
+    return firstPartnerOf(this.team);
   }
 
   /** Returns the packet that stands for this rank from here on. */
@@ -158,9 +166,9 @@ export class Call {
     this.agreed = true;
   }
 
-  /** Goes on from a call that stood in for this one before it was entered. */
-  continueFrom(trial: Call): void {
-    this.steps = trial.steps;
+  /** Sets aside its first steps, which are in a list that was begun before the call was entered. */
+  skipSteps(count: number): void {
+    this.steps = count;
   }
 
   private async compareCreators(own: Creators[]): Promise<void> {
@@ -210,7 +218,7 @@ export class Call {
 
   /** Every rank has heard that the hashes differ, and now tells the others its call in full. */
   private async explain(): Promise<MismatchError> {
-    const own: Callers = [this.text, this.detail.text(), this.team.rank, 1];
+    const own: Callers = [this.text, `${this.detail.text()} ${this.news.text()}`.trim(), this.team.rank, 1];
     const callers = await this.meet<Callers[]>(this.tagOf(0), 0, { value: [[own]], merge: joinCallers });
     this.agreed = false;
     return disagreement(callers as Callers[], this.team.members);

@@ -12,7 +12,7 @@ import { times } from '../support/lists.js';
 import { isTracing } from '../support/trace.js';
 import { snapshot } from '../support/values.js';
 import { relay } from '../transport/relay.js';
-import { Call, type Detail } from './call.js';
+import { Call, type Detail, NO_DETAIL, saltOf } from './call.js';
 import { CreationOrder } from './creation-order.js';
 import { direct, doubling } from './exchange/schedules.js';
 import { FreedArrays } from './freed-arrays.js';
@@ -32,6 +32,7 @@ export type Tag = string | number;
 /** Up to this size a value costs less than a message, so `alltoall` relays it in log2 P rounds. */
 const SMALL_VALUE_BYTES = 2 ** 12;
 
+const MAX_SALTS = 1024;
 const NO_BYTES = new Uint8Array(0);
 
 function tagText(call: string, tag: Tag): string {
@@ -89,6 +90,7 @@ export class Communicator {
   /** By operator, once it has been used on a number. */
   private readonly numberReductions = new Map<unknown, NumberMeeting>();
   private created = NOTHING_CREATED;
+  private readonly salts = new Map<string, number>();
 
   /** @internal */
   constructor(job: Job, members: readonly number[]) {
@@ -167,7 +169,9 @@ export class Communicator {
   /** @internal Takes the team's next place in the order of collectives. `body` must start with `call.combine`. */
   enter<T>(text: string, body: (call: Call) => Promise<T>, detail?: Detail): Promise<T> {
     const number = ++this.entered[0];
-    const call = this.callFor(number, text, detail);
+    const call = new Call(this, number, text, detail, this.news);
+    call.creators = this.creationOrder?.creators;
+    call.freed = this.freed;
     this.created = NOTHING_CREATED;
     this.creationOrder = this.freed = undefined;
     this.lastCall = call;
@@ -176,31 +180,41 @@ export class Communicator {
     return this.job.run(wait, () => body(call));
   }
 
-  private callFor(number: number, text: string, detail?: Detail): Call {
-    const call = new Call(this, number, text, this.created.count ? this.withNewArrays(detail) : detail);
-    call.creators = this.creationOrder?.creators;
-    call.freed = this.freed;
-    return call;
-  }
-
-  private withNewArrays(detail?: Detail): Detail {
+  private get news(): Detail {
     const { count, hash, last } = this.created;
-    const after = (): string =>
-      `after creating ${count > 1 ? `${count} arrays, the last ` : ''}${last} (#${hash.toString(36).slice(0, 8)})`;
+    if (count === 0) return NO_DETAIL;
     return {
-      hash: mixHashes(detail?.hash ?? 0, hash + Number(!!this.creationOrder?.creators)),
-      text: () => `${detail?.text() ?? ''} ${after()}`.trim(),
+      hash: hash + Number(!!this.creationOrder?.creators),
+      text: () =>
+        `after creating ${count > 1 ? `${count} arrays, the last ` : ''}${last} (#${hash.toString(36).slice(0, 8)})`,
     };
   }
 
-  /** @internal Whether a collective may be tried before it is entered: it has nothing to wait for but the other ranks. */
-  get isIdle(): boolean {
+  /** Whether a collective has nothing to wait for but the other ranks. */
+  private get isIdle(): boolean {
     return this.lastCall?.agreed !== false && !statusBlock.isAborted && this.runtime.isWorking && !isTracing();
   }
 
-  /** @internal The call that `enter` would make now. If it ends at once, `countDone` takes the place of entering it. */
-  trialCall(text: string, detail: Detail): Call {
-    return this.callFor(this.entered[0] + 1, text, detail);
+  /** @internal Whether a collective on arrays may be tried before it is entered. If it ends at once, `countDone` follows. */
+  get isReadyForTrial(): boolean {
+    return this.isIdle && !this.job.remote.busy && !this.creationOrder?.creators;
+  }
+
+  /** @internal These two are what the next collective's first message would hold. */
+  saltOfNext(text: string): number {
+    if (this.created.count > 0) return saltOf(text, this.news.hash);
+    const { salts } = this;
+    let salt = salts.get(text);
+    if (salt === undefined) {
+      if (salts.size === MAX_SALTS) salts.clear();
+      salts.set(text, (salt = saltOf(text)));
+    }
+    return salt;
+  }
+
+  /** @internal */
+  get hashOfFreed(): number {
+    return this.freed?.hash ?? 0;
   }
 
   /** @internal */

@@ -14,15 +14,22 @@ import { meetingsOf } from './meetings.js';
 import { PACKET_HEADER_BYTES, writePacketHeader } from './packets.js';
 import { OPERATORS } from './reductions.js';
 import type { Runtime } from './runtime.js';
+import type { Stats } from './stats.js';
 
-/** How long the executor waits for each message of a collective. */
+/**
+ * How long the executor waits for each message of a collective. A statement on arrays outwaits another rank's collection or
+ * lost time slice, since going on in JavaScript costs it many times its work.
+ */
 const PATIENCE_SECONDS = 5e-4;
+const STATEMENT_PATIENCE_SECONDS = 1e-2;
 const HEAD_BYTES = recordBytes(0, PACKET_HEADER_BYTES);
+
+const { messagesSent: MESSAGES_SENT, bytesSent: BYTES_SENT } = RUN.at;
 
 export type Merge = keyof typeof MERGE;
 
 /** Two steps for each of the rank's meetings. */
-const scheduleOf = memoize((team: Membership) => {
+export const scheduleOf = memoize((team: Membership) => {
   const steps = meetingsOf(team).flatMap(({ partner, sends, takes }) => {
     const route = team.runtime.messages.routeTo(team.members[partner]).address;
     const merging = partner < team.rank ? ACTION.mergeLower : ACTION.mergeHigher;
@@ -106,6 +113,17 @@ export function addMeeting(
 export const hasMet = ({ words }: CommandList, at: number): boolean =>
   words[at + MEET.at.made] === words[at + MEET.at.steps];
 
+/** Says whether the executor may send and take the list's messages itself. */
+export const allowMessages = (list: CommandList, areAllowed: boolean): void =>
+  setPatience(list, areAllowed ? STATEMENT_PATIENCE_SECONDS : 0);
+
+/** Moves the executor's counts to the rank's. */
+export function countTraffic({ run }: CommandList, stats: Stats): void {
+  stats.messagesSent += run[MESSAGES_SENT];
+  stats.bytesSent += run[BYTES_SENT];
+  run[MESSAGES_SENT] = run[BYTES_SENT] = 0;
+}
+
 /** `advance`, with the executor sending and taking messages itself if nothing stands in its way. */
 export function advanceAmong(
   list: CommandList,
@@ -113,12 +131,9 @@ export function advanceAmong(
   mayCommunicate: boolean,
   patience = PATIENCE_SECONDS,
 ): number | Promise<unknown> {
-  const { run } = list;
   setPatience(list, mayCommunicate && messages.isClear ? patience : 0);
   const stop = advance(list, messages);
-  stats.messagesSent += run[RUN.at.messagesSent];
-  stats.bytesSent += run[RUN.at.bytesSent];
-  run[RUN.at.messagesSent] = run[RUN.at.bytesSent] = 0;
+  countTraffic(list, stats);
   return stop;
 }
 
@@ -176,7 +191,7 @@ export function hasComeEarly({ words, at: first }: CommandList, team: Membership
 }
 
 /** Whether the executor may take the call's messages, which it cannot if the ranks have more to settle. */
-export const mayMeetNatively = (list: CommandList, call: Call): boolean =>
+const mayMeetNatively = (list: CommandList, call: Call): boolean =>
   !call.creators && !statusBlock.isAborted && !hasComeEarly(list, call.team);
 
 /**

@@ -3,9 +3,9 @@
 import { KIND, MEET, MESSAGE } from '../abi/commands.js';
 import { CommandList } from '../executor/list.js';
 import { addMessage } from '../executor/messages.js';
-import { hashText, mixHashes } from '../support/hash.js';
+import { mixHashes } from '../support/hash.js';
 import { NUMERIC_TAG } from '../transport/records.js';
-import { type Membership, tagOf } from './call.js';
+import { type Membership, saltOf, tagOf } from './call.js';
 import type { Job } from './job.js';
 import { addMeetingOf, advanceAmong, hasComeEarly, type Merge, type Merging, writeMeetingHead } from './lists.js';
 import { NUMBER_PACKET_BYTES, PACKET_HEADER_BYTES, packValue } from './packets.js';
@@ -29,7 +29,7 @@ export class NumberMeeting {
     const { list } = this;
     this.merge = OPERATORS[merge];
     this.merging = { memory: list.memoryOfDoubles(0, 1), length: 1, merge, isNumber: true };
-    writeMeetingHead(list, addMeetingOf(list, team, this.merging), 0, mixHashes(hashText(text), 0), 0, this.merging);
+    writeMeetingHead(list, addMeetingOf(list, team, this.merging), 0, mixHashes(saltOf(text), 0), 0, this.merging);
     list.end();
   }
 

@@ -86,6 +86,10 @@ const KINDS_OF_CONTENT = {
   integers: FIRST_TYPED + typedArrayKind(new BigInt64Array(0)),
 };
 
+/** The status and the kind of a packet with such a value. */
+export const contentWordOf = (content: keyof typeof KINDS_OF_CONTENT): number =>
+  (content === 'nothing' ? 0 : HAS_VALUE) | (KINDS_OF_CONTENT[content] << 8);
+
 /** What `pack` would put before such a value, at a multiple of 8 bytes. */
 export function writePacketHeader(
   space: RecordSpace,
@@ -94,9 +98,8 @@ export function writePacketHeader(
   freed: number,
   content: keyof typeof KINDS_OF_CONTENT,
 ): void {
-  const status = content === 'nothing' ? 0 : HAS_VALUE;
   space.doubles[at >> 3] = hash;
-  space.words[(at + STATUS) >> 2] = status | (KINDS_OF_CONTENT[content] << 8) | ((freed / 2 ** 32) << 16);
+  space.words[(at + STATUS) >> 2] = contentWordOf(content) | ((freed / 2 ** 32) << 16);
   space.words[((at + STATUS) >> 2) + 1] = freed;
 }
 

@@ -8,6 +8,7 @@ import { headerText } from '../abi/define.js';
 import '../abi/commands.js';
 import '../abi/kernels.js';
 import '../abi/messages.js';
+import '../abi/plans.js';
 import '../abi/streams.js';
 import { addonFileFor } from '../support/addon.js';
 import { compilerCommand } from '../support/machine.js';
@@ -27,6 +28,11 @@ const PORTABLE = [
   'device/merging',
   'device/library-calls',
   'executor/executor',
+  'executor/binding/access',
+  'executor/binding/commands',
+  'executor/binding/graph',
+  'executor/binding/ranks',
+  'executor/binding/steps',
   'transport/route',
   'transport/websocket/stream/stream',
   'transport/websocket/stream/tls',

@@ -1,4 +1,5 @@
 // What the rest of the library knows of a device. `cpu/` and `opencl/` implement it, and `devices.ts` chooses. Begin here.
+import { TUNING } from '../abi/plans.js';
 import type { LogPart, LoopElement } from '../compiler/loops/element.js';
 import type { Box } from '../memory/box.js';
 import type { Item } from '../memory/items.js';
@@ -13,7 +14,7 @@ import type { TileTable } from './tiles.js';
 import type { Update } from './updates.js';
 
 /** Less work than this would have to be repeated thousands of times to repay a compilation. */
-export const LEAST_COMPILED_ELEMENTS = 2 ** 16;
+export const LEAST_COMPILED_ELEMENTS = TUNING.leastCompiled;
 
 /** How a loop is to be run. */
 export interface LoopMode {

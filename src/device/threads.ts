@@ -89,8 +89,10 @@ export function work({ state, units }: Pick<Dispatch, 'state' | 'units'>, prepar
   if (claimed > 0 && Atomics.add(state, DONE, claimed) + claimed === units) Atomics.notify(state, DONE);
 }
 
+export const leastThreadedBytes = (): number => (threads > 1 && !inDispatch ? leastBytes : Infinity);
+
 /** Whether a dispatch of this size on shared memory would use other threads. */
-export const worthThreads = (bytes: number): boolean => threads > 1 && !inDispatch && bytes >= leastBytes;
+export const worthThreads = (bytes: number): boolean => bytes >= leastThreadedBytes();
 
 /** How much of a pass a thread claims at once: the usual amount, or less, so that every thread has some. */
 export const claimBytes = (passBytes: number, usual = USUAL_CLAIM_BYTES): number =>

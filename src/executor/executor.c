@@ -165,15 +165,19 @@ static bool run_command(executor *x, void *at) {
   }
 }
 
-static napi_value execute(napi_env env, napi_callback_info info) {
-  list_run *run;
-  napi_get_cb_info(env, info, NULL, NULL, NULL, (void **)&run);
+void run_list(list_run *run) {
   executor x;
   x.run = run, x.commands = ADDRESS(run->commands), x.addresses = ADDRESS(run->addresses), x.lengths = ADDRESS(run->lengths);
   x.posted_count = 0;
   double *at = x.commands + (long)run->at;
   while (!run->trouble && run_command(&x, at)) at = x.commands + (long)((command *)at)->next;
   run->at = at - x.commands;
+}
+
+static napi_value execute(napi_env env, napi_callback_info info) {
+  list_run *run;
+  napi_get_cb_info(env, info, NULL, NULL, NULL, (void **)&run);
+  run_list(run);
   return NULL;
 }
 

@@ -1,10 +1,11 @@
 // A command list: what one call does on this rank, as plain data. `execute.ts` runs it, natively as far as it can.
 // Begin here. src/abi/commands.ts has the form of each command, and `loops.ts` cuts loops into tiles.
 import { COMMAND, KIND, RUN, UNARY } from '../abi/commands.js';
+import { ELEMENT } from '../abi/kernels.js';
 import type { LoopProgram } from '../device/device.js';
 import type { LoopMemory } from '../device/loop-memories.js';
 import { allocate } from '../memory/allocator.js';
-import { type Element, ELEMENT_BYTES } from '../memory/items.js';
+import { type Element, ELEMENT_BYTES, ELEMENTS } from '../memory/items.js';
 import { addressOf, type Memory, memoryAt } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
 import { addon } from '../support/addon.js';
@@ -14,6 +15,8 @@ export const SCRATCH = 0;
 const SCRATCH_BYTES = 2 ** 18;
 const LINE_BYTES = 64;
 const MAX_IDLE_LISTS = 4;
+/** What the executor's own binding may use. Pages that it does not touch cost nothing. */
+const FOR_BINDER = { words: 2 ** 13, memories: 2 ** 10, roomBytes: 2 ** 24 };
 
 /** A loop that JavaScript runs: on the threads, which claim the tiles from each of `starts` to the next, or as a script. */
 export interface ScriptedLoop {
@@ -23,8 +26,9 @@ export interface ScriptedLoop {
 
 const sharedDoubles = (length: number): Float64Array => new Float64Array(new SharedArrayBuffer(8 * length));
 
-function doubled(numbers: Float64Array, least: number): Float64Array {
-  const longer = sharedDoubles(Math.max(least, 2 * numbers.length));
+function lengthened(numbers: Float64Array, length: number): Float64Array {
+  if (numbers.length >= length) return numbers;
+  const longer = sharedDoubles(length);
   longer.set(numbers);
   return longer;
 }
@@ -55,7 +59,8 @@ export class CommandList {
   private lengths = sharedDoubles(64);
   private readonly holders: (Memory | undefined)[] = [];
   private readonly offsets: number[] = [];
-  private readonly elements: Element[] = [];
+  private elements = new Uint8Array(64);
+  private room: Memory | undefined;
   private memories = 0;
   private readonly scratch: Memory;
   private scratchUsed = 0;
@@ -80,7 +85,7 @@ export class CommandList {
     const at = this.length;
     this.length += count;
     if (this.length > this.words.length) {
-      this.words = doubled(this.words, this.length);
+      this.words = lengthened(this.words, 2 * this.length);
       this.noteAddresses();
     }
     return at;
@@ -113,17 +118,31 @@ export class CommandList {
   /** Enters `length` numbers in the table, and gives their place there. `address` is that of the first. */
   addMemory(holder: Memory | undefined, address: number, element: Element, length: number, offsetBytes = 0): number {
     const id = this.memories++;
-    if (id === this.addresses.length) {
-      this.addresses = doubled(this.addresses, 0);
-      this.lengths = doubled(this.lengths, 0);
-      this.noteAddresses();
-    }
+    if (id === this.addresses.length) this.growTable(2 * id);
     this.addresses[id] = address;
     this.lengths[id] = length;
     this.holders[id] = holder;
     this.offsets[id] = offsetBytes;
-    this.elements[id] = element;
+    this.elements[id] = ELEMENT[element];
     return id;
+  }
+
+  private growTable(memories: number): void {
+    const elements = new Uint8Array(memories);
+    elements.set(this.elements);
+    this.elements = elements;
+    this.addresses = lengthened(this.addresses, memories);
+    this.lengths = lengthened(this.lengths, memories);
+    this.noteAddresses();
+  }
+
+  /** Makes room for the executor to write the commands and the table itself. Its buffers lie in `room`. */
+  forBinder(): { room: Memory; mostWords: number; mostMemories: number; elements: Uint8Array } {
+    const { words, memories, roomBytes } = FOR_BINDER;
+    if (this.words.length < words) this.words = sharedDoubles(words);
+    this.growTable(Math.max(memories, this.addresses.length));
+    this.room ??= new Uint8Array(new SharedArrayBuffer(roomBytes));
+    return { room: this.room, mostWords: words, mostMemories: memories, elements: this.elements };
   }
 
   /** Says where a memory lies that was entered without a place: so many bytes into another. */
@@ -167,22 +186,31 @@ export class CommandList {
   }
 
   elementOf(id: number): Element {
-    return this.elements[id];
+    return ELEMENTS[this.elements[id]];
   }
 
   /** That of another rank has only an address, and not even that before the ranks have met. */
   memoryOf(id: number): Memory {
     const holder = this.holders[id];
-    const byteLength = this.lengths[id] * ELEMENT_BYTES[this.elements[id]];
-    if (!holder) return memoryAt(this.addresses[id], byteLength);
+    const byteLength = this.lengths[id] * ELEMENT_BYTES[this.elementOf(id)];
+    if (!holder) return this.memoryAt(this.addresses[id], byteLength);
     return { buffer: holder.buffer, byteOffset: holder.byteOffset + this.offsets[id], byteLength };
+  }
+
+  private memoryAt(address: number, byteLength: number): Memory {
+    for (const own of [this.scratch, this.room]) {
+      const offset = own ? address - addressOf(own) : -1;
+      if (own && offset >= 0 && offset < own.byteLength)
+        return { buffer: own.buffer, byteOffset: own.byteOffset + offset, byteLength };
+    }
+    return memoryAt(address, byteLength);
   }
 
   /** The table, as a loop in JavaScript or on the threads takes it. */
   loopMemories(): LoopMemory[] {
     return Array.from({ length: this.memories }, (_, id) => ({
       memory: this.memoryOf(id),
-      element: this.elements[id],
+      element: this.elementOf(id),
     }));
   }
 

@@ -1,11 +1,12 @@
 // The commands that compute and copy. An operand may lie in several fragments, as where it has several owners or goes
 // round an axis. A loop is cut into tiles in which each of its arguments has just one.
 import { COMMAND, COPY, COPY_DIM, KIND, LOOP } from '../abi/commands.js';
+import { BINDING_LIMIT, TUNING } from '../abi/plans.js';
 import type { Accumulation } from '../compiler/loops/loop-ir.js';
 import { AXIS_FIELDS } from '../compiler/loops/nest.js';
 import type { LoopProgram } from '../device/device.js';
 import { worthThreads } from '../device/threads.js';
-import { UNIT_ELEMENTS, unitShape } from '../device/tiles.js';
+import { unitShape } from '../device/tiles.js';
 import { ELEMENT_BYTES, type Item } from '../memory/items.js';
 import { combinations, times } from '../support/lists.js';
 import type { CommandList } from './list.js';
@@ -88,8 +89,7 @@ export interface LoopTraits {
   weight: number;
 }
 
-/** For deciding on threads, each argument of an element is taken to cost as much as copying this many bytes. */
-export const BYTES_AN_ARGUMENT = 16;
+export const hasSums = ({ totals }: LoopTraits): boolean => totals.some(({ merge }) => merge !== 'firstFault');
 
 function runsOn(fragments: Fragment[], outer: number, last: number, count: number): boolean {
   for (let arg = 0; arg < fragments.length; arg++) {
@@ -161,8 +161,9 @@ export function addLoop(
 ): void {
   const { usesIndices, totals, weight } = traits;
   const work = countIn(region) * weight;
-  const isThreaded = worthThreads(work * BYTES_AN_ARGUMENT * args.length);
-  const units = isThreaded || (totals.length > 0 && work > UNIT_ELEMENTS) ? unitsOf(region, traits) : undefined;
+  const suitsThreads = worthThreads(work * TUNING.bytesAnArgument * args.length);
+  const units = (hasSums(traits) ? work > BINDING_LIMIT.totalled : suitsThreads) ? unitsOf(region, traits) : undefined;
+  const isThreaded = suitsThreads && units !== undefined;
   const rows = units && totals.map((total) => new UnitTotals(list, total, args[total.arg][0], units.length));
   const at = list.add(KIND.loop, LOOP.length);
   const starts = units && [0];
@@ -225,10 +226,8 @@ export function addCopy(
   words[at + COPY.at.parts] = parts;
   words[at + COPY.at.dims] = dims;
   words[at + COPY.at.isThreaded] =
-    bytes >= (isStrided ? LONGEST_PLAIN_COPY.strided : LONGEST_PLAIN_COPY.contiguous) ? 1 : 0;
+    bytes >= (isStrided ? TUNING.longestStridedCopy : TUNING.longestContiguousCopy) ? 1 : 0;
 }
-
-const LONGEST_PLAIN_COPY = { strided: 2 ** 16, contiguous: 2 ** 22 };
 
 /** Packs the items of a region in row-major order, leaving out the axes along which `like` stands still. Gives its length in numbers too. */
 export function packedLike(

@@ -1,11 +1,12 @@
 // The ranks of a job that run on this host.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
-import { hostname, tmpdir } from 'node:os';
+import { availableParallelism, hostname, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Duplex, Readable } from 'node:stream';
 import { PanarrayError, withAdvice } from '../support/errors.js';
 import { show } from '../support/format.js';
+import { clamp } from '../support/integers.js';
 import { type LineName, LINES, onFrames, type Report, REPORT_FD } from '../transport/channel.js';
 import { publishContact } from './rendezvous.js';
 import { graceSeconds } from './settings.js';
@@ -78,6 +79,12 @@ export function holdProcess(child: ChildProcess, alive: boolean): void {
     handle?.[alive ? 'ref' : 'unref']();
 }
 
+/** V8 compiles and collects on four threads of its own, which would take the ranks' cores from them. It gets the spare ones. */
+function helperArgs(ranks: number): string[] {
+  const isOurs = !process.versions.deno && !process.versions.bun && !process.env.NODE_OPTIONS?.includes('v8-pool-size');
+  return isOurs ? [`--v8-pool-size=${clamp(Math.floor(availableParallelism() / ranks) - 1, 1, 4)}`] : [];
+}
+
 export function startLocalGroup(
   { ranks, size, args, env, capture, calls }: GroupSpec,
   emit: (event: GroupEvent) => void,
@@ -111,7 +118,7 @@ export function startLocalGroup(
     };
     const output = capture ? 'pipe' : 'inherit';
     // Each rank leads a process group, so that whatever it starts ends with it.
-    const child = spawn(process.execPath, args, {
+    const child = spawn(process.execPath, [...helperArgs(ranks.length), ...args], {
       env: {
         ...process.env,
         ...env,

@@ -6,6 +6,7 @@ NAPI_MODULE_INIT() {
   define_library_calls(env, exports);
   define_merging(env, exports);
   define_process_calls(env, exports);
+  define_binder(env, exports);
   define_executor(env, exports);
   define_sorting(env, exports);
   define_streams(env, exports);

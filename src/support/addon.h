@@ -8,8 +8,8 @@ void read_numbers(napi_env env, napi_callback_info info, size_t count, double *n
 
 /** Each file adds its functions to the addon's exports. */
 typedef void definer(napi_env env, napi_value exports);
-definer define_atomics, define_executor, define_index_lists, define_kernel_calls, define_library_calls, define_mapping_calls,
-    define_merging, define_process_calls, define_sorting, define_streams, define_tls, define_watchers;
+definer define_atomics, define_binder, define_executor, define_index_lists, define_kernel_calls, define_library_calls,
+    define_mapping_calls, define_merging, define_process_calls, define_sorting, define_streams, define_tls, define_watchers;
 
 /** These run a loop's tiles: a compiled kernel, and the interpreter, which gives 0 if it has no memory. */
 typedef void loop_kernel(const double *tiles, long long count, const double *memories);

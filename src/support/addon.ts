@@ -72,6 +72,8 @@ export interface Addon extends StreamCalls {
 
   /** Gives what runs a command list. The run that it is to do lies at this address. */
   executorOf: (run: number) => () => void;
+  /** Gives what binds and runs a plan, for the request at this address. */
+  binderOf: (request: number) => (() => void) | undefined;
   updateListed: (...call: [...Parameters<Updating>, alone: number]) => void;
   updateStrided: Updating;
   /** The rest exist only on Linux. */

@@ -147,6 +147,10 @@ export class MessageLayer {
     return this.signals?.reaches(peer) || (this.polls && this.sockets().connections.reaches(peer));
   }
 
+  /** What is read beyond these would be lost to the executor, which takes only what is still in its ring. */
+  private readonly isUntaken = (): boolean => !this.taken;
+  private readonly isAwaited = (): boolean => this.mailbox.hasReaders;
+
   /** The opened message if it comes within a moment, and otherwise nothing. */
   take<T extends object | true>(from: number, tag: MessageTag, open: Opener<T>): T | undefined {
     const { mailbox, signals } = this;
@@ -160,7 +164,7 @@ export class MessageLayer {
     this.wantedTag = tag;
     this.wantedBy = open;
     for (let polls = 1, end = Infinity; ; polls++) {
-      quick.pollPeer(from);
+      quick.pollPeer(from, this.isUntaken);
       if (this.taken) break;
       if (polls % POLLS_A_CLOCK) continue;
       const now = performance.now();
@@ -190,7 +194,7 @@ export class MessageLayer {
     let now = performance.now();
     let end = signals || connections.isCalled ? now + SPIN_MILLISECONDS : now;
     const latest = now + POLL_MILLISECONDS / 4;
-    while (mailbox.hasReaders && !signals?.poll() && now < end) {
+    while (mailbox.hasReaders && !signals?.poll(this.isAwaited) && now < end) {
       now = performance.now();
       if (!connections.answerCalls()) continue;
       // The next call often follows at once.

@@ -128,6 +128,8 @@ const char *await_record(list_run *run, route *way, record expected) {
     waited = now - started;
     // The sender, or one of V8's helpers, may be waiting for this very core.
     if (waited > 2e-5) sched_yield();
+    // One that sleeps is waiting for something else, perhaps from this rank.
+    if (way->ring_in && ((uint32_t *)ADDRESS(way->inbox))[INBOX_WORD_ASLEEP]) break;
   }
   *(double *)ADDRESS(run->waited_seconds) += waited;
   return body;

@@ -7,7 +7,6 @@ import { ELEMENT_BYTES } from '../../../src/memory/items.js';
 import { addressOf } from '../../../src/memory/memory.js';
 import { fragmentOf } from '../../binding/access.js';
 import type { Binder } from '../../binding/binder.js';
-import { FailedCheck } from '../../loops/forall/run.js';
 import type { View } from '../../moves/view.js';
 import type { Node } from '../node.js';
 import { addKernel } from './loops.js';
@@ -25,9 +24,6 @@ new BigInt64Array(STARTS.buffer).set([2n ** 63n - 1n, -(2n ** 63n)], 4);
 export class Binding {
   readonly list: CommandList;
   readonly operands: Operands;
-  /** For each step that may fail, the place of its fault among the list's doubles. */
-  private faults: [Step, number][] | undefined;
-
   constructor(
     readonly binder: Binder,
     private readonly plan: DirectPlan,
@@ -100,7 +96,7 @@ export class Binding {
   }
 
   /** Gives where it has stored each output. */
-  private addWork(step: Step, region: Region, fault: number): Fragment[] {
+  private addWork(step: Step, region: Region): Fragment[] {
     const { list } = this;
     const { outputs, reads } = step;
     const stored: Fragment[] = [];
@@ -112,7 +108,7 @@ export class Binding {
       );
     const sources: Fragment[][] = [];
     for (let i = 0; i < reads.length; i++) sources.push(this.read(reads[i], region));
-    if (step.kind === 'loop') addKernel(this, step, region, sources, stored, fault);
+    if (step.kind === 'loop') addKernel(this, step, region, sources, stored);
     else if (step.kind === 'product') addProduct(list, outputs[0].site.item, region, stored[0], sources);
     else
       for (const source of sources[0]) addCopy(list, outputs[0].site.item, source.region ?? region, stored[0], source);
@@ -136,19 +132,13 @@ export class Binding {
     else if (wait === 'readers') this.binder.awaitReaders();
   }
 
-  private addFault(step: Step): number {
-    const fault = this.list.addDoubles(2);
-    this.list.doubles[fault] = this.list.doubles[fault + 1] = 0;
-    (this.faults ??= []).push([step, fault]);
-    return fault;
-  }
-
   private addStep(step: Step, hasWork: boolean): void {
     const { binder, list, operands } = this;
     const { outputs } = step;
     const shape = shapeOfStep(step, this.slots);
     const isEmpty = shape.includes(0);
-    const fault = step.mayFail ? this.addFault(step) : -1;
+    const { fault } = step;
+    if (fault !== undefined) list.doubles.fill(0, fault, fault + 2);
     this.wait(step.waitsFor);
     for (let i = 0; i < outputs.length; i++) {
       // Every rank must make the memory that they share in the same order, whether or not it uses it.
@@ -158,10 +148,10 @@ export class Binding {
     if (step.pass) return addPass(this, step);
     if (binder.sendsParcels && !isEmpty) this.serveOthers(step, shape);
     const region = hasWork && !isEmpty ? this.regionOf(step, shape, binder.team.rank) : undefined;
-    const stored = region && this.addWork(step, region, fault);
+    const stored = region && this.addWork(step, region);
     for (let i = 0; binder.team.size > 1 && i < outputs.length; i++)
       if (mergesOutput(step, outputs[i])) this.mergeSums(outputs[i]);
-    if (step.mayFail) {
+    if (fault !== undefined) {
       binder.meet({ memory: list.memoryOfDoubles(fault, 2), length: 2, merge: 'firstFault' });
       list.addUnary(KIND.stopIf, list.scratchAddress + 8 * fault);
     }
@@ -191,15 +181,5 @@ export class Binding {
     }
     this.wait(plan.endsAfter);
     binder.finish();
-  }
-
-  /** Once the list has stopped: the check that failed, if any did. */
-  get failure(): FailedCheck | undefined {
-    const { doubles } = this.list;
-    const [step, fault] = this.faults?.find(([, at]) => doubles[at] !== 0) ?? [];
-    return (
-      step?.kernel &&
-      new FailedCheck(step.kernel.element.checks[doubles[fault as number] - 1], doubles[(fault as number) + 1])
-    );
   }
 }

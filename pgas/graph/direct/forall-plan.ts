@@ -1,5 +1,5 @@
-// A direct plan for `forall`: one step, whose kernel is the user's body. Its nodes are the operands, in their order, and
-// then the array that it runs over. Its slots also read one more entry, the bounds of the range.
+// A direct plan for `forall`: one step, whose kernel is the user's body. Its nodes are the operands, in their order, then
+// the array that it runs over, the range, and for each axis the number that lies outside, if any do. Each is a root.
 import type { Communicator } from '../../../src/comm/communicator.js';
 import type {
   Accumulated,
@@ -33,17 +33,16 @@ export interface ForallPlan {
   plan: DirectPlan;
   signature: Signature;
   uses: FixedUse[];
-  /** The slots that it assigns. Their sites are the roots, in this order. */
+  /** The slots that it assigns. */
   assigned: number[];
-  totals: { slot: number; site: Site; operation: Accumulation }[];
+  totals: { slot: number; operation: Accumulation }[];
   /** Whether an exact plan does large loops with less work: it proves subscripts, and copies less. */
   isForFew: boolean;
 }
 
-/** The places among the numbers of the slots' last entry. */
-export const lowOf = (axis: number): number => 3 * axis;
-const highOf = (axis: number): number => 3 * axis + 1;
-const outsideOf = (axis: number): number => 3 * axis + 2;
+/** The places among the range's numbers. */
+export const lowOf = (axis: number): number => 2 * axis;
+export const highOf = (axis: number): number => 2 * axis + 1;
 
 const BINDABLE: Use['kind'][] = ['settings', 'element', 'total', 'fault', 'origin', 'pitch', 'owners'];
 
@@ -55,7 +54,8 @@ class ForallPlanner {
   private readonly outputs: Output[] = [];
   private readonly computed: Kernel['computed'] = [];
   private readonly element: LoopElement;
-  private readonly bounds: number;
+  /** The number of the range's node. */
+  private readonly range: number;
 
   constructor(
     private readonly problem: TypedLoop,
@@ -65,12 +65,12 @@ class ForallPlanner {
   ) {
     this.element = elementFor(problem.body, signature);
     this.assigned = [...new Set(assignedSlots(this.element))];
-    this.sites = nodes.map((node, number) => this.siteOf(node, number));
-    this.bounds = nodes.length;
+    this.range = signature.operands.length + 1;
+    this.sites = nodes.slice(0, this.range).map((node, number) => this.siteOf(node, number));
   }
 
   private siteOf(node: Node, number: number): Site {
-    const root = this.assigned.includes(number) ? this.assigned.indexOf(number) : undefined;
+    const root = this.assigned.includes(number) ? number : undefined;
     const view = node.kind === 'array' ? node.view : undefined;
     const kind = root !== undefined ? 'target' : view ? 'given' : 'total';
     return siteOf(kind, number, number, node.dtype, view, root);
@@ -79,7 +79,7 @@ class ForallPlanner {
   private outsideSlot(slot: number, axis: number): number {
     const fromEnd = this.problem.layouts[slot].shape.length - axis;
     // One rule for all axes stands at each of them.
-    return this.slots.slot('number', this.bounds, outsideOf(Math.max(0, this.problem.shape.length - fromEnd))).place;
+    return this.slots.slot('value', this.range + 1 + Math.max(0, this.problem.shape.length - fromEnd)).place;
   }
 
   private reachOf(use: FixedUse, site: Site): Reach {
@@ -169,12 +169,12 @@ class ForallPlanner {
     const args = element.args.map((arg) => this.argumentOf(arg));
     const settings = element.settings.map((setting) => this.settingOf(setting));
     const alongAxes = (place: (axis: number) => number): number[] =>
-      problem.shape.map((_, axis) => slots.slot('number', this.bounds, place(axis)).place);
+      problem.shape.map((_, axis) => slots.slot('number', this.range, place(axis)).place);
     const never = problem.shape.map(() => false);
     return {
       ...emptyStep('loop', 'forall', alongAxes(highOf), 'owners'),
       starts: alongAxes(lowOf),
-      anchor: reachOf(this.sites[this.bounds - 1], loopIndices(problem.shape.length), slots),
+      anchor: reachOf(this.sites[this.range - 1], loopIndices(problem.shape.length), slots),
       reads,
       outputs,
       kernel: {
@@ -199,10 +199,10 @@ class ForallPlanner {
     if (!this.isBindable) return undefined;
     const { element, signature, assigned, sites, slots, team, nodes } = this;
     const step = this.stepOf();
-    const totals = step.outputs.flatMap(({ site, operation }) =>
-      operation ? { slot: site.number, site, operation } : [],
+    const totals = step.outputs.flatMap(({ site, operation }) => (operation ? { slot: site.number, operation } : []));
+    const values = sites.map((site) =>
+      step.outputs.some((output) => output.site === site && output.operation) ? site : undefined,
     );
-    const values = totals.map(({ site }) => site);
     const plan = planOfSteps(
       [step],
       { sites, slots, guards: [], values },

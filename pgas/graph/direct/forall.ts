@@ -1,16 +1,16 @@
 // Runs a `forall` by a direct plan, if it has one and this call's shapes suit it. Any other goes to the loop engine, which
 // also words the errors.
-import { type Call, type Detail, NO_DETAIL } from '../../../src/comm/call.js';
+import { BINDING_LIMIT } from '../../../src/abi/plans.js';
+import type { Call } from '../../../src/comm/call.js';
 import type { Communicator } from '../../../src/comm/communicator.js';
 import { OPERATORS } from '../../../src/comm/reductions.js';
 import type { OperandType } from '../../../src/compiler/loops/element.js';
 import { HOST } from '../../../src/device/devices.js';
 import { memoize } from '../../../src/support/cache.js';
 import { complexValue } from '../../../src/support/complex.js';
-import { Hasher } from '../../../src/support/hash.js';
+import { Hasher, mixHashes } from '../../../src/support/hash.js';
 import { sameList } from '../../../src/support/lists.js';
-import { MOST_RANKS } from '../../binding/binder.js';
-import { type Complex, DTYPE_NUMBERS } from '../../layout/dtypes.js';
+import { type Complex, DTYPE_NUMBERS, type Value } from '../../layout/dtypes.js';
 import { mayOverlap, pickAlong, placeOver } from '../../layout/place.js';
 import { MAX_DIMENSIONS } from '../../layout/shape.js';
 import { slicePlace } from '../../layout/slicing.js';
@@ -26,20 +26,24 @@ import {
   SHORT_AXIS,
 } from '../../loops/forall/program.js';
 import { FailedCheck, faultError, type Totals } from '../../loops/forall/run.js';
-import { countFinished, onArrays, reading } from '../../moves/queue.js';
+import { onArrays, reading } from '../../moves/queue.js';
 import type { View } from '../../moves/view.js';
-import { NO_AXES, type Node, type NodeOf, nodeReadAtOnce, scalarNode } from '../node.js';
-import { HashTable, haveSameOwners } from '../plans.js';
-import { addPlace, spreadTraitsOf } from '../survey.js';
+import { makeNode, NO_AXES, type Node, type NodeOf, nodeReadAtOnce, scalarNode } from '../node.js';
+import { HashTable, haveSameOwners, plansOf } from '../plans.js';
+import { hashOfRecording, record } from '../recording.js';
+import { type Root, rootOf, spreadTraitsOf } from '../survey.js';
+import { noteEnded } from '../trial.js';
 import { grownAxes } from '../views.js';
-import { type ForallPlan, forallPlanOf, lowOf } from './forall-plan.js';
-import { DirectRun, isReady } from './run.js';
+import { type ForallPlan, forallPlanOf, highOf, lowOf } from './forall-plan.js';
+import { compileKernels } from './loops.js';
+import type { StoppedList } from './native.js';
+import { DirectRun } from './run.js';
 import type { Kernel } from './types.js';
 
 /** Beyond these many elements, a loop is worth planning for its extents. */
 const MOST_ELEMENTS = { ofFew: 2 ** 16, ofAny: 2 ** 22 };
 
-const plansOf = memoize((_: Communicator) => new HashTable<ForallPlan | null>());
+const forallPlansOf = memoize((_: Communicator) => new HashTable<ForallPlan | null>());
 const key = new Hasher();
 
 const liesInBoxes = ({ storage: { layout, device }, place, shape }: View): boolean =>
@@ -51,22 +55,32 @@ function nodeOfOperand(given: Given): Node | undefined {
   return scalarNode(
     given.dtype === 'complex128' ? [given.parts[0], given.parts[1]] : (given.value as number),
     given.dtype,
+    false,
+    true,
   );
 }
 
-/** For each axis the range's two ends, and the number that lies outside. Nothing, if the range is empty or has gaps. */
-function boundsOf({ shape }: View, { range, outside }: LoopOptions): number[] | undefined {
-  const rules = outside === undefined ? undefined : rulesFor(outside, shape.length);
+/** Its numbers are the range's two ends on each axis, and the names' operands. Nothing, if it is empty or has gaps. */
+function rangeNode({ on: { shape }, options: { range }, operands, hash }: LoopCall, outside: number): Node | undefined {
   const narrowed = range && slicePlace(placeOver(shape), checkedRange(range), 'forall: range');
-  const bounds: number[] = [];
+  const numbers: number[] = [];
   for (let axis = 0; axis < shape.length; axis++) {
     const { start, step, count } = narrowed ? pickAlong(narrowed, axis) : { start: 0, step: 1, count: shape[axis] };
-    const rule = rules?.[axis];
     if (step !== 1 || count === 0) return undefined;
-    bounds.push(start, start + count, typeof rule === 'number' ? rule : 0);
+    numbers.push(start, start + count);
   }
-  return bounds;
+  return makeNode(
+    'forall',
+    'bool',
+    NO_AXES,
+    [],
+    RANGE,
+    mixHashes(hash, outside) % 2 ** 44,
+    numbers.concat(operands.slots),
+  );
 }
+
+const RANGE = { kind: 'map', formula: () => false, cost: 0 } as const;
 
 function keyOf({ hash, operands: { given, slots, ranges }, on, team }: LoopCall, outside: number): Hasher {
   key.reset().addNumber(hash);
@@ -96,7 +110,7 @@ function fits(
   use: FixedUse,
   own: readonly number[],
   shape: readonly number[],
-  bounds: number[],
+  bounds: readonly number[],
   { outside }: OperandType,
 ): boolean {
   const { subscripts } = use;
@@ -110,7 +124,7 @@ function fits(
     }
     const { axis, offset } = subscripts[d];
     const low = offset + (axis === undefined ? 0 : bounds[lowOf(axis)]);
-    const high = offset + (axis === undefined ? 1 : bounds[lowOf(axis) + 1]);
+    const high = offset + (axis === undefined ? 1 : bounds[highOf(axis)]);
     if (low >= 0 && high <= extent) continue;
     if (outside[d] === 'error' || extent === 0 || (outside[d] === 'periodic' && high - low > MAX_WRAPS * extent))
       return false;
@@ -118,85 +132,63 @@ function fits(
   return true;
 }
 
-class DirectForall {
-  private readonly views: View[] = [];
-  private readonly targets: { target: View }[] = [];
-  private readonly direct: DirectRun;
-
-  constructor(
-    private readonly request: LoopCall,
-    private readonly planned: ForallPlan,
-    private readonly nodes: Node[],
-    private readonly bounds: number[],
-  ) {
-    const { plan, assigned } = planned;
-    const outputs = assigned.map((slot) => (nodes[slot] as NodeOf<'array'>).view);
-    for (const target of outputs) this.targets.push({ target });
-    for (const node of nodes) if (node.kind === 'array') this.views.push(node.view);
-    const slots = plan.slots.valuesFor([...nodes, { shape: NO_AXES, numbers: bounds }]);
-    this.direct = new DirectRun(request.text, request.team, plan, slots, nodes, outputs);
+function totalsOf({ totals, signature }: ForallPlan, nodes: Node[], run: { valueOf: (root: number) => Value }): Totals {
+  const named: Totals = {};
+  for (const { slot, operation } of totals) {
+    const first = (nodes[slot] as NodeOf<'scalar'>).value as number | Complex;
+    const found = run.valueOf(slot) as number | Complex;
+    named[signature.operands[slot].name] =
+      typeof first === 'number'
+        ? OPERATORS[operation](first, found as number)
+        : complexValue(first[0] + (found as Complex)[0], first[1] + (found as Complex)[1]);
   }
+  return named;
+}
 
-  /** The ranks' numbers may differ, and so may those that lie outside. */
-  private get detail(): Detail {
-    const { request, views, bounds } = this;
-    key.reset().addNumber(request.hash);
-    key.addNumber(outsideHash(request.options.outside, request.on.shape));
-    key.addAll(request.operands.slots);
-    for (const { dtype } of request.operands.given) key.add(DTYPE_NUMBERS[dtype]);
-    for (let axis = 0; lowOf(axis) < bounds.length; axis++) key.addAll([bounds[lowOf(axis)], bounds[lowOf(axis) + 1]]);
-    for (const view of views) {
-      key.addNumber(view.storage.nameHash);
-      addPlace(key, view, true);
-    }
-    return loopDetail(key.value);
-  }
+/** It must follow the roots' recording. */
+function enter(request: LoopCall, planned: ForallPlan, roots: Root[], stopped?: StoppedList): Promise<Totals> {
+  const { text, team, body } = request;
+  const { plan } = planned;
+  const nodes = roots.map(({ node }) => node);
+  const targets = roots.map(({ target }) => target);
+  const direct = new DirectRun(text, team, plan, plan.slots.valuesFor(nodes), nodes, targets, stopped);
 
-  private totals(): Totals {
-    const { direct, planned, nodes } = this;
-    const totals: Totals = {};
-    for (const { slot, site, operation } of planned.totals) {
-      const first = (nodes[slot] as NodeOf<'scalar'>).value as number | Complex;
-      const found = direct.valueOf(site) as number | Complex;
-      totals[planned.signature.operands[slot].name] =
-        typeof first === 'number'
-          ? OPERATORS[operation](first, found as number)
-          : complexValue(first[0] + (found as Complex)[0], first[1] + (found as Complex)[1]);
-    }
+  async function run(call: Call, wrote: boolean): Promise<Totals> {
+    const hasRun = await direct.finish(call, wrote).catch((error: unknown) => {
+      const shapes = nodes.map(({ shape }) => shape);
+      throw error instanceof FailedCheck ? faultError({ ...planned, shapes }, body, error.check, error.value) : error;
+    });
+    if (!hasRun) return prepareCall(request).agreeAndRun(call);
+    const totals = totalsOf(planned, nodes, direct);
     direct.release();
     return totals;
   }
-
-  private async finish(call: Call, wrote: boolean): Promise<Totals> {
-    const { request, planned, nodes } = this;
-    try {
-      if (await this.direct.finish(call, wrote)) return this.totals();
-    } catch (error) {
-      if (!(error instanceof FailedCheck)) throw error;
-      throw faultError({ ...planned, shapes: nodes.map(({ shape }) => shape) }, request.body, error.check, error.value);
-    }
-    return prepareCall(request).agreeAndRun(call);
-  }
-
-  start(elements: number): Totals | Promise<Totals> {
-    const { request, views, targets } = this;
-    const { team, text } = request;
-    const storages = [...new Set(views.map(({ storage }) => storage))];
-    const detail = team.size > 1 ? this.detail : undefined;
-    if (!isReady(team, storages, targets, elements) || !this.direct.tryAtOnce(detail)) {
-      const uses = [...targets.map(({ target }) => target), ...views.map(reading)];
-      return onArrays(team, text, uses, (call, wrote) => this.finish(call, wrote), detail ?? NO_DETAIL);
-    }
-    for (const { target } of targets) target.storage.noteWrite(text, target.place);
-    countFinished(storages, [], team);
-    return this.totals();
-  }
+  const uses = roots.flatMap(({ node, target }) => target ?? (node.kind === 'array' ? reading(node.view) : []));
+  return onArrays(team, text, uses, run, loopDetail(hashOfRecording()));
 }
 
-function planFor(request: LoopCall, nodes: Node[]): ForallPlan | null {
+function start(request: LoopCall, planned: ForallPlan, nodes: Node[], ownKey: number): Totals | Promise<Totals> {
+  const { text, team } = request;
+  const roots = nodes.map((node, slot) =>
+    rootOf(node, planned.assigned.includes(slot) ? (node as NodeOf<'array'>).view : undefined),
+  );
+  const recording = record(roots);
+  const native = recording.isReady && team.isReadyForTrial ? plansOf(team).native : undefined;
+  if (!native) return enter(request, planned, roots);
+  let outcome = native.run(text, ownKey);
+  if (outcome === 'missing') {
+    compileKernels(planned.plan, planned.plan.slots.valuesFor(nodes), team.size);
+    native.learn([planned.plan], nodes);
+    outcome = native.run(text, ownKey);
+  }
+  if (outcome !== 'ended') return enter(request, planned, roots, typeof outcome === 'object' ? outcome : undefined);
+  noteEnded(text, team, recording, roots);
+  return totalsOf(planned, nodes, native);
+}
+
+function planFor(request: LoopCall, nodes: Node[], { high, low }: Hasher): ForallPlan | null {
   const { body, team, operands, on, options } = request;
-  const plans = plansOf(team);
-  const { high, low } = keyOf(request, outsideHash(options.outside, on.shape));
+  const plans = forallPlansOf(team);
   const known = plans.get(key);
   if (known !== undefined) return known;
   const planned = forallPlanOf(
@@ -220,7 +212,7 @@ function startDirectly(request: LoopCall): Totals | Promise<Totals> | undefined 
   const on = request.on as View;
   const { shape } = on;
   const isPlain =
-    options.along === undefined && (body.indices ?? shape.length) === shape.length && team.size <= MOST_RANKS;
+    options.along === undefined && (body.indices ?? shape.length) === shape.length && team.size <= BINDING_LIMIT.ranks;
   if (!isPlain || !liesInBoxes(on) || on.storage.layout.replicaShifts.length > 1) return undefined;
   const nodes: Node[] = [];
   for (const given of operands.given) {
@@ -228,18 +220,25 @@ function startDirectly(request: LoopCall): Totals | Promise<Totals> | undefined 
     if (!node) return undefined;
     nodes.push(node);
   }
-  nodes.push(nodeReadAtOnce(on));
-  const planned = planFor(request, nodes);
-  const bounds = planned && boundsOf(on, options);
-  if (!bounds) return undefined;
+  const outside = outsideHash(options.outside, shape);
+  const range = rangeNode(request, outside);
+  if (!range) return undefined;
+  nodes.push(nodeReadAtOnce(on), range);
+  if (options.outside !== undefined)
+    for (const rule of rulesFor(options.outside, shape.length))
+      nodes.push(scalarNode(typeof rule === 'number' ? rule : 0, 'float64', false, true));
+  const ownKey = keyOf(request, outside).value;
+  const planned = planFor(request, nodes, key);
+  if (!planned) return undefined;
+  const bounds = range.numbers as number[];
   let elements = 1;
-  for (let axis = 0; axis < shape.length; axis++) elements *= bounds[lowOf(axis) + 1] - bounds[lowOf(axis)];
+  for (let axis = 0; axis < shape.length; axis++) elements *= bounds[highOf(axis)] - bounds[lowOf(axis)];
   const work = elements * (planned.plan.steps[0].kernel as Kernel).weight;
   if (work > (planned.isForFew ? MOST_ELEMENTS.ofFew : MOST_ELEMENTS.ofAny)) return undefined;
   for (const use of planned.uses)
     if (!fits(use, nodes[use.slot].shape, shape, bounds, planned.signature.operands[use.slot])) return undefined;
   for (const slot of planned.assigned) if (!haveSameOwners(on, (nodes[slot] as NodeOf<'array'>).view)) return undefined;
-  return new DirectForall(request, planned, nodes, bounds).start(work);
+  return start(request, planned, nodes, ownKey);
 }
 
 /** The totals, or a promise of them if there is anything to wait for. It may throw at once. */

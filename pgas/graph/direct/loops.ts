@@ -1,25 +1,15 @@
 // Binds the kernel of a direct plan's loop: its numbers, its arguments, and the variant that suits the call's size.
+import { TUNING } from '../../../src/abi/plans.js';
 import { LEAST_COMPILED_ELEMENTS, type LoopProgram } from '../../../src/device/device.js';
 import { HOST } from '../../../src/device/devices.js';
 import { SCRATCH } from '../../../src/executor/list.js';
 import { addLoop, type Fragment, type Region, standingAt } from '../../../src/executor/loops.js';
 import { itemBytesOf } from '../../../src/memory/items.js';
 import { STREAMING_BYTES } from '../../../src/memory/memory.js';
-import { wordsOfBigint } from '../../../src/support/integers.js';
 import type { Strided } from '../../binding/access.js';
-import type { NodeOf, ScalarValue } from '../node.js';
+import { type NodeOf, partOfScalar } from '../node.js';
 import type { Binding } from './bind.js';
-import type { Kernel, Setting, Step } from './types.js';
-
-/** A shorter last axis does not fill the vectors. */
-const SHORTEST_ROW = 16;
-
-function halfOf(value: ScalarValue, kind: 'high' | 'low'): number {
-  if (typeof value === 'bigint' || !Number.isSafeInteger(value))
-    return wordsOfBigint(BigInt(value as number))[kind === 'high' ? 0 : 1];
-  const high = Math.floor((value as number) / 2 ** 32);
-  return kind === 'high' ? high : (value as number) - high * 2 ** 32;
-}
+import type { DirectPlan, Kernel, Setting, Step } from './types.js';
 
 function settingOf({ nodes, slots }: Binding, { computed }: Kernel, { kind, from, axis }: Setting): number {
   if (kind === 'slot') return slots[from];
@@ -30,10 +20,7 @@ function settingOf({ nodes, slots }: Binding, { computed }: Kernel, { kind, from
     const first = start + (storage.layout.axes[spread].over?.offset as number) + 0.5;
     return (kind === 'scale' ? step : first) / (storage.layout.pieces.blockWidth as number);
   }
-  const { value } = nodes[from] as NodeOf<'scalar'>;
-  if (kind === 'high' || kind === 'low') return halfOf(value, kind);
-  if (typeof value === 'object') return value[kind === 'real' ? 0 : 1];
-  return kind === 'real' ? Number(value) : 0;
+  return partOfScalar(nodes[from] as NodeOf<'scalar'>, kind === 'real' || kind === 'high' ? 0 : 1);
 }
 
 /** Where the kernel finds an operand that it reaches at computed subscripts, and its table of owners, if it has one. */
@@ -47,17 +34,36 @@ function originOf(
   return { memory: list.addMemory(undefined, 0, site.item.element, Infinity), offset: 0, strides, table };
 }
 
+/** Threads cut the axes that sums keep, and the order of a sum must not follow the cut. So such a loop is told its inner axis. */
+function innerAxisOf({ kernel, extents }: Step, slots: readonly number[]): number | undefined {
+  if (!kernel?.keepsAxes) return undefined;
+  const last = extents.length - 1;
+  let longest = last;
+  for (let axis = last; axis >= 0 && slots[extents[last]] < TUNING.shortestRow; axis--)
+    if (slots[extents[axis]] > slots[extents[longest]]) longest = axis;
+  return longest;
+}
+
 /** Ranks choose alike, by the elements of all, so that a program gives the same bits on each. */
-function programFor(kernel: Kernel, step: Step, elements: number, axis: number | undefined): LoopProgram {
+function programFor(step: Step, slots: readonly number[], ranks: number): LoopProgram {
+  const { extents, starts, outputs, reads } = step;
+  const kernel = step.kernel as Kernel;
+  const axis = innerAxisOf(step, slots);
+  let all = 1;
+  for (let d = 0; d < extents.length; d++) all *= slots[extents[d]] - (starts ? slots[starts[d]] : 0);
+  const elements = step.runBy === 'all' ? all : all / ranks;
   const streaming =
     elements * 16 >= STREAMING_BYTES &&
-    elements * Math.max(...step.outputs.concat(step.reads).map(({ site }) => itemBytesOf(site.item))) >=
-      STREAMING_BYTES;
-  const variant =
-    (elements * kernel.weight >= LEAST_COMPILED_ELEMENTS ? 1 : 0) +
-    (streaming ? 2 : 0) +
-    (axis === undefined ? 0 : 4 * (axis + 1));
+    elements * Math.max(...outputs.concat(reads).map(({ site }) => itemBytesOf(site.item))) >= STREAMING_BYTES;
+  // The executor counts the variants so too, and has none that stream.
+  const isLarge = elements * kernel.weight >= LEAST_COMPILED_ELEMENTS;
+  const variant = Number(isLarge) + 2 * ((axis ?? -1) + 1) + (streaming ? 2 * (extents.length + 1) : 0);
   return (kernel.programs[variant] ??= HOST.compile(kernel.element, { elements, mayCompile: true, axis, streaming }));
+}
+
+/** Makes the programs that a call with these slots needs. */
+export function compileKernels({ steps }: DirectPlan, slots: readonly number[], ranks: number): void {
+  for (const step of steps) if (step.kernel) programFor(step, slots, ranks);
 }
 
 export function addKernel(
@@ -66,7 +72,6 @@ export function addKernel(
   region: Region,
   sources: Fragment[][],
   stored: Fragment[],
-  fault: number,
 ): void {
   const { list, slots } = binding;
   const kernel = step.kernel as Kernel;
@@ -82,28 +87,20 @@ export function addKernel(
     else if (arg.kind === 'origin')
       fragments.push(standingAt(origins[arg.computed].memory, origins[arg.computed].offset));
     else if (arg.kind === 'owners') fragments.push(standingAt(SCRATCH, origins[arg.computed].table));
-    else if (arg.kind !== 'pitch') fragments.push(standingAt(SCRATCH, arg.kind === 'fault' ? fault : first));
+    else if (arg.kind !== 'pitch')
+      fragments.push(standingAt(SCRATCH, arg.kind === 'fault' ? (step.fault as number) : first));
     else {
       const at = list.addDoubles(1);
       list.doubles[at] = origins[arg.computed].strides[arg.axis];
       fragments.push(standingAt(SCRATCH, at));
     }
   }
-  const { extents, starts } = step;
-  const last = extents.length - 1;
-  let elements = 1;
-  let longest = last;
-  for (let axis = last; axis >= 0; axis--) {
-    elements *= slots[extents[axis]] - (starts ? slots[starts[axis]] : 0);
-    if (slots[extents[last]] < SHORTEST_ROW && slots[extents[axis]] > slots[extents[longest]]) longest = axis;
-  }
-  // Threads cut the axes that sums keep, and the order of a sum must not follow the cut.
-  const axis = kernel.keepsAxes ? longest : undefined;
-  const program = programFor(kernel, step, step.runBy === 'all' ? elements : elements / binding.binder.team.size, axis);
+  const last = step.extents.length - 1;
+  const keepsOrder = (innerAxisOf(step, slots) ?? last) !== last;
   addLoop(
     list,
-    program,
-    axis !== undefined && axis !== last ? { ...kernel, usesIndices: true } : kernel,
+    programFor(step, slots, binding.binder.team.size),
+    keepsOrder ? { ...kernel, usesIndices: true } : kernel,
     region,
     fragments,
   );

@@ -1,4 +1,5 @@
 // Gives the sites of a direct plan their memory for one call.
+import type { CommandList } from '../../../src/executor/list.js';
 import { expectReuse } from '../../../src/memory/allocator.js';
 import { type Element, ELEMENT_BYTES } from '../../../src/memory/items.js';
 import { addressOf, bytesOf } from '../../../src/memory/memory.js';
@@ -20,8 +21,6 @@ interface Buffer {
 
 export class Operands {
   private readonly bound: (Bound | undefined)[] = [];
-  /** For a site without axes, its place among the list's doubles. */
-  private readonly places: number[] = [];
   private buffers: Map<Site, Buffer> | undefined;
   private spare: Buffer[] | undefined;
 
@@ -55,7 +54,7 @@ export class Operands {
     const { list } = this.binder;
     const { element } = site.item;
     const bytes = length * ELEMENT_BYTES[element];
-    if (hasNoAxes) return list.memoryOfDoubles((this.places[site.id] = list.addDoubles(2)), length, element);
+    if (hasNoAxes) return list.memoryOfDoubles(site.place, length, element);
     // A constant is written now, so no earlier step may use its memory.
     if (site.kind === 'given' || (bytes < REUSED_BYTES && !site.isShared)) return list.addBuffer(element, length);
     const buffer = this.bufferFor(bytes, site.isShared);
@@ -88,11 +87,9 @@ export class Operands {
       if (buffer) (this.spare ??= []).push(buffer);
     }
   }
+}
 
-  /** Of a site without axes, once the list has run. */
-  valueOf(site: Site): Value {
-    const { list } = this.binder;
-    if (site.dtype === 'float64') return list.doubles[this.places[site.id]];
-    return valueAt(site.dtype, dataOf(site.dtype, 1, list.memoryOf(this.of(site).here.memory)), 0);
-  }
+/** Of a site without axes, once its list has run. */
+export function valueIn({ doubles }: CommandList, { dtype, place }: Site): Value {
+  return dtype === 'float64' ? doubles[place] : valueAt(dtype, dataOf(dtype, 1, doubles.subarray(place, place + 2)), 0);
 }

@@ -20,6 +20,7 @@ export const emptyStep = (kind: Step['kind'], name: string, extents: number[], r
   isRedirected: false,
   assignsInPart: false,
   mayFail: false,
+  fault: undefined,
   waitsFor: undefined,
   spent: [],
 });
@@ -69,7 +70,10 @@ export function planOfSteps(
 ): DirectPlan {
   const arrays = sites.filter(({ isSpread }) => isSpread).length;
   const announced = team.size > 1 ? announcedDoubles(team, arrays, sites.filter(({ isShared }) => isShared).length) : 0;
-  const withoutAxes = sites.filter(({ number }) => nodes[number].shape.length === 0).length;
+  let fixedDoubles = 0;
+  const takePair = (): number => (fixedDoubles += 2) - 2;
+  for (const site of sites) if (nodes[site.number].shape.length === 0) site.place = takePair();
+  for (const step of steps) if (step.mayFail) step.fault = takePair();
   const isForAll = ({ runBy, pass, outputs }: Step): boolean =>
     runBy === 'split' || !!pass || outputs.some(({ site }) => site.root !== undefined && !site.isSpread);
   return {
@@ -81,7 +85,8 @@ export function planOfSteps(
     values,
     hasPasses: steps.some(({ pass }) => pass),
     needsAllRanks: steps.some(isForAll) || values.some(Boolean),
+    fixedDoubles,
     announcedDoubles: announced,
-    doubles: announced + sum(steps.map((step) => doublesOf(step, team.size))) + 2 * withoutAxes,
+    doubles: announced + sum(steps.map((step) => doublesOf(step, team.size))) + fixedDoubles,
   };
 }

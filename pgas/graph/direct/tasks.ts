@@ -43,6 +43,7 @@ export function siteOf(kind: Site['kind'], id: number, number: number, dtype: Dt
     isSpread,
     spreadAxes: isSpread ? spreadAxesOf(view) : 0,
     isShared: false,
+    place: 0,
   };
 }
 

@@ -26,6 +26,8 @@ export interface Site extends Location {
   spreadAxes: number;
   /** For a temporary: whether there is one for all ranks, where each would otherwise have its own. */
   isShared: boolean;
+  /** For a temporary without axes, its place among a list's doubles. */
+  place: number;
 }
 
 export interface Reach {
@@ -94,6 +96,8 @@ export interface Step {
   /** Whether it may read its outputs, or leave elements of them as they are. */
   assignsInPart: boolean;
   mayFail: boolean;
+  /** If it may, where among a list's doubles it leaves the check that did, and the value. */
+  fault: number | undefined;
   waitsFor: Wait;
   /** The temporaries that nothing needs after it. */
   spent: Site[];
@@ -111,7 +115,8 @@ export interface DirectPlan {
   hasPasses: boolean;
   /** Whether a rank that owns nothing of the results has anything to do. */
   needsAllRanks: boolean;
-  /** The most of a list's doubles that its first meeting takes, and that all of it does. */
+  /** The doubles with which its lists start, the most that their first meeting takes, and the most in all. */
+  fixedDoubles: number;
   announcedDoubles: number;
   doubles: number;
 }

@@ -1,29 +1,25 @@
 // Plans a loop: where each argument of its kernel is, for each tile.
+import { TUNING } from '../../../src/abi/plans.js';
 import type { KernelArgument, LoopElement } from '../../../src/compiler/loops/element.js';
 import { inspectorOf } from '../../../src/compiler/loops/inspector.js';
 import { weightOf } from '../../../src/compiler/loops/loop-ir.js';
 import { tileAxes } from '../../../src/compiler/loops/nest.js';
 import type { Device, LoopMode } from '../../../src/device/device.js';
-import { offsetInRow, resultsOf, type Results } from '../../../src/device/loop-results.js';
+import { offsetInRow, type Results, resultsOf } from '../../../src/device/loop-results.js';
 import { cutIntoTiles, strideOver, type Tiling } from '../../../src/device/tiles.js';
+import type { Item } from '../../../src/memory/items.js';
 import { STREAMING_BYTES } from '../../../src/memory/memory.js';
 import { memoize } from '../../../src/support/cache.js';
-import type { Item } from '../../../src/memory/items.js';
 import { product, sameList, sum, times } from '../../../src/support/lists.js';
 import { ComputedPlacements } from './computed-placement.js';
 import { Contributions } from './contributions.js';
 import { PAIR, Placements, type Placer } from './placement.js';
 import type { LoopPlan, Marking } from './plan-types.js';
-import { elementFor, fixedUses, type Analysis, type OperandLayout } from './program.js';
+import { type Analysis, elementFor, fixedUses, type OperandLayout } from './program.js';
 import { hasLines, type Routing } from './routes.js';
 import { stridesOf } from './space.js';
 
-/** A shorter last axis does not fill the vectors. */
-const SHORTEST_ROW = 16;
 const DOUBLE: Item = { element: 'f64', parts: 1 };
-
-/** For deciding on threads, each argument of an element is taken to cost as much as copying this many bytes. */
-const BYTES_AN_ARGUMENT = 16;
 
 function modeOf(
   { problem: { ranges, layouts, mayCompile, along }, space: { layout } }: Analysis,
@@ -34,7 +30,8 @@ function modeOf(
   const elements = (product(counts) * layout.replicaShifts.length) / layout.members.length;
   const itemBytes = layouts.flatMap((one) => (one && sameList(one.shape, layout.shape) ? one.layout.itemBytes : []));
   // Threads cut the axes that contributions keep, and the order of a sum must not follow the cut.
-  const longest = (counts.at(-1) ?? 1) < SHORTEST_ROW ? counts.lastIndexOf(Math.max(...counts)) : counts.length - 1;
+  const longest =
+    (counts.at(-1) ?? 1) < TUNING.shortestRow ? counts.lastIndexOf(Math.max(...counts)) : counts.length - 1;
   const axis = fixedUses(element).some(({ kind }) => kind === 'contribution') ? Math.max(0, longest) : undefined;
   const lineOf = (one?: OperandLayout): number =>
     along !== undefined && one?.shape.length === counts.length + 1 ? one.shape[along] : 1;
@@ -181,7 +178,7 @@ export function planLoop(analysis: Analysis, { routed, scratch }: Routing): Loop
     },
     fixedSettings: element.settings.map(fixedValue),
     inspector: markings.length ? planInspector(element, device, mode) : undefined,
-    workBytes: tiles.elements * BYTES_AN_ARGUMENT * element.args.length * weightOf(element.instructions),
+    workBytes: tiles.elements * TUNING.bytesAnArgument * element.args.length * weightOf(element.instructions),
     written: [...written, ...element.accumulated.keys()],
     shapes: layouts.map((one) => one?.shape ?? []),
     counts: space.layout.replicaShift(space.layout.ranks.rank) === 0,

@@ -9,7 +9,7 @@
 
 #define STEPS_OF(code) ((const step *)((code) + 1))
 
-enum { MAX_AXES = 16, SHORTEST_ROW = 16, MOST_STREAMS = 8, LINE_BYTES = 64 };
+enum { MAX_AXES = 16, MOST_STREAMS = 8, LINE_BYTES = 64 };
 
 typedef struct {
   char *at;

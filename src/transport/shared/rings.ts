@@ -75,14 +75,14 @@ export class Rings {
     return true;
   }
 
-  /** Takes every record out of one sender's ring. */
-  read(sender: number, peer: number, listener: RecordListener): void {
+  /** Takes the records out of one sender's ring, for as long as more are wanted. Gives whether it is then empty. */
+  read(sender: number, peer: number, listener: RecordListener, wantsMore?: () => boolean): boolean {
     const { words, space, ringBytes } = this;
     const ring = FIRST_RING + sender * WORDS_A_RING;
     const head = Atomics.load(words, ring);
     let tail = words[ring + TAIL];
-    if (tail === head) return;
-    while (tail !== head) {
+    if (tail === head) return true;
+    while (tail !== head && (!wantsMore || wantsMore())) {
       const at = this.placeOf(sender, tail);
       if (space.markAt(at) === WRAP) tail = ((tail | (ringBytes - 1)) + 1) | 0;
       else {
@@ -91,5 +91,6 @@ export class Rings {
       }
     }
     Atomics.store(words, ring + TAIL, tail);
+    return tail === head;
   }
 }

@@ -94,16 +94,18 @@ export class Signals {
   }
 
   /** Delivers what one rank has written. */
-  pollPeer(from: number): void {
-    this.own.read((this.peers.get(from) as Peer).seat, from, this.listener.record);
+  pollPeer(from: number, wantsMore: () => boolean): void {
+    this.own.read((this.peers.get(from) as Peer).seat, from, this.listener.record, wantsMore);
   }
 
   /** Delivers what is in the rings, and returns whether anything had been written to them. */
-  poll(): boolean {
+  poll(wantsMore?: () => boolean): boolean {
     const { bell } = this.own;
     if (bell === this.bellHeard) return false;
-    this.bellHeard = bell;
-    for (let seat = 0; seat < this.seats.length; seat++) this.own.read(seat, this.seats[seat], this.listener.record);
+    let areEmpty = true;
+    for (let seat = 0; seat < this.seats.length; seat++)
+      areEmpty = this.own.read(seat, this.seats[seat], this.listener.record, wantsMore) && areEmpty;
+    if (areEmpty) this.bellHeard = bell;
     return true;
   }
 
