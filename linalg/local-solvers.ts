@@ -1,7 +1,8 @@
 // Triangular solves and Cholesky's method, within a rank. They halve their problem until it is tiny, so that nearly all of the
 // work is matrix products.
 import { multiplyAdd } from '../src/device/access.js';
-import { blockOf, rowMajor, transposeOf, type Matrix } from '../src/device/matrix.js';
+import { MOST_LEAF_ROWS, solveLeaf } from '../src/device/elimination.js';
+import { blockOf, type Matrix, rowMajor, transposeOf } from '../src/device/matrix.js';
 import { itemBytesOf } from '../src/memory/items.js';
 import { Dense } from './dense/dense.js';
 import { Rows } from './rows.js';
@@ -23,6 +24,7 @@ export type Triangle = 'unit lower' | 'lower' | 'upper';
 export function solveTriangle(triangle: Triangle, square: Matrix, x: Matrix): void {
   const { rows: n } = square;
   if (x.columns === 0) return;
+  if (n <= MOST_LEAF_ROWS && solveLeaf(square, x, triangle === 'upper', triangle === 'unit lower')) return;
   if (n <= LEAF_ROWS) {
     const factors = new Rows(square);
     const rows = new Rows(x);

@@ -1,7 +1,9 @@
 // LU of a tall panel with partial pivoting, by the ranks that hold its rows. For each column they agree on the pivot in one
 // reduction, which also brings its row to all of them. So each builds the whole square at the top, and updates only its own rows.
 import { multiplyAdd } from '../src/device/access.js';
+import { eliminateLeaf } from '../src/device/elimination.js';
 import { blockOf, type Matrix, transposeOf } from '../src/device/matrix.js';
+import { doublesFor } from '../src/support/lists.js';
 import { halfOf, MINUS_ONE, solveTriangle } from './local-solvers.js';
 import { Rows } from './rows.js';
 
@@ -9,6 +11,7 @@ import { Rows } from './rows.js';
 export const NO_PIVOT = -1;
 /** Up to this many columns are done one at a time. */
 const LEAF_COLUMNS = 6;
+const NATIVE_LEAF_COLUMNS = 12;
 /** A candidate has its size, its row's index and whether it carries the top row. Its own row follows, and then that one. */
 const SIZE = 0;
 const INDEX = 1;
@@ -46,6 +49,7 @@ export async function factorPanel({ own, hasTop, square, indexOf, agree }: Share
   const rowNumbers = own.columns * own.item.parts;
   const candidate = new Float64Array(ROWS + 2 * rowNumbers);
   const pivots: number[] = [];
+  const ownPivots = doublesFor(own.columns);
   const firstBelow = (column: number): number => (hasTop ? column : 0);
 
   function propose(j: number): number {
@@ -76,6 +80,10 @@ export async function factorPanel({ own, hasTop, square, indexOf, agree }: Share
   }
 
   async function factor(first: number, end: number): Promise<void> {
+    if (end - first <= NATIVE_LEAF_COLUMNS && !agree && eliminateLeaf(own, square, first, end, ownPivots)) {
+      for (let j = first; j < end; j++) pivots[j] = ownPivots[j] < 0 ? NO_PIVOT : indexOf(ownPivots[j]);
+      return;
+    }
     if (end - first <= LEAF_COLUMNS) return eliminate(first, end);
     const middle = first + halfOf(end - first);
     const left = middle - first;

@@ -47,6 +47,8 @@ export interface Routine {
   runSpread?: (call: Call, outputs: Operand[], inputs: Operand[]) => Promise<void>;
 }
 
+const MOST_ROWS_UNBLOCKED = 256;
+
 /** A single matrix has no `count`. */
 function layoutFor(team: Communicator, { dtype, shape, spread }: Piece, count?: number): Layout {
   if (count !== undefined) return blockLayout(team, dtype, [count, ...shape]);
@@ -84,7 +86,9 @@ async function runOn(
   count?: number,
 ): Promise<void> {
   const team = call.team as Communicator;
-  if (count === undefined && routine.runSpread) return routine.runSpread(call, outputs, inputs);
+  // The blocked method repays its copies only on a matrix that the cache does not hold.
+  const isSmall = team.size === 1 && routine.inputs[0].shape[0] <= MOST_ROWS_UNBLOCKED;
+  if (count === undefined && routine.runSpread && !isSmall) return routine.runSpread(call, outputs, inputs);
   const segments: Segment[] = [];
   const staged = (given: Operand, piece: Piece): Operand => {
     const layout = layoutFor(team, piece, count);

@@ -1,13 +1,13 @@
 // What elimination gives of a square matrix: solutions, determinants and Cholesky's factor. One matrix is spread over the ranks, and
 // those of a stack are each factored where they lie.
-import type { Call } from '../src/comm/call.js';
-import type { Communicator } from '../src/comm/communicator.js';
-import type { Matrix } from '../src/device/matrix.js';
-import { SingularError } from '../src/support/errors.js';
-import { type Complex, type Dtype } from '../pgas/layout/dtypes.js';
+import type { Complex, Dtype } from '../pgas/layout/dtypes.js';
 import { replicatedLayout } from '../pgas/layout/templates.js';
 import { move } from '../pgas/moves/move.js';
 import { operand, type Operand } from '../pgas/moves/view.js';
+import type { Call } from '../src/comm/call.js';
+import type { Communicator } from '../src/comm/communicator.js';
+import { type Matrix, transposeOf } from '../src/device/matrix.js';
+import { SingularError } from '../src/support/errors.js';
 import { factorCholesky, notPositive } from './cholesky.js';
 import { cyclicLayoutFor, CyclicMatrix, workspaceFor } from './cyclic-matrix.js';
 import { Dense, numbersOf } from './dense/dense.js';
@@ -77,13 +77,17 @@ async function factorAlone(name: string, a: Matrix): Promise<{ square: Dense; pi
   };
 }
 
-function swapRows(x: Dense, pivots: number[]): void {
-  const spare = x.like(1);
-  for (const [i, pivot] of pivots.entries()) {
-    spare.set(x.block(i, 0, 1));
-    x.block(i, 0, 1).set(x.block(pivot, 0, 1));
-    x.block(pivot, 0, 1).set(spare);
-  }
+function swapColumns({ data, offset, length, stride }: Dense, pivots: number[]): void {
+  for (const [column, pivot] of pivots.entries())
+    for (
+      let i = 0, own = offset + column * stride, other = offset + pivot * stride;
+      i < length && pivot !== column;
+      i++
+    ) {
+      const held = data[own + i];
+      data[own + i] = data[other + i];
+      data[other + i] = held;
+    }
 }
 
 /** With a triangle, it solves with just that. */
@@ -101,10 +105,10 @@ export function solveRoutine(name: string, dtype: Dtype, [n, count]: readonly nu
         : await factorAlone(name, a);
       if (pivots.includes(NO_PIVOT)) throw singular(name, pivots.indexOf(NO_PIVOT));
       if (triangle) checkDiagonal(name, ownDiagonalOf(square));
-      const x = Dense.from(b);
-      swapRows(x, pivots);
-      for (const one of triangles) solveTriangle(one, square.matrix, x.matrix);
-      x.store(solution);
+      const turned = Dense.from(transposeOf(b));
+      swapColumns(turned, pivots);
+      for (const one of triangles) solveTriangle(one, square.matrix, transposeOf(turned.matrix));
+      turned.store(transposeOf(solution));
     },
     runSpread: (call, [x], [a, b]) =>
       withCopy(call, a, async (factors) => {

@@ -18,7 +18,7 @@ import {
   viewOfPlace,
 } from '../pgas/graph/views.js';
 import { widthOf } from '../pgas/layout/layout.js';
-import { checkedAxes, checkedAxis, MAX_ELEMENTS } from '../pgas/layout/shape.js';
+import { checkedAxes, checkedAxis, MAX_DIMENSIONS, MAX_ELEMENTS } from '../pgas/layout/shape.js';
 import { flipPlace, slicePlace } from '../pgas/layout/slicing.js';
 import { checkSides } from '../pgas/layout/templates.js';
 import type { Operand, TypeOf } from '../pgas/operand-types.js';
@@ -264,6 +264,18 @@ export const remapAxis = (
     `${axis} ${details}`,
   );
 
+/** Each entry along an axis so many times in a row, or with `isTiled` the whole axis. */
+export function repeatedNode(call: string, x: Node, axis: number, count: number, isTiled: boolean): Node {
+  const shape = x.shape.with(axis, count * x.shape[axis]);
+  if (x.shape.length === MAX_DIMENSIONS) {
+    const merged = [product(x.shape.slice(0, axis)), x.shape[axis], product(x.shape.slice(axis + 1))];
+    return reshapedNode(repeatedNode(call, reshapedNode(x, merged), 1, count, isTiled), shape);
+  }
+  const added = isTiled ? axis : axis + 1;
+  const copies = broadcastNode(call, insertAxes(x, [added]), x.shape.toSpliced(added, 0, count));
+  return reshapedNode(copies, shape);
+}
+
 export const tile: Same<[repetitions: Shape]> = defineExpression('tile', [1, 1], [], (x: Node, given: Shape) => {
   const counts = shapeFrom('tile', given);
   const source = insertAxes(
@@ -272,9 +284,7 @@ export const tile: Same<[repetitions: Shape]> = defineExpression('tile', [1, 1],
   );
   return counts.reduce((y, count, i) => {
     const axis = i + y.shape.length - counts.length;
-    return count === 1
-      ? y
-      : remapAxis('tile', y, axis, count * y.shape[axis], (index) => remainderOf(index, y.shape[axis] || 1));
+    return count === 1 ? y : repeatedNode('tile', y, axis, count, true);
   }, source);
 });
 

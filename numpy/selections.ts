@@ -1,7 +1,6 @@
 // The functions whose results have shapes that depend on data. They are evaluated at once, and give promises of arrays.
 import type { GlobalArray } from '../pgas/global-array.js';
 import { evaluate } from '../pgas/graph/evaluate.js';
-import { quotientOf } from '../pgas/graph/indices.js';
 import { assignOwners, checkTakes, convertNode, iota, literalNode } from '../pgas/graph/maps.js';
 import { arrayNode, checkDimensions, type Node, type NodeOf, scalarNode, sizeOf } from '../pgas/graph/node.js';
 import { both, comparisonNode, operate, realAndImaginary, whereNode } from '../pgas/graph/operators.js';
@@ -23,7 +22,7 @@ import { checkInteger } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
 import { axisOf, completeArguments, defineFunction, flattenNode, formulaNode, type Given } from './define.js';
-import { concatNodes, remapAxis } from './manipulation.js';
+import { concatNodes, repeatedNode } from './manipulation.js';
 import { searchNode, takeNode } from './ordering.js';
 
 /** The arrays that one call makes on its way. They are freed when it ends. */
@@ -261,11 +260,7 @@ export const repeat: Repeat = defineFunction(
       given === undefined || given === null ? flattenNode(nodeOf('repeat', operand)) : nodeOf('repeat', operand);
     const axis = axisOf('repeat', x, given ?? 0);
     if (typeof repeats === 'number')
-      return expressionOf(
-        remapAxis('repeat', x, axis, checkInteger('repeat: the count', repeats, 0) * x.shape[axis], (index) =>
-          quotientOf(index, repeats || 1),
-        ),
-      );
+      return expressionOf(repeatedNode('repeat', x, axis, checkInteger('repeat: the count', repeats, 0), false));
     return inSteps('repeat', async (steps) => {
       const [counts] = await checkedCounts(
         steps,

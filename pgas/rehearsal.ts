@@ -5,8 +5,9 @@ import { times } from '../src/support/lists.js';
 import type { GlobalArray } from './global-array.js';
 import { iota } from './graph/maps.js';
 import { reducedNode } from './graph/primitives.js';
+import { insertAxes } from './graph/views.js';
 import type { Team } from './team.js';
-import { type Expression, expressionOf, type Tensor } from './tensor.js';
+import { assignAll, type Expression, expressionOf, type Tensor } from './tensor.js';
 
 const PASSES = 3;
 
@@ -15,9 +16,12 @@ function statementsOn(m: GlobalArray): PromiseLike<unknown>[] {
   const column = m.slice([0, 4], 1);
   const block = m.slice([1, null], [0, -1, 2]);
   const index = expressionOf<Expression>(iota(4));
+  const pairs = [column, m.slice(null, 2)].map((target) => [target, m.slice(0).minus(0.25)] as const);
   return [
-    m.slice(1).assign(m.slice(2).times(0.5).plus(m.slice(3))),
-    block.assign(block.minus(m.slice(null, 0).slice([1, 2])).div(2)),
+    m.slice(1).assign(m.slice(2).times(0.5).plus(m.permute().slice(3))),
+    block.assign(block.minus(m.slice(null, 0).slice([1, 2])).div(2n)),
+    assignAll('assign', pairs),
+    m.assign(m.times(1.5).plus(expressionOf<Expression>(insertAxes(column.toNode(), [1])))),
     m.slice(0, 0).assign(0),
     greatest(column, [0]),
     greatest(m.times(index.plus(1)).slice([null, -1]), [1]).then((made: GlobalArray) => made.free()),

@@ -165,9 +165,12 @@ export class Dense implements Columns {
   /** The greatest size of any of its numbers, or NaN. */
   get largest(): number {
     let most = 0;
+    const { data, length } = this;
     for (let j = 0; j < this.columns; j++)
-      for (let at = this.place(0, j), end = at + this.length; at < end; at++)
-        most = Math.max(most, Math.abs(this.data[at]));
+      for (let at = this.place(0, j), end = at + length; at < end; at++) {
+        const size = Math.abs(data[at]);
+        if (!(size <= most) && most === most) most = size;
+      }
     return most;
   }
 

@@ -4,7 +4,17 @@ import type { Device } from '../../src/device/device.js';
 import { product, sum } from '../../src/support/lists.js';
 import { ITEMS } from '../layout/dtypes.js';
 import { isWhole } from '../moves/view.js';
-import { isWrittenOut, type Node, type NodeOf, type Owners, type Pass, sizeOf, SMALL_ELEMENTS } from './node.js';
+import {
+  isWrittenOut,
+  makeNode,
+  type Node,
+  type NodeOf,
+  type Owners,
+  type Pass,
+  sizeOf,
+  SMALL_ELEMENTS,
+} from './node.js';
+import { FUNCTION_COST } from './operators.js';
 import { ownersOfNode, temporaryLayout } from './owners.js';
 import type { Root, Survey } from './survey.js';
 
@@ -29,6 +39,8 @@ export interface Vertex {
   /** What one element costs a reader, and the nodes that the reader's loop gains. */
   cost: number;
   weight: number;
+  /** Of a node without axes: whether computing it calls a function. */
+  isCostly?: boolean;
   /** The nodes in a loop that computes it. */
   fused: number;
 }
@@ -132,7 +144,7 @@ export function findOwners(
     const maker = pass.isPermuted ? last : vertex;
     Object.assign(maker, { pass, owners: pass.output, inputs });
     if (maker === vertex) continue;
-    maker.node = { ...node, shape: maker.node.shape };
+    maker.node = makeNode(node.name, node.dtype, maker.node.shape, node.inputs, { kind: 'pass', plan: node.plan });
     for (const input of inputs) input.readers = input.readers.map((reader) => (reader === vertex ? maker : reader));
     Object.assign(vertex, { inputs: [], readers: [], isAbsorbed: true });
   }
@@ -163,7 +175,18 @@ export function decideWhatIsKept({ vertices, ends }: Vertices, staged?: Readonly
           ])
         : 0;
       vertex.fused = vertex.weight = 1 + copies * sum(inputs.map(({ weight }) => weight));
-      if (vertex.weight > MAX_FUSED || staged?.has(vertex.number) || isWorthKeeping(vertex, uses[vertex.number]))
+      // A loop repeats for each element what has branches, as most functions of complex numbers do.
+      vertex.isCostly =
+        node.shape.length === 0 &&
+        ((node.kind === 'map' && node.cost >= FUNCTION_COST) ||
+          inputs.some((input) => input.isCostly && !input.isKept));
+      const isHoisted = vertex.isCostly && vertex.readers.some((reader) => reader.node.shape.length > 0);
+      if (
+        isHoisted ||
+        vertex.weight > MAX_FUSED ||
+        staged?.has(vertex.number) ||
+        isWorthKeeping(vertex, uses[vertex.number])
+      )
         keep(vertex);
     }
   }

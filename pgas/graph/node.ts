@@ -12,7 +12,7 @@ import { turnCount } from '../../src/support/event-loop.js';
 import { formatShape } from '../../src/support/format.js';
 import { Hasher, hashText } from '../../src/support/hash.js';
 import { wordsOfBigint } from '../../src/support/integers.js';
-import { product, times } from '../../src/support/lists.js';
+import { asSmallInteger, product, times } from '../../src/support/lists.js';
 import { type Complex, type Data, type Dtype, DTYPE_NUMBERS, isInteger } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { checkShape, MAX_DIMENSIONS, MAX_ELEMENTS } from '../layout/shape.js';
@@ -185,6 +185,73 @@ export function checkedSize(name: string, shape: readonly number[]): number {
   return size;
 }
 
+function plainShapeOf(shape: readonly number[]): readonly number[] {
+  if (shape.length === 0) return NO_AXES;
+  const extents: number[] = [];
+  for (let axis = 0; axis < shape.length; axis++) extents.push(asSmallInteger(shape[axis]));
+  return extents;
+}
+
+/**
+ * Arrays, scalars and plain maps are most of all nodes, and have literals of their own. All others are of this one class,
+ * since V8 slows down where it meets more than four. It passes on what is particular to their kinds.
+ */
+class OtherNode {
+  readonly kind: Kind['kind'];
+  readonly shape: readonly number[];
+  readonly size: number;
+  readonly depth: number;
+  halfAxis: number | undefined;
+  visit = 0;
+  number = 0;
+  place = 0;
+
+  constructor(
+    readonly name: string,
+    readonly dtype: Dtype,
+    shape: readonly number[],
+    readonly inputs: readonly Node[],
+    readonly hash: number,
+    readonly numbers: readonly number[] | undefined,
+    readonly particulars: Kind,
+  ) {
+    this.kind = particulars.kind;
+    const isOfInput = inputs.length > 0 && shape === inputs[0].shape;
+    this.shape = isOfInput ? shape : plainShapeOf(shape);
+    this.size = isOfInput ? inputs[0].size : checkedSize(name, this.shape);
+    this.depth = depthAbove(name, inputs);
+  }
+}
+
+type KeysOfAny<T> = T extends unknown ? keyof T : never;
+type Particular = Exclude<KeysOfAny<Exclude<Kind, { kind: 'array' | 'scalar' }>>, 'kind'>;
+
+const PARTICULARS: Record<Particular, true> = {
+  data: true,
+  formula: true,
+  cost: true,
+  team: true,
+  owners: true,
+  requirement: true,
+  indices: true,
+  permutation: true,
+  mergesInPlace: true,
+  split: true,
+  axis: true,
+  operation: true,
+  axes: true,
+  plan: true,
+  runsAlone: true,
+  factorAxes: true,
+  packedInputs: true,
+};
+for (const key of Object.keys(PARTICULARS))
+  Object.defineProperty(OtherNode.prototype, key, {
+    get(this: OtherNode): unknown {
+      return (this.particulars as Record<string, unknown>)[key];
+    },
+  });
+
 /** Nothing in `kind` may depend on an extent or a number, unless that is among the `details`, or is asked for as a slot. */
 export function makeNode(
   name: string,
@@ -195,49 +262,9 @@ export function makeNode(
   details?: Details,
   numbers?: readonly number[],
 ): Node {
-  const common = {
-    name,
-    dtype,
-    shape,
-    inputs,
-    size: inputs.length && shape === inputs[0].shape ? inputs[0].size : checkedSize(name, shape),
-    hash: structureOf(name, dtype, details),
-    depth: depthAbove(name, inputs),
-    numbers,
-    halfAxis: kind.kind === 'map' ? halfAxisAmong(inputs, shape) : undefined,
-    visit: 0,
-    number: 0,
-    place: 0,
-  };
-  return Object.assign(common, kind);
-}
-
-/** Like arrays, scalars and plain maps, reductions are common enough to have a literal of their own. */
-export function reductionNode(
-  operation: Accumulation,
-  x: Node,
-  shape: readonly number[],
-  axes: readonly number[],
-  details: Details,
-): Node {
-  const inputs = [x];
-  return {
-    kind: 'reduce',
-    name: operation,
-    dtype: x.dtype,
-    shape,
-    inputs,
-    size: shape.length === 0 ? 1 : checkedSize(operation, shape),
-    hash: structureOf(operation, x.dtype, details),
-    depth: depthAbove(operation, inputs),
-    numbers: undefined,
-    halfAxis: undefined,
-    visit: 0,
-    number: 0,
-    place: 0,
-    operation,
-    axes,
-  };
+  const node = new OtherNode(name, dtype, shape, inputs, structureOf(name, dtype, details), numbers, kind);
+  if (kind.kind === 'map') node.halfAxis = halfAxisAmong(inputs, shape);
+  return node as unknown as Node;
 }
 
 export function halfAxisAmong(inputs: readonly Node[], shape: readonly number[]): number | undefined {

@@ -7,6 +7,7 @@ import { bytesPerElement, type Dtype, isComplex, isInteger, isSigned, ITEMS, rea
 import { applyFormula, checkedNode, convertNode, holds, mapNode, type Operation } from './maps.js';
 import type { Bind, Node } from './node.js';
 import { meanTypeOf, resultTypeOf } from './promotion.js';
+import { applyBeforeReshaping, isReshape } from './views.js';
 
 export const FUNCTION_COST = 12;
 
@@ -101,10 +102,17 @@ export const OPERATIONS = {
   logicalNot: logical(not),
 } satisfies Record<string, Operation>;
 
-export const addNodes = (a: Node, b: Node): Node => applyFormula('add', OPERATIONS.add, [a, b]);
-export const subtractNodes = (a: Node, b: Node): Node => applyFormula('subtract', OPERATIONS.subtract, [a, b]);
-export const multiplyNodes = (a: Node, b: Node): Node => applyFormula('multiply', OPERATIONS.multiply, [a, b]);
-export const divideNodes = (a: Node, b: Node): Node => applyFormula('divide', OPERATIONS.divide, [a, b]);
+function arithmetic(name: keyof typeof OPERATIONS): (a: Node, b: Node) => Node {
+  const operation = OPERATIONS[name];
+  const apply = (operands: Node[]): Node => applyFormula(name, operation, operands);
+  return (a, b) =>
+    isReshape(a) || isReshape(b) ? applyBeforeReshaping([a, b], apply) : applyFormula(name, operation, [a, b]);
+}
+
+export const addNodes = arithmetic('add');
+export const subtractNodes = arithmetic('subtract');
+export const multiplyNodes = arithmetic('multiply');
+export const divideNodes = arithmetic('divide');
 
 export const operate = (name: keyof typeof OPERATIONS, ...operands: Node[]): Node =>
   applyFormula(name, OPERATIONS[name], operands);

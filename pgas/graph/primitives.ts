@@ -20,7 +20,6 @@ import {
   type NodeOf,
   type PassTraits,
   type Planner,
-  reductionNode,
   type Requirement,
   scalarNode,
   withHalfAxis,
@@ -62,7 +61,7 @@ export function reducedNode(call: string, operation: Accumulation, x: Node, axes
     else shape.push(extents[axis]);
   const input = wide === dtype && x.kind !== 'scalar' ? x : convertNode(call, x, wide);
   const details = isWrittenOut(input, sorted) ? [-bits, ...sorted.map((axis) => extents[axis])] : bits;
-  const node = reductionNode(operation, input, shape, sorted, details);
+  const node = makeNode(operation, wide, shape, [input], { kind: 'reduce', operation, axes: sorted }, details);
   if (x.halfAxis !== undefined)
     node.halfAxis = placeAmong(
       [...x.shape.keys()].filter((axis) => !axes.includes(axis)),

@@ -147,7 +147,7 @@ function writeOperation(recording: Recording, node: Node): void {
   if (!isPlainMap) {
     writeList(recording, node.shape);
     writeList(recording, kind === 'constant' ? [hashWords(node.data)] : (numbers ?? NO_AXES));
-    if (kind === 'constant' || kind === 'pass') recording.isReady = false;
+    if (kind === 'constant' || (kind === 'pass' && !node.factorAxes)) recording.isReady = false;
   } else if (node.team !== undefined && (recording.team ??= node.team) !== node.team) recording.isReady = false;
   for (let i = 0; i < inputs.length; i++) writeNode(recording, inputs[i]);
 }

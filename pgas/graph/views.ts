@@ -23,6 +23,25 @@ import { multiplySizes, type Size } from './sizes.js';
 
 type View = NodeOf<'view'>;
 
+export const isReshape = ({ kind, name }: Node): boolean => kind === 'view' && name === 'reshape';
+
+/**
+ * `apply` to the operands, of which the first with axes is a reshape. If the others with axes reshape the same, it is applied
+ * before them, since a reshape that runs axes together may have to be stored.
+ */
+export function applyBeforeReshaping(operands: Node[], apply: (operands: Node[]) => Node): Node {
+  const {
+    shape,
+    inputs: [inner],
+  } = operands.find(isReshape) as Node;
+  const longAxes = (x: Node): number[] => x.shape.filter((extent) => extent !== 1);
+  const isAlike = (x: Node): boolean =>
+    x.shape.length === 0 ||
+    (isReshape(x) && sameList(x.shape, shape) && sameList(longAxes(x.inputs[0]), longAxes(inner)));
+  if (!operands.every(isAlike) || shape.length === 0 || inner.shape.length <= shape.length) return apply(operands);
+  return reshapedNode(apply(operands.map((x) => (x.shape.length ? reshapedNode(x.inputs[0], inner.shape) : x))), shape);
+}
+
 /** A view whose `indices` hold its extents, so that it has a plan for each shape. `from` is as for `followOwners`. */
 export function viewNode(
   name: string,
@@ -187,6 +206,7 @@ export function runsOnAlong(x: Node, axes: readonly number[]): boolean {
 /** The shape must have the node's size. */
 export function reshapedNode(x: Node, shape: readonly number[]): Node {
   if (sameList(x.shape, shape)) return x;
+  if (isReshape(x)) return reshapedNode(x.inputs[0], shape);
   const runs = shape.includes(0) ? [] : runsOfAxes(shape, x.shape);
   const indices: View['indices'] = (outer, { extent, innerExtent, isPacked }) => {
     const stridesOf = (extents: Size[]): Size[] => extents.map((_, i) => extents.slice(i + 1).reduce(multiplySizes, 1));

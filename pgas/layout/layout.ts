@@ -5,7 +5,7 @@ import { packedStrides, unflatten } from '../../src/memory/strides.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { hashText } from '../../src/support/hash.js';
-import { product } from '../../src/support/lists.js';
+import { asSmallInteger, product } from '../../src/support/lists.js';
 import type { AxisDistribution } from './distribution.js';
 import { type Dtype, ITEMS } from './dtypes.js';
 import type { Span } from './index-sets.js';
@@ -79,7 +79,7 @@ export class Layout implements Source {
     readonly order: readonly number[] = axes.map((_, axis) => axis),
   ) {
     this.members = ranks.members;
-    this.shape = Object.freeze(axes.map(({ extent }) => extent));
+    this.shape = Object.freeze(axes.map(({ extent }) => asSmallInteger(extent)));
     this.itemBytes = itemBytesOf(ITEMS[dtype]);
     this.gridStrides = packedStrides(grid);
     this.replicated = grid.flatMap((ranks, g) =>

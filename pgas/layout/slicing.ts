@@ -1,6 +1,7 @@
 // Places within places: slices, reversed axes and permuted ones.
 import { ArgumentError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
+import { asSmallInteger } from '../../src/support/lists.js';
 import { type AxisPick, type Place, shapeOf } from './place.js';
 import { checkAxis } from './shape.js';
 
@@ -47,7 +48,12 @@ function pickRange(call: string, pick: AxisPick, entry: NonNullable<SliceEntry>,
   const high = step > 0 ? stop : start + 1;
   if (low < 0 || low > high || high > extent) throw outOfRange(call, entry, position, extent, step);
   const count = step === 1 ? high - low : Math.ceil((high - low) / Math.abs(step));
-  return { axis: pick.axis, start: pick.start + start * pick.step, step: count > 1 ? step * pick.step : 1, count };
+  return {
+    axis: pick.axis,
+    start: asSmallInteger(pick.start + start * pick.step),
+    step: count > 1 ? asSmallInteger(step * pick.step) : 1,
+    count: asSmallInteger(count),
+  };
 }
 
 export function slicePlace(place: Place, entries: readonly SliceEntry[], call = 'slice'): Place {
@@ -66,7 +72,7 @@ export function slicePlace(place: Place, entries: readonly SliceEntry[], call = 
     else {
       const index = entry < 0 ? entry + pick.count : entry;
       if (index < 0 || index >= pick.count) throw outOfRange(call, entry, position, pick.count, 1);
-      fixed.push({ axis: pick.axis, start: pick.start + index * pick.step, step: 1, count: 1 });
+      fixed.push({ axis: pick.axis, start: asSmallInteger(pick.start + index * pick.step), step: 1, count: 1 });
     }
   }
   return { source: place.source, picks, fixed };

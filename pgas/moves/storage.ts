@@ -4,7 +4,7 @@ import type { Communicator } from '../../src/comm/communicator.js';
 import type { Job } from '../../src/comm/job.js';
 import type { Device } from '../../src/device/device.js';
 import { deviceOf, HOST } from '../../src/device/devices.js';
-import { allocate } from '../../src/memory/allocator.js';
+import { allocate, expectReuse } from '../../src/memory/allocator.js';
 import { arenaOffsetOf } from '../../src/memory/arena.js';
 import { whenCollected } from '../../src/memory/collected.js';
 import { addressOf, isOnHost, type Memory, overlap, stretchOf } from '../../src/memory/memory.js';
@@ -21,6 +21,7 @@ import { ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import type { Place } from '../layout/place.js';
 import { Dependencies } from './dependencies.js';
+import { recycleFor, returnSoon } from './dropped.js';
 import type { Prologue } from './queue.js';
 import { WriteLog } from './writes.js';
 
@@ -75,6 +76,7 @@ export function allocateFor(team: Communicator, layout: Layout, device: Device, 
     );
     checkFree(`This host's share of the array ${layout.text}`, sum(here) * layout.itemBytes);
   }
+  recycleFor(capacityBytes(layout), team.size > 1);
   return allocateAmong(team, capacityBytes(layout), device, zeroed);
 }
 
@@ -83,9 +85,6 @@ function leaveWindow(job: Job, window: string, fate: Disposal): void {
   if (job.remote.busy) job.remote.complete().then(leave, () => {});
   else leave();
 }
-
-/** Made apart from the array, which it must not keep alive. */
-const leaver = (job: Job, window: string) => (): void => leaveWindow(job, window, 'dropped');
 
 /** What the arrays over one buffer have in common. */
 interface Usage {
@@ -143,9 +142,14 @@ class Tally {
 }
 
 /** Made apart from the array, which it must not keep alive. */
-const cleanerOf = (tally: Tally, job: Job, window: string | undefined) => (): void => {
+const cleanerOf = (tally: Tally, job: Job, window: string | undefined, segment: Segment, usage: Usage) => (): void => {
   tally.clear();
-  if (window) leaveWindow(job, window, 'dropped');
+  returnSoon(() => {
+    const isUnused = isOnHost(segment) && usage.borrowers === 0 && !usage.shown && !job.remote.busy;
+    if (isUnused) expectReuse(2 * segment.byteLength);
+    if (window) leaveWindow(job, window, isUnused ? segment.releaseHeld() : 'dropped');
+    else if (isUnused) segment.release();
+  });
 };
 
 export class Storage {
@@ -221,7 +225,7 @@ export class Storage {
     if (!isSlab) storage.tally.add(1, segment.byteLength);
     storage.stopWatching = whenCollected(
       storage,
-      cleanerOf(storage.tally, team.job, storage.exposed ? name : undefined),
+      cleanerOf(storage.tally, team.job, storage.exposed ? name : undefined, segment, storage.usage),
     );
     if (!storage.exposed) return storage;
     const versioned = isOnHost(segment) ? storage.memory : allocate(0);

@@ -6,6 +6,7 @@ export const KIND = defineEnum('kind', [
   'end',
   'loop',
   'copy',
+  'product',
   'meet',
   'locate',
   'send',
@@ -43,6 +44,9 @@ export const COPY = defineStruct('copyCommand', 'double', [
   'isThreaded',
 ]);
 export const COPY_DIM = defineStruct('copyDim', 'double', ['count', 'dst', 'src']);
+
+/** A `PRODUCT` follows, whose sides say where they start in bytes from the start of these memories. */
+export const PRODUCT_COMMAND = defineStruct('productCommand', 'double', [...HEAD, 'c', 'a', 'b']);
 
 /** `firstFault` takes a pair whose first number is not 0, from the lowest rank that has one. */
 export const MERGE = defineEnum('merge', ['sum', 'product', 'min', 'max', 'firstFault']);

@@ -78,6 +78,9 @@ export const ALGEBRA = defineEnum('algebra', [
   'sparse32',
   'symmetric',
   'pick',
+  'triangle',
+  'eliminate',
+  'product',
 ]);
 export const VECTOR_PRODUCT = defineStruct('vectorProduct', 'double', [
   'a',
@@ -142,3 +145,45 @@ export const DEALING = defineStruct('dealRequest', 'double', [
   'positions',
   'sortedValues',
 ]);
+
+/** In these two, strides are in bytes. */
+export const TRIANGLE = defineStruct('triangleRequest', 'double', [
+  'type',
+  'square',
+  'squareRowStride',
+  'squareColumnStride',
+  'x',
+  'rows',
+  'columns',
+  'rowStride',
+  'columnStride',
+  'isUpper',
+  'hasOnes',
+]);
+export const ELIMINATION = defineStruct('eliminationRequest', 'double', [
+  'type',
+  'own',
+  'rows',
+  'columns',
+  'columnStride',
+  'square',
+  'squareRowStride',
+  'squareColumnStride',
+  'first',
+  'end',
+  'pivots',
+]);
+
+/** c += alpha·a·b for each of some layers. A `PRODUCT_SIDE` follows for each of c, a and b, with its strides in bytes. */
+export const PRODUCT = defineStruct('productRequest', 'double', [
+  'type',
+  'layers',
+  'rows',
+  'columns',
+  'depth',
+  'alphaReal',
+  'alphaImaginary',
+]);
+export const PRODUCT_SIDE = defineStruct('productSide', 'double', ['at', 'layerStride', 'rowStride', 'columnStride']);
+/** A product of more real multiplications a layer repays packing both factors. */
+export const { mostSmallProduct: MOST_SMALL_PRODUCT } = defineConstants('', { mostSmallProduct: 2 ** 23 });

@@ -14,13 +14,15 @@ export const BINDING_LIMIT = defineConstants('most', {
 });
 
 /** A plan may rest on which of these a node's elements exceed. */
-export const SIZE_LIMIT = defineConstants('size', { small: 2 ** 12, replicated: 2 ** 14 });
+export const SIZE_LIMIT = defineConstants('size', { small: 2 ** 12, replicated: 2 ** 15 });
 
 /** What decides between the variants of a loop, and between the ways to copy. */
 export const TUNING = defineConstants('', {
   /** A shorter last axis does not fill the vectors. */
   shortestRow: 16,
+  /** A loop is compiled if it has so many elements, or if its plan's calls have had `hotElements` in all. */
   leastCompiled: 2 ** 16,
+  hotElements: 2 ** 21,
   /** For deciding on threads, each argument of an element is taken to cost as much as copying this many bytes. */
   bytesAnArgument: 16,
   /** With fewer for each rank, an outer axis is not dealt evenly enough. */
@@ -81,6 +83,7 @@ export const MEMBER = defineStruct('packedMember', 'double', ['peer', 'arena', '
 export const PLAN = defineStruct('packedPlan', 'double', [
   'id',
   'next',
+  'heat',
   'rules',
   'guards',
   'sites',
@@ -100,6 +103,7 @@ export const SITE = defineStruct('packedSite', 'double', [
   'element',
   'parts',
   'isSpread',
+  'isReshaped',
   'place',
 ]);
 export const END_RULE = defineEnum('end', ['periodic', 'nearest', 'number']);
@@ -131,7 +135,7 @@ export const COMPUTED = defineStruct('computedOperand', 'double', ['site', 'acro
 export const VARIANT = defineStruct('loopVariant', 'double', ['code', 'isProgram']);
 export const RUN_BY = defineEnum('runBy', ['all', 'split', 'owners']);
 export const WAIT = defineEnum('wait', ['none', 'readers', 'all']);
-/** A copy has no variants. `unsplit` has a bit for each axis. A setting is an `ARGUMENT` too. */
+/** A copy has one read and a product two, and neither has variants. `unsplit` has a bit for each axis. A setting is an `ARGUMENT` too. */
 export const PLAN_STEP = defineStruct('packedStep', 'double', [
   'extents',
   'starts',

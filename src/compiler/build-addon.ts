@@ -99,7 +99,7 @@ const interpreterFor = ({ name, vectorBytes, hasFma }: KernelSet): string => `#i
 ${headerText()}${sourceOf('device/cpu/elementary.h')}${emitOperations(hasFma)}${sourceOf('device/cpu/interpreter.c')}`;
 
 const algebraFor = ({ name, vectorBytes }: KernelSet): string =>
-  `#define ENTRY algebra_${name}\n#define VECTOR_BYTES ${vectorBytes}\n${headerText()}${sourceOf('device/cpu/algebra.c')}`;
+  `#define ENTRY algebra_${name}\n#define VECTOR_BYTES ${vectorBytes}\n${headerText()}${withHeaders('device/cpu/algebra.c')}`;
 
 export async function buildAddon(platform: string, arch: string): Promise<void> {
   const folder = packageFile(`build/${platform}-${arch}`);

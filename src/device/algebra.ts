@@ -1,21 +1,70 @@
 // The loops of linear algebra that are no matrix products, on the host: those of cpu/algebra.c, or the same in JavaScript.
-import { ALGEBRA, ROTATIONS, ROW_PICK, SPARSE_PRODUCT, VECTOR_PRODUCT } from '../abi/kernels.js';
+import {
+  ALGEBRA,
+  ELEMENT,
+  MOST_SMALL_PRODUCT,
+  PRODUCT,
+  PRODUCT_SIDE,
+  ROTATIONS,
+  ROW_PICK,
+  SPARSE_PRODUCT,
+  VECTOR_PRODUCT,
+} from '../abi/kernels.js';
 import { pickByIndex } from '../memory/index-lists.js';
+import type { Item } from '../memory/items.js';
 import { addressOf, isShared } from '../memory/memory.js';
 import { addon } from '../support/addon.js';
 import { roundUp } from '../support/integers.js';
+import type { Matrix } from './matrix.js';
 import { parallel, type Task, threadCount, worthThreads } from './threads.js';
 
-const request = new Float64Array(1 + SPARSE_PRODUCT.length);
+const request = new Float64Array(1 + PRODUCT.length + 3 * PRODUCT_SIDE.length);
 /** A call of the addon costs as much as this many multiplications in JavaScript. */
 const FEW_PRODUCTS = 200;
 
-function ranNatively(loop: number, fields: number[]): boolean {
+export function ranNatively(loop: number, fields: number[]): boolean {
   const native = addon();
   request[0] = loop;
   request.set(fields, 1);
   native?.algebra(addressOf(request));
   return !!native;
+}
+
+export const floatingTypeOf = ({ element, parts }: Item): number =>
+  parts === 1 ? ELEMENT[element] : element === 'f64' ? ELEMENT.c128 : ELEMENT.c64;
+export const startOf = ({ memory, offset }: Matrix): number => addressOf(memory) + offset;
+
+export const isSmallProduct = (rows: number, columns: number, depth: number, { parts }: Item): boolean =>
+  rows * columns * depth * parts * parts <= MOST_SMALL_PRODUCT;
+
+/** c += alpha·a·b, for so many layers, which lie `layerStrides` apart in each. Gives false if there is no addon. */
+export function multipliedSmall(
+  c: Matrix,
+  a: Matrix,
+  b: Matrix,
+  alpha: readonly number[],
+  layers = 1,
+  layerStrides = [0, 0, 0],
+): boolean {
+  const { rows, columns, item } = c;
+  const head = PRODUCT.pack({
+    type: floatingTypeOf(item),
+    layers,
+    rows,
+    columns,
+    depth: a.columns,
+    alphaReal: alpha[0],
+    alphaImaginary: alpha[1] ?? 0,
+  });
+  const sides = [c, a, b].map((one, i) =>
+    PRODUCT_SIDE.pack({
+      at: startOf(one),
+      layerStride: layerStrides[i],
+      rowStride: one.rowStride,
+      columnStride: one.columnStride,
+    }),
+  );
+  return ranNatively(ALGEBRA.product, head.concat(...sides));
 }
 
 /** Doubles from `offset` on. */

@@ -79,6 +79,28 @@ static bool run_copy(executor *x, const copy_command *copy) {
   return true;
 }
 
+static bool run_product(executor *x, const product_command *command) {
+  struct {
+    double kind;
+    product_request head;
+    product_side sides[3];
+  } request = {ALGEBRA_PRODUCT};
+  memcpy(&request.head, command + 1, sizeof request - sizeof request.kind);
+  const product_request *head = &request.head;
+  const double memories[] = {command->c, command->a, command->b}, item_bytes = ELEMENT_BYTES[(int)head->type];
+  const double number_bytes = head->type == C64 || head->type == C128 ? item_bytes / 2 : item_bytes;
+  const double counts[][2] = {{head->rows, head->columns}, {head->rows, head->depth}, {head->depth, head->columns}};
+  for (int i = 0; i < 3; i++) {
+    product_side *side = &request.sides[i];
+    const double spans[] = {side->layer_stride * (head->layers - 1), side->row_stride * (counts[i][0] - 1), side->column_stride * (counts[i][1] - 1)};
+    double ends[] = {side->at, side->at + item_bytes - 1};
+    for (int d = 0; d < 3; d++) ends[spans[d] > 0] += spans[d];
+    if (!is_inside(x, memories[i], ends[0], ends[1] / number_bytes)) return fail(x, TROUBLE_OUT_OF_BOUNDS);
+    side->at += x->addresses[(int)memories[i]];
+  }
+  return chosen_algebra(&request.kind);
+}
+
 static void locate(executor *x, const locate_command *where) {
   const double start = where->arena + *(const double *)ADDRESS(where->announced);
   x->addresses[(int)where->memory] = start;
@@ -153,6 +175,7 @@ static bool run_command(executor *x, void *at) {
   switch ((int)((command *)at)->kind) {
     case KIND_LOOP: return run_loop(x, at);
     case KIND_COPY: return run_copy(x, at);
+    case KIND_PRODUCT: return run_product(x, at);
     case KIND_MEET: return run_meeting(x, at);
     case KIND_LOCATE: return locate(x, at), true;
     case KIND_SEND: return x->run->patience && send_record(x->run, ADDRESS(message->route), record_of(x, message), message->more_follows);

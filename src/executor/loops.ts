@@ -89,6 +89,9 @@ export interface LoopTraits {
   weight: number;
 }
 
+/** A loop that goes to the threads is bound and run in JavaScript, so it must be so many times larger than other work that does. */
+export const DISPATCH_COST = 8;
+
 export const hasSums = ({ totals }: LoopTraits): boolean => totals.some(({ merge }) => merge !== 'firstFault');
 
 function runsOn(fragments: Fragment[], outer: number, last: number, count: number): boolean {
@@ -161,7 +164,7 @@ export function addLoop(
 ): void {
   const { usesIndices, totals, weight } = traits;
   const work = countIn(region) * weight;
-  const suitsThreads = worthThreads(work * TUNING.bytesAnArgument * args.length);
+  const suitsThreads = worthThreads((work * TUNING.bytesAnArgument * args.length) / DISPATCH_COST);
   const units = (hasSums(traits) ? work > BINDING_LIMIT.totalled : suitsThreads) ? unitsOf(region, traits) : undefined;
   const isThreaded = suitsThreads && units !== undefined;
   const rows = units && totals.map((total) => new UnitTotals(list, total, args[total.arg][0], units.length));

@@ -34,11 +34,18 @@ export class Pool<T extends Block> {
 
   /** The newest that will do, which is the likeliest to be in the cache. */
   take(kind: unknown, byteLength: number): T | undefined {
-    for (let at = this.blocks.length - 1; at >= 0; at--) {
-      const block = this.blocks[at];
-      if (block.byteLength === byteLength && block.kind === kind && !block.isBusy?.()) return this.remove(at);
-    }
-    return undefined;
+    const at = this.placeOf(kind, byteLength);
+    return at < 0 ? undefined : this.remove(at);
+  }
+
+  has(kind: unknown, byteLength: number): boolean {
+    return this.placeOf(kind, byteLength) >= 0;
+  }
+
+  private placeOf(kind: unknown, byteLength: number): number {
+    return this.blocks.findLastIndex(
+      (block) => block.byteLength === byteLength && block.kind === kind && !block.isBusy?.(),
+    );
   }
 
   clear(): void {

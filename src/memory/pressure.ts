@@ -1,25 +1,34 @@
 // Gets dropped memory collected. V8 does not count shared memory towards its heap, and would keep it indefinitely.
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
+import { addon } from '../support/addon.js';
 import { MemoryError } from '../support/errors.js';
 import { formatBytes } from '../support/format.js';
 import { freeBytes } from '../support/machine.js';
-import { cleanUpCollected } from './collected.js';
+import { cleanUpCollected, cleanUpYoung } from './collected.js';
 
 /** Memory that only a collection can give back may pile up to this much. */
 export const COLLECT_BYTES = 2 ** 26;
 
-let collector: (() => void) | undefined;
+let collector: ((options?: { type: 'minor' }) => void) | undefined;
 let uncollectedBytes = 0;
 /** What follows a collection. Other threads, for one, also hold shared memory until they are asked to collect. */
 export const collectionHooks = new Set<() => void>();
 
+function collectorOf(): NonNullable<typeof collector> {
+  if (!collector) setFlagsFromString('--expose-gc');
+  return (collector ??= runInNewContext('gc') as NonNullable<typeof collector>);
+}
+
+/** Finds the objects that have died young. It takes a fiftieth of the time of a whole collection. */
+export function collectYoung(): void {
+  if (!addon() || process.versions.bun) return;
+  collectorOf()({ type: 'minor' });
+  cleanUpYoung();
+}
+
 export function collectGarbage(): void {
-  if (!collector) {
-    setFlagsFromString('--expose-gc');
-    collector = runInNewContext('gc') as () => void;
-  }
-  collector();
+  collectorOf()();
   uncollectedBytes = 0;
   cleanUpCollected();
   for (const hook of collectionHooks) hook();

@@ -16,6 +16,10 @@ typedef void loop_kernel(const double *tiles, long long count, const double *mem
 typedef int interpreter(const double *tiles, long long count, const double *memories, const void *program);
 extern interpreter *interpret_tiles;
 
+/** Serves a request to algebra.c, and gives 0 if it has no memory. */
+typedef int algebra_loops(const double *request);
+extern algebra_loops *chosen_algebra;
+
 /** For functions that a runtime may lack. A definer that misses one returns. */
 #define DECLARE_FUNCTION(result, name, ...) static result (*name)(__VA_ARGS__);
 #define FIND_FUNCTION(result, name, ...) if (!(name = dlsym(RTLD_DEFAULT, #name))) return;

@@ -12,7 +12,7 @@ import type { Node } from '../node.js';
 import { addKernel } from './loops.js';
 import { Operands } from './operands.js';
 import { addPass, addProduct } from './passes.js';
-import { shapeOfStep, shareOf } from './shares.js';
+import { elementsOf, shapeOfStep, shareOf } from './shares.js';
 import { mergesOutput } from './steps.js';
 import type { DirectPlan, Output, Reach, Step, Wait } from './types.js';
 
@@ -26,7 +26,7 @@ export class Binding {
   readonly operands: Operands;
   constructor(
     readonly binder: Binder,
-    private readonly plan: DirectPlan,
+    readonly plan: DirectPlan,
     readonly slots: readonly number[],
     readonly nodes: readonly Node[],
     outputs: readonly (View | undefined)[],
@@ -181,5 +181,6 @@ export class Binding {
     }
     this.wait(plan.endsAfter);
     binder.finish();
+    for (const step of steps) plan.heat[0] += elementsOf(step, this.slots);
   }
 }

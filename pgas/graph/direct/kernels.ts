@@ -18,7 +18,7 @@ import { combineIndices, formulaOf, type Index, isAffine, keyOf, sumOf } from '.
 import type { Node, NodeOf } from '../node.js';
 import type { Stage } from '../schedule.js';
 import type { NodeSizes, Size, SlotTable } from '../sizes.js';
-import { APART, relationToTargets, spreadAxesOf, wholeRangeOf } from '../survey.js';
+import { APART, relationToTargets, SIZE_CLASS, sizeClassOf, spreadAxesOf, wholeRangeOf } from '../survey.js';
 import type { Circumstances, Task } from './tasks.js';
 import type { Argument, Kernel, Output, Reach, Setting, Site } from './types.js';
 
@@ -123,6 +123,11 @@ export class DirectWriter extends BodyWriter<Site, Task> {
     });
   }
 
+  private isBroadcast(indices: Index[]): boolean {
+    const followed = new Set(indices.flatMap(({ summands }) => summands.map(({ axis }) => axis)));
+    return !followed.has(undefined) && followed.size < this.here.length;
+  }
+
   protected load(site: Site, node: Node, indices: Index[]): Formula {
     const { roots, slots } = this.writing;
     const key = `${site.id} ${indices.map(keyOf).join()}`;
@@ -133,6 +138,9 @@ export class DirectWriter extends BodyWriter<Site, Task> {
     const own = this.targets.find(({ root }) => root === relation - 1);
     const isOwnElement = own && key === `${site.id} ${this.here.map(keyOf).join()}`;
     if (isOwnElement && !this.isRedirected) return this.written(own, indices);
+    // To set aside what is broadcast costs less than to buffer all that is assigned.
+    if (relation !== APART && this.isBroadcast(indices) && sizeClassOf(node.size) <= SIZE_CLASS.replicated)
+      this.writing.staged.add(site.number);
     this.readsWhatItAssigns ||= relation !== APART;
     const movesByBoxes = indices.every(
       (index, axis) => isAffine(index) && (index.summands.length <= 1 || !(site.spreadAxes & (1 << axis))),

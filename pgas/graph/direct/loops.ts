@@ -9,6 +9,7 @@ import { STREAMING_BYTES } from '../../../src/memory/memory.js';
 import type { Strided } from '../../binding/access.js';
 import { type NodeOf, partOfScalar } from '../node.js';
 import type { Binding } from './bind.js';
+import { elementsOf } from './shares.js';
 import type { DirectPlan, Kernel, Setting, Step } from './types.js';
 
 function settingOf({ nodes, slots }: Binding, { computed }: Kernel, { kind, from, axis }: Setting): number {
@@ -45,13 +46,12 @@ function innerAxisOf({ kernel, extents }: Step, slots: readonly number[]): numbe
 }
 
 /** Ranks choose alike, by the elements of all, so that a program gives the same bits on each. */
-function programFor(step: Step, slots: readonly number[], ranks: number): LoopProgram {
-  const { extents, starts, outputs, reads } = step;
+function programFor({ heat }: DirectPlan, step: Step, slots: readonly number[], ranks: number): LoopProgram {
+  const { extents, outputs, reads } = step;
   const kernel = step.kernel as Kernel;
   const axis = innerAxisOf(step, slots);
-  let all = 1;
-  for (let d = 0; d < extents.length; d++) all *= slots[extents[d]] - (starts ? slots[starts[d]] : 0);
-  const elements = step.runBy === 'all' ? all : all / ranks;
+  const share = elementsOf(step, slots) / (step.runBy === 'all' ? 1 : ranks);
+  const elements = heat[0] >= TUNING.hotElements ? Math.max(share, LEAST_COMPILED_ELEMENTS) : share;
   const streaming =
     elements * 16 >= STREAMING_BYTES &&
     elements * Math.max(...outputs.concat(reads).map(({ site }) => itemBytesOf(site.item))) >= STREAMING_BYTES;
@@ -62,8 +62,8 @@ function programFor(step: Step, slots: readonly number[], ranks: number): LoopPr
 }
 
 /** Makes the programs that a call with these slots needs. */
-export function compileKernels({ steps }: DirectPlan, slots: readonly number[], ranks: number): void {
-  for (const step of steps) if (step.kernel) programFor(step, slots, ranks);
+export function compileKernels(plan: DirectPlan, slots: readonly number[], ranks: number): void {
+  for (const step of plan.steps) if (step.kernel) programFor(plan, step, slots, ranks);
 }
 
 export function addKernel(
@@ -99,7 +99,7 @@ export function addKernel(
   const keepsOrder = (innerAxisOf(step, slots) ?? last) !== last;
   addLoop(
     list,
-    programFor(step, slots, binding.binder.team.size),
+    programFor(binding.plan, step, slots, binding.binder.team.size),
     keepsOrder ? { ...kernel, usesIndices: true } : kernel,
     region,
     fragments,

@@ -9,6 +9,7 @@ import { loopsTakeAddresses } from '../../../src/device/cpu/loops.js';
 import { leastThreadedBytes } from '../../../src/device/threads.js';
 import { advance } from '../../../src/executor/execute.js';
 import { type CommandList, takeList } from '../../../src/executor/list.js';
+import { DISPATCH_COST } from '../../../src/executor/loops.js';
 import { addressOf } from '../../../src/memory/memory.js';
 import { addon } from '../../../src/support/addon.js';
 import { packTeam } from '../../binding/packed-layouts.js';
@@ -113,7 +114,7 @@ export class NativePlans {
 
   private attempt(name: string, ownKey: number): number {
     const { team } = this;
-    request[THREADED_BYTES] = leastThreadedBytes();
+    request[THREADED_BYTES] = DISPATCH_COST * leastThreadedBytes();
     if (team.size === 1) return this.serve(ownKey);
     const { runtime } = team;
     const { messages } = runtime;

@@ -37,7 +37,12 @@ export class Operands {
   private bind(site: Site): Bound {
     const { item, root } = site;
     const node = this.nodes[site.number];
-    if (root !== undefined) return this.binder.bindView(this.outputs[root] as View, item, false);
+    if (root !== undefined) {
+      const bound = this.binder.bindView(this.outputs[root] as View, item, false);
+      return site.isReshaped
+        ? { ...bound, here: { ...bound.here, strides: packedStrides(node.shape, item.parts) } }
+        : bound;
+    }
     if (site.kind === 'given' && node.kind === 'array') return this.binder.bindView(node.view, item, true);
     const memory = this.memoryFor(site, node.size * item.parts, node.shape.length === 0);
     if (site.kind === 'given' && node.kind === 'constant')

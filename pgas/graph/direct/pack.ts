@@ -21,6 +21,7 @@ import {
   WAIT,
 } from '../../../src/abi/plans.js';
 import { hasSums } from '../../../src/executor/loops.js';
+import { addressOf } from '../../../src/memory/memory.js';
 import { sum, times } from '../../../src/support/lists.js';
 import type { Node } from '../node.js';
 import type { Rule } from '../sizes.js';
@@ -31,10 +32,10 @@ import type { Argument, DirectPlan, Output, Reach, Setting, Site, Step } from '.
 const MOST = { slots: 4096, sites: 256, args: 256 };
 const ABSENT = -1;
 
-/** What only JavaScript can bind are passes, products, constants and the temporaries that ranks share. */
+/** What only JavaScript can bind are passes, constants and the temporaries that ranks share. */
 export function isPackable({ steps, sites, slots }: DirectPlan): boolean {
   const fits = ({ kind, kernel, reads, outputs }: Step): boolean =>
-    (kind === 'loop' || kind === 'copy') &&
+    kind !== 'pass' &&
     Math.max(kernel?.args.length ?? 0, reads.length, outputs.length) <= MOST.args &&
     (kernel?.programs ?? []).every((program) => !program || program.native);
   return (
@@ -63,7 +64,7 @@ class Packer {
     return RULE.pack({ kind: RULE_KIND[kind], a: isOfNode ? this.nodes[a].place : a, b });
   }
 
-  site({ kind, number, root, item, isSpread, place }: Site): number[] {
+  site({ kind, number, root, item, isSpread, isReshaped, place }: Site): number[] {
     const node = this.nodes[number].place;
     return SITE.pack({
       kind: SITE_KIND[kind],
@@ -72,6 +73,7 @@ class Packer {
       element: ELEMENT[item.element],
       parts: item.parts,
       isSpread: Number(isSpread),
+      isReshaped: Number(isReshaped),
       place,
     });
   }
@@ -152,6 +154,7 @@ export function packPlan(plan: DirectPlan, nodes: readonly Node[], id: number, n
   const head = PLAN.pack({
     id,
     next,
+    heat: addressOf(plan.heat),
     rules: packer.list(plan.slots.rules.map((rule) => packer.rule(rule))),
     guards: packer.list(plan.guards),
     sites: packer.list(plan.sites.map((site) => packer.site(site))),

@@ -1,6 +1,7 @@
 // The steps of a direct plan that are no loops: products, and passes that each rank runs alone.
 import { Call } from '../../../src/comm/call.js';
 import { multiplyAdd } from '../../../src/device/access.js';
+import { isSmallProduct, multipliedSmall } from '../../../src/device/algebra.js';
 import { HOST } from '../../../src/device/devices.js';
 import type { Matrix } from '../../../src/device/matrix.js';
 import type { CommandList } from '../../../src/executor/list.js';
@@ -38,13 +39,17 @@ export function addProduct(
       rowStride: bytes * strides[down],
       columnStride: bytes * strides[across],
     });
-    for (let layer = row ? low[0] : 0; layer < (row ? high[0] : 1); layer++)
-      multiplyAdd(
-        matrixOf(result, row, column, layer),
-        matrixOf(left, row, inner, layer),
-        matrixOf(right, inner, column, layer),
-        ONE,
-      );
+    const layerAt = (layer: number): [Matrix, Matrix, Matrix] => [
+      matrixOf(result, row, column, layer),
+      matrixOf(left, row, inner, layer),
+      matrixOf(right, inner, column, layer),
+    ];
+    const [first, end] = row ? [low[0], high[0]] : [0, 1];
+    const [c, a, b] = layerAt(first);
+    const layerStrides = [result, left, right].map(({ strides }) => bytes * strides[0]);
+    if (isSmallProduct(c.rows, c.columns, a.columns, item) && multipliedSmall(c, a, b, ONE, end - first, layerStrides))
+      return;
+    for (let layer = first; layer < end; layer++) multiplyAdd(...layerAt(layer), ONE);
   }
   list.addCall(() => forEachTile(region, factors, multiply));
 }

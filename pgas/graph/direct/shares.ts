@@ -13,6 +13,13 @@ export function shapeOfStep({ extents }: Step, slots: readonly number[]): number
   return shape;
 }
 
+export function elementsOf({ extents, starts }: Step, slots: readonly number[]): number {
+  let elements = 1;
+  for (let axis = 0; axis < extents.length; axis++)
+    elements *= slots[extents[axis]] - (starts ? slots[starts[axis]] : 0);
+  return elements;
+}
+
 /** `shape` has no extent of 0. `view` is that of the step's anchor, if that is spread. */
 export function shareOf(
   { runBy, anchor, unsplit, starts }: Step,

@@ -85,6 +85,7 @@ export function planOfSteps(
     values,
     hasPasses: steps.some(({ pass }) => pass),
     needsAllRanks: steps.some(isForAll) || values.some(Boolean),
+    heat: new Float64Array(1),
     fixedDoubles,
     announcedDoubles: announced,
     doubles: announced + sum(steps.map((step) => doublesOf(step, team.size))) + fixedDoubles,

@@ -8,6 +8,7 @@ import { isAccumulated, type Vertex, type Vertices } from '../fusion.js';
 import type { Node, NodeOf } from '../node.js';
 import { type Root, SIZE_CLASS, sizeClassOf, spreadAxesOf } from '../survey.js';
 import { readsOf, storeIntoTargets, type Task as AnyTask, type TaskMaker } from '../tasks.js';
+import { isReshape } from '../views.js';
 import type { Site, Step } from './types.js';
 
 export interface Task extends AnyTask<Site> {
@@ -42,6 +43,7 @@ export function siteOf(kind: Site['kind'], id: number, number: number, dtype: Dt
     item: signedItem(ITEMS[dtype]),
     isSpread,
     spreadAxes: isSpread ? spreadAxesOf(view) : 0,
+    isReshaped: false,
     isShared: false,
     place: 0,
   };
@@ -165,6 +167,11 @@ export class TaskList implements TaskMaker<Site, Task> {
     return copy;
   }
 
+  /** On one rank, such a node is the same memory. */
+  private isReshapeOf({ node, inputs, isKept }: Vertex, input: Vertex): boolean {
+    return this.isAlone && isReshape(node) && !isKept && inputs[0] === input;
+  }
+
   private keep(vertex: Vertex, ends: Vertex[]): void {
     const { node, inputs, readers } = vertex;
     const { team, roots, outputs } = this.circumstances;
@@ -180,13 +187,16 @@ export class TaskList implements TaskMaker<Site, Task> {
         (isSummed ? !(isSmall && isLarge) : node.kind !== 'pass'));
     const root =
       mayBeResult && node.shape.length > 0
-        ? ends.findIndex((end, i) => end === vertex && outputs[i] && !roots[i].target)
+        ? ends.findIndex(
+            (end, i) => (end === vertex || this.isReshapeOf(end, vertex)) && outputs[i] && !roots[i].target,
+          )
         : -1;
     const location =
       root < 0
         ? this.temporary(vertex, isLarge ? SIZE_CLASS.small : SIZE_CLASS.replicated)
         : this.outputOf(vertex, root);
     if (root >= 0) this.results[root] = location;
+    location.isReshaped = root >= 0 && ends[root] !== vertex;
     if (node.kind === 'pass') {
       const sites = inputs.map((input, place) => this.inputOf(vertex, input, place));
       const reads = new Map(sites.map((site) => [site, false]));

@@ -24,6 +24,8 @@ export interface Site extends Location {
   /** Whether it is an array that is spread, and a bit for each axis of its view that is. */
   isSpread: boolean;
   spreadAxes: number;
+  /** Set if it is the memory of a new array that one rank holds, under its own node's shape. */
+  isReshaped: boolean;
   /** For a temporary: whether there is one for all ranks, where each would otherwise have its own. */
   isShared: boolean;
   /** For a temporary without axes, its place among a list's doubles. */
@@ -113,6 +115,8 @@ export interface DirectPlan {
   /** Of each root that gives a plain value. */
   values: (Site | undefined)[];
   hasPasses: boolean;
+  /** One number: the elements of all of its calls so far, which is the same on all ranks. */
+  heat: Float64Array;
   /** Whether a rank that owns nothing of the results has anything to do. */
   needsAllRanks: boolean;
   /** The doubles with which its lists start, the most that their first meeting takes, and the most in all. */

@@ -10,6 +10,18 @@ typedef double vector __attribute__((vector_size(VECTOR_BYTES), aligned(8)));
 #define ADDRESS(number) ((void *)(intptr_t)(number))
 #define INLINE static inline __attribute__((always_inline))
 
+typedef struct {
+  char *at;
+  int64_t row_stride, column_stride;
+} matrix;
+
+#define ELEMENT_AT(real, m, row, column) ((real *)((m).at + (row) * (m).row_stride + (column) * (m).column_stride))
+#define BY_FLOATING_TYPE(name, r) \
+  ((r)->type == F64 ? name##_f64 : (r)->type == F32 ? name##_f32 : (r)->type == C128 ? name##_c128 : name##_c64)(r)
+
+#include "elimination.c"
+#include "small-product.c"
+
 INLINE void dot_columns(int count, const double *a, int64_t stride, int64_t length, const double *x, double alpha, double *y, int64_t step) {
   vector sums[4][2] = {0};
   int64_t i = 0;
@@ -174,6 +186,9 @@ int ENTRY(const double *request) {
     case ALGEBRA_COMBINE: multiply_vector(0, fields); break;
     case ALGEBRA_DOTS: multiply_vector(1, fields); break;
     case ALGEBRA_SYMMETRIC: multiply_symmetric(fields); break;
+    case ALGEBRA_TRIANGLE: BY_FLOATING_TYPE(solve_leaf, (const triangle_request *)fields); break;
+    case ALGEBRA_ELIMINATE: BY_FLOATING_TYPE(eliminate_leaf, (const elimination_request *)fields); break;
+    case ALGEBRA_PRODUCT: multiply_small(fields); break;
     case ALGEBRA_PICK: pick_rows(fields); break;
     case ALGEBRA_SPARSE64: sparse_rows_f64(fields); break;
     case ALGEBRA_SPARSE32: sparse_rows_f32(fields);

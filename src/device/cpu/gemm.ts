@@ -1,15 +1,16 @@
 // The matrix product within a rank: blocked for the caches, and divided among the threads. Each element is summed in
 // the same order however it is divided.
 import { registerTile } from '../../compiler/matrix-shape.js';
+import { ELEMENT_BYTES, itemBytesOf } from '../../memory/items.js';
 import { bytesOf, isShared, stretchOf } from '../../memory/memory.js';
 import { divisors, roundUp } from '../../support/integers.js';
-import { ELEMENT_BYTES, itemBytesOf } from '../../memory/items.js';
 import { levelTwoBytes } from '../../support/machine.js';
-import { blockOf, boxBetween, rowMajor, transposeOf, type Matrix } from '../matrix.js';
-import { parallel, threadCount, worthThreads, type Task } from '../threads.js';
+import { isSmallProduct, multipliedSmall } from '../algebra.js';
+import { blockOf, boxBetween, type Matrix, rowMajor, transposeOf } from '../matrix.js';
+import { parallel, type Task, threadCount, worthThreads } from '../threads.js';
 import { copyBox } from './copy.js';
 import { currentBackend } from './current-backend.js';
-import { scratch, type Block } from './engine.js';
+import { type Block, scratch } from './engine.js';
 import { invoke } from './program.js';
 
 const copyHostMatrix = (to: Matrix, from: Matrix): void =>
@@ -232,6 +233,7 @@ const portable = (matrix: Matrix): Matrix => ({ ...matrix, memory: stretchOf(mat
 export function multiplyAddOnHost(c: Matrix, a: Matrix, b: Matrix, alpha: readonly number[]): void {
   const products = c.rows * c.columns * a.columns;
 
+  if (isSmallProduct(c.rows, c.columns, a.columns, c.item) && multipliedSmall(c, a, b, alpha)) return;
   // The kernel runs along the rows of c.
   const isUpright =
     c.rows > 1 && c.columns > 1

@@ -5,11 +5,10 @@
 
 typedef void runner(const double *program, int64_t src, int64_t dst, int64_t index);
 
-typedef int algebra_loops(const double *request);
 algebra_loops algebra_plain, algebra_avx2, algebra_avx512;
 runner run_plain, run_avx2, run_avx512;
 interpreter interpret_plain, interpret_avx2, interpret_avx512;
-static algebra_loops *chosen_algebra = algebra_plain;
+algebra_loops *chosen_algebra = algebra_plain;
 static runner *chosen = run_plain;
 interpreter *interpret_tiles = interpret_plain;
 

@@ -84,6 +84,8 @@ typedef struct {
   int node_count, storage_count;
   uint64_t key, extents_key;
   double slots[MOST_SLOTS];
+  /** The elements of the call's steps so far. */
+  double heat;
 
   /** The list. */
   double *words, *doubles, *addresses, *lengths;
@@ -123,6 +125,8 @@ void add_unary(binder *b, int kind, double subject);
 /** Lays a region's items side by side, leaving out the axes that have no bit in `followed`. Gives their length in numbers. */
 double pack_region(const binder *b, const region *where, int followed, int parts, strided *packed);
 void add_copy(binder *b, const packed_site *site, const region *where, const strided *to, const strided *from);
+/** `args` are the fragments of the result and of the two factors. */
+void add_product(binder *b, const packed_site *result, const region *whole, fragment **args);
 void add_loop(binder *b, const loop_variant *variant, bool uses_indices, const region *whole, fragment **args, int count);
 
 // access.c

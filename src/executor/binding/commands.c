@@ -71,6 +71,8 @@ void add_copy(binder *b, const packed_site *site, const region *where, const str
 }
 
 typedef struct {
+  /** Set for a product. */
+  const packed_site *result;
   fragment **args;
   const strided *chosen[MOST_ARGS];
   int count, tiles;
@@ -101,9 +103,28 @@ static void write_tile(binder *b, tiling *cut, const region *where) {
   cut->tiles++;
 }
 
+/** Its indices are the layer, if there is one, and then the row, the column and the inner index. */
+static void write_product(binder *b, const tiling *cut, const region *where) {
+  product_command *command = add_command(b, KIND_PRODUCT, WORDS_OF(product_command) + WORDS_OF(product_request) + 3 * WORDS_OF(product_side));
+  product_request *head = (product_request *)(command + 1);
+  const int row = b->axes - 3, column = row + 1, inner = row + 2, axes[][2] = {{row, column}, {row, inner}, {inner, column}};
+  const double bytes = number_bytes_of(cut->result), parts = cut->result->parts;
+  const double type = parts == 1 ? cut->result->element : cut->result->element == F64 ? C128 : C64;
+#define COUNT_ALONG(axis) (where->high[axis] - where->low[axis])
+  *head = (product_request){type, row ? COUNT_ALONG(0) : 1, COUNT_ALONG(row), COUNT_ALONG(column), COUNT_ALONG(inner), 1, 0};
+  b->is_declined |= head->rows * head->columns * head->depth * parts * parts > MOST_SMALL_PRODUCT;
+  command->c = cut->chosen[0]->memory, command->a = cut->chosen[1]->memory, command->b = cut->chosen[2]->memory;
+  for (int i = 0; i < 3; i++) {
+    const double *strides = cut->chosen[i]->strides;
+    double at = cut->chosen[i]->offset;
+    for (int axis = 0; axis < b->axes; axis++) at += where->low[axis] * strides[axis];
+    ((product_side *)(head + 1))[i] = (product_side){bytes * at, row ? bytes * strides[0] : 0, bytes * strides[axes[i][0]], bytes * strides[axes[i][1]]};
+  }
+}
+
 static void write_tiles(binder *b, tiling *cut, const region *where, int arg) {
   for (; arg < cut->count && cut->args[arg] && !cut->args[arg]->next; arg++) cut->chosen[arg] = &cut->args[arg]->at;
-  if (arg == cut->count) return write_tile(b, cut, where);
+  if (arg == cut->count) return cut->result ? write_product(b, cut, where) : write_tile(b, cut, where);
   for (const fragment *one = cut->args[arg]; one && !b->is_declined; one = one->next) {
     region part;
     bool is_empty = false;
@@ -117,10 +138,16 @@ static void write_tiles(binder *b, tiling *cut, const region *where, int arg) {
   }
 }
 
+void add_product(binder *b, const packed_site *result, const region *whole, fragment **args) {
+  tiling cut;
+  cut.result = result, cut.args = args, cut.count = 3;
+  write_tiles(b, &cut, whole, 0);
+}
+
 void add_loop(binder *b, const loop_variant *variant, bool uses_indices, const region *whole, fragment **args, int count) {
   loop_command *loop = add_command(b, KIND_LOOP, WORDS_OF(loop_command));
   tiling cut;
-  cut.args = args, cut.count = count, cut.tiles = 0, cut.uses_indices = uses_indices;
+  cut.result = NULL, cut.args = args, cut.count = count, cut.tiles = 0, cut.uses_indices = uses_indices;
   write_tiles(b, &cut, whole, 0);
   *loop = (loop_command){KIND_LOOP, b->word_count, variant->code, variant->is_program, b->axes ? b->axes : 1, count, cut.tiles, 0};
 }

@@ -17,9 +17,12 @@ static const operand *operand_of(binder *b, double place) {
   const packed_site *site = bound->site = site_at(b, place);
   const node *own = &b->nodes[(int)site->node];
   bound->view = NULL;
-  if (site->root >= 0 || site->kind == SITE_GIVEN) return bind_view(b, bound, site->root >= 0 ? b->outputs[(int)site->root] : own), bound;
+  const bool is_array = site->root >= 0 || site->kind == SITE_GIVEN;
+  if (is_array) bind_view(b, bound, site->root >= 0 ? b->outputs[(int)site->root] : own);
+  if (is_array && !site->is_reshaped) return bound;
   double length = site->parts;
   for (int axis = own->axes - 1; axis >= 0; axis--) bound->here.strides[axis] = length, length *= own->shape[axis];
+  if (is_array) return bound;
   bound->here.offset = 0;
   bound->here.memory = own->axes ? add_buffer(b, site->element, length) : add_memory(b, b->addresses[SCRATCH] + 8 * site->place, site->element, length);
   return bound;
@@ -154,7 +157,8 @@ static bool add_kernel(binder *b, const packed_step *step, const region *whole, 
   for (int axis = last; axis >= 0 && whole->high[last] < SHORTEST_ROW; axis--)
     if (whole->high[axis] > whole->high[longest]) longest = axis;
   const double share = count_in(b, whole) / (step->run_by == RUN_BY_ALL ? 1 : b->team->size), work = count_in(b, where) * step->weight;
-  const loop_variant *variant = ITEMS(loop_variant, step->variants) + (share * step->weight >= LEAST_COMPILED) + (step->keeps_axes ? 2 * (longest + 1) : 0);
+  const bool is_compiled = share * step->weight >= LEAST_COMPILED || *(const double *)ADDRESS(b->plan->heat) >= HOT_ELEMENTS;
+  const loop_variant *variant = ITEMS(loop_variant, step->variants) + is_compiled + (step->keeps_axes ? 2 * (longest + 1) : 0);
   const bool has_units = step->has_totals ? work > MOST_TOTALLED : work * BYTES_AN_ARGUMENT * count >= b->request->threaded_bytes;
   b->is_declined |= has_units;
   add_loop(b, variant, step->uses_indices || (step->keeps_axes && longest != last), where, args, count);
@@ -176,6 +180,7 @@ static bool add_work(binder *b, const packed_step *step, const region *whole, co
   }
   for (int i = 0; i < COUNT(step->reads); i++) sources[i] = read_operand(b, operand_of(b, reads[i].site), &reads[i], where, b->team->rank);
   if (COUNT(step->variants)) return add_kernel(b, step, whole, where, sources, stored);
+  if (COUNT(step->reads) == 2) return add_product(b, site_at(b, outputs->site), where, (fragment *[]){stored[0], sources[0], sources[1]}), true;
   for (const fragment *one = sources[0]; one; one = one->next) add_copy(b, site_at(b, outputs->site), &one->where, &stored[0]->at, &one->at);
   return true;
 }
@@ -215,6 +220,7 @@ static bool add_step(binder *b, const packed_step *step, bool works) {
   const bool has_indices = take_indices(b, step, &whole);
   region where = whole;
   b->fragment_count = 0;
+  b->heat += has_indices ? count_in(b, &whole) : 0;
   add_wait(b, step->waits_for);
   for (int i = 0; works && i < COUNT(step->outputs); i++)
     if (outputs[i].operation >= 0) start_sum(b, step, &outputs[i], whole);
@@ -238,7 +244,7 @@ static bool add_steps(binder *b) {
   const bool is_alone = b->team->size == 1;
   b->words = ADDRESS(b->run->commands), b->addresses = ADDRESS(b->run->addresses), b->lengths = ADDRESS(b->run->lengths);
   b->doubles = ADDRESS(b->addresses[SCRATCH]);
-  b->word_count = b->room_used = b->run->at = 0, b->double_count = b->plan->fixed_doubles, b->memory_count = SCRATCH + 1;
+  b->word_count = b->room_used = b->run->at = b->heat = 0, b->double_count = b->plan->fixed_doubles, b->memory_count = SCRATCH + 1;
   for (int i = 0; i < COUNT(b->plan->sites); i++) b->operands[i].site = NULL;
   if (!is_alone) begin_among_ranks(b);
   for (int i = 0; !is_alone && i < COUNT(b->plan->sites); i++)
@@ -270,6 +276,7 @@ static int bind_and_run(binder *b) {
   if (!add_steps(b)) return BOUND_MISSING;
   if (b->is_declined) return BOUND_DECLINED;
   request->plan = b->plan->id;
+  *(double *)ADDRESS(b->plan->heat) += b->heat;
   run_list(b->run);
   return b->words[(long)b->run->at] == KIND_END && !b->run->trouble ? BOUND_DONE : BOUND_STOPPED;
 }
