@@ -2,14 +2,14 @@
 import type { MeanType } from '../pgas/array-types.js';
 import { circularShift, gmove } from '../pgas/assignments.js';
 import { GlobalArray } from '../pgas/global-array.js';
-import { isComplex, type Dtype } from '../pgas/layout/dtypes.js';
+import { type Dtype, isComplex } from '../pgas/layout/dtypes.js';
 import type { Layout } from '../pgas/layout/layout.js';
 import { afterAgreeing, reading } from '../pgas/moves/queue.js';
 import { allocateAmong } from '../pgas/moves/storage.js';
-import { checkOneDevice, checkView, derivedFrom, operand, operandOf, type Operand } from '../pgas/moves/view.js';
+import { checkOneDevice, checkView, derivedFrom, operand, type Operand, operandOf } from '../pgas/moves/view.js';
 import type { Section } from '../pgas/section.js';
 import type { Team } from '../pgas/team.js';
-import { againWithArrays, Expression, type Readable, type ReadableAs } from '../pgas/tensor.js';
+import { againWithArrays, needsNoEvaluation, type Readable, type ReadableAs } from '../pgas/tensor.js';
 import type { Call } from '../src/comm/call.js';
 import type { Device } from '../src/device/device.js';
 import { deviceOf } from '../src/device/devices.js';
@@ -18,17 +18,17 @@ import { checkArguments } from '../src/support/arguments.js';
 import { ArgumentError, DtypeError, ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
 import { sameList, times } from '../src/support/lists.js';
-import { Chain } from './steps/chain.js';
-import { floating, holdsIntegers, type IntegerType } from './requests/floating.js';
-import { packingTerms, withPacking } from './steps/fused-packing.js';
-import { checkAxes, checkTransform, type Axes, type Transform } from './local/transform.js';
-import { cachedPlan, heldBytes } from './requests/plan-cache.js';
 import { outputOf } from './algorithms/problem.js';
 import { runChain, solve } from './algorithms/solve.js';
+import { type Axes, checkAxes, checkTransform, type Transform } from './local/transform.js';
+import { floating, holdsIntegers, type IntegerType } from './requests/floating.js';
+import { cachedPlan, heldBytes } from './requests/plan-cache.js';
+import { withArray } from './requests/with-array.js';
+import { Chain } from './steps/chain.js';
+import { packingTerms, withPacking } from './steps/fused-packing.js';
 import { Context } from './steps/step.js';
 import { multiplyPart } from './steps/steps.js';
-import { withDefaults, type FullTuning } from './tuner/tuning.js';
-import { withArray } from './requests/with-array.js';
+import { type FullTuning, withDefaults } from './tuner/tuning.js';
 
 export interface ConvolveOptions {
   /** By default all. Along the others, elements are multiplied. */
@@ -97,7 +97,7 @@ export async function convolve(a: Readable, b: Readable, options: ConvolveOption
     const dtype = [a, b].find((x) => !holdsIntegers(x))?.dtype ?? 'float64';
     return convolve(floating('convolve', a, dtype), floating('convolve', b, dtype), options);
   }
-  if (a instanceof Expression || b instanceof Expression) return againWithArrays('convolve', convolve, arguments);
+  if (!needsNoEvaluation(a) || !needsNoEvaluation(b)) return againWithArrays('convolve', convolve, arguments);
   const { axes, dealias = false, centered = false } = options;
   for (const x of [a, b]) checkView('convolve', 'input', x);
   if (a.dtype !== b.dtype)

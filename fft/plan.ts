@@ -1,6 +1,6 @@
 import type { MeanType, NotComplex } from '../pgas/array-types.js';
 import { GlobalArray } from '../pgas/global-array.js';
-import { isComplex, isInteger, type Dtype } from '../pgas/layout/dtypes.js';
+import { type Dtype, isComplex, isInteger } from '../pgas/layout/dtypes.js';
 import type { Layout } from '../pgas/layout/layout.js';
 import { layoutLike } from '../pgas/moves/copies.js';
 import { afterAgreeing, reading } from '../pgas/moves/queue.js';
@@ -8,7 +8,7 @@ import { Storage } from '../pgas/moves/storage.js';
 import { checkView, halfAxisOf, operandOf } from '../pgas/moves/view.js';
 import type { Section } from '../pgas/section.js';
 import type { Team } from '../pgas/team.js';
-import { againWithArrays, Expression, type Readable } from '../pgas/tensor.js';
+import { againWithArrays, needsNoEvaluation, type Readable } from '../pgas/tensor.js';
 import type { Call } from '../src/comm/call.js';
 import type { Device } from '../src/device/device.js';
 import { overlap } from '../src/memory/memory.js';
@@ -19,23 +19,23 @@ import { checkChoice } from '../src/support/checks.js';
 import { ArgumentError, DeviceError, DtypeError, FreedError, ShapeError } from '../src/support/errors.js';
 import { formatShape, formatTransport } from '../src/support/format.js';
 import { sameList } from '../src/support/lists.js';
-import { Chain } from './steps/chain.js';
-import { floating, holdsIntegers, type IntegerType } from './requests/floating.js';
-import { packingTerms, withPacking, type PackingTerms } from './steps/fused-packing.js';
 import { solveInPlace } from './algorithms/in-place.js';
-import { type AxisKind, checkKinds, kindsText } from './requests/kinds.js';
+import { unpaddedShape } from './algorithms/padded.js';
+import { type Decomposition, outputOf, type Problem, type Solution } from './algorithms/problem.js';
+import { checkReal, checkWhole, runChain, solve } from './algorithms/solve.js';
 import { PLAN_KEYS, TUNING_KEYS } from './local/option-keys.js';
 import { checkTransform, halfAxisAfter, type Kind, type TransformOptions } from './local/transform.js';
-import { unpaddedShape } from './algorithms/padded.js';
+import { floating, holdsIntegers, type IntegerType } from './requests/floating.js';
+import { type AxisKind, checkKinds, kindsText } from './requests/kinds.js';
 import { heldBytes } from './requests/plan-cache.js';
-import { outputOf, type Decomposition, type Problem, type Solution } from './algorithms/problem.js';
-import { checkReal, checkWhole, runChain, solve } from './algorithms/solve.js';
+import { withArray } from './requests/with-array.js';
+import { Chain } from './steps/chain.js';
+import { packingTerms, type PackingTerms, withPacking } from './steps/fused-packing.js';
 import { Context, type Step, type Timings } from './steps/step.js';
 import { exchange } from './steps/steps.js';
 import type { Tuned } from './tuner/store.js';
 import { tunedSettings, type TunerOptions } from './tuner/tuner.js';
-import { withDefaults, type FullTuning, type Tuning } from './tuner/tuning.js';
-import { withArray } from './requests/with-array.js';
+import { type FullTuning, type Tuning, withDefaults } from './tuner/tuning.js';
 
 export interface PlanOptions extends TransformOptions, TunerOptions {
   /** In place of `kind`, one for each of `axes`, such as `['c2c', 'r2c', 'dct2']`. */
@@ -195,14 +195,14 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
   async forward(y: GlobalArray<Out>, x: Readable<In> | Readable<IntegerType>): Promise<void> {
     checkArguments('forward', arguments, 2);
     if (holdsIntegers(x)) return this.forward(y, floating('forward', x, this.problem.input.dtype) as Readable<In>);
-    if (x instanceof Expression) return againWithArrays('forward', this.forward.bind(this), arguments, 1);
+    if (!needsNoEvaluation<Dtype>(x)) return againWithArrays('forward', this.forward.bind(this), arguments, 1);
     await withArray('forward', x, (signal) => this.run(false, signal, y), this.fitting(x, this.problem.input));
   }
 
   /** Writes to `x` the signal whose spectrum is `y`. Collective. */
   async inverse(x: GlobalArray<In>, y: Readable<Out>): Promise<void> {
     checkArguments('inverse', arguments, 2);
-    if (y instanceof Expression) return againWithArrays('inverse', this.inverse.bind(this), arguments, 1);
+    if (!needsNoEvaluation(y)) return againWithArrays('inverse', this.inverse.bind(this), arguments, 1);
     await withArray('inverse', y, (spectrum) => this.run(true, x, spectrum), this.fitting(y, this.output));
   }
 

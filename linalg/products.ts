@@ -9,7 +9,14 @@ import { afterAgreeing, reading } from '../pgas/moves/queue.js';
 import { allocateAmong, Storage } from '../pgas/moves/storage.js';
 import { checkOneDevice, operandOf, textOf, type View, viewOf } from '../pgas/moves/view.js';
 import type { Section } from '../pgas/section.js';
-import { againWithArrays, Expression, expressionOf, type Readable, type ReadableAs } from '../pgas/tensor.js';
+import {
+  againWithArrays,
+  type Expression,
+  expressionOf,
+  needsNoEvaluation,
+  type Readable,
+  type ReadableAs,
+} from '../pgas/tensor.js';
 import type { Call } from '../src/comm/call.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { ShapeError } from '../src/support/errors.js';
@@ -37,7 +44,7 @@ function productShape(call: string, a: View, b: View): number[] {
 /** a·b as a new array. A vector is a row on the left and a column on the right, as in NumPy. Collective. */
 export async function matmul<D extends Dtype>(a: Readable<D>, b: ReadableAs<D>): Promise<GlobalArray<D>> {
   checkArguments('matmul', arguments, 2);
-  if (a instanceof Expression || b instanceof Expression) return againWithArrays('matmul', matmul<D>, arguments);
+  if (!needsNoEvaluation(a) || !needsNoEvaluation(b)) return againWithArrays('matmul', matmul<D>, arguments);
   checkMatrices('matmul', { a, b });
   checkOneDevice('matmul', [a, b]);
   const c = new GlobalArray<D>(a.storage.beside(productLayout(a.storage.team, a.dtype, productShape('matmul', a, b))));
@@ -66,7 +73,7 @@ export async function gemm<D extends Dtype>(
   options: GemmOptions<NoInfer<D>> = {},
 ): Promise<void> {
   checkArguments('gemm', arguments, 3, { known: ['alpha', 'beta'] });
-  if (a instanceof Expression || b instanceof Expression) return againWithArrays('gemm', gemm, arguments, 1);
+  if (!needsNoEvaluation(a) || !needsNoEvaluation(b)) return againWithArrays('gemm', gemm, arguments, 1);
   checkMatrices('gemm', { c, a, b });
   checkOneDevice('gemm', [c, a, b]);
   const shape = productShape('gemm', a, b);

@@ -1,21 +1,18 @@
 // Linear systems of global arrays.
+import { GlobalArray } from '../pgas/global-array.js';
+import type { Dtype } from '../pgas/layout/dtypes.js';
+import { layoutLike } from '../pgas/moves/copies.js';
+import { move } from '../pgas/moves/move.js';
+import { afterAgreeing, reading } from '../pgas/moves/queue.js';
+import { Storage } from '../pgas/moves/storage.js';
+import { checkOneDevice, derivedFrom, isWhole, operandOf, textOf, type View, viewOf } from '../pgas/moves/view.js';
+import type { Section } from '../pgas/section.js';
+import { againWithArrays, needsNoEvaluation, type Readable, type ReadableAs } from '../pgas/tensor.js';
 import type { Call } from '../src/comm/call.js';
 import { HOST } from '../src/device/devices.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { FreedError, ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
-
-import { GlobalArray } from '../pgas/global-array.js';
-
-import type { Dtype } from '../pgas/layout/dtypes.js';
-
-import { layoutLike } from '../pgas/moves/copies.js';
-import { move } from '../pgas/moves/move.js';
-import { afterAgreeing, reading } from '../pgas/moves/queue.js';
-import { Storage } from '../pgas/moves/storage.js';
-import { checkOneDevice, derivedFrom, isWhole, operandOf, textOf, viewOf, type View } from '../pgas/moves/view.js';
-import type { Section } from '../pgas/section.js';
-import { againWithArrays, Expression, type Readable, type ReadableAs } from '../pgas/tensor.js';
 import { blockSizeFor, cyclicLayoutFor, CyclicMatrix } from './cyclic-matrix.js';
 import { factorise } from './elimination.js';
 import { checkMatrices } from './operands.js';
@@ -77,7 +74,7 @@ export class LuFactors<D extends Dtype = Dtype> {
   /** A new x with a·x = b, for a vector or a matrix b. It is distributed like b. Collective. */
   async solve(b: ReadableAs<D>): Promise<GlobalArray<D>> {
     checkArguments('solve', arguments, 1);
-    if (b instanceof Expression)
+    if (!needsNoEvaluation(b))
       return againWithArrays('solve', (given: Section) => this.solve(given as ReadableAs<D>), arguments);
     if (this.freed) throw new FreedError('solve: the factors were freed. Make new ones with lu.');
     checkSystem('solve', this.factors, b);
@@ -122,7 +119,7 @@ function checkSystem(call: string, a: View, b?: View): void {
 /** LU with partial pivoting. A singular matrix is a `SingularError`. Collective. */
 export async function lu<D extends Dtype>(a: Readable<D>, options: LuOptions = {}): Promise<LuFactors<D>> {
   checkArguments('lu', arguments, 1, { known: ['destroyInput'] });
-  if (a instanceof Expression) return againWithArrays('lu', (given: Section<D>) => lu(given), arguments);
+  if (!needsNoEvaluation(a)) return againWithArrays('lu', (given: Section<D>) => lu(given), arguments);
   checkSystem('lu', a);
   const factors = new LuFactors<D>('lu', a, !!options.destroyInput);
   await factors.factored.catch((error: unknown) => {
@@ -135,7 +132,7 @@ export async function lu<D extends Dtype>(a: Readable<D>, options: LuOptions = {
 /** A new x with a·x = b, for a vector or a matrix b. Both stay as they are. Collective. */
 export async function solve<D extends Dtype>(a: Readable<D>, b: ReadableAs<D>): Promise<GlobalArray<D>> {
   checkArguments('solve', arguments, 2);
-  if (a instanceof Expression || b instanceof Expression) return againWithArrays('solve', solve<D>, arguments);
+  if (!needsNoEvaluation(a) || !needsNoEvaluation(b)) return againWithArrays('solve', solve<D>, arguments);
   checkSystem('solve', a, b);
   checkOneDevice('solve', [a, b]);
   const factors = new LuFactors<D>('solve', a, false);

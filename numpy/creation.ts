@@ -1,9 +1,11 @@
 // Expressions that read no array. They have no owners until something uses them, unless they are given some.
+import { combineIndices, type Index } from '../pgas/graph/indices.js';
 import { assignOwners, holds, iota, literalNode } from '../pgas/graph/maps.js';
 import { checkDimensions, type Node, scalarNode } from '../pgas/graph/node.js';
 import { comparisonNode, whereNode } from '../pgas/graph/operators.js';
+import { joinedNode } from '../pgas/graph/primitives.js';
 import { levelOf } from '../pgas/graph/promotion.js';
-import { broadcastNode, indicesAlongAxis, reshapedNode } from '../pgas/graph/views.js';
+import { broadcastNode, indicesAlongAxis, reshapedNode, viewNode } from '../pgas/graph/views.js';
 import type { Distribution } from '../pgas/layout/distribution.js';
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import { checkShape, MAX_DIMENSIONS, MAX_ELEMENTS } from '../pgas/layout/shape.js';
@@ -18,7 +20,16 @@ import { checkChoice, checkInteger } from '../src/support/checks.js';
 import { ArgumentError, DtypeError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
-import { convertOperand, defineExpression, defineFunction, flag, flattenNode, formulaNode, nodesOf } from './define.js';
+import {
+  convertOperand,
+  defineExpression,
+  defineFunction,
+  flag,
+  flattenNode,
+  formulaNode,
+  nodesOf,
+  withLeadingOption,
+} from './define.js';
 
 export interface CreationOptions<D extends Dtype = Dtype> {
   dtype?: D;
@@ -206,6 +217,41 @@ const triangle = (
   });
 export const tril = triangle('tril', 'lessEqual');
 export const triu = triangle('triu', 'greaterEqual');
+
+export function diagonalOf(call: string, x: Node, offset = 0): Node {
+  checkDimensions(call, x, 2);
+  const row = Math.max(0, -checkInteger(`${call}: the offset`, offset, -MAX_ELEMENTS));
+  const column = Math.max(0, offset);
+  const last = x.shape.length - 2;
+  const shape = [...x.shape.slice(0, last), Math.max(0, Math.min(x.shape[last] - row, x.shape[last + 1] - column))];
+  const indices = (outer: Index[]): Index[] => [
+    ...outer.slice(0, last),
+    ...[row, column].map((start) => combineIndices(start, [outer[last], 1])),
+  ];
+  return viewNode('diagonal', x, shape, [...shape.keys()], indices, `${offset}`);
+}
+
+function diagonalMatrixOf(vector: Node, k: number): Node {
+  const margin = Math.abs(checkInteger('diag: k', k, -MAX_ELEMENTS));
+  const side = vector.size + margin;
+  const zeros = broadcastNode('diag', literalNode(0, vector.dtype), [margin]);
+  // Column j holds one element of the vector.
+  const byColumn =
+    margin === 0 ? vector : joinedNode('diag', [side], [vector, zeros], k > 0 ? [[margin], [0]] : [[0], [vector.size]]);
+  const isOnDiagonal = comparisonNode('equal', rightOfDiagonal('diag', [side, side], k), literalNode(0, 'int64'));
+  return whereNode(isOnDiagonal, byColumn, literalNode(0, vector.dtype));
+}
+
+/** The diagonal of a matrix, or the matrix with a vector on its diagonal. That lies `k` right of the main one. */
+export const diag: <X extends Operand>(x: X, options?: number | { k?: number }) => Expression<TypeOf<X>> =
+  withLeadingOption(
+    'k',
+    defineExpression('diag', [1, 0], ['k'], (x: Node, { k = 0 }: { k?: number }) => {
+      if (x.shape.length === 1) return diagonalMatrixOf(x, k);
+      checkDimensions('diag', x, 2, 2);
+      return diagonalOf('diag', x, k);
+    }),
+  );
 
 /** A number fills with float64, whole or not. */
 type FillType<X> = X extends number ? 'float64' : TypeOf<X>;

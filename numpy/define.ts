@@ -55,6 +55,20 @@ export const defineExpression =
     return expressionOf(make(...(args as Args)));
   };
 
+export const isOptions = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+
+/** Lets the option that NumPy takes right after the operand stand there too, before any others. */
+export const withLeadingOption =
+  <X, Result>(name: string, call: (x: X, options?: object) => Result) =>
+  <Typed extends Result>(x: X, ...rest: unknown[]): Typed => {
+    const [first, others] = rest;
+    if (first === undefined || isOptions(first)) return call(x, ...(rest as [object])) as Typed;
+    if (others !== undefined && !isOptions(others))
+      throw new ArgumentError(`After ${name}, further options go by name in an object, not as ${show(others)}.`);
+    return call(x, { ...others, [name]: first }) as Typed;
+  };
+
 export function nodesOf(call: string, list: readonly Operand[]): Node[] {
   if (!Array.isArray(list) || list.length === 0)
     throw new ArgumentError(`${call} needs a list of at least one array, as in ${call}([a, b]), not ${show(list)}.`);

@@ -17,7 +17,7 @@ import type { MeanType } from '../pgas/array-types.js';
 import type { GlobalArray } from '../pgas/global-array.js';
 import { evaluate } from '../pgas/graph/evaluate.js';
 import { assignOwners, broadcastShape, convertNode, literalNode } from '../pgas/graph/maps.js';
-import { checkDimensions, type Node } from '../pgas/graph/node.js';
+import { allAxesOf, checkDimensions, type Node } from '../pgas/graph/node.js';
 import { comparisonNode, conjugateNode, operate, whereNode } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
 import { resultTypeOf } from '../pgas/graph/promotion.js';
@@ -132,6 +132,15 @@ function determinantOf(call: string, given: Node): [Node, Node] {
   const both = routineNode(determinantRoutine(call, dtype, rows), [x]);
   const [near, exponent] = [0, 1].map((i) => entryAt(both, both.shape.length - 1, i));
   return [near, isComplex(dtype) ? formulaNode('real', realOf(dtype), [exponent], (z) => callTerm('re', z)) : exponent];
+}
+
+/** A singular matrix gives infinities, in place of an error. */
+export function inverseOrInfinite(call: string, given: Node): Node {
+  const [x] = squaresOf(call, given);
+  const [near] = determinantOf(call, x);
+  const isSingular = insertAxes(comparisonNode('equal', near, literalNode(0, near.dtype)), allAxesOf(x).slice(-2));
+  const inverse = inverseOf(call, whereNode(isSingular, identityLike(call, x), x));
+  return whereNode(isSingular, literalNode(Infinity, x.dtype), inverse);
 }
 
 /** Its type is that for one matrix. */

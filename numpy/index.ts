@@ -1,114 +1,12 @@
 // NumPy's functions, each a few lines on the nodes of pgas/graph/. Begin with define.ts, and then any of elementwise.ts.
+// `formulas/` reads NumPy's notation, and calls them.
 
 /** @module panarray/numpy */
 // It lets a program without spmd join its job.
 import '../pgas/world.js';
 
-export type { Expression, Tensor } from '../pgas/tensor.js';
 export type { Operand } from '../pgas/operand-types.js';
-export {
-  arange,
-  array,
-  asarray,
-  empty,
-  emptyLike,
-  eye,
-  full,
-  fullLike,
-  linspace,
-  meshgrid,
-  ones,
-  onesLike,
-  tril,
-  triu,
-  zeros,
-  zerosLike,
-  type CreationOptions,
-  type Shape,
-} from './creation.js';
-export * from './elementwise.js';
-export * from './evaluation.js';
-export {
-  broadcastArrays,
-  broadcastTo,
-  concat,
-  diff,
-  expandDims,
-  flip,
-  matrixTranspose,
-  moveaxis,
-  pad,
-  permuteDims,
-  reshape,
-  roll,
-  slidingWindowView,
-  squeeze,
-  stack,
-  tile,
-  unstack,
-  type CommonOfAll,
-  type DiffOptions,
-  type PadOptions,
-} from './manipulation.js';
-export {
-  argsort,
-  median,
-  nanquantile,
-  quantile,
-  searchsorted,
-  sort,
-  take,
-  takeAlongAxis,
-  type Quantile,
-  type SearchOptions,
-  type SortOptions,
-} from './ordering.js';
-export { dot, matmul, tensordot, vecdot, type Product } from './products.js';
-export * from './selections.js';
-export {
-  all,
-  any,
-  argmax,
-  argmin,
-  countNonzero,
-  cumulativeProd,
-  cumulativeSum,
-  max,
-  mean,
-  min,
-  nanmax,
-  nanmean,
-  nanmin,
-  nanstd,
-  nansum,
-  nanvar,
-  prod,
-  std,
-  sum,
-  var,
-  type CumulativeOptions,
-  type OfAll,
-  type Reduction,
-  type ReductionOptions,
-  type SpreadOptions,
-  type Total,
-} from './statistics.js';
-export {
-  astype,
-  canCast,
-  finfo,
-  iinfo,
-  isdtype,
-  resultType,
-  type FloatInfo,
-  type IntegerInfo,
-  type TypeKind,
-} from './types.js';
-export * as fft from './fft.js';
-export * as linalg from './linalg.js';
-export * as random from './random.js';
-
-export const e = Math.E;
-export const pi = Math.PI;
-export const inf = Infinity;
-export const nan = NaN;
+export type { ExtremeOptions, OfAll, ReductionOptions } from '../pgas/reduction-methods.js';
+export type { ArrayOrValue, Expression, Tensor } from '../pgas/tensor.js';
+export { exec, expr, type FormulaValue } from './formulas/tags.js';
+export * from './functions.js';

@@ -1,26 +1,37 @@
 // np.linalg
 import { matmulNode } from '../linalg/matmul-node.js';
 import type { MeanType, SumType } from '../pgas/array-types.js';
-import { combineIndices } from '../pgas/graph/indices.js';
 import { convertNode } from '../pgas/graph/maps.js';
-import { checkDimensions, type Node } from '../pgas/graph/node.js';
+import { allAxesOf, checkDimensions, type Node } from '../pgas/graph/node.js';
 import { euclideanNorm } from '../pgas/graph/norms.js';
 import { plainNode } from '../pgas/graph/operands.js';
-import { both, operate, powerNode } from '../pgas/graph/operators.js';
+import { both, divideNodes, multiplyNodes, operate, powerNode } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
 import { promoteTypes, sumTypeOf } from '../pgas/graph/promotion.js';
-import { insertAxes, viewNode } from '../pgas/graph/views.js';
+import { fillUnselected } from '../pgas/graph/reductions.js';
+import { insertAxes, permutedNode } from '../pgas/graph/views.js';
 import { type Dtype, realOf } from '../pgas/layout/dtypes.js';
-import { MAX_ELEMENTS } from '../pgas/layout/shape.js';
 import type { Operand, RealPart, TypeOf } from '../pgas/operand-types.js';
+import type { OfAll } from '../pgas/reduction-methods.js';
 import type { Expression } from '../pgas/tensor.js';
-import { callTerm, infix, select } from '../src/compiler/loops/build.js';
+import { callTerm, infix, not, select } from '../src/compiler/loops/build.js';
 import { checkChoice, checkInteger } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
-import { axisOf, convertOperand, defineExpression, flag, formulaNode } from './define.js';
-import { identityLike, inverseOf, singularValuesNode } from './factorizations.js';
+import { diagonalOf } from './creation.js';
+import {
+  axesOf,
+  type Axis,
+  axisOf,
+  convertOperand,
+  defineExpression,
+  flag,
+  formulaNode,
+  isNanNode,
+  withLeadingOption,
+} from './define.js';
+import { identityLike, inverseOf, inverseOrInfinite, singularValuesNode } from './factorizations.js';
 import { entryAt, stackNodes } from './manipulation.js';
 import type { Product } from './products.js';
 import { reduction, type Reduction } from './statistics.js';
@@ -71,25 +82,6 @@ export const cross: Product<{ axis?: number }> = defineExpression(
     );
   },
 );
-
-function diagonalOf(call: string, x: Node, offset = 0): Node {
-  checkDimensions(call, x, 2);
-  const row = Math.max(0, -checkInteger(`${call}: the offset`, offset, -MAX_ELEMENTS));
-  const column = Math.max(0, offset);
-  const last = x.shape.length - 2;
-  const shape = [...x.shape.slice(0, last), Math.max(0, Math.min(x.shape[last] - row, x.shape[last + 1] - column))];
-  return viewNode(
-    'diagonal',
-    x,
-    shape,
-    [...shape.keys()],
-    (indices) => [
-      ...indices.slice(0, last),
-      ...[row, column].map((start) => combineIndices(start, [indices[last], 1])),
-    ],
-    `${offset}`,
-  );
-}
 
 /** Of the last two axes. */
 export const diagonal: <X extends Operand>(x: X, options?: { offset?: number }) => Expression<TypeOf<X>> =
@@ -144,8 +136,20 @@ function normAlong(call: string, x: Node, axes: readonly number[], order: number
 export const vectorNorm: Reduction<'spread', { ord?: number }> = reduction(
   'vectorNorm',
   ['ord'],
-  (x, axes, { ord = 2 }: { ord?: number }) => normAlong('vectorNorm', x, axes, ord),
+  (x, over, { ord = 2 }: { ord?: number }) =>
+    normAlong('vectorNorm', fillUnselected(x, over, ord < 0 ? Infinity : 0), over.axes, ord),
 );
+
+function matrixNormOf(call: string, x: Node, ord: NonNullable<MatrixNormOptions['ord']>): Node {
+  checkDimensions(call, x, 2);
+  const rows = x.shape.length - 2;
+  checkChoice(`${call}: ord`, ord, ['fro', 'nuc', 1, -1, 2, -2, Infinity, -Infinity]);
+  if (ord === 'fro') return normAlong(call, x, [rows, rows + 1], 2);
+  if (ord === 'nuc') return normAlong(call, singularValuesNode(call, x), [rows], 1);
+  const sizes =
+    Math.abs(ord) === 2 ? singularValuesNode(call, x) : normAlong(call, x, [Number.isFinite(ord) ? rows : rows + 1], 1);
+  return extremeAlong(call, sizes, [rows], ord);
+}
 
 export interface MatrixNormOptions {
   /** By default `'fro'`. */
@@ -162,21 +166,72 @@ export const matrixNorm: <X extends Operand>(
   [1, 0],
   ['ord', 'keepdims'],
   (x: Node, { ord = 'fro', keepdims }: MatrixNormOptions) => {
-    checkDimensions('matrixNorm', x, 2);
-    const axes = [x.shape.length - 2, x.shape.length - 1];
-    checkChoice('matrixNorm: ord', ord, ['fro', 'nuc', 1, -1, 2, -2, Infinity, -Infinity]);
-    const sizes = (): Node =>
-      ord === 'nuc' || ord === 2 || ord === -2
-        ? singularValuesNode('matrixNorm', x)
-        : normAlong('matrixNorm', x, [axes[Number(!Number.isFinite(ord))]], 1);
-    const norm =
-      typeof ord === 'number'
-        ? extremeAlong('matrixNorm', sizes(), [axes[0]], ord)
-        : ord === 'nuc'
-          ? normAlong('matrixNorm', sizes(), [axes[0]], 1)
-          : normAlong('matrixNorm', x, axes, 2);
-    return flag('matrixNorm', 'keepdims', keepdims) ? insertAxes(norm, axes) : norm;
+    const result = matrixNormOf('matrixNorm', x, ord);
+    return flag('matrixNorm', 'keepdims', keepdims) ? insertAxes(result, allAxesOf(x).slice(-2)) : result;
   },
+);
+
+export interface NormOptions extends MatrixNormOptions {
+  /** One axis for vectors, or two for matrices. By default all. */
+  axis?: Axis | null;
+}
+
+function normOf(x: Node, { ord, axis, keepdims }: NormOptions): Node {
+  const axes = axesOf('norm', x, axis);
+  const others = allAxesOf(x).filter((other) => !axes.includes(other));
+  if (ord !== undefined && axes.length !== 1 && axes.length !== 2)
+    throw new ShapeError(`norm: ord needs one axis or two, but there are ${axes.length}. Name them in { axis }.`);
+  const result =
+    ord !== undefined && axes.length === 2
+      ? matrixNormOf('norm', permutedNode(x, [...others, ...axes]), ord)
+      : normAlong('norm', x, axes, (ord ?? 2) as number);
+  return flag('norm', 'keepdims', keepdims) ? insertAxes(result, axes) : result;
+}
+
+export interface Norm {
+  <X extends Operand>(
+    x: X,
+    options?: NormOptions['ord'] | (NormOptions & OfAll),
+  ): Expression<RealPart<MeanType<TypeOf<X>>>, true>;
+  <X extends Operand>(
+    x: X,
+    ...rest: [options: NormOptions] | [ord: NormOptions['ord'], options: NormOptions]
+  ): Expression<RealPart<MeanType<TypeOf<X>>>>;
+}
+
+/** That of vectors along one axis, and of matrices along two. By default it is the Euclidean one of all elements. */
+export const norm: Norm = withLeadingOption(
+  'ord',
+  defineExpression('norm', [1, 0], ['ord', 'axis', 'keepdims'], normOf),
+);
+
+function conditionOf(x: Node, { p = 2 }: { p?: MatrixNormOptions['ord'] }): Node {
+  checkDimensions('cond', x, 2);
+  if (x.shape.slice(-2).includes(0)) throw new ShapeError(`cond: ${formatShape(x.shape)} has no elements.`);
+  const size = matrixNormOf('cond', x, p);
+  const ratio =
+    p === 2 || p === -2
+      ? ratioOfSingularValues(x, p)
+      : multiplyNodes(size, matrixNormOf('cond', inverseOrInfinite('cond', x), p));
+  const hasNan = reducedNode('cond', 'sum', isNanNode(x), allAxesOf(x).slice(-2));
+  return formulaNode('cond', ratio.dtype, [ratio, hasNan], (value, isGivenNan) =>
+    select(both(callTerm('isNaN', value), not(isGivenNan)), Infinity, value),
+  );
+}
+
+function ratioOfSingularValues(x: Node, p: 2 | -2): Node {
+  const values = singularValuesNode('cond', x);
+  const [greatest, least] = [0, -1].map((index) => entryAt(values, values.shape.length - 1, index));
+  return p > 0 ? divideNodes(greatest, least) : divideNodes(least, greatest);
+}
+
+/** ‖x‖·‖x⁻¹‖ in the norm `p`, by default 2. It is infinite for a singular matrix. Its type is that for one matrix. */
+export const cond: <X extends Operand>(
+  x: X,
+  options?: MatrixNormOptions['ord'] | { p?: MatrixNormOptions['ord'] },
+) => Expression<RealPart<MeanType<TypeOf<X>>>, true> = withLeadingOption(
+  'p',
+  defineExpression('cond', [1, 0], ['p'], conditionOf),
 );
 
 export const matrixPower: <X extends Operand>(x: X, n: number) => Expression<TypeOf<X>> = defineExpression(

@@ -1,7 +1,7 @@
 // The functions that rearrange elements.
 import { combineIndices, type Index, indexAt, mapIndex, remainderOf } from '../pgas/graph/indices.js';
 import { broadcastShape, convertNode } from '../pgas/graph/maps.js';
-import { checkDimensions, MAX_NODES, type Node, sizeOf } from '../pgas/graph/node.js';
+import { checkDimensions, MAX_NODES, type Node } from '../pgas/graph/node.js';
 import { plainNode } from '../pgas/graph/operands.js';
 import { operate } from '../pgas/graph/operators.js';
 import { joinedNode } from '../pgas/graph/primitives.js';
@@ -11,6 +11,7 @@ import {
   insertAxes,
   movedNode,
   permutedNode,
+  reshapedAsAsked,
   reshapedNode,
   rolledNode,
   stretch,
@@ -61,17 +62,7 @@ export const reshape: Same<[shape: Shape, options?: { copy?: boolean }]> = defin
   'reshape',
   [1, 1],
   ['copy'],
-  (x: Node, given: Shape) => {
-    const extents = [given].flat();
-    const free = extents.indexOf(-1);
-    const known = shapeFrom('reshape', free < 0 ? extents : extents.with(free, 1));
-    const shape = free < 0 ? known : known.with(free, sizeOf(x) / product(known));
-    if (product(shape) !== sizeOf(x) || !shape.every(Number.isInteger))
-      throw new ShapeError(
-        `reshape: ${formatShape(x.shape)} has ${sizeOf(x)} elements, which ${show(given)} cannot hold. Give a shape of that size.`,
-      );
-    return reshapedNode(x, shape);
-  },
+  (x: Node, given: Shape) => reshapedAsAsked(x, given),
 );
 
 export const permuteDims: Same<[axes: readonly number[]]> = defineExpression(

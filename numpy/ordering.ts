@@ -1,28 +1,30 @@
 // Sorting, and the functions that pick elements by their indices.
 import type { MeanType } from '../pgas/array-types.js';
-import { broadcastShape, checkTakes, convertNode } from '../pgas/graph/maps.js';
+import { broadcastShape, checkedNode, checkTakes, convertNode } from '../pgas/graph/maps.js';
 import { checkDimensions, type Node, type NodeOf, scalarNode } from '../pgas/graph/node.js';
 import { plainNode } from '../pgas/graph/operands.js';
-import { comparisonNode, operate } from '../pgas/graph/operators.js';
-import { gatheredNode, sortedNode } from '../pgas/graph/primitives.js';
+import { comparisonNode, operate, subtractNodes, whereNode } from '../pgas/graph/operators.js';
+import { gatheredNode, searchedNode, sortedNode } from '../pgas/graph/primitives.js';
 import { meanTypeOf, resultTypeOf } from '../pgas/graph/promotion.js';
+import { fillUnselected, type Reduced, selectedCount, sumOver } from '../pgas/graph/reductions.js';
 import { broadcastIndices, insertAxes, movedNode, reshapedNode, stretch } from '../pgas/graph/views.js';
 import type { Elementwise, Operand, RealOperand, TypeOf } from '../pgas/operand-types.js';
-import { type Expression, nodeOf } from '../pgas/tensor.js';
+import { type OfAll, REDUCTION_KEYS, type ReductionOptions } from '../pgas/reduction-methods.js';
+import { type Expression, nodeOf, reductionNode } from '../pgas/tensor.js';
 import { callTerm, infix, select } from '../src/compiler/loops/build.js';
 import { checkChoice } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape, show } from '../src/support/format.js';
-import { axesOf, axisOf, defineExpression, flag, formulaNode, fullNode, isNanNode, neededAxis } from './define.js';
+import { axesOf, axisOf, defineExpression, flag, formulaNode, fullNode, neededAxis } from './define.js';
 import { entryAt, flippedNode } from './manipulation.js';
-import { mergedLast, type OfAll, reduction, type Reduction, type ReductionOptions, validCount } from './statistics.js';
+import { mergedLast, reduction, type Reduction, skippingNan } from './statistics.js';
 
 export function takeNode(call: string, x: Node, indices: Node, axis: number): Node {
   const end = axis + indices.shape.length;
   const shape = x.shape.toSpliced(axis, 1, ...indices.shape);
-  return gatheredNode(call, x, indices, axis, shape, (outer) => [
-    outer.slice(axis, end),
-    (found) => outer.toSpliced(axis, end - axis, found),
+  return gatheredNode(call, x, [indices], [axis], shape, (outer) => [
+    [outer.slice(axis, end)],
+    ([found]) => outer.toSpliced(axis, end - axis, found),
   ]);
 }
 
@@ -33,10 +35,10 @@ function takeAlongNode(call: string, x: Node, indices: Node, axis: number): Node
     );
   const shape = broadcastShape(call, [x.shape.with(axis, 1), indices.shape]);
   const split: NodeOf<'gather'>['split'] = (outer) => [
-    broadcastIndices(outer, shape, indices.shape),
-    (found) => broadcastIndices(outer, shape, x.shape).with(axis, found),
+    [broadcastIndices(outer, shape, indices.shape)],
+    ([found]) => broadcastIndices(outer, shape, x.shape).with(axis, found),
   ];
-  return gatheredNode(`${call} along`, x, indices, axis, shape, split);
+  return gatheredNode(`${call} along`, x, [indices], [axis], shape, split);
 }
 
 type Taking = <X extends Operand, I extends Operand>(
@@ -100,39 +102,6 @@ export interface SearchOptions {
   sorter?: Operand;
 }
 
-/** Bisects, a bit of the result at a time. */
-export function searchNode(call: string, sorted: Node, values: Node, side: 'left' | 'right'): Node {
-  const [length] = sorted.shape;
-  const comesBefore = (a: Node, b: Node): Node =>
-    operate('logicalOr', comparisonNode('less', a, b), comparisonNode('less', isNanNode(a), isNanNode(b)));
-  let found = formulaNode('start', 'float64', [values], () => 0);
-  for (let step = 2 ** Math.floor(Math.log2(length)); step >= 1; step /= 2) {
-    const entry = takeNode(
-      call,
-      sorted,
-      formulaNode(
-        'probe',
-        'float64',
-        [found],
-        (at) => infix(callTerm('min', infix(at, '+', step), length), '-', 1),
-        step,
-        length,
-      ),
-      0,
-    );
-    const passes = side === 'left' ? comesBefore(entry, values) : operate('logicalNot', comesBefore(values, entry));
-    found = formulaNode(
-      'bisect',
-      'float64',
-      [found, passes],
-      (at, goesOn) => select(goesOn, callTerm('min', infix(at, '+', step), length), at),
-      step,
-      length,
-    );
-  }
-  return convertNode(call, found, 'int64');
-}
-
 export const searchsorted: <A extends Operand, B extends Operand>(
   sorted: RealOperand<A>,
   values: RealOperand<B>,
@@ -144,7 +113,7 @@ export const searchsorted: <A extends Operand, B extends Operand>(
   (x: Node, values: Node, { side = 'left', sorter }: SearchOptions) => {
     checkDimensions('searchsorted', x, 1, 1);
     checkTakes('searchsorted', resultTypeOf([x, values]), 'reals');
-    return searchNode(
+    return searchedNode(
       'searchsorted',
       sorter === undefined ? x : takeNode('searchsorted', x, nodeOf('searchsorted', sorter), 0),
       values,
@@ -153,25 +122,52 @@ export const searchsorted: <A extends Operand, B extends Operand>(
   },
 );
 
+/** The edges in rising order, and whether they fall. Evaluating them fails unless they do one or the other. */
+function risingEdges(bins: Node): [edges: Node, falls: Node] {
+  const falls = comparisonNode('greater', entryAt(bins, 0, 0), entryAt(bins, 0, -1));
+  const edges = whereNode(falls, flippedNode(bins, [0]), bins);
+  const steps = comparisonNode('greater', stretch(edges, 0, 0, -1), stretch(edges, 0, 1, bins.size));
+  const errorOf = (): Error => new ArgumentError('digitize: the bins neither rise nor fall throughout. Sort them.');
+  const wrong = checkedNode('check order', sumOver('digitize', steps, { axes: [0] }), {
+    holds: (n) => infix(n, '==', 0),
+    errorOf,
+  });
+  return [edges, formulaNode('if in order', 'bool', [falls, wrong], (value) => value)];
+}
+
+/** The bin of each element, between edges that rise or fall. With `right` a bin holds its upper edge, and otherwise its lower one. */
+export const digitize: <X extends Operand>(
+  x: RealOperand<X>,
+  bins: Operand,
+  options?: { right?: boolean },
+) => Elementwise<'int64', X> = defineExpression(
+  'digitize',
+  [2, 0],
+  ['right'],
+  (x: Node, bins: Node, { right }: { right?: boolean }) => {
+    checkDimensions('digitize', bins, 1, 1);
+    const side = flag('digitize', 'right', right) ? 'left' : 'right';
+    if (bins.size < 2) return searchedNode('digitize', bins, x, side);
+    const [edges, falls] = risingEdges(bins);
+    const places = searchedNode('digitize', edges, x, side);
+    return whereNode(falls, subtractNodes(scalarNode(bins.size, 'int64'), places), places);
+  },
+);
+
 /** NumPy's linear interpolation. The axis of the fractions, if they have one, comes first. */
-function quantiles(
-  call: string,
-  x: Node,
-  axes: readonly number[],
-  fractions: number | readonly number[] | Float64Array,
-  skipsNan: boolean,
-): Node {
+function quantiles(call: string, x: Node, over: Reduced, fractions: number | readonly number[] | Float64Array): Node {
   const list = ArrayBuffer.isView(fractions) ? Array.from(fractions) : [fractions].flat();
   if (!list.every((q) => typeof q === 'number' && q >= 0 && q <= 1))
     throw new ArgumentError(`${call}: ${show(fractions)} must be a fraction from 0 to 1, or a list of such.`);
   checkTakes(call, x.dtype, 'reals');
   const dtype = meanTypeOf(x.dtype);
-  const sorted = sortedNode('sort', mergedLast(convertNode(call, x, dtype), axes));
+  // What does not count becomes NaN, and so comes last.
+  const sorted = sortedNode('sort', mergedLast(fillUnselected(convertNode(call, x, dtype), over, NaN), over.axes));
   const last = sorted.shape.length - 1;
   const length = sorted.shape[last];
   let result = fullNode(sorted.shape.with(last, list.length), NaN, dtype);
   if (length > 0) {
-    const count = skipsNan ? insertAxes(validCount(sorted, [last]), [last]) : scalarNode(length, 'float64');
+    const count = over.mask ? insertAxes(selectedCount(x, over), [last]) : selectedCount(x, over);
     const shares = reshapedNode(
       plainNode(call, list),
       sorted.shape.map((_, axis) => (axis === last ? list.length : 1)),
@@ -187,7 +183,14 @@ function quantiles(
         last,
       ),
     );
-    const largest = skipsNan ? low : stretch(sorted, last, length - 1, length);
+    const largest = over.mask
+      ? takeAlongNode(
+          call,
+          sorted,
+          formulaNode('last', 'float64', [count], (n) => infix(n, '-', 1)),
+          last,
+        )
+      : stretch(sorted, last, length - 1, length);
     result = formulaNode('interpolate', dtype, [low, high, position, largest], (a, b, at, top) => {
       const share = infix(at, '-', callTerm('floor', at));
       const gap = infix(b, '-', a);
@@ -218,10 +221,12 @@ const quantileOf = (name: string, skipsNan: boolean): Quantile =>
   defineExpression(
     name,
     [1, 1],
-    ['axis', 'keepdims'],
-    (x: Node, q: number | readonly number[] | Float64Array, { axis, keepdims }: ReductionOptions) => {
-      const axes = axesOf(name, x, axis);
-      const result = quantiles(name, x, axes, q, skipsNan);
+    REDUCTION_KEYS,
+    (x: Node, q: number | readonly number[] | Float64Array, { keepdims, ...options }: ReductionOptions) => {
+      const axes = axesOf(name, x, options.axis);
+      const result = reductionNode(name, x, options, (values, over) =>
+        quantiles(name, values, skipsNan ? skippingNan(values, over) : over, q),
+      );
       return flag(name, 'keepdims', keepdims)
         ? insertAxes(
             result,
@@ -233,6 +238,6 @@ const quantileOf = (name: string, skipsNan: boolean): Quantile =>
 
 export const quantile = quantileOf('quantile', false);
 export const nanquantile = quantileOf('nanquantile', true);
-export const median: Reduction<'mean', object, true> = reduction('median', [], (x, axes) =>
-  quantiles('median', x, axes, 0.5, false),
+export const median: Reduction<'mean', object, true> = reduction('median', [], (x, over) =>
+  quantiles('median', x, over, 0.5),
 );

@@ -7,19 +7,26 @@ import { movedNode, permutedNode, reshapedNode } from '../pgas/graph/views.js';
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import { checkedAxes } from '../pgas/layout/shape.js';
 import type { Common, Operand } from '../pgas/operand-types.js';
-import { type Expression, expressionOf, nodeOf } from '../pgas/tensor.js';
+import { type ArrayOrValue, type Expression, expressionOf, nodeOf } from '../pgas/tensor.js';
 import { checkInteger } from '../src/support/checks.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { product, times } from '../src/support/lists.js';
 import { type Axis, axisOf, defineExpression, defineFunction } from './define.js';
 import { mergedLast } from './statistics.js';
 
-/** Whether a product is a plain value depends on shapes, which types do not know. Its type says that it is not. */
+/** A product that is usually an array. */
 export type Product<Options = never> = <A extends Operand, B extends Operand>(
   a: A,
   b: B,
   ...options: [Options] extends [never] ? [] : [options?: Options]
 ) => Expression<Common<A, B>>;
+
+/** One that is often a plain value. */
+export type InnerProduct<Options = never> = <A extends Operand, B extends Operand>(
+  a: A,
+  b: B,
+  ...options: [Options] extends [never] ? [] : [options?: Options]
+) => ArrayOrValue<Common<A, B>>;
 
 type SparseProduct = <D extends Dtype, B extends Operand>(
   a: SparseMatrix<D>,
@@ -47,7 +54,7 @@ export const matmul: Product & SparseProduct = defineFunction('matmul', 2, [], (
   return expressionOf(a instanceof SparseMatrix ? a.times('matmul', x) : matmulNode('matmul', nodeOf('matmul', a), x));
 });
 
-export const dot: Product = defineExpression('dot', [2, 0], [], (a: Node, b: Node) =>
+export const dot: InnerProduct = defineExpression('dot', [2, 0], [], (a: Node, b: Node) =>
   a.shape.length && b.shape.length
     ? contractAxes('dot', a, b, [a.shape.length - 1], [Math.max(0, b.shape.length - 2)])
     : operate('multiply', a, b),
@@ -56,7 +63,7 @@ export const dot: Product = defineExpression('dot', [2, 0], [], (a: Node, b: Nod
 type Contraction = number | readonly [Axis, Axis];
 
 /** Sums over the last `axes` axes of a and the first of b, by default 2, or over those that a pair names. */
-export const tensordot: Product<{ axes?: Contraction }> = defineExpression(
+export const tensordot: InnerProduct<{ axes?: Contraction }> = defineExpression(
   'tensordot',
   [2, 0],
   ['axes'],
@@ -81,7 +88,7 @@ export const tensordot: Product<{ axes?: Contraction }> = defineExpression(
 );
 
 /** Σ conj(a)·b along an axis, by default the last. */
-export const vecdot: Product<{ axis?: number }> = defineExpression(
+export const vecdot: InnerProduct<{ axis?: number }> = defineExpression(
   'vecdot',
   [2, 0],
   ['axis'],

@@ -1,29 +1,41 @@
 // The functions whose results have shapes that depend on data. They are evaluated at once, and give promises of arrays.
 import type { GlobalArray } from '../pgas/global-array.js';
 import { evaluate } from '../pgas/graph/evaluate.js';
+import { withArraysInOrder } from '../pgas/graph/in-order.js';
 import { assignOwners, checkTakes, convertNode, iota, literalNode } from '../pgas/graph/maps.js';
 import { arrayNode, checkDimensions, type Node, type NodeOf, scalarNode, sizeOf } from '../pgas/graph/node.js';
-import { both, comparisonNode, operate, realAndImaginary, whereNode } from '../pgas/graph/operators.js';
+import { both, comparisonNode, operate, realAndImaginary } from '../pgas/graph/operators.js';
 import { reducedNode, scannedNode, sortedNode } from '../pgas/graph/primitives.js';
 import { promoteTypes } from '../pgas/graph/promotion.js';
-import { rootOf } from '../pgas/graph/survey.js';
+import { rootOf, survey } from '../pgas/graph/survey.js';
 import { broadcastNode, reshapedNode, rolledNode, stretch } from '../pgas/graph/views.js';
 import { type Dtype, isComplex, isInteger } from '../pgas/layout/dtypes.js';
 import { MAX_ELEMENTS } from '../pgas/layout/shape.js';
 import { blockLayout } from '../pgas/layout/templates.js';
 import { loop } from '../pgas/loops/forall/loop.js';
+import { countInBins, type Histogram } from '../pgas/loops/histogram.js';
+import { expand, joinPieces } from '../pgas/moves/expansion.js';
 import type { Storage } from '../pgas/moves/storage.js';
 import { type View, viewOf } from '../pgas/moves/view.js';
 import type { Operand, TypeOf } from '../pgas/operand-types.js';
-import { type Expression, expressionOf, nodeOf, resultOf } from '../pgas/tensor.js';
+import { type Expression, expressionOf, nodeOf, resultOf, Tensor } from '../pgas/tensor.js';
 import { callTerm, infix, select } from '../src/compiler/loops/build.js';
-import { packedStrides } from '../src/memory/strides.js';
 import { checkInteger } from '../src/support/checks.js';
 import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
-import { axisOf, completeArguments, defineFunction, flattenNode, formulaNode, type Given } from './define.js';
+import {
+  axisOf,
+  completeArguments,
+  defineFunction,
+  flag,
+  flattenNode,
+  formulaNode,
+  type Given,
+  withLeadingOption,
+} from './define.js';
+import { unravelledNodes } from './indexing.js';
 import { concatNodes, repeatedNode } from './manipulation.js';
-import { searchNode, takeNode } from './ordering.js';
+import { takeNode } from './ordering.js';
 
 /** The arrays that one call makes on its way. They are freed when it ends. */
 class Steps {
@@ -57,29 +69,26 @@ class Steps {
     ).map(Number);
   }
 
-  /** A vector with the weights added up at their places. Those at −1 are dropped. */
-  async summedAt(
-    length: number,
-    { view: at }: NodeOf<'array'>,
-    dtype: Dtype,
-    weights: View | 1 | 'index',
-  ): Promise<Node> {
+  /** A vector with the weights added up at their places. */
+  async summedAt(length: number, { view: at }: NodeOf<'array'>, dtype: Dtype, weights: View | 1): Promise<Storage> {
     const sums = at.storage.beside(blockLayout(at.storage.team, dtype, [length]));
-    this.made.push(sums);
-    const body = `(i) => { if (at >= 0) sums[at] += ${weights === 'index' ? 'i' : 'weights'} }`;
-    if (length > 0) await loop(body, { sums: viewOf(sums), at, weights }, { on: at, name: this.call, double: true });
-    return arrayNode(viewOf(sums));
+    const options = { on: at, name: this.call, double: true };
+    if (length > 0) await loop('sums[at] += weights', { sums: viewOf(sums), at, weights }, options);
+    return sums;
   }
 
-  /** The indices at which a vector is not 0. */
-  async nonzero(x: Node): Promise<Node> {
-    const mask = convertNode(this.call, x, 'bool');
-    const totals = scannedNode(this.call, 'sum', convertNode(this.call, mask, 'float64'), 0);
-    const [at] = await this.kept(
-      whereNode(mask, operate('subtract', totals, literalNode(1, 'float64')), literalNode(-1, 'float64')),
-    );
-    const [last] = x.shape[0] ? await this.numbers(reducedNode(this.call, 'max', at, [0])) : [-1];
-    return this.summedAt(last + 1, at, 'int64', 'index');
+  /** A new vector with each of the values, or else each index in row-major order, as often as its count says. */
+  async expanded(counts: Node, values?: Node): Promise<Storage> {
+    const { call } = this;
+    const nodes = values ? [reshapedNode(counts, values.shape), values] : [counts];
+    return joinPieces(call, await withArraysInOrder(call, nodes, ([first, second]) => expand(call, first, second)));
+  }
+
+  /** The same for indices that only this call needs. */
+  async indices(counts: Node): Promise<Node> {
+    const storage = await this.expanded(counts);
+    this.made.push(storage);
+    return arrayNode(viewOf(storage));
   }
 
   free(): void {
@@ -116,11 +125,9 @@ type Indices = GlobalArray<'int64'>;
 /** One vector of indices for each axis. */
 export const nonzero: (x: Operand) => Promise<Indices[]> = selection('nonzero', 1, [], async (steps, x: Node) => {
   checkDimensions('nonzero', x, 1);
-  const flat = await steps.nonzero(flattenNode(x));
-  const along = packedStrides(x.shape).map((stride, axis) =>
-    operate('remainder', operate('floorDivide', flat, scalarNode(stride, 'int64')), scalarNode(x.shape[axis], 'int64')),
-  );
-  return steps.results(...along);
+  const mask = convertNode('nonzero', x, 'bool');
+  if (x.shape.length === 1) return [resultOf(await steps.expanded(mask))];
+  return steps.results(...unravelledNodes(await steps.indices(mask), x.shape));
 });
 
 /** The elements at which the condition holds, in row-major order: NumPy's `x[condition]`. */
@@ -133,8 +140,7 @@ export const extract: <X extends Operand>(condition: Operand, x: X) => Promise<G
       throw new ShapeError(
         `extract: the condition is ${formatShape(condition.shape)}, but the array is ${formatShape(x.shape)}. Give one for each element, with np.broadcastTo if need be. For whole rows, take at np.nonzero of it.`,
       );
-    const indices = await steps.nonzero(flattenNode(condition));
-    return (await steps.results(takeNode('extract', flattenNode(x), indices, 0)))[0];
+    return resultOf(await steps.expanded(convertNode('extract', condition, 'bool'), x));
   },
 );
 
@@ -171,7 +177,7 @@ async function uniqueOf(steps: Steps, x: Node, fields: Field[]): Promise<Record<
     comparisonNode('equal', iota(length), literalNode(0, 'int64')),
     comparisonNode('notEqual', sorted, rolledNode(sorted, 0, 1)),
   );
-  const starts = await steps.nonzero(isFirst);
+  const starts = await steps.indices(isFirst);
   const ends = (): Node =>
     stretch(
       concatNodes(call, [starts, broadcastNode(call, scalarNode(length, 'int64'), [1])], 0),
@@ -239,8 +245,7 @@ export const bincount: Bincount = selection(
         : broadcastNode('bincount', convertNode('bincount', nodeOf('bincount', weights), 'float64'), x.shape);
     const [at, greatest] = await checkedCounts(steps, x, 'values');
     const view = amounts && (await steps.kept(assignOwners(amounts, at.view.storage.team)))[0].view;
-    const sums = await steps.summedAt(Math.max(minlength, greatest + 1), at, view ? 'float64' : 'int64', view ?? 1);
-    return (await steps.results(sums))[0];
+    return resultOf(await steps.summedAt(Math.max(minlength, greatest + 1), at, view ? 'float64' : 'int64', view ?? 1));
   },
 );
 
@@ -262,23 +267,51 @@ export const repeat: Repeat = defineFunction(
     if (typeof repeats === 'number')
       return expressionOf(repeatedNode('repeat', x, axis, checkInteger('repeat: the count', repeats, 0), false));
     return inSteps('repeat', async (steps) => {
-      const [counts] = await checkedCounts(
-        steps,
-        broadcastNode('repeat', nodeOf('repeat', repeats), [x.shape[axis]]),
-        'counts',
-      );
-      const wide = convertNode('repeat', counts, 'float64');
-      const [length] = await steps.numbers(reducedNode('repeat', 'sum', wide, [0]));
-      return (
-        await steps.results(
-          takeNode(
-            'repeat',
-            x,
-            searchNode('repeat', scannedNode('repeat', 'sum', wide, 0), iota(length), 'right'),
-            axis,
-          ),
-        )
-      )[0];
+      const each = broadcastNode('repeat', nodeOf('repeat', repeats), [x.shape[axis]]);
+      checkTakes('repeat', each.dtype, 'reals');
+      const counts = each.dtype === 'int32' ? each : convertNode('repeat', each, 'float64');
+      if (x.shape.length === 1) return resultOf(await steps.expanded(counts, x));
+      const team = survey([rootOf(x)]).team;
+      const indices = await steps.indices(team ? assignOwners(counts, team) : counts);
+      return (await steps.results(takeNode('repeat', x, indices, axis)))[0];
     });
   },
 );
+
+export interface BinOptions {
+  /** How many equal bins, by default 10, or their edges. */
+  bins?: number | ArrayLike<number> | Tensor;
+  /** Of equal bins. By default from the least element to the greatest. */
+  range?: readonly number[];
+  /** What each element counts for. */
+  weights?: Operand;
+  /** Whether the counts are scaled so that their integral is 1. */
+  density?: boolean;
+}
+
+async function histogramOf(x: Node, { bins, range, weights, density }: BinOptions): Promise<Histogram> {
+  const isDensity = flag('histogram', 'density', density);
+  const edges =
+    bins instanceof Tensor
+      ? await expressionOf<Expression<'float64'>>(convertNode('histogram', bins.toNode(), 'float64')).get()
+      : bins;
+  const nodes = weights === undefined ? [x] : [x, broadcastNode('histogram', nodeOf('histogram', weights), x.shape)];
+  const found = await withArraysInOrder('histogram', nodes, ([values, amounts]) =>
+    countInBins(values, edges, range, amounts),
+  );
+  if (!isDensity) return found;
+  const total = found.counts.reduce((a, b) => a + b);
+  return {
+    ...found,
+    counts: found.counts.map((count, bin) => count / (found.edges[bin + 1] - found.edges[bin]) / total),
+  };
+}
+
+/** The counts and the edges of the bins, as plain data on every rank. Each bin holds its lower edge, and the last its upper one too. */
+export const histogram: (x: Operand, options?: BinOptions | NonNullable<BinOptions['bins']>) => Promise<Histogram> =
+  withLeadingOption(
+    'bins',
+    defineFunction('histogram', 1, ['bins', 'range', 'weights', 'density'], async (x: Operand, options: BinOptions) =>
+      histogramOf(nodeOf('histogram', x), options),
+    ),
+  );

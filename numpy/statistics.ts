@@ -1,48 +1,37 @@
 // Reductions and running totals.
 import type { MeanType, SumType } from '../pgas/array-types.js';
-import { convertNode, literalNode } from '../pgas/graph/maps.js';
-import { type Node, scalarNode } from '../pgas/graph/node.js';
-import { operate, whereNode } from '../pgas/graph/operators.js';
-import { averageNode, meanNode, placeOfExtreme, reducedNode, scannedNode } from '../pgas/graph/primitives.js';
-import { meanTypeOf, promoteTypes, sumTypeOf } from '../pgas/graph/promotion.js';
+import { convertNode } from '../pgas/graph/maps.js';
+import type { Node } from '../pgas/graph/node.js';
+import { operate } from '../pgas/graph/operators.js';
+import { placeOfExtreme, scannedNode } from '../pgas/graph/primitives.js';
+import { promoteTypes, sumTypeOf } from '../pgas/graph/promotion.js';
+import {
+  extremeOrWorst,
+  extremeOver,
+  fillUnselected,
+  meanOver,
+  type Reduced,
+  requireSelection,
+  selectedCount,
+  sumOver,
+  wideMeanOver,
+} from '../pgas/graph/reductions.js';
 import { insertAxes, permutedNode, reshapedNode } from '../pgas/graph/views.js';
 import { type Dtype, isComplex, isInteger, realOf } from '../pgas/layout/dtypes.js';
 import type { Scan } from '../pgas/loops/cumulative.js';
 import type { Operand, RealOperand, RealPart, TypeOf } from '../pgas/operand-types.js';
-import type { Expression } from '../pgas/tensor.js';
+import { type ExtremeOptions, type OfAll, REDUCTION_KEYS, type ReductionOptions } from '../pgas/reduction-methods.js';
+import { type Expression, nodeOf, reductionNode } from '../pgas/tensor.js';
 import { callTerm, type Formula, infix, select } from '../src/compiler/loops/build.js';
 import { ArgumentError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { product } from '../src/support/lists.js';
-import {
-  axesOf,
-  type Axis,
-  convertOperand,
-  defineExpression,
-  flag,
-  formulaNode,
-  fullNode,
-  isNanNode,
-  neededAxis,
-} from './define.js';
+import { convertOperand, defineExpression, flag, formulaNode, fullNode, isNanNode, neededAxis } from './define.js';
 import { concatNodes, entryAt } from './manipulation.js';
-
-export interface ReductionOptions {
-  /** By default all. */
-  axis?: Axis | null;
-  /** Whether the axes stay, with extent 1. */
-  keepdims?: boolean;
-}
 
 export interface SpreadOptions {
   /** What the count is lessened by: 1 for a sample's variance. By default 0. */
   correction?: number;
-}
-
-/** The options with which a reduction gives one value. */
-export interface OfAll {
-  axis?: null;
-  keepdims?: false;
 }
 
 interface Results<D extends Dtype> {
@@ -70,18 +59,16 @@ export interface Total extends Reduction<'sum'> {
   <D extends Dtype>(x: Operand, options: ReductionOptions & { dtype: D }): Expression<D>;
 }
 
-export type Options = ReductionOptions & SpreadOptions & { dtype?: Dtype; ord?: number };
+export type Options = ReductionOptions & SpreadOptions & ExtremeOptions & { dtype?: Dtype; ord?: number };
 
 export const reduction = (
   name: string,
   more: string[],
-  reduce: (x: Node, axes: readonly number[], options: Options) => Node,
+  reduce: (x: Node, over: Reduced, options: Options) => Node,
 ): (<E>(x: Operand, options?: Options) => E) =>
-  defineExpression(name, [1, 0], ['axis', 'keepdims', ...more], (x: Node, options: Options) => {
-    const axes = axesOf(name, x, options.axis);
-    const result = reduce(convertOperand(name, x), axes, options);
-    return flag(name, 'keepdims', options.keepdims) ? insertAxes(result, axes) : result;
-  });
+  defineExpression(name, [1, 0], [...REDUCTION_KEYS, ...more], (given: Node, options: Options) =>
+    reductionNode(name, given, options, (x, over) => reduce(x, over, options)),
+  );
 
 /** The axes as one, which comes last. */
 export function mergedLast(x: Node, axes: readonly number[]): Node {
@@ -90,28 +77,24 @@ export function mergedLast(x: Node, axes: readonly number[]): Node {
 }
 
 const countAlong = ({ shape }: Node, axes: readonly number[]): number => product(axes.map((axis) => shape[axis]));
-const withoutNan = (x: Node, value: number): Node =>
-  isInteger(x.dtype)
-    ? x
-    : formulaNode('without NaN', x.dtype, [x], (a) => select(callTerm('isNaN', a), value, a), value);
-const wide = (call: string, x: Node): Node => convertNode(call, x, promoteTypes(x.dtype, 'float64'));
+/** The same without the elements that are NaN. */
+export function skippingNan(x: Node, over: Reduced): Reduced {
+  if (isInteger(x.dtype)) return over;
+  const isValid = operate('logicalNot', isNanNode(x));
+  return { axes: over.axes, mask: over.mask ? operate('logicalAnd', over.mask, isValid) : isValid };
+}
 
-/** How many are not NaN, as a double. */
-export const validCount = (x: Node, axes: readonly number[]): Node =>
-  reducedNode(
-    'count',
-    'sum',
-    formulaNode('valid', 'float64', [isNanNode(x)], (isNan) => select(isNan, 0, 1)),
-    axes,
-  );
+const inTypeOfTotal = (call: string, x: Node, { dtype = sumTypeOf(x.dtype) }: Options): Node =>
+  convertOperand(call, x, dtype);
 
-const sumNode = (call: string, x: Node, axes: readonly number[], dtype = sumTypeOf(x.dtype)): Node =>
-  reducedNode(call, 'sum', convertOperand(call, x, dtype), axes);
+const total = (name: string, select: (x: Node, over: Reduced) => Reduced): Total =>
+  reduction(name, ['dtype'], (x, over, options) => {
+    const terms = inTypeOfTotal(name, x, options);
+    return sumOver(name, terms, select(x, over), terms.dtype);
+  });
 
-export const sum: Total = reduction('sum', ['dtype'], (x, axes, { dtype }: Options) => sumNode('sum', x, axes, dtype));
-export const nansum: Total = reduction('nansum', ['dtype'], (x, axes, { dtype }: Options) =>
-  sumNode('nansum', withoutNan(x, 0), axes, dtype),
-);
+export const sum = total('sum', (_, over) => over);
+export const nansum = total('nansum', skippingNan);
 
 /** One scan takes all factors, since it alone keeps a partial product from overflowing. */
 function productAlong(call: string, x: Node, axes: readonly number[]): Node {
@@ -120,16 +103,13 @@ function productAlong(call: string, x: Node, axes: readonly number[]): Node {
   return entryAt(scannedNode(call, 'product', factors, axis), axis, -1);
 }
 
-export const prod: Total = reduction('prod', ['dtype'], (x, axes, { dtype = sumTypeOf(x.dtype) }: Options) =>
-  productAlong('prod', convertOperand('prod', x, dtype), axes),
+export const prod: Total = reduction('prod', ['dtype'], (x, over, options) =>
+  productAlong('prod', fillUnselected(inTypeOfTotal('prod', x, options), over, 1), over.axes),
 );
 
-const wideNanmean = (call: string, x: Node, axes: readonly number[]): Node =>
-  averageNode(call, withoutNan(x, 0), axes, validCount(x, axes));
-
-export const mean: Reduction<'mean'> = reduction('mean', [], (x, axes) => meanNode('mean', x, axes));
-export const nanmean: Reduction<'mean'> = reduction('nanmean', [], (x, axes) =>
-  convertNode('nanmean', wideNanmean('nanmean', x, axes), meanTypeOf(x.dtype)),
+export const mean: Reduction<'mean'> = reduction('mean', [], (x, over) => meanOver('mean', x, over));
+export const nanmean: Reduction<'mean'> = reduction('nanmean', [], (x, over) =>
+  meanOver('nanmean', x, skippingNan(x, over)),
 );
 
 /** |x|², without a root. */
@@ -142,34 +122,18 @@ export const squaredSize = (x: Node): Node =>
 
 /** In two passes, so that a large mean costs no digits. */
 const spread = (name: string, skipsNan: boolean, takesRoot: boolean): Reduction<'spread', SpreadOptions> =>
-  reduction(name, ['correction'], (given, axes, { correction = 0 }: Options) => {
+  reduction(name, ['correction'], (given, all, { correction = 0 }: Options) => {
     if (!Number.isFinite(correction))
       throw new ArgumentError(`${name}: the correction must be a number, not ${show(correction)}.`);
-    const x = wide(name, given);
-    const squares = squaredSize(
-      operate(
-        'subtract',
-        x,
-        insertAxes(
-          skipsNan
-            ? wideNanmean(name, given, axes)
-            : averageNode(name, given, axes, scalarNode(countAlong(x, axes), 'float64')),
-          axes,
-        ),
-      ),
-    );
-    const total = sumNode(
-      name,
-      skipsNan ? whereNode(isNanNode(given), literalNode(0, 'float64'), squares) : squares,
-      axes,
-    );
-    const count = skipsNan ? validCount(given, axes) : scalarNode(countAlong(x, axes), 'float64');
+    const over = skipsNan ? skippingNan(given, all) : all;
+    const x = convertNode(name, given, promoteTypes(given.dtype, 'float64'));
+    const squares = squaredSize(operate('subtract', x, insertAxes(wideMeanOver(name, given, over), over.axes)));
     return formulaNode(
       name,
       realOf(given.dtype),
-      [total, count],
-      (all, n) => {
-        const variance = select(infix(n, '>', correction), infix(all, '/', infix(n, '-', correction)), NaN);
+      [sumOver(name, squares, over), selectedCount(x, over)],
+      (squared, n) => {
+        const variance = select(infix(n, '>', correction), infix(squared, '/', infix(n, '-', correction)), NaN);
         return takesRoot ? callTerm('sqrt', variance) : variance;
       },
       correction,
@@ -182,50 +146,59 @@ export const std = spread('std', false, true);
 export const nanvar = spread('nanvar', true, false);
 export const nanstd = spread('nanstd', true, true);
 
-/** NaN wins, here and in `min`. */
-export const max: Reduction<'same', object, true> = reduction('max', [], (x, axes) =>
-  reducedNode('max', 'max', x, axes),
-);
-export const min: Reduction<'same', object, true> = reduction('min', [], (x, axes) =>
-  reducedNode('min', 'min', x, axes),
-);
+type Extreme = Reduction<'same', ExtremeOptions, true>;
 
-const nanExtreme = (name: string, operation: 'min' | 'max'): Reduction<'same', object, true> =>
-  reduction(name, [], (x, axes) => {
-    const best = reducedNode(name, operation, withoutNan(x, operation === 'max' ? -Infinity : Infinity), axes);
-    return isInteger(x.dtype)
-      ? best
-      : formulaNode(name, x.dtype, [best, validCount(x, axes)], (value, count) =>
-          select(infix(count, '>', 0), value, NaN),
-        );
+const initialOf = (call: string, { initial }: Options): Node | undefined =>
+  initial === undefined ? undefined : nodeOf(call, initial);
+
+const extreme = (name: 'min' | 'max'): Extreme =>
+  reduction(name, ['initial'], (x, over, options) => extremeOver(name, name, x, over, initialOf(name, options)));
+
+/** NaN wins, here and in `min`. */
+export const max = extreme('max');
+export const min = extreme('min');
+
+const nanExtreme = (name: string, operation: 'min' | 'max'): Extreme =>
+  reduction(name, ['initial'], (x, all, options) => {
+    const over = skippingNan(x, all);
+    const initial = initialOf(name, options);
+    if (initial || isInteger(x.dtype)) return extremeOver(name, operation, x, over, initial);
+    return formulaNode(
+      name,
+      x.dtype,
+      [extremeOrWorst(name, operation, x, over), selectedCount(x, over)],
+      (value, count) => select(infix(count, '>', 0), value, NaN),
+    );
   });
+
 export const nanmax = nanExtreme('nanmax', 'max');
 export const nanmin = nanExtreme('nanmin', 'min');
 
 const place = (name: string, operation: 'min' | 'max'): Reduction<'index', { axis?: number | null }, true> =>
-  reduction(name, [], (x, axes, { axis }: Options) => {
+  reduction(name, [], (x, over, { axis }: Options) => {
     if (Array.isArray(axis))
       throw new ArgumentError(
         `${name}: the axis is ${show(axis)}. Give one axis, or none for the index in row-major order.`,
       );
-    return placeOfExtreme(name, x, reducedNode(name, operation, x, axes), axes);
+    const found = placeOfExtreme(name, x, extremeOrWorst(name, operation, x, over), over.axes, over.mask);
+    return requireSelection(name, found, over, 'Test the mask with np.any first');
   });
 
 /** Of equal elements the first, here and in `argmin`. Without an axis it is the index in row-major order. */
 export const argmax = place('argmax', 'max');
 export const argmin = place('argmin', 'min');
 
-const countOf = (call: string, x: Node, axes: readonly number[]): Node =>
-  sumNode(call, convertNode(call, x, 'bool'), axes, 'float64');
+const countOf = (call: string, x: Node, over: Reduced): Node =>
+  sumOver(call, convertNode(call, x, 'bool'), over, 'float64');
 
-export const countNonzero: Reduction<'index'> = reduction('countNonzero', [], (x, axes) =>
-  convertNode('countNonzero', countOf('countNonzero', x, axes), 'int64'),
+export const countNonzero: Reduction<'index'> = reduction('countNonzero', [], (x, over) =>
+  convertNode('countNonzero', countOf('countNonzero', x, over), 'int64'),
 );
-export const any: Reduction<'bool'> = reduction('any', [], (x, axes) =>
-  convertNode('any', countOf('any', x, axes), 'bool'),
+export const any: Reduction<'bool'> = reduction('any', [], (x, over) =>
+  convertNode('any', countOf('any', x, over), 'bool'),
 );
-export const all: Reduction<'bool'> = reduction('all', [], (x, axes) =>
-  operate('logicalNot', countOf('all', operate('logicalNot', x), axes)),
+export const all: Reduction<'bool'> = reduction('all', [], (x, over) =>
+  operate('logicalNot', countOf('all', operate('logicalNot', x), over)),
 );
 
 export interface CumulativeOptions<D extends Dtype = Dtype> {

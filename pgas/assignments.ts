@@ -17,7 +17,7 @@ import {
 import { GMOVE_KEYS, TRANSPOSE_KEYS } from './option-keys.js';
 import type { Section } from './section.js';
 import type { Team } from './team.js';
-import { againWithArrays, Expression, type Readable, type ReadableAs } from './tensor.js';
+import { againWithArrays, Expression, needsNoEvaluation, type Readable, type ReadableAs } from './tensor.js';
 
 export interface GmoveOptions extends ExchangeOptions {
   /** When the two sides are on different teams: a team that holds both, all of whose ranks call. By default the world. */
@@ -66,7 +66,7 @@ export async function transpose<D extends Dtype>(
   options: TransposeOptions = {},
 ): Promise<void> {
   checkArguments('transpose', arguments, 2, TRANSPOSE_KEYS);
-  if (src instanceof Expression) return againWithArrays('transpose', transpose, arguments, 1);
+  if (src && !needsNoEvaluation(src)) return againWithArrays('transpose', transpose, arguments, 1);
   const { axes, ...others } = options;
   await moveViews(
     'transpose',
@@ -86,7 +86,7 @@ export async function circularShift<D extends Dtype>(
   options: GmoveOptions = {},
 ): Promise<void> {
   checkArguments('circularShift', arguments, 3, GMOVE_KEYS);
-  if (src instanceof Expression) return againWithArrays('circularShift', circularShift, arguments, 1);
+  if (!needsNoEvaluation(src)) return againWithArrays('circularShift', circularShift, arguments, 1);
   const list = checkedShifts(dst, src, shifts);
   const roll = (x: Node): Node => list.reduce((rolled, shift, axis) => rolledNode(rolled, axis, shift), x);
   await moveViews('circularShift', dst, src, options, roll, () => shiftView(dst, src, list, options));
@@ -99,7 +99,7 @@ export async function reshape<D extends Dtype>(
   options: GmoveOptions = {},
 ): Promise<void> {
   checkArguments('reshape', arguments, 2, GMOVE_KEYS);
-  if (src instanceof Expression) return againWithArrays('reshape', reshape, arguments, 1);
+  if (!needsNoEvaluation(src)) return againWithArrays('reshape', reshape, arguments, 1);
   checkReshape(dst, src);
   await moveViews(
     'reshape',
@@ -118,6 +118,6 @@ export async function bitReverse<D extends Dtype>(
   options: GmoveOptions = {},
 ): Promise<void> {
   checkArguments('bitReverse', arguments, 2, GMOVE_KEYS);
-  if (src instanceof Expression) return againWithArrays('bitReverse', bitReverse, arguments, 1);
+  if (!needsNoEvaluation(src)) return againWithArrays('bitReverse', bitReverse, arguments, 1);
   await bitReverseView(dst, src, options);
 }

@@ -2,7 +2,7 @@
 import type { NotComplex } from './array-types.js';
 import type { Promoted } from './graph/promotion.js';
 import type { Data, Dtype, Table } from './layout/dtypes.js';
-import type { Expression, Tensor } from './tensor.js';
+import type { ArrayOrValue, Expression, Tensor } from './tensor.js';
 
 export type Nested = readonly (number | bigint | boolean | Table | Nested)[];
 
@@ -58,7 +58,7 @@ export type TypeOf<X> = X extends { dtype: infer D extends Dtype }
 
 type Plain = number | bigint | boolean;
 /** Whether it takes the precision of what it meets. */
-type IsWeak<X> = [X] extends [Plain] ? true : IsComplexValue<X>;
+type IsWeak<X> = [X] extends [{ dtype: Dtype }] ? false : [X] extends [Plain] ? true : IsComplexValue<X>;
 type WithWeak<D extends Dtype, Weak> = Weak extends 'bool'
   ? D
   : Weak extends 'int64'
@@ -86,19 +86,33 @@ export type RealPart<D extends Dtype> = D extends 'complex128' ? 'float64' : D e
 export type Counted<D extends Dtype> = D extends 'bool' ? 'int8' : D;
 
 /** Whether an operand has no axes. */
-export type IsScalar<X> = X extends Plain
-  ? true
-  : IsComplexValue<X> extends true
+export type IsScalar<X> = X extends { readonly shape: readonly number[]; readonly isScalar?: infer S extends boolean }
+  ? X extends PromiseLike<unknown>
+    ? S
+    : false
+  : X extends Plain
     ? true
-    : X extends { readonly isScalar?: infer S extends boolean }
-      ? X extends Expression<Dtype, boolean>
-        ? S
-        : false
-      : false;
+    : IsComplexValue<X>;
 export type AreScalars<A, B> = [IsScalar<A>] extends [false]
   ? false
   : [IsScalar<B>] extends [false]
     ? false
     : IsScalar<A> | IsScalar<B>;
 
-export type Elementwise<D extends Dtype, A, B = A> = Expression<D, AreScalars<A, B>>;
+/** Marks a tensor that has no axes if its array had few enough, such as a slice of integers alone. */
+export interface MayHaveNoAxes {
+  /** Only for the type checker. It has no value. */
+  readonly mayHaveNoAxes?: true;
+}
+
+/** Whether an operand has no axes, or may have none. */
+export type MayBeScalar<X> = X extends unknown ? ('mayHaveNoAxes' extends keyof X ? true : IsScalar<X>) : never;
+
+/** `Operands` is the union of all. */
+export type ResultOf<D extends Dtype, Operands, S extends boolean> = [S] extends [false]
+  ? [MayBeScalar<Operands>] extends [true]
+    ? ArrayOrValue<D>
+    : Expression<D>
+  : Expression<D, S>;
+
+export type Elementwise<D extends Dtype, A, B = A> = ResultOf<D, A | B, AreScalars<A, B>>;

@@ -8,4 +8,3 @@ export const SHADOW_KEYS: OptionKeys = { known: ['periodic', 'corners', 'width']
 export const GMOVE_KEYS: OptionKeys = { known: ['team', ...EXCHANGE_KEYS] };
 export const TRANSPOSE_KEYS: OptionKeys = { known: ['axes', 'destroyInput', ...GMOVE_KEYS.known] };
 export const MOVE_KEYS: OptionKeys = { known: ['producer', 'consumer', ...EXCHANGE_KEYS] };
-export const AXES_KEYS: OptionKeys = { known: ['axes'] };

@@ -3,7 +3,7 @@ import type { DeviceName } from '../src/memory/memory.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { checkChoice } from '../src/support/checks.js';
 import { formatShape } from '../src/support/format.js';
-import type { AxesOption, MeanType, SumType } from './array-types.js';
+import type { MeanType, SumType } from './array-types.js';
 import type { GlobalArray } from './global-array.js';
 import { convert, cumulativeSum, meanOfAll, reduceAlong, sort } from './graph/methods.js';
 import { arrayNode, type Node } from './graph/node.js';
@@ -12,7 +12,7 @@ import type { Distribution } from './layout/distribution.js';
 import { type Data, type Dtype, type Scalar, scalarData, type Value, valueAt } from './layout/dtypes.js';
 import { type Place, shapeOf } from './layout/place.js';
 import { flipPlace, permutePlace, type SliceEntry, slicePlace } from './layout/slicing.js';
-import { histogram, type Histogram } from './loops/histogram.js';
+import { countInBins, type Histogram } from './loops/histogram.js';
 import { random, type RandomOptions } from './loops/random.js';
 import { assign } from './moves/gmove.js';
 import {
@@ -20,7 +20,6 @@ import {
   ACCUMULATIONS,
   fetchOne,
   gatherAt,
-  getSection,
   type IndexList,
   putSection,
   scatterAt,
@@ -28,10 +27,16 @@ import {
 import { formattedHere } from './moves/printing.js';
 import type { Storage } from './moves/storage.js';
 import { halfAxisOf } from './moves/view.js';
-import type { Operand } from './operand-types.js';
-import { AXES_KEYS } from './option-keys.js';
+import type { MayHaveNoAxes, Operand } from './operand-types.js';
+import {
+  type AlongAxes,
+  type ExtremeOptions,
+  keysOfMethod,
+  type OfAll,
+  type ReductionMethod,
+} from './reduction-methods.js';
 import type { Template } from './template.js';
-import { assignmentOf, assignRoots, Tensor } from './tensor.js';
+import { assignmentOf, assignRoots, evaluateOne, methodNode, Tensor } from './tensor.js';
 
 export interface HistogramOptions {
   /** How many equal bins, by default 10, or their edges. */
@@ -82,6 +87,8 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
   }
 
   /** One entry an axis. Missing entries take the whole axis. */
+  slice(...indices: (number | bigint)[]): Section<D> & MayHaveNoAxes;
+  slice(...entries: SliceEntry[]): Section<D>;
   slice(...entries: SliceEntry[]): Section<D> {
     return this.derive('slice', slicePlace(this.place, entries));
   }
@@ -97,6 +104,10 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
     return this.derive('permute', permutePlace(this.place, axes));
   }
 
+  get T(): Section<D> {
+    return this.permute();
+  }
+
   /** Stores `value`, broadcast and converted. It sees the values from before. Collective. */
   assign(value: Operand): Promise<void> {
     try {
@@ -105,12 +116,6 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
     } catch (error) {
       return Promise.reject(error as Error);
     }
-  }
-
-  /** The elements, packed in row-major order. One-sided. */
-  async get(): Promise<Data<D>> {
-    checkArguments('get', arguments, 0);
-    return (await getSection(this)) as Data<D>;
   }
 
   /** Overwrites the elements. One-sided: complete at their owners when it resolves. `data` may be reused at once. */
@@ -174,25 +179,31 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
     return this.array.team.arrayOf(await convert(this, dtype));
   }
 
+  /** `ofAll` serves a call without options. */
+  private async reduce(name: ReductionMethod, given: IArguments, ofAll: () => Promise<Value>): Promise<unknown> {
+    checkArguments(name, given, 0, keysOfMethod(name));
+    const options = (given[0] as AlongAxes | undefined) ?? {};
+    const { axes, ...others } = options;
+    if (Object.values(others).some((value) => value !== undefined))
+      return evaluateOne(name, methodNode(name, this, options));
+    return axes === undefined ? ofAll() : this.array.team.arrayOf(await reduceAlong(name, this, axes));
+  }
+
   /**
-   * Of all elements, or with `axes` a new array without those axes. Reductions give the same bits on every rank, in every
+   * Of all elements, or with `axis` a new array without those axes. Reductions give the same bits on every rank, in every
    * run, with any number of threads.
    */
   sum(options?: { axes?: undefined }): Promise<Value<D>>;
-  sum(options: AxesOption): Promise<GlobalArray<SumType<D>>>;
-  async sum(options: Partial<AxesOption> = {}): Promise<Value | GlobalArray> {
-    checkArguments('sum', arguments, 0, AXES_KEYS);
-    const { axes } = options;
-    if (axes !== undefined) return this.array.team.arrayOf(await reduceAlong('sum', this, axes));
-    return total('sum', this, []);
+  sum(options: OfAll): Promise<Value<SumType<D>>>;
+  sum(options: AlongAxes): Promise<GlobalArray<SumType<D>>>;
+  sum(): Promise<unknown> {
+    return this.reduce('sum', arguments, () => total('sum', this, []));
   }
 
-  mean(options?: { axes?: undefined }): Promise<Value<MeanType<D>>>;
-  mean(options: AxesOption): Promise<GlobalArray<MeanType<D>>>;
-  async mean(options: Partial<AxesOption> = {}): Promise<Value | GlobalArray> {
-    checkArguments('mean', arguments, 0, AXES_KEYS);
-    const { axes } = options;
-    return axes === undefined ? meanOfAll(this) : this.array.team.arrayOf(await reduceAlong('mean', this, axes));
+  mean(options?: OfAll): Promise<Value<MeanType<D>>>;
+  mean(options: AlongAxes): Promise<GlobalArray<MeanType<D>>>;
+  mean(): Promise<unknown> {
+    return this.reduce('mean', arguments, () => meanOfAll(this));
   }
 
   /** Σ conj(this) · other */
@@ -208,24 +219,16 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
   }
 
   /** NaN wins, here and in `max`. */
-  min(options?: { axes?: undefined }): Promise<Value<D>>;
-  min(options: AxesOption): Promise<GlobalArray<D>>;
-  async min(options: Partial<AxesOption> = {}): Promise<Value<D> | GlobalArray<D>> {
-    checkArguments('min', arguments, 0, AXES_KEYS);
-    const { axes } = options;
-    return axes === undefined
-      ? ((await extreme('min', this, false)).value as Value<D>)
-      : this.array.team.arrayOf(await reduceAlong('min', this, axes));
+  min(options?: OfAll & ExtremeOptions): Promise<Value<D>>;
+  min(options: AlongAxes & ExtremeOptions): Promise<GlobalArray<D>>;
+  min(): Promise<unknown> {
+    return this.reduce('min', arguments, async () => (await extreme('min', this, false)).value);
   }
 
-  max(options?: { axes?: undefined }): Promise<Value<D>>;
-  max(options: AxesOption): Promise<GlobalArray<D>>;
-  async max(options: Partial<AxesOption> = {}): Promise<Value<D> | GlobalArray<D>> {
-    checkArguments('max', arguments, 0, AXES_KEYS);
-    const { axes } = options;
-    return axes === undefined
-      ? ((await extreme('max', this, false)).value as Value<D>)
-      : this.array.team.arrayOf(await reduceAlong('max', this, axes));
+  max(options?: OfAll & ExtremeOptions): Promise<Value<D>>;
+  max(options: AlongAxes & ExtremeOptions): Promise<GlobalArray<D>>;
+  max(): Promise<unknown> {
+    return this.reduce('max', arguments, async () => (await extreme('max', this, false)).value);
   }
 
   /** The smallest element and its index; of equal ones, the first in row-major order. */
@@ -262,7 +265,7 @@ export class Section<D extends Dtype = Dtype> extends Tensor<D, false> {
   async histogram(options: HistogramOptions = {}): Promise<Histogram> {
     checkArguments('histogram', arguments, 0, { known: ['bins', 'range', 'weights'] });
     const { bins, range, weights } = options;
-    return histogram(this, bins, range, weights);
+    return countInBins(this, bins, range, weights);
   }
 
   /** Fills the elements, with the same values on any ranks and under any distribution. */

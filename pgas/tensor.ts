@@ -1,10 +1,10 @@
 // What arrays, sections and expressions have in common: operators that build expressions.
 import { checkArguments } from '../src/support/arguments.js';
-import { ArgumentError } from '../src/support/errors.js';
+import { ArgumentError, ShapeError } from '../src/support/errors.js';
 import { doneInTurn, resolvedInTurn } from '../src/support/event-loop.js';
-import { formatShape } from '../src/support/format.js';
+import { formatShape, show } from '../src/support/format.js';
 import { product } from '../src/support/lists.js';
-import type { ElementType, MayHold, MeanType } from './array-types.js';
+import type { ElementType, MayHold, MeanType, SumType } from './array-types.js';
 import type { GlobalArray } from './global-array.js';
 import { evaluate, startEvaluation, withArraysFor } from './graph/evaluate.js';
 import { assignOwners, convertNode } from './graph/maps.js';
@@ -19,14 +19,24 @@ import {
   powerNode,
   subtractNodes,
 } from './graph/operators.js';
+import { extremeOver, meanOver, type Reduced, reducedOver, sumOver } from './graph/reductions.js';
 import { type Root, rootOf } from './graph/survey.js';
-import { broadcastNode, permutedNode, viewOfPlace } from './graph/views.js';
-import type { Dtype, Value } from './layout/dtypes.js';
+import { broadcastNode, insertAxes, permutedNode, reshapedAsAsked, reshapedNode, viewOfPlace } from './graph/views.js';
+import { checkDtype, type Data, type Dtype, type Value } from './layout/dtypes.js';
 import { flipPlace, type SliceEntry, slicePlace } from './layout/slicing.js';
+import { getSection } from './moves/one-sided.js';
 import { formatView, type Lists, listsOf } from './moves/printing.js';
 import { Storage } from './moves/storage.js';
 import { checkView, isView, type View, viewOf } from './moves/view.js';
-import type { Common, Counted, Elementwise, Operand } from './operand-types.js';
+import type { Common, Counted, Elementwise, MayHaveNoAxes, Operand } from './operand-types.js';
+import {
+  type AlongAxes,
+  type ExtremeOptions,
+  keysOfMethod,
+  type OfAll,
+  type ReductionMethod,
+  type ReductionOptions,
+} from './reduction-methods.js';
 import type { Section } from './section.js';
 import { refuseSubscripts } from './subscripts.js';
 import type { Team } from './team.js';
@@ -40,6 +50,32 @@ export const expressionOf = <E>(node: Node): E => new Expression(node) as E;
 /** @internal */
 export const resultOf = (found: Storage | Value | undefined): unknown =>
   found instanceof Storage ? (found.team as Team).arrayOf(found) : found;
+
+/** @internal Applies a reduction's options. */
+export function reductionNode(
+  call: string,
+  x: Node,
+  { axis, keepdims = false, where }: ReductionOptions,
+  reduce: (x: Node, over: Reduced) => Node,
+): Node {
+  if (typeof keepdims !== 'boolean')
+    throw new ArgumentError(`${call}: keepdims must be true or false, not ${show(keepdims)}.`);
+  const over = reducedOver(call, x, axis, where === undefined ? undefined : nodeOf(call, where));
+  const result = reduce(convertNode(call, x, x.dtype), over);
+  return keepdims ? insertAxes(result, over.axes) : result;
+}
+
+/** @internal */
+export function methodNode(name: ReductionMethod, tensor: Tensor, options: AlongAxes & ExtremeOptions): Node {
+  const { axes, axis = axes, initial } = options;
+  if (axes !== undefined && axis !== axes)
+    throw new ArgumentError(`${name}: axis and axes mean the same. Give one of them.`);
+  return reductionNode(name, tensor.toNode(), { ...options, axis }, (x, over) => {
+    if (name === 'sum') return sumOver(name, x, over);
+    if (name === 'mean') return meanOver(name, x, over);
+    return extremeOver(name, name, x, over, initial === undefined ? undefined : nodeOf(name, initial));
+  });
+}
 
 /** An array, a section or an expression. Its operators never change it, and compute nothing until they are awaited. */
 export abstract class Tensor<D extends Dtype = Dtype, S extends boolean = boolean> {
@@ -66,6 +102,43 @@ export abstract class Tensor<D extends Dtype = Dtype, S extends boolean = boolea
 
   /** Its axis i is this one's `axes[i]`. By default the order is reversed. */
   abstract permute(axes?: readonly number[]): Tensor<D>;
+
+  /** With the order of its axes reversed. */
+  abstract get T(): Tensor<D>;
+
+  /** Values convert as a typed array's do. */
+  abstract astype<To extends Dtype>(dtype: To): PromiseLike<GlobalArray<To> | Value<To>>;
+
+  abstract sum(options?: OfAll): PromiseLike<Value<D> | Value<SumType<D>>>;
+  abstract sum(options: AlongAxes): PromiseLike<GlobalArray<SumType<D>>>;
+  abstract mean(options?: OfAll): PromiseLike<Value<MeanType<D>>>;
+  abstract mean(options: AlongAxes): PromiseLike<GlobalArray<MeanType<D>>>;
+  abstract min(options?: OfAll & ExtremeOptions): PromiseLike<Value<D>>;
+  abstract min(options: AlongAxes & ExtremeOptions): PromiseLike<GlobalArray<D>>;
+  abstract max(options?: OfAll & ExtremeOptions): PromiseLike<Value<D>>;
+  abstract max(options: AlongAxes & ExtremeOptions): PromiseLike<GlobalArray<D>>;
+
+  /** The elements, packed in row-major order. Of an array or a section it is one-sided, and of an expression collective. */
+  async get(): Promise<Data<D>> {
+    checkArguments('get', arguments, 0);
+    return (await lookAt('get', this, getSection)) as Data<D>;
+  }
+
+  /** Its one element as a plain value, on every rank. Collective. */
+  async item(): Promise<Value<D>> {
+    checkArguments('item', arguments, 0);
+    if (this.size !== 1)
+      throw new ShapeError(
+        `item needs one element, but this is ${formatShape(this.shape)}. Pick one first, as in a.slice(i, j).item().`,
+      );
+    return evaluateOne('item', reshapedNode(this.toNode(), [])) as Promise<Value<D>>;
+  }
+
+  /** The same elements in row-major order under another shape, one extent of which may be −1. */
+  reshape(shape: number | readonly number[]): Expression<D> {
+    checkArguments('reshape', arguments, 1);
+    return expressionOf(reshapedAsAsked(this.toNode(), shape));
+  }
 
   private with<E>(call: string, given: IArguments, make: (a: Node, b: Node) => Node): E {
     if (given.length !== 1) checkArguments(call, given, 1);
@@ -191,7 +264,9 @@ export class Expression<D extends Dtype = Dtype, S extends boolean = false>
     return this.node;
   }
 
-  /** If it drops every axis, the result is a plain value when awaited, which its type does not say. */
+  /** If it drops every axis, the result is a plain value when awaited. */
+  slice(...indices: (number | bigint)[]): ArrayOrValue<D>;
+  slice(...entries: SliceEntry[]): Expression<D>;
   slice(...entries: SliceEntry[]): Expression<D> {
     return expressionOf(viewOfPlace('slice', this.node, (whole) => slicePlace(whole, entries)));
   }
@@ -203,6 +278,45 @@ export class Expression<D extends Dtype = Dtype, S extends boolean = false>
   permute(axes?: readonly number[]): Expression<D, S> {
     checkArguments('permute', arguments, 1);
     return expressionOf(permutedNode(this.node, axes));
+  }
+
+  get T(): Expression<D, S> {
+    return this.permute();
+  }
+
+  astype<To extends Dtype>(dtype: To): Expression<To, S> {
+    checkArguments('astype', arguments, 1);
+    checkDtype('astype', dtype);
+    return expressionOf(convertNode('astype', convertNode('astype', this.node, this.dtype), dtype));
+  }
+
+  private reduce<E>(name: ReductionMethod, given: IArguments): E {
+    checkArguments(name, given, 0, keysOfMethod(name));
+    return expressionOf(methodNode(name, this, (given[0] as AlongAxes | undefined) ?? {}));
+  }
+
+  sum(options?: OfAll): Expression<SumType<D>, true>;
+  sum(options: AlongAxes): Expression<SumType<D>>;
+  sum(): unknown {
+    return this.reduce('sum', arguments);
+  }
+
+  mean(options?: OfAll): Expression<MeanType<D>, true>;
+  mean(options: AlongAxes): Expression<MeanType<D>>;
+  mean(): unknown {
+    return this.reduce('mean', arguments);
+  }
+
+  min(options?: OfAll & ExtremeOptions): Expression<D, true>;
+  min(options: AlongAxes & ExtremeOptions): Expression<D>;
+  min(): unknown {
+    return this.reduce('min', arguments);
+  }
+
+  max(options?: OfAll & ExtremeOptions): Expression<D, true>;
+  max(options: AlongAxes & ExtremeOptions): Expression<D>;
+  max(): unknown {
+    return this.reduce('max', arguments);
   }
 
   then<A = Evaluated<D, S>, B = never>(
@@ -226,6 +340,16 @@ export class Expression<D extends Dtype = Dtype, S extends boolean = false>
     return this.toString();
   }
 }
+
+/** An expression whose axes the type checker cannot count. What it gives when it is awaited passes for either. */
+export interface ArrayOrValue<D extends Dtype = Dtype> extends Expression<D>, MayHaveNoAxes {
+  then<A = Either<D>, B = never>(
+    onValue?: ((value: Either<D>) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B>;
+}
+
+export type Either<D extends Dtype> = GlobalArray<D> & Value<D> & MayHaveNoAxes;
 
 /** @internal Resolves with a new array, or with a plain value if the node has no axes. */
 export function evaluateOne(call: string, node: Node): Promise<unknown> {
@@ -283,10 +407,13 @@ async function lookAt<T>(call: string, x: Tensor, read: (view: View) => Promise<
 }
 
 /** What a call that only reads an array takes. */
-export type Readable<D extends Dtype = Dtype> = Section<D> | Expression<D>;
+export type Readable<D extends Dtype = Dtype> = Tensor<D>;
 
 /** The same, for a call that has another argument which fixes the type. */
-export type ReadableAs<D extends Dtype> = (Section & MayHold<NoInfer<D>>) | Expression<NoInfer<D>>;
+export type ReadableAs<D extends Dtype> = Tensor & MayHold<NoInfer<D>>;
+
+/** @internal Whatever else is no section fails a later check. */
+export const needsNoEvaluation = <D extends Dtype>(x: Tensor<D>): x is Section<D> => !(x instanceof Expression);
 
 /** @internal Makes a call again, once the expressions among its arguments from the `first` on have become arrays. */
 export function againWithArrays<T>(

@@ -102,8 +102,11 @@ export abstract class BodyWriter<L extends Location, T extends Task<L>> {
       case 'gather': {
         this.gathers = true;
         const [places, complete] = node.split(indices);
-        const found = this.valueOf(inputs[1], places);
-        return this.valueOf(inputs[0], complete(indexOf(`g${this.clauses.length}`, this.bind(found))));
+        const found = places.map((place, list) => {
+          const index = this.valueOf(inputs[1 + list], place);
+          return indexOf(`g${this.clauses.length}`, this.bind(index));
+        });
+        return this.valueOf(inputs[0], complete(found));
       }
       default: {
         const { operation, axes } = node as NodeOf<'reduce'>;

@@ -10,8 +10,9 @@ import { textOf, type View } from '../moves/view.js';
 import { evaluate } from './evaluate.js';
 import { assignOwners, convertNode } from './maps.js';
 import { arrayNode, type Node, scalarNode, sizeOf } from './node.js';
-import { averageNode, meanNode, reducedNode, scannedNode, sortedNode } from './primitives.js';
+import { averageNode, reducedNode, scannedNode, sortedNode } from './primitives.js';
 import { sumTypeOf } from './promotion.js';
+import { meanOver } from './reductions.js';
 import { rootOf } from './survey.js';
 
 async function arrayOf(call: string, node: Node): Promise<Storage> {
@@ -44,7 +45,7 @@ export function reduceAlong(name: 'sum' | 'mean' | 'min' | 'max', view: View, gi
   if (name === 'min' || name === 'max') checkOrdered(name, x);
   const node =
     name === 'mean'
-      ? meanNode(name, x, axes)
+      ? meanOver(name, x, { axes })
       : reducedNode(name, name, name === 'sum' ? convertNode(name, x, sumTypeOf(x.dtype)) : x, axes);
   const owners = layoutLike(view);
   const keepsOwners = axes.every((axis) => owners.ranksAlong(axis) === 1);

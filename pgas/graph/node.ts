@@ -102,8 +102,8 @@ export type Kind =
       /** Set if it runs axes of its input together: whether that is an array which has no gaps along them. */
       mergesInPlace?: boolean;
     }
-  /** The first input at the indices that the second holds. `split` gives the indices of the second, and then of the first. */
-  | { kind: 'gather'; split: (outer: Index[]) => [Index[], (found: Index) => Index[]]; axis: number }
+  /** The first input at the indices that the others hold. `split` gives where to read each of those, and then the first. */
+  | { kind: 'gather'; split: (outer: Index[]) => [Index[][], (found: Index[]) => Index[]] }
   | { kind: 'reduce'; operation: Accumulation; axes: readonly number[] }
   /** The inputs tile it. Its numbers are the corner at which each starts. */
   | { kind: 'join' }
@@ -237,7 +237,6 @@ const PARTICULARS: Record<Particular, true> = {
   permutation: true,
   mergesInPlace: true,
   split: true,
-  axis: true,
   operation: true,
   axes: true,
   plan: true,

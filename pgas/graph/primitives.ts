@@ -8,11 +8,12 @@ import { formatShape } from '../../src/support/format.js';
 import { product } from '../../src/support/lists.js';
 import { type Dtype, isComplex, isInteger, ITEMS } from '../layout/dtypes.js';
 import { isSpread } from '../layout/sections.js';
-import { blockLayout } from '../layout/templates.js';
+import { blockLayout, replicatedLayout } from '../layout/templates.js';
 import { type Scan, scanLines } from '../loops/cumulative.js';
+import { searchSorted, type Side } from '../loops/searching.js';
 import { sortLines } from '../loops/sorting.js';
 import { placeAmong } from '../moves/view.js';
-import { checkedNode, checkTakes, convertNode, iota, mapNode } from './maps.js';
+import { checkedNode, checkTakes, convertNode, iota, literalNode, mapNode } from './maps.js';
 import {
   isWrittenOut,
   makeNode,
@@ -21,12 +22,11 @@ import {
   type PassTraits,
   type Planner,
   type Requirement,
-  scalarNode,
   withHalfAxis,
 } from './node.js';
-import { both, either } from './operators.js';
+import { both, either, whereNode } from './operators.js';
 import { withWholeAxis } from './owners.js';
-import { meanTypeOf, promoteTypes } from './promotion.js';
+import { promoteTypes, resultTypeOf } from './promotion.js';
 import { formulaOfSize } from './sizes.js';
 import { indicesAlongAxis, insertAxes, reshapedNode, runsOnAlong, stretch } from './views.js';
 
@@ -71,8 +71,9 @@ export function reducedNode(call: string, operation: Accumulation, x: Node, axes
 }
 
 /** The first index at which `x` is `best`, which is its least or greatest along the axes: one axis, or all in row-major order. */
-export function placeOfExtreme(call: string, x: Node, best: Node, axes: readonly number[]): Node {
-  const indices = axes.length === 1 ? indicesAlongAxis(x.shape, axes[0]) : reshapedNode(iota(x.size), x.shape);
+export function placeOfExtreme(call: string, x: Node, best: Node, axes: readonly number[], mask?: Node): Node {
+  const all = axes.length === 1 ? indicesAlongAxis(x.shape, axes[0]) : reshapedNode(iota(x.size), x.shape);
+  const indices = mask ? whereNode(mask, all, literalNode(Infinity, 'float64')) : all;
   const isBest = (a: Formula, b: Formula): Formula =>
     isInteger(x.dtype) ? infix(a, '==', b) : either(infix(a, '==', b), callTerm('isNaN', a));
   const marked = mapNode('if extreme', 'float64', [x, insertAxes(best, axes), indices], ([a, b, i]) =>
@@ -105,11 +106,6 @@ export function averageNode(call: string, x: Node, axes: readonly number[], coun
   const formula = ([n, ...sums]: Formula[]): Formula =>
     sums.map((total): Formula => infix(total, '/', n)).reduce((a, b) => infix(a, '+', b));
   return mapNode('mean', wide.dtype, [count, ...totals], formula, 4);
-}
-
-export function meanNode(call: string, x: Node, axes: readonly number[]): Node {
-  const count = scalarNode(product(axes.map((axis) => x.shape[axis])), 'float64');
-  return convertNode(call, averageNode(call, x, axes, count), meanTypeOf(x.dtype));
 }
 
 const scanPlanner =
@@ -175,6 +171,38 @@ export function sortedNode(name: 'sort' | 'argsort', x: Node): Node {
       : convertNode(name, sorted, x.dtype);
 }
 
+/** A vector of up to this many elements is copied to every rank that searches it. */
+const REPLICATED_SEARCH_ELEMENTS = 2 ** 16;
+
+const searchPlanner =
+  (side: Side): Planner =>
+  ([{ dtype, shape }, values], team) => {
+    const isCopied = shape[0] <= Math.max(REPLICATED_SEARCH_ELEMENTS, product(values.shape) / team.size);
+    const output = values.with('int64');
+    return {
+      inputs: [(isCopied ? replicatedLayout : blockLayout)(team, dtype, shape), values],
+      output,
+      run: (call, result, [vector, given]) => searchSorted(call, result, vector, given, side),
+      describe: () => [isCopied ? 'in a copy of the vector on each rank' : "each value travels to its block's rank"],
+    };
+  };
+
+/** For each value, how many entries of a sorted vector come before it. */
+export function searchedNode(call: string, sorted: Node, given: Node, side: Side): Node {
+  // As in NumPy, a number has a type of its own here.
+  const values = convertNode(call, given, given.dtype);
+  const common = resultTypeOf([sorted, values]);
+  checkTakes(call, common, 'reals');
+  const widened = (x: Node): Node => convertNode(call, x, isInteger(common) ? promoteTypes(common, 'int32') : common);
+  const keysOf = (x: Node): Node =>
+    common === 'uint64' ? signFlipped(convertNode(call, x, common), 'int64') : widened(x);
+  const list = values.shape.length ? keysOf(values) : reshapedNode(keysOf(values), [1]);
+  const places = passNode('search', 'int64', list.shape, [keysOf(sorted), list], searchPlanner(side), side, {
+    runsAlone: true,
+  });
+  return reshapedNode(places, values.shape);
+}
+
 /** The indices, which must be whole and within the axis. They are checked here, since `x` need be no array. */
 function checkedIndices(call: string, indices: Node, extent: number): Node {
   const { dtype } = indices;
@@ -193,36 +221,36 @@ function checkedIndices(call: string, indices: Node, extent: number): Node {
 const fromTheEnd: NodeOf<'map'>['formula'] = ([i], _bind, _indices, { number }) =>
   select(infix(i, '<', 0), infix(i, '+', formulaOfSize(number(0))), i);
 
-/** Negative indices count from the end. */
-export function gatheredNode(
-  call: string,
-  x: Node,
-  indices: Node,
-  axis: number,
-  shape: readonly number[],
-  split: NodeOf<'gather'>['split'],
-): Node {
+/** Indices along an axis of `shape`, from 0 up. Negative ones count from the end, and others fail when they are evaluated. */
+export function indicesInto(call: string, indices: Node, shape: readonly number[], axis: number): Node {
   checkTakes(call, indices.dtype, 'reals');
   if (indices.dtype === 'bool')
     throw new DtypeError(`${call}: the indices hold bool. For a mask, use np.extract or np.where.`);
-  const extent = x.shape[axis];
-  if (extent === 0 && product(shape) > 0)
-    throw new ShapeError(`${call}: axis ${axis} of ${formatShape(x.shape)} has no elements to take.`);
+  const extent = shape[axis];
   const dtype =
     isInteger(indices.dtype) && indices.dtype !== 'uint64'
       ? promoteTypes(indices.dtype, extent < 2 ** 31 ? 'int32' : 'int64')
       : 'float64';
   const checked = checkedIndices(call, convertNode(call, indices, dtype), extent);
-  const wrapped = makeNode(
-    'index',
-    dtype,
-    checked.shape,
-    [checked],
-    { kind: 'map', formula: fromTheEnd, cost: 1 },
-    undefined,
-    [extent],
-  );
-  return makeNode(call, x.dtype, shape, [x, wrapped], { kind: 'gather', split, axis }, [axis]);
+  const kind = { kind: 'map', formula: fromTheEnd, cost: 1 } as const;
+  return makeNode('index', dtype, checked.shape, [checked], kind, undefined, [extent]);
+}
+
+/** The elements of `x` at one node of indices for each of the axes. `details` tell its `split` from others of the call. */
+export function gatheredNode(
+  call: string,
+  x: Node,
+  indices: readonly Node[],
+  axes: readonly number[],
+  shape: readonly number[],
+  split: NodeOf<'gather'>['split'],
+  details: readonly number[] = [],
+): Node {
+  const lists = indices.map((list, i) => indicesInto(call, list, x.shape, axes[i]));
+  const empty = axes.find((axis) => x.shape[axis] === 0);
+  if (empty !== undefined && product(shape) > 0)
+    throw new ShapeError(`${call}: axis ${empty} of ${formatShape(x.shape)} has no elements to take.`);
+  return makeNode(call, x.dtype, shape, [x, ...lists], { kind: 'gather', split }, [...axes, -1, ...details]);
 }
 
 /** The parts have one type, and tile the shape. */

@@ -1,10 +1,11 @@
 // The nodes that only rearrange elements.
 import { ShapeError } from '../../src/support/errors.js';
-import { formatShape } from '../../src/support/format.js';
+import { formatShape, show } from '../../src/support/format.js';
 import { modulo } from '../../src/support/integers.js';
-import { sameList, times } from '../../src/support/lists.js';
+import { product, sameList, times } from '../../src/support/lists.js';
 import { isRowMajor, widthOf } from '../layout/layout.js';
 import { pickAlong, type Place, placeOver, shapeOf } from '../layout/place.js';
+import { checkShape, MAX_DIMENSIONS } from '../layout/shape.js';
 import { permutePlace, slicePlace } from '../layout/slicing.js';
 import { isWhole, placeAmong, viewOf } from '../moves/view.js';
 import {
@@ -234,6 +235,18 @@ export function reshapedNode(x: Node, shape: readonly number[]): Node {
   const details = [Number(mergesInPlace ?? 2)];
   for (const [outers, inners] of runs) details.push(...outers, -1, ...inners, -2);
   return makeNode('reshape', x.dtype, shape, [x], { kind: 'view', indices, owners, mergesInPlace }, details, []);
+}
+
+/** `given` is a user's shape or number. One extent may be −1, and is then what the others leave. */
+export function reshapedAsAsked(x: Node, given: number | readonly number[]): Node {
+  const extents = [given].flat();
+  const free = extents.indexOf(-1);
+  const known = checkShape('reshape', free < 0 ? extents : extents.with(free, 1), 0, MAX_DIMENSIONS);
+  const shape = free < 0 ? known : known.with(free, x.size / product(known));
+  if (product(shape) === x.size && shape.every(Number.isInteger)) return reshapedNode(x, shape);
+  throw new ShapeError(
+    `reshape: ${formatShape(x.shape)} has ${x.size} elements, which ${show(given)} cannot hold. Give a shape of that size.`,
+  );
 }
 
 export function rolledNode(x: Node, axis: number, shift: number): Node {

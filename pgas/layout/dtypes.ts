@@ -142,6 +142,12 @@ export const valueAt = <D extends Dtype>(dtype: D, data: Data, at: number): Valu
       ? data[at] !== 0
       : data[at]) as Value<D>;
 
+/** Stores a whole number from 0 to 2^53 as element `at` of 64-bit integers, which spares it a bigint. */
+export function storeWhole(words: Uint32Array, at: number, value: number): void {
+  words[2 * at] = value;
+  words[2 * at + 1] = value / 2 ** 32;
+}
+
 /** One element's worth of data. An integer type takes only whole numbers. */
 export function scalarData<D extends Dtype>(call: string, dtype: D, value: unknown): Data<D> {
   const data = dataOf(dtype, 1);

@@ -81,7 +81,7 @@ async function rangeOfData(call: Call, a: View): Promise<number[]> {
   return [low, high] as number[];
 }
 
-export function histogram(
+export function countInBins(
   a: View,
   bins: number | ArrayLike<number> = 10,
   range?: readonly number[],

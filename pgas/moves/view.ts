@@ -1,10 +1,11 @@
 // Views: what arrays and sections are, below the classes that users hold.
+import { readable } from '../../src/device/access.js';
 import type { Memory } from '../../src/memory/memory.js';
 import { memoize } from '../../src/support/cache.js';
 import { ArgumentError, DeviceError, DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape, show } from '../../src/support/format.js';
 import { sameList } from '../../src/support/lists.js';
-import type { Dtype } from '../layout/dtypes.js';
+import { type Data, dataOf, type Dtype } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { type AxisPick, type Place, shapeOf, shapeText, wholeOf } from '../layout/place.js';
 import { Storage } from './storage.js';
@@ -98,6 +99,10 @@ export const operand = (layout: Layout, memory: Memory, place = wholeOf(layout))
 });
 
 export const operandOf = ({ storage, place }: View): Operand => operand(storage.layout, storage.memory, place);
+
+/** This rank's elements of a whole array without shadows, where the host can read them. */
+export const ownData = ({ storage: { layout, memory } }: View): Data =>
+  dataOf(layout.dtype, layout.own.elements, readable(memory, 0, layout.ownBytes));
 
 /** The type and the shape, as they read in a call. */
 export const textOf = ({ dtype, place }: View): string => `${dtype} ${shapeText(place)}`;

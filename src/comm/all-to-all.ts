@@ -1,7 +1,8 @@
 // An all-to-all whose sizes only the senders know, as a step of a collective.
 import { allocate } from '../memory/allocator.js';
 import { expectUse } from '../memory/arena.js';
-import { wordBytesIn } from '../memory/items.js';
+import { pickByIndex } from '../memory/index-lists.js';
+import { wordBytesIn, wordsAnItem, wordsOf } from '../memory/items.js';
 import type { Memory } from '../memory/memory.js';
 import type { Segment } from '../memory/segment.js';
 import { startsOf, sum, times } from '../support/lists.js';
@@ -58,6 +59,34 @@ export async function planAllToAll(call: Call, counts: Counts): Promise<(itemByt
 
 export const runAllToAll = (call: Call, exchange: Exchange, dst: Memory, src: Memory): Promise<unknown> =>
   runExchange(call.team, exchange, { tag: call.nextTag(), dst, src, update: 'replace', settings: DIRECT });
+
+/** A stable counting sort of items by the rank that each goes to: the items' positions in that order, and how many each rank gets. */
+export function orderByRank(ranks: Int32Array, size: number): { positions: Int32Array; sent: number[] } {
+  const counts = new Float64Array(size);
+  for (let i = 0; i < ranks.length; i++) counts[ranks[i]]++;
+  const sent = Array.from(counts);
+  const next = Float64Array.from(startsOf(sent));
+  const positions = new Int32Array(ranks.length);
+  for (let i = 0; i < ranks.length; i++) positions[next[ranks[i]]++] = i;
+  return { positions, sent };
+}
+
+/** As `allToAll`, for the items of any memory at these positions. */
+export async function sendPicked(
+  call: Call,
+  items: Memory,
+  positions: Int32Array,
+  counts: Counts,
+  itemBytes: number,
+): Promise<Segment> {
+  const picked = allocate(positions.length * itemBytes, { shared: true, zeroed: false });
+  pickByIndex(wordsOf(items, itemBytes), positions, wordsAnItem(itemBytes), wordsOf(picked, itemBytes));
+  try {
+    return await allToAll(call, picked, counts, itemBytes);
+  } finally {
+    picked.release();
+  }
+}
 
 /** The source and the result hold their items in the order of the ranks. The source must be a segment. */
 export async function allToAll(call: Call, src: Memory, counts: Counts, itemBytes: number): Promise<Segment> {

@@ -36,3 +36,15 @@ export const formatTransport = ({
   encryption = 'none',
 }: { transport?: string; encryption?: Encryption } = {}): string =>
   transport === 'none' ? '' : `, over ${transport}${ENCRYPTIONS[encryption]}`;
+
+const SHOWN_COLUMNS = 100;
+
+/** The number of the line that holds a place in a text, and that line with a caret under the place. */
+export function pointAt(text: string, at: number): { line: number; excerpt: string } {
+  const before = text.slice(0, at).split('\n');
+  const column = before[before.length - 1].length;
+  const first = Math.max(0, column - SHOWN_COLUMNS / 2);
+  const whole = text.split('\n')[before.length - 1];
+  const shown = whole.slice(first, first + SHOWN_COLUMNS).replace(/\p{C}/gu, ' ');
+  return { line: before.length, excerpt: `  ${shown.trimEnd()}\n  ${' '.repeat(column - first)}^` };
+}

@@ -74,3 +74,28 @@ export async function replay(world, { inputs, steps }, layouts, way, isStrict = 
     await check(steps.length - roots.length + i, roots[i], result);
   return faults;
 }
+
+/** A tag's arguments for a text in which $i stands for value number i. */
+export function templateOf(text, values) {
+  const pieces = text.split(/\$(\d)/);
+  return [pieces.filter((_, i) => i % 2 === 0), ...pieces.filter((_, i) => i % 2).map((number) => values[number])];
+}
+
+/** The same for a case of formulas.py. */
+export async function replayFormula(world, { text, isStatement, inputs, results }, layouts) {
+  const arrays = inputs.map(({ dtype }, i) => arrayOf(world, dtype, layouts[i]));
+  for (const [i, input] of inputs.entries()) await gmove(arrays[i], decoded(input));
+  if (isStatement) await np.exec(...templateOf(text, arrays));
+  const found = isStatement ? arrays : [np.expr(...templateOf(text, arrays))];
+  const faults = [];
+  for (const [i, wanted] of results.entries()) {
+    const [kind, wantedKind] = [found[i], wanted].map(({ dtype, shape }) => `${dtype} [${shape}]`);
+    const isSingle = /32|complex64/.test(wanted.dtype);
+    faults.push(
+      kind === wantedKind
+        ? difference(await numbersOf(world, await found[i], wanted.dtype), decoded(wanted), { isSingle })
+        : `${kind}, not ${wantedKind}`,
+    );
+  }
+  return faults.filter(Boolean);
+}

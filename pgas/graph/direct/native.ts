@@ -85,7 +85,8 @@ export class NativePlans {
   /** Nothing, where the executor cannot bind. */
   static of(team: Communicator): NativePlans | undefined {
     if (team.size > BINDING_LIMIT.ranks || !loopsTakeAddresses()) return undefined;
-    return (serve ??= startBinder()) ? new NativePlans(team) : undefined;
+    serve ??= startBinder();
+    return serve ? new NativePlans(team) : undefined;
   }
 
   private serve(ownKey: number): number {

@@ -1,5 +1,6 @@
 // The tree of a loop's body, once it is known to keep to the language. `at` is a position in the body's text.
 import type { PanarrayError } from '../../support/errors.js';
+import { pointAt } from '../../support/format.js';
 
 /** A `const`, a `let`, a scratch vector, or the counter of a `for`. */
 export interface Declared {
@@ -81,8 +82,6 @@ export const nodesIn = (node: Term | Clause): (Term | Clause)[] => [
   ),
 ];
 
-const SHOWN_COLUMNS = 100;
-
 /** An error that shows the line of the body, with a caret. */
 export function errorAt(
   Kind: new (message: string) => PanarrayError,
@@ -90,10 +89,6 @@ export function errorAt(
   at: number,
   what: string,
 ): PanarrayError {
-  const before = text.slice(0, at).split('\n');
-  const column = before[before.length - 1].length;
-  const first = Math.max(0, column - SHOWN_COLUMNS / 2);
-  const whole = text.split('\n')[before.length - 1];
-  const line = whole.slice(first, first + SHOWN_COLUMNS).replace(/\p{C}/gu, ' ');
-  return new Kind(`forall, line ${before.length}: ${what}\n  ${line.trimEnd()}\n  ${' '.repeat(column - first)}^`);
+  const { line, excerpt } = pointAt(text, at);
+  return new Kind(`forall, line ${line}: ${what}\n${excerpt}`);
 }
