@@ -74,7 +74,10 @@ async function takingTurns(command: string, words: string[]): Promise<Contender>
   };
   await answer();
   return {
-    turn: (repetitions) => (child.stdin.write(`${repetitions}\n`), answer()),
+    turn(repetitions, variant = '') {
+      child.stdin.write(`${repetitions} ${variant}`.trim() + '\n');
+      return answer();
+    },
     close: () => (child.stdin.end(), ended),
   };
 }

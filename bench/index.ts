@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { ALGEBRA_CASES } from './cases/algebra.js';
 import { ARRAY_CASES } from './cases/arrays.js';
+import { CALL_CASES } from './cases/calls.js';
 import { EXCHANGE_CASES } from './cases/exchange.js';
 import { EXPRESSION_CASES } from './cases/expressions.js';
 import { FFT_CASES } from './cases/fft.js';
@@ -34,6 +35,7 @@ const CASES: Cases = {
   ...LOOP_CASES,
   ...SUBSCRIPT_CASES,
   ...EXPRESSION_CASES,
+  ...CALL_CASES,
   ...EXCHANGE_CASES,
   ...WIRE_CASES,
   ...SCHEDULE_CASES,

@@ -3,7 +3,7 @@ import { median } from '../src/support/lists.js';
 
 export interface Contender {
   /** The seconds a repetition. */
-  turn: (repetitions: number) => Promise<number>;
+  turn: (repetitions: number, variant?: string) => Promise<number>;
   close?: () => Promise<unknown>;
 }
 
@@ -36,12 +36,11 @@ export interface Row {
 export type Cases = Record<string, () => Promise<Row[]>>;
 
 export const ROUNDS = Math.max(5, Number(process.env.BENCH_ROUNDS ?? 9));
-const TURN_SECONDS = 0.06;
 
 /** Each contender's median seconds. */
 export async function race<Name extends string>(
   entries: Record<Name, Entry>,
-  { rounds = ROUNDS, warmSeconds = 0.5 } = {},
+  { rounds = ROUNDS, warmSeconds = 0.5, turnSeconds = 0.06 } = {},
 ): Promise<Record<Name, number>> {
   const field = [];
   try {
@@ -55,7 +54,7 @@ export async function race<Name extends string>(
         turn++
       ) {
         const seconds = await one.contender.turn(one.repetitions);
-        one.repetitions = Math.ceil(TURN_SECONDS / seconds);
+        one.repetitions = Math.ceil(turnSeconds / seconds);
         if (seconds > 1) break;
       }
     }

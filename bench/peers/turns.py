@@ -6,7 +6,7 @@ CASES = {}
 
 
 def case(prepare):
-    """A case prepares its data and returns what is timed."""
+    """A case prepares its data and returns what is timed. If turns name a variant, it returns what gives that for the name."""
     CASES[prepare.__name__] = prepare
     return prepare
 
@@ -28,8 +28,10 @@ def take_turns(wait=lambda: None, ranks=None):
             line = ranks.bcast(line)
         if not line:
             return
+        count, *variant = line.strip().split(" ", 1)
+        work = run(*variant) if variant else run
         started = time.perf_counter()
-        for _ in range(int(line)):
-            run()
+        for _ in range(int(count)):
+            work()
             wait()
-        answer = (time.perf_counter() - started) / int(line)
+        answer = (time.perf_counter() - started) / int(count)

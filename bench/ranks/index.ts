@@ -7,6 +7,7 @@ import { allToAll } from './blocks.js';
 import * as expressions from './expressions.js';
 import * as fft from './fft.js';
 import * as files from './files.js';
+import { call } from './calls.js';
 import { partOfTransform } from './limits.js';
 import * as linalg from './linalg.js';
 import * as loops from './loops.js';
@@ -31,6 +32,7 @@ const WORKLOADS = {
   ...subscripts,
   ...expressions,
   program,
+  call,
   allToAll,
 };
 export type Name = keyof typeof WORKLOADS;

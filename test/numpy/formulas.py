@@ -157,6 +157,9 @@ class Ordered(np.ndarray):
     def __array_ufunc__(self, ufunc, method, *inputs, **options):
         if ufunc.__name__ in ("less", "greater", "less_equal", "greater_equal", "maximum") and any(map(np.iscomplexobj, inputs)):
             raise TypeError
+        # x ** 2 takes a short cut through this, which gives int8 where power gives int64.
+        if ufunc is np.square and inputs[0].dtype == bool:
+            raise TypeError
         plain = lambda x: tuple(map(plain, x)) if isinstance(x, tuple) else np.asarray(x) if isinstance(x, Ordered) else x
         result = getattr(ufunc, method)(*plain(inputs), **{key: plain(value) for key, value in options.items()})
         return np.asarray(result).view(Ordered)

@@ -6,7 +6,7 @@ import * as linalg from 'panarray/linalg';
 import * as np from 'panarray/numpy';
 import * as fs from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { replay } from '../numpy/replay.js';
+import * as replays from '../numpy/replay.js';
 import * as dft from './dft.js';
 import * as local from './local.js';
 import * as model from './model.js';
@@ -21,7 +21,7 @@ const imports = {
   ...hpcc,
   ...linalg,
   np,
-  replay,
+  ...replays,
   ...dft,
   ...model,
 };
