@@ -111,17 +111,19 @@ export function peer(
   };
 }
 
-/** The cases of a script in peers/. By default its Python is conda-forge's, in build/bench/python. */
+/** By default conda-forge's. */
+export const PYTHON = process.env.BENCH_PYTHON ?? join(FOLDER, 'python/bin/python');
+
+/** The cases of a script in peers/. */
 export const pythonScript =
   (script: string, ranks = 1) =>
   (name: string, ...args: (number | string)[]): Entry => {
-    const program = process.env.BENCH_PYTHON ?? join(FOLDER, 'python/bin/python');
     const words = ['-B', fromRoot(`bench/peers/${script}.py`), name, ...args.map(String)];
     const [command, ...rest] = [
       ...(ranks > 1
-        ? [join(dirname(program), 'mpirun'), ...'--mca pml ob1 --mca btl sm,self -n'.split(' '), `${ranks}`]
+        ? [join(dirname(PYTHON), 'mpirun'), ...'--mca pml ob1 --mca btl sm,self -n'.split(' '), `${ranks}`]
         : []),
-      program,
+      PYTHON,
       ...words,
     ];
     return async () => (existsSync(command) ? takingTurns(command, rest) : undefined);

@@ -18,6 +18,7 @@ import { LOOP_CASES } from './cases/loops.js';
 import { SCHEDULE_CASES } from './cases/schedules.js';
 import { SERVICE_CASES } from './cases/services.js';
 import { SMALL_CASES } from './cases/small.js';
+import { STATEMENT_CASES } from './cases/statements.js';
 import { SUBSCRIPT_CASES } from './cases/subscripts.js';
 import { WIRE_CASES } from './cases/wire.js';
 import { FOLDER, peer } from './contenders.js';
@@ -35,6 +36,7 @@ const CASES: Cases = {
   ...LOOP_CASES,
   ...SUBSCRIPT_CASES,
   ...EXPRESSION_CASES,
+  ...STATEMENT_CASES,
   ...CALL_CASES,
   ...EXCHANGE_CASES,
   ...WIRE_CASES,

@@ -3,7 +3,7 @@ import { GlobalArray } from '../pgas/global-array.js';
 import { type Dtype, isComplex, isInteger } from '../pgas/layout/dtypes.js';
 import type { Layout } from '../pgas/layout/layout.js';
 import { layoutLike } from '../pgas/moves/copies.js';
-import { afterAgreeing, reading } from '../pgas/moves/queue.js';
+import { afterAgreeing, onArrays, reading } from '../pgas/moves/queue.js';
 import { Storage } from '../pgas/moves/storage.js';
 import { checkView, halfAxisOf, operandOf } from '../pgas/moves/view.js';
 import type { Section } from '../pgas/section.js';
@@ -178,13 +178,8 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     result.storage.halfAxis = halfAxisAfter(problem.transform, inverse, given.storage.halfAxis ?? this.inputHalfAxis);
     this.running++;
     try {
-      this.last = await afterAgreeing(
-        this.team,
-        name,
-        [result, this.destroyInput ? given : reading(given)],
-        transform,
-        this,
-      );
+      const uses = [result, this.destroyInput ? given : reading(given)];
+      this.last = await onArrays(this.team, name, uses, transform, undefined, [this]);
     } finally {
       this.running--;
       if (this.freed) this.release();

@@ -1,10 +1,11 @@
 // Conjugate gradients (Hestenes and Stiefel).
-import { checkArguments } from '../src/support/arguments.js';
 import type { MeanType } from '../pgas/array-types.js';
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import type { Operand, TypeOf } from '../pgas/operand-types.js';
 import { nodeOf } from '../pgas/tensor.js';
-import { Iteration, ITERATION_KEYS, type Iterated, type IterationOptions, type LinearOperator } from './iteration.js';
+import { checkArguments } from '../src/support/arguments.js';
+import { type Iterated, Iteration, ITERATION_KEYS, type IterationOptions } from './iteration.js';
+import type { LinearOperator } from './vectors.js';
 
 /** Solves a·x = b for a Hermitian, definite a. Collective. */
 export async function cg<B extends Operand, D extends Dtype = MeanType<TypeOf<B>>>(

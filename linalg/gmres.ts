@@ -1,24 +1,19 @@
 // Restarted GMRES (Saad and Schultz).
 import type { MeanType } from '../pgas/array-types.js';
-import type { GlobalArray } from '../pgas/global-array.js';
-import { evaluate } from '../pgas/graph/evaluate.js';
-import { assignOwners, convertNode } from '../pgas/graph/maps.js';
 import { makeNode, type Node, scalarNode, sizeOf } from '../pgas/graph/node.js';
 import { conjugateNode, operate } from '../pgas/graph/operators.js';
 import { reducedNode } from '../pgas/graph/primitives.js';
-import { rootOf } from '../pgas/graph/survey.js';
 import { reshapedNode } from '../pgas/graph/views.js';
 import { type Complex, type Dtype, isComplex } from '../pgas/layout/dtypes.js';
-import { replicatedLayout } from '../pgas/layout/templates.js';
-import type { Storage } from '../pgas/moves/storage.js';
 import type { Operand, TypeOf } from '../pgas/operand-types.js';
-import { nodeOf, resultOf } from '../pgas/tensor.js';
+import { nodeOf } from '../pgas/tensor.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { checkInteger } from '../src/support/checks.js';
 import { Dense } from './dense/dense.js';
 import { reflect } from './dense/householder.js';
-import { type Iterated, Iteration, ITERATION_KEYS, type IterationOptions, type LinearOperator } from './iteration.js';
+import { type Iterated, Iteration, ITERATION_KEYS, type IterationOptions } from './iteration.js';
 import { solveTriangle } from './local-solvers.js';
+import type { LinearOperator } from './vectors.js';
 
 export interface GmresOptions<D extends Dtype = Dtype> extends IterationOptions<D> {
   /** The iterations between restarts, each of which keeps a vector. By default 30. */
@@ -112,17 +107,8 @@ export async function gmres<B extends Operand, D extends Dtype = MeanType<TypeOf
       const total = Dense.zeros(count, 1, parts);
       let square = 0;
       for (let pass = 0; pass < 2; pass++) {
-        const node = convertNode(
-          'gmres',
-          reducedNode('gmres', 'sum', operate('multiply', conjugateNode(first(count)), w.toNode()), axes),
-          wide,
-        );
-        const [storage] = await evaluate('gmres', [
-          rootOf(assignOwners(node, w.team, (team) => replicatedLayout(team, wide, [count]), 'on all')),
-        ]);
-        const found = resultOf(storage as Storage) as GlobalArray<'float64'>;
-        const products = new Dense(await found.get(), count, 1, parts);
-        found.free();
+        const terms = operate('multiply', conjugateNode(first(count)), w.toNode());
+        const products = await work.fetch(reducedNode('gmres', 'sum', terms, axes));
         products.data.forEach((value, i) => (total.data[i] += value));
         const rest = operate('subtract', w.toNode(), combination(products));
         [square] = await work.step([[w, rest]], work.inner(rest, rest));

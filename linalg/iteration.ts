@@ -1,31 +1,14 @@
-// What the iterative solvers share. Their vectors are arrays, and their steps are expressions.
+// What the solvers of a·x = b share: their options, their scaling, and when they stop.
 import type { GlobalArray } from '../pgas/global-array.js';
-import { evaluate } from '../pgas/graph/evaluate.js';
-import { assignOwners, convertNode, literalNode, mapNode } from '../pgas/graph/maps.js';
-import { type Node, scalarNode, sizeOf } from '../pgas/graph/node.js';
+import { convertNode } from '../pgas/graph/maps.js';
+import { type Node, sizeOf } from '../pgas/graph/node.js';
 import { operate } from '../pgas/graph/operators.js';
-import { followOwners } from '../pgas/graph/owners.js';
-import { reducedNode } from '../pgas/graph/primitives.js';
-import { promoteTypes } from '../pgas/graph/promotion.js';
-import { rootOf } from '../pgas/graph/survey.js';
-import { broadcastNode } from '../pgas/graph/views.js';
-import { type Dtype, isComplex, isInteger, ITEMS } from '../pgas/layout/dtypes.js';
-import type { Storage } from '../pgas/moves/storage.js';
+import type { Dtype } from '../pgas/layout/dtypes.js';
 import type { Operand } from '../pgas/operand-types.js';
-import type { Section } from '../pgas/section.js';
-import { nodeOf, resultOf, Tensor } from '../pgas/tensor.js';
-import type { Communicator } from '../src/comm/communicator.js';
-import { callTerm, infix } from '../src/compiler/loops/build.js';
+import { nodeOf } from '../pgas/tensor.js';
 import { checkInteger } from '../src/support/checks.js';
-import { ArgumentError, ConvergenceError, DtypeError, ShapeError } from '../src/support/errors.js';
-import { formatShape, show } from '../src/support/format.js';
-import { clamp } from '../src/support/integers.js';
-import { sameList } from '../src/support/lists.js';
-import { SparseMatrix } from './sparse/matrix.js';
-
-/** A square matrix, or a function that multiplies by one. The function may take arrays of any shape, and must not change them. */
-export type LinearOperator<D extends Dtype = Dtype> =
-  SparseMatrix | Tensor | ((x: GlobalArray<D>) => Tensor | PromiseLike<Tensor>);
+import { ArgumentError, ConvergenceError } from '../src/support/errors.js';
+import { type LinearOperator, Vectors } from './vectors.js';
 
 export interface IterationOptions<D extends Dtype = Dtype> {
   /** It stops once ‖b − a·x‖ ≤ rtol·‖b‖. By default 1e-8, or 1e-5 in single precision. */
@@ -53,129 +36,32 @@ export interface Iterated<D extends Dtype = Dtype> {
 /** @internal */
 export const ITERATION_KEYS = ['rtol', 'maxIterations', 'preconditioner', 'start', 'onProgress', 'partial'];
 
-/** @internal The vectors of one solve, and what both methods do with them. */
-export class Iteration {
+/** @internal One solve of a·x = b. */
+export class Iteration extends Vectors {
   iterations = 0;
-  readonly dtype: Dtype;
   /** b's norm, once it has been normalised. */
   private scale = 1;
   private readonly rtol: number;
   private readonly most: number;
-  private readonly arrays: GlobalArray[] = [];
 
   constructor(
-    private readonly name: string,
-    private readonly a: LinearOperator,
-    private readonly b: Node,
+    name: string,
+    a: LinearOperator,
+    b: Node,
     private readonly options: IterationOptions,
   ) {
-    for (const [what, operator] of [
-      ['a', a],
-      ['the preconditioner', options.preconditioner],
-    ] as const)
-      this.checkOperator(what, operator);
-    const dtype = typeof a === 'function' ? b.dtype : promoteTypes(a.dtype, b.dtype);
-    this.dtype = isInteger(dtype) ? 'float64' : dtype;
-    const { rtol = ITEMS[this.dtype].element === 'f32' ? 1e-5 : 1e-8, maxIterations = 10 * sizeOf(b) } = options;
-    if (typeof rtol !== 'number' || !(rtol >= 0))
-      throw new ArgumentError(`${name}: rtol must be a number of 0 or more, not ${show(rtol)}.`);
-    this.rtol = rtol;
+    super(name, a, b, 'b');
+    const { rtol = this.isSingle ? 1e-5 : 1e-8, maxIterations = 10 * sizeOf(b), preconditioner } = options;
+    if (preconditioner !== undefined) this.checkOperator('the preconditioner', preconditioner);
+    this.rtol = this.checkTolerance(rtol);
     this.most = checkInteger(`${name}: maxIterations`, maxIterations, 0);
   }
 
-  private checkOperator(what: string, operator?: LinearOperator): void {
-    const { name, b } = this;
-    if (b.shape.length === 0) throw new ShapeError(`${name}: b must be an array.`);
-    if (typeof operator === 'function' || (operator === undefined && what !== 'a')) return;
-    if (!(operator instanceof SparseMatrix || operator instanceof Tensor))
-      throw new ArgumentError(
-        `${name}: ${what} must be a matrix, dense or sparse, or a function, not ${show(operator)}.`,
-      );
-    if (b.shape.length === 1 && sameList(operator.shape, [b.shape[0], b.shape[0]])) return;
-    throw new ShapeError(
-      `${name}: ${what} is ${formatShape(operator.shape)} and b is ${formatShape(b.shape)}. Give a square matrix, and a vector of its side.`,
-    );
-  }
-
-  /** A new array of b's shape, or a stack of them, where the products leave theirs. */
-  async array(value: Node, count?: number): Promise<GlobalArray> {
-    const { name, a, b, dtype } = this;
-    const owners = a instanceof SparseMatrix ? a.rowLayout(dtype) : this.arrays.at(0)?.layout;
-    const shape = count === undefined ? b.shape : [count, ...b.shape];
-    const layout =
-      owners && (count === undefined ? owners : followOwners(owners, shape, [undefined, ...b.shape.keys()]));
-    const whole = broadcastNode(name, convertNode(name, value, dtype), shape);
-    const node = layout ? assignOwners(whole, layout.ranks as Communicator, () => layout, layout.key) : whole;
-    const [storage] = await evaluate(name, [rootOf(node)]);
-    const array = resultOf(storage as Storage) as GlobalArray;
-    this.arrays.push(array);
-    return array;
-  }
-
-  zeros(count?: number): Promise<GlobalArray> {
-    return this.array(literalNode(0, this.dtype), count);
-  }
-
-  /** Stores values, and gives some totals, in one evaluation. */
-  async step(pairs: [Section, Node][], ...totals: Node[]): Promise<number[]> {
-    const roots = pairs.map(([target, node]) => rootOf(convertNode(this.name, node, this.dtype), target));
-    return (await evaluate(this.name, [...roots, ...totals.map((node) => rootOf(node))])).slice(
-      pairs.length,
-    ) as number[];
-  }
-
-  /** In a list, since an expression that a promise resolves to would be evaluated. */
-  async apply(operator: LinearOperator | undefined, x: GlobalArray): Promise<[Node]> {
-    const { name } = this;
-    if (operator === undefined) return [x.toNode()];
-    if (operator instanceof SparseMatrix) return [operator.times(name, x.toNode())];
-    if (typeof operator !== 'function')
-      return [reducedNode(name, 'sum', operate('multiply', operator.toNode(), x.toNode()), [1])];
-    const result = operator(x);
-    const node = nodeOf(name, result instanceof Tensor ? result : await result);
-    if (isComplex(node.dtype) && !isComplex(x.dtype))
-      throw new DtypeError(
-        `${name}: the function gives ${node.dtype} for ${x.dtype}. Give b a complex type, with np.astype.`,
-      );
-    if (sameList(node.shape, x.shape)) return [node];
-    throw new ShapeError(
-      `${name}: the function gives ${formatShape(node.shape)} for an array of ${formatShape(x.shape)}. Keep the shape.`,
-    );
-  }
-
-  private widened(x: Node): Node {
-    return convertNode(this.name, x, promoteTypes(this.dtype, 'float64'));
-  }
-
-  /** Re Σ conj(x)·y, in double precision. */
-  inner(x: Node, y: Node): Node {
-    const terms = mapNode(
-      'inner',
-      'float64',
-      [x, y].map((one) => this.widened(one)),
-      ([u, v]) => (isComplex(this.dtype) ? callTerm('re', infix(callTerm('conj', u), '*', v)) : infix(u, '*', v)),
-      1,
-    );
-    return reducedNode(this.name, 'sum', terms, [...x.shape.keys()]);
-  }
-
-  private scaled(factor: number, x: Node): Node {
-    return operate('multiply', scalarNode(factor, 'float64', true), x);
-  }
-
-  /** x + factor·y */
-  plus(x: Node, factor: number, y: Node): Node {
-    return operate('add', x, this.scaled(factor, y));
-  }
-
-  /** Divides b by a power of two near its greatest element, so that no square overflows or vanishes. It gives that power. */
+  /** Divides b by its unit, and gives that. */
   private async normalise(b: GlobalArray): Promise<number> {
-    const sizes = mapNode('abs', 'float64', [this.widened(b.toNode())], ([value]) => callTerm('abs', value), 1);
-    const [largest] = b.size ? await this.step([], reducedNode(this.name, 'max', sizes, [...b.shape.keys()])) : [0];
-    if (!Number.isFinite(largest))
+    const unit = await this.unitOf(b.toNode());
+    if (Number.isNaN(unit))
       throw new ArgumentError(`${this.name}: b holds NaN or an infinity. Find them with np.isfinite.`);
-    const most = ITEMS[this.dtype].element === 'f32' ? 126 : 1022;
-    const unit = largest ? 2 ** clamp(Math.floor(Math.log2(largest)), -most, most) : 1;
     const normal = this.scaled(1 / unit, b.toNode());
     this.scale = Math.sqrt((await this.step([[b, normal]], this.inner(normal, normal)))[0]);
     return unit;
@@ -212,7 +98,7 @@ export class Iteration {
     const { name, options } = this;
     let solution: GlobalArray | undefined;
     try {
-      const b = await this.array(this.b);
+      const b = await this.array(this.like);
       const r = await this.zeros();
       const cycle = await prepare();
       const unit = await this.normalise(b);
@@ -234,7 +120,7 @@ export class Iteration {
       solution = this.checked(x, norm);
       return this.resultOf(x, norm);
     } finally {
-      for (const array of this.arrays) if (array !== solution) array.free();
+      this.freeAllBut(solution);
     }
   }
 

@@ -89,6 +89,7 @@ export function qrRoutine(a: Matrices, isComplete: boolean): Routine {
   const { short, kept } = upright;
   return {
     name: 'qr',
+    kernel: kept === short ? 'qr' : undefined,
     inputs: [upright.tall(short)],
     outputs: [upright.tall(kept), upright.small(kept, short)],
     async run(ranks, [q, r], [matrix]) {
@@ -111,6 +112,7 @@ export function svdRoutine(a: Matrices, isFull: boolean): Routine {
   const ordered = <T>([first, second]: T[]): T[] => (a.rows < a.columns ? [second, first] : [first, second]);
   return {
     name: 'svd',
+    kernel: a.rows === a.columns ? 'svd' : undefined,
     inputs: [upright.tall(short)],
     outputs: [upright.values, ...ordered(sides)],
     async run(ranks, [s, ...vectors], [matrix]) {
@@ -133,6 +135,7 @@ export function singularValuesRoutine(name: string, a: Matrices): Routine {
     name,
     inputs: [upright.tall(upright.short)],
     outputs: [upright.values],
+    kernel: a.rows === a.columns ? 'svd' : undefined,
     async run(ranks, [s], [matrix]) {
       const { r } = await factorUpright(ranks, upright, matrix, false);
       await ranks.onFirst(() => {
@@ -206,6 +209,7 @@ export function eigenRoutine(name: string, a: Matrices, needsVectors: boolean): 
     name,
     inputs: [{ dtype, shape: [n, n] }],
     outputs: [{ dtype: realOf(dtype), shape: [n] }, ...(needsVectors ? [vectors] : [])],
+    kernel: 'eigh',
     async run(ranks, [w, v], [matrix]) {
       const reduced = await ranks.fromFirst(await ranks.onFirst(() => reduceHermitian(name, Dense.from(matrix))));
       // A message keeps the fields of a matrix, and not its class.

@@ -1,13 +1,5 @@
 // Runs a factorization on arrays: on one matrix that the ranks share, or on each matrix of a stack where that lies. Its results are
 // a node of an expression, or new arrays.
-import type { Call } from '../src/comm/call.js';
-import type { Communicator } from '../src/comm/communicator.js';
-import { HOST } from '../src/device/devices.js';
-import type { Matrix } from '../src/device/matrix.js';
-import { expectUse } from '../src/memory/arena.js';
-import { isOnHost } from '../src/memory/memory.js';
-import type { Segment } from '../src/memory/segment.js';
-import { product } from '../src/support/lists.js';
 import { GlobalArray } from '../pgas/global-array.js';
 import { withArraysFor } from '../pgas/graph/evaluate.js';
 import type { Node, Planner } from '../pgas/graph/node.js';
@@ -24,6 +16,15 @@ import { afterAgreeing, reading } from '../pgas/moves/queue.js';
 import { allocateAmong } from '../pgas/moves/storage.js';
 import { operand, type Operand, operandOf, textOf, type View, viewOf } from '../pgas/moves/view.js';
 import { expressionOf } from '../pgas/tensor.js';
+import type { Call } from '../src/comm/call.js';
+import type { Communicator } from '../src/comm/communicator.js';
+import { factorStack, type StackRoutine } from '../src/device/algebra.js';
+import { HOST } from '../src/device/devices.js';
+import type { Matrix } from '../src/device/matrix.js';
+import { expectUse } from '../src/memory/arena.js';
+import { isOnHost } from '../src/memory/memory.js';
+import type { Segment } from '../src/memory/segment.js';
+import { product } from '../src/support/lists.js';
 import { matrixIn } from './operands.js';
 import { Ranks } from './tall-qr.js';
 
@@ -43,6 +44,8 @@ export interface Routine {
   outputs: Piece[];
   /** A vector is a column. It leaves the inputs as they are, and writes all of the outputs. */
   run: (ranks: Ranks, outputs: Matrix[], inputs: Matrix[]) => Promise<void> | void;
+  /** The kernel that does the same for a whole stack of small matrices, if there is one. */
+  kernel?: StackRoutine;
   /** For one matrix, in place of `run`, with operands of any layout. */
   runSpread?: (call: Call, outputs: Operand[], inputs: Operand[]) => Promise<void>;
 }
@@ -109,6 +112,18 @@ async function runOn(
       targets.map((one, i) => matrixOf(one, routine.outputs[i], index)),
       sources.map((one, i) => matrixOf(one, routine.inputs[i], index)),
     );
+  async function runOnStack(): Promise<void> {
+    const { kernel } = routine;
+    const end = sources[0].layout.own.shape[0];
+    const from = sources.map((one, i) => matrixOf(one, routine.inputs[i], 0));
+    const to = targets.map((one, i) => matrixOf(one, routine.outputs[i], 0));
+    const strides = [...sources, ...targets].map(({ layout }) => layout.ownStrides[0]);
+    for (let index = 0; index < end; index++) {
+      if (kernel) index = factorStack(kernel, from, to, strides, index, end);
+      if (index < end) await run(new Ranks(), index);
+    }
+  }
+
   try {
     for (const [i, source] of sources.entries()) if (source !== inputs[i]) await move(call, source, inputs[i]);
     for (const { memory, layout } of targets) expectUse(memory, layout.ownBytes);
@@ -116,9 +131,8 @@ async function runOn(
       await run(new Ranks(call));
     else
       await call.everywhere(async () => {
-        if (count === undefined && team.rank === 0) await run(new Ranks());
-        for (let index = 0; count !== undefined && index < sources[0].layout.own.shape[0]; index++)
-          await run(new Ranks(), index);
+        if (count !== undefined) await runOnStack();
+        else if (team.rank === 0) await run(new Ranks());
       });
     for (const [i, target] of targets.entries()) if (target !== outputs[i]) await move(call, outputs[i], target);
   } finally {

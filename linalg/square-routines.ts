@@ -97,6 +97,7 @@ export function solveRoutine(name: string, dtype: Dtype, [n, count]: readonly nu
   return {
     name,
     details: triangle,
+    kernel: triangle ? undefined : 'solve',
     inputs: [{ dtype, shape: [n, n] }, sides],
     outputs: [sides],
     async run(_, [solution], [a, b]) {
@@ -151,6 +152,7 @@ export function determinantRoutine(name: string, dtype: Dtype, n: number): Routi
     name,
     inputs: [{ dtype, shape: [n, n] }],
     outputs: [{ dtype, shape: [2] }],
+    kernel: 'determinant',
     async run(_, [output], [a]) {
       const { square, pivots } = await factorAlone(name, a);
       store(output, pivots.includes(NO_PIVOT) ? [0, 0, 0] : determinantOf(ownDiagonalOf(square), pivots));
@@ -178,6 +180,7 @@ export function choleskyRoutine(dtype: Dtype, n: number): Routine {
     name: 'cholesky',
     inputs: [square],
     outputs: [square],
+    kernel: 'cholesky',
     run(_, [factor], [a]) {
       const copy = Dense.from(a);
       const failed = factorPositive(copy);

@@ -189,10 +189,10 @@ export const argmax = place('argmax', 'max');
 export const argmin = place('argmin', 'min');
 
 const countOf = (call: string, x: Node, over: Reduced): Node =>
-  sumOver(call, convertNode(call, x, 'bool'), over, 'float64');
+  sumOver(call, convertNode(call, x, 'bool'), over, 'int64');
 
 export const countNonzero: Reduction<'index'> = reduction('countNonzero', [], (x, over) =>
-  convertNode('countNonzero', countOf('countNonzero', x, over), 'int64'),
+  countOf('countNonzero', x, over),
 );
 export const any: Reduction<'bool'> = reduction('any', [], (x, over) =>
   convertNode('any', countOf('any', x, over), 'bool'),

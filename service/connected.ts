@@ -1,5 +1,5 @@
 // The ranks of a server. Requests go to rank 0. The bulk data of a handle goes in slabs, straight to each rank that can be reached.
-import { addressesOf, type Dialling, type Door, type ServerHead } from '../src/launch/serving.js';
+import { addressesOf, type Dialling, type RankEndpoint, type ServerHead } from '../src/launch/serving.js';
 import { askForHugePages } from '../src/memory/segment.js';
 import { type Part, partOf, piecesOf } from '../src/transport/envelopes.js';
 import { FreedError } from '../src/support/errors.js';
@@ -77,7 +77,7 @@ export class ConnectedRanks implements Backend {
   }
 
   /** Rank 0 is where the requests go, whatever addresses it knows of itself. */
-  private async dialRank(endpoint: Door): Promise<ServerLine | undefined> {
+  private async dialRank(endpoint: RankEndpoint): Promise<ServerLine | undefined> {
     if (endpoint.rank === 0) return this.dial({ ...this.dialling, signal: new AbortController().signal });
     for (const host of addressesOf(endpoint).slice(0, 3)) {
       const address = { host, port: endpoint.port, name: endpoint.host };

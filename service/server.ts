@@ -1,6 +1,6 @@
 // What each rank of `panarray serve` runs.
 import { hostname } from 'node:os';
-import type { Door } from '../src/comm/monitor-port.js';
+import type { RankEndpoint } from '../src/comm/monitor-port.js';
 import { type Address, endpointOf, formatAddress, listenerSpecFor } from '../src/launch/serving.js';
 import { ArgumentError, reviveError } from '../src/support/errors.js';
 import type { Team } from '../pgas/team.js';
@@ -16,7 +16,7 @@ export interface ServerSpec {
 }
 
 /** A rank that cannot listen has no endpoint, and clients then pass its share of their data through the others. */
-async function openEndpoint({ rank, runtime }: Team, { address, secret }: ServerSpec): Promise<Door[]> {
+async function openEndpoint({ rank, runtime }: Team, { address, secret }: ServerSpec): Promise<RankEndpoint[]> {
   const spec = listenerSpecFor(rank, address, secret);
   const { port, trouble } = await runtime.monitor.listen({ type: 'listener', spec });
   if (trouble && rank === 0)

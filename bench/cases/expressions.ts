@@ -60,16 +60,10 @@ async function sixStep(): Promise<Row[]> {
   return [{ title: 'the six-step as one expression, 2^24, 2 ranks', ...t, peer: 'our G-FFT', target: 0.906 }];
 }
 
-async function small(): Promise<Row[]> {
-  const { ours } = await race({ ours: job(1)('smallAssignment') });
-  return [{ title: 'assign of five operations on 64 elements', ours, peer: 'a budget', theirs: 20e-6, target: 1 }];
-}
-
 export const EXPRESSION_CASES: Cases = {
   'numpy-programs': programs,
   'numpy-six-step': sixStep,
   'numpy-vortex': () =>
     besideNumpy('a step of the vortex on expressions, 128³', 3, 'vortexOnExpressions', 'vortex', 128),
   'numpy-climate': () => besideNumpy('climate statistics, 480 × 90 × 180', 4, 'climate', 'climate', 40, 90, 180),
-  'numpy-small': small,
 };

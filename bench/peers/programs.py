@@ -1,4 +1,5 @@
 """The programs of ranks/programs.ts, for NumPy, jax.jit and Dask, and the larger ones of ranks/expressions.ts."""
+import itertools
 import os
 import sys
 
@@ -132,6 +133,24 @@ def program(name, library):
         inputs = dask.persist(*[np.from_array(x, chunks=(-(-len(x) // 2), *x.shape[1:])) for x in inputs])
         return lambda: dask.persist(*run(*inputs))
     return lambda: run(*inputs)
+
+
+@case
+def statement(kind):
+    a, y, count = np.ones((4001, 64)), np.ones(64), itertools.cycle(range(4000))
+
+    def fixed():
+        a[5] = a[4] * 0.5 + y
+
+    def moving():
+        i = next(count)
+        a[i + 1] = a[i] * 0.5 + y
+
+    def growing():
+        i = next(count)
+        np.sum(a[: 1 + (i >> 4), i % 64])
+
+    return locals()[kind]
 
 
 @case

@@ -75,8 +75,3 @@ export async function climate(_: Team, years: number, rows: number, columns: num
   }
   return { run };
 }
-
-export function smallAssignment(world: Team): Workload {
-  const [u, v] = [1, 2].map((value) => world.array('float64', [64]).fill(value));
-  return { run: () => u.assign(u.times(0.5).plus(v.times(v).minus(u).div(8))) };
-}

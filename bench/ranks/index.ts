@@ -14,10 +14,13 @@ import * as loops from './loops.js';
 import * as npm from './npm.js';
 import { program } from './programs.js';
 import * as small from './small.js';
+import { kernel } from './npbench.js';
+import * as statements from './statements.js';
 import * as subscripts from './subscripts.js';
 import type { Workload } from './workload.js';
 
 export { chosenSchedule } from './blocks.js';
+export { kernelNorm } from './npbench.js';
 export { tunerRace } from './tuner.js';
 
 const WORKLOADS = {
@@ -31,7 +34,9 @@ const WORKLOADS = {
   ...small,
   ...subscripts,
   ...expressions,
+  ...statements,
   program,
+  kernel,
   call,
   allToAll,
 };

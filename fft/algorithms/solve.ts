@@ -87,6 +87,7 @@ export async function runChain(
   const inPlace = x.memory === y.memory;
   const from = x.layout.hasShadows || (!inPlace && overlap(x.memory, y.memory)) ? standIn(x) : undefined;
   const to = y.layout.hasShadows ? (inPlace ? from : standIn(y)) : undefined;
+  if (from && !context.call.agreed) await context.call.combine();
   if (from) await context.move(from, x);
   await chain.run(context, (to ?? y).memory, (from ?? x).memory, destroyInput || !!from);
   if (to) await context.move(y, to);

@@ -1,14 +1,35 @@
-// Runs the steps of a transform, and overlaps each exchange with the transforms beside it.
+// The steps of a transform, with their workspaces. Each run finds the command list for its memory, or has one written.
 import type { Beside } from '../../pgas/graph/node.js';
+import { eagerExchangeOf } from '../../pgas/moves/move.js';
 import { allocateAmong } from '../../pgas/moves/storage.js';
+import type { Membership } from '../../src/comm/call.js';
+import { checkExchangeOptions, isAlwaysDirect } from '../../src/comm/exchange/settings.js';
+import type { Exchange } from '../../src/comm/exchange/types.js';
 import { deviceOf } from '../../src/device/devices.js';
 import { expectUse } from '../../src/memory/arena.js';
-import type { Memory } from '../../src/memory/memory.js';
+import { addressOf, isOnHost, type Memory, overlap } from '../../src/memory/memory.js';
 import type { Segment } from '../../src/memory/segment.js';
+import { addon } from '../../src/support/addon.js';
+import { Cache, memoize } from '../../src/support/cache.js';
+import { hashWords } from '../../src/support/hash.js';
+import type { FullTuning } from '../tuner/tuning.js';
+import { Announcement } from './announcement.js';
+import { ChainList } from './chain-list.js';
 import { fewestSlots, FIRST_WORKSPACE, roomIn, type SlotBudget } from './slots.js';
 import type { Context, Step } from './step.js';
 
+/** How many sets of arrays a chain remembers its list for. */
+const MAX_LISTS = 16;
+/** With more on a rank, the copies of an exchange gain from the threads and from streaming stores. */
+const MAX_SMALL_BYTES = 2 ** 20;
+
+let tunings = 0;
+const numberOfTuning = memoize((_: FullTuning) => ++tunings);
+
 export class Chain {
+  private readonly lists = new Cache<ChainList, number>(MAX_LISTS);
+  private announcement: Announcement | undefined;
+  private exchanges: (Exchange | undefined)[] | null | undefined;
   private readonly assignments = new Map<string, number[]>();
   private readonly workspaces: Segment[] = [];
 
@@ -24,46 +45,62 @@ export class Chain {
     return this.assignments.get(key) as number[];
   }
 
+  /** The exchange of each step that is one. Null if any has bulk to move. */
+  private smallExchanges({ runtime }: Membership): (Exchange | undefined)[] | null {
+    const exchanges: (Exchange | undefined)[] = [];
+    for (const [i, { assignment, from, to }] of this.steps.entries()) {
+      if (!assignment) continue;
+      if (Math.max(from.ownBytes, to.ownBytes) > MAX_SMALL_BYTES) return null;
+      if (!(exchanges[i] = eagerExchangeOf(runtime, assignment, to.dtype))) return null;
+    }
+    return exchanges;
+  }
+
+  private memoriesOf(team: Membership, slots: number[], output: Memory, input: Memory): Memory[] {
+    const { steps, workspaces } = this;
+    const newWorkspace = (): Segment =>
+      allocateAmong(team, Math.max(...steps.map(({ to }) => to.ownBytes)), deviceOf(output));
+    const memories = slots.map(
+      (slot) => [input, output][slot] ?? (workspaces[slot - FIRST_WORKSPACE] ??= newWorkspace()),
+    );
+    for (let i = 0; i < steps.length; i++) {
+      expectUse(memories[i], steps[i].from.ownBytes);
+      expectUse(memories[i + 1], steps[i].to.ownBytes);
+    }
+    return memories;
+  }
+
+  /** It begins with a meeting, so the ranks need not have agreed on the call. */
   async run(
     context: Context,
     output: Memory,
     input: Memory,
     destroyInput: boolean,
-    { rows, before, after }: Partial<Beside> = {},
+    beside: Partial<Beside> = {},
   ): Promise<void> {
     const { steps } = this;
+    const { call, tuning } = context;
+    const { team } = call;
     const slots = this.slotsFor(roomIn(output, input, destroyInput));
-    const memoryOf = (slot: number): Memory =>
-      [input, output][slot] ??
-      (this.workspaces[slot - FIRST_WORKSPACE] ??= allocateAmong(
-        context.call.team,
-        Math.max(...steps.map(({ to }) => to.ownBytes)),
-        deviceOf(output),
-      ));
-    const operands = (i: number): [Context, Memory, Memory] => [context, memoryOf(slots[i + 1]), memoryOf(slots[i])];
-    for (const [i, { from, to }] of steps.entries()) {
-      expectUse(memoryOf(slots[i]), from.ownBytes);
-      expectUse(memoryOf(slots[i + 1]), to.ownBytes);
-    }
-    // Of two steps that run together, the second must not write what the first has yet to read.
-    const joins = (i: number): boolean => steps[i + 1]?.from === steps[i].to && slots[i + 2] !== slots[i];
-    const tiles = steps.map((step, i) =>
-      joins(i) && steps[i + 1].consumesTiles && !(i === 0 && before) ? step.tiles?.(...operands(i)) : undefined,
+    const memories = this.memoriesOf(team, slots, output, input);
+    const reached = steps.flatMap(
+      ({ sharing }, i) => sharing?.reached.map((side) => memories[side === 'src' ? i : i + 1]) ?? [],
     );
-    for (let i = 0; i < steps.length; i++) {
-      if (tiles[i]) continue;
-      const producer = tiles[i - 1];
-      const banded = steps[i].yieldsBands && joins(i) && !tiles[i + 1] && !(i + 2 === steps.length && after);
-      const consumer = banded ? steps[i + 1].bands?.(...operands(i + 1)) : undefined;
-      await steps[i].run(...operands(i), {
-        producer,
-        consumer,
-        rows,
-        before: i === 0 ? before : undefined,
-        after: i === steps.length - 1 ? after : undefined,
-      });
-      if (consumer) i++;
-    }
+    const announcement = (this.announcement ??= new Announcement(team, reached.length));
+    const hasAddresses = addon() !== null && isOnHost(output) && isOnHost(input);
+    if (this.exchanges === undefined) this.exchanges = this.smallExchanges(team);
+    const suitsCommands = (_: unknown, i: number): boolean =>
+      !overlap(memories[i], memories[i + 1]) && isAlwaysDirect(team, checkExchangeOptions(tuning));
+    const areSmall = hasAddresses && !!this.exchanges?.every(suitsCommands);
+    await announcement.make(call, areSmall, tuning.gatherBytes, reached);
+
+    const loops = Number(!!beside.before) + 2 * Number(!!beside.after);
+    const places = memories.flatMap((memory, i) => [slots[i], hasAddresses ? addressOf(memory) : 0, memory.byteLength]);
+    const key = hashWords(Float64Array.of(numberOfTuning(tuning), loops, hashWords(announcement.told), ...places));
+    const run = { context, slots, memories, beside };
+    const write = (): ChainList =>
+      new ChainList(steps, run, announcement, announcement.areAllSmall ? (this.exchanges ?? []) : undefined);
+    await this.lists.get(key, write, ({ bytes }) => bytes).run(run);
   }
 
   /** Gives the workspaces back. The next run makes new ones. */

@@ -2,44 +2,19 @@
 // other ranks' memory, or the one after it gathers them from there.
 import { isRowMajor, type Layout } from '../../pgas/layout/layout.js';
 import { HOST, sharedSweeps } from '../../src/device/devices.js';
-import { contiguousSpec, type AxisPlan } from '../../src/device/fft/spec.js';
-import { arenaOffsetOf } from '../../src/memory/arena.js';
-import { addressOf, memoryAt, scatterGather, type Memory, type ScatterGather } from '../../src/memory/memory.js';
+import { type AxisPlan, contiguousSpec } from '../../src/device/fft/spec.js';
 import type { Side } from '../../src/memory/box.js';
+import { addressOf, type Memory, memoryAt, scatterGather, type ScatterGather } from '../../src/memory/memory.js';
+import { packedStrides } from '../../src/memory/strides.js';
 import { Cache } from '../../src/support/cache.js';
 import { product, sum, times } from '../../src/support/lists.js';
-import { packedStrides } from '../../src/memory/strides.js';
-import { endSpan } from '../../src/support/trace.js';
+import type { FullTuning } from '../tuner/tuning.js';
 import { inBands, loopsBeside } from './banding.js';
 import { Chain } from './chain.js';
-import type { Context, LineWork, Neighbours, Step } from './step.js';
+import type { LineWork, Sharing, Step, Sweeps } from './step.js';
 import { precisionOf, takesParts } from './transform-step.js';
-import type { FullTuning } from '../tuner/tuning.js';
 
 const MAX_PIECES = 2 ** 16;
-
-/** How many sets of arrays a step remembers its sweeps for. */
-const MAX_PREPARED = 64;
-
-/** The sweeps of a shared step, on given memory. The ranks meet between them. */
-interface Sweeps {
-  runs: ((beside: Neighbours) => void)[];
-  /** What they read and write of other ranks' memory. */
-  remoteBytes: number;
-}
-
-async function meet<T>(context: Context, meeting: () => Promise<T>): Promise<T> {
-  const started = performance.now();
-  const result = await meeting();
-  context.timings.wait += endSpan('wait', started);
-  return result;
-}
-
-function compute({ timings }: Context, work: () => void): void {
-  const started = performance.now();
-  work();
-  timings.fft += endSpan('FFT', started);
-}
 
 /** This rank's part, with the parts of its neighbours along the axis gathered in, so that the axis is whole. */
 function wholeAlong(layout: Layout, axis: number, parts: Memory[]): ScatterGather {
@@ -57,61 +32,17 @@ function wholeAlong(layout: Layout, axis: number, parts: Memory[]): ScatterGathe
   return scatterGather(pieces.flat().filter(({ byteLength }) => byteLength > 0));
 }
 
-/**
- * A step in place of several. `prepare` gets every rank's memory on the `reached` sides, and rank 0's `gatherBytes`. If some
- * rank's memory is private, the steps run as they were.
- */
-function sharedStep(
-  steps: Step[],
-  reached: Side[],
-  describe: Step['describe'],
-  prepare: (tuning: FullTuning, parts: Memory[][], own: Record<Side, ScatterGather>, gatherBytes: number) => Sweeps,
-): Step {
-  const { from } = steps[0];
-  const { to } = steps[steps.length - 1];
+/** A step in place of several. Its own `run` is for memory that turns out to be private. */
+function sharedStep(steps: Step[], reached: Side[], describe: Step['describe'], prepare: Sharing['prepare']): Step {
   const plain = new Chain(steps);
-  const prepared = new Cache<Sweeps | null>(MAX_PREPARED);
-  const exchanges = steps.filter((step) => !step.work);
-
-  /** Each rank has told its `gatherBytes`, its vector width, and where its reached sides lie. */
-  function sweepsOn({ call, tuning }: Context, told: number[], own: Record<Side, Memory>): Sweeps | null {
-    const { runtime, members, rank, size } = call.team;
-    const all = times(size, (r) => {
-      const [gatherBytes, vectorBytes, ...offsets] = told.slice(
-        (r * told.length) / size,
-        ((r + 1) * told.length) / size,
-      );
-      return { gatherBytes, vectorBytes, offsets };
-    });
-    if (all.some(({ offsets, vectorBytes }) => offsets.includes(-1) || vectorBytes !== all[0].vectorBytes)) return null;
-    const parts = reached.map((side, i) =>
-      all.map(({ offsets }, r) => (r === rank ? own[side] : runtime.memoryOf(members[r], offsets[i]))),
-    );
-    return prepare(tuning, parts, { dst: scatterGather([own.dst]), src: scatterGather([own.src]) }, all[0].gatherBytes);
-  }
-
-  const run: Step['run'] = async (context, dst, src, beside = {}) => {
-    const { call, tuning } = context;
-    const { stats } = call.team.runtime;
-    const own = { dst, src };
-    const here = [tuning.gatherBytes, sharedSweeps.unitWidth(), ...reached.map((side) => arenaOffsetOf(own[side]))];
-    const told = await meet(context, () => call.allreduce(here, (a, b) => a.concat(b)));
-    const key = `${told.join()} ${addressOf(dst)} ${dst.byteLength} ${addressOf(src)} ${src.byteLength}`;
-    const sweeps = prepared.get(
-      key,
-      () => sweepsOn(context, told, own),
-      () => 0,
-    );
-    if (!sweeps) return plain.run(context, dst, src, false, beside).finally(() => plain.trim());
-    stats.exchanges += exchanges.length;
-    stats.bytesSent += sweeps.remoteBytes;
-    for (const sweep of sweeps.runs) {
-      compute(context, () => sweep(beside));
-      // Until all have finished, others may still read or write this rank's memory.
-      await meet(context, () => call.combine());
-    }
+  return {
+    from: steps[0].from,
+    to: steps[steps.length - 1].to,
+    inPlace: 'never',
+    sharing: { reached, steps, prepare },
+    run: (context, dst, src, beside) => plain.run(context, dst, src, false, beside).finally(() => plain.trim()),
+    describe,
   };
-  return { from, to, inPlace: 'never', run, describe };
 }
 
 const isPlain = ({ replicated, order, axes }: Layout): boolean =>
@@ -211,8 +142,8 @@ function fusedWith(transform: Step, exchanges: Partial<Record<Side, Step>>): Ste
           );
       return {
         runs: [
-          (beside) =>
-            beside.before || beside.after ? inBands(to, beside, false, runBand) : run(...ends.dst, ...ends.src),
+          (beside, sink) =>
+            beside.before || beside.after ? inBands(to, beside, false, runBand) : run(...ends.dst, ...ends.src, sink),
         ],
         remoteBytes: sum(reached.map(({ remoteBytes }) => remoteBytes)),
       };
@@ -239,9 +170,9 @@ function sharedVector(steps: Step[], { n, inverse, scale }: NonNullable<Step['op
     const input = wholeAlong(from, 0, srcs);
     const sweeps = sweepsFor(gatherBytes);
     const runs = sweeps.map(
-      ({ run }, i) =>
-        () =>
-          run(output, 0, i > 0 ? output : input, 0),
+      ({ run }, i): Sweeps['runs'][0] =>
+        (_, sink) =>
+          run(output, 0, i > 0 ? output : input, 0, sink),
     );
     const ownRange = (side: Layout): [number, number] => [
       side.ownIndex(0) * side.itemBytes,

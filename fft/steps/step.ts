@@ -1,13 +1,16 @@
 // A distributed transform is a chain of steps. Each takes the data from one layout to the next.
 import type { Beside, Pass } from '../../pgas/graph/node.js';
 import type { Layout } from '../../pgas/layout/layout.js';
+import type { Assignment } from '../../pgas/layout/planner.js';
 import { move, type MoveOptions } from '../../pgas/moves/move.js';
 import type { Consumer, Producer } from '../../pgas/moves/overlap.js';
 import type { Operand } from '../../pgas/moves/view.js';
 import type { Call } from '../../src/comm/call.js';
 import type { Device } from '../../src/device/device.js';
+import type { AxisPlan, SweepSink } from '../../src/device/fft/spec.js';
 import type { StageSpec } from '../../src/device/fft/stage.js';
-import type { Memory } from '../../src/memory/memory.js';
+import type { Side } from '../../src/memory/box.js';
+import type { Memory, ScatterGather } from '../../src/memory/memory.js';
 import type { FullTuning } from '../tuner/tuning.js';
 
 /** Seconds on this rank. */
@@ -54,6 +57,23 @@ export class Context {
   }
 }
 
+/** The sweeps of a shared step, on given memory. The ranks meet after each. */
+export interface Sweeps {
+  runs: ((beside: Neighbours, sink?: SweepSink) => void)[];
+  /** What they read and write of other ranks' memory. */
+  remoteBytes: number;
+}
+
+/** How ranks that share memory do some steps as one. */
+export interface Sharing {
+  /** The sides on which they reach each other's memory. */
+  reached: Side[];
+  /** The steps that it stands for, which run if some rank's memory is private. */
+  steps: Step[];
+  /** `parts` has every rank's memory on each reached side, and `gatherBytes` is the first rank's. */
+  prepare: (tuning: FullTuning, parts: Memory[][], own: Record<Side, ScatterGather>, gatherBytes: number) => Sweeps;
+}
+
 export interface Step {
   /** Consecutive steps may read one memory under different layouts. */
   from: Layout;
@@ -76,6 +96,11 @@ export interface Step {
   /** Whether `run` takes a consumer of its result. */
   yieldsBands?: boolean;
   run: (context: Context, dst: Memory, src: Memory, neighbours?: Neighbours) => Promise<void> | void;
+  sharing?: Sharing;
+  /** For an exchange that is one assignment and nothing else. */
+  assignment?: Assignment;
+  /** For a transform within the rank, its plan on the host. */
+  hostPlan?: (tuning: FullTuning, inPlace: boolean) => AxisPlan;
   /** The same work as tiles, if it can be cut up. */
   tiles?: (context: Context, dst: Memory, src: Memory) => Producer | undefined;
   /** The same work as bands of its source, if it can be cut up. */

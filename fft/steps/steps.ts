@@ -1,15 +1,15 @@
 // The steps of a chain other than transforms.
-import { ITEMS, type Complex } from '../../pgas/layout/dtypes.js';
+import { type Complex, ITEMS } from '../../pgas/layout/dtypes.js';
 import type { Layout } from '../../pgas/layout/layout.js';
-import type { Place } from '../../pgas/layout/place.js';
+import { type Place, wholeOf } from '../../pgas/layout/place.js';
 import { fillPart } from '../../pgas/loops/elements.js';
 import { operand } from '../../pgas/moves/view.js';
 import { copyBoxes } from '../../src/device/access.js';
 import { deviceOf } from '../../src/device/devices.js';
 import { applyToRun, type Elementwise } from '../../src/device/elementwise.js';
+import { simplifyDims } from '../../src/memory/box.js';
 import type { Memory } from '../../src/memory/memory.js';
 import type { Segment } from '../../src/memory/segment.js';
-import { simplifyDims } from '../../src/memory/box.js';
 import { formatBytes } from '../../src/support/format.js';
 import { product, sameList } from '../../src/support/lists.js';
 import type { Context, Step } from './step.js';
@@ -29,6 +29,7 @@ export function exchange(
     inPlace: 'never',
     consumesTiles: !src && !clear,
     yieldsBands: !dst && !clear,
+    assignment: clear ? undefined : { dst: dst ?? wholeOf(to), src: src ?? wholeOf(from) },
     reordered: dst || src || clear ? undefined : exchange,
     run(context, output, input, neighbours) {
       if (clear) fillPart(to, output, 0);

@@ -136,6 +136,7 @@ export function transformStep(from: Layout, to: Layout, work: LineWork): Step {
       neighbours?.before || neighbours?.after
         ? runInBands(context, output, input, neighbours)
         : run(context, output, input),
+    hostPlan: (tuning, isInPlace) => planFor(tuning, HOST, isInPlace),
     takesLoops: loopsBeside(from, to, work),
     tiles,
     bands,

@@ -56,7 +56,7 @@ export function nodeOfValue(call: string, value: unknown): Node {
 }
 
 export const tensorOf = (call: string, value: unknown): Tensor =>
-  value instanceof Tensor ? value : expressionOf(nodeOfValue(call, value));
+  value instanceof Tensor ? (value as Tensor) : expressionOf(nodeOfValue(call, value));
 
 /** As an argument that may be an array. */
 export const operandOfValue = (call: string, value: unknown): unknown =>

@@ -1,8 +1,11 @@
 // Running sums and products. Each rank scans its own stretch of each line, after the totals of the stretches before it.
+import { ELEMENT } from '../../src/abi/kernels.js';
+import { SCAN, SEQUENCE } from '../../src/abi/sequences.js';
 import type { Call } from '../../src/comm/call.js';
 import { scanValues } from '../../src/comm/scan.js';
 import { onHost, readable } from '../../src/device/access.js';
-import type { Memory } from '../../src/memory/memory.js';
+import { runSequence } from '../../src/device/sequences.js';
+import { addressOf, type Memory } from '../../src/memory/memory.js';
 import { product } from '../../src/support/lists.js';
 import { dataOf, type Dtype, ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
@@ -74,7 +77,22 @@ export async function scanLines(
   const from = dataIn(layout, readable(input, 0, ownBytes)) as Numbers;
   const identities = (): Numbers => identitiesFor(product(shape.slice(0, axis)) * inner);
 
+  function scannedNatively(totals: Numbers, to?: Numbers): boolean {
+    if (operation === 'product' && (parts === 2 || dtype === 'int64')) return false;
+    const fields = SCAN.pack({
+      type: ELEMENT[ITEMS[dtype].element],
+      lines: product(shape.slice(0, axis)),
+      length: shape[axis],
+      inner,
+      from: addressOf(from),
+      to: to ? addressOf(to) : 0,
+      totals: addressOf(totals),
+    });
+    return !!runSequence(operation === 'sum' ? SEQUENCE.sums : SEQUENCE.products, fields);
+  }
+
   function scan(totals: Numbers, to?: Numbers): Numbers {
+    if (scannedNatively(totals, to)) return totals;
     for (let first = 0, at = 0; first < totals.length; first += width * inner)
       for (let k = 0; k < shape[axis]; k++, at += inner) step(totals, first, from, at, inner, to);
     return totals;

@@ -1,20 +1,24 @@
 // Random numbers that depend only on the seed and on each element's place in row-major order.
 import { randomInt } from 'node:crypto';
+import { ELEMENT } from '../../src/abi/kernels.js';
+import { DRAW, SEQUENCE } from '../../src/abi/sequences.js';
 import { onHost } from '../../src/device/access.js';
+import { runSequence } from '../../src/device/sequences.js';
 import { expectUse } from '../../src/memory/arena.js';
-import type { Memory } from '../../src/memory/memory.js';
+import { addressOf, type Memory } from '../../src/memory/memory.js';
+import { packedStrides } from '../../src/memory/strides.js';
 import { checkChoice, checkInteger } from '../../src/support/checks.js';
 import { DtypeError } from '../../src/support/errors.js';
-import { packedStrides } from '../../src/memory/strides.js';
-import { threefry } from './threefry.js';
 import { isInteger, ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
+import { blockLayout } from '../layout/templates.js';
 import { layoutLike } from '../moves/copies.js';
 import { move } from '../moves/move.js';
 import { afterAgreeing } from '../moves/queue.js';
 import { allocateAmong } from '../moves/storage.js';
 import { isWhole, operand, operandOf, textOf, type View } from '../moves/view.js';
 import { dataIn, forEachRow } from './elements.js';
+import { threefry } from './threefry.js';
 
 export interface RandomOptions {
   /** A whole number. By default a new one is drawn. */
@@ -42,10 +46,26 @@ export function fillRandom(layout: Layout, memory: Memory, seed: number, normal:
         Math.cos(2 * Math.PI * uniform(2 * number + 1, false))
       : uniform(2 * number, element === 'f32');
   expectUse(memory, layout.ownBytes);
-  forEachRow(layout, (at, count, index) => {
+  function drawRun(at: number, count: number, index: number[]): void {
     const flat = index.reduce((total, i, axis) => total + i * strides[axis], 0);
+    const fields = DRAW.pack({
+      type: ELEMENT[element],
+      key0,
+      key1,
+      first: flat * parts,
+      count: count * parts,
+      isNormal: Number(normal),
+      to: addressOf(data) + at * layout.itemBytes,
+    });
+    if (runSequence(SEQUENCE.draw, fields)) return;
     for (let i = 0; i < count * parts; i++) data[at * parts + i] = draw(flat * parts + i);
-  });
+  }
+
+  const { own, shape } = layout;
+  const isOneRun =
+    shape.length > 0 && own.elements > 0 && layout.key === blockLayout(layout.ranks, layout.dtype, shape).key;
+  if (isOneRun) drawRun(0, own.elements, [layout.ownIndex(0)]);
+  else forEachRow(layout, drawRun);
 }
 
 export function random(view: View, { seed, distribution = 'uniform' }: RandomOptions): Promise<void> {

@@ -48,7 +48,11 @@ export function scaledProducts(parts: number): Accumulator {
   const isComplex = parts === 2;
   return {
     width: FIELDS / parts,
-    identities: (count) => new Float64Array((count / parts) * FIELDS).map((_, i) => Number(i % FIELDS === 0)),
+    identities(count) {
+      const totals = new Float64Array((count / parts) * FIELDS);
+      for (let at = 0; at < totals.length; at += FIELDS) totals[at] = 1;
+      return totals;
+    },
     step(totals, first, from, at, count, to) {
       for (let total = first, i = at; i < at + count; total += FIELDS, i += parts) {
         takeFactor(totals, total, from[i], isComplex ? from[i + 1] : 0, isComplex);

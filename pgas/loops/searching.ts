@@ -1,12 +1,16 @@
 // Where values belong in a sorted vector. If the vector is spread, each value travels to the rank whose block it falls in, and
 // its place comes back.
+import { ELEMENT } from '../../src/abi/kernels.js';
+import { SEARCH, SEQUENCE } from '../../src/abi/sequences.js';
 import { allToAll, exchangeCounts, orderByRank, reversedCounts, sendPicked } from '../../src/comm/all-to-all.js';
 import type { Call } from '../../src/comm/call.js';
 import { onHost, readable } from '../../src/device/access.js';
+import { runSequence } from '../../src/device/sequences.js';
 import { allocate } from '../../src/memory/allocator.js';
+import { addressOf } from '../../src/memory/memory.js';
 import { ShapeError } from '../../src/support/errors.js';
 import { sum } from '../../src/support/lists.js';
-import { dataOf, storeWhole } from '../layout/dtypes.js';
+import { dataOf, type Dtype, ITEMS, storeWhole } from '../layout/dtypes.js';
 import type { Operand } from '../moves/view.js';
 import { dataIn } from './elements.js';
 
@@ -14,18 +18,6 @@ export type Side = 'left' | 'right';
 
 // The same operators serve bigints, so they pass under the type of numbers.
 type Numbers = Float64Array;
-
-/** So many searches take each step together, so that their loads overlap. */
-const BATCH = 256;
-const reached = new Int32Array(BATCH);
-
-/** Halves the interval of each search. No branch depends on the data. */
-function narrow(sorted: Numbers, values: Numbers, first: number, count: number, half: number, side: Side): void {
-  const before = half - 1;
-  if (side === 'left')
-    for (let i = 0; i < count; i++) reached[i] += half & -Number(sorted[reached[i] + before] < values[first + i]);
-  else for (let i = 0; i < count; i++) reached[i] += half & -Number(sorted[reached[i] + before] <= values[first + i]);
-}
 
 /** NaN is the greatest. */
 function placeOfNan(sorted: Numbers, side: Side): number {
@@ -39,15 +31,27 @@ function placeOfNan(sorted: Numbers, side: Side): number {
 }
 
 /** How many entries come before each value. */
-function search(sorted: Numbers, values: Numbers, side: Side): Int32Array {
+function search(dtype: Dtype, sorted: Numbers, values: Numbers, side: Side): Int32Array {
   const places = new Int32Array(values.length);
   const nanPlace = placeOfNan(sorted, side);
-  for (let first = 0; first < values.length; first += BATCH) {
-    const count = Math.min(BATCH, values.length - first);
-    reached.fill(0, 0, count);
-    for (let open = sorted.length + 1; open > 1; open -= open >>> 1)
-      narrow(sorted, values, first, count, open >>> 1, side);
-    for (let i = 0; i < count; i++) places[first + i] = values[first + i] === values[first + i] ? reached[i] : nanPlace;
+  const fields = SEARCH.pack({
+    type: ELEMENT[ITEMS[dtype].element],
+    sorted: addressOf(sorted),
+    length: sorted.length,
+    values: addressOf(values),
+    count: values.length,
+    isRight: Number(side === 'right'),
+    nanPlace,
+    places: addressOf(places),
+  });
+  if (runSequence(SEQUENCE.search, fields)) return places;
+  for (const [i, value] of values.entries()) {
+    for (let high = sorted.length; places[i] < high;) {
+      const middle = (places[i] + high) >>> 1;
+      if (side === 'left' ? sorted[middle] < value : sorted[middle] <= value) places[i] = middle + 1;
+      else high = middle;
+    }
+    if (value !== value) places[i] = nanPlace;
   }
   return places;
 }
@@ -87,7 +91,7 @@ async function searchSpread(call: Call, result: Operand, vector: Operand, given:
   const blocks = (await call.allgather<Block[]>(own)).flat();
   const splitters = dataOf(dtype, blocks.length - 1) as Numbers;
   splitters.set(blocks.slice(1).map(({ least }) => least));
-  const blockOf = search(splitters, values, side);
+  const blockOf = search(dtype, splitters, values, side);
   const { positions, sent } = orderByRank(
     blockOf.map((block) => blocks[block].rank),
     size,
@@ -96,7 +100,7 @@ async function searchSpread(call: Call, result: Operand, vector: Operand, given:
   const asked = await sendPicked(call, values, positions, counts, itemBytes);
   const count = sum(counts.received);
   const found = allocate(4 * count, { shared: true, zeroed: false });
-  dataOf('int32', count, found).set(search(sorted, dataOf(dtype, count, asked) as Numbers, side));
+  dataOf('int32', count, found).set(search(dtype, sorted, dataOf(dtype, count, asked) as Numbers, side));
   const answers = await allToAll(call, found, reversedCounts(counts), 4);
   const places = dataOf('int32', values.length, answers);
   storePlaces(result, (i) => blocks[blockOf[positions[i]]].start + places[i], positions);
@@ -112,6 +116,6 @@ export function searchSorted(
   side: Side,
 ): Promise<void> | void {
   if (vector.layout.ranksAlong(0) > 1) return searchSpread(call, result, vector, values, side);
-  const places = search(numbersOf(vector), numbersOf(values), side);
+  const places = search(vector.layout.dtype, numbersOf(vector), numbersOf(values), side);
   storePlaces(result, (i) => places[i]);
 }

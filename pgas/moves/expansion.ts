@@ -1,16 +1,19 @@
 // Takes each element as often as its count says, in row-major order. A mask's counts are 0 and 1. Each rank expands its own
 // stretch, and the pieces then move to where the result lies.
+import { ELEMENT } from '../../src/abi/kernels.js';
+import { EXPANSION, SEQUENCE } from '../../src/abi/sequences.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import type { Device } from '../../src/device/device.js';
 import { HOST } from '../../src/device/devices.js';
+import { runSequence } from '../../src/device/sequences.js';
 import { expectUse } from '../../src/memory/arena.js';
-import { pickByIndex } from '../../src/memory/index-lists.js';
 import { wordsAnItem, wordsOf } from '../../src/memory/items.js';
+import { addressOf } from '../../src/memory/memory.js';
 import type { Segment } from '../../src/memory/segment.js';
 import { ArgumentError } from '../../src/support/errors.js';
 import { product, sum } from '../../src/support/lists.js';
 import { gblock } from '../layout/distribution.js';
-import { dataOf, storeWhole } from '../layout/dtypes.js';
+import { dataOf, ITEMS, storeWhole } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { MAX_ELEMENTS } from '../layout/shape.js';
 import { blockLayout, layoutOf } from '../layout/templates.js';
@@ -29,78 +32,49 @@ export interface Expanded {
 
 type Counts = Uint8Array | Int32Array | Float64Array;
 
-/** Elements are taken in batches, whose positions stay in the cache. */
-const BATCH = 2 ** 12;
-const positions = new Int32Array(BATCH + 1);
+type Request = Parameters<typeof EXPANSION.pack>[0];
 
-const wordsOfMask = ({ buffer, byteOffset, length }: Uint8Array): Int32Array =>
-  new Int32Array(buffer, byteOffset, Math.floor(length / 4));
-
-function countOfMask(mask: Uint8Array): number {
-  const words = wordsOfMask(mask);
-  let total = 0;
-  // The product adds the four bytes up in the highest.
-  for (let i = 0; i < words.length; i++) total += Math.imul(words[i], 0x01010101) >>> 24;
-  for (let i = 4 * words.length; i < mask.length; i++) total += mask[i];
-  return total;
-}
+const requestFor = ({ dtype }: View, counts: Counts): Request => ({
+  type: ELEMENT[ITEMS[dtype].element],
+  counts: addressOf(counts),
+  length: counts.length,
+  total: 0,
+  values: 0,
+  itemBytes: 0,
+  first: 0,
+  to: 0,
+});
 
 /** NaN, unless all are whole and not negative. */
-function totalOf(counts: Counts): number {
-  if (counts instanceof Uint8Array) return countOfMask(counts);
+function totalOf(request: Request, counts: Counts): number {
+  const answer = runSequence(SEQUENCE.total, EXPANSION.pack(request));
+  if (answer) return answer[EXPANSION.at.total];
   let total = 0;
-  for (let i = 0; i < counts.length; i++) total += counts[i] >= 0 && Number.isInteger(counts[i]) ? counts[i] : NaN;
+  for (const count of counts) total += count >= 0 && Number.isInteger(count) ? count : NaN;
   return total;
 }
 
-/** Lists the positions that a mask of at most a batch selects, and gives their number. */
-function listSelected(mask: Uint8Array): number {
-  const words = wordsOfMask(mask);
-  let found = 0;
-  for (let word = 0; word < words.length; word++) {
-    const bytes = words[word];
-    for (let byte = 0; bytes !== 0 && byte < 4; byte++) {
-      positions[found] = 4 * word + byte;
-      found += (bytes >>> (8 * byte)) & 1;
-    }
-  }
-  for (let i = 4 * words.length; i < mask.length; i++) if (mask[i]) positions[found++] = i;
-  return found;
+/** Calls `put` with each place in the result, and the position that it takes. */
+function forEachCopy(counts: Counts, put: (at: number, position: number) => void): void {
+  for (let position = 0, at = 0; position < counts.length; position++)
+    for (let left = counts[position]; left > 0; left--) put(at++, position);
 }
 
-/** Calls `take` with each batch of positions, which count from `first`. */
-function forEachBatch(counts: Counts, take: (first: number, batch: Int32Array) => void): void {
-  for (let first = 0; first < counts.length; first += BATCH) {
-    const some = counts.subarray(first, first + BATCH);
-    let found = some instanceof Uint8Array ? listSelected(some) : 0;
-    for (let i = 0; !(some instanceof Uint8Array) && i < some.length; i++)
-      for (let left = some[i]; left > 0; left--) {
-        positions[found++] = i;
-        if (found < BATCH) continue;
-        take(first, positions.subarray(0, found));
-        found = 0;
-      }
-    take(first, positions.subarray(0, found));
-  }
-}
-
-function expandValues(piece: Segment, counts: Counts, values: View): void {
+function expandValues(piece: Segment, request: Request, counts: Counts, values: View): void {
   const { itemBytes } = values.storage.layout;
+  const data = ownData(values);
+  if (runSequence(SEQUENCE.expand, EXPANSION.pack({ ...request, values: addressOf(data), itemBytes }))) return;
   const width = wordsAnItem(itemBytes);
-  const from = wordsOf(ownData(values), itemBytes);
-  let rest = wordsOf(piece, itemBytes);
-  forEachBatch(counts, (first, batch) => {
-    rest = rest.subarray(pickByIndex(from.subarray(first * width), batch, width, rest).length);
+  const [to, from] = [piece, data].map((memory) => wordsOf(memory, itemBytes));
+  forEachCopy(counts, (at, position) => {
+    for (let word = 0; word < width; word++) to[at * width + word] = from[position * width + word];
   });
 }
 
-function expandIndices(piece: Segment, counts: Counts, total: number, start: number): void {
-  const words = dataOf('uint32', 2 * total, piece);
-  let done = 0;
-  forEachBatch(counts, (first, batch) => {
-    for (let i = 0; i < batch.length; i++) storeWhole(words, done + i, start + first + batch[i]);
-    done += batch.length;
-  });
+function expandIndices(piece: Segment, request: Request, counts: Counts, first: number): void {
+  if (runSequence(SEQUENCE.expand, EXPANSION.pack({ ...request, first }))) return;
+  const words = dataOf('uint32', 2 * request.total, piece);
+  forEachCopy(counts, (at, position) => storeWhole(words, at, first + position));
 }
 
 /**
@@ -113,15 +87,17 @@ export function expand(name: string, given: View, values?: View): Promise<Expand
   const operands = values ? [given, values] : [given];
   return afterAgreeing(team, `${name}(${operands.map(textOf).join(', ')})`, operands.map(reading), async (call) => {
     const counts = ownData(given) as Counts;
-    const total = totalOf(counts);
+    const request = requestFor(given, counts);
+    const total = totalOf(request, counts);
     const totals = await call.allgather(total);
     if (!(sum(totals) < MAX_ELEMENTS))
       throw new ArgumentError(`${name}: the counts must be whole numbers from 0 to below 2^48, and some are not.`);
     const layout = layoutOf(team, dtype, [sum(totals)], [gblock(totals)]);
     const piece = allocateAmong(team, capacityBytes(layout), HOST, false);
     expectUse(piece, layout.ownBytes);
-    if (values) expandValues(piece, counts, values);
-    else if (total > 0) expandIndices(piece, counts, total, owners.ownIndex(0) * product(owners.shape.slice(1)));
+    Object.assign(request, { total, to: addressOf(piece) });
+    if (values) expandValues(piece, request, counts, values);
+    else if (total > 0) expandIndices(piece, request, counts, owners.ownIndex(0) * product(owners.shape.slice(1)));
     return { team, device, layout, piece };
   });
 }

@@ -2,31 +2,31 @@
 // data ends here. Begin with gmove.ts. storage.ts holds an array's memory, and queue.ts orders the calls on it.
 import type { Call, Membership } from '../../src/comm/call.js';
 import type { ExchangeTimes } from '../../src/comm/exchange/clock.js';
-import { dropEagerMessages, sendEagerMessages } from '../../src/comm/exchange/eager.js';
+import { dropEagerMessages, prepareExchange, sendEagerMessages } from '../../src/comm/exchange/eager.js';
 import { runExchange } from '../../src/comm/exchange/run.js';
 import type { ScheduleName } from '../../src/comm/exchange/schedules.js';
 import {
   checkExchangeOptions,
   chooseSettings,
   DIRECT,
-  isAlwaysDirect,
   type ExchangeOptions,
+  isAlwaysDirect,
 } from '../../src/comm/exchange/settings.js';
-import type { ExchangeArguments, Exchange } from '../../src/comm/exchange/types.js';
+import type { Exchange, ExchangeArguments } from '../../src/comm/exchange/types.js';
 import type { Runtime } from '../../src/comm/runtime.js';
 import { copyBoxes } from '../../src/device/access.js';
 import { deviceOf } from '../../src/device/devices.js';
 import type { Update } from '../../src/device/updates.js';
-import { isOnHost, overlap, type Memory } from '../../src/memory/memory.js';
-import type { Segment } from '../../src/memory/segment.js';
 import { itemsIn, packedInTurn } from '../../src/memory/box.js';
-import { Cache, memoize } from '../../src/support/cache.js';
 import { itemBytesOf } from '../../src/memory/items.js';
+import { isOnHost, type Memory, overlap } from '../../src/memory/memory.js';
+import type { Segment } from '../../src/memory/segment.js';
+import { Cache, memoize } from '../../src/support/cache.js';
 import { product, sum } from '../../src/support/lists.js';
-import { ITEMS, type Dtype } from '../layout/dtypes.js';
-import { placeKey, shapeOf, type Place } from '../layout/place.js';
-import { planExchange, planSends, type Assignment } from '../layout/planner.js';
-import { bandCalls, checkConsumer, cutUp, weightOf, type Consumer, type Cuts, type Producer } from './overlap.js';
+import { type Dtype, ITEMS } from '../layout/dtypes.js';
+import { type Place, placeKey, shapeOf } from '../layout/place.js';
+import { type Assignment, planExchange, planSends } from '../layout/planner.js';
+import { bandCalls, checkConsumer, type Consumer, type Cuts, cutUp, type Producer, weightOf } from './overlap.js';
 import type { Operand } from './view.js';
 
 export interface MoveReport {
@@ -85,6 +85,12 @@ function planFor(runtime: Runtime, assignments: readonly Assignment[], dtype: Dt
     },
     ({ exchange }) => weightOf([exchange]),
   );
+}
+
+/** This rank's boxes of a move, if they are few enough to go in eager messages alone. */
+export function eagerExchangeOf(runtime: Runtime, assignment: Assignment, dtype: Dtype): Exchange | undefined {
+  const { exchange } = planFor(runtime, [assignment], dtype);
+  return prepareExchange(runtime, exchange).routes ? undefined : exchange;
 }
 
 /** Copies what this rank sends into new memory, so that the move may overwrite its own source. */

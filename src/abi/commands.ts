@@ -7,6 +7,7 @@ export const KIND = defineEnum('kind', [
   'loop',
   'copy',
   'product',
+  'sweep',
   'meet',
   'locate',
   'send',
@@ -47,6 +48,19 @@ export const COPY_DIM = defineStruct('copyDim', 'double', ['count', 'dst', 'src'
 
 /** A `PRODUCT` follows, whose sides say where they start in bytes from the start of these memories. */
 export const PRODUCT_COMMAND = defineStruct('productCommand', 'double', [...HEAD, 'c', 'a', 'b']);
+
+/** Runs a program of a transform's kernels `count` times, with a step added to each of its three operands. All are addresses. */
+export const SWEEP = defineStruct('sweepCommand', 'double', [
+  ...HEAD,
+  'program',
+  'src',
+  'dst',
+  'index',
+  'count',
+  'srcStep',
+  'dstStep',
+  'indexStep',
+]);
 
 /** `firstFault` takes a pair whose first number is not 0, from the lowest rank that has one. */
 export const MERGE = defineEnum('merge', ['sum', 'product', 'min', 'max', 'firstFault']);
@@ -123,4 +137,4 @@ export const RUN = defineStruct('listRun', 'double', [
 ]);
 
 /** The most that native code reads from a stream at once. */
-export const INBOX = defineConstants('inbox', { bytes: 2 ** 17 });
+export const INBOX = defineConstants('inbox', { bytes: 2 ** 18 + 2 ** 10 });

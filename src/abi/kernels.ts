@@ -81,6 +81,7 @@ export const ALGEBRA = defineEnum('algebra', [
   'triangle',
   'eliminate',
   'product',
+  'stack',
 ]);
 export const VECTOR_PRODUCT = defineStruct('vectorProduct', 'double', [
   'a',
@@ -185,5 +186,24 @@ export const PRODUCT = defineStruct('productRequest', 'double', [
   'alphaImaginary',
 ]);
 export const PRODUCT_SIDE = defineStruct('productSide', 'double', ['at', 'layerStride', 'rowStride', 'columnStride']);
+export const STACK_ROUTINE = defineEnum('stack', ['solve', 'determinant', 'cholesky', 'qr', 'eigh', 'svd']);
+
+/**
+ * One routine on each real matrix of a stack, from the layer `first` on. It leaves in `first` where it has stopped: at `end`, or
+ * at a matrix that it leaves to the caller. A `PRODUCT_SIDE` follows for each input, and then for each output.
+ */
+export const STACK = defineStruct('stackRequest', 'double', [
+  'type',
+  'routine',
+  'first',
+  'end',
+  'rows',
+  'columns',
+  'outputs',
+]);
+
+/** Beyond these, blocks and QR steps are quicker than plain elimination and Jacobi's rotations. */
+export const MOST_STACKED = defineConstants('mostStacked', { rows: 32, rotated: 10 });
+
 /** A product of more real multiplications a layer repays packing both factors. */
 export const { mostSmallProduct: MOST_SMALL_PRODUCT } = defineConstants('', { mostSmallProduct: 2 ** 23 });

@@ -7,7 +7,7 @@ import { defineConstants, defineEnum, defineStruct } from './define.js';
  */
 export const BINDING_LIMIT = defineConstants('most', {
   nodes: 512,
-  elements: 2 ** 19 - 1,
+  elements: 2 ** 20,
   ranks: 128,
   axes: 7,
   totalled: 2 ** 18,

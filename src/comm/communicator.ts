@@ -25,6 +25,7 @@ import { type Runtime, WORLD } from './runtime.js';
 import { scanValues } from './scan.js';
 import { warnOfAbsent } from './slow-calls.js';
 import type { Stats } from './stats.js';
+import { partTag } from './tags.js';
 
 /** Tells messages apart. A string has at most 256 characters. */
 export type Tag = string | number;
@@ -368,8 +369,8 @@ export class Communicator {
         largest <= SMALL_VALUE_BYTES ? doubling(size, rank) : direct(size, rank, 8),
         new Map(blocks.entries()),
         {
-          send: (peer, round, bytes) => runtime.send(members[peer], `${tag} ${round}`, bytes),
-          receive: (peer, round) => runtime.receive(members[peer], `${tag} ${round}`),
+          send: (peer, round, bytes) => runtime.send(members[peer], partTag(tag, round), bytes),
+          receive: (peer, round) => runtime.receive(members[peer], partTag(tag, round)),
         },
       );
       return times(size, (from) => unpackValue<T>(incoming.get(from) as Uint8Array));
@@ -405,7 +406,7 @@ export class Communicator {
     const { job, lastChannel } = this;
     if (lastChannel?.tag === tag && lastChannel.epoch === job.epoch) return lastChannel;
     const name = tagText(call, tag);
-    const [message, signal] = (['m', 's'] as const).map((kind) => job.tagFor(kind, `${this.id} ${name}`));
+    const [message, signal] = (['message', 'signal'] as const).map((kind) => job.tagFor(kind, `${this.id} ${name}`));
     return (this.lastChannel = {
       tag,
       epoch: job.epoch,
@@ -447,7 +448,7 @@ export class Communicator {
   async syncImages(ranks: number | readonly number[]): Promise<void> {
     checkArguments('syncImages', arguments, 1);
     const others = [...new Set([ranks].flat())].map((rank) => this.checkRank('syncImages', 'rank', rank));
-    const tag = this.job.tagFor('s', `${this.id} images`);
+    const tag = this.job.tagFor('signal', `${this.id} images`);
     const text = `syncImages(${formatRanks(others)})`;
     await Promise.all(others.flatMap((rank) => [this.sendSignal(text, rank, tag), this.awaitSignal(text, rank, tag)]));
   }

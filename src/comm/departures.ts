@@ -1,7 +1,7 @@
 // Fails the waits for messages from ranks whose programs have ended.
 
-import type { MessageTag } from '../transport/protocol.js';
 import type { Mailbox } from '../transport/mailbox.js';
+import { isWorldTag } from './tags.js';
 
 /** A message can no longer come. The call that awaited it turns this into an error that names the call. */
 export class LeftError extends Error {
@@ -9,9 +9,6 @@ export class LeftError extends Error {
     super();
   }
 }
-
-/** The world's collectives have negative tags. Leaving is itself one of them, so they notice it unaided. */
-const isWorldTag = (tag: MessageTag): boolean => (typeof tag === 'number' ? tag < 0 : tag.startsWith('-'));
 
 export class Departures {
   private readonly watched = new Set<number>();
@@ -38,6 +35,7 @@ export class Departures {
   check(): void {
     this.poll();
     for (const [peer, tag] of this.mailbox.awaited()) {
+      // Leaving is itself a collective of the world, so the others notice it unaided.
       if (peer === this.rank || isWorldTag(tag)) continue;
       if (this.left.has(peer)) this.mailbox.reject(peer, tag, new LeftError(peer));
       else if (!this.watched.has(peer)) this.watch(peer);

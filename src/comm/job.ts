@@ -10,6 +10,7 @@ import { Locks } from './locks.js';
 import { Outbox } from './outbox.js';
 import { RemoteAccess } from './remote-access.js';
 import type { Runtime } from './runtime.js';
+import { decodeProgramTag, type ProgramKind, programTag } from './tags.js';
 import type { Wait } from './watchdog.js';
 
 interface Member extends Membership {
@@ -65,9 +66,8 @@ export class Job {
     );
   }
 
-  /** The tag of a message (`m`) or a signal (`s`) of the program's. */
-  tagFor(kind: 'm' | 's', name: string): string {
-    return `${kind}${this.epoch} ${name}`;
+  tagFor(kind: ProgramKind, name: string): string {
+    return programTag(kind, this.epoch, name);
   }
 
   /**
@@ -80,10 +80,10 @@ export class Job {
     for (const team of this.teams.values()) team.restart();
     this.locks.releaseAll();
     this.runtime.restart((peer, tag, bytes) => {
-      if (typeof tag !== 'string') return false;
-      const stale = /^[ms]\d/.test(tag) && parseInt(tag.slice(1)) < this.epoch;
-      if (stale && tag.startsWith('m')) this.outbox.credit(peer, bytes.length);
-      return stale;
+      const sent = decodeProgramTag(tag);
+      if (!sent || sent.epoch >= this.epoch) return false;
+      if (sent.kind === 'message') this.outbox.credit(peer, bytes.length);
+      return true;
     });
   }
 
@@ -91,7 +91,8 @@ export class Job {
   heardOfAbort(): void {
     const { runtime } = this;
     runtime.aborting.notice();
-    if (statusBlock.isAborted) runtime.rejectAwaited(runtime.aborting.error, (tag) => /^[ms]\d/.test(String(tag)));
+    if (statusBlock.isAborted)
+      runtime.rejectAwaited(runtime.aborting.error, (tag) => decodeProgramTag(tag) !== undefined);
   }
 
   /** Resolves once nothing that this rank began is under way. */

@@ -9,6 +9,7 @@ import { addressOf, bytesOf } from '../memory/memory.js';
 import { statusBlock } from '../memory/status-block.js';
 import { memoize } from '../support/cache.js';
 import { NUMERIC_TAG, recordBytes } from '../transport/records.js';
+import { incompleteMove } from '../transport/transport.js';
 import type { Call, Membership } from './call.js';
 import { meetingsOf } from './meetings.js';
 import { PACKET_HEADER_BYTES, writePacketHeader } from './packets.js';
@@ -51,7 +52,7 @@ export interface Merging {
   isNumber?: boolean;
 }
 
-const NOTHING: Merging = { memory: SCRATCH, length: 0, merge: 'sum' };
+export const NOTHING_MERGED: Merging = { memory: SCRATCH, length: 0, merge: 'sum' };
 
 /** Adds a meeting without its messages' head, and gives its place. It is left out if the double at `onlyIf` is 0. */
 export function addMeetingOf(
@@ -100,14 +101,19 @@ export function writeMeetingHead(
 export function addMeeting(
   list: CommandList,
   call: Call,
-  merging = NOTHING,
+  merging = NOTHING_MERGED,
   onlyIf = 0,
   step = call.nextStep(),
 ): number {
   const at = addMeetingOf(list, call.team, merging, onlyIf);
-  list.words[at + MEET.at.step] = step;
-  writeMeetingHead(list, at, call.tagOf(step), call.hash, step === 1 ? (call.freed?.hash ?? 0) : 0, merging);
+  assignMeeting(list, at, call, step, merging);
   return at;
+}
+
+export function assignMeeting(list: CommandList, at: number, call: Call, step: number, merging: Merging): void {
+  list.words[at + MEET.at.step] = step;
+  list.words[at + MEET.at.made] = 0;
+  writeMeetingHead(list, at, call.tagOf(step), call.hash, step === 1 ? (call.freed?.hash ?? 0) : 0, merging);
 }
 
 export const hasMet = ({ words }: CommandList, at: number): boolean =>
@@ -158,18 +164,23 @@ function payloadOf(list: CommandList, at: number): Uint8Array {
   return bytesOf(list.memoryOf(list.words[at + MESSAGE.at.memory]), 0, list.words[at + MESSAGE.at.bytes]);
 }
 
-function sendByLayer(list: CommandList, runtime: Runtime): void {
+export function sendByLayer(list: CommandList, runtime: Runtime): void {
   const { words, at } = list;
   const mode = words[at + MESSAGE.at.moreFollows] ? 'more follows' : undefined;
   runtime.send(words[at + MESSAGE.at.peer], words[at + MESSAGE.at.tag], payloadOf(list, at), mode);
 }
 
-async function receiveByLayer(list: CommandList, runtime: Runtime): Promise<void> {
+/** A message of another length says that its sender has given up. */
+export async function receiveByLayer(list: CommandList, runtime: Runtime): Promise<void> {
   const { words } = list;
   const at = words[list.at + UNARY.at.subject];
-  const place = (bytes: Uint8Array): true => (payloadOf(list, at).set(bytes), true);
   const peer = words[at + MESSAGE.at.peer];
   const tag = words[at + MESSAGE.at.tag];
+  const place = (bytes: Uint8Array): true => {
+    if (bytes.length !== words[at + MESSAGE.at.bytes]) throw incompleteMove(peer);
+    payloadOf(list, at).set(bytes);
+    return true;
+  };
   if (!runtime.take(peer, tag, place)) await runtime.receive(peer, tag, place);
 }
 

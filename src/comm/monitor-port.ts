@@ -19,7 +19,7 @@ import {
 import { formatAddress } from '../transport/addresses.js';
 import { guardTimeline } from './timeline.js';
 
-export type { RankEndpoint as Door, ListenerSpec as FrontSpec, MonitorEvent } from '../monitor/messages.js';
+export type { RankEndpoint, ListenerSpec, MonitorEvent } from '../monitor/messages.js';
 
 type Listening = Extract<MonitorEvent, { type: 'listening' }>;
 

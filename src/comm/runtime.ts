@@ -113,7 +113,7 @@ export class Runtime {
     const { topology } = this;
     topology.directory = (await this.join?.()) ?? [];
     setThreadCount(threadsFor(process.env, this.placement, topology.directory), leastThreadedBytes(process.env));
-    expectGpu(topology.seatOf(this.rank), (error) => {
+    expectGpu(topology.positionOf(this.rank), (error) => {
       if (this.endpoint) void this.abort(error);
       this.failure ??= error;
     });

@@ -1,6 +1,6 @@
 // Where the ranks of a job are, and what links them.
 import { hostname } from 'node:os';
-import type { Seat } from '../device/devices.js';
+import type { HostPosition } from '../device/devices.js';
 import type { RankAddress } from '../transport/protocol.js';
 
 export type TransportName = 'none' | 'shared memory' | 'WebSockets' | 'shared memory and WebSockets';
@@ -40,7 +40,7 @@ export class Topology {
   }
 
   /** A rank's place among those of its host. */
-  seatOf(rank: number): Seat {
+  positionOf(rank: number): HostPosition {
     const near = this.directory.filter(({ host }) => host === this.hostOf(rank));
     return near.length
       ? { index: near.findIndex((one) => one.rank === rank), visible: near.map(({ gpus }) => gpus) }

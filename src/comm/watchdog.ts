@@ -6,6 +6,7 @@ import { statusBlock, FIELD } from '../memory/status-block.js';
 import type { Endpoint } from '../transport/index.js';
 
 export interface Wait {
+  /** The call, with its arguments. */
   text: string;
   /** The world rank that it waits for, if it is just one. */
   peer?: number;

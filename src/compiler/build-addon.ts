@@ -9,6 +9,7 @@ import '../abi/commands.js';
 import '../abi/kernels.js';
 import '../abi/messages.js';
 import '../abi/plans.js';
+import '../abi/sequences.js';
 import '../abi/streams.js';
 import { addonFileFor } from '../support/addon.js';
 import { compilerCommand } from '../support/machine.js';
@@ -98,10 +99,16 @@ const interpreterFor = ({ name, vectorBytes, hasFma }: KernelSet): string => `#i
 #define VECTOR_BYTES ${vectorBytes}
 ${headerText()}${sourceOf('device/cpu/elementary.h')}${emitOperations(hasFma)}${sourceOf('device/cpu/interpreter.c')}`;
 
+const sequencesFor = ({ name, hasFma }: KernelSet): string => `#include <math.h>
+#define ENTRY sequences_${name}
+#define HAS_FMA ${Number(hasFma)}
+${headerText()}${sourceOf('device/cpu/elementary.h')}${sourceOf('device/cpu/sequences.c')}`;
+
 const algebraFor = ({ name, vectorBytes }: KernelSet): string =>
   `#define ENTRY algebra_${name}\n#define VECTOR_BYTES ${vectorBytes}\n${headerText()}${withHeaders('device/cpu/algebra.c')}`;
 
-export async function buildAddon(platform: string, arch: string): Promise<void> {
+/** `checks` are flags such as those of the sanitizers. They apply to all but the generated kernels. */
+export async function buildAddon(platform: string, arch: string, checks: string[] = []): Promise<void> {
   const folder = packageFile(`build/${platform}-${arch}`);
   const isLinux = platform === 'linux';
   const isClang = (await compiler(['--version'])).stdout.includes('clang');
@@ -114,7 +121,7 @@ export async function buildAddon(platform: string, arch: string): Promise<void> 
       compile(
         join(folder, basename(path)),
         prelude + sourceOf('support/addon.h') + headerText() + withHeaders(`${path}.c`),
-        ['-O3', '-I', headers],
+        ['-O3', '-I', headers, ...checks],
       ),
     ),
     ...kernelSetsFor(arch).flatMap((set) => [
@@ -122,16 +129,26 @@ export async function buildAddon(platform: string, arch: string): Promise<void> 
         ...ordered,
         ...set.flags,
       ]),
-      compile(join(folder, `interpreter-${set.name}`), prelude + interpreterFor(set), [...VECTORISING, ...set.flags]),
+      compile(join(folder, `interpreter-${set.name}`), prelude + interpreterFor(set), [
+        ...VECTORISING,
+        ...set.flags,
+        ...checks,
+      ]),
+      compile(join(folder, `sequences-${set.name}`), prelude + sequencesFor(set), [
+        ...VECTORISING,
+        ...set.flags,
+        ...checks,
+      ]),
       compile(join(folder, `algebra-${set.name}`), algebraFor(set), [
         ...VECTORISING,
         '-ffp-contract=fast',
         ...set.flags,
+        ...checks,
       ]),
     ]),
   ]);
   const file = addonFileFor(platform, arch);
   const linking = platform === 'darwin' ? ['-undefined', 'dynamic_lookup'] : ['-ldl', '-lm'];
-  await compiler(['-shared', ...objects, ...linking, '-o', `${file}.new`]);
+  await compiler(['-shared', ...objects, ...linking, ...checks, '-o', `${file}.new`]);
   renameSync(`${file}.new`, file);
 }

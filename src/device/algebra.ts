@@ -3,11 +3,14 @@ import {
   ALGEBRA,
   ELEMENT,
   MOST_SMALL_PRODUCT,
+  MOST_STACKED,
   PRODUCT,
   PRODUCT_SIDE,
   ROTATIONS,
   ROW_PICK,
   SPARSE_PRODUCT,
+  STACK,
+  STACK_ROUTINE,
   VECTOR_PRODUCT,
 } from '../abi/kernels.js';
 import { pickByIndex } from '../memory/index-lists.js';
@@ -18,7 +21,7 @@ import { roundUp } from '../support/integers.js';
 import type { Matrix } from './matrix.js';
 import { parallel, type Task, threadCount, worthThreads } from './threads.js';
 
-const request = new Float64Array(1 + PRODUCT.length + 3 * PRODUCT_SIDE.length);
+const request = new Float64Array(1 + Math.max(PRODUCT.length, STACK.length) + 4 * PRODUCT_SIDE.length);
 /** A call of the addon costs as much as this many multiplications in JavaScript. */
 const FEW_PRODUCTS = 200;
 
@@ -56,7 +59,11 @@ export function multipliedSmall(
     alphaReal: alpha[0],
     alphaImaginary: alpha[1] ?? 0,
   });
-  const sides = [c, a, b].map((one, i) =>
+  return ranNatively(ALGEBRA.product, head.concat(packSides([c, a, b], layerStrides)));
+}
+
+const packSides = (sides: Matrix[], layerStrides: number[]): number[] =>
+  sides.flatMap((one, i) =>
     PRODUCT_SIDE.pack({
       at: startOf(one),
       layerStride: layerStrides[i],
@@ -64,7 +71,36 @@ export function multipliedSmall(
       columnStride: one.columnStride,
     }),
   );
-  return ranNatively(ALGEBRA.product, head.concat(...sides));
+
+export type StackRoutine = keyof typeof STACK_ROUTINE;
+
+/**
+ * Runs a routine on the layers of a stack from `first` to `end`, for as long as they suit its kernel. It gives the first layer that
+ * it has not done. `inputs` and `outputs` are those of layer 0, and `layerStrides` has one entry for each.
+ */
+export function factorStack(
+  routine: StackRoutine,
+  inputs: Matrix[],
+  outputs: Matrix[],
+  layerStrides: number[],
+  first: number,
+  end: number,
+): number {
+  const [{ item, rows }] = inputs;
+  const most = routine === 'eigh' || routine === 'svd' ? MOST_STACKED.rotated : MOST_STACKED.rows;
+  if (item.parts === 2 || rows > most) return first;
+  const { columns } = inputs[inputs.length - 1];
+  const head = STACK.pack({
+    type: floatingTypeOf(item),
+    routine: STACK_ROUTINE[routine],
+    first,
+    end,
+    rows,
+    columns,
+    outputs: outputs.length,
+  });
+  ranNatively(ALGEBRA.stack, head.concat(packSides([...inputs, ...outputs], layerStrides)));
+  return request[1 + STACK.at.first];
 }
 
 /** Doubles from `offset` on. */

@@ -10,7 +10,7 @@ export { useAtomics } from './cpu/update.js';
 export { loopRenderer } from './cpu/loops.js';
 export { sharedSweeps } from './cpu/fft/shared-sweeps.js';
 export { expectGpu, gpuTitle } from './opencl/context.js';
-export { type HostPosition as Seat, visibleGpus } from './opencl/choice.js';
+export { type HostPosition, visibleGpus } from './opencl/choice.js';
 
 export const DEVICES: Record<DeviceName, Device> = { cpu: cpuDevice, gpu: openclDevice };
 export const HOST = cpuDevice;

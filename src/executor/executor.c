@@ -101,6 +101,11 @@ static bool run_product(executor *x, const product_command *command) {
   return chosen_algebra(&request.kind);
 }
 
+static void run_sweep(const sweep_command *s) {
+  for (double i = 0; i < s->count; i++)
+    run_kernels(ADDRESS(s->program), s->src + i * s->src_step, s->dst + i * s->dst_step, s->index + i * s->index_step);
+}
+
 static void locate(executor *x, const locate_command *where) {
   const double start = where->arena + *(const double *)ADDRESS(where->announced);
   x->addresses[(int)where->memory] = start;
@@ -176,6 +181,7 @@ static bool run_command(executor *x, void *at) {
     case KIND_LOOP: return run_loop(x, at);
     case KIND_COPY: return run_copy(x, at);
     case KIND_PRODUCT: return run_product(x, at);
+    case KIND_SWEEP: return run_sweep(at), true;
     case KIND_MEET: return run_meeting(x, at);
     case KIND_LOCATE: return locate(x, at), true;
     case KIND_SEND: return x->run->patience && send_record(x->run, ADDRESS(message->route), record_of(x, message), message->more_follows);

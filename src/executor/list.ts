@@ -1,8 +1,9 @@
 // A command list: what one call does on this rank, as plain data. `execute.ts` runs it, natively as far as it can.
 // Begin here. src/abi/commands.ts has the form of each command, and `loops.ts` cuts loops into tiles.
-import { COMMAND, KIND, RUN, UNARY } from '../abi/commands.js';
+import { COMMAND, KIND, RUN, SWEEP, UNARY } from '../abi/commands.js';
 import { ELEMENT } from '../abi/kernels.js';
 import type { LoopProgram } from '../device/device.js';
+import { NO_STEPS } from '../device/fft/spec.js';
 import type { LoopMemory } from '../device/loop-memories.js';
 import { allocate } from '../memory/allocator.js';
 import { type Element, ELEMENT_BYTES, ELEMENTS } from '../memory/items.js';
@@ -48,6 +49,7 @@ export class CommandList {
   /** What commands refer to that is no plain data. */
   readonly scripts: ScriptedLoop[] = [];
   readonly calls: (() => Promise<unknown> | void)[] = [];
+  private readonly programs = new Set<object>();
   readonly run = sharedDoubles(RUN.length);
   /** Absent without the addon. */
   readonly runNatively = addon()?.executorOf(addressOf(this.run));
@@ -109,6 +111,13 @@ export class CommandList {
   addCall(call: () => Promise<unknown> | void): void {
     this.addUnary(KIND.call, this.calls.length);
     this.calls.push(call);
+  }
+
+  /** A program of a transform's kernels, as `SweepSink` describes it. Only the addon can run it. */
+  addSweep(program: { address: number }, src: number, dst: number, index: number, count = 1, steps = NO_STEPS): void {
+    const at = this.add(KIND.sweep, SWEEP.length);
+    this.programs.add(program);
+    this.words.set([program.address, src, dst, index, count, ...steps], at + SWEEP.at.program);
   }
 
   end(): void {
@@ -220,6 +229,7 @@ export class CommandList {
     for (let id = SCRATCH + 1; id < this.memories; id++) holders[id] = undefined;
     while (segments.length) (segments.pop() as Segment).release();
     if (scripts.length + calls.length) scripts.length = calls.length = 0;
+    if (this.programs.size) this.programs.clear();
     this.memories = SCRATCH + 1;
     this.length = this.at = this.scratchUsed = 0;
   }

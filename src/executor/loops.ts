@@ -7,6 +7,7 @@ import { AXIS_FIELDS } from '../compiler/loops/nest.js';
 import type { LoopProgram } from '../device/device.js';
 import { worthThreads } from '../device/threads.js';
 import { unitShape } from '../device/tiles.js';
+import type { Box, Side } from '../memory/box.js';
 import { ELEMENT_BYTES, type Item } from '../memory/items.js';
 import { combinations, times } from '../support/lists.js';
 import type { CommandList } from './list.js';
@@ -230,6 +231,18 @@ export function addCopy(
   words[at + COPY.at.dims] = dims;
   words[at + COPY.at.isThreaded] =
     bytes >= (isStrided ? TUNING.longestStridedCopy : TUNING.longestContiguousCopy) ? 1 : 0;
+}
+
+/** Copies a box between two memories of bytes. */
+export function addBoxCopy(list: CommandList, dst: number, src: number, box: Box, itemBytes: number): void {
+  const sideOf = (memory: number, side: Side): Fragment => ({
+    memory,
+    offset: box[side],
+    strides: box.dims.map((dim) => dim[side]),
+    region: undefined,
+  });
+  const region = regionOver(box.dims.map(({ count }) => count));
+  addCopy(list, { element: 'u8', parts: itemBytes as 1 }, region, sideOf(dst, 'dst'), sideOf(src, 'src'));
 }
 
 /** Packs the items of a region in row-major order, leaving out the axes along which `like` stands still. Gives its length in numbers too. */

@@ -4,7 +4,7 @@ import { type KIND, MESSAGE } from '../abi/commands.js';
 import { memoize } from '../support/cache.js';
 import type { MessageLayer } from '../transport/message-layer.js';
 import type { MessageTag } from '../transport/protocol.js';
-import { recordBytes, RecordSpace } from '../transport/records.js';
+import { NUMERIC_TAG, recordBytes, RecordSpace } from '../transport/records.js';
 import type { CommandList } from './list.js';
 
 const spaceOver = memoize(({ buffer, byteLength }: Float64Array) => new RecordSpace(buffer, 0, byteLength));
@@ -42,4 +42,10 @@ export function addMessage(list: CommandList, kind: typeof KIND.send, layer: Mes
   const payloadAt = records.writeHead(8 * (at + MESSAGE.length), 0, tag, prefixBytes + bytes);
   if (prefix) records.writePayload(payloadAt, prefix);
   return at;
+}
+
+/** Readies a send or a receive for another run. */
+export function retagMessage(words: Float64Array, at: number, tag: number): void {
+  words[at + MESSAGE.at.tag] = words[at + MESSAGE.length + NUMERIC_TAG] = tag;
+  words[at + MESSAGE.at.isDone] = 0;
 }

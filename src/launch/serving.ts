@@ -10,7 +10,7 @@ import { userSecret } from './rendezvous.js';
 import { interfaceSetting, portsSetting, secondsSetting, secretSetting, tlsSetting } from './settings.js';
 
 export { formatAddress } from '../transport/addresses.js';
-export type { Address, ClientHead, RankEndpoint as Door, ServerHead } from '../monitor/messages.js';
+export type { Address, ClientHead, RankEndpoint, ServerHead } from '../monitor/messages.js';
 export type ServerLink = ClientLink<ServerHead>;
 
 /** On loopback, this user's own secret serves if none is given. */

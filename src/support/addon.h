@@ -16,6 +16,10 @@ typedef void loop_kernel(const double *tiles, long long count, const double *mem
 typedef int interpreter(const double *tiles, long long count, const double *memories, const void *program);
 extern interpreter *interpret_tiles;
 
+/** Runs a program of generated kernels. */
+typedef void kernel_runner(const double *program, int64_t src, int64_t dst, int64_t index);
+extern kernel_runner *run_kernels;
+
 /** Serves a request to algebra.c, and gives 0 if it has no memory. */
 typedef int algebra_loops(const double *request);
 extern algebra_loops *chosen_algebra;

@@ -48,10 +48,10 @@ export interface Addon extends StreamCalls {
   runnerOf: (operands: number) => () => void;
   /** A run, `count` times, with a step added to each of its three operands. */
   repeat: (program: number, src: number, dst: number, index: number, count: number, ...steps: Increments) => void;
-  play: (calls: number, count: number) => void;
   firstOutside: (list: number, integers: number, length: number, first: number, step: number, extent: number) => number;
   dealListed: (request: number) => void;
   algebra: (request: number) => void;
+  sequences: (request: number) => void;
   sortLines: (request: number) => void;
   mergeRuns: (type: number, starts: number, runs: number, ...memories: number[]) => void;
 

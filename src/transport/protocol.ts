@@ -9,7 +9,7 @@ import type { Target } from './transport.js';
 /** Tells apart the messages of one sender. Collectives use numbers, which cost less. */
 export type MessageTag = string | number;
 
-export const PROTOCOL_VERSION = 7;
+export const PROTOCOL_VERSION = 8;
 export const MAX_RANKS = 4096;
 /** The largest value, with room for what a collective adds to it. */
 const MAX_MESSAGE_BYTES = MAX_VALUE_BYTES + 2 ** 20;
@@ -68,7 +68,8 @@ export interface Fields {
   join: [listing: RankAddress];
   directory: [directory: RankAddress[]];
   abort: [fault: Fault];
-  message: [number: number, tag: MessageTag, totalBytes: number];
+  /** One that is being relayed has no number. */
+  message: [number: number | null, tag: MessageTag, totalBytes: number];
   ready: [key: string];
   /** `band` names the part of the destination that the boxes lie in. If the payload is lent, 'placed' must follow. */
   data: [key: string, boxes: FlatBox[], band: string, lent: boolean];
@@ -142,7 +143,7 @@ const CHECKS: Record<Kind, Check[]> = {
   directory: [listOf(listing, MAX_RANKS)],
   abort: [record({ kind: oneOf(['threw', 'rank', 'deadlock']), rank: count, host: text, message: text })],
   message: [
-    int32,
+    (value) => value === null || int32(value),
     (value) => text(value) || Number.isSafeInteger(value),
     (value) => count(value) && (value as number) <= MAX_MESSAGE_BYTES,
   ],

@@ -225,7 +225,10 @@ test('an elimination that overflows gives NaN, and never a finite wrong inverse'
       );
     return found;
   });
-  expect(inverses.flat(2)).toEqual(Array(8).fill(NaN));
+  const [double, single] = inverses.map((inverse) => inverse.flat());
+  expect(double).toEqual(Array(4).fill(NaN));
+  // A small matrix is eliminated in double precision, where this one does not overflow.
+  expect(single.map((value) => value * 6e38)).toEqual([1, -1, 1, 1].map((value) => expect.closeTo(value, 5)));
 });
 
 test('what cannot be factored is refused by name on every rank, and the job goes on', async () => {

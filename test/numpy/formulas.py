@@ -1,6 +1,6 @@
 """Draws formulas, evaluates their text with NumPy 2, and prints both as JSON.
 
-usage: formulas.py random SEED COUNT | listed
+usage: formulas.py random SEED COUNT | programs SEED COUNT | listed
 
 A case has `inputs`, a `text` in which $i stands for input number i, and `results`: the formula's value, or after a statement
 all of the inputs.
@@ -190,6 +190,48 @@ def drawn(seed):
     return case_of(drawing.formula(drawing.random.randint(1, 4)), drawing.inputs)
 
 
+def program(seed):
+    """Loops of statements whose slices move, grow and overlap, so that each plan serves many bindings. #i is the loop's counter."""
+    draw = random.Random(seed)
+    side = draw.choice([5, 8, 13])
+    inputs = [np.random.default_rng(draw.getrandbits(32)).random([side, side]) for _ in range(3)]
+
+    def index():
+        return draw.choice(["#i", f"{side - 1} - #i", f"(3 * #i) % {side}", "0", "-1"])
+
+    def span(length):
+        start = draw.choice(["0", f"{side} - {length}", f"({side} - {length}) // 2"])
+        return f"{start}:{start} + {length}"
+
+    def piece(lengths, is_target=False):
+        spans = [span(length) for length in lengths]
+        while len(spans) < 2:
+            spans.insert(draw.randint(0, len(spans)), index())
+        text = f"${draw.randrange(3)}[{', '.join(spans)}]"
+        turns = [text, text, f"{text}[::-1]"] + ([] if is_target else [f"roll({text}, #i - 2, 0)"])
+        return draw.choice(turns) if lengths else text
+
+    def value(lengths, depth):
+        inner = draw.choice(["#i", "3"])
+        forms = [
+            lambda: f"({value(lengths, depth - 1)} {draw.choice('+-*')} {value(lengths[draw.randint(0, len(lengths)):], depth - 1)})",
+            lambda: f"sum({piece([inner, *lengths])}, axis=0)" if len(lengths) < 2 else f"{piece(lengths[::-1])}.T",
+            lambda: f"({piece([*lengths[:1], inner])} @ {piece([inner, *lengths[1:]])})",
+            lambda: f"(#i / {side} * {piece(lengths)})",
+        ]
+        return draw.choice(forms)() if depth else piece(lengths)
+
+    def statement():
+        lengths = [draw.choice(["#i", f"({side} - #i)", "2", str(side)]) for _ in range(draw.randint(0, 2))]
+        return f"{piece(lengths, True)} {draw.choice(['=', '=', '+=', '-='])} sin({value(lengths, draw.randint(0, 2))}) / 4"
+
+    texts, arrays = [statement() for _ in range(6)], inputs
+    for i in range(side):
+        for text in texts:
+            arrays = run(text.replace("#i", str(i)), arrays, True)
+    return {"texts": [text.replace("#i", "$3") for text in texts], "count": side, "inputs": list(map(encoded, inputs)), "results": list(map(encoded, arrays))}
+
+
 def listed():
     """$0 is 5×7, $1 has 7 rising numbers, $2 is 3×5×5, $3 is a complex 7×4, and $4 holds 23 integers."""
     generator = np.random.default_rng(1)
@@ -202,4 +244,5 @@ def listed():
 if sys.argv[1] == "listed":
     print(json.dumps(listed()))
 else:
-    print(json.dumps([drawn(f"{sys.argv[2]} {number}") for number in range(int(sys.argv[3]))]))
+    draw_case = program if sys.argv[1] == "programs" else drawn
+    print(json.dumps([draw_case(f"{sys.argv[2]} {number}") for number in range(int(sys.argv[3]))]))

@@ -99,3 +99,14 @@ export async function replayFormula(world, { text, isStatement, inputs, results 
   }
   return faults.filter(Boolean);
 }
+
+/** The same for one of its programs. */
+export async function replayProgram(world, { texts, count, inputs, results }, layouts) {
+  const arrays = inputs.map(({ dtype }, i) => arrayOf(world, dtype, layouts[i]));
+  for (const [i, input] of inputs.entries()) await gmove(arrays[i], decoded(input));
+  for (let i = 0; i < count; i++) for (const text of texts) await np.exec(...templateOf(text, [...arrays, i]));
+  const faults = [];
+  for (const [i, wanted] of results.entries())
+    faults.push(difference(await numbersOf(world, arrays[i], wanted.dtype), decoded(wanted), {}));
+  return faults.filter(Boolean);
+}

@@ -1,5 +1,5 @@
 // Only the type checker runs this, in test/package/api.slow.test.ts.
-import type { GlobalArray } from 'panarray';
+import { type GlobalArray, saveNpy } from 'panarray';
 import * as np from 'panarray/numpy';
 import { expectTypeOf } from 'vitest';
 
@@ -25,6 +25,13 @@ expectTypeOf(await np.any(real.lt(np.max(real)))).toEqualTypeOf<boolean>();
 expectTypeOf(await np.mean(complex, { axis: 0 })).toEqualTypeOf<GlobalArray<'complex64'>>();
 expectTypeOf(await np.evaluate(np.std(single), real.neg())).toEqualTypeOf<[number, GlobalArray<'float64'>]>();
 expectTypeOf(np.extract(real.gt(0), single)).toEqualTypeOf<Promise<GlobalArray<'float32'>>>();
+
+expectTypeOf(await np.tanh(real.slice(1, 1))).toExtend<number>();
+expectTypeOf(await real.slice(await np.argmax(real)).item()).toEqualTypeOf<number>();
+expectTypeOf(np.expr<'int64'>`argsort(${real})`.dtype).toEqualTypeOf<'int64'>();
+expectTypeOf(single.T.reshape(-1).astype('uint8').dtype).toEqualTypeOf<'uint8'>();
+declare const tensor: np.Tensor;
+await saveNpy('tensor.npy', tensor);
 
 // @ts-expect-error Complex numbers have no order.
 np.max(complex);

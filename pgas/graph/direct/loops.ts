@@ -1,5 +1,5 @@
 // Binds the kernel of a direct plan's loop: its numbers, its arguments, and the variant that suits the call's size.
-import { TUNING } from '../../../src/abi/plans.js';
+import { BINDING_LIMIT, TUNING } from '../../../src/abi/plans.js';
 import { LEAST_COMPILED_ELEMENTS, type LoopProgram } from '../../../src/device/device.js';
 import { HOST } from '../../../src/device/devices.js';
 import { SCRATCH } from '../../../src/executor/list.js';
@@ -53,7 +53,7 @@ function programFor({ heat }: DirectPlan, step: Step, slots: readonly number[], 
   const share = elementsOf(step, slots) / (step.runBy === 'all' ? 1 : ranks);
   const elements = heat[0] >= TUNING.hotElements ? Math.max(share, LEAST_COMPILED_ELEMENTS) : share;
   const streaming =
-    elements * 16 >= STREAMING_BYTES &&
+    elements > BINDING_LIMIT.elements &&
     elements * Math.max(...outputs.concat(reads).map(({ site }) => itemBytesOf(site.item))) >= STREAMING_BYTES;
   // The executor counts the variants so too, and has none that stream.
   const isLarge = elements * kernel.weight >= LEAST_COMPILED_ELEMENTS;

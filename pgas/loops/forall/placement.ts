@@ -135,7 +135,10 @@ export class Placements {
     this.windows.push(window);
     const outside = (axis: number): number => {
       const known = this.beyond.find((one) => one.slot === slot && one.axis === axis);
-      return (known ?? this.beyond[this.beyond.push({ slot, axis, memory: this.buffer(item, 1) }) - 1]).memory;
+      if (known) return known.memory;
+      const memory = this.buffer(item, 1);
+      this.beyond.push({ slot, axis, memory });
+      return memory;
     };
     for (const [i, { at }] of uses.entries())
       this.notes.push([at, () => noteOnFixed({ ...spec, accesses: [spec.accesses[i]] }, overwritten && !usable)]);

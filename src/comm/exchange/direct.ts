@@ -86,7 +86,7 @@ export async function exchangeDirectly(
   const awaitsEagerMessages = prepareExchange(runtime, exchange).incoming.length > 0;
   const takeEagerMessages = (): Promise<void> => {
     const started = performance.now();
-    return clock.waitingFor(placeEagerMessages(runtime, exchange, args, posted ?? tag), started);
+    return clock.waitingFor(placeEagerMessages(team, exchange, args, posted ?? tag), started);
   };
   // Sums are made by one thread at a time, so this rank's own come first, and those of eager messages last.
   const sums = update !== 'replace';

@@ -5,14 +5,15 @@ import { copyBoxes, updateBox } from '../../device/access.js';
 import type { Device, StagingBuffer } from '../../device/device.js';
 import { deviceOf } from '../../device/devices.js';
 import { allocate } from '../../memory/allocator.js';
+import { type Box, itemCount, itemsIn, packedInTurn, patching } from '../../memory/box.js';
+import { itemBytesOf } from '../../memory/items.js';
 import type { Memory } from '../../memory/memory.js';
-import { itemCount, itemsIn, packedInTurn, patching, type Box } from '../../memory/box.js';
 import { memoize } from '../../support/cache.js';
 import { clamp } from '../../support/integers.js';
-import { itemBytesOf } from '../../memory/items.js';
 import { times } from '../../support/lists.js';
 import type { ExchangeRequest, PeerBoxes, Routes } from '../../transport/transport.js';
 import type { Runtime } from '../runtime.js';
+import { partTag } from '../tags.js';
 import type { ExchangeArguments } from './types.js';
 
 /** What a rank's pieces take at most, if it exchanges with all others at once. */
@@ -71,7 +72,7 @@ class StagedExchange {
       { peer, boxes: [{ src: 0, dst: 0, dims: [{ count: itemsIn(piece), src: itemBytes, dst: itemBytes }] }] },
     ];
     const routes = { item: this.routes.item, sends: sending ? parts : [], receives: sending ? [] : parts };
-    const key = `${tag} ${sending ? runtime.rank : peer}>${sending ? peer : runtime.rank} ${name}`;
+    const key = partTag(tag, `${sending ? runtime.rank : peer}>${sending ? peer : runtime.rank} ${name}`);
     const { partners, chunkBytes } = settings;
     const options = { key, update: 'replace', partners, chunkBytes, streaming: false, fed: false } as const;
     return runtime.transport.prepare(routes).start(host, host, options).completed;

@@ -20,8 +20,6 @@ export interface Exchange extends Traffic, Routes {
 /** What one rank sends another as a single message. One side of its boxes is the message. */
 export interface EagerMessage extends PeerBoxes {
   bytes: number;
-  /** Where it is packed. */
-  packed?: Uint8Array;
 }
 
 export interface Prepared {

@@ -20,6 +20,7 @@ typedef struct {
   ((r)->type == F64 ? name##_f64 : (r)->type == F32 ? name##_f32 : (r)->type == C128 ? name##_c128 : name##_c64)(r)
 
 #include "elimination.c"
+#include "small-matrices.c"
 #include "small-product.c"
 
 INLINE void dot_columns(int count, const double *a, int64_t stride, int64_t length, const double *x, double alpha, double *y, int64_t step) {
@@ -189,6 +190,7 @@ int ENTRY(const double *request) {
     case ALGEBRA_TRIANGLE: BY_FLOATING_TYPE(solve_leaf, (const triangle_request *)fields); break;
     case ALGEBRA_ELIMINATE: BY_FLOATING_TYPE(eliminate_leaf, (const elimination_request *)fields); break;
     case ALGEBRA_PRODUCT: multiply_small(fields); break;
+    case ALGEBRA_STACK: factor_stack((stack_request *)fields); break;
     case ALGEBRA_PICK: pick_rows(fields); break;
     case ALGEBRA_SPARSE64: sparse_rows_f64(fields); break;
     case ALGEBRA_SPARSE32: sparse_rows_f32(fields);

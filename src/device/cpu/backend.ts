@@ -1,7 +1,8 @@
 // What runs the processor's ready-made kernels: the addon, or WebAssembly.
-import type { Memory } from '../../memory/memory.js';
 import type { Box } from '../../memory/box.js';
 import type { Precision } from '../../memory/items.js';
+import type { Memory } from '../../memory/memory.js';
+import type { SweepSink } from '../fft/spec.js';
 import type { Program } from './program.js';
 
 /** Bytes between the points of a line, and between the lines of a unit. */
@@ -43,8 +44,8 @@ export interface Phases {
 export type LineRunner = (dstAt: number, srcAt: number, index: number, lines: number) => void;
 
 export interface CompiledSweep {
-  /** Only a sweep with phases takes scatter-gather memory, and only on the native back end. */
-  bind: (dst: Memory, src: Memory) => LineRunner;
+  /** Only the native back end takes a sink, or scatter-gather memory, which needs a sweep with phases. */
+  bind: (dst: Memory, src: Memory, sink?: SweepSink) => LineRunner;
   /** For a single contiguous line: its whole run, at the least cost a call. */
   bindLine: (dst: Memory, src: Memory) => () => void;
 }

@@ -3,19 +3,20 @@
 #include <stdlib.h>
 #include <string.h>
 
-typedef void runner(const double *program, int64_t src, int64_t dst, int64_t index);
-
 algebra_loops algebra_plain, algebra_avx2, algebra_avx512;
-runner run_plain, run_avx2, run_avx512;
+kernel_runner run_plain, run_avx2, run_avx512;
 interpreter interpret_plain, interpret_avx2, interpret_avx512;
+typedef void sequence_loops(double *request);
+sequence_loops sequences_plain, sequences_avx2, sequences_avx512;
+static sequence_loops *chosen_sequences = sequences_plain;
 algebra_loops *chosen_algebra = algebra_plain;
-static runner *chosen = run_plain;
+kernel_runner *run_kernels = run_plain;
 interpreter *interpret_tiles = interpret_plain;
 
 static napi_value run(napi_env env, napi_callback_info info) {
   const double *n;
   napi_get_cb_info(env, info, NULL, NULL, NULL, (void **)&n);
-  chosen((const double *)(intptr_t)n[0], (int64_t)n[1], (int64_t)n[2], (int64_t)n[3]);
+  run_kernels((const double *)(intptr_t)n[0], (int64_t)n[1], (int64_t)n[2], (int64_t)n[3]);
   return NULL;
 }
 
@@ -34,16 +35,7 @@ static napi_value repeat(napi_env env, napi_callback_info info) {
   double n[8];
   read_numbers(env, info, 8, n);
   for (double i = 0; i < n[4]; i++)
-    chosen((const double *)(intptr_t)n[0], (int64_t)(n[1] + i * n[5]), (int64_t)(n[2] + i * n[6]), (int64_t)(n[3] + i * n[7]));
-  return NULL;
-}
-
-// play(calls, count): each call is the four operands of a run.
-static napi_value play(napi_env env, napi_callback_info info) {
-  double n[2];
-  read_numbers(env, info, 2, n);
-  for (const double *call = (double *)(intptr_t)n[0], *end = call + 4 * (int64_t)n[1]; call < end; call += 4)
-    chosen((const double *)(intptr_t)call[0], (int64_t)call[1], (int64_t)call[2], (int64_t)call[3]);
+    run_kernels((const double *)(intptr_t)n[0], (int64_t)(n[1] + i * n[5]), (int64_t)(n[2] + i * n[6]), (int64_t)(n[3] + i * n[7]));
   return NULL;
 }
 
@@ -72,6 +64,14 @@ static napi_value algebra(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
+// sequences(request)
+static napi_value sequences(napi_env env, napi_callback_info info) {
+  double request;
+  read_numbers(env, info, 1, &request);
+  chosen_sequences((double *)(intptr_t)request);
+  return NULL;
+}
+
 // copyNarrow(to, from, itemBytes, count, toStep, fromStep): for items of 1 or 2 bytes, which no kernel has lanes for.
 static napi_value copy_narrow(napi_env env, napi_callback_info info) {
   double n[6];
@@ -92,10 +92,10 @@ void define_kernel_calls(napi_env env, napi_value exports) {
   unsigned most = vectors && *vectors ? 0 : 512;
   for (; vectors && *vectors >= '0' && *vectors <= '9'; vectors++) most = 10 * most + (*vectors - '0');
   if (most >= 256 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-    chosen = run_avx2, interpret_tiles = interpret_avx2, chosen_algebra = algebra_avx2, bytes = 32;
+    run_kernels = run_avx2, interpret_tiles = interpret_avx2, chosen_algebra = algebra_avx2, chosen_sequences = sequences_avx2, bytes = 32;
   // Processors from before VBMI2 lower their clock for 512-bit vectors.
   if (most >= 512 && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vbmi2"))
-    chosen = run_avx512, interpret_tiles = interpret_avx512, chosen_algebra = algebra_avx512, bytes = 64;
+    run_kernels = run_avx512, interpret_tiles = interpret_avx512, chosen_algebra = algebra_avx512, chosen_sequences = sequences_avx512, bytes = 64;
 #endif
   napi_value vector_bytes;
   napi_create_int32(env, bytes, &vector_bytes);
@@ -103,7 +103,7 @@ void define_kernel_calls(napi_env env, napi_value exports) {
       {.utf8name = "runnerOf", .method = runner_of},
       {.utf8name = "repeat", .method = repeat},
       {.utf8name = "algebra", .method = algebra},
-      {.utf8name = "play", .method = play},
+      {.utf8name = "sequences", .method = sequences},
       {.utf8name = "copyNarrow", .method = copy_narrow},
       {.utf8name = "runLoop", .method = run_loop},
       {.utf8name = "interpret", .method = interpret},

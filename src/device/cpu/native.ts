@@ -1,10 +1,10 @@
 // The processor, through the addon. Its kernels reach any memory in place.
 import { addressOf, isScatterGather, type Memory } from '../../memory/memory.js';
 import type { Increments } from '../../support/addon.js';
-import type { ByteRange, CompiledSweep, Backend, LineRunner, SweepKernels } from './backend.js';
+import type { Backend, ByteRange, CompiledSweep, LineRunner, SweepKernels } from './backend.js';
 import type { Engine } from './engine.js';
 import { copyNatively } from './native-copy.js';
-import type { Program } from './program.js';
+import { AT_ONCE, type Program } from './program.js';
 import { compileScatterGather } from './scatter-gather-sweep.js';
 
 function compileSweep(sweep: SweepKernels): CompiledSweep {
@@ -20,9 +20,9 @@ function compileSweep(sweep: SweepKernels): CompiledSweep {
     return programs.get(key) as Program;
   }
 
-  function bind(output: Memory, input: Memory): LineRunner {
+  function bind(output: Memory, input: Memory, sink = AT_ONCE): LineRunner {
     if (isScatterGather(output) || isScatterGather(input))
-      return (bindScatterGather ??= compileScatterGather(sweep))(output, input);
+      return (bindScatterGather ??= compileScatterGather(sweep))(output, input, sink);
     const dstBase = addressOf(output);
     const srcBase = addressOf(input);
     return (dstAt, srcAt, index, lines) => {
@@ -31,7 +31,7 @@ function compileSweep(sweep: SweepKernels): CompiledSweep {
         const count = alike && taken === width ? Math.floor((lines - done) / width) : 1;
         const to = dstBase + dstAt + done * dst.line;
         const from = srcBase + srcAt + done * src.line;
-        programFor(taken, streaming && to % 64 === 0).repeat(from, to, index + done * turn, count, increments);
+        sink.addSweep(programFor(taken, streaming && to % 64 === 0), from, to, index + done * turn, count, increments);
         done += count * taken;
       }
     };

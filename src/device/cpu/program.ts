@@ -1,8 +1,9 @@
 // A program is a list of kernel calls that runs in one crossing from JavaScript.
 import { readFileSync } from 'node:fs';
-import { addon, type Addon, type Increments } from '../../support/addon.js';
 import { ELEMENT_BYTES, type Precision, REALS } from '../../memory/items.js';
+import { addon, type Addon } from '../../support/addon.js';
 import { packageFile } from '../../support/package.js';
+import { NO_STEPS, type SweepSink } from '../fft/spec.js';
 import { type Block, engine } from './engine.js';
 
 let numbers: Map<string, number> | undefined;
@@ -61,9 +62,8 @@ export class Program {
     this.execute(this.finished().address, src, dst, index);
   }
 
-  /** Several runs in one crossing, on the native back end. */
-  repeat(src: number, dst: number, index: number, count: number, steps: Increments): void {
-    (addon() as Addon).repeat(this.finished().address, src, dst, index, count, steps[0], steps[1], steps[2]);
+  get address(): number {
+    return this.finished().address;
   }
 
   /** `run` on fixed addresses. The function keeps the program alive. */
@@ -73,19 +73,12 @@ export class Program {
   }
 }
 
-/** Runs of programs, recorded once and played in one crossing, on the native back end. Their programs must outlive it. */
-export class Tape {
-  private readonly calls: number[] = [];
-  private code?: Block;
-
-  add(program: Program, src: number, dst: number, index: number): void {
-    this.calls.push(program.finished().address, src, dst, index);
-  }
-
-  play(): void {
-    (addon() as Addon).play((this.code ??= table('f64', this.calls)).address, this.calls.length / 4);
-  }
-}
+/** Runs each sweep at once, on the native back end. */
+export const AT_ONCE: SweepSink = {
+  addSweep: ({ address }, src, dst, index, count = 1, steps = NO_STEPS) =>
+    (addon() as Addon).repeat(address, src, dst, index, count, steps[0], steps[1], steps[2]),
+  addCall: (call) => call(),
+};
 
 let single: Block | undefined;
 let singleWords: Float64Array = new Float64Array(0);

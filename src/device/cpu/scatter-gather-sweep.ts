@@ -1,12 +1,12 @@
 // A sweep over memory that lies in pieces. A unit gathers its points from each piece in turn, or scatters them there, so
 // the lines are never assembled anywhere but in the cache.
-import { isScatterGather, memoryAt, type ScatterGather, scatterGather } from '../../memory/memory.js';
 import { reversedBox, type Side } from '../../memory/box.js';
-import { Cache, memoize } from '../../support/cache.js';
+import { isScatterGather, memoryAt, type ScatterGather, scatterGather } from '../../memory/memory.js';
+import type { SweepSink } from '../fft/spec.js';
 import type { CompiledSweep, Lines, Phases, Strides, SweepKernels } from './backend.js';
 import { type Block, scratch } from './engine.js';
 import { copyNatively } from './native-copy.js';
-import { type Program, Tape } from './program.js';
+import { AT_ONCE, type Program } from './program.js';
 
 /** Consecutive points of a unit's lines that lie in one piece. */
 type Reach = [first: number, count: number, address: number];
@@ -61,25 +61,22 @@ function copyStaged(side: Side, memory: ScatterGather, at: number, lines: number
   }
 }
 
-/** What some units do to given memory. Most is calls of kernels, which a later run plays without working them out again. */
-type Recording = (Tape | (() => void))[];
-const MAX_RECORDINGS = 256;
-
-function tapeOf(recording: Recording): Tape {
-  if (!(recording.at(-1) instanceof Tape)) recording.push(new Tape());
-  return recording.at(-1) as Tape;
-}
-
 /** The programs for units of one number of lines. */
 function unitOf({ src, dst, streaming, phases }: SweepKernels, lines: number) {
   const { gather, transform, scatter } = (phases as (lines: number) => Phases)(lines);
-  const programs = new Map<string, Program>();
-  const program = (key: string, make: () => Program): Program => {
-    if (!programs.has(key)) programs.set(key, make());
+  const programs = new Map<number, Program>();
+  let fromRows: Program | undefined;
+  let toRows: Program | undefined;
+
+  function programFor(side: Side, first: number, count: number, bypass: boolean): Program {
+    const key = 4 * (first * 2 ** 20 + count) + (side === 'src' ? 0 : bypass ? 1 : 2);
+    if (!programs.has(key))
+      programs.set(key, side === 'src' ? gather(first, count, src) : scatter(first, count, dst, bypass));
     return programs.get(key) as Program;
-  };
+  }
+
   return (
-    recording: Recording,
+    sink: SweepSink,
     output: ScatterGather,
     dstAt: number,
     input: ScatterGather,
@@ -88,68 +85,36 @@ function unitOf({ src, dst, streaming, phases }: SweepKernels, lines: number) {
   ): void => {
     const sources = reachesOf(input, srcAt, lines, src);
     for (const [first, count, address] of sources ?? [])
-      tapeOf(recording).add(
-        program(`from ${first} ${count}`, () => gather(first, count, src)),
-        address,
-        0,
-        0,
-      );
-    if (!sources) {
-      const fromRows = program('from rows', () => gather(0, src.points, packedRows(src)));
-      recording.push(() => {
+      sink.addSweep(programFor('src', first, count, false), address, 0, 0);
+    if (!sources)
+      sink.addCall(() => {
+        fromRows ??= gather(0, src.points, packedRows(src));
         copyStaged('src', input, srcAt, lines, src);
         fromRows.run(stagingFor(lines, src).address, 0, 0);
       });
-    }
-    tapeOf(recording).add(transform, 0, 0, index);
+    sink.addSweep(transform, 0, 0, index);
     const targets = reachesOf(output, dstAt, lines, dst);
-    for (const [first, count, address] of targets ?? []) {
-      const bypass = streaming && address % 64 === 0;
-      tapeOf(recording).add(
-        program(`to ${first} ${count} ${bypass}`, () => scatter(first, count, dst, bypass)),
-        0,
-        address,
-        0,
-      );
-    }
-    if (targets) return;
-    const toRows = program('to rows', () => scatter(0, dst.points, packedRows(dst), false));
-    recording.push(() => {
-      toRows.run(0, stagingFor(lines, dst).address, 0);
-      copyStaged('dst', output, dstAt, lines, dst);
-    });
+    for (const [first, count, address] of targets ?? [])
+      sink.addSweep(programFor('dst', first, count, streaming && address % 64 === 0), 0, address, 0);
+    if (!targets)
+      sink.addCall(() => {
+        toRows ??= scatter(0, dst.points, packedRows(dst), false);
+        toRows.run(0, stagingFor(lines, dst).address, 0);
+        copyStaged('dst', output, dstAt, lines, dst);
+      });
   };
 }
 
 export function compileScatterGather(sweep: SweepKernels): CompiledSweep['bind'] {
   const { src, dst, width, turn } = sweep;
   const units = new Map<number, ReturnType<typeof unitOf>>();
-  const recordingsFor = memoize((_: ScatterGather) =>
-    memoize((_: ScatterGather) => new Cache<Recording>(MAX_RECORDINGS)),
-  );
-  return (...memories) => {
-    const [output, input] = memories.map((memory) => (isScatterGather(memory) ? memory : scatterGather([memory])));
-    const recordings = recordingsFor(output)(input);
+  return (to, from, sink = AT_ONCE) => {
+    const [output, input] = [to, from].map((memory) => (isScatterGather(memory) ? memory : scatterGather([memory])));
     return (dstAt, srcAt, index, lines) => {
-      const record = (): Recording => {
-        const recording: Recording = [];
-        for (let done = 0; done < lines; done += width) {
-          const taken = Math.min(width, lines - done);
-          if (!units.has(taken)) units.set(taken, unitOf(sweep, taken));
-          units.get(taken)?.(
-            recording,
-            output,
-            dstAt + done * dst.line,
-            input,
-            srcAt + done * src.line,
-            index + done * turn,
-          );
-        }
-        return recording;
-      };
-      for (const part of recordings.get(`${dstAt} ${srcAt} ${index} ${lines}`, record)) {
-        if (part instanceof Tape) part.play();
-        else part();
+      for (let done = 0; done < lines; done += width) {
+        const taken = Math.min(width, lines - done);
+        if (!units.has(taken)) units.set(taken, unitOf(sweep, taken));
+        units.get(taken)?.(sink, output, dstAt + done * dst.line, input, srcAt + done * src.line, index + done * turn);
       }
     };
   };

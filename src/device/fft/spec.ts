@@ -1,7 +1,8 @@
 // What a transform along one axis is. Specs are plain data: they are cache keys, and they travel to compute threads.
-import type { Memory } from '../../memory/memory.js';
 import type { Dim } from '../../memory/box.js';
 import { ELEMENT_BYTES, type Precision } from '../../memory/items.js';
+import type { Memory } from '../../memory/memory.js';
+import type { Increments } from '../../support/addon.js';
 
 export type TrigType = 1 | 2 | 3 | 4;
 
@@ -37,8 +38,24 @@ export interface AxisSpec {
 
 export const DEFAULT_GATHER_BYTES = 512;
 
-/** Runs a transform. Offsets are in bytes. */
-export type Transformer = (dst: Memory, dstAt: number, src: Memory, srcAt: number) => void;
+export const NO_STEPS: Increments = [0, 0, 0];
+
+/** What takes the kernel calls of a transform, in their order. A command list is one. */
+export interface SweepSink {
+  /** `count` runs of a program, with `steps` added to the three operands each time. */
+  addSweep: (
+    program: { address: number },
+    src: number,
+    dst: number,
+    index: number,
+    count?: number,
+    steps?: Increments,
+  ) => void;
+  addCall: (call: () => void) => void;
+}
+
+/** Runs a transform, or gives its kernel calls to a sink if its plan takes one. Offsets are in bytes. */
+export type Transformer = (dst: Memory, dstAt: number, src: Memory, srcAt: number, sink?: SweepSink) => void;
 
 /** The points of a line on one side, and the real numbers in each. */
 export interface End {
@@ -72,6 +89,7 @@ export function contiguousSpec(precision: Precision, line: Line, scale = 1): Axi
 
 export interface AxisPlan {
   run: Transformer;
+  takesSink?: boolean;
   /** The same run on this thread, with its addresses worked out once. Only a single sweep has it. */
   bind?: (dst: Memory, src: Memory) => () => void;
   description: string;

@@ -75,9 +75,9 @@ export function composeStage(
   );
   const head = planPart({ ...spec, lines: lines.slice(0, cut), scale: 1, twiddle: undefined });
   const tail = planPart({ ...spec, lines: lines.slice(cut), src: spec.dst, inPlace: true });
-  const run: Transformer = (dst, dstAt, src, srcAt) => {
-    head.run(dst, dstAt, src, srcAt);
-    tail.run(dst, dstAt, dst, dstAt);
+  const run: Transformer = (dst, dstAt, src, srcAt, sink) => {
+    head.run(dst, dstAt, src, srcAt, sink);
+    tail.run(dst, dstAt, dst, dstAt, sink);
   };
-  return { run, description: `${head.description}; ${tail.description}` };
+  return { run, takesSink: head.takesSink && tail.takesSink, description: `${head.description}; ${tail.description}` };
 }

@@ -80,7 +80,7 @@ test('a compiled loop is unloaded once it has left the caches', async () => {
     await panarray.forall('x = 0.5', { x });
     console.log(loaded());
     process.env.PANARRAY_LOOPS = 'vector';
-    for (let i = 0; i < 1100; i++) await panarray.forall('x = ' + i, { x });
+    for (let i = 0; i < 4200; i++) await panarray.forall('x = ' + i, { x });
     for (let i = 0; i < 3; i++) await new Promise((resolve) => setTimeout(resolve, 20, gc()));
     console.log(loaded());`,
     "import { readFileSync } from 'node:fs';",

@@ -1,11 +1,12 @@
 // Plans the transform along one axis: one sweep where a line fits the cache, and otherwise a composition.
-import { isScatterGather, isShared, stretchOf, type Memory } from '../../../memory/memory.js';
-import { simplifyDims, type Side } from '../../../memory/box.js';
+import { type Side, simplifyDims } from '../../../memory/box.js';
+import { isScatterGather, isShared, type Memory, stretchOf } from '../../../memory/memory.js';
+import { addon } from '../../../support/addon.js';
 import { Cache } from '../../../support/cache.js';
 import { product } from '../../../support/lists.js';
 import { isSmooth } from '../../fft/lengths.js';
-import { contiguousSpec, ends, type AxisPlan, type AxisSpec, type Transformer } from '../../fft/spec.js';
-import { claimBytes, parallel, worthThreads, type Task } from '../../threads.js';
+import { type AxisPlan, type AxisSpec, contiguousSpec, ends, type Transformer } from '../../fft/spec.js';
+import { claimBytes, parallel, type Task, worthThreads } from '../../threads.js';
 import { lanesOf } from '../current-backend.js';
 import { byLanes } from './by-lanes.js';
 import { byRows, suitsRows } from './by-rows.js';
@@ -67,24 +68,31 @@ export function planSweep(untidy: AxisSpec, share = 0, shares = 1): SweepPlan {
   const { units, bind, bindAll, bytesOutside, description } = sweepFor(spec);
   const [first, end] = [share, share + 1].map((i) => Math.floor((i * units) / shares));
   const bytes = lineCount(spec) * spec.line.n * ends(spec).src.pointBytes;
-  const run: Transformer = (dst, dstAt, src, srcAt) => {
-    if (!worthThreads(bytes / shares) || !isShared(dst) || !isShared(src))
-      return bind(dst, dstAt, src, srcAt)(first, end);
+  const run: Transformer = (dst, dstAt, src, srcAt, sink) => {
+    if (sink || !worthThreads(bytes / shares) || !isShared(dst) || !isShared(src))
+      return bind(dst, dstAt, src, srcAt, sink)(first, end);
     const grain = Math.ceil((claimBytes(bytes / shares) * units) / bytes);
     const params = { spec, grain, first, end, dst: portable(dst), dstAt, src: portable(src), srcAt };
     parallel(sweepTask, params, Math.ceil((end - first) / grain), true);
   };
-  return { run, bind: bindAll, description, bytesOutside: (side, range) => bytesOutside(first, end, side, range) };
+  return {
+    run,
+    takesSink: addon() !== null,
+    bind: bindAll,
+    description,
+    bytesOutside: (side, range) => bytesOutside(first, end, side, range),
+  };
 }
 
 function planPasses(spec: AxisSpec, lengths: number[]): AxisPlan {
   const [first, ...rest] = passSpecs(spec, lengths).map((pass) => planSweep(pass));
-  const run: Transformer = (dst, dstAt, src, srcAt) => {
-    first.run(dst, dstAt, src, srcAt);
-    for (const pass of rest) pass.run(dst, dstAt, dst, dstAt);
+  const run: Transformer = (dst, dstAt, src, srcAt, sink) => {
+    first.run(dst, dstAt, src, srcAt, sink);
+    for (const pass of rest) pass.run(dst, dstAt, dst, dstAt, sink);
   };
   return {
     run,
+    takesSink: first.takesSink,
     description: `${spec.line.n} points by the ${lengths.length === 2 ? 'six' : 'nine'}-step, as ${lengths.join('×')}`,
   };
 }

@@ -1,9 +1,9 @@
 // One sweep over an array: units of a few lines each, which any thread can run.
-import type { Memory } from '../../../memory/memory.js';
 import type { Side } from '../../../memory/box.js';
+import type { Memory } from '../../../memory/memory.js';
 import { clamp } from '../../../support/integers.js';
 import { product } from '../../../support/lists.js';
-import { ends, type AxisSpec, type BatchDim } from '../../fft/spec.js';
+import { type AxisSpec, type BatchDim, ends, type SweepSink } from '../../fft/spec.js';
 import type { LineRunner, Lines, SweepKernels } from '../backend.js';
 import { currentBackend } from '../current-backend.js';
 
@@ -21,7 +21,13 @@ export interface Sweep {
   units: number;
   description: string;
   /** Gives what runs a range of the units. */
-  bind: (dst: Memory, dstAt: number, src: Memory, srcAt: number) => (start: number, stop: number) => void;
+  bind: (
+    dst: Memory,
+    dstAt: number,
+    src: Memory,
+    srcAt: number,
+    sink?: SweepSink,
+  ) => (start: number, stop: number) => void;
   /** How much a range of the units reads or writes on one side, outside a range of bytes. */
   bytesOutside: (start: number, stop: number, side: Side, range: [low: number, high: number]) => number;
   /** For a single contiguous line: its whole run, at the least cost a call. */
@@ -74,8 +80,8 @@ export function sweep(spec: AxisSpec, { across, width, description, compile, pha
     }
   }
 
-  const bind: Sweep['bind'] = (dst, dstAt, src, srcAt) => {
-    const runLines = compiled.bind(dst, src);
+  const bind: Sweep['bind'] = (dst, dstAt, src, srcAt, sink) => {
+    const runLines = compiled.bind(dst, src, sink);
     return (start, stop) => forEachRow(start, stop, dstAt, srcAt, runLines);
   };
 

@@ -24,7 +24,7 @@ import { Mesh } from '../mesh/mesh.js';
 import { Roster } from '../mesh/roster.js';
 import { Messages } from '../transfers/messages.js';
 import { OneSided } from '../transfers/one-sided.js';
-import { RELAY_TAG, relayMailbox, runRelayed } from '../transfers/relayed-transfers.js';
+import { relayMailbox, runRelayed } from '../transfers/relayed-transfers.js';
 import { Transfers } from '../transfers/transfers.js';
 import type { Command, Event, NetConfig } from './commands.js';
 
@@ -76,7 +76,7 @@ export async function serveLinks(
   const windows = new Windows(mesh, deadlocks, (window) => post({ type: 'closed', window }));
   const oneSided = new OneSided(mesh, transfers, replies, windows);
   const messages = new Messages(mesh, (peer, number, tag, bytes) =>
-    typeof tag === 'string' && tag.startsWith(RELAY_TAG)
+    number === null
       ? relayMailbox.deliver(peer, tag, bytes)
       : post({ type: 'message', peer, number, tag, bytes }, bytes),
   );

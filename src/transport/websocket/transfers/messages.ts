@@ -9,7 +9,7 @@ export class Messages {
 
   constructor(
     private readonly mesh: Mesh,
-    deliver: (peer: number, number: number, tag: MessageTag, bytes: Uint8Array) => void,
+    deliver: (peer: number, number: number | null, tag: MessageTag, bytes: Uint8Array) => void,
   ) {
     mesh.handle({
       message: (peer, [number, tag, totalBytes], payload) => {
@@ -25,7 +25,7 @@ export class Messages {
     });
   }
 
-  send(peer: number, number: number, tag: MessageTag, bytes: Uint8Array, written?: () => void): void {
+  send(peer: number, number: number | null, tag: MessageTag, bytes: Uint8Array, written?: () => void): void {
     let at = 0;
     do {
       const piece = bytes.subarray(at, (at += DEFAULT_CHUNK_BYTES));

@@ -8,9 +8,7 @@ import { relay } from '../../relay.js';
 import type { RelayedTransfer } from '../progress/commands.js';
 import type { Messages } from './messages.js';
 
-/** Messages with this prefix stay on the progress thread. */
-export const RELAY_TAG = '>';
-export const relayMailbox = new Mailbox();
+/** Relayed messages stay on the progress thread. */ export const relayMailbox = new Mailbox();
 
 /** Gives the bytes that it passed on for other ranks. */
 export async function runRelayed(
@@ -39,10 +37,8 @@ export async function runRelayed(
   const incoming = await relay(rank, rounds, outgoing, {
     onPassing: (bytes) => (passedOn += bytes),
     send: (peer, round, bytes) =>
-      void written.push(
-        new Promise((resolve) => messages.send(peer, 0, `${RELAY_TAG}${key} ${round}`, bytes, resolve)),
-      ),
-    receive: (peer, round) => relayMailbox.receive(peer, `${RELAY_TAG}${key} ${round}`),
+      void written.push(new Promise((resolve) => messages.send(peer, null, `${key} ${round}`, bytes, resolve))),
+    receive: (peer, round) => relayMailbox.receive(peer, `${key} ${round}`),
   });
   for (const { peer, boxes } of receives) {
     const block = incoming.get(peer);
