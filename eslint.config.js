@@ -16,7 +16,7 @@ export default typescript.config(
     },
   },
   {
-    files: ['index.ts', '{bin,hpcc,numpy,service,fft,linalg,io,pgas,src}/**/*.ts'],
+    files: ['index.ts', '{bin,dashboard,hpcc,numpy,service,fft,linalg,io,pgas,src}/**/*.ts'],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-module-boundary-types': 'error',

@@ -2,13 +2,16 @@ import { gfft } from '../hpcc/gfft.js';
 import { latencyBandwidth } from '../hpcc/latency-bandwidth.js';
 import { backend, type Team } from '../index.js';
 import { chooseDevice, gpuTitle, loopRenderer } from '../src/device/devices.js';
+import { findPlacement } from '../src/launch/placement.js';
+import { transportSetting } from '../src/launch/settings.js';
 import { DeviceError, PanarrayError } from '../src/support/errors.js';
 import { formatRanks, formatTransport } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
 import { version } from '../src/support/package.js';
 import { formatTable } from '../src/support/table.js';
 import { formatAddress, isLoopback } from '../src/transport/addresses.js';
-import { onRanks, type JobOptions } from './job.js';
+import { loadMpiLibrary } from '../src/transport/index.js';
+import { type JobOptions, onRanks } from './job.js';
 
 interface RankReport {
   rank: number;
@@ -129,11 +132,20 @@ async function examine(world: Team, json: boolean): Promise<void> {
       `${size > 1 ? `The ranks reach each other${formatTransport(world).slice(1)}, and a` : 'A'} test transform is correct.`,
     ].join('\n'),
   );
-  if (rank === 0 && json)
-    console.log(JSON.stringify({ ranks, transport: world.transport, encryption: world.encryption, links, warnings }));
+  const { transport, encryption, mpiLibrary } = world;
+  if (rank === 0 && json) console.log(JSON.stringify({ ranks, transport, encryption, mpiLibrary, links, warnings }));
 }
 
-export function doctorCommand(options: JobOptions & { json?: boolean }): Promise<void> {
+/** Outside a launcher, all that can be done for MPI is to compile what its ranks will load. */
+function prepareMpi(json?: boolean): void {
+  const { title } = loadMpiLibrary();
+  const text = `The transport mpi is built for ${title}, which does not encrypt. To test it, run this command under mpirun or srun.`;
+  console.log(json ? JSON.stringify({ mpiLibrary: title }) : text);
+}
+
+export async function doctorCommand(options: JobOptions & { json?: boolean }): Promise<void> {
+  const isAlone = findPlacement(process.env).launcher === 'none' && !options.ranks && !options.hostfile;
+  if (isAlone && (options.transport ?? transportSetting(process.env)) === 'mpi') return prepareMpi(options.json);
   // Someone is waiting for a diagnosis, so it comes sooner than a job's.
   process.env.PANARRAY_HEARTBEAT_TIMEOUT ??= '10';
   process.env.PANARRAY_STARTUP_TIMEOUT ??= '30';

@@ -24,8 +24,6 @@ function describe(
     threads,
     backend,
     gpu,
-    transport,
-    encryption,
     seconds,
     gflops,
     maxError,
@@ -33,12 +31,13 @@ function describe(
     passed,
     peakRssBytes,
     phases,
+    ...links
   }: GfftResult,
   repeat: number,
 ): string {
   const ms = (time: number): string => `${Number((1000 * time).toPrecision(4))} ms`;
   return [
-    `G-FFT of ${formatSize(n)} points on ${ranks} ${ranks > 1 ? 'ranks' : 'rank'} × ${threads} ${threads > 1 ? 'threads' : 'thread'}, ${gpu ? `on ${gpu}` : `${backend} kernels`}${formatTransport({ transport, encryption })}`,
+    `G-FFT of ${formatSize(n)} points on ${ranks} ${ranks > 1 ? 'ranks' : 'rank'} × ${threads} ${threads > 1 ? 'threads' : 'thread'}, ${gpu ? `on ${gpu}` : `${backend} kernels`}${formatTransport(links)}`,
     `rate    ${Number(gflops.toPrecision(4))} Gflop/s`,
     `time    ${ms(seconds)}${repeat > 1 ? `, the median of ${repeat}` : ''}`,
     `phases  FFT ${ms(phases.fft)}, pack ${ms(phases.pack)}, exchange wait ${ms(phases.wait)}`,

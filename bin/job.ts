@@ -1,19 +1,21 @@
 // How a command becomes a job: it starts its ranks, or finds that it is one.
-import { joinParts, removeParts } from '../src/monitor/trace-file.js';
-import { addressSetting } from '../src/launch/settings.js';
-import { Restarts } from '../src/launch/restarts.js';
 import { accessSync, constants, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import type { Team } from '../index.js';
 import { isToBePrinted } from '../src/comm/failure-report.js';
-import { isSupervised, report } from '../src/transport/channel.js';
+import { checkLauncher } from '../src/launch/join.js';
 import { findPlacement } from '../src/launch/placement.js';
+import { Restarts } from '../src/launch/restarts.js';
+import { addressSetting, dashboardSetting } from '../src/launch/settings.js';
 import { Supervisor } from '../src/launch/supervisor.js';
 import type { DeviceName } from '../src/memory/memory.js';
+import { joinParts, removeParts } from '../src/monitor/trace-file.js';
 import { ArgumentError, messageOf, PanarrayError, RankFailedError } from '../src/support/errors.js';
 import { show } from '../src/support/format.js';
 import { packageFile } from '../src/support/package.js';
+import { isSupervised, report } from '../src/transport/channel.js';
+import type { TransportSetting } from '../src/transport/protocol.js';
 
 /** As a shell reports an end by SIGPIPE. */
 export const BROKEN_PIPE_CODE = 141;
@@ -25,11 +27,14 @@ export interface JobOptions {
   ranks?: number;
   threads?: number;
   hostfile?: string;
+  transport?: TransportSetting;
   prefix?: boolean;
   trace?: string;
   device?: DeviceName;
   env?: Record<string, string>;
   metrics?: string;
+  dashboard?: string;
+  profile?: boolean;
   maxRestarts?: number;
 }
 
@@ -47,12 +52,20 @@ export function checkWritable(what: string, path: string): void {
 }
 
 /** Whether this process is a rank already. Either way, the options are now in its environment. */
-export function isRank({ ranks, threads, hostfile, trace, device, env, metrics, maxRestarts }: JobOptions): boolean {
+export function isRank(options: JobOptions): boolean {
+  const { ranks, threads, hostfile, trace, device, env, metrics, dashboard, profile, maxRestarts } = options;
+  if (dashboardSetting({ ...process.env, ...env, PANARRAY_DASHBOARD: dashboard }))
+    process.env.PANARRAY_DASHBOARD = dashboard;
+  if (profile) process.env.PANARRAY_PROFILE = '1';
+  if (profile || trace) process.setSourceMapsEnabled(true);
   if (addressSetting('--metrics', metrics)) process.env.PANARRAY_METRICS = metrics;
+  if (options.transport) process.env.PANARRAY_TRANSPORT = options.transport;
   if (device) process.env.PANARRAY_DEVICE = device;
   if (threads) process.env.PANARRAY_THREADS = String(threads);
   if (trace) process.env.PANARRAY_TRACE = resolve(trace);
-  const { launcher, rank, size } = findPlacement(process.env);
+  const placement = findPlacement(process.env);
+  const { launcher, rank, size } = placement;
+  checkLauncher(process.env, placement);
   if (trace && rank === 0) checkWritable('trace file', trace);
   if (isSupervised()) return true;
   const isPlaced =

@@ -1,9 +1,9 @@
 // The panarray command. Each subcommand loads only when it runs, so that starting a job stays quick. Each has a file of its name.
-import { MAX_RESTARTS } from '../src/launch/restarts.js';
 import { Command, Option } from 'commander';
 import { MAX_THREADS } from '../src/device/threads.js';
+import { MAX_RESTARTS } from '../src/launch/restarts.js';
 import { version } from '../src/support/package.js';
-import { MAX_RANKS } from '../src/transport/protocol.js';
+import { MAX_RANKS, TRANSPORT_SETTINGS } from '../src/transport/protocol.js';
 import { axes, integer, memory, shape, size, variable } from './arguments.js';
 import { BROKEN_PIPE_CODE, isSupervising, reportFailure } from './job.js';
 
@@ -36,8 +36,18 @@ const job = (name: string, description: string): Command =>
       integer('-t, the number of threads,', 1, MAX_THREADS),
     )
     .option('--hostfile <file>', 'start the ranks over ssh on these hosts')
+    .addOption(
+      new Option('--transport <name>', 'what links ranks that share no memory (default: websockets)').choices(
+        TRANSPORT_SETTINGS,
+      ),
+    )
     .option('--prefix', 'start each line of output with its rank')
     .option('--trace <file>', 'write a timeline of all ranks, for Perfetto')
+    .option('--profile', "end with a table of the time spent by each of the program's lines")
+    .option(
+      '--dashboard <[host:]port>',
+      'serve a page that shows the job and its published arrays (default host: loopback)',
+    )
     .option('--env <name=value>', 'set a variable on every rank; it may be repeated', variable)
     .option('--metrics <[host:]port>', 'serve /metrics for Prometheus, and /healthz (default host: loopback)');
 

@@ -20,7 +20,13 @@ export async function run(
 ): Promise<(() => Promise<unknown>) | void> {
   const path = programAt(program);
   const loader = loaderArgs(path);
-  if (!isRank(options)) return supervise(options, [...loader, path, ...args]);
+  if (!isRank(options))
+    return supervise(options, [
+      ...(options.profile || options.trace ? ['--enable-source-maps'] : []),
+      ...loader,
+      path,
+      ...args,
+    ]);
   process.argv = [process.execPath, path, ...args];
   if (loader.length) await import(loader[1]);
   return () => import(pathToFileURL(path).href);

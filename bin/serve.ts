@@ -27,4 +27,6 @@ export async function serveCommand(module: string, options: JobOptions & { liste
   if (loader) await import(loader);
   const [{ spmd }, { serveClients }] = await Promise.all([import('../index.js'), import('../service/server.js')]);
   await spmd((world) => serveClients(world, { url: pathToFileURL(path).href, address, secret }));
+  // Timers that the module has left must not keep it.
+  process.exit(0);
 }

@@ -40,6 +40,7 @@ export interface GfftResult {
   gpu?: string;
   transport: TransportName;
   encryption: Encryption;
+  mpiLibrary?: string;
   /** The median time of a forward transform, with all of its exchanges. */
   seconds: number;
   gflops: number;
@@ -109,6 +110,7 @@ export async function gfft(team: Team, options: GfftOptions): Promise<GfftResult
     ...(onHost !== x && { gpu: await team.broadcast(team.gpu) }),
     transport: team.transport,
     encryption: team.encryption,
+    mpiLibrary: team.mpiLibrary,
     seconds,
     gflops,
     ...errors,

@@ -12,8 +12,8 @@ function timeLine(milliseconds: number): string {
   return `Current time (${Math.floor(milliseconds / 1000)}) is ${weekday} ${month} ${day.replace(/^0/, ' ')} ${time} ${year}\n`;
 }
 
-const headline = ({ ranks, threads, backend, transport, encryption }: HpccReport): string =>
-  `panarray: ${ranks} ${ranks > 1 ? 'ranks' : 'rank'} of ${threads} ${threads > 1 ? 'threads' : 'thread'}, ${backend} kernels${formatTransport({ transport, encryption })}`;
+const headline = ({ ranks, threads, backend, ...links }: HpccReport): string =>
+  `panarray: ${ranks} ${ranks > 1 ? 'ranks' : 'rank'} of ${threads} ${threads > 1 ? 'threads' : 'thread'}, ${backend} kernels${formatTransport(links)}`;
 
 function sectionLines({ name, skipped, passed, values = {}, notes = [], lines, endedAt }: HpccSection): string[] {
   // Only the summary has key=value lines, since scripts look for those in the whole file.

@@ -36,6 +36,7 @@ export interface HpccReport {
   backend: 'native' | 'wasm';
   transport: TransportName;
   encryption: Encryption;
+  mpiLibrary?: string;
   hosts: string[];
   startedAt: number;
   /** Whether every benchmark that ran verified. */
@@ -100,6 +101,7 @@ export async function runHpcc(world: Team, options: HpccOptions = {}): Promise<H
     backend: backend(),
     transport: world.transport,
     encryption: world.encryption,
+    mpiLibrary: world.mpiLibrary,
     hosts: hosts.map(({ host }) => host),
     startedAt,
     success,

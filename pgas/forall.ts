@@ -1,4 +1,5 @@
 // XcalableMP's `loop on`, `reflect` and `reduction` in one call.
+import { profile } from '../src/comm/profile.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { type ComplexValue, markComplex } from '../src/support/complex.js';
 import { ArgumentError } from '../src/support/errors.js';
@@ -56,6 +57,7 @@ export async function forall<Operands extends { readonly [Name in keyof Operands
   options: ForallOptions = {},
 ): Promise<Accumulated<Operands>> {
   checkCall('forall', arguments, body, operands);
+  profile?.begin();
   const numbers: Record<string, unknown> = {};
   for (const [name, value] of Object.entries(operands))
     if (typeof value === 'number' || Array.isArray(value))

@@ -1,19 +1,23 @@
-import { drawProgress } from '../src/support/progress.js';
-import { ArgumentError } from '../src/support/errors.js';
-import { statusBlock, FIELD } from '../src/memory/status-block.js';
 import { Communicator } from '../src/comm/communicator.js';
 import type { NetworkSpeeds } from '../src/comm/exchange/cost-model.js';
 import { networkSpeeds } from '../src/comm/exchange/settings.js';
 import { gatherHostMemory, type HostMemory } from '../src/comm/host-memory.js';
+import { WORLD } from '../src/comm/runtime.js';
 import type { TransportName } from '../src/comm/topology.js';
 import { chooseDevice, DEVICES } from '../src/device/devices.js';
 import { threadCount } from '../src/device/threads.js';
 import type { DeviceName } from '../src/memory/memory.js';
+import { FIELD, statusBlock } from '../src/memory/status-block.js';
 import { checkArguments } from '../src/support/arguments.js';
+import { ArgumentError } from '../src/support/errors.js';
 import { type Encryption, show } from '../src/support/format.js';
+import { drawProgress } from '../src/support/progress.js';
 import type { ArrayOptions } from './array-types.js';
 import { Coarray } from './coarray.js';
 import { GlobalArray } from './global-array.js';
+import { evaluate, withArraysFor } from './graph/evaluate.js';
+import { arrayNode } from './graph/node.js';
+import { rootOf } from './graph/survey.js';
 import { Grid } from './grid.js';
 import type { Distribution } from './layout/distribution.js';
 import { checkDtype, type Dtype } from './layout/dtypes.js';
@@ -21,8 +25,12 @@ import type { Layout } from './layout/layout.js';
 import { checkShape, MAX_DIMENSIONS } from './layout/shape.js';
 import { blockLayout, layoutOf } from './layout/templates.js';
 import { Storage } from './moves/storage.js';
+import { checkView, isView, type View, viewOf } from './moves/view.js';
+import { checkName, namesOf } from './names.js';
 import { ARRAY_KEYS } from './option-keys.js';
+import type { Section } from './section.js';
 import { Template } from './template.js';
+import { Tensor } from './tensor.js';
 
 /** Some of a job's ranks, in an order. Every rank of a team makes its collective calls, in the same order. */
 export class Team extends Communicator {
@@ -46,8 +54,14 @@ export class Team extends Communicator {
     return this.runtime.topology.transportOf(this.members);
   }
 
-  /** What protects the links between the team's hosts. It is `'none'` on one host without certificates. */
+  /** The name and version of the MPI library, if that carries data between any of the ranks. */
+  get mpiLibrary(): string | undefined {
+    return this.transport.endsWith('mpi') ? this.runtime.topology.mpiLibrary : undefined;
+  }
+
+  /** What protects the links between the team's hosts. It is `'none'` on one host without certificates, and `'off'` on MPI. */
   get encryption(): Encryption {
+    if (this.mpiLibrary) return 'off';
     const tls = this.runtime.endpoint?.config.tls;
     if (typeof tls === 'object') return 'certificates';
     return tls && new Set(this.members.map((member) => this.runtime.topology.directory[member].network)).size > 1
@@ -75,6 +89,47 @@ export class Team extends Communicator {
     statusBlock.numbers[FIELD.done] = done;
     statusBlock.numbers[FIELD.total] = total;
     if (this.runtime.rank === 0) drawProgress(done / total);
+  }
+
+  private checkIsWorld(call: string): void {
+    if (this.id !== WORLD)
+      throw new ArgumentError(`${call}: names belong to the whole job. Call world.${call} on all ranks.`);
+  }
+
+  /** Keeps a read-only copy under a name, which applications and the dashboard read while the program goes on. It gives the copy's version. Collective. */
+  async publish(name: string, x: Tensor): Promise<number> {
+    checkArguments('publish', arguments, 2);
+    this.checkIsWorld('publish');
+    checkName('publish', name);
+    if (!(x instanceof Tensor))
+      throw new ArgumentError(
+        `publish needs an array or an expression, not ${show(x)}. Wrap plain data in np.asarray.`,
+      );
+    const publish = (view: View): Promise<number> => {
+      if (view.storage.team === this) return namesOf(this.job).publish(this, name, view);
+      throw new ArgumentError('publish: the array is on another team. Bring it onto the world with gmove.');
+    };
+    return isView(x) ? publish(x) : withArraysFor('publish', [x.toNode()], ([storage]) => publish(viewOf(storage)));
+  }
+
+  /** Keeps the array itself under a name, in place of any other, and gives it back. Every rank calls it. */
+  keep<A extends Section>(name: string, array: A): A {
+    checkArguments('keep', arguments, 2);
+    this.checkIsWorld('keep');
+    checkView('keep', 'array', array);
+    namesOf(this.job).keep(checkName('keep', name), array);
+    return array;
+  }
+
+  /** The array that is kept under this name, or a copy of the newest that was published under it. Every rank calls it. */
+  async find<D extends Dtype = Dtype>(name: string): Promise<GlobalArray<D> | undefined> {
+    checkArguments('find', arguments, 1);
+    this.checkIsWorld('find');
+    const names = namesOf(this.job);
+    const snapshot = names.publishedUnder(checkName('find', name));
+    if (!snapshot) return names.keptUnder(name) as GlobalArray<D> | undefined;
+    const [copy] = await evaluate('find', [rootOf(arrayNode(snapshot), undefined, true)]);
+    return this.arrayOf(copy as Storage);
   }
 
   /** The memory of each of the team's hosts. Collective. */

@@ -1,7 +1,7 @@
 // The start and the end of a program.
 import { Job } from '../src/comm/job.js';
 import { Runtime } from '../src/comm/runtime.js';
-import { agreeOnSharing } from '../src/comm/sharing.js';
+import { agreeOnTransports } from '../src/comm/sharing.js';
 import { writeTimeline } from '../src/comm/timeline.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { ArgumentError } from '../src/support/errors.js';
@@ -9,6 +9,7 @@ import { show } from '../src/support/format.js';
 import { times } from '../src/support/lists.js';
 import { afterManyTrials } from './graph/trial.js';
 import { setJoiner, setWorld } from './moves/current-world.js';
+import { beginProfile, endProfile } from './profiling.js';
 import { rehearse } from './rehearsal.js';
 import { Team } from './team.js';
 
@@ -22,6 +23,7 @@ async function leave(world: Team): Promise<void> {
   const { runtime, job } = world;
   try {
     await job.settle();
+    await endProfile(world);
     runtime.endpoint?.leave(runtime.messages.sentCounts);
     const trace = runtime.monitor.tracing;
     await world.enter('the end of spmd (close)', (call) => (trace ? writeTimeline(call, trace) : call.combine()));
@@ -37,17 +39,21 @@ export async function init(): Promise<World> {
   checkArguments('init', arguments, 0);
   const runtime = new Runtime();
   await runtime.start();
-  await runtime.wait({ text: 'the start of the job' }, agreeOnSharing(runtime));
-  await runtime.monitor
-    .start()
-    .catch((error: unknown) => runtime.abort(error).then(() => Promise.reject(error as Error)));
+  try {
+    await runtime.wait({ text: 'the start of the job' }, agreeOnTransports(runtime));
+    await runtime.monitor.start();
+  } catch (error) {
+    await runtime.abort(error);
+    throw error;
+  }
   const world = new Team(
     new Job(runtime),
     times(runtime.size, (rank) => rank),
   );
   setWorld(world);
-  // It fails only if the job has, which the program's own calls then report.
-  afterManyTrials(() => void rehearse(world).catch(() => {}));
+  beginProfile(runtime);
+  // It fails only if the job has failed or its call is aborted, which the program's own collectives must then report.
+  afterManyTrials(() => void rehearse(world).catch(() => runtime.aborting.failAnother()));
   let closing: Promise<void> | undefined;
   const close = (): Promise<void> => (closing ??= leave(world));
   runtime.onAbandoned = () => void close();

@@ -2,7 +2,7 @@
 // in a checkout, so it returns at once when no source has changed.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -65,12 +65,22 @@ async function bundle() {
     chunkNames: 'chunks/[name]-[hash]',
   });
   await build({ ...options, entryPoints: entries(apart) });
+  await build({
+    entryPoints: ['index.html', 'page.ts', 'page.css'].map((name) => `dashboard/${name}`),
+    loader: { '.html': 'copy' },
+    bundle: true,
+    format: 'esm',
+    minify: true,
+    outdir: 'dist/dashboard',
+  });
+  copyFileSync(createRequire(import.meta.url).resolve('uplot/LICENSE'), 'dist/dashboard/uplot-LICENSE');
 }
 
 const hash = createHash('sha256');
 for (const path of [
   'tsconfig.json',
   'scripts/build.js',
+  ...filesUnder('dashboard'),
   ...JSON.parse(readFileSync('tsconfig.json', 'utf8')).include.flatMap(filesUnder),
 ]) {
   hash.update(path).update(readFileSync(path));

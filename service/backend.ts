@@ -1,6 +1,6 @@
 // What a Cluster needs of its ranks, whether it has launched them or is connected to them.
 import type { Part } from '../src/transport/envelopes.js';
-import type { JobStatus } from '../src/monitor/status.js';
+import type { Queries } from './queries.js';
 import type { ArrayReference, Order, Reply, Request } from './requests.js';
 
 /** Makes one request about a handle, within the turn that the handle's call has. It throws what the ranks did. */
@@ -15,7 +15,9 @@ export interface Backend {
   /** One at a time. There is no reply to one that was aborted before it began. */
   exchange: (request: Request) => Promise<Reply | undefined>;
   abort: () => void;
-  status: () => Promise<JobStatus>;
+  readonly queries: Queries;
+  /** Whether calls go to the ranks in the order that the application alone decides. */
+  readonly isLaunched: boolean;
   /** Whether it keeps the application alive. */
   hold: (alive: boolean) => void;
   /** Whether these two move so many bytes more quickly than a payload would. */

@@ -1,10 +1,12 @@
 // The ranks of a server. Requests go to rank 0. The bulk data of a handle goes in slabs, straight to each rank that can be reached.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { addressesOf, type Dialling, type RankEndpoint, type ServerHead } from '../src/launch/serving.js';
+import { secondsSetting } from '../src/launch/settings.js';
 import { askForHugePages } from '../src/memory/segment.js';
+import { FreedError, RankFailedError } from '../src/support/errors.js';
 import { type Part, partOf, piecesOf } from '../src/transport/envelopes.js';
-import { FreedError } from '../src/support/errors.js';
-import type { JobStatus } from '../src/monitor/status.js';
 import type { Ask, Backend } from './backend.js';
+import type { Queries } from './queries.js';
 import { type ArrayReference, type Reply, type Request, slabOf } from './requests.js';
 import { ServerLine } from './server-line.js';
 
@@ -15,11 +17,14 @@ const DIAL_MILLISECONDS = 1000;
 /** More would add connections, and no speed. */
 const MAX_DATA_LINES = 16;
 
+const RETRY_MILLISECONDS = { first: 100, longest: 2000 };
+
 type Welcome = Extract<ServerHead, { type: 'welcome' }>;
 
 export class ConnectedRanks implements Backend {
   readonly size: number;
   readonly ended: Promise<unknown>;
+  readonly isLaunched = false;
   /** By rank. Nothing stands for one that is out of reach. */
   private readonly dataLines = new Map<number, ServerLine | undefined>();
 
@@ -43,6 +48,33 @@ export class ConnectedRanks implements Backend {
     return new ConnectedRanks(line, head, dialling);
   }
 
+  /** Tries until the server is back, for as long as its ranks have to start. */
+  static async reopen(dialling: Dialling, stop: AbortSignal): Promise<ConnectedRanks> {
+    const deadline = performance.now() + 1000 * secondsSetting(process.env, 'PANARRAY_STARTUP_TIMEOUT', 120);
+    for (let delay = RETRY_MILLISECONDS.first; ; delay = Math.min(1.5 * delay, RETRY_MILLISECONDS.longest)) {
+      await sleep(delay, undefined, { signal: stop, ref: false });
+      const attempt = new AbortController();
+      const giveUp = (): void =>
+        attempt.abort(
+          new RankFailedError(
+            'The server has not come back in time. PANARRAY_STARTUP_TIMEOUT sets how long a client waits.',
+            0,
+            dialling.address.host,
+          ),
+        );
+      const timer = setTimeout(giveUp, Math.max(deadline - performance.now(), DIAL_MILLISECONDS)).unref();
+      stop.addEventListener('abort', giveUp);
+      try {
+        return await ConnectedRanks.open({ ...dialling, signal: attempt.signal });
+      } catch (error) {
+        if (performance.now() > deadline) throw error;
+      } finally {
+        clearTimeout(timer);
+        stop.removeEventListener('abort', giveUp);
+      }
+    }
+  }
+
   get failure(): Backend['failure'] {
     return this.line.failure;
   }
@@ -56,8 +88,8 @@ export class ConnectedRanks implements Backend {
     this.line.send({ type: 'cancel' });
   }
 
-  async status(): Promise<JobStatus> {
-    return (await this.line.ask({ type: 'status' }, 'status')).head.status;
+  get queries(): Queries {
+    return this.line.queries;
   }
 
   hold(alive: boolean): void {

@@ -1,24 +1,29 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { askForHugePages } from '../src/memory/segment.js';
-import { checkArguments } from '../src/support/arguments.js';
-import { FreedError, RankFailedError } from '../src/support/errors.js';
-import { formatShape } from '../src/support/format.js';
-import { itemBytesOf } from '../src/memory/items.js';
-import { product } from '../src/support/lists.js';
-import { checkData, dataOf, ITEMS, type Data, type Dtype } from '../pgas/layout/dtypes.js';
+import { checkData, type Data, dataOf, type Dtype, ITEMS } from '../pgas/layout/dtypes.js';
 import { packedOn, shapeOf } from '../pgas/layout/place.js';
-import { slicePlace, type SliceEntry } from '../pgas/layout/slicing.js';
+import { type SliceEntry, slicePlace } from '../pgas/layout/slicing.js';
+import { itemBytesOf } from '../src/memory/items.js';
+import { askForHugePages } from '../src/memory/segment.js';
+import type { Snapshot } from '../src/monitor/snapshots/parts.js';
+import { checkArguments } from '../src/support/arguments.js';
+import { ArgumentError, FreedError, RankFailedError } from '../src/support/errors.js';
+import { formatShape } from '../src/support/format.js';
+import { product } from '../src/support/lists.js';
 import { type Payload, wrap } from './payload.js';
-import type { Session } from './session.js';
 import type { ArrayReference, Order } from './requests.js';
+import type { Session } from './session.js';
+import { readSnapshot } from './snapshots.js';
 
 /** @internal What a handle and its slices share. The ranks keep the array while this lives. */
 export interface Lease {
   session: Session;
   freed: boolean;
+  /** Set if the array is one that was published. */
+  snapshot?: Snapshot;
+  stopWatching?: () => void;
 }
 
-/** An application's hold on a global array, or a section of one, that stays on the ranks. Its calls queue with the cluster's. */
+/** An application's hold on a global array, or a section of one, that stays on the ranks. Its calls queue with the cluster's, unless the array was published. */
 export class ArrayHandle<D extends Dtype = Dtype> {
   readonly dtype: D;
   readonly shape: readonly number[];
@@ -36,6 +41,11 @@ export class ArrayHandle<D extends Dtype = Dtype> {
 
   get size(): number {
     return product(this.shape);
+  }
+
+  /** Of an array that was published. */
+  get version(): number | undefined {
+    return this.lease.snapshot?.version;
   }
 
   /** @internal */
@@ -68,6 +78,14 @@ export class ArrayHandle<D extends Dtype = Dtype> {
   /** The elements, packed in row-major order. */
   async get(): Promise<Data<D>> {
     checkArguments('get', arguments, 0);
+    const { snapshot } = this.lease;
+    if (snapshot) {
+      this.check('get');
+      const data = dataOf(this.dtype, this.size);
+      askForHugePages(data);
+      await readSnapshot(this.lease.session, snapshot, this.reference.slices, data);
+      return data;
+    }
     if (!this.isBulk) return (await this.submit({ type: 'get' })) as Data<D>;
     const packed = pack('get', [this]);
     const read = async (session: Session): Promise<Data<D>> => {
@@ -96,7 +114,12 @@ export class ArrayHandle<D extends Dtype = Dtype> {
   async free(): Promise<void> {
     checkArguments('free', arguments, 0);
     if (this.lease.freed) return;
-    const freeing = this.submit({ type: 'free' });
+    const { session, snapshot, stopWatching } = this.lease;
+    stopWatching?.();
+    // Ranks that have ended hold no snapshot.
+    const freeing = snapshot
+      ? session.query({ type: 'free', snapshot: snapshot.id }).catch(() => {})
+      : this.submit({ type: 'free' });
     this.lease.freed = true;
     await freeing;
   }
@@ -136,6 +159,10 @@ export function pack(call: string, values: unknown[]): Packed {
   const payload = wrap(values, (object) => {
     if (!(object instanceof ArrayHandle)) return undefined;
     object.check(call);
+    if (object.lease.snapshot)
+      throw new ArgumentError(
+        `${call}: a published array can only be read, with get(). On the ranks, world.find gives a copy of the newest version.`,
+      );
     leases.push(object.lease);
     return object.reference;
   });

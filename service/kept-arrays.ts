@@ -1,13 +1,17 @@
 // The arrays that a rank keeps for applications, and the data of their handles.
-import type { MonitorPort } from '../src/comm/monitor-port.js';
-import { collectGarbage } from '../src/memory/pressure.js';
-import { type Part, partOf } from '../src/transport/envelopes.js';
-import { ArgumentError, FreedError, MemoryError } from '../src/support/errors.js';
-import { formatBytes } from '../src/support/format.js';
 import type { Data } from '../pgas/layout/dtypes.js';
 import { placeKey } from '../pgas/layout/place.js';
 import { getBoxes, putBoxes } from '../pgas/moves/one-sided.js';
+import type { Names } from '../pgas/names.js';
 import { Section } from '../pgas/section.js';
+import type { MonitorPort } from '../src/comm/monitor-port.js';
+import { allocate, expectReuse } from '../src/memory/allocator.js';
+import { stretchOf } from '../src/memory/memory.js';
+import { collectGarbage } from '../src/memory/pressure.js';
+import type { Segment } from '../src/memory/segment.js';
+import { ArgumentError, FreedError, MemoryError } from '../src/support/errors.js';
+import { formatBytes } from '../src/support/format.js';
+import type { Part } from '../src/transport/envelopes.js';
 import { type Payload, wrap } from './payload.js';
 import { type ArrayReference, type Order, type RequestHead, slabOf } from './requests.js';
 import { SharedBuffer, type SharedBufferOffer } from './shared-buffer.js';
@@ -20,13 +24,16 @@ export class KeptArrays {
   private readonly byId = new Map<string, Section>();
   /** The client of each handle that has not been freed. A launched cluster has one, without a name. */
   private readonly holders = new Map<string, string>();
-  private readonly byName = new Map<string, Section>();
+  /** The copies that clients are being sent. */
+  private readonly downloads = new Map<number, Segment>();
+  private lastDownload = 0;
   private results = 0;
   private sharedBuffer?: SharedBuffer;
 
   constructor(
     private readonly rank: number,
     private readonly monitor: MonitorPort,
+    private readonly names: Names,
   ) {}
 
   /** Undefined on a rank outside the array's team. */
@@ -45,11 +52,12 @@ export class KeptArrays {
 
   private isOnlyHandled(id: string): boolean {
     const storage = this.byId.get(id)?.storage;
-    return !!storage && !storage.isFreed && !this.isNamed(storage);
+    return !!storage && !storage.isFreed && !this.names.hasName(storage);
   }
 
-  private isNamed(storage: Section['storage']): boolean {
-    return [...this.byName.values()].some((section) => section.storage === storage);
+  endDownload(id: number): void {
+    this.downloads.get(id)?.release();
+    this.downloads.delete(id);
   }
 
   /** Every rank notes the arrays in its result. Only rank 0's travels, so the others skip their typed arrays uncopied. */
@@ -83,19 +91,17 @@ export class KeptArrays {
     const isShared = [...this.holders].some(
       ([id, holder]) => holder !== client && this.byId.get(id)?.storage === storage,
     );
-    if (!isShared && !this.isNamed(storage)) array.free();
+    if (!isShared && !this.names.hasName(storage)) array.free();
   }
 
   async obey({ order, label, client = '' }: RequestHead, [section, data]: [Section?, Data?]): Promise<unknown> {
     switch (order.type) {
       case 'keep':
-        section?.storage.check('keep');
-        return this.rename(order.name, section);
+        return this.names.keep(order.name, section);
       case 'drop':
-        return this.rename(order.name);
+        return this.names.keep(order.name);
       case 'find':
-        if (this.byName.get(order.name)?.storage.isFreed) this.byName.delete(order.name);
-        return this.byName.get(order.name);
+        return this.names.keptUnder(order.name);
       case 'free':
         return section && this.free(section, label.references[0].id, client);
       case 'get':
@@ -108,12 +114,6 @@ export class KeptArrays {
     }
   }
 
-  private rename(name: string, section?: Section): void {
-    const hadName = this.byName.delete(name);
-    if (section) this.byName.set(name, section);
-    if (hadName) collectGarbage();
-  }
-
   /** A download is a copy, so that the next call need not wait for a slow client. */
   private async moveSlab(
     way: 'get' | 'put',
@@ -123,11 +123,15 @@ export class KeptArrays {
   ): Promise<void> {
     if (!via.includes(this.rank) || !section) return;
     const slab = section.slice(slabOf(section.shape[0], via.indexOf(this.rank), via.length));
-    if (way === 'get') {
-      const part = partOf((await slab.get()).buffer);
-      return this.monitor.post({ type: 'download', client, part }, [part]);
-    }
     this.monitor.drain();
+    if (way === 'get') {
+      expectReuse(bytesOfSection(slab));
+      const copy = allocate(bytesOfSection(slab), { zeroed: false });
+      const id = ++this.lastDownload;
+      await getBoxes(slab, copy);
+      this.downloads.set(id, copy);
+      return this.monitor.post({ type: 'download', client, id, part: stretchOf(copy) });
+    }
     const part = this.uploads.get(client);
     this.uploads.delete(client);
     if (part?.byteLength !== bytesOfSection(slab))

@@ -42,6 +42,8 @@ export interface ConnectOptions {
   secret?: string;
   /** As for `launch`. */
   maxQueue?: number;
+  /** Whether it connects again by itself when the server has gone. By default it does. */
+  reconnect?: boolean;
   /** Aborting it disconnects, and rejects pending calls with its reason. */
   signal?: AbortSignal;
 }
@@ -122,7 +124,7 @@ export async function connect<Module = AnyModule>(
   address: string | number,
   options: ConnectOptions = {},
 ): Promise<Cluster<Module>> {
-  checkArguments('connect', arguments, 1, { known: ['secret', 'maxQueue', 'signal'] });
+  checkArguments('connect', arguments, 1, { known: ['secret', 'maxQueue', 'reconnect', 'signal'] });
   const { signal = new AbortController().signal } = options;
   const where = addressSetting('connect: the address', String(address) || ' ') as { host: string; port: number };
   const maxQueue = checkQueue('connect', options.maxQueue);
@@ -136,6 +138,8 @@ export async function connect<Module = AnyModule>(
     secretSetting({ PANARRAY_SECRET: options.secret }) ??
     secretFor(where, "Give connect the server's as { secret }, or set PANARRAY_SECRET.");
   signal.throwIfAborted();
-  const backend = await ConnectedRanks.open({ address: where, secret, tls: clientTlsSetting(process.env), signal });
-  return waitForStart(new Cluster<Module>(backend, { maxQueue }), signal);
+  const dialling = { address: where, secret, tls: clientTlsSetting(process.env), signal };
+  const restart =
+    options.reconnect === false ? undefined : (stop: AbortSignal) => ConnectedRanks.reopen(dialling, stop);
+  return waitForStart(new Cluster<Module>(await ConnectedRanks.open(dialling), { maxQueue, restart }), signal);
 }

@@ -8,6 +8,9 @@ process.on('SIGTERM', () => {});
 
 // The application reports failures, so a rank just ends. Timers that the module left must not keep it.
 await spmd((world) =>
-  new ClusterRank(world).serve(world.rank === 0 ? new ApplicationSource(world.runtime.monitor) : undefined),
+  new ClusterRank(
+    world,
+    world.rank === 0 ? new ApplicationSource(world.runtime.monitor, world.size) : undefined,
+  ).serve(),
 ).catch(() => process.exit(1));
 process.exit(0);

@@ -1,21 +1,18 @@
 // Ranks that this process has started.
-import { createInterface } from 'node:readline';
-import { PassThrough } from 'node:stream';
-import { envelopeParser, writeEnvelope } from '../src/transport/channel.js';
 import type { Start } from '../src/launch/restarts.js';
+import { stopSeconds } from '../src/launch/settings.js';
 import { loaderArgs, Supervisor } from '../src/launch/supervisor.js';
+import type { AnswerHead } from '../src/monitor/messages.js';
 import { deferred, type Deferred } from '../src/support/deferred.js';
-import type { Part } from '../src/transport/envelopes.js';
 import { MemoryError, RankFailedError } from '../src/support/errors.js';
 import { formatBytes } from '../src/support/format.js';
 import { packageFile } from '../src/support/package.js';
-import type { JobStatus } from '../src/monitor/status.js';
+import { envelopeParser, envelopeWriter, writeEnvelope } from '../src/transport/channel.js';
+import type { Part } from '../src/transport/envelopes.js';
 import type { Ask, Backend } from './backend.js';
+import { Queries } from './queries.js';
 import { errorOf, ownRequest, type Reply, type Request, type Thrown } from './requests.js';
-import { type SharedBuffer, SHARED_BUFFER_FROM_BYTES, SharedBuffers } from './shared-buffer.js';
-
-/** Ranks that are told to close and have not ended by then are killed. */
-const CLOSING_MILLISECONDS = 10_000;
+import { SHARED_BUFFER_FROM_BYTES, type SharedBuffer, SharedBuffers } from './shared-buffer.js';
 
 export class LaunchedRanks implements Backend {
   readonly size: number;
@@ -23,23 +20,25 @@ export class LaunchedRanks implements Backend {
   readonly sharedBuffers = new SharedBuffers();
   failure?: { reason: unknown };
   private readonly supervisor: Supervisor;
-  private readonly statuses: Deferred<JobStatus>[] = [];
+  readonly isLaunched = true;
+  private readonly control = envelopeWriter((bytes) => this.supervisor.send('control', bytes));
+  readonly queries = new Queries(this.control);
   private reply?: Deferred<Reply>;
   private thrown?: Thrown;
   private requests = 0;
+  /** Ranks that are told to close and have not ended by then are killed. */
+  private readonly stopSeconds: number;
 
   constructor(program: string, start: Start) {
+    this.stopSeconds = stopSeconds({ ...process.env, ...start.env });
     const onReply = envelopeParser<Reply['head']>((reply) => this.reply?.resolve(reply));
-    const control = new PassThrough();
-    createInterface(control).on('line', (line) => this.statuses.shift()?.resolve(JSON.parse(line) as JobStatus));
+    const onAnswer = envelopeParser<AnswerHead>((answer) => this.queries.receive(answer));
     this.supervisor = new Supervisor({
       ...start,
       env: { ...start.env, PANARRAY_PROGRAM: program },
       args: [...loaderArgs(program), packageFile('dist/service/launched-rank.js')],
       onLine: (line, { buffer, byteOffset, length }) =>
-        line === 'calls'
-          ? onReply(Buffer.from(buffer, byteOffset, length))
-          : control.write(Buffer.from(buffer, byteOffset, length)),
+        (line === 'calls' ? onReply : onAnswer)(Buffer.from(buffer, byteOffset, length)),
       onThrown: (thrown) => void (this.thrown = this.reply && (this.thrown ?? thrown)),
       onFailure: ({ message, rank, host }) => this.fail(new RankFailedError(message, rank, host)),
     });
@@ -53,7 +52,7 @@ export class LaunchedRanks implements Backend {
   private fail(reason: unknown): unknown {
     this.failure ??= { reason };
     this.reply?.reject(this.thrown ? errorOf(this.thrown) : reason);
-    for (const status of this.statuses.splice(0)) status.reject(reason);
+    this.queries.fail(reason);
     return this.failure.reason;
   }
 
@@ -68,20 +67,8 @@ export class LaunchedRanks implements Backend {
     return reply.promise.finally(() => (this.reply = this.thrown = undefined));
   }
 
-  private control(head: object): void {
-    void this.supervisor.send('control', Buffer.from(`${JSON.stringify(head)}\n`));
-  }
-
   abort(): void {
-    this.control({ type: 'cancel', number: this.requests });
-  }
-
-  status(): Promise<JobStatus> {
-    if (this.failure) return Promise.reject(this.failure.reason as Error);
-    this.control({ type: 'status' });
-    const status = deferred<JobStatus>();
-    this.statuses.push(status);
-    return status.promise;
+    void this.control({ head: { type: 'cancel', number: this.requests }, parts: [] });
   }
 
   hold(alive: boolean): void {
@@ -128,7 +115,7 @@ export class LaunchedRanks implements Backend {
       return kill();
     }
     if (!this.failure) void this.send(ownRequest({ type: 'close' }));
-    const timer = setTimeout(kill, CLOSING_MILLISECONDS);
+    const timer = setTimeout(kill, 1000 * this.stopSeconds);
     void this.ended.then(() => clearTimeout(timer));
   }
 }

@@ -1,19 +1,21 @@
 // A rank of a cluster: it runs the requests of applications, one after another.
 import { hostname } from 'node:os';
-import type { MonitorEvent } from '../src/comm/monitor-port.js';
-import { statusBlock, FIELD } from '../src/memory/status-block.js';
-import { report } from '../src/transport/channel.js';
-import { partOf, piecesOf } from '../src/transport/envelopes.js';
-import { ArgumentError, PanarrayError, sendable } from '../src/support/errors.js';
-import { show } from '../src/support/format.js';
-import { drawProgress } from '../src/support/progress.js';
+import { namesOf } from '../pgas/names.js';
 import type { Section } from '../pgas/section.js';
 import type { Team } from '../pgas/team.js';
+import { followLines, profile } from '../src/comm/profile.js';
+import { FIELD, statusBlock } from '../src/memory/status-block.js';
+import { noSuchFunction } from '../src/monitor/clients/queries.js';
+import { describeFailure } from '../src/support/call-site.js';
+import { PanarrayError, reviveError, sendable } from '../src/support/errors.js';
+import { drawProgress } from '../src/support/progress.js';
+import { report } from '../src/transport/channel.js';
+import { partOf, piecesOf } from '../src/transport/envelopes.js';
 import { endCall } from './call-ending.js';
-import type { RequestSource } from './request-sources.js';
 import { KeptArrays } from './kept-arrays.js';
 import { checkOneVersion, type Exports, loadModule } from './module.js';
 import { unwrap } from './payload.js';
+import type { RequestSource } from './request-sources.js';
 import {
   payloadOf,
   plainPayload,
@@ -26,36 +28,68 @@ import {
 
 const REQUEST_TAG = '\0request';
 const REPORTED_LENGTH = 2 ** 14;
+/** The ranks call these themselves. */
+const HOOKS = ['onStart', 'onStop'];
+
+type Exported = (world: Team, ...args: unknown[]) => unknown;
 
 export class ClusterRank {
   private readonly arrays: KeptArrays;
   private exported: Exports = {};
 
-  /** `onClient` hears what the monitor says of clients. */
+  /** Only rank 0 has a source. */
   constructor(
     private readonly world: Team,
-    onClient?: (event: MonitorEvent) => void,
+    private readonly source?: RequestSource,
   ) {
     const { runtime, job } = world;
-    this.arrays = new KeptArrays(world.rank, runtime.monitor);
+    this.arrays = new KeptArrays(world.rank, runtime.monitor, namesOf(job));
     runtime.monitor.listener = (event) => {
       if (event.type === 'aborted') job.heardOfAbort();
-      else if (event.type !== 'upload') onClient?.(event);
+      else if (event.type === 'downloaded') this.arrays.endDownload(event.id);
+      else if (event.type !== 'upload') source?.hear(event);
       else if (event.part) this.arrays.uploads.set(event.client, event.part);
       else this.arrays.uploads.delete(event.client);
     };
+    process.on('unhandledRejection', (error) => {
+      if (process.listenerCount('unhandledRejection') > 1 || !runtime.isWorking) return;
+      runtime.monitor.post({ type: 'end', what: `left a rejection unhandled: ${describeFailure(error)}` });
+    });
   }
 
-  /** Only rank 0 has a source. */
-  async serve(source?: RequestSource): Promise<void> {
+  async serve(): Promise<void> {
+    const { source } = this;
     for (;;) {
+      const followed = profile;
+      followed?.end();
+      followLines(undefined);
       statusBlock.setIdle(true);
       const request = await this.share(await source?.next());
+      followLines(followed);
       statusBlock.setIdle(false);
-      if (request.head.order.type === 'close') return;
+      profile?.skipIdleTime();
+      if (request.head.order.type === 'close') return this.answerOrThrow(request);
       const reply = await this.answer(request);
       await source?.reply(request, reply);
     }
+  }
+
+  /** For a request whose failure ends the ranks. */
+  async answerOrThrow(request: Request): Promise<void> {
+    const reply = await this.answer(request);
+    if (reply.head.threw) throw reviveError((unwrap(payloadOf(reply), () => undefined) as Thrown).error);
+  }
+
+  private get functions(): string[] {
+    return Object.keys(this.exported).filter(
+      (name) => typeof this.exported[name] === 'function' && !HOOKS.includes(name),
+    );
+  }
+
+  private async runHook(name: (typeof HOOKS)[number]): Promise<void> {
+    const hook = this.exported[name];
+    statusBlock.task.set(name);
+    if (typeof hook === 'function') await (hook as Exported)(this.world);
   }
 
   /** Rank 0's request, on every rank. Ranks wait for a message, since a long wait in a collective draws a warning. */
@@ -92,13 +126,15 @@ export class ClusterRank {
     if (order.type === 'load') {
       await checkOneVersion(world, order.url);
       this.exported = await loadModule(order.url, world.rank);
+      if (world.rank === 0) world.runtime.monitor.post({ type: 'exports', names: this.functions });
+      await this.runHook('onStart');
       return world.rank === 0 && !!order.sharedBuffer && !!arrays.sharedBufferFor(order.sharedBuffer);
     }
+    if (order.type === 'close') return this.runHook('onStop');
     if (order.type !== 'call') return arrays.obey(request.head, values as [Section]);
-    const f = Object.hasOwn(exported, order.name) ? exported[order.name] : undefined;
-    if (typeof f === 'function') return (f as (...args: unknown[]) => unknown)(world, ...values);
-    const names = Object.keys(exported).filter((name) => typeof exported[name] === 'function');
-    throw new ArgumentError(`The module exports no function ${show(order.name)}. It exports ${show(names)}.`);
+    const { functions } = this;
+    if (!functions.includes(order.name)) throw noSuchFunction(order.name, functions);
+    return (exported[order.name] as Exported)(world, ...values);
   }
 
   /** Node says when a rank has nothing left to run. One that listens for its abort may still be waiting for that. */
@@ -142,6 +178,7 @@ export class ClusterRank {
     const name = order.type === 'call' ? order.name : order.type;
     const found = new Map<string, Section>();
     let [payload, own]: [ReturnType<typeof plainPayload>, Thrown?] = [plainPayload()];
+    const started = performance.now();
     arrays.forget(dropped);
     world.job.newWindows = new Map();
     statusBlock.task.set(name);
@@ -156,6 +193,13 @@ export class ClusterRank {
     drawProgress(1);
     const { thrown, ids } = await endCall(world, { thrown: own, ids: world.rank ? [] : [...found.keys()] });
     arrays.keep(found, ids, request.head.client);
+    if (world.rank === 0 && order.type === 'call')
+      world.runtime.monitor.post({
+        type: 'called',
+        name,
+        seconds: (performance.now() - started) / 1000,
+        threw: !!thrown,
+      });
     return thrown ? replyOf(plainPayload(thrown), true) : replyOf(payload);
   }
 }

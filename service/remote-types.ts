@@ -35,7 +35,7 @@ export type Remote<T> =
 export type AnyModule = Record<string, (world: Team, ...args: unknown[]) => unknown>;
 export type Functions<Module> = {
   [K in keyof Module]: Module[K] extends (world: Team, ...args: never[]) => unknown ? K : never;
-}[keyof Module] &
+}[Exclude<keyof Module, 'onStart' | 'onStop'>] &
   string;
 export type ArgumentsOf<F> = F extends (world: Team, ...args: infer A) => unknown
   ? { [K in keyof A]: Remote<A[K]> }

@@ -1,9 +1,10 @@
-// Where rank 0's requests come from: the application that launched the ranks, or the clients of a server.
+// Where rank 0's requests come from: the monitor's queue of calls and jobs, and the application that has launched the ranks.
 import { Socket } from 'node:net';
 import { hostname } from 'node:os';
-import type { MonitorEvent, MonitorPort } from '../src/comm/monitor-port.js';
-import { CALLS_FD, CONTROL_FD, envelopeParser, writeEnvelope } from '../src/transport/channel.js';
+import type { MonitorPort } from '../src/comm/monitor-port.js';
+import { APPLICATION, type MonitorEvent } from '../src/monitor/messages.js';
 import { sendable } from '../src/support/errors.js';
+import { CALLS_FD, CONTROL_FD, envelopeParser, writeEnvelope } from '../src/transport/channel.js';
 import {
   checkRequest,
   ownRequest,
@@ -11,12 +12,22 @@ import {
   type Reply,
   replyOf,
   type Request,
-  type RequestHead,
+  summaryOfError,
 } from './requests.js';
 
-export abstract class RequestSource {
+export class RequestSource {
   private readonly waiting: Request[] = [];
   private wake?: () => void;
+  /** The ids of each client's handles, and of those in each job's result. */
+  private readonly handles = new Map<string, Set<string>>();
+  /** The latter again, since any client may use them. */
+  private readonly inResults = new Set<string>();
+  private readonly jobs = new Set<string>();
+
+  constructor(
+    private readonly monitor: MonitorPort,
+    private readonly size: number,
+  ) {}
 
   protected add(request: Request): void {
     this.waiting.push(request);
@@ -24,9 +35,9 @@ export abstract class RequestSource {
   }
 
   /** While a call runs, the source must not hide that this rank has nothing to do but wait. */
-  protected abstract hold(alive: boolean): void;
-
-  abstract reply(request: Request, reply: Reply): Promise<void> | void;
+  protected hold(alive: boolean): void {
+    this.monitor.hold(alive);
+  }
 
   async next(): Promise<Request> {
     this.hold(true);
@@ -34,78 +45,73 @@ export abstract class RequestSource {
     this.hold(false);
     return this.waiting.shift() as Request;
   }
+
+  hear(event: MonitorEvent): void {
+    if (event.type === 'left') this.left(event.client);
+    else if (event.type === 'stop') this.add(ownRequest({ type: 'close' }));
+    else if (event.type === 'request') this.admit(event);
+  }
+
+  private admit({ client, job, number, envelope }: Extract<MonitorEvent, { type: 'request' }>): void {
+    const own = this.handles.get(client) ?? new Set();
+    const mayUse = (id: string): boolean => client === APPLICATION || own.has(id) || this.inResults.has(id);
+    try {
+      const { head, parts } = checkRequest(envelope, own, mayUse, this.size);
+      this.handles.set(client, own);
+      if (job) this.jobs.add(job);
+      if (job) this.handles.set(job, new Set());
+      this.add({ head: { ...head, number, client: job ?? client }, parts });
+    } catch (error) {
+      this.tellMonitor(replyOf(plainPayload({ error: sendable(error), rank: 0, host: hostname() }), true));
+    }
+  }
+
+  private left(holder: string): void {
+    const ids = [...(this.handles.get(holder) ?? [])];
+    this.handles.delete(holder);
+    this.jobs.delete(holder);
+    for (const id of ids) this.inResults.delete(id);
+    if (ids.length > 0) this.add(ownRequest({ type: 'forget' }, ids));
+  }
+
+  private tellMonitor(reply: Reply): void {
+    this.monitor.post({ type: 'reply', envelope: reply, error: summaryOfError(reply) }, reply.parts);
+  }
+
+  reply({ head: { client } }: Request, reply: Reply): Promise<void> | void {
+    if (!client) return;
+    for (const { id } of reply.head.label.references) {
+      this.handles.get(client)?.add(id);
+      if (this.jobs.has(client)) this.inResults.add(id);
+    }
+    this.tellMonitor(reply);
+  }
 }
 
+/** Its calls come on a line of their own, which spares each of them the way through the monitor. */
 export class ApplicationSource extends RequestSource {
   private readonly line = new Socket({ fd: CALLS_FD });
+  private readonly fromLine = new WeakSet<Request['head']>();
 
-  constructor(monitor: MonitorPort) {
-    super();
+  constructor(monitor: MonitorPort, size: number) {
+    super(monitor, size);
     monitor.post({ type: 'control', fd: CONTROL_FD });
+    const take = (request: Request): void => {
+      this.fromLine.add(request.head);
+      this.add(request);
+    };
     this.line
-      .on(
-        'data',
-        envelopeParser<RequestHead>((request) => this.add(request)),
-      )
+      .on('data', envelopeParser(take))
       .on('error', () => {})
       .on('close', () => this.add(ownRequest({ type: 'close' })));
   }
 
-  protected hold(alive: boolean): void {
+  protected override hold(alive: boolean): void {
     this.line[alive ? 'ref' : 'unref']();
   }
 
-  reply(_: Request, reply: Reply): Promise<void> {
+  override reply(request: Request, reply: Reply): Promise<void> | void {
+    if (!this.fromLine.has(request.head)) return super.reply(request, reply);
     return writeEnvelope(reply, (bytes) => new Promise((resolve) => this.line.ref().write(bytes, () => resolve())));
-  }
-}
-
-export class ClientsSource extends RequestSource {
-  /** The ids of each client's handles. */
-  private readonly handles = new Map<string, Set<string>>();
-
-  constructor(
-    private readonly monitor: MonitorPort,
-    private readonly size: number,
-  ) {
-    super();
-  }
-
-  protected hold(alive: boolean): void {
-    this.monitor.hold(alive);
-  }
-
-  hear(event: MonitorEvent): void {
-    if (event.type === 'left') return this.left(event.client);
-    if (event.type !== 'request') return;
-    const { client, number, envelope } = event;
-    if (!this.handles.has(client)) this.handles.set(client, new Set());
-    try {
-      const { head, parts } = checkRequest(envelope, this.handles.get(client) as Set<string>, this.size);
-      this.add({ head: { ...head, number, client }, parts });
-    } catch (error) {
-      this.monitor.post({
-        type: 'reply',
-        envelope: replyOf(plainPayload({ error: sendable(error), rank: 0, host: hostname() }), true),
-      });
-    }
-  }
-
-  private left(client: string): void {
-    this.forget([...(this.handles.get(client) ?? [])]);
-    this.handles.delete(client);
-  }
-
-  private forget(ids: string[]): void {
-    if (ids.length > 0) this.add(ownRequest({ type: 'forget' }, ids));
-  }
-
-  reply({ head: { client } }: Request, reply: Reply): void {
-    if (!client) return;
-    const own = this.handles.get(client);
-    const ids = reply.head.label.references.map(({ id }) => id);
-    if (own) for (const id of ids) own.add(id);
-    else this.forget(ids);
-    this.monitor.post({ type: 'reply', envelope: reply }, reply.parts);
   }
 }

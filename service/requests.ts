@@ -1,13 +1,11 @@
 // What an application asks of its ranks, and what they reply. Each is an envelope whose parts are those of a payload.
-import type { Envelope } from '../src/transport/envelopes.js';
-import { ArgumentError, reviveError, type Sendable } from '../src/support/errors.js';
-import { show } from '../src/support/format.js';
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import type { SliceEntry } from '../pgas/layout/slicing.js';
-import { type Label, type Payload, VIEW_NAMES, wrap } from './payload.js';
+import { ArgumentError, reviveError, type Sendable } from '../src/support/errors.js';
+import { show } from '../src/support/format.js';
+import type { Envelope } from '../src/transport/envelopes.js';
+import { type Label, type Payload, unwrap, VIEW_NAMES, wrap } from './payload.js';
 import type { SharedBufferOffer } from './shared-buffer.js';
-
-export const MAX_NAME_LENGTH = 256;
 
 /** An array that the ranks keep for the application, and the slices taken of it since. */
 export interface ArrayReference {
@@ -52,6 +50,16 @@ export const errorOf = ({ error, rank, host }: Thrown): Error => Object.assign(r
 /** If it `threw`, the payload is a Thrown. */
 export type Reply = Envelope<{ threw: boolean; label: Label<ArrayReference> }>;
 
+/** The most of an error's text that a job's entry shows. */
+const SUMMARY_LENGTH = 1000;
+
+/** In one text, if the reply is an error. */
+export function summaryOfError(reply: Reply): string | undefined {
+  if (!reply.head.threw) return undefined;
+  const { name, message } = (unwrap(payloadOf(reply), () => undefined) as Thrown).error;
+  return `${name}: ${message}`.slice(0, SUMMARY_LENGTH);
+}
+
 export const plainPayload = (value?: unknown): Payload<ArrayReference> => wrap<ArrayReference>(value, () => undefined);
 export const payloadOf = ({ head: { label }, parts }: Request | Reply): Payload<ArrayReference> => ({ label, parts });
 export const replyOf = ({ label, parts }: Payload<ArrayReference>, threw = false): Reply => ({
@@ -73,8 +81,13 @@ const isListOf = (list: unknown, check: (item: never) => boolean): boolean =>
   Array.isArray(list) && list.every(check as () => boolean);
 const isText = (value: unknown): boolean => typeof value === 'string';
 
-/** What a client sent, with only the fields that a client may set. Its handles must be among its `own`. */
-export function checkRequest({ head, parts }: Envelope, own: Set<string>, size: number): Request {
+/** What a client sent, with only the fields that a client may set. It may name the handles that it `mayUse`, and drop its `own`. */
+export function checkRequest(
+  { head, parts }: Envelope,
+  own: Set<string>,
+  mayUse: (id: string) => boolean,
+  size: number,
+): Request {
   const { order, label, dropped } = (head ?? {}) as Partial<RequestHead>;
   const { type, name, via } = (order ?? {}) as { type?: string; name?: string; via?: number[] };
   const isRank = (rank: number): boolean => Number.isInteger(rank) && rank >= 0 && rank < size;
@@ -85,7 +98,7 @@ export function checkRequest({ head, parts }: Envelope, own: Set<string>, size: 
     (via === undefined || (isListOf(via, isRank) && new Set(via).size === via.length)) &&
     isListOf(dropped, isText) &&
     isListOf(label?.types, (one) => VIEW_NAMES.includes(one)) &&
-    isListOf(label?.references, (one?: ArrayReference) => own.has(one?.id as string));
+    isListOf(label?.references, (one?: ArrayReference) => mayUse(one?.id as string));
   if (!isSound || !label || !dropped) throw new ArgumentError(`A client's request is malformed: ${show(order)}.`);
   return {
     head: { order: { type, name, via } as Order, label, dropped: dropped.filter((id) => own.delete(id)), number: 0 },

@@ -1,16 +1,17 @@
 // A client's link to one rank of a server, and the answers that it awaits there.
 import {
   type ClientHead,
-  dialServer,
   type Dialling,
+  dialServer,
   formatAddress,
   type ServerHead,
   type ServerLink,
 } from '../src/launch/serving.js';
 import { secondsSetting } from '../src/launch/settings.js';
 import { deferred, type Deferred } from '../src/support/deferred.js';
-import type { Envelope, Part } from '../src/transport/envelopes.js';
 import { messageOf, RankFailedError, reviveError } from '../src/support/errors.js';
+import type { Envelope, Part } from '../src/transport/envelopes.js';
+import { Queries } from './queries.js';
 
 type Answer<Type> = Envelope<ServerHead & { type: Type }>;
 
@@ -23,6 +24,7 @@ export class ServerLine {
   failure?: { reason: unknown };
   /** Where the next download belongs. */
   destination?: Part;
+  readonly queries = new Queries(({ head, parts }) => this.send(head, parts));
   private link?: ServerLink;
   private timer?: NodeJS.Timeout;
   private readonly awaited = new Map<string, Deferred<Envelope<ServerHead>>>();
@@ -32,9 +34,7 @@ export class ServerLine {
     const { host, port } = dialling.address;
     const seconds = secondsSetting(process.env, 'PANARRAY_HEARTBEAT_TIMEOUT', 30);
     const lose = (what: string): void =>
-      line.close(
-        new RankFailedError(`The server at ${formatAddress(host, port)} ${what}. Connect again once it runs.`, 0, host),
-      );
+      line.close(new RankFailedError(`The server at ${formatAddress(host, port)} ${what}.`, 0, host));
     const { link } = (line.link = await dialServer(dialling, {
       envelope: (envelope) => line.receive(envelope),
       allocate: ([bytes], { type }) =>
@@ -53,6 +53,7 @@ export class ServerLine {
   private receive(envelope: Envelope<ServerHead>): void {
     const { head } = envelope;
     if (head.type === 'failed') return this.close(reviveError(head.error));
+    if (head.type === 'answer') return this.queries.receive({ head, parts: envelope.parts });
     this.awaited.get(head.type)?.resolve(envelope);
     this.awaited.delete(head.type);
   }
@@ -83,6 +84,7 @@ export class ServerLine {
     clearInterval(this.timer);
     this.link?.link.destroy();
     for (const { reject } of this.awaited.values()) reject(reason);
+    this.queries.fail(reason);
     this.ended.resolve(reason);
   }
 }

@@ -1,13 +1,14 @@
 // What each rank of `panarray serve` runs.
 import { hostname } from 'node:os';
+import type { Team } from '../pgas/team.js';
 import type { RankEndpoint } from '../src/comm/monitor-port.js';
 import { type Address, endpointOf, formatAddress, listenerSpecFor } from '../src/launch/serving.js';
-import { ArgumentError, reviveError } from '../src/support/errors.js';
-import type { Team } from '../pgas/team.js';
-import { ClientsSource } from './request-sources.js';
-import { unwrap } from './payload.js';
+import { FIELD, statusBlock } from '../src/memory/status-block.js';
+import { noteTermination } from '../src/support/ending.js';
+import { ArgumentError } from '../src/support/errors.js';
 import { ClusterRank } from './rank.js';
-import { ownRequest, payloadOf, type Thrown } from './requests.js';
+import { RequestSource } from './request-sources.js';
+import { ownRequest } from './requests.js';
 
 export interface ServerSpec {
   url: string;
@@ -28,16 +29,16 @@ async function openEndpoint({ rank, runtime }: Team, { address, secret }: Server
 
 export async function serveClients(world: Team, spec: ServerSpec): Promise<void> {
   const { monitor } = world.runtime;
-  const source = world.rank === 0 ? new ClientsSource(monitor, world.size) : undefined;
-  const rank = new ClusterRank(world, (event) => source?.hear(event));
+  const source = world.rank === 0 ? new RequestSource(monitor, world.size) : undefined;
+  const rank = new ClusterRank(world, source);
   const endpoints = (await world.allgather(await openEndpoint(world, spec))).flat();
-  const loaded = await rank.answer(ownRequest({ type: 'load', url: spec.url }));
-  if (loaded.head.threw) throw reviveError((unwrap(payloadOf(loaded), () => undefined) as Thrown).error);
+  noteTermination(statusBlock.numbers.subarray(FIELD.isTerminated));
+  await rank.answerOrThrow(ownRequest({ type: 'load', url: spec.url }));
   if (source) {
     monitor.post({ type: 'open', endpoints });
     console.log(
       `panarray: ${world.size} ${world.size > 1 ? 'ranks serve' : 'rank serves'} on ${formatAddress(spec.address.host, endpoints[0].port)}`,
     );
   }
-  await rank.serve(source);
+  await rank.serve();
 }

@@ -127,14 +127,33 @@ describeWith(NUMPY, 'beside the same programs in NumPy', () => {
   });
 });
 
-test('the HTTP service returns a spectrum', async () => {
-  const server = start([process.execPath, '--import', 'tsx', 'examples/spectrum-service/server.ts', '0']);
-  const [[, port]] = await server.lines(/port (\d+)/);
-  const post = (body) => fetch(`http://127.0.0.1:${port}`, { method: 'POST', body: JSON.stringify(body) });
-  expect((await post(['x'])).status).toBe(400);
-  const magnitudes = await (await post(range(30).map((i) => 1 + Math.cos((2 * Math.PI * 4 * i) / 30)))).json();
-  expect(magnitudes).toEqual(range(16).map((k) => expect.closeTo({ 0: 1, 4: 0.5 }[k] ?? 0, 13)));
-  server.child.kill();
+test('the simulation is watched, saved on SIGTERM and resumed, and ends as one that ran through', async () => {
+  async function serve(ranks, checkpoint) {
+    const server = start([...CLI, 'serve', 'examples/simulation/solver.ts', '-n', ranks, '--listen', '0'], {
+      env: { CHECKPOINT: checkpoint },
+    });
+    const [[, port]] = await server.lines(/serves? on \S+:(\d+)/);
+    const client = (steps) =>
+      start([process.execPath, '--import', 'tsx', 'examples/simulation/client.ts', port, String(steps)]);
+    return { ...server, client };
+  }
+  const meanAfter = async (server, steps) => {
+    const [[, mean]] = await server.client(steps).lines(/mean of v is (\S+)/);
+    server.child.kill('SIGTERM');
+    return Number(mean);
+  };
+  const checkpoint = join(folder(), 'state');
+  const first = await serve('2', checkpoint);
+  const watcher = first.client(1e9);
+  await watcher.lines(/version \d+/, 3);
+  watcher.child.kill('SIGKILL');
+  first.child.kill('SIGTERM');
+  const { code, stdout } = await first.ended;
+  const steps = Number(/saved step (\d+)/.exec(stdout)[1]) + 150;
+  expect(code).toBe(0);
+  const resumed = await meanAfter(await serve('3', checkpoint), steps);
+  expect(resumed).toBeGreaterThan(0);
+  expect(resumed).toBeCloseTo(await meanAfter(await serve('1', join(folder(), 'state')), steps), 12);
 });
 
 test.each([

@@ -7,16 +7,13 @@ import { ReusableList } from '../../src/comm/reusable-list.js';
 import { worthThreads } from '../../src/device/threads.js';
 import type { Side } from '../../src/memory/box.js';
 import { isOnHost, type Memory, scatterGather } from '../../src/memory/memory.js';
-import { FIELD, readClock, statusBlock } from '../../src/memory/status-block.js';
+import { statusBlock } from '../../src/memory/status-block.js';
 import { endSpan, isTracing } from '../../src/support/trace.js';
 import type { Announcement } from './announcement.js';
 import { besideStep, type ChainRun, runSteps } from './overlap.js';
 import type { Sharing, Step, Sweeps } from './step.js';
 
 const NO_LOOPS = {};
-
-/** The seconds for which this rank has waited for others. */
-const waitedSeconds = (): number => readClock(statusBlock.numbers[FIELD.waitedSeconds], process.uptime());
 
 export class ChainList {
   private readonly commands: ReusableList;
@@ -103,10 +100,10 @@ export class ChainList {
     if (first === end) return;
     this.commands.list.addCall(async () => {
       const started = performance.now();
-      const waited = waitedSeconds();
+      const waited = statusBlock.waitedSeconds;
       await runSteps(this.steps, this.current as ChainRun, first, end);
       this.inSteps.seconds += (performance.now() - started) / 1000;
-      this.inSteps.waited += waitedSeconds() - waited;
+      this.inSteps.waited += statusBlock.waitedSeconds - waited;
     });
   }
 
@@ -115,7 +112,7 @@ export class ChainList {
     const { stats } = call.team.runtime;
     const inSteps = (this.inSteps = { seconds: 0, waited: 0 });
     const started = performance.now();
-    const waitedBefore = waitedSeconds();
+    const waitedBefore = statusBlock.waitedSeconds;
     stats.exchanges += this.exchanges;
     stats.bytesSent += this.remoteBytes;
     this.current = run;
@@ -124,7 +121,7 @@ export class ChainList {
     } finally {
       this.current = undefined;
     }
-    const waited = Math.max(0, waitedSeconds() - waitedBefore - inSteps.waited);
+    const waited = Math.max(0, statusBlock.waitedSeconds - waitedBefore - inSteps.waited);
     timings.wait += waited;
     timings.fft += Math.max(0, (performance.now() - started) / 1000 - inSteps.seconds - waited);
   }

@@ -2,6 +2,7 @@
 // is over before the call returns.
 import type { Call, Detail } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
+import { profile } from '../../src/comm/profile.js';
 import type { Device } from '../../src/device/device.js';
 import { chooseDevice, HOST } from '../../src/device/devices.js';
 import { expectReuse } from '../../src/memory/allocator.js';
@@ -174,7 +175,9 @@ export function assignIfSmall(
 ): Results | Promise<Results> | undefined {
   const { team, device, layout } = target.storage;
   const roots = [rootOf(source, target)];
-  const mostBytes = readsInPlace(team) ? SMALL_MOVE_BYTES.inPlace : SMALL_MOVE_BYTES.sent;
+  const mostBytes = readsInPlace(team)
+    ? SMALL_MOVE_BYTES.inPlace
+    : Math.min(SMALL_MOVE_BYTES.sent, team.runtime.topology.eagerBytes);
   if (source.size * layout.itemBytes > mostBytes || storage.device !== device) return undefined;
   const outcome = tryAtOnce(name, roots);
   if (Array.isArray(outcome)) return outcome;
@@ -196,6 +199,7 @@ export async function withArraysFor<T>(
   use: (arrays: Storage[]) => Promise<T>,
 ): Promise<T> {
   if (nodes.length === 0) return use([]);
+  profile?.begin();
   const roots = nodes.map((node) => rootOf(node, undefined, true));
   const graph = survey(roots);
   const team = graph.team ?? worldOnceJoined();

@@ -1,7 +1,8 @@
 // Tries an evaluation before its collective is entered. A small one whose plan is known takes only this way.
 import type { Communicator } from '../../src/comm/communicator.js';
+import { profile } from '../../src/comm/profile.js';
 import type { Device } from '../../src/device/device.js';
-import { HOST } from '../../src/device/devices.js';
+import { chooseDevice, HOST } from '../../src/device/devices.js';
 import type { Value } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { worldOnceJoined } from '../moves/current-world.js';
@@ -91,9 +92,11 @@ export function noteEnded(name: string, team: Communicator, { storages }: Record
 
 /** Gives the results if the evaluation has run to its end without waiting. Otherwise it must be entered at once. */
 export function tryAtOnce(name: string, roots: readonly Root[]): Results | Begun {
+  profile?.begin();
   const recording = record(roots);
   const team = recording.team ?? worldOnceJoined();
   if (!recording.isReady || team instanceof Promise || !team.isReadyForTrial) return NOTHING_BEGUN;
+  if (recording.storages.length === 0 && chooseDevice(name) !== HOST) return NOTHING_BEGUN;
   const plans = plansOf(team);
   const { native } = plans;
   if (!native) return NOTHING_BEGUN;

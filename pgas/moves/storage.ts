@@ -2,6 +2,7 @@
 import type { Membership } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import type { Job } from '../../src/comm/job.js';
+import { profile } from '../../src/comm/profile.js';
 import type { Device } from '../../src/device/device.js';
 import { deviceOf, HOST } from '../../src/device/devices.js';
 import { allocate, expectReuse } from '../../src/memory/allocator.js';
@@ -384,11 +385,14 @@ export class Storage {
   fill(write: () => void): void {
     const { team, lastFill, header } = this;
     this.noteWrite('fill');
-    if (!header) return write();
+    profile?.enter();
     const collectives = team.collectivesEntered;
     const count = lastFill?.collectives === collectives ? lastFill.count + 1 : 1;
-    this.lastFill = { collectives, count, ordinal: team.whileFilling(write) };
-    if (header.publishFill(this.lastFill)) team.runtime.endpoint?.windows.advance(this.name as string, this.version);
+    if (header) this.lastFill = { collectives, count, ordinal: team.whileFilling(write) };
+    else write();
+    profile?.end();
+    if (this.lastFill && header?.publishFill(this.lastFill))
+      team.runtime.endpoint?.windows.advance(this.name as string, this.version);
   }
 
   /** With `heir`, the memory lives on in another array. */

@@ -26,4 +26,7 @@ export const ROUTE = defineStruct('route', 'double', [
   'stream',
   'isMasked',
   'counts',
+  'fabricSend',
+  'fabricFind',
+  'fabricDrop',
 ]);

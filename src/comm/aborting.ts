@@ -55,6 +55,11 @@ export class Aborting {
     return (this.controller?.signal.reason as Error | undefined) ?? abortError();
   }
 
+  /** The collective that failed was not the program's. */
+  failAnother(): void {
+    this.hasFailedCollective = false;
+  }
+
   /** This rank may not have heard from its monitor yet. */
   failCollective(): Error {
     statusBlock.numbers[FIELD.aborted] = statusBlock.numbers[FIELD.running];

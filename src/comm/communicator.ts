@@ -20,6 +20,7 @@ import type { Job } from './job.js';
 import { allreduceLarge, broadcastValue, isLarge } from './large-values.js';
 import { NumberMeeting, NumberMessages } from './number-lists.js';
 import { packValue, unpackValue } from './packets.js';
+import { profile } from './profile.js';
 import { emptyReduction, type ReduceName, type ReduceOp, reducer } from './reductions.js';
 import { type Runtime, WORLD } from './runtime.js';
 import { scanValues } from './scan.js';
@@ -177,7 +178,10 @@ export class Communicator {
     this.creationOrder = this.freed = undefined;
     this.lastCall = call;
     this.fills = 0;
-    const wait = { text: text + this.whose, onLong: () => warnOfAbsent(this, number, text) };
+    const wait = {
+      text: text + this.whose,
+      onLong: (line?: string) => warnOfAbsent(this, number, line ? `${text} at ${line}` : text),
+    };
     return this.job.run(wait, () => body(call));
   }
 
@@ -226,6 +230,7 @@ export class Communicator {
     this.freed?.settle(true);
     this.creationOrder = this.freed = undefined;
     statusBlock.noteCallEnded(this.runtime.stats.bytesSent);
+    profile?.end();
   }
 
   /** @internal */
@@ -258,6 +263,7 @@ export class Communicator {
   private combineNumber(meeting: NumberMeeting, value: number, givesNothing: boolean): Promise<unknown> {
     const { doubles } = meeting;
     doubles[0] = value;
+    profile?.begin();
     if (!this.isPlain) return this.finish(meeting, value, 0, givesNothing);
     if (!meeting.run(this.entered[0] + 1)) return this.finish(meeting, doubles[0], meeting.made, givesNothing);
     this.countDone();
@@ -387,6 +393,7 @@ export class Communicator {
   /** Only for the tag of the last message. */
   private numberMessagesWith(rank: number, tag: Tag): NumberMessages | undefined {
     const { lastChannel: channel, job } = this;
+    if (profile) return undefined;
     if (channel === undefined || channel.tag !== tag || channel.epoch !== job.epoch || typeof rank !== 'number')
       return undefined;
     if (rank === this.rank || this.members[rank] === undefined) return undefined;

@@ -1,22 +1,25 @@
 // The main thread's line to its rank's monitor.
+import { hostname } from 'node:os';
 import { relative } from 'node:path';
 import { MessageChannel, receiveMessageOnPort, Worker } from 'node:worker_threads';
-import { isSupervised } from '../transport/channel.js';
-import { addressSetting, secondsSetting } from '../launch/settings.js';
+import { addressSetting, dashboardSetting, secondsSetting, stopSeconds } from '../launch/settings.js';
 import { statusBlock } from '../memory/status-block.js';
-import type { Part } from '../transport/envelopes.js';
-import { ArgumentError } from '../support/errors.js';
-import { packageFile } from '../support/package.js';
-import { statusFolder } from '../monitor/status-sockets.js';
-import { SpanLog, traceTo } from '../support/trace.js';
-import type { Tracing } from '../monitor/trace-file.js';
 import {
+  type Address,
+  type ListeningOrder,
   type MonitorEvent,
   type MonitorOrder,
   type MonitorSetup,
   STATUS_AFTER_MILLISECONDS,
 } from '../monitor/messages.js';
+import { statusFolder } from '../monitor/status-sockets.js';
+import type { Tracing } from '../monitor/trace-file.js';
+import { ArgumentError } from '../support/errors.js';
+import { packageFile } from '../support/package.js';
+import { SpanLog, traceTo } from '../support/trace.js';
 import { formatAddress } from '../transport/addresses.js';
+import { isSupervised } from '../transport/channel.js';
+import type { Part } from '../transport/envelopes.js';
 import { guardTimeline } from './timeline.js';
 
 export type { RankEndpoint, ListenerSpec, MonitorEvent } from '../monitor/messages.js';
@@ -36,6 +39,9 @@ export class MonitorPort {
   readonly tracing?: Tracing;
   listener?: (event: MonitorEvent) => void;
   private readonly metrics = addressSetting('PANARRAY_METRICS', process.env.PANARRAY_METRICS);
+  private readonly dashboard = dashboardSetting(process.env);
+  /** Hears that no reader needs a snapshot any more. */
+  onDiscarded?: (id: number) => void;
   private readonly port;
   private onListening?: (event: Listening) => void;
   private readonly unguard?: () => void;
@@ -58,6 +64,7 @@ export class MonitorPort {
       port: port2,
       statusFolder: statusFolder(),
       cancelSeconds,
+      stopSeconds: stopSeconds(process.env),
       tracing: this.tracing,
     };
     this.port = port1.on('message', (event: MonitorEvent) => this.receive(event));
@@ -67,17 +74,35 @@ export class MonitorPort {
 
   /** The job has begun. */
   async start(): Promise<void> {
-    const { metrics, setup } = this;
+    const { metrics, dashboard, setup } = this;
     statusBlock.enter(undefined, 0);
     if (this.size === 1) this.timer = setTimeout(() => this.startThread(), STATUS_AFTER_MILLISECONDS).unref();
-    if (!metrics || setup.rank > 0) return;
-    const { port, trouble } = await this.listen({ type: 'metrics', address: metrics });
-    const where = formatAddress(metrics.host, port || metrics.port);
-    if (trouble)
-      throw new ArgumentError(
-        `The metrics cannot be served on ${where} (${trouble}). Free the port, or give --metrics another.`,
+    if (setup.rank > 0) return;
+    if (metrics) {
+      const port = await this.serve('metrics', metrics, { type: 'metrics', address: metrics });
+      if (metrics.port === 0) console.error(`panarray: metrics on http://${formatAddress(metrics.host, port)}/metrics`);
+    }
+    if (dashboard) {
+      const { address, certificates, token } = dashboard;
+      const port = await this.serve('dashboard', address, { type: 'dashboard', spec: dashboard });
+      const host = ['0.0.0.0', '::'].includes(address.host) ? hostname() : address.host;
+      console.error(
+        `panarray: dashboard on ${certificates ? 'https' : 'http'}://${formatAddress(host, port)}/${token}/`,
       );
-    if (metrics.port === 0) console.error(`panarray: metrics on http://${where}/metrics`);
+    }
+  }
+
+  get hasDashboard(): boolean {
+    return this.dashboard !== undefined;
+  }
+
+  /** Gives the port. */
+  private async serve(option: string, address: Address, order: ListeningOrder): Promise<number> {
+    const { port, trouble } = await this.listen(order);
+    if (!trouble) return port;
+    throw new ArgumentError(
+      `The ${option} cannot be served on ${formatAddress(address.host, address.port)} (${trouble}). Free the port, or give --${option} another.`,
+    );
   }
 
   private startThread(): void {
@@ -87,13 +112,14 @@ export class MonitorPort {
     this.thread = new Worker(packageFile('dist/src/monitor/lone-thread.js'), options);
     // A program that does not need the monitor goes on without it.
     this.thread.on('error', (error) => {
-      if (this.listener || this.metrics) throw error;
+      if (this.listener || this.metrics || this.dashboard || this.onDiscarded) throw error;
     });
     this.thread.unref();
   }
 
   private receive(event: MonitorEvent): void {
     if (event.type === 'listening') this.onListening?.(event);
+    else if (event.type === 'discarded') this.onDiscarded?.(event.id);
     else this.listener?.(event);
   }
 
@@ -106,7 +132,7 @@ export class MonitorPort {
     );
   }
 
-  async listen(order: Extract<MonitorOrder, { type: 'metrics' | 'listener' }>): Promise<Listening> {
+  async listen(order: ListeningOrder): Promise<Listening> {
     this.hold(true);
     this.post(order);
     return new Promise<Listening>((resolve) => (this.onListening = resolve)).finally(() => this.hold(false));

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { backend, expectGpu, useAtomics } from '../device/devices.js';
 import { setThreadCount, threadCount } from '../device/threads.js';
-import { leastThreadedBytes, prepareJoin, threadsFor } from '../launch/join.js';
+import { checkLauncher, leastThreadedBytes, prepareJoin, threadsFor } from '../launch/join.js';
 import { findPlacement, type Placement } from '../launch/placement.js';
 import { integerSetting, secondsSetting } from '../launch/settings.js';
 import type { Memory } from '../memory/memory.js';
@@ -14,7 +14,7 @@ import { cores, refuseBun } from '../support/machine.js';
 import { packageFile } from '../support/package.js';
 import { drawProgress } from '../support/progress.js';
 import { report } from '../transport/channel.js';
-import { Endpoint, type RankSide, type SharedTransport } from '../transport/index.js';
+import { Endpoint, type Fabric, type RankSide, type SharedTransport } from '../transport/index.js';
 import type { Mailbox, Opener } from '../transport/mailbox.js';
 import { type DeliveryMode, MessageLayer } from '../transport/message-layer.js';
 import type { MessageTag, RankAddress } from '../transport/protocol.js';
@@ -47,6 +47,8 @@ export class Runtime {
   readonly topology = new Topology();
   /** Present if this rank shares memory with any other. */
   shared?: SharedTransport;
+  /** Present under the transport mpi. */
+  private fabric?: Fabric;
 
   readonly wantsSharing = integerSetting(process.env, 'PANARRAY_SHARED_MEMORY', 0, 1) !== 0;
   /** What to do when the program ends without closing the job. */
@@ -63,7 +65,7 @@ export class Runtime {
     this.rank,
     this.mailbox,
     (peer) => this.endpoint?.watch(peer),
-    () => this.shared?.signals.poll(),
+    () => this.messages.poll(),
   );
   private readonly join?: () => Promise<RankAddress[]>;
   hasClosed = false;
@@ -76,6 +78,7 @@ export class Runtime {
       throw new PanarrayError(
         'This process is already a rank of a job. Pass its world on, or close it before the next spmd or init.',
       );
+    checkLauncher(process.env, this.placement);
     if (this.rank > 0) keepFallbackQuiet();
     backend();
     endOnSignals();
@@ -125,17 +128,23 @@ export class Runtime {
     this.endpoint?.hold(false);
   }
 
-  /** What the shared transport needs of this rank. */
+  /** What the shared transport and the fabric need of this rank. */
   get side(): RankSide {
     const { rank, messages } = this;
     return {
       rank,
-      sockets: this.endpoint as Endpoint,
+      network: this.fabric ?? (this.endpoint as Endpoint),
       receive: (peer, tag) => this.receive(peer, tag),
-      send: (peer, tag, bytes) => void messages.send(peer, tag, bytes),
+      send: (peer, tag, bytes) =>
+        void (peer === rank ? this.mailbox.deliver(peer, tag, bytes) : messages.send(peer, tag, bytes)),
       record: messages.record,
       woken: messages.expect,
     };
+  }
+
+  useFabric(fabric: Fabric): void {
+    this.fabric = this.messages.fabric = fabric;
+    this.topology.mpiLibrary = fabric.title;
   }
 
   /** `groups` are equal for ranks that share memory, and empty for a rank that shares with none. */
@@ -162,7 +171,7 @@ export class Runtime {
 
   /** What carries exchanges. Only a job of several ranks has one. */
   get transport(): Transport {
-    return this.shared ?? (this.endpoint as Endpoint);
+    return this.shared ?? this.fabric ?? (this.endpoint as Endpoint);
   }
 
   /** The arena of a rank that shares memory with this one, from this offset on. */
@@ -232,7 +241,8 @@ export class Runtime {
 
   private idle(waitingIn: string): void {
     if (!waitingIn) return this.onAbandoned();
-    if (this.shared?.signals.poll()) return this.watchdog.wake();
+    if (this.messages.poll()) return this.watchdog.wake();
+    this.fabric?.sleep();
     const senders = [...new Set(this.mailbox.awaited().map(([peer]) => peer))];
     if (this.endpoint) return this.endpoint.reportIdle(waitingIn, this.shared?.signals.bellHeard ?? 0, senders);
     const error = new MismatchError(
@@ -274,6 +284,8 @@ export class Runtime {
     this.watchdog.stop();
     this.failures.close();
     this.messages.polls = false;
+    this.messages.fabric = undefined;
+    this.fabric?.close(isWhole && !this.failure, this.endpoint?.config.heartbeatSeconds ?? 0);
     this.failure ??= new FreedError(
       'The job has closed. Use its teams and arrays only inside spmd, or before world.close().',
     );

@@ -11,19 +11,26 @@ import {
   withdraw,
 } from '../transport/index.js';
 import { Call } from './call.js';
+import { agreeOnFabric } from './fabric.js';
 import { type Runtime, WORLD } from './runtime.js';
 
-/** Every rank of the job takes part, over the sockets. */
-export async function agreeOnSharing(runtime: Runtime): Promise<void> {
+/** Every rank of the job takes part. */
+export async function agreeOnTransports(runtime: Runtime): Promise<void> {
+  const { rank, size } = runtime;
+  const members = times(size, (r) => r);
+  const call = new Call({ runtime, id: WORLD, code: 0, rank, size, members }, 'sharing', 'the start of the job');
+  await agreeOnFabric(runtime, call);
+  await agreeOnSharing(runtime, call);
+}
+
+async function agreeOnSharing(runtime: Runtime, call: Call): Promise<void> {
   const {
     rank,
     size,
     topology: { directory },
   } = runtime;
   if (new Set(directory.map(({ network }) => network)).size === directory.length) return;
-  const members = times(size, (r) => r);
-  const call = new Call({ runtime, id: WORLD, code: 0, rank, size, members }, 'sharing', 'the start of the job');
-  const seats = members.filter((r) => directory[r].network === directory[rank].network);
+  const seats = times(size, (r) => r).filter((r) => directory[r].network === directory[rank].network);
   const offering = runtime.wantsSharing && seats.length > 1 ? makeOffering(seats.length) : undefined;
   const offers = await call.allgather(offering?.offer);
 

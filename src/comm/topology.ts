@@ -3,13 +3,17 @@ import { hostname } from 'node:os';
 import type { HostPosition } from '../device/devices.js';
 import type { RankAddress } from '../transport/protocol.js';
 
-export type TransportName = 'none' | 'shared memory' | 'WebSockets' | 'shared memory and WebSockets';
+type NetworkName = 'WebSockets' | 'mpi';
+export type TransportName = 'none' | 'shared memory' | NetworkName | `shared memory and ${NetworkName}`;
 
 export class Topology {
   /** By rank. Empty in a job of one. */
   directory: RankAddress[] = [];
   /** Equal for ranks that share memory, and empty for a rank that shares with none. */
   sharingGroups: string[] = [];
+  /** Its name and version, under the transport mpi. */
+  mpiLibrary?: string;
+  private leastEagerBytes?: number;
   private readonly transportNames = new WeakMap<readonly number[], TransportName>();
 
   /** What carries data between these ranks. */
@@ -23,7 +27,13 @@ export class Topology {
     if (ranks.length === 1) return 'none';
     const groups = ranks.map((rank) => this.sharingGroups[rank] || rank);
     const { size } = new Set(groups);
-    return size === 1 ? 'shared memory' : size === ranks.length ? 'WebSockets' : 'shared memory and WebSockets';
+    const network = this.mpiLibrary ? 'mpi' : 'WebSockets';
+    return size === 1 ? 'shared memory' : size === ranks.length ? network : `shared memory and ${network}`;
+  }
+
+  /** What all ranks may send unasked. */
+  get eagerBytes(): number {
+    return (this.leastEagerBytes ??= Math.min(...this.directory.map(({ eagerBytes }) => eagerBytes)));
   }
 
   hostOf(rank: number): string {

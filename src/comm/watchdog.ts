@@ -1,9 +1,10 @@
 // Knows what this rank is waiting for, and notices when it can do nothing else. Node itself is the judge of that: with
 // the progress thread let go, 'beforeExit' fires only if no timer, file or socket of the program is pending.
-import { type Stats } from './stats.js';
+import { FIELD, statusBlock } from '../memory/status-block.js';
 import { endSpan, isTracing } from '../support/trace.js';
-import { statusBlock, FIELD } from '../memory/status-block.js';
 import type { Endpoint } from '../transport/index.js';
+import { profile } from './profile.js';
+import type { Stats } from './stats.js';
 
 export interface Wait {
   /** The call, with its arguments. */
@@ -12,8 +13,11 @@ export interface Wait {
   peer?: number;
   /** For the timeline. */
   started?: number;
+  sentBefore?: number;
+  /** The program's, if lines are followed. */
+  line?: string;
   /** Runs once if the wait grows long. */
-  onLong?: () => void;
+  onLong?: (line?: string) => void;
 }
 
 export interface WatchdogListener {
@@ -49,7 +53,9 @@ export class Watchdog {
 
   begin(wait: Wait): void {
     if (this.waits.size === 0) statusBlock.enter(wait.text, this.stats.bytesSent);
-    if (isTracing()) wait.started = performance.now();
+    profile?.enter();
+    wait.line = profile?.line;
+    if (isTracing()) Object.assign(wait, { started: performance.now(), sentBefore: this.stats.bytesSent });
     this.waits.set(wait, this.ticks);
     if (this.reviewDue) return;
     this.reviewDue = true;
@@ -58,7 +64,9 @@ export class Watchdog {
 
   end(wait: Wait): void {
     this.waits.delete(wait);
-    if (wait.started && !statusBlock.numbers[FIELD.idleSince]) endSpan(wait.text, wait.started);
+    if (wait.started && !statusBlock.numbers[FIELD.idleSince])
+      endSpan(wait.text, wait.started, this.stats.bytesSent - (wait.sentBefore ?? 0), wait.line);
+    if (this.waits.size === 0) profile?.end();
     if (this.waits.size === 0) statusBlock.enter(undefined, this.stats.bytesSent);
     else statusBlock.call.set((this.waits.keys().next().value as Wait).text);
     if (this.holding && this.waits.size === 0) this.hold(false);
@@ -82,7 +90,7 @@ export class Watchdog {
     this.ticks++;
     for (const [wait, since] of this.waits) {
       if ((this.ticks - since) * TICK_MILLISECONDS < 1000 * this.longSeconds) continue;
-      wait.onLong?.();
+      wait.onLong?.(wait.line);
       wait.onLong = undefined;
     }
     const events = this.listener.events();

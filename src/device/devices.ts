@@ -6,6 +6,7 @@ import type { Device } from './device.js';
 import { openclDevice } from './opencl/device.js';
 
 export { backend } from './cpu/current-backend.js';
+export { secondsSpentCompiling } from './library-cache.js';
 export { useAtomics } from './cpu/update.js';
 export { loopRenderer } from './cpu/loops.js';
 export { sharedSweeps } from './cpu/fft/shared-sweeps.js';

@@ -20,6 +20,7 @@ import {
   secondsSetting,
   secretSetting,
   tlsSetting,
+  transportSetting,
   type Environment,
 } from './settings.js';
 
@@ -64,6 +65,7 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
     lends: integerSetting(env, 'PANARRAY_ZERO_COPY', 0, 1) !== 0,
     eagerBytes:
       integerSetting(env, 'PANARRAY_EAGER_BYTES', 0, MAX_CONNECTION_PAYLOAD_BYTES) ?? MAX_CONNECTION_PAYLOAD_BYTES,
+    transport: transportSetting(env),
     gpus: visibleGpus(),
     heartbeatSeconds: secondsSetting(env, 'PANARRAY_HEARTBEAT_TIMEOUT', 30),
     startupSeconds: secondsSetting(env, 'PANARRAY_STARTUP_TIMEOUT', 120),
@@ -98,6 +100,14 @@ export function prepareJoin(env: Environment, placement: Placement, generation: 
     return endpoint.joined.promise.finally(finish);
   }
   return { config, join };
+}
+
+/** Only a launcher that speaks to the MPI library can give it its ranks. */
+export function checkLauncher(env: Environment, { launcher }: Placement): void {
+  if (transportSetting(env) === 'mpi' && ['none', 'panarray', 'kubernetes'].includes(launcher))
+    throw new ArgumentError(
+      'The transport mpi needs an MPI launcher. Start the ranks with mpirun or srun in place of -n, or leave out --transport and PANARRAY_TRANSPORT.',
+    );
 }
 
 /** The threads that the user asked for, or else this rank's share of the cores that it may run on. */

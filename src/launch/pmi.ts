@@ -4,7 +4,7 @@ import { fstatSync, readSync, writeSync } from 'node:fs';
 import { messageOf, PanarrayError } from '../support/errors.js';
 import { show } from '../support/format.js';
 import { packageFile } from '../support/package.js';
-import type { Environment } from './settings.js';
+import { type Environment, transportSetting } from './settings.js';
 
 let known: string | undefined;
 
@@ -23,7 +23,8 @@ export function hydraJobName(env: Environment): string {
     if (!fstatSync(fd).isSocket()) throw new Error('PMI_FD is not a socket');
     ask('cmd=init pmi_version=1 pmi_subversion=1');
     const name = /kvsname=(\S+)/.exec(ask('cmd=get_my_kvsname'))?.[1];
-    ask('cmd=finalize');
+    // MPI_Init will go on with the same conversation.
+    if (transportSetting(env) !== 'mpi') ask('cmd=finalize');
     if (!name) throw new Error('it gave no name');
     return (known = name);
   } catch (error) {

@@ -1,6 +1,6 @@
 // Where a server listens, and how its clients dial it.
 import { hostname } from 'node:os';
-import { ClientLink, type ClientLinkEvents, identityOf } from '../monitor/client-link.js';
+import { ClientLink, type ClientLinkEvents, identityOf } from '../monitor/clients/link.js';
 import type { Address, ListenerSpec, RankEndpoint, ServerHead } from '../monitor/messages.js';
 import { ArgumentError, messageOf, RankFailedError } from '../support/errors.js';
 import { formatAddress, hostAddresses, isLoopback, networkName, routesTo } from '../transport/addresses.js';

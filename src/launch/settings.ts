@@ -1,14 +1,16 @@
 // The PANARRAY_* environment variables that say how ranks connect.
-import { type Address } from '../monitor/messages.js';
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { createSecureContext } from 'node:tls';
+import type { Address, DashboardSpec } from '../monitor/messages.js';
 import { checkChoice, checkInteger } from '../support/checks.js';
 import { ArgumentError, messageOf } from '../support/errors.js';
 import { show } from '../support/format.js';
-import { hostAddresses } from '../transport/addresses.js';
+import { hostAddresses, isLoopback } from '../transport/addresses.js';
 import type { Tls } from '../transport/links.js';
+import { TRANSPORT_SETTINGS, type TransportSetting } from '../transport/protocol.js';
 
 export type Environment = Record<string, string | undefined>;
 
@@ -26,6 +28,9 @@ export function secondsSetting(env: Environment, name: string, fallback: number)
 }
 
 export const graceSeconds = (env: Environment): number => secondsSetting(env, 'PANARRAY_GRACE', 1);
+
+/** Kubernetes gives a pod 30 s. */
+export const stopSeconds = (env: Environment): number => secondsSetting(env, 'PANARRAY_STOP_TIMEOUT', 25);
 
 function fileSetting(env: Environment, name: string): string | undefined {
   const path = env[name];
@@ -105,9 +110,24 @@ export function addressSetting(what: string, text: string | undefined): Address 
   );
 }
 
+/** Each call draws a new token. */
+export function dashboardSetting(env: Environment): DashboardSpec | undefined {
+  const address = addressSetting('--dashboard', env.PANARRAY_DASHBOARD);
+  if (!address) return undefined;
+  const token = randomBytes(24).toString('hex');
+  const tls = isLoopback(address.host) ? undefined : tlsSetting(env);
+  if (typeof tls !== 'string') return { address, token, certificates: tls };
+  throw new ArgumentError(
+    `A dashboard on ${address.host} needs certificates, since its token would travel in the clear. Set PANARRAY_TLS_CERT and PANARRAY_TLS_KEY, or leave it on loopback and reach it by ssh -L.`,
+  );
+}
+
 /** A client shows no certificate, so it needs only the authorities that it trusts. */
 export function clientTlsSetting(env: Environment): Tls {
   const ca =
     env.PANARRAY_TLS_CERT || env.PANARRAY_TLS?.trim() === 'off' ? undefined : fileSetting(env, 'PANARRAY_TLS_CA');
   return ca === undefined ? tlsSetting(env) : { cert: '', key: '', ca, name: env.PANARRAY_TLS_NAME || undefined };
 }
+
+export const transportSetting = (env: Environment): TransportSetting =>
+  checkChoice('PANARRAY_TRANSPORT', (env.PANARRAY_TRANSPORT || 'websockets') as TransportSetting, TRANSPORT_SETTINGS);

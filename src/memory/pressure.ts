@@ -17,7 +17,8 @@ export const collectionHooks = new Set<() => void>();
 
 function collectorOf(): NonNullable<typeof collector> {
   if (!collector) setFlagsFromString('--expose-gc');
-  return (collector ??= runInNewContext('gc') as NonNullable<typeof collector>);
+  // Deno takes the flag only at its start, and otherwise collects when it sees fit.
+  return (collector ??= runInNewContext('globalThis.gc ?? (() => {})') as NonNullable<typeof collector>);
 }
 
 /** Finds the objects that have died young. It takes a fiftieth of the time of a whole collection. */

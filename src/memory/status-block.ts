@@ -22,6 +22,10 @@ export const FIELD = {
   running: 11,
   aborted: 12,
   inCall: 13,
+  /** Set by SIGTERM, in a server. */
+  isTerminated: 14,
+  /** On rank 0: the last snapshot that the monitor has listed. */
+  listedSnapshot: 15,
 };
 const FIELDS = 16;
 const TEXT_UNITS = 128;
@@ -56,11 +60,13 @@ export class StatusBlock {
   /** The library's call, and the function that an application has called. */
   readonly call: SharedText;
   readonly task: SharedText;
+  /** The program's line that made the latest call, if lines are followed. */
+  readonly line: SharedText;
   private waits = 0;
 
-  constructor(readonly buffer = new SharedArrayBuffer(8 * FIELDS + 4 * TEXT_UNITS)) {
+  constructor(readonly buffer = new SharedArrayBuffer(8 * FIELDS + 6 * TEXT_UNITS)) {
     this.numbers = new Float64Array(buffer, 0, FIELDS);
-    [this.call, this.task] = [0, 1].map(
+    [this.call, this.task, this.line] = [0, 1, 2].map(
       (i) => new SharedText(new Uint16Array(buffer, 8 * FIELDS + 2 * i * TEXT_UNITS, TEXT_UNITS)),
     );
   }
@@ -114,6 +120,17 @@ export class StatusBlock {
   private accrue(since: number, clock: number): void {
     this.numbers[since] = 0;
     this.numbers[clock] = Math.max(0, readClock(this.numbers[clock], process.uptime()));
+  }
+
+  /** For how long the rank has waited for others. */
+  get waitedSeconds(): number {
+    const clock = this.numbers[FIELD.waitedSeconds];
+    return clock < 0 ? readClock(clock, process.uptime()) : clock;
+  }
+
+  get progress(): { done: number; total: number } | undefined {
+    const { numbers } = this;
+    return numbers[FIELD.total] ? { done: numbers[FIELD.done], total: numbers[FIELD.total] } : undefined;
   }
 
   get isAborted(): boolean {

@@ -40,7 +40,7 @@ export class Sampler {
   }
 
   status(): RankStatus {
-    const { numbers, call, task } = this.statusBlock;
+    const { numbers, call, task, line } = this.statusBlock;
     const { first } = this;
     const [old] = this.samples;
     const now = this.sample();
@@ -63,6 +63,7 @@ export class Sampler {
       pid: process.pid,
       task: numbers[FIELD.running] ? task.get() : undefined,
       call: numbers[FIELD.inCall] && state !== 'idle' ? call.get() : undefined,
+      line: (state !== 'idle' && line.get()) || undefined,
       seconds: now.time - (numbers[FIELD.idleSince] || numbers[FIELD.since]),
       waitingFor: state === 'waiting' && numbers[FIELD.waitingFor] >= 0 ? numbers[FIELD.waitingFor] : undefined,
       computing: Math.max(0, 1 - waiting - idle),
@@ -72,7 +73,7 @@ export class Sampler {
       memoryBytes: process.memoryUsage.rss(),
       arrays: numbers[FIELD.arrays],
       arrayBytes: numbers[FIELD.arrayBytes],
-      progress: numbers[FIELD.total] ? { done: numbers[FIELD.done], total: numbers[FIELD.total] } : undefined,
+      progress: this.statusBlock.progress,
     };
   }
 }

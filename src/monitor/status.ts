@@ -10,6 +10,8 @@ export interface RankStatus {
   task?: string;
   /** The call of the library that the rank is in, if any. */
   call?: string;
+  /** With `--profile` or `--trace`, the program's line that made the latest call. */
+  line?: string;
   /** For how long it has been in that call, or outside any. */
   seconds: number;
   waitingFor?: number;
@@ -29,7 +31,45 @@ export interface RankStatus {
   progress?: { done: number; total: number };
 }
 
-export interface JobStatus {
+/** A call that was submitted. */
+export interface JobInfo {
+  id: string;
+  /** Of the exported function. */
+  name: string;
+  state: 'queued' | 'running' | 'done' | 'failed' | 'cancelled';
+  /** As `world.progress` last gave it on rank 0. */
+  progress?: { done: number; total: number };
+  /** Why it has failed. */
+  error?: string;
+}
+
+export interface NameInfo {
+  name: string;
+  shape: readonly number[];
+  dtype: string;
+  /** It rises with each `publish`. An array that is only kept has none. */
+  version?: number;
+}
+
+/** Of one exported function, since the ranks started. */
+export interface CallTotals {
+  name: string;
+  calls: number;
+  errors: number;
+  seconds: number;
+}
+
+export interface ServiceStatus {
+  /** The applications that are connected. */
+  clients: number;
+  /** The calls and the jobs that wait on the server for their turn. */
+  queued: number;
+  jobs: JobInfo[];
+  names: NameInfo[];
+  calls: CallTotals[];
+}
+
+export interface JobStatus extends ServiceStatus {
   /** What rank 0 runs. */
   program: string;
   ranks: RankStatus[];

@@ -1,58 +1,34 @@
-// Gathers the status of all ranks. Only rank 0 has a link to each, so the others ask it.
+// Gathers the status of all ranks. The others ask rank 0 for it.
 import { times } from '../support/lists.js';
-import { type JobStatus, type RankStatus, stragglerOf } from './status.js';
-import type { Peers } from '../transport/links.js';
-import { type Sampler, silentStatus } from './sampler.js';
+import { fromJson, type Questions } from './questions.js';
+import { silentStatus } from './sampler.js';
+import { type JobStatus, type RankStatus, type ServiceStatus, stragglerOf } from './status.js';
 
 const ANSWER_MILLISECONDS = 1000;
 
 export class Survey {
-  private readonly awaited = new Map<number, (json: string) => void>();
-  private requests = 0;
   /** Those who ask at the same time share one. */
   private current?: Promise<JobStatus>;
 
   constructor(
-    private readonly sampler: Sampler,
+    private readonly questions: Questions,
     private readonly program: string,
-    private readonly peers?: Peers,
-  ) {
-    peers?.handle({
-      survey: (peer, [request]) =>
-        void Promise.resolve(peer === 0 ? sampler.status() : this.status()).then((answer) =>
-          peers.send(peer, ['surveyed', request], Buffer.from(JSON.stringify(answer))),
-        ),
-      surveyed: (_, [request], payload) => this.awaited.get(request)?.(Buffer.from(payload).toString()),
-    });
-  }
+    private readonly service: () => ServiceStatus,
+  ) {}
 
   readonly status = (): Promise<JobStatus> =>
     (this.current ??= this.gather().finally(() => (this.current = undefined)));
 
-  private async ask<T>(peer: number, milliseconds: number): Promise<T | undefined> {
-    const request = ++this.requests;
-    let timer: NodeJS.Timeout | undefined;
-    const json = await new Promise<string | undefined>((resolve) => {
-      this.awaited.set(request, resolve);
-      timer = setTimeout(() => resolve(undefined), milliseconds);
-      this.peers?.send(peer, ['survey', request]);
-    });
-    clearTimeout(timer);
-    this.awaited.delete(request);
-    return json === undefined ? undefined : (JSON.parse(json) as T);
-  }
-
   private async gather(): Promise<JobStatus> {
-    const { peers, program } = this;
-    const { rank: own = 0, size = 1 } = peers?.config ?? {};
-    const whole = own > 0 && (await this.ask<JobStatus>(0, 2 * ANSWER_MILLISECONDS));
-    if (whole) return whole;
+    const { questions, program } = this;
+    const { rank: own, size, peers } = questions;
+    const whole = own > 0 && (await questions.ask(0, { type: 'job' }, 2 * ANSWER_MILLISECONDS));
+    if (whole) return fromJson(whole);
     const statusOf = async (rank: number): Promise<RankStatus> => {
-      if (rank === own) return this.sampler.status();
-      const answer = own === 0 && (await this.ask<RankStatus>(rank, ANSWER_MILLISECONDS));
-      return answer || silentStatus(rank, peers?.hostOf(rank) ?? '');
+      const answer = (own === 0 || rank === own) && (await questions.ask(rank, { type: 'rank' }, ANSWER_MILLISECONDS));
+      return answer ? fromJson(answer) : silentStatus(rank, peers?.hostOf(rank) ?? '');
     };
     const ranks = await Promise.all(times(size, statusOf));
-    return { program, ranks, straggler: stragglerOf(ranks) };
+    return { program, ranks, straggler: stragglerOf(ranks), ...this.service() };
   }
 }

@@ -14,17 +14,20 @@ const round = (microseconds: number): number => Math.round(10 * microseconds) / 
 /** The spans of one thread must nest. One that outlasts a span that it began in becomes a pair of async events. */
 export function* threadEvents(spans: TimeSpan[], ids: { pid: number; tid: number }, shift: number): Generator<object> {
   const openUntil: number[] = [];
-  for (const [i, [name, start, duration]] of spans.toSorted((a, b) => a[1] - b[1] || b[2] - a[2]).entries()) {
+  for (const [i, [name, start, duration, bytes, line]] of spans
+    .toSorted((a, b) => a[1] - b[1] || b[2] - a[2])
+    .entries()) {
+    const args = bytes === undefined && line === undefined ? undefined : { bytes, line };
     const ts = round(start + shift);
     const end = round(start + duration + shift);
     while ((openUntil.at(-1) ?? Infinity) <= ts) openUntil.pop();
     if (end <= (openUntil.at(-1) ?? Infinity)) {
       openUntil.push(end);
-      yield { ph: 'X', name, ...ids, ts, dur: round(end - ts) };
+      yield { ph: 'X', name, ...ids, ts, dur: round(end - ts), args };
       continue;
     }
     const pair = { name, cat: 'overlapping', id: `${ids.tid}.${i}`, ...ids };
-    yield { ph: 'b', ...pair, ts };
+    yield { ph: 'b', ...pair, ts, args };
     yield { ph: 'e', ...pair, ts: end };
   }
 }

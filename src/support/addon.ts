@@ -69,6 +69,7 @@ export interface Addon extends StreamCalls {
   isCollected: (reference: number) => boolean;
   dropReference: (reference: number) => void;
   exitOnSignal: (signal: number) => void;
+  flagOnSignal: (signal: number, flag: number) => void;
 
   /** Gives what runs a command list. The run that it is to do lies at this address. */
   executorOf: (run: number) => () => void;

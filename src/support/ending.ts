@@ -18,6 +18,13 @@ export function endOnSignals(): void {
   }
 }
 
+/** SIGTERM no longer ends the process, and sets the flag's first number to 1. With the addon it does so even while this thread computes. */
+export function noteTermination(flag: Float64Array): void {
+  process.on('SIGTERM', () => void (flag[0] = 1));
+  const native = addon();
+  native?.flagOnSignal(constants.signals.SIGTERM, native.address(new Uint8Array(flag.buffer, flag.byteOffset, 8)));
+}
+
 /** Ends the process from another thread, whatever its main thread is doing. */
 export function endProcess(): void {
   process.kill(process.pid, 'SIGKILL');

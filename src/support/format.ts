@@ -34,8 +34,9 @@ export type Encryption = keyof typeof ENCRYPTIONS;
 export const formatTransport = ({
   transport = 'none',
   encryption = 'none',
-}: { transport?: string; encryption?: Encryption } = {}): string =>
-  transport === 'none' ? '' : `, over ${transport}${ENCRYPTIONS[encryption]}`;
+  mpiLibrary,
+}: { transport?: string; encryption?: Encryption; mpiLibrary?: string } = {}): string =>
+  transport === 'none' ? '' : `, over ${transport}${mpiLibrary ? ` (${mpiLibrary})` : ''}${ENCRYPTIONS[encryption]}`;
 
 const SHOWN_COLUMNS = 100;
 

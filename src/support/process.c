@@ -62,6 +62,25 @@ static napi_value exit_on_signal(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
+static volatile double *signal_flag;
+static struct sigaction earlier_action;
+
+static void raise_flag(int number) {
+  *signal_flag = 1;
+  if (!(earlier_action.sa_flags & SA_SIGINFO) && earlier_action.sa_handler != SIG_DFL && earlier_action.sa_handler != SIG_IGN &&
+      earlier_action.sa_handler != exit_for)
+    earlier_action.sa_handler(number);
+}
+
+// flagOnSignal(number, flag): the signal sets the double at `flag`, and then goes on to Node's handler.
+static napi_value flag_on_signal(napi_env env, napi_callback_info info) {
+  double n[2];
+  read_numbers(env, info, 2, n);
+  signal_flag = (double *)(intptr_t)n[1];
+  sigaction((int)n[0], &(struct sigaction){.sa_handler = raise_flag, .sa_flags = SA_RESTART}, &earlier_action);
+  return NULL;
+}
+
 void define_process_calls(napi_env env, napi_value exports) {
   napi_property_descriptor members[] = {
       {.utf8name = "copy", .method = copy},
@@ -70,6 +89,7 @@ void define_process_calls(napi_env env, napi_value exports) {
       {.utf8name = "isCollected", .method = is_collected},
       {.utf8name = "dropReference", .method = drop_reference},
       {.utf8name = "exitOnSignal", .method = exit_on_signal},
+      {.utf8name = "flagOnSignal", .method = flag_on_signal},
   };
   napi_define_properties(env, exports, sizeof members / sizeof *members, members);
 }

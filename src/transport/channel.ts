@@ -65,6 +65,16 @@ export async function writeEnvelope(envelope: Envelope, write: (bytes: Uint8Arra
   for (const frame of framesOf(envelope)) await write(frameOf(frame));
 }
 
+/** Gives what writes envelopes one after another, whoever sends them. */
+export function envelopeWriter(write: (bytes: Uint8Array) => Promise<void>): (envelope: Envelope) => Promise<void> {
+  let last = Promise.resolve();
+  return (envelope) => {
+    const written = last.then(() => writeEnvelope(envelope, write));
+    last = written.catch(() => {});
+    return written;
+  };
+}
+
 /** Returns the function that takes a stream's chunks. */
 export function envelopeParser<Head>(deliver: (envelope: Envelope<Head>) => void): (chunk: Buffer) => void {
   const reader = new EnvelopeReader(deliver);

@@ -1,5 +1,8 @@
 // Moves bytes between ranks. This file is what a rank's main thread uses of it, links.ts what serves those outside a job, and
-// transport.ts the interface, where reading should begin. `websocket/` carries everything, and `shared/` is quicker within a host.
+// transport.ts the interface, where reading should begin. `websocket/` carries everything, `shared/` is quicker within a host,
+// and `mpi/` uses a cluster's own network.
+export { Fabric } from './mpi/fabric.js';
+export { loadMpiLibrary, type MpiLibrary } from './mpi/library.js';
 export type { Registrations } from './services/registrations.js';
 export { mapNeighbour, type Neighbour, unmapNeighbour } from './shared/neighbours.js';
 export { makeOffering, type RankSide, SharedTransport, withdraw } from './shared/transport.js';

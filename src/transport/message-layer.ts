@@ -1,9 +1,10 @@
 // A rank's messages. The calling thread sends and receives them itself where it can: through a ring within a host, and
-// on a direct connection between hosts. Either may decline a message, which the progress thread then carries. So all are numbered,
+// on a direct connection or the fabric between hosts. One that is declined is carried by the progress thread. So all are numbered,
 // and are delivered in that order.
 import { addon } from '../support/addon.js';
 import { isTracing } from '../support/trace.js';
 import { copyOf, Mailbox, type Opener } from './mailbox.js';
+import type { Fabric } from './mpi/fabric.js';
 import type { MessageTag } from './protocol.js';
 import { RECEIVED, Route, SENT } from './route.js';
 import type { Signals } from './shared/signals.js';
@@ -24,6 +25,14 @@ const POLLS_A_CLOCK = 8;
  */
 export type DeliveryMode = 'confirmed' | 'more follows';
 
+/** A way on which the calling thread itself sends and receives. */
+interface QuickWay {
+  reaches: (peer: number) => boolean;
+  trySend: (to: number, number: number, tag: MessageTag, bytes: Uint8Array, moreFollows: boolean) => boolean;
+  openRoute: (peer: number, route: Route) => void;
+  pollPeer: (from: number, wantsMore: () => boolean) => void;
+}
+
 interface Peer {
   route: Route;
   /** Whether the route has been given its ring or its connection. */
@@ -39,6 +48,7 @@ export class MessageLayer {
   /** Whether a core is free for polling. */
   polls = false;
   signals?: Signals;
+  fabric?: Fabric;
   private readonly peers: Peer[] = [];
   /** Counts the messages that are early, and the peers whose last ones are still to come. */
   private irregular = 0;
@@ -60,11 +70,26 @@ export class MessageLayer {
     return (this.peers[rank] ??= { route: new Route(rank), early: new Map() });
   }
 
+  private wayTo(peer: number): QuickWay {
+    return this.signals?.reaches(peer) ? this.signals : (this.fabric ?? this.sockets().connections);
+  }
+
+  /** Delivers what the event loop would not, and returns whether anything had come. */
+  poll(wantsMore?: () => boolean): boolean {
+    const isInRings = this.signals?.poll(wantsMore) ?? false;
+    return (this.fabric?.poll(wantsMore) ?? false) || isInRings;
+  }
+
+  /** Asks to be woken by the next message. */
+  sleep(): void {
+    this.signals?.sleep();
+    this.fabric?.sleep();
+  }
+
   /** The bytes may be reused at once. */
   send(to: number, tag: MessageTag, bytes: Uint8Array, mode?: DeliveryMode): Promise<void> | void {
     const number = this.peer(to).route.numbers[SENT]++;
-    const quick = this.signals?.reaches(to) ? this.signals : this.sockets().connections;
-    if (quick.trySend(to, number, tag, bytes, mode === 'more follows')) return;
+    if (this.wayTo(to).trySend(to, number, tag, bytes, mode === 'more follows')) return;
     return this.sockets().send(to, number, tag, bytes, mode === 'confirmed');
   }
 
@@ -74,8 +99,7 @@ export class MessageLayer {
     const { route } = peer;
     if (peer.isOpen) return route;
     peer.isOpen = true;
-    if (this.signals?.reaches(rank)) this.signals.openRoute(rank, route);
-    else this.sockets().connections.openRoute(rank, route);
+    this.wayTo(rank).openRoute(rank, route);
     return route;
   }
 
@@ -114,7 +138,7 @@ export class MessageLayer {
 
   /** Takes a message from the progress thread. */
   arrived(from: number, number: number, tag: MessageTag, bytes: Uint8Array): void {
-    this.signals?.poll();
+    this.poll();
     this.record(from, number, tag, bytes, false);
   }
 
@@ -135,7 +159,7 @@ export class MessageLayer {
   }
 
   left(from: number, sent: number): void {
-    this.signals?.poll();
+    this.poll();
     const peer = this.peer(from);
     if (((peer.route.numbers[RECEIVED] - sent) | 0) >= 0) return this.onLeft(from);
     peer.sentBeforeLeaving = sent;
@@ -144,7 +168,7 @@ export class MessageLayer {
 
   /** Whether this thread can read the peer's messages itself. */
   isQuick(peer: number): boolean {
-    return this.signals?.reaches(peer) || (this.polls && this.sockets().connections.reaches(peer));
+    return !!this.fabric || this.signals?.reaches(peer) || (this.polls && this.sockets().connections.reaches(peer));
   }
 
   /** What is read beyond these would be lost to the executor, which takes only what is still in its ring. */
@@ -153,11 +177,10 @@ export class MessageLayer {
 
   /** The opened message if it comes within a moment, and otherwise nothing. */
   take<T extends object | true>(from: number, tag: MessageTag, open: Opener<T>): T | undefined {
-    const { mailbox, signals } = this;
+    const { mailbox } = this;
     const unread = mailbox.take(from, tag, open);
     if (unread) return unread;
-    const ring = signals?.reaches(from) ? signals : undefined;
-    const quick = ring ?? this.sockets().connections;
+    const quick = this.wayTo(from);
     // If other calls wait too, the message may depend on one of them.
     if (!this.polls || mailbox.hasReaders || !quick.reaches(from)) return undefined;
     this.wantedPeer = from;
@@ -180,21 +203,21 @@ export class MessageLayer {
 
   /** Sees to it that awaited messages are delivered. The caller may have more to do first, so it does not wait here. */
   readonly expect = (): void => {
-    this.signals?.poll();
+    this.poll();
     if (!this.mailbox.hasReaders) return;
-    if (!this.polls) return this.signals?.sleep();
+    if (!this.polls) return this.sleep();
     if (this.pollUntil === undefined) setImmediate(this.spin);
     this.pollUntil = performance.now() + POLL_MILLISECONDS;
   };
 
   /** The event loop polls the direct connections at each of its turns. */
   private readonly spin = (): void => {
-    const { mailbox, signals } = this;
+    const { mailbox } = this;
     const { connections } = this.sockets();
     let now = performance.now();
-    let end = signals || connections.isCalled ? now + SPIN_MILLISECONDS : now;
+    let end = this.signals || this.fabric || connections.isCalled ? now + SPIN_MILLISECONDS : now;
     const latest = now + POLL_MILLISECONDS / 4;
-    while (mailbox.hasReaders && !signals?.poll(this.isAwaited) && now < end) {
+    while (mailbox.hasReaders && !this.poll(this.isAwaited) && now < end) {
       now = performance.now();
       if (!connections.answerCalls()) continue;
       // The next call often follows at once.
@@ -207,11 +230,11 @@ export class MessageLayer {
       return void setImmediate(this.spin);
     }
     this.pollUntil = undefined;
-    if (mailbox.hasReaders) signals?.sleep();
+    if (mailbox.hasReaders) this.sleep();
   };
 
   close(): void {
     this.polls = false;
-    this.signals = undefined;
+    this.signals = this.fabric = undefined;
   }
 }

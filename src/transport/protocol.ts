@@ -26,6 +26,9 @@ const MAX_LOOPS = 48;
 export class ProtocolError extends PanarrayError {}
 
 /** How to reach a rank, and what shares its host. */
+export const TRANSPORT_SETTINGS = ['websockets', 'mpi'] as const;
+export type TransportSetting = (typeof TRANSPORT_SETTINGS)[number];
+
 export interface RankAddress {
   rank: number;
   host: string;
@@ -37,6 +40,7 @@ export interface RankAddress {
   pipe: string;
   coreSet: string;
   eagerBytes: number;
+  transport: TransportSetting;
   /** The GPUs that it may take, if it has looked. */
   gpus: string[];
 }
@@ -85,10 +89,9 @@ export interface Fields {
   drop: [window: string];
   unregister: [window: string];
   watch: [];
-  /** To rank 0, for the status of the job; from it, for that of one rank. The answer is JSON. */
-  survey: [request: number];
-  surveyed: [request: number];
-  cancel: [call: number];
+  /** Between the ranks' monitors. A question is JSON, and one whose request is 0 needs no answer. An answer may take several frames. */
+  question: [request: number];
+  answer: [request: number, totalBytes: number];
   /** Between an application and a rank: a frame of an envelope. */
   piece: [];
   /** `sent` counts the messages before it, some of which may come another way. */
@@ -130,6 +133,7 @@ const listing = record({
   pipe: text,
   coreSet: text,
   eagerBytes: count,
+  transport: text,
   gpus: listOf(text, 256),
 });
 const stage: Check = (value) => listOf(count, 4)(value) && (value as Stage).length % 3 === 1;
@@ -161,9 +165,8 @@ const CHECKS: Record<Kind, Check[]> = {
   drop: [text],
   unregister: [text],
   watch: [],
-  survey: [count],
-  surveyed: [count],
-  cancel: [count],
+  question: [count],
+  answer: [count, (value) => count(value) && (value as number) <= MAX_MESSAGE_BYTES],
   piece: [],
   left: [int32],
   poll: [count],

@@ -1,4 +1,5 @@
 #include "route.h"
+#include "mpi/fabric.h"
 #include "websocket/stream/stream.h"
 #include <sched.h>
 #include <string.h>
@@ -61,10 +62,22 @@ static int put_on_stream(list_run *run, route *way, record message, int more_fol
   return 1;
 }
 
+static int put_on_fabric(route *way, record message) {
+  ((record_sender *)ADDRESS(way->fabric_send))(way->peer, message.head, message.head_bytes, message.body, message.body_bytes);
+  ((int32_t *)ADDRESS(way->counts))[SENT]++;
+  return 1;
+}
+
+static int put(list_run *run, route *way, record message, int more_follows) {
+  if (way->ring_out) return put_in_ring(way, message);
+  if (way->fabric_send) return put_on_fabric(way, message);
+  return way->stream && put_on_stream(run, way, message, more_follows);
+}
+
 int send_record(list_run *run, route *way, record message, int more_follows) {
   record_head *head = (record_head *)message.head;
   head->number = numbers_of(way)[SENT];
-  if (!(way->ring_out ? put_in_ring(way, message) : way->stream && put_on_stream(run, way, message, more_follows))) return 0;
+  if (!put(run, way, message, more_follows)) return 0;
   numbers_of(way)[SENT]++;
   run->messages_sent++;
   run->bytes_sent += head->payload_bytes;
@@ -109,6 +122,20 @@ static finding find_on_stream(list_run *run, route *way, record expected, const 
   return FOUND;
 }
 
+static finding find_on_fabric(route *way, record expected, const char **body) {
+  size_t bytes;
+  const char *found = ((record_finder *)ADDRESS(way->fabric_find))(way->peer, &bytes);
+  if (!found) return NOTHING_YET;
+  if (bytes < expected.head_bytes + expected.body_bytes || memcmp(found, expected.head, expected.head_bytes)) return OTHER;
+  *body = found + expected.head_bytes;
+  return FOUND;
+}
+
+static finding find(list_run *run, route *way, record expected, const char **body) {
+  if (way->ring_in) return find_in_ring(way, expected, body);
+  return way->fabric_find ? find_on_fabric(way, expected, body) : find_on_stream(run, way, expected, body);
+}
+
 static double seconds(void) {
   struct timespec time;
   clock_gettime(CLOCK_MONOTONIC, &time);
@@ -116,12 +143,12 @@ static double seconds(void) {
 }
 
 const char *await_record(list_run *run, route *way, record expected) {
-  if (!way->ring_in && !way->stream) return NULL;
+  if (!way->ring_in && !way->fabric_find && !way->stream) return NULL;
   ((record_head *)expected.head)->number = numbers_of(way)[RECEIVED];
   const char *body = NULL;
   double started = 0, waited = 0;
   for (int polls = 1; waited <= run->patience; polls++) {
-    if ((way->ring_in ? find_in_ring(way, expected, &body) : find_on_stream(run, way, expected, &body)) != NOTHING_YET) break;
+    if (find(run, way, expected, &body) != NOTHING_YET) break;
     if (way->ring_in && polls % POLLS_A_CLOCK) continue;
     const double now = seconds();
     if (!started) started = now;
@@ -138,6 +165,7 @@ const char *await_record(list_run *run, route *way, record expected) {
 void take_record(route *way, record expected) {
   uint32_t *ring = ADDRESS(way->ring_in);
   numbers_of(way)[RECEIVED]++;
+  if (way->fabric_drop) ((record_dropper *)ADDRESS(way->fabric_drop))(way->peer);
   if (!ring) return (void)((int32_t *)ADDRESS(way->counts))[RECEIVED]++;
   __atomic_store_n(ring + RING_WORD_TAIL, ring[RING_WORD_TAIL] + padded(record_bytes_of(expected), LINE_BYTES), __ATOMIC_RELEASE);
 }

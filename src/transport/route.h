@@ -1,4 +1,4 @@
-// Sends and awaits records on a route: through a ring, or on a direct connection. It parses nothing, since a record is
+// Sends and awaits records on a route: through a ring, on a direct connection, or on the fabric. It parses nothing, since a record is
 // taken only if it starts with the expected head. Whatever it declines, message-layer.ts carries.
 #include <stddef.h>
 

@@ -29,6 +29,15 @@ export class Route {
     fields[at.bellFd] = bellFd;
   }
 
+  /** The addresses are those of the functions in mpi/fabric.h. */
+  useFabric({ send, find, drop }: Record<'send' | 'find' | 'drop', number>, counts: Int32Array): void {
+    const { fields } = this;
+    fields[at.fabricSend] = send;
+    fields[at.fabricFind] = find;
+    fields[at.fabricDrop] = drop;
+    fields[at.counts] = addressOf(counts);
+  }
+
   /** A stream of 0 closes the route. */
   useStream(stream: number, isMasked: boolean, counts: Int32Array): void {
     const { fields } = this;

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BusyError, connect, FreedError, launch, RankFailedError } from 'panarray';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { ClientLink, identityOf } from '../../src/monitor/client-link.js';
+import { ClientLink, identityOf } from '../../src/monitor/clients/link.js';
 import { dial } from '../../src/transport/websocket/links/sockets.js';
 import { forAll } from '../support/draw.js';
 import { Hosts, NAMESPACES } from '../support/hosts.js';

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { launch, type Team } from 'panarray';
 import { Hosts } from './hosts.js';
+import { launchUnder, mpirun, mpiSettings } from './mpi.js';
 
 export const BACKENDS = (process.env.TEST_BACKENDS ?? 'native,wasm').split(',');
 /** For the tests of what only sockets do. */
@@ -22,19 +23,39 @@ const SANITIZED = process.env.TEST_SANITIZED && {
 const clusters = new Map();
 
 let hostsFolder: string | undefined;
+let hosts: Hosts | undefined;
 
 /** With TEST_HOSTS, each half of a job's ranks has a host of its own. */
 function hostfileFor(ranks: number): string | undefined {
   if (!process.env.TEST_HOSTS || ranks === 1) return undefined;
   if (!hostsFolder) {
     hostsFolder = mkdtempSync(join(tmpdir(), 'hosts-'));
-    const hosts = new Hosts(2, hostsFolder);
+    hosts = new Hosts(2, hostsFolder);
     hosts.removeAtEnd();
     process.env.PANARRAY_SSH = hosts.remoteShell();
   }
   const path = join(hostsFolder, `${ranks}-ranks`);
   writeFileSync(path, `node0:${Math.ceil(ranks / 2)}\nnode1:${Math.floor(ranks / 2)}\n`);
   return path;
+}
+
+/** With TEST_MPI, ranks that have the addon start under that library's mpirun. */
+function startRanks(ranks: number, threads: number, env: Record<string, string>) {
+  const module = new URL('./runner.js', import.meta.url);
+  const hostfile = 'PANARRAY_INTERFACE' in env ? undefined : hostfileFor(ranks);
+  const mpi = process.env.TEST_MPI;
+  if (!mpi || ranks === 1 || env.PANARRAY_BACKEND === 'wasm') return launch({ ranks, threads, module, hostfile, env });
+  const command = hostfile ? hosts.on(0, mpirun(mpi, ranks, process.env.PANARRAY_SSH)) : mpirun(mpi, ranks);
+  const { XDG_CACHE_HOME, PANARRAY_EAGER_BYTES = '' } = process.env;
+  // Open MPI passes no variables to other hosts.
+  const settings = Object.entries({
+    ...mpiSettings(mpi),
+    XDG_CACHE_HOME,
+    PANARRAY_EAGER_BYTES,
+    PANARRAY_THREADS: threads,
+    ...env,
+  });
+  return launchUnder([...command, 'env', ...settings.map((pair) => pair.join('='))], module, mpiSettings(mpi));
 }
 
 interface Job {
@@ -61,21 +82,12 @@ export async function onRanks<A extends unknown[], T>(
     env,
     process.env.PANARRAY_SHARED_MEMORY,
     process.env.TEST_HOSTS,
+    process.env.TEST_MPI,
     process.env.PANARRAY_EAGER_BYTES,
   ]);
-  const module = new URL('./runner.js', import.meta.url);
-  if (!clusters.has(key))
-    clusters.set(
-      key,
-      launch({
-        ranks,
-        threads,
-        module,
-        hostfile: 'PANARRAY_INTERFACE' in env ? undefined : hostfileFor(ranks),
-        // Threads share smaller passes than usual, so that these small cases use them.
-        env: { PANARRAY_BACKEND: backend, PANARRAY_THREAD_BYTES: '262144', ...SANITIZED, ...env },
-      }),
-    );
+  // Threads share smaller passes than usual, so that these small cases use them.
+  const settings = { PANARRAY_BACKEND: backend, PANARRAY_THREAD_BYTES: '262144', ...SANITIZED, ...env };
+  if (!clusters.has(key)) clusters.set(key, startRanks(ranks, threads, settings));
   try {
     return await (await clusters.get(key)).call('run', String(main), args);
   } catch (error) {

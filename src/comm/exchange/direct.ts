@@ -57,8 +57,8 @@ async function sendTiles(
     copyLocal(local);
     const oldest = written[tile - window];
     if (oldest) await clock.waitingFor(oldest);
-    // A receiver on this host may have become ready, and the tile is still in the cache.
-    else if (team.runtime.shared?.signals.poll()) await nextTurn();
+    // A receiver may have become ready, and the tile is still in the cache.
+    else if (team.runtime.messages.poll()) await nextTurn();
   }
 }
 

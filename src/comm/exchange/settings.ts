@@ -99,7 +99,8 @@ export const isAlwaysDirect = (
 ): boolean =>
   schedule === 'direct' ||
   size === 1 ||
-  (schedule === 'auto' && (size < 6 || runtime.topology.transportOf(members) === 'shared memory'));
+  (schedule === 'auto' &&
+    (size < 6 || !!runtime.topology.mpiLibrary || runtime.topology.transportOf(members) === 'shared memory'));
 
 /** `isDense` says whether most ranks send to most others. It is asked only when it matters. */
 export function chooseSettings(

@@ -15,7 +15,8 @@ import { messageOf, PanarrayError } from '../../support/errors.js';
 import { clamp } from '../../support/integers.js';
 import { levelTwoBytes } from '../../support/machine.js';
 import { LEAST_COMPILED_ELEMENTS, type LoopMode, type LoopProgram } from '../device.js';
-import { buildLoop, NoCompiler } from './loop-library.js';
+import { NoCompiler } from '../library-cache.js';
+import { buildLoop } from './loop-library.js';
 import { type LoopCode, runLoop } from './run-loop.js';
 
 export type Renderer = 'c' | 'vector' | 'js';

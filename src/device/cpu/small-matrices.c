@@ -12,13 +12,13 @@ typedef struct {
   matrix sides[4];
   bool is_single;
   int columns, outputs;
-} layer;
+} stack_layer;
 
-INLINE double load(const layer *l, int side, int i, int j) {
+INLINE double load(const stack_layer *l, int side, int i, int j) {
   return l->is_single ? *ELEMENT_AT(float, l->sides[side], i, j) : *ELEMENT_AT(double, l->sides[side], i, j);
 }
 
-INLINE void store(const layer *l, int side, int i, int j, double value) {
+INLINE void store(const stack_layer *l, int side, int i, int j, double value) {
   if (l->is_single) *ELEMENT_AT(float, l->sides[side], i, j) = value;
   else *ELEMENT_AT(double, l->sides[side], i, j) = value;
 }
@@ -27,7 +27,7 @@ INLINE void store(const layer *l, int side, int i, int j, double value) {
 #define SWAP(a, b) do { const __typeof__(a) held = a; a = b, b = held; } while (0)
 
 // Gives whether the matrix is of a size at which no square overflows or vanishes.
-INLINE bool load_matrix(const layer *l, square a, int rows, int columns, bool is_lower) {
+INLINE bool load_matrix(const stack_layer *l, square a, int rows, int columns, bool is_lower) {
   double total = 0;
   EACH_OF(i, 0, rows) EACH_OF(j, 0, columns) total += fabs(a[i][j] = is_lower && j > i ? load(l, 0, j, i) : load(l, 0, i, j));
   return total == 0 || (total > (l->is_single ? 1e-30 : 1e-60) && total < (l->is_single ? 1e30 : 1e60));
@@ -52,7 +52,7 @@ INLINE int eliminate(square a, int *order, int n) {
   return sign;
 }
 
-INLINE bool solve_small(const layer *l, int n) {
+INLINE bool solve_small(const stack_layer *l, int n) {
   square a;
   int order[MOST_STACKED_ROWS];
   double x[MOST_STACKED_ROWS];
@@ -73,7 +73,7 @@ INLINE bool solve_small(const layer *l, int n) {
 }
 
 // Its output is a number from 1 to 2 with the sign, and a power of two.
-INLINE bool determinant_small(const layer *l, int n) {
+INLINE bool determinant_small(const stack_layer *l, int n) {
   square a;
   int order[MOST_STACKED_ROWS], exponent = 1;
   if (!load_matrix(l, a, n, n, false)) return false;
@@ -86,7 +86,7 @@ INLINE bool determinant_small(const layer *l, int n) {
   return true;
 }
 
-INLINE bool cholesky_small(const layer *l, int n) {
+INLINE bool cholesky_small(const stack_layer *l, int n) {
   square a;
   if (!load_matrix(l, a, n, n, true)) return false;
   EACH_OF(i, 0, n) EACH_OF(j, 0, i + 1) {
@@ -108,7 +108,7 @@ INLINE void reflect_small(square b, square a, int k, int first, double tau, int 
   }
 }
 
-INLINE bool qr_small(const layer *l, int rows) {
+INLINE bool qr_small(const stack_layer *l, int rows) {
   const int columns = l->columns;
   square a, q;
   double taus[MOST_STACKED_ROWS];
@@ -156,7 +156,7 @@ INLINE void order_by(int *order, const double *keys, int n) {
   }
 }
 
-INLINE bool eigh_small(const layer *l, int n) {
+INLINE bool eigh_small(const stack_layer *l, int n) {
   square a, vectors;
   double values[MOST_STACKED_ROWS], negligible = 0;
   int order[MOST_STACKED_ROWS];
@@ -184,7 +184,7 @@ INLINE bool eigh_small(const layer *l, int n) {
 }
 
 // Rotations make the rows orthogonal (Hestenes). Their lengths are then the singular values.
-INLINE bool svd_small(const layer *l, int n) {
+INLINE bool svd_small(const stack_layer *l, int n) {
   square a, left;
   double keys[MOST_STACKED_ROWS];
   int order[MOST_STACKED_ROWS];
@@ -217,7 +217,7 @@ INLINE bool svd_small(const layer *l, int n) {
   return true;
 }
 
-INLINE bool factor_small(const layer *l, int routine, const int n) {
+INLINE bool factor_small(const stack_layer *l, int routine, const int n) {
   switch (routine) {
     case STACK_SOLVE: return solve_small(l, n);
     case STACK_DETERMINANT: return determinant_small(l, n);
@@ -231,7 +231,7 @@ INLINE bool factor_small(const layer *l, int routine, const int n) {
 static void factor_stack(stack_request *r) {
   const product_side *sides = (const product_side *)(r + 1);
   const int routine = r->routine, n = r->rows, count = r->outputs + (routine == STACK_SOLVE ? 2 : 1);
-  layer l = {.is_single = r->type == F32, .columns = r->columns, .outputs = r->outputs};
+  stack_layer l = {.is_single = r->type == F32, .columns = r->columns, .outputs = r->outputs};
   int64_t strides[4] = {0};
   EACH_OF(i, 0, count) {
     strides[i] = sides[i].layer_stride;

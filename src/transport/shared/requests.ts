@@ -1,5 +1,5 @@
 // Exchanges between ranks of one host. A receiver says where its destination lies, the sender copies its boxes straight
-// there, and says when it has. A destination that is private gets its boxes by socket.
+// there, and says when it has. A destination that is private gets its boxes by the network.
 import { copyBoxes } from '../../device/access.js';
 import { arenaOffsetOf } from '../../memory/arena.js';
 import type { Memory } from '../../memory/memory.js';
@@ -23,7 +23,8 @@ export interface RequestContext {
   receive: (peer: number, tag: string) => Promise<Uint8Array>;
   /** The part of a neighbour's arena from this offset on. */
   memoryOf: (peer: number, offset: number) => Memory;
-  sockets: Transport;
+  /** What reaches any rank: the sockets, or the fabric. */
+  network: Transport;
 }
 
 const COPIED = new Uint8Array(0);
@@ -44,7 +45,7 @@ interface Delivery {
 export class SharedRequest implements ExchangeRequest {
   readonly completed: Promise<number>;
   private readonly deliveries = new Map<number, Delivery>();
-  private readonly bySocket: ExchangeRequest[] = [];
+  private readonly byNetwork: ExchangeRequest[] = [];
   private cancelled = false;
   private copySeconds = 0;
 
@@ -79,13 +80,13 @@ export class SharedRequest implements ExchangeRequest {
     return this.copySeconds;
   }
 
-  private startOnSocket(from: number, to: number, part: PeerBoxes): ExchangeRequest {
+  private startOnNetwork(from: number, to: number, part: PeerBoxes): ExchangeRequest {
     const { around, options } = this;
     const sending = from === around.rank;
     const routes = { item: this.routes.item, sends: sending ? [part] : [], receives: sending ? [] : [part] };
     const own = { ...options, key: `${options.key} ${from}>${to}`, fed: sending, bands: undefined };
-    const request = around.sockets.prepare(routes).start(this.dst, this.src, own);
-    this.bySocket.push(request);
+    const request = around.network.prepare(routes).start(this.dst, this.src, own);
+    this.byNetwork.push(request);
     if (this.cancelled) request.cancel();
     return request;
   }
@@ -95,7 +96,7 @@ export class SharedRequest implements ExchangeRequest {
     const { peer } = part;
     const streaming = Number(options.streaming);
     around.send(peer, `${options.key} ready`, new Uint8Array(Float64Array.of(offset, streaming).buffer));
-    if (offset < 0) return void (await this.startOnSocket(peer, around.rank, part).completed);
+    if (offset < 0) return void (await this.startOnNetwork(peer, around.rank, part).completed);
     const word = await around.receive(peer, `${options.key} done`);
     if (word.length === GIVEN_UP.length && !this.cancelled) throw incompleteMove(peer);
   }
@@ -107,7 +108,7 @@ export class SharedRequest implements ExchangeRequest {
       new Uint8Array(await around.receive(peer, `${options.key} ready`)).buffer,
     );
     if (offset < 0) {
-      const request = this.startOnSocket(around.rank, peer, delivery.part);
+      const request = this.startOnNetwork(around.rank, peer, delivery.part);
       this.open(delivery, (boxes) => void request.feed([{ peer, boxes }], false));
       return void (await request.completed);
     }
@@ -115,7 +116,7 @@ export class SharedRequest implements ExchangeRequest {
     this.open(delivery, (boxes) => {
       const started = performance.now();
       copyBoxes(dst, this.src, boxes, itemBytesOf(this.routes.item), streaming === 1);
-      this.copySeconds += endSpan('copy to a rank', started);
+      this.copySeconds += endSpan('copy to a rank', started, itemsIn(boxes) * itemBytesOf(this.routes.item));
     });
     await delivery.allPut.promise;
     around.send(peer, `${options.key} done`, delivery.unsentItems ? GIVEN_UP : COPIED);
@@ -145,7 +146,7 @@ export class SharedRequest implements ExchangeRequest {
 
   cancel(): void {
     this.cancelled = true;
-    for (const request of this.bySocket) request.cancel();
+    for (const request of this.byNetwork) request.cancel();
     for (const { allPut } of this.deliveries.values()) allPut.resolve();
   }
 }

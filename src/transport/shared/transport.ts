@@ -1,4 +1,4 @@
-// The transport of a rank that shares memory with others on its host. What it cannot carry, it hands to the sockets.
+// The transport of a rank that shares memory with others on its host. What it cannot carry, it hands to the network.
 import { closeSync } from 'node:fs';
 import { emptyPool } from '../../memory/allocator.js';
 import { arenaOffsetOf, type Arena } from '../../memory/arena.js';
@@ -15,7 +15,8 @@ import { Signals, type SignalsListener } from './signals.js';
 /** What the transport needs of the rank. */
 export interface RankSide extends SignalsListener {
   rank: number;
-  sockets: Transport;
+  /** What reaches any rank: the sockets, or the fabric. */
+  network: Transport;
   send: (peer: number, tag: string, bytes: Uint8Array) => void;
   receive: (peer: number, tag: string) => Promise<Uint8Array>;
 }
@@ -108,7 +109,7 @@ export class SharedTransport implements Transport {
   }
 
   prepare(routes: Routes): PreparedRoutes {
-    const { sockets } = this.side;
+    const { network } = this.side;
     const isNear = ({ peer }: PeerBoxes): boolean => this.reaches(peer);
     const [near, far] = [true, false].map((wanted) => ({
       item: routes.item,
@@ -116,11 +117,11 @@ export class SharedTransport implements Transport {
       receives: routes.receives.filter((part) => isNear(part) === wanted),
     }));
     const isEmpty = ({ sends, receives }: Routes): boolean => sends.length + receives.length === 0;
-    const distant = isEmpty(far) ? undefined : sockets.prepare(far);
+    const distant = isEmpty(far) ? undefined : network.prepare(far);
     return {
       start: (dst, src, options) => {
         // Sums are made in the order of their arrival, by the receiver's one progress thread.
-        if (options.update !== 'replace' || isEmpty(near)) return sockets.prepare(routes).start(dst, src, options);
+        if (options.update !== 'replace' || isEmpty(near)) return network.prepare(routes).start(dst, src, options);
         const farRequest = distant?.start(dst, src, options);
         const nearRequest = new SharedRequest(this.around, near, dst, src, options);
         return farRequest ? together(nearRequest, farRequest, isNear) : nearRequest;

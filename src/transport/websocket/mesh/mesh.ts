@@ -27,7 +27,7 @@ export const HEARTBEAT_TICKS = 6;
 /** From this many on, a rank asks others whether it can still be heard. */
 const SUSPECT_TICKS = 3;
 const NEXT_ADDRESS_MILLISECONDS = 250;
-const UNCOUNTED = new Set(['ping', 'poll', 'status', 'survey', 'surveyed']);
+const UNCOUNTED = new Set(['ping', 'poll', 'status', 'question', 'answer']);
 
 type PeerAddress = Pick<RankAddress, 'rank' | 'host' | 'network' | 'addresses' | 'port'>;
 type Frame = [header: Header, payload: Payload, written?: () => void];

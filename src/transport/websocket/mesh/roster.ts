@@ -74,7 +74,18 @@ export class Roster {
     const own = mesh.directory[mesh.config.rank];
     for (let pause = 10; ; pause = Math.min(2 * pause, 500)) {
       const { host, network, addresses, port, mayBeStale } = this.contact as Contact;
-      mesh.directory[0] = { rank: 0, host, network, addresses, port, pipe: '', coreSet: '', eagerBytes: 0, gpus: [] };
+      mesh.directory[0] = {
+        rank: 0,
+        host,
+        network,
+        addresses,
+        port,
+        pipe: '',
+        coreSet: '',
+        eagerBytes: 0,
+        transport: 'websockets',
+        gpus: [],
+      };
       try {
         const { localAddress } = await mesh.connect(mesh.directory[0]);
         // The address that reaches rank 0 is the likeliest to be reachable by the others.

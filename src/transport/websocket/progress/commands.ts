@@ -1,10 +1,9 @@
 // What the main thread and the progress thread tell each other.
 import type { Update } from '../../../device/updates.js';
-import type { Memory } from '../../../memory/memory.js';
 import type { Box } from '../../../memory/box.js';
 import type { Item } from '../../../memory/items.js';
-
-import type { Fault, MessageTag, RankAddress } from '../../protocol.js';
+import type { Memory } from '../../../memory/memory.js';
+import type { Fault, MessageTag, RankAddress, TransportSetting } from '../../protocol.js';
 import type { Round } from '../../relay.js';
 import type { WindowNotice } from '../../services/registrations.js';
 import type { PeerBoxes, RequestOptions, Routes, Target, Volume } from '../../transport.js';
@@ -22,6 +21,7 @@ export interface NetConfig {
   lends: boolean;
   /** The most that one rank sends another in an exchange as a single message. */
   eagerBytes: number;
+  transport: TransportSetting;
   gpus: string[];
   heartbeatSeconds: number;
   startupSeconds: number;

@@ -195,6 +195,7 @@ export async function serveLinks(
     pipe: '',
     coreSet: cores().set,
     eagerBytes: config.eagerBytes,
+    transport: config.transport,
     gpus: config.gpus,
   };
   mesh.directory[config.rank] = listing;

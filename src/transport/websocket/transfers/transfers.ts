@@ -9,7 +9,7 @@ import { sum } from '../../../support/lists.js';
 import { endSpan } from '../../../support/trace.js';
 import { checkBox, flatten, ProtocolError, type Fields, type FlatBox } from '../../protocol.js';
 import type { PeerBoxes } from '../../transport.js';
-import { Backlog, inGroups, pack } from './backlog.js';
+import { Backlog, inGroups, pack } from '../../backlog.js';
 import type { Transfer } from '../progress/commands.js';
 import { ReceiveBuffer } from '../links/frames.js';
 import { oneRun, runsOf } from '../links/runs.js';
@@ -203,7 +203,7 @@ export class Transfers {
     if (!payload) {
       buffer = this.takeBuffer(chunk.bytes);
       payload = pack(chunk, src, itemBytes, buffer);
-      transfer.packSeconds += endSpan('pack', started);
+      transfer.packSeconds += endSpan('pack', started, chunk.bytes);
     }
     outflow.writing = true;
     outflow.lent ||= lent;
@@ -222,7 +222,7 @@ export class Transfers {
         else setImmediate(() => this.advance(transfer));
       },
     );
-    endSpan('send', sending);
+    endSpan('send', sending, chunk.bytes);
   }
 
   /** The frame's boxes, once they are known to be due and to lie in the destination. */

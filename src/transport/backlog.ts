@@ -1,9 +1,9 @@
 // What a transfer has yet to send to one peer, and its cutting into frames.
-import { copyBoxes } from '../../../device/access.js';
-import { type Memory } from '../../../memory/memory.js';
-import { itemCount, packBox, patching, type Box, type Side } from '../../../memory/box.js';
-import { MAX_BOXES_A_FRAME, MAX_PAYLOAD_BYTES } from '../../protocol.js';
-import { hasLongRuns } from '../links/runs.js';
+import { copyBoxes } from '../device/access.js';
+import { type Memory } from '../memory/memory.js';
+import { itemCount, packBox, patching, type Box, type Side } from '../memory/box.js';
+import { MAX_BOXES_A_FRAME, MAX_PAYLOAD_BYTES } from './protocol.js';
+import { hasLongRuns } from './websocket/links/runs.js';
 
 interface Feed {
   band: number;

@@ -1,8 +1,8 @@
 // A link between an application and a rank. It carries envelopes, and is authenticated and encrypted as links between ranks are.
 import type { Socket } from 'node:net';
-import { type Envelope, EnvelopeReader, framesOf, type Part } from '../transport/envelopes.js';
-import { ProtocolError } from '../transport/protocol.js';
-import { ReceiveBuffer, type Identity, Link, oneRun } from '../transport/links.js';
+import { type Envelope, EnvelopeReader, framesOf, type Part } from '../../transport/envelopes.js';
+import { ProtocolError } from '../../transport/protocol.js';
+import { ReceiveBuffer, type Identity, Link, oneRun } from '../../transport/links.js';
 
 /** In the handshake, a server is rank 0 of two and each client rank 1. */
 export const identityOf = (side: 'server' | 'client', secret: string): Identity => ({

@@ -2,15 +2,16 @@
 // their requests in turn. Every rank's carries its share of the data of their handles.
 import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
-import { checkFree } from '../memory/pressure.js';
-import { askForHugePages } from '../memory/segment.js';
-import { type Envelope, type Part, partOf } from '../transport/envelopes.js';
-import { sendable } from '../support/errors.js';
-import type { JobStatus } from './status.js';
-import { ProtocolError } from '../transport/protocol.js';
-import { RefusalLog, listen } from '../transport/links.js';
-import { ClientLink, identityOf } from './client-link.js';
-import type { ClientHead, RankEndpoint, ListenerSpec, MonitorEvent, ServerHead } from './messages.js';
+import { checkFree } from '../../memory/pressure.js';
+import { askForHugePages } from '../../memory/segment.js';
+import { sendable } from '../../support/errors.js';
+import { type Envelope, type Part, partOf } from '../../transport/envelopes.js';
+import { listen, RefusalLog } from '../../transport/links.js';
+import { ProtocolError } from '../../transport/protocol.js';
+import type { ClientHead, ListenerSpec, MonitorEvent, QueryHead, RankEndpoint, ServerHead } from '../messages.js';
+import type { CallQueue, Turn } from './call-queue.js';
+import { ClientLink, identityOf } from './link.js';
+import { ClientQueries, type Subjects } from './queries.js';
 
 /** A client has one or two. */
 const MAX_LINKS = 2048;
@@ -23,13 +24,18 @@ interface Client {
   role?: 'calls' | 'data';
   /** What it has asked for and has not yet taken in full. It may ask for one of each at a time. */
   owed: Set<ServerHead['type']>;
+  /** Its call, until that has ended. */
+  turn?: Turn;
+  queries?: ClientQueries;
+  /** Says that its download is no longer needed. */
+  endDownload?: () => void;
 }
 
 export interface ListenerHost {
   size: number;
   post: (event: MonitorEvent, parts?: Part[]) => void;
-  status: () => Promise<JobStatus>;
-  cancel: (call: number) => void;
+  queue: CallQueue;
+  subjects: Subjects;
 }
 
 export class ClientListener {
@@ -37,10 +43,6 @@ export class ClientListener {
   private endpoints?: RankEndpoint[];
   private readonly clients = new Set<Client>();
   private readonly dataLines = new Map<string, Client>();
-  /** In the order of their arrival. Each client has one request at a time, so that is a fair order. */
-  private readonly waiting = new Map<Client, Envelope>();
-  private running?: Client;
-  private calls = 0;
   private patienceSeconds = 0;
 
   constructor(private readonly host: ListenerHost) {}
@@ -56,6 +58,10 @@ export class ClientListener {
     };
     setInterval(() => this.clients.forEach(({ line }) => line.link.beat()), PING_MILLISECONDS);
     return listen(authenticator, where, tls, (_, socket) => this.admit(socket));
+  }
+
+  get applications(): number {
+    return [...this.clients].filter(({ role }) => role === 'calls').length;
   }
 
   open(endpoints: RankEndpoint[]): void {
@@ -95,6 +101,11 @@ export class ClientListener {
     switch (`${client.role ?? 'new'} ${head.type}`) {
       case 'new hello':
         client.role = 'calls';
+        client.queries = new ClientQueries(
+          client.name,
+          this.host.subjects,
+          (answer) => new Promise((resolve) => client.line.send(answer, resolve)),
+        );
         return this.welcome(client);
       case 'new data':
         Object.assign(client, { role: 'data', name: String((head as { client: unknown }).client) });
@@ -107,54 +118,60 @@ export class ClientListener {
       case 'calls request':
         if (!this.endpoints) break;
         this.owe(client, 'reply');
-        this.waiting.set(client, { head: (head as { request: unknown }).request, parts });
-        return this.startNext();
+        return this.enqueue(client, { head: (head as { request: unknown }).request, parts });
       case 'calls cancel':
-        if (this.running === client) this.host.cancel(this.calls);
-        if (this.waiting.delete(client)) this.send(client, { type: 'reply' });
-        return;
-      case 'calls status':
-        this.owe(client, 'status');
-        return void this.host.status().then((status) => this.send(client, { type: 'status', status }));
+        return client.turn && this.host.queue.cancel(client.turn, true);
+      case 'calls query':
+        if (!this.endpoints) break;
+        return client.queries?.hear(head as QueryHead, parts);
     }
     throw new ProtocolError('a message out of its turn');
   }
 
-  private startNext(): void {
-    const [next] = this.waiting;
-    if (this.running || !next) return;
-    const [client, envelope] = next;
-    this.waiting.delete(client);
-    this.running = client;
-    // A client that computes is silent too, but its host still acknowledges. One that is slow to read a reply must stay.
-    client.line.link.giveUpAfter(this.patienceSeconds);
-    this.host.post({ type: 'request', client: client.name, number: ++this.calls, envelope }, envelope.parts);
+  private enqueue(client: Client, request: Envelope): void {
+    const { link } = client.line;
+    client.turn = {
+      client: client.name,
+      request,
+      // A client that computes is silent too, but its host still acknowledges. One that is slow to read a reply must stay.
+      onStart: () => link.giveUpAfter(this.patienceSeconds),
+      onEnd: (reply) => {
+        client.turn = undefined;
+        link.giveUpAfter(0);
+        this.send(client, { type: 'reply', reply: reply?.head }, reply?.parts);
+      },
+    };
+    this.host.queue.add(client.turn);
   }
 
-  reply({ head, parts }: Envelope): void {
-    this.running?.line.link.giveUpAfter(0);
-    if (this.running) this.send(this.running, { type: 'reply', reply: head }, parts);
-    this.running = undefined;
-    this.startNext();
-  }
-
-  download(name: string, part: Part): void {
+  /** `done` runs once the part is no longer needed. */
+  download(name: string, part: Part, done: () => void): void {
     const client = this.dataLines.get(name);
-    if (client?.owed.has('download')) return (client.line.link.destroy(), this.part(client));
-    client?.owed.add('download');
-    if (client) this.send(client, { type: 'download' }, [part]);
+    if (client?.endDownload) {
+      client.line.link.destroy();
+      this.part(client);
+    }
+    if (!client || !this.clients.has(client)) return done();
+    client.endDownload = () => {
+      client.endDownload = undefined;
+      done();
+    };
+    client.line.send({ head: { type: 'download' }, parts: [part] }, () => client.endDownload?.());
   }
 
-  /** Tells the clients why the job has ended. */
+  /** Tells the clients why the ranks take no more calls, and welcomes no others. */
   fail(error: Error): void {
+    this.endpoints = undefined;
     for (const client of this.clients) this.send(client, { type: 'failed', error: sendable(error) });
   }
 
   private part(client: Client): void {
     if (!this.clients.delete(client)) return;
-    this.waiting.delete(client);
-    if (this.running === client) this.host.cancel(this.calls);
-    if (client.role === 'calls') this.host.post({ type: 'left', client: client.name });
+    client.endDownload?.();
+    client.queries?.close();
+    // Merely going away must not let a client end the server.
+    if (client.turn) this.host.queue.cancel(client.turn, false);
+    if (client.role === 'calls') this.host.queue.leave(client.name);
     if (this.dataLines.get(client.name) !== client) return;
     this.dataLines.delete(client.name);
     this.host.post({ type: 'upload', client: client.name });
