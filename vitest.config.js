@@ -29,6 +29,12 @@ const ON_ANY_DEVICE = [
   'test/linalg/model.test.ts',
   'test/fft/distributed.test.ts',
 ];
+const ON_MPI = [
+  'test/pgas/{moves,shadows}.test.ts',
+  'test/src/comm/{values,teams}.test.ts',
+  'test/fft/distributed.test.ts',
+  'test/numpy/functions.test.ts',
+];
 const FAULTS = ['test/src/launch/run.slow.test.ts', 'test/service/{cluster,services}.slow.test.ts'];
 
 const again = (name, include, env, singleFork = false) => ({
@@ -87,6 +93,20 @@ export default defineConfig({
       again('socket-faults', FAULTS, { PANARRAY_SHARED_MEMORY: '0' }, true),
       // Without eager messages, the small arrays of these tests take the paths of large ones.
       again('hosts', PROPERTIES, { TEST_HOSTS: '2', PANARRAY_EAGER_BYTES: '0', ...drawing('0.25', '2') }),
+      ...['openmpi', 'mpich'].flatMap((TEST_MPI, i) => [
+        again(`mpi-${TEST_MPI}`, ON_MPI, {
+          TEST_MPI,
+          PANARRAY_SHARED_MEMORY: '0',
+          PANARRAY_EAGER_BYTES: ['0', ''][i],
+          ...drawing('0.15', '4'),
+        }),
+        again(`mpi-${TEST_MPI}-hosts`, ON_MPI, {
+          TEST_MPI,
+          TEST_HOSTS: '2',
+          PANARRAY_EAGER_BYTES: ['', '0'][i],
+          ...drawing('0.15', '5'),
+        }),
+      ]),
       again('gpu', ON_ANY_DEVICE, {
         PANARRAY_DEVICE: 'gpu',
         PANARRAY_GPU: process.env.PANARRAY_GPU ?? (process.env.GPU_IN_FULL ? '' : '0'),

@@ -7,7 +7,7 @@ import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { type Cluster, launch, type LaunchOptions } from 'panarray';
 import type { Link } from './links.js';
-import type { Contender, Entry } from './race.js';
+import { type Contender, type Entry, race } from './race.js';
 import type * as Ranks from './ranks/index.js';
 
 export const fromRoot = (path: string): string => fileURLToPath(new URL(`../${path}`, import.meta.url));
@@ -56,9 +56,18 @@ export const overTcp = (device = 'lo'): string[] =>
 /** Has glibc's malloc ask for huge pages, as our arrays do. That covers hpcc, and the buffers inside FFTW and Open MPI. */
 export const PEER_ENVIRONMENT = { ...process.env, GLIBC_TUNABLES: 'glibc.malloc.hugetlb=1' };
 
+/** What build-peers has put there. */
+const within = (folder: string): string[] => [
+  `-I${join(FOLDER, folder, 'include')}`,
+  `-L${join(FOLDER, folder, 'lib')}`,
+  `-Wl,-rpath,${join(FOLDER, folder, 'lib')}`,
+];
+const MKL = ['cdft_core', 'intel_lp64', 'sequential', 'core', 'blacs_openmpi_lp64'].map((name) => `-lmkl_${name}`);
+
 const DRIVERS = {
-  fftw: ['fftw.c', '-lfftw3_mpi', '-lfftw3_threads', '-lfftw3', '-lm'],
-  fftwf: ['fftw.c', '-DSINGLE', '-lfftw3f_mpi', '-lfftw3f_threads', '-lfftw3f', '-lm'],
+  fftw: ['fftw.c', ...within('fftw-native'), '-lfftw3_mpi', '-lfftw3_threads', '-lfftw3', '-lm'],
+  fftwf: ['fftw.c', '-DSINGLE', ...within('fftw-native'), '-lfftw3f_mpi', '-lfftw3f_threads', '-lfftw3f', '-lm'],
+  mkl: ['mkl.c', ...within('mkl'), '-Wl,--no-as-needed', ...MKL, '-lm'],
   latency: ['latency.c'],
   limits: ['limits.c', '-march=native', '-ffp-contract=fast', '-lcrypto'],
 };
@@ -144,4 +153,16 @@ export function fftw(kind: string, shape: number[], setting: FftwSetting = {}): 
   const wisdom = join(FOLDER, `${kind}-${shape.join('x')}-${ranks}x${threads}-${transport.at(-1)}.wisdom`);
   const args = [kind === 'single' ? 'c2c' : kind, wisdom, threads, ...shape];
   return peer(kind === 'single' ? 'fftwf' : 'fftw', args, ranks, transport, link);
+}
+
+/** FFTW or MKL, whichever proves faster in a short race. */
+export function bestFft(kind: string, shape: number[], setting: FftwSetting = {}): Entry {
+  const { ranks = 1, threads = 1, transport, link } = setting;
+  const entries = { FFTW: fftw(kind, shape, setting), MKL: peer('mkl', shape, ranks, transport, link) };
+  if (kind !== 'c2c' || threads > 1) return entries.FFTW;
+  return async () => {
+    const seconds = await race(entries, { rounds: 5, warmSeconds: 0 });
+    console.error(`${shape.join(' × ')} on ${ranks}: FFTW takes ${seconds.FFTW} s, and MKL ${seconds.MKL} s`);
+    return entries[seconds.MKL < seconds.FFTW ? 'MKL' : 'FFTW']();
+  };
 }

@@ -9,6 +9,7 @@ import { ARRAY_CASES } from './cases/arrays.js';
 import { CALL_CASES } from './cases/calls.js';
 import { EXCHANGE_CASES } from './cases/exchange.js';
 import { EXPRESSION_CASES } from './cases/expressions.js';
+import { FABRIC_CASES } from './cases/fabric.js';
 import { FFT_CASES } from './cases/fft.js';
 import { FILE_CASES } from './cases/files.js';
 import { GPU_CASES } from './cases/gpu.js';
@@ -40,6 +41,7 @@ const CASES: Cases = {
   ...CALL_CASES,
   ...EXCHANGE_CASES,
   ...WIRE_CASES,
+  ...FABRIC_CASES,
   ...SCHEDULE_CASES,
   ...HPCC_CASES,
   ...ALGEBRA_CASES,

@@ -5,7 +5,7 @@ import { ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
 import { type Dtype, realOf } from '../pgas/layout/dtypes.js';
 import { Dense, numbersOf, vectorOf } from './dense/dense.js';
-import { checkFinite, eigenpairsOf, reduceHermitian, type Singular, singularValuesOf } from './dense/spectra.js';
+import { checkFinite, eigenpairsOf, reduceOrSolve, type Singular, singularValuesOf } from './dense/spectra.js';
 import type { Piece, Routine } from './routine.js';
 import { factorTall, type Ranks, type SpreadFactors } from './tall-qr.js';
 
@@ -200,7 +200,7 @@ export function leastSquaresRoutine(a: Matrices, count: number, rtol: number): R
 /** Below this side, the first rank finds all of the eigenvectors too. */
 const SHARED_SIDE = 128;
 
-/** The first rank reduces the matrix. Each then finds its own rows of the eigenvectors, which is most of the work. */
+/** The first rank reduces the matrix. Each then finds its own rows of the eigenvectors, unless LAPACK has found them all. */
 export function eigenRoutine(name: string, a: Matrices, needsVectors: boolean): Routine {
   const { dtype, rows: n } = a;
   checkCore(name, a, n, 'Project it onto fewer vectors first');
@@ -211,11 +211,17 @@ export function eigenRoutine(name: string, a: Matrices, needsVectors: boolean): 
     outputs: [{ dtype: realOf(dtype), shape: [n] }, ...(needsVectors ? [vectors] : [])],
     kernel: 'eigh',
     async run(ranks, [w, v], [matrix]) {
-      const reduced = await ranks.fromFirst(await ranks.onFirst(() => reduceHermitian(name, Dense.from(matrix))));
+      const first = ranks.rank * Math.ceil(n / ranks.size);
+      const count = needsVectors ? v.rows : 0;
+      const reduced = await ranks.fromFirst(
+        await ranks.onFirst(() => reduceOrSolve(name, Dense.from(matrix), needsVectors, ranks.size - 1)),
+      );
       // A message keeps the fields of a matrix, and not its class.
-      const { data, parts, offset, stride } = reduced.q.vectors;
-      const q = { ...reduced.q, vectors: new Dense(data, n, n, parts, offset, stride) };
-      const found = eigenpairsOf({ ...reduced, q }, ranks.rank * Math.ceil(n / ranks.size), needsVectors ? v.rows : 0);
+      const revived = ({ data, parts, offset, stride }: Dense): Dense => new Dense(data, n, n, parts, offset, stride);
+      const found =
+        'q' in reduced
+          ? eigenpairsOf({ ...reduced, q: { ...reduced.q, vectors: revived(reduced.q.vectors) } }, first, count)
+          : { values: reduced.values, vectors: revived(reduced.vectors).block(first, 0, count) };
       if (ranks.rank === 0) vectorOf(found.values).store(w);
       if (needsVectors) found.vectors.store(v);
     },

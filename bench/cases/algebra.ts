@@ -40,5 +40,5 @@ export const ALGEBRA_CASES: Cases = {
   'algebra-svd': factorization('svd', 1e6, 100, 1.5),
   'algebra-lstsq': factorization('lstsq', 1e6, 100, 1.5),
   'algebra-cholesky': factorization('cholesky', 4096, 4096, 0.9),
-  'algebra-eigh': factorization('eigh', 1024, 1024, 0.4),
+  'algebra-eigh': factorization('eigh', 1024, 1024, 0.8),
 };

@@ -1,7 +1,6 @@
 // The transport mpi, beside C on the same library and the same path. The ranks share no arrays.
 import { launchUnder, mpiSettings } from '../../test/support/mpi.js';
-import { overTcp, peer, SHARED_MEMORY, SOCKETS } from '../contenders.js';
-import { bestOf, fftPeers } from '../fft-peers.js';
+import { bestFft, overTcp, peer, SHARED_MEMORY, SOCKETS } from '../contenders.js';
 import { type Cases, type Entry, race, type Row } from '../race.js';
 import type { Name } from '../ranks/index.js';
 
@@ -33,11 +32,11 @@ async function messages(): Promise<Row[]> {
 async function transforms(): Promise<Row[]> {
   const rows: Row[] = [];
   for (const [name, shape] of Object.entries({ 'G-FFT 2^24': [2 ** 24], '256³': [256, 256, 256] })) {
-    const { ours, FFTW } = await race({
+    const t = await race({
       ours: onMpi(SHARED_MEMORY, 'transform', shape),
-      ...fftPeers('c2c', shape, { ranks: 2 }),
+      theirs: bestFft('c2c', shape, { ranks: 2 }),
     });
-    rows.push({ title: `${name}, on MPI's shared memory`, ours, ...bestOf({ FFTW }), target: 2 });
+    rows.push({ title: `${name}, on MPI's shared memory`, ...t, peer: 'FFTW-MPI or MKL', target: 2 });
   }
   return rows;
 }

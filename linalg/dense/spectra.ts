@@ -2,6 +2,7 @@
 import { ArgumentError } from '../../src/support/errors.js';
 import type { Dense } from './dense.js';
 import { type Reflectors, rowsOfProduct } from './householder.js';
+import { eigenpairsByLapack, singularValuesByLapack } from './lapack.js';
 import { diagonaliseBidiagonal, diagonaliseSymmetric } from './qr-iteration.js';
 import { bidiagonalise, type Diagonals, tridiagonalise } from './reductions.js';
 
@@ -18,23 +19,41 @@ export interface Tridiagonal extends Diagonals {
   scale: number;
 }
 
-/** Only the lower triangle counts. It overwrites the matrix. */
-export function reduceHermitian(call: string, a: Dense): Tridiagonal {
+/** Makes the matrix Hermitian from its lower triangle, and divides it by the scale that it gives. */
+function prepareHermitian(call: string, a: Dense): number {
   const mirror = a.adjoint();
   for (let j = 0; j < a.rows; j++) {
     a.block(0, j, j, 1).set(mirror.block(0, j, j, 1));
     if (a.parts === 2) a.data[a.place(j, j) + 1] = 0;
   }
-  const scale = checkFinite(call, a).normalise();
+  return checkFinite(call, a).normalise();
+}
+
+/** Only the lower triangle counts. It overwrites the matrix. */
+export function reduceHermitian(call: string, a: Dense): Tridiagonal {
+  const scale = prepareHermitian(call, a);
   return { ...tridiagonalise(a), scale };
 }
 
+/** The same, unless LAPACK gives the whole answer. */
+export function reduceOrSolve(
+  call: string,
+  a: Dense,
+  needsVectors: boolean,
+  idleRanks: number,
+): Tridiagonal | Eigenpairs {
+  const scale = prepareHermitian(call, a);
+  const found = eigenpairsByLapack(a, needsVectors, idleRanks);
+  return found ? { ...found, values: found.values.map((value) => scale * value) } : { ...tridiagonalise(a), scale };
+}
+
+export interface Eigenpairs {
+  values: Float64Array;
+  vectors: Dense;
+}
+
 /** In rising order, with `count` rows of the eigenvectors from `first` on. */
-export function eigenpairsOf(
-  reduced: Tridiagonal,
-  first: number,
-  count: number,
-): { values: Float64Array; vectors: Dense } {
+export function eigenpairsOf(reduced: Tridiagonal, first: number, count: number): Eigenpairs {
   const { main, q, scale } = reduced;
   const z = rowsOfProduct(q, first, count);
   diagonaliseSymmetric(reduced, count > 0 ? z : undefined);
@@ -50,17 +69,23 @@ export interface Singular {
   v: Dense;
 }
 
-/** a = u·diag(values)·vᴴ. It overwrites the matrix. */
-export function singularValuesOf(call: string, a: Dense, needsVectors: boolean): Singular {
-  const scale = checkFinite(call, a).normalise();
+function singularValuesByQrSteps(a: Dense, needsVectors: boolean): Singular {
   const reduced = bidiagonalise(a);
   const { main, left, right } = reduced;
   const [u, v] = [left, right].map((reflectors) => (needsVectors ? rowsOfProduct(reflectors) : a.like(0)));
   diagonaliseBidiagonal(reduced, ...(needsVectors ? [u, v] : []));
   main.forEach((value, j) => value < 0 && v.column(j).scale(-1));
   const order = [...main.keys()].sort((i, j) => Math.abs(main[j]) - Math.abs(main[i]));
-  const values = Float64Array.from(order, (i) => scale * Math.abs(main[i]));
+  const values = Float64Array.from(order, (i) => Math.abs(main[i]));
+  return { values, u: u.pick(order), v: v.pick(order) };
+}
+
+/** a = u·diag(values)·vᴴ. It overwrites the matrix. */
+export function singularValuesOf(call: string, a: Dense, needsVectors: boolean): Singular {
+  const scale = checkFinite(call, a).normalise();
+  const found = singularValuesByLapack(a, needsVectors) ?? singularValuesByQrSteps(a, needsVectors);
+  const values = found.values.map((value) => scale * value);
   // Beside an infinite one, all others would count as zero.
   if (values[0] === Infinity) throw notFinite(call);
-  return { values, u: u.pick(order), v: v.pick(order) };
+  return { ...found, values };
 }

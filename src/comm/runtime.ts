@@ -14,7 +14,14 @@ import { cores, refuseBun } from '../support/machine.js';
 import { packageFile } from '../support/package.js';
 import { drawProgress } from '../support/progress.js';
 import { report } from '../transport/channel.js';
-import { Endpoint, type Fabric, type RankSide, type SharedTransport } from '../transport/index.js';
+import {
+  Endpoint,
+  type Fabric,
+  type MpiLibrary,
+  preloadMpi,
+  type RankSide,
+  type SharedTransport,
+} from '../transport/index.js';
 import type { Mailbox, Opener } from '../transport/mailbox.js';
 import { type DeliveryMode, MessageLayer } from '../transport/message-layer.js';
 import type { MessageTag, RankAddress } from '../transport/protocol.js';
@@ -47,7 +54,8 @@ export class Runtime {
   readonly topology = new Topology();
   /** Present if this rank shares memory with any other. */
   shared?: SharedTransport;
-  /** Present under the transport mpi. */
+  /** These two are present under the transport mpi. */
+  readonly mpiLibrary?: MpiLibrary | Error;
   private fabric?: Fabric;
 
   readonly wantsSharing = integerSetting(process.env, 'PANARRAY_SHARED_MEMORY', 0, 1) !== 0;
@@ -86,6 +94,7 @@ export class Runtime {
     this.monitor = new MonitorPort(this.rank, this.size);
     if (this.size > 1) {
       const { config, join } = prepareJoin(process.env, this.placement, generation++);
+      if (config.transport === 'mpi') this.mpiLibrary = preloadMpi();
       const endpoint = (this.endpoint = new Endpoint(
         config,
         {

@@ -1,4 +1,4 @@
-// The addon's calls into libraries that are loaded at run time: compiled loops, the GPU's driver, and compressors.
+// The addon's calls into libraries that are loaded at run time: compiled loops, the GPU's driver, MPI, LAPACK and compressors.
 #include <dlfcn.h>
 #include <limits.h>
 #include <stdint.h>
@@ -6,7 +6,8 @@
 #include <string.h>
 
 typedef intptr_t word;
-typedef word on_words(word, word, word, word, word, word, word, word, word, word);
+enum { MOST_ARGUMENTS = 16 };
+typedef word on_words(word, word, word, word, word, word, word, word, word, word, word, word, word, word, word, word);
 
 // loadLibrary(path): its handle, or 0.
 static napi_value load_library(napi_env env, napi_callback_info info) {
@@ -41,10 +42,10 @@ static napi_value unload_library(napi_env env, napi_callback_info info) {
 }
 
 static word call_on(double function, const double *a) {
-  return ((on_words *)(word)function)(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9]);
+  return ((on_words *)(word)function)(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9], a[10], a[11], a[12], a[13], a[14], a[15]);
 }
 
-// callFunction(function, arguments, givesPointer): calls a function of up to ten integers or pointers, which lie at
+// callFunction(function, arguments, givesPointer): calls a function of up to 16 integers or pointers, which lie at
 // `arguments` as doubles. In the 64-bit calling conventions, arguments that it does not take do no harm.
 static napi_value call_function(napi_env env, napi_callback_info info) {
   double n[3];
@@ -56,7 +57,7 @@ static napi_value call_function(napi_env env, napi_callback_info info) {
 }
 
 typedef struct {
-  double function, arguments[10];
+  double function, arguments[MOST_ARGUMENTS];
   word value;
   napi_deferred deferred;
   napi_async_work work;
@@ -86,7 +87,7 @@ static napi_value call_later(napi_env env, napi_callback_info info) {
   napi_get_cb_info(env, info, &count, given, NULL, NULL);
   napi_get_value_double(env, given[0], &call->function);
   napi_get_typedarray_info(env, given[1], NULL, &length, &arguments, NULL, NULL);
-  memcpy(call->arguments, arguments, (length < 10 ? length : 10) * sizeof(double));
+  memcpy(call->arguments, arguments, (length < MOST_ARGUMENTS ? length : MOST_ARGUMENTS) * sizeof(double));
   napi_create_promise(env, &call->deferred, &promise);
   napi_create_string_utf8(env, "panarray", NAPI_AUTO_LENGTH, &name);
   napi_create_async_work(env, NULL, name, run_later, finish_later, call, &call->work);

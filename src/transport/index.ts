@@ -2,7 +2,7 @@
 // transport.ts the interface, where reading should begin. `websocket/` carries everything, `shared/` is quicker within a host,
 // and `mpi/` uses a cluster's own network.
 export { Fabric } from './mpi/fabric.js';
-export { loadMpiLibrary, type MpiLibrary } from './mpi/library.js';
+export { loadMpiLibrary, type MpiLibrary, preloadMpi } from './mpi/library.js';
 export type { Registrations } from './services/registrations.js';
 export { mapNeighbour, type Neighbour, unmapNeighbour } from './shared/neighbours.js';
 export { makeOffering, type RankSide, SharedTransport, withdraw } from './shared/transport.js';

@@ -86,18 +86,22 @@ test('reduceShadow adds each shadow cell to the element that it stands for', () 
     expect(assembled(parts.map(({ held }) => held))).toEqual(counts);
   }));
 
-processorTest('on sockets, large shadows arrive while the caller computes, before it awaits the reflect', async () => {
-  const results = await onRanks({ ranks: 2, env: BULK }, async (world) => {
-    const a = world.array('int32', [8], { shadow: 1 }).fill((i) => i + 1);
-    await world.barrier();
-    const pending = a.reflect({ periodic: true });
-    for (const end = Date.now() + 5000; Date.now() < end && !Atomics.load(a.local.data, 0););
-    const early = a.local.data[0];
-    await pending;
-    return early;
-  });
-  expect(results).toEqual([8, 4]);
-});
+if (!process.env.TEST_MPI)
+  processorTest(
+    'on sockets, large shadows arrive while the caller computes, before it awaits the reflect',
+    async () => {
+      const results = await onRanks({ ranks: 2, env: BULK }, async (world) => {
+        const a = world.array('int32', [8], { shadow: 1 }).fill((i) => i + 1);
+        await world.barrier();
+        const pending = a.reflect({ periodic: true });
+        for (const end = Date.now() + 5000; Date.now() < end && !Atomics.load(a.local.data, 0););
+        const early = a.local.data[0];
+        await pending;
+        return early;
+      });
+      expect(results).toEqual([8, 4]);
+    },
+  );
 
 test('a reflect that the shadow cannot serve is refused', async () => {
   const results = await onRanks(2, (world) =>

@@ -57,11 +57,11 @@ export async function launchUnder([command, ...words]: string[], module: URL, en
     ],
     {
       env: { ...process.env, ...env },
-      stdio: ['ignore', 'ignore', 'pipe'],
+      stdio: ['ignore', 'pipe', 'pipe'],
     },
   );
   let errors = '';
-  child.stderr.on('data', (text) => (errors += text));
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (errors += text));
   const ended = once(child, 'close');
   const failed = ended.then(() => Promise.reject(Object.assign(new Error(errors), { name: 'RankFailedError' })));
   const [socket] = await Promise.race([once(server, 'connection'), failed]).finally(() => {

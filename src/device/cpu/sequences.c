@@ -84,7 +84,7 @@ static double total_of(const expansion_request *r) {
   const int32_t *integers = ADDRESS(r->counts);
   const double *doubles = ADDRESS(r->counts);
   int64_t total = 0, signs = 0;
-  if (r->type == U8)
+  if (r->type == B8)
     for (int64_t first = 0; first < length; first += 1 << 15) {
       uint16_t some = 0;
       for (int64_t i = first, end = length - first < 1 << 15 ? length : first + (1 << 15); i < end; i++) some += mask[i];
@@ -112,13 +112,13 @@ INLINE void expand_items(const expansion_request *r, const int bytes) {
   char *to = ADDRESS(r->to);
   const int64_t length = r->length, total = r->total, first = r->first, type = r->type;
   int64_t i = 0, done = 0;
-  for (uint64_t word; type == U8 && i + 8 <= length && done + 8 < total; i += 8) {
+  for (uint64_t word; type == B8 && i + 8 <= length && done + 8 < total; i += 8) {
     memcpy(&word, mask + i, 8);
     if (word)
       for (int k = 0; k < 8; k++) put(to, done, values, i + k, first, bytes), done += mask[i + k];
   }
   for (; done < total; i++) {
-    const int64_t count = type == U8 ? mask[i] : type == I32 ? ((const int32_t *)mask)[i] : ((const double *)mask)[i];
+    const int64_t count = type == B8 ? mask[i] : type == I32 ? ((const int32_t *)mask)[i] : ((const double *)mask)[i];
     int64_t copy = 0;
     if (done + WRITTEN <= total)
       for (; copy < WRITTEN; copy++) put(to, done + copy, values, i, first, bytes);

@@ -2,6 +2,7 @@
 import { addressOf, type Memory } from '../../memory/memory.js';
 import { addon } from '../../support/addon.js';
 import { DeviceError } from '../../support/errors.js';
+import { callNow } from '../../support/system-library.js';
 
 const LIBRARY =
   process.env.PANARRAY_OPENCL ||
@@ -38,7 +39,6 @@ export class DriverError extends DeviceError {
 type Argument = number | Memory;
 
 const functions = new Map<string, number>();
-const words = new Float64Array(10);
 const status = new Int32Array(1);
 
 function invoke(name: string, args: Argument[], givesPointer: boolean): number {
@@ -53,8 +53,11 @@ function invoke(name: string, args: Argument[], givesPointer: boolean): number {
     throw new DeviceError(
       `There is no OpenCL driver: ${LIBRARY} cannot be loaded. Install the GPU's driver and an OpenCL loader (Debian: ocl-icd-libopencl1), ${INSTEAD}.`,
     );
-  args.forEach((arg, i) => (words[i] = typeof arg === 'number' ? arg : addressOf(arg)));
-  return native.callFunction(address, addressOf(words), Number(givesPointer));
+  return callNow(
+    address,
+    args.map((arg) => (typeof arg === 'number' ? arg : addressOf(arg))),
+    givesPointer,
+  );
 }
 
 /** A function that returns its status. */

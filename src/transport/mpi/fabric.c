@@ -11,9 +11,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
-enum { RECORD_TAG = 0, SHORTEST_NAP_MICROSECONDS = 30, LONGEST_NAP_MICROSECONDS = 1000, NOT_A_TRANSFER = -1 };
+enum { RECORD_TAG = 0, NOT_A_TRANSFER = -1 };
+/** The microseconds between two of the helper's polls. */
+enum { SHORTEST_NAP = 30, BUSY_NAP = 1000, IDLE_NAP = 20000 };
 
 typedef struct record {
   struct record *next;
@@ -41,7 +44,7 @@ static MPI_Comm comm;
 static int size, bell;
 /** By peer. */
 static queue *arrived;
-static long arrived_count;
+static long arrived_count, nap = SHORTEST_NAP;
 static operation *pending, *completed;
 /** Whether the rank has asked to be woken, and whether it has polled since the helper last did. */
 static bool is_asleep, has_polled, is_closing;
@@ -87,18 +90,31 @@ static void test_pending(void) {
   }
 }
 
-static void add_pending(operation *one) {
-  one->next = pending, pending = one;
+static void wake_helper(void) {
+  nap = SHORTEST_NAP;
   pthread_cond_signal(&has_work);
 }
 
+static void add_pending(operation *one) {
+  one->next = pending, pending = one;
+  if (nap > BUSY_NAP) wake_helper();
+}
+
+static void take_nap(void) {
+  struct timespec end;
+  clock_gettime(CLOCK_REALTIME, &end);
+  const long nanoseconds = end.tv_nsec + 1000 * nap;
+  end = (struct timespec){end.tv_sec + nanoseconds / 1000000000, nanoseconds % 1000000000};
+  pthread_cond_timedwait(&has_work, &lock, &end);
+}
+
+// Each nap is an eighth longer than the last, so the delay stays small beside the wait.
 static void *help(void *unused) {
-  long nap = SHORTEST_NAP_MICROSECONDS;
   pthread_mutex_lock(&lock);
   while (!is_closing) {
     if (!is_asleep && !pending) {
+      nap = IDLE_NAP;
       pthread_cond_wait(&has_work, &lock);
-      nap = SHORTEST_NAP_MICROSECONDS;
       continue;
     }
     const operation *last_completed = completed;
@@ -107,12 +123,11 @@ static void *help(void *unused) {
       test_pending();
     }
     if (is_asleep && (arrived_count || completed)) is_asleep = false, (void)!write(bell, "", 1);
-    if (completed != last_completed) nap = SHORTEST_NAP_MICROSECONDS;
-    else nap = has_polled || nap > LONGEST_NAP_MICROSECONDS ? LONGEST_NAP_MICROSECONDS : nap + nap / 8;
+    const long longest = pending ? BUSY_NAP : IDLE_NAP;
+    if (completed != last_completed) nap = SHORTEST_NAP;
+    else nap = has_polled ? BUSY_NAP : nap < longest ? nap + nap / 8 : longest;
     has_polled = false;
-    pthread_mutex_unlock(&lock);
-    usleep(nap);
-    pthread_mutex_lock(&lock);
+    take_nap();
   }
   pthread_mutex_unlock(&lock);
   return NULL;
@@ -228,7 +243,7 @@ int fabric_completed(void) {
 void fabric_sleep(void) {
   pthread_mutex_lock(&lock);
   is_asleep = true, has_polled = false;
-  pthread_cond_signal(&has_work);
+  wake_helper();
   pthread_mutex_unlock(&lock);
 }
 

@@ -8,6 +8,7 @@ import { addon, type Addon } from '../../support/addon.js';
 import { digest } from '../../support/digest.js';
 import { messageOf, PanarrayError } from '../../support/errors.js';
 import { packageFile } from '../../support/package.js';
+import { callNow } from '../../support/system-library.js';
 
 const FUNCTIONS = [
   'library',
@@ -37,17 +38,10 @@ const FOLDER = 'mpi';
 const SOURCES = packageFile('src/transport/mpi');
 
 export class MpiLibrary {
-  private readonly words = new Float64Array(new ArrayBuffer(80));
-  private readonly wordsAddress = addressOf(this.words);
-
-  constructor(
-    private readonly native: Addon,
-    readonly addresses: Record<FunctionName, number>,
-  ) {}
+  constructor(readonly addresses: Record<FunctionName, number>) {}
 
   call(name: FunctionName, ...args: number[]): number {
-    for (let i = 0; i < args.length; i++) this.words[i] = args[i];
-    return this.native.callFunction(this.addresses[name], this.wordsAddress, 0);
+    return callNow(this.addresses[name], args);
   }
 
   /** Its name and version, such as "Open MPI v4.1.4". */
@@ -62,7 +56,7 @@ function load(path: string, native: Addon): MpiLibrary | undefined {
   const library = native.loadLibrary(path);
   if (!library) return undefined;
   const entries = FUNCTIONS.map((name) => [name, native.findFunction(library, `fabric_${name}`)]);
-  return new MpiLibrary(native, Object.fromEntries(entries) as Record<FunctionName, number>);
+  return new MpiLibrary(Object.fromEntries(entries) as Record<FunctionName, number>);
 }
 
 function findProgram(name: string): string | undefined {
@@ -107,5 +101,17 @@ export function loadMpiLibrary(): MpiLibrary {
     throw new PanarrayError(
       `The transport mpi cannot be built: ${messageOf(error)}. Load the MPI module, or name its C compiler in PANARRAY_MPICC. For nodes that have none, first run "panarray doctor --transport mpi" where there is one.`,
     );
+  }
+}
+
+/**
+ * This must come before the rank starts its threads. As UCX loads, it rewrites the C library's memory calls and moves the end of
+ * the heap, which crashes a process whose other threads allocate meanwhile.
+ */
+export function preloadMpi(): MpiLibrary | Error {
+  try {
+    return loadMpiLibrary();
+  } catch (error) {
+    return error as Error;
   }
 }

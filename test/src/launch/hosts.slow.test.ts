@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { Hosts, NAMESPACES } from '../../support/hosts.js';
+import { mpiSettings } from '../../support/mpi.js';
 import { range } from '../../support/model.js';
 import {
   CLI,
@@ -105,6 +106,23 @@ describeWith({ ...NAMESPACES, ...needs }, 'several hosts', () => {
       await vi.waitFor(() => expect(ranks(), victim).toEqual([]), 2000);
       expect((await job.ended).code).not.toBe(0);
     }
+  });
+
+  test.each([
+    ['openmpi', 'pmix'],
+    ['mpich', 'pmi2'],
+  ])('G-FFT on the transport mpi of %s, under srun with %s', async (mpi, pmi) => {
+    const tcp = {
+      OMPI_MCA_pml: 'ob1',
+      OMPI_MCA_btl_tcp_if_include: 'eth0',
+      UCX_TLS: 'tcp,self',
+      UCX_NET_DEVICES: 'eth0',
+    };
+    const command = [...launchers.srun(), `--mpi=${pmi}`, ...CLI, 'gfft', '--size', '2^20', '--json'];
+    const { stdout, stderr } = await start(hosts.on(0, command), { env: { ...slurm, ...mpiSettings(mpi), ...tcp } })
+      .ended;
+    expect(stdout, stderr).toMatch(/^\{/);
+    expect(JSON.parse(stdout)).toMatchObject({ transport: 'shared memory and mpi', encryption: 'off', passed: true });
   });
 
   test('the sbatch script', async () => {

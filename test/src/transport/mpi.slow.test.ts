@@ -3,7 +3,10 @@ import { expect, describe, test } from 'vitest';
 import { MPIS, mpirun, mpiSettings } from '../../support/mpi.js';
 import { CLI, describeWith, folder, processesWith, program, start } from '../../support/processes.js';
 
-const NEEDS = { 'libopenmpi-dev': 'echo "#include <mpi.h>" | mpicc.openmpi -E -', 'libmpich-dev': 'mpicc.mpich -show' };
+const NEEDS = {
+  'libopenmpi-dev': 'echo "#include <mpi.h>" | mpicc.openmpi -E -x c -',
+  'libmpich-dev': 'mpicc.mpich -show',
+};
 const TITLES = { openmpi: /Open MPI v\d/, mpich: /MPICH \d/ };
 
 describeWith(NEEDS, 'the transport mpi', () => {
