@@ -5,7 +5,15 @@ import { ShapeError } from '../src/support/errors.js';
 import { formatShape } from '../src/support/format.js';
 import { type Dtype, realOf } from '../pgas/layout/dtypes.js';
 import { Dense, numbersOf, vectorOf } from './dense/dense.js';
-import { checkFinite, eigenpairsOf, reduceOrSolve, type Singular, singularValuesOf } from './dense/spectra.js';
+import {
+  checkFinite,
+  eigenpairsOf,
+  type Eigenpairs,
+  reduceOrSolve,
+  type Tridiagonal,
+  type Singular,
+  singularValuesOf,
+} from './dense/spectra.js';
 import type { Piece, Routine } from './routine.js';
 import { factorTall, type Ranks, type SpreadFactors } from './tall-qr.js';
 
@@ -197,6 +205,12 @@ export function leastSquaresRoutine(a: Matrices, count: number, rtol: number): R
   };
 }
 
+/** The reflectors or the eigenvectors travel apart from the rest. */
+function withVectors(found: Tridiagonal | Eigenpairs, given: Dense | undefined): Tridiagonal | Eigenpairs {
+  const vectors = given as Dense;
+  return 'q' in found ? { ...found, q: { ...found.q, vectors } } : { ...found, vectors };
+}
+
 /** Below this side, the first rank finds all of the eigenvectors too. */
 const SHARED_SIDE = 128;
 
@@ -213,15 +227,12 @@ export function eigenRoutine(name: string, a: Matrices, needsVectors: boolean): 
     async run(ranks, [w, v], [matrix]) {
       const first = ranks.rank * Math.ceil(n / ranks.size);
       const count = needsVectors ? v.rows : 0;
-      const reduced = await ranks.fromFirst(
-        await ranks.onFirst(() => reduceOrSolve(name, Dense.from(matrix), needsVectors, ranks.size - 1)),
-      );
-      // A message keeps the fields of a matrix, and not its class.
-      const revived = ({ data, parts, offset, stride }: Dense): Dense => new Dense(data, n, n, parts, offset, stride);
+      const own = await ranks.onFirst(() => reduceOrSolve(name, Dense.from(matrix), needsVectors, ranks.size - 1));
+      const reduced = await ranks.fromFirst(own && withVectors(own, undefined));
+      const vectors = await ranks.matrixFromFirst(own && ('q' in own ? own.q : own).vectors);
+      const whole = withVectors(reduced, vectors);
       const found =
-        'q' in reduced
-          ? eigenpairsOf({ ...reduced, q: { ...reduced.q, vectors: revived(reduced.q.vectors) } }, first, count)
-          : { values: reduced.values, vectors: revived(reduced.vectors).block(first, 0, count) };
+        'q' in whole ? eigenpairsOf(whole, first, count) : { ...whole, vectors: vectors.block(first, 0, count) };
       if (ranks.rank === 0) vectorOf(found.values).store(w);
       if (needsVectors) found.vectors.store(v);
     },

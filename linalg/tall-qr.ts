@@ -1,6 +1,7 @@
 // QR of a tall matrix by a tree (Demmel, Grigori, Hoemmen and Langou). Blocks of rows are factored apart, and their R factors are
 // stacked and factored again: first within a rank, in the cache, and then between pairs of ranks.
 import type { Call } from '../src/comm/call.js';
+import { broadcastValue } from '../src/comm/large-values.js';
 import { blockOf, type Matrix } from '../src/device/matrix.js';
 import { sum, times } from '../src/support/lists.js';
 import { Dense, type Parts } from './dense/dense.js';
@@ -85,6 +86,16 @@ export class Ranks {
 
   async fromFirst<T>(value: T | undefined): Promise<T> {
     return (this.call ? await this.call.combine({ value: this.rank === 0 ? [value] : undefined }) : value) as T;
+  }
+
+  /** The same for a matrix, whose numbers travel as one large value. */
+  async matrixFromFirst(a: Dense | undefined): Promise<Dense> {
+    if (!this.call) return a as Dense;
+    const [rows, columns, parts, offset, stride] = await this.fromFirst(
+      a && [a.rows, a.columns, a.parts, a.offset, a.stride],
+    );
+    const data = (await broadcastValue(this.call, a && [a.data], 0)) as Float64Array;
+    return new Dense(data, rows, columns, parts as Parts, offset, stride);
   }
 
   /** For messages between pairs. Every rank asks for it, at the same point. */

@@ -35,7 +35,16 @@ const factorization = (name: string, m: number, n: number, target: number) => as
   return [{ title: `${name} of ${m} × ${n}, 2 ranks`, ...t, peer: 'NumPy, 2 threads', target }];
 };
 
+async function eigenvalues(): Promise<Row[]> {
+  const side = Number(process.env.BENCH_EIGSH_SIDE ?? 100);
+  const sides = [side - 1, side, side + 1];
+  const entries = { ours: job(1)('laplacianTop', ...sides), theirs: python('laplacianTop', ...sides) };
+  const t = await race(entries, { rounds: 5 });
+  return [{ title: `eigsh, the 6 largest of a Laplacian on ${sides.join(' × ')}`, ...t, peer: 'SciPy', target: 1 }];
+}
+
 export const ALGEBRA_CASES: Cases = {
+  'algebra-eigsh': eigenvalues,
   'algebra-cg': iterations,
   'algebra-svd': factorization('svd', 1e6, 100, 1.5),
   'algebra-lstsq': factorization('lstsq', 1e6, 100, 1.5),

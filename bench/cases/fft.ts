@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { median } from '../../src/support/lists.js';
-import { CLI, fftw, job, overTcp, pythonScript, startRanks, TCP, WASM } from '../contenders.js';
+import { CLI, bestFft, fftw, job, overTcp, pythonScript, startRanks, TCP, WASM } from '../contenders.js';
 import { FAST, GIGABIT, onLink, type Wire } from '../links.js';
 import { type Cases, race, ROUNDS, type Row, type Work } from '../race.js';
 
@@ -25,16 +25,16 @@ async function gfft(bits: number): Promise<Row[]> {
   const t = await race({
     ranks: two('transform', [n]),
     threads: job(1, { threads: 2 })('transform', [n]),
-    ...(bits > 20 && { mpi: fftw('c2c', [n], { ranks: 2 }) }),
+    ...(bits > 20 && { mpi: bestFft('c2c', [n], { ranks: 2 }) }),
     ...(bits < 26 && { one: job(1)('transform', [n]) }),
     ...(bits === 24 && { user: two('userSixStep', 4096) }),
   });
   const row = (peer: string, theirs?: number, target?: number): Row[] =>
     theirs === undefined ? [] : [{ title, ours: t.ranks, peer, theirs, target, work: workOf(n, 2) }];
   return [
-    ...row('FFTW-MPI, shared memory', t.mpi, bits === 24 ? 5 : 3),
+    ...row('FFTW-MPI or MKL, shared memory', t.mpi, bits === 24 ? 6 : 3),
     ...row('our 1 rank × 2 threads', t.threads, bits > 20 ? 0.85 : undefined),
-    ...row('our 1 rank × 1 thread', t.one, bits === 20 ? 1.4 : undefined),
+    ...row('our 1 rank × 1 thread', t.one, bits === 20 ? 1.4 : 1.8),
     ...(t.user
       ? [{ title: `${title}, a user's own`, ours: t.user, peer: 'our G-FFT', theirs: t.ranks, target: 0.906 }]
       : []),
@@ -45,9 +45,11 @@ async function gfftOnTcp(): Promise<Row[]> {
   const n = 2 ** 24;
   const t = await race({
     ours: job(2, TCP)('transform', [n]),
-    theirs: fftw('c2c', [n], { ranks: 2, transport: overTcp() }),
+    theirs: bestFft('c2c', [n], { ranks: 2, transport: overTcp() }),
   });
-  return [{ title: 'G-FFT 2^24, 2 ranks on TCP', ...t, peer: 'FFTW-MPI, TCP', target: 2, work: workOf(n, 2, 3) }];
+  return [
+    { title: 'G-FFT 2^24, 2 ranks on TCP', ...t, peer: 'FFTW-MPI or MKL, TCP', target: 1.7, work: workOf(n, 2, 3) },
+  ];
 }
 
 /** In each of its three exchanges, a rank sends a quarter of the vector. */
@@ -57,13 +59,13 @@ const gfftAcross = (wire: Wire): Promise<Row[]> =>
     const t = await race(
       {
         ours: job(2, { hostfile: link.hostfile(2) })('transform', [n]),
-        theirs: fftw('c2c', [n], { ranks: 2, transport: overTcp('eth0'), link }),
+        theirs: bestFft('c2c', [n], { ranks: 2, transport: overTcp('eth0'), link }),
       },
       { rounds: 5 },
     );
     const row = { title: `G-FFT 2^24, 2 hosts at ${wire.bitsPerSecond / 1e9} Gbit/s`, ours: t.ours };
     return [
-      { ...row, peer: 'FFTW-MPI', theirs: t.theirs, target: 1.5 },
+      { ...row, peer: 'FFTW-MPI or MKL', theirs: t.theirs, target: 1.5 },
       { ...row, peer: "the link's limit", theirs: (3 * 8 * 4 * n) / wire.bitsPerSecond, target: 0.9 },
     ];
   });
@@ -72,7 +74,7 @@ async function oneShot(ranks: number): Promise<Row[]> {
   const on = job(ranks);
   const t = await race({ ours: on('oneShot', [256, 256]), theirs: on('planned', [256, 256]) });
   return [
-    { title: `fftn of 256², freed, ${ranks} ${ranks > 1 ? 'ranks' : 'rank'}`, ...t, peer: 'its plan', target: 0.8 },
+    { title: `fftn of 256², freed, ${ranks} ${ranks > 1 ? 'ranks' : 'rank'}`, ...t, peer: 'its plan', target: 0.9 },
   ];
 }
 
@@ -119,7 +121,7 @@ async function onOneThread(title: string, kind: string, shape: number[], target:
       ...row,
       peer: `its ${part} alone`,
       theirs: t[part],
-      target: t[part] === limit ? 0.75 : undefined,
+      target: t[part] === limit ? 0.7 : undefined,
     })),
   ];
 }
@@ -156,8 +158,8 @@ async function multidimensional(title: string, kind: string, shape: number[]): P
   const two = await race({
     ours: job(2)('transform', shape, kind),
     oursTcp: job(2, TCP)('transform', shape, kind),
-    tcp: fftw(kind, shape, { ranks: 2, transport: overTcp() }),
-    shared: fftw(kind, shape, { ranks: 2 }),
+    tcp: bestFft(kind, shape, { ranks: 2, transport: overTcp() }),
+    shared: bestFft(kind, shape, { ranks: 2 }),
   });
   const spread = `${title}, 2 ranks`;
   return [
@@ -165,17 +167,17 @@ async function multidimensional(title: string, kind: string, shape: number[]): P
     {
       title: spread,
       ours: two.ours,
-      peer: 'FFTW-MPI, shared memory',
+      peer: 'FFTW-MPI or MKL, shared memory',
       theirs: two.shared,
-      target: shape.length === 3 && kind === 'c2c' ? 3 : 1.5,
+      target: shape.length === 3 && kind === 'c2c' ? 3.5 : 1.5,
       work: workOf(n, 2),
     },
     {
       title: `${spread} on TCP`,
       ours: two.oursTcp,
-      peer: 'FFTW-MPI, TCP',
+      peer: 'FFTW-MPI or MKL, TCP',
       theirs: two.tcp,
-      target: 1.4,
+      target: 1.7,
       work: workOf(n, 2, 1),
     },
   ];

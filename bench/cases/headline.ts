@@ -1,6 +1,6 @@
 // The rows that the README quotes and the chart shows. Each has one peer, with the same cores, pages and transport.
 import type { LaunchOptions } from 'panarray';
-import { fftw, job, overTcp, peer, TCP } from '../contenders.js';
+import { bestFft, job, overTcp, peer, TCP } from '../contenders.js';
 import { FAST, onLink } from '../links.js';
 import { type Cases, type Entry, race, type Row } from '../race.js';
 import type { Name } from '../ranks/index.js';
@@ -22,21 +22,21 @@ const onOneRank = (title: string, shape: number[], threads = 1): Match => ({
   title: `${title}, ${threads} ${threads > 1 ? 'threads' : 'thread'}`,
   options: { ranks: 1, threads },
   workload: ['transform', shape],
-  peer: [threads > 1 ? 'threaded FFTW' : 'FFTW', fftw('c2c', shape, { threads })],
+  peer: [threads > 1 ? 'threaded FFTW' : 'FFTW or MKL', bestFft('c2c', shape, { threads })],
 });
 
 const onOneHost = (title: string, shape: number[], kind = 'c2c'): Match => ({
   title: `${title}, 2 ranks`,
   options: { ranks: 2 },
   workload: ['transform', shape, kind],
-  peer: ['FFTW-MPI, shared memory', fftw(kind, shape, { ranks: 2 })],
+  peer: ['FFTW-MPI or MKL, shared memory', bestFft(kind, shape, { ranks: 2 })],
 });
 
 const onTcp = (title: string, shape: number[]): Match => ({
   title: `${title}, 2 ranks on TCP`,
   options: { ranks: 2, ...TCP },
   workload: ['transform', shape],
-  peer: ['FFTW-MPI, TCP', fftw('c2c', shape, { ranks: 2, transport: overTcp() })],
+  peer: ['FFTW-MPI or MKL, TCP', bestFft('c2c', shape, { ranks: 2, transport: overTcp() })],
 });
 
 const MATCHES: Record<string, Match> = {
@@ -79,7 +79,7 @@ const acrossLink = (other?: Revision): Promise<Row[]> =>
         title: '256³, 2 hosts at 10 Gbit/s',
         options: { ranks: 2, hostfile: link.hostfile(2) },
         workload: ['transform', CUBE],
-        peer: ['FFTW-MPI', fftw('c2c', CUBE, { ranks: 2, transport: overTcp('eth0'), link })],
+        peer: ['FFTW-MPI or MKL', bestFft('c2c', CUBE, { ranks: 2, transport: overTcp('eth0'), link })],
       },
       other,
     ),

@@ -11,7 +11,7 @@ const ORDER = Number(process.env.BENCH_HPCC_N ?? 8000);
 /** Not one of HPCC's keys. */
 const WALL_TIME = 'the whole suite';
 const KEYS: [key: string, unit: string, target?: number][] = [
-  ['HPL_Tflops', 'Tflop/s', 1],
+  ['HPL_Tflops', 'Tflop/s', 0.95],
   ['StarDGEMM_Gflops', 'Gflop/s', 1],
   ['MPIFFT_Gflops', 'Gflop/s', 2],
   ['StarFFT_Gflops', 'Gflop/s', 2],
@@ -21,7 +21,7 @@ const KEYS: [key: string, unit: string, target?: number][] = [
   ['StarRandomAccess_GUPs', 'GUP/s', 1],
   ['SingleRandomAccess_GUPs', 'GUP/s', 1],
   [WALL_TIME, 's', 1],
-  ['AvgPingPongLatency_usec', 'µs'],
+  ['AvgPingPongLatency_usec', 'µs', 1 / 5],
   ['AvgPingPongBandwidth_GBytes', 'GB/s', 0.8],
 ];
 

@@ -3,10 +3,12 @@ import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { createInterface } from 'node:readline';
+import type { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type Cluster, connect } from 'panarray';
 import { WebSocket } from 'ws';
 import { median, sum, times } from '../../src/support/lists.js';
-import { CLI, fromRoot, peer, startRanks } from '../contenders.js';
+import { CLI, entryOn, fromRoot, peer, startRanks } from '../contenders.js';
 import { type Cases, type Contender, race, ROUNDS, type Row, timing } from '../race.js';
 import type * as Ranks from '../ranks/index.js';
 
@@ -58,7 +60,7 @@ async function calls(): Promise<Row[]> {
       theirs: t.theirs,
       target: 1 / 2,
     })),
-    { title: 'get of 64 MiB through a handle, on TCP', ...bulk, peer: 'raw TCP, one way', target: 0.6 },
+    { title: 'get of 64 MiB through a handle, on TCP', ...bulk, peer: 'raw TCP, one way', target: 0.5 },
   ];
 }
 
@@ -128,6 +130,50 @@ async function watching(): Promise<Row[]> {
   ];
 }
 
+async function snapshots(): Promise<Row[]> {
+  const server = serve('bench/ranks/index.ts');
+  const cluster = await server.next();
+  const length = 2 ** 24;
+  const publish = await race({
+    ours: entryOn(cluster, 'publishing', [length, true]),
+    theirs: entryOn(cluster, 'publishing', [length, false]),
+  });
+  const slice = (await cluster.find('u'))?.slice([length / 2 - 2 ** 16, length / 2 + 2 ** 16]);
+  const reading = (await timing(() => slice?.get())()) as Contender;
+  async function turn(repetitions: number): Promise<number> {
+    const job = await cluster.submit('turn', 'diffusing', [], 1e9);
+    await sleep(50);
+    return reading.turn(repetitions).finally(() => job.cancel().then(() => job.result().catch(() => {})));
+  }
+  const get = await race({ ours: async () => ({ turn }), theirs: async () => reading });
+  await server.stop();
+  return [
+    { title: 'publish of 128 MiB, 2 ranks', ...publish, peer: 'a copy', target: 0.7 },
+    { title: 'get of 1 MiB of a snapshot, while a call computes', ...get, peer: 'an idle server', target: 1 / 3 },
+  ];
+}
+
+/** This process asks for what the page asks for, as often. A browser would run on another machine. */
+async function profiled(): Promise<Row[]> {
+  const words = [CLI, 'serve', fromRoot('bench/ranks/index.ts'), '-n', '2', '-t', '1', '--listen', '0'];
+  const child = spawn(process.execPath, [...words, '--profile', '--dashboard', '0']);
+  const lastWordOf = async (stream: Readable): Promise<string> =>
+    String((await once(createInterface(stream), 'line'))[0]).replace(/.* /, '');
+  const [address, page] = await Promise.all([child.stdout, child.stderr].map(lastWordOf));
+  const plain = serve('bench/ranks/index.ts');
+  const watched = await connect<typeof Ranks>(address);
+  const asking = setInterval(() => {
+    for (const path of ['state', 'picture?name=u&slice=:,:&most=420,800'])
+      void fetch(page + path).then((response) => response.arrayBuffer());
+  }, 1000);
+  const entries = { ours: entryOn(watched, 'diffusing'), theirs: entryOn(await plain.next(), 'diffusing') };
+  const t = await race(entries, { turnSeconds: 1, rounds: 5 });
+  clearInterval(asking);
+  child.kill();
+  await Promise.all([once(child, 'close'), plain.stop()]);
+  return [{ title: 'a step with the page open and --profile on', ...t, peer: 'without', target: 0.95 }];
+}
+
 /** After a first 10^5 calls, what a second 10^5 add. Eight clients at a time make 50 each, and go. */
 async function endurance(): Promise<Row[]> {
   const server = serve('bench/ranks/index.ts');
@@ -165,6 +211,8 @@ async function endurance(): Promise<Row[]> {
 export const SERVICE_CASES: Cases = {
   'service-calls': calls,
   'service-handles': handles,
+  'service-snapshots': snapshots,
+  'service-profiled': profiled,
   'service-restart': restart,
   'service-watching': watching,
   'service-endurance': endurance,

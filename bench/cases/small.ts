@@ -1,5 +1,5 @@
-// Small steps, beside Open MPI and FFTW-MPI on the same transport.
-import { entryOn, fftw, job, overTcp, peer, python, SHARED_MEMORY, startRanks, TCP } from '../contenders.js';
+// Small steps, beside Open MPI and FFTW-MPI or MKL on the same transport.
+import { entryOn, bestFft, job, overTcp, peer, python, SHARED_MEMORY, startRanks, TCP } from '../contenders.js';
 import { type Cases, race, type Row } from '../race.js';
 
 /** With both cores polling, V8 takes a while to compile. */
@@ -62,9 +62,9 @@ async function smallSteps(onTcp: boolean): Promise<Row[]> {
   ] as const) {
     const entries = {
       ours: entryOn(cluster, 'transform', [shape]),
-      theirs: fftw('c2c', [...shape], { ranks: 2, transport }),
+      theirs: bestFft('c2c', [...shape], { ranks: 2, transport }),
     };
-    rows.push({ title: `${title}, ${where}`, ...(await race(entries, WARM)), peer: 'FFTW-MPI', target });
+    rows.push({ title: `${title}, ${where}`, ...(await race(entries, WARM)), peer: 'FFTW-MPI or MKL', target });
   }
   if (onTcp) rows.push(...(await oneSided(cluster)));
   await cluster.close();

@@ -2,7 +2,7 @@
 
 import type { LaunchOptions } from 'panarray';
 import { median } from '../../src/support/lists.js';
-import { fftw, job, overTcp, peer, SHARED_MEMORY, TCP } from '../contenders.js';
+import { bestFft, job, overTcp, peer, SHARED_MEMORY, TCP } from '../contenders.js';
 import { FAST, onLink, onTwoHosts } from '../links.js';
 import { type Cases, type Entry, race, ROUNDS, type Row } from '../race.js';
 
@@ -59,8 +59,8 @@ async function transposes(): Promise<Row[]> {
     ['transpose 4096²', job(2, TCP)('transposing', 4096), 'transpose', 1.2],
     ['4096²', job(2, TCP)('transform', SQUARE), 'c2c', 1.5],
   ] as const) {
-    const t = await race({ ours, theirs: fftw(kind, SQUARE, { ranks: 2, transport: overTcp() }) });
-    rows.push({ title: `${title}, 2 ranks on TCP`, ...t, peer: 'FFTW-MPI', target });
+    const t = await race({ ours, theirs: bestFft(kind, SQUARE, { ranks: 2, transport: overTcp() }) });
+    rows.push({ title: `${title}, 2 ranks on TCP`, ...t, peer: 'FFTW-MPI or MKL', target });
   }
   return rows;
 }
@@ -74,9 +74,9 @@ const acrossLink = (): Promise<Row[]> =>
       const t = await race({
         clear: ours('off'),
         hidden: ours('on'),
-        theirs: fftw('c2c', shape, { ranks: 2, transport: overTcp('eth0'), link }),
+        theirs: bestFft('c2c', shape, { ranks: 2, transport: overTcp('eth0'), link }),
       });
-      const [title, row] = [`${name}, 2 hosts at 10 Gbit/s`, { peer: 'FFTW-MPI', theirs: t.theirs }];
+      const [title, row] = [`${name}, 2 hosts at 10 Gbit/s`, { peer: 'FFTW-MPI or MKL', theirs: t.theirs }];
       rows.push({ ...row, title, ours: t.clear, target: 1.7 });
       rows.push({ ...row, title: `${title}, ours encrypted`, ours: t.hidden, target: 1.2 });
     }
@@ -97,11 +97,11 @@ async function shortJobs(): Promise<Row[]> {
     const cube = await raceCold(
       {
         ours: () => job(2, options)('transform', [32, 32, 32]),
-        theirs: () => fftw('c2c', [32, 32, 32], { ranks: 2, transport }),
+        theirs: () => bestFft('c2c', [32, 32, 32], { ranks: 2, transport }),
       },
       SHORT_JOB_CALLS,
     );
-    rows.push({ title: `32³, the first 3,000, ${where}`, ...cube, peer: 'FFTW-MPI', target: 0.8 });
+    rows.push({ title: `32³, the first 3,000, ${where}`, ...cube, peer: 'FFTW-MPI or MKL', target: 1 });
   }
   return rows;
 }

@@ -44,6 +44,12 @@ def sparseSolvePetsc(kind, n, iterations):
 
 
 @case
+def laplacianTop(*sides):
+    a = -scipy.sparse.linalg.LaplacianNd(sides, boundary_conditions="dirichlet", dtype=float).tosparse().tocsr()
+    return lambda: scipy.sparse.linalg.eigsh(a, k=6, which="LA", tol=1e-8)
+
+
+@case
 def factorization(name, m, n):
     a, b = random.random((m, n)), random.random(m)
     if m == n:

@@ -17,6 +17,7 @@ import * as small from './small.js';
 import { kernel } from './npbench.js';
 import * as statements from './statements.js';
 import * as subscripts from './subscripts.js';
+import * as watched from './watched.js';
 import type { Workload } from './workload.js';
 
 export { chosenSchedule } from './blocks.js';
@@ -35,6 +36,7 @@ const WORKLOADS = {
   ...subscripts,
   ...expressions,
   ...statements,
+  ...watched,
   program,
   kernel,
   call,

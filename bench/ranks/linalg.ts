@@ -1,5 +1,5 @@
 import type { Team } from 'panarray';
-import { cg, matmul, sparseMatrix } from 'panarray/linalg';
+import { cg, eigsh, matmul, sparseMatrix } from 'panarray/linalg';
 import * as np from 'panarray/numpy';
 import type { Workload } from './workload.js';
 
@@ -25,6 +25,19 @@ export async function sparseSolve(
   const b = await world.array('float64', [n]).random({ seed: 1 });
   const options = { rtol: 0, maxIterations, partial: true };
   return { run: async () => (await cg(a, b, options)).solution.free() };
+}
+
+/** The six largest eigenvalues of the Laplacian on a grid with these sides. */
+export async function laplacianTop(_: Team, ...sides: number[]): Promise<Workload> {
+  const n = sides.reduce((a, b) => a * b);
+  const node = np.reshape(np.arange(n), sides);
+  const ends = (range: [number, number | null]): np.Tensor[] =>
+    sides.map((_, axis) => np.reshape(node.slice(...sides.map((_, other) => (other === axis ? range : null))), [-1]));
+  const [from, to] = [np.concat(ends([0, -1])), np.concat(ends([1, null]))];
+  const values = np.concat([np.full([2 * from.size], -1), np.full([n], 2 * sides.length)]);
+  const all = np.arange(n);
+  const a = await sparseMatrix(np.concat([from, to, all]), np.concat([to, from, all]), values, { shape: [n, n] });
+  return { run: () => eigsh(a, { k: 6, rtol: 1e-8 }) };
 }
 
 export async function factorization(world: Team, name: string, m: number, n: number): Promise<Workload> {

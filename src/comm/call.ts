@@ -191,7 +191,8 @@ export class Call {
       value: flag ? undefined : value?.[0],
       freed: this.freed?.hash ?? 0,
     };
-    if (isFirst && runtime.aborting.isDue) packet = { ...packet, status: TROUBLE | ABORTED, value: '' };
+    // Once the executor has sent this rank's word, the others may have gone on with it.
+    if (isFirst && made === 0 && runtime.aborting.isDue) packet = { ...packet, status: TROUBLE | ABORTED, value: '' };
     const meetings = meetingsOf(this.team);
     for (let i = made >> 1; i < meetings.length; i++) {
       const { partner, sends, takes, bit } = meetings[i];

@@ -112,6 +112,16 @@ describe.each(Object.entries(STARTS))('%s', (_, startCluster) => {
   });
 });
 
+test('a cancel at any moment of a statement fails that statement on every rank', async () => {
+  const cluster = await STARTS.served(2, { PANARRAY_THREADS: '1' });
+  for (const i of range(150)) {
+    const job = await cluster.submit('diffuse');
+    await sleep(5 + (i % 10));
+    await job.cancel();
+    expect(await failure(() => job.result())).toMatch(/^AbortError/);
+  }
+});
+
 test('only so many older versions and results stay', async () => {
   const cluster = await STARTS.served(1);
   const handles = [];

@@ -17,6 +17,10 @@ export const watchedModule = (more = '') =>
        }
        return { versions, u };
      }
+     export async function diffuse(world) {
+       const [u, v] = [1, 2].map((value) => world.array('float64', [600, 600]).fill(value));
+       for (;;) await v.slice([1, -1]).assign(u.slice([2, null]).plus(u.slice([0, -2])));
+     }
      export function spin(world) { for (;;) world.signal.throwIfAborted(); }
      export function stubborn(_, seconds) { for (const end = Date.now() + 1000 * seconds; Date.now() < end; ); return 'done'; }
      export const total = (_, a) => a.sum();
