@@ -34,9 +34,7 @@ async function leave(world: Team): Promise<void> {
   await runtime.close();
 }
 
-/** Joins the job that this process was started in. Under plain `node` that is rank 0 of 1. */
-export async function init(): Promise<World> {
-  checkArguments('init', arguments, 0);
+async function join(): Promise<World> {
   const runtime = new Runtime();
   await runtime.start();
   try {
@@ -65,13 +63,28 @@ export async function init(): Promise<World> {
   });
 }
 
-setJoiner(init);
+/** The job that an evaluation has begun outside `spmd`. It ends with the process. */
+let implicit: Promise<World> | undefined;
 
-/** Runs `main` on this rank, and closes the job after it. If it throws on any rank, the whole job ends. */
+setJoiner(() => (implicit = join()));
+
+async function implicitWorld(): Promise<World | undefined> {
+  const world = await implicit?.catch(() => undefined);
+  return world?.runtime.hasClosed ? undefined : world;
+}
+
+/** Joins the job that this process was started in. Under plain `node` that is rank 0 of 1. */
+export async function init(): Promise<World> {
+  checkArguments('init', arguments, 0);
+  return (implicit && (await implicitWorld())) ?? join();
+}
+
+/** Runs `main` on this rank, and closes the job after it, unless an evaluation had begun that. If it throws on any rank, the whole job ends. */
 export async function spmd<T>(main: (world: Team) => T | Promise<T>): Promise<T> {
   checkArguments('spmd', arguments, 1);
   if (typeof main !== 'function') throw new ArgumentError(`spmd needs a function of the world, not ${show(main)}.`);
-  const world = await init();
+  const running = implicit && (await implicitWorld());
+  const world = running ?? (await join());
   let result: T;
   try {
     result = await main(world);
@@ -79,6 +92,6 @@ export async function spmd<T>(main: (world: Team) => T | Promise<T>): Promise<T>
     await world.runtime.abort(error);
     throw error;
   }
-  await world.close();
+  if (!running) await world.close();
   return result;
 }

@@ -32,7 +32,7 @@ export class SharedBuffer {
     const fd = mapping?.createFile(bytes, `panarray-${randomBytes(8).toString('hex')}`) ?? -1;
     if (!mapping || fd < 0) return undefined;
     const address = mapping.mapFile(fd, bytes);
-    if (address < 0) return void closeSync(fd);
+    if (address < 0) return void mapping.closeFile(fd);
     mapping.collapse(address, bytes);
     return new SharedBuffer({ pid: process.pid, fd, link: linkOf(fd), bytes }, address, fd);
   }
@@ -65,7 +65,7 @@ export class SharedBuffer {
 
   close(): void {
     addon()?.mapping?.unmap(this.address, this.offer.bytes);
-    if (this.fd !== undefined) closeSync(this.fd);
+    if (this.fd !== undefined) addon()?.mapping?.closeFile(this.fd);
   }
 }
 

@@ -96,7 +96,7 @@ export class Call {
     readonly team: Membership,
     private readonly sequence: number | string,
     readonly text: string,
-    private readonly detail = NO_DETAIL,
+    private detail = NO_DETAIL,
     private readonly news = NO_DETAIL,
   ) {
     this.hash = mixHashes(saltOf(text, news.hash), detail.hash);
@@ -163,7 +163,13 @@ export class Call {
   noteAgreement(): void {
     this.freed?.settle(true);
     this.freed = undefined;
+    this.forgetDetail();
     this.agreed = true;
+  }
+
+  /** Its team remembers it, and must not keep the arrays that its detail describes. */
+  private forgetDetail(): void {
+    this.detail = NO_DETAIL;
   }
 
   /** Sets aside its first steps, which are in a list that was begun before the call was entered. */
@@ -210,6 +216,7 @@ export class Call {
     this.freed = undefined;
     if (packet.status & (DISAGREED | TROUBLE)) this.team.noteFailure?.();
     if (packet.status & DISAGREED) throw await this.explain();
+    this.forgetDetail();
     if (packet.status & ABORTED) throw runtime.aborting.failCollective();
     if (packet.status & TROUBLE) throw new MismatchError(`${this.text} failed: ${String(packet.value)}`);
     this.agreed = true;

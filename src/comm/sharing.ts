@@ -1,5 +1,5 @@
 // Finds out which ranks share memory. They do only if they have one network, and have each mapped the other's arena.
-import { closeSync } from 'node:fs';
+import { addon } from '../support/addon.js';
 import { digest } from '../support/digest.js';
 import { times } from '../support/lists.js';
 import {
@@ -52,6 +52,6 @@ async function agreeOnSharing(runtime: Runtime, call: Call): Promise<void> {
   if (offering && neighbours.size === 0) withdraw(offering.arena, offering.offer.bell.fd);
   if (!offering || neighbours.size === 0) return runtime.share(groups);
   // From here on no other process can open the arena.
-  closeSync(offering.arena.fd);
+  addon()?.mapping?.closeFile(offering.arena.fd);
   runtime.share(groups, new SharedTransport(runtime.side, offering, seats, neighbours));
 }

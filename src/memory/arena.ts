@@ -2,7 +2,6 @@
 // each of them maps once, so a segment is known by its offset and costs no descriptor. The file has no path, and goes
 // when the last process that maps it does, however that ends.
 import { randomBytes } from 'node:crypto';
-import { closeSync } from 'node:fs';
 import { addon, type Mapping } from '../support/addon.js';
 import { roundUp } from '../support/integers.js';
 import { whenCollected } from './collected.js';
@@ -88,7 +87,7 @@ export class Arena {
     const fd = addon()?.mapping?.createFile(bytes, name) ?? -1;
     if (fd < 0) return undefined;
     const address = calls().mapFile(fd, bytes);
-    return address < 0 ? void closeSync(fd) : new Arena(name, fd, address, bytes);
+    return address < 0 ? void addon()?.mapping?.closeFile(fd) : new Arena(name, fd, address, bytes);
   }
 
   allocate(byteLength: number): { memory: Memory; holds: Int32Array } | undefined {

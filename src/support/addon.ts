@@ -14,6 +14,7 @@ export type Increments = [src: number, dst: number, index: number];
 export interface Mapping {
   pageBytes: number;
   createFile: (bytes: number, name: string) => number;
+  closeFile: (fd: number) => number;
   mapFile: (fd: number, bytes: number) => number;
   alias: (from: number, to: number, bytes: number) => number;
   unmap: (address: number, bytes: number) => number;

@@ -17,6 +17,8 @@ export interface SourcePlace {
 const FRAMES = 24;
 const TEXT_LENGTH = 200;
 const NOT_THE_USERS = [packageFile('dist/'), pathToFileURL(packageFile('dist/')).href, 'node:'];
+/** It calls our commands. */
+const COMMAND_PARSER = '/node_modules/commander/';
 
 /** By the place in the code that runs. */
 const places = new Cache<SourcePlace>(2 ** 12);
@@ -39,7 +41,7 @@ function sourcePlaceOf(file: string, line: number, column: number): SourcePlace 
 function usersFrame(_: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite | undefined {
   return frames.find((frame) => {
     const file = frame.getFileName();
-    return file && !NOT_THE_USERS.some((start) => file.startsWith(start));
+    return file && !file.includes(COMMAND_PARSER) && !NOT_THE_USERS.some((start) => file.startsWith(start));
   });
 }
 

@@ -170,7 +170,8 @@ with zarr.storage.ZipStore('zip', mode='w') as store: zarr.create_array(store, d
       writeFileSync(paths.at(-1), draw.integer(0, 4) ? bytes : bytes.subarray(0, draw.integer(0, bytes.length)));
     });
     const [{ errors, kibibytes }] = await onRanks(
-      1,
+      // A rank of its own, since a process's peak never falls.
+      { ranks: 1, env: { TEST_PEAK: 'damaged files' } },
       async (world, paths) => {
         const errors = [];
         for (const path of paths)
@@ -179,7 +180,10 @@ with zarr.storage.ZipStore('zip', mode='w') as store: zarr.create_array(store, d
               (await (path.endsWith('zip') ? loadZarr(world, path) : loadNetcdf(world, path, 'u'))).free(),
             ),
           );
-        return { errors: errors.filter((error) => /^\w*Error/.test(error)), kibibytes: process.resourceUsage().maxRSS };
+        return {
+          errors: errors.filter((error) => /^\w*Error/.test(error)),
+          kibibytes: Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]),
+        };
       },
       paths,
     );

@@ -81,7 +81,7 @@ test('zarrita reads a version while a call computes, and one that has gone is an
   const { data, shape } = await zarr.get(array);
   expect([shape, data.every((value, i) => value === i)]).toEqual([[700, 1000], true]);
   await job.cancel();
-  for (const _ of range(6)) await cluster.call('publishRamp', 'a', [1]).then(() => addressOf('a'));
+  for (let i = 0; i < 6; i++) await cluster.call('publishRamp', 'a', [1]).then(() => addressOf('a'));
   expect(await codeOf(`${address}/a/c/0/0`)).toBe(410);
   await expect(zarr.get(array)).rejects.toThrow(/410/);
 });

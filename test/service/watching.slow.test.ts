@@ -94,7 +94,7 @@ describe.each(Object.entries(STARTS))('%s', (_, startCluster) => {
     await until(async () => expect(await states()).toEqual(['done', 'failed', 'running', 'queued', 'queued']));
     await jobs[3].cancel();
     await jobs[2].cancel();
-    for (const _ of range(2)) expect((await (await cluster.job(jobs[4].id)).result())[99_999]).toBe(2);
+    for (let i = 0; i < 2; i++) expect((await (await cluster.job(jobs[4].id)).result())[99_999]).toBe(2);
     expect(await states()).toEqual(['done', 'failed', 'cancelled', 'cancelled', 'done']);
     expect(await failure(() => jobs[1].result())).toMatch(/RangeError: <b>too far/);
     expect(await failure(() => jobs[3].result())).toMatch(/AbortError/);
@@ -125,7 +125,7 @@ test('a cancel at any moment of a statement fails that statement on every rank',
 test('only so many older versions and results stay', async () => {
   const cluster = await STARTS.served(1);
   const handles = [];
-  for (const _ of range(66)) handles.push((await cluster.call('publishRamp', 'a', [2]), await cluster.find('a')));
+  for (let i = 0; i < 66; i++) handles.push((await cluster.call('publishRamp', 'a', [2]), await cluster.find('a')));
   expect(await failure(() => handles[0].get())).toMatch(/FreedError.*at most 64/);
   expect(await handles[1].get()).toEqual(Float64Array.of(0, 1));
   const jobs = [];

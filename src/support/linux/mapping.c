@@ -87,6 +87,13 @@ static napi_value populate(napi_env env, napi_callback_info info) {
   return number(env, madvise(pointer(n[0]), (size_t)n[1], MADV_POPULATE_WRITE));
 }
 
+// closeFile(fd): for a descriptor from here. In a worker thread, Node warns when it closes one that it has not opened.
+static napi_value close_file(napi_env env, napi_callback_info info) {
+  double fd;
+  read_numbers(env, info, 1, &fd);
+  return number(env, close(fd));
+}
+
 // yieldCore(): lets a thread that waits for this core have it.
 static napi_value yield_core(napi_env env, napi_callback_info info) { return number(env, sched_yield()); }
 
@@ -119,6 +126,7 @@ void define_mapping_calls(napi_env env, napi_value exports) {
   napi_create_object(env, &mapping);
   napi_property_descriptor members[] = {
       {.utf8name = "createFile", .method = create_file},
+      {.utf8name = "closeFile", .method = close_file},
       {.utf8name = "mapFile", .method = map_file},
       {.utf8name = "alias", .method = alias},
       {.utf8name = "unmap", .method = unmap},

@@ -1,5 +1,4 @@
 // The transport of a rank that shares memory with others on its host. What it cannot carry, it hands to the network.
-import { closeSync } from 'node:fs';
 import { emptyPool } from '../../memory/allocator.js';
 import { arenaOffsetOf, type Arena } from '../../memory/arena.js';
 import { memoryAt, type Memory } from '../../memory/memory.js';
@@ -45,9 +44,9 @@ export function makeOffering(ranksOnHost: number): Offering | undefined {
 }
 
 export function withdraw(arena: Arena, bell: number): void {
-  closeSync(arena.fd);
+  addon()?.mapping?.closeFile(arena.fd);
   arena.close();
-  if (bell >= 0) closeSync(bell);
+  if (bell >= 0) addon()?.mapping?.closeFile(bell);
 }
 
 /** One flight made of two. `isNear` says which peers the first has. */

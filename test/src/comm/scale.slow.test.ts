@@ -84,18 +84,20 @@ test('the messages and bytes of 64 ranks follow the model', async () => {
   const counts = JSON.parse(await output([...CLI, 'run', '-n', '64', counting]));
   const [steps, row, block] = [6, 512 * 8, 8 * 8 * 8];
   // The ranks agree on each call in log P steps. A hypercube carries half of the blocks along each dimension, one a message.
+  // Ranks that read two arrays in place say where each part lies as they agree, and meet again at the end.
+  const announced = steps * 2 * 64 * 8;
   const model = {
     barrier: [0, 0],
-    dot: [0, 0],
+    dot: [0, announced, 2],
     reflect: [2, 2 * row],
-    stencil: [2, 2 * row],
+    stencil: [0, announced, 2],
     direct: [63, 63 * block],
     'two-stage': [7 + 7, 2 * 56 * block],
     hypercube: [steps * 32, steps * 32 * block],
   };
-  for (const [name, [messages, bytes]] of Object.entries(model)) {
-    expect(counts[name][0], name).toBe(steps + messages);
+  for (const [name, [messages, bytes, meetings = 1]] of Object.entries(model)) {
+    expect(counts[name][0], name).toBe(meetings * steps + messages);
     expect(counts[name][1] - bytes, name).toBeGreaterThanOrEqual(0);
-    expect(counts[name][1] - bytes, name).toBeLessThanOrEqual(steps * 32);
+    expect(counts[name][1] - bytes, name).toBeLessThanOrEqual(meetings * steps * 32);
   }
 }, 180_000);
