@@ -72,7 +72,7 @@ class Steps {
   /** A vector with the weights added up at their places. */
   async summedAt(length: number, { view: at }: NodeOf<'array'>, dtype: Dtype, weights: View | 1): Promise<Storage> {
     const sums = at.storage.beside(blockLayout(at.storage.team, dtype, [length]));
-    const options = { on: at, name: this.call, double: true };
+    const options = { on: at, name: this.call, double: true, mayCompile: true };
     if (length > 0) await loop('sums[at] += weights', { sums: viewOf(sums), at, weights }, options);
     return sums;
   }

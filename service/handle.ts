@@ -23,6 +23,12 @@ export interface Lease {
   stopWatching?: () => void;
 }
 
+const plainEnd = (end: number | bigint | null): number | null => (typeof end === 'bigint' ? Number(end) : end);
+
+/** A copy that JSON can carry. */
+const plainEntry = (entry: SliceEntry = null): SliceEntry =>
+  typeof entry === 'object' && entry ? entry.map(plainEnd) : plainEnd(entry);
+
 /** An application's hold on a global array, or a section of one, that stays on the ranks. Its calls queue with the cluster's, unless the array was published. */
 export class ArrayHandle<D extends Dtype = Dtype> {
   readonly dtype: D;
@@ -60,7 +66,7 @@ export class ArrayHandle<D extends Dtype = Dtype> {
     return new ArrayHandle(this.lease, {
       ...this.reference,
       shape,
-      slices: [...this.reference.slices, structuredClone(entries)],
+      slices: [...this.reference.slices, entries.map(plainEntry)],
     });
   }
 

@@ -2,7 +2,7 @@
 // others will reach.
 import type { Call, Membership } from '../../src/comm/call.js';
 import { ReusableList } from '../../src/comm/reusable-list.js';
-import { sharedSweeps } from '../../src/device/cpu/fft/shared-sweeps.js';
+import { sharedSweeps } from '../../src/device/devices.js';
 import { arenaOffsetOf } from '../../src/memory/arena.js';
 import type { Memory } from '../../src/memory/memory.js';
 import { times } from '../../src/support/lists.js';

@@ -63,7 +63,7 @@ export function fragmentOf(
 }
 
 /** The part of a region in which first + step · index lies from `low` to just below `high`, for the index on `axis`, if there is one. */
-export function narrowRegion(
+function narrowRegion(
   region: Region,
   axis: number | undefined,
   first: number,

@@ -4,7 +4,7 @@ import { COMMAND, KIND, LOCATE } from '../../src/abi/commands.js';
 import type { Call } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import { addMeeting, type Merging } from '../../src/comm/lists.js';
-import { loopsTakeAddresses } from '../../src/device/cpu/loops.js';
+import { loopsTakeAddresses } from '../../src/device/devices.js';
 import type { CommandList } from '../../src/executor/list.js';
 import { type Fragment, ORIGIN, type Region } from '../../src/executor/loops.js';
 import { numbersIn } from '../../src/executor/unit-totals.js';
@@ -13,7 +13,7 @@ import { asElement, type Element, ELEMENT_BYTES, type Item } from '../../src/mem
 import { addressOf } from '../../src/memory/memory.js';
 import { memoize } from '../../src/support/cache.js';
 import { product, times } from '../../src/support/lists.js';
-import type { SharedTransport } from '../../src/transport/shared/transport.js';
+import type { SharedTransport } from '../../src/transport/index.js';
 import type { Piece } from '../layout/pieces.js';
 import type { Storage } from '../moves/storage.js';
 import type { View } from '../moves/view.js';

@@ -9,7 +9,7 @@ import { addressOf } from '../../src/memory/memory.js';
 import { memoize } from '../../src/support/cache.js';
 import { hashText } from '../../src/support/hash.js';
 import { product, sum, times } from '../../src/support/lists.js';
-import type { SharedTransport } from '../../src/transport/shared/transport.js';
+import type { SharedTransport } from '../../src/transport/index.js';
 import { DTYPE_NUMBERS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import type { Storage } from '../moves/storage.js';

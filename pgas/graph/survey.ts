@@ -55,7 +55,7 @@ export function wholeRangeOf({ value, mayDiffer }: NodeOf<'scalar'>): number {
 }
 
 export const APART = 0;
-export const OVERLAPS = -1;
+const OVERLAPS = -1;
 
 /** Whether a view is apart from all targets, or overlaps any. If it just is one of them, that root's place from 1. */
 export function relationToTargets({ storage, place }: View, roots: readonly Root[]): number {

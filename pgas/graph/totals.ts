@@ -52,19 +52,19 @@ function limbsOf(x: Node, bits: number): Limb[] {
 /** Σ a, or Σ a · b. It never wraps, since each of its sums is of terms so short that all fit 64 bits. */
 async function integerTotal(call: string, factors: Node[]): Promise<Value> {
   const [{ size, dtype }] = factors;
-  const bits = (size <= 2 ** 30 ? 32 : 16) / factors.length;
-  const terms = combinations(factors.map((x) => limbsOf(x, bits)));
+  const bits = (size <= 2 ** 28 ? 32 : 16) / factors.length;
+  const byShift = new Map<number, Node>();
+  for (const limbs of combinations(factors.map((x) => limbsOf(x, bits)))) {
+    const shift = sum(limbs.map((limb) => limb.shift));
+    const term = limbs.map(({ node }) => node).reduce((a, b) => operate('multiply', a, b));
+    const earlier = byShift.get(shift);
+    byShift.set(shift, earlier ? operate('add', earlier, term) : term);
+  }
   const sums = await valuesOf(
     call,
-    terms.map((limbs) => {
-      const term = limbs.map(({ node }) => node).reduce((a, b) => operate('multiply', a, b));
-      return reducedNode(call, 'sum', term, allAxesOf(term));
-    }),
+    [...byShift.values()].map((term) => reducedNode(call, 'sum', term, allAxesOf(term))),
   );
-  const exact = terms.reduce(
-    (all, limbs, i) => all + ((sums[i] as bigint) << BigInt(sum(limbs.map(({ shift }) => shift)))),
-    0n,
-  );
+  const exact = [...byShift.keys()].reduce((all, shift, i) => all + ((sums[i] as bigint) << BigInt(shift)), 0n);
   return isBig(ITEMS[dtype].element) ? exact : Number(exact);
 }
 

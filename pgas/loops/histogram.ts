@@ -109,9 +109,12 @@ export function countInBins(
       steps: Math.ceil(Math.log2(counts.length)),
     };
     const operands = { a, edges, counts, weight: weights ?? 1, ...bounds };
-    await prepareLoop(count ? IN_EQUAL_BINS : BY_BISECTION, operands, { on: a, double: true, name: 'histogram' }).run(
-      call,
-    );
+    await prepareLoop(count ? IN_EQUAL_BINS : BY_BISECTION, operands, {
+      on: a,
+      double: true,
+      name: 'histogram',
+      mayCompile: true,
+    }).run(call);
     return { counts, edges };
   });
 }

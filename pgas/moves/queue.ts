@@ -87,11 +87,12 @@ export function onArrays<T>(
   const storages: Storage[] = [];
   const writes: number[] = [];
   const earlier: Promise<void>[] = [];
-  for (const use of views) {
-    if (!use.isOnlyRead) use.storage.noteWrite(text, use.place);
-    const storage = use.storage.queued;
-    if (storages.includes(storage)) continue;
-    const changes = views.some((view) => view.storage.queued === storage && !view.isOnlyRead);
+  const isChanged = new Map<Storage, boolean>();
+  for (const { storage, place, isOnlyRead } of views) {
+    if (!isOnlyRead) storage.noteWrite(text, place);
+    isChanged.set(storage.queued, !isOnlyRead || isChanged.get(storage.queued) === true);
+  }
+  for (const [storage, changes] of isChanged) {
     if (storage.calls.blocks(changes)) for (const ended of storage.calls.list(changes)) earlier.push(ended);
     storage.calls.enter(pending, changes);
     storages.push(storage);

@@ -16,7 +16,7 @@ import { ArgumentError, DeviceError, FreedError, ShapeError } from '../../src/su
 import { formatBytes } from '../../src/support/format.js';
 import { hashText } from '../../src/support/hash.js';
 import { sum } from '../../src/support/lists.js';
-import { hashInSlab, nameInSlab, WindowHeader } from '../../src/transport/shared/window-header.js';
+import { hashInSlab, nameInSlab, WindowHeader } from '../../src/transport/index.js';
 import type { FillMark } from '../../src/transport/transport.js';
 import { ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';

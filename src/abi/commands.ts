@@ -47,7 +47,7 @@ export const COPY = defineStruct('copyCommand', 'double', [
 export const COPY_DIM = defineStruct('copyDim', 'double', ['count', 'dst', 'src']);
 
 /** A `PRODUCT` follows, whose sides say where they start in bytes from the start of these memories. */
-export const PRODUCT_COMMAND = defineStruct('productCommand', 'double', [...HEAD, 'c', 'a', 'b']);
+defineStruct('productCommand', 'double', [...HEAD, 'c', 'a', 'b']);
 
 /** Runs a program of a transform's kernels `count` times, with a step added to each of its three operands. All are addresses. */
 export const SWEEP = defineStruct('sweepCommand', 'double', [

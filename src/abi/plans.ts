@@ -46,9 +46,9 @@ export const TUNING = defineConstants('', {
  */
 export const ENTRY = defineEnum('entry', ['again', 'array', 'scalar', 'ownScalar', 'map', 'other', 'root', 'output']);
 export const { entryKinds: ENTRY_KINDS } = defineConstants('', { entryKinds: 8 });
-export const PICK = defineStruct('axisPick', 'double', ['axis', 'start', 'step', 'count']);
-export const STORAGE = defineStruct('sharedStorage', 'double', ['name', 'layoutHash', 'family']);
-export const OWN_STORAGE = defineStruct('ownStorage', 'double', ['address', 'arenaOffset', 'layout']);
+defineStruct('axisPick', 'double', ['axis', 'start', 'step', 'count']);
+const STORAGE = defineStruct('sharedStorage', 'double', ['name', 'layoutHash', 'family']);
+defineStruct('ownStorage', 'double', ['address', 'arenaOffset', 'layout']);
 
 /** `spreadAxes` has a bit for each. A `PIECE` follows for each rank. */
 export const LAYOUT = defineStruct('packedLayout', 'double', [

@@ -8,7 +8,7 @@ import { openclDevice } from './opencl/device.js';
 export { backend } from './cpu/current-backend.js';
 export { secondsSpentCompiling } from './library-cache.js';
 export { useAtomics } from './cpu/update.js';
-export { loopRenderer } from './cpu/loops.js';
+export { loopRenderer, loopsTakeAddresses } from './cpu/loops.js';
 export { sharedSweeps } from './cpu/fft/shared-sweeps.js';
 export { expectGpu, gpuTitle } from './opencl/context.js';
 export { type HostPosition, visibleGpus } from './opencl/choice.js';
@@ -25,4 +25,3 @@ export function chooseDevice(call: string, given?: unknown): Device {
     checkChoice<DeviceName>(what, (given ?? (process.env.PANARRAY_DEVICE || 'cpu')) as DeviceName, ['cpu', 'gpu'])
   ];
 }
-export { loopsTakeAddresses } from './cpu/loops.js';

@@ -166,7 +166,7 @@ const kernelsOf = memoize((_: LoopDevice) => new Map<Elementwise, Map<number, Ke
  * Runs an operation at each index of a shape of one axis or more. `arrays` are `to`, `a` and perhaps `b`, with one of
  * `items` each. `to` may be one of the others. Only floating items take a factor.
  */
-export function applyElementwise(
+function applyElementwise(
   device: LoopDevice,
   name: Elementwise,
   items: Item[],

@@ -3,7 +3,7 @@ import type { Accumulated, LoopElement, Use } from '../compiler/loops/element.js
 import type { Accumulation } from '../compiler/loops/loop-ir.js';
 
 /** A row starts with the number of the check, and the value that failed it. */
-export const FAULT_WIDTH = 2;
+const FAULT_WIDTH = 2;
 
 export interface Results {
   memory: number;

@@ -6,7 +6,7 @@ import { clamp } from '../support/integers.js';
 import { combinations, product, sum } from '../support/lists.js';
 import { threadCount } from './threads.js';
 
-export const UNIT_ELEMENTS = 2 ** 16;
+const UNIT_ELEMENTS = 2 ** 16;
 /** However long their inner loops are. */
 const FEWEST_ELEMENTS = 2 ** 8;
 const POSITION_FIELD = 3;

@@ -31,14 +31,14 @@ export const ORIGIN: readonly number[] = Object.freeze(new Array<number>(16).fil
 
 export const regionOver = (shape: readonly number[]): Region => ({ low: ORIGIN, high: shape });
 
-export function countIn({ low, high }: Region): number {
+function countIn({ low, high }: Region): number {
   let count = 1;
   for (let axis = 0; axis < high.length; axis++) count *= high[axis] - low[axis];
   return count;
 }
 
 /** Nothing, if they have no index in common. */
-export function intersection(a: Region, b: Region): Region | undefined {
+function intersection(a: Region, b: Region): Region | undefined {
   const low: number[] = [];
   const high: number[] = [];
   for (let axis = 0; axis < a.high.length; axis++) {
@@ -173,7 +173,7 @@ export function addLoop(
   const starts = units && [0];
   let tiles = units ? 0 : writeTiles(list, region, args, usesIndices);
   for (let unit = 0; units && unit < units.length; unit++) {
-    rows?.forEach((row, i) => (args[totals[i].arg] = row.fragmentsOf(unit)));
+    rows?.forEach((row, i) => (args[totals[i].arg] = standingAt(...row.placeOf(unit))));
     starts?.push((tiles += writeTiles(list, units[unit], args, usesIndices)));
   }
   const { words } = list;

@@ -2,7 +2,7 @@
 import { identityOf } from '../device/loop-results.js';
 import { ELEMENT_BYTES, VIEWS } from '../memory/items.js';
 import type { CommandList } from './list.js';
-import { type Fragment, standingAt, type Total } from './loops.js';
+import type { Fragment, Total } from './loops.js';
 
 /** The operators serve numbers and bigints alike, so both pass under the type of numbers. */
 export function numbersIn(list: CommandList, memory: number): Float64Array {
@@ -47,8 +47,8 @@ export class UnitTotals {
     numbersIn(list, this.memory).fill(merge === 'firstFault' ? 0 : identityOf({ operation: merge, item }));
   }
 
-  fragmentsOf(unit: number): Fragment[] {
-    return standingAt(this.memory, unit * this.total.item.parts);
+  placeOf(unit: number): [memory: number, offset: number] {
+    return [this.memory, unit * this.total.item.parts];
   }
 
   fold(): void {

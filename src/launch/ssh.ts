@@ -16,7 +16,7 @@ export interface AgentSpec extends GroupSpec {
   folder: string;
 }
 
-export const shellQuote = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;
+const shellQuote = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;
 
 /** What another host gets besides the variables that `--env` names. The rest may hold credentials. */
 const FORWARDED = /^(PANARRAY_.*|NODE_OPTIONS)$/;

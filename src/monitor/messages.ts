@@ -5,7 +5,7 @@ import type { Sendable } from '../support/errors.js';
 import type { Envelope, Part } from '../transport/envelopes.js';
 import type { Listen, Tls } from '../transport/links.js';
 import type { RankAddress } from '../transport/protocol.js';
-import type { Certificates } from '../transport/websocket/links/secure-socket.js';
+import type { Certificates } from '../transport/links.js';
 import type { LineTotals } from './lines.js';
 import type { Range, Snapshot } from './snapshots/parts.js';
 import type { NameInfo } from './status.js';

@@ -9,7 +9,7 @@ import { FIELD, StatusBlock } from '../memory/status-block.js';
 import { messageOf, RankFailedError } from '../support/errors.js';
 import { envelopeParser, envelopeWriter, report } from '../transport/channel.js';
 import type { Envelope, Part } from '../transport/envelopes.js';
-import type { Peers } from '../transport/services/peers.js';
+import type { Peers } from '../transport/links.js';
 import { CallQueue } from './clients/call-queue.js';
 import { Jobs } from './clients/jobs.js';
 import { ClientListener } from './clients/listener.js';

@@ -1,6 +1,6 @@
 // What the ranks' monitors ask and tell each other. Only rank 0 has a link to every rank, so it is one end of each.
 import { deferred } from '../support/deferred.js';
-import type { Peers } from '../transport/services/peers.js';
+import type { Peers } from '../transport/links.js';
 import type { Range } from './snapshots/parts.js';
 
 export type Question =

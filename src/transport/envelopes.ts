@@ -6,8 +6,8 @@ import { sum } from '../support/lists.js';
 import { freeBytes } from '../support/machine.js';
 
 const PIECE_BYTES = 2 ** 22;
-export const MAX_HEAD_BYTES = 2 ** 22;
-export const MAX_PARTS = 2 ** 16;
+const MAX_HEAD_BYTES = 2 ** 22;
+const MAX_PARTS = 2 ** 16;
 const INLINE_BYTES = 2 ** 16;
 /** Less than this is taken without asking the system what is free. */
 const UNCHECKED_BYTES = 2 ** 26;

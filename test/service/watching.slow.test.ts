@@ -81,6 +81,7 @@ describe.each(Object.entries(STARTS))('%s', (_, startCluster) => {
     expect(seen.length).toBeLessThan(600);
     expect(new Set(await kept.get())).toEqual(new Set([kept.version]));
     expect(await cluster.call('total', (await job.result()).u)).toBe(600_000);
+    expect(await (await job.result()).u.slice([1n, 3n]).get()).toEqual(Float64Array.of(600, 600));
     expect(await cluster.call('totalOf', 'u')).toBe(600_000);
     await cluster.drop('u');
     expect(await cluster.names()).toEqual([]);

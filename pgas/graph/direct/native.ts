@@ -5,7 +5,7 @@ import { BINDING_LIMIT, BINDING_OUTCOME, REQUEST } from '../../../src/abi/plans.
 import type { Communicator } from '../../../src/comm/communicator.js';
 import { advanceAmong, allowMessages, countTraffic, hasComeEarly } from '../../../src/comm/lists.js';
 import { contentWordOf } from '../../../src/comm/packets.js';
-import { loopsTakeAddresses } from '../../../src/device/cpu/loops.js';
+import { loopsTakeAddresses } from '../../../src/device/devices.js';
 import { leastThreadedBytes } from '../../../src/device/threads.js';
 import { advance } from '../../../src/executor/execute.js';
 import { type CommandList, takeList } from '../../../src/executor/list.js';

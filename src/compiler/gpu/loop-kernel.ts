@@ -182,10 +182,27 @@ class LoopWriter {
     );
   }
 
+  /** Numbers that combine alike share one loop, since some compilers take minutes over a dozen loops with barriers. */
   private fold(args: Held[], grid: Parameters<typeof foldAcross>[2]): string {
-    return this.eachPart(args, (name, _, arg, type) =>
-      foldAcross(`((LOCAL ${type} *)cells)`, name, grid, combined(this.howOf(arg).operation, type as Element)),
+    const kinds = new Map<string, { type: string; operation: Accumulated['operation']; names: string[] }>();
+    for (const arg of args)
+      for (const variable of arg.held.variables) {
+        const type = DIALECT.types[variable.type];
+        const { operation } = this.howOf(arg);
+        const kind = kinds.get(type + operation) ?? { type, operation, names: [] };
+        kind.names.push(textOf(DIALECT, variable));
+        kinds.set(type + operation, kind);
+      }
+    const folds = [...kinds.values()].map(
+      ({ type, operation, names }) => `{
+        ${type} parts[] = {${names.join(', ')}};
+        for (u32 part = 0; part < ${names.length}; part++) {
+          ${foldAcross(`((LOCAL ${type} *)cells)`, 'parts[part]', grid, combined(operation, type as Element))}
+        }
+        ${lines(names.length, (part) => `${names[part]} = parts[${part}];`)}
+      }`,
     );
+    return folds.join('\n');
   }
 
   /** Each group leaves its totals, and the fault of its first thread that has one. */

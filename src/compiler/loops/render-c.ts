@@ -120,7 +120,8 @@ function expression(dialect: Dialect, operation: Operation, operands: Atom[]): s
     case 'select':
       return `${a} ? ${b} : ${c}`;
     case 'convert':
-      return a;
+      // GCC 12 vectorises a choice, but no conversion of a truth value.
+      return operands[0].type === 'bool' && !dialect.atomic ? `${a} ? 1.0 : 0.0` : a;
     case 'toInt32':
       return `(int)${float ? `to_int64(${a})` : a}`;
     case 'toInt64':

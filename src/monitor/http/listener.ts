@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import { createServer as createSecureServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { FreedError, messageOf, PanarrayError } from '../../support/errors.js';
-import type { Certificates } from '../../transport/websocket/links/secure-socket.js';
+import type { Certificates } from '../../transport/links.js';
 import type { Address } from '../messages.js';
 
 const MAX_CONNECTIONS = 256;

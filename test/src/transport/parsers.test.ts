@@ -123,6 +123,7 @@ const listing = {
   pipe: '',
   coreSet: '0',
   eagerBytes: 0,
+  transport: 'websockets',
 };
 const SOUND_HEADERS = [
   ['join', listing],
@@ -157,7 +158,11 @@ test.each(SOUND_HEADERS)('a %s header is refused when any one value in it is spo
   expect(() => checkHeader(header.slice(0, -1))).toThrow(ProtocolError);
   for (const path of pathsIn(header)) {
     const sound = path.reduce((value, key) => value[key], header);
-    const ofAnotherType = fc.anything().filter((value) => typeof value !== typeof sound);
+    // A message that is being relayed has no number.
+    const mayBeNull = header[0] === 'message' && path[0] === '1';
+    const ofAnotherType = fc
+      .anything()
+      .filter((value) => typeof value !== typeof sound && !(mayBeNull && value === null));
     const nearMisses = { number: [0.5, NaN, 2 ** 53], string: ['x'.repeat(2 ** 16 + 1)] }[typeof sound] ?? [null];
     holds(30, fc.oneof(ofAnotherType, fc.constantFrom(...nearMisses)), (spoilt) => {
       const copy = structuredClone(header);
@@ -212,9 +217,9 @@ test('both ends prove the secret without sending it, and a proof serves once', (
 });
 
 test('protocol versions refuse each other by name', () => {
-  const later = JSON.stringify({ panarray: 8, nonce: 'x' });
-  expect(() => diallerSide(identity(1), 0, later)).toThrow('protocol version 8 met protocol version 7');
-  expect(() => listenerSide(identity(0)).admit(later)).toThrow('protocol version 8 met protocol version 7');
+  const later = JSON.stringify({ panarray: 9, nonce: 'x' });
+  expect(() => diallerSide(identity(1), 0, later)).toThrow('protocol version 9 met protocol version 8');
+  expect(() => listenerSide(identity(0)).admit(later)).toThrow('protocol version 9 met protocol version 8');
 });
 
 test('no damaged or invented response is admitted', () =>
