@@ -1,6 +1,7 @@
 // Factorizations and sparse matrices, by the identities that define them. The slow tests have the hard cases.
 import { cg, eigsh, sparseMatrix } from 'panarray/linalg';
 import { expect, test } from 'vitest';
+import { range } from '../support/model.js';
 import { np } from '../support/np.js';
 import { onRanks } from '../support/ranks.js';
 
@@ -57,3 +58,29 @@ test('the second difference has its known solution and eigenvalues', async () =>
   expect(highest).toBeCloseTo((50 * 51) / 2, 4);
   expect(top).toBeCloseTo(2 + 2 * Math.cos(Math.PI / 101), 9);
 });
+
+test.each(['float32', 'complex64', 'float64', 'complex128'])(
+  'a small product of long factors is exact in %s',
+  async (dtype) => {
+    for (const [ranks, rows, depth] of [
+      [2, 22, 343],
+      [3, 7, 5001],
+      [2, 70, 343],
+      [4, 4, 40_000],
+    ]) {
+      const [found] = await onRanks(
+        ranks,
+        async (world, dtype, rows, depth) => {
+          const a = world.template([rows, depth], ['*', 'block']).array(dtype);
+          await a.assign(np.expr`(arange(${rows})[:, None] + arange(${depth})) % 3`);
+          return [...(await np.real(np.matmul(a, a.T)).get())];
+        },
+        dtype,
+        rows,
+        depth,
+      );
+      const entry = (i, j) => range(depth).reduce((total, k) => total + ((i + k) % 3) * ((j + k) % 3), 0);
+      expect(found).toEqual(range(rows).flatMap((i) => range(rows).map((j) => entry(i, j))));
+    }
+  },
+);

@@ -63,7 +63,9 @@ describeWith(FORMATS, 'moving and overlapping slices', () => {
       await buildAddon(process.platform, process.arch, ['-fsanitize=address,undefined', '-fno-sanitize-recover=all', '-O1']);`;
     execFileSync(process.execPath, ['--input-type=module', '-e', build], { cwd: copy });
     const env = {
-      TEST_SANITIZED: execFileSync('cc', ['-print-file-name=libasan.so'], { encoding: 'utf8' }).trim(),
+      TEST_SANITIZED: '1',
+      ASAN_OPTIONS: 'detect_leaks=0:handle_segv=0:allocator_may_return_null=1',
+      LD_PRELOAD: execFileSync('cc', ['-print-file-name=libasan.so'], { encoding: 'utf8' }).trim(),
       PROPERTY_RUNS: '0.25',
     };
     const files = ['numpy/programs.slow', 'numpy/formulas', 'numpy/functions', 'linalg/model', 'pgas/one-sided'];

@@ -87,6 +87,7 @@ describeWith({ git: 'command -v git' }, 'from a git URL', () => {
       'typedoc.json',
       '.gitignore',
       'scripts',
+      'dashboard',
       ...JSON.parse(readFileSync(join(ROOT, 'tsconfig.json'), 'utf8')).include,
     ])
       cpSync(join(ROOT, name), join(cwd, name), { recursive: true });

@@ -12,13 +12,6 @@ export const SOCKETS = { PANARRAY_SHARED_MEMORY: '0' };
 /** The same, with small exchanges on the path of large ones. */
 export const BULK = { ...SOCKETS, PANARRAY_EAGER_BYTES: '0' };
 
-/** TEST_SANITIZED names the library that an addon with sanitizers needs. */
-const SANITIZED = process.env.TEST_SANITIZED && {
-  LD_PRELOAD: process.env.TEST_SANITIZED,
-  ASAN_OPTIONS: 'detect_leaks=0:handle_segv=0:allocator_may_return_null=1',
-  PANARRAY_BACKEND: 'native',
-};
-
 /** They serve all test files of this worker, and end with it. */
 const clusters = new Map();
 
@@ -86,7 +79,7 @@ export async function onRanks<A extends unknown[], T>(
     process.env.PANARRAY_EAGER_BYTES,
   ]);
   // Threads share smaller passes than usual, so that these small cases use them.
-  const settings = { PANARRAY_BACKEND: backend, PANARRAY_THREAD_BYTES: '262144', ...SANITIZED, ...env };
+  const settings = { PANARRAY_BACKEND: backend, PANARRAY_THREAD_BYTES: '262144', ...env };
   if (!clusters.has(key)) clusters.set(key, startRanks(ranks, threads, settings));
   try {
     return await (await clusters.get(key)).call('run', String(main), args);

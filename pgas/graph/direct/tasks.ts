@@ -178,7 +178,9 @@ export class TaskList implements TaskMaker<Site, Task> {
     const isProduct = node.kind === 'pass' && !!node.factorAxes;
     const isSummed = isProduct || isAccumulated(node);
     const isSmall = sizeClassOf(node.size) === SIZE_CLASS.small;
-    const isLarge = !this.isAlone && isSummed && inputs.some((input) => isWorthSplitting(input.node, team));
+    // Ranks merge their shares of a small result as doubles. Only products are summed in single precision.
+    const maySplit = isSummed && !(isSmall && ITEMS[node.dtype].element === 'f32');
+    const isLarge = !this.isAlone && maySplit && inputs.some((input) => isWorthSplitting(input.node, team));
     // Among ranks, a new array is written at once only by its owners, and only if nothing else reads it.
     const mayBeResult =
       this.isAlone ||
