@@ -61,7 +61,7 @@ describeWith(FORMATS, 'moving and overlapping slices', () => {
     cpSync(join(ROOT, objects), join(copy, objects), { recursive: true });
     const build = `import { buildAddon } from './build/js/src/compiler/build-addon.js';
       await buildAddon(process.platform, process.arch, ['-fsanitize=address,undefined', '-fno-sanitize-recover=all', '-O1']);`;
-    execFileSync(process.execPath, ['--input-type=module', '-e', build], { cwd: copy });
+    await output([process.execPath, '--input-type=module', '-e', build], { cwd: copy });
     const env = {
       TEST_SANITIZED: '1',
       ASAN_OPTIONS: 'detect_leaks=0:handle_segv=0:allocator_may_return_null=1',
