@@ -33,6 +33,10 @@ const SETTINGS = {
   OMPI_MCA_mpi_warn_on_fork: '0',
   // V8 handles SIGSEGV itself.
   UCX_ERROR_SIGNALS: '',
+  // As UCX loads, its memory hooks rewrite the C library's calls and move the end of the heap. That crashes some processes that
+  // have threads already, as Node does. Without the hooks, UCX keeps no cache of registered memory.
+  UCX_MEM_MMAP_HOOK_MODE: 'none',
+  UCX_MEM_EVENTS: 'no',
 };
 const FOLDER = 'mpi';
 const SOURCES = packageFile('src/transport/mpi');
@@ -104,10 +108,7 @@ export function loadMpiLibrary(): MpiLibrary {
   }
 }
 
-/**
- * This must come before the rank starts its threads. As UCX loads, it rewrites the C library's memory calls and moves the end of
- * the heap, which crashes a process whose other threads allocate meanwhile.
- */
+/** A library's memory hooks are safest to install before the rank starts its threads. */
 export function preloadMpi(): MpiLibrary | Error {
   try {
     return loadMpiLibrary();
