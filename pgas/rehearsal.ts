@@ -35,5 +35,7 @@ export async function rehearse(world: Team): Promise<void> {
   const running = times(PASSES, () => statementsOn(m).map((statement) => statement.then(() => {})));
   Object.assign(stats, { plansBuilt, teamsCreated });
   m.free();
-  await Promise.all(running.flat());
+  // One fails only if the job has, or its call is aborted. The program's own collectives must then report that.
+  const outcomes = await Promise.allSettled(running.flat());
+  if (outcomes.some(({ status }) => status === 'rejected')) world.runtime.aborting.failAnother();
 }

@@ -50,8 +50,7 @@ async function join(): Promise<World> {
   );
   setWorld(world);
   beginProfile(runtime);
-  // It fails only if the job has failed or its call is aborted, which the program's own collectives must then report.
-  afterManyTrials(() => void rehearse(world).catch(() => runtime.aborting.failAnother()));
+  afterManyTrials(() => void rehearse(world).catch(() => {}));
   let closing: Promise<void> | undefined;
   const close = (): Promise<void> => (closing ??= leave(world));
   runtime.onAbandoned = () => void close();
