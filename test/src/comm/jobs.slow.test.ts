@@ -65,6 +65,8 @@ test.each([
   expect(await panarray(['run', '-n', '2', '--trace', path, main], { env })).toMatchObject({ code: 0 });
   const spans = JSON.parse(readFileSync(path, 'utf8')).traceEvents.filter(({ ph }) => ph === 'X');
   expect(spans.every(({ ts, dur }) => ts >= 0 && dur >= 0)).toBe(true);
-  for (const rank of [1, 2])
-    expect(spans.filter(({ pid }) => pid === rank).map(({ name }) => name)).toEqual(expect.arrayContaining(names));
+  for (const rank of [0, 1]) {
+    const own = spans.filter(({ pid }) => pid === rank + 1).map(({ name }) => name.replace(` for rank ${1 - rank}`, ''));
+    expect(own).toEqual(expect.arrayContaining(names));
+  }
 });

@@ -58,8 +58,11 @@ test('a missing TMPDIR and too few descriptors are named', async () => {
   expect((await panarray(['run', '-n', '2', main], { env: { TMPDIR: '/absent' } })).stderr).toMatch(
     /^panarray: .*TMPDIR.*\n$/,
   );
-  const cramped = ['sh', '-c', 'ulimit -n 40; exec "$@"', 'sh', ...CLI, 'run', '-n', '24', main];
-  expect((await run(cramped)).stderr).toMatch(/too few file descriptors.*ulimit -n/);
+  // The first limit stops the command's own imports, and the second its ranks.
+  for (const [descriptors, ranks] of [[40, 24], [64, 64]]) {
+    const cramped = ['sh', '-c', `ulimit -n ${descriptors}; exec "$@"`, 'sh', ...CLI, 'run', '-n', `${ranks}`, main];
+    expect((await run(cramped)).stderr).toMatch(/too few file descriptors.*ulimit -n/);
+  }
 });
 
 test('a job ends when its output is closed', async () => {
