@@ -67,7 +67,7 @@ const MKL = ['cdft_core', 'intel_lp64', 'sequential', 'core', 'blacs_openmpi_lp6
 const DRIVERS = {
   fftw: ['fftw.c', ...within('fftw-native'), '-lfftw3_mpi', '-lfftw3_threads', '-lfftw3', '-lm'],
   fftwf: ['fftw.c', '-DSINGLE', ...within('fftw-native'), '-lfftw3f_mpi', '-lfftw3f_threads', '-lfftw3f', '-lm'],
-  mkl: ['mkl.c', ...within('mkl'), '-Wl,--no-as-needed', ...MKL, '-lm'],
+  dfti: ['mkl.c', ...within('mkl'), '-Wl,--no-as-needed', ...MKL, '-lm'],
   latency: ['latency.c'],
   limits: ['limits.c', '-march=native', '-ffp-contract=fast', '-lcrypto'],
 };
@@ -158,7 +158,7 @@ export function fftw(kind: string, shape: number[], setting: FftwSetting = {}): 
 /** FFTW or MKL, whichever proves faster in a short race. */
 export function bestFft(kind: string, shape: number[], setting: FftwSetting = {}): Entry {
   const { ranks = 1, threads = 1, transport, link } = setting;
-  const entries = { FFTW: fftw(kind, shape, setting), MKL: peer('mkl', shape, ranks, transport, link) };
+  const entries = { FFTW: fftw(kind, shape, setting), MKL: peer('dfti', shape, ranks, transport, link) };
   if (kind !== 'c2c' || threads > 1) return entries.FFTW;
   return async () => {
     const seconds = await race(entries, { rounds: 5, warmSeconds: 0 });
