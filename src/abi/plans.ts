@@ -37,7 +37,7 @@ export const TUNING = defineConstants('', {
  *
  * | kind | count | then |
  * | again | an earlier node | |
- * | array | picks + 8 · dropped axes + 64 · its storage | a `STORAGE` if that is new, and the picks |
+ * | array | picks + 8 · dropped axes + 64 · its storage | a `sharedStorage` if that is new, and the picks |
  * | scalar, ownScalar | | its hash, and its two parts |
  * | map | inputs | its hash. Its shape is that of its inputs together |
  * | other | inputs | its hash, its shape and its numbers, each list behind its length |
@@ -47,7 +47,7 @@ export const TUNING = defineConstants('', {
 export const ENTRY = defineEnum('entry', ['again', 'array', 'scalar', 'ownScalar', 'map', 'other', 'root', 'output']);
 export const { entryKinds: ENTRY_KINDS } = defineConstants('', { entryKinds: 8 });
 defineStruct('axisPick', 'double', ['axis', 'start', 'step', 'count']);
-const STORAGE = defineStruct('sharedStorage', 'double', ['name', 'layoutHash', 'family']);
+defineStruct('sharedStorage', 'double', ['name', 'layoutHash', 'family']);
 defineStruct('ownStorage', 'double', ['address', 'arenaOffset', 'layout']);
 
 /** `spreadAxes` has a bit for each. A `PIECE` follows for each rank. */

@@ -7,7 +7,6 @@ import { connect } from 'panarray';
 import puppeteer from 'puppeteer-core';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import * as zarr from 'zarrita';
-import { range } from '../support/model.js';
 import { describeWith, folder, FORMATS, formatsPython, output, panarray } from '../support/processes.js';
 import { SECRET, serving } from '../support/served.js';
 import { watchedModule } from '../support/watched.js';

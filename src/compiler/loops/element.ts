@@ -84,8 +84,7 @@ export interface Signature {
  * for, and finds the `answers` to those that it asked in its last run, which are `known`. It lists each element's first
  * question in `starts`, where `knownStarts` has those of the last run. Accumulations are `targets` and `amounts`.
  */
-const LOG_PARTS = ['asked', 'known', 'answers', 'starts', 'knownStarts', 'targets', 'amounts'] as const;
-export type LogPart = (typeof LOG_PARTS)[number];
+export type LogPart = 'asked' | 'known' | 'answers' | 'starts' | 'knownStarts' | 'targets' | 'amounts';
 
 /** Where it stands in the body, and whether every element gets there. */
 export interface Mention {

@@ -66,7 +66,9 @@ test.each([
   const spans = JSON.parse(readFileSync(path, 'utf8')).traceEvents.filter(({ ph }) => ph === 'X');
   expect(spans.every(({ ts, dur }) => ts >= 0 && dur >= 0)).toBe(true);
   for (const rank of [0, 1]) {
-    const own = spans.filter(({ pid }) => pid === rank + 1).map(({ name }) => name.replace(` for rank ${1 - rank}`, ''));
+    const own = spans
+      .filter(({ pid }) => pid === rank + 1)
+      .map(({ name }) => name.replace(` for rank ${1 - rank}`, ''));
     expect(own).toEqual(expect.arrayContaining(names));
   }
 });

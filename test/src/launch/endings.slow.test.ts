@@ -59,7 +59,10 @@ test('a missing TMPDIR and too few descriptors are named', async () => {
     /^panarray: .*TMPDIR.*\n$/,
   );
   // The first limit stops the command's own imports, and the second its ranks.
-  for (const [descriptors, ranks] of [[40, 24], [64, 64]]) {
+  for (const [descriptors, ranks] of [
+    [40, 24],
+    [64, 64],
+  ]) {
     const cramped = ['sh', '-c', `ulimit -n ${descriptors}; exec "$@"`, 'sh', ...CLI, 'run', '-n', `${ranks}`, main];
     expect((await run(cramped)).stderr).toMatch(/too few file descriptors.*ulimit -n/);
   }
