@@ -69,7 +69,7 @@ function axesTakenBy(subscript: Subscript): number {
   return isList(subscript) && isMask(subscript) ? subscript.shape.length : 1;
 }
 
-function clampEnd(end: number | null, extent: number, open: number, least: number): number {
+export function clampEnd(end: number | null, extent: number, open: number, least: number): number {
   return end === null ? open : clamp(end < 0 ? end + extent : end, least, extent + least);
 }
 

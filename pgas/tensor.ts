@@ -6,6 +6,7 @@ import { formatShape, show } from '../src/support/format.js';
 import { product } from '../src/support/lists.js';
 import type { ElementType, MayHold, MeanType, SumType } from './array-types.js';
 import type { GlobalArray } from './global-array.js';
+import type { StoppedList } from './graph/direct/native.js';
 import { evaluate, startEvaluation, withArraysFor } from './graph/evaluate.js';
 import { assignOwners, convertNode } from './graph/maps.js';
 import type { Node } from './graph/node.js';
@@ -372,8 +373,8 @@ export function assignmentOf(call: string, target: unknown, value: unknown): Roo
 const ignore = (): void => {};
 
 /** @internal It may throw at once. */
-export function assignRoots(call: string, roots: readonly Root[]): Promise<void> {
-  const results = startEvaluation(call, roots);
+export function assignRoots(call: string, roots: readonly Root[], stopped?: StoppedList): Promise<void> {
+  const results = startEvaluation(call, roots, stopped);
   return results instanceof Promise ? results.then(ignore) : doneInTurn();
 }
 

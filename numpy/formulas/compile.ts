@@ -22,7 +22,7 @@ export interface Frame {
   at: number;
 }
 
-type Compiled<T = unknown> = (frame: Frame) => T;
+export type Compiled<T = unknown> = (frame: Frame) => T;
 type Step = (value: unknown, frame: Frame) => unknown;
 type LinkOf<Kind extends Link['kind']> = Extract<Link, { kind: Kind }>;
 type Chain = Extract<Syntax, { kind: 'chain' }>;
@@ -182,7 +182,7 @@ function compileChain({ first, links: all }: Chain): Compiled {
   };
 }
 
-function compileExpression(syntax: Syntax): Compiled {
+export function compileExpression(syntax: Syntax): Compiled {
   switch (syntax.kind) {
     case 'value': {
       const { slot } = syntax;

@@ -3,12 +3,12 @@
 import type { SparseMatrix } from '../../linalg/sparse/matrix.js';
 import type { Dtype } from '../../pgas/layout/dtypes.js';
 import type { Operand } from '../../pgas/operand-types.js';
-import { storeAll } from '../../pgas/stores.js';
 import { type ArrayOrValue, expressionOf } from '../../pgas/tensor.js';
 import { ArgumentError, PanarrayError } from '../../src/support/errors.js';
 import { pointAt } from '../../src/support/format.js';
 import { sum } from '../../src/support/lists.js';
-import { compileAssignment, compileFormula, type Frame } from './compile.js';
+import { compileFormula, type Frame } from './compile.js';
+import { Statement } from './statement.js';
 import { parseAssignment, parseFormula } from './parser.js';
 import { MAX_FORMULA_CHARACTERS, Mistake, shownText } from './tokens.js';
 
@@ -67,7 +67,10 @@ function rephrase(error: Error, message: string): void {
 }
 
 const buildNode = formulasOf('expr', (parts) => compileFormula(parseFormula(parts)));
-const buildStores = formulasOf('exec', (parts) => compileAssignment(parseAssignment(parts)));
+const runStatement = formulasOf('exec', (parts) => {
+  const statement = new Statement(parseAssignment(parts));
+  return (frame) => statement.run(frame);
+});
 
 /** The expression of a formula in NumPy's notation. The type checker cannot read it: name any other type than float64, as in `expr<'int64'>`. */
 export function expr<D extends Dtype = 'float64'>(
@@ -80,7 +83,7 @@ export function expr<D extends Dtype = 'float64'>(
 /** Runs an assignment in NumPy's notation. Every right side sees the values from before. Collective. */
 export function exec(strings: TemplateStringsArray, ...values: FormulaValue[]): Promise<void> {
   try {
-    return storeAll('exec', buildStores(strings, values));
+    return runStatement(strings, values);
   } catch (error) {
     return Promise.reject(error as Error);
   }

@@ -16,6 +16,7 @@ import { worldOnceJoined } from '../moves/current-world.js';
 import { onArrays, type Prologue, reading, type Use } from '../moves/queue.js';
 import type { Storage } from '../moves/storage.js';
 import { checkOneDevice, type View } from '../moves/view.js';
+import type { StoppedList } from './direct/native.js';
 import { DirectRun } from './direct/run.js';
 import type { Plan } from './exact/plan.js';
 import { Run } from './exact/run.js';
@@ -160,9 +161,13 @@ function enter(name: string, roots: readonly Root[], begun?: Begun): Promise<Res
   return new Evaluation(name, graph, roots, team, begun).enter();
 }
 
-/** The results, or a promise of them if there is anything to wait for. It may throw at once. */
-export function startEvaluation(name: string, roots: readonly Root[]): Results | Promise<Results> {
-  const outcome = tryAtOnce(name, roots);
+/** The results, or a promise of them if there is anything to wait for. It goes on with a list that has `stopped`, and may throw at once. */
+export function startEvaluation(
+  name: string,
+  roots: readonly Root[],
+  stopped?: StoppedList,
+): Results | Promise<Results> {
+  const outcome = stopped ? { stopped } : tryAtOnce(name, roots);
   return Array.isArray(outcome) ? outcome : enter(name, roots, outcome);
 }
 

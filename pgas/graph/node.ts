@@ -366,7 +366,7 @@ export function withHalfAxis(node: Node, halfAxis?: number): Node {
 
 export const NO_AXES: readonly number[] = [];
 /** A reduction of so few elements is written out, if it has many results, and then fuses like a sum of slices. */
-const MAX_WRITTEN_OUT = 16;
+export const MAX_WRITTEN_OUT = 16;
 /** So few elements stay in the cache. */
 export const SMALL_ELEMENTS = SIZE_LIMIT.small;
 

@@ -23,6 +23,17 @@ export interface Recording {
   isReady: boolean;
 }
 
+/** Where a recording has the picks of a view, the value of a scalar, or the shape of a node that is no plain map. */
+export interface Mark {
+  at: number;
+  /** Any node but an array. */
+  node?: Node;
+  view?: View;
+  /** Of a view: the place of its storage, and where that is described, or −1 if it was before. */
+  storage: number;
+  storageAt: number;
+}
+
 const {
   again: AGAIN,
   array: ARRAY,
@@ -49,6 +60,7 @@ let ownLength = 0;
 let lastStart = entries.length - LONGEST_ENTRY;
 let nodeCount = 0;
 let visit = 0;
+let marks: Mark[] | undefined;
 
 export const recordedLength = (): number => length;
 /** The executor reads only graphs that fit these first buffers. */
@@ -81,12 +93,14 @@ function writeStorage(recording: Recording, storage: Storage): void {
   if ((recording.team ??= team) !== team || !layout.isBindable || !isSettled(storage)) recording.isReady = false;
 }
 
+/** Whether a call on so many elements of a large array, which has no pages yet, should get them all at once. */
+export const needsPages = ({ layout, packedLayout }: Storage, elements: number): boolean =>
+  layout.pieces.own.length >= PREPARED_ELEMENTS && 2 * elements >= (packedLayout as PackedLayout).elements;
+
 function preparePages({ storage, shape }: View): void {
   const { layout } = storage;
-  if (layout.pieces.own.length >= PREPARED_ELEMENTS) {
-    if (2 * product(shape) < (storage.packedLayout as PackedLayout).elements) return;
-    expectUse(storage.memory, layout.ownBytes);
-  }
+  if (needsPages(storage, product(shape))) expectUse(storage.memory, layout.ownBytes);
+  else if (layout.pieces.own.length >= PREPARED_ELEMENTS) return;
   storage.hasPages = true;
 }
 
@@ -107,6 +121,7 @@ function writeView(recording: Recording, view: View): void {
   const head = length++;
   if (storage.visit !== visit) writeStorage(recording, storage);
   entries[head] = ARRAY + ENTRY_KINDS * (picks.length + 8 * fixed.length + 64 * storage.number);
+  marks?.push({ at: length, view, storage: storage.number, storageAt: length > head + 1 ? head + 1 : -1 });
   writePicks(picks);
   writePicks(fixed);
   if (source !== storage.layout) {
@@ -160,8 +175,10 @@ function writeNode(recording: Recording, node: Node): void {
   if (node.kind === 'array') {
     const { view } = node;
     if (node.writes !== view.storage.usage.log.count && whatChanged(node)) recording.isReady = false;
-    writeView(recording, view);
-  } else if (node.kind === 'scalar') writeScalar(node);
+    return writeView(recording, view);
+  }
+  marks?.push({ at: length + (node.kind === 'scalar' ? 2 : 3), node, storage: -1, storageAt: -1 });
+  if (node.kind === 'scalar') writeScalar(node);
   else writeOperation(recording, node);
 }
 
@@ -191,6 +208,39 @@ export function record(roots: readonly Root[]): Recording {
   }
   if (nodeCount > BINDING_LIMIT.nodes || roots.length > BINDING_LIMIT.nodes) recording.isReady = false;
   return recording;
+}
+
+/** A copy of the entries, to be recorded again. Nothing, unless the executor could take them, and they are all that it needs. */
+export function recordWithMarks(roots: readonly Root[]): { entries: Float64Array; marks: Mark[] } | undefined {
+  const found: Mark[] = (marks = []);
+  const { isReady } = record(roots);
+  marks = undefined;
+  const isParticular = ({ node, view }: Mark): boolean =>
+    view?.storage.halfAxis !== undefined ||
+    (node?.kind === 'scalar' && node.mayDiffer) ||
+    (node?.kind === 'map' && node.team !== undefined);
+  return isReady && !found.some(isParticular) ? { entries: entries.slice(0, length), marks: found } : undefined;
+}
+
+/** Begins a recording with the entries of an earlier one. Each of its storages must then be rewritten, in their order. */
+export function recordAgain(earlier: Float64Array): Recording {
+  if (entries !== FIRST_ENTRIES) useFirstBuffers();
+  entries.set(earlier);
+  visit = nextVisit();
+  length = earlier.length;
+  ownLength = 0;
+  return { team: undefined, storages: [], isReady: true };
+}
+
+/** Puts a storage in the place of the one that is described there. Gives false if it has another layout, or has come before. */
+export function rewriteStorage(recording: Recording, at: number, storage: Storage): boolean {
+  if (storage.visit === visit || storage.isFreed) return false;
+  const end = length;
+  const layoutHash = entries[at + 1];
+  length = at;
+  writeStorage(recording, storage);
+  length = end;
+  return entries[at + 1] === layoutHash;
 }
 
 function useFirstBuffers(): void {

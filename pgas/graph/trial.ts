@@ -11,7 +11,7 @@ import { newResult } from '../moves/slabs.js';
 import type { Storage } from '../moves/storage.js';
 import type { View } from '../moves/view.js';
 import { compileKernels } from './direct/loops.js';
-import type { NativePlans, StoppedList } from './direct/native.js';
+import type { NativePlans, Outcome, StoppedList } from './direct/native.js';
 import { needsNewArray, type Plans, plansOf } from './plans.js';
 import { record, type Recording, recordOutput } from './recording.js';
 import { type Root, survey } from './survey.js';
@@ -88,6 +88,12 @@ export function noteEnded(name: string, team: Communicator, { storages }: Record
     const { target } = roots[root];
     target?.storage.noteWrite(name, target.place);
   }
+}
+
+/** Tries an assignment that was recorded without its graph. */
+export function tryRecorded(name: string, { team, isReady }: Recording): Outcome {
+  profile?.begin();
+  return (isReady && team?.isReadyForTrial ? plansOf(team).native?.run(name, 0) : undefined) ?? 'declined';
 }
 
 /** Gives the results if the evaluation has run to its end without waiting. Otherwise it must be entered at once. */
