@@ -148,26 +148,29 @@ export const flip: Same<[options?: { axis?: Axis }]> = defineExpression(
   (x: Node, { axis }: { axis?: Axis }) => flippedNode(x, axesOf('flip', x, axis)),
 );
 
+/** As two stretches that change places, since a view would divide each index by the extents. */
+function rolledInOrder(x: Node, shifts: readonly number[]): Node {
+  const { size } = x;
+  const cut = size && shifts.reduce((first, shift) => modulo(first - (shift % size), size), 0);
+  if (cut === 0) return x;
+  const flat = flattenNode(x);
+  return reshapedNode(concatNodes('roll', [stretch(flat, 0, cut, size), stretch(flat, 0, 0, cut)], 0), x.shape);
+}
+
 /** Without an axis, the elements move in row-major order. */
 export const roll: Same<[shift: number | readonly number[], options?: { axis?: Axis | null }]> = defineExpression(
   'roll',
   [1, 1],
   ['axis'],
   (x: Node, shift: Axis, { axis }: { axis?: Axis | null }) => {
-    const source = axis === undefined || axis === null ? flattenNode(x) : x;
-    const shifts = [shift].flat();
+    const shifts = [shift].flat().map((one) => checkInteger('roll: a shift', one, -Number.MAX_SAFE_INTEGER));
+    if ((axis === undefined || axis === null) && x.shape.length !== 1) return rolledInOrder(x, shifts);
     const axes = [axis ?? 0].flat();
     const [count] = broadcastShape('roll', [[shifts.length], [axes.length]]);
-    const rolled = times(count, (i) => i).reduce(
-      (y, i) =>
-        rolledNode(
-          y,
-          axisOf('roll', y, axes[i % axes.length]),
-          checkInteger('roll: a shift', shifts[i % shifts.length], -Number.MAX_SAFE_INTEGER),
-        ),
-      source,
+    return times(count, (i) => i).reduce(
+      (y, i) => rolledNode(y, axisOf('roll', y, axes[i % axes.length]), shifts[i % shifts.length]),
+      x,
     );
-    return reshapedNode(rolled, x.shape);
   },
 );
 

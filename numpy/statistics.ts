@@ -3,7 +3,7 @@ import type { MeanType, SumType } from '../pgas/array-types.js';
 import { convertNode } from '../pgas/graph/maps.js';
 import type { Node } from '../pgas/graph/node.js';
 import { operate } from '../pgas/graph/operators.js';
-import { placeOfExtreme, scannedNode } from '../pgas/graph/primitives.js';
+import { multipliedNode, placeOfExtreme, scannedNode } from '../pgas/graph/primitives.js';
 import { promoteTypes, sumTypeOf } from '../pgas/graph/promotion.js';
 import {
   extremeOrWorst,
@@ -96,11 +96,11 @@ const total = (name: string, select: (x: Node, over: Reduced) => Reduced): Total
 export const sum = total('sum', (_, over) => over);
 export const nansum = total('nansum', skippingNan);
 
-/** One scan takes all factors, since it alone keeps a partial product from overflowing. */
+/** One pass takes all factors, since it alone keeps a partial product from overflowing. */
 function productAlong(call: string, x: Node, axes: readonly number[]): Node {
   const [factors, axis] = axes.length === 1 ? [x, axes[0]] : [mergedLast(x, axes), x.shape.length - axes.length];
   if (factors.shape[axis] === 0) return fullNode(factors.shape.toSpliced(axis, 1), 1, x.dtype);
-  return entryAt(scannedNode(call, 'product', factors, axis), axis, -1);
+  return entryAt(multipliedNode(call, factors, axis), axis, 0);
 }
 
 export const prod: Total = reduction('prod', ['dtype'], (x, over, options) =>

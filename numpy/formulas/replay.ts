@@ -143,7 +143,12 @@ export function fill(replay: Replay, frame: Frame): Recording | undefined {
 
 /** Notes that the assignment which was last filled in has written its target. */
 export function noteWrite(call: string, { sections }: Replay, storages: Storage[]): void {
-  const { storage, picksAt, guards, axes, droppedAxes } = sections[sections.length - 1];
+  const target = sections[sections.length - 1];
+  const storage = storages[target.storage];
+  storage.noteWrite(call, storage.usage.log.wantsPlace ? recordedPlace(storage, target) : undefined);
+}
+
+function recordedPlace({ layout }: Storage, { picksAt, guards, axes, droppedAxes }: SectionSlot): Place {
   const picks: AxisPick[] = [];
   const fixed: AxisPick[] = [];
   for (let i = 0, at = picksAt; i < axes + droppedAxes; i++, at += PICK.length)
@@ -153,5 +158,5 @@ export function noteWrite(call: string, { sections }: Replay, storages: Storage[
       step: asSmallInteger(entries[at + PICK.step]),
       count: asSmallInteger(entries[at + PICK.count]),
     });
-  storages[storage].noteWrite(call, { source: storages[storage].layout, picks, fixed });
+  return { source: layout, picks, fixed };
 }

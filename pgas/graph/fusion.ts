@@ -59,8 +59,9 @@ function keep(vertex: Vertex): void {
 
 /** How often one reader needs each of a node's elements. */
 function usesBy({ node: reader }: Vertex, node: Node): number {
-  if (reader.kind === 'map' || reader.kind === 'view') return Math.max(1, sizeOf(reader) / sizeOf(node) || 1);
-  return reader.kind === 'gather' && reader.inputs[0] === node ? 2 : 1;
+  if (reader.kind === 'gather' && reader.inputs[0] === node) return 2;
+  const broadcasts = reader.kind === 'map' || reader.kind === 'view' || reader.kind === 'gather';
+  return broadcasts ? Math.max(1, sizeOf(reader) / sizeOf(node) || 1) : 1;
 }
 
 /** `uses` include those through views, which are never kept for their readers' sake. */

@@ -301,7 +301,7 @@ const NO_INPUTS: readonly Node[] = [];
 /** For a call that evaluates it at once, so that it cannot become stale. */
 export const nodeReadAtOnce = (view: View): Node => arrayNode(view, undefined, NO_SITE);
 
-export function arrayNode(view: View, writes = view.storage.usage.log.count, site?: Site): Node {
+export function arrayNode(view: View, writes = view.storage.usage.log.noteRead(), site?: Site): Node {
   const { storage, dtype, shape } = view;
   storage.check('an expression');
   let size = 1;

@@ -7,9 +7,10 @@ import { DtypeError, ShapeError } from '../../src/support/errors.js';
 import { formatShape } from '../../src/support/format.js';
 import { product } from '../../src/support/lists.js';
 import { type Dtype, isComplex, isInteger, ITEMS } from '../layout/dtypes.js';
+import type { Layout } from '../layout/layout.js';
 import { isSpread } from '../layout/sections.js';
 import { blockLayout, replicatedLayout } from '../layout/templates.js';
-import { type Scan, scanLines } from '../loops/cumulative.js';
+import { multiplyLines, type Scan, scanLines } from '../loops/cumulative.js';
 import { searchSorted, type Side } from '../loops/searching.js';
 import { sortLines } from '../loops/sorting.js';
 import { placeAmong } from '../moves/view.js';
@@ -25,7 +26,7 @@ import {
   withHalfAxis,
 } from './node.js';
 import { both, either, whereNode } from './operators.js';
-import { withWholeAxis } from './owners.js';
+import { followOwners, withWholeAxis } from './owners.js';
 import { promoteTypes, resultTypeOf } from './promotion.js';
 import { formulaOfSize } from './sizes.js';
 import { indicesAlongAxis, insertAxes, reshapedNode, runsOnAlong, stretch } from './views.js';
@@ -108,14 +109,17 @@ export function averageNode(call: string, x: Node, axes: readonly number[], coun
   return mapNode('mean', wide.dtype, [count, ...totals], formula, 4);
 }
 
+const layoutOfLines = (owners: Layout, axis: number): Layout =>
+  owners.ranksAlong(axis) === 1 ? owners : blockLayout(owners.ranks, owners.dtype, owners.shape, axis);
+
 const scanPlanner =
   (operation: Scan, axis: number): Planner =>
   ([owners]) => {
-    const layout = owners.ranksAlong(axis) === 1 ? owners : blockLayout(owners.ranks, owners.dtype, owners.shape, axis);
+    const layout = layoutOfLines(owners, axis);
     return {
       inputs: [layout],
       output: layout,
-      run: (step, output, [source]) => scanLines(step, operation, layout, output.memory, source.memory, axis),
+      run: (call, output, [{ memory }]) => scanLines(call, operation, output.memory, { layout, memory, axis }),
       describe: () => [
         `along axis ${axis}${layout.ranksAlong(axis) > 1 ? ", with each line's totals so far passed on between the ranks" : ''}`,
       ],
@@ -135,6 +139,32 @@ export function scannedNode(call: string, operation: Scan, x: Node, axis: number
     { runsAlone: true },
   );
   return convertNode(call, withHalfAxis(totals, x.halfAxis), x.dtype);
+}
+
+const productPlanner =
+  (axis: number): Planner =>
+  ([owners], team) => {
+    const layout = layoutOfLines(owners, axis);
+    const shape = layout.shape.with(axis, 1);
+    const isSpreadAlong = layout.ranksAlong(axis) > 1;
+    return {
+      inputs: [layout],
+      output: isSpreadAlong
+        ? replicatedLayout(team, layout.dtype, shape)
+        : (followOwners(layout, shape, [...shape.keys()]) as Layout),
+      run: (call, output, [{ memory }]) => multiplyLines(call, output, { layout, memory, axis }),
+      describe: () => [`along axis ${axis}${isSpreadAlong ? ", with each rank's products sent to all" : ''}`],
+    };
+  };
+
+/** The products along an axis, which keeps an extent of 1. No partial product overflows or vanishes. */
+export function multipliedNode(call: string, x: Node, axis: number): Node {
+  const input = convertNode(call, x, isInteger(x.dtype) ? 'int64' : x.dtype);
+  const shape = x.shape.with(axis, 1);
+  const products = passNode('product', input.dtype, shape, [input], productPlanner(axis), `${axis}`, {
+    runsAlone: true,
+  });
+  return convertNode(call, products, x.dtype);
 }
 
 const sortPlanner =

@@ -9,7 +9,8 @@ import { addressOf, type Memory } from '../../src/memory/memory.js';
 import { product } from '../../src/support/lists.js';
 import { dataOf, type Dtype, ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
-import { dataIn } from './elements.js';
+import type { Operand } from '../moves/view.js';
+import { dataIn, fillPart } from './elements.js';
 import { scaledProducts } from './scaled-products.js';
 
 export type Scan = 'sum' | 'product';
@@ -57,15 +58,21 @@ function accumulatorFor(operation: Scan, dtype: Dtype): Accumulator {
   return scaledProducts(ITEMS[dtype].parts);
 }
 
-/** The axis is whole on each rank, or it alone is spread, in blocks. Integers are int64. */
-export async function scanLines(
-  call: Call,
-  operation: Scan,
-  layout: Layout,
-  output: Memory,
-  input: Memory,
-  axis: number,
-): Promise<void> {
+/** Some lines of an array. The axis is whole on each rank, or it alone is spread, in blocks. Integers are int64. */
+export interface Lines {
+  layout: Layout;
+  memory: Memory;
+  axis: number;
+}
+
+interface Scanner {
+  identities: () => Numbers;
+  /** Takes this rank's stretches into the totals, and leaves each total on the way in `to`. */
+  scan: (totals: Numbers, to?: Numbers) => Numbers;
+  joined: (lower: Numbers, higher: Numbers) => Numbers;
+}
+
+function scannerOf(operation: Scan, { layout, memory, axis }: Lines): Scanner {
   const {
     dtype,
     ownBytes,
@@ -74,7 +81,7 @@ export async function scanLines(
   const { parts } = ITEMS[dtype];
   const inner = product(shape.slice(axis + 1)) * parts;
   const { width, step, join, identities: identitiesFor } = accumulatorFor(operation, dtype);
-  const from = dataIn(layout, readable(input, 0, ownBytes)) as Numbers;
+  const from = dataIn(layout, readable(memory, 0, ownBytes)) as Numbers;
   const identities = (): Numbers => identitiesFor(product(shape.slice(0, axis)) * inner);
 
   function scannedNatively(totals: Numbers, to?: Numbers): boolean {
@@ -104,7 +111,28 @@ export async function scanLines(
     return totals;
   }
 
+  return { identities, scan, joined };
+}
+
+/** The output has the layout of the lines. */
+export async function scanLines(call: Call, operation: Scan, output: Memory, lines: Lines): Promise<void> {
+  const { layout, axis } = lines;
+  const { identities, scan, joined } = scannerOf(operation, lines);
   const before =
     layout.ranksAlong(axis) > 1 ? (await scanValues(call, scan(identities()), joined)).below?.[0] : undefined;
-  onHost(output, ownBytes, (host) => scan(before?.slice() ?? identities(), dataIn(layout, host) as Numbers));
+  onHost(output, layout.ownBytes, (host) => scan(before?.slice() ?? identities(), dataIn(layout, host) as Numbers));
+}
+
+/** The product of each line. Where their axis is spread, every rank gets all of them. */
+export async function multiplyLines(call: Call, output: Operand, lines: Lines): Promise<void> {
+  const { layout, axis } = lines;
+  const { identities, scan, joined } = scannerOf('product', lines);
+  const own = scan(identities());
+  const totals = layout.ranksAlong(axis) > 1 ? await call.allreduce(own, joined) : own;
+  // A scan turns totals into numbers, so they take one more factor of 1.
+  onHost(output.memory, output.layout.ownBytes, (host) => {
+    fillPart(output.layout, host, 1);
+    const ones = scannerOf('product', { layout: output.layout, memory: host, axis });
+    ones.scan(totals.slice(), dataIn(output.layout, host) as Numbers);
+  });
 }

@@ -1,6 +1,6 @@
 // Most programs never call `free()`. The memory of the arrays that they drop goes back to the pool all the same, since new
 // pages cost up to ten times the work on them.
-import { isPooled } from '../../src/memory/allocator.js';
+import { pooledCount } from '../../src/memory/allocator.js';
 import { collectYoung } from '../../src/memory/pressure.js';
 
 /** From so many new bytes on, it is worth asking which young arrays are gone. */
@@ -24,7 +24,8 @@ export function returnSoon(giveBack: () => void): void {
 /** Comes before an array's memory is allocated. */
 export function recycleFor(bytes: number, isShared: boolean): void {
   if (returns.length) returnDropped();
-  if (isPooled(bytes, isShared) || (newBytes += bytes) < BYTES_A_COLLECTION) return;
+  // Shared memory can be used again only after the next collective, so it is looked for one array ahead.
+  if (pooledCount(bytes, isShared) > Number(isShared) || (newBytes += bytes) < BYTES_A_COLLECTION) return;
   newBytes = 0;
   collectYoung();
   returnDropped();

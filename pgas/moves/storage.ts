@@ -1,7 +1,6 @@
 // An array's memory on this rank, and its life: ordering its collectives, and letting go of it.
 import type { Membership } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
-import type { Job } from '../../src/comm/job.js';
 import { profile } from '../../src/comm/profile.js';
 import type { Device } from '../../src/device/device.js';
 import { deviceOf, HOST } from '../../src/device/devices.js';
@@ -81,10 +80,13 @@ export function allocateFor(team: Communicator, layout: Layout, device: Device, 
   return allocateAmong(team, capacityBytes(layout), device, zeroed);
 }
 
-function leaveWindow(job: Job, window: string, fate: Disposal): void {
-  const leave = (): void => job.runtime.endpoint?.windows.leave(window, fate);
-  if (job.remote.busy) job.remote.complete().then(leave, () => {});
-  else leave();
+/** Ends this rank's use of an array that other ranks can reach. */
+function leave(team: Communicator, window: string, fate: Disposal): void {
+  const { remote, runtime } = team.job;
+  const tell = (): void => runtime.endpoint?.windows.leave(window, fate);
+  if (remote.busy) remote.complete().then(tell, () => {});
+  else if (fate === 'pooled') team.noteFreed(window);
+  else tell();
 }
 
 /** What the arrays over one buffer have in common. */
@@ -143,15 +145,16 @@ class Tally {
 }
 
 /** Made apart from the array, which it must not keep alive. */
-const cleanerOf = (tally: Tally, job: Job, window: string | undefined, segment: Segment, usage: Usage) => (): void => {
-  tally.clear();
-  returnSoon(() => {
-    const isUnused = isOnHost(segment) && usage.borrowers === 0 && !usage.shown && !job.remote.busy;
-    if (isUnused) expectReuse(2 * segment.byteLength);
-    if (window) leaveWindow(job, window, isUnused ? segment.releaseHeld() : 'dropped');
-    else if (isUnused) segment.release();
-  });
-};
+const cleanerOf =
+  (tally: Tally, team: Communicator, window: string | undefined, segment: Segment, usage: Usage) => (): void => {
+    tally.clear();
+    returnSoon(() => {
+      const isUnused = isOnHost(segment) && usage.borrowers === 0 && !usage.shown && !team.job.remote.busy;
+      if (isUnused) expectReuse(2 * segment.byteLength);
+      if (window) leave(team, window, isUnused ? segment.releaseHeld() : 'dropped');
+      else if (isUnused) segment.release();
+    });
+  };
 
 export class Storage {
   /** How many of the writes were made before the array's last collective. */
@@ -226,7 +229,7 @@ export class Storage {
     if (!isSlab) storage.tally.add(1, segment.byteLength);
     storage.stopWatching = whenCollected(
       storage,
-      cleanerOf(storage.tally, team.job, storage.exposed ? name : undefined, segment, storage.usage),
+      cleanerOf(storage.tally, team, storage.exposed ? name : undefined, segment, storage.usage),
     );
     if (!storage.exposed) return storage;
     const versioned = isOnHost(segment) ? storage.memory : allocate(0);
@@ -408,12 +411,6 @@ export class Storage {
     else this.letGo(!heir);
   }
 
-  private leave(fate: Disposal): void {
-    const { team, name } = this;
-    if (fate === 'pooled' && !team.job.remote.busy) team.noteFreed(name as string);
-    else leaveWindow(team.job, name as string, fate);
-  }
-
   /** Where one-sided calls are under way, the progress thread may still be writing the memory. */
   private releaseAlone(): void {
     const {
@@ -434,7 +431,7 @@ export class Storage {
     if (!this.own) this.usage.borrowers--;
     const discard = unused && this.usage.borrowers === 0 && !this.usage.shown;
     if (unused && !discard && this.own) expectGarbage(this.own.byteLength);
-    if (this.exposed) this.leave(discard && this.own ? this.own.releaseHeld() : 'dropped');
+    if (this.exposed) leave(this.team, this.name as string, discard && this.own ? this.own.releaseHeld() : 'dropped');
     else if (discard) this.releaseAlone();
     this.held = this.header = this.own = undefined;
   }

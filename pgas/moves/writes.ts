@@ -13,8 +13,20 @@ export interface Write {
 
 export class WriteLog {
   count = 0;
+  /** The count when an expression was last built on the memory. */
+  private lastRead = -Infinity;
   private calls?: string[];
   private places?: (Place | undefined)[];
+
+  /** The count, for an expression that may later ask what has been written since. */
+  noteRead(): number {
+    return (this.lastRead = this.count);
+  }
+
+  /** Whether an expression could still ask where the next write went. */
+  get wantsPlace(): boolean {
+    return this.count - this.lastRead < REMEMBERED;
+  }
 
   note(call: string, place?: Place): void {
     const at = this.count++ % REMEMBERED;

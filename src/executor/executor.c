@@ -58,6 +58,8 @@ static void copy_items(char *to, const char *from, const copy_dim *dim, int dims
     uint64_t value;
     memcpy(&value, from, 8);
     for (long i = 0; i < count; i++) ((uint64_t *)to)[i] = value;
+  } else if (item_bytes == 8 && to_step == 8 && from_step == -8) {
+    for (long i = 0; i < count; i++) memcpy(to + 8 * i, from - 8 * i, 8);
   } else if (item_bytes == 4) EACH_ITEM(memcpy(to, from, 4));
   else if (item_bytes == 8) EACH_ITEM(memcpy(to, from, 8));
   else if (item_bytes == 16) EACH_ITEM(memcpy(to, from, 16));

@@ -9,6 +9,7 @@ import { worthThreads } from '../device/threads.js';
 import { unitShape } from '../device/tiles.js';
 import type { Box, Side } from '../memory/box.js';
 import { ELEMENT_BYTES, type Item } from '../memory/items.js';
+import { STREAMING_BYTES } from '../memory/memory.js';
 import { combinations, times } from '../support/lists.js';
 import type { CommandList } from './list.js';
 import { UnitTotals } from './unit-totals.js';
@@ -229,8 +230,8 @@ export function addCopy(
   words[at + COPY.at.numberBytes] = ELEMENT_BYTES[element];
   words[at + COPY.at.parts] = parts;
   words[at + COPY.at.dims] = dims;
-  words[at + COPY.at.isThreaded] =
-    bytes >= (isStrided ? TUNING.longestStridedCopy : TUNING.longestContiguousCopy) ? 1 : 0;
+  const isLong = bytes >= TUNING.longestContiguousCopy && (worthThreads(bytes) || bytes >= STREAMING_BYTES);
+  words[at + COPY.at.isThreaded] = Number(isStrided ? bytes >= TUNING.longestStridedCopy : isLong);
 }
 
 /** Copies a box between two memories of bytes. */

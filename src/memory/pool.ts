@@ -13,6 +13,9 @@ export interface Block {
   destroy: () => void;
 }
 
+const fits = (block: Block, kind: unknown, byteLength: number): boolean =>
+  block.byteLength === byteLength && block.kind === kind && !block.isBusy?.();
+
 export class Pool<T extends Block> {
   /** The oldest first. */
   private readonly blocks: T[] = [];
@@ -34,18 +37,13 @@ export class Pool<T extends Block> {
 
   /** The newest that will do, which is the likeliest to be in the cache. */
   take(kind: unknown, byteLength: number): T | undefined {
-    const at = this.placeOf(kind, byteLength);
+    const at = this.blocks.findLastIndex((block) => fits(block, kind, byteLength));
     return at < 0 ? undefined : this.remove(at);
   }
 
-  has(kind: unknown, byteLength: number): boolean {
-    return this.placeOf(kind, byteLength) >= 0;
-  }
-
-  private placeOf(kind: unknown, byteLength: number): number {
-    return this.blocks.findLastIndex(
-      (block) => block.byteLength === byteLength && block.kind === kind && !block.isBusy?.(),
-    );
+  /** How many `take` could give. */
+  count(kind: unknown, byteLength: number): number {
+    return this.blocks.filter((block) => fits(block, kind, byteLength)).length;
   }
 
   clear(): void {

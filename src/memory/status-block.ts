@@ -1,4 +1,5 @@
 // What this rank is doing, in memory that its threads share. The main thread writes it, so another can tell while that computes.
+import { timeOfEnd } from '../support/event-loop.js';
 import { endSpan, isTracing } from '../support/trace.js';
 
 /** Among its doubles. Times are the process's uptime in seconds, and a `since` is 0 while its state does not hold. */
@@ -81,7 +82,10 @@ export class StatusBlock {
 
   /** For a call that was too short to be entered. */
   noteCallEnded(bytesSent: number): void {
-    if (!this.numbers[FIELD.inCall]) this.enter(undefined, bytesSent);
+    const { numbers } = this;
+    if (numbers[FIELD.inCall]) return;
+    numbers[FIELD.since] = timeOfEnd();
+    numbers[FIELD.bytesSent] = bytesSent;
   }
 
   /** Counts the time until `work` ends as waiting. */

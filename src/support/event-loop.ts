@@ -1,7 +1,8 @@
 // Calls that need no input from outside resolve as microtasks, and a loop of them would never let a timer or a signal in.
+import { uptime } from 'node:process';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
-const LONGEST_TURN_MILLISECONDS = 4;
+const LONGEST_TURN_SECONDS = 0.004;
 
 /** This turn of the event loop: when it was first seen, and its end. */
 let turn: { started: number; ended: Promise<void> } | undefined;
@@ -10,12 +11,17 @@ let turns = 0;
 /** How many turns of the event loop have had calls in them. */
 export const turnCount = (): number => turns;
 
+let lastEnd = 0;
+
+/** The process's uptime, for a call that is ending. `turnIfDue` takes it over, since a clock costs a twentieth of a statement. */
+export const timeOfEnd = (): number => (lastEnd = uptime());
+
 /** Nothing, or a promise of the event loop's next turn if this one has grown long. */
 export function turnIfDue(): Promise<void> | undefined {
-  // Unlike `performance.now`, it has no JavaScript for V8 to compile.
-  const now = Date.now();
+  const now = lastEnd || uptime();
+  lastEnd = 0;
   turn ??= { started: now, ended: nextTurn().then(() => (turns++, (turn = undefined))) };
-  return now - turn.started > LONGEST_TURN_MILLISECONDS || now < turn.started ? turn.ended : undefined;
+  return now - turn.started > LONGEST_TURN_SECONDS ? turn.ended : undefined;
 }
 
 const RESOLVED = Promise.resolve();

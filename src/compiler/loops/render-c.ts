@@ -1,6 +1,7 @@
 // Prints a loop kernel as C, and its instructions in a GPU's dialect of C. A kernel includes no header, so that it compiles quickly, and where only the compiler is installed.
-import type { Element } from '../../memory/items.js';
+import { type Element, ELEMENT_BYTES } from '../../memory/items.js';
 import {
+  allInstructions,
   BIT_OPERATIONS,
   INFIX,
   isConstant,
@@ -11,8 +12,8 @@ import {
   type Constant,
   type Instruction,
   type LoopKernel,
-  type Operation,
   type ScalarType,
+  type Variable,
 } from './loop-ir.js';
 
 export interface Dialect {
@@ -89,7 +90,9 @@ export function combination(
   return `((${b} ${order} ${a})${isFloat({ type }) ? ties : ''} ? ${b} : ${a})`;
 }
 
-function expression(dialect: Dialect, operation: Operation, operands: Atom[]): string {
+type Computation = Extract<Instruction, { kind: 'compute' }>;
+
+function expression(dialect: Dialect, { operation, operands, result }: Computation): string {
   const texts = operands.map((operand) => textOf(dialect, operand));
   const [a, b, c] = texts;
   const float = isFloat(operands[0]);
@@ -121,7 +124,7 @@ function expression(dialect: Dialect, operation: Operation, operands: Atom[]): s
       return `${a} ? ${b} : ${c}`;
     case 'convert':
       // GCC 12 vectorises a choice, but no conversion of a truth value.
-      return operands[0].type === 'bool' && !dialect.atomic ? `${a} ? 1.0 : 0.0` : a;
+      return operands[0].type === 'bool' && isFloat(result) && !dialect.atomic ? `${a} ? 1.0 : 0.0` : a;
     case 'toInt32':
       return `(int)${float ? `to_int64(${a})` : a}`;
     case 'toInt64':
@@ -148,7 +151,7 @@ function statement(dialect: Dialect, instruction: Instruction): string {
   const declare = (result: Atom, value: string): string => `${types[result.type]} ${text(result)} = ${value};`;
   switch (instruction.kind) {
     case 'compute':
-      return declare(instruction.result, expression(dialect, instruction.operation, instruction.operands));
+      return declare(instruction.result, expression(dialect, instruction));
     case 'define':
       return declare(instruction.result, text(instruction.value));
     case 'set':
@@ -186,13 +189,77 @@ function statement(dialect: Dialect, instruction: Instruction): string {
       return block(instruction.body);
     case 'prefetch':
       return `__builtin_prefetch(p${instruction.pointer.id} + ${text(instruction.offset)});`;
-    case 'repeat': {
-      const { counter, count, body, independent, until } = instruction;
-      const sums = independent?.length ? ` reduction(+: ${independent.map(text).join(', ')})` : '';
-      const name = text(counter);
-      return `${independent ? `#pragma omp simd${sums}\n` : ''}for (long long ${name} = 0; ${name} < ${text(count)}${until ? ` && !${text(until)}` : ''}; ${name}++) ${block(body)}`;
-    }
+    case 'repeat':
+      return instruction.independent?.length ? summingLoop(dialect, instruction) : plainLoop(dialect, instruction, '0');
   }
+}
+
+type Repeat = Extract<Instruction, { kind: 'repeat' }>;
+
+function plainLoop(dialect: Dialect, { counter, count, body, independent, until }: Repeat, first: string): string {
+  const text = (atom: Atom): string => textOf(dialect, atom);
+  const sums = independent?.length ? ` reduction(+: ${independent.map(text).join(', ')})` : '';
+  const name = text(counter);
+  const goesOn = `${name} < ${text(count)}${until ? ` && !${text(until)}` : ''}`;
+  const loop = `for (long long ${name} = ${first}; ${goesOn}; ${name}++) ${renderInstructions(dialect, body)}`;
+  return independent ? `#pragma omp simd${sums}\n${loop}` : loop;
+}
+
+/** Whether all that the body adds to the total are truth values. */
+function onlyCounts(body: Instruction[], total: Variable): boolean {
+  const all = allInstructions(body);
+  const truths = new Set<Atom>();
+  const isTruth = (atom: Atom): boolean => atom.type === 'bool' || truths.has(atom);
+  for (const one of all) {
+    const converts = one.kind === 'compute' && one.operation === 'convert';
+    if ((converts && isTruth(one.operands[0])) || (one.kind === 'define' && isTruth(one.value))) truths.add(one.result);
+  }
+  for (const one of all) if (one.kind === 'set' && truths.has(one.result)) return false;
+  return all.every((one) => one.kind !== 'accumulate' || one.total !== total || isTruth(one.value));
+}
+
+const VECTOR_BYTES = 32;
+const SHORTEST_LANED_ROW = 128;
+
+/**
+ * A compiler keeps a sum in one vector, so that each addition waits for the last. A long row is summed in so many lanes
+ * instead: enough for a whole vector of its narrowest numbers. Nothing, if those would not fit the registers.
+ */
+function lanesOf({ body, independent = [] }: Repeat): number | undefined {
+  const widths = allInstructions(body).map((one) => ('pointer' in one ? ELEMENT_BYTES[one.pointer.element] : 8));
+  const lanes = Math.max(VECTOR_BYTES / Math.min(...widths), independent.length === 1 ? 16 : 8);
+  return lanes * independent.length <= 32 ? lanes : undefined;
+}
+
+function summingLoop(dialect: Dialect, repeat: Repeat): string {
+  const { counter, count, body, independent = [] } = repeat;
+  const lanes = lanesOf(repeat);
+  if (!lanes) return plainLoop(dialect, repeat, '0');
+  const { types } = dialect;
+  const forSums = (line: (name: string, total: Variable) => string): string =>
+    independent.map((total) => line(textOf(dialect, total), total)).join('\n');
+  const laneType = (total: Variable): string =>
+    total.type === 'i64' && onlyCounts(body, total) ? types.u32 : types[total.type];
+  const eachLane = `for (int lane = 0; lane < ${lanes}; lane++)`;
+  return `{
+long long first = 0;
+if (${textOf(dialect, count)} >= ${SHORTEST_LANED_ROW}) {
+${forSums((name, total) => `${laneType(total)} lanes_${name}[${lanes}] = {0};`)}
+for (; first + ${lanes} <= ${textOf(dialect, count)}; first += ${lanes})
+#pragma omp simd
+${eachLane} {
+long long ${textOf(dialect, counter)} = first + lane;
+${forSums((name, { type }) => `${types[type]} ${name} = lanes_${name}[lane];`)}
+${renderInstructions(dialect, body)}
+${forSums((name) => `lanes_${name}[lane] = ${name};`)}
+}
+#pragma omp simd reduction(+: ${independent.map((total) => textOf(dialect, total)).join(', ')})
+${eachLane} {
+${forSums((name) => `${name} += lanes_${name}[lane];`)}
+}
+}
+${plainLoop(dialect, repeat, 'first')}
+}`;
 }
 
 export const renderC = ({ tiles, count, instructions }: LoopKernel): string =>

@@ -2,7 +2,6 @@
 #include <stdint.h>
 #include <string.h>
 
-// In the order of UPDATES in updates.ts, and of KINDS in update.ts.
 enum { PREFETCH_AHEAD = 48 };
 
 #ifdef __x86_64__
@@ -103,6 +102,12 @@ DEFINE_LOAD(64)
     statement;                                                                                          \
   }
 
+static void add_doubles_alone(int64_t count, char *base, const double *offsets, const char *values) {
+  FOR_EACH_LISTED(*(double *)to += ((item){.u64 = value}).f64[0])
+}
+
+static void replace_words_alone(int64_t count, char *base, const double *offsets, const char *values) { FOR_EACH_LISTED(*to = value) }
+
 static void update_integers(int update, int alone, int64_t count, char *base, const double *offsets, const char *values) {
   for (int64_t i = 0; i < count && i < PREFETCH_AHEAD; i++) __builtin_prefetch(base + (int64_t)offsets[i], 1);
   if (alone && update == UPDATE_XOR) FOR_EACH_LISTED(*to ^= value)
@@ -122,6 +127,8 @@ static napi_value update_listed(napi_env env, napi_callback_info info) {
   const double *offsets = (double *)(intptr_t)n[4];
   if ((kind == I64 || kind == U64) && !old && (update == UPDATE_XOR || update == UPDATE_SUM))
     return update_integers(update, n[7], count, base, offsets, values), NULL;
+  if (n[7] && !old && kind == F64 && update == UPDATE_SUM) return add_doubles_alone(count, base, offsets, values), NULL;
+  if (n[7] && !old && bytes == 8 && update == UPDATE_REPLACE) return replace_words_alone(count, base, offsets, values), NULL;
   if (update == UPDATE_KEEP && old && bytes == 4) return load_32(count, base, offsets, old), NULL;
   if (update == UPDATE_KEEP && old && bytes == 8) return load_64(count, base, offsets, old), NULL;
   for (int64_t i = 0; i < count; i++) {

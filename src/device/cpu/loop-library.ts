@@ -11,6 +11,7 @@ const FLAGS = [
   '-O2',
   '-fopenmp-simd',
   '-ftree-vectorize',
+  '-fpeel-loops',
   '-fno-math-errno',
   '-fno-trapping-math',
   '-ffp-contract=off',

@@ -67,7 +67,8 @@ void add_copy(binder *b, const packed_site *site, const region *where, const str
   }
   const bool is_strided = count > 1 && (dims[count - 1].dst != site->parts || (dims[count - 1].src != site->parts && dims[count - 1].src));
   copy->number_bytes = number_bytes_of(site), copy->parts = site->parts, copy->dims = count;
-  copy->is_threaded = items * site->parts * copy->number_bytes >= (is_strided ? LONGEST_STRIDED_COPY : LONGEST_CONTIGUOUS_COPY);
+  const double bytes = items * site->parts * copy->number_bytes;
+  copy->is_threaded = is_strided ? bytes >= LONGEST_STRIDED_COPY : bytes >= LONGEST_CONTIGUOUS_COPY && isfinite(b->request->threaded_bytes);
 }
 
 typedef struct {
