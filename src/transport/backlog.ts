@@ -1,9 +1,8 @@
 // What a transfer has yet to send to one peer, and its cutting into frames.
 import { copyBoxes } from '../device/access.js';
 import { type Memory } from '../memory/memory.js';
-import { itemCount, packBox, patching, type Box, type Side } from '../memory/box.js';
-import { MAX_BOXES_A_FRAME, MAX_PAYLOAD_BYTES } from './protocol.js';
-import { hasLongRuns } from './websocket/links/runs.js';
+import { itemCount, packBox, patching, type Box } from '../memory/box.js';
+import { MAX_BOXES_A_FRAME } from './protocol.js';
 
 interface Feed {
   band: number;
@@ -23,6 +22,12 @@ export interface Chunk {
   ends: (() => void)[];
 }
 
+/** The most bytes of a chunk, and of each box in it. */
+export interface ChunkLimits {
+  chunkBytes: number;
+  boxBytes: number;
+}
+
 function* patchesOf(boxes: Box[], maxItems: number): Generator<Box, undefined> {
   for (const box of boxes) {
     const { count, patch } = patching(box, maxItems);
@@ -36,8 +41,7 @@ export class Backlog {
 
   constructor(
     private readonly itemBytes: number,
-    private readonly chunkBytes: number,
-    private readonly isOnHost: boolean,
+    private readonly limitsFor: (boxes: Box[]) => ChunkLimits,
   ) {}
 
   get isEmpty(): boolean {
@@ -45,11 +49,8 @@ export class Backlog {
   }
 
   add(boxes: Box[], band: number, written: () => void): void {
-    const { itemBytes } = this;
-    const areLong = (side: Side): boolean => this.isOnHost && boxes.every((box) => hasLongRuns(box, side, itemBytes));
-    // What a kernel packs or places stays in the cache: the whole frame in the one case, and each box in the other.
-    const limit = areLong('src') ? MAX_PAYLOAD_BYTES : this.chunkBytes;
-    const patches = patchesOf(boxes, (areLong('dst') ? limit : this.chunkBytes) / itemBytes);
+    const { chunkBytes: limit, boxBytes } = this.limitsFor(boxes);
+    const patches = patchesOf(boxes, boxBytes / this.itemBytes);
     const place = this.feeds.findLastIndex((feed) => feed.band <= band) + 1;
     this.feeds.splice(place, 0, { band, limit, patches, next: patches.next().value, written });
   }

@@ -6,7 +6,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { LINE_BYTES = 64, MOST_LEAD_BYTES = 24, POLLS_A_CLOCK = 512 };
+enum { LINE_BYTES = 64, MOST_LEAD_BYTES = 24, RING_POLLS_A_CLOCK = 512, FABRIC_POLLS_A_CLOCK = 32 };
 enum { SENT, RECEIVED };
 
 static uint32_t *numbers_of(route *way) { return (uint32_t *)&way->numbers; }
@@ -149,7 +149,7 @@ const char *await_record(list_run *run, route *way, record expected) {
   double started = 0, waited = 0;
   for (int polls = 1; waited <= run->patience; polls++) {
     if (find(run, way, expected, &body) != NOTHING_YET) break;
-    if (way->ring_in && polls % POLLS_A_CLOCK) continue;
+    if (way->ring_in ? polls % RING_POLLS_A_CLOCK : way->fabric_find && polls % FABRIC_POLLS_A_CLOCK) continue;
     const double now = seconds();
     if (!started) started = now;
     waited = now - started;

@@ -14,7 +14,12 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { RECORD_TAG = 0, NOT_A_TRANSFER = -1 };
+enum { RECORD_TAG = 0, LONG_RECORD_TAG = 1, NOT_A_TRANSFER = -1 };
+/**
+ * A receive is always posted for the next record, since one that MPI has to set aside takes twice as long. In the place of
+ * a longer record goes its size, which is shorter than any record.
+ */
+enum { LANDING_BYTES = 1 << 16 };
 /** The microseconds between two of the helper's polls. */
 enum { SHORTEST_NAP = 30, BUSY_NAP = 1000, IDLE_NAP = 20000 };
 
@@ -46,6 +51,9 @@ static int size, bell;
 static queue *arrived;
 static long arrived_count, nap = SHORTEST_NAP;
 static operation *pending, *completed;
+static char landing[LANDING_BYTES];
+static MPI_Request next_record;
+static bool is_posted;
 /** Whether the rank has asked to be woken, and whether it has polled since the helper last did. */
 static bool is_asleep, has_polled, is_closing;
 
@@ -55,16 +63,25 @@ static void *allocate(size_t bytes) {
   return memory;
 }
 
+static void post_receive(void) {
+  if (!is_posted) MPI_Start(&next_record);
+  is_posted = true;
+}
+
 static bool receive_record(void) {
-  int is_there, bytes;
-  MPI_Message message;
+  int is_there, count;
   MPI_Status status;
-  MPI_Improbe(MPI_ANY_SOURCE, RECORD_TAG, comm, &is_there, &message, &status);
+  post_receive();
+  MPI_Test(&next_record, &is_there, &status);
   if (!is_there) return false;
-  MPI_Get_count(&status, MPI_BYTE, &bytes);
+  is_posted = false;
+  MPI_Get_count(&status, MPI_BYTE, &count);
+  size_t bytes = count;
+  if (count == sizeof bytes) memcpy(&bytes, landing, sizeof bytes);
   record *one = allocate(sizeof *one + bytes);
   *one = (record){NULL, bytes};
-  MPI_Mrecv(one->data, bytes, MPI_BYTE, &message, MPI_STATUS_IGNORE);
+  if (bytes <= LANDING_BYTES) memcpy(one->data, landing, bytes);
+  else MPI_Recv(one->data, bytes, MPI_BYTE, status.MPI_SOURCE, LONG_RECORD_TAG, comm, MPI_STATUS_IGNORE);
   queue *from = &arrived[status.MPI_SOURCE];
   *(from->first ? &from->last->next : &from->first) = one;
   from->last = one;
@@ -154,6 +171,7 @@ int fabric_open(int *place, long bell_fd) {
   place[1] = size;
   if (level < MPI_THREAD_SERIALIZED) return false;
   bell = bell_fd;
+  MPI_Recv_init(landing, LANDING_BYTES, MPI_BYTE, MPI_ANY_SOURCE, RECORD_TAG, comm, &next_record);
   arrived = memset(allocate(size * sizeof *arrived), 0, size * sizeof *arrived);
   sigset_t all, before;
   sigfillset(&all);
@@ -163,16 +181,28 @@ int fabric_open(int *place, long bell_fd) {
   return !failure;
 }
 
-record_sender fabric_send;
-void fabric_send(long peer, const char *head, size_t head_bytes, const char *body, size_t body_bytes) {
+static operation *copy_of(const void *head, size_t head_bytes, const char *body, size_t body_bytes) {
   operation *one = allocate(sizeof *one + head_bytes + body_bytes);
   one->transfer = NOT_A_TRANSFER;
   memcpy(one->data, head, head_bytes);
   if (body_bytes) memcpy(one->data + head_bytes, body, body_bytes);
-  pthread_mutex_lock(&lock);
-  MPI_Isend(one->data, head_bytes + body_bytes, MPI_BYTE, peer, RECORD_TAG, comm, &one->request);
+  return one;
+}
+
+static void send_copy(operation *one, size_t bytes, long peer, int tag) {
+  MPI_Isend(one->data, bytes, MPI_BYTE, peer, tag, comm, &one->request);
   if (has_ended(one)) free(one);
   else add_pending(one);
+}
+
+record_sender fabric_send;
+void fabric_send(long peer, const char *head, size_t head_bytes, const char *body, size_t body_bytes) {
+  const size_t bytes = head_bytes + body_bytes;
+  operation *one = copy_of(head, head_bytes, body, body_bytes);
+  pthread_mutex_lock(&lock);
+  if (bytes > LANDING_BYTES) send_copy(copy_of(&bytes, sizeof bytes, NULL, 0), sizeof bytes, peer, RECORD_TAG);
+  send_copy(one, bytes, peer, bytes > LANDING_BYTES ? LONG_RECORD_TAG : RECORD_TAG);
+  post_receive();
   pthread_mutex_unlock(&lock);
 }
 
@@ -262,6 +292,9 @@ void fabric_close(long finalizes, long seconds) {
   MPI_Ibarrier(comm, &barrier);
   while (!have_all_come) receive_record(), test_pending(), MPI_Test(&barrier, &have_all_come, MPI_STATUS_IGNORE);
   while (receive_record()) continue;
+  MPI_Cancel(&next_record);
+  MPI_Wait(&next_record, MPI_STATUS_IGNORE);
+  MPI_Request_free(&next_record);
   MPI_Finalize();
   alarm(0);
 }

@@ -12,8 +12,8 @@ import type { PreparedRoutes, Routes, Transport } from '../transport.js';
 import type { MpiLibrary } from './library.js';
 import { FabricRequest } from './requests.js';
 
-/** Every library has the tags up to this one. Records have 0. */
-const LAST_TAG = 32767;
+/** Those of transfers. Records have the lower ones, and not every library has higher ones. */
+const TAGS = { first: 2, last: 32767 };
 const SPACE_BYTES = 2 ** 19;
 /** A payload up to this size is copied behind its head, which is quicker than finding its address. */
 const COPIED_BYTES = 2 ** 12;
@@ -113,7 +113,8 @@ export class Fabric implements Transport {
 
   /** The tag for the next transfer to the peer. */
   nextTag(peer: number): number {
-    return (this.lastTags[peer] = ((this.lastTags[peer] ?? 0) % LAST_TAG) + 1);
+    const last = this.lastTags[peer] ?? TAGS.last;
+    return (this.lastTags[peer] = last === TAGS.last ? TAGS.first : last + 1);
   }
 
   /** Its end is a message from this rank to itself, so it is polled for, and fails, as any message does. */

@@ -7,7 +7,7 @@ import { isOnHost, type Memory } from '../../memory/memory.js';
 import { deferred, type Deferred } from '../../support/deferred.js';
 import { sum } from '../../support/lists.js';
 import { endSpan } from '../../support/trace.js';
-import { Backlog, type Chunk, pack } from '../backlog.js';
+import { Backlog, type Chunk, type ChunkLimits, pack } from '../backlog.js';
 import { checkBox, type FlatBox, flatten } from '../protocol.js';
 import {
   bytesIn,
@@ -24,6 +24,8 @@ type Announcement = [tag?: number, band?: string, boxes?: FlatBox[]];
 
 /** How many chunks may be on their way to each partner. */
 const CHUNKS_A_PARTNER = 4;
+/** A receiver that cannot take a chunk in place needs a buffer of this size. */
+const LONGEST_CHUNK_BYTES = 2 ** 26;
 const ignore = (): void => {};
 
 interface Outflow {
@@ -68,7 +70,7 @@ export class FabricRequest implements ExchangeRequest {
     const { item, sends, receives } = routes;
     this.itemBytes = itemBytesOf(item);
     for (const part of sends) {
-      const backlog = new Backlog(this.itemBytes, options.chunkBytes, isOnHost(src));
+      const backlog = new Backlog(this.itemBytes, (boxes) => this.limitsFor(boxes));
       const { peer } = part;
       this.outflows.set(peer, { peer, backlog, unsentBytes: bytesIn([part], item), underWay: 0, ended: deferred() });
     }
@@ -86,6 +88,19 @@ export class FabricRequest implements ExchangeRequest {
         )
       : this.begin();
     this.completed.catch(ignore);
+  }
+
+  /** A long run on both sides goes in one piece. Anything else is packed or placed, and should stay in the cache meanwhile. */
+  private limitsFor(boxes: Box[]): ChunkLimits {
+    const { itemBytes } = this;
+    const runBytesOf = ({ dims }: Box): number => {
+      const inner = dims.at(-1);
+      return inner?.src === itemBytes && inner.dst === itemBytes ? inner.count * itemBytes : 0;
+    };
+    const mayGoInPlace = isOnHost(this.src) && this.options.update === 'replace';
+    const run = boxes.reduce((least, box) => Math.min(least, runBytesOf(box)), mayGoInPlace ? LONGEST_CHUNK_BYTES : 0);
+    const chunkBytes = Math.max(run, this.options.chunkBytes);
+    return { chunkBytes, boxBytes: chunkBytes };
   }
 
   private nameOf(band: number): string {

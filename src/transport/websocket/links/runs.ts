@@ -2,6 +2,8 @@
 import { doublesFor } from '../../../support/lists.js';
 import { bytesOf, isOnHost, type Memory } from '../../../memory/memory.js';
 import { forEachOffset, itemsIn, type Box, type Side } from '../../../memory/box.js';
+import type { ChunkLimits } from '../../backlog.js';
+import { MAX_PAYLOAD_BYTES } from '../../protocol.js';
 
 /** The system moves shorter runs more slowly than our kernels pack and place them. */
 const SHORTEST_RUN_BYTES = 2 ** 11;
@@ -27,7 +29,7 @@ export const oneRun = (memory: Memory): Runs => ({
   bytes: memory.byteLength,
 });
 
-export function hasLongRuns({ dims }: Box, side: Side, itemBytes: number): boolean {
+function hasLongRuns({ dims }: Box, side: Side, itemBytes: number): boolean {
   const inner = dims.at(-1);
   return inner?.[side] === itemBytes && inner.count * itemBytes >= SHORTEST_RUN_BYTES;
 }
@@ -60,4 +62,11 @@ export function piecesOf({ memory, spans, bytes }: Runs, start = 0, stop = bytes
     }
   }
   return pieces;
+}
+
+/** What a kernel packs or places stays within `cachedBytes`: the whole frame in the one case, and each box in the other. */
+export function frameLimits(boxes: Box[], itemBytes: number, cachedBytes: number, isFromHost: boolean): ChunkLimits {
+  const areLong = (side: Side): boolean => isFromHost && boxes.every((box) => hasLongRuns(box, side, itemBytes));
+  const chunkBytes = areLong('src') ? MAX_PAYLOAD_BYTES : cachedBytes;
+  return { chunkBytes, boxBytes: areLong('dst') ? chunkBytes : cachedBytes };
 }

@@ -12,7 +12,7 @@ import type { PeerBoxes } from '../../transport.js';
 import { Backlog, inGroups, pack } from '../../backlog.js';
 import type { Transfer } from '../progress/commands.js';
 import { ReceiveBuffer } from '../links/frames.js';
-import { oneRun, runsOf } from '../links/runs.js';
+import { frameLimits, oneRun, runsOf } from '../links/runs.js';
 import type { Mesh } from '../mesh/mesh.js';
 import type { Payload } from '../links/carrier.js';
 
@@ -111,7 +111,7 @@ export class Transfers {
       writing: false,
       lent: false,
       unsentBytes: bytes,
-      backlog: new Backlog(itemBytes, transfer.chunkBytes, isFromHost),
+      backlog: new Backlog(itemBytes, (boxes) => frameLimits(boxes, itemBytes, transfer.chunkBytes, isFromHost)),
     }));
     const awaited = new Map(receives.map(({ peer, bytes }) => [peer, { bytes }]));
     const awaitedBands = new Map(transfer.bands?.bytes.map((bytes, band) => [bandName(transfer, band), { bytes }]));
