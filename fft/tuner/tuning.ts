@@ -30,12 +30,17 @@ export const roughPartBytes = ({ meanBytes }: Layout): number => 2 ** Math.round
 
 /**
  * Each tile and each frame interrupts the computing, so both are large. Within a host there is no wait for a link to hide,
- * and a tile only has to be sent before it leaves the cache.
+ * and a tile only has to be sent before it leaves the cache. MPI copies long rows there just once, and tiles would cut them.
  */
-const defaultsFor = ({ isLocal }: Team, input: Layout): FullTuning => ({
+function tileBytesFor({ isLocal, transport }: Team, input: Layout): number {
+  if (!isLocal) return clamp(roughPartBytes(input) / 16, 2 ** 21, 2 ** 23);
+  return transport === 'mpi' ? Infinity : 2 ** 24;
+}
+
+const defaultsFor = (team: Team, input: Layout): FullTuning => ({
   gatherBytes: DEFAULT_GATHER_BYTES,
   packing: 'auto',
-  tileBytes: isLocal ? 2 ** 24 : clamp(roughPartBytes(input) / 16, 2 ** 21, 2 ** 23),
+  tileBytes: tileBytesFor(team, input),
   chunkBytes: 2 ** 20,
 });
 

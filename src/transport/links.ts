@@ -5,7 +5,7 @@ export { ReceiveBuffer } from './websocket/links/frames.js';
 export { type Difference, HandshakeError, type Identity } from './websocket/links/handshake.js';
 export { Link } from './websocket/links/link.js';
 export { RefusalLog } from './websocket/links/refusals.js';
-export { oneRun } from './websocket/links/runs.js';
+export { oneRun } from './runs.js';
 export type { Certificates } from './websocket/links/secure-socket.js';
 export { dial, listen, type Listen, type Tls } from './websocket/links/sockets.js';
 export { serveLinks } from './websocket/progress/serve-links.js';

@@ -30,7 +30,7 @@ export class Fabric implements Transport {
   private readonly bell: Socket;
   private readonly lastTags: number[] = [];
   /** They are kept from the garbage collector while MPI uses them. */
-  private readonly transfers = new Map<number, Memory>();
+  private readonly transfers = new Map<number, { pieces: Memory[]; left: number }>();
   private lastTransfer = 0;
   /** Reused, so that MPI can keep them registered. */
   private readonly spareBuffers: Uint8Array[] = [];
@@ -99,6 +99,7 @@ export class Fabric implements Transport {
     let found = false;
     for (let peer; wantsMore() && (peer = library.call('sender')) >= 0;) found = this.pollPeer(peer);
     for (let transfer; transfers.size > 0 && (transfer = library.call('completed')) >= 0; found = true) {
+      if (--(transfers.get(transfer) as { left: number }).left > 0) continue;
       transfers.delete(transfer);
       this.counts[RECEIVED]++;
       side.send(side.rank, `\0transfer ${transfer}`, NOTHING);
@@ -117,12 +118,13 @@ export class Fabric implements Transport {
     return (this.lastTags[peer] = last === TAGS.last ? TAGS.first : last + 1);
   }
 
-  /** Its end is a message from this rank to itself, so it is polled for, and fails, as any message does. */
-  transfer(direction: 'send' | 'receive', peer: number, tag: number, memory: Memory): Promise<unknown> {
+  /** Both sides cut it into the same pieces. Its end is a message from this rank to itself, so it is polled for, and fails, as any message does. */
+  transfer(direction: 'send' | 'receive', peer: number, tag: number, pieces: Memory[]): Promise<unknown> {
     const transfer = (this.lastTransfer = (this.lastTransfer + 1) % 2 ** 31);
-    this.transfers.set(transfer, memory);
+    this.transfers.set(transfer, { pieces, left: pieces.length });
     this.counts[SENT]++;
-    this.library.call('start', Number(direction === 'send'), peer, tag, addressOf(memory), memory.byteLength, transfer);
+    for (const piece of pieces)
+      this.library.call('start', Number(direction === 'send'), peer, tag, addressOf(piece), piece.byteLength, transfer);
     return this.side.receive(this.side.rank, `\0transfer ${transfer}`);
   }
 

@@ -1,5 +1,5 @@
 // An exchange on the fabric. The sender cuts its boxes into chunks, and announces each in a message that says where it belongs.
-// Either side uses the array itself for a chunk that is contiguous there, and a buffer for any other.
+// Either side uses the array itself for a chunk that is contiguous there or has long rows, and a buffer for any other.
 import { copyBoxes, updateBox } from '../../device/access.js';
 import { type Box, itemCount, itemsIn, packBox, packedInTurn, type Side } from '../../memory/box.js';
 import { itemBytesOf } from '../../memory/items.js';
@@ -9,6 +9,7 @@ import { sum } from '../../support/lists.js';
 import { endSpan } from '../../support/trace.js';
 import { Backlog, type Chunk, type ChunkLimits, pack } from '../backlog.js';
 import { checkBox, type FlatBox, flatten } from '../protocol.js';
+import { piecesOf, runsOf } from '../runs.js';
 import {
   bytesIn,
   type ExchangeRequest,
@@ -20,12 +21,12 @@ import {
 import type { Fabric } from './fabric.js';
 
 /** Without a tag, it says that the sender has given up. */
-type Announcement = [tag?: number, band?: string, boxes?: FlatBox[]];
+type Announcement = [tag?: number, band?: string, boxes?: FlatBox[], isByRows?: boolean];
 
 /** How many chunks may be on their way to each partner. */
 const CHUNKS_A_PARTNER = 4;
-/** A receiver that cannot take a chunk in place needs a buffer of this size. */
-const LONGEST_CHUNK_BYTES = 2 ** 26;
+/** A run of `fewestBytes` on both sides is a message of its own. A receiver that cannot take such a chunk in place needs a buffer for it. */
+const IN_PLACE = { fewestBytes: 2 ** 15, runs: 64, mostBytes: 2 ** 26 };
 const ignore = (): void => {};
 
 interface Outflow {
@@ -47,6 +48,28 @@ function runOf(memory: Memory, boxes: Box[], side: Side, itemBytes: number): Mem
   }
   if (isOnHost(memory))
     return { buffer: memory.buffer, byteOffset: memory.byteOffset + start, byteLength: end - start };
+}
+
+/** In bytes, of what is contiguous on both sides. */
+function shortestRunOf(boxes: Box[], itemBytes: number): number {
+  const runOfBox = ({ dims }: Box): number => {
+    const inner = dims.at(-1);
+    return inner?.src === itemBytes && inner.dst === itemBytes ? inner.count * itemBytes : 0;
+  };
+  return boxes.reduce((least, box) => Math.min(least, runOfBox(box)), Infinity);
+}
+
+/** One side of the boxes as MPI's messages: one for each row, or else one for all. Nothing, if it does not lie so. */
+function piecesInPlace(
+  memory: Memory,
+  boxes: Box[],
+  side: Side,
+  itemBytes: number,
+  isByRows: boolean,
+): Memory[] | undefined {
+  const rows = isByRows ? runsOf(memory, boxes, side, itemBytes) : undefined;
+  const whole = isByRows ? undefined : runOf(memory, boxes, side, itemBytes);
+  return rows ? piecesOf(rows) : whole && [whole];
 }
 
 export class FabricRequest implements ExchangeRequest {
@@ -90,16 +113,12 @@ export class FabricRequest implements ExchangeRequest {
     this.completed.catch(ignore);
   }
 
-  /** A long run on both sides goes in one piece. Anything else is packed or placed, and should stay in the cache meanwhile. */
+  /** What is packed or placed should stay in the cache meanwhile. */
   private limitsFor(boxes: Box[]): ChunkLimits {
-    const { itemBytes } = this;
-    const runBytesOf = ({ dims }: Box): number => {
-      const inner = dims.at(-1);
-      return inner?.src === itemBytes && inner.dst === itemBytes ? inner.count * itemBytes : 0;
-    };
-    const mayGoInPlace = isOnHost(this.src) && this.options.update === 'replace';
-    const run = boxes.reduce((least, box) => Math.min(least, runBytesOf(box)), mayGoInPlace ? LONGEST_CHUNK_BYTES : 0);
-    const chunkBytes = Math.max(run, this.options.chunkBytes);
+    const { itemBytes, options } = this;
+    const run = isOnHost(this.src) && options.update === 'replace' ? shortestRunOf(boxes, itemBytes) : 0;
+    const chunkBytes =
+      run < IN_PLACE.fewestBytes ? options.chunkBytes : Math.min(IN_PLACE.runs * run, IN_PLACE.mostBytes);
     return { chunkBytes, boxBytes: chunkBytes };
   }
 
@@ -140,15 +159,16 @@ export class FabricRequest implements ExchangeRequest {
     const { fabric, src, itemBytes } = this;
     const { peer } = outflow;
     const started = performance.now();
-    const run = runOf(src, chunk.patches, 'src', itemBytes);
-    const buffer = run ? undefined : fabric.takeBuffer(chunk.bytes);
-    const payload = run ?? pack(chunk, src, itemBytes, buffer as Uint8Array);
+    const isByRows = isOnHost(src) && shortestRunOf(chunk.patches, itemBytes) >= IN_PLACE.fewestBytes;
+    const inPlace = piecesInPlace(src, chunk.patches, 'src', itemBytes, isByRows);
+    const buffer = inPlace ? undefined : fabric.takeBuffer(chunk.bytes);
+    const payload = inPlace ?? [pack(chunk, src, itemBytes, buffer as Uint8Array)];
     if (buffer) this.packSeconds += endSpan('pack', started, chunk.bytes);
     const tag = fabric.nextTag(peer);
     outflow.unsentBytes -= chunk.bytes;
     outflow.underWay++;
     this.underWay++;
-    this.announce(peer, [tag, this.nameOf(chunk.band), chunk.patches.map(flatten)]);
+    this.announce(peer, [tag, this.nameOf(chunk.band), chunk.patches.map(flatten), isByRows]);
     await fabric.transfer('send', peer, tag, payload);
     if (buffer) fabric.giveBack(buffer);
     outflow.underWay--;
@@ -164,25 +184,29 @@ export class FabricRequest implements ExchangeRequest {
     let left = itemsIn(part.boxes);
     while (left > 0) {
       const message = await fabric.side.receive(part.peer, `${this.options.key} chunk`);
-      const [tag, band = '', flat = []] = JSON.parse(new TextDecoder().decode(message)) as Announcement;
+      const [tag, band = '', flat = [], isByRows = false] = JSON.parse(
+        new TextDecoder().decode(message),
+      ) as Announcement;
       if (!tag) break;
       const boxes = flat.map((box) => checkBox(box, 'dst', itemBytes, dst.byteLength));
       left -= itemsIn(boxes);
-      chunks.push(this.receive(part.peer, tag, band, boxes));
+      chunks.push(this.receive(part.peer, tag, band, boxes, isByRows));
       chunks[chunks.length - 1].catch(ignore);
     }
     await Promise.all(chunks);
     if (left > 0 && !this.isCancelled) throw incompleteMove(part.peer);
   }
 
-  private async receive(peer: number, tag: number, bandName: string, boxes: Box[]): Promise<void> {
+  private async receive(peer: number, tag: number, bandName: string, boxes: Box[], isByRows: boolean): Promise<void> {
     const { fabric, itemBytes } = this;
     const bytes = itemsIn(boxes) * itemBytes;
-    const run = this.options.update === 'replace' && !this.isCancelled && runOf(this.dst, boxes, 'dst', itemBytes);
-    if (run) await fabric.transfer('receive', peer, tag, run);
+    const mayBeInPlace = this.options.update === 'replace' && !this.isCancelled;
+    const inPlace = mayBeInPlace && piecesInPlace(this.dst, boxes, 'dst', itemBytes, isByRows);
+    if (inPlace) await fabric.transfer('receive', peer, tag, inPlace);
     else {
       const buffer = fabric.takeBuffer(bytes);
-      await fabric.transfer('receive', peer, tag, buffer.subarray(0, bytes));
+      const pieces = piecesInPlace(buffer, packedInTurn(boxes, 'src', itemBytes), 'src', itemBytes, isByRows);
+      await fabric.transfer('receive', peer, tag, pieces as Memory[]);
       if (!this.isCancelled) this.unpack(boxes, buffer);
       fabric.giveBack(buffer);
     }

@@ -5,7 +5,7 @@ import { recordBytes, RecordSpace } from '../../../src/transport/records.js';
 import { FrameReader, ReceiveBuffer, writeLead } from '../../../src/transport/websocket/links/frames.js';
 import { diallerSide, HandshakeError, listenerSide } from '../../../src/transport/websocket/links/handshake.js';
 import { headerAt, headOf } from '../../../src/transport/websocket/links/link.js';
-import { oneRun } from '../../../src/transport/websocket/links/runs.js';
+import { oneRun } from '../../../src/transport/runs.js';
 import { checkBox, checkHeader, ProtocolError } from '../../../src/transport/protocol.js';
 
 const holds = (numRuns, ...parts) => fc.assert(fc.property(...parts), { seed: 20261224, numRuns });

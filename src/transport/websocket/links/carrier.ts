@@ -6,7 +6,7 @@ import { padToWords } from '../../records.js';
 import { errorFor, type Stream } from '../stream/stream.js';
 import type { FrameReader, ReceiveBuffer } from './frames.js';
 import { readingInto } from './reading-into.js';
-import { oneRun, piecesOf, type Runs } from './runs.js';
+import { oneRun, piecesOf, type Runs } from '../../runs.js';
 
 export type Payload = Uint8Array | Runs;
 

@@ -3,7 +3,7 @@
 // proxies from web pages, and would cost a pass over the data at each end.
 import { MAX_HEADER_BYTES, MAX_PAYLOAD_BYTES, ProtocolError } from '../../protocol.js';
 import { RECORD_HEADER_BYTES, spaceOf, type RecordSpace } from '../../records.js';
-import { piecesOf, type Runs } from './runs.js';
+import { piecesOf, type Runs } from '../../runs.js';
 
 const FINAL_BINARY = 0x82;
 export const MAX_LEAD_BYTES = 24;

@@ -4,7 +4,7 @@ import { checkHeader, type Header, ProtocolError } from '../../protocol.js';
 import { padToWords, RECORD_HEADER_BYTES, type RecordSpace, spaceOf } from '../../records.js';
 import { type Carrier, lengthOf, NativeCarrier, type Payload, PortableCarrier } from './carrier.js';
 import { FrameReader, ReceiveBuffer, MAX_LEAD_BYTES, writeLead } from './frames.js';
-import { oneRun } from './runs.js';
+import { oneRun } from '../../runs.js';
 import { streamOf } from './secure-socket.js';
 
 // Records would have the decoder compile code from the peer's keys.

@@ -20,7 +20,7 @@ import { HandshakeError, type Identity } from '../links/handshake.js';
 import { Link, NO_PAYLOAD, type LinkEvents } from '../links/link.js';
 import { dial, type Purpose } from '../links/sockets.js';
 import type { Payload } from '../links/carrier.js';
-import { piecesOf } from '../links/runs.js';
+import { piecesOf } from '../../runs.js';
 
 /** A link is dead after this many heartbeats of silence. Counting them lets a whole job be suspended and resumed. */
 export const HEARTBEAT_TICKS = 6;

@@ -5,7 +5,7 @@ import { EVENT, ORDER, OUTCOME } from '../../../abi/streams.js';
 import { addressOf } from '../../../memory/memory.js';
 import { addon, type StreamCalls } from '../../../support/addon.js';
 import { ProtocolError } from '../../protocol.js';
-import type { Runs } from '../links/runs.js';
+import type { Runs } from '../../runs.js';
 
 /** A Unix socket's buffer does not grow by itself, and at first holds less than a frame. */
 const PIPE_BUFFER_BYTES = 2 ** 20;

@@ -12,7 +12,7 @@ import type { PeerBoxes } from '../../transport.js';
 import { Backlog, inGroups, pack } from '../../backlog.js';
 import type { Transfer } from '../progress/commands.js';
 import { ReceiveBuffer } from '../links/frames.js';
-import { frameLimits, oneRun, runsOf } from '../links/runs.js';
+import { frameLimits, oneRun, runsOf } from '../../runs.js';
 import type { Mesh } from '../mesh/mesh.js';
 import type { Payload } from '../links/carrier.js';
 

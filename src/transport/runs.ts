@@ -1,9 +1,9 @@
-// Stretches of memory that a socket writes from or reads into, with no copy between.
-import { doublesFor } from '../../../support/lists.js';
-import { bytesOf, isOnHost, type Memory } from '../../../memory/memory.js';
-import { forEachOffset, itemsIn, type Box, type Side } from '../../../memory/box.js';
-import type { ChunkLimits } from '../../backlog.js';
-import { MAX_PAYLOAD_BYTES } from '../../protocol.js';
+// Stretches of memory that a socket or MPI writes from or reads into, with no copy between.
+import { doublesFor } from '../support/lists.js';
+import { bytesOf, isOnHost, type Memory } from '../memory/memory.js';
+import { forEachOffset, itemsIn, type Box, type Side } from '../memory/box.js';
+import type { ChunkLimits } from './backlog.js';
+import { MAX_PAYLOAD_BYTES } from './protocol.js';
 
 /** The system moves shorter runs more slowly than our kernels pack and place them. */
 const SHORTEST_RUN_BYTES = 2 ** 11;
