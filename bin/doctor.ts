@@ -34,7 +34,7 @@ const MAX_PEERS = 64;
 const NO_GPU = 'none';
 
 function gpuOf(world: Team): string {
-  if (!chooseDevice('doctor').isHost) return world.gpu;
+  if (chooseDevice('doctor').name === 'gpu') return world.gpu;
   try {
     return gpuTitle();
   } catch (error) {

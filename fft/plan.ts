@@ -207,7 +207,7 @@ export class FftPlan<In extends Dtype = Dtype, Out extends Dtype = Dtype> {
     const { name } = this.live('describe');
     const { steps } = this.chains[0] as Chain;
     return [
-      `${textOf(this.problem)}: ${name}${formatTransport(this.team)}, ${this.device.isHost ? this.device.title() : `on ${this.device.title()}`}`,
+      `${textOf(this.problem)}: ${name}${formatTransport(this.team)}, ${this.device.name === 'gpu' ? `on ${this.device.title()}` : this.device.title()}`,
       ...steps.map((step, i) => `  ${i + 1}. ${step.describe(this.settings, this.device)}`),
     ].join('\n');
   }
@@ -275,7 +275,7 @@ export async function planFft(x: Section, options: PlanOptions = {}): Promise<Ff
   const name = `planFft(${textOf(problem)}, ${JSON.stringify({ decomposition, effort, schedule: tuning?.schedule, packing: tuning?.packing })})`;
   return afterAgreeing(team, name, [], async (call) => {
     const tuned: Tuned =
-      !x.storage.device.isHost || problem.padded
+      !x.storage.device.worksInUnits || problem.padded
         ? {}
         : await tunedSettings(team, call, problem, { ...options, destroyInput, measure: effort === 'measure' });
     const settings = withDefaults(team, problem.input, { ...tuned.tuning, ...tuning });

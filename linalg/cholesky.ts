@@ -16,10 +16,10 @@ export const notPositive = (call: string, column: number): Error =>
   );
 
 /** Its one pivot is the column of the square that failed, or −1. */
-const factorPositivePanel: PanelMethod = async ({ own, square, hasTop, agree }) => {
+const factorPositivePanel: PanelMethod = async ({ own, square, hasTop, call }) => {
   const top = hasTop ? Dense.from(blockOf(own, 0, 0, square.rows)).data : new Float64Array(0);
   const { parts, stride } = Dense.zeros(square.rows, square.rows, own.item.parts as 1 | 2);
-  const numbers = agree ? await agree(top, (a, b) => (a.length > 0 ? a : b)) : top;
+  const numbers = call ? await call.allreduce(top, (a, b) => (a.length > 0 ? a : b)) : top;
   const factor = new Dense(numbers, square.rows, square.rows, parts, 0, stride);
   const failed = factorPositive(factor);
   factor.store(square);

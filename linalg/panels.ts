@@ -61,7 +61,7 @@ export class PanelCarrier {
     return Math.min(first + this.a.blockSize, this.a.layout.shape[1]);
   }
 
-  /** Sends the square and the rows from `low` to `high` round.  */
+  /** Sends the square and the rows from `low` to `high` round. */
   private async spread(
     first: number,
     [low, high]: number[],
@@ -146,14 +146,13 @@ export class PanelCarrier {
     const owner = a.layout.owner([first, first]);
     if (square.columns > 0) {
       copyMatrix(own, a.block([first, n], [first, end]));
-      const column = a.layout.ranksAlong(0) > 1 ? this.columnCall(tag) : undefined;
       const firstRow = a.local(0, first);
       const pivots = await method({
         own,
         square,
         hasTop: rank === owner,
         indexOf: (row) => down?.distribution.index(a.gridRow, firstRow + row) ?? first + row,
-        agree: column && ((value, merge) => column.allreduce(value, merge)),
+        call: a.layout.ranksAlong(0) > 1 ? this.columnCall(tag) : undefined,
       });
       const bytes = pack(0, 0, Float64Array.from(pivots));
       for (const member of rank === owner ? members : []) runtime.send(member, tag, bytes);

@@ -1,22 +1,21 @@
 // LU of a tall panel with partial pivoting, by the ranks that hold its rows. For each column they agree on the pivot in one
-// reduction, which also brings its row to all of them. So each builds the whole square at the top, and updates only its own rows.
+// meeting, which also brings its row to all of them. So each builds the whole square at the top, and updates only its own rows.
+import { CANDIDATE } from '../src/abi/commands.js';
+import type { Call } from '../src/comm/call.js';
+import { addMeeting, runList } from '../src/comm/lists.js';
 import { multiplyAdd } from '../src/device/access.js';
-import { eliminateLeaf } from '../src/device/elimination.js';
+import { type Pivoting, pivotRequest, pivotsNatively } from '../src/device/elimination.js';
 import { blockOf, type Matrix, transposeOf } from '../src/device/matrix.js';
-import { doublesFor } from '../src/support/lists.js';
+import { advance } from '../src/executor/execute.js';
+import { giveBack, takeList } from '../src/executor/list.js';
 import { halfOf, MINUS_ONE, solveTriangle } from './local-solvers.js';
 import { Rows } from './rows.js';
 
 /** A pivot that stands for a column of zeros. */
 export const NO_PIVOT = -1;
 /** Up to this many columns are done one at a time. */
-const LEAF_COLUMNS = 6;
-const NATIVE_LEAF_COLUMNS = 12;
-/** A candidate has its size, its row's index and whether it carries the top row. Its own row follows, and then that one. */
-const SIZE = 0;
-const INDEX = 1;
-const HAS_TOP = 2;
-const ROWS = 3;
+const LEAF_COLUMNS = 12;
+const { size: SIZE, index: INDEX, hasTop: HAS_TOP } = CANDIDATE.at;
 
 export interface SharedPanel {
   /** This rank's rows, in order. It is quickest with its columns contiguous. */
@@ -25,70 +24,80 @@ export interface SharedPanel {
   hasTop: boolean;
   square: Matrix;
   indexOf: (ownRow: number) => number;
-  /** Merges the ranks' candidates, unless this one is alone. */
-  agree?: (candidate: Float64Array, merge: typeof better) => Promise<Float64Array>;
+  /** That of the ranks which share it, unless this one is alone. */
+  call?: Call;
 }
 
-/** As on one rank, NaN wins, and of equals the first. */
-function better(a: Float64Array, b: Float64Array): Float64Array {
-  const isFirst = a[SIZE] === b[SIZE] ? a[INDEX] < b[INDEX] : a[SIZE] > b[SIZE] || Number.isNaN(a[SIZE]);
-  const [winner, loser] = isFirst ? [a, b] : [b, a];
-  const top = (winner.length + ROWS) / 2;
-  if (!loser[HAS_TOP]) return winner;
-  const merged = winner.slice();
-  merged.set(loser.subarray(top), top);
-  merged[HAS_TOP] = 1;
-  return merged;
+/** Each column takes the earlier ones' updates just before its turn, and each pivot row just after its own (Crout). */
+function proposePivot({ own, hasTop, square, indices, candidate, choice }: Pivoting, first: number, j: number): void {
+  const rows = new Rows(own);
+  const columns = new Rows(transposeOf(own));
+  const below = hasTop ? j : 0;
+  columns.subtractAll(j, new Rows(transposeOf(square)), j, [first, j], below);
+  const row = below < own.rows ? columns.largest(j, below) : -1;
+  const [re, im] = row < 0 ? [0, 0] : rows.at(row, j);
+  candidate[SIZE] = row < 0 ? -1 : Math.abs(re) + Math.abs(im);
+  candidate[INDEX] = row < 0 ? Infinity : indices[row];
+  candidate[HAS_TOP] = Number(hasTop);
+  choice.set([row, candidate[INDEX]]);
+  if (row >= 0) rows.read(row, candidate, CANDIDATE.length);
+  if (hasTop) rows.read(j, candidate, (candidate.length + CANDIDATE.length) / 2);
+}
+
+function applyPivot(
+  { own, hasTop, square, candidate, choice, pivots }: Pivoting,
+  [first, end]: number[],
+  j: number,
+): void {
+  const top = new Rows(square);
+  const [ownRow, ownIndex] = choice;
+  top.write(j, candidate, CANDIDATE.length);
+  // Dividing by a pivot that has overflowed would give zeros, and a wrong solution that looks sound.
+  if (!top.at(j, j).every(Number.isFinite)) top.set(j, j, [NaN, NaN]);
+  if (candidate[INDEX] === ownIndex) new Rows(own).write(ownRow, candidate, (candidate.length + CANDIDATE.length) / 2);
+  pivots[j] = candidate[SIZE] === 0 ? NO_PIVOT : candidate[INDEX];
+  if (candidate[SIZE] !== 0) new Rows(transposeOf(own)).divide(j, top.at(j, j), hasTop ? j + 1 : 0);
+  new Rows(blockOf(square, 0, 0, square.rows, end)).subtractAll(j, top, j, [first, j], j + 1);
+}
+
+type Panel = Omit<Pivoting, 'candidate' | 'choice'>;
+
+/** As one command list, with a meeting for each column. */
+async function eliminateLeaf(panel: Panel, call: Call | undefined, first: number, end: number): Promise<void> {
+  const length = CANDIDATE.length + 2 * panel.own.columns * panel.own.item.parts;
+  const list = takeList(length + 2);
+  const at = list.addDoubles(length + 2);
+  const pivoting = {
+    ...panel,
+    candidate: list.doubles.subarray(at, at + length),
+    choice: list.doubles.subarray(at + length, at + length + 2),
+  };
+  const merging = { memory: list.memoryOfDoubles(at, length), length, merge: 'pivot' } as const;
+  const isNative = pivotsNatively(panel);
+  for (let j = first; j < end; j++) {
+    if (isNative) list.addAlgebra(pivotRequest('proposePivot', pivoting, [first, end], j));
+    else list.addCall(() => proposePivot(pivoting, first, j));
+    if (call) addMeeting(list, call, merging);
+    if (isNative) list.addAlgebra(pivotRequest('applyPivot', pivoting, [first, end], j));
+    else list.addCall(() => applyPivot(pivoting, [first, end], j));
+  }
+  list.end();
+  await (call ? runList(list, call) : advance(list));
+  giveBack(list);
 }
 
 /** Gives, for each column, the index of the row that was swapped with its own. */
-export async function factorPanel({ own, hasTop, square, indexOf, agree }: SharedPanel): Promise<number[]> {
-  const [rows, columns, top, topColumns] = [own, transposeOf(own), square, transposeOf(square)].map(
-    (one) => new Rows(one),
-  );
-  const rowNumbers = own.columns * own.item.parts;
-  const candidate = new Float64Array(ROWS + 2 * rowNumbers);
-  const pivots: number[] = [];
-  const ownPivots = doublesFor(own.columns);
-  const firstBelow = (column: number): number => (hasTop ? column : 0);
-
-  function propose(j: number): number {
-    const row = firstBelow(j) < own.rows ? columns.largest(j, firstBelow(j)) : -1;
-    const [re, im] = row < 0 ? [0, 0] : rows.at(row, j);
-    candidate[SIZE] = row < 0 ? -1 : Math.abs(re) + Math.abs(im);
-    candidate[INDEX] = row < 0 ? Infinity : indexOf(row);
-    candidate[HAS_TOP] = Number(hasTop);
-    if (row >= 0) rows.read(row, candidate, ROWS);
-    if (hasTop) rows.read(j, candidate, ROWS + rowNumbers);
-    return row;
-  }
-
-  /** Each column takes the earlier ones' updates just before its turn, and each pivot row just after its own (Crout). */
-  async function eliminate(first: number, end: number): Promise<void> {
-    for (let j = first; j < end; j++) {
-      columns.subtractAll(j, topColumns, j, [first, j], firstBelow(j));
-      const row = propose(j);
-      const chosen = agree ? await agree(candidate, better) : candidate;
-      top.write(j, chosen, ROWS);
-      // Dividing by a pivot that has overflowed would give zeros, and a wrong solution that looks sound.
-      if (!top.at(j, j).every(Number.isFinite)) top.set(j, j, [NaN, NaN]);
-      if (chosen[INDEX] === candidate[INDEX]) rows.write(row, chosen, ROWS + rowNumbers);
-      pivots[j] = chosen[SIZE] === 0 ? NO_PIVOT : chosen[INDEX];
-      if (chosen[SIZE] !== 0) columns.divide(j, top.at(j, j), firstBelow(j + 1));
-      new Rows(blockOf(square, 0, 0, square.rows, end)).subtractAll(j, top, j, [first, j], j + 1);
-    }
-  }
+export async function factorPanel({ own, hasTop, square, indexOf, call }: SharedPanel): Promise<number[]> {
+  const indices = new Float64Array(new ArrayBuffer(8 * own.rows)).map((_, row) => indexOf(row));
+  const pivots = new Float64Array(new ArrayBuffer(8 * own.columns));
+  const panel = { own, hasTop, square, indices, pivots };
 
   async function factor(first: number, end: number): Promise<void> {
-    if (end - first <= NATIVE_LEAF_COLUMNS && !agree && eliminateLeaf(own, square, first, end, ownPivots)) {
-      for (let j = first; j < end; j++) pivots[j] = ownPivots[j] < 0 ? NO_PIVOT : indexOf(ownPivots[j]);
-      return;
-    }
-    if (end - first <= LEAF_COLUMNS) return eliminate(first, end);
+    if (end - first <= LEAF_COLUMNS) return eliminateLeaf(panel, call, first, end);
     const middle = first + halfOf(end - first);
     const left = middle - first;
     const right = end - middle;
-    const below = firstBelow(middle);
+    const below = hasTop ? middle : 0;
     const upper = blockOf(square, first, middle, left, right);
     await factor(first, middle);
     solveTriangle('unit lower', blockOf(square, first, first, left, left), upper);
@@ -102,5 +111,5 @@ export async function factorPanel({ own, hasTop, square, indexOf, agree }: Share
   }
 
   await factor(0, own.columns);
-  return pivots;
+  return [...pivots];
 }

@@ -1,4 +1,5 @@
 // Linear systems of global arrays.
+import { isOnHost } from '../src/memory/memory.js';
 import { GlobalArray } from '../pgas/global-array.js';
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import { layoutLike } from '../pgas/moves/copies.js';
@@ -36,7 +37,7 @@ function ownBlockSize(a: View): number | undefined {
   const suits = dealt.every(
     ({ distribution, offset }) => offset === 0 && distribution.blockWidth === width && distribution.isCyclic,
   );
-  return suits && a.storage.device.isHost && isWhole(a) && !layout.hasShadows && layout.replicated.length === 0
+  return suits && isOnHost(a.storage.memory) && isWhole(a) && !layout.hasShadows && layout.replicated.length === 0
     ? Math.min(width, a.shape[0] || 1)
     : undefined;
 }

@@ -211,7 +211,7 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
   }
 
   override toString(): string {
-    return `GlobalArray ${summaryOf(this.layout)}${this.storage.device.isHost ? '' : ', on a GPU'}`;
+    return `GlobalArray ${summaryOf(this.layout)}${this.device === 'gpu' ? ', on a GPU' : ''}`;
   }
 }
 

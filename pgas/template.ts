@@ -42,7 +42,7 @@ export class Template {
     const { memory } = options;
     const layout = alignedLayout(this.owners, dtype, options, memory ? MAX_VIEW_DIMENSIONS : MAX_DIMENSIONS);
     const device = chooseDevice('array', options.device ?? (memory ? 'cpu' : this.device));
-    if (memory && !device.isHost)
+    if (memory && device.name === 'gpu')
       throw new DeviceError(
         "array: the memory given is the host's, so the array cannot be on a GPU. Leave out one of the two.",
       );

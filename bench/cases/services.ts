@@ -9,7 +9,7 @@ import { type Cluster, connect } from 'panarray';
 import { WebSocket } from 'ws';
 import { median, sum, times } from '../../src/support/lists.js';
 import { CLI, entryOn, fromRoot, peer, startRanks } from '../contenders.js';
-import { type Cases, type Contender, race, ROUNDS, type Row, timing } from '../race.js';
+import { type Cases, type Contender, type Entry, race, ROUNDS, type Row, timing } from '../race.js';
 import type * as Ranks from '../ranks/index.js';
 
 async function echo(): Promise<Contender> {
@@ -153,6 +153,14 @@ async function snapshots(): Promise<Row[]> {
   ];
 }
 
+/** Where its pages happen to lie changes a step's time by more than watching does, so each turn has arrays of its own. */
+const onNewArrays =
+  (cluster: Cluster<typeof Ranks>): Entry =>
+  async () => {
+    let turns = 0;
+    return { turn: (repetitions) => cluster.call('turn', 'diffusing', [turns++], repetitions) };
+  };
+
 /** This process asks for what the page asks for, as often. A browser would run on another machine. */
 async function profiled(): Promise<Row[]> {
   const words = [CLI, 'serve', fromRoot('bench/ranks/index.ts'), '-n', '2', '-t', '1', '--listen', '0'];
@@ -166,8 +174,8 @@ async function profiled(): Promise<Row[]> {
     for (const path of ['state', 'picture?name=u&slice=:,:&most=420,800'])
       void fetch(page + path).then((response) => response.arrayBuffer());
   }, 1000);
-  const entries = { ours: entryOn(watched, 'diffusing'), theirs: entryOn(await plain.next(), 'diffusing') };
-  const t = await race(entries, { turnSeconds: 1, rounds: 5 });
+  const entries = { ours: onNewArrays(watched), theirs: onNewArrays(await plain.next()) };
+  const t = await race(entries, { turnSeconds: 1, rounds: 11, warmSeconds: 2 });
   clearInterval(asking);
   child.kill();
   await Promise.all([once(child, 'close'), plain.stop()]);

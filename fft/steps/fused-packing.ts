@@ -89,7 +89,7 @@ export const packingTerms = (
   device = HOST,
 ): PackingTerms => ({
   // A GPU packs each piece of an exchange as it leaves.
-  packing: device.isHost ? packing : 'separate',
+  packing: device.worksInUnits ? packing : 'separate',
   overlapping: tileBytes < Infinity,
   isLocal,
   sharesMemory: transport === 'shared memory',

@@ -1,5 +1,6 @@
 // Deals a file's chunks to the ranks, and takes each rank's a few at a time. A round's chunks are a place like any other,
 // so one move carries them to their owners, or from them.
+import { isOnHost } from '../../src/memory/memory.js';
 import type { Membership } from '../../src/comm/call.js';
 import { digest } from '../../src/support/digest.js';
 import { ShapeError } from '../../src/support/errors.js';
@@ -128,11 +129,11 @@ export class Rounds {
   /** Where the chunk lies in a rank's part of the array, if it lies there whole and just as the file stores it. */
   private offsetInArray(rank: number, { start, shape }: Chunk, stored: readonly number[]): number | undefined {
     const { view, grid, region } = this;
-    const { layout, device } = view.storage;
+    const { layout, memory } = view.storage;
     const takesAll =
       region.fixed.length === 0 &&
       region.picks.every(({ step, count }, axis) => step === 1 && count === grid.shape[axis]);
-    if (!device.isHost || !takesAll || !isWhole(view) || layout.replicated.length || !sameList(shape, stored))
+    if (!isOnHost(memory) || !takesAll || !isWhole(view) || layout.replicated.length || !sameList(shape, stored))
       return undefined;
     const [holding] = layout.holdings(layout.members[rank]);
     const strides = stridesIn(shape, grid.order, layout.itemBytes);

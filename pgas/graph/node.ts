@@ -276,7 +276,7 @@ export function halfAxisAmong(inputs: readonly Node[], shape: readonly number[])
 
 const SITE_FRAMES = 12;
 /** Taking a stack costs more than a small statement. So only this many are taken in a turn of the event loop, beside those of large arrays. */
-const SITES = { aTurn: 2, saved: 256, largeElements: 2 ** 17 };
+const SITES = { aTurn: 2, saved: 256, largeElements: 2 ** 22 };
 const NO_SITE: Site = {};
 let sitesLeft = SITES.saved;
 let turnOfSites = 0;

@@ -1,5 +1,6 @@
 // A move between arrays of different teams. A rank has no handle on an array of a team that it is not in, so the ranks
 // first tell each other how the two sides are laid out.
+import { isOnHost } from '../../src/memory/memory.js';
 import { NO_DETAIL } from '../../src/comm/call.js';
 import type { Communicator } from '../../src/comm/communicator.js';
 import type { ExchangeOptions } from '../../src/comm/exchange/settings.js';
@@ -42,7 +43,7 @@ function describe(sections: (View | undefined)[], holder: number): Offers {
     [`${storage.name} ${all.map(placeKey).join()}`]: {
       holders: [holder],
       dtype,
-      isOnHost: storage.device.isHost,
+      isOnHost: isOnHost(storage.memory),
       members,
       teamId,
       ...plainLayout(layout),

@@ -1,6 +1,6 @@
 // Which ranks' parts of an array a one-sided call can load from and store to itself.
 import type { Update } from '../../src/device/updates.js';
-import type { Memory } from '../../src/memory/memory.js';
+import { isOnHost, type Memory } from '../../src/memory/memory.js';
 import { type SharedTransport, neighbourHasFilled, neighbourHasReached } from '../../src/transport/index.js';
 import type { FillMark, Target } from '../../src/transport/transport.js';
 import type { NeighbourPart, Storage } from './storage.js';
@@ -47,7 +47,7 @@ function neighbourPart(storage: Storage, rank: number, shared: SharedTransport):
 export function partInReach(storage: Storage, rank: number, update: Update): Memory | undefined {
   const { exposed, team, layout } = storage;
   const { shared } = team.runtime;
-  const isCpu = storage.device.isHost;
+  const isCpu = isOnHost(storage.memory);
   // Without the processor's atomics, one thread makes all updates.
   if (!exposed || (rank === team.rank && ((shared && isCpu) || update === 'keep' || update === 'replace')))
     return storage.memory;

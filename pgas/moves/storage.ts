@@ -65,7 +65,7 @@ export function allocateFor(team: Communicator, layout: Layout, device: Device, 
   runtime.check();
   checkAddressable(layout);
   // Every rank asks for the same, so that all refuse alike.
-  if (!device.isHost)
+  if (!device.commitsLazily)
     return device.allocate(layout.largestPart * layout.itemBytes, {
       zeroed,
       purpose: `A rank's part of ${layout.text}`,
@@ -350,7 +350,7 @@ export class Storage {
 
   checkOnHost(call: string): void {
     this.check(call);
-    if (this.device.isHost) return;
+    if (isOnHost(this.memory)) return;
     throw new DeviceError(
       `${call}: the array is on a GPU. Compute on it with forall, read it with get(), or gmove it to an array that was made with { device: 'cpu' }.`,
     );

@@ -8,6 +8,7 @@ export const KIND = defineEnum('kind', [
   'copy',
   'product',
   'sweep',
+  'algebra',
   'meet',
   'locate',
   'send',
@@ -17,7 +18,7 @@ export const KIND = defineEnum('kind', [
   'call',
 ]);
 
-/** Every command starts so. `next` is the place of the one that follows it. */
+/** Every command starts so. In an `algebra`, a request of src/device/cpu/algebra.c follows. `next` is the place of the one that follows it. */
 const HEAD = ['kind', 'next'] as const;
 export const COMMAND = defineStruct('command', 'double', HEAD);
 
@@ -62,8 +63,14 @@ export const SWEEP = defineStruct('sweepCommand', 'double', [
   'indexStep',
 ]);
 
-/** `firstFault` takes a pair whose first number is not 0, from the lowest rank that has one. */
-export const MERGE = defineEnum('merge', ['sum', 'product', 'min', 'max', 'firstFault']);
+/** `firstFault` takes a pair whose first number is not 0, from the lowest rank that has one. `pivot` takes the better `CANDIDATE`. */
+export const MERGE = defineEnum('merge', ['sum', 'product', 'min', 'max', 'firstFault', 'pivot']);
+
+/**
+ * A rank's offer for a pivot. Its row follows, and then the row that it would be swapped with, if it `hasTop`. The greater size
+ * wins, NaN above all, and of equals the lower index.
+ */
+export const CANDIDATE = defineStruct('pivotCandidate', 'double', ['size', 'index', 'hasTop']);
 
 /**
  * All ranks of a team meet, and merge `length` numbers of 8 bytes. It is left out if the double at the address `onlyIf`

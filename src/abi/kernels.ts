@@ -79,7 +79,8 @@ export const ALGEBRA = defineEnum('algebra', [
   'symmetric',
   'pick',
   'triangle',
-  'eliminate',
+  'proposePivot',
+  'applyPivot',
   'product',
   'stack',
 ]);
@@ -161,6 +162,7 @@ export const TRIANGLE = defineStruct('triangleRequest', 'double', [
   'isUpper',
   'hasOnes',
 ]);
+/** One `column` of the leaf from `first` to `end`. `choice` has room for the place and the index of the rank's own candidate. */
 export const ELIMINATION = defineStruct('eliminationRequest', 'double', [
   'type',
   'own',
@@ -172,6 +174,11 @@ export const ELIMINATION = defineStruct('eliminationRequest', 'double', [
   'squareColumnStride',
   'first',
   'end',
+  'column',
+  'hasTop',
+  'indices',
+  'candidate',
+  'choice',
   'pivots',
 ]);
 

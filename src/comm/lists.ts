@@ -1,6 +1,6 @@
 // Runs command lists as collectives. A meeting in a list is a step of a `Call`, with the same messages, so the call takes
 // over wherever the executor stops: after a long wait, or if ranks disagree.
-import { ACTION, COMMAND, KIND, MEET, MEET_STEP, MERGE, MESSAGE, RUN, UNARY } from '../abi/commands.js';
+import { ACTION, CANDIDATE, COMMAND, KIND, MEET, MEET_STEP, MERGE, MESSAGE, RUN, UNARY } from '../abi/commands.js';
 import { advance, doubleAt, setPatience, skipCommand } from '../executor/execute.js';
 import { type CommandList, SCRATCH } from '../executor/list.js';
 import { recordsIn } from '../executor/messages.js';
@@ -145,15 +145,32 @@ export function advanceAmong(
 
 const MERGES = Object.keys(MERGE) as Merge[];
 
+function betterPivot(lower: Float64Array, higher: Float64Array): Float64Array {
+  const { size, index, hasTop } = CANDIDATE.at;
+  const isLower =
+    lower[size] === higher[size]
+      ? lower[index] < higher[index]
+      : lower[size] > higher[size] || Number.isNaN(lower[size]);
+  const top = (lower.length + CANDIDATE.length) / 2;
+  const merged = (isLower ? lower : higher).slice();
+  merged.set((lower[hasTop] ? lower : higher).subarray(top), top);
+  merged[hasTop] = lower[hasTop] || higher[hasTop];
+  return merged;
+}
+
+function mergerOf(name: Merge): (lower: Float64Array, higher: Float64Array) => Float64Array {
+  if (name === 'pivot') return betterPivot;
+  if (name === 'firstFault') return (lower, higher) => (lower[0] ? lower : higher);
+  return (lower, higher) => lower.map((value, i) => OPERATORS[name](value, higher[i]));
+}
+
 async function finishMeeting(list: CommandList, call: Call): Promise<void> {
   const { words, at } = list;
   const onlyIf = words[at + MEET.at.onlyIf];
   if (onlyIf && !doubleAt(list, onlyIf)) return;
   const length = words[at + MEET.at.length];
   const own = numbersIn(list, words[at + MEET.at.memory]).subarray(0, length);
-  const name = MERGES[words[at + MEET.at.merge]];
-  const merge = (lower: Float64Array, higher: Float64Array): Float64Array =>
-    name === 'firstFault' ? (lower[0] ? lower : higher) : lower.map((value, i) => OPERATORS[name](value, higher[i]));
+  const merge = mergerOf(MERGES[words[at + MEET.at.merge]]);
   const made = words[at + MEET.at.made];
   const all = await call.combineAt(words[at + MEET.at.step], { value: length ? [own] : undefined, merge, made });
   if (all) own.set(all);

@@ -24,7 +24,7 @@ export class NumberMeeting {
   constructor(
     private readonly team: Membership,
     readonly text: string,
-    merge: Exclude<Merge, 'firstFault'>,
+    merge: Exclude<Merge, 'firstFault' | 'pivot'>,
   ) {
     const { list } = this;
     this.merge = OPERATORS[merge];

@@ -77,8 +77,12 @@ export interface Lent {
 /** Calls take effect in order. On the processor they have done so when they return, and elsewhere after `wait`. */
 export interface Device {
   readonly name: DeviceName;
-  /** Whether its memory is the host's, and its work is done by this rank's threads. */
+  /** Whether its memory is the host's. Only this folder asks. */
   readonly isHost: boolean;
+  /** Whether its work is cut into units, bands and tiles, for this rank's threads and their caches. Otherwise it takes each loop or pass whole. */
+  readonly worksInUnits: boolean;
+  /** Whether memory costs nothing until it is written, and then comes from the machine's own. */
+  readonly commitsLazily: boolean;
   /** What does its work, for reports. */
   title: () => string;
   allocate: (bytes: number, allocation?: Allocation) => Segment;
@@ -112,4 +116,4 @@ export interface Device {
 }
 
 /** As much of a device as loops need. */
-export type LoopDevice = Pick<Device, 'isHost' | 'allocate' | 'copy' | 'compile'>;
+export type LoopDevice = Pick<Device, 'isHost' | 'worksInUnits' | 'allocate' | 'copy' | 'compile'>;

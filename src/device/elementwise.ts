@@ -115,7 +115,7 @@ class Kernel {
       undivided: shape.map(() => false),
       totalled: false,
       batched: false,
-      whole: !this.device.isHost,
+      whole: !this.device.worksInUnits,
       joinable: false,
       args: args.map((arg) => (tile) => place(arg, tile)),
       unitSteps: args.map(() => 0),
@@ -145,7 +145,7 @@ class Kernel {
     if (elements === 0) return;
     const bytes = elements * Math.abs(arrays[0].strides[this.rank - 1]);
     launch.threaded = worthThreads(bytes) && arrays.every(({ memory }) => isShared(memory));
-    launch.tiles = device.isHost && !launch.threaded ? this.oneTile(shape, arrays) : this.cut(shape, arrays);
+    launch.tiles = device.worksInUnits && !launch.threaded ? this.oneTile(shape, arrays) : this.cut(shape, arrays);
     const settings = memories.doubles(SETTINGS);
     for (const [i, { setting }] of element.settings.entries())
       if (setting.kind === 'number') settings[i] = factor[setting.part];

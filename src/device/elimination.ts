@@ -1,15 +1,15 @@
-// The leaves of LU and of triangular solves, which are too thin for matrix products: those of cpu/elimination.c. Each gives
-// false if it has not run, since there is no addon.
+// The leaves of LU and of triangular solves, which are too thin for matrix products: those of cpu/elimination.c.
 import { ALGEBRA, ELIMINATION, TRIANGLE } from '../abi/kernels.js';
 import { itemBytesOf } from '../memory/items.js';
 import { addressOf } from '../memory/memory.js';
+import { addon } from '../support/addon.js';
 import { floatingTypeOf, ranNatively, startOf } from './algebra.js';
 import type { Matrix } from './matrix.js';
 
 /** As in elimination.c. */
 export const MOST_LEAF_ROWS = 32;
 
-/** x ← T⁻¹·x, for the upper or the lower triangle of a square. With `hasOnes` its diagonal is taken to hold ones. */
+/** x ← T⁻¹·x, for the upper or the lower triangle of a square. With `hasOnes` its diagonal is taken to hold ones. False, without the addon. */
 export function solveLeaf(square: Matrix, x: Matrix, isUpper: boolean, hasOnes: boolean): boolean {
   const fields = TRIANGLE.pack({
     type: floatingTypeOf(x.item),
@@ -27,11 +27,32 @@ export function solveLeaf(square: Matrix, x: Matrix, isUpper: boolean, hasOnes: 
   return ranNatively(ALGEBRA.triangle, fields);
 }
 
-/**
- * Eliminates the columns from `first` to `end` of a panel that one rank holds, with partial pivoting. Each pivot's row goes to
- * `square`, and its number to `pivots`, where −1 stands for a column of zeros. The panel's columns must be contiguous.
- */
-export function eliminateLeaf(own: Matrix, square: Matrix, first: number, end: number, pivots: Float64Array): boolean {
+/** A rank's rows of a panel, and the memory that eliminating its columns works in. */
+export interface Pivoting {
+  /** Its columns should be contiguous. */
+  own: Matrix;
+  /** Whether the first of those rows are the top ones. Each pivot's row goes to `square`. */
+  hasTop: boolean;
+  square: Matrix;
+  /** Of each own row, in the whole matrix. */
+  indices: Float64Array;
+  /** A `CANDIDATE` with its rows, and the place and the index of this rank's own. */
+  candidate: Float64Array;
+  choice: Float64Array;
+  /** The index of each column's pivot, where −1 stands for a column of zeros. */
+  pivots: Float64Array;
+}
+
+export const pivotsNatively = ({ own }: Pick<Pivoting, 'own'>): boolean =>
+  !!addon() && own.rowStride === itemBytesOf(own.item);
+
+/** For one column of the leaf from `first` to `end`: before the ranks agree on its pivot, or after. */
+export function pivotRequest(
+  step: 'proposePivot' | 'applyPivot',
+  { own, hasTop, square, indices, candidate, choice, pivots }: Pivoting,
+  [first, end]: readonly number[],
+  column: number,
+): number[] {
   const fields = ELIMINATION.pack({
     type: floatingTypeOf(own.item),
     own: startOf(own),
@@ -43,7 +64,12 @@ export function eliminateLeaf(own: Matrix, square: Matrix, first: number, end: n
     squareColumnStride: square.columnStride,
     first,
     end,
+    column,
+    hasTop: Number(hasTop),
+    indices: addressOf(indices),
+    candidate: addressOf(candidate),
+    choice: addressOf(choice),
     pivots: addressOf(pivots),
   });
-  return own.rowStride === itemBytesOf(own.item) && ranNatively(ALGEBRA.eliminate, fields);
+  return [ALGEBRA[step], ...fields];
 }

@@ -29,6 +29,11 @@ export class LoopMemories {
     this.list = elements.map((element) => ({ element, memory: NO_MEMORY }));
   }
 
+  /** Whether what the host reads and writes are copies, which `upload` and `download` keep in step. */
+  get isStaged(): boolean {
+    return !this.device.isHost;
+  }
+
   /** Of all buffers. */
   get bytes(): number {
     return this.segments.reduce((total, segment) => total + (segment?.byteLength ?? 0), 0);
@@ -63,12 +68,12 @@ export class LoopMemories {
 
   /** Lets the kernel see what was written to a buffer's numbers. */
   upload(id: number): void {
-    if (!this.device.isHost) this.copyAll(this.list[id].memory, this.numbers(id), id);
+    if (this.isStaged) this.copyAll(this.list[id].memory, this.numbers(id), id);
   }
 
   /** A buffer's numbers, as the kernel has left them. */
   download(id: number): Numbers {
-    if (!this.device.isHost) this.copyAll(this.numbers(id), this.list[id].memory, id);
+    if (this.isStaged) this.copyAll(this.numbers(id), this.list[id].memory, id);
     return this.numbers(id);
   }
 

@@ -140,10 +140,20 @@ static int64_t merge_integers(int merge, int64_t a, int64_t b) {
   return merge == MERGE_SUM ? (int64_t)((uint64_t)a + b) : (merge == MERGE_MIN ? b < a : b > a) ? b : a;
 }
 
+static void merge_pivots(long length, double *into, const double *lower, const double *higher) {
+  const pivot_candidate a = *(const pivot_candidate *)lower, b = *(const pivot_candidate *)higher;
+  const bool is_lower = a.size == b.size ? a.index < b.index : a.size > b.size || a.size != a.size;
+  const long top = (length + sizeof a / 8) / 2;
+  memmove(into, is_lower ? lower : higher, 8 * top);
+  memmove(into + top, (a.has_top ? lower : higher) + top, 8 * (length - top));
+  ((pivot_candidate *)into)->has_top = a.has_top || b.has_top;
+}
+
 static void merge_values(const meet_command *meet, void *into, const void *lower, const void *higher) {
   const long length = meet->length;
   const int merge = meet->merge;
   if (merge == MERGE_FIRST_FAULT) memmove(into, *(const double *)lower ? lower : higher, 8 * length);
+  else if (merge == MERGE_PIVOT) merge_pivots(length, into, lower, higher);
   else if (meet->are_integers)
     for (long i = 0; i < length; i++) ((int64_t *)into)[i] = merge_integers(merge, ((const int64_t *)lower)[i], ((const int64_t *)higher)[i]);
   else
@@ -184,6 +194,7 @@ static bool run_command(executor *x, void *at) {
     case KIND_COPY: return run_copy(x, at);
     case KIND_PRODUCT: return run_product(x, at);
     case KIND_SWEEP: return run_sweep(at), true;
+    case KIND_ALGEBRA: return chosen_algebra((const double *)((command *)at + 1));
     case KIND_MEET: return run_meeting(x, at);
     case KIND_LOCATE: return locate(x, at), true;
     case KIND_SEND: return x->run->patience && send_record(x->run, ADDRESS(message->route), record_of(x, message), message->more_follows);

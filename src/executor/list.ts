@@ -120,6 +120,12 @@ export class CommandList {
     this.words.set([program.address, src, dst, index, count, ...steps], at + SWEEP.at.program);
   }
 
+  /** A request of src/device/cpu/algebra.c that needs no memory of its own. Only the addon can run it. */
+  addAlgebra(request: readonly number[]): void {
+    const at = this.add(KIND.algebra, COMMAND.length + request.length);
+    this.words.set(request, at + COMMAND.length);
+  }
+
   end(): void {
     this.add(KIND.end, COMMAND.length);
   }

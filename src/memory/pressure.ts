@@ -9,9 +9,12 @@ import { cleanUpCollected, cleanUpYoung } from './collected.js';
 
 /** Memory that only a collection can give back may pile up to this much. */
 export const COLLECT_BYTES = 2 ** 26;
+const SMALL_BYTES = 2 ** 22;
 
 let collector: ((options?: { type: 'minor' }) => void) | undefined;
 let uncollectedBytes = 0;
+/** What has come since the last collection in requests of less than `SMALL_BYTES`. */
+let smallBytes = 0;
 /** What follows a collection. Other threads, for one, also hold shared memory until they are asked to collect. */
 export const collectionHooks = new Set<() => void>();
 
@@ -30,22 +33,31 @@ export function collectYoung(): void {
 
 export function collectGarbage(): void {
   collectorOf()();
-  uncollectedBytes = 0;
+  uncollectedBytes = smallBytes = 0;
   cleanUpCollected();
   for (const hook of collectionHooks) hook();
 }
 
-/** Counts memory that may come to be dropped, and first collects if much has been counted. */
-export function addPressure(bytes: number): void {
+function collectIfOver(countedBytes: number): void {
   // A collection takes time in proportion to the heap, so a large heap gets fewer.
-  if (uncollectedBytes > COLLECT_BYTES && uncollectedBytes > 2 * getHeapStatistics().used_heap_size) collectGarbage();
+  if (countedBytes > COLLECT_BYTES && countedBytes > 2 * getHeapStatistics().used_heap_size) collectGarbage();
+}
+
+/**
+ * Counts memory that may come to be dropped, and first collects if much has been counted. Small requests heed only each other,
+ * or the first table that a transform makes would pay for the large arrays before it.
+ */
+export function addPressure(bytes: number): void {
+  const isSmall = bytes < SMALL_BYTES;
+  collectIfOver(isSmall ? Math.min(smallBytes, uncollectedBytes) : uncollectedBytes);
   uncollectedBytes += bytes;
+  if (isSmall) smallBytes += bytes;
 }
 
 /** Counts memory that has been let go of, but that only a collection can show to be unused. */
 export function expectGarbage(bytes: number): void {
   uncollectedBytes += bytes;
-  if (uncollectedBytes > COLLECT_BYTES) setImmediate(addPressure, 0).unref();
+  if (uncollectedBytes > COLLECT_BYTES) setImmediate(() => collectIfOver(uncollectedBytes)).unref();
 }
 
 /** Takes back the count of memory whose pages have been returned. */

@@ -13,8 +13,8 @@ export interface SourcePlace {
   text: string;
 }
 
-/** Enough to get past panarray's own. */
-const FRAMES = 24;
+/** Each frame costs a microsecond or more. The first number usually gets past panarray's own, and the second always. */
+const FRAMES = [8, 24];
 const TEXT_LENGTH = 200;
 const NOT_THE_USERS = [packageFile('dist/'), pathToFileURL(packageFile('dist/')).href, 'node:'];
 /** It calls our commands. */
@@ -45,15 +45,20 @@ function usersFrame(_: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite | unde
   });
 }
 
-/** Nothing, if neither the stack nor the calls that await it show the user's code. */
-export function placeOfCaller(): SourcePlace | undefined {
+function frameOfCaller(frames: number): NodeJS.CallSite | undefined {
   const { prepareStackTrace, stackTraceLimit } = Error;
   const traced: { stack?: NodeJS.CallSite } = {};
-  Error.stackTraceLimit = FRAMES;
+  Error.stackTraceLimit = frames;
   Error.prepareStackTrace = usersFrame;
   Error.captureStackTrace(traced, placeOfCaller);
   const frame = traced.stack;
   Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+  return frame;
+}
+
+/** Nothing, if neither the stack nor the calls that await it show the user's code. */
+export function placeOfCaller(): SourcePlace | undefined {
+  const frame = frameOfCaller(FRAMES[0]) ?? frameOfCaller(FRAMES[1]);
   if (!frame) return undefined;
   const file = frame.getFileName() as string;
   const line = frame.getLineNumber() ?? 1;

@@ -100,7 +100,7 @@ export function planOf(graph: Survey, roots: readonly Root[], team: Communicator
 
     return stepOf(stage, locations, made, team, device);
   });
-  const steps = device.isHost ? withBands(plain, stages) : plain;
+  const steps = device.worksInUnits ? withBands(plain, stages) : plain;
   let bytes = 0;
   let peakBytes = 0;
   for (const { made, spent } of steps) {

@@ -64,11 +64,11 @@ function tilingOf(
     batched: element.batched,
     unitRows: problem.unitRows,
     weight: weightOf(element.instructions),
-    whole: !device.isHost,
+    whole: !device.worksInUnits,
     joinable: body.indices === undefined,
     args,
     unitSteps: element.args.map(({ use }) =>
-      device.isHost && (use.kind === 'total' || use.kind === 'fault') ? results.width : 0,
+      device.worksInUnits && (use.kind === 'total' || use.kind === 'fault') ? results.width : 0,
     ),
   };
 }

@@ -128,7 +128,7 @@ export function analysisFor(
   options: LoopOptions,
 ): Analysed {
   const along = options.along === undefined ? undefined : checkedAxis('forall: along', on.shape.length, options.along);
-  const flags = [options.mayCompile ?? options.name === undefined, on.storage.device.isHost, options.double];
+  const flags = [options.mayCompile ?? options.name === undefined, on.storage.device.name === 'gpu', options.double];
   const mode = mixHashes(
     outsideHash(options.outside, on.shape),
     flags.reduce((all: number, flag) => 2 * all + Number(!!flag), (along ?? -1) + 1 + 2 ** 8 * (options.unitRows ?? 0)),

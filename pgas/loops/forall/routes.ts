@@ -22,7 +22,7 @@ const FEW_BYTES = 2 ** 26;
 /** Otherwise it copies up to this many times its share of the operand and of the loop. */
 const SHARES = 4;
 /** The copy for marked granules has room for all of them. On the host, only those that are used take memory. */
-const MARKED_ROOM = { host: 2 ** 32, elsewhere: 2 ** 28 };
+const MARKED_ROOM = { lazy: 2 ** 32, eager: 2 ** 28 };
 
 /** What may differ between the runs of one analysis. */
 export interface RunConditions {
@@ -114,7 +114,7 @@ function routeGroup(
   let hulls = hullsWith(owners && isUsable && marked < 0 ? { owners, geometry } : undefined);
   const isLocal = hulls.every(({ slabs }) => slabs.length === 0);
   if (role === 'accumulated' && !isLocal) hulls = hullsWith(undefined);
-  const room = marked < 0 ? budgetBytes : MARKED_ROOM[problem.device.isHost ? 'host' : 'elsewhere'];
+  const room = marked < 0 ? budgetBytes : MARKED_ROOM[problem.device.commitsLazily ? 'lazy' : 'eager'];
   const isTooLarge =
     hulls.some(({ length }) => length * layout.itemBytes > room) || (marked >= 0 && circumstances.inBatches);
   // A batch runs several times, which would assign lines twice.

@@ -148,7 +148,7 @@ export async function runPlan(
   }
   const results = workspace.doubles(plan.results.memory);
 
-  if (!plan.device.isHost) {
+  if (workspace.isStaged) {
     const tables = plan.homes.filter((_, slot) => given[slot].kind === 'table');
     for (const id of [plan.settings, ...tables, ...plan.beyond.map(({ memory }) => memory)]) workspace.upload(id);
   }

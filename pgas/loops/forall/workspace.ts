@@ -30,7 +30,7 @@ function copiesOf({ memories, collections, element, tiles, device, workBytes }: 
   const bytes = sum(memories.filter(({ inCopies }) => inCopies).map(bytesOfSpec));
   if (!memories.some(({ inCopies }) => inCopies)) return 0;
   if (
-    !device.isHost ||
+    !device.worksInUnits ||
     element.batched ||
     collections.some(({ repeatable, partial = 0 }) => repeatable && memories[partial].inCopies)
   )
@@ -114,7 +114,7 @@ export class Workspace extends LoopMemories {
         src: this.list[src].memory,
         update: 'replace' as const,
         settings: DIRECT,
-        staged: !this.device.isHost,
+        staged: this.isStaged,
       };
       (moving ??= []).push(runExchange(this.team, exchange, args));
     }

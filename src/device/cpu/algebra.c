@@ -188,7 +188,8 @@ int ENTRY(const double *request) {
     case ALGEBRA_DOTS: multiply_vector(1, fields); break;
     case ALGEBRA_SYMMETRIC: multiply_symmetric(fields); break;
     case ALGEBRA_TRIANGLE: BY_FLOATING_TYPE(solve_leaf, (const triangle_request *)fields); break;
-    case ALGEBRA_ELIMINATE: BY_FLOATING_TYPE(eliminate_leaf, (const elimination_request *)fields); break;
+    case ALGEBRA_PROPOSE_PIVOT: BY_FLOATING_TYPE(propose_pivot, (const elimination_request *)fields); break;
+    case ALGEBRA_APPLY_PIVOT: BY_FLOATING_TYPE(apply_pivot, (const elimination_request *)fields); break;
     case ALGEBRA_PRODUCT: multiply_small(fields); break;
     case ALGEBRA_STACK: factor_stack((stack_request *)fields); break;
     case ALGEBRA_PICK: pick_rows(fields); break;

@@ -15,6 +15,8 @@ const atOnce = (): Promise<void> => Promise.resolve();
 export const cpuDevice: Device = {
   name: 'cpu',
   isHost: true,
+  worksInUnits: true,
+  commitsLazily: true,
   title: () => `${backend()} kernels`,
   allocate,
   copy: copyBox,

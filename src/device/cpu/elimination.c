@@ -80,64 +80,79 @@ SOLVE_LEAF(solve_leaf_f32, float, 1)
 SOLVE_LEAF(solve_leaf_c128, double, 2)
 SOLVE_LEAF(solve_leaf_c64, float, 2)
 
+#define PANEL_OF(r, real, parts)                                                        \
+  const matrix own = {ADDRESS(r->own), parts * sizeof(real), r->column_stride};              \
+  const matrix square = {ADDRESS(r->square), r->square_row_stride, r->square_column_stride}; \
+  const int64_t rows = r->rows, columns = r->columns, first = r->first, j = r->column;       \
+  pivot_candidate *candidate = ADDRESS(r->candidate);                                        \
+  double *offered = (double *)(candidate + 1), *top = offered + parts * columns, *choice = ADDRESS(r->choice)
+
 // The panel's columns are contiguous. Each takes the earlier ones' updates just before its turn, a block of rows at a time.
-#define ELIMINATE_LEAF(name, real, parts)                                                                                                      \
-  static int64_t name##_update(matrix own, matrix square, int64_t rows, int64_t first, int64_t j) {                                            \
-    enum { BLOCK = 256 };                                                                                                                      \
-    int64_t best = j;                                                                                                                          \
-    real most = 0;                                                                                                                             \
-    for (int64_t row = j; row < rows; row += BLOCK) {                                                                                          \
-      const int64_t count = rows - row < BLOCK ? rows - row : BLOCK;                                                                           \
-      real *restrict y = ELEMENT_AT(real, own, row, j), sizes[BLOCK];                                                                          \
-      for (int64_t k = first; k < j; k++) {                                                                                                    \
-        const real *x = ELEMENT_AT(real, own, row, k), re = ELEMENT_AT(real, square, k, j)[0], im = ELEMENT_AT(real, square, k, j)[parts - 1]; \
-        for (int64_t i = 0; i < count && parts == 1; i++) y[i] -= re * x[i];                                                                   \
-        for (int64_t i = 0; i < 2 * count && parts == 2; i += 2) y[i] -= re * x[i] - im * x[i + 1], y[i + 1] -= re * x[i + 1] + im * x[i];     \
-      }                                                                                                                                        \
-      int64_t beats = 0;                                                                                                                       \
-      for (int64_t i = 0; i < count; i++) {                                                                                                    \
-        sizes[i] = __builtin_fabs(y[parts * i]) + (parts == 2 ? __builtin_fabs(y[parts * i + parts - 1]) : 0);                                 \
-        beats += !(sizes[i] <= most);                                                                                                          \
-      }                                                                                                                                        \
-      for (int64_t i = 0; i < count && beats && most == most; i++)                                                                             \
-        if (!(sizes[i] <= most)) most = sizes[i], best = row + i;                                                                              \
-    }                                                                                                                                          \
-    return most == 0 ? -1 : best;                                                                                                              \
-  }                                                                                                                                            \
-  static void name(const elimination_request *r) {                                                                                             \
-    const matrix own = {ADDRESS(r->own), parts * sizeof(real), r->column_stride};                                                              \
-    const matrix square = {ADDRESS(r->square), r->square_row_stride, r->square_column_stride};                                                 \
-    const int64_t rows = r->rows, columns = r->columns, first = r->first, end = r->end;                                                        \
-    for (int64_t j = first; j < end; j++) {                                                                                                    \
-      const int64_t pivot = ((double *)ADDRESS(r->pivots))[j] = name##_update(own, square, rows, first, j), row = pivot < 0 ? j : pivot;       \
-      for (int64_t column = 0; column < columns; column++)                                                                                     \
-        for (int part = 0; part < parts; part++) {                                                                                             \
-          ELEMENT_AT(real, square, j, column)[part] = ELEMENT_AT(real, own, row, column)[part];                                                \
-          ELEMENT_AT(real, own, row, column)[part] = ELEMENT_AT(real, own, j, column)[part];                                                   \
-        }                                                                                                                                      \
-      real *diagonal = ELEMENT_AT(real, square, j, j), *restrict below = ELEMENT_AT(real, own, j + 1, j);                                      \
-      if (diagonal[0] - diagonal[0] != diagonal[parts - 1] - diagonal[parts - 1]) diagonal[0] = diagonal[parts - 1] = __builtin_nan("");       \
-      const divisor by = divisor_of(diagonal[0], parts == 2 ? diagonal[parts - 1] : 0);                                                        \
-      const int64_t count = pivot < 0 ? 0 : parts * (rows - j - 1);                                                                            \
-      const real inverse = 1 / by.norm;                                                                                                        \
-      const int multiplies = __builtin_fabs(inverse) > 1e-30 && __builtin_fabs(inverse) < 1e30 && count >= 512;                                \
-      for (int64_t i = 0; i < count && by.s != 0; i += 2) {                                                                                    \
-        const double x = below[i], y = below[i + 1];                                                                                           \
-        below[i] = (x * by.c + y * by.s) / by.norm, below[i + 1] = (y * by.c - x * by.s) / by.norm;                                            \
-      }                                                                                                                                        \
-      for (int64_t i = 0; i < count && by.s == 0 && multiplies; i++) below[i] *= inverse;                                                      \
-      for (int64_t i = 0; i < count && by.s == 0 && !multiplies; i++) below[i] /= by.norm;                                                     \
-      for (int64_t column = j + 1; column < end; column++)                                                                                     \
-        for (int64_t k = first; k < j; k++) {                                                                                                  \
-          const real *a = ELEMENT_AT(real, square, j, k), *b = ELEMENT_AT(real, square, k, column);                                            \
-          real *c = ELEMENT_AT(real, square, j, column);                                                                                       \
-          c[0] -= parts == 2 ? a[0] * b[0] - a[parts - 1] * b[parts - 1] : a[0] * b[0];                                                        \
-          if (parts == 2) c[parts - 1] -= a[0] * b[parts - 1] + a[parts - 1] * b[0];                                                           \
-        }                                                                                                                                      \
-    }                                                                                                                                          \
+#define PROPOSE_PIVOT(name, real, parts)                                                                                                   \
+  static void name(const elimination_request *r) {                                                                                         \
+    enum { BLOCK = 256 };                                                                                                                  \
+    PANEL_OF(r, real, parts);                                                                                                              \
+    int64_t best = r->has_top ? j : 0;                                                                                                     \
+    real most = 0;                                                                                                                         \
+    for (int64_t row = best; row < rows; row += BLOCK) {                                                                                   \
+      const int64_t count = rows - row < BLOCK ? rows - row : BLOCK;                                                                       \
+      real *restrict y = ELEMENT_AT(real, own, row, j), sizes[BLOCK];                                                                      \
+      for (int64_t k = first; k < j; k++) {                                                                                                \
+        const real *x = ELEMENT_AT(real, own, row, k), *factor = ELEMENT_AT(real, square, k, j), re = factor[0], im = factor[parts - 1];   \
+        for (int64_t i = 0; i < count && parts == 1; i++) y[i] -= re * x[i];                                                               \
+        for (int64_t i = 0; i < 2 * count && parts == 2; i += 2) y[i] -= re * x[i] - im * x[i + 1], y[i + 1] -= re * x[i + 1] + im * x[i]; \
+      }                                                                                                                                    \
+      int64_t beats = 0;                                                                                                                   \
+      for (int64_t i = 0; i < count; i++) {                                                                                                \
+        sizes[i] = __builtin_fabs(y[parts * i]) + (parts == 2 ? __builtin_fabs(y[parts * i + parts - 1]) : 0);                             \
+        beats += !(sizes[i] <= most);                                                                                                      \
+      }                                                                                                                                    \
+      for (int64_t i = 0; i < count && beats && most == most; i++)                                                                         \
+        if (!(sizes[i] <= most)) most = sizes[i], best = row + i;                                                                          \
+    }                                                                                                                                      \
+    const int has_any = best < rows;                                                                                                       \
+    *candidate = (pivot_candidate){has_any ? most : -1, has_any ? ((double *)ADDRESS(r->indices))[best] : __builtin_inf(), r->has_top};    \
+    choice[0] = best, choice[1] = candidate->index;                                                                                        \
+    for (int64_t column = 0; column < columns && has_any; column++)                                                                        \
+      for (int part = 0; part < parts; part++) {                                                                                           \
+        offered[parts * column + part] = ELEMENT_AT(real, own, best, column)[part];                                                        \
+        if (r->has_top) top[parts * column + part] = ELEMENT_AT(real, own, j, column)[part];                                               \
+      }                                                                                                                                    \
   }
 
-ELIMINATE_LEAF(eliminate_leaf_f64, double, 1)
-ELIMINATE_LEAF(eliminate_leaf_f32, float, 1)
-ELIMINATE_LEAF(eliminate_leaf_c128, double, 2)
-ELIMINATE_LEAF(eliminate_leaf_c64, float, 2)
+#define APPLY_PIVOT(name, real, parts)                                                                                                 \
+  static void name(const elimination_request *r) {                                                                                     \
+    PANEL_OF(r, real, parts);                                                                                                          \
+    const int64_t end = r->end, own_row = choice[1] == candidate->index ? choice[0] : -1, next = r->has_top ? j + 1 : 0;               \
+    ((double *)ADDRESS(r->pivots))[j] = candidate->size == 0 ? -1 : candidate->index;                                                  \
+    for (int64_t column = 0; column < columns; column++)                                                                               \
+      for (int part = 0; part < parts; part++) {                                                                                       \
+        ELEMENT_AT(real, square, j, column)[part] = offered[parts * column + part];                                                    \
+        if (own_row >= 0) ELEMENT_AT(real, own, own_row, column)[part] = top[parts * column + part];                                   \
+      }                                                                                                                                \
+    real *diagonal = ELEMENT_AT(real, square, j, j), *restrict below = ELEMENT_AT(real, own, next, j);                                 \
+    if (diagonal[0] - diagonal[0] != diagonal[parts - 1] - diagonal[parts - 1]) diagonal[0] = diagonal[parts - 1] = __builtin_nan(""); \
+    const divisor by = divisor_of(diagonal[0], parts == 2 ? diagonal[parts - 1] : 0);                                                  \
+    const int64_t count = candidate->size == 0 ? 0 : parts * (rows - next);                                                            \
+    const real inverse = 1 / by.norm;                                                                                                  \
+    const int multiplies = __builtin_fabs(inverse) > 1e-30 && __builtin_fabs(inverse) < 1e30 && count >= 512;                          \
+    for (int64_t i = 0; i < count && by.s != 0; i += 2) {                                                                              \
+      const double x = below[i], y = below[i + 1];                                                                                     \
+      below[i] = (x * by.c + y * by.s) / by.norm, below[i + 1] = (y * by.c - x * by.s) / by.norm;                                      \
+    }                                                                                                                                  \
+    for (int64_t i = 0; i < count && by.s == 0 && multiplies; i++) below[i] *= inverse;                                                \
+    for (int64_t i = 0; i < count && by.s == 0 && !multiplies; i++) below[i] /= by.norm;                                               \
+    for (int64_t column = j + 1; column < end; column++)                                                                               \
+      for (int64_t k = first; k < j; k++) {                                                                                            \
+        const real *a = ELEMENT_AT(real, square, j, k), *b = ELEMENT_AT(real, square, k, column);                                      \
+        real *c = ELEMENT_AT(real, square, j, column);                                                                                 \
+        c[0] -= parts == 2 ? a[0] * b[0] - a[parts - 1] * b[parts - 1] : a[0] * b[0];                                                  \
+        if (parts == 2) c[parts - 1] -= a[0] * b[parts - 1] + a[parts - 1] * b[0];                                                     \
+      }                                                                                                                                \
+  }
+
+#define PIVOTING(suffix, real, parts) PROPOSE_PIVOT(propose_pivot_##suffix, real, parts) APPLY_PIVOT(apply_pivot_##suffix, real, parts)
+PIVOTING(f64, double, 1)
+PIVOTING(f32, float, 1)
+PIVOTING(c128, double, 2)
+PIVOTING(c64, float, 2)

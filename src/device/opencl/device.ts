@@ -49,6 +49,8 @@ function stagingBuffer(host: Memory): StagingBuffer {
 export const openclDevice: Device = {
   name: 'gpu',
   isHost: false,
+  worksInUnits: false,
+  commitsLazily: false,
   title: () => titleOf(gpu().facts),
   allocate: allocateOnGpu,
   copy: copyOnGpu,

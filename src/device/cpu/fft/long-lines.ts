@@ -30,7 +30,7 @@ export const numbersAt = (
 ): Float64Array | Float32Array =>
   new REALS[precision](memory.buffer as ArrayBuffer, memory.byteOffset + offset, length);
 
-const HOST_LOOPS: LoopDevice = { isHost: true, allocate, copy: copyBox, compile: compileLoop };
+const HOST_LOOPS: LoopDevice = { isHost: true, worksInUnits: true, allocate, copy: copyBox, compile: compileLoop };
 
 const onComplex = (name: Elementwise, element: Precision, count: number, operands: [Memory, number][]): void =>
   applyToRun(HOST_LOOPS, name, { element, parts: 2 }, count, operands);
