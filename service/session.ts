@@ -1,7 +1,7 @@
 // An application's dealings with one start of its ranks: the requests, and the arrays that it has handles to.
 import type { Dtype } from '../pgas/layout/dtypes.js';
 import { whenCollected } from '../src/memory/collected.js';
-import { addPressure } from '../src/memory/pressure.js';
+import { addPressure, collectIfDue } from '../src/memory/pressure.js';
 import type { Query } from '../src/monitor/messages.js';
 import { bytesOfSnapshot, type Snapshot } from '../src/monitor/snapshots/parts.js';
 import { ArgumentError, FreedError } from '../src/support/errors.js';
@@ -54,7 +54,7 @@ export class Session {
 
   async ask(order: Order, { payload: { label, parts }, leases }: Packed): Promise<unknown> {
     this.checkOwn(leases);
-    addPressure(0);
+    collectIfDue();
     const reply = await this.backend.exchange({
       head: { order, label, dropped: this.dropped.splice(0, MAX_DROPPED), number: 0 },
       parts,

@@ -10,7 +10,7 @@ export const BINDING_LIMIT = defineConstants('most', {
   elements: 2 ** 20,
   ranks: 128,
   axes: 7,
-  totalled: 2 ** 18,
+  totalled: 2 ** 20,
 });
 
 /** A plan may rest on which of these a node's elements exceed. */

@@ -267,11 +267,11 @@ function multiplyRows(
   }
 }
 
-export const sparseTask: Task<SparseProduct> = {
+export const sparseTask: Task<SparseProduct & { rowsAUnit: number }> = {
   module: 'src/device/algebra.js',
   name: 'sparseTask',
   prepare(product) {
-    const { starts, columns, rows, adds, isScattered, values, isComplex, x, y, width } = product;
+    const { starts, columns, rows, adds, isScattered, values, isComplex, x, y, width, rowsAUnit } = product;
     const loop = values instanceof Float64Array ? ALGEBRA.sparse64 : ALGEBRA.sparse32;
     const fields = {
       starts: addressOf(starts),
@@ -286,8 +286,8 @@ export const sparseTask: Task<SparseProduct> = {
       isScattered: Number(isScattered),
     };
     return (unit) => {
-      const first = unit * ROWS_A_UNIT;
-      const end = Math.min(starts.length - 1, (unit + 1) * ROWS_A_UNIT);
+      const first = unit * rowsAUnit;
+      const end = Math.min(starts.length - 1, first + rowsAUnit);
       if (!ranNatively(loop, SPARSE_PRODUCT.pack({ ...fields, first, end }))) multiplyRows(product, first, end);
     };
   },
@@ -297,7 +297,8 @@ export const sparseTask: Task<SparseProduct> = {
 export function multiplySparse(product: SparseProduct): void {
   const { starts, values, x, y, width } = product;
   const threaded = worthThreads(values.byteLength * width) && [values, x, y].every(isShared);
-  parallel(sparseTask, product, Math.ceil((starts.length - 1) / ROWS_A_UNIT), threaded);
+  const rowsAUnit = threaded ? ROWS_A_UNIT : starts.length;
+  parallel(sparseTask, { ...product, rowsAUnit }, Math.ceil((starts.length - 1) / rowsAUnit), threaded);
 }
 
 /** Copies these rows of x, of `width` numbers each, one after another. */

@@ -43,6 +43,8 @@ function collectIfOver(countedBytes: number): void {
   if (countedBytes > COLLECT_BYTES && countedBytes > 2 * getHeapStatistics().used_heap_size) collectGarbage();
 }
 
+export const collectIfDue = (): void => collectIfOver(uncollectedBytes);
+
 /**
  * Counts memory that may come to be dropped, and first collects if much has been counted. Small requests heed only each other,
  * or the first table that a transform makes would pay for the large arrays before it.
@@ -57,7 +59,7 @@ export function addPressure(bytes: number): void {
 /** Counts memory that has been let go of, but that only a collection can show to be unused. */
 export function expectGarbage(bytes: number): void {
   uncollectedBytes += bytes;
-  if (uncollectedBytes > COLLECT_BYTES) setImmediate(() => collectIfOver(uncollectedBytes)).unref();
+  if (uncollectedBytes > COLLECT_BYTES) setImmediate(collectIfDue).unref();
 }
 
 /** Takes back the count of memory whose pages have been returned. */

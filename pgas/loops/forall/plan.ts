@@ -1,4 +1,5 @@
 // Plans a loop: where each argument of its kernel is, for each tile.
+import { threadCount } from '../../../src/device/threads.js';
 import { TUNING } from '../../../src/abi/plans.js';
 import type { KernelArgument, LoopElement } from '../../../src/compiler/loops/element.js';
 import { inspectorOf } from '../../../src/compiler/loops/inspector.js';
@@ -64,7 +65,8 @@ function tilingOf(
     batched: element.batched,
     unitRows: problem.unitRows,
     weight: weightOf(element.instructions),
-    whole: !device.worksInUnits,
+    // Without other threads, only the order of a sum asks for a cut.
+    whole: !device.worksInUnits || (threadCount() === 1 && results.totals.length === 0),
     joinable: body.indices === undefined,
     args,
     unitSteps: element.args.map(({ use }) =>
