@@ -15,7 +15,6 @@
 
 enum { MOST_RUNS = 256, RECORD_BYTES = 1 << 14, STEP_BYTES = 1 << 19, CIPHER_STEP_BYTES = 1 << 17 };
 
-
 napi_value number_of(napi_env env, double value) {
   napi_value result;
   napi_create_double(env, value, &result);
@@ -132,23 +131,31 @@ int64_t give(napi_env env, stream *s) {
 
 static int outcome_of(ssize_t received) { return received > 0 || (received < 0 && must_wait()) ? 0 : ENDED; }
 
-// The socket is read once, and only when what came before is used up.
+int read_records(stream *s, char *to, int room) {
+  queue *q = &s->early;
+  if (q->start < q->end) {
+    const int bytes = LESSER(q->end - q->start, (size_t)room);
+    memcpy(to, q->bytes + q->start, bytes);
+    q->start += bytes;
+    return bytes;
+  }
+  if (s->may_read <= 0) return 0;
+  const ssize_t received = recv(s->fd, to, room, MSG_DONTWAIT);
+  // A short read has emptied the socket.
+  s->may_read = received < room ? 0 : s->may_read - room;
+  s->has_ended = outcome_of(received) == ENDED;
+  return received < 0 ? 0 : received;
+}
+
+// The bytes before an end are handed over first.
 static int decrypt_into(stream *s, cursor *c) {
   const int64_t wanted = c->left;
-  for (int has_read = 0; c->left > 0;) {
-    const int done = s->holds_bytes ? tls_read(s, run_at(c).iov_base, LESSER(run_at(c).iov_len, RECORD_BYTES)) : 0;
-    if (done < 0) return done == ENDED && c->left < wanted ? 0 : done;
-    advance(c, done);
-    if (done > 0) continue;
-    s->holds_bytes = 0;
-    if (has_read++) break;
-    char *room = room_for(&s->in, CIPHER_STEP_BYTES);
-    if (!room) return ENDED;
-    const ssize_t received = recv(s->fd, room, CIPHER_STEP_BYTES, MSG_DONTWAIT);
-    if (received <= 0) return c->left < wanted ? 0 : outcome_of(received);
-    s->in.end += received, s->holds_bytes = 1;
-  }
-  return 0;
+  int done = 1;
+  s->may_read = CIPHER_STEP_BYTES;
+  while (c->left > 0 && (done = tls_read(s, run_at(c).iov_base, LESSER(run_at(c).iov_len, RECORD_BYTES))) > 0) advance(c, done);
+  s->may_read = 0;
+  if (done == UNDECRYPTABLE) return done;
+  return c->left == wanted && (done == ENDED || s->has_ended) ? ENDED : 0;
 }
 
 static int read_into(stream *s, cursor *c) {
@@ -189,7 +196,7 @@ void release(stream *s) {
   if (s->tls) tls_free(s);
   close(s->fd);
   pthread_mutex_destroy(&s->lock);
-  free(s->in.bytes), free(s->out.bytes), free(s);
+  free(s->early.bytes), free(s->out.bytes), free(s);
 }
 
 #define STREAM_CALL(count) double n[count]; read_numbers(env, info, count, n); stream *s = ADDRESS(n[0])

@@ -6,7 +6,6 @@
 
 enum { KEY_BYTES = 32 };
 
-
 typedef struct {
   char *bytes;
   size_t start, end, room;
@@ -23,12 +22,12 @@ typedef struct {
   // One thread may write while another reads.
   pthread_mutex_t lock;
   int fd, users, low_water, lends, cannot_lend, cannot_write;
-  // Bytes as they travel: those that OpenSSL has yet to take, and those that the socket has yet to.
-  queue in, out;
+  // Bytes as they travel: those that were read before TLS began, and those that the socket has yet to take.
+  queue early, out;
   cursor pouring, filling;
   void *tls;
-  // Whether OpenSSL may hold bytes that it has not handed over.
-  int holds_bytes;
+  // How many more bytes OpenSSL may ask of the socket in this step, and whether the socket has ended.
+  int may_read, has_ended;
   // The records that one key may encrypt, and those that the present one has.
   int64_t records_a_key, records;
   unsigned char key[KEY_BYTES];
@@ -48,6 +47,9 @@ int64_t receive(stream *s, void *bytes, int64_t room);
 int64_t give(napi_env env, stream *s);
 int64_t take(stream *s);
 void release(stream *s);
+
+// What OpenSSL reads. It gives 0 if there is nothing more in this step.
+int read_records(stream *s, char *to, int room);
 
 // Each gives the bytes done, 0 if it needs more from the peer, or a negative outcome.
 int tls_write(stream *s, const void *bytes, int count);

@@ -5,7 +5,7 @@
 #include <string.h>
 
 // OpenSSL's own numbers.
-enum { TLS_1_2 = 0x303, TLS_1_3 = 0x304, SET_MIN_VERSION = 123, ADD_CHAIN_CERTIFICATE = 89, VERIFY_PEER = 1 };
+enum { TLS_1_2 = 0x303, TLS_1_3 = 0x304, SET_READ_AHEAD = 41, SET_MIN_VERSION = 123, ADD_CHAIN_CERTIFICATE = 89, VERIFY_PEER = 1 };
 enum { WANT_READ = 2, ZERO_RETURN = 6, SOURCE_AND_SINK = 0x400, BIO_FLUSH = 11, RETRY_READING = 9 };
 enum { UPDATE_NOT_REQUESTED = 0, TLS_RECORD_BYTES = 1 << 14 };
 
@@ -31,16 +31,13 @@ typedef unsigned key_finder(void *, const char *, unsigned char *, unsigned);
   F(void, ERR_clear_error, void) F(int, SSL_key_update, void *, int)
 FUNCTIONS(DECLARE_FUNCTION)
 
-// OpenSSL reads and writes the stream's queues.
-static void *queues;
+// OpenSSL reads the socket into its own buffer. It writes to the stream's queue, so that one call sends several records.
+static void *stream_method;
 
-static int read_queue(void *bio, char *to, int room) {
-  queue *q = &((stream *)BIO_get_data(bio))->in;
-  const int bytes = LESSER(q->end - q->start, (size_t)room);
+static int read_stream(void *bio, char *to, int room) {
+  const int bytes = read_records(BIO_get_data(bio), to, room);
   if (bytes == 0) return BIO_set_flags(bio, RETRY_READING), -1;
   BIO_clear_flags(bio, RETRY_READING);
-  memcpy(to, q->bytes + q->start, bytes);
-  q->start += bytes;
   return bytes;
 }
 
@@ -48,7 +45,7 @@ static int write_queue(void *bio, const char *from, int bytes) {
   return append(&((stream *)BIO_get_data(bio))->out, from, bytes) ? bytes : -1;
 }
 
-static long control_queues(void *bio, int command, long number, void *pointer) { return command == BIO_FLUSH; }
+static long control_stream(void *bio, int command, long number, void *pointer) { return command == BIO_FLUSH; }
 
 static unsigned find_key(void *tls, const char *identity, unsigned char *key, unsigned room) {
   if (room < KEY_BYTES) return 0;
@@ -80,6 +77,7 @@ static void use_certificates(void *context, const char *pem, int bytes, int acce
 static void *session_for(int accepts, int is_keyed, const char *credentials, int bytes) {
   void *context = SSL_CTX_new(TLS_method()), *tls = NULL;
   if (!context) return NULL;
+  SSL_CTX_ctrl(context, SET_READ_AHEAD, 1, NULL);
   if (!is_keyed) use_certificates(context, credentials, bytes, accepts);
   // A key's hash must be that of the cipher. A proxy with certificates may know only TLS 1.2.
   if (SSL_CTX_ctrl(context, SET_MIN_VERSION, is_keyed ? TLS_1_3 : TLS_1_2, NULL) && SSL_CTX_set_num_tickets(context, 0) &&
@@ -95,9 +93,9 @@ static napi_value tls_start(napi_env env, napi_callback_info info) {
   read_numbers(env, info, 8, n);
   stream *s = ADDRESS(n[0]);
   s->records_a_key = n[7];
-  void *tls = s->tls = session_for(n[1], n[2], ADDRESS(n[3]), n[4]), *bio = tls ? BIO_new(queues) : NULL;
+  void *tls = s->tls = session_for(n[1], n[2], ADDRESS(n[3]), n[4]), *bio = tls ? BIO_new(stream_method) : NULL;
   ERR_clear_error();
-  if (!bio || (n[6] && !append(&s->in, ADDRESS(n[5]), n[6]))) return number_of(env, 0);
+  if (!bio || (n[6] && !append(&s->early, ADDRESS(n[5]), n[6]))) return number_of(env, 0);
   BIO_set_data(bio, s);
   SSL_set_bio(tls, bio, bio);
   if (n[2]) memcpy(s->key, ADDRESS(n[3]), KEY_BYTES);
@@ -106,7 +104,6 @@ static napi_value tls_start(napi_env env, napi_callback_info info) {
   // Under a key no authority is trusted, so a listener that shows a certificate in its place is refused.
   if (n[1]) SSL_set_accept_state(tls);
   else SSL_set_verify(tls, VERIFY_PEER, NULL), SSL_set_connect_state(tls);
-  s->holds_bytes = 1;
   return number_of(env, 1);
 }
 
@@ -141,7 +138,6 @@ int tls_write(stream *s, const void *bytes, int count) {
   return done;
 }
 
-
 int tls_read(stream *s, void *bytes, int room) { return ERR_clear_error(), outcome_of(s, SSL_read(s->tls, bytes, room)); }
 
 void tls_free(stream *s) { SSL_free(s->tls); }
@@ -149,11 +145,11 @@ void tls_free(stream *s) { SSL_free(s->tls); }
 // A runtime that exports no OpenSSL gets no TLS here.
 void define_tls(napi_env env, napi_value exports) {
   FUNCTIONS(FIND_FUNCTION)
-  if (!queues) {
+  if (!stream_method) {
     void *made = BIO_meth_new(SOURCE_AND_SINK, "panarray");
     if (!made) return;
-    BIO_meth_set_read(made, read_queue), BIO_meth_set_write(made, write_queue), BIO_meth_set_ctrl(made, control_queues);
-    queues = made;
+    BIO_meth_set_read(made, read_stream), BIO_meth_set_write(made, write_queue), BIO_meth_set_ctrl(made, control_stream);
+    stream_method = made;
   }
   napi_property_descriptor members[] = {{.utf8name = "tlsStart", .method = tls_start}, {.utf8name = "tlsPeer", .method = tls_peer}};
   napi_define_properties(env, exports, sizeof members / sizeof *members, members);
