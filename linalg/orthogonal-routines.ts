@@ -227,7 +227,7 @@ export function eigenRoutine(name: string, a: Matrices, needsVectors: boolean): 
     async run(ranks, [w, v], [matrix]) {
       const first = ranks.rank * Math.ceil(n / ranks.size);
       const count = needsVectors ? v.rows : 0;
-      const own = await ranks.onFirst(() => reduceOrSolve(name, Dense.from(matrix), needsVectors, ranks.size - 1));
+      const own = await ranks.onFirst(() => reduceOrSolve(name, matrix, needsVectors, ranks.size - 1));
       const reduced = await ranks.fromFirst(own && withVectors(own, undefined));
       const vectors = await ranks.matrixFromFirst(own && ('q' in own ? own.q : own).vectors);
       const whole = withVectors(reduced, vectors);

@@ -3,7 +3,7 @@ import { checkData, type Data, dataOf, type Dtype, ITEMS } from '../pgas/layout/
 import { packedOn, shapeOf } from '../pgas/layout/place.js';
 import { type SliceEntry, slicePlace } from '../pgas/layout/slicing.js';
 import { itemBytesOf } from '../src/memory/items.js';
-import { askForHugePages, populateAside } from '../src/memory/segment.js';
+import { askForHugePages } from '../src/memory/segment.js';
 import type { Snapshot } from '../src/monitor/snapshots/parts.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { ArgumentError, FreedError, RankFailedError } from '../src/support/errors.js';
@@ -98,8 +98,7 @@ export class ArrayHandle<D extends Dtype = Dtype> {
       session.checkOwn(packed.leases);
       const data = dataOf(this.dtype, this.size);
       askForHugePages(data);
-      const populated = populateAside(data);
-      await session.backend.get(this.reference, data, (order) => session.ask(order, packed)).finally(() => populated);
+      await session.backend.get(this.reference, data, (order) => session.ask(order, packed));
       return data;
     };
     return this.lease.session.schedule(() => [read]);

@@ -1,10 +1,11 @@
 // Large real eigenvalue and singular value problems by OpenBLAS, where it is installed. Its divide and conquer does a fraction
 // of the work of our QR steps.
 import { threadCount } from '../../src/device/threads.js';
+import { allocate } from '../../src/memory/allocator.js';
 import { addressOf } from '../../src/memory/memory.js';
 import { cores } from '../../src/support/machine.js';
 import { blockingFunction } from '../../src/support/system-library.js';
-import { Dense, newDoubles } from './dense.js';
+import { Dense } from './dense.js';
 
 /** Below this side, loading the library would cost more than it saves. */
 const LEAST_SIDE = 128;
@@ -20,13 +21,16 @@ function inMemory(argument: Argument): Int32Array | Float64Array {
   return new Int32Array(new ArrayBuffer(4)).fill(typeof argument === 'string' ? argument.charCodeAt(0) : argument);
 }
 
+export const suitsLapack = (a: Dense): boolean =>
+  a.parts === 1 && a.rows >= LEAST_SIDE && process.env.PANARRAY_LAPACK !== 'none';
+
 /**
  * A routine whose arguments end with its workspace, which this provides. It gives whether it succeeded. `idleRanks` wait
  * meanwhile, so their cores are free.
  */
 function routineFor(name: string, a: Dense, integers: number, idleRanks: number): Routine | undefined {
   const setting = process.env.PANARRAY_LAPACK;
-  if (a.parts === 2 || a.rows < LEAST_SIDE || setting === 'none') return undefined;
+  if (!suitsLapack(a)) return undefined;
   const libraries = setting ? [setting] : OPENBLAS;
   const routine = blockingFunction(libraries, `${name}_`);
   if (!routine) return undefined;
@@ -44,11 +48,17 @@ function routineFor(name: string, a: Dense, integers: number, idleRanks: number)
 
   return (...args) => {
     const needed = new Float64Array(new ArrayBuffer(8));
-    return call(args, needed, -1) && call(args, newDoubles(needed[0]), needed[0]);
+    if (!call(args, needed, -1)) return false;
+    const work = allocate(8 * needed[0], { zeroed: false });
+    try {
+      return call(args, new Float64Array(work.buffer, work.byteOffset, needed[0]), needed[0]);
+    } finally {
+      work.release();
+    }
   };
 }
 
-/** Of the lower triangle, in rising order. Nothing, if the library is missing or fails. */
+/** Of the lower triangle, in rising order. Nothing, if the library is missing or fails. It overwrites the matrix. */
 export function eigenpairsByLapack(
   a: Dense,
   needsVectors: boolean,
@@ -58,8 +68,7 @@ export function eigenpairsByLapack(
   const dsyevd = routineFor('dsyevd', a, 3 + 5 * n, idleRanks);
   if (!dsyevd) return undefined;
   const values = new Float64Array(n);
-  const vectors = a.copy();
-  return dsyevd(needsVectors ? 'V' : 'N', 'L', n, vectors, vectors.stride, values) ? { values, vectors } : undefined;
+  return dsyevd(needsVectors ? 'V' : 'N', 'L', n, a, a.stride, values) ? { values, vectors: a } : undefined;
 }
 
 /** Of a square matrix, in falling order. Nothing, if the library is missing or fails. */

@@ -1,8 +1,9 @@
 // Eigenvalues and singular values of a square matrix within a rank.
+import type { Matrix } from '../../src/device/matrix.js';
 import { ArgumentError } from '../../src/support/errors.js';
-import type { Dense } from './dense.js';
+import { Dense } from './dense.js';
 import { type Reflectors, rowsOfProduct } from './householder.js';
-import { eigenpairsByLapack, singularValuesByLapack } from './lapack.js';
+import { eigenpairsByLapack, singularValuesByLapack, suitsLapack } from './lapack.js';
 import { diagonaliseBidiagonal, diagonaliseSymmetric } from './qr-iteration.js';
 import { bidiagonalise, type Diagonals, tridiagonalise } from './reductions.js';
 
@@ -19,32 +20,31 @@ export interface Tridiagonal extends Diagonals {
   scale: number;
 }
 
-/** Makes the matrix Hermitian from its lower triangle, and divides it by the scale that it gives. */
-function prepareHermitian(call: string, a: Dense): number {
+/** Only the lower triangle counts. It overwrites the matrix. */
+export function reduceHermitian(call: string, a: Dense): Tridiagonal {
   const mirror = a.adjoint();
   for (let j = 0; j < a.rows; j++) {
     a.block(0, j, j, 1).set(mirror.block(0, j, j, 1));
     if (a.parts === 2) a.data[a.place(j, j) + 1] = 0;
   }
-  return checkFinite(call, a).normalise();
-}
-
-/** Only the lower triangle counts. It overwrites the matrix. */
-export function reduceHermitian(call: string, a: Dense): Tridiagonal {
-  const scale = prepareHermitian(call, a);
+  const scale = checkFinite(call, a).normalise();
   return { ...tridiagonalise(a), scale };
 }
 
-/** The same, unless LAPACK gives the whole answer. */
+/** The same for a copy, unless LAPACK gives the whole answer. */
 export function reduceOrSolve(
   call: string,
-  a: Dense,
+  matrix: Matrix,
   needsVectors: boolean,
   idleRanks: number,
 ): Tridiagonal | Eigenpairs {
-  const scale = prepareHermitian(call, a);
+  const a = Dense.from(matrix);
+  if (!suitsLapack(a)) return reduceHermitian(call, a);
+  for (let j = 0; j < a.rows; j++) a.block(0, j, j, 1).clear();
+  const scale = checkFinite(call, a).normalise();
   const found = eigenpairsByLapack(a, needsVectors, idleRanks);
-  return found ? { ...found, values: found.values.map((value) => scale * value) } : { ...tridiagonalise(a), scale };
+  if (!found) return reduceHermitian(call, a.load(matrix));
+  return { ...found, values: found.values.map((value) => scale * value) };
 }
 
 export interface Eigenpairs {

@@ -1,8 +1,6 @@
 // Segments: the memory that arrays and workspaces live in.
 import { addon } from '../support/addon.js';
 import { chargeBytes } from '../support/cache.js';
-import { roundUp } from '../support/integers.js';
-import { systemFunction } from '../support/system-library.js';
 import { addressOf, type Memory } from './memory.js';
 import { addPressure } from './pressure.js';
 
@@ -44,20 +42,6 @@ export function returnPages(memory: Memory): void {
 /** A column of a large matrix touches a page an element; huge pages keep that inside the TLB, and are quicker to get. */
 export function askForHugePages(memory: Memory): void {
   if (memory.byteLength >= 2 * HUGE_PAGE_BYTES) addon()?.advise?.(addressOf(memory), memory.byteLength, 0);
-}
-
-const POPULATE_FOR_WRITING = 23;
-
-/** Has another thread get the pages, so that whoever fills them meanwhile need not. The memory must outlive the promise. */
-export async function populateAside(memory: Memory): Promise<void> {
-  const pageBytes = addon()?.mapping?.pageBytes;
-  if (!pageBytes) return;
-  const start = roundUp(addressOf(memory), pageBytes);
-  await systemFunction(['libc.so.6'], 'madvise')?.(
-    start,
-    addressOf(memory) + memory.byteLength - start,
-    POPULATE_FOR_WRITING,
-  );
 }
 
 /** Counts a segment that is about to be made. */
