@@ -90,6 +90,7 @@ export async function supervise(options: JobOptions, args: string[]): Promise<vo
   if (trace) removeParts(trace);
   let supervisor = new Supervisor({ ...restarts.start(), prefix, args });
   let interrupted: NodeJS.Signals | undefined;
+  let interruptedAt = 0;
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
     process.on(signal, () => {
       // npx passes on the Ctrl-C that the terminal also sent here, so a repeat counts only a moment later.
@@ -100,7 +101,6 @@ export async function supervise(options: JobOptions, args: string[]): Promise<vo
       interruptedAt = performance.now();
     });
   }
-  let interruptedAt = 0;
   // Ranks lead process groups of their own, which the terminal does not stop, and which ignore SIGTSTP.
   process.on('SIGTSTP', () => {
     supervisor.signal('SIGSTOP');
@@ -127,8 +127,10 @@ export async function supervise(options: JobOptions, args: string[]): Promise<vo
     console.error(`panarray: restart ${restarts.count} of ${maxRestarts}, on ${supervisor.size} ranks${without}`);
     failure = await supervisor.ended;
   }
-  if (trace) joinParts(trace);
-  if (trace) removeParts(trace);
+  if (trace) {
+    joinParts(trace);
+    removeParts(trace);
+  }
   if (failure && !interrupted) console.error(`panarray: ${failure.message}`);
   process.exitCode = interrupted === 'SIGPIPE' ? BROKEN_PIPE_CODE : (failure?.code ?? 0);
 }

@@ -37,10 +37,12 @@ function realStep(signal: Layout, spectrum: Layout, transform: Transform, invers
   const atOnce = Math.min(rows, Math.ceil(BAND_BYTES / rowBytes));
   const spec = {
     precision: precisionOf(spectrum),
-    ...{ src: [rowBytes, from.itemBytes], dst: [rowBytes, to.itemBytes] },
+    src: [rowBytes, from.itemBytes],
+    dst: [rowBytes, to.itemBytes],
     lines: [{ axis: 1, line: lineOf(transform, axis, inverse) }],
     scale: scaleOf({ ...transform, axes: [axis] }, inverse),
-    ...{ inPlace: false, gatherBytes: DEFAULT_GATHER_BYTES },
+    inPlace: false,
+    gatherBytes: DEFAULT_GATHER_BYTES,
   };
   const points = (inverse ? transform.shape : spectrum.shape)[axis];
   const plans = new Cache<AxisPlan>(4);

@@ -34,7 +34,7 @@ export const roughPartBytes = ({ meanBytes }: Layout): number => 2 ** Math.round
  */
 function tileBytesFor({ isLocal, transport }: Team, input: Layout): number {
   if (!isLocal) return clamp(roughPartBytes(input) / 16, 2 ** 21, 2 ** 23);
-  return transport === 'mpi' ? Infinity : 2 ** 24;
+  return Math.max(2 ** 24, transport === 'mpi' ? 2 * roughPartBytes(input) : 0);
 }
 
 const defaultsFor = (team: Team, input: Layout): FullTuning => ({

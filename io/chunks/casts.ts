@@ -3,7 +3,7 @@
 import { type Data, dataOf, type Dtype, isComplex } from '../../pgas/layout/dtypes.js';
 import { DtypeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
-import { DESCRS, type Encoding, encodingOf, itemBytesIn } from './stored-types.js';
+import { codeOf, DESCRS, type Encoding, encodingOf, itemBytesIn } from './stored-types.js';
 
 export const VIEWS = {
   b1: Uint8Array,
@@ -24,7 +24,6 @@ export const VIEWS = {
 type Code = keyof typeof VIEWS;
 
 const KINDS: Record<string, string> = { i: 'int', u: 'uint', f: 'float', c: 'complex' };
-export const codeOf = (descr: string): string => descr.replace(/^[<>|=]/, '');
 
 /** Such as `'uint16'` for `'<u2'`. */
 export function typeNameOf(descr: string): string {

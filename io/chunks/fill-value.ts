@@ -1,6 +1,6 @@
 // The element that stands for all of a missing chunk.
 import { encoderOf, storedDescr } from './casts.js';
-import { type Encoding, encodingOf } from './stored-types.js';
+import { kindOf, type Encoding, encodingOf } from './stored-types.js';
 
 /** One number, little-endian. A float may be given by its bits. */
 function bytesOfNumber(given: unknown, kind: string, width: number): Buffer {
@@ -20,7 +20,7 @@ function bytesOfNumber(given: unknown, kind: string, width: number): Buffer {
 /** As the file would store it. */
 export function fillBytesOf(descr: string, fill: unknown): Buffer {
   const { itemBytes, swap } = encodingOf(descr) as Encoding;
-  const kind = descr.replace(/^[<>|=]/, '')[0];
+  const kind = kindOf(descr);
   const bytes =
     kind === 'c'
       ? Buffer.concat([0, 1].map((part) => bytesOfNumber([fill].flat()[part], 'f', itemBytes / 2)))

@@ -35,7 +35,7 @@ export interface LoadOptions extends FileOptions {
   /** One distribution an axis of the result. By default blocks along the first. */
   dist?: readonly Distribution[];
   shadow?: number | readonly ShadowWidth[];
-  /** The result's type. By default the narrowest of ours that holds the file's values. */
+  /** The result's type. By default the file's, with integers widened to int32 or int64. */
   dtype?: Dtype;
   /** With `false`, values load as they are stored, whatever attributes such as `scale_factor` and `_FillValue` say. */
   decode?: boolean;

@@ -2,7 +2,7 @@
 import { dataOf, type Dtype, isComplex, ITEMS } from '../../pgas/layout/dtypes.js';
 import { show } from '../../src/support/format.js';
 import { type Conversion, decoderOf, encoderOf, typeNameOf } from './casts.js';
-import { DESCRS, type Encoding, encodingOf } from './stored-types.js';
+import { kindOf, DESCRS, type Encoding, encodingOf } from './stored-types.js';
 
 export const PACKING_ATTRIBUTES = ['scale_factor', 'add_offset', '_FillValue', 'missing_value', '_Unsigned'];
 export const FILL_ATTRIBUTES = ['_FillValue', 'missing_value'];
@@ -19,7 +19,6 @@ export interface Packing {
   unsigned?: boolean;
 }
 
-const kindOf = (descr: string): string => descr.replace(/^[<>|=]/, '')[0];
 export const isInteger = (descr: string): boolean => 'iu'.includes(kindOf(descr));
 export const isScaled = ({ scale, offset }: Packing): boolean => scale !== undefined || offset !== undefined;
 
@@ -46,7 +45,8 @@ export function packingOf(descr: string, attributes: Record<string, unknown>): P
   });
   const flag = String(attributes._Unsigned).toLowerCase();
   const packing: Packing = {
-    ...{ scale, offset },
+    scale,
+    offset,
     single:
       scale !== undefined && factors.every((name) => (attributes[name] ?? new Float32Array(0)) instanceof Float32Array),
     fills: FILL_ATTRIBUTES.flatMap((name) => numbersIn(name, attributes[name])),

@@ -55,7 +55,7 @@ const unsignedLongs: Widen = (to, bytes) => {
   for (let at = 0; at < bytes.length; at += 8) {
     if (bytes[at + 7] > 127)
       throw new Error(
-        `its uint64 value ${bytes.readBigUInt64LE(at)} does not fit int64. Convert the array to float64 before saving`,
+        `its uint64 value ${bytes.readBigUInt64LE(at)} does not fit int64. Load it with { dtype: 'uint64' }`,
       );
   }
   new Uint8Array(to.buffer, to.byteOffset, bytes.length).set(bytes);
@@ -130,8 +130,14 @@ function swapper(width: number): Encoding['swap'] {
   };
 }
 
+/** Without the byte order, such as `'u2'`. */
+export const codeOf = (descr: string): string => descr.replace(/^[<>|=]/, '');
+
+/** One of b, i, u, f and c, for a type of numbers. */
+export const kindOf = (descr: string): string => codeOf(descr)[0];
+
 export function encodingOf(descr: string): Encoding | undefined {
-  const name = descr.replace(/^[<>|=]/, '');
+  const name = codeOf(descr);
   const [dtype, widen] = TYPES.get(name) ?? [];
   const itemBytes = Number(name.slice(1));
   return (

@@ -9,8 +9,15 @@ import { type Chunk, slabsOf } from '../chunks/store.js';
 export type Library = typeof H5;
 export const CLASSES = { integer: 0, float: 1, text: 3, compound: 6, enumeration: 8 };
 const OTHER_CONTENTS: Record<number, string | undefined> = {
-  ...{ 2: 'times', 3: 'text', 4: 'bit fields', 5: 'opaque bytes', 6: 'records', 7: 'references to other objects' },
-  ...{ 9: 'lists of varying length', 10: 'a small array in each element', 11: "complex numbers of HDF5 2's own type" },
+  2: 'times',
+  3: 'text',
+  4: 'bit fields',
+  5: 'opaque bytes',
+  6: 'records',
+  7: 'references to other objects',
+  9: 'lists of varying length',
+  10: 'a small array in each element',
+  11: "complex numbers of HDF5 2's own type",
 };
 const MAX_NAME_LENGTH = 4096;
 /** What HDF5's readers cache by default. */

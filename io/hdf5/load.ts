@@ -19,8 +19,19 @@ import { objectHeaderOf, SIGNATURE } from './object-header.js';
 
 /** @internal By their numbers. Those from 307 on are plugins. */
 export const FILTERS: Record<number, string | undefined> = {
-  ...{ 1: 'gzip', 2: 'shuffle', 3: 'fletcher32', 4: 'szip', 5: 'nbit', 6: 'scaleoffset', 307: 'bzip2' },
-  ...{ 32000: 'lzf', 32001: 'blosc', 32004: 'lz4', 32008: 'bitshuffle', 32015: 'zstd', 32026: 'blosc2' },
+  1: 'gzip',
+  2: 'shuffle',
+  3: 'fletcher32',
+  4: 'szip',
+  5: 'nbit',
+  6: 'scaleoffset',
+  307: 'bzip2',
+  32000: 'lzf',
+  32001: 'blosc',
+  32004: 'lz4',
+  32008: 'bitshuffle',
+  32015: 'zstd',
+  32026: 'blosc2',
 };
 
 /** @internal Throws unless the file is HDF5, whose signature may follow a block of the user's. Gives its identity. */
@@ -92,7 +103,11 @@ function readerOf(h5: Library, file: File, path: string, name: string, identity:
       else bytes.set(heap());
     });
   return {
-    ...{ shape, descr, order, identity, padded: false },
+    shape,
+    descr,
+    order,
+    identity,
+    padded: false,
     chunkShape: slabsOf(shape, USUAL_CHUNK_BYTES / Math.max(8, size), order, chunks ?? undefined),
     packing: () => plainly(() => packingIn(dataset, descr)),
     read: async (chunk, bytes) =>

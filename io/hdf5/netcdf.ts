@@ -7,8 +7,16 @@ const NOT_A_COORDINATE = '_nc4_non_coord_';
 
 /** What NetCDF reads where nothing was written, unless `_FillValue` says. */
 export const DEFAULT_FILLS: Record<string, number | bigint> = {
-  ...{ i1: -127, u1: 255, i2: -32767, u2: 65535, i4: -2147483647, u4: 4294967295 },
-  ...{ i8: -(2n ** 63n) + 2n, u8: 2n ** 64n - 2n, f4: 15 * 2 ** 119, f8: 15 * 2 ** 119 },
+  i1: -127,
+  u1: 255,
+  i2: -32767,
+  u2: 65535,
+  i4: -2147483647,
+  u4: 4294967295,
+  i8: -(2n ** 63n) + 2n,
+  u8: 2n ** 64n - 2n,
+  f4: 15 * 2 ** 119,
+  f8: 15 * 2 ** 119,
 };
 
 export const BARE_DIMENSION = 'This is a netCDF dimension but not a netCDF variable.';

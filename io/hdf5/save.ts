@@ -145,7 +145,12 @@ function saveDataset(name: 'saveHdf5' | 'saveNetcdf', args: unknown[]): Promise<
       throw new DtypeError(`${name}: NetCDF has no complex type. Save the real and imaginary parts, or use saveHdf5.`);
     const attributes = Object.entries(options.attributes ?? {}).map((one) => attributeOf(name, one));
     request = {
-      ...{ call: name, name: checkDatasetName(name, args[1]), shape, dtype, descr, attributes },
+      call: name,
+      name: checkDatasetName(name, args[1]),
+      shape,
+      dtype,
+      descr,
+      attributes,
       isTypeGiven: options.dtype !== undefined,
       describesValues: attributes.some(([one]) => PACKING_ATTRIBUTES.includes(one)),
       part: checkPart(name, options),

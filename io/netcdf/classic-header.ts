@@ -1,8 +1,8 @@
 // The header of a NetCDF-3 file: classic, with 64-bit offsets, or with 64-bit data. All of it is big-endian.
 import { product, sum, times } from '../../src/support/lists.js';
 import { roundUp } from '../../src/support/integers.js';
-import { codeOf, VIEWS } from '../chunks/casts.js';
-import { encodingOf } from '../chunks/stored-types.js';
+import { VIEWS } from '../chunks/casts.js';
+import { codeOf, encodingOf } from '../chunks/stored-types.js';
 import { type OpenFile, readFully } from '../disk.js';
 
 const MAX_HEADER_BYTES = 2 ** 26;

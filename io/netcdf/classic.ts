@@ -48,7 +48,11 @@ export function describeClassic(file: OpenFile): FileDescription {
     Object.fromEntries(Object.entries(all).map(([name, value]) => [name, plainAttribute(value, true)]));
   return {
     arrays: variables.map(({ name, shape, descr, dimensionNames, attributes: own }) => ({
-      ...{ name, shape, type: typeNameOf(descr), codecs: [], dimensionNames },
+      name,
+      shape,
+      type: typeNameOf(descr),
+      codecs: [],
+      dimensionNames,
       attributes: plain(own),
     })),
     groups: [{ name: '', attributes: plain(attributes) }],

@@ -1,7 +1,7 @@
 // The codecs of numcodecs that compute with numbers. Each stores values of `dtype` as `astype`.
 import { show } from '../../src/support/format.js';
-import { codeOf, descrOf, VIEWS } from '../chunks/casts.js';
-import { encodingOf } from '../chunks/stored-types.js';
+import { descrOf, VIEWS } from '../chunks/casts.js';
+import { codeOf, encodingOf } from '../chunks/stored-types.js';
 import { type Json, literalOf } from './json.js';
 
 type Numbers = { [i: number]: number | bigint; length: number } & ArrayBufferView;

@@ -21,7 +21,7 @@ let copies = 0;
 
 function sourceOf(call: 'fill' | 'map', dtype: Dtype, dimensions: number): string {
   const indices = Array.from({ length: dimensions }, (_, axis) => `i${axis}`);
-  const old = isComplex(dtype) ? '[data[2 * at], data[2 * at + 1]]' : 'data[at]';
+  const old = isComplex(dtype) ? '[data[2 * at], data[2 * at + 1]]' : dtype === 'bool' ? 'data[at] !== 0' : 'data[at]';
   const store = isComplex(dtype)
     ? `if (value?.length === 2 && typeof value[0] === 'number' && typeof value[1] === 'number') { data[2 * at] = value[0]; data[2 * at + 1] = value[1]; }
        else if (typeof value === 'number') { data[2 * at] = value; data[2 * at + 1] = 0; }`

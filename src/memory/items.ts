@@ -78,3 +78,5 @@ export function asElement(element: Element, value: number): number {
   if (isBig(element)) return BigInt(Number.isFinite(value) ? Math.trunc(value) : 0) as unknown as number;
   return element === 'b8' ? Number(value !== 0) : value;
 }
+
+export const DOUBLE: Item = { element: 'f64', parts: 1 };

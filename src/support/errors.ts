@@ -126,6 +126,7 @@ export function reviveError({ name, message, stack, fields, inner = {} }: Sendab
     MemoryError,
     DeviceError,
     MismatchError,
+    BusyError,
     FileError,
     SingularError,
     ConvergenceError,

@@ -22,7 +22,6 @@ export function formatRanks(ranks: readonly number[]): string {
   return `${ranks.length === 1 ? 'rank' : 'ranks'} ${ranges.join(', ')}`;
 }
 
-/** The end of a report's headline. A single rank has no transport. */
 const ENCRYPTIONS = {
   none: '',
   off: ' without TLS',
@@ -31,6 +30,7 @@ const ENCRYPTIONS = {
 };
 export type Encryption = keyof typeof ENCRYPTIONS;
 
+/** The end of a report's headline. A single rank has no transport. */
 export const formatTransport = ({
   transport = 'none',
   encryption = 'none',

@@ -6,13 +6,13 @@ export function times<T>(count: number, make: (index: number) => T): T[] {
   return items;
 }
 
-/** Shapes are frozen, which makes `reduce` slow. */
 /**
  * The same number. V8 may hold a small whole one as a double, and then changes the kind of each list or object that gets it,
  * and throws away the code that reads those.
  */
 export const asSmallInteger = (value: number): number => ((value | 0) === value ? value | 0 : value);
 
+/** Shapes are frozen, which makes `reduce` slow. */
 export function product(values: readonly number[]): number {
   let result = 1;
   for (let i = 0; i < values.length; i++) result *= values[i];

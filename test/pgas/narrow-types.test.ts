@@ -97,3 +97,17 @@ test.each(NARROW)('%s comes back from each kind of file', async (dtype) => {
   );
   expect(results).toEqual(each(3, each(4, `${dtype} ${values}`)));
 });
+
+test.each([10, 10_000])('map gives its callback truth values, on %i elements', async (length) => {
+  const seen = await onRanks(
+    1,
+    async (world, length) => {
+      const kinds = new Set();
+      const mask = world.array('bool', [length]).fill((i) => i % 2 === 0);
+      mask.map((value) => (kinds.add(value), value));
+      return [...kinds];
+    },
+    length,
+  );
+  expect(seen).toEqual([[true, false]]);
+});

@@ -5,7 +5,7 @@ import { elementTerm, type Formula } from '../../../src/compiler/loops/build.js'
 import type { KernelArgument, LoopElement, OperandType, Signature } from '../../../src/compiler/loops/element.js';
 import { weightOf } from '../../../src/compiler/loops/loop-ir.js';
 import type { Total } from '../../../src/executor/loops.js';
-import type { Item } from '../../../src/memory/items.js';
+import { DOUBLE } from '../../../src/memory/items.js';
 import { times } from '../../../src/support/lists.js';
 import type { Access } from '../../binding/access.js';
 import { readsInPlace } from '../../binding/binder.js';
@@ -64,8 +64,6 @@ export function totalsAmong(args: Argument[]): Total[] {
     return operation && access.length === 0 ? [{ arg, merge: operation, item: site.item }] : [];
   });
 }
-
-const DOUBLE: Item = { element: 'f64', parts: 1 };
 
 export class DirectWriter extends BodyWriter<Site, Task> {
   readonly reads: Reach[] = [];

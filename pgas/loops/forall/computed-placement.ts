@@ -2,7 +2,7 @@
 import type { Use } from '../../../src/compiler/loops/element.js';
 import type { Stride } from '../../../src/device/tiles.js';
 import { HUGE_PAGE_BYTES } from '../../../src/memory/segment.js';
-import { itemBytesOf, type Item } from '../../../src/memory/items.js';
+import { DOUBLE, itemBytesOf } from '../../../src/memory/items.js';
 import { sum } from '../../../src/support/lists.js';
 import { packedStrides } from '../../../src/memory/strides.js';
 import type { Holding, Place } from '../../layout/place.js';
@@ -14,7 +14,6 @@ import type { Placements, Placer } from './placement.js';
 import type { Connection, Marking } from './plan-types.js';
 import type { Routed } from './routes.js';
 
-const DOUBLE: Item = { element: 'f64', parts: 1 };
 const MAX_GRANULES = 2 ** 12;
 
 /** In numbers. */

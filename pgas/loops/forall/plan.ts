@@ -8,7 +8,7 @@ import { tileAxes } from '../../../src/compiler/loops/nest.js';
 import type { Device, LoopMode } from '../../../src/device/device.js';
 import { offsetInRow, type Results, resultsOf } from '../../../src/device/loop-results.js';
 import { cutIntoTiles, strideOver, type Tiling } from '../../../src/device/tiles.js';
-import type { Item } from '../../../src/memory/items.js';
+import { DOUBLE, type Item } from '../../../src/memory/items.js';
 import { STREAMING_BYTES } from '../../../src/memory/memory.js';
 import { memoize } from '../../../src/support/cache.js';
 import { product, sameList, sum, times } from '../../../src/support/lists.js';
@@ -19,8 +19,6 @@ import type { LoopPlan, Marking } from './plan-types.js';
 import { type Analysis, elementFor, fixedUses, type OperandLayout } from './program.js';
 import { hasLines, type Routing } from './routes.js';
 import { stridesOf } from './space.js';
-
-const DOUBLE: Item = { element: 'f64', parts: 1 };
 
 function modeOf(
   { problem: { ranges, layouts, mayCompile, along }, space: { layout } }: Analysis,
@@ -161,23 +159,21 @@ export function planLoop(analysis: Analysis, { routed, scratch }: Routing): Loop
   const assignsReplicas =
     space.layout.replicaShifts.length > 1 && written.some((slot) => layouts[slot].layout.replicaShifts.length > 1);
   return {
-    ...{
-      element,
-      signature,
-      device,
-      program,
-      tiles,
-      memories,
-      homes,
-      beyond,
-      settings,
-      counters,
-      results,
-      halt,
-      markings,
-      notes,
-      ...transfers,
-    },
+    element,
+    signature,
+    device,
+    program,
+    tiles,
+    memories,
+    homes,
+    beyond,
+    settings,
+    counters,
+    results,
+    halt,
+    markings,
+    notes,
+    ...transfers,
     fixedSettings: element.settings.map(fixedValue),
     inspector: markings.length ? planInspector(element, device, mode) : undefined,
     workBytes: tiles.elements * TUNING.bytesAnArgument * element.args.length * weightOf(element.instructions),

@@ -173,7 +173,15 @@ const logTimes =
     complexLog(code, z).map((part) => code.apply('*', part, factor)) as Pair;
 
 export const COMPLEX_FUNCTIONS = {
-  ...{ sinh, cosh, tanh, asin, acos, acosh, atanh, expm1, log1p },
+  sinh,
+  cosh,
+  tanh,
+  asin,
+  acos,
+  acosh,
+  atanh,
+  expm1,
+  log1p,
   sin: turned(sinh),
   cos: (code, [x, y]) => cosh(code, [code.apply('negate', y), x]),
   tan: turned(tanh),

@@ -27,15 +27,25 @@ const sizeBelow = (high: string): string => between('ABS(a)', '0x1p-300', high);
 
 /** Where each of the functions in elementary.h holds. */
 const ORDINARY: Record<string, string> = {
-  ...{ exp: 'ABS(a) < 708', expm1: sizeBelow('700'), sinh: sizeBelow('700'), cosh: 'ABS(a) < 700', tanh: MODERATE },
-  ...{ log: NORMAL, log2: NORMAL, log10: NORMAL, log1p: `(a > -1) & ${MODERATE}`, cbrt: MODERATE },
-  ...{ sin: sizeBelow('0x1p28'), cos: 'ABS(a) < 0x1p28', tan: sizeBelow('0x1p28') },
-  ...{ asin: sizeBelow('1'), acos: 'ABS(a) < 1', atan: MODERATE },
-  ...{
-    asinh: between('ABS(a)', '0x1p-40', '0x1p300'),
-    acosh: between('a', '1', '0x1p300'),
-    atanh: between('ABS(a)', '0x1p-40', '1'),
-  },
+  exp: 'ABS(a) < 708',
+  expm1: sizeBelow('700'),
+  sinh: sizeBelow('700'),
+  cosh: 'ABS(a) < 700',
+  tanh: MODERATE,
+  log: NORMAL,
+  log2: NORMAL,
+  log10: NORMAL,
+  log1p: `(a > -1) & ${MODERATE}`,
+  cbrt: MODERATE,
+  sin: sizeBelow('0x1p28'),
+  cos: 'ABS(a) < 0x1p28',
+  tan: sizeBelow('0x1p28'),
+  asin: sizeBelow('1'),
+  acos: 'ABS(a) < 1',
+  atan: MODERATE,
+  asinh: between('ABS(a)', '0x1p-40', '0x1p300'),
+  acosh: between('a', '1', '0x1p300'),
+  atanh: between('ABS(a)', '0x1p-40', '1'),
 };
 const ORDINARY_PAIRS = {
   atan2: `${MODERATE} & (ABS(b) < 0x1p300)`,

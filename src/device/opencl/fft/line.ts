@@ -83,10 +83,19 @@ class LinePlanner {
       untangles || source.kind === 'tangled' || source.kind === 'untangled' ? rootsOf(precision, line.n) : undefined;
     const chirped = source.chirped ?? sink.chirped;
     const spec: PassSpec = {
-      ...{ precision, n, untangles, source: source.kind, sink: sink.kind },
+      precision,
+      n,
+      untangles,
+      source: source.kind,
+      sink: sink.kind,
       chirps: { source: !!source.chirped, sink: !!sink.chirped },
       fields: {
-        ...{ length: line.n, chirped, jStep, kStep, srcStep: source.step, dstStep: sink.step },
+        length: line.n,
+        chirped,
+        jStep,
+        kStep,
+        srcStep: source.step,
+        dstStep: sink.step,
         kept: sink.memory === DST ? ends(this.spec).dst.points : Number.MAX_SAFE_INTEGER,
         turn: isTwiddled ? twiddle?.first : 0,
         turnBits: turns?.bits,
