@@ -80,8 +80,8 @@ export function hplLines(runs: HplRun[], byColumns: boolean, threshold: number):
     tally(failed, 'completed and failed residual checks,'),
   ];
   return [
-    `Whatever variants the input lists, each case ran once, with right-looking panels, halved down to 4 columns`,
-    'on the rank of their diagonal block and sent straight to each rank (6), with a look-ahead of one panel.',
+    `Whatever variants the input lists, each case ran once, with right-looking panels, halved down to 6 to 12 columns,`,
+    'factored by the ranks of their column and sent straight to each rank (6), with a look-ahead of one panel.',
     '',
     ...runs.flatMap((run) => runLines(run, code, threshold > 0)),
     THICK,

@@ -2,7 +2,7 @@
 import type { Coarray, Section, Team } from '../index.js';
 import { checkArguments } from '../src/support/arguments.js';
 import { sum, times } from '../src/support/lists.js';
-import { benchmarkKeys, ON_PROCESSOR } from './measure.js';
+import { benchmarkKeys, ON_PROCESSOR, warmUp } from './measure.js';
 import { randomAt } from './random.js';
 
 export interface LinkSpeed {
@@ -13,6 +13,8 @@ export interface LinkSpeed {
 }
 
 export interface LatencyBandwidthOptions {
+  /** For how long untimed short messages go first. By default there are none. */
+  warmUpSeconds?: number;
   /** Runs on each message that arrives. It lets a test see the verification fail. */
   beforeCheck?: (message: Uint8Array) => void;
 }
@@ -30,7 +32,9 @@ const SHORT = 8;
 const LONG = 2_000_000;
 const MAX_PAIRS = 64;
 const RANDOM_RINGS = 8;
-const TAG = 'latency and bandwidth';
+const WARMING_ROUNDS = 256;
+/** One for each lane. */
+const TAGS = ['rightward', 'leftward'];
 
 const messageOf = (rank: number, bytes: number): Buffer => Buffer.alloc(bytes, `${rank} sent this.`);
 
@@ -38,13 +42,15 @@ const messageOf = (rank: number, bytes: number): Buffer => Buffer.alloc(bytes, `
 type Lane = 0 | 1;
 
 /**
- * Short messages are values. Long ones are put into a buffer that the receiver has made ready, as MPI's are, and then
+ * A short message is one number. Long ones are put into a buffer that the receiver has made ready, as MPI's are, and then
  * posted. The last from each rank is kept, so that checking stays outside the timing.
  */
 class Line {
-  private readonly last = new Map<Lane, [from: number, message: Uint8Array]>();
+  /** By lane: who sent the last message, and its number if it was short. */
+  private readonly senders = new Map<Lane, number>();
+  private readonly numbers = new Float64Array(TAGS.length);
   private readonly buffers: Coarray<'int32'>;
-  private readonly short: Uint8Array;
+  private readonly short: number;
   private readonly long: Int32Array;
   /** Each place that long messages go to, by rank and lane. Like MPI's buffers, they are found once. */
   private readonly targets: Section<'int32'>[] = [];
@@ -56,31 +62,35 @@ class Line {
   ) {
     this.buffers = team.coarray('int32', [2, LONG / 4], ON_PROCESSOR);
     this.buffers.local.data.fill(0);
-    this.short = new Uint8Array(messageOf(team.rank, SHORT));
+    this.short = messageOf(team.rank, SHORT).readDoubleLE();
     this.long = new Int32Array(messageOf(team.rank, LONG).buffer);
   }
 
-  async send(bytes: number, to: number, lane: Lane): Promise<void> {
-    if (bytes === SHORT) return this.team.send(this.short, to, `${TAG} ${lane}`);
+  send(bytes: number, to: number, lane: Lane): Promise<void> {
+    return bytes === SHORT ? this.team.send(this.short, to, TAGS[lane]) : this.sendLong(to, lane);
+  }
+
+  private async sendLong(to: number, lane: Lane): Promise<void> {
     await (this.targets[2 * to + lane] ??= this.buffers.on(to).slice(lane)).put(this.long);
-    await this.team.post(to, `${TAG} ${lane}`);
+    await this.team.post(to, TAGS[lane]);
   }
 
   async receive(bytes: number, from: number, lane: Lane): Promise<void> {
-    if (bytes === SHORT) return void this.last.set(lane, [from, await this.team.recv(from, `${TAG} ${lane}`)]);
-    await this.team.wait(from, `${TAG} ${lane}`);
-    const { buffer, byteOffset } = this.buffers.local.data;
-    this.last.set(lane, [from, new Uint8Array(buffer, byteOffset + lane * LONG, LONG)]);
+    if (bytes === SHORT) this.numbers[lane] = await this.team.recv<number>(from, TAGS[lane]);
+    else await this.team.wait(from, TAGS[lane]);
+    this.senders.set(lane, from);
   }
 
   check(bytes: number): void {
-    for (const [from, message] of this.last.values()) {
+    const { buffer, byteOffset } = bytes === SHORT ? this.numbers : this.buffers.local.data;
+    for (const [lane, from] of this.senders) {
+      const message = new Uint8Array(buffer, byteOffset + lane * bytes, bytes);
       this.options.beforeCheck?.(message);
       this.intact &&= messageOf(from, bytes).equals(message);
       // A message that never came must not pass for the one before it.
       message.fill(0);
     }
-    this.last.clear();
+    this.senders.clear();
   }
 
   free(): void {
@@ -134,6 +144,13 @@ function ring(team: Team, line: Line, order: number[]): Promise<LinkSpeed> {
   );
 }
 
+async function passRound(team: Team, line: Line): Promise<void> {
+  for (let round = 0; round < WARMING_ROUNDS; round++) {
+    await line.send(SHORT, (team.rank + 1) % team.size, 0);
+    await line.receive(SHORT, (team.rank + team.size - 1) % team.size, 0);
+  }
+}
+
 const shuffle = <T>(items: T[], seed: number): T[] =>
   items
     .map((item, i) => ({ item, key: randomAt(i, seed) }))
@@ -158,11 +175,12 @@ export async function latencyBandwidth(
   team: Team,
   options: LatencyBandwidthOptions = {},
 ): Promise<LatencyBandwidthResult | undefined> {
-  checkArguments('latencyBandwidth', arguments, 1, benchmarkKeys([], []));
+  checkArguments('latencyBandwidth', arguments, 1, benchmarkKeys([], ['warmUpSeconds']));
   if (team.size === 1) return undefined;
   const line = new Line(team, options);
   const natural = times(team.size, (rank) => rank);
   const [pingPongs, rings]: [LatencyBandwidthResult['pingPongs'], LinkSpeed[]] = [[], []];
+  await warmUp(team, options.warmUpSeconds ?? 0, () => passRound(team, line));
   const naturalRing = await ring(team, line, natural);
   for (let i = 0; i < RANDOM_RINGS; i++) rings.push(await ring(team, line, shuffle(natural, 5 + i)));
   for (const ranks of pairsOf(team.size)) pingPongs.push({ ranks, ...(await pingPong(team, line, ranks)) });

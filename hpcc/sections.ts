@@ -167,7 +167,7 @@ async function runHpl({ world, input: { threshold, byColumns }, sizes }: Setting
 }
 
 async function runLatencyBandwidth({ world }: Setting): Promise<Outcome | undefined> {
-  const result = await latencyBandwidth(world);
+  const result = await latencyBandwidth(world, { warmUpSeconds: WARM_UP.seconds });
   if (!result) return undefined;
   const { pingPongs, naturalRing, randomRing, passed } = result;
   const values: Outcome['values'] = {};

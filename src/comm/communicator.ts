@@ -52,8 +52,9 @@ interface Created {
 }
 const NOTHING_CREATED: Created = { count: 0, hash: 0, last: '' };
 
+const KEPT_CHANNELS = 16;
+
 interface Channel {
-  tag: Tag;
   epoch: number;
   name: string;
   message: string;
@@ -87,7 +88,7 @@ export class Communicator {
   private fills = 0;
   private creationOrder?: CreationOrder;
   private freed?: FreedArrays;
-  private lastChannel?: Channel;
+  private readonly channels = new Map<Tag, Channel>();
   private barrierMeeting?: NumberMeeting;
   /** By operator, once it has been used on a number. */
   private readonly numberReductions = new Map<unknown, NumberMeeting>();
@@ -390,12 +391,12 @@ export class Communicator {
     return this.sendAny(value, to, tag, arguments);
   }
 
-  /** Only for the tag of the last message. */
+  /** Only for a tag that has been used lately. */
   private numberMessagesWith(rank: number, tag: Tag): NumberMessages | undefined {
-    const { lastChannel: channel, job } = this;
+    const { job } = this;
+    const channel = this.channels.get(tag);
     if (profile) return undefined;
-    if (channel === undefined || channel.tag !== tag || channel.epoch !== job.epoch || typeof rank !== 'number')
-      return undefined;
+    if (channel === undefined || channel.epoch !== job.epoch || typeof rank !== 'number') return undefined;
     if (rank === this.rank || this.members[rank] === undefined) return undefined;
     return (channel.short[rank] ??= new NumberMessages(job, this.members[rank], channel.message));
   }
@@ -408,20 +409,17 @@ export class Communicator {
     await this.job.run({ text: `send(to rank ${to}, tag ${name})` }, () => this.job.outbox.send(peer, message, bytes));
   }
 
-  /** What a tag of the program's is called in errors, and in its messages and signals. The last one is kept. */
+  /** What a tag of the program's is called in errors, and in its messages and signals. The last few are kept. */
   private channelFor(call: string, tag: Tag): Channel {
-    const { job, lastChannel } = this;
-    if (lastChannel?.tag === tag && lastChannel.epoch === job.epoch) return lastChannel;
+    const { job, channels } = this;
+    const known = channels.get(tag);
+    if (known?.epoch === job.epoch) return known;
     const name = tagText(call, tag);
     const [message, signal] = (['message', 'signal'] as const).map((kind) => job.tagFor(kind, `${this.id} ${name}`));
-    return (this.lastChannel = {
-      tag,
-      epoch: job.epoch,
-      name,
-      message,
-      signal,
-      short: [],
-    });
+    const channel = { epoch: job.epoch, name, message, signal, short: [] };
+    if (channels.size >= KEPT_CHANNELS) channels.clear();
+    channels.set(tag, channel);
+    return channel;
   }
 
   /** The next value that rank `from` sent with this tag. */
