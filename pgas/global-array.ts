@@ -12,6 +12,7 @@ import { checkIndex, globalIndexOf, indicesAlong, localIndexOf } from './layout/
 import type { Layout } from './layout/layout.js';
 import { reshapePlace } from './layout/reshaping.js';
 import { dataIn, fillPart, mapPart } from './loops/elements.js';
+import { noteFreedByProgram } from './moves/dropped.js';
 import { assign } from './moves/gmove.js';
 import { transposeInPlace } from './moves/in-place.js';
 import { checkIdle } from './moves/queue.js';
@@ -201,6 +202,7 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
   /** Ends this rank's use of the array. The memory returns once every rank has freed or dropped it. */
   free(): void {
     checkArguments('free', arguments, 0);
+    noteFreedByProgram(this.layout.ownBytes);
     this.storage.free();
     this.part = undefined;
   }

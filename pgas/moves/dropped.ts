@@ -21,6 +21,11 @@ export function returnSoon(giveBack: () => void): void {
   if (returns.push(giveBack) === 1) setImmediate(returnDropped).unref();
 }
 
+/** What the program frees itself is no reason to look for dropped arrays. */
+export function noteFreedByProgram(bytes: number): void {
+  newBytes = Math.max(0, newBytes - bytes);
+}
+
 /** Comes before an array's memory is allocated. */
 export function recycleFor(bytes: number, isShared: boolean): void {
   if (returns.length) returnDropped();

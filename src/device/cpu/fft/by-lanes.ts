@@ -159,6 +159,6 @@ export function byLanes(spec: AxisSpec, recipe: Recipe): Method {
     width,
     compile,
     phases,
-    description: `${spec.line.n} points, ${Math.min(width, across.count)} lines a simdBatch`,
+    description: `${spec.line.n} points, ${Math.min(width, across.count)} lines a unit`,
   };
 }
