@@ -33,7 +33,7 @@ const placesOf = (simdBatch: Int, order: Int, j: Int, parts: number): Int[] =>
 const prefetchGroup = (t: Target, parts: number, address: Int): unknown =>
   times(Math.ceil((parts * t.vectorBytes) / 64), (line) => prefetch(address, 64 * line));
 
-/** (SIMD batch, order, points, groups, bundleBytes, pointBytes, aheadBytes): for lines that lie side by side in memory. */
+/** (SIMD batch, order, points, groups, simdBatchBytes, pointBytes, aheadBytes): for lines that lie side by side in memory. */
 export const gatherColumns =
   (parts: number): Writer =>
   (t) => {
@@ -51,7 +51,7 @@ export const gatherColumns =
     });
   };
 
-/** (SIMD batch, order, points, groups, bundleBytes, pointBytes, streaming, aheadBytes, scale) */
+/** (SIMD batch, order, points, groups, simdBatchBytes, pointBytes, streaming, aheadBytes, scale) */
 export const scatterColumns =
   (parts: number): Writer =>
   (t) => {
@@ -73,7 +73,7 @@ export const scatterColumns =
     );
   };
 
-/** (SIMD batch, order, steps, groups, bundleBytes, lineBytes, aheadBytes): for contiguous lines, two vectors of each a step. */
+/** (SIMD batch, order, steps, groups, simdBatchBytes, lineBytes, aheadBytes): for contiguous lines, two vectors of each a step. */
 export const gatherRows: Writer = (t) => {
   const [simdBatch, order, steps, groups, simdBatchBytes, lineBytes, aheadBytes] = integerArguments(7);
   const src = register('src');
@@ -90,7 +90,7 @@ export const gatherRows: Writer = (t) => {
   });
 };
 
-/** (SIMD batch, order, steps, groups, bundleBytes, lineBytes, streaming, aheadBytes, scale): two vectors of each line a step. */
+/** (SIMD batch, order, steps, groups, simdBatchBytes, lineBytes, streaming, aheadBytes, scale): two vectors of each line a step. */
 export const scatterRows: Writer = (t) => {
   const [simdBatch, order, steps, groups, simdBatchBytes, lineBytes, streaming, aheadBytes] = integerArguments(8);
   const dst = register('dst');

@@ -35,8 +35,7 @@ export const PASS_FIELDS = [
 ] as const;
 /** After those, each dimension of lines has these, innermost first. Then come `scale`, `inSign` and `outSign`. */
 export const LINE_FIELDS = ['count', 'from', 'to', 'j', 'k', 'turn'] as const;
-/** The kernel's tables, after its destination and its source. */
-/** The type of each table's entries. `C` is a complex number. */
+/** The kernel's tables, after its destination and its source, with the type of their entries. `C` is a complex number. */
 const TABLE_TYPES = {
   factors: 'C',
   turns: 'C',

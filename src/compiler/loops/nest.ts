@@ -8,9 +8,9 @@ import { ELEMENTS_AHEAD, scoutingCopy, worthLookingAhead } from './lookahead.js'
 import { type Atom, type Instruction, integer, type LoopKernel, type Pointer, truth } from './loop-ir.js';
 
 /**
- * A tile is a row of doubles. For each axis it has a count, the first index and its step, and the same two of
- * the positions. Then for each
- * argument it has the number of a memory, an offset, and a stride for each axis. A loop of no axes is run as one of one.
+ * A tile is a row of doubles. For each axis it has a count, the first index and its step, and the same two of the
+ * positions. Then for each argument it has the number of a memory, an offset, and a stride for each axis. A loop of no
+ * axes is run as one of one.
  */
 export const AXIS_FIELDS = TILE_AXIS.length;
 export const tileAxes = (rank: number): number => Math.max(1, rank);
