@@ -43,7 +43,6 @@ async function bundle() {
     'src/device/access',
     'src/device/algebra',
     'src/device/cpu/copy',
-
     'src/device/cpu/gemm',
     'src/device/cpu/run-loop',
     'src/device/cpu/fft/axis',

@@ -1,5 +1,5 @@
 // Calls that need no input from outside resolve as microtasks, and a loop of them would never let a timer or a signal in.
-import { uptime } from 'node:process';
+import process from 'node:process';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
 const LONGEST_TURN_SECONDS = 0.004;
@@ -14,11 +14,11 @@ export const turnCount = (): number => turns;
 let lastEnd = 0;
 
 /** The process's uptime, for a call that is ending. `turnIfDue` takes it over, since a clock costs a twentieth of a statement. */
-export const timeOfEnd = (): number => (lastEnd = uptime());
+export const timeOfEnd = (): number => (lastEnd = process.uptime());
 
 /** Nothing, or a promise of the event loop's next turn if this one has grown long. */
 export function turnIfDue(): Promise<void> | undefined {
-  const now = lastEnd || uptime();
+  const now = lastEnd || process.uptime();
   lastEnd = 0;
   turn ??= { started: now, ended: nextTurn().then(() => (turns++, (turn = undefined))) };
   return now - turn.started > LONGEST_TURN_SECONDS ? turn.ended : undefined;

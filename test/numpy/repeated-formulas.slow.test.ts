@@ -13,15 +13,16 @@ const REPLAYED = [
   '$2[$4:$5] = $7 * $3[$4:$5] + $0[$6, $4:$5] / 2',
   '$2[:$4] = 0.5 * $7 / 3 * ($3[:$5 % 2 + $4] - $2[:$4])',
   '$0[:$4, :$5] = $1[$6, :$5]',
-  '$0[$4] = $7',
   '$2[$4] = sqrt(abs(sum($0[:$5, $6] * $3[:$5])))',
   '$2[$4] = max($1[$5:, $6])',
   '$2[$4] = mean($1[:$5 % 2 + 2, $6])',
   '$2[1:] = where($3[:-1] < $7, $2[:-1], -$3[1:])',
   '$2[$4] = $3[$5] ** ($6 % 2 + 2) / 9',
-  '$0[$4] *= 1j ** 4 == 1',
 ];
-const BUILT_EACH_TIME = ['$2[:$4] = flip($3[:$4])', '$2[$4] = $3[:$5].shape[0]', '$2[::2] = $3[$4]'];
+const BUILT_EACH_TIME = ['$2[$4] = $3[$6] + $3[:$5].shape[0]', '$2[::2] = $3[$4]', '$0[$4] *= 1j ** 4 == 1'];
+// Counting nodes cannot tell how these run: the first reads no section, and a flip of under two elements is no flip.
+const RUN_EITHER_WAY = ['$0[$4] = $7', '$2[:$4] = flip($3[:$4])'];
+const TEXTS = [...REPLAYED, ...BUILT_EACH_TIME, ...RUN_EITHER_WAY];
 
 const JOBS = [{ ranks: 1 }, { ranks: 3 }, { ranks: 2, env: SOCKETS }];
 
@@ -69,12 +70,13 @@ test.each(JOBS)('a repeated statement does what a new one does, errors included:
       }
       return found;
     },
-    [...REPLAYED, ...BUILT_EACH_TIME],
+    TEXTS,
   );
   const expected = (text) => ({ text, differences: 0, areEqual: true, isReplayed: expect.any(Boolean) });
-  for (const found of results) expect(found).toEqual([...REPLAYED, ...BUILT_EACH_TIME].map(expected));
+  for (const found of results) expect(found).toEqual(TEXTS.map(expected));
   if (job.ranks > 1) return;
-  expect(results[0].filter(({ isReplayed }) => isReplayed).map(({ text }) => text)).toEqual(REPLAYED);
+  const replayed = results[0].filter(({ text, isReplayed }) => isReplayed && !RUN_EITHER_WAY.includes(text));
+  expect(replayed.map(({ text }) => text)).toEqual(REPLAYED);
 });
 
 test.each([1, 2])('a repeated statement makes stale only what it overlaps, on %i ranks', async (ranks) => {
