@@ -3,7 +3,7 @@
 import { AXIS_FIELDS, tileWidth } from '../compiler/loops/nest.js';
 import { allocate } from '../memory/allocator.js';
 import { clamp } from '../support/integers.js';
-import { combinations, product, sum } from '../support/lists.js';
+import { combinations, product, sameList, sum } from '../support/lists.js';
 import { threadCount } from './threads.js';
 
 const UNIT_ELEMENTS = 2 ** 16;
@@ -148,6 +148,33 @@ function joinAxes({ axes, args }: Tile): Tile {
   return { axes: result, args };
 }
 
+/** Whether each row of the second tile goes on from that of the first, at every argument. */
+function isContinuedBy({ axes, args }: Tile, next: Tile): boolean {
+  const last = axes.length - 1;
+  return (
+    axes.every((stride, axis) => axis === last || stride === next.axes[axis]) &&
+    args.every(({ memory, offset, strides, late }, arg) => {
+      const other = next.args[arg];
+      const isAlike = other.memory === memory && other.late === late && sameList(other.strides, strides);
+      return isAlike && other.offset === offset + axes[last].count * strides[last];
+    })
+  );
+}
+
+/** The blocks of a cyclic axis lie side by side in a rank's memory, which is read quicker in whole rows. */
+function joinNeighbours(tiles: Tile[]): Tile[] {
+  const joined: Tile[] = [];
+  for (const tile of tiles) {
+    const previous = joined.at(-1);
+    const last = tile.axes.length - 1;
+    if (previous && isContinuedBy(previous, tile)) {
+      const row = previous.axes[last];
+      previous.axes = previous.axes.with(last, { ...row, count: row.count + tile.axes[last].count });
+    } else joined.push({ ...tile });
+  }
+  return joined;
+}
+
 const doubles = (length: number): Float64Array => {
   const { buffer, byteOffset } = allocate(8 * length);
   return new Float64Array(buffer, byteOffset, length);
@@ -185,9 +212,8 @@ export function cutIntoTiles(tiling: Tiling): Tiles {
   );
   const [early, late]: Tile[][][] = [[], []];
   for (const unit of combinations(chunks)) {
-    const tiles = combinations(unit)
-      .map((axes) => ({ axes, args: args.map((place) => place(axes)) }))
-      .map((tile) => (joinable ? joinAxes(tile) : tile));
+    const pieces = combinations(unit).map((axes) => ({ axes, args: args.map((place) => place(axes)) }));
+    const tiles = joinable ? joinNeighbours(pieces).map(joinAxes) : pieces;
     const isLate = (tile: Tile): boolean => !batched && tile.args.some((arg) => arg.late);
     if (!tiles.every(isLate)) early.push(tiles.filter((tile) => !isLate(tile)));
     if (tiles.some(isLate)) late.push(tiles.filter(isLate));
