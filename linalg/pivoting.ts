@@ -8,6 +8,7 @@ import { type Pivoting, pivotRequest, pivotsNatively } from '../src/device/elimi
 import { blockOf, type Matrix, transposeOf } from '../src/device/matrix.js';
 import { advance } from '../src/executor/execute.js';
 import { giveBack, takeList } from '../src/executor/list.js';
+import { doublesFor } from '../src/support/lists.js';
 import { halfOf, MINUS_ONE, solveTriangle } from './local-solvers.js';
 import { Rows } from './rows.js';
 
@@ -88,8 +89,9 @@ async function eliminateLeaf(panel: Panel, call: Call | undefined, first: number
 
 /** Gives, for each column, the index of the row that was swapped with its own. */
 export async function factorPanel({ own, hasTop, square, indexOf, call }: SharedPanel): Promise<number[]> {
-  const indices = new Float64Array(new ArrayBuffer(8 * own.rows)).map((_, row) => indexOf(row));
-  const pivots = new Float64Array(new ArrayBuffer(8 * own.columns));
+  const indices = doublesFor(own.rows);
+  for (let row = 0; row < own.rows; row++) indices[row] = indexOf(row);
+  const pivots = doublesFor(own.columns);
   const panel = { own, hasTop, square, indices, pivots };
 
   async function factor(first: number, end: number): Promise<void> {

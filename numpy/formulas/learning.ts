@@ -5,10 +5,11 @@ import { rootOf } from '../../pgas/graph/survey.js';
 import type { View } from '../../pgas/moves/view.js';
 import type { Section } from '../../pgas/section.js';
 import type { Store } from '../../pgas/stores.js';
+import { AXIS_PICK } from '../../src/abi/plans.js';
 import { PanarrayError } from '../../src/support/errors.js';
 import { compileAssignment, type Frame } from './compile.js';
 import type { Assignment } from './parser.js';
-import { countsAsInteger, type ExtentGuard, PICK, type Replay } from './replay.js';
+import { countsAsInteger, type ExtentGuard, type Replay } from './replay.js';
 import { followsExtents, type Operand, type SectionOperand, type Skeleton, skeletonOf } from './skeleton.js';
 
 /** Stands for an operand while the skeleton is built, so that its node can be told from the others. */
@@ -54,7 +55,7 @@ class Learner {
 
   addSection(operand: SectionOperand, { shape }: View, { at, storage, storageAt }: Mark): void {
     const { picks, fixed } = (this.frame.values[operand.slot] as Section).place;
-    const guards = shape.map((extent, axis) => this.guardOf(extent, at + PICK.length * axis + PICK.count));
+    const guards = shape.map((extent, axis) => this.guardOf(extent, at + AXIS_PICK.length * axis + AXIS_PICK.at.count));
     const axes = { axes: picks.length, droppedAxes: fixed.length };
     this.replay.sections.push({ operand, storage, storageAt, picksAt: at, guards, ...axes });
   }

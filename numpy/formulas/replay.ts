@@ -10,14 +10,12 @@ import {
 } from '../../pgas/graph/recording.js';
 import type { Storage } from '../../pgas/moves/storage.js';
 import { Section } from '../../pgas/section.js';
+import { AXIS_PICK } from '../../src/abi/plans.js';
 import { asSmallInteger } from '../../src/support/lists.js';
 import { clampEnd } from '../indexing.js';
 import type { Compiled, Frame } from './compile.js';
 import type { SectionOperand } from './skeleton.js';
 import { WholeFloat } from './values.js';
-
-/** A pick is its axis, its start, its step and its count. */
-export const PICK = { start: 1, step: 2, count: 3, length: 4 };
 
 /** An extent must equal the entry at `sameAs`, or if that is −1, lie between the other two. */
 export interface ExtentGuard {
@@ -58,8 +56,8 @@ export interface Replay {
 
 /** Whether the recording has a pick along this axis and with this step there. If so, it now has the start too. */
 function fillPick(at: number, axis: number, start: number, step: number): boolean {
-  entries[at + PICK.start] = start;
-  return entries[at] === axis && entries[at + PICK.step] === step;
+  entries[at + AXIS_PICK.at.start] = start;
+  return entries[at] === axis && entries[at + AXIS_PICK.at.step] === step;
 }
 
 const isEnd = (end: unknown): end is number | null => end === null || Number.isInteger(end);
@@ -68,8 +66,8 @@ const isEnd = (end: unknown): end is number | null => end === null || Number.isI
 function fillPicks(slot: SectionSlot, { picks, fixed }: Place, frame: Frame): number {
   const { guards, operand } = slot;
   if (picks.length !== slot.axes || fixed.length !== slot.droppedAxes) return -1;
-  let droppedAt = slot.picksAt + PICK.length * guards.length;
-  for (let i = 0; i < fixed.length; i++, droppedAt += PICK.length)
+  let droppedAt = slot.picksAt + AXIS_PICK.length * guards.length;
+  for (let i = 0; i < fixed.length; i++, droppedAt += AXIS_PICK.length)
     if (!fillPick(droppedAt, fixed[i].axis, fixed[i].start, fixed[i].step)) return -1;
 
   let size = 1;
@@ -83,7 +81,7 @@ function fillPicks(slot: SectionSlot, { picks, fixed }: Place, frame: Frame): nu
       if (subscript.stop === undefined) {
         if (!isEnd(from) || from === null || from < -count || from >= count) return -1;
         if (!fillPick(droppedAt, pick.axis, start + (from < 0 ? from + count : from) * step, 1)) return -1;
-        droppedAt += PICK.length;
+        droppedAt += AXIS_PICK.length;
         continue;
       }
       const to = subscript.stop(frame);
@@ -93,11 +91,11 @@ function fillPicks(slot: SectionSlot, { picks, fixed }: Place, frame: Frame): nu
       start += first * step;
       if (count <= 1) step = 1;
     }
-    const at = slot.picksAt + PICK.length * kept;
+    const at = slot.picksAt + AXIS_PICK.length * kept;
     const { sameAs, least, most } = guards[kept++];
     const isAlike = sameAs < 0 ? count >= least && count <= most : count === entries[sameAs];
     if (!isAlike || !fillPick(at, pick.axis, start, step)) return -1;
-    entries[at + PICK.count] = count;
+    entries[at + AXIS_PICK.at.count] = count;
     size *= count;
   }
   return size;
@@ -151,12 +149,12 @@ export function noteWrite(call: string, { sections }: Replay, storages: Storage[
 function recordedPlace({ layout }: Storage, { picksAt, guards, axes, droppedAxes }: SectionSlot): Place {
   const picks: AxisPick[] = [];
   const fixed: AxisPick[] = [];
-  for (let i = 0, at = picksAt; i < axes + droppedAxes; i++, at += PICK.length)
+  for (let i = 0, at = picksAt; i < axes + droppedAxes; i++, at += AXIS_PICK.length)
     (i < guards.length ? picks : fixed).push({
       axis: entries[at] | 0,
-      start: asSmallInteger(entries[at + PICK.start]),
-      step: asSmallInteger(entries[at + PICK.step]),
-      count: asSmallInteger(entries[at + PICK.count]),
+      start: asSmallInteger(entries[at + AXIS_PICK.at.start]),
+      step: asSmallInteger(entries[at + AXIS_PICK.at.step]),
+      count: asSmallInteger(entries[at + AXIS_PICK.at.count]),
     });
   return { source: layout, picks, fixed };
 }

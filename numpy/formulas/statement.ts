@@ -21,11 +21,9 @@ export class Statement {
   /** Those that fit most often come first. */
   private readonly replays: Replay[] = [];
   private misses = 0;
-  private attemptsLeft: number;
 
   constructor(private readonly assignment: Assignment) {
     this.build = compileAssignment(assignment);
-    this.attemptsLeft = assignment.unpacks ? 0 : LEARNING.mostAttempts;
   }
 
   /** It may throw at once. */
@@ -49,8 +47,8 @@ export class Statement {
       return doneInTurn();
     }
     const stores = this.build(frame);
-    if (this.attemptsLeft > 0 && ++this.misses % LEARNING.afterMisses === 0) {
-      this.attemptsLeft--;
+    const mayLearn = !this.assignment.unpacks && this.misses < LEARNING.mostAttempts * LEARNING.afterMisses;
+    if (mayLearn && ++this.misses % LEARNING.afterMisses === 0) {
       const replay = learnReplay(this.assignment, frame);
       if (replay && fill(replay, frame)) replays.unshift(replay);
     }

@@ -46,7 +46,7 @@ export const TUNING = defineConstants('', {
  */
 export const ENTRY = defineEnum('entry', ['again', 'array', 'scalar', 'ownScalar', 'map', 'other', 'root', 'output']);
 export const { entryKinds: ENTRY_KINDS } = defineConstants('', { entryKinds: 8 });
-defineStruct('axisPick', 'double', ['axis', 'start', 'step', 'count']);
+export const AXIS_PICK = defineStruct('axisPick', 'double', ['axis', 'start', 'step', 'count']);
 defineStruct('sharedStorage', 'double', ['name', 'layoutHash', 'family']);
 defineStruct('ownStorage', 'double', ['address', 'arenaOffset', 'layout']);
 

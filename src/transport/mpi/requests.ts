@@ -67,9 +67,12 @@ function piecesInPlace(
   itemBytes: number,
   isByRows: boolean,
 ): Memory[] | undefined {
-  const rows = isByRows ? runsOf(memory, boxes, side, itemBytes) : undefined;
-  const whole = isByRows ? undefined : runOf(memory, boxes, side, itemBytes);
-  return rows ? piecesOf(rows) : whole && [whole];
+  if (isByRows) {
+    const rows = runsOf(memory, boxes, side, itemBytes);
+    return rows && piecesOf(rows);
+  }
+  const whole = runOf(memory, boxes, side, itemBytes);
+  return whole && [whole];
 }
 
 export class FabricRequest implements ExchangeRequest {
