@@ -10,6 +10,7 @@ import { ownerMap, summaryOf } from './layout/describe.js';
 import type { Data, Dtype, Scalar, Value } from './layout/dtypes.js';
 import { checkIndex, globalIndexOf, indicesAlong, localIndexOf } from './layout/indices.js';
 import type { Layout } from './layout/layout.js';
+import { wholeOf } from './layout/place.js';
 import { reshapePlace } from './layout/reshaping.js';
 import { dataIn, fillPart, mapPart } from './loops/elements.js';
 import { noteFreedByProgram } from './moves/dropped.js';
@@ -32,7 +33,7 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
 
   /** @internal */
   constructor(storage: Storage) {
-    super(storage, storage.layout.whole);
+    super(storage, wholeOf(storage.layout));
     this.team = storage.team as Team;
     this.layout = storage.layout;
   }

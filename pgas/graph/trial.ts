@@ -5,6 +5,7 @@ import type { Device } from '../../src/device/device.js';
 import { chooseDevice, HOST } from '../../src/device/devices.js';
 import type { Value } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
+import { wholeOf } from '../layout/place.js';
 import { worldOnceJoined } from '../moves/current-world.js';
 import { countFinished } from '../moves/queue.js';
 import { newResult } from '../moves/slabs.js';
@@ -32,7 +33,7 @@ const NOTHING_MADE: Made = [];
 const wholeViewOf = (storage: Storage): View => ({
   dtype: storage.layout.dtype,
   shape: storage.layout.shape,
-  place: storage.layout.whole,
+  place: wholeOf(storage.layout),
   storage,
 });
 

@@ -98,11 +98,11 @@ function intervals(sizes: readonly number[]): Rule {
   };
 }
 
-export const deal = (distribution: Distribution, extent: number, ranks: number, axis: number): AxisDistribution => ({
-  ...ruleOf(distribution, extent, ranks, axis),
-  recipe: [distribution, extent],
-  isCyclic: (typeof distribution === 'string' ? distribution : distribution.kind) === 'cyclic',
-});
+export const deal = (distribution: Distribution, extent: number, ranks: number, axis: number): AxisDistribution =>
+  Object.assign(ruleOf(distribution, extent, ranks, axis), {
+    recipe: [distribution, extent] as AxisDistribution['recipe'],
+    isCyclic: (typeof distribution === 'string' ? distribution : distribution.kind) === 'cyclic',
+  });
 
 function ruleOf(distribution: Distribution, extent: number, ranks: number, axis: number): Rule {
   const even = Math.max(1, Math.ceil(extent / ranks));

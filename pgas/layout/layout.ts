@@ -10,7 +10,7 @@ import type { AxisDistribution } from './distribution.js';
 import { type Dtype, ITEMS } from './dtypes.js';
 import type { Span } from './index-sets.js';
 import { Pieces } from './pieces.js';
-import { type Holding, type Place, type Source, wholeOf } from './place.js';
+import { type Holding, type Place, type Source } from './place.js';
 
 export type Sides = readonly [below: number, above: number];
 export const NO_SHADOW: Sides = [0, 0];
@@ -56,6 +56,7 @@ export class Layout implements Source {
   readonly shape: readonly number[];
   readonly members: readonly number[];
   readonly itemBytes: number;
+  knownWhole?: Place;
 
   /** The grid axes along which the array is replicated. */
   readonly replicated: readonly number[];
@@ -67,7 +68,6 @@ export class Layout implements Source {
   private knownHash?: number;
   private knownPieces?: Pieces;
   private knownLargestPart?: number;
-  private knownWhole?: Place;
   private ranksByMember?: Map<number, number>;
 
   constructor(
@@ -110,11 +110,6 @@ export class Layout implements Source {
 
   get pieces(): Pieces {
     return (this.knownPieces ??= new Pieces(this));
-  }
-
-  /** The place of all its elements. */
-  get whole(): Place {
-    return (this.knownWhole ??= wholeOf(this));
   }
 
   get text(): string {

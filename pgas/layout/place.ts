@@ -16,6 +16,8 @@ export interface Source {
   readonly key: string;
   readonly shape: readonly number[];
   readonly members: readonly number[];
+  /** Set by `wholeOf`. */
+  knownWhole?: Place;
   holdings: (member: number) => Holding[];
   /** Among the ranks that hold the same elements, whether this is the one that `reader` takes them from. */
   serves: (member: number, reader: number) => boolean;
@@ -38,20 +40,16 @@ export interface Region {
   sets: IndexSet[];
 }
 
-export const wholeOf = memoize((source: Source): Place => ({
-  source,
-  picks: source.shape.map((count, axis) => ({ axis, start: 0, step: 1, count })),
-  fixed: [],
-}));
+/** The place of all elements. It is the same object each time. */
+export const wholeOf = (source: Source): Place =>
+  (source.knownWhole ??= {
+    source,
+    picks: source.shape.map((count, axis) => ({ axis, start: 0, step: 1, count })),
+    fixed: [],
+  });
 
 /** All indices of a shape that no rank holds, for working out slices of it. */
-export function placeOver(shape: readonly number[]): Place {
-  return {
-    source: { shape } as Source,
-    picks: shape.map((count, axis) => ({ axis, start: 0, step: 1, count })),
-    fixed: [],
-  };
-}
+export const placeOver = (shape: readonly number[]): Place => wholeOf({ shape } as Source);
 
 export function shapeOf({ picks }: Place): number[] {
   const shape: number[] = [];

@@ -73,12 +73,14 @@ export interface Moves {
 const isStaged = ({ dst, src, staged }: Moves): boolean => staged ?? (!isOnHost(dst) || !isOnHost(src));
 
 const plansOf = memoize((_: Runtime) => new Cache<Plan>(512));
-const keyOf = memoize((dst: Place) => memoize((src: Place) => `${placeKey(dst)}<${placeKey(src)}`));
+const keysInto = memoize((dst: Place) => keysAfter(placeKey(dst)));
+/** Made apart from the destination, which it must not keep alive. */
+const keysAfter = (dstKey: string): ((src: Place) => string) => memoize((src) => `${dstKey}<${placeKey(src)}`);
+const keyOf = ({ dst, src }: Assignment): string => keysInto(dst)(src);
 
 function planFor(runtime: Runtime, assignments: readonly Assignment[], dtype: Dtype): Plan {
-  const [{ dst, src }] = assignments;
   return plansOf(runtime).get(
-    assignments.length === 1 ? keyOf(dst)(src) : assignments.map((one) => keyOf(one.dst)(one.src)).join('|'),
+    assignments.length === 1 ? keyOf(assignments[0]) : assignments.map(keyOf).join('|'),
     () => {
       runtime.stats.plansBuilt++;
       return { exchange: planExchange(assignments, runtime.rank, ITEMS[dtype]), cuts: new Cache(4) };

@@ -221,6 +221,8 @@ export class Storage {
 
   private static named(team: Communicator, layout: Layout, segment: Segment, name: string, isSlab: boolean): Storage {
     const storage = Storage.on(team, layout, segment);
+    // The memory's earlier arrays are gone, and their log would keep their layouts.
+    if (storage.usage.borrowers === 0) storage.usage.log = new WriteLog();
     storage.own = segment;
     storage.knownName = name;
     storage.nameHash = hashText(name);

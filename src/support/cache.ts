@@ -32,7 +32,10 @@ export class Cache<T, Key extends string | number = string> {
   }
 }
 
-/** The function, with each result kept for as long as its argument lives. */
+/**
+ * The function, with each result kept for as long as its argument lives. A result that refers to its argument keeps both until
+ * a whole collection, so the results for short-lived arguments should not.
+ */
 export function memoize<Key extends object, T>(make: (key: Key) => T): (key: Key) => T {
   const results = new WeakMap<Key, T>();
   return (key) => {
