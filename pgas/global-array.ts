@@ -13,7 +13,6 @@ import type { Layout } from './layout/layout.js';
 import { wholeOf } from './layout/place.js';
 import { reshapePlace } from './layout/reshaping.js';
 import { dataIn, fillPart, mapPart } from './loops/elements.js';
-import { noteFreedByProgram } from './moves/dropped.js';
 import { assign } from './moves/gmove.js';
 import { transposeInPlace } from './moves/in-place.js';
 import { checkIdle } from './moves/queue.js';
@@ -203,7 +202,6 @@ export class GlobalArray<D extends Dtype = Dtype> extends Section<D> {
   /** Ends this rank's use of the array. The memory returns once every rank has freed or dropped it. */
   free(): void {
     checkArguments('free', arguments, 0);
-    noteFreedByProgram(this.layout.ownBytes);
     this.storage.free();
     this.part = undefined;
   }

@@ -17,6 +17,7 @@ import { type Complex, type Data, type Dtype, DTYPE_NUMBERS, isInteger } from '.
 import type { Layout } from '../layout/layout.js';
 import { checkShape, MAX_DIMENSIONS, MAX_ELEMENTS } from '../layout/shape.js';
 import type { Band } from '../loops/forall/run.js';
+import { lookForDropped } from '../moves/dropped.js';
 import { halfAxisOf, type Operand, type View } from '../moves/view.js';
 import type { Index } from './indices.js';
 import type { NodeSizes } from './sizes.js';
@@ -261,6 +262,7 @@ export function makeNode(
   details?: Details,
   numbers?: readonly number[],
 ): Node {
+  lookForDropped();
   const node = new OtherNode(name, dtype, shape, inputs, structureOf(name, dtype, details), numbers, kind);
   if (kind.kind === 'map') node.halfAxis = halfAxisAmong(inputs, shape);
   return node as unknown as Node;
@@ -304,6 +306,7 @@ export const nodeReadAtOnce = (view: View): Node => arrayNode(view, undefined, N
 export function arrayNode(view: View, writes = view.storage.usage.log.noteRead(), site?: Site): Node {
   const { storage, dtype, shape } = view;
   storage.check('an expression');
+  lookForDropped();
   let size = 1;
   for (let axis = 0; axis < shape.length; axis++) size *= shape[axis];
   return {

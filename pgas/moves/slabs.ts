@@ -7,7 +7,7 @@ import { HEADER_BYTES } from '../../src/memory/segment.js';
 import { memoize } from '../../src/support/cache.js';
 import type { Layout } from '../layout/layout.js';
 import { blockLayout } from '../layout/templates.js';
-import { allocateFor, Storage } from './storage.js';
+import { allocateInStatement, Storage } from './storage.js';
 
 const SLAB_BYTES = 2 ** 17;
 const LARGEST_BYTES = 2 ** 14;
@@ -27,7 +27,7 @@ const stateOf = memoize((team: Communicator): { layout: Layout; open?: OpenSlab 
 export function newResult(team: Communicator, layout: Layout, device: Device): Storage {
   const bytes = layout.largestPart * layout.itemBytes;
   if (bytes > LARGEST_BYTES || device !== HOST)
-    return Storage.create(team, layout, allocateFor(team, layout, device, false));
+    return Storage.create(team, layout, allocateInStatement(team, layout, device, false));
   const needed = HEADER_BYTES + ((bytes + HEADER_BYTES - 1) & -HEADER_BYTES);
   const state = stateOf(team);
   let { open } = state;

@@ -21,7 +21,7 @@ import { ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import type { Place } from '../layout/place.js';
 import { Dependencies } from './dependencies.js';
-import { recycleFor, returnSoon } from './dropped.js';
+import { lookForDropped, noteCreated, noteFreed, returnSoon } from './dropped.js';
 import type { Prologue } from './queue.js';
 import { WriteLog } from './writes.js';
 
@@ -59,7 +59,14 @@ export function checkGiven(layout: Layout, memory: Memory): void {
 export const allocateAmong = ({ size }: Membership, bytes: number, device = HOST, zeroed = true): Segment =>
   device.allocate(bytes, { shared: size > 1, zeroed });
 
+/** The memory of a new array. */
 export function allocateFor(team: Communicator, layout: Layout, device: Device, zeroed = true): Segment {
+  lookForDropped();
+  return allocateInStatement(team, layout, device, zeroed);
+}
+
+/** The same for a statement, which has looked for dropped arrays at its start. */
+export function allocateInStatement(team: Communicator, layout: Layout, device: Device, zeroed: boolean): Segment {
   const { runtime } = team;
   const { topology, rank } = runtime;
   runtime.check();
@@ -76,7 +83,7 @@ export function allocateFor(team: Communicator, layout: Layout, device: Device, 
     );
     checkFree(`This host's share of the array ${layout.text}`, sum(here) * layout.itemBytes);
   }
-  recycleFor(capacityBytes(layout), team.size > 1);
+  noteCreated(capacityBytes(layout));
   return allocateAmong(team, capacityBytes(layout), device, zeroed);
 }
 
@@ -269,7 +276,13 @@ export class Storage {
 
   /** An array of bytes, from which small ones are carved. It lasts as long as any of those. */
   static createSlab(team: Communicator, layout: Layout): Storage {
-    return Storage.named(team, layout, allocateFor(team, layout, HOST), team.nameArray('a result', layout.hash), true);
+    return Storage.named(
+      team,
+      layout,
+      allocateInStatement(team, layout, HOST, true),
+      team.nameArray('a result', layout.hash),
+      true,
+    );
   }
 
   /** A new array in a slab, behind room for its header. */
@@ -407,6 +420,7 @@ export class Storage {
       ? `gave its memory to the result of ${heir}. Use that result.`
       : 'was freed. Call free() only after its last use.';
     this.stopWatching?.();
+    if (this.own) noteFreed(this.own.byteLength);
     this.tally?.clear();
     const { calls } = this.queued;
     if (calls.blocks(true)) void Promise.all(calls.list(true)).then(() => this.letGo(!heir));

@@ -3,7 +3,7 @@
 import { addHashes, hashText } from '../support/hash.js';
 import type { Registrations } from '../transport/index.js';
 
-const MAX_WAITING = 32;
+const MAX_WAITING = 64;
 /** As much as a packet's header has room for. */
 const HASH_RANGE = 2 ** 48;
 

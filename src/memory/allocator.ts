@@ -131,7 +131,4 @@ export function allocate(byteLength: number, { shared, zeroed = true }: Allocati
   return new HostSegment(pages);
 }
 
-export const pooledCount = (byteLength: number, shared: boolean): number =>
-  pool.count(shared ? openArena() : undefined, byteLength);
-
 export const emptyPool = (): void => pool.clear();

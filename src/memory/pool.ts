@@ -41,11 +41,6 @@ export class Pool<T extends Block> {
     return at < 0 ? undefined : this.remove(at);
   }
 
-  /** How many `take` could give. */
-  count(kind: unknown, byteLength: number): number {
-    return this.blocks.filter((block) => fits(block, kind, byteLength)).length;
-  }
-
   clear(): void {
     while (this.blocks.length) this.remove(0).destroy();
   }

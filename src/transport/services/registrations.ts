@@ -8,7 +8,7 @@ import { hashText } from '../../support/hash.js';
 import { publishName } from '../shared/window-header.js';
 import type { Window } from '../transport.js';
 
-const MAX_PARKED = 32;
+const MAX_PARKED = 64;
 
 export type WindowNotice =
   | { type: 'register'; window: Window }
