@@ -18,7 +18,7 @@ import {
   viewNode,
   viewOfPlace,
 } from '../pgas/graph/views.js';
-import { widthOf } from '../pgas/layout/layout.js';
+import { type Sides, widthOf } from '../pgas/layout/layout.js';
 import { checkedAxes, checkedAxis, MAX_DIMENSIONS, MAX_ELEMENTS } from '../pgas/layout/shape.js';
 import { flipPlace, slicePlace } from '../pgas/layout/slicing.js';
 import { checkSides } from '../pgas/layout/templates.js';
@@ -345,6 +345,33 @@ function margin(x: Node, axis: number, start: number, count: number, mode: PadOp
   return remapAxis('margin', x, axis, count, source, `${start} ${mode}`);
 }
 
+/** Each axis triples the parts, so those of this many axes are joined before the next. */
+const AXES_PADDED_AT_ONCE = 3;
+
+/** Pads the axes from `first` on. */
+function withMargins(x: Node, sides: readonly Sides[], mode: PadOptions['mode'], first = 0): Node {
+  const axes = [...sides.keys()].filter((axis) => axis >= first && widthOf(sides[axis]) > 0);
+  if (axes.length === 0) return x;
+  const now = axes.slice(0, AXES_PADDED_AT_ONCE);
+  let parts = [{ node: x, corner: x.shape.map(() => 0) }];
+  for (const axis of now) {
+    const [before, after] = sides[axis];
+    const extent = x.shape[axis];
+    parts = parts.flatMap(({ node, corner }) => [
+      { node: margin(node, axis, -before, before, mode), corner },
+      { node, corner: corner.with(axis, before) },
+      { node: margin(node, axis, extent, after, mode), corner: corner.with(axis, before + extent) },
+    ]);
+  }
+  const padded = joinedNode(
+    'pad',
+    x.shape.map((extent, axis) => extent + (now.includes(axis) ? widthOf(sides[axis]) : 0)),
+    parts.map(({ node }) => node),
+    parts.map(({ corner }) => corner),
+  );
+  return withMargins(padded, sides, mode, Math.max(...now) + 1);
+}
+
 /** The width is one for all sides, `[before, after]` for all axes, or such a pair for each. */
 export const pad: Same<[width: number | readonly number[] | readonly (readonly number[])[], options?: PadOptions]> =
   defineExpression(
@@ -368,17 +395,7 @@ export const pad: Same<[width: number | readonly number[] | readonly (readonly n
       if (mode !== 'constant') {
         if (x.shape.some((extent, axis) => extent === 0 && shape[axis] > 0))
           throw new ShapeError(`pad: ${formatShape(x.shape)} has no elements to repeat. Use the mode 'constant'.`);
-        return sides.reduce(
-          (y, [before, after], axis) =>
-            before + after
-              ? concatNodes(
-                  'pad',
-                  [margin(y, axis, -before, before, mode), y, margin(y, axis, y.shape[axis], after, mode)],
-                  axis,
-                )
-              : y,
-          x,
-        );
+        return withMargins(x, sides, mode);
       }
       const value = convertNode('pad', plainNode('pad', constantValues), x.dtype);
       const parts = [x];

@@ -4,7 +4,7 @@ import { evaluate } from '../pgas/graph/evaluate.js';
 import { withArraysInOrder } from '../pgas/graph/in-order.js';
 import { assignOwners, checkTakes, convertNode, iota, literalNode } from '../pgas/graph/maps.js';
 import { arrayNode, checkDimensions, type Node, type NodeOf, scalarNode, sizeOf } from '../pgas/graph/node.js';
-import { both, comparisonNode, operate, realAndImaginary } from '../pgas/graph/operators.js';
+import { comparisonNode, operate, realAndImaginary } from '../pgas/graph/operators.js';
 import { reducedNode, scannedNode, sortedNode } from '../pgas/graph/primitives.js';
 import { promoteTypes } from '../pgas/graph/promotion.js';
 import { rootOf, survey } from '../pgas/graph/survey.js';
@@ -18,6 +18,7 @@ import { expand, joinPieces } from '../pgas/moves/expansion.js';
 import type { Storage } from '../pgas/moves/storage.js';
 import { type View, viewOf } from '../pgas/moves/view.js';
 import type { Operand, TypeOf } from '../pgas/operand-types.js';
+import { storeAll } from '../pgas/stores.js';
 import { type Expression, expressionOf, nodeOf, resultOf, Tensor } from '../pgas/tensor.js';
 import { callTerm, infix, select } from '../src/compiler/loops/build.js';
 import { checkInteger } from '../src/support/checks.js';
@@ -84,7 +85,16 @@ class Steps {
     return joinPieces(call, await withArraysInOrder(call, nodes, ([first, second]) => expand(call, first, second)));
   }
 
-  /** The same for indices that only this call needs. */
+  /** The values, each at the place that `order` has for it. That must name every place once. */
+  async placed(values: Node, { view: order }: NodeOf<'array'>): Promise<Node> {
+    const target = viewOf(order.storage.beside(order.storage.layout.with(values.dtype), false));
+    this.made.push(target.storage);
+    const places = convertNode(this.call, arrayNode(order), 'float64');
+    await storeAll(this.call, [{ target, value: values, places }]);
+    return arrayNode(target);
+  }
+
+  /** As `expanded`, for indices that only this call needs. */
   async indices(counts: Node): Promise<Node> {
     const storage = await this.expanded(counts);
     this.made.push(storage);
@@ -187,10 +197,11 @@ async function uniqueOf(steps: Steps, x: Node, fields: Field[]): Promise<Record<
     );
   const places = (): Node =>
     operate('subtract', scannedNode(call, 'sum', convertNode(call, isFirst, 'int64'), 0), literalNode(1, 'int64'));
+  const inverse = fields.includes('inverseIndices') ? await steps.placed(places(), order) : undefined;
   const nodes: Record<Field, () => Node> = {
     values: () => takeNode(call, sorted, starts, 0),
     indices: () => takeNode(call, order, starts, 0),
-    inverseIndices: () => reshapedNode(takeNode(call, places(), sortedNode('argsort', order), 0), x.shape),
+    inverseIndices: () => reshapedNode(inverse as Node, x.shape),
     counts: () => operate('subtract', ends(), starts),
   };
   const results = await steps.results(...fields.map((field) => nodes[field]()));
@@ -213,17 +224,22 @@ export const uniqueValues: <X extends Operand>(x: X) => Promise<GlobalArray<Type
   async (steps, x: Node) => (await uniqueOf(steps, x, ['values'])).values,
 );
 
+/** The least and the greatest of some counts. One that is not whole makes the greatest infinite. */
+function extremesOfCounts(call: string, x: Node): Node[] {
+  const marked = isInteger(x.dtype)
+    ? x
+    : formulaNode('if whole', 'float64', [x], (n) => select(infix(n, '==', callTerm('floor', n)), n, Infinity));
+  return [reducedNode(call, 'min', marked, [0]), reducedNode(call, 'max', marked, [0])];
+}
+
 /** Keeps a vector that must hold whole numbers from 0 up, and finds its greatest. */
 async function checkedCounts(steps: Steps, x: Node, what: string): Promise<[kept: NodeOf<'array'>, greatest: number]> {
   const { call } = steps;
   checkDimensions(call, x, 1, 1);
   checkTakes(call, x.dtype, 'reals');
   const [kept] = await steps.kept(isInteger(x.dtype) ? convertNode(call, x, promoteTypes(x.dtype, 'int32')) : x);
-  const marked = formulaNode('if a count', 'float64', [kept], (n) =>
-    select(both(infix(n, '>=', 0), infix(n, '==', callTerm('floor', n))), n, Infinity),
-  );
-  const [greatest] = x.shape[0] ? await steps.numbers(reducedNode(call, 'max', marked, [0])) : [-1];
-  if (greatest >= MAX_ELEMENTS)
+  const [least, greatest] = x.shape[0] ? await steps.numbers(...extremesOfCounts(call, kept)) : [0, -1];
+  if (least < 0 || greatest >= MAX_ELEMENTS)
     throw new ArgumentError(`${call}: the ${what} must be whole numbers from 0 to below 2^48, and some are not.`);
   return [kept, greatest];
 }

@@ -3,7 +3,7 @@ import type { MeanType, SumType } from '../pgas/array-types.js';
 import { convertNode } from '../pgas/graph/maps.js';
 import type { Node } from '../pgas/graph/node.js';
 import { operate } from '../pgas/graph/operators.js';
-import { multipliedNode, placeOfExtreme, scannedNode } from '../pgas/graph/primitives.js';
+import { multipliedNode, placeOfExtreme, reducedNode, scannedNode } from '../pgas/graph/primitives.js';
 import { promoteTypes, sumTypeOf } from '../pgas/graph/promotion.js';
 import {
   extremeOrWorst,
@@ -188,17 +188,19 @@ const place = (name: string, operation: 'min' | 'max'): Reduction<'index', { axi
 export const argmax = place('argmax', 'max');
 export const argmin = place('argmin', 'min');
 
-const countOf = (call: string, x: Node, over: Reduced): Node =>
-  sumOver(call, convertNode(call, x, 'bool'), over, 'int64');
-
 export const countNonzero: Reduction<'index'> = reduction('countNonzero', [], (x, over) =>
-  countOf('countNonzero', x, over),
+  sumOver('countNonzero', convertNode('countNonzero', x, 'bool'), over, 'int64'),
 );
-export const any: Reduction<'bool'> = reduction('any', [], (x, over) =>
-  convertNode('any', countOf('any', x, over), 'bool'),
-);
+
+/** The greatest of truth values, since a loop over those can end at the first that holds. */
+function anyOf(call: string, x: Node, over: Reduced): Node {
+  const truths = convertNode(call, fillUnselected(convertNode(call, x, 'bool'), over, 0), 'int64');
+  return convertNode(call, reducedNode(call, x.size === 0 ? 'sum' : 'max', truths, over.axes), 'bool');
+}
+
+export const any: Reduction<'bool'> = reduction('any', [], (x, over) => anyOf('any', x, over));
 export const all: Reduction<'bool'> = reduction('all', [], (x, over) =>
-  operate('logicalNot', countOf('all', operate('logicalNot', x), over)),
+  operate('logicalNot', anyOf('all', operate('logicalNot', x), over)),
 );
 
 export interface CumulativeOptions<D extends Dtype = Dtype> {

@@ -9,6 +9,7 @@ import { product } from '../../src/support/lists.js';
 import { type Dtype, isComplex, isInteger, ITEMS } from '../layout/dtypes.js';
 import type { Layout } from '../layout/layout.js';
 import { isSpread } from '../layout/sections.js';
+import { MAX_ELEMENTS } from '../layout/shape.js';
 import { blockLayout, replicatedLayout } from '../layout/templates.js';
 import { multiplyLines, type Scan, scanLines } from '../loops/cumulative.js';
 import { searchSorted, type Side } from '../loops/searching.js';
@@ -16,6 +17,7 @@ import { sortLines } from '../loops/sorting.js';
 import { placeAmong } from '../moves/view.js';
 import { checkedNode, checkTakes, convertNode, iota, literalNode, mapNode } from './maps.js';
 import {
+  allAxesOf,
   isWrittenOut,
   makeNode,
   type Node,
@@ -29,7 +31,7 @@ import { both, either, whereNode } from './operators.js';
 import { followOwners, withWholeAxis } from './owners.js';
 import { promoteTypes, resultTypeOf } from './promotion.js';
 import { formulaOfSize } from './sizes.js';
-import { indicesAlongAxis, insertAxes, reshapedNode, runsOnAlong, stretch } from './views.js';
+import { indicesAlongAxis, insertAxes, isReshape, reshapedNode, runsOnAlong, stretch } from './views.js';
 
 /** Loops accumulate in three types only. */
 function wideTypeOf(operation: Accumulation, dtype: Dtype): Dtype {
@@ -49,6 +51,9 @@ export function reducedNode(call: string, operation: Accumulation, x: Node, axes
       `${call}: ${formatShape(x.shape)} has no elements along ${axes.length > 1 ? 'axes' : 'axis'} ${axes.join(', ')}, so there is no result.`,
     );
   if (axes.length === 0) return convertNode(call, x, x.dtype);
+  // A reshape may have to be stored, and all elements need none.
+  if (axes.length === x.shape.length && isReshape(x) && x.inputs[0].shape.length > axes.length)
+    return reducedNode(call, operation, x.inputs[0], allAxesOf(x.inputs[0]));
   if (x.dtype === 'uint64' && operation !== 'sum')
     return signFlipped(reducedNode(call, operation, signFlipped(x, 'int64'), axes), 'uint64');
   const { dtype, shape: extents } = x;
@@ -74,13 +79,13 @@ export function reducedNode(call: string, operation: Accumulation, x: Node, axes
 /** The first index at which `x` is `best`, which is its least or greatest along the axes: one axis, or all in row-major order. */
 export function placeOfExtreme(call: string, x: Node, best: Node, axes: readonly number[], mask?: Node): Node {
   const all = axes.length === 1 ? indicesAlongAxis(x.shape, axes[0]) : reshapedNode(iota(x.size), x.shape);
-  const indices = mask ? whereNode(mask, all, literalNode(Infinity, 'float64')) : all;
+  const indices = mask ? whereNode(mask, all, literalNode(MAX_ELEMENTS, 'int64')) : all;
   const isBest = (a: Formula, b: Formula): Formula =>
     isInteger(x.dtype) ? infix(a, '==', b) : either(infix(a, '==', b), callTerm('isNaN', a));
-  const marked = mapNode('if extreme', 'float64', [x, insertAxes(best, axes), indices], ([a, b, i]) =>
-    select(isBest(a, b), i, Infinity),
+  const marked = mapNode('if extreme', 'int64', [x, insertAxes(best, axes), indices], ([a, b, i]) =>
+    select(isBest(a, b), i, BigInt(MAX_ELEMENTS)),
   );
-  return convertNode(call, reducedNode(call, 'min', marked, axes), 'int64');
+  return reducedNode(call, 'min', marked, axes);
 }
 
 /** The largest number of single precision. */

@@ -2,6 +2,7 @@
 import { memoize } from '../../src/support/cache.js';
 import { type Blocks, LOCATED_AT_ONCE, type Share } from '../../src/memory/index-lists.js';
 import { packedStrides } from '../../src/memory/strides.js';
+import { product } from '../../src/support/lists.js';
 import type { Layout } from './layout.js';
 import type { Place } from './place.js';
 
@@ -120,4 +121,13 @@ export function blocksOf(layout: Layout, { source, picks }: Place): Blocks | und
   return width
     ? { start: picks[0].start, step: picks[0].step, width, ranks, origin: own.offset * itemBytes, itemBytes }
     : undefined;
+}
+
+/** All elements in row-major order as such a vector, if each rank has an equal stretch of them. */
+export function flatBlocksOf(layout: Layout): Blocks | undefined {
+  const { shape, axes, itemBytes, isFlat, replicated } = layout;
+  if (!isFlat || replicated.length || axes[0]?.over?.offset) return undefined;
+  const ranks = layout.members.length;
+  const rows = ranks === 1 ? shape[0] : axes[0].over?.distribution.blockWidth;
+  return rows ? { start: 0, step: 1, width: rows * product(shape.slice(1)), ranks, origin: 0, itemBytes } : undefined;
 }

@@ -49,3 +49,11 @@ export function reshapePlace(layout: Layout, shape: readonly number[], padded = 
     );
   return wholeOf(reshapedSource(layout, [...shape]));
 }
+
+/** Whether each rank holds the same stretch of the row-major order under both layouts, and nothing else. */
+export const haveSameStretches = (a: Layout, b: Layout): boolean =>
+  a.isFlat &&
+  b.isFlat &&
+  a.members.every(
+    (_, rank) => a.part(rank).elements === b.part(rank).elements && a.replicaShift(rank) === b.replicaShift(rank),
+  );

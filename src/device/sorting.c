@@ -6,7 +6,7 @@
 #define INLINE static inline __attribute__((always_inline))
 #define SIGN (1ull << 63)
 
-enum { FEW = 24, IN_CACHE = 1 << 13, WIDE_BUCKETS = 1 << 10 };
+enum { FEW = 24, IN_CACHE = 1 << 13, WIDE_BUCKETS = 1 << 10, NARROW = 1 << 10 };
 
 /** A record is `width` words: its key, and in a sort with indices its index. */
 typedef uint64_t word;
@@ -131,10 +131,40 @@ INLINE int64_t keys_below(word key, const word *sorted, int64_t count, int width
       else if (from[i] != from[i]) to[nan++] = from[i];                                              \
   }
 
+/**
+ * Sorts integers by counting them, if they have few enough values. Returns whether it has. Equal neighbours would wait for
+ * each other at one counter, so a narrow range has several for each value.
+ */
+#define COUNTING_SORT(name, integer)                                                               \
+  static int name(const sort_request *r, int64_t offset) {                                         \
+    const integer *values = (integer *)ADDRESS(r->values) + offset;                                \
+    const int64_t n = r->length, first = r->first;                                                 \
+    integer low = values[0], high = low;                                                           \
+    for (int64_t i = 0; i < n; i++) low = values[i] < low ? values[i] : low, high = values[i] > high ? values[i] : high; \
+    if ((word)high - (word)low >= (word)n / 2 || n > UINT32_MAX) return 0;                         \
+    const int64_t range = high - low + 1, ways = range <= NARROW ? 4 : 1;                          \
+    uint32_t *restrict counts = memset(ADDRESS(r->spare), 0, 4 * ways * range);                    \
+    for (int64_t i = 0; i < n; i++) counts[(values[i] - low) * ways + (i & (ways - 1))]++;         \
+    integer *sorted = r->sorted ? (integer *)ADDRESS(r->sorted) + offset : NULL;                   \
+    for (int64_t value = 0, start = 0; value < range; value++) {                                   \
+      int64_t end = start;                                                                         \
+      for (int way = 0; way < ways; way++) end += counts[value * ways + way];                      \
+      counts[value] = start;                                                                       \
+      for (int64_t i = start; sorted && i < end; i++) sorted[i] = low + value;                     \
+      start = end;                                                                                 \
+    }                                                                                              \
+    int64_t *order = ADDRESS(r->order);                                                            \
+    for (int64_t i = 0; order && i < n; i++) order[offset + counts[values[i] - low]++] = first + i; \
+    return 1;                                                                                      \
+  }
+COUNTING_SORT(count_i32, int32_t)
+COUNTING_SORT(count_i64, int64_t)
+
 INLINE void sort_line(const sort_request *r, int64_t offset, int width) {
   const int64_t n = r->length, first = r->first;
   const int type = r->type;
   const void *values = ADDRESS(r->values);
+  if (n > FEW && (type == I32 ? count_i32(r, offset) : type == I64 && count_i64(r, offset))) return;
   // Keys as wide as the values can be sorted where those will be.
   word *spare = ADDRESS(r->spare), *result = width == 1 && (type == F64 || type == I64) ? (word *)ADDRESS(r->sorted) + offset : spare + n * width;
   if (type == F64) for (int64_t i = 0; i < n; i++) result[i * width] = key_of(((double *)values)[offset + i]);

@@ -1,6 +1,7 @@
 // Hands the loops beside a transform to it, so that they work on each band of rows while that is in the cache.
 import { threadCount } from '../../../src/device/threads.js';
 import { product } from '../../../src/support/lists.js';
+import type { Layout } from '../../layout/layout.js';
 import type { Stage } from '../schedule.js';
 import type { LoopStep, PassStep, Step } from './plan.js';
 import { familyOf, type Location, type Task } from './tasks.js';
@@ -46,6 +47,7 @@ export function withBands(steps: Step[], stages: Stage<Task>[]): Step[] {
       at > 0 &&
       !taken.has(previous) &&
       runsOn(stages[at - 1], previous, input) &&
+      (input as { layout: Layout }).layout.key === pass.inputs[0].key &&
       previous.made.includes(input) &&
       step.spent.includes(input);
     const first = feeds ? at - 1 : at;

@@ -10,7 +10,7 @@ import { fillPart } from '../../loops/elements.js';
 import { prepareLoop } from '../../loops/forall/loop.js';
 import type { Band, Driver } from '../../loops/forall/run.js';
 import { allocateAmong, capacityBytes, Storage } from '../../moves/storage.js';
-import { operandOf, type View, viewOf } from '../../moves/view.js';
+import { operand, operandOf, type View, viewOf } from '../../moves/view.js';
 import type { Node, NodeOf } from '../node.js';
 import type { LoopBody } from './bodies.js';
 import type { LoopStep, PassStep, Plan } from './plan.js';
@@ -84,6 +84,8 @@ export class Run {
 
   private pass({ pass, output, inputs, spent, before, after, rows = Infinity }: PassStep): Promise<unknown> {
     const [result, ...sources] = [output, ...inputs].map((location) => this.viewOf(location));
+    // An input may lie under the shape that it had before a reshape.
+    const operands = sources.map(({ storage }, i) => operand(pass.inputs[i], storage.memory));
     const areSpent = inputs.map(
       (location) => spent.includes(location) && inputs.indexOf(location) === inputs.lastIndexOf(location),
     );
@@ -94,7 +96,7 @@ export class Run {
     ): Promise<unknown> => (step ? this.loop(step, { passing, drive }) : drive());
     return within(before, sources[0], (feed) =>
       within(after, result, async (drain) =>
-        pass.run(this.call, operandOf(result), sources.map(operandOf), areSpent, { rows, before: feed, after: drain }),
+        pass.run(this.call, operandOf(result), operands, areSpent, { rows, before: feed, after: drain }),
       ),
     );
   }

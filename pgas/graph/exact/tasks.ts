@@ -3,15 +3,17 @@ import type { Communicator } from '../../../src/comm/communicator.js';
 import { type Dtype, isInteger } from '../../layout/dtypes.js';
 import type { Layout } from '../../layout/layout.js';
 import { type Place, wholeOf } from '../../layout/place.js';
+import { haveSameStretches } from '../../layout/reshaping.js';
 import { ownersOf } from '../../layout/sections.js';
 import { slicePlace } from '../../layout/slicing.js';
 import { blockLayout, replicatedLayout } from '../../layout/templates.js';
 import { isWhole, type View } from '../../moves/view.js';
 import { isAccumulated, type Vertex, type Vertices } from '../fusion.js';
-import { sizeOf } from '../node.js';
+import { type NodeOf, sizeOf } from '../node.js';
 import { defaultLayout, temporaryLayout } from '../owners.js';
 import type { Root } from '../survey.js';
 import { readsOf, storeIntoTargets, type Task as AnyTask, type TaskMaker } from '../tasks.js';
+import { isReshape } from '../views.js';
 
 /** Where values are found at run time. */
 export type Location =
@@ -77,8 +79,19 @@ class TaskList implements Tasks, TaskMaker<Location, Task> {
     return task;
   }
 
-  /** The vertex in memory of this layout: where it is, if that will do. */
+  /** The layout in which a reshape's input has the bytes that the reshape has in this one, if storing that is no more work. */
+  private layoutBeforeReshape({ node, inputs: [input], isKept }: Vertex, layout: Layout): Layout | undefined {
+    if (isKept || !isReshape(node)) return undefined;
+    // A reshape that only splits axes fuses with the work before it. One that merges them divides each index.
+    if ((node as NodeOf<'view'>).mergesInPlace === undefined && !this.locations.has(input)) return undefined;
+    const before = this.layoutOf(input);
+    return haveSameStretches(before, layout) ? before : undefined;
+  }
+
+  /** The vertex in memory of this layout, or with the same bytes: where it is, if that will do. */
   private inLayout(vertex: Vertex, layout: Layout): Location {
+    const before = this.layoutBeforeReshape(vertex, layout);
+    if (before) return this.inLayout(vertex.inputs[0], before);
     const location = this.locations.get(vertex);
     const { node } = vertex;
     if (

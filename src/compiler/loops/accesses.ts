@@ -136,7 +136,7 @@ export class Accesses {
     const { computedWrites } = this.signature.operands[slot];
 
     const intoArgument = (use: Use, alongRows: boolean): void => {
-      const { held } = args.held(use, item, { alongRows, stored: 'on commit', summed: operation === 'sum' });
+      const { held } = args.held(use, item, { alongRows, stored: 'on commit', operation });
       held.variables.forEach((total, part) => code.emit({ kind: 'accumulate', operation, total, value: amount[part] }));
     };
     if (!subscripts) return intoArgument({ kind: 'total', slot }, false);

@@ -12,6 +12,7 @@ import {
   type Pointer,
   type ScalarType,
   scalarTypeOf,
+  type Total,
   type Variable,
 } from './loop-ir.js';
 
@@ -182,7 +183,7 @@ export class Builder {
   repeat(
     count: Atom,
     write: (counter: Variable) => void,
-    { independent, until }: { independent?: Variable[]; until?: Variable } = {},
+    { independent, until }: { independent?: Total[]; until?: Variable } = {},
   ): void {
     const counter = this.variable('i53');
     // A later turn may see other values than those before the loop.

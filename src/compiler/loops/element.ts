@@ -128,8 +128,8 @@ export interface KernelArgument {
     alongRows: boolean;
     /** A batch first runs only to list what it needs, and then `commits`. */
     stored: 'never' | 'on commit' | 'always';
-    /** Whether the elements of a row only add to them. */
-    summed?: boolean;
+    /** Set if the elements of a row only accumulate into them. */
+    operation?: Accumulation;
   };
 }
 

@@ -86,6 +86,12 @@ export type Operation =
       | 'max'
     );
 
+/** A variable that a loop's turns only accumulate into. */
+export interface Total {
+  variable: Variable;
+  operation: Accumulation;
+}
+
 export type Instruction =
   | { kind: 'compute'; result: Variable; operation: Operation; operands: Atom[] }
   | { kind: 'define' | 'set'; result: Variable; value: Atom }
@@ -104,9 +110,9 @@ export type Instruction =
   /** It changes no result, so a renderer that cannot prefetch leaves it out. */
   | { kind: 'hint'; body: Instruction[] }
   | { kind: 'prefetch'; pointer: Pointer; offset: Atom }
-  /** With `independent`, the turns may run side by side, and only the variables that it lists are summed across them.
+  /** With `independent`, the turns may run side by side, and share only the totals that it lists.
    * No turn starts once `until` is true. */
-  | { kind: 'repeat'; counter: Variable; count: Atom; body: Instruction[]; independent?: Variable[]; until?: Variable }
+  | { kind: 'repeat'; counter: Variable; count: Atom; body: Instruction[]; independent?: Total[]; until?: Variable }
   /** Stores 1 in an inspector, and is left out of the loop itself. */
   | { kind: 'mark'; pointer: Pointer; offset: Atom };
 

@@ -5,7 +5,16 @@ import type { Builder } from './builder.js';
 import type { Group, KernelArgument, LoopElement } from './element.js';
 import { withForwarding } from './forwarding.js';
 import { ELEMENTS_AHEAD, scoutingCopy, worthLookingAhead } from './lookahead.js';
-import { type Atom, type Instruction, integer, type LoopKernel, type Pointer, truth } from './loop-ir.js';
+import {
+  type Accumulation,
+  type Atom,
+  type Instruction,
+  integer,
+  type LoopKernel,
+  type Pointer,
+  type Total,
+  truth,
+} from './loop-ir.js';
 
 /**
  * A tile is a row of doubles. For each axis it has a count, the first index and its step, and the same two of the
@@ -39,19 +48,18 @@ const isApartAlongRows = ({ role, forms }: Group, rank: number): boolean =>
   role === 'read' ||
   forms.some(([form, ...others]) => others.length === 0 && form?.kind === 'index' && form.axis === rank - 1);
 
-/** The variables that a row only sums, if nothing else ties its elements to each other. */
-function sumsOfRow({
-  args,
-  groups,
-  indices,
-}: LoopElement): NonNullable<KernelArgument['held']>['variables'] | undefined {
+/** What a row accumulates into, if nothing else ties its elements to each other. */
+function totalsOfRow({ args, groups, indices }: LoopElement): Total[] | undefined {
   const carried = args.flatMap(({ held }) => (held && !held.alongRows && held.stored !== 'never' ? [held] : []));
   const scatters = args.some(
     ({ use }) =>
       ['log', 'scratch', 'marks', 'halt'].includes(use.kind) ||
       (use.kind === 'origin' && !isApartAlongRows(groups[use.group], indices.length)),
   );
-  return scatters || carried.some(({ summed }) => !summed) ? undefined : carried.flatMap(({ variables }) => variables);
+  if (scatters || carried.some(({ operation }) => !operation)) return undefined;
+  return carried.flatMap(({ variables, operation }) =>
+    variables.map((variable) => ({ variable, operation: operation as Accumulation })),
+  );
 }
 
 function writeTile(element: LoopElement, field: (number: number) => Atom): void {
@@ -105,7 +113,7 @@ function writeTile(element: LoopElement, field: (number: number) => Atom): void 
       work(position, instructions);
       for (const arg of running) store(code, arg, offsetOf(arg, position), commits);
     };
-    code.repeat(counts[last], body, { independent: contiguous ? sumsOfRow(element) : undefined });
+    code.repeat(counts[last], body, { independent: contiguous ? totalsOfRow(element) : undefined });
     for (const arg of fixed) store(code, arg, integer(0), commits);
   }
 
@@ -128,7 +136,7 @@ function writeTile(element: LoopElement, field: (number: number) => Atom): void 
   }
 
   // Only rows that are contiguous at every argument are worth vectorising.
-  if (!sumsOfRow(element)) return loops(0, moving, false);
+  if (!totalsOfRow(element)) return loops(0, moving, false);
   const contiguous = moving
     .filter(({ held }) => held.alongRows)
     .reduce(

@@ -13,6 +13,7 @@ import {
   type Instruction,
   type LoopKernel,
   type ScalarType,
+  type Total,
   type Variable,
 } from './loop-ir.js';
 
@@ -27,6 +28,8 @@ export interface Dialect {
   unsigned?: string;
   /** Whether memory is combined into by functions such as `sum_f64`, which are atomic. */
   atomic?: boolean;
+  /** Whether it has the functions of `EXTREMES`. */
+  hasExtremes?: boolean;
 }
 
 const PLAIN_C: Dialect = {
@@ -50,6 +53,7 @@ const PLAIN_C: Dialect = {
   longSuffix: 'ull',
   library: (name, type) => `__builtin_${name}${type === 'f32' ? 'f' : ''}`,
   leadingZeros: (value) => `${value} ? __builtin_clz((unsigned)${value}) : 32`,
+  hasExtremes: true,
 };
 
 /** Where JavaScript's arithmetic differs from C's. */
@@ -77,13 +81,14 @@ export function textOf({ types, nan, infinity, longSuffix }: Dialect, atom: Atom
 }
 
 export function combination(
-  { library, unsigned }: Dialect,
+  { library, unsigned, hasExtremes }: Dialect,
   operation: Accumulation,
   type: ScalarType,
   a: string,
   b: string,
 ): string {
   if (operation === 'sum') return unsigned && type === 'i64' ? `(${unsigned})${a} + ${b}` : `${a} + ${b}`;
+  if (hasExtremes && isFloat({ type })) return `${operation}_${type}(${a}, ${b})`;
   const order = operation === 'min' ? '<' : '>';
   const one = type === 'f32' ? '1.0f' : '1.0';
   const ties = ` | (${b} != ${b}) | ((${b} == ${a}) & (${library('copysign', type)}(${one}, ${b}) ${order} 0))`;
@@ -164,7 +169,10 @@ function statement(dialect: Dialect, instruction: Instruction): string {
       return `p${instruction.pointer.id}[${text(instruction.offset)}] = ${text(instruction.value)};`;
     case 'accumulate': {
       const { operation, total, value } = instruction;
-      return `${text(total)} = ${combination(dialect, operation, total.type, text(total), text(value))};`;
+      if (total.type === 'bool') return `${text(total)} ${TRUTHS[operation]}= (unsigned char)${text(value)};`;
+      const isKeyed = isFloat(value) && !isFloat(total);
+      const amount = isKeyed ? `${operation}_key(${text(value)})` : text(value);
+      return `${text(total)} = ${combination(dialect, operation, total.type, text(total), amount)};`;
     }
     case 'combine': {
       const { operation, pointer, offset, value } = instruction;
@@ -190,23 +198,30 @@ function statement(dialect: Dialect, instruction: Instruction): string {
     case 'prefetch':
       return `__builtin_prefetch(p${instruction.pointer.id} + ${text(instruction.offset)});`;
     case 'repeat':
-      return instruction.independent?.length ? summingLoop(dialect, instruction) : plainLoop(dialect, instruction, '0');
+      return instruction.independent?.length
+        ? loopWithTotals(dialect, instruction)
+        : plainLoop(dialect, instruction, '0');
   }
 }
 
 type Repeat = Extract<Instruction, { kind: 'repeat' }>;
 
-function plainLoop(dialect: Dialect, { counter, count, body, independent, until }: Repeat, first: string): string {
-  const text = (atom: Atom): string => textOf(dialect, atom);
-  const sums = independent?.length ? ` reduction(+: ${independent.map(text).join(', ')})` : '';
-  const name = text(counter);
-  const goesOn = `${name} < ${text(count)}${until ? ` && !${text(until)}` : ''}`;
-  const loop = `for (long long ${name} = ${first}; ${goesOn}; ${name}++) ${renderInstructions(dialect, body)}`;
-  return independent ? `#pragma omp simd${sums}\n${loop}` : loop;
+function simdPragma(dialect: Dialect, totals?: Total[]): string {
+  const clauses = totals?.map(
+    ({ variable, operation }) => ` reduction(${operation === 'sum' ? '+' : operation}: ${textOf(dialect, variable)})`,
+  );
+  return clauses ? `#pragma omp simd${clauses.join('')}\n` : '';
 }
 
-/** Whether all that the body adds to the total are truth values. */
-function onlyCounts(body: Instruction[], total: Variable): boolean {
+function plainLoop(dialect: Dialect, { counter, count, body, independent, until }: Repeat, first: string): string {
+  const text = (atom: Atom): string => textOf(dialect, atom);
+  const name = text(counter);
+  const goesOn = `${name} < ${text(count)}${until ? ` && !${text(until)}` : ''}`;
+  return `${simdPragma(dialect, independent)}for (long long ${name} = ${first}; ${goesOn}; ${name}++) ${renderInstructions(dialect, body)}`;
+}
+
+/** Whether all that the body accumulates into the total are truth values. */
+function takesOnlyTruths(body: Instruction[], total: Variable): boolean {
   const all = allInstructions(body);
   const truths = new Set<Atom>();
   const isTruth = (atom: Atom): boolean => atom.type === 'bool' || truths.has(atom);
@@ -222,7 +237,7 @@ const VECTOR_BYTES = 32;
 const SHORTEST_LANED_ROW = 128;
 
 /**
- * A compiler keeps a sum in one vector, so that each addition waits for the last. A long row is summed in so many lanes
+ * A compiler keeps a sum in one vector, so that each addition waits for the last. A long row is accumulated in so many lanes
  * instead: enough for a whole vector of its narrowest numbers. Nothing, if those would not fit the registers.
  */
 function lanesOf({ body, independent = [] }: Repeat): number | undefined {
@@ -231,36 +246,112 @@ function lanesOf({ body, independent = [] }: Repeat): number | undefined {
   return lanes * independent.length <= 32 ? lanes : undefined;
 }
 
-function summingLoop(dialect: Dialect, repeat: Repeat): string {
-  const { counter, count, body, independent = [] } = repeat;
+function accumulatingLoop(dialect: Dialect, repeat: Repeat): string {
+  const { counter, count, body, independent: totals = [] } = repeat;
   const lanes = lanesOf(repeat);
   if (!lanes) return plainLoop(dialect, repeat, '0');
   const { types } = dialect;
-  const forSums = (line: (name: string, total: Variable) => string): string =>
-    independent.map((total) => line(textOf(dialect, total), total)).join('\n');
-  const laneType = (total: Variable): string =>
-    total.type === 'i64' && onlyCounts(body, total) ? types.u32 : types[total.type];
+  const forTotals = (line: (name: string, total: Total) => string): string =>
+    totals.map((total) => line(textOf(dialect, total.variable), total)).join('\n');
   const eachLane = `for (int lane = 0; lane < ${lanes}; lane++)`;
   return `{
 long long first = 0;
 if (${textOf(dialect, count)} >= ${SHORTEST_LANED_ROW}) {
-${forSums((name, total) => `${laneType(total)} lanes_${name}[${lanes}] = {0};`)}
+${forTotals((name, total) => `${types[total.variable.type]} lanes_${name}[${lanes}] = {0};`)}
+${forTotals((name, { operation }) => (operation === 'sum' ? '' : `${eachLane} lanes_${name}[lane] = ${name};`))}
 for (; first + ${lanes} <= ${textOf(dialect, count)}; first += ${lanes})
 #pragma omp simd
 ${eachLane} {
 long long ${textOf(dialect, counter)} = first + lane;
-${forSums((name, { type }) => `${types[type]} ${name} = lanes_${name}[lane];`)}
+${forTotals((name, { variable }) => `${types[variable.type]} ${name} = lanes_${name}[lane];`)}
 ${renderInstructions(dialect, body)}
-${forSums((name) => `lanes_${name}[lane] = ${name};`)}
+${forTotals((name) => `lanes_${name}[lane] = ${name};`)}
 }
-#pragma omp simd reduction(+: ${independent.map((total) => textOf(dialect, total)).join(', ')})
-${eachLane} {
-${forSums((name) => `${name} += lanes_${name}[lane];`)}
+${simdPragma(dialect, totals)}${eachLane} {
+${forTotals((name, { variable, operation }) => `${name} = ${combination(dialect, operation, variable.type, name, `lanes_${name}[lane]`)};`)}
 }
 }
 ${plainLoop(dialect, repeat, 'first')}
 }`;
 }
 
+/**
+ * These have no branch to mispredict, even in a loop that is not vectorised. The two choices differ only for a NaN, whose
+ * bits then prevail, and for zeros, of which −0 does.
+ */
+const extremesOf = (type: 'f32' | 'f64', real: string, word: string): string => `
+static inline ${real} min_${type}(${real} a, ${real} b) {
+  union { ${real} value; ${word} bits; } one = {a < b ? a : b}, other = {b < a ? b : a};
+  one.bits |= other.bits;
+  return one.value;
+}
+static inline ${real} max_${type}(${real} a, ${real} b) { return -min_${type}(-a, -b); }`;
+const EXTREMES = extremesOf('f32', 'float', 'int') + extremesOf('f64', 'double', 'long long');
+
+/** Integers in the order of the doubles, with −0 below 0. A NaN gets a key that wins, and that stands for a NaN again. */
+const KEYS = `
+static inline long long flipped(long long bits) { return bits < 0 ? bits ^ 0x7fffffffffffffffll : bits; }
+static inline long long key_of(double x) { long long bits; __builtin_memcpy(&bits, &x, 8); return flipped(bits); }
+static inline long long max_key(double x) { long long key = key_of(x); return x != x ? 0x7ff8000000000000ll : key; }
+static inline long long min_key(double x) { long long key = key_of(x); return x != x ? ~0x7ff8000000000000ll : key; }
+static inline double value_of(long long key) { double x; key = flipped(key); __builtin_memcpy(&x, &key, 8); return x != x ? __builtin_nan("") : x; }`;
+
+function withTotals(instructions: Instruction[], replace: (total: Variable) => Variable): Instruction[] {
+  return instructions.map((one) => {
+    if (one.kind === 'accumulate') return { ...one, total: replace(one.total) };
+    if (one.kind === 'if') return { ...one, yes: withTotals(one.yes, replace), no: withTotals(one.no, replace) };
+    return 'body' in one ? { ...one, body: withTotals(one.body, replace) } : one;
+  });
+}
+
+/** A compiler vectorises no least or greatest of doubles that minds NaN and −0. So within the loop, those are keys of the same name. */
+function loopWithKeys(dialect: Dialect, repeat: Repeat): string {
+  const { body, independent = [] } = repeat;
+  const keyed = independent.filter(({ variable, operation }) => operation !== 'sum' && isFloat(variable));
+  if (keyed.length === 0) return accumulatingLoop(dialect, repeat);
+  const asKey = (total: Variable): Variable =>
+    keyed.some(({ variable }) => variable === total) ? { ...total, type: 'i64' } : total;
+  const forKeys = (line: (name: string, operation: Accumulation) => string): string =>
+    keyed.map(({ variable, operation }) => line(textOf(dialect, variable), operation)).join('\n');
+  const totals = independent.map(({ variable, operation }) => ({ variable: asKey(variable), operation }));
+  return `{
+${forKeys((name, operation) => `long long key_${name} = ${operation}_key(${name});`)}
+{
+${forKeys((name) => `long long ${name} = key_${name};`)}
+${accumulatingLoop(dialect, { ...repeat, body: withTotals(body, asKey), independent: totals })}
+${forKeys((name) => `key_${name} = ${name};`)}
+}
+${forKeys((name) => `${name} = value_of(key_${name});`)}
+}`;
+}
+
+const TRUTHS: Partial<Record<Accumulation, string>> = { sum: '+', max: '|' };
+/** The count of so many truth values fits 16 bits. */
+const TRUTHS_AT_ONCE = 2048;
+
+/** Truth values are counted in narrow lanes, a stretch at a time. A loop that only looks for one ends once it has found it. */
+function loopOverTruths(dialect: Dialect, { counter, count, body }: Repeat, { variable, operation }: Total): string {
+  const [total, position, length] = [variable, counter, count].map((atom) => textOf(dialect, atom));
+  const effects = allInstructions(body).filter(({ kind }) => kind === 'store' || kind === 'combine');
+  const narrowed = withTotals(body, (one) => (one === variable ? { ...one, type: 'bool' } : one));
+  return `for (long long first = 0; first < ${length}${operation === 'max' && effects.length === 0 ? ` && ${total} < 1` : ''}; first += ${TRUTHS_AT_ONCE}) {
+long long found, end = first + ${TRUTHS_AT_ONCE} < ${length} ? first + ${TRUTHS_AT_ONCE} : ${length};
+{
+unsigned ${operation === 'sum' ? 'short' : 'char'} ${total} = 0;
+#pragma omp simd reduction(${TRUTHS[operation]}: ${total})
+for (long long ${position} = first; ${position} < end; ${position}++) ${renderInstructions(dialect, narrowed)}
+found = ${total};
+}
+${total} = ${combination(dialect, operation, variable.type, total, 'found')};
+}`;
+}
+
+function loopWithTotals(dialect: Dialect, repeat: Repeat): string {
+  const [total, ...others] = repeat.independent as Total[];
+  const { variable, operation } = total;
+  const isOfTruths = operation in TRUTHS && variable.type === 'i64' && takesOnlyTruths(repeat.body, variable);
+  return isOfTruths && others.length === 0 ? loopOverTruths(dialect, repeat, total) : loopWithKeys(dialect, repeat);
+}
+
 export const renderC = ({ tiles, count, instructions }: LoopKernel): string =>
-  `${JAVASCRIPT_ARITHMETIC}\nvoid run(const double *p${tiles.id}, long long v${count.id}, const double *memories) ${renderInstructions(PLAIN_C, instructions)}\n`;
+  `${JAVASCRIPT_ARITHMETIC}${EXTREMES}${KEYS}\nvoid run(const double *p${tiles.id}, long long v${count.id}, const double *memories) ${renderInstructions(PLAIN_C, instructions)}\n`;

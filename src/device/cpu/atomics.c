@@ -94,26 +94,33 @@ DEFINE_LOAD(32)
 DEFINE_LOAD(64)
 
 // Sums and xors of 64-bit integers need no compare-and-swap, and in memory that is not shared no atomics at all.
-#define FOR_EACH_LISTED(statement)                                                                      \
+#define FOR_EACH_LISTED(type, statement)                                                                \
   for (int64_t i = 0; i < count; i++) {                                                                 \
     if (i + PREFETCH_AHEAD < count) __builtin_prefetch(base + (int64_t)offsets[i + PREFETCH_AHEAD], 1); \
-    uint64_t *to = (uint64_t *)(base + (int64_t)offsets[i]), value;                                     \
+    type *to = (type *)(base + (int64_t)offsets[i]), value;                                             \
     memcpy(&value, values + i * sizeof value, sizeof value);                                            \
     statement;                                                                                          \
   }
 
-static void add_doubles_alone(int64_t count, char *base, const double *offsets, const char *values) {
-  FOR_EACH_LISTED(*(double *)to += ((item){.u64 = value}).f64[0])
+/** Returns whether it has a loop for that update. */
+static int update_alone(int kind, int update, int64_t count, char *base, const double *offsets, const char *values) {
+  const int sums = update == UPDATE_SUM, bytes = update == UPDATE_REPLACE ? bytes_of(kind) : 0;
+  if (sums && kind == F64) FOR_EACH_LISTED(double, *to += value)
+  else if (sums && kind == F32) FOR_EACH_LISTED(float, *to += value)
+  else if (sums && (kind == I32 || kind == U32)) FOR_EACH_LISTED(uint32_t, *to += value)
+  else if (bytes == 8) FOR_EACH_LISTED(uint64_t, *to = value)
+  else if (bytes == 4) FOR_EACH_LISTED(uint32_t, *to = value)
+  else if (bytes == 1) FOR_EACH_LISTED(uint8_t, *to = value)
+  else return 0;
+  return 1;
 }
-
-static void replace_words_alone(int64_t count, char *base, const double *offsets, const char *values) { FOR_EACH_LISTED(*to = value) }
 
 static void update_integers(int update, int alone, int64_t count, char *base, const double *offsets, const char *values) {
   for (int64_t i = 0; i < count && i < PREFETCH_AHEAD; i++) __builtin_prefetch(base + (int64_t)offsets[i], 1);
-  if (alone && update == UPDATE_XOR) FOR_EACH_LISTED(*to ^= value)
-  else if (alone) FOR_EACH_LISTED(*to += value)
-  else if (update == UPDATE_XOR) FOR_EACH_LISTED(__atomic_fetch_xor(to, value, __ATOMIC_SEQ_CST))
-  else FOR_EACH_LISTED(__atomic_fetch_add(to, value, __ATOMIC_SEQ_CST))
+  if (alone && update == UPDATE_XOR) FOR_EACH_LISTED(uint64_t, *to ^= value)
+  else if (alone) FOR_EACH_LISTED(uint64_t, *to += value)
+  else if (update == UPDATE_XOR) FOR_EACH_LISTED(uint64_t, __atomic_fetch_xor(to, value, __ATOMIC_SEQ_CST))
+  else FOR_EACH_LISTED(uint64_t, __atomic_fetch_add(to, value, __ATOMIC_SEQ_CST))
 }
 
 // updateListed(kind, update, count, base, offsets, values, old, alone): `offsets` are doubles, and `old` may be 0. With
@@ -127,8 +134,7 @@ static napi_value update_listed(napi_env env, napi_callback_info info) {
   const double *offsets = (double *)(intptr_t)n[4];
   if ((kind == I64 || kind == U64) && !old && (update == UPDATE_XOR || update == UPDATE_SUM))
     return update_integers(update, n[7], count, base, offsets, values), NULL;
-  if (n[7] && !old && kind == F64 && update == UPDATE_SUM) return add_doubles_alone(count, base, offsets, values), NULL;
-  if (n[7] && !old && bytes == 8 && update == UPDATE_REPLACE) return replace_words_alone(count, base, offsets, values), NULL;
+  if (n[7] && !old && update_alone(kind, update, count, base, offsets, values)) return NULL;
   if (update == UPDATE_KEEP && old && bytes == 4) return load_32(count, base, offsets, old), NULL;
   if (update == UPDATE_KEEP && old && bytes == 8) return load_64(count, base, offsets, old), NULL;
   for (int64_t i = 0; i < count; i++) {

@@ -21,11 +21,9 @@ import { type LoopCode, runLoop } from './run-loop.js';
 
 export type Renderer = 'c' | 'vector' | 'js';
 
-/** The interpreter computes elementary functions and extremes a vector at a time, which gains more than compiling the rest would. */
+/** The interpreter computes elementary functions a vector at a time, which gains more than compiling the rest would. */
 const suitsInterpreter = (one: Instruction): boolean =>
-  one.kind === 'compute'
-    ? VECTORISED_FUNCTIONS.includes(one.operation)
-    : one.kind === 'accumulate' && one.operation !== 'sum' && one.total.type === 'f64';
+  one.kind === 'compute' && VECTORISED_FUNCTIONS.includes(one.operation);
 
 function isWorthCompiling({ instructions, batched }: LoopElement, { elements }: LoopMode): boolean {
   const weight = weightOf(instructions);

@@ -49,9 +49,55 @@ INLINE scaled_product with_factor(scaled_product total, double factor) {
 
 INLINE double value_of(scaled_product total) {
   if (total.exponent == 0) return total.value;
+  if (ABS(total.exponent) < 1023) return total.value * power_of_two(total.exponent + ROUNDER);
   if (ABS(total.exponent) < 1600) return ldexp(total.value, total.exponent);
   return total.value == 0 || !isfinite(total.value) ? total.value : total.value * (total.exponent < 0 ? 0 : INFINITY);
 }
+
+enum { COLUMNS = 256, MOST_ROWS = 480, LANES = 32 };
+
+/**
+ * Takes each column's factors into its total, or with a `step` of 0 all into one. Mantissas are multiplied and exponents added,
+ * without a branch. A column with a factor that has neither, such as 0, is then done again.
+ */
+#define MULTIPLY_COLUMNS(name, real)                                                                        \
+  static void name(scaled_product *totals, int step, const real *from, int rows, int64_t stride, int count) { \
+    double mantissas[COLUMNS];                                                                              \
+    int64_t exponents[COLUMNS], unusual[COLUMNS];                                                           \
+    for (int i = 0; i < count; i++) mantissas[i] = 1, exponents[i] = -1023 * rows, unusual[i] = 0;          \
+    for (int row = 0; row < rows; row++)                                                                    \
+      for (int i = 0; i < count; i++) {                                                                     \
+        const uint64_t bits = bits_of(from[row * stride + i]), exponent = bits >> 52 & 2047;                \
+        mantissas[i] *= double_of((bits & ~bits_of(INFINITY)) | bits_of(1));                                \
+        exponents[i] += exponent, unusual[i] |= (exponent - 1) | (exponent + 1);                            \
+      }                                                                                                     \
+    for (int i = 0; i < count; i++, totals += step) {                                                       \
+      if (unusual[i] & 2048)                                                                                \
+        for (int row = 0; row < rows; row++) *totals = with_factor(*totals, from[row * stride + i]);        \
+      else *totals = with_factor(*totals, mantissas[i]), totals->exponent += exponents[i];                  \
+    }                                                                                                       \
+  }
+MULTIPLY_COLUMNS(columns_f64, double)
+MULTIPLY_COLUMNS(columns_f32, float)
+
+#define LEAST(a, b) ((a) < (b) ? (a) : (b))
+
+/** Whole products, without those on the way. A long line is taken as rows of `LANES`. */
+#define WHOLE_PRODUCTS(name, real, columns)                                                                 \
+  static void name(const scan_request *r) {                                                                 \
+    const real *from = ADDRESS(r->from);                                                                    \
+    scaled_product *totals = ADDRESS(r->totals);                                                            \
+    const int64_t length = r->length, inner = r->inner, width = inner == 1 ? LANES : inner;                 \
+    const int64_t rows = inner == 1 ? length / LANES : length;                                              \
+    for (int64_t line = 0; line < r->lines; line++, totals += inner, from += length * inner) {              \
+      for (int64_t row = 0; row < rows; row += MOST_ROWS)                                                   \
+        for (int64_t i = 0; i < width; i += COLUMNS)                                                        \
+          columns(totals + i, inner > 1, from + row * width + i, LEAST(MOST_ROWS, rows - row), width, LEAST(COLUMNS, width - i)); \
+      for (int64_t k = rows * LANES; inner == 1 && k < length; k++) *totals = with_factor(*totals, from[k]); \
+    }                                                                                                       \
+  }
+WHOLE_PRODUCTS(whole_products_f64, double, columns_f64)
+WHOLE_PRODUCTS(whole_products_f32, float, columns_f32)
 
 #define RUNNING_PRODUCTS(name, real)                                        \
   static void name(const scan_request *r) {                                 \
@@ -63,7 +109,7 @@ INLINE double value_of(scaled_product total) {
       scaled_product total = totals[line];                                  \
       for (int64_t k = 0; k < length; k++, at++) {                          \
         total = with_factor(total, from[at]);                               \
-        if (to) to[at] = value_of(total);                                   \
+        to[at] = value_of(total);                                           \
       }                                                                     \
       totals[line] = total;                                                 \
     }                                                                       \
@@ -71,7 +117,7 @@ INLINE double value_of(scaled_product total) {
       for (int64_t k = 0; k < length; k++)                                  \
         for (int64_t i = line * inner; i < (line + 1) * inner; i++, at++) { \
           totals[i] = with_factor(totals[i], from[at]);                     \
-          if (to) to[at] = value_of(totals[i]);                             \
+          to[at] = value_of(totals[i]);                                     \
         }                                                                   \
   }
 RUNNING_PRODUCTS(products_f64, double)
@@ -104,6 +150,8 @@ INLINE void put(char *to, int64_t at, const char *values, int64_t i, int64_t fir
   else ((int64_t *)to)[at] = first + i;
 }
 
+INLINE uint64_t word_at(const uint8_t *bytes) { uint64_t word; memcpy(&word, bytes, 8); return word; }
+
 // Items of 0 bytes stand for indices. Writing an item whether or not it counts spares a branch that cannot be predicted.
 INLINE void expand_items(const expansion_request *r, const int bytes) {
   enum { WRITTEN = 4 };
@@ -112,12 +160,11 @@ INLINE void expand_items(const expansion_request *r, const int bytes) {
   char *to = ADDRESS(r->to);
   const int64_t length = r->length, total = r->total, first = r->first, type = r->type;
   int64_t i = 0, done = 0;
-  for (uint64_t word; type == B8 && i + 8 <= length && done + 8 < total; i += 8) {
-    memcpy(&word, mask + i, 8);
-    if (word)
+  for (; type == B8 && i + 8 <= length && done + 8 < total; i += 8)
+    if (word_at(mask + i))
       for (int k = 0; k < 8; k++) put(to, done, values, i + k, first, bytes), done += mask[i + k];
-  }
   for (; done < total; i++) {
+    while (type == B8 && i + 8 <= length && !word_at(mask + i)) i += 8;
     const int64_t count = type == B8 ? mask[i] : type == I32 ? ((const int32_t *)mask)[i] : ((const double *)mask)[i];
     int64_t copy = 0;
     if (done + WRITTEN <= total)
@@ -211,7 +258,9 @@ void ENTRY(double *request) {
   const int type = request[1];
   switch ((int)request[0]) {
     case SEQUENCE_SUMS: return (type == F64 ? sums_f64 : type == F32 ? sums_f32 : sums_i64)(fields);
-    case SEQUENCE_PRODUCTS: return (type == F64 ? products_f64 : products_f32)(fields);
+    case SEQUENCE_PRODUCTS:
+      if (!((scan_request *)fields)->to) return (type == F64 ? whole_products_f64 : whole_products_f32)(fields);
+      return (type == F64 ? products_f64 : products_f32)(fields);
     case SEQUENCE_TOTAL: ((expansion_request *)fields)->total = total_of(fields); return;
     case SEQUENCE_EXPAND: return expand(fields);
     case SEQUENCE_SEARCH: return (type == F64 ? search_f64 : type == F32 ? search_f32 : type == I64 ? search_i64 : search_i32)(fields);
