@@ -68,7 +68,14 @@ describeWith(FORMATS, 'moving and overlapping slices', () => {
       LD_PRELOAD: execFileSync('cc', ['-print-file-name=libasan.so'], { encoding: 'utf8' }).trim(),
       PROPERTY_RUNS: '0.25',
     };
-    const files = ['numpy/programs.slow', 'numpy/formulas', 'numpy/functions', 'linalg/model', 'pgas/one-sided'];
+    const files = [
+      'numpy/programs.slow',
+      'numpy/large.slow',
+      'numpy/formulas',
+      'numpy/functions',
+      'linalg/model',
+      'pgas/one-sided',
+    ];
     const vitest = [process.execPath, 'node_modules/vitest/vitest.mjs', 'run', '--project=quick', '--project=patient'];
     const tests = files.map((name) => `test/${name}.test.ts`);
     const { code, stdout, stderr } = await run([...vitest, '--maxWorkers=1', ...tests], { cwd: copy, env });
