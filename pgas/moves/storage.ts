@@ -83,7 +83,7 @@ export function allocateInStatement(team: Communicator, layout: Layout, device: 
     );
     checkFree(`This host's share of the array ${layout.text}`, sum(here) * layout.itemBytes);
   }
-  noteCreated(capacityBytes(layout));
+  noteCreated(capacityBytes(layout), team.size > 1);
   return allocateAmong(team, capacityBytes(layout), device, zeroed);
 }
 
@@ -155,7 +155,7 @@ class Tally {
 const cleanerOf =
   (tally: Tally, team: Communicator, window: string | undefined, segment: Segment, usage: Usage) => (): void => {
     tally.clear();
-    returnSoon(() => {
+    returnSoon(segment.byteLength, () => {
       const isUnused = isOnHost(segment) && usage.borrowers === 0 && !usage.shown && !team.job.remote.busy;
       if (isUnused) expectReuse(2 * segment.byteLength);
       if (window) leave(team, window, isUnused ? segment.releaseHeld() : 'dropped');

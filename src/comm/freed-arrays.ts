@@ -3,7 +3,8 @@
 import { addHashes, hashText } from '../support/hash.js';
 import type { Registrations } from '../transport/index.js';
 
-const MAX_WAITING = 64;
+/** So many arrays, and so many bytes, wait for a collective at most. */
+const MAX_WAITING = { arrays: 64, bytes: 2 ** 27 };
 /** As much as a packet's header has room for. */
 const HASH_RANGE = 2 ** 48;
 
@@ -11,11 +12,13 @@ export class FreedArrays {
   /** Never 0, which stands for none, or for a difference. */
   hash = 0;
   private names: string[] = [];
+  private bytes = 0;
 
   constructor(private readonly windows: Registrations) {}
 
   add(name: string): void {
-    if (this.names.length === MAX_WAITING) this.settle(false);
+    if (this.names.length === MAX_WAITING.arrays || this.bytes >= MAX_WAITING.bytes) this.settle(false);
+    this.bytes += this.windows.find(name)?.memory.byteLength ?? 0;
     this.names.push(name);
     this.hash = addHashes(this.hash, hashText(name)) % HASH_RANGE || 1;
   }
@@ -24,6 +27,6 @@ export class FreedArrays {
     for (const name of this.names.splice(0))
       if (areFreedEverywhere) this.windows.park(name);
       else this.windows.leave(name, 'pooled');
-    this.hash = 0;
+    this.hash = this.bytes = 0;
   }
 }

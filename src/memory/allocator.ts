@@ -131,4 +131,7 @@ export function allocate(byteLength: number, { shared, zeroed = true }: Allocati
   return new HostSegment(pages);
 }
 
+export const isPooled = (byteLength: number, shared: boolean): boolean =>
+  pool.has(shared ? openArena() : undefined, byteLength);
+
 export const emptyPool = (): void => pool.clear();

@@ -41,6 +41,10 @@ export class Pool<T extends Block> {
     return at < 0 ? undefined : this.remove(at);
   }
 
+  has(kind: unknown, byteLength: number): boolean {
+    return this.blocks.some((block) => fits(block, kind, byteLength));
+  }
+
   clear(): void {
     while (this.blocks.length) this.remove(0).destroy();
   }

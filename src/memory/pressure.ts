@@ -38,7 +38,7 @@ export function collectGarbage(): void {
   for (const hook of collectionHooks) hook();
 }
 
-function collectIfOver(countedBytes: number): void {
+export function collectIfOver(countedBytes: number): void {
   // A collection takes time in proportion to the heap, so a large heap gets fewer.
   if (countedBytes > COLLECT_BYTES && countedBytes > 2 * getHeapStatistics().used_heap_size) collectGarbage();
 }
