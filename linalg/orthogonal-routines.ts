@@ -14,6 +14,7 @@ import {
   type Singular,
   singularValuesOf,
 } from './dense/spectra.js';
+import { solvedIfRegular } from './dense/triangular.js';
 import type { Piece, Routine } from './routine.js';
 import { factorTall, type Ranks, type SpreadFactors } from './tall-qr.js';
 
@@ -182,6 +183,15 @@ export function pseudoInverseRoutine(name: string, a: Matrices): Routine {
   };
 }
 
+/** Of R·x = b. Only an R that may be singular needs its singular values, and is then overwritten. */
+function leastNormSolution(r: Dense, b: Dense, rtol: number): { x: Dense; rank: number } {
+  const x = solvedIfRegular(r, b, rtol);
+  if (x) return { x, rank: r.rows };
+  const singular = singularValuesOf('lstsq', r, true);
+  const rank = invertValues(singular, rtol);
+  return { x: singular.v.times(singular.u.adjointTimes(b)), rank };
+}
+
 /** For a matrix that is not wide. The R of a and b side by side has Qᴴ·b, and below that the residuals, so Q is not kept. */
 export function leastSquaresRoutine(a: Matrices, count: number, rtol: number): Routine {
   const upright = new Upright('lstsq', a);
@@ -195,9 +205,9 @@ export function leastSquaresRoutine(a: Matrices, count: number, rtol: number): R
     async run(ranks, [solution, residuals, rank], sides) {
       const { r } = await factorTall(ranks, sides, false);
       await ranks.onFirst(() => {
-        const singular = singularValuesOf('lstsq', checkFinite('lstsq', r).block(0, 0, n, n), true);
-        vectorOf(Float64Array.of(invertValues(singular, rtol))).store(rank);
-        singular.v.times(singular.u.adjointTimes(r.block(0, n, n))).store(solution);
+        const found = leastNormSolution(checkFinite('lstsq', r).block(0, 0, n, n), r.block(0, n, n), rtol);
+        vectorOf(Float64Array.of(found.rank)).store(rank);
+        found.x.store(solution);
         const squareOf = (x: Dense): number => x.adjointTimes(x).data[0];
         vectorOf(new Float64Array(count).map((_, j) => squareOf(r.column(n + j, n)))).store(residuals);
       });

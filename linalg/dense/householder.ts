@@ -5,6 +5,8 @@ import { Dense } from './dense.js';
 
 /** So many columns are factored one at a time. */
 const LEAF_COLUMNS = 12;
+/** So many are factored by halves. A wider T would add more work than it saves. */
+const PANEL_COLUMNS = 10 * LEAF_COLUMNS;
 /** So many reflectors are applied at once. */
 const BLOCK_COLUMNS = 64;
 /** Within these bounds a sum of squares has lost nothing. */
@@ -75,7 +77,7 @@ function factor(a: Dense, r: Dense, t: Dense, needsT: boolean): void {
     extend(t, j, earlier.adjointTimes(x), tau);
   }
   if (columns <= LEAF_COLUMNS) return;
-  const half = Math.min(4 * BLOCK_COLUMNS, LEAF_COLUMNS * Math.ceil(Math.floor(columns / LEAF_COLUMNS) / 2));
+  const half = LEAF_COLUMNS * Math.ceil(Math.floor(columns / LEAF_COLUMNS) / 2);
   const left = a.block(0, 0, rows, half);
   const right = a.block(0, half);
   const first = t.block(0, 0, half, half);
@@ -98,17 +100,28 @@ export interface Factored {
 /** QR of any matrix, which it overwrites. */
 export function factorDense(a: Dense, needsQ: boolean): Factored {
   const count = Math.min(a.rows, a.columns);
-  const v = a.block(0, 0, a.rows, count);
   const r = a.like(count);
-  const t = a.like(count, count);
-  factor(v, r.block(0, 0, count, count), t, needsQ || a.columns > count);
-  if (a.columns > count) undo(v, t, r.block(0, count).set(a.block(0, count)));
+  const panels: { start: number; v: Dense; t: Dense }[] = [];
+  for (let start = 0; start < count; start += PANEL_COLUMNS) {
+    const width = Math.min(PANEL_COLUMNS, count - start);
+    const v = a.block(start, start, undefined, width);
+    const t = a.like(width, width);
+    const right = a.block(start, start + width);
+    factor(v, r.block(start, start, width, width), t, needsQ || right.columns > 0);
+    if (right.columns > 0) undo(v, t, right);
+    r.block(start, start + width, width).set(right.block(0, 0, width));
+    panels.unshift({ start, v, t });
+  }
   return {
     r,
     expand(c, product) {
       product.block(0, 0, c.rows).set(c);
       product.block(c.rows, 0).clear();
-      product.addProduct(v, t.times(v.block(0, 0, c.rows).adjointTimes(c)), -1);
+      for (const [i, { start, v, t }] of panels.entries()) {
+        const part = product.block(start, 0);
+        const filled = i === 0 ? c.rows - start : part.rows;
+        part.addProduct(v, t.times(v.block(0, 0, filled).adjointTimes(part.block(0, 0, filled))), -1);
+      }
     },
   };
 }
