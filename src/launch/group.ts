@@ -79,10 +79,17 @@ export function holdProcess(child: ChildProcess, alive: boolean): void {
     handle?.[alive ? 'ref' : 'unref']();
 }
 
-/** V8 compiles and collects on four threads of its own, which would take the ranks' cores from them. It gets the spare ones. */
+/** Node 20's V8 optimises a function once it has run so many bytes of it a few times. Later ones first compile it cheaply, and lack the flag. */
+const PATIENT_OPTIMISER = process.versions.v8?.startsWith('11.3.') ? ['--interrupt-budget=500000'] : [];
+
+/**
+ * V8 compiles and collects on four threads of its own, which would take the ranks' cores from them. It gets the spare ones.
+ * With none, all ranks wait for each compilation, which then pays only for code that has run several times longer.
+ */
 function helperArgs(ranks: number): string[] {
-  const isOurs = !process.versions.deno && !process.versions.bun && !process.env.NODE_OPTIONS?.includes('v8-pool-size');
-  return isOurs ? [`--v8-pool-size=${clamp(Math.floor(availableParallelism() / ranks) - 1, 1, 4)}`] : [];
+  if (process.versions.deno || process.versions.bun || process.env.NODE_OPTIONS?.includes('v8-pool-size')) return [];
+  const spare = Math.floor(availableParallelism() / ranks) - 1;
+  return [`--v8-pool-size=${clamp(spare, 1, 4)}`, ...(spare < 1 && ranks > 1 ? PATIENT_OPTIMISER : [])];
 }
 
 export function startLocalGroup(
