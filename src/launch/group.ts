@@ -1,13 +1,13 @@
 // The ranks of a job that run on this host.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
-import { availableParallelism, hostname, tmpdir } from 'node:os';
+import { hostname, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Duplex, Readable } from 'node:stream';
 import { PanarrayError, withAdvice } from '../support/errors.js';
 import { show } from '../support/format.js';
-import { clamp } from '../support/integers.js';
 import { type LineName, LINES, onFrames, type Report, REPORT_FD } from '../transport/channel.js';
+import { engineArgs } from './engine-args.js';
 import { publishContact } from './rendezvous.js';
 import { graceSeconds } from './settings.js';
 
@@ -79,19 +79,6 @@ export function holdProcess(child: ChildProcess, alive: boolean): void {
     handle?.[alive ? 'ref' : 'unref']();
 }
 
-/** Node 20's V8 optimises a function once it has run so many bytes of it a few times. Later ones first compile it cheaply, and lack the flag. */
-const PATIENT_OPTIMISER = process.versions.v8?.startsWith('11.3.') ? ['--interrupt-budget=500000'] : [];
-
-/**
- * V8 compiles and collects on four threads of its own, which would take the ranks' cores from them. It gets the spare ones.
- * With none, all ranks wait for each compilation, which then pays only for code that has run several times longer.
- */
-function helperArgs(ranks: number): string[] {
-  if (process.versions.deno || process.versions.bun || process.env.NODE_OPTIONS?.includes('v8-pool-size')) return [];
-  const spare = Math.floor(availableParallelism() / ranks) - 1;
-  return [`--v8-pool-size=${clamp(spare, 1, 4)}`, ...(spare < 1 && ranks > 1 ? PATIENT_OPTIMISER : [])];
-}
-
 export function startLocalGroup(
   { ranks, size, args, env, capture, calls }: GroupSpec,
   emit: (event: GroupEvent) => void,
@@ -125,7 +112,7 @@ export function startLocalGroup(
     };
     const output = capture ? 'pipe' : 'inherit';
     // Each rank leads a process group, so that whatever it starts ends with it.
-    const child = spawn(process.execPath, [...helperArgs(ranks.length), ...args], {
+    const child = spawn(process.execPath, [...engineArgs(ranks.length), ...args], {
       env: {
         ...process.env,
         ...env,
