@@ -59,7 +59,7 @@ export class Chain {
   private memoriesOf(team: Membership, slots: number[], output: Memory, input: Memory): Memory[] {
     const { steps, workspaces } = this;
     const newWorkspace = (): Segment =>
-      allocateAmong(team, Math.max(...steps.map(({ to }) => to.ownBytes)), deviceOf(output));
+      allocateAmong(team, Math.max(...steps.map(({ to }) => to.ownBytes)), deviceOf(output), false);
     const memories = slots.map(
       (slot) => [input, output][slot] ?? (workspaces[slot - FIRST_WORKSPACE] ??= newWorkspace()),
     );
