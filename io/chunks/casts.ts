@@ -3,6 +3,7 @@
 import { type Data, dataOf, type Dtype, isComplex } from '../../pgas/layout/dtypes.js';
 import { DtypeError } from '../../src/support/errors.js';
 import { show } from '../../src/support/format.js';
+import { roundToEven } from '../../src/support/integers.js';
 import { codeOf, DESCRS, type Encoding, encodingOf, itemBytesIn } from './stored-types.js';
 
 export const VIEWS = {
@@ -65,9 +66,7 @@ function halfBitsOf(value: number): number {
   const sign = value < 0 || Object.is(value, -0) ? 0x8000 : 0;
   if (!(size < 65520)) return Number.isNaN(size) ? 0x7e00 : sign | 0x7c00;
   const exponent = size < 2 ** -14 ? -14 : 17 - Math.clz32(size * 2 ** 14);
-  const steps = size * 2 ** (10 - exponent);
-  const nearest = Math.round(steps);
-  return sign | ((exponent + 14) * 1024 + (nearest - steps === 0.5 ? nearest & ~1 : nearest));
+  return sign | ((exponent + 14) * 1024 + roundToEven(size * 2 ** (10 - exponent)));
 }
 
 function toIntegers(to: { [i: number]: number | bigint }, code: Code, from: Data): void {

@@ -1,6 +1,7 @@
 // The CF conventions for packed and missing values, as xarray applies them.
 import { dataOf, type Dtype, isComplex, ITEMS } from '../../pgas/layout/dtypes.js';
 import { show } from '../../src/support/format.js';
+import { roundToEven } from '../../src/support/integers.js';
 import { type Conversion, decoderOf, encoderOf, typeNameOf } from './casts.js';
 import { kindOf, DESCRS, type Encoding, encodingOf } from './stored-types.js';
 
@@ -154,11 +155,12 @@ export function packerOf(stored: string, dtype: Dtype, packing: Packing): Conver
     const missing: number[] = [];
     for (let i = 0; i < values.length; i++) {
       const value = Number(values[i]);
-      if (Number.isNaN(value) && fills.length) missing.push(i);
-      else if (
-        taken.includes((packed[i] = scaled ? Math.round((value - offset) / scale) : value)) ||
-        !Number.isSafeInteger(packed[i])
-      )
+      if (Number.isNaN(value) && fills.length) {
+        missing.push(i);
+        continue;
+      }
+      packed[i] = scaled ? roundToEven((value - offset) / scale) : value;
+      if (taken.includes(packed[i]) || !Number.isSafeInteger(packed[i]))
         throw new Error(`the value ${values[i]} cannot be packed into its ${typeNameOf(descr)}. Choose another name`);
     }
     encode(to, bytesOf(packed));

@@ -25,3 +25,9 @@ export const wordsOfBigint = (value: bigint): number[] => [
   Number(BigInt.asIntN(64, value) >> 32n),
   Number(BigInt.asUintN(32, value)),
 ];
+
+/** Rounds to the nearest integer, and at a tie to the even one. */
+export function roundToEven(value: number): number {
+  const nearest = Math.round(value);
+  return nearest - value === 0.5 && nearest % 2 !== 0 ? nearest - 1 : nearest;
+}

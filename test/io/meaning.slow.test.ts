@@ -132,6 +132,28 @@ out += [np.isnan(xr.open_dataset(name).t.values).tolist() for name in ['fill-2.z
     );
   });
 
+  test('a value half way between two packed ones goes where xarray puts it', async () => {
+    const cwd = folder();
+    await inPython(
+      `packed = {'t': dict(dtype='int16', scale_factor=0.5, _FillValue=-32767)}
+xr.Dataset({'t': ('x', np.zeros(8))}).to_netcdf('ours.nc', encoding=packed)
+xr.Dataset({'t': ('x', np.arange(8) / 2 - 1.75)}).to_netcdf('theirs.nc', encoding=packed)`,
+      cwd,
+    );
+    await onRanks(
+      2,
+      (world, cwd) =>
+        saveHdf5(
+          `${cwd}/ours.nc`,
+          't',
+          world.array('float64', [8]).fill((i) => i / 2 - 1.75),
+        ),
+      cwd,
+    );
+    const seen = await inPython(`out += [h5py.File(name)['t'][:].tolist() for name in ['ours.nc', 'theirs.nc']]`, cwd);
+    expect(seen).toEqual(each(2, [-4, -2, -2, 0, 0, 2, 2, 4]));
+  });
+
   test.each(['earliest', 'latest'])('an HDF5 type is judged by its bits (%s layout)', async (libver) => {
     const cwd = folder();
     await inPython(
