@@ -30,11 +30,11 @@ export const roughPartBytes = ({ meanBytes }: Layout): number => 2 ** Math.round
 
 /**
  * Each tile and each frame interrupts the computing, so both are large. Within a host there is no wait for a link to hide,
- * and a tile only has to be sent before it leaves the cache. MPI copies long rows there just once, and tiles would cut them.
+ * and a tile only has to be sent before it leaves the cache. Where long rows are copied just once, tiles would cut them.
  */
-function tileBytesFor({ isLocal, transport }: Team, input: Layout): number {
+function tileBytesFor({ isLocal, runtime, members }: Team, input: Layout): number {
   if (!isLocal) return clamp(roughPartBytes(input) / 16, 2 ** 21, 2 ** 23);
-  return Math.max(2 ** 24, transport === 'mpi' ? 2 * roughPartBytes(input) : 0);
+  return Math.max(2 ** 24, runtime.topology.copiesRunsOnce(members) ? 2 * roughPartBytes(input) : 0);
 }
 
 const defaultsFor = (team: Team, input: Layout): FullTuning => ({

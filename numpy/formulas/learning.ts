@@ -1,5 +1,6 @@
 // Makes a replay: builds an assignment's skeleton on its operands, and finds each of them in the recording.
 import { MAX_WRITTEN_OUT, type Node } from '../../pgas/graph/node.js';
+import { countsAsInteger } from '../../pgas/graph/operands.js';
 import { type Mark, recordWithMarks } from '../../pgas/graph/recording.js';
 import { rootOf } from '../../pgas/graph/survey.js';
 import type { View } from '../../pgas/moves/view.js';
@@ -9,7 +10,7 @@ import { AXIS_PICK } from '../../src/abi/plans.js';
 import { PanarrayError } from '../../src/support/errors.js';
 import { compileAssignment, type Frame } from './compile.js';
 import type { Assignment } from './parser.js';
-import { countsAsInteger, type ExtentGuard, type Replay } from './replay.js';
+import type { ExtentGuard, Replay } from './replay.js';
 import { followsExtents, type Operand, type SectionOperand, type Skeleton, skeletonOf } from './skeleton.js';
 
 /** Stands for an operand while the skeleton is built, so that its node can be told from the others. */

@@ -1,5 +1,6 @@
 // The recording of an assignment's graph, kept with the places in it that its operands fill. A later call fills those, and so
 // gives the executor the same numbers as its graph would, without building a node. It holds no array.
+import { countsAsInteger } from '../../pgas/graph/operands.js';
 import type { AxisPick, Place } from '../../pgas/layout/place.js';
 import {
   FIRST_ENTRIES as entries,
@@ -113,10 +114,6 @@ function fillSection(recording: Recording, slot: SectionSlot, frame: Frame): boo
   const size = isAlike ? fillPicks(slot, place, frame) : -1;
   return size >= 0 && (storage.hasPages || !needsPages(storage, size));
 }
-
-/** Whether a value of a formula is a number that meets arrays as an integer. */
-export const countsAsInteger = (value: unknown): boolean =>
-  Number.isInteger(value) && Math.abs(value as number) < 2 ** 63;
 
 function fillNumber({ evaluate, at, isInteger }: NumberSlot, frame: Frame): boolean {
   const value = evaluate(frame);

@@ -82,10 +82,13 @@ function listNode(call: string, list: readonly unknown[]): Node {
 
 const isTable = (value: unknown): value is Table => ArrayBuffer.isView(value) && !(value instanceof DataView);
 
+/** Whether a value is a number that meets arrays as an integer. */
+export const countsAsInteger = (value: unknown): boolean =>
+  Number.isInteger(value) && Math.abs(value as number) < 2 ** 63;
+
 /** Data is copied, since the program may change it. */
 export function plainNode(call: string, value: unknown): Node {
-  if (typeof value === 'number')
-    return scalarNode(value, Number.isInteger(value) && Math.abs(value) < 2 ** 63 ? 'int64' : 'float64', true);
+  if (typeof value === 'number') return scalarNode(value, countsAsInteger(value) ? 'int64' : 'float64', true);
   if (typeof value === 'boolean') return scalarNode(value, 'bool', true);
   if (typeof value === 'bigint') return scalarNode(value, typeOfBigints(call, [value]), true);
   if (isComplexValue(value)) return scalarNode([value[0], value[1]], 'complex128', true);

@@ -90,7 +90,7 @@ export async function sendPicked(
 
 /** The source and the result hold their items in the order of the ranks. The source must be a segment. */
 export async function allToAll(call: Call, src: Memory, counts: Counts, itemBytes: number): Promise<Segment> {
-  const dst = allocate(sum(counts.received) * itemBytes, { shared: call.team.size > 1 });
+  const dst = allocate(sum(counts.received) * itemBytes, { shared: call.team.size > 1, zeroed: false });
   expectUse(dst, dst.byteLength);
   const exchangeFor = await planAllToAll(call, counts);
   await runAllToAll(call, exchangeFor(itemBytes), dst, src);

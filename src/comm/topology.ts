@@ -49,6 +49,11 @@ export class Topology {
     );
   }
 
+  /** Whether a long contiguous run goes from one of these ranks to another in one copy, which cutting it up would forgo. */
+  copiesRunsOnce(ranks: readonly number[]): boolean {
+    return this.transportOf(ranks) === 'mpi' && this.areLocal(ranks);
+  }
+
   /** A rank's place among those of its host. */
   positionOf(rank: number): HostPosition {
     const near = this.directory.filter(({ host }) => host === this.hostOf(rank));

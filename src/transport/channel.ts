@@ -35,7 +35,9 @@ export const encodeFrame = (message: unknown): Buffer => frameOf(encode(message)
 
 /** Returns the function that takes a stream's chunks. */
 export function frameParser(deliver: (frame: Buffer) => void): (chunk: Buffer) => void {
-  let [chunks, filled, wanted]: [Buffer[], number, number] = [[], 0, 4];
+  let chunks: Buffer[] = [];
+  let filled = 0;
+  let wanted = 4;
   return (chunk) => {
     chunks.push(chunk);
     filled += chunk.length;

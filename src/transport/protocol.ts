@@ -25,10 +25,10 @@ const MAX_LOOPS = 48;
 /** A peer that had proved the secret sent something that no rank would. */
 export class ProtocolError extends PanarrayError {}
 
-/** How to reach a rank, and what shares its host. */
 export const TRANSPORT_SETTINGS = ['websockets', 'mpi'] as const;
 export type TransportSetting = (typeof TRANSPORT_SETTINGS)[number];
 
+/** How to reach a rank, and what shares its host. */
 export interface RankAddress {
   rank: number;
   host: string;

@@ -1,4 +1,5 @@
 // All-to-all through intermediate ranks: fewer, larger messages, at the price of carrying some bytes more than once.
+import { roundUp } from '../support/integers.js';
 import { ProtocolError } from './protocol.js';
 
 /** One message out and one in. `blocks` are the (source, destination) pairs that go out. */
@@ -19,11 +20,13 @@ export interface MessageLayer {
 }
 
 type Block = [source: number, destination: number, bytes: Uint8Array];
-const padToWords = (bytes: number): number => Math.ceil(bytes / 8) * 8;
 const LABEL_BYTES = 8;
+const WORD_BYTES = 8;
 
 function joinBlocks(blocks: Block[]): Uint8Array {
-  const bytes = new Uint8Array(blocks.reduce((total, block) => total + LABEL_BYTES + padToWords(block[2].length), 0));
+  const bytes = new Uint8Array(
+    blocks.reduce((total, block) => total + LABEL_BYTES + roundUp(block[2].length, WORD_BYTES), 0),
+  );
   const view = new DataView(bytes.buffer);
   let at = 0;
   for (const [source, destination, content] of blocks) {
@@ -31,7 +34,7 @@ function joinBlocks(blocks: Block[]): Uint8Array {
     view.setUint16(at + 2, destination, true);
     view.setUint32(at + 4, content.length, true);
     bytes.set(content, at + LABEL_BYTES);
-    at += LABEL_BYTES + padToWords(content.length);
+    at += LABEL_BYTES + roundUp(content.length, WORD_BYTES);
   }
   return bytes;
 }
@@ -46,7 +49,7 @@ function* splitBlocks(bytes: Uint8Array): Generator<Block> {
       view.getUint16(at + 2, true),
       bytes.subarray(at + LABEL_BYTES, at + LABEL_BYTES + length),
     ];
-    at += LABEL_BYTES + padToWords(length);
+    at += LABEL_BYTES + roundUp(length, WORD_BYTES);
   }
 }
 

@@ -39,7 +39,10 @@ function piecesOf(boxes: readonly Box[], mostItems: number): Box[][] {
   for (const box of boxes) {
     const { count, patch } = patching(box, mostItems);
     for (const part of times(count, patch)) {
-      if (itemCount(part) > room || pieces.length === 0) [room] = [mostItems, pieces.push([])];
+      if (itemCount(part) > room || pieces.length === 0) {
+        pieces.push([]);
+        room = mostItems;
+      }
       pieces[pieces.length - 1].push(part);
       room -= itemCount(part);
     }

@@ -14,10 +14,10 @@ export interface Identity {
   secret: string;
 }
 
-/** `lasting` marks a refusal that trying again cannot cure. */
 /** A setting in which the two ends differ. With `own-tls-off`, it is this end that does not encrypt. */
 export type Difference = 'secret' | 'own-tls-off' | 'peer-tls-off';
 
+/** `lasting` marks a refusal that trying again cannot cure. */
 export class HandshakeError extends PanarrayError {
   constructor(
     message: string,

@@ -35,7 +35,7 @@ export class Roster {
     this.known.add(rank);
     mesh.handle({
       join: (peer, [listing]) => {
-        if (rank !== 0 || listing.rank !== peer) throw new ProtocolError('a address that is not its own');
+        if (rank !== 0 || listing.rank !== peer) throw new ProtocolError('an address that is not its own');
         if (this.known.has(peer))
           return mesh.blame(peer, `was started again on ${listing.host}. Give each process its own rank`);
         mesh.directory[peer] = listing;

@@ -8,7 +8,8 @@ import { relay } from '../../relay.js';
 import type { RelayedTransfer } from '../progress/commands.js';
 import type { Messages } from './messages.js';
 
-/** Relayed messages stay on the progress thread. */ export const relayMailbox = new Mailbox();
+/** Relayed messages stay on the progress thread. */
+export const relayMailbox = new Mailbox();
 
 /** Gives the bytes that it passed on for other ranks. */
 export async function runRelayed(

@@ -199,7 +199,8 @@ export class Transfers {
     const chunk = outflow.backlog.take();
     const runs = runsOf(src, chunk.patches, 'src', itemBytes);
     const lent = !!runs && transfer.lends && outflow.large;
-    let [payload, buffer]: [Payload | undefined, Uint8Array?] = [runs && { ...runs, lent }];
+    let payload: Payload | undefined = runs && { ...runs, lent };
+    let buffer: Uint8Array | undefined;
     if (!payload) {
       buffer = this.takeBuffer(chunk.bytes);
       payload = pack(chunk, src, itemBytes, buffer);
