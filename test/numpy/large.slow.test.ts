@@ -66,7 +66,7 @@ describe.each([
       const length = 1203;
       const factors = [2 ** 900, -(2 ** -899), 2 ** -3, 4, 1.5, 1 / 1.5];
       const odd = [3, 0, -Infinity, NaN, 2 ** -1060];
-      const rows = range(300).map((row) => range(length).map((i) => (i < 1200 ? factors[i % 6] : 1)));
+      const rows = range(300).map(() => range(length).map((i) => (i < 1200 ? factors[i % 6] : 1)));
       for (const [row, line] of rows.entries()) line.splice((row * 7) % length, 0, odd[row % 5]);
       const x = await np.reshape(Float64Array.from(rows.flat()), [300, length + 1]);
       for (const found of [await np.prod(x, { axis: 1 }).get(), await np.prod(await x.T, { axis: 0 }).get()])
@@ -111,7 +111,10 @@ describe.each([
         ),
       );
       const [stored, added] = [new Array(1001).fill(0), new Array(1001).fill(0)];
-      for (const [k, at] of places.entries()) ((stored[at] = values[k]), (added[at] += values[k]));
+      for (const [k, at] of places.entries()) {
+        stored[at] = values[k];
+        added[at] += values[k];
+      }
       for (const dtype of ['float64', 'float32', 'int32', 'int16'])
         for (const dist of [
           ['block', '*'],
