@@ -77,7 +77,7 @@ export const COMPLEX_FUNCTIONS = `
 FUNCTION C pair(R x, R y) { C z; z.x = x; z.y = y; return z; }
 FUNCTION C conjugate(C z) { return pair(z.x, -z.y); }
 FUNCTION C times(C a, C b) { return pair(fma(a.x, b.x, -a.y * b.y), fma(a.x, b.y, a.y * b.x)); }
-FUNCTION C rootAt(GLOBAL C *table, i64 power, i32 bits) {
+FUNCTION C rootAt(GLOBAL const C *table, i64 power, i32 bits) {
   const i64 fine = (i64)1 << bits;
   return times(table[power & (fine - 1)], table[fine + (power >> bits)]);
 }

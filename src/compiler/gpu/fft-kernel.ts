@@ -60,6 +60,12 @@ interface AxisDistribution {
   byLines: boolean;
 }
 
+/** Where in its line an item's point q is. */
+const pointOf = ({ itemsALine }: AxisDistribution, q: number): string => `(i + ${q * itemsALine})`;
+
+const toSink = (value: string, point: string): string =>
+  `sink(${value}, firstK + ${point} * (I)pass.kStep, ${point}, to, turn, ARGUMENTS);`;
+
 class PassWriter {
   private readonly n: number;
 
@@ -71,15 +77,15 @@ class PassWriter {
     return Math.ceil((this.shape.width * itemsALine) / this.shape.threads);
   }
 
-  /** `body` sees the item as `i` of the line `l`, and its points as the array `v`. */
-  private forItems(distribution: AxisDistribution, body: string): string {
+  /** `body` sees the item as `i` of the line `l`, and its points as the array `v`. The points that `beside` holds for it are `w`. */
+  private forItems(distribution: AxisDistribution, body: string, beside = distribution): string {
     const { width, threads } = this.shape;
     const { name, itemsALine, byLines } = distribution;
     const [l, i] = byLines ? [`% ${width}`, `/ ${width}`] : [`/ ${itemsALine}`, `% ${itemsALine}`];
     return lines(this.roundsOf(distribution), (round) => {
       const item = `(THREAD + ${round * threads})`;
       const guard = (round + 1) * threads > width * itemsALine ? `if (${item} < ${width * itemsALine})` : '';
-      return `${guard} { const i32 l = ${item} ${l}, i = ${item} ${i}; C *v = ${name}_${round};\n${body} }`;
+      return `${guard} { const i32 l = ${item} ${l}, i = ${item} ${i}; C *v = ${name}_${round}, *w = ${beside.name}_${round};\n${body} }`;
     });
   }
 
@@ -106,16 +112,24 @@ class PassWriter {
 
   private load(first: AxisDistribution): string {
     const point = (q: number): string =>
-      `v[${q}] = source(firstJ + (i + ${q * first.itemsALine}) * (I)pass.jStep, from, ARGUMENTS);`;
+      `v[${q}] = source(firstJ + ${pointOf(first, q)} * (I)pass.jStep, from, ARGUMENTS);`;
     return this.forItems(first, this.onLine(lines(first.held, point)));
   }
 
-  private store(last: AxisDistribution, count: number, value: (q: number) => string): string {
-    const point = (q: number): string => {
-      const at = `(i + ${q * last.itemsALine})`;
-      return `sink(${value(q)}, firstK + ${at} * (I)pass.kStep, ${at}, to, turn, ARGUMENTS);`;
-    };
-    return this.forItems(last, this.onLine(lines(count, point)));
+  private store(last: AxisDistribution): string {
+    return this.forItems(last, this.onLine(lines(last.held, (q) => toSink(`v[${q}]`, pointOf(last, q)))));
+  }
+
+  /** Bin k of a half spectrum comes from results k and n − k, so each thread fetches the mirror images of those that it holds. */
+  private untangle(last: AxisDistribution): string {
+    const { n } = this;
+    const mirrored = { ...last, name: 'mirrored' };
+    const bin = (q: number, k: string): string =>
+      toSink(`untangle(v[${q}], w[${q}], rootAt(roots, ${k}, pass.rootBits))`, k);
+    const bins = `${lines(last.held, (q) => bin(q, pointOf(last, q)))}
+      if (i == 0) ${bin(0, String(n))}`;
+    return `${this.exchange(last, n / last.held, mirrored, (q) => `(${n} - ${pointOf(last, q)}) % ${n}`)}
+      ${this.forItems(last, this.onLine(bins), mirrored)}`;
   }
 
   /** `span` is the product of the earlier radices. The stage's factors start at `span − 1`, one row for each input. */
@@ -157,21 +171,17 @@ class PassWriter {
       const arrival =
         s === 0
           ? this.declare(stage) + this.load(stage)
-          : this.exchange(stages[s - 1], spanOf(s - 1), stage, (q) => `i + ${q * stage.itemsALine}`);
+          : this.exchange(stages[s - 1], spanOf(s - 1), stage, (q) => pointOf(stage, q));
       return arrival + this.butterflies(stage, spanOf(s));
     });
-    if (!untangles) return text.join('\n') + this.store(last, last.held, (q) => `v[${q}]`);
-    const bins = { name: 'bins', itemsALine: n + 1, held: 2, byLines: byLines.sink };
-    return `${text.join('\n')}
-      ${this.exchange(last, n / last.held, bins, (q) => (q ? `(${n} - i) % ${n}` : `i % ${n}`))}
-      ${this.store(bins, 1, () => 'untangle(v[0], v[1], rootAt(roots, i, pass.rootBits))')}`;
+    return text.join('\n') + (untangles ? this.untangle(last) : this.store(last));
   }
 
   write(): string {
     const { precision, radices, width, threads, split, chirps, untangles, dimensions, type } = this.shape;
     const source = SOURCES[this.shape.source];
     const sink = SINKS[this.shape.sink];
-    const tables = TABLES.map((name) => `GLOBAL ${TABLE_TYPES[name]} *${name}`);
+    const tables = TABLES.map((name) => `GLOBAL const ${TABLE_TYPES[name]} *RESTRICT ${name}`);
     const exchanges = radices.length > 1 || untangles;
     return `typedef ${precision} R;
 typedef ${pairOf(precision)} C;

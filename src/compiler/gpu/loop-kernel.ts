@@ -1,9 +1,9 @@
 // Prints a loop for a GPU, where each element gets a thread. A launch runs one tile (see loops/nest.ts).
 //
 // The loop's axes are `kept` or `reduced`: along the reduced ones, elements add to the same contributions. A group's
-// threads form a grid of `across` kept places by `along` reduced ones, and are combined in a fixed order. Where the kept
-// places are too few to fill the GPU, the reduced ones are also dealt to several `slices` of groups. Each leaves its
-// partial sums, which a second launch `combines` in their order.
+// threads form a grid of `across` kept places by `along` reduced ones, and are combined in a fixed order. Each group takes
+// consecutive kept places. Where those are too few to fill the GPU, the reduced ones are also dealt to several `slices` of
+// groups. Each leaves its partial sums, which a second launch `combines` in their order.
 import type { Element } from '../../memory/items.js';
 import type { Accumulated, LoopElement, KernelArgument } from '../loops/element.js';
 import { AXIS_FIELDS, tileAxes, tileWidth } from '../loops/nest.js';
@@ -82,8 +82,11 @@ export const partialsAPlace = ({ args }: LoopElement): number =>
 
 export interface LoopVariant {
   memories: number;
+  /** It holds every offset from an argument's first element in the tile. */
   type: IndexType;
   threads: number;
+  /** For each argument, one whose strides are the same. They then share registers, and their offset is computed once. */
+  stridesOf: number[];
 }
 
 /** Where the numbers of an argument are, for the element whose positions have been declared. */
@@ -152,7 +155,7 @@ class LoopWriter {
   private strided =
     (axes: number[]): Addressing =>
     ({ pointer, number }) =>
-      `(p${pointer.id}${axes.map((axis) => ` + at${axis} * stride${number}_${axis}`).join('')})`;
+      `(p${pointer.id} + (0${axes.map((axis) => ` + at${axis} * stride${this.variant.stridesOf[number]}_${axis}`).join('')}))`;
 
   /** Loads, the body, and stores. In a batch, each element has counters of its own. */
   private onElement(inMemory: Held[]): string {
@@ -252,7 +255,7 @@ class LoopWriter {
     );
     return `${HELPERS}${[...updaters].join('')}
 KERNEL(${threads})(${lines(memories, (i) => `GLOBAL char *m${i},`)} GLOBAL i64 *tiles, i64 start, i64 divided,
-    i64 resultsWidth, i64 firstElement, i64 countersWidth, GLOBAL char *partials, i64 slices, i64 combines) {
+    i64 resultsWidth, i64 firstElement, i64 countersWidth, GLOBAL char *partials, i64 slices, i64 combines, i64 keptAGroup) {
   LOCAL f64 cells[${threads}];
   GLOBAL i64 *tile = tiles + start;
   ${this.preamble()}
@@ -262,8 +265,9 @@ KERNEL(${threads})(${lines(memories, (i) => `GLOBAL char *m${i},`)} GLOBAL i64 *
   const u32 x = ${rowsFirst ? 'THREAD / along' : 'THREAD % across'}, y = ${rowsFirst ? 'THREAD % along' : 'THREAD / across'};
   ${this.start(this.ofKind('total'))}
   ${this.eachPart(this.ofKind('fault'), (name) => `f64 ${name} = 0;`)}
-  const ${type} slice = GROUP % slices;
-  for (${type} row = (${type})(GROUP / slices) * across; row < keptSize; row += (${type})(GROUPS / slices) * across) {
+  const ${type} slice = GROUP % (u32)slices;
+  const ${type} firstRow = GROUP / (u32)slices * keptAGroup, endRow = min(firstRow + (${type})keptAGroup, keptSize);
+  for (${type} row = firstRow; row < endRow; row += across) {
     const ${type} kept = row + x;
     ${this.positions('kept', kept)}
     ${this.start(sums)}

@@ -77,7 +77,8 @@ export const compileForGpu = (element: LoopElement, mode: LoopMode): LoopProgram
     const run: GpuRun = {
       element,
       table: launch.tiles,
-      mostGroups: groupsFor(mode),
+      usualGroups: groupsFor(mode),
+      allowsMoreGroups: !mode.scratchBytes && !launch.results.any,
       memories: launch.memories.list.map(({ memory }) => (isOnHost(memory) ? null : (memory as DriverMemory))),
       resultsWidth: launch.results.width,
       countersWidth: 0,

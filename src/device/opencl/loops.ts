@@ -1,13 +1,19 @@
 // Runs the tiles of a loop on the GPU.
 import { indexTypeFor } from '../../compiler/gpu/dialect.js';
-import { loopKernel, type LoopShape, partialsAPlace, shapeOfLoop } from '../../compiler/gpu/loop-kernel.js';
+import {
+  loopKernel,
+  type LoopShape,
+  type LoopVariant,
+  partialsAPlace,
+  shapeOfLoop,
+} from '../../compiler/gpu/loop-kernel.js';
 import type { LoopElement } from '../../compiler/loops/element.js';
-import { AXIS_FIELDS, tileAxes } from '../../compiler/loops/nest.js';
+import { AXIS_FIELDS, tileAxes, tileWidth } from '../../compiler/loops/nest.js';
 import type { DriverMemory } from '../../memory/memory.js';
 import { Cache, memoize } from '../../support/cache.js';
 import { digest } from '../../support/digest.js';
 import { clamp, roundUp } from '../../support/integers.js';
-import { product, times } from '../../support/lists.js';
+import { product, sum, times } from '../../support/lists.js';
 import type { TileTable } from '../tiles.js';
 import { type Kernel, launch, usualThreads } from './kernels.js';
 import { upload, withScratch } from './memory.js';
@@ -19,9 +25,25 @@ const variantsOf = memoize((_: LoopElement) => new Cache<Kernel>(8));
 const tableOnGpu = memoize((tiles: Float64Array) => upload(BigInt64Array.from(tiles, BigInt)));
 const shapes = memoize(shapeOfLoop);
 
-function kernelFor(element: LoopElement, memories: (DriverMemory | null)[], elements: number): Kernel {
-  const largest = Math.max(elements, ...memories.map((memory) => memory?.byteLength ?? 0));
-  const variant = { memories: memories.length, type: indexTypeFor(largest), threads: usualThreads() };
+/** From this many elements on, a tile is worth a kernel that knows which of its arguments have the same strides. */
+const LARGE_TILE = 2 ** 16;
+
+function kernelFor(run: GpuRun, tile: number, memories: number): Kernel {
+  const { element, table } = run;
+  const counts = countsOf(run, tile);
+  const size = product(counts);
+  const strides = element.args.map(({ held }, number) => {
+    const start = tile * table.width + tileWidth(counts.length, number) + 2;
+    return held ? [...table.tiles.subarray(start, start + counts.length)] : [];
+  });
+  const reaches = strides.map((own) => sum(own.map((stride, axis) => counts[axis] * Math.abs(stride))));
+  const patterns = strides.map(String);
+  const variant: LoopVariant = {
+    memories,
+    type: indexTypeFor(Math.max(size, ...reaches)),
+    threads: usualThreads(),
+    stridesOf: patterns.map((pattern, number) => (size < LARGE_TILE ? number : patterns.indexOf(pattern))),
+  };
   return variantsOf(element).get(JSON.stringify(variant), () => {
     const text = loopKernel(element, variant);
     return { name: digest(text), threads: variant.threads, text: () => text };
@@ -38,7 +60,10 @@ function threadsAlong({ reduced, divides }: LoopShape, axes: number, keptSize: n
 export interface GpuRun {
   element: LoopElement;
   table: TileTable;
-  mostGroups: number;
+  /** As many as fill the GPU, or fewer. */
+  usualGroups: number;
+  /** Whether there may be more, which takes that they have neither scratch vectors nor results. */
+  allowsMoreGroups: boolean;
   memories: (DriverMemory | null)[];
   /** The numbers that each group leaves, and those that each element of a batch counts with. */
   resultsWidth: number;
@@ -58,6 +83,9 @@ export const elementsOfUnit = (run: GpuRun, unit: number): number =>
 /** A thread that shares a reduced axis takes at least so many of its elements. */
 const LEAST_TURNS = 16;
 
+/** Groups start in order. If each is this short, those that run at once work on neighbouring planes, which the cache then holds. */
+const MOST_TURNS = 16;
+
 /** Starts each tile of the unit, and then calls `started` with how many groups leave results. */
 export function startUnit(run: GpuRun, unit: number, started: (groups: number) => void): void {
   const { element, table, resultsWidth, countersWidth } = run;
@@ -69,21 +97,25 @@ export function startUnit(run: GpuRun, unit: number, started: (groups: number) =
     const counts = countsOf(run, tile);
     const size = product(counts);
     const reducedSize = product(shape.reduced.map((axis) => counts[axis]));
-    const along = threadsAlong(shape, counts.length, size / reducedSize, reducedSize);
-    const groups = Math.min(run.mostGroups, Math.ceil(((size / reducedSize) * along) / usualThreads()));
+    const keptSize = size / reducedSize;
+    const along = threadsAlong(shape, counts.length, keptSize, reducedSize);
+    const across = usualThreads() / along;
+    const turns = Math.ceil(keptSize / across / run.usualGroups);
+    const keptAGroup = across * (run.allowsMoreGroups ? Math.min(turns, MOST_TURNS) : turns);
+    const groups = Math.ceil(keptSize / keptAGroup);
     const wanted =
-      shape.divides && !element.batched ? Math.min(run.mostGroups / groups, reducedSize / along / LEAST_TURNS) : 1;
+      shape.divides && !element.batched ? Math.min(run.usualGroups / groups, reducedSize / along / LEAST_TURNS) : 1;
     const slices = Math.max(1, Math.floor(wanted));
     const numbers = [tile * table.width, along, resultsWidth, firstElement, countersWidth];
     const args = [...memories, tableOnGpu(table.tiles), ...numbers];
-    const kernel = kernelFor(element, memories, size);
+    const kernel = kernelFor(run, tile, memories.length);
     const start = (partials: DriverMemory | null): void => {
-      launch(kernel, groups * slices, [...args, partials, slices, 0]);
+      launch(kernel, groups * slices, [...args, partials, slices, 0, keptAGroup]);
       started(groups * slices);
-      if (partials) launch(kernel, groups, [...args, partials, 1, slices]);
+      if (partials) launch(kernel, groups, [...args, partials, 1, slices, keptAGroup]);
     };
     if (slices === 1) start(null);
-    else withScratch(8 * slices * (size / reducedSize) * partialsAPlace(element), start);
+    else withScratch(8 * slices * keptSize * partialsAPlace(element), start);
     firstElement += size;
   }
 }

@@ -48,6 +48,30 @@ describeWith(
       expect(results).toEqual([sums, range(4).map((j) => 2 ** 20 - 4 + j), sums]);
     });
 
+    test('a large loop reaches every element, where only some operands have the same strides', async () => {
+      const [rows, columns] = [1031, 1027];
+      const [found] = await onRanks({ ranks: 1, env: { ...POCL, PANARRAY_DEVICE: 'gpu' } }, async (world) => {
+        const a = world.array('float64', [1031, 1027]).fill((i, j) => 1027 * i + j);
+        const b = world.array('int32', [1027, 1031]).fill((j, i) => 3 * j - i);
+        const c = a.template.array('float64');
+        await forall(
+          '(i, j) => c += a[i - 1, j] + a[i, j + 1] * b[j, i]',
+          { a, b, c },
+          {
+            range: [
+              [1, -1],
+              [0, -1],
+            ],
+          },
+        );
+        return c.get();
+      });
+      const expected = (i, j) =>
+        i < 1 || i >= rows - 1 || j >= columns - 1 ? 0 : columns * (i - 1) + j + (columns * i + j + 1) * (3 * j - i);
+      expect(found.length).toBe(rows * columns);
+      expect(found.findIndex((value, at) => value !== expected(Math.floor(at / columns), at % columns))).toBe(-1);
+    });
+
     test("a job on the processor does not load a GPU's driver", async () => {
       const body = `await world.array('float64', [4]).sum();
         console.log(/OpenCL|pocl/.test((await import('node:fs')).readFileSync('/proc/self/maps', 'utf8')));`;
