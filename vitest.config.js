@@ -61,6 +61,8 @@ export default defineConfig({
       // Reading a system's certificates can triple the time that Node takes to start. Only `npm install` needs them.
       NODE_EXTRA_CA_CERTS: '',
       CERTIFICATES_FOR_NPM: process.env.NODE_EXTRA_CA_CERTS ?? '',
+      // Open MPI gives each rank a terminal, where Node would print values in colour.
+      TERM: 'dumb',
     },
     // Test files share their worker's modules, and with them its running ranks.
     isolate: false,
