@@ -42,6 +42,8 @@ const MANIFEST = 'checkpoint.json';
 const SET_NAME = /^set-[\da-f]{16}$/;
 const MAX_MANIFEST_BYTES = 2 ** 24;
 const PENDING = 'pending';
+/** Says which process writes the set, until it is committed. */
+const WRITER = 'writer';
 
 export function readWhole(path: string, maxBytes: number): Buffer {
   return onDisk('read', path, () => {
@@ -88,8 +90,9 @@ export function readManifest(folder: string): Contents {
 
 /** Whether a live job may still finish the set. */
 function isBeingWritten(set: string): boolean {
+  if (!existsSync(join(set, PENDING))) return false;
   try {
-    const [space, pid] = readFileSync(join(set, PENDING), 'utf8').split('\n');
+    const [space, pid] = readFileSync(join(set, WRITER), 'utf8').split('\n');
     if (space === processSpace() && hasEnded(Number(pid))) return false;
     const touched = Math.max(...readdirSync(set).map((name) => statSync(join(set, name)).mtimeMs));
     return Date.now() - touched < ABANDONED_MILLISECONDS;
@@ -124,7 +127,8 @@ export function beginSet(folder: string): string {
   const unseen = join(folder, `.${set}`);
   try {
     mkdirSync(unseen);
-    writeFileSync(join(unseen, PENDING), `${processSpace()}\n${process.pid}`);
+    writeFileSync(join(unseen, PENDING), '');
+    writeFileSync(join(unseen, WRITER), `${processSpace()}\n${process.pid}`);
     renameSync(unseen, join(folder, set));
   } finally {
     rmSync(unseen, { recursive: true, force: true });
@@ -137,8 +141,9 @@ export function commitSet(folder: string, contents: Contents): void {
   const pending = join(folder, contents.set, PENDING);
   const manifest = { format: FORMAT, version: VERSION, contents, crc32: crc32(JSON.stringify(contents)) };
   for (const made of [dirname(pending), folder, dirname(resolve(folder))]) syncPath(made);
-  // 'r+' never creates the file anew. A manifest is longer than what it overwrites, or else ends in blanks.
-  writeFileSync(pending, `${JSON.stringify(manifest).padEnd(statSync(pending).size)}\n`, { flag: 'r+', flush: true });
+  // 'r+' never creates the file anew.
+  writeFileSync(pending, `${JSON.stringify(manifest)}\n`, { flag: 'r+', flush: true });
   renameSync(pending, join(folder, MANIFEST));
   syncPath(folder);
+  rmSync(join(folder, contents.set, WRITER), { force: true });
 }

@@ -36,6 +36,20 @@ test('kills in mid-write leave whole files', async () => {
   expect(readdirSync(`${where}/state`).filter((name) => name.startsWith('set-')).length).toBeLessThanOrEqual(2);
 });
 
+test('a set whose job was killed just before its commit goes with the next checkpoint', async () => {
+  const where = folder();
+  const save = `await panarray.checkpoint('${where}', { values: 1 });`;
+  const killed = program(`const { default: fs } = await import('node:fs'), { renameSync } = fs;
+    fs.renameSync = (from, to) => (to.endsWith('checkpoint.json') ? process.kill(process.pid, 'SIGKILL') : renameSync(from, to));
+    (await import('node:module')).syncBuiltinESMExports();
+    ${save}`);
+  expect((await start([process.execPath, killed]).ended).code).toBe('SIGKILL');
+  expect(readdirSync(where)).toEqual([expect.stringMatching(/^set-/)]);
+  await output([process.execPath, program(save)]);
+  const [, ...sets] = readdirSync(where);
+  expect(sets.map((set) => readdirSync(`${where}/${set}`))).toEqual([['values.bin']]);
+});
+
 describeWith(
   { 'the right to mount a file system (root)': 'unshare -m mount -t tmpfs none /mnt' },
   'a full disk',
