@@ -1,7 +1,7 @@
 // Starting our ranks and the peers' C drivers.
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
@@ -54,7 +54,13 @@ export const overTcp = (device = 'lo'): string[] =>
   `--mca pml ob1 --mca osc pt2pt --mca btl tcp,self --mca btl_tcp_if_include ${device}`.split(' ');
 
 /** Has glibc's malloc ask for huge pages, as our arrays do. That covers hpcc, and the buffers inside FFTW and Open MPI. */
-export const PEER_ENVIRONMENT = { ...process.env, GLIBC_TUNABLES: 'glibc.malloc.hugetlb=1' };
+const HUGE_PAGES = { GLIBC_TUNABLES: 'glibc.malloc.hugetlb=1' };
+
+/** OpenBLAS falls back to 256-bit kernels on processors that it does not know, so the peers are told to use its widest. */
+const HAS_512_BITS = process.platform === 'linux' && readFileSync('/proc/cpuinfo', 'utf8').includes('avx512vl');
+const WIDEST_BLAS = HAS_512_BITS ? { OPENBLAS_CORETYPE: 'SkylakeX' } : {};
+
+export const PEER_ENVIRONMENT = { ...process.env, ...HUGE_PAGES, ...WIDEST_BLAS };
 
 /** What build-peers has put there. */
 const within = (folder: string): string[] => [

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { readHpccSummary, type Summary } from 'panarray/hpcc';
 import { hpccInput } from '../../test/support/hpcc-input.js';
@@ -25,29 +25,15 @@ const KEYS: [key: string, unit: string, target?: number][] = [
   ['AvgPingPongBandwidth_GBytes', 'GB/s', 0.8],
 ];
 
-/** Debian's OpenBLAS falls back to 256-bit kernels on processors newer than itself, so hpcc also runs with its widest. */
-const WIDEST_KERNELS = { OPENBLAS_CORETYPE: 'SkylakeX' };
-const BLAS_KEYS = KEYS.slice(0, 2);
-
-const hpccWith = (settings = {}): { words: string[]; env: NodeJS.ProcessEnv } => ({
-  words: ['mpirun.openmpi', ...SHARED_MEMORY, '-n', '2', 'hpcc'],
-  env: { ...PEER_ENVIRONMENT, OPENBLAS_NUM_THREADS: '1', ...settings },
-});
-
-function blasIsNarrow(): boolean {
-  const library = { LD_PRELOAD: 'libopenblas.so.0', OPENBLAS_VERBOSE: '2' };
-  const { stderr } = spawnSync('true', { env: { ...PEER_ENVIRONMENT, ...library }, encoding: 'utf8' });
-  return readFileSync('/proc/cpuinfo', 'utf8').includes('avx512vl') && !/SkylakeX|Cooperlake/i.test(stderr);
-}
-
 async function hpcc(): Promise<Row[]> {
   const cwd = mkdtempSync(join(FOLDER, 'hpcc-'));
   writeFileSync(join(cwd, 'hpccinf.txt'), `${hpccInput({ sizes: [ORDER] }).join('\n')}\n`);
-  const wide = blasIsNarrow();
   const commands = [
     { words: [process.execPath, CLI, 'hpcc', '-n', '2'], env: process.env },
-    hpccWith(),
-    ...(wide ? [hpccWith(WIDEST_KERNELS)] : []),
+    {
+      words: ['mpirun.openmpi', ...SHARED_MEMORY, '-n', '2', 'hpcc'],
+      env: { ...PEER_ENVIRONMENT, OPENBLAS_NUM_THREADS: '1' },
+    },
   ];
   const runs = commands.map((): Summary[] => []);
   for (let round = 0; round < 5; round++)
@@ -58,23 +44,11 @@ async function hpcc(): Promise<Row[]> {
       runs[i].push(status === 0 ? { ...readHpccSummary(join(cwd, 'hpccoutf.txt')), [WALL_TIME]: seconds } : {});
     });
   rmSync(cwd, { recursive: true });
-  const beside = (peer: string, summaries: Summary[], keys: typeof KEYS): Row[] =>
-    keys.map(([key, unit, target]) => {
-      const [ours, theirs] = [runs[0], summaries].map((all) => median(all.map((summary) => Number(summary[key]))));
-      return {
-        title: `${key}, N = ${ORDER}, 2 ranks`,
-        ours,
-        peer,
-        theirs,
-        unit,
-        moreIsBetter: unit.includes('/'),
-        target,
-      };
-    });
-  return [
-    ...beside('hpcc, shared memory', runs[1], KEYS),
-    ...(wide ? beside('hpcc, 512-bit BLAS kernels', runs[2], BLAS_KEYS) : []),
-  ];
+  return KEYS.map(([key, unit, target]) => {
+    const [ours, theirs] = runs.map((all) => median(all.map((summary) => Number(summary[key]))));
+    const title = `${key}, N = ${ORDER}, 2 ranks`;
+    return { title, ours, peer: 'hpcc, shared memory', theirs, unit, moreIsBetter: unit.includes('/'), target };
+  });
 }
 
 async function product(): Promise<Row[]> {
