@@ -193,4 +193,6 @@ export const REQUEST = defineStruct('bindRequest', 'double', [
   'entry',
   'steps',
   'isExchange',
+  // A coarse clock at the end of the call, or 0 where the system has none.
+  'tick',
 ]);

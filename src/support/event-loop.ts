@@ -11,15 +11,27 @@ let turns = 0;
 /** How many turns of the event loop have had calls in them. */
 export const turnCount = (): number => turns;
 
-let lastEnd = 0;
+/** Reading the time costs a tenth of the shortest statement, so calls that end within one tick of a coarse clock share a reading. */
+const clock = { tick: 0, tickOfReading: 0, reading: 0, isFresh: false };
 
-/** The process's uptime, for a call that is ending. `turnIfDue` takes it over, since a clock costs a twentieth of a statement. */
-export const timeOfEnd = (): number => (lastEnd = process.uptime());
+/** Gives the coarse clock of the call that is ending. */
+export function noteTick(tick: number): void {
+  clock.tick = tick;
+}
+
+/** The process's uptime, for a call that is ending. `turnIfDue` takes it over. */
+export function timeOfEnd(): number {
+  if (clock.tick === 0 || clock.tick !== clock.tickOfReading) clock.reading = process.uptime();
+  clock.tickOfReading = clock.tick;
+  clock.tick = 0;
+  clock.isFresh = true;
+  return clock.reading;
+}
 
 /** Nothing, or a promise of the event loop's next turn if this one has grown long. */
 export function turnIfDue(): Promise<void> | undefined {
-  const now = lastEnd || process.uptime();
-  lastEnd = 0;
+  const now = clock.isFresh ? clock.reading : process.uptime();
+  clock.isFresh = false;
   turn ??= { started: now, ended: nextTurn().then(() => (turns++, (turn = undefined))) };
   return now - turn.started > LONGEST_TURN_SECONDS ? turn.ended : undefined;
 }

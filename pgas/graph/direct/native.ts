@@ -12,6 +12,7 @@ import { type CommandList, takeList } from '../../../src/executor/list.js';
 import { DISPATCH_COST } from '../../../src/executor/loops.js';
 import { addressOf } from '../../../src/memory/memory.js';
 import { addon } from '../../../src/support/addon.js';
+import { noteTick } from '../../../src/support/event-loop.js';
 import { packTeam } from '../../binding/packed-layouts.js';
 import type { Value } from '../../layout/dtypes.js';
 import type { Node } from '../node.js';
@@ -21,7 +22,7 @@ import { isPackable, packPlan } from './pack.js';
 import type { DirectPlan, Site } from './types.js';
 
 const { sequence: SEQUENCE, salt: SALT, freed: FREED, length: LENGTH, ownKey: OWN_KEY, outcome: OUTCOME } = REQUEST.at;
-const { onlySurveys: ONLY_SURVEYS, threadedBytes: THREADED_BYTES, isExchange: IS_EXCHANGE } = REQUEST.at;
+const { onlySurveys: ONLY_SURVEYS, threadedBytes: THREADED_BYTES, isExchange: IS_EXCHANGE, tick: TICK } = REQUEST.at;
 
 const { done: DONE, stopped: STOPPED, missing: MISSING } = BINDING_OUTCOME;
 
@@ -109,8 +110,9 @@ export class NativePlans {
   /** `ownKey` is what else the plan rests on. The team must be ready for a trial. */
   run(name: string, ownKey: number): Outcome {
     const outcome = this.attempt(name, ownKey);
-    if (outcome === DONE) return 'ended';
-    return outcome === STOPPED ? this.goOn() : outcome === MISSING ? 'missing' : 'declined';
+    if (outcome !== DONE) return outcome === STOPPED ? this.goOn() : outcome === MISSING ? 'missing' : 'declined';
+    noteTick(request[TICK]);
+    return 'ended';
   }
 
   private attempt(name: string, ownKey: number): number {

@@ -307,8 +307,9 @@ INLINE int has_any(const uint64_t *mask, long n) {
 static void choose_streams(machine *m, const program *code, const double *fields) {
   const int width = 2 + code->axes;
   m->stream_count = 0;
+  if (code->traffic == CACHED) return;
   m->lanes_a_step = code->end > code->first ? ((m->most - 1) / (code->end - code->first) + 8) & -8 : 0;
-  for (const step *s = STEPS_OF(code) + code->first; code->traffic != CACHED && s < STEPS_OF(code) + code->end; s++) {
+  for (const step *s = STEPS_OF(code) + code->first; s < STEPS_OF(code) + code->end; s++) {
     if (s->code != STEP_LOAD || m->args[s->number].stride < 1 || m->args[s->number].stride > 2) continue;
     const double *own = fields + s->number * width;
     // One that an outer axis leaves in place is a table.
@@ -383,6 +384,9 @@ static int block_axis(const program *code, const double *tile) {
   return code->axis < 0 ? axis : code->axis;
 }
 
+/** Rounded up. It avoids dividing where it can, which would cost a small statement more than its arithmetic. */
+INLINE long pieces_of(long length, long most) { return length <= most ? 1 : most == 1 ? length : (length + most - 1) / most; }
+
 /** A tile's fields are those of src/compiler/loops/nest.ts. */
 static void run_tile(machine *m, const program *code, const double *tile, const double *memories, int is_first) {
   const int axes = code->axes, axis = block_axis(code, tile), args = code->args;
@@ -390,7 +394,7 @@ static void run_tile(machine *m, const program *code, const double *tile, const 
   long position[MAX_AXES] = {0}, advances[axes][args];
   const long length = tile[AXIS_FIELDS * axis];
   // Blocks are as even as whole vectors allow.
-  const long blocks = (length + code->lanes - 1) / code->lanes, even = ((length + blocks - 1) / blocks + 15) & -16;
+  const long even = (pieces_of(length, pieces_of(length, code->lanes)) + 15) & -16, blocks = pieces_of(length, even);
   for (int p = 0; p < args; p++) {
     const double *fields = tile + AXIS_FIELDS * axes + p * (2 + axes);
     const long size = size_of(types[p]);
@@ -400,7 +404,7 @@ static void run_tile(machine *m, const program *code, const double *tile, const 
     for (int d = axes - 1; d >= 0; d--) {
       const long by = size * (long)fields[2 + d] * (d == axis ? even : 1);
       advances[d][p] = by - back;
-      back += by * (d == axis ? (length - 1) / even : (long)tile[AXIS_FIELDS * d] - 1);
+      back += by * ((d == axis ? blocks : (long)tile[AXIS_FIELDS * d]) - 1);
     }
   }
   if (is_first) run_steps(m, STEPS_OF(code), 0, code->first);

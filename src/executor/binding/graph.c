@@ -22,10 +22,13 @@ static bool is_same_view(const node *a, const node *b) {
   return a->array == b->array && a->axes == b->axes && !memcmp(a->picks, b->picks, (a->axes + a->dropped) * sizeof(axis_pick));
 }
 
+static double lowest_of(const axis_pick *pick) { return pick->start + (pick->step < 0 ? (pick->count - 1) * pick->step : 0); }
+static double highest_of(const axis_pick *pick) { return pick->start + (pick->step > 0 ? (pick->count - 1) * pick->step : 0); }
+
 static bool are_apart(const axis_pick *a, const axis_pick *b) {
-  const double last_of_a = a->start + (a->count - 1) * a->step, last_of_b = b->start + (b->count - 1) * b->step;
   if (a->count == 0 || b->count == 0) return true;
-  if (fmax(a->start, last_of_a) < fmin(b->start, last_of_b) || fmax(b->start, last_of_b) < fmin(a->start, last_of_a)) return true;
+  if (a->start == b->start) return false;
+  if (highest_of(a) < lowest_of(b) || highest_of(b) < lowest_of(a)) return true;
   return (b->count == 1 || fabs(a->step) == fabs(b->step)) && (int64_t)(a->start - b->start) % (int64_t)a->step;
 }
 
@@ -57,8 +60,8 @@ static void read_storage(binder *b, cursor *from) {
   mix(&b->extents_key, shared->layout_hash);
 }
 
-static void read_array(binder *b, cursor *from, node *view, int count) {
-  if (count / 64 == b->storage_count) read_storage(b, from);
+static void read_array(binder *b, cursor *from, node *view, unsigned count) {
+  if ((int)(count / 64) == b->storage_count) read_storage(b, from);
   view->array = &b->storages[count / 64], view->axes = count % 8, view->dropped = count / 8 % 8;
   view->picks = (const axis_pick *)from->at;
   from->at = (const double *)(view->picks + view->axes + view->dropped);
@@ -113,8 +116,8 @@ static void read_operation(binder *b, cursor *from, node *own, bool is_map, int 
 }
 
 static const node *read_node(binder *b, cursor *from) {
-  const int head = *from->at++, kind = head % ENTRY_KINDS, count = head / ENTRY_KINDS;
-  mix(&b->key, head);
+  mix(&b->key, *from->at);
+  const unsigned head = *from->at++, kind = head % ENTRY_KINDS, count = head / ENTRY_KINDS;
   if (kind == ENTRY_AGAIN) return &b->nodes[count];
   node *own = &b->nodes[b->node_count++];
   own->axes = 0, own->array = NULL;

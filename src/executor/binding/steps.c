@@ -1,6 +1,7 @@
 // Finds the plan of a call, binds each of its steps, and runs the list.
 #include "binding.h"
 #include <stdlib.h>
+#include <time.h>
 
 static const packed_site *site_at(const binder *b, double place) { return ITEMS(packed_site, b->plan->sites) + (int)place; }
 
@@ -281,10 +282,20 @@ static int bind_and_run(binder *b) {
   return b->words[(long)b->run->at] == KIND_END && !b->run->trouble ? BOUND_DONE : BOUND_STOPPED;
 }
 
+/** It changes every few milliseconds, and costs far less than the time. */
+static double coarse_clock(void) {
+  struct timespec now = {0, 0};
+#ifdef CLOCK_MONOTONIC_COARSE
+  clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+#endif
+  return now.tv_sec + 1e-9 * now.tv_nsec;
+}
+
 static napi_value serve_request(napi_env env, napi_callback_info info) {
   binder *b;
   napi_get_cb_info(env, info, NULL, NULL, NULL, (void **)&b);
   b->request->outcome = bind_and_run(b);
+  b->request->tick = coarse_clock();
   return NULL;
 }
 
