@@ -4,7 +4,7 @@ import { CANDIDATE } from '../src/abi/commands.js';
 import type { Call } from '../src/comm/call.js';
 import { addMeeting, runList } from '../src/comm/lists.js';
 import { multiplyAdd } from '../src/device/access.js';
-import { type Pivoting, pivotRequest, pivotsNatively } from '../src/device/elimination.js';
+import { type Pivoting, pivotRequests, pivotsNatively } from '../src/device/elimination.js';
 import { blockOf, type Matrix, transposeOf } from '../src/device/matrix.js';
 import { advance } from '../src/executor/execute.js';
 import { giveBack, takeList } from '../src/executor/list.js';
@@ -74,12 +74,12 @@ async function eliminateLeaf(panel: Panel, call: Call | undefined, first: number
     choice: list.doubles.subarray(at + length, at + length + 2),
   };
   const merging = { memory: list.memoryOfDoubles(at, length), length, merge: 'pivot' } as const;
-  const isNative = pivotsNatively(panel);
+  const requestOf = pivotsNatively(panel) ? pivotRequests(pivoting, [first, end]) : undefined;
   for (let j = first; j < end; j++) {
-    if (isNative) list.addAlgebra(pivotRequest('proposePivot', pivoting, [first, end], j));
+    if (requestOf) list.addAlgebra(requestOf('proposePivot', j));
     else list.addCall(() => proposePivot(pivoting, first, j));
     if (call) addMeeting(list, call, merging);
-    if (isNative) list.addAlgebra(pivotRequest('applyPivot', pivoting, [first, end], j));
+    if (requestOf) list.addAlgebra(requestOf('applyPivot', j));
     else list.addCall(() => applyPivot(pivoting, [first, end], j));
   }
   list.end();

@@ -71,10 +71,9 @@ function checkDiagonal(name: string, pairs: Float64Array): void {
 async function factorAlone(name: string, a: Matrix): Promise<{ square: Dense; pivots: number[] }> {
   const own = checkFinite(name, Dense.from(a));
   const square = own.like();
-  return {
-    square,
-    pivots: await factorPanel({ own: own.matrix, square: square.matrix, hasTop: true, indexOf: (row) => row }),
-  };
+  const pivots = await factorPanel({ own: own.matrix, square: square.matrix, hasTop: true, indexOf: (row) => row });
+  own.release();
+  return { square, pivots };
 }
 
 function swapColumns({ data, offset, length, stride }: Dense, pivots: number[]): void {
@@ -110,6 +109,8 @@ export function solveRoutine(name: string, dtype: Dtype, [n, count]: readonly nu
       swapColumns(turned, pivots);
       for (const one of triangles) solveTriangle(one, square.matrix, transposeOf(turned.matrix));
       turned.store(transposeOf(solution));
+      turned.release();
+      square.release();
     },
     runSpread: (call, [x], [a, b]) =>
       withCopy(call, a, async (factors) => {

@@ -3,6 +3,7 @@ import { copyMatrix, multiplyAdd } from '../../src/device/access.js';
 import { addColumns, addDots, type Columns, type Reals } from '../../src/device/algebra.js';
 import { type Matrix, transposeOf } from '../../src/device/matrix.js';
 import { allocate } from '../../src/memory/allocator.js';
+import type { Segment } from '../../src/memory/segment.js';
 import { ELEMENT_BYTES, REALS } from '../../src/memory/items.js';
 import { doublesFor } from '../../src/support/lists.js';
 
@@ -14,11 +15,15 @@ const SHARED_NUMBERS = 2 ** 12;
 
 export type Parts = 1 | 2;
 
+const segments = new WeakMap<Float64Array, Segment>();
+
 /** Zeros. */
 export function newDoubles(count: number): Float64Array {
   if (count < SHARED_NUMBERS) return doublesFor(count).fill(0);
-  const { buffer, byteOffset } = allocate(8 * count);
-  return new Float64Array(buffer, byteOffset, count);
+  const segment = allocate(8 * count);
+  const doubles = new Float64Array(segment.buffer, segment.byteOffset, count);
+  segments.set(doubles, segment);
+  return doubles;
 }
 
 /** The numbers under a matrix of a floating type. */
@@ -69,6 +74,11 @@ export class Dense implements Columns {
 
   static from(matrix: Matrix): Dense {
     return Dense.zeros(matrix.rows, matrix.columns, matrix.item.parts as Parts).load(matrix);
+  }
+
+  /** Lets the next matrix have its pages, and those of its blocks, without waiting for a collection. */
+  release(): void {
+    segments.get(this.data)?.release();
   }
 
   /** The doubles of a column. */

@@ -46,13 +46,11 @@ export interface Pivoting {
 export const pivotsNatively = ({ own }: Pick<Pivoting, 'own'>): boolean =>
   !!addon() && own.rowStride === itemBytesOf(own.item);
 
-/** For one column of the leaf from `first` to `end`: before the ranks agree on its pivot, or after. */
-export function pivotRequest(
-  step: 'proposePivot' | 'applyPivot',
+/** Gives the request for a column of the leaf from `first` to `end`, before the ranks agree on its pivot or after. It lasts until the next. */
+export function pivotRequests(
   { own, hasTop, square, indices, candidate, choice, pivots }: Pivoting,
   [first, end]: readonly number[],
-  column: number,
-): number[] {
+): (step: 'proposePivot' | 'applyPivot', column: number) => number[] {
   const fields = ELIMINATION.pack({
     type: floatingTypeOf(own.item),
     own: startOf(own),
@@ -64,12 +62,17 @@ export function pivotRequest(
     squareColumnStride: square.columnStride,
     first,
     end,
-    column,
+    column: first,
     hasTop: Number(hasTop),
     indices: addressOf(indices),
     candidate: addressOf(candidate),
     choice: addressOf(choice),
     pivots: addressOf(pivots),
   });
-  return [ALGEBRA[step], ...fields];
+  const request = [0, ...fields];
+  return (step, column) => {
+    request[0] = ALGEBRA[step];
+    request[1 + ELIMINATION.at.column] = column;
+    return request;
+  };
 }

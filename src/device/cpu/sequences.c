@@ -152,19 +152,34 @@ INLINE void put(char *to, int64_t at, const char *values, int64_t i, int64_t fir
 
 INLINE uint64_t word_at(const uint8_t *bytes) { uint64_t word; memcpy(&word, bytes, 8); return word; }
 
+/** One bit for each of 64 booleans. The product moves the low bit of each byte into the top byte. */
+INLINE uint64_t packed_bits(const uint8_t *mask) {
+  uint64_t bits = 0;
+  for (int word = 0; word < 8; word++) {
+    const uint64_t low_bits = word_at(mask + 8 * word) & 0x0101010101010101u;
+    bits |= (low_bits * 0x0102040810204080u >> 56) << 8 * word;
+  }
+  return bits;
+}
+
 // Items of 0 bytes stand for indices. Writing an item whether or not it counts spares a branch that cannot be predicted.
 INLINE void expand_items(const expansion_request *r, const int bytes) {
-  enum { WRITTEN = 4 };
+  enum { WRITTEN = 4, BATCH = 128 };
   const uint8_t *mask = ADDRESS(r->counts);
   const char *values = ADDRESS(r->values);
   char *to = ADDRESS(r->to);
   const int64_t length = r->length, total = r->total, first = r->first, type = r->type;
   int64_t i = 0, done = 0;
-  for (; type == B8 && i + 8 <= length && done + 8 < total; i += 8)
-    if (word_at(mask + i))
-      for (int k = 0; k < 8; k++) put(to, done, values, i + k, first, bytes), done += mask[i + k];
-  for (; done < total; i++) {
-    while (type == B8 && i + 8 <= length && !word_at(mask + i)) i += 8;
+  while (type == B8 && i + 64 <= length && done < total) {
+    // The places come first, so that the items of a sparse mask are fetched together.
+    int64_t places[BATCH + 64], count = 0;
+    for (; count < BATCH && i + 64 <= length; i += 64)
+      for (uint64_t bits = packed_bits(mask + i); bits; bits &= bits - 1) places[count++] = i + __builtin_ctzll(bits);
+    if (count > total - done) count = total - done;
+    for (int64_t k = 0; k < count; k++) put(to, done + k, values, places[k], first, bytes);
+    done += count;
+  }
+  for (; i < length && done < total; i++) {
     const int64_t count = type == B8 ? mask[i] : type == I32 ? ((const int32_t *)mask)[i] : ((const double *)mask)[i];
     int64_t copy = 0;
     if (done + WRITTEN <= total)
