@@ -2,7 +2,7 @@
 import os
 import sys
 
-os.environ["OPENBLAS_NUM_THREADS"] = "2" if sys.argv[1] == "factorization" else "1"
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "2" if sys.argv[1] == "factorization" else "1"
 
 import numpy as np
 import scipy.sparse

@@ -3,7 +3,7 @@ import itertools
 import os
 import sys
 
-os.environ["OPENBLAS_NUM_THREADS"] = "2" if sys.argv[1] == "productOnTwoThreads" else "1"
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "2" if sys.argv[1] == "productOnTwoThreads" else "1"
 
 import numba
 import numpy as np
