@@ -67,7 +67,7 @@ export const reduction = (
   reduce: (x: Node, over: Reduced, options: Options) => Node,
 ): (<E>(x: Operand, options?: Options) => E) =>
   defineExpression(name, [1, 0], [...REDUCTION_KEYS, ...more], (given: Node, options: Options) =>
-    reductionNode(name, given, options, (x, over) => reduce(x, over, options)),
+    reductionNode(name, given, options, reduce),
   );
 
 /** The axes as one, which comes last. */
@@ -87,13 +87,12 @@ export function skippingNan(x: Node, over: Reduced): Reduced {
 const inTypeOfTotal = (call: string, x: Node, { dtype = sumTypeOf(x.dtype) }: Options): Node =>
   convertOperand(call, x, dtype);
 
-const total = (name: string, select: (x: Node, over: Reduced) => Reduced): Total =>
-  reduction(name, ['dtype'], (x, over, options) => {
-    const terms = inTypeOfTotal(name, x, options);
-    return sumOver(name, terms, select(x, over), terms.dtype);
-  });
+const total = (name: string, select?: (x: Node, over: Reduced) => Reduced): Total =>
+  reduction(name, ['dtype'], (x, over, { dtype }) =>
+    sumOver(name, dtype === undefined ? x : convertOperand(name, x, dtype), select ? select(x, over) : over, dtype),
+  );
 
-export const sum = total('sum', (_, over) => over);
+export const sum = total('sum');
 export const nansum = total('nansum', skippingNan);
 
 /** One pass takes all factors, since it alone keeps a partial product from overflowing. */

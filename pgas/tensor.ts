@@ -53,16 +53,17 @@ export const resultOf = (found: Storage | Value | undefined): unknown =>
   found instanceof Storage ? (found.team as Team).arrayOf(found) : found;
 
 /** @internal Applies a reduction's options. */
-export function reductionNode(
+export function reductionNode<Options extends ReductionOptions>(
   call: string,
   x: Node,
-  { axis, keepdims = false, where }: ReductionOptions,
-  reduce: (x: Node, over: Reduced) => Node,
+  options: Options,
+  reduce: (x: Node, over: Reduced, options: Options) => Node,
 ): Node {
+  const { axis, keepdims = false, where } = options;
   if (typeof keepdims !== 'boolean')
     throw new ArgumentError(`${call}: keepdims must be true or false, not ${show(keepdims)}.`);
   const over = reducedOver(call, x, axis, where === undefined ? undefined : nodeOf(call, where));
-  const result = reduce(convertNode(call, x, x.dtype), over);
+  const result = reduce(convertNode(call, x, x.dtype), over, options);
   return keepdims ? insertAxes(result, over.axes) : result;
 }
 

@@ -150,8 +150,7 @@ const hashesOfNames = new Map<string, number>();
 /** What tells a node from others of its name and type. A number is whole, from 0 to below 2^44. */
 export type Details = string | number | readonly number[];
 
-function codeOfDetails(details: Details): number {
-  if (typeof details === 'number') return details;
+function codeOfDetails(details: Exclude<Details, number>): number {
   if (typeof details === 'string') return hashText(details) % 2 ** 44;
   hasher.reset().addAll(details);
   return hasher.value % 2 ** 44;
@@ -160,7 +159,7 @@ function codeOfDetails(details: Details): number {
 export function structureOf(name: string, dtype: Dtype, details: Details = 0): number {
   let hash = hashesOfNames.get(name);
   if (hash === undefined) hashesOfNames.set(name, (hash = hashText(name)));
-  return hash + DTYPE_NUMBERS[dtype] + 16 * codeOfDetails(details);
+  return hash + DTYPE_NUMBERS[dtype] + 16 * (typeof details === 'number' ? details : codeOfDetails(details));
 }
 
 export function depthAbove(name: string, inputs: readonly Node[]): number {
@@ -187,7 +186,6 @@ export function checkedSize(name: string, shape: readonly number[]): number {
 }
 
 function plainShapeOf(shape: readonly number[]): readonly number[] {
-  if (shape.length === 0) return NO_AXES;
   const extents: number[] = [];
   for (let axis = 0; axis < shape.length; axis++) extents.push(asSmallInteger(shape[axis]));
   return extents;
@@ -198,29 +196,44 @@ function plainShapeOf(shape: readonly number[]): readonly number[] {
  * since V8 slows down where it meets more than four. It passes on what is particular to their kinds.
  */
 class OtherNode {
-  readonly kind: Kind['kind'];
-  readonly shape: readonly number[];
-  readonly size: number;
-  readonly depth: number;
-  halfAxis: number | undefined;
-  visit = 0;
-  number = 0;
-  place = 0;
+  // Fields that are only declared are written once, where others are first set to undefined.
+  declare readonly name: string;
+  declare readonly dtype: Dtype;
+  declare readonly inputs: readonly Node[];
+  declare readonly hash: number;
+  declare readonly numbers: readonly number[] | undefined;
+  declare readonly particulars: Kind;
+  declare readonly kind: Kind['kind'];
+  declare readonly shape: readonly number[];
+  declare readonly size: number;
+  declare readonly depth: number;
+  declare halfAxis: number | undefined;
+  declare visit: number;
+  declare number: number;
+  declare place: number;
 
   constructor(
-    readonly name: string,
-    readonly dtype: Dtype,
+    name: string,
+    dtype: Dtype,
     shape: readonly number[],
-    readonly inputs: readonly Node[],
-    readonly hash: number,
-    readonly numbers: readonly number[] | undefined,
-    readonly particulars: Kind,
+    inputs: readonly Node[],
+    hash: number,
+    numbers: readonly number[] | undefined,
+    particulars: Kind,
   ) {
+    this.name = name;
+    this.dtype = dtype;
+    this.inputs = inputs;
+    this.hash = hash;
+    this.numbers = numbers;
+    this.particulars = particulars;
     this.kind = particulars.kind;
     const isOfInput = inputs.length > 0 && shape === inputs[0].shape;
-    this.shape = isOfInput ? shape : plainShapeOf(shape);
-    this.size = isOfInput ? inputs[0].size : checkedSize(name, this.shape);
+    this.shape = isOfInput ? shape : shape.length === 0 ? NO_AXES : plainShapeOf(shape);
+    this.size = shape.length === 0 ? 1 : isOfInput ? inputs[0].size : checkedSize(name, this.shape);
     this.depth = depthAbove(name, inputs);
+    this.halfAxis = undefined;
+    this.visit = this.number = this.place = 0;
   }
 }
 

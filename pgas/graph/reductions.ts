@@ -36,8 +36,10 @@ export function selectedCount(x: Node, { axes, mask }: Reduced): Node {
   return scalarNode(product(axes.map((axis) => x.shape[axis])), 'float64');
 }
 
-export const sumOver = (call: string, x: Node, over: Reduced, dtype = sumTypeOf(x.dtype)): Node =>
-  reducedNode(call, 'sum', fillUnselected(convertNode(call, x, dtype), over, 0), over.axes);
+export function sumOver(call: string, x: Node, over: Reduced, dtype = sumTypeOf(x.dtype)): Node {
+  const terms = convertNode(call, x, dtype);
+  return reducedNode(call, 'sum', over.mask ? fillUnselected(terms, over, 0) : terms, over.axes);
+}
 
 /** In double precision. */
 export const wideMeanOver = (call: string, x: Node, over: Reduced): Node =>

@@ -19,7 +19,6 @@ export type SliceEntry =
   | null
   | undefined;
 
-const isEnd = (end: unknown): boolean => end === null || Number.isInteger(end);
 /** What `argmax` gives is a bigint. */
 const asNumber = <T>(value: T | bigint): T | number => (typeof value === 'bigint' ? Number(value) : value);
 
@@ -34,7 +33,8 @@ function pickRange(call: string, pick: AxisPick, entry: NonNullable<SliceEntry>,
   const from = asNumber(list[0]);
   const to = asNumber(list[1]);
   const step = list.length > 2 ? asNumber(list[2] ?? 1) : 1;
-  if (!isEnd(from) || !isEnd(to) || !Number.isSafeInteger(step) || step === 0)
+  const hasEnds = (from === null || Number.isInteger(from)) && (to === null || Number.isInteger(to));
+  if (!hasEnds || !Number.isSafeInteger(step) || step === 0)
     throw new ArgumentError(
       `${call}: ${show(entry)} is not an entry. Use an integer, [start, stop], [start, stop, step] with a step other than 0, or null.`,
     );
