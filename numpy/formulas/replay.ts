@@ -18,6 +18,8 @@ import type { Compiled, Frame } from './compile.js';
 import type { SectionOperand } from './skeleton.js';
 import { WholeFloat } from './values.js';
 
+const { start: START, step: STEP, count: COUNT } = AXIS_PICK.at;
+
 /** An extent must equal the entry at `sameAs`, or if that is −1, lie between the other two. */
 export interface ExtentGuard {
   sameAs: number;
@@ -57,8 +59,8 @@ export interface Replay {
 
 /** Whether the recording has a pick along this axis and with this step there. If so, it now has the start too. */
 function fillPick(at: number, axis: number, start: number, step: number): boolean {
-  entries[at + AXIS_PICK.at.start] = start;
-  return entries[at] === axis && entries[at + AXIS_PICK.at.step] === step;
+  entries[at + START] = start;
+  return entries[at] === axis && entries[at + STEP] === step;
 }
 
 const isEnd = (end: unknown): end is number | null => end === null || Number.isInteger(end);
@@ -78,7 +80,7 @@ function fillPicks(slot: SectionSlot, { picks, fixed }: Place, frame: Frame): nu
     let { start, step, count } = pick;
     if (i < operand.subscripts.length) {
       const subscript = operand.subscripts[i];
-      const from = subscript.start(frame);
+      const from = subscript.startSlot < 0 ? subscript.start(frame) : frame.values[subscript.startSlot];
       if (subscript.stop === undefined) {
         if (!isEnd(from) || from === null || from < -count || from >= count) return -1;
         if (!fillPick(droppedAt, pick.axis, start + (from < 0 ? from + count : from) * step, 1)) return -1;
@@ -96,7 +98,7 @@ function fillPicks(slot: SectionSlot, { picks, fixed }: Place, frame: Frame): nu
     const { sameAs, least, most } = guards[kept++];
     const isAlike = sameAs < 0 ? count >= least && count <= most : count === entries[sameAs];
     if (!isAlike || !fillPick(at, pick.axis, start, step)) return -1;
-    entries[at + AXIS_PICK.at.count] = count;
+    entries[at + COUNT] = count;
     size *= count;
   }
   return size;
@@ -149,9 +151,9 @@ function recordedPlace({ layout }: Storage, { picksAt, guards, axes, droppedAxes
   for (let i = 0, at = picksAt; i < axes + droppedAxes; i++, at += AXIS_PICK.length)
     (i < guards.length ? picks : fixed).push({
       axis: entries[at] | 0,
-      start: asSmallInteger(entries[at + AXIS_PICK.at.start]),
-      step: asSmallInteger(entries[at + AXIS_PICK.at.step]),
-      count: asSmallInteger(entries[at + AXIS_PICK.at.count]),
+      start: asSmallInteger(entries[at + START]),
+      step: asSmallInteger(entries[at + STEP]),
+      count: asSmallInteger(entries[at + COUNT]),
     });
   return { source: layout, picks, fixed };
 }

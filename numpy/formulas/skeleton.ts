@@ -7,6 +7,8 @@ import type { Assignment, Link, Syntax } from './parser.js';
 /** An index, or the ends of a slice without a step. */
 export interface PlainSubscript {
   start: Compiled;
+  /** The start's place among the template's values, if it is just one of them, and otherwise −1. That spares a call. */
+  startSlot: number;
   /** Absent for an index. */
   stop: Compiled | undefined;
 }
@@ -80,7 +82,12 @@ class Splitter {
       if (step || [start, stop].some((end) => end && !this.isPlain(end))) return undefined;
       const compileEnd = (end: Syntax | undefined): Compiled =>
         compileExpression(end ?? { kind: 'name', text: 'None', at: item.at });
-      subscripts.push({ start: compileEnd(start), stop: item.kind === 'slice' ? compileEnd(stop) : undefined });
+      const startSlot = start?.kind === 'value' ? start.slot : -1;
+      subscripts.push({
+        start: compileEnd(start),
+        startSlot,
+        stop: item.kind === 'slice' ? compileEnd(stop) : undefined,
+      });
     }
     return subscripts;
   }
