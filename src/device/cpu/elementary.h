@@ -128,6 +128,17 @@ INLINE double vector_log(double x) {
   return FMA(k, LN2_HIGH, f - (half_square - FMA(s, half_square + rest, k * LN2_LOW)));
 }
 
+/** As `vector_log`, to about 55 bits. Its low part may be a twentieth of the whole. */
+INLINE pair quick_log(pair x) {
+  double k, m = mantissa(x.high, &k);
+  pair f = exact_sum(m - 1, x.low * power_of_two(ROUNDER - k)), half_square = exact_product(f.high, f.high / 2);
+  double s = f.high / (2 + f.high), z = s * s, rest = 2 * z * FMA(z, atanh_tail(z), THIRD.high);
+  pair lead = ordered_sum(f.high, -half_square.high), sum = ordered_sum(k * LN2_HIGH, lead.high);
+  double crumbs = FMA(f.low, 1 - 2 * s, lead.low - half_square.low) + FMA(k, LN2_LOW, sum.low);
+  return (pair){sum.high, FMA(s, half_square.high + rest, crumbs)};
+}
+
+/** To about 68 bits, which a power needs. */
 INLINE pair log_pair(pair x) {
   double k, m = mantissa(x.high, &k);
   pair f = exact_sum(m - 1, x.low * power_of_two(ROUNDER - k));
@@ -170,39 +181,64 @@ INLINE double vector_tan(double x) {
   return over(either(odd, scaled(cosine, -1), sine), either(odd, sine, cosine)).high;
 }
 
+/** So many right angles, plus a multiple of an arc that is smaller than they are. */
+INLINE double turned_arc(double quarters, double multiple, pair arc) {
+  pair whole = exact_product(quarters, HALF_PI.high), sum = ordered_sum(whole.high, multiple * arc.high);
+  return sum.high + FMA(multiple, arc.low, FMA(quarters, HALF_PI.low, sum.low + whole.low));
+}
+
 /** The angle of the point (x, y), where y is above 0. */
-INLINE double angle(pair y, pair x) {
-  pair across = scaled(x, WITH_SIGN(1, x.high));
-  int steep = y.high > across.high;
-  pair small = either(steep, across, y), large = either(steep, y, across);
-  int turned = small.high > 0.41421356237309503 * large.high;
-  pair t = over(either(turned, minus(small, large), small), either(turned, plus(small, large), large));
+INLINE double angle(double y, double x) {
+  int steep = y > ABS(x);
+  double small = steep ? ABS(x) : y, large = steep ? y : ABS(x);
+  int turned = small > 0.41421356237309503 * large;
+  pair t = over(ordered_sum(turned ? -large : 0, small), ordered_sum(large, turned ? small : 0));
   double z = t.high * t.high;
   double tail = SERIES(z, -1. / 3, 1. / 5, -1. / 7, 1. / 9, -1. / 11, 1. / 13, -1. / 15, 1. / 17, -1. / 19, 1. / 21, -1. / 23,
                        1. / 25, -1. / 27, 1. / 29, -1. / 31, 1. / 33, -1. / 35, 1. / 37, -1. / 39, 1. / 41, -1. / 43);
-  pair least = plus(scaled(HALF_PI, turned ? 0.5 : 0), (pair){t.high, FMA(t.high * z, tail, t.low * (1 - z))});
-  pair acute = either(steep, minus(HALF_PI, least), least);
-  return either(x.high < 0, minus(scaled(HALF_PI, 2), acute), acute).high;
+  double least = turned ? 0.5 : 0, acute = steep ? 1 - least : least, sign = steep ? -1 : 1;
+  pair arc = {t.high, FMA(t.high * z, tail, t.low * (1 - z))};
+  return turned_arc(x < 0 ? 2 - acute : acute, x < 0 ? -sign : sign, arc);
 }
 
-/** sqrt(x^2 * sign + offset) */
-INLINE pair leg(double x, double sign, double offset) { return root(plus(single(offset), exact_product(sign * x, x))); }
+/** asin of a size up to 1/2, and beyond it half of acos. The polynomial interpolates at Chebyshev's points. */
+INLINE pair small_arc(double size) {
+  double z = size > 0.5 ? (1 - size) / 2 : size * size;
+  pair sine = either(size > 0.5, root(single(z)), single(size));
+  double tail = SERIES(z, 0.16666666666666669, 0.07499999999998433, 0.04464285714635543, 0.030381944138531257,
+                       0.022372172942149614, 0.017352392720874535, 0.013971212973504728, 0.011479177415510347,
+                       0.010322814348819485, 0.0054575067218522585, 0.017400879440063584, -0.014851887075384136,
+                       0.028757851375197662);
+  return (pair){sine.high, FMA(sine.high * z, tail, sine.low)};
+}
+
+INLINE double vector_asin(double x) {
+  int is_steep = ABS(x) > 0.5;
+  return WITH_SIGN(turned_arc(is_steep ? 1 : 0, is_steep ? -2 : 1, small_arc(ABS(x))), x);
+}
+
+INLINE double vector_acos(double x) {
+  int is_steep = ABS(x) > 0.5;
+  double sign = WITH_SIGN(1, x);
+  return turned_arc(is_steep ? 1 - sign : 1, is_steep ? 2 * sign : -sign, small_arc(ABS(x)));
+}
+
+/** sqrt(x^2 + offset) */
+INLINE pair leg(double x, double offset) { return root(plus(single(offset), exact_product(x, x))); }
 
 INLINE double vector_sin(double x) { return turned_sine(x, 0); }
 INLINE double vector_cos(double x) { return turned_sine(x, 1); }
 INLINE double vector_expm1(double x) { return expm1_pair(x).high; }
-INLINE double vector_log2(double x) { return rounded(times(log_pair(single(x)), LOG2_E)); }
-INLINE double vector_log10(double x) { return rounded(times(log_pair(single(x)), LOG10_E)); }
-INLINE double vector_log1p(double x) { return log_pair(exact_sum(1, x)).high; }
+INLINE double vector_log2(double x) { return rounded(times(quick_log(single(x)), LOG2_E)); }
+INLINE double vector_log10(double x) { return rounded(times(quick_log(single(x)), LOG10_E)); }
+INLINE double vector_log1p(double x) { return rounded(quick_log(exact_sum(1, x))); }
 INLINE double vector_pow(double x, double y) { return exp_rounded(times(log_pair(single(x)), single(y))); }
 INLINE double vector_cbrt(double x) { return WITH_SIGN(exp_rounded(times(log_pair(single(ABS(x))), THIRD)), x); }
-INLINE double vector_atan2(double y, double x) { return WITH_SIGN(angle(single(ABS(y)), single(x)), y); }
+INLINE double vector_atan2(double y, double x) { return WITH_SIGN(angle(ABS(y), x), y); }
 INLINE double vector_atan(double x) { return vector_atan2(x, 1); }
-INLINE double vector_asin(double x) { return WITH_SIGN(angle(single(ABS(x)), leg(x, -1, 1)), x); }
-INLINE double vector_acos(double x) { return angle(leg(x, -1, 1), single(x)); }
-INLINE double vector_asinh(double x) { return WITH_SIGN(log_pair(plus(single(ABS(x)), leg(x, 1, 1))).high, x); }
-INLINE double vector_acosh(double x) { return log_pair(plus(single(x), leg(x, 1, -1))).high; }
-INLINE double vector_atanh(double x) { return log_pair(over(exact_sum(1, x), exact_sum(1, -x))).high / 2; }
+INLINE double vector_asinh(double x) { return WITH_SIGN(rounded(quick_log(plus(single(ABS(x)), leg(x, 1)))), x); }
+INLINE double vector_acosh(double x) { return rounded(quick_log(plus(single(x), leg(x, -1)))); }
+INLINE double vector_atanh(double x) { return rounded(quick_log(over(exact_sum(1, x), exact_sum(1, -x)))) / 2; }
 
 INLINE double vector_sinh(double x) {
   pair grown = expm1_pair(ABS(x));
