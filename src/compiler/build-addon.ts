@@ -90,7 +90,12 @@ function kernelSetsFor(arch: string): KernelSet[] {
   return [
     plain,
     { name: 'avx2', vectorBytes: 32, hasFma: true, flags: ['-mavx2', '-mfma', '-mtune=haswell'] },
-    { name: 'avx512', vectorBytes: 64, hasFma: true, flags: ['-mavx512f', '-mavx512dq', '-mtune=haswell'] },
+    {
+      name: 'avx512',
+      vectorBytes: 64,
+      hasFma: true,
+      flags: ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mavx512bw', '-mfma', '-mtune=haswell'],
+    },
   ];
 }
 

@@ -1,12 +1,19 @@
 // Every ready-made kernel, which the build prints as C and as WebAssembly. They are written against ir.ts, where reading should
 // begin. `loops/` compiles the bodies of loops, and `gpu/` writes a GPU's kernels.
 import { untangle, untangleRow } from './untangle-kernels.js';
-import type { Precision } from '../memory/items.js';
+import { ELEMENT_BYTES, type Precision } from '../memory/items.js';
 import { copyItems, copyRows, transpose } from './copy-kernels.js';
 import { leaf, mix, pass, roots, twiddle } from './fft-kernels.js';
 import { record, type Kernel, type Target } from './ir.js';
 import { MATRIX_KERNELS } from './matrix-kernels.js';
-import { CLOSING_RADICES, FETCHING_RADICES, LEAF_RADICES, PASS_RADICES, STRAIGHT_LENGTHS } from './radices.js';
+import {
+  CLOSING_RADICES,
+  FETCHING_RADICES,
+  LEAF_RADICES,
+  PASS_RADICES,
+  rowVectors,
+  STRAIGHT_LENGTHS,
+} from './radices.js';
 import { realPass } from './real-kernels.js';
 import { close, open, straightRow } from './row-kernels.js';
 import { clear, gatherColumns, gatherRows, moveNumbers, scatterColumns, scatterRows } from './simd-batch-kernels.js';
@@ -14,9 +21,9 @@ import { clear, gatherColumns, gatherRows, moveNumbers, scatterColumns, scatterR
 /** Every kernel, by the name that programs call it. The order is the same for every target. */
 export function catalogue(vectorBytes: number, hasFma: boolean): Map<string, Kernel> {
   const kernels = new Map<string, Kernel>();
-  const define = (element: Precision, writers: Record<string, (t: Target) => void>): void => {
+  const define = (element: Precision, writers: Record<string, (t: Target) => void>, bytes = vectorBytes): void => {
     for (const [name, write] of Object.entries(writers))
-      kernels.set(`${name}_${element}`, record(element, vectorBytes, hasFma, write));
+      kernels.set(`${name}_${element}`, record(element, bytes, hasFma, write));
   };
   for (const element of ['f64', 'f32'] as const) {
     define(element, {
@@ -50,7 +57,10 @@ export function catalogue(vectorBytes: number, hasFma: boolean): Map<string, Ker
       define(element, { [`open${direction}`]: open(inverse), [`untangle${direction}`]: untangleRow(inverse) });
       for (const radix of [1, ...CLOSING_RADICES])
         define(element, { [`close${direction}${radix}`]: close(radix, inverse) });
-      for (const n of STRAIGHT_LENGTHS) define(element, { [`row${direction}${n}`]: straightRow(n, inverse) });
+      for (const n of STRAIGHT_LENGTHS) {
+        const vectors = rowVectors(n, { vectorBytes, hasFma, lanes: vectorBytes / ELEMENT_BYTES[element] });
+        define(element, { [`row${direction}${n}`]: straightRow(n, inverse) }, vectors.vectorBytes);
+      }
     }
     for (const parts of [1, 2]) {
       define(element, {

@@ -6,6 +6,8 @@ import type { Instruction, Kernel, Target, Value } from './ir.js';
 const SCALARS: Record<Precision, string> = { f64: 'double', f32: 'float' };
 const name = (value: Value): string => `t${value.id}`;
 
+const vectorTypeOf = ({ element, vectorBytes }: Target): string => `v${element}_${vectorBytes}`;
+
 /** Only arm64 has multiply-adds on vectors of 128 bits. */
 const isNeon = ({ hasFma, vectorBytes }: Target): boolean => hasFma && vectorBytes === 16;
 const isAvx = (target: Target): boolean => target.hasFma && !isNeon(target);
@@ -14,8 +16,8 @@ function expression({ op, args, literals }: Instruction, { target }: Kernel): st
   const { element, lanes, elementBytes, vectorBytes } = target;
   const [a, b, c] = args.map(name);
   const [literal] = literals;
-  const vector = `v${element}`;
-  const mask = `m${8 * elementBytes}`;
+  const vector = vectorTypeOf(target);
+  const mask = `m${8 * elementBytes}_${vectorBytes}`;
   const prefix = `_mm${8 * vectorBytes}`;
   const suffix = element === 'f64' ? 'pd' : 'ps';
 
@@ -102,7 +104,7 @@ function statements(body: Instruction[], kernel: Kernel): string {
     if (!out) return `${expression(instruction, kernel)};`;
     if (op === 'loop')
       return `for (int64_t ${name(out)} = 0; ${name(out)} < ${name(args[0])}; ${name(out)}++) ${first}`;
-    return `${out.type === 'int' ? 'int64_t' : `v${kernel.target.element}`} ${name(out)} = ${expression(instruction, kernel)};`;
+    return `${out.type === 'int' ? 'int64_t' : vectorTypeOf(kernel.target)} ${name(out)} = ${expression(instruction, kernel)};`;
   });
   return lines.join('\n');
 }
@@ -110,6 +112,7 @@ function statements(body: Instruction[], kernel: Kernel): string {
 /** One translation unit. `entry` runs a program: records of [kernel number, length, ...arguments], ended by −1. */
 export function emitC(entry: string, kernels: Map<string, Kernel>): string {
   const [{ target }] = kernels.values();
+  const widths = [...new Set([...kernels.values()].map((kernel) => kernel.target.vectorBytes))];
   const loose = (bytes: number): string => `__attribute__((vector_size(${bytes}), aligned(1), may_alias))`;
   const parameters = 'const double *args, int64_t src, int64_t dst, int64_t index';
   return [
@@ -119,9 +122,9 @@ export function emitC(entry: string, kernels: Map<string, Kernel>): string {
     '#else\n#define SHUFFLE(mask, a, b, ...) __builtin_shuffle(a, b, (mask){__VA_ARGS__})\n#endif',
     `typedef double half ${loose(16)};`,
 
-    ...[32, 64].map((bits) => `typedef int${bits}_t m${bits} ${loose(target.vectorBytes)};`),
+    ...widths.flatMap((bytes) => [32, 64].map((bits) => `typedef int${bits}_t m${bits}_${bytes} ${loose(bytes)};`)),
     ...Object.entries(SCALARS).flatMap(([element, scalar]) => [
-      `typedef ${scalar} v${element} ${loose(target.vectorBytes)};`,
+      ...widths.map((bytes) => `typedef ${scalar} v${element}_${bytes} ${loose(bytes)};`),
       `typedef ${scalar} s${element} __attribute__((aligned(1), may_alias));`,
     ]),
     ...[...kernels].map(

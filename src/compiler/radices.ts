@@ -34,6 +34,12 @@ export const straightRadices = (n: number, { lanes, hasFma }: Vectors): number[]
     (radices) => hasFma && product(radices) === n && radices[0] >= lanes && n / radices[0] >= lanes,
   );
 
+/** For a contiguous line of n points. A line that is too short to fill a square of 512-bit vectors takes 256-bit ones. */
+export function rowVectors(n: number, widest: Vectors): Vectors {
+  const isShort = widest.vectorBytes === 64 && n < widest.lanes ** 2 && STRAIGHT_LENGTHS.includes(n);
+  return isShort ? { ...widest, vectorBytes: 32, lanes: widest.lanes / 2 } : widest;
+}
+
 /** Which of a vector's worth of neighbouring points a lane holds, if no shuffle crosses the halves of 256 bits. */
 export function unzippedPoint({ vectorBytes, lanes }: Vectors, lane: number): number {
   const quarter = lanes / 4;

@@ -94,7 +94,8 @@ void define_kernel_calls(napi_env env, napi_value exports) {
   if (most >= 256 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
     run_kernels = run_avx2, interpret_tiles = interpret_avx2, chosen_algebra = algebra_avx2, chosen_sequences = sequences_avx2, bytes = 32;
   // Processors from before VBMI2 lower their clock for 512-bit vectors.
-  if (most >= 512 && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vbmi2"))
+  const int has_all = __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
+  if (most >= 512 && has_all && __builtin_cpu_supports("avx512vbmi2"))
     run_kernels = run_avx512, interpret_tiles = interpret_avx512, chosen_algebra = algebra_avx512, chosen_sequences = sequences_avx512, bytes = 64;
 #endif
   napi_value vector_bytes;

@@ -23,7 +23,7 @@ const FLAGS = [
 ];
 const VECTOR_FLAGS: Record<number, string[]> = {
   32: ['-mavx2', '-mfma', '-mtune=haswell'],
-  64: ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mtune=haswell'],
+  64: ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mavx512bw', '-mtune=haswell'],
 };
 
 /** Made apart from the code, which it must not keep alive. */

@@ -1,7 +1,14 @@
 // One contiguous line at a time. A first step splits it into shorter lines, one a lane, so a single line fills the vectors,
 // the SIMD batch is no larger than the line, and memory is read and written in order. Real samples are paired as complex ones.
-import { CLOSING_RADICES, straightRadices, unzippedPoint, type Vectors } from '../../../compiler/radices.js';
+import {
+  CLOSING_RADICES,
+  rowVectors,
+  straightRadices,
+  unzippedPoint,
+  type Vectors,
+} from '../../../compiler/radices.js';
 import { ELEMENT_BYTES, type Precision } from '../../../memory/items.js';
+import { product } from '../../../support/lists.js';
 import { isSmooth } from '../../fft/lengths.js';
 import { root, slots } from '../../fft/roots.js';
 import { ends, type AxisSpec } from '../../fft/spec.js';
@@ -15,22 +22,25 @@ import { emitUntangle } from './untangle.js';
 
 const complexPoints = ({ line }: AxisSpec): number => (line.kind === 'real' ? line.n / 2 : line.n);
 
-function vectorsFor(precision: Precision): Vectors {
+function vectorsFor(precision: Precision, n: number): Vectors {
   const { vectorBytes, hasFma } = currentBackend();
-  return { vectorBytes, hasFma, lanes: lanesOf(precision) };
+  return rowVectors(n, { vectorBytes, hasFma, lanes: lanesOf(precision) });
 }
 
 export function suitsRows(spec: AxisSpec): boolean {
   const { precision, line, twiddle, scatterGather } = spec;
   const n = complexPoints(spec);
   const { src, dst } = ends(spec);
+  // Lines that fill the widest vectors side by side are faster so than on narrower ones.
+  const fillLanes = product(spec.batch.map(({ count }) => count)) >= lanesOf(precision);
+  const lanes = fillLanes ? lanesOf(precision) : vectorsFor(precision, n).lanes;
   return (
     !('type' in line) &&
     spec.src === src.pointBytes &&
     spec.dst === dst.pointBytes &&
     !twiddle &&
     !scatterGather &&
-    n % lanesOf(precision) ** 2 === 0 &&
+    n % lanes ** 2 === 0 &&
     n >= 64 &&
     n * 2 * ELEMENT_BYTES[precision] <= currentBackend().longestRowBytes &&
     isSmooth(n)
@@ -39,7 +49,7 @@ export function suitsRows(spec: AxisSpec): boolean {
 
 /** The first splits the line. */
 function radicesFor(precision: Precision, n: number): number[] {
-  const vectors = vectorsFor(precision);
+  const vectors = vectorsFor(precision, n);
   return straightRadices(n, vectors) ?? [vectors.lanes, ...radicesOf(n / vectors.lanes, true)];
 }
 
@@ -55,7 +65,7 @@ interface ComplexRow {
 
 function emitComplexRow(program: Program, { n, inverse, scale, fromDst, aheadBytes }: ComplexRow): void {
   const { precision } = program;
-  const vectors = vectorsFor(precision);
+  const vectors = vectorsFor(precision, n);
   const { lanes, vectorBytes } = vectors;
   const [radix, ...radices] = radicesFor(precision, n);
   const m = n / radix;
