@@ -181,7 +181,7 @@ class PassWriter {
     const { precision, radices, width, threads, split, chirps, untangles, dimensions, type } = this.shape;
     const source = SOURCES[this.shape.source];
     const sink = SINKS[this.shape.sink];
-    const tables = TABLES.map((name) => `GLOBAL const ${TABLE_TYPES[name]} *RESTRICT ${name}`);
+    const tables = TABLES.map((name) => `GLOBAL const ${TABLE_TYPES[name]} *${name}`);
     const exchanges = radices.length > 1 || untangles;
     return `typedef ${precision} R;
 typedef ${pairOf(precision)} C;
