@@ -3,6 +3,7 @@ import type { Dim } from '../../memory/box.js';
 import { ELEMENT_BYTES, type Precision } from '../../memory/items.js';
 import type { Memory } from '../../memory/memory.js';
 import type { Increments } from '../../support/addon.js';
+import { product } from '../../support/lists.js';
 
 export type TrigType = 1 | 2 | 3 | 4;
 
@@ -94,3 +95,5 @@ export interface AxisPlan {
   bind?: (dst: Memory, src: Memory) => () => void;
   description: string;
 }
+
+export const lineCount = ({ batch }: AxisSpec): number => product(batch.map(({ count }) => count));

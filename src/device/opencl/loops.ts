@@ -28,9 +28,7 @@ const shapes = memoize(shapeOfLoop);
 /** From this many elements on, a tile is worth a kernel that knows which of its arguments have the same strides. */
 const LARGE_TILE = 2 ** 16;
 
-function kernelFor(run: GpuRun, tile: number, memories: number): Kernel {
-  const { element, table } = run;
-  const counts = countsOf(run, tile);
+function kernelFor({ element, table }: GpuRun, tile: number, counts: number[], memories: number): Kernel {
   const size = product(counts);
   const strides = element.args.map(({ held }, number) => {
     const start = tile * table.width + tileWidth(counts.length, number) + 2;
@@ -108,7 +106,7 @@ export function startUnit(run: GpuRun, unit: number, started: (groups: number) =
     const slices = Math.max(1, Math.floor(wanted));
     const numbers = [tile * table.width, along, resultsWidth, firstElement, countersWidth];
     const args = [...memories, tableOnGpu(table.tiles), ...numbers];
-    const kernel = kernelFor(run, tile, memories.length);
+    const kernel = kernelFor(run, tile, counts, memories.length);
     const start = (partials: DriverMemory | null): void => {
       launch(kernel, groups * slices, [...args, partials, slices, 0, keptAGroup]);
       started(groups * slices);

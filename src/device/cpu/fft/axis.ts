@@ -3,9 +3,8 @@ import { type Side, simplifyDims } from '../../../memory/box.js';
 import { isScatterGather, isShared, type Memory, stretchOf } from '../../../memory/memory.js';
 import { addon } from '../../../support/addon.js';
 import { Cache } from '../../../support/cache.js';
-import { product } from '../../../support/lists.js';
 import { isSmooth } from '../../fft/lengths.js';
-import { type AxisPlan, type AxisSpec, contiguousSpec, ends, type Transformer } from '../../fft/spec.js';
+import { type AxisPlan, type AxisSpec, contiguousSpec, ends, lineCount, type Transformer } from '../../fft/spec.js';
 import { claimBytes, parallel, type Task, worthThreads } from '../../threads.js';
 import { lanesOf } from '../current-backend.js';
 import { byLanes } from './by-lanes.js';
@@ -54,7 +53,6 @@ export const sweepTask: Task<Addresses & { spec: AxisSpec; grain: number; first:
   },
 };
 
-const lineCount = ({ batch }: AxisSpec): number => product(batch.map(({ count }) => count));
 const tidy = (spec: AxisSpec): AxisSpec => ({
   ...spec,
   batch: simplifyDims(spec.batch, 'src', (outer, inner) => !spec.twiddle || outer.turn === inner.turn * inner.count),

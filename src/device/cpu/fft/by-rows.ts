@@ -8,10 +8,9 @@ import {
   type Vectors,
 } from '../../../compiler/radices.js';
 import { ELEMENT_BYTES, type Precision } from '../../../memory/items.js';
-import { product } from '../../../support/lists.js';
 import { isSmooth } from '../../fft/lengths.js';
 import { root, slots } from '../../fft/roots.js';
-import { ends, type AxisSpec } from '../../fft/spec.js';
+import { ends, lineCount, type AxisSpec } from '../../fft/spec.js';
 import { currentBackend, lanesOf } from '../current-backend.js';
 import { scratch } from '../engine.js';
 import { Program, table } from '../program.js';
@@ -32,7 +31,7 @@ export function suitsRows(spec: AxisSpec): boolean {
   const n = complexPoints(spec);
   const { src, dst } = ends(spec);
   // Lines that fill the widest vectors side by side are faster so than on narrower ones.
-  const fillLanes = product(spec.batch.map(({ count }) => count)) >= lanesOf(precision);
+  const fillLanes = lineCount(spec) >= lanesOf(precision);
   const lanes = fillLanes ? lanesOf(precision) : vectorsFor(precision, n).lanes;
   return (
     !('type' in line) &&

@@ -4,7 +4,7 @@ import { STREAMING_BYTES } from '../../../memory/memory.js';
 import { divisors } from '../../../support/integers.js';
 import { product } from '../../../support/lists.js';
 import { MAX_COLUMN } from '../../fft/lengths.js';
-import type { AxisSpec, BatchDim } from '../../fft/spec.js';
+import { type AxisSpec, type BatchDim, lineCount } from '../../fft/spec.js';
 import { workingLength } from './simd-line.js';
 
 /** The longest line that is worth a SIMD batch when splitting it is not possible or not free. */
@@ -44,7 +44,7 @@ export function passSpecs(spec: AxisSpec, lengths: number[]): AxisSpec[] {
   const outer = spec.twiddle ?? { n, first: 0 };
   const before = (i: number): number => product(lengths.slice(0, i));
   const after = (i: number): number => product(lengths.slice(i + 1));
-  const large = product(spec.batch.map(({ count }) => count)) * n * spec.dst >= STREAMING_BYTES;
+  const large = lineCount(spec) * n * spec.dst >= STREAMING_BYTES;
   return lengths.map((length, pass) => {
     const digit = (i: number): BatchDim => ({
       count: lengths[i],
